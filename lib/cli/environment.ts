@@ -1,0 +1,27 @@
+import { existsSync } from 'node:fs'
+import { parseEnv } from 'node:util'
+import Fastify from 'fastify'
+import { readEnvironment, type Environment } from '../../plugins/env.js'
+import { readText } from '../config/read-text.js'
+
+const EMBEDDED_DIRECTORY = '.typograph'
+
+/** The environment over `.env`, with the embedded database where neither names one. */
+export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
+  // Into the process, because plugins and `%env()%` read it there.
+  for (const [name, value] of Object.entries(
+    existsSync('.env') ? parseEnv(readText('.env')) : {},
+  )) {
+    process.env[name] ??= value as string
+  }
+  const environment = await readEnvironment(Fastify(), [
+    'DATABASE_URL',
+    'PORT',
+    'HOST',
+    'LOG_LEVEL',
+  ])
+  if (!environment.DATABASE_URL) {
+    console.log(`DATABASE_URL is not set: using the embedded database in ${EMBEDDED_DIRECTORY}/`)
+  }
+  return { DATABASE_URL: `pglite:${EMBEDDED_DIRECTORY}`, ...environment }
+}

@@ -1,0 +1,36 @@
+import type { Command } from 'commander'
+import { displayPath } from '../config/problems.js'
+import { openDatabase } from '../database/database.js'
+import { commandEnvironment } from './environment.js'
+import { planExampleFiles } from './example/files.js'
+import { createExampleTables, seedExampleTables } from './example/tables.js'
+import { configFileOf, siteCommand, type SiteOptions } from './site.js'
+import { writeText } from './write-text.js'
+
+export function exampleCommand(): Command {
+  return siteCommand('example')
+    .description('create the example tables, schema files and configuration; keeps what exists')
+    .option('--no-seed', 'leave the tables empty')
+    .action(example)
+}
+
+async function example(options: SiteOptions & { seed: boolean }): Promise<void> {
+  const { DATABASE_URL } = await commandEnvironment()
+  // First, so that a clash with the user's schema leaves the database as it is too.
+  const files = planExampleFiles(configFileOf(options))
+
+  const database = await openDatabase({ databaseUrl: DATABASE_URL })
+  try {
+    await createExampleTables(database)
+    if (!options.seed) console.log('The example tables are in place')
+    else if (await seedExampleTables(database)) console.log('Filled the example tables')
+    else console.log('The example tables have rows already and stay as they are')
+  } finally {
+    await database.close()
+  }
+
+  for (const [file, text] of files) {
+    writeText(file, text)
+    console.log(`Wrote ${displayPath(file)}`)
+  }
+}

@@ -1,0 +1,93 @@
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { Source } from 'graphql'
+import { isMap, isSeq, type Document, type YAMLMap } from 'yaml'
+import { loadConfig } from '../../config/load-config.js'
+import { loadSchema } from '../../config/load-schema.js'
+import { Problems, displayPath } from '../../config/problems.js'
+import { readText } from '../../config/read-text.js'
+import { readYamlDocument } from '../../config/yaml-file.js'
+import { CommandError, messageOf } from '../../errors.js'
+import { packageFile } from '../../package-file.js'
+
+const QUERY_FILE = 'schema/ExampleQuery.graphql'
+const TYPES_FILE = 'schema/ExampleTypes.graphql'
+
+const template = (name: string): string => packageFile(`templates/example/${name}`)
+
+/** The files to write, by path. Files and settings that the user has are never replaced. */
+export function planExampleFiles(configFile: string): Map<string, string> {
+  const site = existsSync(configFile) ? readYamlDocument(configFile) : undefined
+  if (site?.contents && !isMap(site.contents)) {
+    throw new CommandError(`${displayPath(configFile)} must hold a map of keys`)
+  }
+  const listed = site?.getIn(['typograph', 'schemaFiles'])
+  const schemaFiles = isSeq(listed) ? listed.toJSON() : []
+  const hasOwnSchema = schemaFiles.some((file) => file !== QUERY_FILE && file !== TYPES_FILE)
+
+  const sdl = new Map([TYPES_FILE, QUERY_FILE].map((name) => [name, readText(template(name))]))
+  if (hasOwnSchema) {
+    sdl.set(QUERY_FILE, sdl.get(QUERY_FILE)!.replace('type Query', 'extend type Query'))
+    if (!schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, sdl)
+  }
+
+  const files = new Map<string, string>()
+  for (const [name, text] of sdl) {
+    const file = join(dirname(configFile), name)
+    if (!existsSync(file)) files.set(file, text)
+  }
+  const config = site
+    ? withExample(site, readText(configFile), hasOwnSchema)
+    : readText(template('config.yaml'))
+  if (config !== undefined) files.set(configFile, config)
+  return files
+}
+
+function assertNoClash(configFile: string, sdl: Map<string, string>): void {
+  const problems = new Problems()
+  try {
+    const sources = [...sdl].map(([name, text]) => new Source(text, name))
+    loadSchema(loadConfig({ configFile }, problems), problems, sources)
+  } catch (error) {
+    throw new CommandError(
+      `The example does not fit the schema of ${displayPath(configFile)}, so nothing was changed. Try --site example.\n${messageOf(error)}`,
+    )
+  }
+}
+
+/** The site's file with the example's settings added, or undefined if it has them all. */
+function withExample(site: Document, text: string, hasOwnSchema: boolean): string | undefined {
+  const root = site.contents
+  // Appending leaves every byte of the rest as it is.
+  if (!isMap(root) || (!root.has('typograph') && !root.flow && !site.directives?.docEnd)) {
+    const gap = text.trim() === '' ? '' : text.endsWith('\n') ? '\n' : '\n\n'
+    return `${text}${gap}${readText(template('config.yaml'))}`
+  }
+  const example = readYamlDocument(template('config.yaml')).contents as YAMLMap
+  // The setting would take the place of a comparator that the user's own fields rely on.
+  if (hasOwnSchema) example.deleteIn(['typograph', 'sorting'])
+  return addMissing(root, example) ? site.toString({ lineWidth: 0 }) : undefined
+}
+
+/** Returns whether anything was added. */
+function addMissing(target: YAMLMap, source: YAMLMap): boolean {
+  let hasAdded = false
+  for (const { key, value } of source.items) {
+    const present = target.get(key)
+    if (
+      present === undefined ||
+      present === null ||
+      (isSeq(present) && present.items.length === 0)
+    ) {
+      target.set(key, value)
+      hasAdded = true
+    } else if (isMap(present) && isMap(value)) {
+      hasAdded = addMissing(present, value) || hasAdded
+    } else if (isSeq(present) && isSeq(value)) {
+      const missing = value.toJSON().filter((item) => !present.toJSON().includes(item))
+      present.items.push(...missing)
+      hasAdded ||= missing.length > 0
+    }
+  }
+  return hasAdded
+}

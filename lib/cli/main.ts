@@ -1,0 +1,25 @@
+import { createRequire } from 'node:module'
+import { Command } from 'commander'
+import { messageOf } from '../errors.js'
+import { packageFile } from '../package-file.js'
+import { exampleCommand } from './example.js'
+import { serveCommand } from './serve.js'
+
+export async function main(argv: readonly string[]): Promise<void> {
+  const { version } = createRequire(import.meta.url)(packageFile('package.json')) as {
+    version: string
+  }
+  const program = new Command('typograph')
+    .description(
+      'Serve SQL tables over GraphQL. Reads DATABASE_URL, PORT and HOST, also from .env.',
+    )
+    .version(version)
+    .addCommand(exampleCommand())
+    .addCommand(serveCommand())
+  try {
+    await program.parseAsync(argv)
+  } catch (error) {
+    console.error(messageOf(error))
+    process.exitCode = 1
+  }
+}

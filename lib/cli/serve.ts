@@ -1,0 +1,62 @@
+import type { AddressInfo } from 'node:net'
+import { InvalidArgumentError, type Command } from 'commander'
+import Fastify from 'fastify'
+import { typograph } from '../../plugins/typograph.js'
+import { CommandError, codeOf } from '../errors.js'
+import { commandEnvironment } from './environment.js'
+import { importPlugins, pluginOption } from './host-plugins.js'
+import { existingConfigFile, siteCommand, type SiteOptions } from './site.js'
+
+/** The embedded database can take longer to start than Fastify allows a plugin. */
+export const PLUGIN_TIMEOUT_MS = 120_000
+
+interface ServeOptions extends SiteOptions {
+  port?: number
+  host?: string
+  plugin?: string[]
+}
+
+export function serveCommand(): Command {
+  return siteCommand('serve')
+    .description('run a GraphQL server with GraphiQL')
+    .option('--port <number>', 'default: PORT, else 3000', parsePort)
+    .option('--host <address>', 'default: HOST, else 127.0.0.1')
+    .addOption(pluginOption())
+    .action(serve)
+}
+
+async function serve(options: ServeOptions): Promise<void> {
+  const configFile = existingConfigFile(options)
+  const environment = await commandEnvironment()
+  const plugins = await importPlugins(options.plugin)
+  const port = options.port ?? environment.PORT ?? 3000
+  const host = options.host ?? environment.HOST ?? '127.0.0.1'
+
+  const app = Fastify({
+    logger: { level: environment.LOG_LEVEL ?? 'warn' },
+    pluginTimeout: PLUGIN_TIMEOUT_MS,
+  })
+  try {
+    const databaseUrl = environment.DATABASE_URL
+    await app.register(typograph, { configFile, databaseUrl, mercurius: { graphiql: true } })
+    for (const plugin of plugins) await app.register(plugin)
+    if (!app.hasRoute({ method: 'GET', url: '/' })) {
+      app.get('/', (_request, reply) => reply.redirect('/graphiql'))
+    }
+    await app.listen({ port, host })
+  } catch (error) {
+    await app.close()
+    if (codeOf(error) !== 'EADDRINUSE') throw error
+    throw new CommandError(`Port ${port} is in use. Choose another with --port or PORT`)
+  }
+
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void app.close())
+  const address = app.server.address() as AddressInfo
+  const origin = `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`
+  console.log(`GraphQL:  ${origin}/graphql\nGraphiQL: ${origin}/graphiql`)
+}
+
+function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text)
+  throw new InvalidArgumentError('A port is a number from 0 to 65535.')
+}

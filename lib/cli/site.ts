@@ -1,0 +1,34 @@
+import { existsSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { Command, InvalidArgumentError, Option } from 'commander'
+import { displayPath } from '../config/problems.js'
+import { CommandError } from '../errors.js'
+
+export interface SiteOptions {
+  config?: string
+  site: string
+}
+
+/** A subcommand with the options that name its configuration. */
+export function siteCommand(name: string): Command {
+  return new Command(name)
+    .addOption(new Option('--config <file>', 'the configuration file').conflicts('site'))
+    .option('--site <name>', 'use config/sites/<name>/config.yaml', parseSiteName, 'main')
+}
+
+function parseSiteName(name: string): string {
+  if (/^[^./\\][^/\\]*$/.test(name)) return name
+  throw new InvalidArgumentError('A site is named by its folder. For a path, use --config.')
+}
+
+export function configFileOf({ config, site }: SiteOptions): string {
+  return resolve(config ?? join('config', 'sites', site, 'config.yaml'))
+}
+
+export function existingConfigFile(options: SiteOptions): string {
+  const file = configFileOf(options)
+  if (existsSync(file)) return file
+  throw new CommandError(
+    `There is no ${displayPath(file)}. Name your configuration with --config or --site, or create one with "typograph example"`,
+  )
+}

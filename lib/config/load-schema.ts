@@ -1,0 +1,102 @@
+import {
+  GraphQLError,
+  Kind,
+  Lexer,
+  Source,
+  TokenKind,
+  buildASTSchema,
+  isTypeDefinitionNode,
+  parse,
+  validateSchema,
+  visit,
+  type DefinitionNode,
+  type DocumentNode,
+  type GraphQLSchema,
+} from 'graphql'
+// buildASTSchema runs these rules too, but throws their messages without their locations.
+import { validateSDL } from 'graphql/validation/validate.js'
+import { messageOf } from '../errors.js'
+import { packageFile } from '../package-file.js'
+import { implementScalars } from '../values/scalars.js'
+import type { LoadedConfig } from './load-config.js'
+import { placeOf, type Place, type Problems } from './problems.js'
+import { readText } from './read-text.js'
+import { schemaPath } from './schema-path.js'
+
+const SHIPPED_FILES = ['Pagination', 'Scalars']
+
+/** Builds the schema from `schemaFiles`. Each is parsed alone, so that errors name it. */
+export function loadSchema(
+  config: LoadedConfig,
+  problems: Problems,
+  furtherSources: readonly Source[] = [],
+): GraphQLSchema {
+  const report = (error: unknown, fallback: Place = config.at('schemaFiles')): void =>
+    problems.error(messageOf(error), placeOfError(error) ?? fallback)
+
+  const seen = new Set<string>()
+  const definitions = config.settings.schemaFiles.flatMap((entry, index) => {
+    try {
+      const file = schemaPath(entry, index, config)
+      if (seen.has(file)) return []
+      seen.add(file)
+      return parseFile(file)
+    } catch (error) {
+      report(error, config.at('schemaFiles', index))
+      return []
+    }
+  })
+  for (const source of furtherSources) {
+    try {
+      definitions.push(...parse(source).definitions)
+    } catch (error) {
+      report(error)
+    }
+  }
+  problems.stopAt('error')
+
+  const document: DocumentNode = { kind: Kind.DOCUMENT, definitions: withShippedTypes(definitions) }
+  for (const error of validateSDL(document)) report(error)
+  problems.stopAt('error')
+
+  const schema = buildASTSchema(document, { assumeValidSDL: true })
+  for (const error of validateSchema(schema)) report(error)
+  problems.stopAt('error')
+
+  implementScalars(schema)
+  return schema
+}
+
+function parseFile(file: string): DefinitionNode[] {
+  const source = new Source(readText(file), file)
+  const isEmpty = new Lexer(source).lookahead().kind === TokenKind.EOF
+  return isEmpty ? [] : [...parse(source).definitions]
+}
+
+/** Adds the shipped types that the definitions use without defining them. */
+function withShippedTypes(userDefinitions: readonly DefinitionNode[]): DefinitionNode[] {
+  const available = new Map(
+    SHIPPED_FILES.flatMap((name) => parseFile(packageFile(`schema/${name}.graphql`)))
+      .filter(isTypeDefinitionNode)
+      .map((definition) => [definition.name.value, definition]),
+  )
+  for (const { name } of userDefinitions.filter(isTypeDefinitionNode)) available.delete(name.value)
+
+  const definitions = [...userDefinitions]
+  // The loop also reaches what it appends, since shipped types use each other.
+  for (const definition of definitions) {
+    visit(definition, {
+      NamedType({ name }) {
+        const shipped = available.get(name.value)
+        if (shipped && available.delete(name.value)) definitions.push(shipped)
+      },
+    })
+  }
+  return definitions
+}
+
+function placeOfError(error: unknown): Place | undefined {
+  if (!(error instanceof GraphQLError) || !error.source) return undefined
+  const node = error.nodes?.at(-1)
+  return node ? placeOf(node) : { file: error.source.name, line: error.locations?.[0]?.line }
+}

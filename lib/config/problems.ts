@@ -1,0 +1,79 @@
+import { isAbsolute, relative } from 'node:path'
+import { distance } from 'fastest-levenshtein'
+import type { ASTNode } from 'graphql'
+import { InvalidConfigError } from '../errors.js'
+
+/** A spot in the user's YAML or SDL. */
+export interface Place {
+  readonly file?: string
+  readonly line?: number
+  readonly key?: string
+}
+
+/** An error stops the start, a warning costs one field, and advice costs nothing. */
+export type Severity = 'error' | 'warning' | 'advice'
+
+export interface Problem extends Place {
+  readonly severity: Severity
+  readonly message: string
+}
+
+export type Report = (message: string, place: Place) => void
+
+/** Gathers what is wrong with a configuration, so that one run reports all of it. */
+export class Problems {
+  readonly #found = new Map<string, Problem>()
+
+  add(severity: Severity, message: string, place: Place = {}): void {
+    const problem = { ...place, severity, message }
+    this.#found.set(formatProblem(problem), problem)
+  }
+
+  error(message: string, place?: Place): void {
+    this.add('error', message, place)
+  }
+
+  warn(message: string, place?: Place): void {
+    this.add('warning', message, place)
+  }
+
+  of(...severities: Severity[]): Problem[] {
+    return [...this.#found.values()].filter(({ severity }) => severities.includes(severity))
+  }
+
+  /** Throws every error and warning, if there is a problem of one of these severities. */
+  stopAt(...severities: Severity[]): void {
+    if (this.of(...severities).length === 0) return
+    const problems = [...this.of('error'), ...this.of('warning')]
+    const error = new InvalidConfigError(problems.map(formatProblem).join('\n'))
+    throw Object.assign(error, { problems })
+  }
+}
+
+export function formatProblem({ file, line, key, message }: Problem): string {
+  const position = file && (line ? `${displayPath(file)}:${line}` : displayPath(file))
+  return [position, key, message].filter(Boolean).join(': ')
+}
+
+/** A path as short as it can be while still opening from the working directory. */
+export function displayPath(file: string): string {
+  const path = isAbsolute(file) ? relative(process.cwd(), file) : file
+  return path.startsWith('..') ? file : path
+}
+
+export function placeOf(node: ASTNode | null | undefined): Place {
+  // A definition starts at its description; its name is the line that people look for.
+  const location = (node && 'name' in node && node.name ? node.name : node)?.loc
+  return { file: location?.source.name, line: location?.startToken.line }
+}
+
+/** A sentence to append that names the nearest valid name, or nothing if none is near. */
+export function suggest(name: string, validNames: Iterable<string>): string {
+  let nearest: string | undefined
+  let least = Math.max(2, name.length * 0.6)
+  for (const candidate of validNames) {
+    const edits = distance(name.toLowerCase(), candidate.toLowerCase())
+    if (edits < least && candidate !== name) [nearest, least] = [candidate, edits]
+  }
+  return nearest === undefined ? '' : `. Did you mean "${nearest}"?`
+}

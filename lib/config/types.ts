@@ -1,0 +1,33 @@
+export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey'
+
+export interface RelationConfig {
+  targetType?: string
+  storageType?: StorageType
+  sourceField?: string
+  mmTable?: string
+  mmSourceField?: string
+  mmTargetField?: string
+  mmSortingField?: string
+  foreignKeyField?: string
+  referencedField?: string
+  match?: Record<string, string | number | boolean>
+  orderBy?: string | string[]
+}
+
+export interface TableConfig {
+  primaryKey?: string | string[]
+  columns?: Record<string, string>
+  behaviors?: Record<string, boolean | Record<string, unknown>>
+}
+
+/** The value of the `typograph` key. `schema/config.schema.json` describes each setting. */
+export interface TypographConfig {
+  schemaFiles: string[]
+  tableMapping?: Record<string, string>
+  relations?: Record<string, Record<string, RelationConfig>>
+  fieldTransforms?: Record<string, Record<string, string>>
+  pagination?: { defaultLimit?: number; maxLimit?: number }
+  strict?: boolean
+  sorting?: { comparator?: string; locale?: string }
+  tables?: Record<string, TableConfig>
+}

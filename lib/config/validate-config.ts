@@ -1,0 +1,71 @@
+import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
+import { isObject } from '../objects.js'
+import { packageFile } from '../package-file.js'
+import { suggest, type Place, type Problems } from './problems.js'
+import { readText } from './read-text.js'
+
+const TYPE_NAMES: Record<string, string> = {
+  object: 'a map',
+  array: 'a list',
+  string: 'text',
+  integer: 'a whole number',
+  boolean: 'true or false',
+}
+
+let validate: ValidateFunction | undefined
+
+/**
+ * Holds `{ typograph }` against the shipped JSON Schema.
+ * Returns the relations, as `Type.field`, that a mistake puts out of use.
+ */
+export function validateConfig(
+  root: unknown,
+  at: (...path: string[]) => Place,
+  problems: Problems,
+): Set<string> {
+  validate ??= new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(
+    JSON.parse(readText(packageFile('schema/config.schema.json'))) as object,
+  )
+  validate(root)
+
+  const brokenRelations = new Set<string>()
+  for (const error of validate.errors ?? []) {
+    const path = error.instancePath.split('/').slice(2).map(unescapePointer)
+    if (error.keyword === 'additionalProperties') {
+      const key = String(error.params.additionalProperty)
+      const value = (error.data as Record<string, unknown>)[key]
+      const known = Object.keys(error.parentSchema?.properties as object)
+      // A misspelt key around a behavior would leave its rows unguarded.
+      const severity = path[0] === 'tables' || holdsBehaviors(value) ? 'error' : 'warning'
+      problems.add(severity, `Unknown key "${key}"${suggest(key, known)}`, at(...path, key))
+    } else if (error.keyword === 'enum') {
+      if (typeof error.data !== 'string') continue
+      const allowed = error.params.allowedValues as string[]
+      problems.warn(
+        `"${error.data}" is not one of ${allowed.join(', ')}${suggest(error.data, allowed)}`,
+        at(...path),
+      )
+    } else {
+      problems.error(describe(error), at(...path))
+    }
+    if (path[0] === 'relations') brokenRelations.add(`${path[1]}.${path[2]}`)
+  }
+  return brokenRelations
+}
+
+function describe({ keyword, params, data, message }: ErrorObject): string {
+  if (keyword === 'required') return `The key "${String(params.missingProperty)}" is missing`
+  if (keyword === 'minItems' || keyword === 'minLength') return 'Must not be empty'
+  if (keyword !== 'type') return `The value ${message}, but is ${JSON.stringify(data)}`
+  const expected = String(params.type).split(',')
+  const found = Array.isArray(data) ? 'a list' : isObject(data) ? 'a map' : JSON.stringify(data)
+  return `Expected ${expected.map((type) => TYPE_NAMES[type] ?? type).join(' or ')}, but found ${found}`
+}
+
+function holdsBehaviors(value: unknown): boolean {
+  return isObject(value) && ('behaviors' in value || Object.values(value).some(holdsBehaviors))
+}
+
+function unescapePointer(segment: string): string {
+  return segment.replaceAll('~1', '/').replaceAll('~0', '~')
+}

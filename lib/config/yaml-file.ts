@@ -1,0 +1,66 @@
+import { LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, type Document } from 'yaml'
+import { InvalidConfigError, messageOf } from '../errors.js'
+import { remember } from '../objects.js'
+import { formatProblem, type Place } from './problems.js'
+import { readText } from './read-text.js'
+
+export type KeyPath = readonly (string | number)[]
+
+/** For each map and list that was read from a file, where its entries stand. */
+const places = new WeakMap<object, Map<string, Place>>()
+
+export function readYamlDocument(file: string, lineCounter = new LineCounter()): Document {
+  const document = parseDocument(readText(file), { lineCounter, merge: true, prettyErrors: false })
+  if (document.errors.length === 0) return document
+  const lines = document.errors.map(({ message, pos }) =>
+    formatProblem({ severity: 'error', message, file, line: lineCounter.linePos(pos[0]).line }),
+  )
+  throw new InvalidConfigError(lines.join('\n'))
+}
+
+/** A file's plain value. `placeAt` tells the line of anything inside it. */
+export function readYaml(file: string): unknown {
+  const lines = new LineCounter()
+  const document = readYamlDocument(file, lines)
+
+  function recordPlaces(node: unknown, value: unknown): void {
+    if (typeof value !== 'object' || value === null) return
+    for (const [key, start, child] of entriesOf(node)) {
+      if (!isNode(start) || !start.range) continue
+      setPlace(value, key, { file, line: lines.linePos(start.range[0]).line })
+      recordPlaces(child, (value as Record<string, unknown>)[key])
+    }
+  }
+
+  try {
+    const value: unknown = document.toJS()
+    recordPlaces(document.contents, value)
+    return value
+  } catch (error) {
+    throw new InvalidConfigError(
+      formatProblem({ severity: 'error', message: messageOf(error), file }),
+    )
+  }
+}
+
+function entriesOf(node: unknown): [key: string, start: unknown, value: unknown][] {
+  if (isSeq(node)) return node.items.map((item, index) => [String(index), item, item])
+  if (!isMap(node)) return []
+  return node.items.map(({ key, value }) => [String(isScalar(key) ? key.value : key), key, value])
+}
+
+export function setPlace(parent: object, key: string | number, place: Place): void {
+  remember(places, parent, () => new Map<string, Place>()).set(String(key), place)
+}
+
+/** Where the entry at `path` stands, or its nearest ancestor if it is missing. */
+export function placeAt(root: unknown, path: KeyPath): Place {
+  let place: Place = {}
+  let value = root
+  for (const key of path) {
+    if (typeof value !== 'object' || value === null) break
+    place = places.get(value)?.get(String(key)) ?? place
+    value = (value as Record<string, unknown>)[key]
+  }
+  return place
+}

@@ -1,0 +1,30 @@
+import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import type { GraphQLResolveInfo } from 'graphql'
+import type { Expression, SqlBool } from 'kysely'
+import type { MercuriusContext } from 'mercurius'
+import type { AnyKysely } from './database/database.js'
+
+/** What resolvers, transformers and behaviors get. It is one object for a whole operation. */
+export interface RequestContext {
+  readonly db: AnyKysely
+  /** Missing under `app.graphql(...)`. */
+  readonly request: FastifyRequest | undefined
+  readonly log: FastifyBaseLogger
+  /** When the operation began. */
+  readonly now: Date
+  /** Holds what the host's `mercurius.context` function returned. */
+  readonly graphql: MercuriusContext | undefined
+  /** What the behaviors of a table ask of its rows, for the `where` of a query of your own. */
+  readonly rowCondition: (table: string, alias?: string) => Promise<Expression<SqlBool>>
+}
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- The user's SDL decides these types. */
+
+export type Resolver = (args: any, context: RequestContext, info: GraphQLResolveInfo) => unknown
+
+export type Transformer = (
+  value: any,
+  context: RequestContext & { readonly request: FastifyRequest },
+) => unknown
+
+export type Comparator = (a: string, b: string) => number

@@ -1,0 +1,85 @@
+import { PostgresAdapter, Kysely, sql, type Dialect } from 'kysely'
+import { DatabaseConnectionError, InvalidOptionsError, messageOf } from '../errors.js'
+import type { SqlDialect } from '../sql/dialect.js'
+import { postgres } from '../sql/postgres/dialect.js'
+import { PreparedPostgresDialect } from './postgres-dialect.js'
+
+// The tables are the user's, so their types are unknown here.
+// eslint-disable-next-line @typescript-eslint/no-explicit-any
+export type AnyKysely = Kysely<any>
+
+export interface DatabaseSource {
+  /** The host's Kysely instance. It stays open when the app closes. */
+  db?: AnyKysely
+  /** `postgres://…`, `pglite:DIRECTORY` or `pglite:`. Default: `DATABASE_URL`. */
+  databaseUrl?: string
+}
+
+export interface Database {
+  /** The instance that resolvers get. */
+  readonly db: AnyKysely
+  /** The same without the host's plugins, which would rename our columns or parse our text. */
+  readonly plain: AnyKysely
+  readonly dialect: SqlDialect
+  close(): Promise<void>
+}
+
+export async function openDatabase({ db, databaseUrl }: DatabaseSource): Promise<Database> {
+  if (db && databaseUrl !== undefined) {
+    throw new InvalidOptionsError('Pass only one of the options "db" and "databaseUrl"')
+  }
+  if (db && typeof db.getExecutor !== 'function') {
+    throw new InvalidOptionsError('The option "db" must be a Kysely instance')
+  }
+  if (!db && !databaseUrl) {
+    throw new InvalidOptionsError(
+      'There is no database: pass the option "db" or "databaseUrl", or set DATABASE_URL',
+    )
+  }
+
+  const instance = db ?? new Kysely({ dialect: await dialectFor(String(databaseUrl)) })
+  let closing: Promise<void> | undefined
+  const database: Database = {
+    db: instance,
+    plain: instance.withoutPlugins(),
+    dialect: sqlDialectOf(instance),
+    close: async () => (db ? undefined : (closing ??= instance.destroy())),
+  }
+  try {
+    await sql`select 1`.execute(database.plain)
+    return database
+  } catch (error) {
+    await database.close().catch(() => {})
+    const name = databaseUrl ? ` ${withoutSecrets(databaseUrl)}` : ''
+    throw new DatabaseConnectionError(`Cannot open the database${name}: ${messageOf(error)}`)
+  }
+}
+
+async function dialectFor(url: string): Promise<Dialect> {
+  if (url.startsWith('pglite:')) {
+    const { PgliteDialect } = await import('./pglite-dialect.js')
+    return new PgliteDialect(url.slice('pglite:'.length))
+  }
+  if (/^postgres(ql)?:\/\//.test(url)) {
+    return new PreparedPostgresDialect({ connectionString: url })
+  }
+  throw new InvalidOptionsError('The database URL must start with postgres:// or pglite:')
+}
+
+function sqlDialectOf(db: AnyKysely): SqlDialect {
+  const { adapter } = db.getExecutor()
+  // By name as well, since the host's Kysely may be another copy of the package.
+  if (adapter instanceof PostgresAdapter || /postgres/i.test(adapter.constructor.name)) {
+    return postgres
+  }
+  throw new InvalidOptionsError('The option "db" must be a Kysely instance for PostgreSQL')
+}
+
+/** A URL without its credentials and parameters, either of which may hold a password. */
+function withoutSecrets(url: string): string {
+  if (url.startsWith('pglite:')) return url
+  if (!URL.canParse(url)) return '(the URL is malformed: percent-encode the password)'
+  const { protocol, host, pathname, search, hash } = new URL(url)
+  // An unencoded "/", "?" or "#" in a password makes its start look like the host.
+  return `${pathname}${search}${hash}`.includes('@') ? protocol : `${protocol}//${host}${pathname}`
+}

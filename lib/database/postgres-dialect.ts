@@ -1,0 +1,114 @@
+import type { DatabaseConnection, Driver, QueryResult } from 'kysely'
+import pg from 'pg'
+import { codeOf } from '../errors.js'
+import { remember } from '../objects.js'
+import {
+  PostgresBaseConnection,
+  PostgresBaseDialect,
+  PostgresBaseDriver,
+  TEXT_TYPE_IDS,
+  toQueryResult,
+} from './postgres-base.js'
+import type { PreparedQuery } from './prepared-query.js'
+
+/** A connection that has prepared this many statements is replaced, which frees them. */
+const MAX_PREPARED_STATEMENTS = 200
+
+/** The statement is unknown, or known already: a pooler swapped the server connection. */
+const POOLER_ERRORS = new Set(['26000', '42P05'])
+
+/** A column changed its type under the statement. */
+const STALE_STATEMENT_ERRORS = new Set(['0A000', '42883', '42804'])
+
+/** Settings for the `pg` pool. The most common are named here; all others are passed on too. */
+export interface PreparedPostgresConfig {
+  connectionString?: string
+  max?: number
+  connectionTimeoutMillis?: number
+  [setting: string]: unknown
+}
+
+/** A Kysely dialect for PostgreSQL that prepares the plugin's statements. It owns its pool. */
+export class PreparedPostgresDialect extends PostgresBaseDialect {
+  readonly #config: PreparedPostgresConfig
+
+  constructor(config: PreparedPostgresConfig) {
+    super()
+    this.#config = config
+  }
+
+  createDriver(): Driver {
+    return new PreparingDriver(this.#config)
+  }
+}
+
+class PreparingDriver extends PostgresBaseDriver {
+  readonly #pool: pg.Pool
+  readonly #connections = new WeakMap<pg.PoolClient, PreparingConnection>()
+  readonly #server = { keepsStatements: true }
+
+  constructor(config: PreparedPostgresConfig) {
+    super()
+    const types = new pg.TypeOverrides()
+    for (const id of TEXT_TYPE_IDS) types.setTypeParser(id, (text: string) => text)
+    this.#pool = new pg.Pool({ connectionTimeoutMillis: 5000, keepAlive: true, types, ...config })
+    // The pool has dropped the idle connection by then. Without a listener the process would end.
+    this.#pool.on('error', () => {})
+  }
+
+  async init(): Promise<void> {}
+
+  async acquireConnection(): Promise<DatabaseConnection> {
+    const client = await this.#pool.connect()
+    return remember(this.#connections, client, () => new PreparingConnection(client, this.#server))
+  }
+
+  async releaseConnection(connection: DatabaseConnection): Promise<void> {
+    ;(connection as PreparingConnection).release()
+  }
+
+  async destroy(): Promise<void> {
+    await this.#pool.end()
+  }
+}
+
+class PreparingConnection extends PostgresBaseConnection {
+  readonly #client: pg.PoolClient
+  readonly #server: { keepsStatements: boolean }
+  readonly #prepared = new Set<string>()
+  #isSpent = false
+
+  constructor(client: pg.PoolClient, server: { keepsStatements: boolean }) {
+    super()
+    this.#client = client
+    this.#server = server
+    client.on('error', () => (this.#isSpent = true))
+  }
+
+  async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
+    const name = this.#server.keepsStatements ? query.statementName : undefined
+    if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
+    try {
+      const { command, rowCount, rows } = await this.#client.query({
+        name,
+        text: query.sql,
+        values: query.parameters as unknown[],
+      })
+      return toQueryResult(command, rowCount, rows)
+    } catch (error) {
+      const code = codeOf(error) ?? ''
+      if (name && (POOLER_ERRORS.has(code) || STALE_STATEMENT_ERRORS.has(code))) {
+        if (POOLER_ERRORS.has(code)) this.#server.keepsStatements = false
+        this.#isSpent = true
+        return this.executeQuery({ ...query, statementName: undefined })
+      }
+      // Anything but an ordinary SQL error leaves the connection in an unknown state.
+      if (!(error instanceof pg.DatabaseError) || /^(08|57P)/.test(code)) this.#isSpent = true
+      throw error
+    }
+  }
+
+  release(): void {
+    this.#client.release(this.#isSpent)
+  }
+}

@@ -1,0 +1,32 @@
+import createError from '@fastify/error'
+import { GraphQLError } from 'graphql'
+
+export const InvalidOptionsError = createError('TYPOGRAPH_ERR_INVALID_OPTIONS', '%s')
+export const UnreadableFileError = createError('TYPOGRAPH_ERR_UNREADABLE_FILE', '%s')
+export const InvalidConfigError = createError('TYPOGRAPH_ERR_INVALID_CONFIG', '%s')
+export const DatabaseConnectionError = createError('TYPOGRAPH_ERR_DATABASE_CONNECTION', '%s')
+export const RegistryError = createError('TYPOGRAPH_ERR_REGISTRY', '%s')
+export const CommandError = createError('TYPOGRAPH_ERR_COMMAND', '%s')
+
+/** The values of `extensions.code` in a response. */
+export type ErrorCode = 'BAD_USER_INPUT' | 'DATABASE_ERROR' | 'RESOLVER_ERROR'
+
+/** An error whose message is fit for clients. */
+export function clientError(code: ErrorCode, message: string): GraphQLError {
+  return new GraphQLError(message, { extensions: { code } })
+}
+
+export function inputError(message: string): GraphQLError {
+  return clientError('BAD_USER_INPUT', message)
+}
+
+export function messageOf(error: unknown): string {
+  // Node reports a host with several addresses as an AggregateError without a message.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0])
+  return error instanceof Error ? error.message : String(error)
+}
+
+export function codeOf(error: unknown): string | undefined {
+  const code = (error as { code?: unknown } | null | undefined)?.code
+  return typeof code === 'string' ? code : undefined
+}

@@ -1,0 +1,77 @@
+import type { Criteria, Page } from '../plan/criteria.js'
+import { encodeCursor } from '../plan/cursor.js'
+import type { Plan } from '../plan/plan.js'
+import type { RowsStatement } from '../sql/statement-cache.js'
+import { readOutput, type Row } from './row-reader.js'
+import type { ResultRecord } from './run.js'
+
+export interface Connection {
+  readonly nodes: Row[]
+  readonly edges: { cursor: string | null; node: Row }[] | undefined
+  readonly pageInfo: PageInfo | undefined
+  readonly totalCount: number
+}
+
+interface PageInfo {
+  readonly hasNextPage: boolean
+  readonly hasPreviousPage: boolean
+  readonly startCursor: string | null
+  readonly endCursor: string | null
+}
+
+/** A page's records in forward order, without the one that was read beyond it. */
+export interface CutPage {
+  readonly records: readonly ResultRecord[]
+  readonly hasNextPage: boolean
+  readonly hasPreviousPage: boolean
+}
+
+export function cutPage(fetched: readonly ResultRecord[], page: Page): CutPage {
+  const hasMore = fetched.length > page.size
+  const records = fetched.slice(0, page.size)
+  if (page.isBackward) records.reverse()
+  const dropped = Math.max(0, records.length - (page.keepLast ?? Infinity))
+  return {
+    records: dropped > 0 ? records.slice(dropped) : records,
+    hasNextPage: page.before !== undefined || (hasMore && !page.isBackward),
+    hasPreviousPage: page.after !== undefined || (hasMore && page.isBackward) || dropped > 0,
+  }
+}
+
+export interface ConnectionContent {
+  readonly page: CutPage
+  /** The page's records as they are shown, and the rows made from them. */
+  readonly shown: readonly ResultRecord[]
+  readonly nodes: Row[]
+  readonly totalCount: number
+}
+
+export function toConnection(
+  { parts }: Plan,
+  { order }: Criteria,
+  { position }: RowsStatement,
+  { page, shown, nodes, totalCount }: ConnectionContent,
+): Connection {
+  const cursorOf = (record: ResultRecord | undefined): string | null =>
+    record
+      ? encodeCursor(
+          order,
+          position.map((output) => readOutput(output, record)),
+        )
+      : null
+
+  const hasCursors = parts.has('cursor')
+  const edges = parts.has('edges')
+    ? nodes.map((node, index) => ({ cursor: hasCursors ? cursorOf(shown[index]) : null, node }))
+    : undefined
+  const pageInfo = parts.has('pageInfo')
+    ? {
+        hasNextPage: page.hasNextPage,
+        hasPreviousPage: page.hasPreviousPage,
+        // The page's own ends rather than those after `sortBy`, so that the next page joins on.
+        startCursor: cursorOf(page.records[0]),
+        endCursor: cursorOf(page.records.at(-1)),
+      }
+    : undefined
+  return { nodes, edges, pageInfo, totalCount }
+}

@@ -1,0 +1,121 @@
+import { getArgumentValues } from 'graphql'
+import type { RelatedCollection } from '../model/model.js'
+import { parseCriteria, type Criteria } from '../plan/criteria.js'
+import type { Arguments } from '../plan/parse-filters.js'
+import type { Plan, RelationPlan } from '../plan/plan.js'
+import type { Scope } from '../runtime/scope.js'
+import type { Output } from '../sql/select-list.js'
+import type { RowsStatement } from '../sql/statement-cache.js'
+import type { Value } from '../values/column-view.js'
+import { cutPage, toConnection } from './connection.js'
+import { toParents, type Owner, type Parents } from './parents.js'
+import { RowReader, readOutput, type Batch } from './row-reader.js'
+import { run, type ResultRecord } from './run.js'
+import { sortRecords } from './sort.js'
+
+const ROOT: Parents = { owners: [null], keys: [], entries: [] }
+const NONE: readonly ResultRecord[] = []
+
+/** The value of a root field, with every relation below it. */
+export async function fetchRoot(plan: Plan, args: Arguments, scope: Scope): Promise<unknown> {
+  const [value] = await fetchFor(ROOT, plan, args, scope)
+  return value
+}
+
+/** The value of a relation for each reference. Equal references share their rows. */
+export function fetchRelated(
+  plan: Plan<RelatedCollection>,
+  args: Arguments,
+  references: readonly unknown[],
+  scope: Scope,
+): Promise<unknown[]> {
+  return fetchFor(toParents(plan.collection.relation, references), plan, args, scope)
+}
+
+async function fetchFor(
+  parents: Parents,
+  plan: Plan,
+  args: Arguments,
+  scope: Scope,
+): Promise<unknown[]> {
+  const { statements } = scope.runtime
+  const { collection, parts } = plan
+  const criteria = parseCriteria(collection, args, scope.runtime)
+  const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
+  const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
+  const needsRows = !criteria.page || parts.size > Number(parts.has('totalCount'))
+
+  const statement = statements.rows(plan, criteria)
+  const counter = mayHaveRows && parts.has('totalCount') && statements.count(plan, criteria)
+  const [records, countRecords] = await Promise.all([
+    mayHaveRows && needsRows ? run(statement, inputs, scope) : NONE,
+    counter ? run(counter, inputs, scope) : NONE,
+  ])
+
+  const groups = groupByOwner(records, statement.owner)
+  const counts = counter ? groupByOwner(countRecords, counter.owner) : undefined
+  const reader = new RowReader()
+  const values = new Map<Owner, unknown>()
+  for (const owner of parents.owners) {
+    if (values.has(owner)) continue
+    const totalCount = Number((counter && counts?.get(owner)?.[0]?.[counter.countLabel]) ?? 0)
+    const group = { records: groups.get(owner) ?? NONE, totalCount }
+    values.set(owner, present(group, { plan, criteria, statement, reader, scope }))
+  }
+
+  if (reader.batches.size > 0) {
+    await Promise.all([...reader.batches].map(([child, batch]) => fillIn(child, batch, scope)))
+  }
+  return parents.owners.map((owner) => values.get(owner))
+}
+
+async function fillIn(
+  plan: RelationPlan,
+  { parents, references }: Batch,
+  scope: Scope,
+): Promise<void> {
+  const { collection, node, slot } = plan
+  const args = getArgumentValues(collection.definition, node, scope.variables)
+  const values = await fetchRelated(plan, args, references, scope)
+  parents.forEach((parent, index) => (parent[slot] = values[index]))
+}
+
+function groupByOwner(
+  records: readonly ResultRecord[],
+  output: Output<Value> | undefined,
+): ReadonlyMap<Owner, readonly ResultRecord[]> {
+  if (!output) return new Map([[null, records]])
+  const groups = new Map<Owner, ResultRecord[]>()
+  for (const record of records) {
+    const owner = readOutput(output, record)
+    const group = groups.get(owner)
+    if (group) group.push(record)
+    else groups.set(owner, [record])
+  }
+  return groups
+}
+
+interface Fetch {
+  readonly plan: Plan
+  readonly criteria: Criteria
+  readonly statement: RowsStatement
+  readonly reader: RowReader
+  readonly scope: Scope
+}
+
+/** One parent's records in the shape of the field: a record, a list or a connection. */
+function present(
+  { records, totalCount }: { records: readonly ResultRecord[]; totalCount: number },
+  { plan, criteria, statement, reader, scope }: Fetch,
+): unknown {
+  const { layout, sortValue } = statement
+  if (plan.collection.shape === 'record') return records[0] ? reader.read(layout, records[0]) : null
+
+  const page = criteria.page && cutPage(records, criteria.page)
+  let shown = page?.records ?? records
+  if (criteria.sortBy && sortValue) {
+    shown = sortRecords(shown, criteria.sortBy, sortValue, scope.runtime.comparator!)
+  }
+  const nodes = shown.map((record) => reader.read(layout, record))
+  return page ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount }) : nodes
+}

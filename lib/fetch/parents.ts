@@ -1,0 +1,45 @@
+import type { Relation } from '../model/model.js'
+import type { Bindings, ListEntry } from '../sql/parameter.js'
+import { referencedColumn } from '../sql/select.js'
+import type { Value } from '../values/column-view.js'
+import { identityOf, toKey, toKeys } from '../values/references.js'
+
+/** Names the parents that share a reference, and so a result. Null for those with none. */
+export type Owner = Value | null
+
+/** The parents of a relation, as its statement takes them. */
+export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
+  /** One for each parent. */
+  readonly owners: readonly Owner[]
+}
+
+export function toParents({ storage, target }: Relation, references: readonly unknown[]): Parents {
+  const column = referencedColumn(storage)
+  if (storage.kind !== 'list') {
+    const identity = identityOf(column)
+    const keys = new Map<Value, Value>()
+    const owners = references.map((reference) => {
+      const key = toKey(column, reference)
+      if (key === undefined) return null
+      const owner = identity(key)
+      keys.set(owner, key)
+      return owner
+    })
+    return { owners, keys: [...keys.values()], entries: [] }
+  }
+
+  const lists = new Map<string, number>()
+  const entries: ListEntry[] = []
+  const owners = references.map((reference) => {
+    const keys = toKeys(target.table, column, reference)
+    if (keys.length === 0) return null
+    const list = JSON.stringify(keys)
+    const known = lists.get(list)
+    if (known !== undefined) return known
+    const owner = lists.size
+    lists.set(list, owner)
+    keys.forEach((key, position) => entries.push({ owner, position, key }))
+    return owner
+  })
+  return { owners, keys: [], entries }
+}

@@ -1,0 +1,61 @@
+import { propertiesOf } from '../model/build-relation.js'
+import type { Entity, RelatedCollection, Relation, TableEntity } from '../model/model.js'
+import { remember } from '../objects.js'
+import type { Plan } from '../plan/plan.js'
+import type { Scope } from '../runtime/scope.js'
+import { referenceDecoder } from '../values/decode.js'
+import { fetchRelated } from './fetch.js'
+import type { Row } from './row-reader.js'
+
+const lookupPlans = new WeakMap<Relation, Plan<RelatedCollection>>()
+
+/** Each row's reference for a relation. Where a row has only its key, it is read from the table. */
+export async function fetchReferences(
+  entity: Entity,
+  relation: Relation,
+  rows: readonly Row[],
+  scope: Scope,
+): Promise<unknown[]> {
+  const references = rows.map((row) => firstOf(row, relation.reference.properties))
+  const [key, ...otherKeys] = entity.table?.key ?? []
+  const canLookUp = key && otherKeys.length === 0 && key !== relation.reference.column
+  if (!canLookUp || !references.includes(undefined)) return references
+
+  const keyProperties = propertiesOf(entity, key)
+  const keys = rows.map((row, i) =>
+    references[i] === undefined ? firstOf(row, keyProperties) : null,
+  )
+  const plan = remember(lookupPlans, relation, () => lookupPlan(entity as TableEntity, relation))
+  const stored = (await fetchRelated(plan, {}, keys, scope)) as (Row | null)[]
+  return references.map((reference, i) => reference ?? stored[i]?.reference)
+}
+
+function firstOf(row: Row, properties: readonly string[]): unknown {
+  for (const name of properties) if (row[name] !== undefined) return row[name]
+  return undefined
+}
+
+/** A relation from a row's key to that same row, which selects the reference alone. */
+function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedCollection> {
+  const [key, column] = [entity.table.key[0]!, reference.column!]
+  const storage = { kind: 'direct', targetColumn: key, isUnique: true, match: [] } as const
+  const field = {
+    name: 'reference',
+    column,
+    as: 'stored',
+    isScalar: false,
+    decode: referenceDecoder(column),
+  } as const
+  return {
+    collection: {
+      shape: 'record',
+      entity,
+      relation: { target: entity, reference, storage, order: [] },
+      filters: new Map(),
+      takesOrderBy: false,
+    },
+    selection: { entity, fields: [field], blanks: [], relations: [], isExposed: false },
+    parts: new Set(),
+    copies: 0,
+  }
+}

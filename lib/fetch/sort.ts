@@ -1,0 +1,40 @@
+import type { Comparator } from '../context.js'
+import { isNumeric } from '../database/catalog.js'
+import type { ColumnField } from '../model/model.js'
+import type { Value } from '../values/column-view.js'
+import type { Output } from '../sql/select-list.js'
+import { readOutput } from './row-reader.js'
+import type { ResultRecord } from './run.js'
+
+const localeComparators = new WeakSet<Comparator>()
+
+/** Throws a RangeError for a malformed locale. */
+export function localeComparator(locale: string): Comparator {
+  const collator = new Intl.Collator(locale, { numeric: true })
+  const comparator: Comparator = (a, b) => collator.compare(a, b)
+  localeComparators.add(comparator)
+  return comparator
+}
+
+/** Sorts by a field's values as text, with null as empty text. Ties keep their order. */
+export function sortRecords(
+  records: readonly ResultRecord[],
+  field: ColumnField,
+  output: Output<Value | null>,
+  comparator: Comparator,
+): ResultRecord[] {
+  // A collator reads no minus sign and no decimal point.
+  const isNumber = isNumeric(field.column) && field.as === 'stored'
+  const compare =
+    isNumber && localeComparators.has(comparator) ? compareNumbers(comparator) : comparator
+  return records
+    .map((record) => ({ record, text: String(readOutput(output, record) ?? '') }))
+    .sort((a, b) => compare(a.text, b.text))
+    .map(({ record }) => record)
+}
+
+/** The collator settles numbers that differ in more digits than a float has. */
+function compareNumbers(collate: Comparator): Comparator {
+  const toNumber = (text: string): number => (text === '' ? -Infinity : Number(text))
+  return (a, b) => toNumber(a) - toNumber(b) || (a.startsWith('-') ? collate(b, a) : collate(a, b))
+}

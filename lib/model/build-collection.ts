@@ -1,0 +1,60 @@
+import { getNamedType, isEnumType, type GraphQLArgument } from 'graphql'
+import { placeOf, suggest, type Report } from '../config/problems.js'
+import type { FilterBuilder } from './build-filters.js'
+import type {
+  CollectionField,
+  FieldDefinition,
+  FilterInput,
+  Relation,
+  TableEntity,
+} from './model.js'
+import { findOrderTerm, scalarFieldNames } from './order-terms.js'
+import { shapeOf } from './shape.js'
+import { columnOfField } from './tables.js'
+
+const PAGE_ARGUMENTS = ['first', 'after', 'last', 'before']
+
+export interface CollectionSource<Link extends Relation | undefined> {
+  readonly name: string
+  readonly definition: FieldDefinition
+  readonly entity: TableEntity
+  readonly relation: Link
+}
+
+/** Gives each argument of a field that returns rows its part: paging, ordering or filtering. */
+export function buildCollection<Link extends Relation | undefined>(
+  source: CollectionSource<Link>,
+  filterBuilder: FilterBuilder,
+  report: Report,
+): CollectionField & { relation: Link } {
+  const { name, definition, entity, relation } = source
+  const { shape } = shapeOf(definition.type)
+  const filters = new Map<string, FilterInput>()
+  let takesOrderBy = false
+
+  for (const argument of definition.args) {
+    const isPageArgument = PAGE_ARGUMENTS.includes(argument.name)
+    if (argument.name === 'sortBy' || (isPageArgument && shape === 'connection')) continue
+    if (argument.name === 'orderBy') {
+      takesOrderBy = true
+      checkOrderValues(argument, entity, report)
+    } else if (isPageArgument && !columnOfField(entity.table, argument.name)) {
+      report(
+        `The argument "${argument.name}" of ${name} is ignored: only a field that returns a Connection type has pages`,
+        placeOf(argument.astNode),
+      )
+    } else {
+      filters.set(argument.name, filterBuilder.build(entity, name, argument, report))
+    }
+  }
+  return { definition, entity, relation, shape, filters, takesOrderBy }
+}
+
+function checkOrderValues(argument: GraphQLArgument, entity: TableEntity, report: Report): void {
+  const type = getNamedType(argument.type)
+  for (const { name, astNode } of isEnumType(type) ? type.getValues() : []) {
+    if (findOrderTerm(entity, name)) continue
+    const nearest = suggest(name.replace(/_(ASC|DESC)$/, ''), scalarFieldNames(entity))
+    report(`${type.name}.${name} names no field of ${entity.type.name}${nearest}`, placeOf(astNode))
+  }
+}

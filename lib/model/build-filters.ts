@@ -1,0 +1,85 @@
+import {
+  getNamedType,
+  isInputObjectType,
+  type GraphQLArgument,
+  type GraphQLInputField,
+  type GraphQLInputObjectType,
+  type GraphQLInputType,
+} from 'graphql'
+import { placeOf, type Report } from '../config/problems.js'
+import type { Column } from '../database/catalog.js'
+import { remember } from '../objects.js'
+import { viewOf } from '../values/column-view.js'
+import type { FilterInput, FilterInputs, Relation, TableEntity } from './model.js'
+import { snakeCase } from './names.js'
+import { columnOfField, noSingleKey, noSuchColumn } from './tables.js'
+
+export const COMPARISONS = ['eq', 'ne', 'in', 'notIn', 'lt', 'lte', 'gt', 'gte'] as const
+export const TEXT_SEARCHES = ['contains', 'startsWith', 'endsWith'] as const
+const OPERATORS: readonly string[] = [...COMPARISONS, ...TEXT_SEARCHES, 'isNull']
+
+type Input = GraphQLArgument | GraphQLInputField
+
+/** Works out what arguments, and the fields of `where` inputs, filter by. */
+export class FilterBuilder {
+  readonly #whereInputs = new Map<TableEntity, Map<string, FilterInputs>>()
+
+  /** `owner` names the field or input type in messages. */
+  build(entity: TableEntity, owner: string, input: Input, report: Report): FilterInput {
+    const { name } = input
+    const type = getNamedType(input.type)
+    const fail = (message: string): FilterInput => {
+      report(`The filter "${name}" of ${owner} matches nothing. ${message}`, placeOf(input.astNode))
+      return { kind: 'unusable' }
+    }
+
+    if (isInputObjectType(type) && !isOperatorInput(type)) {
+      if (name === 'and' || name === 'or' || name === 'not' || name === 'where') {
+        return { kind: name === 'where' ? 'and' : name, filters: this.#where(entity, type, report) }
+      }
+      const relation = entity.relations.get(name)
+      if (!relation) return fail(`${entity.type.name} has no working relation of that name`)
+      const filter = { kind: 'and', filters: this.#where(relation.target, type, report) } as const
+      return { kind: 'relation', relation, filter }
+    }
+
+    const relation = entity.relations.get(name)
+    if (relation)
+      return relatedKeyFilter(relation, input) ?? fail(noSingleKey(relation.target.table))
+    const column = columnOfField(entity.table, name)
+    if (!column) return fail(noSuchColumn(entity.table, snakeCase(name)))
+    return columnFilter(column, input.type)
+  }
+
+  #where(entity: TableEntity, type: GraphQLInputObjectType, report: Report): FilterInputs {
+    const known = remember(this.#whereInputs, entity, () => new Map<string, FilterInputs>())
+    const existing = known.get(type.name)
+    if (existing) return existing
+    // Stored before it is filled, because such types refer to themselves.
+    const filters = new Map<string, FilterInput>()
+    known.set(type.name, filters)
+    for (const field of Object.values(type.getFields())) {
+      filters.set(field.name, this.build(entity, type.name, field, report))
+    }
+    return filters
+  }
+}
+
+function relatedKeyFilter(relation: Relation, input: Input): FilterInput | undefined {
+  const [key, ...others] = relation.target.table.key
+  if (!key || others.length > 0) return undefined
+  return { kind: 'relation', relation, filter: columnFilter(key, input.type) }
+}
+
+function columnFilter(column: Column, inputType: GraphQLInputType): FilterInput {
+  const type = getNamedType(inputType)
+  const hasOperators = isInputObjectType(type)
+  const operand = hasOperators
+    ? Object.values(type.getFields()).find(({ name }) => name !== 'isNull')?.type
+    : type
+  return { kind: 'column', view: viewOf(column, getNamedType(operand)?.name), hasOperators }
+}
+
+function isOperatorInput(type: GraphQLInputObjectType): boolean {
+  return Object.keys(type.getFields()).every((name) => OPERATORS.includes(name))
+}

@@ -1,0 +1,157 @@
+import type { Place, Problems } from '../config/problems.js'
+import type { RelationConfig } from '../config/types.js'
+import type { Column } from '../database/catalog.js'
+import { toArray } from '../objects.js'
+import { encodeStored } from '../values/encode.js'
+import type { Entity, MappedTable, Match, Reference, Relation, TableEntity } from './model.js'
+import { camelCase, snakeCase } from './names.js'
+import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
+import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
+
+export interface RelationSource {
+  readonly owner: Entity
+  readonly fieldName: string
+  readonly target: TableEntity
+  readonly settings: RelationConfig
+  readonly at: (...path: string[]) => Place
+}
+
+/** Resolves a relation's settings against the tables, or reports all that is wrong with them. */
+export function buildRelation(
+  source: RelationSource,
+  tables: Tables,
+  problems: Problems,
+): Relation | undefined {
+  const builder = new RelationBuilder(source, tables, problems)
+  const relation = builder[source.settings.storageType ?? 'uid']()
+  return builder.hasFailed ? undefined : relation
+}
+
+class RelationBuilder {
+  hasFailed = false
+  readonly #source: RelationSource
+  readonly #tables: Tables
+  readonly #problems: Problems
+
+  constructor(source: RelationSource, tables: Tables, problems: Problems) {
+    this.#source = source
+    this.#tables = tables
+    this.#problems = problems
+  }
+
+  uid(): Relation | undefined {
+    const { target } = this.#source
+    const reference = this.#sourceField()
+    const targetColumn = this.#referenced(target.table)
+    if (!reference || !targetColumn) return undefined
+    const isUnique = target.table.key.length === 1 && target.table.key[0] === targetColumn
+    const storage = { kind: 'direct', targetColumn, isUnique, match: [] } as const
+    return { target, reference, storage, order: [] }
+  }
+
+  commaSeparated(): Relation | undefined {
+    const { target } = this.#source
+    const reference = this.#sourceField()
+    const targetColumn = this.#referenced(target.table)
+    if (!reference || !targetColumn) return undefined
+    const order = [linkTerm(LIST_POSITION)]
+    return { target, reference, storage: { kind: 'list', targetColumn }, order }
+  }
+
+  foreignKey(): Relation | undefined {
+    const { target, settings } = this.#source
+    if (!settings.foreignKeyField) return this.#missing('foreignKeyField')
+    const reference = this.#ownKey(settings.referencedField)
+    const targetColumn = this.#column(target.table, settings.foreignKeyField, 'foreignKeyField')
+    const match = this.#match(target.table)
+    const order = toArray(settings.orderBy).flatMap((entry) => {
+      const column = this.#column(target.table, entry.replace(/^-/, ''), 'orderBy')
+      return column ? [orderTerm('#stored', { column, as: 'stored' }, entry.startsWith('-'))] : []
+    })
+    if (!reference || !targetColumn) return undefined
+    const storage = { kind: 'direct', targetColumn, isUnique: false, match } as const
+    return { target, reference, storage, order }
+  }
+
+  mmTable(): Relation | undefined {
+    const { target, settings, at } = this.#source
+    if (!settings.mmTable) return this.#missing('mmTable')
+    const table = this.#tables.require(settings.mmTable, at('mmTable'))
+    if (!table) return undefined
+    const reference = this.#ownKey()
+    const targetColumn = this.#referenced(target.table)
+    const from = this.#column(table, settings.mmSourceField ?? 'uid_local', 'mmSourceField')
+    const to = this.#column(table, settings.mmTargetField ?? 'uid_foreign', 'mmTargetField')
+    const sorting = settings.mmSortingField
+      ? this.#column(table, settings.mmSortingField, 'mmSortingField')
+      : findColumn(table, 'sorting')
+    const match = this.#match(table)
+    if (!reference || !targetColumn || !from || !to) return undefined
+    const storage = { kind: 'junction', targetColumn, table, from, to, match } as const
+    return { target, reference, storage, order: sorting ? [linkTerm(sorting)] : [] }
+  }
+
+  #sourceField(): Reference | undefined {
+    const { owner, fieldName, settings } = this.#source
+    const name = settings.sourceField ?? snakeCase(fieldName)
+    if (!owner.table) return { column: undefined, properties: [name, camelCase(name), fieldName] }
+    const column = settings.sourceField
+      ? findColumn(owner.table, name)
+      : columnOfField(owner.table, fieldName)
+    if (!column) return this.#fail(noSuchColumn(owner.table, name), 'sourceField')
+    return { column, properties: [...propertiesOf(owner, column), fieldName] }
+  }
+
+  #ownKey(name?: string): Reference | undefined {
+    const { owner } = this.#source
+    if (!owner.table) {
+      return { column: undefined, properties: name ? [name, camelCase(name)] : ['uid', 'id'] }
+    }
+    const column = name
+      ? this.#column(owner.table, name, 'referencedField')
+      : this.#key(owner.table)
+    return column && { column, properties: propertiesOf(owner, column) }
+  }
+
+  #referenced(table: MappedTable): Column | undefined {
+    const name = this.#source.settings.referencedField
+    return name ? this.#column(table, name, 'referencedField') : this.#key(table)
+  }
+
+  #key(table: MappedTable): Column | undefined {
+    return table.key.length === 1 ? table.key[0] : this.#fail(noSingleKey(table))
+  }
+
+  #match(table: MappedTable): Match[] {
+    return Object.entries(this.#source.settings.match ?? {}).flatMap(([name, setting]) => {
+      const column = this.#column(table, name, 'match', name)
+      const value = column && encodeStored(column, setting)
+      if (column && value !== undefined) return [{ column, value }]
+      if (column) this.#fail(`The column "${name}" cannot hold "${setting}"`, 'match', name)
+      return []
+    })
+  }
+
+  #column(table: MappedTable, name: string, ...path: string[]): Column | undefined {
+    return findColumn(table, name) ?? this.#fail(noSuchColumn(table, name), ...path)
+  }
+
+  #missing(key: string): undefined {
+    const { owner, fieldName, settings } = this.#source
+    return this.#fail(
+      `Relation ${owner.type.name}.${fieldName} with storageType=${settings.storageType} is missing ${key} configuration`,
+    )
+  }
+
+  #fail(message: string, ...path: string[]): undefined {
+    this.hasFailed = true
+    this.#problems.warn(message, this.#source.at(...path))
+    return undefined
+  }
+}
+
+/** The properties under which a row of this entity may carry a column's value. */
+export function propertiesOf(entity: Entity, column: Column): string[] {
+  const fields = [...entity.fields.values()].filter((field) => field.column === column)
+  return [...new Set([column.name, camelCase(column.name), ...fields.map(({ name }) => name)])]
+}

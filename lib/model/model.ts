@@ -1,0 +1,147 @@
+import type { GraphQLField, GraphQLObjectType, GraphQLSchema } from 'graphql'
+import type { Place } from '../config/problems.js'
+import type { Column, Table } from '../database/catalog.js'
+import type { ColumnView, Value } from '../values/column-view.js'
+import type { Decoder } from '../values/decode.js'
+import type { Tables } from './tables.js'
+
+export type FieldDefinition = GraphQLField<unknown, unknown>
+
+/** SDL, YAML and the database's catalog, held against each other once at start-up. */
+export interface Model {
+  readonly schema: GraphQLSchema
+  readonly tables: Tables
+  /** The mapped root fields. Null marks one that a mistake has put out of use. */
+  readonly roots: ReadonlyMap<string, CollectionField | null>
+  /** By type name. For a type that is mapped to several tables, the first. */
+  readonly entities: ReadonlyMap<string, Entity>
+  readonly gaps: readonly Gap[]
+}
+
+/** A field with nothing behind it, which is a mistake unless the host gives it a resolver. */
+export interface Gap {
+  readonly typeName: string
+  readonly fieldName: string
+  readonly message: string
+  readonly place: Place
+}
+
+export interface MappedTable extends Table {
+  /** Empty if the table has none. */
+  readonly key: readonly Column[]
+  /** The `columns` setting. */
+  readonly columnNames: Readonly<Record<string, string>>
+}
+
+/** An object type together with the table that its rows come from, if there is one. */
+export interface Entity {
+  readonly type: GraphQLObjectType
+  readonly table: MappedTable | undefined
+  readonly fields: ReadonlyMap<string, ColumnField>
+  readonly relations: ReadonlyMap<string, Relation>
+  /** For each relation, what its field returns. */
+  readonly collections: ReadonlyMap<string, RelationField>
+}
+
+export interface TableEntity extends Entity {
+  readonly table: MappedTable
+}
+
+export interface ColumnField extends ColumnView {
+  readonly name: string
+  readonly isScalar: boolean
+  readonly decode: Decoder
+}
+
+export interface Relation {
+  readonly target: TableEntity
+  readonly reference: Reference
+  readonly storage: Storage
+  /** The stored order, without the key that breaks its ties. */
+  readonly order: readonly OrderTerm[]
+}
+
+/** The value on a row by which its related rows are found: a key, or a list of keys. */
+export interface Reference {
+  /** Missing where the type has no table. */
+  readonly column: Column | undefined
+  /** Where a row from a custom resolver may carry it. */
+  readonly properties: readonly string[]
+}
+
+export type Storage = DirectStorage | ListStorage | JunctionStorage
+
+/** `uid` and `foreignKey`: a column of the target equals the reference. */
+export interface DirectStorage {
+  readonly kind: 'direct'
+  readonly targetColumn: Column
+  /** Whether `targetColumn` names one row at most, so that a join adds none. */
+  readonly isUnique: boolean
+  readonly match: readonly Match[]
+}
+
+/** `commaSeparated`: the reference lists values of a column of the target. */
+export interface ListStorage {
+  readonly kind: 'list'
+  readonly targetColumn: Column
+}
+
+/** `mmTable`: junction rows lead from the reference to a column of the target. */
+export interface JunctionStorage {
+  readonly kind: 'junction'
+  readonly targetColumn: Column
+  readonly table: MappedTable
+  readonly from: Column
+  readonly to: Column
+  readonly match: readonly Match[]
+}
+
+/** A fixed value that a column must have for its row to belong to the relation. */
+export interface Match {
+  readonly column: Column
+  readonly value: Value
+}
+
+export interface OrderTerm extends ColumnView {
+  /** Tells this term from others in a cursor. */
+  readonly name: string
+  /** Whether the column belongs to the junction row or list entry, rather than to the target. */
+  readonly isOnLink: boolean
+  readonly isDescending: boolean
+  readonly isNullable: boolean
+}
+
+export type Shape = 'record' | 'list' | 'connection'
+
+/** A way to ask for rows. */
+export interface Collection {
+  readonly shape: Shape
+  readonly entity: TableEntity
+  readonly relation: Relation | undefined
+  readonly filters: FilterInputs
+  readonly takesOrderBy: boolean
+}
+
+export interface RelatedCollection extends Collection {
+  readonly relation: Relation
+}
+
+/** A field that returns rows: a mapped root field or a relation. */
+export interface CollectionField extends Collection {
+  readonly definition: FieldDefinition
+}
+
+export type RelationField = CollectionField & RelatedCollection
+
+/** What each argument, or each field of an input type, filters by. */
+export type FilterInputs = ReadonlyMap<string, FilterInput>
+
+export type FilterInput =
+  /** Takes a value, a list of values or, with `hasOperators`, an input such as `IntFilter`. */
+  | { readonly kind: 'column'; readonly view: ColumnView; readonly hasOperators: boolean }
+  /** Some related row passes `filter`. */
+  | { readonly kind: 'relation'; readonly relation: Relation; readonly filter: FilterInput }
+  /** Takes an input type whose fields are filters, or a list of those. */
+  | { readonly kind: 'and' | 'or' | 'not'; readonly filters: FilterInputs }
+  /** Names no column, which was reported at start-up. */
+  | { readonly kind: 'unusable' }

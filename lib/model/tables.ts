@@ -1,0 +1,112 @@
+import type { LoadedConfig } from '../config/load-config.js'
+import { suggest, type Place, type Problems } from '../config/problems.js'
+import type { TableConfig } from '../config/types.js'
+import type { Catalog, Column, Table } from '../database/catalog.js'
+import { own, remember, toArray } from '../objects.js'
+import type { MappedTable } from './model.js'
+import { snakeCase, withoutCaseOrUnderscores } from './names.js'
+
+/** An entry of the `tables` setting, with the name that it was written under. */
+export interface TableSettings extends TableConfig {
+  readonly name: string
+}
+
+/** The database's tables with the `tables` setting applied. */
+export class Tables {
+  readonly catalog: Catalog
+  readonly #settings = new Map<string, TableSettings>()
+  readonly #mapped = new Map<Table, MappedTable>()
+  readonly #config: LoadedConfig
+  readonly #problems: Problems
+
+  constructor(catalog: Catalog, config: LoadedConfig, problems: Problems) {
+    this.catalog = catalog
+    this.#config = config
+    this.#problems = problems
+
+    for (const [name, settings] of Object.entries(config.settings.tables ?? {})) {
+      const table = catalog.find(name)
+      const place = config.at('tables', name)
+      if (!table) {
+        // If the name is misspelt, the table that was meant would go unguarded.
+        problems.add(settings.behaviors ? 'error' : 'warning', this.#noSuchTable(name), place)
+      } else if (this.#settings.has(table.reference)) {
+        problems.error(`The table "${table.reference}" has two entries`, place)
+      } else {
+        this.#settings.set(table.reference, { ...settings, name })
+        this.find(name)
+      }
+    }
+  }
+
+  find(name: string): MappedTable | undefined {
+    const table = this.catalog.find(name)
+    return table && remember(this.#mapped, table, () => this.#map(table))
+  }
+
+  /** Like `find`, but reports a table that is missing. */
+  require(name: string, place: Place): MappedTable | undefined {
+    const table = this.find(name)
+    if (!table) this.#problems.warn(this.#noSuchTable(name), place)
+    return table
+  }
+
+  /** The tables that have been asked for so far. */
+  get used(): MappedTable[] {
+    return [...this.#mapped.values()]
+  }
+
+  settingsOf(table: Table): TableSettings | undefined {
+    return this.#settings.get(table.reference)
+  }
+
+  #noSuchTable(name: string): string {
+    return `The database has no table "${name}"${suggest(name, this.catalog.names)}`
+  }
+
+  #map(table: Table): MappedTable {
+    const { name = table.reference, primaryKey, columns = {} } = this.settingsOf(table) ?? {}
+    const require = (column: string, ...path: string[]): Column | undefined => {
+      const found = findColumn(table, column)
+      const place = this.#config.at('tables', name, ...path)
+      if (!found) this.#problems.warn(noSuchColumn(table, column), place)
+      return found
+    }
+
+    for (const [field, column] of Object.entries(columns)) require(column, 'columns', field)
+    const keyNames = toArray(primaryKey ?? (table.columns.has('uid') ? 'uid' : table.primaryKey))
+    const key = keyNames.map((column) => require(column, 'primaryKey'))
+    return {
+      ...table,
+      key: key.every((column) => column !== undefined) ? key : [],
+      columnNames: columns,
+    }
+  }
+}
+
+/** The column that a setting names: exactly, or ignoring case and underscores. */
+export function findColumn(table: Table, name: string): Column | undefined {
+  const exact = table.columns.get(name)
+  if (exact) return exact
+  const loose = withoutCaseOrUnderscores(name)
+  const matches = [...table.columns.values()].filter(
+    (column) => withoutCaseOrUnderscores(column.name) === loose,
+  )
+  return matches.length === 1 ? matches[0] : undefined
+}
+
+/** The column behind a field or an argument. */
+export function columnOfField(table: MappedTable, fieldName: string): Column | undefined {
+  const configured = own(table.columnNames, fieldName)
+  if (configured !== undefined) return findColumn(table, configured)
+  return table.columns.get(snakeCase(fieldName)) ?? findColumn(table, fieldName)
+}
+
+export function noSuchColumn(table: Table, name: string): string {
+  return `The table "${table.reference}" has no column "${name}"${suggest(name, table.columns.keys())}`
+}
+
+export function noSingleKey(table: MappedTable): string {
+  const trouble = table.key.length === 0 ? 'no key' : 'a key of several columns'
+  return `The table "${table.reference}" has ${trouble}. Name one in tables.${table.reference}.primaryKey`
+}

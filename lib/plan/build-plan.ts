@@ -1,0 +1,124 @@
+import {
+  getNamedType,
+  print,
+  type FieldNode,
+  type GraphQLObjectType,
+  type GraphQLResolveInfo,
+} from 'graphql'
+// The executor's own function, so that fragments and directives mean the same to the plan.
+import { collectSubfields } from 'graphql/execution/collectFields.js'
+import type { CollectionField, ColumnField, FieldDefinition, TableEntity } from '../model/model.js'
+import { emptyValueOf } from '../model/shape.js'
+import { remember } from '../objects.js'
+import type { ConnectionPart, Plan, RelationPlan, Selection } from './plan.js'
+
+/** The nodes that merge into one key of the response. */
+type Occurrence = readonly FieldNode[]
+
+type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>
+
+const slots = new WeakMap<FieldNode, string>()
+
+/** Aliases of one relation share a slot, and so a statement, if their arguments read the same. */
+export function slotOf(node: FieldNode): string {
+  return (
+    slots.get(node) ??
+    remember(slots, node, () => `@${node.name.value}(${node.arguments?.map(print).join() ?? ''})`)
+  )
+}
+
+export function isSlot(property: string): boolean {
+  return property.startsWith('@')
+}
+
+export class PlanBuilder {
+  /** How many fields it has looked at, as a measure of the plan's size. */
+  fieldCount = 0
+  readonly #operation: Operation
+  readonly #hasHostResolver: (field: FieldDefinition) => boolean
+
+  constructor(operation: Operation, hasHostResolver: (field: FieldDefinition) => boolean) {
+    this.#operation = operation
+    this.#hasHostResolver = hasHostResolver
+  }
+
+  plan<Source extends CollectionField>(
+    collection: Source,
+    occurrences: Occurrence[],
+  ): Plan<Source> {
+    const { entity, shape, definition } = collection
+    const parts = new Set<ConnectionPart>()
+    if (shape !== 'connection') {
+      const selection = this.#selection(entity, occurrences)
+      return { collection, selection, parts, copies: occurrences.length }
+    }
+
+    const connectionType = this.#liveType(getNamedType(definition.type).name)
+    const rows: Occurrence[] = []
+    let copies = 0
+    for (const [field, nodes] of this.#subfields(connectionType, occurrences)) {
+      if (field.name === 'pageInfo' || field.name === 'totalCount') parts.add(field.name)
+      if (field.name === 'nodes') {
+        parts.add('nodes')
+        rows.push(nodes)
+        copies++
+      }
+      if (field.name === 'edges') {
+        parts.add('edges')
+        const edgeType = this.#liveType(getNamedType(field.type).name)
+        const before = rows.length
+        for (const [{ name }, edgeNodes] of this.#subfields(edgeType, [nodes])) {
+          if (name === 'node') rows.push(edgeNodes)
+          else parts.add('cursor')
+        }
+        copies += Math.max(1, rows.length - before)
+      }
+    }
+    return { collection, selection: this.#selection(entity, rows), parts, copies }
+  }
+
+  #selection(entity: TableEntity, occurrences: Occurrence[]): Selection {
+    const fields = new Set<ColumnField>()
+    const blanks = new Map<string, unknown>()
+    const related = new Map<string, Occurrence[]>()
+    let isExposed = false
+
+    for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
+      const column = entity.fields.get(field.name)
+      if (this.#hasHostResolver(field)) isExposed = true
+      else if (column) fields.add(column)
+      else if (entity.collections.has(field.name))
+        remember(related, slotOf(nodes[0]!), (): Occurrence[] => []).push(nodes)
+      else blanks.set(field.name, emptyValueOf(field.type))
+    }
+
+    const relations = [...related].map(([slot, group]): RelationPlan => {
+      const node = group[0]![0]!
+      return { ...this.plan(entity.collections.get(node.name.value)!, group), slot, node }
+    })
+    // There is no telling which fields a resolver of the host reads.
+    const needed = isExposed ? entity.fields.values() : fields
+    return { entity, fields: [...needed], blanks: [...blanks], relations, isExposed }
+  }
+
+  *#subfields(
+    type: GraphQLObjectType,
+    occurrences: Occurrence[],
+  ): Generator<[FieldDefinition, Occurrence]> {
+    const { schema, fragments, variableValues } = this.#operation
+    for (const occurrence of occurrences) {
+      const subfields = collectSubfields(schema, fragments, variableValues, type, occurrence)
+      for (const nodes of subfields.values()) {
+        this.fieldCount++
+        // `__typename` has no definition.
+        const field = type.getFields()[nodes[0]!.name.value]
+        if (field) yield [field, nodes]
+      }
+    }
+  }
+
+  /** The host may have extended or replaced the schema since the model was built. */
+  #liveType(name: string): GraphQLObjectType {
+    return this.#operation.schema.getType(name) as GraphQLObjectType
+  }
+}

@@ -1,0 +1,96 @@
+import { inputError } from '../errors.js'
+import type { Collection, ColumnField } from '../model/model.js'
+import type { Condition } from './condition.js'
+import { decodeCursor } from './cursor.js'
+import { parseOrder, type Order } from './order.js'
+import { FilterParser, describeCondition, type Arguments } from './parse-filters.js'
+
+/** One request's arguments for a collection, checked and split into structure and values. */
+export interface Criteria {
+  readonly condition: Condition
+  readonly order: Order
+  readonly page: Page | undefined
+  readonly sortBy: ColumnField | undefined
+  readonly values: readonly unknown[]
+  /** Equal for criteria that differ in their values alone. */
+  readonly structure: string
+}
+
+export interface Page {
+  readonly size: number
+  /** Whether the page is counted from the end. */
+  readonly isBackward: boolean
+  /** With both `first` and `last`: how many rows to keep from the page's end. */
+  readonly keepLast: number | undefined
+  readonly after: Bound | undefined
+  readonly before: Bound | undefined
+  /** The index of the value that limits the statement. */
+  readonly limit: number
+}
+
+/** A cursor's position: for each term an index into the values, or null for NULL. */
+export type Bound = readonly (number | null)[]
+
+export interface CriteriaSettings {
+  readonly defaultLimit: number
+  readonly maxLimit: number
+  readonly canSort: boolean
+}
+
+export function parseCriteria(
+  collection: Collection,
+  args: Arguments,
+  settings: CriteriaSettings,
+): Criteria {
+  const parser = new FilterParser()
+  const condition = parser.parse(collection.filters, args)
+  const order = parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined)
+  const page =
+    collection.shape === 'connection' ? parsePage(args, order, parser, settings) : undefined
+  const field =
+    typeof args.sortBy === 'string' ? collection.entity.fields.get(args.sortBy) : undefined
+  const sortBy = settings.canSort && field?.isScalar ? field : undefined
+
+  let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name}`
+  if (page) structure += ` ${page.isBackward} ${describe(page.after)} ${describe(page.before)}`
+  return { condition, order, page, sortBy, values: parser.values, structure }
+}
+
+function parsePage(
+  args: Arguments,
+  order: Order,
+  parser: FilterParser,
+  { defaultLimit, maxLimit }: CriteriaSettings,
+): Page {
+  const boundOf = (name: string): Bound | undefined =>
+    args[name] === undefined || args[name] === null
+      ? undefined
+      : decodeCursor(order, name, args[name]).map((value) =>
+          value === null ? null : parser.add(value),
+        )
+
+  const first = sizeOf('first', args.first)
+  const last = sizeOf('last', args.last)
+  const after = boundOf('after')
+  const before = boundOf('before')
+  const size = Math.min(first ?? last ?? defaultLimit, maxLimit)
+  return {
+    size,
+    isBackward: first === undefined && (last !== undefined || (!!before && !after)),
+    keepLast: first === undefined ? undefined : last,
+    after,
+    before,
+    // The row beyond the page tells whether there is another page.
+    limit: parser.add(size + 1),
+  }
+}
+
+function sizeOf(name: string, value: unknown): number | undefined {
+  if (value === undefined || value === null) return undefined
+  if (typeof value === 'number' && Number.isInteger(value) && value >= 0) return value
+  throw inputError(`The argument "${name}" must be 0 or more, but is ${JSON.stringify(value)}`)
+}
+
+function describe(bound: Bound | undefined): string {
+  return bound ? `[${bound.join()}]` : ''
+}

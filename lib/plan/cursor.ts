@@ -1,0 +1,48 @@
+import { inputError } from '../errors.js'
+import type { Value } from '../values/column-view.js'
+import { encode } from '../values/encode.js'
+import type { Order } from './order.js'
+
+/** A row's place in an order: its value for each term. */
+export type Position = readonly (Value | null)[]
+
+// Clients store cursors, so both formats are fixed. The first is TypoGraph's.
+const KEY_PREFIX = 'cursor:'
+const ORDER_PREFIX = 'keyset:'
+
+export function encodeCursor(order: Order, position: Position): string {
+  const text =
+    order.name === ''
+      ? `${KEY_PREFIX}${position[0]}`
+      : `${ORDER_PREFIX}${JSON.stringify([order.name, ...position])}`
+  return Buffer.from(text).toString('base64')
+}
+
+/** `argument` names the cursor in errors. */
+export function decodeCursor(order: Order, argument: string, cursor: unknown): Position {
+  const [name, ...values] = (typeof cursor === 'string' && readCursor(cursor)) || []
+  if (typeof name === 'string' && name !== order.name) {
+    throw inputError(`The cursor in "${argument}" belongs to another order`)
+  }
+  const position = order.terms.map((term, index) =>
+    values[index] === null && term.isNullable ? null : encode(term, values[index]),
+  )
+  if (name !== order.name || values.length !== position.length || position.includes(undefined)) {
+    throw inputError(`The cursor in "${argument}" is not valid`)
+  }
+  return position as Position
+}
+
+/** The order's name, then the position. */
+function readCursor(cursor: string): unknown[] | undefined {
+  const text = Buffer.from(cursor, 'base64').toString()
+  // Node skips what is not base64, which would turn a damaged cursor into another valid one.
+  if (Buffer.from(text).toString('base64') !== cursor) return undefined
+  if (text.startsWith(KEY_PREFIX)) return ['', text.slice(KEY_PREFIX.length)]
+  if (!text.startsWith(`${ORDER_PREFIX}[`)) return undefined
+  try {
+    return JSON.parse(text.slice(ORDER_PREFIX.length)) as unknown[]
+  } catch {
+    return undefined
+  }
+}

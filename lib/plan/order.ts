@@ -1,0 +1,50 @@
+import { suggest } from '../config/problems.js'
+import { inputError } from '../errors.js'
+import type { Collection, OrderTerm } from '../model/model.js'
+import { findOrderTerm, keyTerm, scalarFieldNames } from '../model/order-terms.js'
+import { remember, toArray } from '../objects.js'
+
+/** A total order of a collection's rows. */
+export interface Order {
+  readonly terms: readonly OrderTerm[]
+  /** Equal for equal orders. Empty for the order of a key of one column. */
+  readonly name: string
+}
+
+const storedOrders = new WeakMap<Collection, Order>()
+
+export function parseOrder(collection: Collection, orderBy: unknown): Order {
+  const { entity, relation } = collection
+  const stored = relation?.order ?? []
+  const entries = toArray(orderBy).filter((entry) => entry !== null)
+  if (entries.length === 0) {
+    return remember(storedOrders, collection, () =>
+      toOrder([...stored, ...entity.table.key.map(keyTerm)]),
+    )
+  }
+
+  const terms = entries.map(String).map((entry) => {
+    const term = findOrderTerm(entity, entry)
+    if (term)
+      return entity.table.key.includes(term.column)
+        ? { ...term, isNullable: term.as === 'unixTime' }
+        : term
+    const name = entry.slice(0, 100)
+    const nearest = suggest(name, scalarFieldNames(entity))
+    throw inputError(`Cannot order by "${name}": ${entity.type.name} has no such field${nearest}`)
+  })
+  // A junction table may link one row twice, and then only the position tells the two apart.
+  const position = stored.filter(({ isOnLink }) => isOnLink)
+  return toOrder([...terms, ...entity.table.key.map(keyTerm), ...position])
+}
+
+function toOrder(allTerms: readonly OrderTerm[]): Order {
+  const terms: OrderTerm[] = []
+  for (const term of allTerms) {
+    const repeats = ({ column, as, isOnLink }: OrderTerm): boolean =>
+      column === term.column && as === term.as && isOnLink === term.isOnLink
+    if (!terms.some(repeats)) terms.push(term)
+  }
+  const name = terms.map((term) => `${term.isDescending ? '-' : ''}${term.name}`).join()
+  return { terms, name: name === '#key' ? '' : name }
+}

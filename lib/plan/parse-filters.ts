@@ -1,0 +1,148 @@
+import { inputError } from '../errors.js'
+import { TEXT_SEARCHES } from '../model/build-filters.js'
+import type { FilterInput, FilterInputs } from '../model/model.js'
+import { isObject, own, toArray } from '../objects.js'
+import type { ColumnView } from '../values/column-view.js'
+import { encode, type Rounding } from '../values/encode.js'
+import {
+  ALWAYS,
+  NEVER,
+  not,
+  type Comparison,
+  type Condition,
+  type TextSearch,
+} from './condition.js'
+import { idOf } from './identity.js'
+
+export type Arguments = Readonly<Record<string, unknown>>
+
+/** Each bound's SQL operator, and the way to round it that keeps its meaning. */
+const BOUNDS: Record<string, [Comparison, Rounding]> = {
+  lt: ['<', 'up'],
+  lte: ['<=', 'down'],
+  gt: ['>', 'down'],
+  gte: ['>=', 'up'],
+}
+
+/** Splits filter arguments into a condition and the values that it refers to. */
+export class FilterParser {
+  readonly values: unknown[] = []
+
+  /** Every filter that is given must hold. */
+  parse(filters: FilterInputs, input: Arguments): Condition {
+    const conditions: Condition[] = []
+    for (const [name, filter] of filters) {
+      const value = own(input, name)
+      if (value !== undefined) conditions.push(this.#filter(name, filter, value))
+    }
+    return conditions.length === 1 ? conditions[0]! : { kind: 'and', conditions }
+  }
+
+  add(value: unknown): number {
+    return this.values.push(value) - 1
+  }
+
+  #filter(name: string, filter: FilterInput, value: unknown): Condition {
+    switch (filter.kind) {
+      case 'unusable':
+        return NEVER
+      case 'column':
+        return this.#column(name, filter.view, filter.hasOperators, value)
+      case 'relation':
+        return this.#relation(name, filter, value)
+      default: {
+        if (value === null) return ALWAYS
+        const conditions = toArray(value)
+          .filter(isObject)
+          .map((input) => this.parse(filter.filters, input))
+        if (filter.kind === 'not') return not({ kind: 'or', conditions })
+        return { kind: filter.kind, conditions }
+      }
+    }
+  }
+
+  #relation(name: string, input: FilterInput & { kind: 'relation' }, value: unknown): Condition {
+    const { relation, filter } = input
+    const related = (condition: Condition): Condition => ({ kind: 'related', relation, condition })
+    if (value === null) return not(related(ALWAYS))
+    if (filter.kind === 'column' && isObject(value) && value.isNull === true) {
+      // A related row's key is never null: the question is whether there is such a row.
+      const { isNull, ...others } = value
+      const isAlone = isNull && Object.values(others).every((other) => other === undefined)
+      return isAlone ? not(related(ALWAYS)) : NEVER
+    }
+    return related(this.#filter(name, filter, value))
+  }
+
+  #column(name: string, view: ColumnView, hasOperators: boolean, value: unknown): Condition {
+    if (Array.isArray(value)) {
+      if (!hasOperators) return this.#operator(name, view, 'in', value)
+      return { kind: 'or', conditions: value.map((item) => this.#column(name, view, true, item)) }
+    }
+    if (!hasOperators || !isObject(value)) return this.#operator(name, view, 'eq', value)
+    const conditions = Object.entries(value)
+      .filter(([, operand]) => operand !== undefined)
+      .map(([operator, operand]) => this.#operator(name, view, operator, operand))
+    return { kind: 'and', conditions }
+  }
+
+  #operator(name: string, view: ColumnView, operator: string, operand: unknown): Condition {
+    const isNull: Condition = { kind: 'isNull', view }
+    if (operand === null) {
+      if (operator === 'eq' || operator === 'ne') return operator === 'eq' ? isNull : not(isNull)
+      throw inputError(`The operator "${operator}" of the filter "${name}" must not be null`)
+    }
+    switch (operator) {
+      case 'isNull':
+        return operand ? isNull : not(isNull)
+      case 'eq':
+        // A value that the column cannot hold is bound as NULL, which equals nothing.
+        return { kind: 'compare', view, operator: '=', value: this.add(encode(view, operand)) }
+      case 'ne':
+      case 'notIn':
+        return { kind: 'notIn', view, value: this.#list(view, operand) }
+      case 'in': {
+        const isIn: Condition = { kind: 'in', view, value: this.#list(view, operand) }
+        return toArray<unknown>(operand).includes(null)
+          ? { kind: 'or', conditions: [isIn, isNull] }
+          : isIn
+      }
+    }
+    if (isTextSearch(operator)) {
+      const text = typeof operand === 'string' && !operand.includes('\0') ? operand : undefined
+      return { kind: operator, view, value: this.add(text) }
+    }
+    const [comparison, rounding] = BOUNDS[operator]!
+    const bound = encode(view, operand, rounding)
+    if (bound === undefined) {
+      throw inputError(`The filter "${name}" cannot be compared with ${JSON.stringify(operand)}`)
+    }
+    return { kind: 'compare', view, operator: comparison, value: this.add(bound) }
+  }
+
+  #list(view: ColumnView, operand: unknown): number {
+    const values = toArray(operand).map((item) => encode(view, item))
+    return this.add(values.filter((value) => value !== undefined))
+  }
+}
+
+function isTextSearch(operator: string): operator is TextSearch {
+  return (TEXT_SEARCHES as readonly string[]).includes(operator)
+}
+
+/** Equal for conditions that give the same SQL. */
+export function describeCondition(condition: Condition): string {
+  switch (condition.kind) {
+    case 'and':
+    case 'or':
+      return `${condition.kind}(${condition.conditions.map(describeCondition).join()})`
+    case 'not':
+      return `not(${describeCondition(condition.condition)})`
+    case 'related':
+      return `related${idOf(condition.relation)}(${describeCondition(condition.condition)})`
+    case 'compare':
+      return `${idOf(condition.view)}${condition.operator}`
+    default:
+      return `${idOf(condition.view)}${condition.kind}`
+  }
+}

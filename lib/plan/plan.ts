@@ -1,0 +1,32 @@
+import type { FieldNode } from 'graphql'
+import type { Collection, ColumnField, RelationField, TableEntity } from '../model/model.js'
+
+/** What to fetch for a field that returns rows. It never depends on a request's values. */
+export interface Plan<Source extends Collection = Collection> {
+  readonly collection: Source
+  readonly selection: Selection
+  /** The parts of a connection that are selected. Empty for lists and records. */
+  readonly parts: ReadonlySet<ConnectionPart>
+  /** How many times each row appears in the response, through aliases. */
+  readonly copies: number
+}
+
+export type ConnectionPart = 'edges' | 'cursor' | 'nodes' | 'pageInfo' | 'totalCount'
+
+/** What to put on each row. */
+export interface Selection {
+  readonly entity: TableEntity
+  readonly fields: readonly ColumnField[]
+  /** Selected fields that have no column, with the value that they give. */
+  readonly blanks: readonly (readonly [name: string, value: unknown])[]
+  readonly relations: readonly RelationPlan[]
+  /** Whether the host's resolvers see the row, which then also carries its key and references. */
+  readonly isExposed: boolean
+}
+
+export interface RelationPlan extends Plan<RelationField> {
+  /** The property that carries the result on the parent row. */
+  readonly slot: string
+  /** Holds the arguments. */
+  readonly node: FieldNode
+}

@@ -1,0 +1,77 @@
+import type { FastifyBaseLogger } from 'fastify'
+import { AttachedBehaviors } from '../behaviors/attached-behaviors.js'
+import type { LoadedConfig } from '../config/load-config.js'
+import type { Problems } from '../config/problems.js'
+import type { Comparator } from '../context.js'
+import type { Database } from '../database/database.js'
+import type { FieldDefinition, Model } from '../model/model.js'
+import type { CriteriaSettings } from '../plan/criteria.js'
+import { PlanCache } from '../plan/plan-cache.js'
+import { StatementCache } from '../sql/statement-cache.js'
+import type { Registries } from './registries.js'
+
+export interface RuntimeParts {
+  readonly config: LoadedConfig
+  readonly model: Model
+  readonly database: Database
+  readonly registries: Registries
+  readonly log: FastifyBaseLogger
+}
+
+/** What all requests to one registration of the plugin share. */
+export class Runtime implements RuntimeParts, CriteriaSettings {
+  readonly config: LoadedConfig
+  readonly model: Model
+  readonly database: Database
+  readonly registries: Registries
+  readonly log: FastifyBaseLogger
+  readonly defaultLimit: number
+  readonly maxLimit: number
+  readonly behaviors: AttachedBehaviors
+  readonly plans: PlanCache
+  readonly statements: StatementCache
+  /** The field resolvers that the plugin installed. */
+  readonly ownResolvers = new WeakSet<object>()
+
+  constructor({ config, model, database, registries, log }: RuntimeParts) {
+    this.config = config
+    this.model = model
+    this.database = database
+    this.registries = registries
+    this.log = log
+    this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
+    this.maxLimit = config.settings.pagination?.maxLimit ?? 100
+    this.behaviors = new AttachedBehaviors({
+      registry: registries.behaviors,
+      tables: model.tables,
+      config,
+      dialect: database.dialect,
+    })
+    this.plans = new PlanCache((field) => this.hasHostResolver(field))
+    this.statements = new StatementCache(database, this.behaviors.of)
+  }
+
+  /** Closes the registries, and forgets whatever a query made from them before that. */
+  seal(problems: Problems): void {
+    const { resolvers, transformers, comparators, behaviors } = this.registries
+    for (const registry of [resolvers, transformers, comparators, behaviors]) registry.close()
+    this.behaviors.attachAll(problems)
+    this.plans.clear()
+    this.statements.clear()
+  }
+
+  /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
+  hasHostResolver({ resolve }: FieldDefinition): boolean {
+    return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  get comparator(): Comparator | undefined {
+    const { comparators } = this.registries
+    const name = this.config.settings.sorting?.comparator ?? comparators.registeredNames.at(-1)
+    return name === undefined ? undefined : comparators.get(name)
+  }
+
+  get canSort(): boolean {
+    return this.comparator !== undefined
+  }
+}

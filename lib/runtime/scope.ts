@@ -1,0 +1,56 @@
+import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import type { MercuriusContext } from 'mercurius'
+import type { RequestContext } from '../context.js'
+import { boundRowCondition } from '../sql/row-condition.js'
+import { SqlWriter } from '../sql/sql-writer.js'
+import type { Runtime } from './runtime.js'
+
+export type Variables = Readonly<Record<string, unknown>>
+
+/** The state of one operation. */
+export class Scope {
+  readonly runtime: Runtime
+  readonly variables: Variables
+  readonly request: FastifyRequest | undefined
+  readonly log: FastifyBaseLogger
+  readonly #graphql: MercuriusContext | undefined
+  readonly #startedAt = Date.now()
+  #context: RequestContext | undefined
+
+  constructor(runtime: Runtime, graphql: MercuriusContext | undefined, variables: Variables) {
+    this.runtime = runtime
+    this.variables = variables
+    this.#graphql = graphql
+    // Whatever its type says, there is no reply under `app.graphql(...)`.
+    this.request = graphql?.reply?.request
+    this.log = this.request?.log ?? runtime.log
+  }
+
+  get context(): RequestContext {
+    return (this.#context ??= {
+      db: this.runtime.database.db,
+      request: this.request,
+      log: this.log,
+      now: new Date(this.#startedAt),
+      graphql: this.#graphql,
+      rowCondition: async (name, alias) => {
+        const { model, database, behaviors } = this.runtime
+        const table = model.tables.find(name)
+        if (!table) throw new Error(`The database has no table "${name}"`)
+        const writer = new SqlWriter(database.dialect, behaviors.of)
+        return boundRowCondition(writer, table, alias ?? table.name, this.context)
+      },
+    })
+  }
+}
+
+const kScope = Symbol('typograph.scope')
+
+/** The scope of the operation that a resolver is part of. */
+export function scopeOf(runtime: Runtime, context: unknown, variables: Variables): Scope {
+  const holder = context as MercuriusContext & { [kScope]?: Scope }
+  // A context can outlive an operation, as in a subscription. The variables object cannot.
+  if (holder[kScope]?.variables !== variables)
+    holder[kScope] = new Scope(runtime, holder, variables)
+  return holder[kScope]
+}

@@ -1,0 +1,82 @@
+import { sql } from 'kysely'
+import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.js'
+import type { Value } from '../values/column-view.js'
+import type { Sql } from './parameter.js'
+import { relatedRows } from './relations.js'
+import { allOf, anyOf, columnSql, type SqlWriter } from './sql-writer.js'
+import { operandOf, zeroIsNull } from './views.js'
+
+const PATTERNS: Record<TextSearch, (text: string) => string> = {
+  contains: (text) => `%${text}%`,
+  startsWith: (text) => `${text}%`,
+  endsWith: (text) => `%${text}`,
+}
+
+/** The SQL for a condition on the row `alias`. */
+export function conditionSql(writer: SqlWriter, condition: Condition, alias: string): Sql<boolean> {
+  switch (condition.kind) {
+    case 'and':
+    case 'or': {
+      const parts = condition.conditions.map((part) => conditionSql(writer, part, alias))
+      return condition.kind === 'and' ? allOf(parts) : anyOf(parts)
+    }
+    case 'not': {
+      const inner = conditionSql(writer, condition.condition, alias)
+      // A comparison with NULL is unknown, and plain NOT would drop such rows from both sides.
+      const isKnown = ['related', 'isNull'].includes(condition.condition.kind)
+      return isKnown ? sql`not (${inner})` : sql`(${inner}) is not true`
+    }
+    case 'related': {
+      const related = relatedRows(writer, condition.relation, alias)
+      const inner = conditionSql(writer, condition.condition, related.alias)
+      return sql`exists (select 1 from ${related.from} where ${allOf([...related.conditions, inner])})`
+    }
+    default:
+      return columnConditionSql(writer, condition, alias)
+  }
+}
+
+function columnConditionSql(
+  writer: SqlWriter,
+  condition: ColumnCondition,
+  alias: string,
+): Sql<boolean> {
+  const column = columnSql(alias, condition.view.column)
+  if (!condition.view.column.isArray) return test(writer, condition, column)
+  if (condition.kind === 'isNull') return sql`${column} is null`
+  // An array matches if one of its elements does, and passes `notIn` if none is in the list.
+  const isNegated = condition.kind === 'notIn'
+  const element = sql.id(writer.newAlias())
+  const inner = test(writer, isNegated ? { ...condition, kind: 'in' } : condition, element)
+  const exists = sql<boolean>`exists (select 1 from unnest(${column}) as ${element} where ${inner})`
+  return isNegated ? sql`(${column} is not null and not ${exists})` : exists
+}
+
+function test({ dialect }: SqlWriter, condition: ColumnCondition, column: Sql): Sql<boolean> {
+  const { view } = condition
+  const hasZero = zeroIsNull(view)
+  if (condition.kind === 'isNull') {
+    return hasZero ? sql`(${column} is null or ${column} = 0)` : sql`${column} is null`
+  }
+
+  const { operand, type } = operandOf(dialect, column, view)
+  const index = condition.value
+  const isIn = (): Sql<boolean> =>
+    dialect.isIn(operand, type, ({ values }) => values[index] as Value[])
+  let result: Sql<boolean>
+  if (condition.kind === 'compare') {
+    const value = dialect.value(type, ({ values }) => values[index] as Value | undefined)
+    result = sql`${operand} ${sql.raw(condition.operator)} ${value}`
+  } else if (condition.kind === 'in') {
+    result = isIn()
+  } else if (condition.kind === 'notIn') {
+    result = sql`(${column} is not null and (${isIn()}) is not true)`
+  } else {
+    const toPattern = PATTERNS[condition.kind]
+    result = dialect.isLike(dialect.asText(column), ({ values }) => {
+      const text = values[index] as string | undefined
+      return text === undefined ? undefined : toPattern(text.replace(/[!%_]/g, '!$&'))
+    })
+  }
+  return hasZero ? allOf([result, sql`${column} <> 0`]) : result
+}

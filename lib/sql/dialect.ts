@@ -1,0 +1,41 @@
+import type { Catalog, Column } from '../database/catalog.js'
+import type { AnyKysely } from '../database/database.js'
+import type { Value } from '../values/column-view.js'
+import type { ListEntry, Read, Sql } from './parameter.js'
+
+/** All that the statements need and the databases spell differently. */
+export interface SqlDialect {
+  readonly name: 'postgres' | 'mysql'
+  /** Whether `(a, b) > (x, y)` can use an index. */
+  readonly comparesRows: boolean
+
+  /** The tables that need no schema in their name, and those of `schemas`. */
+  readCatalog(db: AnyKysely, schemas: readonly string[] | 'all'): Promise<Catalog>
+  /** The column type for a key that the database counts up. */
+  readonly serialType: Sql
+  /** Lets such a key go on after rows that were inserted with keys of their own. */
+  continueSerial(db: AnyKysely, table: string, column: string): Promise<void>
+  /** Whether the database refused a value that a client sent. */
+  isInputError(error: unknown): boolean
+
+  /** Selects a column in a form that no driver setting or time zone can distort. */
+  read(expression: Sql, column: Column): Sql
+  /** A column in the form in which it is compared and ordered. */
+  operand(expression: Sql, column: Column): Sql
+  asText(expression: Sql): Sql
+  orderBy(operand: Sql, isDescending: boolean, nulls?: 'first' | 'last'): Sql
+
+  /** An encoded value to compare with the operand of `column`. Undefined is bound as NULL. */
+  value(column: Column, read: Read<Value | undefined>): Sql
+  isIn(operand: Sql, column: Column, read: Read<readonly Value[]>): Sql<boolean>
+  /** Like `isIn`, for lists of any length. */
+  isInBatch(operand: Sql, column: Column, read: Read<readonly Value[]>): Sql<boolean>
+  /** Matches a LIKE pattern that escapes with `!`, ignoring case. */
+  isLike(text: Sql, read: Read<string | undefined>): Sql<boolean>
+
+  /** Whether a comma list or an array has `entry`, a text, as a whole entry. */
+  listHas(list: Sql, column: Column, entry: Sql): Sql<boolean>
+  listHasAny(list: Sql, column: Column, read: Read<readonly string[]>): Sql<boolean>
+  /** A table with the columns `owner`, `position` and `key`, the last typed like `column`. */
+  entryTable(column: Column, read: Read<readonly ListEntry[]>): Sql
+}

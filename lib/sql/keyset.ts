@@ -1,0 +1,79 @@
+import { sql } from 'kysely'
+import type { Column } from '../database/catalog.js'
+import type { OrderTerm } from '../model/model.js'
+import type { Bound } from '../plan/criteria.js'
+import type { Value } from '../values/column-view.js'
+import type { SqlDialect } from './dialect.js'
+import type { Sql } from './parameter.js'
+import { allOf, anyOf, columnSql } from './sql-writer.js'
+import { operandOf, zeroIsNull } from './views.js'
+
+/** An order term as one statement sees it. */
+export interface TermSql {
+  readonly term: OrderTerm
+  /** The stored value, with NULL for whatever is ordered as NULL. */
+  readonly stored: Sql
+  readonly operand: Sql
+  readonly type: Column
+}
+
+export function termSql(dialect: SqlDialect, term: OrderTerm, alias: string): TermSql {
+  const column = columnSql(alias, term.column)
+  const stored = term.isNullable && zeroIsNull(term) ? sql`nullif(${column}, 0)` : column
+  return { term, stored, ...operandOf(dialect, stored, term) }
+}
+
+/** NULLs come last in either direction, and so first when a page is read from the end. */
+export function orderSql(dialect: SqlDialect, terms: readonly TermSql[], isReversed: boolean): Sql {
+  const nulls = isReversed ? 'first' : 'last'
+  return sql.join(
+    terms.map(({ term, operand }) =>
+      dialect.orderBy(
+        operand,
+        term.isDescending !== isReversed,
+        term.isNullable ? nulls : undefined,
+      ),
+    ),
+  )
+}
+
+/** The rows on one side of a cursor. */
+export function beyondSql(
+  dialect: SqlDialect,
+  terms: readonly TermSql[],
+  bound: Bound,
+  side: 'after' | 'before',
+): Sql<boolean> {
+  const steps = terms.map(({ term, operand, type }, position) => {
+    const index = bound[position] ?? null
+    return {
+      operand,
+      isNullable: term.isNullable,
+      operator: term.isDescending === (side === 'after') ? '<' : '>',
+      value: index === null ? null : dialect.value(type, ({ values }) => values[index] as Value),
+    }
+  })
+  const first = steps[0]!
+
+  const isUniform = steps.every((step) => !step.isNullable && step.operator === first.operator)
+  if (isUniform && (dialect.comparesRows || steps.length === 1)) {
+    const operands = sql.join(steps.map(({ operand }) => operand))
+    const values = sql.join(steps.map(({ value }) => value))
+    return sql`(${operands}) ${sql.raw(first.operator)} (${values})`
+  }
+
+  // Beyond in the first term, or level with it and beyond in the rest.
+  const beyond = steps.reduceRight<Sql<boolean> | undefined>((rest, step) => {
+    const { operand, operator, value } = step
+    const isNull = sql<boolean>`${operand} is null`
+    const ways: Sql<boolean>[] = []
+    if (value) ways.push(sql`${operand} ${sql.raw(operator)} ${value}`)
+    if (value && step.isNullable && side === 'after') ways.push(isNull)
+    if (!value && side === 'before') ways.push(sql`${operand} is not null`)
+    if (rest) ways.push(allOf([value ? sql`${operand} = ${value}` : isNull, rest]))
+    return anyOf(ways)
+  }, undefined)!
+  if (first.isNullable) return beyond
+  // Implied by the rest, but it is what lets an index start at the cursor.
+  return allOf([sql`${first.operand} ${sql.raw(first.operator)}= ${first.value}`, beyond])
+}

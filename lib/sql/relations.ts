@@ -1,0 +1,87 @@
+import { sql } from 'kysely'
+import { isNumeric, isWholeNumber, type Column } from '../database/catalog.js'
+import type { JunctionStorage, Match, Relation } from '../model/model.js'
+import type { SqlDialect } from './dialect.js'
+import type { Sql } from './parameter.js'
+import { allOf, anyOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+
+/** A column of a table that the statement mentions. */
+export type Located = readonly [alias: string, column: Column]
+
+/** Whether the database can compare two columns as they are, and so use their indexes. */
+export function areComparable(a: Column, b: Column): boolean {
+  if (a.isArray || b.isArray) return false
+  return (isWholeNumber(a) && isWholeNumber(b)) || (a.kind === b.kind && a.sqlType === b.sqlType)
+}
+
+/** A reference names a key. 0 and empty references name none, even if there is such a row. */
+export function refersTo(dialect: SqlDialect, reference: Located, key: Located): Sql<boolean> {
+  const [left, right] = [columnSql(...reference), columnSql(...key)]
+  const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
+    ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
+    : sql`${dialect.asText(left)} = ${dialect.asText(right)}`
+  return allOf([isEqual, ...isSet(reference)])
+}
+
+function isSet([alias, column]: Located): Sql<boolean>[] {
+  if (isNumeric(column)) return [sql`${columnSql(alias, column)} <> 0`]
+  return column.kind === 'text' ? [sql`${columnSql(alias, column)} not in ('', '0')`] : []
+}
+
+export function matches(
+  dialect: SqlDialect,
+  alias: string,
+  match: readonly Match[],
+): Sql<boolean>[] {
+  return match.map(({ column, value }) => {
+    const operand = dialect.operand(columnSql(alias, column), column)
+    return sql`${operand} = ${dialect.value(column, () => value)}`
+  })
+}
+
+/** Joins the junction rows that lead to a target row and that the request may see. */
+export function joinJunction(
+  writer: SqlWriter,
+  storage: JunctionStorage,
+  target: string,
+  link: string,
+): Sql {
+  const conditions = [
+    refersTo(writer.dialect, [link, storage.to], [target, storage.targetColumn]),
+    ...matches(writer.dialect, link, storage.match),
+    ...writer.rowConditions(storage.table, link),
+  ]
+  return sql`join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(conditions)}`
+}
+
+/** The visible rows that one row, `owner`, is related to: a FROM clause and its conditions. */
+export function relatedRows(
+  writer: SqlWriter,
+  relation: Relation,
+  owner: string,
+): { alias: string; from: Sql; conditions: Sql<boolean>[] } {
+  const { dialect } = writer
+  const { storage, target } = relation
+  const reference: Located = [owner, relation.reference.column!]
+  const alias = writer.newAlias()
+  const key: Located = [alias, storage.targetColumn]
+  const conditions = writer.rowConditions(target.table, alias)
+  let from = sql`${tableSql(target.table)} as ${sql.id(alias)}`
+
+  if (storage.kind === 'direct') {
+    conditions.unshift(refersTo(dialect, reference, key), ...matches(dialect, alias, storage.match))
+  } else if (storage.kind === 'junction') {
+    const link = writer.newAlias()
+    from = sql`${from} ${joinJunction(writer, storage, alias, link)}`
+    conditions.unshift(refersTo(dialect, [link, storage.from], reference))
+  } else {
+    const entry = dialect.asText(columnSql(...key))
+    const prefixed = sql`concat(${dialect.asText(sql.val(`${target.table.name}_`))}, ${entry})`
+    const entries = isWholeNumber(storage.targetColumn) ? [entry, prefixed] : [entry]
+    const isListed = entries.map((text) =>
+      dialect.listHas(columnSql(...reference), reference[1], text),
+    )
+    conditions.unshift(anyOf(isListed), ...isSet(key))
+  }
+  return { alias, from, conditions }
+}

@@ -1,0 +1,31 @@
+import { OperationNodeTransformer, type Expression, type SqlBool, type ValueNode } from 'kysely'
+import type { RequestContext } from '../context.js'
+import type { MappedTable } from '../model/model.js'
+import { bind, type Bindings } from './parameter.js'
+import { allOf, type SqlWriter } from './sql-writer.js'
+
+/** A table's row conditions with this request's values in them, for use in any Kysely query. */
+export async function boundRowCondition(
+  writer: SqlWriter,
+  table: MappedTable,
+  alias: string,
+  context: RequestContext,
+): Promise<Expression<SqlBool>> {
+  const node = allOf(writer.rowConditions(table, alias)).toOperationNode()
+  const lookups = await Promise.all(writer.lookups.map((lookup) => lookup(context)))
+  const bound = new Binder({ lookups, values: [], keys: [], entries: [] }).transformNode(node)
+  return { expressionType: undefined, toOperationNode: () => bound }
+}
+
+class Binder extends OperationNodeTransformer {
+  readonly #bindings: Bindings
+
+  constructor(bindings: Bindings) {
+    super()
+    this.#bindings = bindings
+  }
+
+  protected override transformValue(node: ValueNode): ValueNode {
+    return { ...node, value: bind(node.value, this.#bindings) }
+  }
+}

@@ -1,0 +1,104 @@
+import { sql } from 'kysely'
+import type { Column } from '../database/catalog.js'
+import type { RelationPlan, Selection } from '../plan/plan.js'
+import { referenceDecoder, type Decoder } from '../values/decode.js'
+import type { Sql } from './parameter.js'
+import { areComparable, relatedRows } from './relations.js'
+import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
+
+/** Past these, a to-one relation gets its own statement, well inside the databases' limits. */
+const MAX_JOINS = 12
+const MAX_COLUMNS = 500
+
+/** A column of the result and how to read it. */
+export interface Output<Result = unknown> {
+  readonly label: string
+  readonly decode: Decoder<Result>
+}
+
+/** How one record of the result becomes a row with the rows that were joined to it. */
+export interface RowLayout {
+  readonly selection: Selection
+  readonly properties: readonly (Output & { readonly name: string })[]
+  readonly joins: readonly { slot: string; keyLabel: string; layout: RowLayout }[]
+  /** Relations that take a statement of their own, and the reference that it needs. */
+  readonly batches: readonly { plan: RelationPlan; reference: Output }[]
+}
+
+/** The columns and joins of one statement. */
+export class SelectList {
+  readonly columns: Sql[] = []
+  readonly joins: Sql[] = []
+  readonly #writer: SqlWriter
+  readonly #labels = new Map<string, string>()
+
+  constructor(writer: SqlWriter) {
+    this.#writer = writer
+  }
+
+  /** Returns the label of the expression in the result. */
+  add(expression: Sql): string {
+    const label = `c${this.columns.length}`
+    this.columns.push(sql`${expression} as ${sql.id(label)}`)
+    return label
+  }
+
+  addColumn(alias: string, column: Column): string {
+    const key = `${alias}.${column.name}`
+    const label =
+      this.#labels.get(key) ?? this.add(this.#writer.dialect.read(columnSql(alias, column), column))
+    this.#labels.set(key, label)
+    return label
+  }
+
+  addRow(selection: Selection, alias: string): RowLayout {
+    const properties = selection.fields.map(({ name, column, decode }) => ({
+      name,
+      label: this.addColumn(alias, column),
+      decode,
+    }))
+    for (const column of selection.isExposed ? linkingColumns(selection) : []) {
+      properties.push({ name: column.name, ...this.#reference(alias, column) })
+    }
+
+    const joins = []
+    const batches = []
+    for (const plan of selection.relations) {
+      const { relation } = plan.collection
+      if (!this.#canJoin(plan)) {
+        batches.push({ plan, reference: this.#reference(alias, relation.reference.column!) })
+        continue
+      }
+      const related = relatedRows(this.#writer, relation, alias)
+      this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
+      const keyLabel = this.addColumn(related.alias, relation.storage.targetColumn)
+      joins.push({ slot: plan.slot, keyLabel, layout: this.addRow(plan.selection, related.alias) })
+    }
+    return { selection, properties, joins, batches }
+  }
+
+  #reference(alias: string, column: Column): Output {
+    return { label: this.addColumn(alias, column), decode: referenceDecoder(column) }
+  }
+
+  #canJoin({ collection, node, selection }: RelationPlan): boolean {
+    const { storage, reference } = collection.relation
+    return (
+      collection.shape === 'record' &&
+      storage.kind === 'direct' &&
+      storage.isUnique &&
+      areComparable(reference.column!, storage.targetColumn) &&
+      !node.arguments?.length &&
+      collection.definition.args.every(({ defaultValue }) => defaultValue === undefined) &&
+      this.joins.length < MAX_JOINS &&
+      this.columns.length + selection.fields.length < MAX_COLUMNS
+    )
+  }
+}
+
+/** The key and the references, as far as no field of the same name carries them. */
+function linkingColumns({ entity }: Selection): Column[] {
+  const references = [...entity.relations.values()].map(({ reference }) => reference.column!)
+  const columns = new Set([...entity.table.key, ...references])
+  return [...columns].filter(({ name }) => !entity.fields.has(name))
+}

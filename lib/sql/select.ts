@@ -1,0 +1,137 @@
+import { sql } from 'kysely'
+import type { Column } from '../database/catalog.js'
+import type { Collection, Storage } from '../model/model.js'
+import { LIST_POSITION } from '../model/order-terms.js'
+import type { Criteria } from '../plan/criteria.js'
+import type { Plan } from '../plan/plan.js'
+import type { Value } from '../values/column-view.js'
+import { storedDecoder, viewDecoder } from '../values/decode.js'
+import { identityOf } from '../values/references.js'
+import { conditionSql } from './conditions.js'
+import { beyondSql, orderSql, termSql, type TermSql } from './keyset.js'
+import { parameter, type Sql } from './parameter.js'
+import { joinJunction, matches, type Located } from './relations.js'
+import { SelectList, type Output, type RowLayout } from './select-list.js'
+import { allOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+
+const LIST_OWNER: Column = { ...LIST_POSITION, name: 'owner' }
+
+export interface RowsQuery {
+  readonly query: Sql
+  readonly layout: RowLayout
+  /** For a relation: which parent a record belongs to. */
+  readonly owner: Output<Value> | undefined
+  /** For cursors: the record's value for each order term. */
+  readonly position: readonly Output<Value | null>[]
+  readonly sortValue: Output<Value | null> | undefined
+}
+
+export interface CountQuery {
+  readonly query: Sql
+  readonly owner: Output<Value> | undefined
+  readonly countLabel: string
+}
+
+/** The rows of a root field, or the related rows of many parents at once. */
+export function selectRows(writer: SqlWriter, plan: Plan, criteria: Criteria): RowsQuery {
+  const { dialect } = writer
+  const { page, sortBy } = criteria
+  const { alias, link, from, conditions, owner } = sourceOf(writer, plan.collection, criteria)
+  const terms = criteria.order.terms.map((term) =>
+    termSql(dialect, term, term.isOnLink ? link : alias),
+  )
+  if (page?.after) conditions.push(beyondSql(dialect, terms, page.after, 'after'))
+  if (page?.before) conditions.push(beyondSql(dialect, terms, page.before, 'before'))
+
+  const list = new SelectList(writer)
+  const positionOf = ({ term, stored }: TermSql): Output<Value | null> => ({
+    label: term.isNullable
+      ? list.add(dialect.read(stored, term.column))
+      : list.addColumn(term.isOnLink ? link : alias, term.column),
+    decode: viewDecoder(term),
+  })
+  const outputs = {
+    layout: list.addRow(plan.selection, alias),
+    owner: owner && ownerOutput(list, owner),
+    position: page ? terms.map(positionOf) : [],
+    sortValue: sortBy && {
+      label: list.addColumn(alias, sortBy.column),
+      decode: viewDecoder(sortBy),
+    },
+  }
+  if (list.columns.length === 0) list.add(sql`1`)
+
+  const columns = sql.join(list.columns)
+  const rows = sql`from ${sql.join([from, ...list.joins], sql` `)} where ${allOf(conditions)}`
+  const order =
+    terms.length > 0 ? sql` order by ${orderSql(dialect, terms, page?.isBackward ?? false)}` : sql``
+  const pageLimit = page && parameter(({ values }) => values[page.limit])
+
+  let query = sql`select ${columns} ${rows}${order}`
+  if (owner && pageLimit) {
+    const place = sql`row_number() over (partition by ${columnSql(...owner)}${order}) as place`
+    query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place`
+  } else if (pageLimit) {
+    query = sql`${query} limit ${pageLimit}`
+  } else if (!owner && plan.collection.shape === 'record') {
+    query = sql`${query} limit 1`
+  }
+  return { query, ...outputs }
+}
+
+/** How many rows there are on all pages: one number, or one for each parent. */
+export function selectCount(writer: SqlWriter, plan: Plan, criteria: Criteria): CountQuery {
+  const { from, conditions, owner } = sourceOf(writer, plan.collection, criteria)
+  const list = new SelectList(writer)
+  const outputs = { countLabel: list.add(sql`count(*)`), owner: owner && ownerOutput(list, owner) }
+  const groups = owner ? sql` group by ${columnSql(...owner)}` : sql``
+  const query = sql`select ${sql.join(list.columns)} from ${from} where ${allOf(conditions)}${groups}`
+  return { query, ...outputs }
+}
+
+/** The column that is compared with the parents' references. */
+export function referencedColumn(storage: Storage): Column {
+  return storage.kind === 'junction' ? storage.from : storage.targetColumn
+}
+
+interface RowSource {
+  readonly alias: string
+  /** The alias of the junction table or of the list entries. */
+  readonly link: string
+  readonly from: Sql
+  readonly conditions: Sql<boolean>[]
+  readonly owner?: Located
+}
+
+function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria): RowSource {
+  const { dialect } = writer
+  const { table } = collection.entity
+  const [alias, link] = [writer.newAlias(), writer.newAlias()]
+  let from = sql`${tableSql(table)} as ${sql.id(alias)}`
+  const conditions = [
+    conditionSql(writer, criteria.condition, alias),
+    ...writer.rowConditions(table, alias),
+  ]
+  const storage = collection.relation?.storage
+  if (!storage) return { alias, link, from, conditions }
+
+  const column = referencedColumn(storage)
+  if (storage.kind === 'list') {
+    const entries = dialect.entryTable(column, (bindings) => bindings.entries)
+    const key = dialect.operand(columnSql(alias, column), column)
+    from = sql`${entries} as ${sql.id(link)} join ${from} on ${key} = ${sql.id(link, 'key')}`
+    return { alias, link, from, conditions, owner: [link, LIST_OWNER] }
+  }
+
+  if (storage.kind === 'junction') from = sql`${from} ${joinJunction(writer, storage, alias, link)}`
+  else conditions.push(...matches(dialect, alias, storage.match))
+  const owner: Located = [storage.kind === 'junction' ? link : alias, column]
+  const operand = dialect.operand(columnSql(...owner), column)
+  conditions.unshift(dialect.isInBatch(operand, column, ({ keys }) => keys))
+  return { alias, link, from, conditions, owner }
+}
+
+function ownerOutput(list: SelectList, [alias, column]: Located): Output<Value> {
+  const [decode, identity] = [storedDecoder(column), identityOf(column)]
+  return { label: list.addColumn(alias, column), decode: (raw) => identity(decode(raw)) }
+}

@@ -1,0 +1,101 @@
+import { isExpression, sql } from 'kysely'
+import type { Lookup, RowSql, TableBehavior } from '../behaviors/behavior.js'
+import type { Column, Table } from '../database/catalog.js'
+import type { MappedTable } from '../model/model.js'
+import { findColumn, noSuchColumn } from '../model/tables.js'
+import { toArray } from '../objects.js'
+import { encodeStored } from '../values/encode.js'
+import type { SqlDialect } from './dialect.js'
+import { parameter, type Read, type Sql } from './parameter.js'
+
+export type BehaviorsOf = (table: MappedTable) => readonly TableBehavior[]
+
+/** The state of one statement while it is written. */
+export class SqlWriter {
+  readonly dialect: SqlDialect
+  /** What must be looked up before each run. The results are the bindings' `lookups`. */
+  readonly lookups: Lookup[] = []
+  readonly #behaviorsOf: BehaviorsOf
+  #aliasCount = 0
+
+  constructor(dialect: SqlDialect, behaviorsOf: BehaviorsOf) {
+    this.dialect = dialect
+    this.#behaviorsOf = behaviorsOf
+  }
+
+  /** Short, so that no name in a query can run into the database's limit on identifiers. */
+  newAlias(): string {
+    return `t${this.#aliasCount++}`
+  }
+
+  /** What the table's behaviors ask of its rows. Every mention of a table goes through here. */
+  rowConditions(table: MappedTable, alias: string): Sql<boolean>[] {
+    return this.#behaviorsOf(table).flatMap(({ rowCondition }) => {
+      if (!rowCondition) return []
+      const condition: unknown = rowCondition(this.#rowSql(table, alias))
+      if (!isExpression(condition)) throw new Error('rowCondition must return a Kysely expression')
+      return [sql<boolean>`(${condition})`]
+    })
+  }
+
+  #rowSql(table: MappedTable, alias: string): RowSql {
+    const { dialect } = this
+    const find = (name: string): Column => {
+      const column = findColumn(table, name)
+      if (!column) throw new Error(noSuchColumn(table, name))
+      return column
+    }
+    const operand = (column: Column): Sql => dialect.operand(columnSql(alias, column), column)
+
+    return {
+      column: (name) => columnSql(alias, find(name)),
+      value: (lookup) => parameter(this.#reader(lookup)),
+      equals: (name, lookup) => {
+        const [column, read] = [find(name), this.#reader(lookup)]
+        const value = dialect.value(column, (bindings) => encodeStored(column, read(bindings)))
+        return sql`${operand(column)} = ${value}`
+      },
+      isIn: (name, lookup) => {
+        const [column, read] = [find(name), this.#reader(lookup)]
+        return dialect.isIn(operand(column), column, (bindings) =>
+          toArray(read(bindings)).flatMap((value) => encodeStored(column, value) ?? []),
+        )
+      },
+      listHasAny: (name, lookup) => {
+        const [column, read] = [find(name), this.#reader(lookup)]
+        return dialect.listHasAny(columnSql(alias, column), column, (bindings) =>
+          toArray(read(bindings) ?? undefined)
+            .map(String)
+            .filter((entry) => /^[^,\0]+$/.test(entry)),
+        )
+      },
+    }
+  }
+
+  #reader(lookup: Lookup): Read<unknown> {
+    if (typeof lookup !== 'function') {
+      throw new Error('A row condition takes its values as functions of the request context')
+    }
+    if (!this.lookups.includes(lookup)) this.lookups.push(lookup)
+    const index = this.lookups.indexOf(lookup)
+    return ({ lookups }) => lookups[index]
+  }
+}
+
+export function tableSql({ schema, name, reference }: Table): Sql {
+  return reference === name ? sql.id(name) : sql.id(schema, name)
+}
+
+export function columnSql(alias: string, { name }: Pick<Column, 'name'>): Sql {
+  return sql.id(alias, name)
+}
+
+export function allOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
+  if (conditions.length <= 1) return conditions[0] ?? sql`true`
+  return sql`(${sql.join(conditions, sql` and `)})`
+}
+
+export function anyOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
+  if (conditions.length <= 1) return conditions[0] ?? sql`false`
+  return sql`(${sql.join(conditions, sql` or `)})`
+}

@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto'
+import type { CompiledQuery } from 'kysely'
+import { LRUCache } from 'lru-cache'
+import type { Lookup } from '../behaviors/behavior.js'
+import type { Database } from '../database/database.js'
+import type { Criteria } from '../plan/criteria.js'
+import { idOf } from '../plan/identity.js'
+import type { Plan } from '../plan/plan.js'
+import type { Sql } from './parameter.js'
+import { selectCount, selectRows, type CountQuery, type RowsQuery } from './select.js'
+import { SqlWriter, type BehaviorsOf } from './sql-writer.js'
+
+/** Rough sizes in bytes. Kysely keeps a statement's syntax tree beside its text. */
+const CACHE_SIZE = 32 * 1024 * 1024
+const SIZE_PER_CHARACTER = 100
+
+export interface Statement {
+  /** Its parameters are `Parameter`s, or constants. */
+  readonly compiled: CompiledQuery
+  readonly lookups: readonly Lookup[]
+  /** Given on the second use: a statement that runs once is not worth preparing. */
+  name?: string
+}
+
+export type RowsStatement = Statement & Omit<RowsQuery, 'query'>
+export type CountStatement = Statement & Omit<CountQuery, 'query'>
+
+export class StatementCache {
+  readonly #statements = new LRUCache<string, Statement>({ max: 1000, maxSize: CACHE_SIZE })
+  readonly #database: Database
+  readonly #behaviorsOf: BehaviorsOf
+
+  constructor(database: Database, behaviorsOf: BehaviorsOf) {
+    this.#database = database
+    this.#behaviorsOf = behaviorsOf
+  }
+
+  rows(plan: Plan, criteria: Criteria): RowsStatement {
+    return this.#get(`${idOf(plan)} rows ${criteria.structure}`, selectRows, plan, criteria)
+  }
+
+  count(plan: Plan, criteria: Criteria): CountStatement {
+    return this.#get(`${idOf(plan)} count ${criteria.structure}`, selectCount, plan, criteria)
+  }
+
+  clear(): void {
+    this.#statements.clear()
+  }
+
+  #get<Query extends { query: Sql }>(
+    key: string,
+    write: (writer: SqlWriter, plan: Plan, criteria: Criteria) => Query,
+    plan: Plan,
+    criteria: Criteria,
+  ): Statement & Omit<Query, 'query'> {
+    const cached = this.#statements.get(key)
+    if (cached) {
+      cached.name ??= nameFor(cached.compiled.sql)
+      return cached as Statement & Omit<Query, 'query'>
+    }
+    const writer = new SqlWriter(this.#database.dialect, this.#behaviorsOf)
+    const { query, ...outputs } = write(writer, plan, criteria)
+    const compiled = query.compile(this.#database.plain)
+    const statement = { ...outputs, compiled, lookups: writer.lookups, name: undefined }
+    this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
+    return statement
+  }
+}
+
+/** From the text, so that behind a pooler a name can never run another process's statement. */
+function nameFor(sql: string): string {
+  return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
+}

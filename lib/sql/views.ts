@@ -1,0 +1,32 @@
+import { sql } from 'kysely'
+import { isNumeric, type Column } from '../database/catalog.js'
+import { TRUE_WORDS, type ColumnView } from '../values/column-view.js'
+import type { SqlDialect } from './dialect.js'
+import type { Sql } from './parameter.js'
+
+const FLAG: Column = {
+  name: '',
+  kind: 'boolean',
+  sqlType: 'boolean',
+  isArray: false,
+  isNullable: true,
+}
+
+/** A column as its GraphQL type sees it, and the column that values for it must fit. */
+export function operandOf(
+  dialect: SqlDialect,
+  expression: Sql,
+  { column, as }: ColumnView,
+): { operand: Sql; type: Column } {
+  if (as !== 'flag') return { operand: dialect.operand(expression, column), type: column }
+  const words = sql.join(TRUE_WORDS.map((word) => sql.lit(word)))
+  const operand = isNumeric(column)
+    ? sql`(${expression} <> 0)`
+    : sql`(lower(${dialect.asText(expression)}) in (${words}))`
+  return { operand, type: FLAG }
+}
+
+/** Whether clients see a stored 0 as null: Unix seconds, and MySQL's `0000-00-00`. */
+export function zeroIsNull({ column, as }: ColumnView): boolean {
+  return as === 'unixTime' || column.specialValues?.test('0000-00-00') === true
+}

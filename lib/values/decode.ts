@@ -1,0 +1,114 @@
+import {
+  getNamedType,
+  getNullableType,
+  isEnumType,
+  isLeafType,
+  isListType,
+  type GraphQLNamedType,
+  type GraphQLOutputType,
+} from 'graphql'
+import { isNumeric, isTemporal, type Column } from '../database/catalog.js'
+import { remember } from '../objects.js'
+import { TRUE_WORDS, matchName, viewOf, type ColumnView, type Value } from './column-view.js'
+import { formatMoment, formatUnixTime, parseMoment, toMoment } from './temporal.js'
+
+/** Turns what `SqlDialect.read` selected, if it is not NULL, into a value. */
+export type Decoder<Result = unknown> = (raw: unknown) => Result
+
+const ZERO_DATE = /^0000-|^\d{4}-00|^\d{4}-\d\d-00/
+
+/** The value as stored. It is what keys, cursors and `encode` work with. */
+export function storedDecoder({ kind }: Column): Decoder<Value> {
+  switch (kind) {
+    case 'integer':
+    case 'float':
+      return Number
+    case 'boolean':
+      return (raw) => raw === true || TRUE_WORDS.includes(String(raw))
+    case 'binary':
+      return (raw) => Buffer.from(String(raw).replace('\\x', ''), 'hex').toString('base64')
+    case 'date':
+      return String
+    case 'timestamp':
+    case 'instant':
+      return (raw) => {
+        const text = String(raw)
+        const unixTime = /^(\d+)(?:\.(\d+))?$/.exec(text)
+        const moment = unixTime ? toMoment(Number(unixTime[1]), unixTime[2]) : parseMoment(text)
+        return moment ? formatMoment(moment, kind) : text
+      }
+    default:
+      return String
+  }
+}
+
+/** A key, a comma list or an array of keys. */
+export function referenceDecoder(column: Column): Decoder {
+  return column.isArray ? parseJson : storedDecoder(column)
+}
+
+export function viewDecoder({ column, as }: ColumnView): Decoder<Value | null> {
+  if (as === 'unixTime') return (raw) => formatUnixTime(Number(raw), 'instant')
+  if (as === 'stored') return storedDecoder(column)
+  return isNumeric(column)
+    ? (raw) => Number(raw) !== 0
+    : (raw) => TRUE_WORDS.includes(String(raw).toLowerCase())
+}
+
+/** The value for a field of this type. A value that cannot be read becomes that field's error. */
+export function fieldDecoder(column: Column, type: GraphQLOutputType): Decoder {
+  const named = getNamedType(type)
+  const isList = isListType(getNullableType(type))
+
+  if (column.isArray) {
+    const decode = elementDecoder(column, named)
+    const walk = (item: unknown): unknown =>
+      Array.isArray(item) ? item.map(walk) : item === null ? null : decode(item)
+    return (raw) => walk(JSON.parse(String(raw)))
+  }
+  if (isList && column.kind === 'json') return parseJson
+  if (isList && column.kind === 'text') {
+    return (raw) => (/^\s*\[/.test(String(raw)) ? parseJson(raw) : splitList(String(raw)))
+  }
+  return elementDecoder(column, named)
+}
+
+function elementDecoder(column: Column, type: GraphQLNamedType): Decoder {
+  const view = viewOf(column, type.name)
+  const decode = viewDecoder(view)
+  const isText = type.name === 'String' || type.name === 'ID'
+
+  if (column.kind === 'json' && !isText) return parseJson
+  if (column.kind === 'text' && (type.name === 'JSON' || !isLeafType(type))) return parseJson
+  if (isTemporal(column) || view.as === 'unixTime') {
+    return (raw) => fitTime(decode(raw) as string | null, type.name)
+  }
+  if (isEnumType(type) && column.kind === 'enum') {
+    const names = type.getValues().map(({ name }) => name)
+    const known = new Map<unknown, unknown>()
+    return (raw) => remember(known, raw, () => matchName(String(raw), names) ?? raw)
+  }
+  if ((type.name === 'Int' || type.name === 'Float') && isNumeric(column)) return Number
+  return decode
+}
+
+function fitTime(text: string | null, typeName: string): string | null {
+  if (text === null || ZERO_DATE.test(text)) return null
+  if (typeName === 'Date') return text.replace(/T\S+/, '')
+  return typeName === 'DateTime' && text.length === 10 ? `${text}T00:00:00` : text
+}
+
+function parseJson(raw: unknown): unknown {
+  try {
+    return raw === '' ? null : JSON.parse(String(raw))
+  } catch {
+    return new Error('The stored value is not valid JSON')
+  }
+}
+
+export function splitList(list: string): string[] {
+  return list
+    .split(',')
+    .map((entry) => entry.trim())
+    .filter((entry) => entry !== '')
+}

@@ -1,0 +1,34 @@
+import { isWholeNumber, type Column, type Table } from '../database/catalog.js'
+import type { Value } from './column-view.js'
+import { splitList } from './decode.js'
+import { encodeStored } from './encode.js'
+
+/** The key that a reference names in `column`. Undefined for 0, empty and malformed references. */
+export function toKey(column: Column, reference: unknown): Value | undefined {
+  const key = encodeStored(column, reference)
+  return key === 0 || key === '0' || key === '' ? undefined : key
+}
+
+/** The keys in a comma list or array, in stored order and each once. */
+export function toKeys(table: Table, column: Column, reference: unknown): Value[] {
+  if (reference === null || reference === undefined) return []
+  const entries: unknown[] = Array.isArray(reference)
+    ? reference
+    : splitList((reference as Value).toString())
+  // Where a list may name several tables, TYPO3 writes `tt_content_12`.
+  const prefix = `${table.name}_`
+  const isPrefixed = (entry: unknown): entry is string =>
+    isWholeNumber(column) && typeof entry === 'string' && entry.startsWith(prefix)
+  const keys = entries.map((entry) =>
+    toKey(column, isPrefixed(entry) ? entry.slice(prefix.length) : entry),
+  )
+  return [...new Set(keys)].filter((key) => key !== undefined)
+}
+
+/** One form for all the keys that the database takes for equal, to group rows by. */
+export function identityOf(column: Column): (key: Value) => Value {
+  if (isWholeNumber(column)) return column.kind === 'integer' ? Number : String
+  if (column.kind === 'decimal') return (key) => String(key).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
+  if (column.ignoresCase) return (key) => String(key).toLowerCase().trimEnd()
+  return column.sqlType === 'bpchar' ? (key) => String(key).trimEnd() : String
+}

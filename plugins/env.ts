@@ -1,0 +1,41 @@
+import fastifyEnv from '@fastify/env'
+import type { FastifyInstance } from 'fastify'
+import { InvalidOptionsError, messageOf } from '../lib/errors.js'
+
+export interface Environment {
+  DATABASE_URL?: string
+  PORT?: number
+  HOST?: string
+  LOG_LEVEL?: string
+}
+
+const VARIABLES = {
+  DATABASE_URL: { type: 'string' },
+  PORT: { type: 'integer', minimum: 0, maximum: 65535 },
+  HOST: { type: 'string' },
+  LOG_LEVEL: { type: 'string', pattern: '^(fatal|error|warn|info|debug|trace|silent)$' },
+}
+
+/** Reads only the named variables, so that a host's own use of the others cannot stop the start. */
+export async function readEnvironment(
+  app: FastifyInstance,
+  names: readonly (keyof Environment)[],
+): Promise<Environment> {
+  // A variable that is set to nothing counts as unset.
+  const present = names.filter((name) => process.env[name])
+  const properties = Object.fromEntries(present.map((name) => [name, VARIABLES[name]]))
+  let environment: Environment = {}
+  // In a context of its own, because @fastify/env decorates the instance that it is given.
+  await app.register(async (context) => {
+    try {
+      await context.register(fastifyEnv, {
+        confKey: 'typographEnv',
+        schema: { type: 'object', properties },
+      })
+    } catch (error) {
+      throw new InvalidOptionsError(messageOf(error).replaceAll('env/', 'The variable '))
+    }
+    environment = context.getDecorator<Environment>('typographEnv')
+  })
+  return environment
+}

@@ -1,0 +1,68 @@
+import type { FastifyInstance } from 'fastify'
+import { Source } from 'graphql'
+import mercurius, { type MercuriusOptions } from 'mercurius'
+import { toArray } from '../lib/objects.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { installResolvers } from '../resolvers/install.js'
+import { errorFormatter } from './error-formatter.js'
+import { graphiql } from './graphiql.js'
+import { guardJit } from './jit-guard.js'
+
+export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
+  /** SDL to add to `schemaFiles`. */
+  schema?: string | string[]
+}
+
+/** Compile a query when it comes for the second time. */
+const JIT_THRESHOLD = 1
+
+/** Queries to keep. Mercurius holds up to twice as many, and a compiled one can be large. */
+const CACHED_QUERIES = 256
+
+export function hostSources({ schema }: MercuriusSettings = {}): Source[] {
+  return toArray(schema).map((sdl) => new Source(sdl, 'mercurius.schema'))
+}
+
+/** Registers Mercurius with our schema and resolvers. */
+export async function serveGraphql(
+  app: FastifyInstance,
+  runtime: Runtime,
+  options: { mercurius?: MercuriusSettings; prefix?: string },
+): Promise<void> {
+  const { path = '/graphql', jit = JIT_THRESHOLD, ...host } = options.mercurius ?? {}
+  const prefix = `${options.prefix ?? ''}${host.prefix ?? ''}`
+  const endpoint = `${prefix}${path}`.replace(/\/$/, '')
+  const ide = host.graphiql ?? host.ide
+  // Only Mercurius's page, which loads from the internet, takes GraphiQL plugins.
+  const needsMercuriusIde =
+    typeof ide === 'object' && ide.enabled !== false && !!ide.plugins?.length
+
+  await app.register(mercurius, {
+    cache: CACHED_QUERIES,
+    ...host,
+    jit,
+    schema: runtime.model.schema,
+    resolvers: installResolvers(runtime, host.resolvers ?? {}) as MercuriusOptions['resolvers'],
+    errorFormatter: errorFormatter(host.errorFormatter),
+    // Fastify serves the root of a prefix both with and without a final slash.
+    prefix: endpoint,
+    path: '/',
+    graphiql: needsMercuriusIde && ide,
+    ide: false,
+    additionalRouteOptions: {
+      // Mercurius's response schema would turn the indexes in an error's path into strings.
+      serializerCompiler: () => JSON.stringify,
+      ...host.additionalRouteOptions,
+    },
+  })
+  guardJit(app, jit)
+
+  const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)
+  if (!isIdeOn || host.routes === false || host.onlyPersisted) return
+  const url = `${app.prefix}${endpoint}`
+  if (needsMercuriusIde) {
+    app.get(`${prefix}/graphiql`, (_request, reply) => reply.redirect(`${url}/graphiql`))
+  } else {
+    await app.register(graphiql, { prefix, endpoint: url || '/', model: runtime.model })
+  }
+}

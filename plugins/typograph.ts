@@ -1,0 +1,84 @@
+import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import type { Behavior } from '../lib/behaviors/behavior.js'
+import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
+import { loadSchema } from '../lib/config/load-schema.js'
+import { Problems, formatProblem } from '../lib/config/problems.js'
+import type { Comparator, Resolver, Transformer } from '../lib/context.js'
+import type { AnyKysely, DatabaseSource } from '../lib/database/database.js'
+import { loadModel } from '../lib/model/load-model.js'
+import type { Registry } from '../lib/registry.js'
+import { checkRegistries } from '../lib/runtime/check-registries.js'
+import { createRegistries } from '../lib/runtime/registries.js'
+import { Runtime } from '../lib/runtime/runtime.js'
+import { builtIns } from './built-ins.js'
+import { connect } from './database.js'
+import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
+
+export interface TypographOptions extends ConfigSource, DatabaseSource {
+  /** Passed on to Mercurius. Its `schema` and `resolvers` add to ours. */
+  mercurius?: MercuriusSettings
+  /** Put before the paths of the GraphQL routes. */
+  prefix?: string
+}
+
+export interface Typograph {
+  readonly resolvers: Registry<Resolver>
+  readonly transformers: Registry<Transformer>
+  readonly comparators: Registry<Comparator>
+  readonly behaviors: Registry<Behavior>
+  readonly db: AnyKysely
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    typograph: Typograph
+  }
+}
+
+/** Sets the plugin up. Once the app is ready, `problems` holds all that is wrong. */
+export async function setUp(
+  app: FastifyInstance,
+  options: TypographOptions,
+  problems: Problems,
+): Promise<Runtime> {
+  const config = loadConfig(options, problems)
+  const schema = loadSchema(config, problems, hostSources(options.mercurius))
+  const database = await connect(app, options)
+  try {
+    const model = await loadModel({ schema, config, database }, problems)
+    const registries = createRegistries(builtIns(config, problems), (text) => problems.warn(text))
+    const runtime = new Runtime({ config, model, database, registries, log: app.log })
+
+    app.decorate('typograph', { ...registries, db: database.db })
+    await serveGraphql(app, runtime, options)
+    app.addHook('onReady', async () => {
+      runtime.seal(problems)
+      checkRegistries(runtime, app.graphql.schema, problems)
+    })
+    return runtime
+  } catch (error) {
+    // Few hosts close an app that failed to start, and an open pool keeps their process alive.
+    await database.close()
+    throw error
+  }
+}
+
+const plugin: FastifyPluginAsync<TypographOptions> = async (app, options) => {
+  const problems = new Problems()
+  const { config, database } = await setUp(app, options, problems)
+  app.addHook('onReady', async () => {
+    try {
+      problems.stopAt('error', ...(config.settings.strict ? (['warning'] as const) : []))
+    } catch (error) {
+      await database.close()
+      throw error
+    }
+    for (const problem of problems.of('warning')) {
+      const { file, line, key } = problem
+      app.log.warn({ file, line, key }, formatProblem(problem))
+    }
+  })
+}
+
+export const typograph = fastifyPlugin(plugin, { name: 'fastify-typograph', fastify: '5.x' })

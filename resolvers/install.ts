@@ -1,0 +1,91 @@
+import {
+  defaultFieldResolver,
+  getNamedType,
+  isLeafType,
+  isObjectType,
+  type GraphQLObjectType,
+} from 'graphql'
+import type { FieldDefinition } from '../lib/model/model.js'
+import { isObject, own } from '../lib/objects.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { relationResolver } from './relation.js'
+import { rootResolver, type FieldResolver } from './root.js'
+import { SuppliedRows } from './supplied-rows.js'
+import { withTransformer } from './transform.js'
+
+/** Mercurius's `resolvers` option. */
+export type HostResolvers = Record<string, unknown>
+
+/**
+ * Gives a resolver to each field that needs one; all others stay plain property reads.
+ * Returns what is left of the host's resolvers for Mercurius to install, such as scalars.
+ */
+export function installResolvers(runtime: Runtime, hostResolvers: HostResolvers): HostResolvers {
+  const { model, config } = runtime
+  const remaining = { ...hostResolvers }
+
+  for (const type of Object.values(model.schema.getTypeMap())) {
+    if (!isObjectType(type) || type.name.startsWith('__')) continue
+    const given = own(hostResolvers, type.name)
+    const hostFields = isObject(given) ? (remaining[type.name] = { ...given }) : undefined
+
+    for (const field of Object.values(type.getFields())) {
+      const transformer = own(own(config.settings.fieldTransforms, type.name), field.name)
+      const finish = (resolve: FieldResolver): FieldResolver =>
+        transformer === undefined ? resolve : withTransformer(runtime, transformer, resolve)
+
+      const hostResolver =
+        own(hostFields, field.name) ?? rootValueResolver(runtime, type, field, hostResolvers)
+      if (typeof hostResolver === 'function') {
+        field.resolve = finish(withSuppliedRows(runtime, field, hostResolver as FieldResolver))
+        delete hostFields?.[field.name]
+        continue
+      }
+      const resolve = ownResolver(runtime, type, field) ?? (transformer && defaultFieldResolver)
+      if (resolve) runtime.ownResolvers.add((field.resolve = finish(resolve)))
+    }
+  }
+  return remaining
+}
+
+function ownResolver(
+  runtime: Runtime,
+  type: GraphQLObjectType,
+  field: FieldDefinition,
+): FieldResolver | undefined {
+  const { schema, roots, entities } = runtime.model
+  if (type === schema.getQueryType()) return rootResolver(runtime, field, roots.get(field.name))
+  if (type === schema.getMutationType()) return rootResolver(runtime, field, undefined)
+
+  const entity = entities.get(type.name)
+  if (!entity || entity.fields.has(field.name)) return undefined
+  const isConfigured = own(own(runtime.config.settings.relations, type.name), field.name)
+  const isRelation = isConfigured || (entity.table && !isLeafType(getNamedType(field.type)))
+  return isRelation ? relationResolver(runtime, entity, field) : undefined
+}
+
+/** Mercurius also takes root resolvers without their type, and calls them without a parent. */
+function rootValueResolver(
+  { model: { schema } }: Runtime,
+  type: GraphQLObjectType,
+  field: FieldDefinition,
+  hostResolvers: HostResolvers,
+): FieldResolver | undefined {
+  const isRoot = type === schema.getQueryType() || type === schema.getMutationType()
+  return isRoot && typeof own(hostResolvers, field.name) === 'function'
+    ? defaultFieldResolver
+    : undefined
+}
+
+function withSuppliedRows(
+  runtime: Runtime,
+  field: FieldDefinition,
+  resolve: FieldResolver,
+): FieldResolver {
+  if (isLeafType(getNamedType(field.type))) return resolve
+  return (source, args, context, info) =>
+    new SuppliedRows(runtime.model, info.schema).adopt(
+      resolve(source, args, context, info),
+      field.type,
+    )
+}

@@ -1,0 +1,34 @@
+import DataLoader from 'dataloader'
+import { fetchRelated } from '../lib/fetch/fetch.js'
+import { fetchReferences } from '../lib/fetch/references.js'
+import type { Row } from '../lib/fetch/row-reader.js'
+import type { Entity, RelatedCollection } from '../lib/model/model.js'
+import { remember } from '../lib/objects.js'
+import { idOf } from '../lib/plan/identity.js'
+import type { Arguments } from '../lib/plan/parse-filters.js'
+import type { Plan } from '../lib/plan/plan.js'
+import type { Scope } from '../lib/runtime/scope.js'
+
+export interface RelationRequest {
+  readonly entity: Entity
+  readonly plan: Plan<RelatedCollection>
+  readonly args: Arguments
+  readonly scope: Scope
+}
+
+type Loaders = Map<string, DataLoader<Row, unknown>>
+
+const loadersByScope = new WeakMap<Scope, Loaders>()
+
+/** Gathers the rows that ask for one relation, and fetches it for all of them as a plan would. */
+export function loadRelation(request: RelationRequest, row: Row): Promise<unknown> {
+  const { entity, plan, args, scope } = request
+  const loadAll = async (rows: readonly Row[]): Promise<unknown[]> => {
+    const references = await fetchReferences(entity, plan.collection.relation, rows, scope)
+    return fetchRelated(plan, args, references, scope)
+  }
+  const loaders = remember(loadersByScope, scope, (): Loaders => new Map())
+  // A plugin that wraps the resolver may give each row other arguments.
+  const key = `${idOf(plan)} ${JSON.stringify(args)}`
+  return remember(loaders, key, () => new DataLoader(loadAll, { cache: false })).load(row)
+}

@@ -1,0 +1,33 @@
+import type { GraphQLFieldResolver } from 'graphql'
+import { fetchRoot } from '../lib/fetch/fetch.js'
+import type { CollectionField, FieldDefinition } from '../lib/model/model.js'
+import { emptyValueOf } from '../lib/model/shape.js'
+import type { Arguments } from '../lib/plan/parse-filters.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { scopeOf } from '../lib/runtime/scope.js'
+import { reportError, reportFetchError } from './report-error.js'
+import { SuppliedRows } from './supplied-rows.js'
+
+export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
+
+/** A custom resolver if there is one, else the mapped table, else null. */
+export function rootResolver(
+  runtime: Runtime,
+  field: FieldDefinition,
+  collection: CollectionField | null | undefined,
+): FieldResolver {
+  return async (_root, args, context, info) => {
+    const scope = scopeOf(runtime, context, info.variableValues)
+    const custom = runtime.registries.resolvers.get(field.name)
+    try {
+      if (custom) {
+        const value: unknown = await custom(args, scope.context, info)
+        return new SuppliedRows(runtime.model, info.schema).adopt(value, field.type)
+      }
+      if (collection) return await fetchRoot(runtime.plans.get(collection, info), args, scope)
+    } catch (error) {
+      throw (custom ? reportError : reportFetchError)(error, scope, info)
+    }
+    return collection === null ? emptyValueOf(field.type) : null
+  }
+}

@@ -1,0 +1,38 @@
+import type { GraphQLResolveInfo } from 'graphql'
+import type { Transformer } from '../lib/context.js'
+import { isPromise } from '../lib/objects.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { scopeOf } from '../lib/runtime/scope.js'
+import type { FieldResolver } from './root.js'
+
+/** Passes what `resolve` gives through a transformer. Whatever goes wrong leaves the raw value. */
+export function withTransformer(
+  runtime: Runtime,
+  name: string,
+  resolve: FieldResolver,
+): FieldResolver {
+  function transform(value: unknown, context: unknown, info: GraphQLResolveInfo): unknown {
+    const transformer = runtime.registries.transformers.get(name)
+    const scope = scopeOf(runtime, context, info.variableValues)
+    if (!transformer || !scope.request || value instanceof Error) return value
+
+    const keepRaw = (error: unknown): unknown => {
+      const field = `${info.parentType.name}.${info.fieldName}`
+      scope.log.error({ err: error, field }, `The transformer "${name}" failed on ${field}`)
+      return value
+    }
+    try {
+      const result = transformer(value ?? null, scope.context as Parameters<Transformer>[1])
+      return isPromise(result) ? result.then(undefined, keepRaw) : result
+    } catch (error) {
+      return keepRaw(error)
+    }
+  }
+
+  return (source, args, context, info) => {
+    const value = resolve(source, args, context, info)
+    return isPromise(value)
+      ? value.then((settled) => transform(settled, context, info))
+      : transform(value, context, info)
+  }
+}

@@ -14,6 +14,7 @@ export default defineConfig(
     // Fastify tells plugins and hooks from callback-style ones by their being async.
     rules: { '@typescript-eslint/require-await': 'off' },
   },
+  { files: ['test/**/*.ts'], extends: [typescript.configs.disableTypeChecked] },
   { files: ['templates/graphiql/*.js'], languageOptions: { globals: globals.browser } },
   {
     files: ['lib/*/**/*.ts'],

@@ -4,9 +4,11 @@ import { canonicalErrors } from '../lib/operation/canonical-errors.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
 
-interface Operation {
+export interface Operation {
   readonly schema: GraphQLSchema
   readonly document: DocumentNode
+  /** Called when a null in a non-null field has cost the whole result. */
+  readonly onTotalNull: () => void
 }
 
 const kOperation = Symbol('typograph.operation')
@@ -26,6 +28,9 @@ export function errorFormatter(
     const operation = (context as Holder)[kOperation]
     if (!operation) return format(execution, context)
     const errors = canonicalErrors(operation.schema, operation.document, execution.errors)
+    if (execution.data === null && errors[0]?.message.startsWith('Cannot return null')) {
+      operation.onTotalNull()
+    }
     return format({ ...execution, errors }, context)
   }
 }

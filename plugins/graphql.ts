@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { Source } from 'graphql'
+import { Source, type ExecutionResult } from 'graphql'
 import mercurius, { type MercuriusOptions } from 'mercurius'
 import { toArray } from '../lib/objects.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
@@ -50,8 +50,7 @@ export async function serveGraphql(
     graphiql: needsMercuriusIde && ide,
     ide: false,
     additionalRouteOptions: {
-      // Mercurius's response schema would turn the indexes in an error's path into strings.
-      serializerCompiler: () => JSON.stringify,
+      serializerCompiler: () => serialize,
       ...host.additionalRouteOptions,
     },
   })
@@ -65,4 +64,10 @@ export async function serveGraphql(
   } else {
     await app.register(graphiql, { prefix, endpoint: url || '/', model: runtime.model })
   }
+}
+
+/** Mercurius's response schema would turn the indexes in an error's path into strings. */
+function serialize(result: ExecutionResult): string {
+  // The interpreter puts `errors` first, and the JIT `data`.
+  return JSON.stringify(result.errors ? { data: result.data, ...result } : result)
 }

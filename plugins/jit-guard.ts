@@ -1,10 +1,10 @@
 import createError from '@fastify/error'
 import type { FastifyInstance } from 'fastify'
-import { Kind, getVariableValues, type DocumentNode } from 'graphql'
+import { getOperationAST, getVariableValues, type DocumentNode, type GraphQLSchema } from 'graphql'
 import type { MercuriusOptions } from 'mercurius'
 import { remember } from '../lib/objects.js'
 import { isSafeToCompile } from '../lib/operation/jit-safety.js'
-import { rememberOperation } from './error-formatter.js'
+import { rememberOperation, type Operation } from './error-formatter.js'
 
 /** What Mercurius throws for a request that it does not execute. */
 export const ValidationError = createError(
@@ -13,25 +13,38 @@ export const ValidationError = createError(
   400,
 )
 
+class DocumentState implements Operation {
+  readonly schema: GraphQLSchema
+  readonly document: DocumentNode
+  isSafe: boolean
+  /** Counts down to the run for which Mercurius compiles. */
+  runsLeft: number
+
+  constructor(schema: GraphQLSchema, document: DocumentNode, threshold: number) {
+    this.schema = schema
+    this.document = document
+    this.isSafe = isSafeToCompile(schema, document)
+    this.runsLeft = threshold
+  }
+
+  /** The JIT then keeps one error only, and not always the one that graphql-js has reported. */
+  onTotalNull(): void {
+    if (this.runsLeft >= 0) this.isSafe = false
+  }
+}
+
 /** Makes sure that a request gets the same answer whether or not its query has been compiled. */
 export function guardJit(app: FastifyInstance, jit: MercuriusOptions['jit']): void {
-  const documents = new WeakMap<DocumentNode, { isSafe: boolean; runs: number }>()
-  const threshold = typeof jit === 'number' ? jit : -1
+  const states = new WeakMap<DocumentNode, DocumentState>()
+  const threshold = typeof jit === 'number' ? jit : 1
 
   app.graphql.addHook('preExecution', async (schema, document, context, variables) => {
-    rememberOperation(context, { schema, document })
-    const state = remember(documents, document, () => ({
-      isSafe: isSafeToCompile(schema, document),
-      runs: 0,
-    }))
+    const state = remember(states, document, () => new DocumentState(schema, document, threshold))
+    rememberOperation(context, state)
 
     // Mercurius leaves the variables unchecked whenever it is about to compile.
-    const operations = document.definitions.filter(
-      (node) => node.kind === Kind.OPERATION_DEFINITION,
-    )
-    const mayCompile = state.runs++ <= threshold || !state.isSafe
-    if (mayCompile && variables !== undefined && operations.length === 1) {
-      const definitions = operations[0]!.variableDefinitions ?? []
+    if ((state.runsLeft-- >= 0 || !state.isSafe) && variables !== undefined) {
+      const definitions = getOperationAST(document)?.variableDefinitions ?? []
       const { errors } = getVariableValues(schema, definitions, variables ?? {}, { maxErrors: 50 })
       if (errors) throw Object.assign(new ValidationError(), { errors })
     }

@@ -33,9 +33,8 @@ export function suppliedLeaf(
   if (Array.isArray(value)) return isOurs ? value.map((item) => suppliedLeaf(item, named)) : value
   if (typeof value === 'string' && field && !column?.isArray) {
     const isEncoded = named.name === 'JSON' || isListType(getNullableType(type))
-    // `pg` has decoded a JSON column already, and may have found a string in it.
-    const isText = column?.kind === 'text' || /^\s*[[{]/.test(value)
-    if (isEncoded) return isText ? field.decode(value) : value
+    // Drivers have decoded a JSON column already, and may have found a string in it.
+    if (isEncoded) return column?.kind === 'text' ? field.decode(value) : value
   }
   if (!isOurs) return value
 

@@ -23,7 +23,7 @@ import { placeOf, type Place, type Problems } from './problems.js'
 import { readText } from './read-text.js'
 import { schemaPath } from './schema-path.js'
 
-const SHIPPED_FILES = ['Pagination', 'Scalars']
+const SHIPPED_FILES = ['Pagination', 'Scalars', 'Filters']
 
 /** Builds the schema from `schemaFiles`. Each is parsed alone, so that errors name it. */
 export function loadSchema(

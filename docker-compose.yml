@@ -1,0 +1,21 @@
+# Databases for development. `docker compose up -d --wait`, then copy .env.example to .env.
+services:
+  postgres:
+    image: postgres:17
+    environment:
+      POSTGRES_USER: typograph
+      POSTGRES_PASSWORD: typograph
+      POSTGRES_DB: typograph
+    ports:
+      - 127.0.0.1:5432:5432
+    volumes:
+      - postgres:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, because the server that sets the database up listens on the socket only.
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=typograph]
+      interval: 2s
+      timeout: 3s
+      retries: 30
+
+volumes:
+  postgres:

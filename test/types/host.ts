@@ -1,0 +1,26 @@
+// Compiled against the installed package by scripts/check-package.js.
+import Fastify from 'fastify'
+import typograph, { PreparedPostgresDialect, type Behavior } from 'fastify-typograph'
+import { Kysely } from 'kysely'
+
+const db = new Kysely<{ expert: { uid: number } }>({
+  dialect: new PreparedPostgresDialect({ connectionString: process.env.DATABASE_URL }),
+})
+
+const tenant: Behavior = () => ({
+  rowCondition: (row) => row.equals('tenant', ({ request }) => request?.headers['x-tenant']),
+})
+
+const app = Fastify()
+await app.register(typograph, { db, configFile: 'config.yaml', mercurius: { graphiql: true } })
+await app.register(async (app) => {
+  app.typograph.resolvers.register('some', (args: { uid: number }, { db }, info) =>
+    db.selectFrom(info.fieldName).selectAll().where('uid', '=', args.uid).execute(),
+  )
+  app.typograph.transformers.register('path', (value: string, { request }) => request.url + value)
+  app.typograph.comparators.register('german', new Intl.Collator('de').compare)
+  app.typograph.behaviors.register('tenant', tenant)
+  // @ts-expect-error A comparator returns a number.
+  app.typograph.comparators.register('wrong', (a) => a)
+})
+await app.graphql('{ __typename }')

@@ -60,7 +60,7 @@ function toText(value: unknown): string | undefined {
       return String(value)
     default:
       if (value instanceof Date) return value.toJSON() ?? undefined
-      return Buffer.isBuffer(value) ? value.toString('base64') : undefined
+      return value instanceof Uint8Array ? Buffer.from(value).toString('base64') : undefined
   }
 }
 

@@ -17,5 +17,25 @@ services:
       timeout: 3s
       retries: 30
 
+  # `docker compose --profile mariadb up -d --wait`
+  mariadb:
+    profiles: [mariadb]
+    image: mariadb:10.11
+    environment:
+      MARIADB_USER: typograph
+      MARIADB_PASSWORD: typograph
+      MARIADB_DATABASE: typograph
+      MARIADB_ROOT_PASSWORD: typograph
+    ports:
+      - 127.0.0.1:3306:3306
+    volumes:
+      - mariadb:/var/lib/mysql
+    healthcheck:
+      test: [CMD, healthcheck.sh, --connect, --innodb_initialized]
+      interval: 2s
+      timeout: 3s
+      retries: 30
+
 volumes:
   postgres:
+  mariadb:

@@ -1,6 +1,6 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import type { GraphQLResolveInfo } from 'graphql'
-import type { Expression, SqlBool } from 'kysely'
+import type { Expression, RawBuilder, SqlBool } from 'kysely'
 import type { MercuriusContext } from 'mercurius'
 import type { AnyKysely } from './database/database.js'
 
@@ -16,6 +16,8 @@ export interface RequestContext {
   readonly graphql: MercuriusContext | undefined
   /** What the behaviors of a table ask of its rows, for the `where` of a query of your own. */
   readonly rowCondition: (table: string, alias?: string) => Promise<Expression<SqlBool>>
+  /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */
+  readonly execute: <Row>(query: RawBuilder<unknown>) => Promise<Row[]>
 }
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- The user's SDL decides these types. */

@@ -23,7 +23,12 @@ export function inputError(message: string): GraphQLError {
 export function messageOf(error: unknown): string {
   // Node reports a host with several addresses as an AggregateError without a message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0])
-  return error instanceof Error ? error.message : String(error)
+  const message = (error as { message?: unknown } | null | undefined)?.message
+  return typeof message === 'string' ? message : String(error)
+}
+
+export function toError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(messageOf(thrown))
 }
 
 export function codeOf(error: unknown): string | undefined {

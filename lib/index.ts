@@ -9,6 +9,7 @@ export type {
   RowSql,
   TableBehavior,
 } from './behaviors/behavior.js'
+export { enableFields, type EnableFieldsOptions } from './behaviors/enable-fields.js'
 export type { RelationConfig, TableConfig, TypographConfig } from './config/types.js'
 export type { Comparator, RequestContext, Resolver, Transformer } from './context.js'
 export type { Column } from './database/catalog.js'

@@ -1,13 +1,25 @@
+import { enableFields, type EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
 import type { LoadedConfig } from '../lib/config/load-config.js'
 import type { Problems } from '../lib/config/problems.js'
 import { localeComparator } from '../lib/fetch/sort.js'
+import type { Model } from '../lib/model/model.js'
 import type { BuiltIns } from '../lib/runtime/registries.js'
+import { typolinks } from '../transformers/typolinks/typolinks.js'
 
 const DEFAULT_LOCALE = 'en'
 
 /** What the registries hold before the host adds to them. */
-export function builtIns(config: LoadedConfig, problems: Problems): BuiltIns {
-  return { comparators: { locale: localeComparator(localeOf(config, problems)) } }
+export function builtIns(
+  config: LoadedConfig,
+  model: Model,
+  options: EnableFieldsOptions,
+  problems: Problems,
+): BuiltIns {
+  return {
+    comparators: { locale: localeComparator(localeOf(config, problems)) },
+    transformers: { typolinks: typolinks(config, model.tables, problems) },
+    behaviors: { enableFields: enableFields(options) },
+  }
 }
 
 function localeOf({ settings, at }: LoadedConfig, problems: Problems): string {

@@ -13,7 +13,7 @@ const VARIABLES = {
   DATABASE_URL: { type: 'string' },
   PORT: { type: 'integer', minimum: 0, maximum: 65535 },
   HOST: { type: 'string' },
-  LOG_LEVEL: { type: 'string', pattern: '^(fatal|error|warn|info|debug|trace|silent)$' },
+  LOG_LEVEL: { type: 'string' },
 }
 
 /** Reads only the named variables, so that a host's own use of the others cannot stop the start. */

@@ -43,7 +43,7 @@ export async function serveGraphql(
     jit,
     schema: runtime.model.schema,
     resolvers: installResolvers(runtime, host.resolvers ?? {}) as MercuriusOptions['resolvers'],
-    errorFormatter: errorFormatter(host.errorFormatter),
+    errorFormatter: errorFormatter(runtime, host.errorFormatter),
     // Fastify serves the root of a prefix both with and without a final slash.
     prefix: endpoint,
     path: '/',

@@ -1,6 +1,7 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { Behavior } from '../lib/behaviors/behavior.js'
+import type { EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem } from '../lib/config/problems.js'
@@ -15,7 +16,7 @@ import { builtIns } from './built-ins.js'
 import { connect } from './database.js'
 import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
 
-export interface TypographOptions extends ConfigSource, DatabaseSource {
+export interface TypographOptions extends ConfigSource, DatabaseSource, EnableFieldsOptions {
   /** Passed on to Mercurius. Its `schema` and `resolvers` add to ours. */
   mercurius?: MercuriusSettings
   /** Put before the paths of the GraphQL routes. */
@@ -47,7 +48,9 @@ export async function setUp(
   const database = await connect(app, options)
   try {
     const model = await loadModel({ schema, config, database }, problems)
-    const registries = createRegistries(builtIns(config, problems), (text) => problems.warn(text))
+    const registries = createRegistries(builtIns(config, model, options, problems), (text) =>
+      problems.warn(text),
+    )
     const runtime = new Runtime({ config, model, database, registries, log: app.log })
 
     app.decorate('typograph', { ...registries, db: database.db })

@@ -6,6 +6,7 @@ import {
   type GraphQLObjectType,
 } from 'graphql'
 import type { FieldDefinition } from '../lib/model/model.js'
+import { toError } from '../lib/errors.js'
 import { isObject, own } from '../lib/objects.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { relationResolver } from './relation.js'
@@ -84,7 +85,7 @@ function withSuppliedRows(
 ): FieldResolver {
   if (isLeafType(getNamedType(field.type))) return resolve
   return (source, args, context, info) =>
-    new SuppliedRows(runtime.model, info.schema).adopt(
+    new SuppliedRows(runtime.model, info.schema, toError).adopt(
       resolve(source, args, context, info),
       field.type,
     )

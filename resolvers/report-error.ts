@@ -1,12 +1,12 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
-import { codeOf, messageOf } from '../lib/errors.js'
-import { databaseError } from '../lib/fetch/run.js'
+import { databaseError, isFromDatabase } from '../lib/database/database-error.js'
+import { messageOf } from '../lib/errors.js'
 import { isObject } from '../lib/objects.js'
 import type { Scope } from '../lib/runtime/scope.js'
 
 /** Logs what the host's code threw, and returns it as an error with a code. */
 export function reportError(error: unknown, scope: Scope, info: GraphQLResolveInfo): GraphQLError {
-  if (isFromDatabase(error)) return databaseError(error, scope)
+  if (isFromDatabase(error)) return databaseError(error, scope.runtime.database.dialect, scope.log)
   const field = `${info.parentType.name}.${info.fieldName}`
   scope.log.error({ err: error, field }, `Resolving ${field} failed`)
   const { extensions, statusCode } = isObject(error) ? error : ({} as Record<string, unknown>)
@@ -22,11 +22,4 @@ export function reportError(error: unknown, scope: Scope, info: GraphQLResolveIn
 export function reportFetchError(error: unknown, scope: Scope, info: GraphQLResolveInfo): Error {
   const isReported = error instanceof GraphQLError && typeof error.extensions.code === 'string'
   return isReported ? error : reportError(error, scope, info)
-}
-
-/** A driver's message can hold SQL, table names and addresses. */
-function isFromDatabase(error: unknown): boolean {
-  if (!isObject(error)) return false
-  const isPostgres = 'severity' in error && codeOf(error)?.length === 5
-  return isPostgres || 'sqlState' in error || error.fatal === true
 }

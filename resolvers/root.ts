@@ -22,7 +22,8 @@ export function rootResolver(
     try {
       if (custom) {
         const value: unknown = await custom(args, scope.context, info)
-        return new SuppliedRows(runtime.model, info.schema).adopt(value, field.type)
+        const report = (error: unknown): Error => reportError(error, scope, info)
+        return new SuppliedRows(runtime.model, info.schema, report).adopt(value, field.type)
       }
       if (collection) return await fetchRoot(runtime.plans.get(collection, info), args, scope)
     } catch (error) {

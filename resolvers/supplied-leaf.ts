@@ -47,7 +47,13 @@ export function suppliedLeaf(
     if (named.name === 'Int' || named.name === 'Float') return value
     return text && field && (kind || column?.kind === 'instant') ? field.decode(text) : text
   }
-  if (value instanceof Uint8Array) return Buffer.from(value).toString('base64')
+  if (value instanceof Uint8Array) {
+    const bytes = Buffer.from(value)
+    // MySQL's bit columns come as bytes.
+    return column?.kind === 'integer'
+      ? field!.decode(parseInt(bytes.toString('hex'), 16))
+      : bytes.toString('base64')
+  }
   const plain = typeof value === 'bigint' ? String(value) : value
   return field && needsDecoding(plain, field) ? field.decode(plain) : plain
 }

@@ -10,7 +10,7 @@ import {
   type GraphQLSchema,
 } from 'graphql'
 import type { Row } from '../lib/fetch/row-reader.js'
-import type { FieldDefinition, Model } from '../lib/model/model.js'
+import type { ColumnField, FieldDefinition, Model } from '../lib/model/model.js'
 import { snakeCase } from '../lib/model/names.js'
 import { isObject, isPromise, remember } from '../lib/objects.js'
 import { isSlot } from '../lib/plan/build-plan.js'
@@ -19,32 +19,71 @@ import { suppliedLeaf } from './supplied-leaf.js'
 const snakeNames = new WeakMap<FieldDefinition, string>()
 
 /**
- * Copies what a resolver of the host returned so that each field is a property of its own name,
- * which is all that the JIT reads.
+ * Copies what a resolver of the host returned so that each field is a settled property of its own
+ * name, which is all that the JIT reads.
  */
 export class SuppliedRows {
   readonly #model: Model
   readonly #schema: GraphQLSchema
+  readonly #report: (error: unknown) => Error
   /** Rows may refer to each other. */
   readonly #copies = new Map<GraphQLObjectType, Map<object, Row>>()
+  readonly #pending: PromiseLike<void>[] = []
 
-  constructor(model: Model, schema: GraphQLSchema) {
+  /** `report` is given each failure inside the value, and returns that field's error. */
+  constructor(model: Model, schema: GraphQLSchema, report: (error: unknown) => Error) {
     this.#model = model
     this.#schema = schema
+    this.#report = report
   }
 
-  adopt(value: unknown, outputType: GraphQLOutputType): unknown {
-    const type = getNullableType(outputType)
-    if (value === null || value === undefined || value instanceof Error) return value
-    if (isPromise(value)) return value.then((settled) => this.adopt(settled, type))
-    if (isLeafType(type)) return suppliedLeaf(value, type)
-    if (isListType(type)) {
-      const isIterable = typeof value === 'object' && Symbol.iterator in value
-      return isIterable
-        ? Array.from(value as Iterable<unknown>, (item) => this.adopt(item, type.ofType))
-        : value
+  /** A promise only if the value holds one. */
+  adopt(value: unknown, type: GraphQLOutputType): unknown {
+    const holder: Row = {}
+    this.#put(holder, 'value', value, type)
+    return this.#pending.length === 0 ? holder.value : this.#settle().then(() => holder.value)
+  }
+
+  async #settle(): Promise<void> {
+    // A promise may bring further ones, which this loop reaches too.
+    for (const promise of this.#pending) await promise
+  }
+
+  #put(
+    target: object,
+    key: string | number,
+    value: unknown,
+    type: GraphQLOutputType,
+    column?: ColumnField,
+  ): void {
+    const properties = target as Row
+    if (!isPromise(value)) {
+      properties[key] = this.#convert(value, getNullableType(type), column)
+      return
     }
-    if (!isObject(value)) return value
+    properties[key] = null
+    const settled = Promise.resolve(value).then((result) =>
+      this.#put(target, key, result, type, column),
+    )
+    this.#pending.push(
+      settled.catch((error: unknown) => void (properties[key] = this.#report(error))),
+    )
+  }
+
+  #convert(value: unknown, type: GraphQLOutputType, column?: ColumnField): unknown {
+    if (value === null || value === undefined) return value
+    if (value instanceof Error) return this.#report(value)
+    if (isLeafType(getNamedType(type))) return suppliedLeaf(value, type, column)
+    // Text, a number or bytes may be a relation's reference.
+    if (typeof value !== 'object' || value instanceof Uint8Array) return value
+
+    if (isListType(type)) {
+      if (!(Symbol.iterator in value)) return this.#report(misfit(type, 'a single object'))
+      const items = Array.from(value as Iterable<unknown>)
+      items.forEach((item, index) => this.#put(items, index, item, type.ofType))
+      return items
+    }
+    if (!isObject(value)) return this.#report(misfit(type, 'a list'))
     const rowType = isAbstractType(type) ? this.#schema.getType(String(value.__typename)) : type
     return isObjectType(rowType) ? this.#row(value, rowType) : value
   }
@@ -65,7 +104,11 @@ export class SuppliedRows {
     const prototype = Object.getPrototypeOf(row) as object | null
     const isInstance = prototype !== null && prototype !== Object.prototype
     // A copy would lose an instance's private state, so one is made only where it must be.
-    if (isInstance && fields.every((field) => field.name in row || !otherName(field))) return row
+    const needsCopy = (field: FieldDefinition): boolean =>
+      field.name in row
+        ? Object.hasOwn(row, field.name) && isPromise(row[field.name])
+        : !!otherName(field)
+    if (isInstance && !fields.some(needsCopy)) return row
 
     const copy: Row = {}
     copies.set(row, copy)
@@ -76,10 +119,14 @@ export class SuppliedRows {
       let value = isInherited ? undefined : row[field.name]
       if (value === undefined) value = row[otherName(field) ?? '']
       if (value === undefined && !isInherited) continue
-      copy[field.name] = isLeafType(getNamedType(field.type))
-        ? suppliedLeaf(value, field.type, columns?.get(field.name))
-        : this.adopt(value, field.type)
+      // graphql-js would call it and the JIT would not.
+      if (typeof value === 'function' && !field.resolve) value = misfit(field.type, 'a function')
+      this.#put(copy, field.name, value, field.type, columns?.get(field.name))
     }
     return copy
   }
+}
+
+function misfit(type: GraphQLOutputType, found: string): Error {
+  return new TypeError(`The resolver gave ${found} where ${String(type)} is expected`)
 }

@@ -222,6 +222,47 @@ t.test('Mercurius resolvers compute fields from columns that were not selected',
   t.same(api.logged('warn'), [])
 })
 
+t.test(
+  'promises inside the result are awaited, and each failure costs its own field',
+  async (t) => {
+    const api = await start(t, (_args, { db }) => [
+      { uid: 1, given_name: Promise.resolve('Late'), born: Promise.reject({ message: 'Never' }) },
+      Promise.resolve({ uid: 2, givenName: () => 'Called' }),
+      db.selectFrom('secret_table').selectAll().executeTakeFirst(),
+      [{ uid: 4 }],
+    ])
+    const { data, errors } = await api.query('{ mine { givenName born } }')
+    t.strictSame(data.mine, [
+      { givenName: 'Late', born: null },
+      { givenName: null, born: null },
+      null,
+      null,
+    ])
+    t.same(
+      errors.map(({ message }) => message),
+      [
+        'Never',
+        'The resolver gave a function where String is expected',
+        'The database could not answer this query',
+        'The resolver gave a list where Expert is expected',
+      ],
+    )
+  },
+)
+
+t.test('database errors of Mercurius resolvers stay in the log too', async (t) => {
+  const extra = () => portal.db.selectFrom('secret_table').selectAll().execute()
+  const mercurius = {
+    schema: 'extend type Expert { extra: String }',
+    resolvers: { Expert: { extra } },
+  }
+  const api = await startApp(t, { ...portal, mercurius })
+  const result = await api.query('{ expert(uid: 1) { extra } }')
+  t.match(result.errors, [{ path: ['expert', 'extra'], extensions: { code: 'DATABASE_ERROR' } }])
+  t.notMatch(JSON.stringify(result), /secret_table/)
+  t.match(api.logs.find(({ level }) => level === 50).err.message, /secret_table/)
+})
+
 t.test('registries', async (t) => {
   const [first, second] = [() => [], () => [{ uid: 9 }]]
   const extend = ({ resolvers }) => {

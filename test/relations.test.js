@@ -114,6 +114,24 @@ t.test('references that are stored as text find integer keys', async (t) => {
   t.same(uids(notes[0].readers), [3, 5], 'without a sorting column, in key order')
 })
 
+t.test('a padded key finds its children', async (t) => {
+  await database.run(`create table land (code char(5) primary key);
+    create table town (uid integer primary key, land varchar(5));
+    insert into land values ('ab');
+    insert into town values (1, 'ab');`)
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: 'type Query { land: Land }  type Land { towns: [Town] }  type Town { uid: Int }',
+    config: {
+      tableMapping: { land: 'land', Town: 'town' },
+      relations: {
+        Land: { towns: { targetType: 'Town', storageType: 'foreignKey', foreignKeyField: 'land' } },
+      },
+    },
+  })
+  t.same(await api.data('{ land { towns { uid } } }'), { land: { towns: [{ uid: 1 }] } })
+})
+
 t.test('no parents means no statement', async (t) => {
   t.same(await api.data('{ experts(born: 1) { disciplines { uid } } }'), { experts: [] })
   t.equal(api.statements.length, 1)

@@ -1,14 +1,41 @@
-import { Kysely, PostgresDialect, CamelCasePlugin, ParseJSONResultsPlugin } from 'kysely'
+import {
+  Kysely,
+  MysqlDialect,
+  PostgresDialect,
+  CompiledQuery,
+  CamelCasePlugin,
+  ParseJSONResultsPlugin,
+} from 'kysely'
+import { createPool } from 'mysql2'
 import pg from 'pg'
 import t from 'tap'
 import { PAGE_INFO, connectionTypes, startApp, walk } from './support/app.js'
-import { needsServer, scratchDatabase } from './support/database.js'
+import { engine, needsServer, only, scratchDatabase } from './support/database.js'
 
 process.env.TZ = 'Asia/Tokyo'
 
 const database = await scratchDatabase(t)
 const UUID = '0b5f4c1e-8a3d-4f6b-9c2e-7d1a5e3f9b80'
-await database.run(`
+const isMysql = engine === 'mysql'
+await database.run(
+  isMysql
+    ? `
+  create table sample (
+    uid integer primary key, big bigint, exact decimal(19, 2), ratio float, day date, wall datetime(6),
+    instant timestamp(6) null, flag smallint, yes bit(1), seconds integer unsigned, mood enum('calm', 'in-a-hurry'),
+    doc json, words set('a', 'b'), days json, moods json, bigs text, token uuid, bytes blob, address inet4,
+    packed text, twin integer
+  );
+  insert into sample values (
+    1, 9007199254740993, 12345678901234567.89, 0.1, '2024-03-10', '2024-03-10 02:30:00.123456',
+    '2024-03-10 01:30:00.123456', 1, 1, 1710037800, 'in-a-hurry', json_quote('{"a": 1}'),
+    'a,b', '["2024-03-10"]', '["CALM"]', '9007199254740993', '${UUID}', x'00ff', '10.0.0.1',
+    '{"a": [1]}', 1
+  );
+  insert into sample (uid, flag, yes, seconds, day, wall, instant, packed) values (2, 0, 0, 0, 0, 0, 0, 'not json');
+  insert into sample (uid) values (3);
+`
+    : `
   create type mood as enum ('calm', 'in-a-hurry');
   create domain price as numeric(19, 2);
   create table sample (
@@ -25,7 +52,8 @@ await database.run(`
   );
   insert into sample (uid, flag, yes, seconds, day, packed) values (2, 0, false, 0, 'infinity', 'not json');
   insert into sample (uid) values (3);
-`)
+`,
+)
 
 const site = {
   sdl: `
@@ -86,7 +114,7 @@ const EXPECTED = {
   secondsDay: '2024-03-10',
   mood: 'IN_A_HURRY',
   doc: '{"a": 1}',
-  words: ['a', 'b,c', null],
+  words: isMysql ? ['a', 'b'] : ['a', 'b,c', null],
   days: ['2024-03-10'],
   moods: ['CALM'],
   bigs: ['9007199254740993'],
@@ -104,29 +132,40 @@ async function assertExact(t, api) {
   t.strictSame(samples, [{ ...EXPECTED, twin: EXPECTED, twins: [EXPECTED] }])
 }
 
+function awkwardPostgres() {
+  const toDate = () => new Date(0)
+  const parsers = { 20: Number, 1700: Number, 1082: toDate, 1114: toDate, 1184: toDate }
+  const pool = new pg.Pool({
+    connectionString: database.url,
+    options: '-c TimeZone=America/St_Johns -c DateStyle=German',
+    types: { getTypeParser: (id) => parsers[id] ?? String },
+  })
+  return new PostgresDialect({ pool })
+}
+
+function awkwardMysql() {
+  return new MysqlDialect({
+    pool: createPool({ uri: database.url, decimalNumbers: true, timezone: '+05:00' }),
+    onCreateConnection: (connection) =>
+      connection.executeQuery(CompiledQuery.raw("set time_zone = '-03:30'")),
+  })
+}
+
 t.test('values are exact at the root, in a join and in a batch', (t) => assertExact(t, api))
 
 t.test(
   "values are the same in any time zone of the session, whatever the host's parsers and plugins",
   needsServer,
   async (t) => {
-    const pool = new pg.Pool({
-      connectionString: database.url,
-      options: '-c TimeZone=America/St_Johns -c DateStyle=German',
-      types: {
-        getTypeParser: (id) =>
-          [20, 1700].includes(id)
-            ? Number
-            : [1082, 1114, 1184].includes(id)
-              ? () => new Date(0)
-              : String,
-      },
-    })
-    const db = new Kysely({
-      dialect: new PostgresDialect({ pool }),
-      plugins: [new CamelCasePlugin(), new ParseJSONResultsPlugin()],
-    })
+    const plugins = [new CamelCasePlugin(), new ParseJSONResultsPlugin()]
+    const db = new Kysely({ dialect: isMysql ? awkwardMysql() : awkwardPostgres(), plugins })
     await assertExact(t, await startApp(t, { ...site, db }))
+    t.same(
+      await (
+        await startApp(t, { ...site, db })
+      ).data(`{ samples(instant: "${EXPECTED.instant}") { uid } }`),
+      { samples: [{ uid: 1 }] },
+    )
     await db.destroy()
   },
 )
@@ -139,11 +178,33 @@ t.test("a custom resolver's raw rows read the same", async (t) => {
 
 t.test('0 is false and no time, and NULL is null', async (t) => {
   t.strictSame(await api.data('{ samples(uid: 2) { flag yes seconds day } }'), {
-    samples: [{ flag: false, yes: false, seconds: null, day: 'infinity' }],
+    samples: [{ flag: false, yes: false, seconds: null, day: isMysql ? null : 'infinity' }],
   })
   const { samples } = await api.data(`{ samples(uid: 3) { ${FIELDS} } }`)
   t.strictSame(new Set(Object.values(samples[0])), new Set([null]))
 })
+
+t.test('a zero date is null, to filters too', only('mysql'), async (t) => {
+  t.strictSame(
+    await api.data('{ samples(day: null, wall: null, instant: null) { uid wall instant } }'),
+    {
+      samples: [
+        { uid: 2, wall: null, instant: null },
+        { uid: 3, wall: null, instant: null },
+      ],
+    },
+  )
+})
+
+t.test(
+  'text outside the character set of its column is an input error',
+  only('mysql'),
+  async (t) => {
+    await database.run('alter table sample modify packed text character set utf8mb3;')
+    t.match(await api.error('{ loose(packed: "😀") { uid } }'), { code: 'BAD_USER_INPUT' })
+    await database.run('alter table sample modify packed text;')
+  },
+)
 
 t.test('text that is not JSON costs its own field', async (t) => {
   t.match(await api.query('{ samples(uid: 2) { uid packed } }'), {
@@ -178,7 +239,7 @@ t.test('what a field gives works as a filter value', async (t) => {
   t.same(await find('samples', 'instant: "2024-03-10T10:30:00.123456+09:00"'), [1])
   t.same(await find('samples', 'instant: "2024-03-10T01:30:00.123Z"'), [])
   t.same(await find('samples', `token: "${UUID.toUpperCase()}"`), [1])
-  t.same(await find('samples', 'words: "b,c"'), [1], 'an array matches by an element')
+  if (!isMysql) t.same(await find('samples', 'words: "b,c"'), [1], 'an array matches by an element')
   t.same(await find('samples', 'flag: false'), [2])
   t.same(await find('samples', 'seconds: null'), [2, 3])
   t.same(await find('samples', 'seconds: "1970-01-01T00:00:00Z"'), [])
@@ -208,7 +269,8 @@ t.test('a value that the column cannot hold matches nothing', async (t) => {
   }
   t.same(await find('loose', 'flag: 100000'), [])
   t.same(await find('loose', 'uid: "99999999999"'), [])
-  t.match(await api.error('{ loose(ratio: "1e300") { uid } }'), { code: 'BAD_USER_INPUT' })
+  if (!isMysql)
+    t.match(await api.error('{ loose(ratio: "1e300") { uid } }'), { code: 'BAD_USER_INPUT' })
   t.match(await api.error('{ samples(day: "2024-02-30") { uid } }'), {
     message: /Date cannot represent '2024-02-30'/,
   })

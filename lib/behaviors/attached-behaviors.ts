@@ -33,6 +33,19 @@ export class AttachedBehaviors {
     for (const table of this.#sources.tables.used) {
       this.#attached.set(table, this.#attach(table, problems))
     }
+    const { registry, config } = this.#sources
+    const named = Object.values(config.settings.tables ?? {}).flatMap(({ behaviors = {} }) =>
+      Object.keys(behaviors),
+    )
+    for (const name of registry.registeredNames) {
+      if (name === 'enableFields' || named.includes(name)) continue
+      // The import may have been what attached it.
+      const severity = config.hasSkippedImports ? 'error' : 'warning'
+      problems.add(
+        severity,
+        `The behavior "${name}" guards nothing: name it under tables.<table>.behaviors`,
+      )
+    }
   }
 
   readonly of = (table: MappedTable): readonly TableBehavior[] =>
@@ -47,7 +60,12 @@ export class AttachedBehaviors {
     const { registry, tables, config, dialect } = this.#sources
     const { name: tableName = table.reference, behaviors = {} } = tables.settingsOf(table) ?? {}
 
-    return Object.entries(behaviors).flatMap(([name, settings]) => {
+    const defaults = table.columns.has('uid') ? { enableFields: true } : {}
+
+    return Object.entries<boolean | Record<string, unknown> | undefined>({
+      ...defaults,
+      ...behaviors,
+    }).flatMap(([name, settings]) => {
       const place = config.at('tables', tableName, 'behaviors', name)
       const behavior = registry.get(name)
       if (!behavior) {
@@ -55,7 +73,7 @@ export class AttachedBehaviors {
       }
       if (!behavior || settings === false) return []
       try {
-        const attached = checked(behavior({ table, settings: settings === true ? {} : settings }))
+        const attached = checked(behavior({ table, settings: isObject(settings) ? settings : {} }))
         // A trial, so that a wrong column stops the start rather than the first request.
         new SqlWriter(dialect, () => [attached]).rowConditions(table, 'trial')
         return [attached]

@@ -25,7 +25,8 @@ export type Lookup<T = unknown> = (context: RequestContext) => T | Promise<T>
 /** Pieces of SQL about the row under test. A value that is missing or unfit matches nothing. */
 export interface RowSql {
   readonly column: (name: string) => RawBuilder<unknown>
-  readonly value: (lookup: Lookup) => RawBuilder<unknown>
+  /** With `column`, the value takes that column's type. */
+  readonly value: (lookup: Lookup, column?: string) => RawBuilder<unknown>
   readonly equals: (column: string, lookup: Lookup) => RawBuilder<SqlBool>
   readonly isIn: (
     column: string,

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { parseEnv } from 'node:util'
+import { parse } from 'dotenv'
 import Fastify from 'fastify'
 import { readEnvironment, type Environment } from '../../plugins/env.js'
 import { readText } from '../config/read-text.js'
@@ -8,11 +8,10 @@ const EMBEDDED_DIRECTORY = '.typograph'
 
 /** The environment over `.env`, with the embedded database where neither names one. */
 export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
+  // Node's own parser drops a variable that follows a line of spaces.
   // Into the process, because plugins and `%env()%` read it there.
-  for (const [name, value] of Object.entries(
-    existsSync('.env') ? parseEnv(readText('.env')) : {},
-  )) {
-    process.env[name] ??= value as string
+  for (const [name, value] of Object.entries(existsSync('.env') ? parse(readText('.env')) : {})) {
+    process.env[name] ??= value
   }
   const environment = await readEnvironment(Fastify(), [
     'DATABASE_URL',

@@ -33,7 +33,7 @@ async function serve(options: ServeOptions): Promise<void> {
   const host = options.host ?? environment.HOST ?? '127.0.0.1'
 
   const app = Fastify({
-    logger: { level: environment.LOG_LEVEL ?? 'warn' },
+    logger: { level: parseLevel(environment.LOG_LEVEL ?? 'warn') },
     pluginTimeout: PLUGIN_TIMEOUT_MS,
   })
   try {
@@ -59,4 +59,10 @@ async function serve(options: ServeOptions): Promise<void> {
 function parsePort(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text)
   throw new InvalidArgumentError('A port is a number from 0 to 65535.')
+}
+
+function parseLevel(text: string): string {
+  const levels = ['silent', 'fatal', 'error', 'warn', 'info', 'debug', 'trace']
+  if (levels.includes(text.toLowerCase())) return text.toLowerCase()
+  throw new CommandError(`The variable LOG_LEVEL must be one of ${levels.join(', ')}`)
 }

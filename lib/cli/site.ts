@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { join, resolve } from 'node:path'
+import { resolve } from 'node:path'
 import { Command, InvalidArgumentError, Option } from 'commander'
 import { displayPath } from '../config/problems.js'
 import { CommandError } from '../errors.js'
@@ -22,7 +22,12 @@ function parseSiteName(name: string): string {
 }
 
 export function configFileOf({ config, site }: SiteOptions): string {
-  return resolve(config ?? join('config', 'sites', site, 'config.yaml'))
+  if (config !== undefined) return resolve(config)
+  // The second is where a TYPO3 without Composer keeps it.
+  const files = ['config', 'typo3conf'].map((folder) =>
+    resolve(folder, 'sites', site, 'config.yaml'),
+  )
+  return files.find((file) => existsSync(file)) ?? files[0]!
 }
 
 export function existingConfigFile(options: SiteOptions): string {

@@ -2,9 +2,10 @@ import { dirname, resolve } from 'node:path'
 import { InvalidOptionsError } from '../errors.js'
 import { isObject } from '../objects.js'
 import { suggest, type Place, type Problems } from './problems.js'
+import { readSiteFile } from './site-file.js'
 import type { TypographConfig } from './types.js'
 import { validateConfig } from './validate-config.js'
-import { placeAt, readYaml, type KeyPath } from './yaml-file.js'
+import { placeAt, type KeyPath } from './yaml-file.js'
 
 export interface ConfigSource {
   /** A YAML file with a top-level `typograph` key. Paths in it are relative to the file. */
@@ -15,7 +16,11 @@ export interface ConfigSource {
 
 export interface LoadedConfig {
   readonly settings: TypographConfig
+  readonly file: string | undefined
   readonly directory: string
+  /** The whole file, with the keys that TYPO3 keeps beside ours. */
+  readonly site: Readonly<Record<string, unknown>>
+  readonly hasSkippedImports: boolean
   /** Relations, as `Type.field`, whose settings have a mistake that is already reported. */
   readonly brokenRelations: ReadonlySet<string>
   /** Where a setting stands, by its path below `typograph`. */
@@ -30,6 +35,8 @@ const SECTION_DEPTHS = {
   pagination: 1,
   sorting: 1,
   tables: 2,
+  extensionPaths: 1,
+  typolinks: 2,
 }
 
 export function loadConfig({ configFile, config }: ConfigSource, problems: Problems): LoadedConfig {
@@ -40,7 +47,9 @@ export function loadConfig({ configFile, config }: ConfigSource, problems: Probl
     throw new InvalidOptionsError('The option "configFile" must be a path')
   }
   const file = configFile === undefined ? undefined : resolve(configFile)
-  const root = file ? readYaml(file) : { typograph: structuredClone(config) }
+  const { content: root, hasSkippedImports } = file
+    ? readSiteFile(file, problems)
+    : { content: { typograph: structuredClone(config) }, hasSkippedImports: false }
   const at = (...path: KeyPath): Place => ({
     file,
     ...placeAt(root, ['typograph', ...path]),
@@ -63,6 +72,9 @@ export function loadConfig({ configFile, config }: ConfigSource, problems: Probl
   return {
     settings: settings as TypographConfig,
     directory: file ? dirname(file) : process.cwd(),
+    file,
+    site: root as Record<string, unknown>,
+    hasSkippedImports,
     brokenRelations,
     at,
   }

@@ -29,7 +29,7 @@ export function readText(file: string): string {
   }
 }
 
-function detectEncoding([first, second]: Buffer): string {
+export function detectEncoding([first, second]: Buffer): string {
   // Without a byte-order mark, UTF-16 shows by the zero byte in its first, ASCII, character.
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le'
   if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) return 'utf-16be'

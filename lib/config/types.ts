@@ -30,4 +30,6 @@ export interface TypographConfig {
   strict?: boolean
   sorting?: { comparator?: string; locale?: string }
   tables?: Record<string, TableConfig>
+  extensionPaths?: Record<string, string>
+  typolinks?: { records?: Record<string, string | { url: string; table?: string }> }
 }

@@ -27,6 +27,7 @@ export function validateConfig(
     JSON.parse(readText(packageFile('schema/config.schema.json'))) as object,
   )
   validate(root)
+  if (validate.errors?.filter((error) => convertText(root, error)).length) validate(root)
 
   const brokenRelations = new Set<string>()
   for (const error of validate.errors ?? []) {
@@ -51,6 +52,25 @@ export function validateConfig(
     if (path[0] === 'relations') brokenRelations.add(`${path[1]}.${path[2]}`)
   }
   return brokenRelations
+}
+
+/** TYPO3 writes numbers as text, and so does `%env()%`. Returns whether the error is mended. */
+function convertText(root: unknown, { keyword, params, data, instancePath }: ErrorObject): boolean {
+  if (keyword !== 'type' || (typeof data !== 'string' && typeof data !== 'number')) return false
+  const expected = String(params.type)
+  const text = String(data).trim()
+  let value: unknown
+  if (expected.includes('integer') && /^\d+$/.test(text)) value = Number(text)
+  else if (expected.includes('boolean') && /^(true|false|1|0)$/.test(text))
+    value = /true|1/.test(text)
+  else return false
+
+  const path = instancePath.split('/').slice(1).map(unescapePointer)
+  const parent = path
+    .slice(0, -1)
+    .reduce((node, key) => (node as Record<string, unknown>)[key], root)
+  Object.assign(parent as object, { [path.at(-1)!]: value })
+  return true
 }
 
 function describe({ keyword, params, data, message }: ErrorObject): string {

@@ -1,6 +1,7 @@
-import { PostgresAdapter, Kysely, sql, type Dialect } from 'kysely'
+import { Kysely, MysqlAdapter, PostgresAdapter, type Dialect } from 'kysely'
 import { DatabaseConnectionError, InvalidOptionsError, messageOf } from '../errors.js'
 import type { SqlDialect } from '../sql/dialect.js'
+import { mysql } from '../sql/mysql/dialect.js'
 import { postgres } from '../sql/postgres/dialect.js'
 import { PreparedPostgresDialect } from './postgres-dialect.js'
 
@@ -11,7 +12,7 @@ export type AnyKysely = Kysely<any>
 export interface DatabaseSource {
   /** The host's Kysely instance. It stays open when the app closes. */
   db?: AnyKysely
-  /** `postgres://…`, `pglite:DIRECTORY` or `pglite:`. Default: `DATABASE_URL`. */
+  /** `postgres://…`, `mysql://…`, `pglite:DIRECTORY` or `pglite:`. Default: `DATABASE_URL`. */
   databaseUrl?: string
 }
 
@@ -46,7 +47,7 @@ export async function openDatabase({ db, databaseUrl }: DatabaseSource): Promise
     close: async () => (db ? undefined : (closing ??= instance.destroy())),
   }
   try {
-    await sql`select 1`.execute(database.plain)
+    await database.dialect.checkConnection(database.plain)
     return database
   } catch (error) {
     await database.close().catch(() => {})
@@ -63,7 +64,13 @@ async function dialectFor(url: string): Promise<Dialect> {
   if (/^postgres(ql)?:\/\//.test(url)) {
     return new PreparedPostgresDialect({ connectionString: url })
   }
-  throw new InvalidOptionsError('The database URL must start with postgres:// or pglite:')
+  if (/^(mysql|mariadb):\/\//.test(url)) {
+    if (!URL.canParse(url))
+      throw new InvalidOptionsError(`Cannot open the database ${withoutSecrets(url)}`)
+    const { createMysqlDialect } = await import('./mysql-dialect.js')
+    return createMysqlDialect(url)
+  }
+  throw new InvalidOptionsError('The database URL must start with postgres://, mysql:// or pglite:')
 }
 
 function sqlDialectOf(db: AnyKysely): SqlDialect {
@@ -72,7 +79,8 @@ function sqlDialectOf(db: AnyKysely): SqlDialect {
   if (adapter instanceof PostgresAdapter || /postgres/i.test(adapter.constructor.name)) {
     return postgres
   }
-  throw new InvalidOptionsError('The option "db" must be a Kysely instance for PostgreSQL')
+  if (adapter instanceof MysqlAdapter || /mysql/i.test(adapter.constructor.name)) return mysql
+  throw new InvalidOptionsError('The option "db" must be a Kysely instance for PostgreSQL or MySQL')
 }
 
 /** A URL without its credentials and parameters, either of which may hold a password. */

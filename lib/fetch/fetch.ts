@@ -1,5 +1,6 @@
 import { getArgumentValues } from 'graphql'
 import type { RelatedCollection } from '../model/model.js'
+import { groupBy } from '../objects.js'
 import { parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan, RelationPlan } from '../plan/plan.js'
@@ -84,15 +85,9 @@ function groupByOwner(
   records: readonly ResultRecord[],
   output: Output<Value> | undefined,
 ): ReadonlyMap<Owner, readonly ResultRecord[]> {
-  if (!output) return new Map([[null, records]])
-  const groups = new Map<Owner, ResultRecord[]>()
-  for (const record of records) {
-    const owner = readOutput(output, record)
-    const group = groups.get(owner)
-    if (group) group.push(record)
-    else groups.set(owner, [record])
-  }
-  return groups
+  return output
+    ? groupBy(records, (record) => readOutput(output, record))
+    : new Map([[null, records]])
 }
 
 interface Fetch {

@@ -13,13 +13,20 @@ export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
   readonly owners: readonly Owner[]
 }
 
-export function toParents({ storage, target }: Relation, references: readonly unknown[]): Parents {
+export function toParents(
+  { storage, target, reference: source }: Relation,
+  references: readonly unknown[],
+): Parents {
   const column = referencedColumn(storage)
   if (storage.kind !== 'list') {
     const identity = identityOf(column)
+    const isPadded = source.column?.sqlType === 'bpchar'
     const keys = new Map<Value, Value>()
     const owners = references.map((reference) => {
-      const key = toKey(column, reference)
+      const key = toKey(
+        column,
+        isPadded && typeof reference === 'string' ? reference.trimEnd() : reference,
+      )
       if (key === undefined) return null
       const owner = identity(key)
       keys.set(owner, key)

@@ -1,6 +1,5 @@
-import type { GraphQLError } from 'graphql'
+import { databaseError } from '../database/database-error.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
-import { clientError, inputError } from '../errors.js'
 import { isPromise } from '../objects.js'
 import type { Scope } from '../runtime/scope.js'
 import { bind, type Bindings } from '../sql/parameter.js'
@@ -19,7 +18,7 @@ export async function run(
   const bindings = { values: inputs.values, keys: inputs.keys, entries: inputs.entries, lookups }
 
   const { compiled } = statement
-  const { plain } = scope.runtime.database
+  const { plain, dialect } = scope.runtime.database
   const query: PreparedQuery = {
     query: compiled.query,
     queryId: compiled.queryId,
@@ -34,16 +33,6 @@ export async function run(
     scope.log.debug({ sql: query.sql, durationMs: performance.now() - start }, 'Ran a statement')
     return rows
   } catch (error) {
-    throw databaseError(error, scope, query.sql)
+    throw databaseError(error, dialect, scope.log, query.sql)
   }
-}
-
-/** Logs what the database said, and returns what a client may know of it. */
-export function databaseError(error: unknown, scope: Scope, sql?: string): GraphQLError {
-  if (scope.runtime.database.dialect.isInputError(error)) {
-    scope.log.info({ err: error, sql }, 'The database refused a value')
-    return inputError('An argument has a value that the database cannot hold')
-  }
-  scope.log.error({ err: error, sql }, 'A statement failed')
-  return clientError('DATABASE_ERROR', 'The database could not answer this query')
 }

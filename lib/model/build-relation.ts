@@ -23,7 +23,7 @@ export function buildRelation(
   problems: Problems,
 ): Relation | undefined {
   const builder = new RelationBuilder(source, tables, problems)
-  const relation = builder[source.settings.storageType ?? 'uid']()
+  const relation = builder.build()
   return builder.hasFailed ? undefined : relation
 }
 
@@ -37,6 +37,15 @@ class RelationBuilder {
     this.#source = source
     this.#tables = tables
     this.#problems = problems
+  }
+
+  build(): Relation | undefined {
+    const { storageType = 'uid', match, orderBy } = this.#source.settings
+    const refuse = (key: string): undefined =>
+      this.#fail(`"${key}" does not apply to storageType=${storageType}`, key)
+    if (match && storageType !== 'mmTable' && storageType !== 'foreignKey') refuse('match')
+    if (orderBy && storageType !== 'foreignKey') refuse('orderBy')
+    return this[storageType]()
   }
 
   uid(): Relation | undefined {

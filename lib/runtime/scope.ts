@@ -1,6 +1,9 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import type { RawBuilder } from 'kysely'
 import type { MercuriusContext } from 'mercurius'
 import type { RequestContext } from '../context.js'
+import { run } from '../fetch/run.js'
+import { NO_INPUTS } from '../sql/parameter.js'
 import { boundRowCondition } from '../sql/row-condition.js'
 import { SqlWriter } from '../sql/sql-writer.js'
 import type { Runtime } from './runtime.js'
@@ -33,6 +36,10 @@ export class Scope {
       log: this.log,
       now: new Date(this.#startedAt),
       graphql: this.#graphql,
+      execute: async <Row>(query: RawBuilder<unknown>) => {
+        const compiled = query.compile(this.runtime.database.plain)
+        return (await run({ compiled, lookups: [] }, NO_INPUTS, this)) as Row[]
+      },
       rowCondition: async (name, alias) => {
         const { model, database, behaviors } = this.runtime
         const table = model.tables.find(name)

@@ -9,6 +9,8 @@ export interface SqlDialect {
   /** Whether `(a, b) > (x, y)` can use an index. */
   readonly comparesRows: boolean
 
+  /** Throws if the database cannot be reached, or is unfit for use. */
+  checkConnection(db: AnyKysely): Promise<void>
   /** The tables that need no schema in their name, and those of `schemas`. */
   readCatalog(db: AnyKysely, schemas: readonly string[] | 'all'): Promise<Catalog>
   /** The column type for a key that the database counts up. */

@@ -21,6 +21,8 @@ export interface Bindings {
   readonly entries: readonly ListEntry[]
 }
 
+export const NO_INPUTS = { values: [], keys: [], entries: [] } as const
+
 export type Read<T> = (bindings: Bindings) => T
 
 /** Stands in for a value while a statement is compiled, and finds it when the statement runs. */

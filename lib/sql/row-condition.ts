@@ -1,7 +1,7 @@
 import { OperationNodeTransformer, type Expression, type SqlBool, type ValueNode } from 'kysely'
 import type { RequestContext } from '../context.js'
 import type { MappedTable } from '../model/model.js'
-import { bind, type Bindings } from './parameter.js'
+import { NO_INPUTS, bind, type Bindings } from './parameter.js'
 import { allOf, type SqlWriter } from './sql-writer.js'
 
 /** A table's row conditions with this request's values in them, for use in any Kysely query. */
@@ -13,7 +13,7 @@ export async function boundRowCondition(
 ): Promise<Expression<SqlBool>> {
   const node = allOf(writer.rowConditions(table, alias)).toOperationNode()
   const lookups = await Promise.all(writer.lookups.map((lookup) => lookup(context)))
-  const bound = new Binder({ lookups, values: [], keys: [], entries: [] }).transformNode(node)
+  const bound = new Binder({ ...NO_INPUTS, lookups }).transformNode(node)
   return { expressionType: undefined, toOperationNode: () => bound }
 }
 

@@ -47,14 +47,17 @@ export class SqlWriter {
     }
     const operand = (column: Column): Sql => dialect.operand(columnSql(alias, column), column)
 
+    const value: RowSql['value'] = (lookup, name) => {
+      const read = this.#reader(lookup)
+      if (name === undefined) return parameter(read)
+      const column = find(name)
+      return dialect.value(column, (bindings) => encodeStored(column, read(bindings)))
+    }
+
     return {
       column: (name) => columnSql(alias, find(name)),
-      value: (lookup) => parameter(this.#reader(lookup)),
-      equals: (name, lookup) => {
-        const [column, read] = [find(name), this.#reader(lookup)]
-        const value = dialect.value(column, (bindings) => encodeStored(column, read(bindings)))
-        return sql`${operand(column)} = ${value}`
-      },
+      value,
+      equals: (name, lookup) => sql`${operand(find(name))} = ${value(lookup, name)}`,
       isIn: (name, lookup) => {
         const [column, read] = [find(name), this.#reader(lookup)]
         return dialect.isIn(operand(column), column, (bindings) =>

@@ -8,7 +8,7 @@ import { directoryWith, projectFile } from '../support/files.js'
 /** A project folder whose `.env` names a scratch database, or none for the embedded one. */
 async function project(t, files) {
   const database = engine === 'pglite' ? undefined : await scratchDatabase(t)
-  const env = database && { '.env': `\uFEFFDATABASE_URL=${database.url}\r\n` }
+  const env = database && { '.env': `\uFEFFA=1\r\n  \r\nDATABASE_URL=${database.url}\r\n` }
   const cwd = directoryWith(t, { ...env, ...files })
   return { cwd, database, read: (path) => readFileSync(join(cwd, path), 'utf8') }
 }
@@ -56,7 +56,7 @@ t.test('example, twice, then serve', async (t) => {
 
   await t.test('the host app of examples/ runs on those tables', async (t) => {
     const script = projectFile('examples/host-app/server.js')
-    const env = engine === 'pglite' ? {} : { DATABASE_URL: /=(\S+)/.exec(read('.env'))[1] }
+    const env = engine === 'pglite' ? {} : { DATABASE_URL: /URL=(\S+)/.exec(read('.env'))[1] }
     const { query } = await server(t, [script], { cwd, env })
     const { disciplineStats } = (await query('{ disciplineStats { discipline expertCount } }')).data
     t.same(disciplineStats[0], { discipline: 'Aesthetics', expertCount: 1 })
@@ -81,7 +81,7 @@ t.test('--site and --no-seed, in a site file that has other keys', async (t) => 
 
 const OWN_SITE = {
   [CONFIG]:
-    '# Ours\ntypograph:\n  schemaFiles: [own.graphql] # first\n  pagination: { maxLimit: 2 }\n',
+    '# Ours\r\nn: 007\r\ntypograph:\r\n  schemaFiles: [own.graphql] # first\r\n  pagination: { maxLimit: 2 }\r\n\r\n# More\r\nbig:   12345678901234567890\r\n',
   'config/sites/main/own.graphql': 'type Query { hello: String }',
 }
 
@@ -97,7 +97,10 @@ t.test("it joins the user's own schema, and keeps edits and rows", needsServer, 
   await database.run("insert into tx_typograph_example_taxonomies (name) values ('Mine');")
   t.equal((await command(['example'], { cwd })).code, 0)
 
-  t.match(read(CONFIG), /^# Ours\n[^]*# first\n[^]*maxLimit: 2/)
+  t.match(
+    read(CONFIG),
+    /^# Ours\r\nn: 007\r\n[^]*# first\r\n[^]*maxLimit: 2[^]*\r\n\r\n# More\r\nbig: {3}12345678901234567890\r\n$/,
+  )
   t.match(read(types), /^# Edited/)
   const { query } = await server(t, ['serve', '--plugin', 'hello.mjs'], { cwd })
   t.same((await query('{ hello taxonomies(name: "Mine") { uid } }')).data, {

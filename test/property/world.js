@@ -139,7 +139,7 @@ export async function createRows(database, random) {
       name: orNull(random.pick(NAMES)),
       score: orNull(random.int(-1, 2)),
       rank: random.int(1, 3),
-      hidden: 0,
+      hidden: Number(random.chance(0.15)),
       ...more(),
     }))
   const tables = {

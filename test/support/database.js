@@ -1,31 +1,67 @@
 import { randomBytes } from 'node:crypto'
-import { readFileSync } from 'node:fs'
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  mkdirSync,
+} from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { sql } from 'kysely'
 import { openDatabase } from '../../dist/lib/database/database.js'
+import { projectFile } from './files.js'
 
-const serverUrl = process.env.TEST_POSTGRES_URL
+const { TEST_POSTGRES_URL, TEST_MYSQL_URL, TEST_DATA_DIR } = process.env
+if (TEST_POSTGRES_URL && TEST_MYSQL_URL)
+  throw new Error('Set TEST_POSTGRES_URL or TEST_MYSQL_URL, not both')
+const serverUrl = TEST_POSTGRES_URL || TEST_MYSQL_URL
 
 /** Which database this run of the suite uses. */
-export const engine = serverUrl ? 'postgres' : 'pglite'
+export const engine = TEST_POSTGRES_URL ? 'postgres' : TEST_MYSQL_URL ? 'mysql' : 'pglite'
 
-export const needsServer = { skip: engine === 'pglite' && 'needs a database server' }
+export const only = (...engines) => ({
+  skip: !engines.includes(engine) && `runs on ${engines.join(' and ')}`,
+})
+export const needsServer = only('postgres', 'mysql')
+export const needsData = { skip: needsServer.skip || (!TEST_DATA_DIR && 'needs TEST_DATA_DIR') }
 
-export const needsData = {
-  skip: needsServer.skip || (!process.env.TEST_DATA_DIR && 'needs TEST_DATA_DIR'),
+/** Copying an empty embedded database is several seconds quicker than creating one. */
+async function emptyPglite() {
+  const cache = projectFile('node_modules/.cache')
+  const template = join(cache, 'empty-pglite')
+  if (!existsSync(template)) {
+    mkdirSync(cache, { recursive: true })
+    const draft = mkdtempSync(`${template}-`)
+    await (await openDatabase({ databaseUrl: `pglite:${draft}` })).close()
+    // Another test file may have been quicker.
+    if (existsSync(template)) rmSync(draft, { recursive: true })
+    else renameSync(draft, template)
+  }
+  const directory = mkdtempSync(join(tmpdir(), 'typograph-pglite-'))
+  cpSync(template, directory, { recursive: true })
+  return directory
 }
 
-/** An empty database for the length of a test. `url` is missing for PGlite, which is in memory. */
+/** An empty database for the length of a test. `url` is missing for PGlite, which has one user. */
 export async function scratchDatabase(t) {
   const name = `typograph_test_${randomBytes(6).toString('hex')}`
   const server = serverUrl && (await openDatabase({ databaseUrl: serverUrl }))
   const url = server ? Object.assign(new URL(serverUrl), { pathname: `/${name}` }).href : undefined
+  const directory = server ? undefined : await emptyPglite()
   if (server) await sql`create database ${sql.id(name)}`.execute(server.db)
-  const { db, dialect, close } = await openDatabase({ databaseUrl: url ?? 'pglite:' })
+  const { db, dialect, close } = await openDatabase({ databaseUrl: url ?? `pglite:${directory}` })
 
   t.teardown(async () => {
     await close()
-    if (!server) return
-    await sql`drop database ${sql.id(name)} with (force)`.execute(server.db)
+    if (!server) return rmSync(directory, { recursive: true })
+    if (engine === 'mysql')
+      await sql`drop database if exists ${sql.id(`${name}_other`)}`.execute(server.db)
+    await sql`drop database ${sql.id(name)} ${sql.raw(engine === 'mysql' ? '' : 'with (force)')}`.execute(
+      server.db,
+    )
     await server.close()
   })
 
@@ -40,16 +76,21 @@ export async function scratchDatabase(t) {
       return `${name}_other`
     },
     /** Runs statements that each end in a semicolon at the end of a line. */
-    async run(script) {
-      let result
-      for (const statement of script.split(/;\s*$/m).filter((text) => text.trim())) {
-        result = await sql.raw(statement).execute(db)
-      }
-      return result.rows
+    run(script) {
+      return db.connection().execute(async (connection) => {
+        let result
+        for (const statement of script.split(/;\s*$/m).filter((text) => text.trim())) {
+          result = await sql.raw(statement).execute(connection)
+        }
+        return result.rows
+      })
     },
     /** Loads a dump. */
     async load(file) {
-      await sql.raw(readFileSync(file, 'utf8')).execute(db)
+      const loader = await openDatabase({
+        databaseUrl: engine === 'mysql' ? `${url}?multipleStatements=true` : url,
+      })
+      await sql.raw(readFileSync(file, 'utf8')).execute(loader.db).finally(loader.close)
     },
     async insert(table, rows) {
       for (let start = 0; start < rows.length; start += 2000) {

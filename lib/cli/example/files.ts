@@ -6,9 +6,12 @@ import { loadConfig } from '../../config/load-config.js'
 import { loadSchema } from '../../config/load-schema.js'
 import { Problems, displayPath } from '../../config/problems.js'
 import { readText } from '../../config/read-text.js'
+import { readSiteFile } from '../../config/site-file.js'
 import { readYamlDocument } from '../../config/yaml-file.js'
 import { CommandError, messageOf } from '../../errors.js'
+import { toArray } from '../../objects.js'
 import { packageFile } from '../../package-file.js'
+import { spliceKey } from '../splice-yaml.js'
 
 const QUERY_FILE = 'schema/ExampleQuery.graphql'
 const TYPES_FILE = 'schema/ExampleTypes.graphql'
@@ -21,8 +24,10 @@ export function planExampleFiles(configFile: string): Map<string, string> {
   if (site?.contents && !isMap(site.contents)) {
     throw new CommandError(`${displayPath(configFile)} must hold a map of keys`)
   }
-  const listed = site?.getIn(['typograph', 'schemaFiles'])
-  const schemaFiles = isSeq(listed) ? listed.toJSON() : []
+  const { typograph } = ((site && readSiteFile(configFile, new Problems()).content) ?? {}) as {
+    typograph?: { schemaFiles?: unknown }
+  }
+  const schemaFiles = toArray(typograph?.schemaFiles ?? undefined)
   const hasOwnSchema = schemaFiles.some((file) => file !== QUERY_FILE && file !== TYPES_FILE)
 
   const sdl = new Map([TYPES_FILE, QUERY_FILE].map((name) => [name, readText(template(name))]))
@@ -58,7 +63,6 @@ function assertNoClash(configFile: string, sdl: Map<string, string>): void {
 /** The site's file with the example's settings added, or undefined if it has them all. */
 function withExample(site: Document, text: string, hasOwnSchema: boolean): string | undefined {
   const root = site.contents
-  // Appending leaves every byte of the rest as it is.
   if (!isMap(root) || (!root.has('typograph') && !root.flow && !site.directives?.docEnd)) {
     const gap = text.trim() === '' ? '' : text.endsWith('\n') ? '\n' : '\n\n'
     return `${text}${gap}${readText(template('config.yaml'))}`
@@ -66,7 +70,7 @@ function withExample(site: Document, text: string, hasOwnSchema: boolean): strin
   const example = readYamlDocument(template('config.yaml')).contents as YAMLMap
   // The setting would take the place of a comparator that the user's own fields rely on.
   if (hasOwnSchema) example.deleteIn(['typograph', 'sorting'])
-  return addMissing(root, example) ? site.toString({ lineWidth: 0 }) : undefined
+  return addMissing(root, example) ? spliceKey(text, site, 'typograph') : undefined
 }
 
 /** Returns whether anything was added. */

@@ -1,0 +1,142 @@
+import type { FastifyRequest } from 'fastify'
+import { sql, type RawBuilder, type SqlBool } from 'kysely'
+import { suggest } from '../config/problems.js'
+import type { RequestContext } from '../context.js'
+import { isNumeric, isTemporal, type Column } from '../database/catalog.js'
+import { findColumn, noSuchColumn } from '../model/tables.js'
+import { remember } from '../objects.js'
+import type { Behavior, BehaviorAttachment, Lookup, RowSql } from './behavior.js'
+
+type Groups = readonly (number | string)[] | null | undefined
+
+export interface EnableFieldsOptions {
+  /** The uids of a logged-in visitor's groups. Return nothing for an anonymous one. */
+  userGroups?: (request: FastifyRequest) => Groups | Promise<Groups>
+}
+
+type Condition = RawBuilder<SqlBool>
+
+/** Each setting, and the columns that it stands for unless it names another. */
+const DEFAULT_COLUMNS = {
+  deleted: ['deleted'],
+  hidden: ['hidden', 'disable'],
+  starttime: ['starttime'],
+  endtime: ['endtime'],
+  fe_group: ['fe_group'],
+}
+const SETTINGS = [...Object.keys(DEFAULT_COLUMNS), 'workspaces']
+
+/** TYPO3's groups for "hide at login" and "show at any login". */
+const ANONYMOUS = -1
+const LOGGED_IN = -2
+
+/** The state of a live row that is being moved in a workspace. */
+const MOVE_POINTER = 4
+
+/** TYPO3's visibility rules: no deleted, hidden, unscheduled, restricted or draft rows. */
+export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior {
+  const known = new WeakMap<RequestContext, Promise<Groups>>()
+  const groupsOf: Lookup<(number | string)[]> = (context) => {
+    const { request } = context
+    if (!userGroups || !request) return [0, ANONYMOUS]
+    return remember(known, context, async () => userGroups(request)).then((groups) => {
+      if (groups === undefined || groups === null) return [0, ANONYMOUS]
+      if (!Array.isArray(groups)) throw new TypeError('userGroups must return an array or nothing')
+      return [0, LOGGED_IN, ...(groups as readonly (number | string)[])]
+    })
+  }
+
+  return (attachment) => {
+    const { table, settings } = attachment
+    const unknown = Object.keys(settings).find((key) => !SETTINGS.includes(key))
+    if (unknown)
+      throw new Error(`enableFields has no setting "${unknown}"${suggest(unknown, SETTINGS)}`)
+    if (!['undefined', 'boolean'].includes(typeof settings.workspaces)) {
+      throw new Error('The setting "workspaces" must be true or false')
+    }
+
+    const rules: ((row: RowSql) => Condition)[] = [
+      ...[...columnsFor('deleted', attachment), ...columnsFor('hidden', attachment)].map(
+        (column) => (row: RowSql) => isUnset(row, column),
+      ),
+      ...columnsFor('starttime', attachment).map(
+        (column) => (row: RowSql) => isNow(row, column, '<='),
+      ),
+      ...columnsFor('endtime', attachment).map(
+        (column) => (row: RowSql) => isNow(row, column, '>'),
+      ),
+      ...columnsFor('fe_group', attachment).map(
+        (column) => (row: RowSql) => admits(row, column, groupsOf),
+      ),
+      ...(settings.workspaces === false ? [] : liveOnly(table.columns)),
+    ]
+    if (rules.length === 0) return {}
+    return {
+      rowCondition: (row) =>
+        sql`${sql.join(
+          rules.map((rule) => rule(row)),
+          sql` and `,
+        )}`,
+    }
+  }
+}
+
+export function columnsFor(
+  setting: keyof typeof DEFAULT_COLUMNS,
+  { table, settings }: BehaviorAttachment,
+): Column[] {
+  const name = settings[setting] ?? true
+  if (name === false) return []
+  if (name === true)
+    return DEFAULT_COLUMNS[setting].flatMap((usual) => table.columns.get(usual) ?? [])
+  if (typeof name !== 'string')
+    throw new Error(`The setting "${setting}" must be a column or false`)
+  const column = findColumn(table, name)
+  if (!column) throw new Error(noSuchColumn(table, name))
+  return [column]
+}
+
+function isUnset(row: RowSql, column: Column): Condition {
+  const value = row.column(column.name)
+  if (column.kind === 'boolean') return sql`${value} is not true`
+  // Where there are zero dates, they stand for NULL.
+  const hasZero = isNumeric(column) || column.specialValues?.test('0000-00-00')
+  if (hasZero)
+    return column.isNullable ? sql`(${value} = 0 or ${value} is null)` : sql`${value} = 0`
+  if (isTemporal(column)) return sql`${value} is null`
+  throw unfit(column)
+}
+
+const nowInSeconds: Lookup = ({ now }) => Math.floor(now.getTime() / 1000)
+const nowAsTime: Lookup = ({ now }) => now
+const today: Lookup = ({ now }) => now.toISOString().slice(0, 10)
+
+function isNow(row: RowSql, column: Column, operator: '<=' | '>'): Condition {
+  if (!isNumeric(column) && !isTemporal(column)) throw unfit(column)
+  const now = isNumeric(column) ? nowInSeconds : column.kind === 'date' ? today : nowAsTime
+  const isInTime = sql`${row.column(column.name)} ${sql.raw(operator)} ${row.value(now, column.name)}`
+  return sql`(${isUnset(row, column)} or ${isInTime})`
+}
+
+function admits(row: RowSql, column: Column, groupsOf: Lookup<(number | string)[]>): Condition {
+  const groups = row.column(column.name)
+  const empty = column.isArray ? sql`('{}')` : column.kind === 'text' ? sql`('', '0')` : sql`(0)`
+  return sql`(${groups} in ${empty} or ${groups} is null or ${row.listHasAny(column.name, groupsOf)})`
+}
+
+function liveOnly(columns: ReadonlyMap<string, Column>): ((row: RowSql) => Condition)[] {
+  const [workspace, original] = [columns.get('t3ver_wsid'), columns.get('t3ver_oid')]
+  const rules = workspace ? [(row: RowSql) => isUnset(row, workspace)] : []
+  if (!original) return rules
+  const isMoving = (row: RowSql): Condition =>
+    columns.has('t3ver_state')
+      ? sql`${row.column('t3ver_state')} = ${sql.lit(MOVE_POINTER)}`
+      : sql`false`
+  return [...rules, (row) => sql`(${isUnset(row, original)} or ${isMoving(row)})`]
+}
+
+function unfit({ name, sqlType }: Column): Error {
+  return new Error(
+    `enableFields cannot read the column "${name}" of type ${sqlType}. Set its rule, or enableFields itself, to false for this table`,
+  )
+}

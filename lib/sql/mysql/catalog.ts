@@ -1,0 +1,158 @@
+import { sql } from 'kysely'
+import { Catalog, type Column, type ColumnKind, type Table } from '../../database/catalog.js'
+import type { AnyKysely } from '../../database/database.js'
+import { groupBy } from '../../objects.js'
+import type { Sql } from '../parameter.js'
+
+const KINDS: [RegExp, ColumnKind][] = [
+  [/^((tiny|small|medium)?int|year|bit)$/, 'integer'],
+  [/^bigint$/, 'bigint'],
+  [/^decimal$/, 'decimal'],
+  [/^(float|double)$/, 'float'],
+  [/^((var)?char|\w*text|set)$/, 'text'],
+  [/^((var)?binary|\w*blob)$/, 'binary'],
+  [/^uuid$/, 'uuid'],
+  [/^enum$/, 'enum'],
+  [/^date$/, 'date'],
+  [/^datetime$/, 'timestamp'],
+  [/^timestamp$/, 'instant'],
+  [/^json$/, 'json'],
+]
+
+const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
+
+interface TableName {
+  schema: string
+  table: string
+}
+
+interface ColumnRow extends TableName {
+  name: string
+  dataType: string
+  columnType: string
+  isNullable: string
+  defaultValue: string | null
+  charset: string | null
+  collation: string | null
+  comment: string
+}
+
+const tableKey = ({ schema, table }: TableName): string => JSON.stringify([schema, table])
+
+/** In MySQL a schema is a database. `all` stands for the current one. */
+export async function readCatalog(
+  db: AnyKysely,
+  schemas: readonly string[] | 'all',
+): Promise<Catalog> {
+  const rowsOf = async <Row>(query: Sql): Promise<Row[]> => (await query.execute(db)).rows as Row[]
+  const [server] = await rowsOf<{ current: string | null; version: string }>(
+    sql`select database() as ${sql.id('current')}, version() as version`,
+  )
+  const current = server?.current
+  if (!current) throw new Error('The MySQL connection names no database: add it to the URL')
+
+  const wanted = sql.join([current, ...(schemas === 'all' ? [] : schemas)])
+  /** Rows of a view in information_schema, as text under the given names. */
+  const read = <Row>(
+    view: string,
+    columns: Record<string, string>,
+    rest = '',
+    schema = 'table_schema',
+  ) => {
+    const list = Object.entries({ schema, table: 'table_name', ...columns }).map(
+      ([label, column]) => sql`convert(${sql.id(column)} using utf8mb4) as ${sql.id(label)}`,
+    )
+    return rowsOf<Row & TableName>(
+      sql`select ${sql.join(list)} from ${sql.id('information_schema', view)} where ${sql.id(schema)} in (${wanted}) ${sql.raw(rest)}`,
+    )
+  }
+
+  const [tables, columns, keys, checks] = await Promise.all([
+    read<{ comment: string; type: string }>(
+      'tables',
+      { comment: 'table_comment', type: 'table_type' },
+      'order by table_name',
+    ),
+    read<ColumnRow>(
+      'columns',
+      {
+        name: 'column_name',
+        dataType: 'data_type',
+        columnType: 'column_type',
+        isNullable: 'is_nullable',
+        defaultValue: 'column_default',
+        charset: 'character_set_name',
+        collation: 'collation_name',
+        comment: 'column_comment',
+      },
+      'order by ordinal_position',
+    ),
+    read<{ index: string; column: string }>(
+      'statistics',
+      { index: 'index_name', column: 'column_name' },
+      'order by seq_in_index',
+    ),
+    // MariaDB's JSON is text with a check.
+    server.version.includes('MariaDB')
+      ? read<{ clause: string }>(
+          'check_constraints',
+          { clause: 'check_clause' },
+          '',
+          'constraint_schema',
+        )
+      : [],
+  ])
+
+  const [columnsOf, keysOf, checksOf] = [
+    groupBy(columns, tableKey),
+    groupBy(keys, tableKey),
+    groupBy(checks, tableKey),
+  ]
+  return new Catalog(
+    tables.map((row): Table => {
+      const key = tableKey(row)
+      const isJson = (name: string): boolean =>
+        checksOf.get(key)?.some(({ clause }) => clause === `json_valid(\`${name}\`)`) ?? false
+      return {
+        schema: row.schema,
+        name: row.table,
+        reference: row.schema === current ? row.table : `${row.schema}.${row.table}`,
+        columns: new Map(
+          columnsOf.get(key)?.map((column) => [column.name, toColumn(column, isJson(column.name))]),
+        ),
+        primaryKey: (keysOf.get(key) ?? [])
+          .filter(({ index }) => index === 'PRIMARY')
+          .map(({ column }) => column),
+        comment: (row.type !== 'VIEW' && row.comment) || undefined,
+      }
+    }),
+  )
+}
+
+function toColumn(row: ColumnRow, isJson: boolean): Column {
+  const kind = isJson
+    ? 'json'
+    : (KINDS.find(([pattern]) => pattern.test(row.dataType))?.[1] ?? 'other')
+  const isTime = kind === 'date' || kind === 'timestamp' || kind === 'instant'
+  const labels = [...row.columnType.matchAll(/'((?:[^']|'')*)'/g)]
+  return {
+    name: row.name,
+    kind,
+    // Texts of any length compare with each other, but only under one collation.
+    sqlType:
+      kind === 'text'
+        ? `text character set ${row.charset} collate ${row.collation}`
+        : row.columnType,
+    isArray: false,
+    // A column that defaults to a zero date uses it for NULL.
+    isNullable: row.isNullable === 'YES' || (isTime && /^'?0000-/.test(row.defaultValue ?? '')),
+    isUnsigned: /\bunsigned\b/.test(row.columnType),
+    ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
+    enumLabels:
+      kind === 'enum'
+        ? labels.map(([, label = '']) => label.replace(/(['\\])\1/g, '$1'))
+        : undefined,
+    specialValues: isTime ? ZERO_DATE : undefined,
+    comment: row.comment || undefined,
+  }
+}

@@ -1,0 +1,137 @@
+import { sql } from 'kysely'
+import { isWholeNumber, type Column } from '../../database/catalog.js'
+import { codeOf } from '../../errors.js'
+import type { Value } from '../../values/column-view.js'
+import type { SqlDialect } from '../dialect.js'
+import { parameter, type Sql } from '../parameter.js'
+import { readCatalog } from './catalog.js'
+
+/** Text with a character that the column's character set lacks, or a value out of range. */
+const INPUT_ERRORS =
+  /^ER_(CANT_AGGREGATE_\wCOLLATIONS|IMPOSSIBLE_STRING_CONVERSION|WRONG_VALUE|ILLEGAL_VALUE_FOR_TYPE)$/
+
+const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
+
+const isIn: SqlDialect['isIn'] = (operand, column, read) => {
+  // The driver writes an array as a list, and SQL has no empty list.
+  const list = parameter((bindings) => {
+    const values = read(bindings)
+    return values.length > 0 ? values.map((value) => toDriverValue(column, value)) : null
+  })
+  return sql`${operand} in (${list})`
+}
+
+export const mysql: SqlDialect = {
+  name: 'mysql',
+  comparesRows: false,
+  readCatalog,
+  serialType: sql`integer auto_increment`,
+  continueSerial: async () => {},
+  isInputError: (error) => INPUT_ERRORS.test(codeOf(error) ?? ''),
+
+  async checkConnection(db) {
+    // The driver writes values into the statement, so its quoting must suit the server's mode.
+    const probe = '\\"ü😀'
+    const { rows } = await sql<{ echo: string }>`select ${probe} as echo`.execute(db)
+    if (rows[0]?.echo === probe) return
+    throw new Error(
+      'it changes text. Use the charset utf8mb4, and no NO_BACKSLASH_ESCAPES in sql_mode',
+    )
+  },
+
+  read(expression, { kind, sqlType }) {
+    switch (kind) {
+      case 'integer':
+        // Drivers hand over a bit as bytes, and many hosts turn a tinyint into a boolean.
+        return /^(bit|tinyint)/.test(sqlType) ? sql`(${expression} + 0)` : expression
+      case 'text':
+        return expression
+      case 'binary':
+        return sql`hex(${expression})`
+      case 'instant':
+        // Seconds since 1970 are the same in every time zone of the session.
+        return sql`if(${expression} = 0, '0000-00-00', ${asText(sql`unix_timestamp(${expression})`)})`
+      case 'json':
+        // A bare conversion is still marked as JSON, which the driver would parse.
+        return sql`concat('', ${asText(expression)})`
+      default:
+        return asText(expression)
+    }
+  },
+
+  operand(expression, { kind, sqlType }) {
+    // A float shows six digits, and must equal what it shows.
+    if (kind === 'float' && sqlType.startsWith('float')) return sql`(concat(${expression}) + 0e0)`
+    return kind === 'json' || kind === 'other' ? asText(expression) : expression
+  },
+
+  asText,
+
+  orderBy(operand, isDescending, nulls) {
+    const direction = sql.raw(isDescending ? 'desc' : 'asc')
+    // NULL is the smallest value here.
+    const isNatural = nulls === undefined || (nulls === 'last') === isDescending
+    return isNatural
+      ? sql`${operand} ${direction}`
+      : sql`(${operand} is null) ${direction}, ${operand} ${direction}`
+  },
+
+  value: (column, read) =>
+    parameter((bindings) => {
+      const value = read(bindings)
+      return value === undefined ? null : toDriverValue(column, value)
+    }),
+
+  isIn,
+  isInBatch: isIn,
+
+  // Under the column's own collation, accents might be ignored too, or case might not be.
+  isLike: (text, read) =>
+    sql`lower(${text}) collate utf8mb4_bin like lower(${asText(parameter(read))}) escape '!'`,
+
+  listHas: (list, _column, entry) => sql`find_in_set(${entry}, ${withoutSpaces(list)}) > 0`,
+
+  listHasAny(list, _column, read) {
+    const pattern = parameter((bindings) => {
+      const entries = read(bindings).map((entry) => entry.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'))
+      return entries.length > 0 ? `(^|,)(${entries.join('|')})(,|$)` : null
+    })
+    return sql`${withoutSpaces(list)} collate utf8mb4_bin regexp ${pattern}`
+  },
+
+  entryTable(column, read) {
+    const json = parameter((bindings) =>
+      JSON.stringify(
+        read(bindings).map(({ owner, position, key }) => [owner, position, String(key)]),
+      ),
+    )
+    const keyType =
+      column.kind === 'integer' ? 'bigint' : column.kind === 'uuid' ? 'char(36)' : column.sqlType
+    return sql`json_table(${json}, '$[*]' columns (owner int path '$[0]', position int path '$[1]', ${sql.id('key')} ${sql.raw(keyType)} path '$[2]'))`
+  },
+}
+
+function withoutSpaces(list: Sql): Sql {
+  return sql`regexp_replace(trim(${asText(list)}), '[[:space:]]*,[[:space:]]*', ',')`
+}
+
+/** `encode` has checked the form of all that is written here without quotes. */
+function toDriverValue(column: Column, value: Value): unknown {
+  const unquoted = (text: string): unknown => ({ toSqlString: () => text })
+  // As text, a number would be compared as a float and lose digits.
+  if (isWholeNumber(column) || column.kind === 'decimal' || column.kind === 'float') {
+    return typeof value === 'string' ? unquoted(value) : value
+  }
+  switch (column.kind) {
+    case 'binary':
+      return Buffer.from(String(value), 'base64')
+    case 'enum':
+      // Compared with a number, an enum follows the order of its labels, as ORDER BY does.
+      return column.enumLabels!.indexOf(String(value)) + 1
+    case 'instant':
+      if (!String(value).endsWith('Z')) return value
+      return unquoted(`convert_tz('${String(value).slice(0, -1)}', '+00:00', @@session.time_zone)`)
+    default:
+      return value
+  }
+}

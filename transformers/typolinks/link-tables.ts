@@ -1,0 +1,102 @@
+import DataLoader from 'dataloader'
+import { sql, type RawBuilder } from 'kysely'
+import type { RequestContext } from '../../lib/context.js'
+import type { MappedTable } from '../../lib/model/model.js'
+import type { Tables } from '../../lib/model/tables.js'
+import { groupBy, remember } from '../../lib/objects.js'
+import { tableSql } from '../../lib/sql/sql-writer.js'
+import { UnresolvedLink } from './urls.js'
+
+/** A row with every value as text, whatever the driver made of it. NULL is empty text. */
+export type LinkRow = Readonly<Record<string, string>> & { readonly isVisible: '0' | '1' }
+
+/** Well below the number of parameters that a statement can have. */
+const MAX_BATCH_SIZE = 10_000
+
+export interface Search {
+  readonly table: string
+  /** Those that the table lacks are left out, since they differ between TYPO3 versions. */
+  readonly columns: readonly string[]
+  readonly by: string
+}
+
+/** The batched look-ups of one operation. */
+export class LinkTables {
+  readonly #tables: Tables
+  readonly #context: RequestContext
+  readonly #loaders = new Map<object, DataLoader<string | number, LinkRow[]>>()
+
+  constructor(tables: Tables, context: RequestContext) {
+    this.#tables = tables
+    this.#context = context
+  }
+
+  /** The rows in which the column `by` has this value, visible or not. */
+  find(search: Search, value: string | number): Promise<LinkRow[]> {
+    return this.#load(search, value, async (values) => {
+      const { table, select } = await this.#select(search)
+      const where = sql`${sql.id('t', search.by)} in (${sql.join(values)})`
+      const rows = await this.#run(sql`${select} from ${tableSql(table)} as t where ${where}`)
+      const groups = groupBy(rows, (row) => row[search.by])
+      return values.map((wanted) => groups.get(String(wanted)) ?? [])
+    })
+  }
+
+  async findVisible(search: Search, value: string | number): Promise<LinkRow[]> {
+    return (await this.find(search, value)).filter(({ isVisible }) => isVisible === '1')
+  }
+
+  /** A row, then its ancestors by `pid`, visible or not. One statement serves for any depth. */
+  findWithAncestors(search: Search, uid: number): Promise<LinkRow[]> {
+    return this.#load(search, uid, async (uids) => {
+      const { table, select } = await this.#select(search)
+      const rows = await this.#run(sql`
+        with recursive lineage (uid, pid) as (
+          select uid, pid from ${tableSql(table)} where uid in (${sql.join(uids)})
+          union
+          select parent.uid, parent.pid from ${tableSql(table)} as parent join lineage on parent.uid = lineage.pid
+        )
+        ${select} from lineage join ${tableSql(table)} as t on t.uid = lineage.uid`)
+      const byUid = new Map(rows.map((row) => [row.uid, row]))
+      return uids.map((start) => {
+        const line = new Set<LinkRow>()
+        for (let row = byUid.get(String(start)); row && !line.has(row); row = byUid.get(row.pid))
+          line.add(row)
+        return [...line]
+      })
+    })
+  }
+
+  #load(
+    search: Search,
+    value: string | number,
+    loadAll: (values: readonly (string | number)[]) => Promise<LinkRow[][]>,
+  ): Promise<LinkRow[]> {
+    const create = () => new DataLoader(loadAll, { maxBatchSize: MAX_BATCH_SIZE })
+    return remember(this.#loaders, search, create).load(value)
+  }
+
+  async #select(search: Search): Promise<{ table: MappedTable; select: RawBuilder<unknown> }> {
+    const table = this.#tables.find(search.table)
+    if (!table) throw new UnresolvedLink(`the database has no table "${search.table}"`)
+    const names = [...new Set([search.by, ...search.columns])].filter((name) =>
+      table.columns.has(name),
+    )
+    const condition = await this.#context.rowCondition(search.table, 't')
+    const isVisible = sql`case when ${condition} then 1 else 0 end as ${sql.id('isVisible')}`
+    return {
+      table,
+      select: sql`select ${sql.join([...names.map((name) => sql.id('t', name)), isVisible])}`,
+    }
+  }
+
+  async #run(query: RawBuilder<unknown>): Promise<LinkRow[]> {
+    const rows = await this.#context.execute<Record<string, string | number | null>>(query)
+    return rows.map(
+      (row) =>
+        Object.fromEntries(
+          Object.entries(row).map(([name, value]) => [name, String(value ?? '')]),
+        ) as LinkRow,
+    )
+  }
+}

@@ -1,0 +1,65 @@
+import type { LoadedConfig } from '../../lib/config/load-config.js'
+import type { Problems } from '../../lib/config/problems.js'
+import { noSuchColumn, type Tables } from '../../lib/model/tables.js'
+import type { LinkTables, Search } from './link-tables.js'
+import { UnresolvedLink, encodeSegment, parseUid } from './urls.js'
+
+const PLACEHOLDER = /\{(\w+)\}/g
+
+interface RecordTemplate {
+  readonly url: string
+  /** Missing where no table is known, so that the record cannot be checked. */
+  readonly search: Search | undefined
+}
+
+export type RecordTemplates = ReadonlyMap<string, RecordTemplate>
+
+export function readRecordTemplates(
+  config: LoadedConfig,
+  tables: Tables,
+  problems: Problems,
+): RecordTemplates {
+  const templates = new Map<string, RecordTemplate>()
+  for (const [identifier, entry] of Object.entries(config.settings.typolinks?.records ?? {})) {
+    const place = config.at('typolinks', 'records', identifier)
+    const { url, table: name } =
+      typeof entry === 'string' ? { url: entry, table: undefined } : entry
+    const table = name === undefined ? tables.find(identifier) : tables.require(name, place)
+    if (name !== undefined && !table) continue
+
+    const columns = [...url.matchAll(PLACEHOLDER)].map(([, column]) => column!)
+    const unknown = ['uid', ...columns].find((column) =>
+      table ? !table.columns.has(column) : column !== 'uid',
+    )
+    if (unknown === undefined) {
+      templates.set(identifier, {
+        url,
+        search: table && { table: table.reference, columns, by: 'uid' },
+      })
+    } else {
+      problems.warn(
+        table ? noSuchColumn(table, unknown) : `{${unknown}} needs a "table" to come from`,
+        place,
+      )
+    }
+  }
+  return templates
+}
+
+export async function recordUrl(
+  query: URLSearchParams,
+  templates: RecordTemplates,
+  tables: LinkTables,
+): Promise<string> {
+  const template = templates.get(query.get('identifier') ?? '')
+  if (!template) throw new UnresolvedLink('typograph.typolinks.records has no template for it')
+  const uid = parseUid(query.get('uid'))
+  const [row] = template.search
+    ? await tables.findVisible(template.search, uid)
+    : [{ uid: String(uid) }]
+  if (!row) throw new UnresolvedLink('the record is missing or hidden')
+  const values: Readonly<Record<string, string>> = row
+  return template.url.replace(PLACEHOLDER, (_, column: string) =>
+    encodeSegment(values[column] ?? ''),
+  )
+}

@@ -4,7 +4,7 @@ import type { Behavior } from '../lib/behaviors/behavior.js'
 import type { EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
-import { Problems, formatProblem } from '../lib/config/problems.js'
+import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
 import type { Comparator, Resolver, Transformer } from '../lib/context.js'
 import type { AnyKysely, DatabaseSource } from '../lib/database/database.js'
 import { loadModel } from '../lib/model/load-model.js'
@@ -70,13 +70,14 @@ export async function setUp(
 const plugin: FastifyPluginAsync<TypographOptions> = async (app, options) => {
   const problems = new Problems()
   const { config, database } = await setUp(app, options, problems)
+  const stopAt = async (...severities: Severity[]): Promise<void> => {
+    if (problems.of(...severities).length > 0) await database.close()
+    problems.stopAt(...severities)
+  }
+
+  await stopAt('error')
   app.addHook('onReady', async () => {
-    try {
-      problems.stopAt('error', ...(config.settings.strict ? (['warning'] as const) : []))
-    } catch (error) {
-      await database.close()
-      throw error
-    }
+    await (config.settings.strict ? stopAt('error', 'warning') : stopAt('error'))
     for (const problem of problems.of('warning')) {
       const { file, line, key } = problem
       app.log.warn({ file, line, key }, formatProblem(problem))

@@ -212,6 +212,36 @@ t.test("a host's row condition has the same reach, and requests never mix", asyn
   t.same((await api.app.graphql('{ items { uid } }')).data, { items: [] }, 'no value, no rows')
 })
 
+t.test('text is compared exactly, whatever the collation', async (t) => {
+  await database.run(
+    "alter table item add owner varchar(20);\nalter table link add owner varchar(20);\nupdate item set owner = 'müller' where uid = 2;",
+  )
+  const read = ({ request }) => decodeURIComponent(request.headers['x-owner'])
+  for (const rowCondition of [
+    (row) => row.equals('owner', read),
+    (row) => row.isIn('owner', (context) => [read(context)]),
+  ]) {
+    const api = await startApp(
+      t,
+      tenantSite(() => ({ rowCondition })),
+    )
+    const sees = async (owner) =>
+      uids(
+        (
+          await api.data(
+            '{ items { uid } }',
+            {},
+            { headers: { 'x-owner': encodeURIComponent(owner) } },
+          )
+        ).items,
+      )
+    t.same(
+      [await sees('müller'), await sees('muller'), await sees('MÜLLER'), await sees('müller ')],
+      [[2], [], [], []],
+    )
+  }
+})
+
 t.test('a condition may be any expression', async (t) => {
   const rowCondition = (row) =>
     sql`${row.isIn('uid', () => [1, '2', 'x'])} or ${row.column('uid')} = ${row.value(() => 11)}`

@@ -5,7 +5,8 @@ import { scratchDatabase } from './support/database.js'
 import { directoryWith } from './support/files.js'
 import { createPortal, extendPortal } from './support/portal.js'
 
-const portal = await createPortal(await scratchDatabase(t))
+const database = await scratchDatabase(t)
+const portal = await createPortal(database)
 const { db } = portal
 
 const SDL =
@@ -175,6 +176,20 @@ t.test('one mistake costs one field, and is logged once at start-up', async (t) 
       'schema.graphql:6: Expert.givenNmae has no resolver and no column. The table "expert" has no column "given_nmae". Did you mean "given_name"?',
     ].sort(),
   )
+})
+
+t.test('a uid that is not the primary key is pointed out', async (t) => {
+  await database.run('create table visit (id integer primary key, uid integer);')
+  const start = (tables) =>
+    startApp(t, {
+      db,
+      sdl: 'type Query { visits: [Visit] }  type Visit { id: Int }',
+      config: { tableMapping: { visits: 'visit' }, tables },
+    })
+  t.match(warnings(await start({})), [
+    /taken to be uid, which may not be unique. Set primaryKey to id/,
+  ])
+  t.same(warnings(await start({ visit: { primaryKey: 'id' } })), [])
 })
 
 t.test('strict turns those warnings into a failed start', async (t) => {

@@ -196,15 +196,17 @@ t.test('a zero date is null, to filters too', only('mysql'), async (t) => {
   )
 })
 
-t.test(
-  'text outside the character set of its column is an input error',
-  only('mysql'),
-  async (t) => {
-    await database.run('alter table sample modify packed text character set utf8mb3;')
-    t.match(await api.error('{ loose(packed: "😀") { uid } }'), { code: 'BAD_USER_INPUT' })
-    await database.run('alter table sample modify packed text;')
-  },
-)
+t.test('text outside the character set of its column matches nothing', only('mysql'), async (t) => {
+  await database.run('alter table sample modify packed text character set utf8mb3;')
+  const narrow = await startApp(t, { ...site, db: database.db })
+  t.same(await narrow.data('{ loose(packed: "😀") { uid } }'), { loose: [] })
+  t.match(
+    await api.error('{ loose(packed: "😀") { uid } }'),
+    { code: 'BAD_USER_INPUT' },
+    'if it changed since the start',
+  )
+  await database.run('alter table sample modify packed text;')
+})
 
 t.test('text that is not JSON costs its own field', async (t) => {
   t.match(await api.query('{ samples(uid: 2) { uid packed } }'), {

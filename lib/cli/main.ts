@@ -2,7 +2,9 @@ import { createRequire } from 'node:module'
 import { Command } from 'commander'
 import { messageOf } from '../errors.js'
 import { packageFile } from '../package-file.js'
+import { checkCommand } from './check.js'
 import { exampleCommand } from './example.js'
+import { initCommand } from './init.js'
 import { serveCommand } from './serve.js'
 
 export async function main(argv: readonly string[]): Promise<void> {
@@ -14,6 +16,8 @@ export async function main(argv: readonly string[]): Promise<void> {
       'Serve SQL tables over GraphQL. Reads DATABASE_URL, PORT and HOST, also from .env.',
     )
     .version(version)
+    .addCommand(initCommand())
+    .addCommand(checkCommand())
     .addCommand(exampleCommand())
     .addCommand(serveCommand())
   try {

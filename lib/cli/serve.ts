@@ -5,10 +5,8 @@ import { typograph } from '../../plugins/typograph.js'
 import { CommandError, codeOf } from '../errors.js'
 import { commandEnvironment } from './environment.js'
 import { importPlugins, pluginOption } from './host-plugins.js'
+import { PLUGIN_TIMEOUT_MS } from './quiet-app.js'
 import { existingConfigFile, siteCommand, type SiteOptions } from './site.js'
-
-/** The embedded database can take longer to start than Fastify allows a plugin. */
-export const PLUGIN_TIMEOUT_MS = 120_000
 
 interface ServeOptions extends SiteOptions {
   port?: number

@@ -34,6 +34,6 @@ export function existingConfigFile(options: SiteOptions): string {
   const file = configFileOf(options)
   if (existsSync(file)) return file
   throw new CommandError(
-    `There is no ${displayPath(file)}. Name your configuration with --config or --site, or create one with "typograph example"`,
+    `There is no ${displayPath(file)}. Name your configuration with --config or --site, or create one with "typograph init" or "typograph example"`,
   )
 }

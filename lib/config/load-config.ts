@@ -62,12 +62,11 @@ export function loadConfig({ configFile, config }: ConfigSource, problems: Probl
     problems.error(`There is no top-level "typograph" key${near ? `, only "${near}"` : ''}`, {
       file,
     })
+    problems.stopAt('error')
   } else if (isObject(settings)) {
     for (const [key, depth] of Object.entries(SECTION_DEPTHS)) fillEmptyMaps(settings, key, depth)
   }
   const brokenRelations = validateConfig({ typograph: settings }, at, problems)
-  // Past a value of the wrong type, nothing can be relied on.
-  problems.stopAt('error')
 
   return {
     settings: settings as TypographConfig,

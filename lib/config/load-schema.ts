@@ -31,8 +31,11 @@ export function loadSchema(
   problems: Problems,
   furtherSources: readonly Source[] = [],
 ): GraphQLSchema {
-  const report = (error: unknown, fallback: Place = config.at('schemaFiles')): void =>
+  let hasFailed = false
+  const report = (error: unknown, fallback: Place = config.at('schemaFiles')): void => {
+    hasFailed = true
     problems.error(messageOf(error), placeOfError(error) ?? fallback)
+  }
 
   const seen = new Set<string>()
   const definitions = config.settings.schemaFiles.flatMap((entry, index) => {
@@ -53,15 +56,15 @@ export function loadSchema(
       report(error)
     }
   }
-  problems.stopAt('error')
+  if (hasFailed) problems.stopAt('error')
 
   const document: DocumentNode = { kind: Kind.DOCUMENT, definitions: withShippedTypes(definitions) }
   for (const error of validateSDL(document)) report(error)
-  problems.stopAt('error')
+  if (hasFailed) problems.stopAt('error')
 
   const schema = buildASTSchema(document, { assumeValidSDL: true })
   for (const error of validateSchema(schema)) report(error)
-  problems.stopAt('error')
+  if (hasFailed) problems.stopAt('error')
 
   implementScalars(schema)
   return schema

@@ -23,8 +23,17 @@ export function readSiteFile(file: string, problems: Problems): SiteFile {
     try {
       const resource = fillPlaceholders(isObject(entry) ? entry.resource : undefined, top)
       if (typeof resource !== 'string') throw new Error('It has no "resource"')
+      // The folders above the pattern are no part of it, whatever characters their names have.
+      const [, folder = '', pattern] = /^([^*?[{]*\/)?(.*)$/.exec(resource)!
+      if (isObject(entry) && entry.glob) {
+        const files = globSync(pattern!, {
+          cwd: paths.resolve(folder, dirname(importer)),
+          absolute: true,
+        })
+        hasSkippedImports ||= files.length === 0
+        return files.sort()
+      }
       const path = paths.resolve(resource, dirname(importer))
-      if (isObject(entry) && entry.glob) return globSync(path, { absolute: true }).sort()
       if (!existsSync(path)) throw new Error(`There is no ${displayPath(path)}`)
       return [path]
     } catch (error) {
@@ -36,7 +45,9 @@ export function readSiteFile(file: string, problems: Problems): SiteFile {
 
   function withImports(content: unknown, chain: string[]): unknown {
     if (!isObject(content)) return content
-    const imported = toArray(content.imports ?? undefined).flatMap((entry, index) => {
+    // PHP writes an empty list as `{  }`.
+    const isEmpty = Object.keys(content.imports ?? {}).length === 0
+    const imported = toArray(isEmpty ? [] : content.imports).flatMap((entry, index) => {
       const place = { ...placeAt(content, ['imports', index]), key: `imports.${index}` }
       return filesOf(entry, chain.at(-1)!, place)
         .filter((path) => !chain.includes(path))

@@ -35,7 +35,7 @@ export class Typo3Paths {
       if (extension) return join(extension, rest)
     }
     throw new UnreadableFileError(
-      `Cannot find the extension "${key}". Name its folder in typograph.extensionPaths`,
+      `Cannot find the extension "${key}". Name its folder in typograph.extensionPaths of the site's own file`,
     )
   }
 

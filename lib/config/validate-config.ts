@@ -30,6 +30,7 @@ export function validateConfig(
   if (validate.errors?.filter((error) => convertText(root, error)).length) validate(root)
 
   const brokenRelations = new Set<string>()
+  const unusable: string[][] = []
   for (const error of validate.errors ?? []) {
     const path = error.instancePath.split('/').slice(2).map(unescapePointer)
     if (error.keyword === 'additionalProperties') {
@@ -48,9 +49,14 @@ export function validateConfig(
       )
     } else {
       problems.error(describe(error), at(...path))
+      unusable.push(path)
     }
     if (path[0] === 'relations') brokenRelations.add(`${path[1]}.${path[2]}`)
   }
+  if (unusable.some(([section = 'schemaFiles']) => section === 'schemaFiles'))
+    problems.stopAt('error')
+  // Without them the other checks can still run, and the errors stop the start after that.
+  for (const path of unusable) remove(root, ['typograph', ...path])
   return brokenRelations
 }
 
@@ -71,6 +77,13 @@ function convertText(root: unknown, { keyword, params, data, instancePath }: Err
     .reduce((node, key) => (node as Record<string, unknown>)[key], root)
   Object.assign(parent as object, { [path.at(-1)!]: value })
   return true
+}
+
+/** Of a list, removes all. */
+function remove(parent: unknown, [key = '', ...rest]: string[]): void {
+  if (!isObject(parent)) return
+  if (rest.length === 0 || Array.isArray(parent[key])) delete parent[key]
+  else remove(parent[key], rest)
 }
 
 function describe({ keyword, params, data, message }: ErrorObject): string {

@@ -26,9 +26,17 @@ export interface Column {
   readonly sqlType: string
   readonly isArray: boolean
   readonly isNullable: boolean
+  /** Whether an insert may leave it out, because the database then gives it a value. */
+  readonly hasDefault?: boolean
+  /** Whether the database alone may set it. */
+  readonly isGenerated?: boolean
+  /** The most characters of a text, or digits of a decimal. */
+  readonly size?: number
   readonly isUnsigned?: boolean
   /** Whether the database takes `a` and `A` for equal. */
   readonly ignoresCase?: boolean
+  /** Finds a character that the column's character set lacks. */
+  readonly foreignCharacter?: RegExp
   readonly enumLabels?: readonly string[]
   /** What the column can hold beyond the usual form of its kind, such as `infinity`. */
   readonly specialValues?: RegExp
@@ -42,7 +50,27 @@ export interface Table {
   readonly reference: string
   readonly columns: ReadonlyMap<string, Column>
   readonly primaryKey: readonly string[]
+  readonly indexes: readonly Index[]
+  readonly foreignKeys: readonly ForeignKey[]
+  readonly isView: boolean
+  /** A partition, or a table that belongs to an extension of the database. */
+  readonly isInternal: boolean
   readonly comment?: string
+}
+
+export interface Index {
+  readonly name: string
+  /** Null stands for an expression. */
+  readonly columns: readonly (string | null)[]
+  readonly isUnique: boolean
+}
+
+export interface ForeignKey {
+  readonly name: string
+  readonly columns: readonly string[]
+  /** With its schema. */
+  readonly table: string
+  readonly referencedColumns: readonly string[]
 }
 
 /** The tables and views of a database. */
@@ -75,4 +103,12 @@ export function isNumeric(column: Column): boolean {
 
 export function isTemporal({ kind }: Column): boolean {
   return kind === 'date' || kind === 'timestamp' || kind === 'instant'
+}
+
+/** Whether no two rows can have the same values in these columns. */
+export function isUnique(table: Table, names: readonly string[]): boolean {
+  return table.indexes.some(
+    (index) =>
+      index.isUnique && index.columns.every((name) => name !== null && names.includes(name)),
+  )
 }

@@ -12,6 +12,7 @@ import type { Catalog } from '../database/catalog.js'
 import { own } from '../objects.js'
 import { viewOf } from '../values/column-view.js'
 import { fieldDecoder } from '../values/decode.js'
+import { describeMisfit } from '../values/fit.js'
 import { buildCollection } from './build-collection.js'
 import { FilterBuilder } from './build-filters.js'
 import { buildRelation } from './build-relation.js'
@@ -142,6 +143,10 @@ class ModelBuilder {
       if (column && (isLeafType(named) || column.kind === 'json')) {
         const isScalar = isLeafType(named) && shapeOf(field.type).shape === 'record'
         const decode = fieldDecoder(column, field.type)
+        const misfit = describeMisfit(column, field.type)
+        const isTransformed = own(own(this.#config.settings.fieldTransforms, type.name), name)
+        if (misfit && !isTransformed)
+          this.#gap(type, field)(`${type.name}.${name}: ${misfit}`, placeOf(field.astNode))
         fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
       } else if (own(table.columnNames, name) === undefined) {
         const message = isLeafType(named)

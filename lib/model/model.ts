@@ -18,7 +18,7 @@ export interface Model {
   readonly gaps: readonly Gap[]
 }
 
-/** A field with nothing behind it, which is a mistake unless the host gives it a resolver. */
+/** Something wrong with a field, unless the host gives it a resolver. */
 export interface Gap {
   readonly typeName: string
   readonly fieldName: string

@@ -1,7 +1,7 @@
 import type { LoadedConfig } from '../config/load-config.js'
 import { suggest, type Place, type Problems } from '../config/problems.js'
 import type { TableConfig } from '../config/types.js'
-import type { Catalog, Column, Table } from '../database/catalog.js'
+import { isUnique, type Catalog, type Column, type Table } from '../database/catalog.js'
 import { own, remember, toArray } from '../objects.js'
 import type { MappedTable } from './model.js'
 import { snakeCase, withoutCaseOrUnderscores } from './names.js'
@@ -76,6 +76,12 @@ export class Tables {
     for (const [field, column] of Object.entries(columns)) require(column, 'columns', field)
     const keyNames = toArray(primaryKey ?? (table.columns.has('uid') ? 'uid' : table.primaryKey))
     const key = keyNames.map((column) => require(column, 'primaryKey'))
+    if (!primaryKey && table.primaryKey.length > 0 && !isUnique(table, keyNames)) {
+      this.#problems.warn(
+        `The key of "${table.reference}" is taken to be uid, which may not be unique. Set primaryKey to ${table.primaryKey.join(', ')}, or to uid if it is`,
+        this.#config.at('tables', name),
+      )
+    }
     return {
       ...table,
       key: key.every((column) => column !== undefined) ? key : [],

@@ -25,6 +25,8 @@ export interface SqlDialect {
   /** A column in the form in which it is compared and ordered. */
   operand(expression: Sql, column: Column): Sql
   asText(expression: Sql): Sql
+  /** Text that equals only itself. Missing where text does so anyway. */
+  readonly asExactText?: (expression: Sql) => Sql
   orderBy(operand: Sql, isDescending: boolean, nulls?: 'first' | 'last'): Sql
 
   /** An encoded value to compare with the operand of `column`. Undefined is bound as NULL. */

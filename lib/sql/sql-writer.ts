@@ -45,7 +45,12 @@ export class SqlWriter {
       if (!column) throw new Error(noSuchColumn(table, name))
       return column
     }
-    const operand = (column: Column): Sql => dialect.operand(columnSql(alias, column), column)
+    // Under a collation the tenants `muller` and `müller` are one. The first test is for the index.
+    const exactly = (column: Column, test: (operand: Sql) => Sql<boolean>): Sql<boolean> => {
+      const operand = dialect.operand(columnSql(alias, column), column)
+      const exact = column.kind === 'text' && dialect.asExactText?.(operand)
+      return allOf(exact ? [test(operand), test(exact)] : [test(operand)])
+    }
 
     const value: RowSql['value'] = (lookup, name) => {
       const read = this.#reader(lookup)
@@ -57,11 +62,14 @@ export class SqlWriter {
     return {
       column: (name) => columnSql(alias, find(name)),
       value,
-      equals: (name, lookup) => sql`${operand(find(name))} = ${value(lookup, name)}`,
+      equals: (name, lookup) =>
+        exactly(find(name), (operand) => sql`${operand} = ${value(lookup, name)}`),
       isIn: (name, lookup) => {
         const [column, read] = [find(name), this.#reader(lookup)]
-        return dialect.isIn(operand(column), column, (bindings) =>
-          toArray(read(bindings)).flatMap((value) => encodeStored(column, value) ?? []),
+        return exactly(column, (operand) =>
+          dialect.isIn(operand, column, (bindings) =>
+            toArray(read(bindings)).flatMap((value) => encodeStored(column, value) ?? []),
+          ),
         )
       },
       listHasAny: (name, lookup) => {

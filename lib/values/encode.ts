@@ -27,7 +27,8 @@ export function encodeStored(
   if (kind === 'integer' || kind === 'bigint') return encodeInteger(column, value, rounding)
 
   const text = toText(value)
-  if (text === undefined || text.includes('\0')) return undefined
+  if (text === undefined || text.includes('\0') || column.foreignCharacter?.test(text))
+    return undefined
   if (column.specialValues?.test(text)) return text
   switch (kind) {
     case 'decimal':

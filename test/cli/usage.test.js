@@ -11,7 +11,7 @@ const SITE = {
 }
 
 t.test('every command has help', async (t) => {
-  for (const name of ['example', 'serve']) {
+  for (const name of ['example', 'serve', 'init', 'check']) {
     t.match(await command([name, '--help']), {
       code: 0,
       output: /--config <file>[^]*--site <name>/,

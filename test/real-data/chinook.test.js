@@ -1,8 +1,9 @@
+import { readFileSync } from 'node:fs'
 import t from 'tap'
 import { PAGE_INFO, walk } from '../support/app.js'
-import { server } from '../support/command.js'
+import { command, server } from '../support/command.js'
 import { engine, needsData, scratchDatabase } from '../support/database.js'
-import { dataFile, projectFile } from '../support/files.js'
+import { dataFile, directoryWith, projectFile } from '../support/files.js'
 
 t.test(
   'examples/chinook on the real database',
@@ -47,3 +48,38 @@ t.test(
     }
   },
 )
+
+t.test('init, check and serve need no edit', needsData, async (t) => {
+  const database = await scratchDatabase(t)
+  await database.load(dataFile(`chinook/${engine}.sql`))
+  const options = { cwd: directoryWith(t), env: { DATABASE_URL: database.url } }
+  t.match(await command(['init'], options), { code: 0 })
+  t.match(await command(['check'], options), { code: 0, output: /^\S+ fits its schema/ })
+  const { query } = await server(t, ['serve'], options)
+
+  const { data } = await query(`{ artists { artistId albumsConnection(first: 2) { nodes {
+    albumId tracksConnection(first: 3, orderBy: "-milliseconds") { nodes { trackId } }
+  } } } }`)
+  const found = data.artists.flatMap(({ artistId, albumsConnection }) =>
+    albumsConnection.nodes.flatMap(({ albumId, tracksConnection }) =>
+      tracksConnection.nodes.map(({ trackId }) => [artistId, albumId, trackId]),
+    ),
+  )
+  const statement = `select album.artist_id, album.album_id, track.track_id
+    from album join track on track.album_id = album.album_id
+    where 2 > (select count(*) from album as other where other.artist_id = album.artist_id and other.album_id < album.album_id)
+      and 3 > (select count(*) from track as other where other.album_id = track.album_id
+        and (other.milliseconds > track.milliseconds or (other.milliseconds = track.milliseconds and other.track_id < track.track_id)))
+    order by 1, 2, track.milliseconds desc, 3`
+  const toPascal = (name) => name.replace(/(?:^|_)(\w)/g, (_, letter) => letter.toUpperCase())
+  const expected = await database.run(
+    engine === 'mysql' ? statement.replace(/\b(album|track|\w+_id)\b/g, toPascal) : statement,
+  )
+  t.same([data.artists.length, found.length > 500], [275, true])
+  t.same(found, expected.map(Object.values))
+
+  const [, sample] = /```graphql excerpt\n([^`]*)/.exec(
+    readFileSync(projectFile('README.md'), 'utf8'),
+  )
+  t.equal((await query(sample)).data.artists.length, 26, "the README's query")
+})

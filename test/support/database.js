@@ -70,6 +70,11 @@ export async function scratchDatabase(t) {
     dialect,
     url,
     quote: (name) => sql.id(name).compile(db).sql,
+    /** A URL for another process. An embedded database is then closed to this one. */
+    async handOver() {
+      if (!url) await close()
+      return url ?? `pglite:${directory}`
+    },
     /** Returns the name of a new schema. */
     async createSchema() {
       await sql`create schema ${sql.id(`${name}_other`)}`.execute(db)

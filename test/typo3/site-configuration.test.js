@@ -98,6 +98,18 @@ t.test('imports merge as in TYPO3, and mistakes name the imported file', async (
   ])
 })
 
+t.test('a glob works in a folder of any name, and imports may be empty', async (t) => {
+  const api = await startApp(
+    t,
+    project(t, {
+      'site (copy) [1]/config.yaml': "imports: [{ resource: 'parts/*.yaml', glob: true }]",
+      'site (copy) [1]/parts/a.yaml': `imports: {  }\n${site('a.graphql')}`,
+      'site (copy) [1]/parts/a.graphql': SDL,
+    }),
+  )
+  t.same([await rowCount(api), api.logged('warn')], [7, []])
+})
+
 t.test('an import that may have held a guard does not fail open', async (t) => {
   const files = {
     'config.yaml': `imports: [{ resource: guards.yaml }]\n${site('a.graphql')}`,

@@ -39,6 +39,8 @@ const PAGES = {
   19: { slug: '/only-translated', l18n_cfg: 3 },
   20: { slug: '/inner-link', doktype: 3, url: 't3://page?uid=2 _blank' },
   21: { slug: '/link-loop', doktype: 3, url: 't3://page?uid=21' },
+  22: { slug: '/spaced', doktype: 3, url: 'fileadmin/a b.pdf' },
+  23: { slug: '/by-number', doktype: 3, url: '2' },
   30: { pid: 0, slug: '/' },
   31: { pid: 30, slug: '/shop' },
   40: { pid: 41, slug: '/orphan' },
@@ -64,8 +66,8 @@ await database.insert('sys_file_storage', [
       baseUri: 'https://cdn.example/m/',
     }),
   },
-  { uid: 3, configuration: local, is_public: 0 },
-  { uid: 4, configuration: local, is_online: 0 },
+  { uid: 3, configuration: flexForm({ basePath: 'fileadmin/private/' }), is_public: 0 },
+  { uid: 4, configuration: flexForm({ basePath: 'offline/' }), is_online: 0 },
   { uid: 5, configuration: flexForm({ baseUri: 'javascript:alert(1)//' }) },
 ])
 await database.insert('sys_file', [
@@ -75,6 +77,7 @@ await database.insert('sys_file', [
 await database.insert('news', [
   { uid: 1, path_segment: 'a b/c' },
   { uid: 2, hidden: 1 },
+  { uid: 3 },
 ])
 
 const LANGUAGES = [
@@ -169,6 +172,8 @@ t.test('shortcuts and pages that are links', (t) =>
     't3://page?uid=12': 'http://example.org/x?a=1&b=2',
     't3://page?uid=20': '/about',
     't3://page?uid=21': null,
+    't3://page?uid=22': '/fileadmin/a%20b.pdf',
+    't3://page?uid=23': '/about',
   }),
 )
 
@@ -248,6 +253,10 @@ t.test('files and folders', (t) =>
     't3://file?identifier=1:/a.pdf': '/fileadmin/a.pdf',
     't3://file?identifier=fileadmin/a.pdf': '/fileadmin/a.pdf',
     't3://folder?storage=1&amp;identifier=%2Fdocs%2F': '/fileadmin/docs/',
+    't3://file?identifier=1:/%F0%9F%98%80%00': '/fileadmin/%F0%9F%98%80%00',
+    't3://file?identifier=uploads/a.pdf': '/uploads/a.pdf',
+    't3://file?identifier=fileadmin/gone.pdf': null,
+    't3://file?identifier=fileadmin/private/a.pdf': null,
     't3://file?uid=3': null,
     't3://file?uid=4': null,
     't3://file?uid=6': null,
@@ -259,12 +268,13 @@ t.test('files and folders', (t) =>
 
 t.test('records, URLs, mail and telephone', (t) =>
   api.assertLinks(t, {
-    't3://record?identifier=article&uid=1': '/news/a%20b%2Fc-1',
+    't3://record?identifier=article&uid=1': '/news/a%20b/c-1',
     't3://record?identifier=plain&uid=3#4': '/p/3#c4',
     't3://record?identifier=article&uid=2': null,
+    't3://record?identifier=article&uid=3': null,
     't3://record?identifier=other&uid=1': null,
     't3://url?url=example.org': 'http://example.org',
-    't3://url?url=example.org:8080/a': 'http://example.org:8080/a',
+    't3://url?url=example.org:8080?a': 'http://example.org:8080?a',
     't3://url?url=https%3A%2F%2Fexample.org%2F%3Fa%3D%22b%22': 'https://example.org/?a="b"',
     't3://email?email=a@b.org&subject=Hi': 'mailto:a@b.org?subject=Hi',
     'mailto:a@b.org?x=1&subject=Hi&cc=c@d.org': 'mailto:a@b.org?subject=Hi&cc=c@d.org',

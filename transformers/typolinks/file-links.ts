@@ -1,7 +1,6 @@
 import { XMLParser } from 'fast-xml-parser'
-import { remember } from '../../lib/objects.js'
 import type { LinkRow, LinkTables, Search } from './link-tables.js'
-import { UnresolvedLink, encodePath, encodeSegment, parseUid, rooted } from './urls.js'
+import { UnresolvedLink, encodePath, encodeSegments, parseUid, rooted } from './urls.js'
 
 const FILE: Search = {
   table: 'sys_file',
@@ -35,9 +34,17 @@ interface FlexForm {
   }
 }
 
+interface Storage {
+  readonly uid: number
+  readonly row: LinkRow
+  /** Its path from the web root, if it lies there. */
+  readonly folder: string | undefined
+  readonly baseUri: string
+}
+
 export class FileLinks {
   readonly #tables: LinkTables
-  readonly #bases = new Map<LinkRow, string>()
+  #storages: Promise<Storage[]> | undefined
 
   constructor(tables: LinkTables) {
     this.#tables = tables
@@ -49,7 +56,7 @@ export class FileLinks {
       assertAvailable(file)
       return this.#urlOf(Number(file.storage), file.identifier ?? '')
     }
-    const { storage, path } = locate(query)
+    const { storage, path } = await this.#locate(query)
     // TYPO3 also links a file that it has not indexed yet, so only a row can speak against it.
     const indexed = await this.#tables.find(FILE_BY_PATH, path)
     const file = indexed.find((row) => Number(row.storage) === storage)
@@ -57,20 +64,37 @@ export class FileLinks {
     return this.#urlOf(storage, path)
   }
 
-  folder(query: URLSearchParams): Promise<string> {
-    const { storage, path } = locate(query)
+  async folder(query: URLSearchParams): Promise<string> {
+    const { storage, path } = await this.#locate(query)
     return this.#urlOf(storage, path.replace(/\/?$/, '/'))
   }
 
-  async #urlOf(storageUid: number, path: string): Promise<string> {
-    const segments = path.split('/')
-    if (segments.includes('..')) throw new UnresolvedLink('its path leaves the storage')
-    const encoded = rooted(segments.map(encodeSegment).join('/'))
-    if (storageUid === FALLBACK_STORAGE) return encoded
-    const [storage] = await this.#tables.findVisible(STORAGE, storageUid)
-    if (!storage || storage.is_online === '0')
-      throw new UnresolvedLink('its storage is missing or offline')
-    return remember(this.#bases, storage, () => publicBase(storage)) + encoded
+  /** Reads `identifier=1:/a.pdf`, `storage=1&identifier=/a.pdf` or `identifier=fileadmin/a.pdf`. */
+  async #locate(query: URLSearchParams): Promise<{ storage: number; path: string }> {
+    const identifier = query.get('identifier')
+    if (!identifier) throw new UnresolvedLink('it has no identifier')
+    const [, given = query.get('storage') ?? '0', rest = ''] = /^(?:(\d+):)?(.*)$/s.exec(
+      identifier,
+    )!
+    const [storage, path] = [parseUid(given), rooted(rest)]
+    if (storage !== FALLBACK_STORAGE) return { storage, path }
+
+    const [innermost] = (await this.#allStorages())
+      .filter(({ folder }) => folder !== undefined && path.startsWith(`${folder}/`))
+      .sort((a, b) => b.folder!.length - a.folder!.length)
+    return innermost
+      ? { storage: innermost.uid, path: path.slice(innermost.folder!.length) }
+      : { storage, path }
+  }
+
+  async #urlOf(storage: number, path: string): Promise<string> {
+    const encoded = rooted(encodeSegments(path))
+    if (storage === FALLBACK_STORAGE) return encoded
+    return publicBase((await this.#allStorages()).find(({ uid }) => uid === storage)) + encoded
+  }
+
+  #allStorages(): Promise<Storage[]> {
+    return (this.#storages ??= this.#tables.all(STORAGE).then((rows) => rows.map(readStorage)))
   }
 }
 
@@ -81,32 +105,27 @@ function assertAvailable(file: LinkRow | undefined): asserts file is LinkRow {
     throw new UnresolvedLink('online media needs TYPO3')
 }
 
-/** Reads `identifier=1:/a.pdf`, `storage=1&identifier=/a.pdf` or `identifier=fileadmin/a.pdf`. */
-function locate(query: URLSearchParams): { storage: number; path: string } {
-  const identifier = query.get('identifier')
-  if (!identifier || identifier.includes('\0'))
-    throw new UnresolvedLink('it has no valid identifier')
-  const [, storage = query.get('storage') ?? '0', path = ''] = /^(?:(\d+):)?(.*)$/s.exec(
-    identifier,
-  )!
-  return { storage: parseUid(storage), path: rooted(path) }
-}
-
-/** The URL of a storage's root folder, without a final slash. */
-function publicBase({ configuration = '', driver, is_public: isPublic }: LinkRow): string {
-  const sheets = (xml.parse(configuration) as FlexForm).T3FlexForms?.data?.sheet ?? []
+function readStorage(row: LinkRow): Storage {
+  const sheets = (xml.parse(row.configuration ?? '') as FlexForm).T3FlexForms?.data?.sheet ?? []
   const fields = sheets.flatMap((sheet) => sheet.language?.[0]?.field ?? [])
   const setting = (name: string): string =>
     fields.find((field) => field['@_index'] === name)?.value?.[0]?.['#text'] ?? ''
 
-  if (isPublic === '0') throw new UnresolvedLink('a private storage needs TYPO3')
-  if (setting('baseUri')) return setting('baseUri').replace(/\/+$/, '')
   const basePath = setting('basePath')
-  const isInWebRoot =
-    (!driver || driver === 'Local') &&
-    setting('pathType') !== 'absolute' &&
-    !basePath.includes('..')
-  if (!basePath || !isInWebRoot)
-    throw new UnresolvedLink('its storage is outside the web root and has no base URI')
-  return encodePath(rooted(basePath)).replace(/\/+$/, '')
+  const isLocal = (!row.driver || row.driver === 'Local') && setting('pathType') !== 'absolute'
+  const folder =
+    basePath && isLocal && !basePath.includes('..')
+      ? rooted(basePath).replace(/\/+$/, '')
+      : undefined
+  return { uid: Number(row.uid), row, folder, baseUri: setting('baseUri') }
+}
+
+/** The URL of a storage's root folder, without a final slash. */
+function publicBase(storage: Storage | undefined): string {
+  if (storage?.row.isVisible !== '1' || storage.row.is_online === '0')
+    throw new UnresolvedLink('its storage is missing or offline')
+  if (storage.row.is_public === '0') throw new UnresolvedLink('a private storage needs TYPO3')
+  if (storage.baseUri) return storage.baseUri.replace(/\/+$/, '')
+  if (storage.folder !== undefined) return encodePath(storage.folder)
+  throw new UnresolvedLink('its storage is outside the web root and has no base URI')
 }

@@ -5,6 +5,7 @@ import type { MappedTable } from '../../lib/model/model.js'
 import type { Tables } from '../../lib/model/tables.js'
 import { groupBy, remember } from '../../lib/objects.js'
 import { tableSql } from '../../lib/sql/sql-writer.js'
+import { encodeStored } from '../../lib/values/encode.js'
 import { UnresolvedLink } from './urls.js'
 
 /** A row with every value as text, whatever the driver made of it. NULL is empty text. */
@@ -35,10 +36,24 @@ export class LinkTables {
   find(search: Search, value: string | number): Promise<LinkRow[]> {
     return this.#load(search, value, async (values) => {
       const { table, select } = await this.#select(search)
-      const where = sql`${sql.id('t', search.by)} in (${sql.join(values)})`
+      // One value that the column cannot hold would fail the statement for all.
+      const column = table.columns.get(search.by)
+      const fitting = values.filter(
+        (wanted) => column && encodeStored(column, wanted) !== undefined,
+      )
+      if (fitting.length === 0) return values.map(() => [])
+      const where = sql`${sql.id('t', search.by)} in (${sql.join(fitting)})`
       const rows = await this.#run(sql`${select} from ${tableSql(table)} as t where ${where}`)
       const groups = groupBy(rows, (row) => row[search.by])
       return values.map((wanted) => groups.get(String(wanted)) ?? [])
+    })
+  }
+
+  /** Every row of a small table, visible or not. */
+  all(search: Search): Promise<LinkRow[]> {
+    return this.#load(search, 'all', async () => {
+      const { table, select } = await this.#select(search)
+      return [await this.#run(sql`${select} from ${tableSql(table)} as t`)]
     })
   }
 

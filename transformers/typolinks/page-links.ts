@@ -69,7 +69,9 @@ export class PageLinks {
       id === 0 ? page : translations.find((row) => Number(row.sys_language_uid) === id)
     if (page.doktype === DOKTYPE.link) {
       const [translated = page] = [inLanguage(languageId)].filter((row) => row?.link || row?.url)
-      return { link: translated.link || translated.url || '' }
+      // In `link`, what follows a space is the target, class and title.
+      const link = (translated.link?.trim().split(' ')[0] || translated.url || '').trim()
+      return { link: /^\d+$/.test(link) ? `t3://page?uid=${link}` : link }
     }
 
     const site = this.#siteOf(rootline)

@@ -2,7 +2,7 @@ import type { LoadedConfig } from '../../lib/config/load-config.js'
 import type { Problems } from '../../lib/config/problems.js'
 import { noSuchColumn, type Tables } from '../../lib/model/tables.js'
 import type { LinkTables, Search } from './link-tables.js'
-import { UnresolvedLink, encodeSegment, parseUid } from './urls.js'
+import { UnresolvedLink, encodeSegment, encodeSegments, parseUid, rooted } from './urls.js'
 
 const PLACEHOLDER = /\{(\w+)\}/g
 
@@ -59,7 +59,11 @@ export async function recordUrl(
     : [{ uid: String(uid) }]
   if (!row) throw new UnresolvedLink('the record is missing or hidden')
   const values: Readonly<Record<string, string>> = row
-  return template.url.replace(PLACEHOLDER, (_, column: string) =>
-    encodeSegment(values[column] ?? ''),
-  )
+  const url = template.url.replace(PLACEHOLDER, (_, column: string, offset: number) => {
+    const value = values[column]
+    if (!value) throw new UnresolvedLink(`the record has no ${column}`)
+    const isInPath = !/[?#]/.test(template.url.slice(0, offset))
+    return isInPath ? encodeSegments(value) : encodeSegment(value)
+  })
+  return url.startsWith('//') && !template.url.startsWith('//') ? rooted(url) : url
 }

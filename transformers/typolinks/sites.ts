@@ -105,7 +105,7 @@ function baseOf(
     return holds
   })
   const text = textOf((variant ?? entries).base).trim()
-  const isBareHost = /^[^/]+\.[^/]/.test(text) && !text.includes('//')
+  const isBareHost = /^[^/]+(\.[^/]|:\d)/.test(text) && !text.includes('//')
   const url = isBareHost ? `https://${text}` : text.replace(/^\/\//, 'https://')
   const hasHost = url.includes('://')
 

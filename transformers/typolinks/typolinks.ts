@@ -98,8 +98,7 @@ class LinkResolver {
       case 'page': {
         const target = await this.#pages.resolve(query)
         if ('url' in target) return withFragment(target.url, anchor)
-        if (!target.link.startsWith('t3://'))
-          return withFragment(externalUrl(target.link.trim().split(' ')[0]!), anchor)
+        if (!target.link.startsWith('t3://')) return withFragment(externalUrl(target.link), anchor)
         if (redirections >= MAX_REDIRECTIONS) throw new UnresolvedLink('its pages link in a circle')
         return withFragment(await this.#resolve(target.link, redirections + 1), anchor)
       }

@@ -16,6 +16,12 @@ export function encodeSegment(text: string): string {
   )
 }
 
+export function encodeSegments(path: string): string {
+  const segments = path.split('/')
+  if (segments.includes('..')) throw new UnresolvedLink('its path leads upwards')
+  return segments.map(encodeSegment).join('/')
+}
+
 /** Encodes what cannot stand in a path, and leaves alone what is encoded already. */
 export function encodePath(path: string): string {
   return path.replace(/[^\w\-.~!$&()*+,;=:@/%]+|%(?![\dA-Fa-f]{2})/g, encodeSegment)
@@ -42,9 +48,10 @@ export function externalUrl(target: string): string {
   const url = target.trim()
   if (url === '') throw new UnresolvedLink('its URL is empty')
   // Browsers skip control characters, also in the middle of a scheme.
-  const hasScheme = /^[a-z][a-z\d+.-]*:(?!\d+(\/|$))/i.test(url.replace(/\p{Cc}/gu, ''))
+  const hasScheme = /^[a-z][a-z\d+.-]*:(?!\d+([/?#]|$))/i.test(url.replace(/\p{Cc}/gu, ''))
   if (hasScheme || /^[/#]/.test(url)) return url
-  return /^[^\s/@]+@[^\s/@]+$/.test(url) ? `mailto:${url}` : `http://${url}`
+  if (/^[^\s/@]+@[^\s/@]+$/.test(url)) return `mailto:${url}`
+  return /^([^/?#]*[.:]|localhost\b)/.test(url) ? `http://${url}` : `/${url}`
 }
 
 export function assertHarmless(url: string): string {

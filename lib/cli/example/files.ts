@@ -11,7 +11,7 @@ import { readYamlDocument } from '../../config/yaml-file.js'
 import { CommandError, messageOf } from '../../errors.js'
 import { toArray } from '../../objects.js'
 import { packageFile } from '../../package-file.js'
-import { spliceKey } from '../splice-yaml.js'
+import { readSiteDocument, spliceKey } from '../site-document.js'
 
 const QUERY_FILE = 'schema/ExampleQuery.graphql'
 const TYPES_FILE = 'schema/ExampleTypes.graphql'
@@ -20,10 +20,7 @@ const template = (name: string): string => packageFile(`templates/example/${name
 
 /** The files to write, by path. Files and settings that the user has are never replaced. */
 export function planExampleFiles(configFile: string): Map<string, string> {
-  const site = existsSync(configFile) ? readYamlDocument(configFile) : undefined
-  if (site?.contents && !isMap(site.contents)) {
-    throw new CommandError(`${displayPath(configFile)} must hold a map of keys`)
-  }
+  const site = readSiteDocument(configFile)
   const { typograph } = ((site && readSiteFile(configFile, new Problems()).content) ?? {}) as {
     typograph?: { schemaFiles?: unknown }
   }
@@ -63,14 +60,11 @@ function assertNoClash(configFile: string, sdl: Map<string, string>): void {
 /** The site's file with the example's settings added, or undefined if it has them all. */
 function withExample(site: Document, text: string, hasOwnSchema: boolean): string | undefined {
   const root = site.contents
-  if (!isMap(root) || (!root.has('typograph') && !root.flow && !site.directives?.docEnd)) {
-    const gap = text.trim() === '' ? '' : text.endsWith('\n') ? '\n' : '\n\n'
-    return `${text}${gap}${readText(template('config.yaml'))}`
-  }
   const example = readYamlDocument(template('config.yaml')).contents as YAMLMap
   // The setting would take the place of a comparator that the user's own fields rely on.
   if (hasOwnSchema) example.deleteIn(['typograph', 'sorting'])
-  return addMissing(root, example) ? spliceKey(text, site, 'typograph') : undefined
+  if (!isMap(root)) site.contents = example
+  return !isMap(root) || addMissing(root, example) ? spliceKey(text, site, 'typograph') : undefined
 }
 
 /** Returns whether anything was added. */

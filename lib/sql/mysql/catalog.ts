@@ -21,6 +21,14 @@ const KINDS: [RegExp, ColumnKind][] = [
 
 const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
 
+/** For other character sets, the server's refusal becomes an input error. */
+const FOREIGN_CHARACTERS: Record<string, RegExp> = {
+  utf8: /[\u{10000}-\u{10ffff}]/u,
+  utf8mb3: /[\u{10000}-\u{10ffff}]/u,
+  latin1: /[^\p{ASCII}\u00a0-\u00ff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]/u,
+  ascii: /\P{ASCII}/u,
+}
+
 interface TableName {
   schema: string
   table: string
@@ -32,6 +40,9 @@ interface ColumnRow extends TableName {
   columnType: string
   isNullable: string
   defaultValue: string | null
+  extra: string
+  length: string | null
+  precision: string | null
   charset: string | null
   collation: string | null
   comment: string
@@ -67,7 +78,7 @@ export async function readCatalog(
     )
   }
 
-  const [tables, columns, keys, checks] = await Promise.all([
+  const [tables, columns, keys, references, checks] = await Promise.all([
     read<{ comment: string; type: string }>(
       'tables',
       { comment: 'table_comment', type: 'table_type' },
@@ -81,16 +92,30 @@ export async function readCatalog(
         columnType: 'column_type',
         isNullable: 'is_nullable',
         defaultValue: 'column_default',
+        extra: 'extra',
+        length: 'character_maximum_length',
+        precision: 'numeric_precision',
         charset: 'character_set_name',
         collation: 'collation_name',
         comment: 'column_comment',
       },
       'order by ordinal_position',
     ),
-    read<{ index: string; column: string }>(
+    read<{ name: string; column: string | null; isPlain: string }>(
       'statistics',
-      { index: 'index_name', column: 'column_name' },
-      'order by seq_in_index',
+      { name: 'index_name', column: 'column_name', isPlain: 'non_unique' },
+      "and index_type <> 'FULLTEXT' order by seq_in_index",
+    ),
+    read<{ name: string; column: string; toSchema: string; toTable: string; toColumn: string }>(
+      'key_column_usage',
+      {
+        name: 'constraint_name',
+        column: 'column_name',
+        toSchema: 'referenced_table_schema',
+        toTable: 'referenced_table_name',
+        toColumn: 'referenced_column_name',
+      },
+      'and referenced_table_name is not null order by ordinal_position',
     ),
     // MariaDB's JSON is text with a check.
     server.version.includes('MariaDB')
@@ -108,11 +133,19 @@ export async function readCatalog(
     groupBy(keys, tableKey),
     groupBy(checks, tableKey),
   ]
+  const referencesOf = groupBy(references, tableKey)
   return new Catalog(
     tables.map((row): Table => {
       const key = tableKey(row)
       const isJson = (name: string): boolean =>
         checksOf.get(key)?.some(({ clause }) => clause === `json_valid(\`${name}\`)`) ?? false
+      const indexes = [...groupBy(keysOf.get(key) ?? [], ({ name }) => name)].map(
+        ([name, parts]) => ({
+          name,
+          columns: parts.map(({ column }) => column),
+          isUnique: parts[0]!.isPlain === '0',
+        }),
+      )
       return {
         schema: row.schema,
         name: row.table,
@@ -120,9 +153,18 @@ export async function readCatalog(
         columns: new Map(
           columnsOf.get(key)?.map((column) => [column.name, toColumn(column, isJson(column.name))]),
         ),
-        primaryKey: (keysOf.get(key) ?? [])
-          .filter(({ index }) => index === 'PRIMARY')
-          .map(({ column }) => column),
+        primaryKey: indexes.find(({ name }) => name === 'PRIMARY')?.columns.map(String) ?? [],
+        indexes,
+        foreignKeys: [...groupBy(referencesOf.get(key) ?? [], ({ name }) => name)].map(
+          ([name, parts]) => ({
+            name,
+            columns: parts.map(({ column }) => column),
+            table: `${parts[0]!.toSchema}.${parts[0]!.toTable}`,
+            referencedColumns: parts.map(({ toColumn }) => toColumn),
+          }),
+        ),
+        isView: row.type === 'VIEW',
+        isInternal: row.type === 'SEQUENCE',
         comment: (row.type !== 'VIEW' && row.comment) || undefined,
       }
     }),
@@ -146,8 +188,12 @@ function toColumn(row: ColumnRow, isJson: boolean): Column {
     isArray: false,
     // A column that defaults to a zero date uses it for NULL.
     isNullable: row.isNullable === 'YES' || (isTime && /^'?0000-/.test(row.defaultValue ?? '')),
+    hasDefault: (row.defaultValue ?? 'NULL') !== 'NULL' || row.extra.includes('auto_increment'),
+    isGenerated: /(VIRTUAL|STORED|PERSISTENT) GENERATED/.test(row.extra),
+    size: Number(kind === 'text' ? row.length : kind === 'decimal' && row.precision) || undefined,
     isUnsigned: /\bunsigned\b/.test(row.columnType),
     ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
+    foreignCharacter: kind === 'text' ? FOREIGN_CHARACTERS[row.charset ?? ''] : undefined,
     enumLabels:
       kind === 'enum'
         ? labels.map(([, label = '']) => label.replace(/(['\\])\1/g, '$1'))

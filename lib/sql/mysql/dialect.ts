@@ -62,10 +62,13 @@ export const mysql: SqlDialect = {
   operand(expression, { kind, sqlType }) {
     // A float shows six digits, and must equal what it shows.
     if (kind === 'float' && sqlType.startsWith('float')) return sql`(concat(${expression}) + 0e0)`
+    // Compared with a year, 24 would be read as 2024.
+    if (sqlType.startsWith('year')) return sql`(${expression} + 0)`
     return kind === 'json' || kind === 'other' ? asText(expression) : expression
   },
 
   asText,
+  asExactText: (expression) => sql`cast(${asText(expression)} as binary)`,
 
   orderBy(operand, isDescending, nulls) {
     const direction = sql.raw(isDescending ? 'desc' : 'asc')

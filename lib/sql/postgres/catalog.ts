@@ -1,5 +1,12 @@
 import { sql } from 'kysely'
-import { Catalog, type Column, type ColumnKind, type Table } from '../../database/catalog.js'
+import {
+  Catalog,
+  type Column,
+  type ColumnKind,
+  type ForeignKey,
+  type Index,
+  type Table,
+} from '../../database/catalog.js'
 import type { AnyKysely } from '../../database/database.js'
 
 const KINDS: Record<string, ColumnKind> = {
@@ -39,6 +46,9 @@ interface ColumnRow {
   sqlType: string
   isArray: boolean
   isNullable: boolean
+  hasDefault: boolean
+  isGenerated: boolean
+  size: number | null
   enumLabels: string[] | null
   comment: string | null
 }
@@ -50,6 +60,10 @@ interface TableRow {
   comment: string | null
   columns: ColumnRow[] | null
   primaryKey: string[] | null
+  indexes: Index[] | null
+  foreignKeys: ForeignKey[] | null
+  isView: boolean
+  isInternal: boolean
 }
 
 export async function readCatalog(
@@ -78,6 +92,13 @@ export async function readCatalog(
         'sqlType', format_type(t.oid, -1),
         'isArray', b.is_array,
         'isNullable', not a.attnotnull,
+        'hasDefault', a.atthasdef or a.attidentity <> '' or declared.typdefault is not null,
+        'isGenerated', a.attgenerated <> '' or a.attidentity = 'a',
+        'size', case
+          when greatest(a.atttypmod, declared.typtypmod) < 4 then null
+          when t.typname = 'numeric' then (greatest(a.atttypmod, declared.typtypmod) - 4) >> 16
+          when t.typname in ('varchar', 'bpchar') then greatest(a.atttypmod, declared.typtypmod) - 4
+        end,
         'enumLabels', (
           select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid
         ),
@@ -88,6 +109,7 @@ export async function readCatalog(
       join pg_namespace n on n.oid = c.relnamespace
       join base_type b on b.id = a.atttypid
       join pg_type t on t.oid = b.base
+      join pg_type declared on declared.oid = a.atttypid
       where a.attnum > 0 and not a.attisdropped
         and c.relkind in ('r', 'p', 'v', 'm', 'f')
         and n.nspname !~ '^pg_' and n.nspname <> 'information_schema' and ${isWanted}
@@ -102,6 +124,31 @@ export async function readCatalog(
       'primaryKey', (
         select ${columnNames('conrelid', 'conkey')}
         from pg_constraint where conrelid = c.oid and contype = 'p'
+      ),
+      'indexes', (
+        select json_agg(json_build_object(
+          'name', relname,
+          'isUnique', indisunique,
+          'columns', ${columnNames('indrelid', '(indkey::int2[])[0:indnkeyatts - 1]')}
+        ))
+        from pg_index join pg_class on pg_class.oid = indexrelid
+        where indrelid = c.oid and indisvalid and indpred is null
+      ),
+      'foreignKeys', (
+        select json_agg(json_build_object(
+          'name', conname,
+          'columns', ${columnNames('conrelid', 'conkey')},
+          'table', nspname || '.' || relname,
+          'referencedColumns', ${columnNames('confrelid', 'confkey')}
+        ) order by conkey, conname)
+        from pg_constraint
+        join pg_class on pg_class.oid = confrelid
+        join pg_namespace on pg_namespace.oid = relnamespace
+        where conrelid = c.oid and contype = 'f' and conparentid = 0
+      ),
+      'isView', c.relkind in ('v', 'm', 'f'),
+      'isInternal', c.relispartition or exists (
+        select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e'
       )
     )::text as description
     from table_columns
@@ -117,27 +164,33 @@ export async function readCatalog(
 function columnNames(table: string, numbers: string) {
   return sql`(
     select json_agg(attname order by place)
-    from unnest(${sql.ref(numbers)}) with ordinality as entry (number, place)
+    from unnest(${sql.raw(numbers)}) with ordinality as entry (number, place)
     left join pg_attribute on attrelid = ${sql.ref(table)} and attnum = number
   )`
 }
 
-function toTable({ schema, name, isOnPath, comment, columns, primaryKey }: TableRow): Table {
+function toTable(row: TableRow): Table {
+  const { schema, name, isOnPath, comment, columns, primaryKey, isView, isInternal } = row
   return {
     schema,
     name,
     reference: isOnPath ? name : `${schema}.${name}`,
     columns: new Map(columns?.map((column) => [column.name, toColumn(column)])),
     primaryKey: primaryKey ?? [],
+    indexes: row.indexes ?? [],
+    foreignKeys: row.foreignKeys ?? [],
+    isView,
+    isInternal,
     comment: comment ?? undefined,
   }
 }
 
-function toColumn({ typeName, enumLabels, comment, ...column }: ColumnRow): Column {
+function toColumn({ typeName, enumLabels, comment, size, ...column }: ColumnRow): Column {
   const kind = enumLabels ? 'enum' : (KINDS[typeName] ?? 'other')
   return {
     ...column,
     kind,
+    size: size ?? undefined,
     ignoresCase: typeName === 'citext',
     enumLabels: enumLabels ?? undefined,
     specialValues: SPECIAL_VALUES[kind],

@@ -1,0 +1,48 @@
+import type { Command } from 'commander'
+import { setUp } from '../../plugins/typograph.js'
+import { Problems, displayPath, formatProblem } from '../config/problems.js'
+import { InvalidConfigError } from '../errors.js'
+import { adviseOnIndexes } from './check/indexes.js'
+import { checkStoredValues } from './check/stored-values.js'
+import { commandEnvironment } from './environment.js'
+import { importPlugins, pluginOption } from './host-plugins.js'
+import { createQuietApp } from './quiet-app.js'
+import { existingConfigFile, siteCommand, type SiteOptions } from './site.js'
+
+export function checkCommand(): Command {
+  return siteCommand('check')
+    .description('hold schema, configuration and database against each other')
+    .addOption(pluginOption())
+    .action(check)
+}
+
+async function check(options: SiteOptions & { plugin?: string[] }): Promise<void> {
+  const configFile = existingConfigFile(options)
+  const { DATABASE_URL } = await commandEnvironment()
+  const plugins = await importPlugins(options.plugin)
+  const problems = new Problems()
+  const app = createQuietApp()
+  try {
+    const runtime = await setUp(app, { configFile, databaseUrl: DATABASE_URL }, problems)
+    for (const plugin of plugins) await app.register(plugin)
+    await app.ready()
+    adviseOnIndexes(runtime, problems)
+    if (problems.of('error').length === 0) await checkStoredValues(runtime, problems)
+  } catch (error) {
+    // An error that carries the problems only says that the checks cannot go further.
+    if (!(error instanceof InvalidConfigError && 'problems' in error)) throw error
+  } finally {
+    await app.close()
+  }
+
+  const mismatches = problems.of('error', 'warning')
+  mismatches.sort(
+    (a, b) => (a.file ?? '').localeCompare(b.file ?? '') || (a.line ?? 0) - (b.line ?? 0),
+  )
+  for (const problem of mismatches) console.log(formatProblem(problem))
+  for (const advice of problems.of('advice')) console.log(`Advice: ${formatProblem(advice)}`)
+  if (mismatches.length === 0)
+    return console.log(`${displayPath(configFile)} fits its schema and the database`)
+  console.log(`${mismatches.length} ${mismatches.length === 1 ? 'problem' : 'problems'}`)
+  process.exitCode = 1
+}

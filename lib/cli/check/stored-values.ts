@@ -1,0 +1,70 @@
+import { getNamedType, isLeafType, isNonNullType } from 'graphql'
+import { sql } from 'kysely'
+import { placeOf, type Problems } from '../../config/problems.js'
+import { messageOf } from '../../errors.js'
+import type { ColumnField, FieldDefinition, MappedTable } from '../../model/model.js'
+import { own, toArray } from '../../objects.js'
+import type { Runtime } from '../../runtime/runtime.js'
+import { Scope } from '../../runtime/scope.js'
+import type { Sql } from '../../sql/parameter.js'
+import { columnSql, tableSql } from '../../sql/sql-writer.js'
+import { dependsOnValues, describeMisfit } from '../../values/fit.js'
+
+const SAMPLE_SIZE = 1000
+
+/** Where a column's type leaves it open whether its field can be served, looks at the rows. */
+export async function checkStoredValues(runtime: Runtime, problems: Problems): Promise<void> {
+  for (const { type, table, fields } of runtime.model.entities.values()) {
+    for (const field of fields.values()) {
+      const definition = type.getFields()[field.name]!
+      const isTransformed = own(own(runtime.config.settings.fieldTransforms, type.name), field.name)
+      if (!table || isTransformed || runtime.hasHostResolver(definition)) continue
+      if (describeMisfit(field.column, definition.type)) continue
+      const trouble = await findTrouble(runtime, table, field, definition)
+      if (trouble)
+        problems.warn(`${type.name}.${field.name}: ${trouble}`, placeOf(definition.astNode))
+    }
+  }
+}
+
+async function findTrouble(
+  runtime: Runtime,
+  table: MappedTable,
+  { column, decode }: ColumnField,
+  { type }: FieldDefinition,
+): Promise<string | undefined> {
+  const { plain, dialect } = runtime.database
+  const value = columnSql('t', column)
+  async function sample(condition: Sql, size: number): Promise<unknown[]> {
+    const isVisible = await new Scope(runtime, undefined, {}).context.rowCondition(
+      table.reference,
+      't',
+    )
+    const query = sql<{
+      value: unknown
+    }>`select ${dialect.read(value, column)} as value from ${tableSql(table)} as t where ${condition} and ${isVisible} limit ${sql.lit(size)}`
+    return (await query.execute(plain)).rows.map((row) => row.value)
+  }
+
+  if (
+    isNonNullType(type) &&
+    column.isNullable &&
+    (await sample(sql`${value} is null`, 1)).length > 0
+  ) {
+    return `The column "${column.name}" holds NULL, which ${String(type)} does not allow`
+  }
+  const leaf = getNamedType(type)
+  if (!isLeafType(leaf) || !dependsOnValues(column, type)) return undefined
+  for (const raw of await sample(sql`${value} is not null`, SAMPLE_SIZE)) {
+    try {
+      for (const item of toArray(decode(raw)).flat(Infinity)) {
+        if (item instanceof Error) throw item
+        // Text passes as a date unread on its way out, so it is read as a client's would be.
+        if (item !== null) leaf.parseValue(leaf.serialize(item))
+      }
+    } catch (error) {
+      return `The column "${column.name}" holds a value that does not fit. ${messageOf(error).slice(0, 200)}`
+    }
+  }
+  return undefined
+}

@@ -1,0 +1,86 @@
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import type { Command } from 'commander'
+import { Problems, displayPath } from '../config/problems.js'
+import { readText } from '../config/read-text.js'
+import { readSiteFile } from '../config/site-file.js'
+import { openDatabase } from '../database/database.js'
+import { CommandError } from '../errors.js'
+import { isObject } from '../objects.js'
+import { commandEnvironment } from './environment.js'
+import { chooseTables } from './init/choose-tables.js'
+import { draftApi } from './init/draft.js'
+import { writeSdl } from './init/write-sdl.js'
+import { writeYaml } from './init/write-yaml.js'
+import { readSiteDocument } from './site-document.js'
+import { configFileOf, siteCommand, type SiteOptions } from './site.js'
+import { writeText } from './write-text.js'
+
+interface InitOptions extends SiteOptions {
+  tables?: string[]
+  force?: boolean
+}
+
+export function initCommand(): Command {
+  return siteCommand('init')
+    .description('write schema and configuration for an existing database')
+    .option('--tables <names>', 'only these, separated by commas', (text) =>
+      text
+        .split(',')
+        .map((name) => name.trim())
+        .filter(Boolean),
+    )
+    .option('--force', 'overwrite schema files and settings that exist')
+    .action(init)
+}
+
+async function init(options: InitOptions): Promise<void> {
+  const configFile = configFileOf(options)
+  const { DATABASE_URL } = await commandEnvironment()
+  const site = readSiteDocument(configFile)
+  const { content } = site ? readSiteFile(configFile, new Problems()) : {}
+  if (isObject(content) && content.typograph && !options.force) {
+    throw new CommandError(
+      `${displayPath(configFile)} has a typograph key already. Pass --force to replace its mapping, or choose another --site`,
+    )
+  }
+
+  const database = await openDatabase({ databaseUrl: DATABASE_URL })
+  const schemas = options.tables
+    ?.filter((name) => name.includes('.'))
+    .map((name) => name.split('.')[0]!)
+  const catalog = await database.dialect
+    .readCatalog(database.plain, schemas ?? 'all')
+    .finally(() => database.close())
+  const notes: string[] = []
+  const types = draftApi(
+    catalog,
+    chooseTables(catalog, options.tables, notes),
+    database.dialect,
+    notes,
+  )
+  if (types.length === 0) {
+    throw new CommandError(
+      [...notes, 'The database has no table to serve. Is DATABASE_URL right?'].join('\n'),
+    )
+  }
+
+  const sdl = writeSdl(types)
+  const files = new Map([...sdl].map(([name, text]) => [join(dirname(configFile), name), text]))
+  const taken = [...files.keys()].filter((file) => existsSync(file)).map(displayPath)
+  if (taken.length > 0 && !options.force) {
+    throw new CommandError(
+      `Nothing was written, because these files exist. Pass --force to overwrite them:\n${taken.join('\n')}`,
+    )
+  }
+  files.set(configFile, writeYaml(types, [...sdl.keys()], site, site ? readText(configFile) : ''))
+  for (const [file, text] of files) writeText(file, text)
+
+  for (const note of notes) console.log(note)
+  console.log(
+    `Wrote ${displayPath(configFile)} and ${sdl.size} schema files for ${types.map(({ name }) => name).join(', ')}`,
+  )
+  console.log(
+    'Everything in them will be public. Remove what should not be, then run "typograph check" and "typograph serve"',
+  )
+}

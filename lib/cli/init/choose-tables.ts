@@ -1,0 +1,93 @@
+import { suggest } from '../../config/problems.js'
+import type { Catalog, ForeignKey, Table } from '../../database/catalog.js'
+import { CommandError } from '../../errors.js'
+import { wordsOf } from './naming.js'
+
+/** TYPO3's users, sessions, logs and caches, and what else it keeps for itself. */
+const PRIVATE_TABLE =
+  /^((be|fe)_(users|groups|sessions|dashboards)|cache_.+|cf_.+|sys_(log|history|registry|refindex|lockedrecords|http_report|messenger_messages|reaction|webhook|preview|be_shortcuts)|tx_scheduler_.+|kysely_migration(_lock)?)$/
+
+const SECRET_COLUMN =
+  /pass(word|wd|phrase|code)|secret|token|credential|(api|private|access|auth|encryption|session) ?key|\b(pass|pwd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/
+
+/** Columns that do not make a junction table a thing in its own right. */
+const ORDER_COLUMN = /^(sorting|position|sort ?order|sort)$/
+const BOOKKEEPING_COLUMN =
+  /^(sorting foreign|(created|updated|modified)( at| on)?|last update|tstamp|crdate)$/
+
+export interface Junction {
+  readonly table: Table
+  readonly sides: readonly [ForeignKey, ForeignKey]
+  readonly sorting: string | undefined
+}
+
+export interface Choice {
+  readonly tables: readonly Table[]
+  readonly junctions: readonly Junction[]
+}
+
+const spoken = (name: string): string => wordsOf(name).join(' ')
+
+export function looksSecret(columnName: string): boolean {
+  return SECRET_COLUMN.test(spoken(columnName))
+}
+
+/** Which tables become types, and which only link those. */
+export function chooseTables(
+  catalog: Catalog,
+  names: string[] | undefined,
+  notes: string[],
+): Choice {
+  const wanted = names
+    ? named(catalog, names)
+    : catalog.tables.filter((table) => isPublic(table, notes))
+  const candidates = catalog.tables.flatMap((table) => asJunction(catalog, table) ?? [])
+  const junctions = candidates.filter(({ sides }) =>
+    sides.every((side) => wanted.includes(catalog.find(side.table)!)),
+  )
+  return {
+    tables: wanted.filter((table) => !junctions.some((junction) => junction.table === table)),
+    junctions,
+  }
+}
+
+function named(catalog: Catalog, names: string[]): Table[] {
+  const missing = names.filter((name) => !catalog.find(name))
+  if (missing.length === 0) return [...new Set(names.map((name) => catalog.find(name)!))]
+  throw new CommandError(
+    missing
+      .map((name) => `The database has no table "${name}"${suggest(name, catalog.names)}`)
+      .join('\n'),
+  )
+}
+
+function isPublic(table: Table, notes: string[]): boolean {
+  if (!PRIVATE_TABLE.test(table.name)) return !table.isInternal
+  notes.push(
+    `Left out the table ${table.reference}: it is not meant for the public. To serve it, name it in --tables`,
+  )
+  return false
+}
+
+function asJunction(catalog: Catalog, table: Table): Junction | undefined {
+  const [first, second, ...more] = table.foreignKeys
+  if (!first || !second || more.length > 0 || table.isInternal) return undefined
+  const linking = [...first.columns, ...second.columns]
+  if (new Set(linking).size !== 2 || linking.length !== 2) return undefined
+  if ([...linking, ...first.referencedColumns, ...second.referencedColumns].some(looksSecret))
+    return undefined
+
+  const others = [...table.columns.values()].filter(({ name }) => !linking.includes(name))
+  const sorting = others.find(({ name }) => ORDER_COLUMN.test(spoken(name)))?.name
+  const hasContent = others.some(
+    ({ name }) =>
+      name !== sorting &&
+      table.primaryKey.join() !== name &&
+      !BOOKKEEPING_COLUMN.test(spoken(name)),
+  )
+  const isReferenced = (): boolean =>
+    catalog.tables.some(({ foreignKeys }) =>
+      foreignKeys.some((key) => catalog.find(key.table) === table),
+    )
+  return hasContent || isReferenced() ? undefined : { table, sides: [first, second], sorting }
+}

@@ -1,0 +1,181 @@
+import { enableFields } from '../../behaviors/enable-fields.js'
+import { isUnique, type Catalog, type Column, type Table } from '../../database/catalog.js'
+import { messageOf } from '../../errors.js'
+import type { MappedTable } from '../../model/model.js'
+import { columnOfField } from '../../model/tables.js'
+import type { SqlDialect } from '../../sql/dialect.js'
+import { SqlWriter } from '../../sql/sql-writer.js'
+import { zeroIsNull } from '../../sql/views.js'
+import { viewOf } from '../../values/column-view.js'
+import { looksSecret, type Choice } from './choose-tables.js'
+import { draftRelations, referenceWords } from './draft-relations.js'
+import type { DraftType } from './draft-types.js'
+import { enumValuesOf, scalarOf } from './field-types.js'
+import { Namespace, camel, nameable, pascal, plural, singular, wordsOf } from './naming.js'
+
+const SCALARS = ['String', 'Int', 'Float', 'Boolean', 'ID', 'BigInt', 'Date', 'DateTime']
+const RESERVED_TYPES = [
+  'Query',
+  'Mutation',
+  'Subscription',
+  'PageInfo',
+  'JSON',
+  ...SCALARS,
+  ...SCALARS.map((name) => `${name}Filter`),
+]
+
+/** As arguments or in a where-input, these mean something else. */
+const RESERVED_FIELDS = ['and', 'or', 'not', 'where', 'orderBy', 'sortBy']
+
+/** Names the types, fields and relations for the chosen tables. `notes` gets what is left out. */
+export function draftApi(
+  catalog: Catalog,
+  choice: Choice,
+  dialect: SqlDialect,
+  notes: string[],
+): DraftType[] {
+  const typeNames = new Namespace(RESERVED_TYPES)
+  const rootNames = new Namespace()
+  // Tables without a schema in their name get the plain names.
+  const tables = choice.tables.toSorted(
+    (a, b) => Number(a.reference !== a.name) - Number(b.reference !== b.name),
+  )
+  const types = tables.flatMap((table) => draftType(table, typeNames, rootNames, notes) ?? [])
+
+  const enumNames = new Map<string, string>()
+  for (const type of types) {
+    for (const column of type.table.columns.values()) {
+      if (looksSecret(column.name)) {
+        notes.push(
+          `Left out the column ${type.table.reference}.${column.name}: it looks like a secret`,
+        )
+        continue
+      }
+      const typeName = enumOf(type, column, typeNames, enumNames) ?? scalarOf(type.table, column)
+      addField(type, column, typeName)
+    }
+    turnOffUnfitVisibility(type, dialect, notes)
+  }
+  draftRelations(catalog, types, choice.junctions, notes)
+  return types
+}
+
+function draftType(
+  table: Table,
+  typeNames: Namespace,
+  rootNames: Namespace,
+  notes: string[],
+): DraftType | undefined {
+  const key = keyOf(table)
+  // A cursor shows the key.
+  if (key.some(looksSecret) || [...table.columns.keys()].every(looksSecret)) {
+    notes.push(`Left out the table ${table.reference}: its key looks like a secret`)
+    return undefined
+  }
+  if (key.length === 0) {
+    notes.push(
+      `${table.reference} has no key, so it gets a list only. For more, set its primaryKey`,
+    )
+  }
+
+  const stem = singular(
+    nameable(wordsOf(table.name.replace(/^tx_\w+?_domain_model_|^tt_/, '')), 'table'),
+  )
+  const qualified =
+    table.reference === table.name
+      ? [...stem, 'record']
+      : [...nameable(wordsOf(table.schema), 'schema'), ...stem]
+  // A type whose name ends in Connection could be taken for a page.
+  const candidates = stem.at(-1) === 'connection' ? [[...stem, 'record']] : [stem, qualified]
+  const name = typeNames.claim(candidates.map(pascal), ['Where', 'Connection', 'Edge'])
+  const words = wordsOf(name)
+  const defaultKey = table.columns.has('uid') ? ['uid'] : table.primaryKey
+  return {
+    name,
+    words,
+    table,
+    key,
+    roots: {
+      record: rootNames.claim([camel(words)]),
+      list: rootNames.claim([camel(plural(words))], ['Connection']),
+    },
+    names: new Namespace(RESERVED_FIELDS),
+    fields: [],
+    relations: [],
+    enums: [],
+    settings:
+      key.join() === defaultKey.join() ? {} : { primaryKey: key.length === 1 ? key[0] : [...key] },
+  }
+}
+
+function keyOf(table: Table): readonly string[] {
+  const isRequired = (name: string | null): name is string =>
+    name !== null && !table.columns.get(name)?.isNullable
+  if (table.columns.has('uid') && isRequired('uid') && isUnique(table, ['uid'])) return ['uid']
+  if (table.primaryKey.length > 0) return table.primaryKey
+  const unique = table.indexes.find((index) => index.isUnique && index.columns.every(isRequired))
+  return unique?.columns.map(String) ?? (table.columns.has('uid') ? ['uid'] : [])
+}
+
+function enumOf(
+  type: DraftType,
+  column: Column,
+  typeNames: Namespace,
+  known: Map<string, string>,
+): string | undefined {
+  const values = enumValuesOf(column)
+  if (!values) return undefined
+  // PostgreSQL's enums have names of their own, and columns share them.
+  const isNamed = !column.sqlType.startsWith('enum(')
+  const existing = isNamed ? known.get(column.sqlType) : undefined
+  if (existing) return existing
+  const words = isNamed
+    ? nameable(wordsOf(column.sqlType), 'enum')
+    : [...type.words, ...wordsOf(column.name)]
+  const name = typeNames.claim([pascal(words), pascal([...words, 'enum'])], ['Filter'])
+  known.set(column.sqlType, name)
+  type.enums.push({ name, values })
+  return name
+}
+
+function addField(type: DraftType, column: Column, typeName: string): void {
+  const { table, settings } = type
+  let words = nameable(wordsOf(column.name), 'column')
+  // The relation gets the plain name.
+  const isReference = table.foreignKeys.some(({ columns }) => columns.join() === column.name)
+  if (
+    isReference &&
+    referenceWords(column.name).length === words.length &&
+    !type.key.includes(column.name)
+  )
+    words = [...words, 'id']
+
+  const name = type.names.claim(
+    RESERVED_FIELDS.includes(camel(words)) ? [camel([...words, 'value'])] : [camel(words)],
+  )
+  const isNullable =
+    column.isNullable || zeroIsNull(viewOf(column, typeName)) || column.kind === 'json'
+  type.fields.push({ name, column, typeName, isNullable })
+  if (columnOfField(unmapped(table), name) !== column)
+    settings.columns = { ...settings.columns, [name]: column.name }
+}
+
+/** A table outside TYPO3 may have `uid` and, say, a `starttime` that is a time of day. */
+function turnOffUnfitVisibility(
+  { table, settings }: DraftType,
+  dialect: SqlDialect,
+  notes: string[],
+): void {
+  if (!table.columns.has('uid')) return
+  try {
+    const behavior = enableFields()({ table: unmapped(table), settings: {} })
+    new SqlWriter(dialect, () => [behavior]).rowConditions(unmapped(table), 'trial')
+  } catch (error) {
+    settings.behaviors = { enableFields: false }
+    notes.push(`Turned off enableFields for ${table.reference}: ${messageOf(error).split('. ')[0]}`)
+  }
+}
+
+function unmapped(table: Table): MappedTable {
+  return { ...table, key: [], columnNames: {} }
+}

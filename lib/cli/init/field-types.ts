@@ -1,0 +1,48 @@
+import type { Column, ColumnKind, Table } from '../../database/catalog.js'
+import { matchName } from '../../values/column-view.js'
+import { wordsOf } from './naming.js'
+
+const SCALARS: Partial<Record<ColumnKind, string>> = {
+  integer: 'Int',
+  bigint: 'BigInt',
+  float: 'Float',
+  boolean: 'Boolean',
+  uuid: 'ID',
+  date: 'Date',
+  timestamp: 'DateTime',
+  instant: 'DateTime',
+  json: 'JSON',
+}
+
+/** A float keeps this many decimal digits. */
+const FLOAT_DIGITS = 15
+
+const TYPO3_TIMES = ['tstamp', 'crdate', 'starttime', 'endtime']
+
+export function scalarOf(table: Table, column: Column): string {
+  const { kind, name, sqlType } = column
+  if (kind === 'decimal') return (column.size ?? Infinity) <= FLOAT_DIGITS ? 'Float' : 'String'
+  if (kind !== 'integer') return SCALARS[kind] ?? 'String'
+  if (/^(tinyint|bit)\(1\)/.test(sqlType)) return 'Boolean'
+  const isTypo3 = table.columns.has('uid') && table.columns.has('pid')
+  if (isTypo3) return TYPO3_TIMES.includes(name) ? 'DateTime' : 'Int'
+  // An unsigned integer can outgrow Int, which a counted key is far from doing.
+  const isKey =
+    table.primaryKey.includes(name) ||
+    table.foreignKeys.some(({ columns }) => columns.includes(name))
+  return column.isUnsigned && /^int\b/.test(sqlType) && !isKey ? 'BigInt' : 'Int'
+}
+
+/** GraphQL names for an enum column's labels, if each leads back to its label. */
+export function enumValuesOf({ enumLabels = [] }: Column): string[] | undefined {
+  const values = enumLabels.map((label) =>
+    wordsOf(label).join('_').toUpperCase().replace(/^\d/, '_$&'),
+  )
+  const isFaithful = enumLabels.every(
+    (label, index) =>
+      values[index] &&
+      matchName(label, values) === values[index] &&
+      matchName(values[index], enumLabels) === label,
+  )
+  return values.length > 0 && isFaithful ? values : undefined
+}

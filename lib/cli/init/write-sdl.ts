@@ -1,0 +1,105 @@
+import { Kind, print } from 'graphql'
+import type { DraftEnum, DraftField, DraftType } from './draft-types.js'
+
+const PAGE_ARGUMENTS = ['first: Int', 'after: String', 'last: Int', 'before: String']
+
+/** A file for the root fields and one for each type, by their paths from the configuration. */
+export function writeSdl(types: readonly DraftType[]): Map<string, string> {
+  const query = `type Query {\n${types.map((type) => indent(rootFields(type))).join('\n\n')}\n}\n`
+  const files = types.map((type) => [`schema/${type.name}.graphql`, typeFile(type)] as const)
+  return new Map([['schema/Query.graphql', query], ...files])
+}
+
+function rootFields(type: DraftType): string[] {
+  const keyFields = type.key.map((name) => type.fields.find(({ column }) => column.name === name)!)
+  const keyArguments = keyFields.map(({ name, typeName }) => `${name}: ${typeName}!`)
+  const record = keyFields.length > 0 ? [field(type.roots.record, keyArguments, type.name)] : []
+  return [...record, ...manyFields(type.roots.list, type)]
+}
+
+function manyFields(name: string, target: DraftType): string[] {
+  const args = [`where: ${target.name}Where`, 'orderBy: [String!]']
+  const list = field(name, args, `[${target.name}!]!`)
+  if (target.key.length === 0) return [list]
+  return [
+    list,
+    field(`${name}Connection`, [...args, ...PAGE_ARGUMENTS], `${target.name}Connection!`),
+  ]
+}
+
+function typeFile(type: DraftType): string {
+  const { name, fields, relations } = type
+  const definitions = [
+    described(
+      type.table.comment,
+      block(`type ${name}`, [
+        ...fields.map((item) =>
+          described(item.column.comment, `${item.name}: ${outputType(item)}`),
+        ),
+        ...relations.flatMap((relation) =>
+          relation.isToMany
+            ? manyFields(relation.name, relation.target)
+            : `${relation.name}: ${relation.target.name}`,
+        ),
+      ]),
+    ),
+    block(`input ${name}Where`, [
+      ...fields
+        .filter(({ typeName }) => typeName !== 'JSON')
+        .map((item) => `${item.name}: ${item.typeName}Filter`),
+      ...relations.map((relation) => `${relation.name}: ${relation.target.name}Where`),
+      `and: [${name}Where!]`,
+      `or: [${name}Where!]`,
+      `not: ${name}Where`,
+    ]),
+    ...(type.key.length > 0 ? connectionTypes(name) : []),
+    ...type.enums.flatMap(enumTypes),
+  ]
+  return `${definitions.join('\n\n')}\n`
+}
+
+function outputType({ column, typeName, isNullable }: DraftField): string {
+  return `${column.isArray ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
+}
+
+function connectionTypes(name: string): string[] {
+  return [
+    block(`type ${name}Connection`, [
+      `edges: [${name}Edge!]!`,
+      `nodes: [${name}!]!`,
+      'pageInfo: PageInfo!',
+      'totalCount: Int!',
+    ]),
+    block(`type ${name}Edge`, ['cursor: String!', `node: ${name}!`]),
+  ]
+}
+
+function enumTypes({ name, values }: DraftEnum): string[] {
+  const operators = [
+    `eq: ${name}`,
+    `ne: ${name}`,
+    `in: [${name}!]`,
+    `notIn: [${name}!]`,
+    'isNull: Boolean',
+  ]
+  return [block(`enum ${name}`, values), block(`input ${name}Filter`, operators)]
+}
+
+function field(name: string, args: readonly string[], type: string): string {
+  const line = `${name}(${args.join(', ')}): ${type}`
+  return line.length <= 98 ? line : `${name}(\n${indent(args)}\n): ${type}`
+}
+
+function block(head: string, lines: readonly string[]): string {
+  return `${head} {\n${indent(lines)}\n}`
+}
+
+function indent(lines: readonly string[]): string {
+  return lines.join('\n').replace(/^(?=.)/gm, '  ')
+}
+
+function described(comment: string | undefined, definition: string): string {
+  const value = comment?.replace(/\r\n?/g, '\n').trim()
+  if (!value) return definition
+  return `${print({ kind: Kind.STRING, value, block: value.includes('\n') })}\n${definition}`
+}

@@ -1,0 +1,79 @@
+import { Document, YAMLMap, isMap, isScalar } from 'yaml'
+import type { TypographConfig } from '../../config/types.js'
+import { spliceKey } from '../site-document.js'
+import type { DraftType } from './draft-types.js'
+
+const SCHEMA_HINT =
+  '# yaml-language-server: $schema=../../../node_modules/fastify-typograph/schema/config.schema.json\n'
+
+/** The site's file with the mapping for these types. Its other settings stay, behaviors included. */
+export function writeYaml(
+  types: readonly DraftType[],
+  schemaFiles: string[],
+  site: Document | undefined,
+  text: string,
+): string {
+  const document = site?.contents ? site : new Document({})
+  const before = (document.toJS() as { typograph?: TypographConfig | null }).typograph
+  if (!isMap(document.get('typograph'))) document.set('typograph', new YAMLMap())
+  const settings = document.get('typograph') as YAMLMap
+
+  const tables = Object.fromEntries(types.map((type) => [type.table.reference, type.settings]))
+  for (const [name, table] of Object.entries(before?.tables ?? {})) {
+    if (table?.behaviors) tables[name] = { ...tables[name], behaviors: table.behaviors }
+  }
+  const sections = {
+    schemaFiles,
+    tableMapping: Object.fromEntries(types.flatMap(mappingOf)),
+    tables: Object.fromEntries(
+      Object.entries(tables).filter(([, table]) => Object.keys(table).length > 0),
+    ),
+    relations: Object.fromEntries(
+      types
+        .filter(({ relations }) => relations.length > 0)
+        .map((type) => [type.name, relationsOf(type)]),
+    ),
+  }
+  for (const [key, value] of Object.entries(sections)) {
+    settings.delete(key)
+    if (Object.keys(value).length === 0) continue
+    const pair = document.createPair(key, value, { aliasDuplicateObjects: false })
+    if (isScalar(pair.key)) pair.key.spaceBefore = settings.items.length > 0
+    settings.add(pair)
+  }
+  shareConnectionSettings(document, types)
+  return spliceKey(text || SCHEMA_HINT, document, 'typograph')
+}
+
+function mappingOf({ roots, table, key }: DraftType): [string, string][] {
+  const fields =
+    key.length > 0 ? [roots.record, roots.list, `${roots.list}Connection`] : [roots.list]
+  return fields.map((field) => [field, table.reference])
+}
+
+function relationsOf({ relations }: DraftType): object {
+  return Object.fromEntries(
+    relations.flatMap(({ name, settings, isToMany, target }) =>
+      (isToMany && target.key.length > 0 ? [name, `${name}Connection`] : [name]).map((field) => [
+        field,
+        settings,
+      ]),
+    ),
+  )
+}
+
+/** A list and its connection are one relation, so the second refers to the first. */
+function shareConnectionSettings(document: Document, types: readonly DraftType[]): void {
+  for (const type of types) {
+    for (const { name, isToMany } of type.relations) {
+      const path = ['typograph', 'relations', type.name]
+      const settings = document.getIn([...path, name]) as YAMLMap
+      settings.flow = !isToMany && settings.items.length <= 2
+      if (!isToMany || !document.hasIn([...path, `${name}Connection`])) continue
+      document.setIn(
+        [...path, `${name}Connection`],
+        document.createAlias(settings, `${type.name}.${name}`),
+      )
+    }
+  }
+}

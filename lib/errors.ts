@@ -9,7 +9,13 @@ export const RegistryError = createError('TYPOGRAPH_ERR_REGISTRY', '%s')
 export const CommandError = createError('TYPOGRAPH_ERR_COMMAND', '%s')
 
 /** The values of `extensions.code` in a response. */
-export type ErrorCode = 'BAD_USER_INPUT' | 'DATABASE_ERROR' | 'RESOLVER_ERROR'
+export type ErrorCode =
+  | 'BAD_USER_INPUT'
+  | 'LIMIT_EXCEEDED'
+  | 'TIMEOUT'
+  | 'DATABASE_ERROR'
+  | 'DATABASE_UNAVAILABLE'
+  | 'RESOLVER_ERROR'
 
 /** An error whose message is fit for clients. */
 export function clientError(code: ErrorCode, message: string): GraphQLError {

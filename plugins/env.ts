@@ -4,6 +4,7 @@ import { InvalidOptionsError, messageOf } from '../lib/errors.js'
 
 export interface Environment {
   DATABASE_URL?: string
+  DATABASE_REPLICA_URLS?: string
   PORT?: number
   HOST?: string
   LOG_LEVEL?: string
@@ -11,6 +12,7 @@ export interface Environment {
 
 const VARIABLES = {
   DATABASE_URL: { type: 'string' },
+  DATABASE_REPLICA_URLS: { type: 'string' },
   PORT: { type: 'integer', minimum: 0, maximum: 65535 },
   HOST: { type: 'string' },
   LOG_LEVEL: { type: 'string' },

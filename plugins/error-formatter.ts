@@ -1,10 +1,13 @@
 import { GraphQLError, type DocumentNode, type GraphQLSchema } from 'graphql'
 import mercurius, { type MercuriusContext, type MercuriusOptions } from 'mercurius'
+import { isRefusal } from '../lib/config/limits.js'
 import { databaseError, isFromDatabase } from '../lib/database/database-error.js'
 import { canonicalErrors } from '../lib/operation/canonical-errors.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
+import { explainRequestError, requestErrorStatus } from './http.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
+type Execution = Parameters<ErrorFormatter>[0]
 
 export interface Operation {
   readonly schema: GraphQLSchema
@@ -25,29 +28,58 @@ export function rememberOperation(context: MercuriusContext, operation: Operatio
 /** Tidies the errors before the host's formatter, or else Mercurius's, sees them. */
 export function errorFormatter(
   runtime: Runtime,
-  format: ErrorFormatter = mercurius.defaultErrorFormatter,
+  hostFormatter: ErrorFormatter | undefined,
 ): ErrorFormatter {
+  const format = hostFormatter ?? mercurius.defaultErrorFormatter
   return (execution, context) => {
-    const operation = (context as Holder)[kOperation]
-    if (!operation) return format(execution, context)
-    const errors = canonicalErrors(operation.schema, operation.document, execution.errors).map(
-      (error) => {
-        // A resolver that Mercurius runs for the host does not pass through ours.
-        if (!isFromDatabase(error.originalError)) return error
-        const log = context.reply?.log ?? runtime.log
-        const { message, extensions } = databaseError(
-          error.originalError,
-          runtime.database.dialect,
-          log,
-        )
-        return Object.assign(new GraphQLError(message, { path: error.path, extensions }), {
-          locations: error.locations,
-        })
-      },
-    )
-    if (execution.data === null && errors[0]?.message.startsWith('Cannot return null')) {
-      operation.onTotalNull()
+    const mask = (error: GraphQLError): GraphQLError => maskDatabaseError(error, runtime, context)
+    if (execution.data !== undefined) {
+      const tidied = tidyExecution(execution, context)
+      return format({ ...tidied, errors: tidied.errors.map(mask) }, context)
     }
-    return format({ ...execution, errors }, context)
+
+    const errors = execution.errors.map((error) => explainRequestError(error, runtime.limits))
+    const { statusCode, response } = format({ ...execution, errors: errors.map(mask) }, context)
+    if (hostFormatter || !context.reply) return { statusCode, response }
+    return {
+      statusCode: requestErrorStatus(errors[0], context.reply, statusCode),
+      response: { errors: response.errors },
+    }
   }
+}
+
+function tidyExecution(execution: Execution, context: MercuriusContext): Execution {
+  // What was resolved before a limit was reached would be a shortened result.
+  const refusal = execution.errors.find(isRefusal)
+  if (refusal) {
+    return {
+      ...execution,
+      data: null,
+      errors: [new GraphQLError(refusal.message, { extensions: refusal.extensions })],
+    }
+  }
+
+  const operation = (context as Holder)[kOperation]
+  if (!operation) return execution
+  const errors = canonicalErrors(operation.schema, operation.document, execution.errors)
+  if (execution.data === null && errors[0]?.message.startsWith('Cannot return null'))
+    operation.onTotalNull()
+  return { ...execution, errors }
+}
+
+/** Resolvers and hooks that Mercurius runs for the host do not pass through ours. */
+function maskDatabaseError(
+  error: GraphQLError,
+  runtime: Runtime,
+  context: MercuriusContext,
+): GraphQLError {
+  if (!isFromDatabase(error.originalError)) return error
+  const { message, extensions } = databaseError(
+    error.originalError,
+    runtime,
+    context.reply?.log ?? runtime.log,
+  )
+  return Object.assign(new GraphQLError(message, { path: error.path, extensions }), {
+    locations: error.locations,
+  })
 }

@@ -1,12 +1,14 @@
 import type { FastifyInstance } from 'fastify'
-import { Source, type ExecutionResult } from 'graphql'
+import { Source } from 'graphql'
 import mercurius, { type MercuriusOptions } from 'mercurius'
 import { toArray } from '../lib/objects.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { installResolvers } from '../resolvers/install.js'
 import { errorFormatter } from './error-formatter.js'
 import { graphiql } from './graphiql.js'
+import { routeOptions } from './http.js'
 import { guardJit } from './jit-guard.js'
+import { limitQueries } from './limits.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
   /** SDL to add to `schemaFiles`. */
@@ -49,11 +51,9 @@ export async function serveGraphql(
     path: '/',
     graphiql: needsMercuriusIde && ide,
     ide: false,
-    additionalRouteOptions: {
-      serializerCompiler: () => serialize,
-      ...host.additionalRouteOptions,
-    },
+    additionalRouteOptions: routeOptions(runtime.limits, host),
   })
+  limitQueries(app, runtime.limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
   guardJit(app, jit)
 
   const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)
@@ -64,10 +64,4 @@ export async function serveGraphql(
   } else {
     await app.register(graphiql, { prefix, endpoint: url || '/', model: runtime.model })
   }
-}
-
-/** Mercurius's response schema would turn the indexes in an error's path into strings. */
-function serialize(result: ExecutionResult): string {
-  // The interpreter puts `errors` first, and the JIT `data`.
-  return JSON.stringify(result.errors ? { data: result.data, ...result } : result)
 }

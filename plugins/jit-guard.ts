@@ -1,17 +1,10 @@
-import createError from '@fastify/error'
 import type { FastifyInstance } from 'fastify'
 import { getOperationAST, getVariableValues, type DocumentNode, type GraphQLSchema } from 'graphql'
 import type { MercuriusOptions } from 'mercurius'
 import { remember } from '../lib/objects.js'
 import { isSafeToCompile } from '../lib/operation/jit-safety.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
-
-/** What Mercurius throws for a request that it does not execute. */
-export const ValidationError = createError(
-  'MER_ERR_GQL_VALIDATION',
-  'Graphql validation error',
-  400,
-)
+import { requestError } from './request-error.js'
 
 class DocumentState implements Operation {
   readonly schema: GraphQLSchema
@@ -46,7 +39,7 @@ export function guardJit(app: FastifyInstance, jit: MercuriusOptions['jit']): vo
     if ((state.runsLeft-- >= 0 || !state.isSafe) && variables !== undefined) {
       const definitions = getOperationAST(document)?.variableDefinitions ?? []
       const { errors } = getVariableValues(schema, definitions, variables ?? {}, { maxErrors: 50 })
-      if (errors) throw Object.assign(new ValidationError(), { errors })
+      if (errors) throw requestError(errors)
     }
     // Mercurius interprets a document that a hook has returned.
     return state.isSafe ? undefined : { document }

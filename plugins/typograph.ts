@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { Behavior } from '../lib/behaviors/behavior.js'
 import type { EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
+import { DEFAULT_LIMITS } from '../lib/config/limits.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
@@ -45,13 +46,15 @@ export async function setUp(
 ): Promise<Runtime> {
   const config = loadConfig(options, problems)
   const schema = loadSchema(config, problems, hostSources(options.mercurius))
-  const database = await connect(app, options)
+  const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
+  const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
+  const database = await connect(app, options, limits)
   try {
     const model = await loadModel({ schema, config, database }, problems)
     const registries = createRegistries(builtIns(config, model, options, problems), (text) =>
       problems.warn(text),
     )
-    const runtime = new Runtime({ config, model, database, registries, log: app.log })
+    const runtime = new Runtime({ config, model, database, registries, limits, log: app.log })
 
     app.decorate('typograph', { ...registries, db: database.db })
     await serveGraphql(app, runtime, options)

@@ -7,8 +7,9 @@ import {
 } from 'graphql'
 import type { FieldDefinition } from '../lib/model/model.js'
 import { toError } from '../lib/errors.js'
-import { isObject, own } from '../lib/objects.js'
+import { isObject, isPromise, own } from '../lib/objects.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
+import { scopeOf } from '../lib/runtime/scope.js'
 import { relationResolver } from './relation.js'
 import { rootResolver, type FieldResolver } from './root.js'
 import { SuppliedRows } from './supplied-rows.js'
@@ -83,9 +84,14 @@ function withSuppliedRows(
   field: FieldDefinition,
   resolve: FieldResolver,
 ): FieldResolver {
-  if (isLeafType(getNamedType(field.type))) return resolve
+  if (isLeafType(getNamedType(field.type))) {
+    return (source, args, context, info) => {
+      const value = resolve(source, args, context, info)
+      return isPromise(value) ? scopeOf(runtime, context, info).deadline.race(value) : value
+    }
+  }
   return (source, args, context, info) =>
-    new SuppliedRows(runtime.model, info.schema, toError).adopt(
+    new SuppliedRows(scopeOf(runtime, context, info), info.schema, toError).adopt(
       resolve(source, args, context, info),
       field.type,
     )

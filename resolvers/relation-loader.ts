@@ -25,7 +25,9 @@ export function loadRelation(request: RelationRequest, row: Row): Promise<unknow
   const { entity, plan, args, scope } = request
   const loadAll = async (rows: readonly Row[]): Promise<unknown[]> => {
     const references = await fetchReferences(entity, plan.collection.relation, rows, scope)
-    return fetchRelated(plan, args, references, scope)
+    const values = await fetchRelated(plan, args, references, scope)
+    for (const value of values) scope.budget.addResult(plan, value)
+    return values
   }
   const loaders = remember(loadersByScope, scope, (): Loaders => new Map())
   // A plugin that wraps the resolver may give each row other arguments.

@@ -28,7 +28,7 @@ export function relationResolver(
     if (supplied === null ? !isColumnName : isNestedValue(supplied)) return supplied
     if (!entity || !collection) return emptyValue
 
-    const scope = scopeOf(runtime, context, info.variableValues)
+    const scope = scopeOf(runtime, context, info)
     const plan = runtime.plans.get(collection, info)
     return loadRelation({ entity, plan, args, scope }, row).catch((error: unknown) => {
       throw reportFetchError(error, scope, info)

@@ -1,4 +1,5 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
+import { isRefusal, limitError } from '../lib/config/limits.js'
 import { databaseError, isFromDatabase } from '../lib/database/database-error.js'
 import { messageOf } from '../lib/errors.js'
 import { isObject } from '../lib/objects.js'
@@ -6,7 +7,10 @@ import type { Scope } from '../lib/runtime/scope.js'
 
 /** Logs what the host's code threw, and returns it as an error with a code. */
 export function reportError(error: unknown, scope: Scope, info: GraphQLResolveInfo): GraphQLError {
-  if (isFromDatabase(error)) return databaseError(error, scope.runtime.database.dialect, scope.log)
+  if (isRefusal(error)) return error
+  // Whatever fails after that has been cancelled.
+  if (scope.deadline.remainingMs === 0) return limitError(scope.runtime.limits, 'timeoutMs')
+  if (isFromDatabase(error)) return databaseError(error, scope.runtime, scope.log)
   const field = `${info.parentType.name}.${info.fieldName}`
   scope.log.error({ err: error, field }, `Resolving ${field} failed`)
   const { extensions, statusCode } = isObject(error) ? error : ({} as Record<string, unknown>)

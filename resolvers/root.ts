@@ -17,13 +17,15 @@ export function rootResolver(
   collection: CollectionField | null | undefined,
 ): FieldResolver {
   return async (_root, args, context, info) => {
-    const scope = scopeOf(runtime, context, info.variableValues)
+    const scope = scopeOf(runtime, context, info)
     const custom = runtime.registries.resolvers.get(field.name)
     try {
       if (custom) {
-        const value: unknown = await custom(args, scope.context, info)
+        const value: unknown = await scope.deadline.race(
+          Promise.resolve(custom(args, scope.context, info)),
+        )
         const report = (error: unknown): Error => reportError(error, scope, info)
-        return new SuppliedRows(runtime.model, info.schema, report).adopt(value, field.type)
+        return await new SuppliedRows(scope, info.schema, report).adopt(value, field.type)
       }
       if (collection) return await fetchRoot(runtime.plans.get(collection, info), args, scope)
     } catch (error) {

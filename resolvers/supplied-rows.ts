@@ -10,10 +10,11 @@ import {
   type GraphQLSchema,
 } from 'graphql'
 import type { Row } from '../lib/fetch/row-reader.js'
-import type { ColumnField, FieldDefinition, Model } from '../lib/model/model.js'
+import type { ColumnField, FieldDefinition } from '../lib/model/model.js'
 import { snakeCase } from '../lib/model/names.js'
 import { isObject, isPromise, remember } from '../lib/objects.js'
 import { isSlot } from '../lib/plan/build-plan.js'
+import type { Scope } from '../lib/runtime/scope.js'
 import { suppliedLeaf } from './supplied-leaf.js'
 
 const snakeNames = new WeakMap<FieldDefinition, string>()
@@ -23,7 +24,7 @@ const snakeNames = new WeakMap<FieldDefinition, string>()
  * name, which is all that the JIT reads.
  */
 export class SuppliedRows {
-  readonly #model: Model
+  readonly #scope: Scope
   readonly #schema: GraphQLSchema
   readonly #report: (error: unknown) => Error
   /** Rows may refer to each other. */
@@ -31,8 +32,8 @@ export class SuppliedRows {
   readonly #pending: PromiseLike<void>[] = []
 
   /** `report` is given each failure inside the value, and returns that field's error. */
-  constructor(model: Model, schema: GraphQLSchema, report: (error: unknown) => Error) {
-    this.#model = model
+  constructor(scope: Scope, schema: GraphQLSchema, report: (error: unknown) => Error) {
+    this.#scope = scope
     this.#schema = schema
     this.#report = report
   }
@@ -41,7 +42,9 @@ export class SuppliedRows {
   adopt(value: unknown, type: GraphQLOutputType): unknown {
     const holder: Row = {}
     this.#put(holder, 'value', value, type)
-    return this.#pending.length === 0 ? holder.value : this.#settle().then(() => holder.value)
+    return this.#pending.length === 0
+      ? holder.value
+      : this.#scope.deadline.race(this.#settle()).then(() => holder.value)
   }
 
   async #settle(): Promise<void> {
@@ -89,11 +92,12 @@ export class SuppliedRows {
   }
 
   #row(row: Row, type: GraphQLObjectType): Row {
+    this.#scope.budget.addRows(1)
     const copies = remember(this.#copies, type, () => new Map<object, Row>())
     const known = copies.get(row)
     if (known) return known
 
-    const columns = this.#model.entities.get(type.name)?.fields
+    const columns = this.#scope.runtime.model.entities.get(type.name)?.fields
     const fields = Object.values(type.getFields())
     const otherName = (field: FieldDefinition): string | undefined =>
       [

@@ -13,17 +13,18 @@ export function withTransformer(
 ): FieldResolver {
   function transform(value: unknown, context: unknown, info: GraphQLResolveInfo): unknown {
     const transformer = runtime.registries.transformers.get(name)
-    const scope = scopeOf(runtime, context, info.variableValues)
+    const scope = scopeOf(runtime, context, info)
     if (!transformer || !scope.request || value instanceof Error) return value
 
     const keepRaw = (error: unknown): unknown => {
+      scope.deadline.assertNotPassed()
       const field = `${info.parentType.name}.${info.fieldName}`
       scope.log.error({ err: error, field }, `The transformer "${name}" failed on ${field}`)
       return value
     }
     try {
       const result = transformer(value ?? null, scope.context as Parameters<Transformer>[1])
-      return isPromise(result) ? result.then(undefined, keepRaw) : result
+      return isPromise(result) ? scope.deadline.race(result).catch(keepRaw) : result
     } catch (error) {
       return keepRaw(error)
     }

@@ -59,10 +59,10 @@ const api = await startApp(
 )
 
 /** Walks one row at a time, so that every row is at a page's edge, and in both directions. */
-async function walked(field, orderBy, selection = 'uid') {
+async function walked(field, orderBy, selection = 'uid', from = api) {
   const read = (args) => async (cursor) => {
     const query = `query ($orderBy: [String!], $cursor: String) { page: ${field}(orderBy: $orderBy, ${args}: $cursor) { nodes { ${selection} } ${PAGE_INFO} } }`
-    return (await api.send(query, { orderBy, cursor })).data.page
+    return (await from.send(query, { orderBy, cursor })).data.page
   }
   const [forward, backward] = [
     await walk(read('first: 1, after')),
@@ -92,6 +92,29 @@ t.test('cursors keep every kind of value exactly', async (t) => {
   }
   for (const [order, rows] of Object.entries(expected))
     t.same(uids(await walked('events', [order])), rows, order)
+})
+
+t.test('so do those whose text is not in their order', async (t) => {
+  const long = (end) => `concat(repeat('a', 2000), '${end}')`
+  await database.run(
+    isMysql
+      ? `create table odd (uid integer primary key, a set('x', 'y'), b text, c point);
+      insert into odd values (1, 'y', ${long('c')}, point(2, 1)), (2, 'x,y', ${long('b')}, null), (3, 'x', 'a', point(1, 1));`
+      : `create table odd (uid integer primary key, a money, b interval, c time);
+      insert into odd values (1, 100, '3 hours', '10:00'), (2, 12, '1 day', null), (3, 3.5, '20 minutes', '09:00');`,
+  )
+  const odd = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { page(b: StringFilter, orderBy: [String!], ${PAGE}): OddConnection }  type Odd { uid: Int  a: String  b: String  c: String } ${connectionTypes('Odd')}`,
+    config: { tableMapping: { page: 'odd' } },
+  })
+  for (const [order, rows] of Object.entries({ a: [3, 2, 1], b: [3, 1, 2], c: [3, 1, 2] })) {
+    t.same(uids(await walked('page', [order], 'uid', odd)), rows, order)
+  }
+  if (!isMysql)
+    t.match(await odd.error('{ page(b: { gt: "soon" }) { totalCount } }'), {
+      code: 'BAD_USER_INPUT',
+    })
 })
 
 t.test('an enum names orders too', async (t) => {

@@ -73,7 +73,7 @@ t.test('__typename alone', async (t) => {
 t.test('long names and deep nesting meet no limit of the database', async (t) => {
   const alias = 'a'.repeat(300)
   const depth = 70
-  const deep = await startApp(t, extendPortal(portal, '', {}))
+  const deep = await startApp(t, extendPortal(portal, '', { limits: { maxDepth: 100 } }))
   const query = `{ discipline(uid: 5) { ${`${alias}: parent { `.repeat(depth)} name ${'}'.repeat(depth)} } }`
   let row = (await deep.data(query)).discipline
   for (let level = 0; level < depth; level++) row = row[alias]

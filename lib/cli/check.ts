@@ -22,6 +22,7 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
   const plugins = await importPlugins(options.plugin)
   const problems = new Problems()
   const app = createQuietApp()
+  let hasStoppedEarly = false
   try {
     const runtime = await setUp(app, { configFile, databaseUrl: DATABASE_URL }, problems)
     for (const plugin of plugins) await app.register(plugin)
@@ -31,6 +32,7 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
   } catch (error) {
     // An error that carries the problems only says that the checks cannot go further.
     if (!(error instanceof InvalidConfigError && 'problems' in error)) throw error
+    hasStoppedEarly = true
   } finally {
     await app.close()
   }
@@ -44,5 +46,9 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
   if (mismatches.length === 0)
     return console.log(`${displayPath(configFile)} fits its schema and the database`)
   console.log(`${mismatches.length} ${mismatches.length === 1 ? 'problem' : 'problems'}`)
+  if (hasStoppedEarly)
+    console.log(
+      'The database can be compared only once the schema loads. Mend this and check again',
+    )
   process.exitCode = 1
 }

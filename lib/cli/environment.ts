@@ -15,6 +15,7 @@ export async function commandEnvironment(): Promise<Environment & { DATABASE_URL
   }
   const environment = await readEnvironment(Fastify(), [
     'DATABASE_URL',
+    'DATABASE_REPLICA_URLS',
     'PORT',
     'HOST',
     'LOG_LEVEL',

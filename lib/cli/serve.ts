@@ -1,8 +1,10 @@
 import type { AddressInfo } from 'node:net'
 import { InvalidArgumentError, type Command } from 'commander'
-import Fastify from 'fastify'
+import Fastify, { type FastifyInstance } from 'fastify'
+import { health } from '../../plugins/health.js'
 import { typograph } from '../../plugins/typograph.js'
 import { CommandError, codeOf } from '../errors.js'
+import { splitList } from '../values/decode.js'
 import { commandEnvironment } from './environment.js'
 import { importPlugins, pluginOption } from './host-plugins.js'
 import { PLUGIN_TIMEOUT_MS } from './quiet-app.js'
@@ -36,7 +38,14 @@ async function serve(options: ServeOptions): Promise<void> {
   })
   try {
     const databaseUrl = environment.DATABASE_URL
-    await app.register(typograph, { configFile, databaseUrl, mercurius: { graphiql: true } })
+    const replicaUrls = splitList(environment.DATABASE_REPLICA_URLS ?? '')
+    await app.register(typograph, {
+      configFile,
+      databaseUrl,
+      replicaUrls,
+      mercurius: { graphiql: true },
+    })
+    await app.register(health)
     for (const plugin of plugins) await app.register(plugin)
     if (!app.hasRoute({ method: 'GET', url: '/' })) {
       app.get('/', (_request, reply) => reply.redirect('/graphiql'))
@@ -48,10 +57,17 @@ async function serve(options: ServeOptions): Promise<void> {
     throw new CommandError(`Port ${port} is in use. Choose another with --port or PORT`)
   }
 
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void app.close())
+  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void shutDown(app))
   const address = app.server.address() as AddressInfo
   const origin = `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`
   console.log(`GraphQL:  ${origin}/graphql\nGraphiQL: ${origin}/graphiql`)
+}
+
+/** Takes no new requests, and ends when those that are running have been answered. */
+async function shutDown(app: FastifyInstance): Promise<void> {
+  // A connection that is busy now would be kept alive after its answer, and the server with it.
+  const timer = setInterval(() => app.server.closeIdleConnections(), 50)
+  await app.close().finally(() => clearInterval(timer))
 }
 
 function parsePort(text: string): number {

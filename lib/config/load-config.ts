@@ -34,6 +34,7 @@ const SECTION_DEPTHS = {
   fieldTransforms: 2,
   pagination: 1,
   sorting: 1,
+  limits: 1,
   tables: 2,
   extensionPaths: 1,
   typolinks: 2,

@@ -1,3 +1,5 @@
+import type { Limits } from './limits.js'
+
 export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey'
 
 export interface RelationConfig {
@@ -28,6 +30,7 @@ export interface TypographConfig {
   fieldTransforms?: Record<string, Record<string, string>>
   pagination?: { defaultLimit?: number; maxLimit?: number }
   strict?: boolean
+  limits?: Partial<Limits>
   sorting?: { comparator?: string; locale?: string }
   tables?: Record<string, TableConfig>
   extensionPaths?: Record<string, string>

@@ -1,20 +1,30 @@
+import type { FastifyBaseLogger } from 'fastify'
 import { Kysely, MysqlAdapter, PostgresAdapter, type Dialect } from 'kysely'
+import { DEFAULT_LIMITS, type Limits } from '../config/limits.js'
 import { DatabaseConnectionError, InvalidOptionsError, messageOf } from '../errors.js'
 import type { SqlDialect } from '../sql/dialect.js'
 import { mysql } from '../sql/mysql/dialect.js'
 import { postgres } from '../sql/postgres/dialect.js'
+import { OwnPostgresAdapter } from './postgres-base.js'
 import { PreparedPostgresDialect } from './postgres-dialect.js'
+import { Replicas, type Replica } from './replicas.js'
 
 // The tables are the user's, so their types are unknown here.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type AnyKysely = Kysely<any>
+
+const POSTGRES_URL = /^postgres(ql)?:\/\//
 
 export interface DatabaseSource {
   /** The host's Kysely instance. It stays open when the app closes. */
   db?: AnyKysely
   /** `postgres://…`, `mysql://…`, `pglite:DIRECTORY` or `pglite:`. Default: `DATABASE_URL`. */
   databaseUrl?: string
+  /** PostgreSQL replicas to read from. */
+  replicaUrls?: readonly string[]
 }
+
+export type PoolLimits = Pick<Limits, 'maxConnections' | 'connectionWaitMs'>
 
 export interface Database {
   /** The instance that resolvers get. */
@@ -22,10 +32,17 @@ export interface Database {
   /** The same without the host's plugins, which would rename our columns or parse our text. */
   readonly plain: AnyKysely
   readonly dialect: SqlDialect
+  /** Whether statements stop at their deadline with no further help. */
+  readonly cancelsItself: boolean
+  readonly replicas: Replicas | undefined
   close(): Promise<void>
 }
 
-export async function openDatabase({ db, databaseUrl }: DatabaseSource): Promise<Database> {
+export async function openDatabase(
+  { db, databaseUrl, replicaUrls = [] }: DatabaseSource,
+  limits: PoolLimits = DEFAULT_LIMITS,
+  log?: FastifyBaseLogger,
+): Promise<Database> {
   if (db && databaseUrl !== undefined) {
     throw new InvalidOptionsError('Pass only one of the options "db" and "databaseUrl"')
   }
@@ -38,13 +55,32 @@ export async function openDatabase({ db, databaseUrl }: DatabaseSource): Promise
     )
   }
 
-  const instance = db ?? new Kysely({ dialect: await dialectFor(String(databaseUrl)) })
-  let closing: Promise<void> | undefined
+  const instance = db ?? new Kysely({ dialect: await dialectFor(String(databaseUrl), limits) })
+  const dialect = sqlDialectOf(instance)
+  const areUsable =
+    Array.isArray(replicaUrls) && replicaUrls.every((url: string) => POSTGRES_URL.test(url))
+  if (!areUsable || (replicaUrls.length > 0 && dialect !== postgres)) {
+    throw new InvalidOptionsError(
+      'The option "replicaUrls" must list postgres:// URLs, for a PostgreSQL database',
+    )
+  }
+  const toReplica = (url: string): Replica => ({
+    db: new Kysely({ dialect: postgresDialect(url, limits) }),
+    name: withoutSecrets(url),
+  })
+  const replicas =
+    log && replicaUrls.length > 0 ? new Replicas(replicaUrls.map(toReplica), log) : undefined
+
+  let closing: Promise<unknown> | undefined
   const database: Database = {
     db: instance,
     plain: instance.withoutPlugins(),
-    dialect: sqlDialectOf(instance),
-    close: async () => (db ? undefined : (closing ??= instance.destroy())),
+    dialect,
+    cancelsItself:
+      dialect === mysql || instance.getExecutor().adapter instanceof OwnPostgresAdapter,
+    replicas,
+    close: async () =>
+      void (await (closing ??= Promise.all([!db && instance.destroy(), replicas?.close()]))),
   }
   try {
     await database.dialect.checkConnection(database.plain)
@@ -56,21 +92,27 @@ export async function openDatabase({ db, databaseUrl }: DatabaseSource): Promise
   }
 }
 
-async function dialectFor(url: string): Promise<Dialect> {
+async function dialectFor(url: string, limits: PoolLimits): Promise<Dialect> {
   if (url.startsWith('pglite:')) {
     const { PgliteDialect } = await import('./pglite-dialect.js')
     return new PgliteDialect(url.slice('pglite:'.length))
   }
-  if (/^postgres(ql)?:\/\//.test(url)) {
-    return new PreparedPostgresDialect({ connectionString: url })
-  }
+  if (POSTGRES_URL.test(url)) return postgresDialect(url, limits)
   if (/^(mysql|mariadb):\/\//.test(url)) {
     if (!URL.canParse(url))
       throw new InvalidOptionsError(`Cannot open the database ${withoutSecrets(url)}`)
     const { createMysqlDialect } = await import('./mysql-dialect.js')
-    return createMysqlDialect(url)
+    return createMysqlDialect(url, limits)
   }
   throw new InvalidOptionsError('The database URL must start with postgres://, mysql:// or pglite:')
+}
+
+function postgresDialect(connectionString: string, limits: PoolLimits): Dialect {
+  return new PreparedPostgresDialect({
+    connectionString,
+    max: limits.maxConnections,
+    connectionTimeoutMillis: limits.connectionWaitMs,
+  })
 }
 
 function sqlDialectOf(db: AnyKysely): SqlDialect {

@@ -1,20 +1,67 @@
-import { CompiledQuery, MysqlDialect, type Dialect } from 'kysely'
-import { createPool } from 'mysql2'
+import {
+  CompiledQuery,
+  MysqlDialect,
+  MysqlQueryCompiler,
+  type Dialect,
+  type MysqlPool,
+  type QueryCompiler,
+  type QueryId,
+  type RootOperationNode,
+} from 'kysely'
+import { createPool, type Pool } from 'mysql2'
+import { withTimeLimit } from '../sql/mysql/time-limit.js'
+import { NoConnectionError } from './database-error.js'
+import type { PoolLimits } from './database.js'
+import { deadlineOf } from './prepared-query.js'
+
+const SESSION = `set time_zone = '+00:00', sql_mode = replace(@@sql_mode, 'NO_BACKSLASH_ESCAPES', '')`
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */
-export function createMysqlDialect(uri: string): Dialect {
+export function createMysqlDialect(uri: string, limits: PoolLimits): Dialect {
   const pool = createPool({
     uri,
-    connectTimeout: 5000,
+    connectionLimit: limits.maxConnections,
+    connectTimeout: limits.connectionWaitMs,
     dateStrings: true,
     timezone: 'Z',
     supportBigNumbers: true,
     bigNumberStrings: true,
   })
-  const settings = `set time_zone = '+00:00', sql_mode = replace(@@sql_mode, 'NO_BACKSLASH_ESCAPES', '')`
-  return new MysqlDialect({
-    pool,
+  return new TimedMysqlDialect({
+    pool: withBoundedWait(pool, limits.connectionWaitMs),
     onCreateConnection: async (connection) =>
-      void (await connection.executeQuery(CompiledQuery.raw(settings))),
+      void (await connection.executeQuery(CompiledQuery.raw(SESSION))),
   })
+}
+
+/** `mysql2` would wait for a free connection without end. */
+function withBoundedWait(pool: Pool, waitMs: number): MysqlPool {
+  return {
+    end: (callback) => pool.end(callback),
+    getConnection(callback) {
+      const settle = callback as (error: unknown, connection?: unknown) => void
+      let hasGivenUp = false
+      const timer = setTimeout(() => ((hasGivenUp = true), settle(new NoConnectionError())), waitMs)
+      pool.getConnection((error, connection) => {
+        clearTimeout(timer)
+        if (hasGivenUp) connection?.release()
+        else settle(error && new NoConnectionError(error), connection)
+      })
+    },
+  }
+}
+
+class TimedMysqlDialect extends MysqlDialect {
+  override createQueryCompiler(): QueryCompiler {
+    return new TimedQueryCompiler()
+  }
+}
+
+/** Puts the request's deadline into the queries of the host's resolvers. */
+class TimedQueryCompiler extends MysqlQueryCompiler {
+  override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
+    const query = super.compileQuery(node, queryId)
+    const deadline = deadlineOf(query)
+    return deadline ? { ...query, sql: withTimeLimit(query.sql, deadline.remainingMs) } : query
+  }
 }

@@ -17,12 +17,15 @@ import {
  */
 export const TEXT_TYPE_IDS = [1082, 1114, 1184]
 
+/** Tells a Kysely instance with one of our drivers from others. */
+export class OwnPostgresAdapter extends PostgresAdapter {}
+
 /** Kysely's PostgreSQL dialect, less the driver. */
 export abstract class PostgresBaseDialect implements Dialect {
   abstract createDriver(): Driver
 
   createAdapter(): PostgresAdapter {
-    return new PostgresAdapter()
+    return new OwnPostgresAdapter()
   }
 
   createQueryCompiler(): PostgresQueryCompiler {

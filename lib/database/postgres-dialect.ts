@@ -1,7 +1,8 @@
 import type { DatabaseConnection, Driver, QueryResult } from 'kysely'
 import pg from 'pg'
-import { codeOf } from '../errors.js'
+import { codeOf, messageOf } from '../errors.js'
 import { remember } from '../objects.js'
+import { NoConnectionError } from './database-error.js'
 import {
   PostgresBaseConnection,
   PostgresBaseDialect,
@@ -9,7 +10,8 @@ import {
   TEXT_TYPE_IDS,
   toQueryResult,
 } from './postgres-base.js'
-import type { PreparedQuery } from './prepared-query.js'
+import { cancelStatement } from './postgres-cancel.js'
+import { deadlineOf, type PreparedQuery } from './prepared-query.js'
 
 /** A connection that has prepared this many statements is replaced, which frees them. */
 const MAX_PREPARED_STATEMENTS = 200
@@ -59,7 +61,13 @@ class PreparingDriver extends PostgresBaseDriver {
   async init(): Promise<void> {}
 
   async acquireConnection(): Promise<DatabaseConnection> {
-    const client = await this.#pool.connect()
+    let client: pg.PoolClient
+    try {
+      client = await this.#pool.connect()
+    } catch (error) {
+      const isExhausted = messageOf(error) === 'timeout exceeded when trying to connect'
+      throw new NoConnectionError(isExhausted ? undefined : error)
+    }
     return remember(this.#connections, client, () => new PreparingConnection(client, this.#server))
   }
 
@@ -86,6 +94,15 @@ class PreparingConnection extends PostgresBaseConnection {
   }
 
   async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
+    const deadline = deadlineOf(query)
+    deadline?.assertNotPassed()
+    let onEnd: (() => void) | undefined
+    const stopWatching = deadline?.watch(() => {
+      // The request may arrive late, and must not hit the connection's next statement.
+      this.#isSpent = true
+      onEnd = cancelStatement(this.#client)
+    })
+
     const name = this.#server.keepsStatements ? query.statementName : undefined
     if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
     try {
@@ -100,11 +117,14 @@ class PreparingConnection extends PostgresBaseConnection {
       if (name && (POOLER_ERRORS.has(code) || STALE_STATEMENT_ERRORS.has(code))) {
         if (POOLER_ERRORS.has(code)) this.#server.keepsStatements = false
         this.#isSpent = true
-        return this.executeQuery({ ...query, statementName: undefined })
+        return await this.executeQuery({ ...query, statementName: undefined })
       }
       // Anything but an ordinary SQL error leaves the connection in an unknown state.
       if (!(error instanceof pg.DatabaseError) || /^(08|57P)/.test(code)) this.#isSpent = true
       throw error
+    } finally {
+      stopWatching?.()
+      onEnd?.()
     }
   }
 

@@ -1,7 +1,26 @@
-import type { CompiledQuery } from 'kysely'
+import type { CompiledQuery, KyselyPlugin, QueryId } from 'kysely'
+import type { Deadline } from '../runtime/deadline.js'
 
 /** A query with hints for our own drivers. Other drivers ignore them. */
 export interface PreparedQuery extends CompiledQuery {
   /** Set for a statement that is worth preparing. The same name always means the same SQL. */
   readonly statementName?: string
+  /** When to cancel the statement. */
+  readonly deadline?: Deadline
+}
+
+const deadlines = new WeakMap<QueryId, Deadline>()
+
+/** Gives a deadline to the queries that the host's code builds. */
+export function deadlinePlugin(deadline: Deadline): KyselyPlugin {
+  return {
+    transformQuery: ({ queryId, node }) => (deadlines.set(queryId, deadline), node),
+    transformResult: async ({ result }) => result,
+  }
+}
+
+export function deadlineOf(
+  query: Pick<PreparedQuery, 'queryId' | 'deadline'>,
+): Deadline | undefined {
+  return query.deadline ?? deadlines.get(query.queryId)
 }

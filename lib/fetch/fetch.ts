@@ -20,6 +20,7 @@ const NONE: readonly ResultRecord[] = []
 /** The value of a root field, with every relation below it. */
 export async function fetchRoot(plan: Plan, args: Arguments, scope: Scope): Promise<unknown> {
   const [value] = await fetchFor(ROOT, plan, args, scope)
+  scope.budget.addResult(plan, value)
   return value
 }
 
@@ -53,6 +54,7 @@ async function fetchFor(
     counter ? run(counter, inputs, scope) : NONE,
   ])
 
+  if (records.length === statement.overflow) scope.budget.refuse('maxRows')
   const groups = groupByOwner(records, statement.owner)
   const counts = counter ? groupByOwner(countRecords, counter.owner) : undefined
   const reader = new RowReader()
@@ -104,10 +106,14 @@ function present(
   { plan, criteria, statement, reader, scope }: Fetch,
 ): unknown {
   const { layout, sortValue } = statement
-  if (plan.collection.shape === 'record') return records[0] ? reader.read(layout, records[0]) : null
+  if (plan.collection.shape === 'record') {
+    scope.budget.addFetchedRows(Math.min(1, records.length, plan.copies))
+    return records[0] ? reader.read(layout, records[0]) : null
+  }
 
   const page = criteria.page && cutPage(records, criteria.page)
   let shown = page?.records ?? records
+  scope.budget.addFetchedRows(shown.length * Math.min(1, plan.copies))
   if (criteria.sortBy && sortValue) {
     shown = sortRecords(shown, criteria.sortBy, sortValue, scope.runtime.comparator!)
   }

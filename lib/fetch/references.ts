@@ -54,7 +54,15 @@ function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedC
       filters: new Map(),
       takesOrderBy: false,
     },
-    selection: { entity, fields: [field], blanks: [], relations: [], isExposed: false },
+    selection: {
+      entity,
+      fields: [field],
+      blanks: [],
+      relations: [],
+      isExposed: false,
+      leaves: [],
+      keyBytes: 0,
+    },
     parts: new Set(),
     copies: 0,
   }

@@ -1,12 +1,22 @@
-import { databaseError } from '../database/database-error.js'
+import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
+import type { AnyKysely } from '../database/database.js'
+import { cancelOverdue } from '../database/postgres-cancel.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
+import { codeOf } from '../errors.js'
 import { isPromise } from '../objects.js'
 import type { Scope } from '../runtime/scope.js'
+import { withTimeLimit } from '../sql/mysql/time-limit.js'
 import { bind, type Bindings } from '../sql/parameter.js'
 import type { Statement } from '../sql/statement-cache.js'
 
 /** One row of a result, by the labels of the select list. */
 export type ResultRecord = Readonly<Record<string, unknown>>
+
+/** A connection that fails this soon was dead already, so the statement is sent once more. */
+const DEAD_ON_ARRIVAL_MS = 50
+
+/** A replica cancelled the statement in order to keep up with the primary. */
+const RECOVERY_CONFLICT = '40001'
 
 export async function run(
   statement: Statement,
@@ -14,25 +24,81 @@ export async function run(
   scope: Scope,
 ): Promise<ResultRecord[]> {
   let lookups = statement.lookups.map((lookup) => lookup(scope.context))
-  if (lookups.some(isPromise)) lookups = await Promise.all(lookups)
+  if (lookups.some(isPromise)) lookups = await scope.deadline.race(Promise.all(lookups))
   const bindings = { values: inputs.values, keys: inputs.keys, entries: inputs.entries, lookups }
 
   const { compiled } = statement
-  const { plain, dialect } = scope.runtime.database
-  const query: PreparedQuery = {
-    query: compiled.query,
-    queryId: compiled.queryId,
-    sql: compiled.sql,
-    parameters: compiled.parameters.map((value) => bind(value, bindings)),
-    // A prepared statement that has gone stale is run again, which a transaction would refuse.
-    statementName: plain.isTransaction ? undefined : statement.name,
+  const { deadline, budget } = scope
+  const turn = budget.takeTurn()
+  if (turn) await turn
+  try {
+    budget.assertNotSpent()
+    deadline.assertNotPassed()
+    const isMysql = scope.runtime.database.dialect.name === 'mysql'
+    const query: PreparedQuery = {
+      query: compiled.query,
+      queryId: compiled.queryId,
+      sql: isMysql ? withTimeLimit(compiled.sql, deadline.remainingMs) : compiled.sql,
+      parameters: compiled.parameters.map((value) => bind(value, bindings)),
+      // A prepared statement that has gone stale is run again, which a transaction would refuse.
+      statementName: scope.primary.isTransaction ? undefined : statement.name,
+      deadline,
+    }
+    return await deadline.race(send(query, compiled.sql, scope))
+  } finally {
+    budget.endTurn()
   }
+}
+
+async function send(
+  query: PreparedQuery,
+  sql: string,
+  scope: Scope,
+  isRetry = false,
+): Promise<ResultRecord[]> {
+  const { runtime, replica, deadline, log } = scope
+  const db = replica?.db ?? scope.primary
+  const stopWatching =
+    replica || runtime.database.cancelsItself ? undefined : watchForeignDriver(db, query, scope)
   const start = performance.now()
   try {
-    const { rows } = await plain.getExecutor().executeQuery<ResultRecord>(query)
-    scope.log.debug({ sql: query.sql, durationMs: performance.now() - start }, 'Ran a statement')
+    const { rows } = await db.getExecutor().executeQuery<ResultRecord>(query)
+    log.debug({ sql, durationMs: performance.now() - start }, 'Ran a statement')
     return rows
   } catch (error) {
-    throw databaseError(error, dialect, scope.log, query.sql)
+    const durationMs = performance.now() - start
+    if (deadline.remainingMs === 0) log.warn({ sql, durationMs }, 'A statement ran out of time')
+    deadline.assertNotPassed()
+
+    const isLost = isOutage(error) && !isPoolExhausted(error)
+    if (replica && (isOutage(error) || codeOf(error) === RECOVERY_CONFLICT)) {
+      if (isLost) runtime.database.replicas?.markDown(replica, error)
+      scope.replica = undefined
+      return await send(query, sql, scope)
+    }
+    if (isLost && !isRetry && !db.isTransaction && durationMs < DEAD_ON_ARRIVAL_MS) {
+      return await send(query, sql, scope, true)
+    }
+    throw databaseError(error, runtime, log, sql)
+  } finally {
+    stopWatching?.()
   }
+}
+
+/** Cancels the statement on a PostgreSQL driver that does not know of deadlines. */
+function watchForeignDriver(db: AnyKysely, { sql }: PreparedQuery, { runtime }: Scope): () => void {
+  const { timeoutMs } = runtime.limits
+  let isCancelling = false
+  // Again and again, since the statement may have waited for a connection before it began.
+  const timer = setInterval(
+    () => {
+      if (isCancelling || db.isTransaction) return
+      isCancelling = true
+      void cancelOverdue(db, sql, timeoutMs)
+        .catch(() => {})
+        .finally(() => (isCancelling = false))
+    },
+    Math.min(timeoutMs + 100, 2 ** 31 - 1),
+  )
+  return () => clearInterval(timer)
 }

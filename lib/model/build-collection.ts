@@ -52,6 +52,8 @@ export function buildCollection<Link extends Relation | undefined>(
 
 function checkOrderValues(argument: GraphQLArgument, entity: TableEntity, report: Report): void {
   const type = getNamedType(argument.type)
+  if (!isEnumType(type) && type.name !== 'String')
+    report(`orderBy must take String or an enum, not ${type.name}`, placeOf(argument.astNode))
   for (const { name, astNode } of isEnumType(type) ? type.getValues() : []) {
     if (findOrderTerm(entity, name)) continue
     const nearest = suggest(name.replace(/_(ASC|DESC)$/, ''), scalarFieldNames(entity))

@@ -10,6 +10,7 @@ import { placeOf, type Report } from '../config/problems.js'
 import type { Column } from '../database/catalog.js'
 import { remember } from '../objects.js'
 import { viewOf } from '../values/column-view.js'
+import { describeFilterMisfit } from '../values/fit.js'
 import type { FilterInput, FilterInputs, Relation, TableEntity } from './model.js'
 import { snakeCase } from './names.js'
 import { columnOfField, noSingleKey, noSuchColumn } from './tables.js'
@@ -48,7 +49,10 @@ export class FilterBuilder {
       return relatedKeyFilter(relation, input) ?? fail(noSingleKey(relation.target.table))
     const column = columnOfField(entity.table, name)
     if (!column) return fail(noSuchColumn(entity.table, snakeCase(name)))
-    return columnFilter(column, input.type)
+    const isOrdered =
+      isInputObjectType(type) && Object.keys(type.getFields()).some((key) => /^[lg]te?$/.test(key))
+    const misfit = describeFilterMisfit(column, operandTypeOf(input.type), isOrdered)
+    return misfit ? fail(misfit) : columnFilter(column, input.type)
   }
 
   #where(entity: TableEntity, type: GraphQLInputObjectType, report: Report): FilterInputs {
@@ -72,12 +76,16 @@ function relatedKeyFilter(relation: Relation, input: Input): FilterInput | undef
 }
 
 function columnFilter(column: Column, inputType: GraphQLInputType): FilterInput {
+  const hasOperators = isInputObjectType(getNamedType(inputType))
+  return { kind: 'column', view: viewOf(column, operandTypeOf(inputType)), hasOperators }
+}
+
+/** `Int` for `Int`, `[Int!]` and `IntFilter` alike. */
+function operandTypeOf(inputType: GraphQLInputType): string {
   const type = getNamedType(inputType)
-  const hasOperators = isInputObjectType(type)
-  const operand = hasOperators
-    ? Object.values(type.getFields()).find(({ name }) => name !== 'isNull')?.type
-    : type
-  return { kind: 'column', view: viewOf(column, getNamedType(operand)?.name), hasOperators }
+  const operator =
+    isInputObjectType(type) && Object.values(type.getFields()).find(({ name }) => name !== 'isNull')
+  return (operator ? getNamedType(operator.type) : type).name
 }
 
 function isOperatorInput(type: GraphQLInputObjectType): boolean {

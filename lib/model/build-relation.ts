@@ -3,6 +3,7 @@ import type { RelationConfig } from '../config/types.js'
 import type { Column } from '../database/catalog.js'
 import { toArray } from '../objects.js'
 import { encodeStored } from '../values/encode.js'
+import { describeReferenceMisfit } from '../values/fit.js'
 import type { Entity, MappedTable, Match, Reference, Relation, TableEntity } from './model.js'
 import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
@@ -45,7 +46,22 @@ class RelationBuilder {
       this.#fail(`"${key}" does not apply to storageType=${storageType}`, key)
     if (match && storageType !== 'mmTable' && storageType !== 'foreignKey') refuse('match')
     if (orderBy && storageType !== 'foreignKey') refuse('orderBy')
-    return this[storageType]()
+    const relation = this[storageType]()
+    if (!relation) return undefined
+
+    const { reference, storage } = relation
+    const pairs =
+      storage.kind === 'junction'
+        ? [
+            [storage.from, reference.column],
+            [storage.to, storage.targetColumn],
+          ]
+        : [[reference.column, storage.targetColumn]]
+    for (const [from, to] of pairs) {
+      const misfit = from && to && describeReferenceMisfit(from, to)
+      if (misfit) this.#fail(misfit)
+    }
+    return relation
   }
 
   uid(): Relation | undefined {

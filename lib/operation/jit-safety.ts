@@ -14,7 +14,7 @@ import {
 import { remember } from '../objects.js'
 
 /** Compiled code takes some kilobytes for each field, and compiling blocks the event loop. */
-const MAX_FIELDS = 300
+export const MAX_COMPILED_FIELDS = 300
 const MAX_INPUT_FIELDS = 300
 
 /**
@@ -50,7 +50,7 @@ function isSmallInput(types: (GraphQLNamedType | undefined)[]): boolean {
 class SelectionCheck {
   readonly #fragments: Map<string, FragmentDefinitionNode>
   readonly #paths = new Set<string>()
-  #budget = MAX_FIELDS
+  #budget = MAX_COMPILED_FIELDS
 
   constructor(fragments: FragmentDefinitionNode[]) {
     this.#fragments = new Map(fragments.map((fragment) => [fragment.name.value, fragment]))

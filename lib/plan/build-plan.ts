@@ -81,10 +81,14 @@ export class PlanBuilder {
     const fields = new Set<ColumnField>()
     const blanks = new Map<string, unknown>()
     const related = new Map<string, Occurrence[]>()
+    const leaves = new Map<string, number>()
     let isExposed = false
+    let keyBytes = 0
 
     for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
       const column = entity.fields.get(field.name)
+      keyBytes += (nodes[0]!.alias ?? nodes[0]!.name).value.length + '"":"",'.length
+      if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
       if (this.#hasHostResolver(field)) isExposed = true
       else if (column) fields.add(column)
       else if (entity.collections.has(field.name))
@@ -98,7 +102,15 @@ export class PlanBuilder {
     })
     // There is no telling which fields a resolver of the host reads.
     const needed = isExposed ? entity.fields.values() : fields
-    return { entity, fields: [...needed], blanks: [...blanks], relations, isExposed }
+    return {
+      entity,
+      fields: [...needed],
+      blanks: [...blanks],
+      relations,
+      isExposed,
+      leaves: [...leaves].map(([name, copies]) => ({ name, copies })),
+      keyBytes,
+    }
   }
 
   *#subfields(

@@ -1,5 +1,6 @@
+import type { Limits } from '../config/limits.js'
 import { inputError } from '../errors.js'
-import type { Collection, ColumnField } from '../model/model.js'
+import type { Collection, ColumnField, Entity } from '../model/model.js'
 import type { Condition } from './condition.js'
 import { decodeCursor } from './cursor.js'
 import { parseOrder, type Order } from './order.js'
@@ -35,6 +36,8 @@ export interface CriteriaSettings {
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly canSort: boolean
+  readonly limits: Limits
+  isGuarded(entity: Entity, fieldName: string): boolean
 }
 
 export function parseCriteria(
@@ -42,14 +45,21 @@ export function parseCriteria(
   args: Arguments,
   settings: CriteriaSettings,
 ): Criteria {
-  const parser = new FilterParser()
+  const parser = new FilterParser(settings.limits)
   const condition = parser.parse(collection.filters, args)
   const order = parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined)
+  const guarded =
+    args.orderBy !== undefined &&
+    order.terms.find(({ name }) => settings.isGuarded(collection.entity, name))
+  if (guarded) throw inputError(`Cannot order by "${guarded.name}": it has a resolver of its own`)
   const page =
     collection.shape === 'connection' ? parsePage(args, order, parser, settings) : undefined
   const field =
     typeof args.sortBy === 'string' ? collection.entity.fields.get(args.sortBy) : undefined
-  const sortBy = settings.canSort && field?.isScalar ? field : undefined
+  const sortBy =
+    field?.isScalar && settings.canSort && !settings.isGuarded(collection.entity, field.name)
+      ? field
+      : undefined
 
   let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name}`
   if (page) structure += ` ${page.isBackward} ${describe(page.after)} ${describe(page.before)}`

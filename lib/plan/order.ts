@@ -23,13 +23,15 @@ export function parseOrder(collection: Collection, orderBy: unknown): Order {
     )
   }
 
-  const terms = entries.map(String).map((entry) => {
+  const terms = [...new Set(entries.map(String))].map((entry) => {
     const term = findOrderTerm(entity, entry)
     if (term)
       return entity.table.key.includes(term.column)
         ? { ...term, isNullable: term.as === 'unixTime' }
         : term
     const name = entry.slice(0, 100)
+    if (entity.type.getFields()[name.replace(/^-/, '')])
+      throw inputError(`Cannot order by "${name}": it is not a single value from a column`)
     const nearest = suggest(name, scalarFieldNames(entity))
     throw inputError(`Cannot order by "${name}": ${entity.type.name} has no such field${nearest}`)
   })

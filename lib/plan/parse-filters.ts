@@ -1,3 +1,4 @@
+import { limitError, type Limits } from '../config/limits.js'
 import { inputError } from '../errors.js'
 import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { FilterInput, FilterInputs } from '../model/model.js'
@@ -27,14 +28,28 @@ const BOUNDS: Record<string, [Comparison, Rounding]> = {
 /** Splits filter arguments into a condition and the values that it refers to. */
 export class FilterParser {
   readonly values: unknown[] = []
+  readonly #limits: Limits
+  #depth = 0
+  #filters = 0
+  #listEntries = 0
+
+  constructor(limits: Limits) {
+    this.#limits = limits
+  }
 
   /** Every filter that is given must hold. */
   parse(filters: FilterInputs, input: Arguments): Condition {
+    if (this.#depth++ > this.#limits.maxFilterDepth)
+      throw limitError(this.#limits, 'maxFilterDepth')
     const conditions: Condition[] = []
     for (const [name, filter] of filters) {
       const value = own(input, name)
-      if (value !== undefined) conditions.push(this.#filter(name, filter, value))
+      if (value === undefined) continue
+      this.#countFilters(1)
+      conditions.push(this.#filter(name, filter, value))
     }
+    if (conditions.length === 0 && this.#depth > 1) this.#countFilters(1)
+    this.#depth--
     return conditions.length === 1 ? conditions[0]! : { kind: 'and', conditions }
   }
 
@@ -77,6 +92,7 @@ export class FilterParser {
   #column(name: string, view: ColumnView, hasOperators: boolean, value: unknown): Condition {
     if (Array.isArray(value)) {
       if (!hasOperators) return this.#operator(name, view, 'in', value)
+      this.#countFilters(value.length)
       return { kind: 'or', conditions: value.map((item) => this.#column(name, view, true, item)) }
     }
     if (!hasOperators || !isObject(value)) return this.#operator(name, view, 'eq', value)
@@ -120,7 +136,15 @@ export class FilterParser {
     return { kind: 'compare', view, operator: comparison, value: this.add(bound) }
   }
 
+  #countFilters(count: number): void {
+    if ((this.#filters += count) > this.#limits.maxFilters)
+      throw limitError(this.#limits, 'maxFilters')
+  }
+
   #list(view: ColumnView, operand: unknown): number {
+    this.#listEntries += toArray(operand).length
+    if (this.#listEntries > this.#limits.maxListLength)
+      throw limitError(this.#limits, 'maxListLength')
     const values = toArray(operand).map((item) => encode(view, item))
     return this.add(values.filter((value) => value !== undefined))
   }

@@ -22,6 +22,9 @@ export interface Selection {
   readonly relations: readonly RelationPlan[]
   /** Whether the host's resolvers see the row, which then also carries its key and references. */
   readonly isExposed: boolean
+  /** To estimate the response: how often it has each column's value, and what the keys take. */
+  readonly leaves: readonly { readonly name: string; readonly copies: number }[]
+  readonly keyBytes: number
 }
 
 export interface RelationPlan extends Plan<RelationField> {

@@ -1,10 +1,11 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { AttachedBehaviors } from '../behaviors/attached-behaviors.js'
+import type { Limits } from '../config/limits.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import type { Comparator } from '../context.js'
 import type { Database } from '../database/database.js'
-import type { FieldDefinition, Model } from '../model/model.js'
+import type { Entity, FieldDefinition, Model } from '../model/model.js'
 import type { CriteriaSettings } from '../plan/criteria.js'
 import { PlanCache } from '../plan/plan-cache.js'
 import { StatementCache } from '../sql/statement-cache.js'
@@ -15,6 +16,7 @@ export interface RuntimeParts {
   readonly model: Model
   readonly database: Database
   readonly registries: Registries
+  readonly limits: Limits
   readonly log: FastifyBaseLogger
 }
 
@@ -24,6 +26,7 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   readonly model: Model
   readonly database: Database
   readonly registries: Registries
+  readonly limits: Limits
   readonly log: FastifyBaseLogger
   readonly defaultLimit: number
   readonly maxLimit: number
@@ -33,11 +36,12 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   /** The field resolvers that the plugin installed. */
   readonly ownResolvers = new WeakSet<object>()
 
-  constructor({ config, model, database, registries, log }: RuntimeParts) {
+  constructor({ config, model, database, registries, limits, log }: RuntimeParts) {
     this.config = config
     this.model = model
     this.database = database
     this.registries = registries
+    this.limits = limits
     this.log = log
     this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
     this.maxLimit = config.settings.pagination?.maxLimit ?? 100
@@ -48,7 +52,7 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
       dialect: database.dialect,
     })
     this.plans = new PlanCache((field) => this.hasHostResolver(field))
-    this.statements = new StatementCache(database, this.behaviors.of)
+    this.statements = new StatementCache(database, this.behaviors.of, limits.maxRows)
   }
 
   /** Closes the registries, and forgets whatever a query made from them before that. */
@@ -63,6 +67,12 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
   hasHostResolver({ resolve }: FieldDefinition): boolean {
     return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  /** The order of a guarded field's values, and cursors that hold them, would give them away. */
+  isGuarded({ type }: Entity, fieldName: string): boolean {
+    const field = type.getFields()[fieldName]
+    return field !== undefined && this.hasHostResolver(field)
   }
 
   get comparator(): Comparator | undefined {

@@ -1,11 +1,17 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import { OperationTypeNode, type GraphQLResolveInfo } from 'graphql'
 import type { RawBuilder } from 'kysely'
 import type { MercuriusContext } from 'mercurius'
 import type { RequestContext } from '../context.js'
+import type { AnyKysely } from '../database/database.js'
+import { deadlinePlugin } from '../database/prepared-query.js'
+import type { Replica } from '../database/replicas.js'
 import { run } from '../fetch/run.js'
 import { NO_INPUTS } from '../sql/parameter.js'
 import { boundRowCondition } from '../sql/row-condition.js'
 import { SqlWriter } from '../sql/sql-writer.js'
+import { Budget } from './budget.js'
+import { Deadline } from './deadline.js'
 import type { Runtime } from './runtime.js'
 
 export type Variables = Readonly<Record<string, unknown>>
@@ -16,6 +22,12 @@ export class Scope {
   readonly variables: Variables
   readonly request: FastifyRequest | undefined
   readonly log: FastifyBaseLogger
+  readonly deadline: Deadline
+  readonly budget: Budget
+  /** Where reads go when no replica takes them. */
+  readonly primary: AnyKysely
+  /** One for the whole operation, so that its statements see the same progress. */
+  replica: Replica | undefined
   readonly #graphql: MercuriusContext | undefined
   readonly #startedAt = Date.now()
   #context: RequestContext | undefined
@@ -27,11 +39,14 @@ export class Scope {
     // Whatever its type says, there is no reply under `app.graphql(...)`.
     this.request = graphql?.reply?.request
     this.log = this.request?.log ?? runtime.log
+    this.deadline = new Deadline(runtime.limits)
+    this.budget = new Budget(runtime.limits)
+    this.primary = runtime.database.plain
   }
 
   get context(): RequestContext {
     return (this.#context ??= {
-      db: this.runtime.database.db,
+      db: this.runtime.database.db.withPlugin(deadlinePlugin(this.deadline)),
       request: this.request,
       log: this.log,
       now: new Date(this.#startedAt),
@@ -54,10 +69,14 @@ export class Scope {
 const kScope = Symbol('typograph.scope')
 
 /** The scope of the operation that a resolver is part of. */
-export function scopeOf(runtime: Runtime, context: unknown, variables: Variables): Scope {
+export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolveInfo): Scope {
   const holder = context as MercuriusContext & { [kScope]?: Scope }
+  const known = holder[kScope]
   // A context can outlive an operation, as in a subscription. The variables object cannot.
-  if (holder[kScope]?.variables !== variables)
-    holder[kScope] = new Scope(runtime, holder, variables)
-  return holder[kScope]
+  if (known?.variables === info.variableValues) return known
+  const scope = new Scope(runtime, holder, info.variableValues)
+  // A mutation must read what it has written.
+  if (info.operation.operation === OperationTypeNode.QUERY)
+    scope.replica = runtime.database.replicas?.next()
+  return (holder[kScope] = scope)
 }

@@ -24,6 +24,8 @@ export interface SqlDialect {
   read(expression: Sql, column: Column): Sql
   /** A column in the form in which it is compared and ordered. */
   operand(expression: Sql, column: Column): Sql
+  /** As much of a value as the database looks at when it sorts. Missing where that is all. */
+  readonly sortedPart?: (expression: Sql, column: Column) => Sql
   asText(expression: Sql): Sql
   /** Text that equals only itself. Missing where text does so anyway. */
   readonly asExactText?: (expression: Sql) => Sql

@@ -13,14 +13,17 @@ export interface TermSql {
   readonly term: OrderTerm
   /** The stored value, with NULL for whatever is ordered as NULL. */
   readonly stored: Sql
+  /** Whether that is just the column. */
+  readonly isPlain: boolean
   readonly operand: Sql
   readonly type: Column
 }
 
 export function termSql(dialect: SqlDialect, term: OrderTerm, alias: string): TermSql {
-  const column = columnSql(alias, term.column)
+  const whole = columnSql(alias, term.column)
+  const column = dialect.sortedPart?.(whole, term.column) ?? whole
   const stored = term.isNullable && zeroIsNull(term) ? sql`nullif(${column}, 0)` : column
-  return { term, stored, ...operandOf(dialect, stored, term) }
+  return { term, stored, isPlain: stored === whole, ...operandOf(dialect, stored, term) }
 }
 
 /** NULLs come last in either direction, and so first when a page is read from the end. */

@@ -24,6 +24,8 @@ export interface RowsQuery {
   /** For cursors: the record's value for each order term. */
   readonly position: readonly Output<Value | null>[]
   readonly sortValue: Output<Value | null> | undefined
+  /** The statement stops at this many records, which is more than a response may have. */
+  readonly overflow: number
 }
 
 export interface CountQuery {
@@ -33,7 +35,12 @@ export interface CountQuery {
 }
 
 /** The rows of a root field, or the related rows of many parents at once. */
-export function selectRows(writer: SqlWriter, plan: Plan, criteria: Criteria): RowsQuery {
+export function selectRows(
+  writer: SqlWriter,
+  plan: Plan,
+  criteria: Criteria,
+  maxRows: number,
+): RowsQuery {
   const { dialect } = writer
   const { page, sortBy } = criteria
   const { alias, link, from, conditions, owner } = sourceOf(writer, plan.collection, criteria)
@@ -44,10 +51,10 @@ export function selectRows(writer: SqlWriter, plan: Plan, criteria: Criteria): R
   if (page?.before) conditions.push(beyondSql(dialect, terms, page.before, 'before'))
 
   const list = new SelectList(writer)
-  const positionOf = ({ term, stored }: TermSql): Output<Value | null> => ({
-    label: term.isNullable
-      ? list.add(dialect.read(stored, term.column))
-      : list.addColumn(term.isOnLink ? link : alias, term.column),
+  const positionOf = ({ term, stored, isPlain }: TermSql): Output<Value | null> => ({
+    label: isPlain
+      ? list.addColumn(term.isOnLink ? link : alias, term.column)
+      : list.add(dialect.read(stored, term.column)),
     decode: viewDecoder(term),
   })
   const outputs = {
@@ -67,16 +74,20 @@ export function selectRows(writer: SqlWriter, plan: Plan, criteria: Criteria): R
     terms.length > 0 ? sql` order by ${orderSql(dialect, terms, page?.isBackward ?? false)}` : sql``
   const pageLimit = page && parameter(({ values }) => values[page.limit])
 
+  // Each parent's page is read with one row more than it shows.
+  const overflow = (page ? 2 * maxRows : maxRows) + 2
   let query = sql`select ${columns} ${rows}${order}`
   if (owner && pageLimit) {
     const place = sql`row_number() over (partition by ${columnSql(...owner)}${order}) as place`
-    query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place`
+    query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place limit ${sql.lit(overflow)}`
   } else if (pageLimit) {
     query = sql`${query} limit ${pageLimit}`
   } else if (!owner && plan.collection.shape === 'record') {
     query = sql`${query} limit 1`
+  } else {
+    query = sql`${query} limit ${sql.lit(overflow)}`
   }
-  return { query, ...outputs }
+  return { query, overflow, ...outputs }
 }
 
 /** How many rows there are on all pages: one number, or one for each parent. */

@@ -29,10 +29,12 @@ export class StatementCache {
   readonly #statements = new LRUCache<string, Statement>({ max: 1000, maxSize: CACHE_SIZE })
   readonly #database: Database
   readonly #behaviorsOf: BehaviorsOf
+  readonly #maxRows: number
 
-  constructor(database: Database, behaviorsOf: BehaviorsOf) {
+  constructor(database: Database, behaviorsOf: BehaviorsOf, maxRows: number) {
     this.#database = database
     this.#behaviorsOf = behaviorsOf
+    this.#maxRows = maxRows
   }
 
   rows(plan: Plan, criteria: Criteria): RowsStatement {
@@ -49,7 +51,7 @@ export class StatementCache {
 
   #get<Query extends { query: Sql }>(
     key: string,
-    write: (writer: SqlWriter, plan: Plan, criteria: Criteria) => Query,
+    write: (writer: SqlWriter, plan: Plan, criteria: Criteria, maxRows: number) => Query,
     plan: Plan,
     criteria: Criteria,
   ): Statement & Omit<Query, 'query'> {
@@ -59,7 +61,7 @@ export class StatementCache {
       return cached as Statement & Omit<Query, 'query'>
     }
     const writer = new SqlWriter(this.#database.dialect, this.#behaviorsOf)
-    const { query, ...outputs } = write(writer, plan, criteria)
+    const { query, ...outputs } = write(writer, plan, criteria, this.#maxRows)
     const compiled = query.compile(this.#database.plain)
     const statement = { ...outputs, compiled, lookups: writer.lookups, name: undefined }
     this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })

@@ -29,7 +29,7 @@ const SUITED: Record<string, ColumnKind[]> = {
 export function describeMisfit(column: Column, type: GraphQLOutputType): string | undefined {
   const named = getNamedType(type)
   const isList = isListType(getNullableType(type))
-  const subject = `The column "${column.name}" (${column.sqlType.replace(/ character set.*/, '')}${column.isArray ? '[]' : ''})`
+  const subject = describe(column)
   const canBeList = column.isArray || column.kind === 'json' || column.kind === 'text'
   const isWrongShape = isList ? !canBeList : column.isArray && named.name !== 'JSON'
   const isWrongKind =
@@ -41,6 +41,38 @@ export function describeMisfit(column: Column, type: GraphQLOutputType): string 
   return missing === undefined
     ? undefined
     : `${subject} can hold "${missing}", which ${named.name} lacks`
+}
+
+/** Why a column cannot be compared with values of this type. */
+export function describeFilterMisfit(
+  column: Column,
+  typeName: string,
+  isOrdered: boolean,
+): string | undefined {
+  const kinds = own(SUITED, typeName)
+  // As text, 10 comes before 9.
+  const isTextAsNumber =
+    isOrdered && column.kind === 'text' && kinds?.includes('float') && typeName !== 'Boolean'
+  const isWrongKind = kinds && !LOOSE.includes(column.kind) && !kinds.includes(column.kind)
+  return isWrongKind || isTextAsNumber
+    ? `${describe(column)} cannot be compared with ${typeName}`
+    : undefined
+}
+
+/** Why references in one column can never name the values of another. */
+export function describeReferenceMisfit(reference: Column, key: Column): string | undefined {
+  const kinds = [reference.kind, key.kind]
+  const canMatch =
+    reference.kind === key.kind ||
+    kinds.some((kind) => LOOSE.includes(kind)) ||
+    kinds.every((kind) => NUMBERS.includes(kind))
+  return canMatch
+    ? undefined
+    : `${describe(reference)} cannot refer to ${describe(key).replace('The', 'the')}`
+}
+
+function describe({ name, sqlType, isArray }: Column): string {
+  return `The column "${name}" (${sqlType.replace(/ character set.*/, '')}${isArray ? '[]' : ''})`
 }
 
 /** Whether some values of the column could fail as this type, and others not. */

@@ -54,9 +54,19 @@ t.test('so are stored values that a field cannot serve', async (t) => {
   ])
 })
 
+t.test('and arguments that do not suit their columns', async (t) => {
+  const sdl =
+    'type Query { experts(givenName: IntFilter,\n orderBy: Int): [Expert] }  type Expert { uid: Int }'
+  t.match(lines(await check(t, '  tableMapping: { experts: expert }', sdl)), [
+    /"given_name" .* cannot be compared with Int/,
+    /orderBy must take String or an enum/,
+    '2 problems',
+  ])
+})
+
 t.test('broken SDL is reported with what was found before it', async (t) => {
   const result = await check(t, '  stict: true', 'type Query { a: Strng  b: Itn }')
-  t.match(lines(result), [/"Strng"/, /"Itn"/, /"stict"/, '3 problems'])
+  t.match(lines(result), [/"Strng"/, /"Itn"/, /"stict"/, '3 problems', /check again/])
 })
 
 t.test('a missing index is advice, with a statement that works', async (t) => {

@@ -28,6 +28,8 @@ const script = `
   create table "query" (a integer, b integer, primary key (a, b));
   create table news (id integer primary key, uid text, starttime time, a integer, b integer, foreign key (a, b) references "query" (a, b));
   create table reset (token varchar(40) primary key, person_id integer);
+  create table sessions (id varchar(40) primary key);
+  create table login (id integer primary key, via varchar(40) references reset (token));
   create table be_users (uid integer primary key, username text, password text);
   create table cache_pages (id integer primary key);
   create view "1st view" as select name from categories;
@@ -53,6 +55,8 @@ t.test('init, check and serve work on an awkward database', async (t) => {
     'table be_users',
     'table cache_pages',
     'table reset',
+    'table sessions',
+    'column login.via',
     'of news: it has several columns',
   ]) {
     t.match(output, new RegExp(`^Left out .*${name}`, 'm'))
@@ -67,6 +71,8 @@ t.test('init, check and serve work on an awkward database', async (t) => {
   t.same(roots.sort(), [
     'categories',
     'category',
+    'login',
+    'logins',
     'news',
     'newsList',
     'order',
@@ -89,7 +95,7 @@ t.test('init, check and serve work on an awkward database', async (t) => {
         children { parent { id } } categories { name } followers { id } idols { id } profile { motto } ordersByBuyer { id }
       }
       ordersConnection(where: { status: { eq: IN_REVIEW }, buyer: { fullName: { contains: "AD" } } }, orderBy: "-price") {
-        nodes { status price buyerId sellerCode { id } }
+        nodes { status price buyerId sellerCode seller { id } }
       }
       table1stViews(orderBy: "-name") { name }
     }`),
@@ -110,7 +116,9 @@ t.test('init, check and serve work on an awkward database', async (t) => {
           ordersByBuyer: [{ id: '9007199254740993' }],
         },
         ordersConnection: {
-          nodes: [{ status: 'IN_REVIEW', price: 9.99, buyerId: 1, sellerCode: { id: 2 } }],
+          nodes: [
+            { status: 'IN_REVIEW', price: 9.99, buyerId: 1, sellerCode: 'B', seller: { id: 2 } },
+          ],
         },
         table1stViews: [{ name: 'two' }, { name: 'one' }],
       },

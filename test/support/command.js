@@ -45,5 +45,5 @@ export async function server(t, args, options = {}) {
     })
     return response.json()
   }
-  return { url, query, stop, output: () => run.output }
+  return { url, child: run.child, query, stop, output: () => run.output }
 }

@@ -8,7 +8,7 @@ const PRIVATE_TABLE =
   /^((be|fe)_(users|groups|sessions|dashboards)|cache_.+|cf_.+|sys_(log|history|registry|refindex|lockedrecords|http_report|messenger_messages|reaction|webhook|preview|be_shortcuts)|tx_scheduler_.+|kysely_migration(_lock)?)$/
 
 const SECRET_COLUMN =
-  /pass(word|wd|phrase|code)|secret|token|credential|(api|private|access|auth|encryption|session) ?key|\b(pass|pwd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/
+  /pass(word|wd|phrase|code)|secret(?!ar)|token(?!s? count)|credential|(api|private|access|auth|encryption|session) ?key|\b(pass|pwd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/
 
 /** Columns that do not make a junction table a thing in its own right. */
 const ORDER_COLUMN = /^(sorting|position|sort ?order|sort)$/
@@ -30,6 +30,14 @@ const spoken = (name: string): string => wordsOf(name).join(' ')
 
 export function looksSecret(columnName: string): boolean {
   return SECRET_COLUMN.test(spoken(columnName))
+}
+
+/** Also true for a column that refers to a secret, since it holds a copy. */
+export function holdsSecret({ foreignKeys }: Table, columnName: string): boolean {
+  const referenced = foreignKeys.flatMap(
+    (key) => key.referencedColumns[key.columns.indexOf(columnName)] ?? [],
+  )
+  return [columnName, ...referenced].some(looksSecret)
 }
 
 /** Which tables become types, and which only link those. */
@@ -62,7 +70,12 @@ function named(catalog: Catalog, names: string[]): Table[] {
 }
 
 function isPublic(table: Table, notes: string[]): boolean {
-  if (!PRIVATE_TABLE.test(table.name)) return !table.isInternal
+  const [key = ''] = table.primaryKey
+  const holdsLogins =
+    /\bsessions?$/.test(spoken(table.name)) && table.columns.get(key)?.kind === 'text'
+  const isPrivate =
+    PRIVATE_TABLE.test(table.name) || holdsLogins || table.primaryKey.some(looksSecret)
+  if (!isPrivate) return !table.isInternal
   notes.push(
     `Left out the table ${table.reference}: it is not meant for the public. To serve it, name it in --tables`,
   )

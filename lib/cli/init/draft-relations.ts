@@ -5,9 +5,10 @@ import type { DraftType } from './draft-types.js'
 import { camel, nameable, plural, wordsOf } from './naming.js'
 
 /** What a reference column points to: `support_rep_id` gives `support`, `rep`. */
-export function referenceWords(columnName: string): readonly string[] {
-  const words = nameable(wordsOf(columnName), 'column')
-  return words.length > 1 && /^(u?id|uuid|fk)$/.test(words.at(-1)!) ? words.slice(0, -1) : words
+export function referenceWords({ columns, referencedColumns }: ForeignKey): readonly string[] {
+  const words = nameable(wordsOf(columns[0]!), 'column')
+  const endings = ['id', 'uid', 'uuid', 'fk', referencedColumns[0]!.toLowerCase()]
+  return words.length > 1 && endings.includes(words.at(-1)!) ? words.slice(0, -1) : words
 }
 
 /** Adds both directions of each foreign key and junction table between the types. */
@@ -33,22 +34,18 @@ export function draftRelations(
 
   // To-one relations first, since they have the best claim to short names.
   for (const { child, parent, key, column } of links) {
-    const names = [
-      referenceWords(column),
-      parent.words,
-      [...parent.words, 'by', ...wordsOf(column)],
-    ]
+    const names = [referenceWords(key), parent.words, [...parent.words, 'by', ...wordsOf(column)]]
     add(child, parent, false, names, { sourceField: column, ...referenced(parent, key) })
   }
   for (const { child, parent, key, column } of links) {
     const isToMany = !isUnique(child.table, [column])
     const plain = isToMany ? plural(child.words) : child.words
-    const qualified = [...plain, 'by', ...referenceWords(column)]
+    const qualified = [...plain, 'by', ...referenceWords(key)]
     const isAmbiguous =
       child === parent ||
       links.filter((link) => link.child === child && link.parent === parent).length > 1
     const names =
-      child === parent && camel(referenceWords(column)) === 'parent'
+      child === parent && camel(referenceWords(key)) === 'parent'
         ? [['children'], qualified]
         : isAmbiguous
           ? [qualified]
@@ -73,7 +70,7 @@ export function draftRelations(
       [1, 0],
     ] as const) {
       const [owner, target] = [ends[from]!, ends[to]!]
-      const plain = plural(owner === target ? referenceWords(sides[to].columns[0]!) : target.words)
+      const plain = plural(owner === target ? referenceWords(sides[to]) : target.words)
       const order = from === 1 && table.columns.has('sorting_foreign') ? 'sorting_foreign' : sorting
       add(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
         storageType: 'mmTable',

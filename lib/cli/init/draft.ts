@@ -7,7 +7,7 @@ import type { SqlDialect } from '../../sql/dialect.js'
 import { SqlWriter } from '../../sql/sql-writer.js'
 import { zeroIsNull } from '../../sql/views.js'
 import { viewOf } from '../../values/column-view.js'
-import { looksSecret, type Choice } from './choose-tables.js'
+import { holdsSecret, type Choice } from './choose-tables.js'
 import { draftRelations, referenceWords } from './draft-relations.js'
 import type { DraftType } from './draft-types.js'
 import { enumValuesOf, scalarOf } from './field-types.js'
@@ -45,7 +45,7 @@ export function draftApi(
   const enumNames = new Map<string, string>()
   for (const type of types) {
     for (const column of type.table.columns.values()) {
-      if (looksSecret(column.name)) {
+      if (holdsSecret(type.table, column.name)) {
         notes.push(
           `Left out the column ${type.table.reference}.${column.name}: it looks like a secret`,
         )
@@ -57,6 +57,11 @@ export function draftApi(
     turnOffUnfitVisibility(type, dialect, notes)
   }
   draftRelations(catalog, types, choice.junctions, notes)
+  if (types.length > 1 && types.every(({ relations }) => relations.length === 0)) {
+    notes.push(
+      'No foreign key links these tables, so there are no relations. Add them under "relations"',
+    )
+  }
   return types
 }
 
@@ -66,15 +71,21 @@ function draftType(
   rootNames: Namespace,
   notes: string[],
 ): DraftType | undefined {
-  const key = keyOf(table)
-  // A cursor shows the key.
-  if (key.some(looksSecret) || [...table.columns.keys()].every(looksSecret)) {
-    notes.push(`Left out the table ${table.reference}: its key looks like a secret`)
+  const isSecret = (name: string): boolean => holdsSecret(table, name)
+  if ([...table.columns.keys()].every(isSecret)) {
+    notes.push(`Left out the table ${table.reference}: all its columns look like secrets`)
     return undefined
+  }
+  // A cursor would show the key.
+  const key = keyOf(table).some(isSecret) ? [] : keyOf(table)
+  if (table.columns.has('deleted') && !table.columns.has('uid')) {
+    notes.push(
+      `${table.reference} has a column "deleted". To hide such rows, give it the behavior enableFields`,
+    )
   }
   if (key.length === 0) {
     notes.push(
-      `${table.reference} has no key, so it gets a list only. For more, set its primaryKey`,
+      `${table.reference} has no key to show, so it gets a list only. For more, set its primaryKey`,
     )
   }
 
@@ -104,7 +115,9 @@ function draftType(
     relations: [],
     enums: [],
     settings:
-      key.join() === defaultKey.join() ? {} : { primaryKey: key.length === 1 ? key[0] : [...key] },
+      key.length === 0 || key.join() === defaultKey.join()
+        ? {}
+        : { primaryKey: key.length === 1 ? key[0] : [...key] },
   }
 }
 
@@ -142,10 +155,10 @@ function addField(type: DraftType, column: Column, typeName: string): void {
   const { table, settings } = type
   let words = nameable(wordsOf(column.name), 'column')
   // The relation gets the plain name.
-  const isReference = table.foreignKeys.some(({ columns }) => columns.join() === column.name)
+  const reference = table.foreignKeys.find(({ columns }) => columns.join() === column.name)
   if (
-    isReference &&
-    referenceWords(column.name).length === words.length &&
+    reference &&
+    referenceWords(reference).length === words.length &&
     !type.key.includes(column.name)
   )
     words = [...words, 'id']

@@ -182,7 +182,7 @@ function toColumn(row: ColumnRow, isJson: boolean): Column {
     kind,
     // Texts of any length compare with each other, but only under one collation.
     sqlType:
-      kind === 'text'
+      kind === 'text' && row.dataType !== 'set'
         ? `text character set ${row.charset} collate ${row.collation}`
         : row.columnType,
     isArray: false,

@@ -12,6 +12,16 @@ const INPUT_ERRORS =
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
 
+const textOf = (expression: Sql, sqlType: string): Sql =>
+  asText(
+    /^(multi)?(point|linestring|polygon)|^geom/.test(sqlType)
+      ? sql`st_astext(${expression})`
+      : expression,
+  )
+
+const LONGEST_INDEXED_TEXT = 768
+const SORTED_CHARACTERS = 255
+
 const isIn: SqlDialect['isIn'] = (operand, column, read) => {
   // The driver writes an array as a list, and SQL has no empty list.
   const list = parameter((bindings) => {
@@ -55,7 +65,7 @@ export const mysql: SqlDialect = {
         // A bare conversion is still marked as JSON, which the driver would parse.
         return sql`concat('', ${asText(expression)})`
       default:
-        return asText(expression)
+        return textOf(expression, sqlType)
     }
   },
 
@@ -64,8 +74,16 @@ export const mysql: SqlDialect = {
     if (kind === 'float' && sqlType.startsWith('float')) return sql`(concat(${expression}) + 0e0)`
     // Compared with a year, 24 would be read as 2024.
     if (sqlType.startsWith('year')) return sql`(${expression} + 0)`
-    return kind === 'json' || kind === 'other' ? asText(expression) : expression
+    // A set is sorted by its bits, but compared as text.
+    if (sqlType.startsWith('set')) return sql`concat(${expression})`
+    return kind === 'json' || kind === 'other' ? textOf(expression, sqlType) : expression
   },
+
+  // Sorting stops at max_sort_length, and a cursor must not tell apart what the sort does not.
+  sortedPart: (expression, { kind, size = 0 }) =>
+    kind === 'json' || (kind === 'text' && size > LONGEST_INDEXED_TEXT)
+      ? sql`left(${expression}, ${sql.lit(SORTED_CHARACTERS)})`
+      : expression,
 
   asText,
   asExactText: (expression) => sql`cast(${asText(expression)} as binary)`,

@@ -9,6 +9,9 @@ import { readCatalog } from './catalog.js'
 /** A number or time out of range, or a character that the database's encoding lacks. */
 const INPUT_ERRORS = new Set(['22003', '22008', '22021', '22P05'])
 
+/** Types that are read as text, but whose text is not in their order. */
+const MEASURES = /^(interval|money|time with(out)? time zone)$/
+
 export const postgres: SqlDialect = {
   name: 'postgres',
   comparesRows: true,
@@ -21,7 +24,11 @@ export const postgres: SqlDialect = {
     await sql`select setval(${sequence}, max(${sql.id(column)})) from ${sql.id(table)}`.execute(db)
   },
 
-  isInputError: (error) => INPUT_ERRORS.has(codeOf(error) ?? ''),
+  isInputError(error) {
+    const code = codeOf(error) ?? ''
+    const { where = '' } = error as { where?: string }
+    return INPUT_ERRORS.has(code) || (code.startsWith('22') && /\$\d/.test(where))
+  },
 
   read(expression, { kind, isArray }) {
     // As JSON, times are ISO 8601 whatever DateStyle says.
@@ -33,8 +40,8 @@ export const postgres: SqlDialect = {
     return kind === 'other' ? asShownText(expression) : sql`${expression}::text`
   },
 
-  operand(expression, { kind }) {
-    if (kind === 'other') return asShownText(expression)
+  operand(expression, { kind, sqlType }) {
+    if (kind === 'other' && !MEASURES.test(sqlType)) return asShownText(expression)
     return kind === 'json' ? sql`${expression}::text` : expression
   },
 
@@ -79,7 +86,11 @@ function asShownText(expression: Sql): Sql {
 function typeOf(column: Column): Sql {
   // Every integer type compares with bigint, index included, and no value is out of its range.
   if (isWholeNumber(column)) return sql.raw('bigint')
-  return sql.raw(column.kind === 'json' || column.kind === 'other' ? 'text' : column.sqlType)
+  return sql.raw(
+    column.kind === 'json' || (column.kind === 'other' && !MEASURES.test(column.sqlType))
+      ? 'text'
+      : column.sqlType,
+  )
 }
 
 function array(column: Column, read: Read<readonly Value[]>): Sql {

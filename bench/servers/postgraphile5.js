@@ -1,0 +1,14 @@
+import { createServer } from 'node:http'
+import { postgraphile } from 'postgraphile'
+import { makePgService } from 'postgraphile/adaptors/pg'
+import { grafserv } from 'postgraphile/grafserv/node'
+import { PostGraphileAmberPreset } from 'postgraphile/presets/amber'
+
+const instance = postgraphile({
+  extends: [PostGraphileAmberPreset],
+  pgServices: [makePgService({ connectionString: process.env.DATABASE_URL, schemas: ['public'] })],
+})
+const server = createServer()
+await instance.createServ(grafserv).addTo(server)
+await instance.getSchema()
+server.listen(0, '127.0.0.1', () => process.send(`http://127.0.0.1:${server.address().port}`))

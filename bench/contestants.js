@@ -11,14 +11,19 @@ export const CONTESTANTS = {
   typograph: { title: 'fastify-typograph', dialect: 'typograph' },
   floor: { title: 'Floor' },
   postgraphile5: { title: 'PostGraphile 5', dialect: 'postgraphile' },
-  postgraphile4: { title: 'PostGraphile 4', dialect: 'postgraphile' },
+  postgraphile4: {
+    title: 'PostGraphile 4',
+    dialect: 'postgraphile',
+    file: 'postgraphile4/server.js',
+  },
   platformatic: { title: 'Platformatic', dialect: 'platformatic' },
 }
 
 export async function startContestant(name, databaseUrl) {
-  const { title, dialect } = CONTESTANTS[name]
+  const { title, dialect, file = `servers/${name}.js` } = CONTESTANTS[name]
   const env = { ...process.env, NODE_ENV: 'production', DATABASE_URL: databaseUrl }
-  const child = fork(benchFile(`servers/${name}.js`), { env })
+  const child = fork(benchFile(file), { env })
+  process.once('exit', () => child.kill())
   const [origin] = await Promise.race([once(child, 'message'), once(child, 'exit')])
   assert.equal(typeof origin, 'string', `${title} did not start`)
   const url = `${origin}/graphql`

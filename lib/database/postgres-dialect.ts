@@ -12,6 +12,7 @@ import {
 } from './postgres-base.js'
 import { cancelStatement } from './postgres-cancel.js'
 import { deadlineOf, type PreparedQuery } from './prepared-query.js'
+import { queryTextRows } from './text-rows-query.js'
 
 /** A connection that has prepared this many statements is replaced, which frees them. */
 const MAX_PREPARED_STATEMENTS = 200
@@ -106,10 +107,13 @@ class PreparingConnection extends PostgresBaseConnection {
     const name = this.#server.keepsStatements ? query.statementName : undefined
     if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
     try {
+      const values = query.parameters as unknown[]
+      if (query.takesTextRows)
+        return { rows: (await queryTextRows(this.#client, name, query.sql, values)) as Row[] }
       const { command, rowCount, rows } = await this.#client.query({
         name,
         text: query.sql,
-        values: query.parameters as unknown[],
+        values,
       })
       return toQueryResult(command, rowCount, rows)
     } catch (error) {

@@ -5,6 +5,8 @@ import type { Deadline } from '../runtime/deadline.js'
 export interface PreparedQuery extends CompiledQuery {
   /** Set for a statement that is worth preparing. The same name always means the same SQL. */
   readonly statementName?: string
+  /** Whether rows may be arrays of unparsed text. */
+  readonly takesTextRows?: boolean
   /** When to cancel the statement. */
   readonly deadline?: Deadline
 }

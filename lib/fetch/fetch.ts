@@ -3,7 +3,7 @@ import type { RelatedCollection } from '../model/model.js'
 import { groupBy } from '../objects.js'
 import { parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
-import type { Plan, RelationPlan } from '../plan/plan.js'
+import type { Plan } from '../plan/plan.js'
 import type { Scope } from '../runtime/scope.js'
 import type { Output } from '../sql/select-list.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
@@ -49,15 +49,15 @@ async function fetchFor(
 
   const statement = statements.rows(plan, criteria)
   const counter = mayHaveRows && parts.has('totalCount') && statements.count(plan, criteria)
-  const [records, countRecords] = await Promise.all([
-    mayHaveRows && needsRows ? run(statement, inputs, scope) : NONE,
-    counter ? run(counter, inputs, scope) : NONE,
-  ])
+  const reading = mayHaveRows && needsRows ? run(statement, inputs, scope) : NONE
+  const [records, countRecords] = counter
+    ? await Promise.all([reading, run(counter, inputs, scope)])
+    : [await reading, NONE]
 
   if (records.length === statement.overflow) scope.budget.refuse('maxRows')
   const groups = groupByOwner(records, statement.owner)
   const counts = counter ? groupByOwner(countRecords, counter.owner) : undefined
-  const reader = new RowReader()
+  const reader = new RowReader(statement.layout)
   const values = new Map<Owner, unknown>()
   for (const owner of parents.owners) {
     if (values.has(owner)) continue
@@ -66,17 +66,12 @@ async function fetchFor(
     values.set(owner, present(group, { plan, criteria, statement, reader, scope }))
   }
 
-  if (reader.batches.size > 0) {
-    await Promise.all([...reader.batches].map(([child, batch]) => fillIn(child, batch, scope)))
-  }
+  const batches = reader.batches.filter((batch) => batch.parents.length > 0)
+  if (batches.length > 0) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
   return parents.owners.map((owner) => values.get(owner))
 }
 
-async function fillIn(
-  plan: RelationPlan,
-  { parents, references }: Batch,
-  scope: Scope,
-): Promise<void> {
+async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promise<void> {
   const { collection, node, slot } = plan
   const args = getArgumentValues(collection.definition, node, scope.variables)
   const values = await fetchRelated(plan, args, references, scope)
@@ -105,10 +100,10 @@ function present(
   { records, totalCount }: { records: readonly ResultRecord[]; totalCount: number },
   { plan, criteria, statement, reader, scope }: Fetch,
 ): unknown {
-  const { layout, sortValue } = statement
+  const { sortValue } = statement
   if (plan.collection.shape === 'record') {
     scope.budget.addFetchedRows(Math.min(1, records.length, plan.copies))
-    return records[0] ? reader.read(layout, records[0]) : null
+    return records[0] ? reader.read(records[0]) : null
   }
 
   const page = criteria.page && cutPage(records, criteria.page)
@@ -117,6 +112,6 @@ function present(
   if (criteria.sortBy && sortValue) {
     shown = sortRecords(shown, criteria.sortBy, sortValue, scope.runtime.comparator!)
   }
-  const nodes = shown.map((record) => reader.read(layout, record))
+  const nodes = shown.map((record) => reader.read(record))
   return page ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount }) : nodes
 }

@@ -10,7 +10,7 @@ import { bind, type Bindings } from '../sql/parameter.js'
 import type { Statement } from '../sql/statement-cache.js'
 
 /** One row of a result, by the labels of the select list. */
-export type ResultRecord = Readonly<Record<string, unknown>>
+export type ResultRecord = Readonly<Record<number, unknown>>
 
 /** A connection that fails this soon was dead already, so the statement is sent once more. */
 const DEAD_ON_ARRIVAL_MS = 50
@@ -43,6 +43,7 @@ export async function run(
       // A prepared statement that has gone stale is run again, which a transaction would refuse.
       statementName: scope.primary.isTransaction ? undefined : statement.name,
       deadline,
+      takesTextRows: !statement.hasNamedColumns,
     }
     return await deadline.race(send(query, compiled.sql, scope))
   } finally {

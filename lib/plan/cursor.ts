@@ -11,6 +11,8 @@ const KEY_PREFIX = 'cursor:'
 const ORDER_PREFIX = 'keyset:'
 
 export function encodeCursor(order: Order, position: Position): string {
+  // The usual case, and ASCII, which `btoa` encodes without a buffer.
+  if (order.name === '' && typeof position[0] === 'number') return btoa(KEY_PREFIX + position[0])
   const text =
     order.name === ''
       ? `${KEY_PREFIX}${position[0]}`

@@ -52,7 +52,10 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
       dialect: database.dialect,
     })
     this.plans = new PlanCache((field) => this.hasHostResolver(field))
-    this.statements = new StatementCache(database, this.behaviors.of, limits.maxRows)
+    this.statements = new StatementCache(database, this.behaviors.of, {
+      maxRows: limits.maxRows,
+      maxLimit: this.maxLimit,
+    })
   }
 
   /** Closes the registries, and forgets whatever a query made from them before that. */

@@ -53,7 +53,11 @@ export class Scope {
       graphql: this.#graphql,
       execute: async <Row>(query: RawBuilder<unknown>) => {
         const compiled = query.compile(this.runtime.database.plain)
-        return (await run({ compiled, lookups: [] }, NO_INPUTS, this)) as Row[]
+        return (await run(
+          { compiled, lookups: [], hasNamedColumns: true },
+          NO_INPUTS,
+          this,
+        )) as Row[]
       },
       rowCondition: async (name, alias) => {
         const { model, database, behaviors } = this.runtime

@@ -12,7 +12,8 @@ const MAX_COLUMNS = 500
 
 /** A column of the result and how to read it. */
 export interface Output<Result = unknown> {
-  readonly label: string
+  /** Its place in the select list, which is also its name. */
+  readonly label: number
   readonly decode: Decoder<Result>
 }
 
@@ -20,7 +21,7 @@ export interface Output<Result = unknown> {
 export interface RowLayout {
   readonly selection: Selection
   readonly properties: readonly (Output & { readonly name: string })[]
-  readonly joins: readonly { slot: string; keyLabel: string; layout: RowLayout }[]
+  readonly joins: readonly { slot: string; keyLabel: number; layout: RowLayout }[]
   /** Relations that take a statement of their own, and the reference that it needs. */
   readonly batches: readonly { plan: RelationPlan; reference: Output }[]
 }
@@ -30,20 +31,20 @@ export class SelectList {
   readonly columns: Sql[] = []
   readonly joins: Sql[] = []
   readonly #writer: SqlWriter
-  readonly #labels = new Map<string, string>()
+  readonly #labels = new Map<string, number>()
 
   constructor(writer: SqlWriter) {
     this.#writer = writer
   }
 
   /** Returns the label of the expression in the result. */
-  add(expression: Sql): string {
-    const label = `c${this.columns.length}`
-    this.columns.push(sql`${expression} as ${sql.id(label)}`)
+  add(expression: Sql): number {
+    const label = this.columns.length
+    this.columns.push(sql`${expression} as ${sql.id(String(label))}`)
     return label
   }
 
-  addColumn(alias: string, column: Column): string {
+  addColumn(alias: string, column: Column): number {
     const key = `${alias}.${column.name}`
     const label =
       this.#labels.get(key) ?? this.add(this.#writer.dialect.read(columnSql(alias, column), column))

@@ -28,10 +28,16 @@ export interface RowsQuery {
   readonly overflow: number
 }
 
+/** The most rows of a response, and of a page. */
+export interface Ceilings {
+  readonly maxRows: number
+  readonly maxLimit: number
+}
+
 export interface CountQuery {
   readonly query: Sql
   readonly owner: Output<Value> | undefined
-  readonly countLabel: string
+  readonly countLabel: number
 }
 
 /** The rows of a root field, or the related rows of many parents at once. */
@@ -39,7 +45,7 @@ export function selectRows(
   writer: SqlWriter,
   plan: Plan,
   criteria: Criteria,
-  maxRows: number,
+  { maxRows, maxLimit }: Ceilings,
 ): RowsQuery {
   const { dialect } = writer
   const { page, sortBy } = criteria
@@ -81,7 +87,12 @@ export function selectRows(
     const place = sql`row_number() over (partition by ${columnSql(...owner)}${order}) as place`
     query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place limit ${sql.lit(overflow)}`
   } else if (pageLimit) {
-    query = sql`${query} limit ${pageLimit}`
+    // PostgreSQL plans anew on each run if all that bounds a statement is a parameter.
+    const largestPage = sql`${query} limit ${sql.lit(maxLimit + 1)}`
+    query =
+      dialect.name === 'postgres'
+        ? sql`select * from (${largestPage}) as page limit ${pageLimit}`
+        : sql`${query} limit ${pageLimit}`
   } else if (!owner && plan.collection.shape === 'record') {
     query = sql`${query} limit 1`
   } else {

@@ -7,7 +7,13 @@ import type { Criteria } from '../plan/criteria.js'
 import { idOf } from '../plan/identity.js'
 import type { Plan } from '../plan/plan.js'
 import type { Sql } from './parameter.js'
-import { selectCount, selectRows, type CountQuery, type RowsQuery } from './select.js'
+import {
+  selectCount,
+  selectRows,
+  type Ceilings,
+  type CountQuery,
+  type RowsQuery,
+} from './select.js'
 import { SqlWriter, type BehaviorsOf } from './sql-writer.js'
 
 /** Rough sizes in bytes. Kysely keeps a statement's syntax tree beside its text. */
@@ -18,6 +24,8 @@ export interface Statement {
   /** Its parameters are `Parameter`s, or constants. */
   readonly compiled: CompiledQuery
   readonly lookups: readonly Lookup[]
+  /** Set for a statement of the host. Ours number their columns and decode them themselves. */
+  readonly hasNamedColumns?: boolean
   /** Given on the second use: a statement that runs once is not worth preparing. */
   name?: string
 }
@@ -29,12 +37,12 @@ export class StatementCache {
   readonly #statements = new LRUCache<string, Statement>({ max: 1000, maxSize: CACHE_SIZE })
   readonly #database: Database
   readonly #behaviorsOf: BehaviorsOf
-  readonly #maxRows: number
+  readonly #ceilings: Ceilings
 
-  constructor(database: Database, behaviorsOf: BehaviorsOf, maxRows: number) {
+  constructor(database: Database, behaviorsOf: BehaviorsOf, ceilings: Ceilings) {
     this.#database = database
     this.#behaviorsOf = behaviorsOf
-    this.#maxRows = maxRows
+    this.#ceilings = ceilings
   }
 
   rows(plan: Plan, criteria: Criteria): RowsStatement {
@@ -51,7 +59,7 @@ export class StatementCache {
 
   #get<Query extends { query: Sql }>(
     key: string,
-    write: (writer: SqlWriter, plan: Plan, criteria: Criteria, maxRows: number) => Query,
+    write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings: Ceilings) => Query,
     plan: Plan,
     criteria: Criteria,
   ): Statement & Omit<Query, 'query'> {
@@ -61,7 +69,7 @@ export class StatementCache {
       return cached as Statement & Omit<Query, 'query'>
     }
     const writer = new SqlWriter(this.#database.dialect, this.#behaviorsOf)
-    const { query, ...outputs } = write(writer, plan, criteria, this.#maxRows)
+    const { query, ...outputs } = write(writer, plan, criteria, this.#ceilings)
     const compiled = query.compile(this.#database.plain)
     const statement = { ...outputs, compiled, lookups: writer.lookups, name: undefined }
     this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })

@@ -1,5 +1,5 @@
 import { createServer } from 'node:http'
-import library from 'postgraphile4'
+import library from 'postgraphile'
 
 const handler = library.postgraphile(process.env.DATABASE_URL, 'public', { disableQueryLog: true })
 await handler.getGraphQLSchema()

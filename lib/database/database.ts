@@ -6,7 +6,7 @@ import type { SqlDialect } from '../sql/dialect.js'
 import { mysql } from '../sql/mysql/dialect.js'
 import { postgres } from '../sql/postgres/dialect.js'
 import { OwnPostgresAdapter } from './postgres-base.js'
-import { PreparedPostgresDialect } from './postgres-dialect.js'
+import { PipeliningAdapter, PreparedPostgresDialect } from './postgres-dialect.js'
 import { Replicas, type Replica } from './replicas.js'
 
 // The tables are the user's, so their types are unknown here.
@@ -34,6 +34,8 @@ export interface Database {
   readonly dialect: SqlDialect
   /** Whether statements stop at their deadline with no further help. */
   readonly cancelsItself: boolean
+  /** Whether the driver can run a statement several times in one round trip. */
+  readonly pipelines: boolean
   readonly replicas: Replicas | undefined
   close(): Promise<void>
 }
@@ -71,13 +73,14 @@ export async function openDatabase(
   const replicas =
     log && replicaUrls.length > 0 ? new Replicas(replicaUrls.map(toReplica), log) : undefined
 
+  const { adapter } = instance.getExecutor()
   let closing: Promise<unknown> | undefined
   const database: Database = {
     db: instance,
     plain: instance.withoutPlugins(),
     dialect,
-    cancelsItself:
-      dialect === mysql || instance.getExecutor().adapter instanceof OwnPostgresAdapter,
+    cancelsItself: dialect === mysql || adapter instanceof OwnPostgresAdapter,
+    pipelines: adapter instanceof PipeliningAdapter,
     replicas,
     close: async () =>
       void (await (closing ??= Promise.all([!db && instance.destroy(), replicas?.close()]))),

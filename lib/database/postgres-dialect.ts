@@ -4,6 +4,7 @@ import { codeOf, messageOf } from '../errors.js'
 import { remember } from '../objects.js'
 import { NoConnectionError } from './database-error.js'
 import {
+  OwnPostgresAdapter,
   PostgresBaseConnection,
   PostgresBaseDialect,
   PostgresBaseDriver,
@@ -31,6 +32,9 @@ export interface PreparedPostgresConfig {
   [setting: string]: unknown
 }
 
+/** Tells a Kysely instance with this dialect from others. */
+export class PipeliningAdapter extends OwnPostgresAdapter {}
+
 /** A Kysely dialect for PostgreSQL that prepares the plugin's statements. It owns its pool. */
 export class PreparedPostgresDialect extends PostgresBaseDialect {
   readonly #config: PreparedPostgresConfig
@@ -38,6 +42,10 @@ export class PreparedPostgresDialect extends PostgresBaseDialect {
   constructor(config: PreparedPostgresConfig) {
     super()
     this.#config = config
+  }
+
+  override createAdapter(): OwnPostgresAdapter {
+    return new PipeliningAdapter()
   }
 
   createDriver(): Driver {
@@ -105,16 +113,22 @@ class PreparingConnection extends PostgresBaseConnection {
     })
 
     const name = this.#server.keepsStatements ? query.statementName : undefined
-    if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
+    const isPrepared = name !== undefined && this.#prepared.has(name)
     try {
-      const values = query.parameters as unknown[]
-      if (query.takesTextRows)
-        return { rows: (await queryTextRows(this.#client, name, query.sql, values)) as Row[] }
-      const { command, rowCount, rows } = await this.#client.query({
-        name,
-        text: query.sql,
-        values,
-      })
+      if (query.takesTextRows) {
+        if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
+        const results = await queryTextRows(this.#client, {
+          name,
+          text: query.sql,
+          isPrepared,
+          runs: query.runs ?? [query.parameters],
+        })
+        return { rows: (query.runs ? results : results[0]) as Row[] }
+      }
+      const { command, rowCount, rows } = await this.#client.query(
+        query.sql,
+        query.parameters as unknown[],
+      )
       return toQueryResult(command, rowCount, rows)
     } catch (error) {
       const code = codeOf(error) ?? ''
@@ -123,6 +137,8 @@ class PreparingConnection extends PostgresBaseConnection {
         this.#isSpent = true
         return await this.executeQuery({ ...query, statementName: undefined })
       }
+      // Whether it was prepared before it failed is not known.
+      if (name && !isPrepared) this.#isSpent = true
       // Anything but an ordinary SQL error leaves the connection in an unknown state.
       if (!(error instanceof pg.DatabaseError) || /^(08|57P)/.test(code)) this.#isSpent = true
       throw error

@@ -7,6 +7,8 @@ export interface PreparedQuery extends CompiledQuery {
   readonly statementName?: string
   /** Whether rows may be arrays of unparsed text. */
   readonly takesTextRows?: boolean
+  /** With `takesTextRows`: the parameters of several runs. Each row of the result is then one run's rows. */
+  readonly runs?: readonly (readonly unknown[])[]
   /** When to cancel the statement. */
   readonly deadline?: Deadline
 }

@@ -8,6 +8,7 @@ import type { Scope } from '../runtime/scope.js'
 import { withTimeLimit } from '../sql/mysql/time-limit.js'
 import { bind, type Bindings } from '../sql/parameter.js'
 import type { Statement } from '../sql/statement-cache.js'
+import { pipelineFor } from './pipeline.js'
 
 /** One row of a result, by the labels of the select list. */
 export type ResultRecord = Readonly<Record<number, unknown>>
@@ -45,7 +46,7 @@ export async function run(
       deadline,
       takesTextRows: !statement.hasNamedColumns,
     }
-    return await deadline.race(send(query, compiled.sql, scope))
+    return await deadline.race(send(query, statement, scope))
   } finally {
     budget.endTurn()
   }
@@ -53,17 +54,23 @@ export async function run(
 
 async function send(
   query: PreparedQuery,
-  sql: string,
+  statement: Statement,
   scope: Scope,
   isRetry = false,
 ): Promise<ResultRecord[]> {
   const { runtime, replica, deadline, log } = scope
+  const { sql } = statement.compiled
   const db = replica?.db ?? scope.primary
+
   const stopWatching =
     replica || runtime.database.cancelsItself ? undefined : watchForeignDriver(db, query, scope)
   const start = performance.now()
   try {
-    const { rows } = await db.getExecutor().executeQuery<ResultRecord>(query)
+    const canPipeline =
+      statement.isSimple && query.statementName && (replica || runtime.database.pipelines)
+    const rows = canPipeline
+      ? await pipelineFor(statement, db).run(query)
+      : (await db.getExecutor().executeQuery<ResultRecord>(query)).rows
     log.debug({ sql, durationMs: performance.now() - start }, 'Ran a statement')
     return rows
   } catch (error) {
@@ -75,10 +82,10 @@ async function send(
     if (replica && (isOutage(error) || codeOf(error) === RECOVERY_CONFLICT)) {
       if (isLost) runtime.database.replicas?.markDown(replica, error)
       scope.replica = undefined
-      return await send(query, sql, scope)
+      return await send(query, statement, scope)
     }
     if (isLost && !isRetry && !db.isTransaction && durationMs < DEAD_ON_ARRIVAL_MS) {
-      return await send(query, sql, scope, true)
+      return await send(query, statement, scope, true)
     }
     throw databaseError(error, runtime, log, sql)
   } finally {

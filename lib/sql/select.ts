@@ -155,5 +155,6 @@ function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria)
 
 function ownerOutput(list: SelectList, [alias, column]: Located): Output<Value> {
   const [decode, identity] = [storedDecoder(column), identityOf(column)]
-  return { label: list.addColumn(alias, column), decode: (raw) => identity(decode(raw)) }
+  const label = list.addColumn(alias, column)
+  return { label, decode: column.kind === 'integer' ? decode : (raw) => identity(decode(raw)) }
 }

@@ -26,6 +26,8 @@ export interface Statement {
   readonly lookups: readonly Lookup[]
   /** Set for a statement of the host. Ours number their columns and decode them themselves. */
   readonly hasNamedColumns?: boolean
+  /** Whether no client's value can make it much slower for one run than for another. */
+  readonly isSimple?: boolean
   /** Given on the second use: a statement that runs once is not worth preparing. */
   name?: string
 }
@@ -71,7 +73,13 @@ export class StatementCache {
     const writer = new SqlWriter(this.#database.dialect, this.#behaviorsOf)
     const { query, ...outputs } = write(writer, plan, criteria, this.#ceilings)
     const compiled = query.compile(this.#database.plain)
-    const statement = { ...outputs, compiled, lookups: writer.lookups, name: undefined }
+    const statement = {
+      ...outputs,
+      compiled,
+      lookups: writer.lookups,
+      isSimple: isSimple(plan, criteria),
+      name: undefined,
+    }
     this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
     return statement
   }
@@ -80,4 +88,16 @@ export class StatementCache {
 /** From the text, so that behind a pooler a name can never run another process's statement. */
 function nameFor(sql: string): string {
   return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
+}
+
+/** A record by its key, a page in key order, or a relation with no filter. */
+function isSimple({ collection }: Plan, { condition, order, page }: Criteria): boolean {
+  if (condition.kind === 'compare') {
+    const { key } = collection.entity.table
+    return condition.operator === '=' && key.length === 1 && key[0] === condition.view.column
+  }
+  const isUnfiltered = condition.kind === 'and' && condition.conditions.length === 0
+  return (
+    isUnfiltered && (collection.relation !== undefined || (page !== undefined && order.name === ''))
+  )
 }

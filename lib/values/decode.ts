@@ -21,6 +21,9 @@ const ZERO_DATE = /^0000-|^\d{4}-00|^\d{4}-\d\d-00/
 export function storedDecoder({ kind }: Column): Decoder<Value> {
   switch (kind) {
     case 'integer':
+      return toInteger
+    case 'text':
+      return (raw) => raw as string
     case 'float':
       return Number
     case 'boolean':
@@ -40,6 +43,14 @@ export function storedDecoder({ kind }: Column): Decoder<Value> {
     default:
       return String
   }
+}
+
+/** Several times quicker than `Number`, which leaves optimised code for text that it has not seen. */
+function toInteger(raw: unknown): number {
+  if (typeof raw !== 'string' || raw.startsWith('-')) return Number(raw)
+  let value = 0
+  for (let index = 0; index < raw.length; index++) value = value * 10 + raw.charCodeAt(index) - 48
+  return value
 }
 
 /** A key, a comma list or an array of keys. */
@@ -88,7 +99,8 @@ function elementDecoder(column: Column, type: GraphQLNamedType): Decoder {
     const known = new Map<unknown, unknown>()
     return (raw) => remember(known, raw, () => matchName(String(raw), names) ?? raw)
   }
-  if ((type.name === 'Int' || type.name === 'Float') && isNumeric(column)) return Number
+  const isNumber = type.name === 'Int' || type.name === 'Float'
+  if (isNumber && isNumeric(column) && column.kind !== 'integer') return Number
   return decode
 }
 

@@ -1,0 +1,81 @@
+import { isOutage } from '../database/database-error.js'
+import type { AnyKysely } from '../database/database.js'
+import type { PreparedQuery } from '../database/prepared-query.js'
+import { toError } from '../errors.js'
+import { remember } from '../objects.js'
+import type { ResultRecord } from './run.js'
+
+/** Runs in a group wait for each other, so groups are small and only for quick statements. */
+const MAX_GROUP_SIZE = 8
+const QUICK_RUN_MS = 10
+const SMALL_RESULT = 1000
+
+interface Run {
+  readonly query: PreparedQuery
+  readonly resolve: (rows: ResultRecord[] | Promise<ResultRecord[]>) => void
+}
+
+/**
+ * Sends the runs of one statement that come up in the same turn of the event loop in one round
+ * trip. Each keeps its own parameters and rows. Waking the server is most of a quick run's cost.
+ */
+export class Pipeline {
+  readonly #db: AnyKysely
+  #group: Run[] | undefined
+  #isQuick = true
+
+  constructor(db: AnyKysely) {
+    this.#db = db
+  }
+
+  run(query: PreparedQuery): Promise<ResultRecord[]> {
+    if (!this.#isQuick) return this.#runAlone(query)
+    return new Promise((resolve) => {
+      if (!this.#group || this.#group.length === MAX_GROUP_SIZE) {
+        const group: Run[] = (this.#group = [])
+        setImmediate(() => void this.#send(group))
+      }
+      this.#group.push({ query, resolve })
+    })
+  }
+
+  async #send(group: Run[]): Promise<void> {
+    if (this.#group === group) this.#group = undefined
+    const first = group[0]!
+    if (group.length === 1) return first.resolve(this.#runAlone(first.query))
+
+    const start = performance.now()
+    const query: PreparedQuery = { ...first.query, runs: group.map((run) => run.query.parameters) }
+    try {
+      const { rows } = await this.#db.getExecutor().executeQuery<ResultRecord[]>(query)
+      this.#isQuick = wasQuick(start, rows)
+      group.forEach((run, index) => run.resolve(rows[index]!))
+    } catch (error) {
+      this.#isQuick = false
+      // One run's bad value or deadline has ended them all. Each now finds its own outcome.
+      for (const run of group)
+        run.resolve(isOutage(error) ? Promise.reject(toError(error)) : this.#runAlone(run.query))
+    }
+  }
+
+  async #runAlone(query: PreparedQuery): Promise<ResultRecord[]> {
+    const start = performance.now()
+    const { rows } = await this.#db.getExecutor().executeQuery<ResultRecord>(query)
+    this.#isQuick = wasQuick(start, [rows])
+    return rows
+  }
+}
+
+function wasQuick(start: number, results: ResultRecord[][]): boolean {
+  return (
+    performance.now() - start < QUICK_RUN_MS * results.length &&
+    results.every(({ length }) => length < SMALL_RESULT)
+  )
+}
+
+const pipelines = new WeakMap<object, Map<AnyKysely, Pipeline>>()
+
+export function pipelineFor(statement: object, db: AnyKysely): Pipeline {
+  const byDatabase = remember(pipelines, statement, () => new Map<AnyKysely, Pipeline>())
+  return remember(byDatabase, db, () => new Pipeline(db))
+}

@@ -2,7 +2,9 @@ import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import type { GraphQLResolveInfo } from 'graphql'
 import type { Expression, RawBuilder, SqlBool } from 'kysely'
 import type { MercuriusContext } from 'mercurius'
+import type { Action } from './config/types.js'
 import type { AnyKysely } from './database/database.js'
+import type { Repository } from './write/repository.js'
 
 /** What resolvers, transformers and behaviors get. It is one object for a whole operation. */
 export interface RequestContext {
@@ -16,9 +18,20 @@ export interface RequestContext {
   readonly graphql: MercuriusContext | undefined
   /** What the behaviors of a table ask of its rows, for the `where` of a query of your own. */
   readonly rowCondition: (table: string, alias?: string) => Promise<Expression<SqlBool>>
+  /** A type's repository, whose behaviors see this request. */
+  readonly repository: (typeName: string) => Repository
   /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */
   readonly execute: <Row>(query: RawBuilder<unknown>) => Promise<Row[]>
 }
+
+/** Decides on a mapped mutation, and on each nested record in it. Only `true` allows. */
+export type Authorize = (question: {
+  readonly request: FastifyRequest | undefined
+  readonly type: string
+  /** `import` comes from the Epigraf plugin. */
+  readonly action: Action | 'import'
+  readonly input: Readonly<Record<string, unknown>>
+}) => boolean | Promise<boolean>
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- The user's SDL decides these types. */
 

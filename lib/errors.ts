@@ -6,6 +6,7 @@ export const UnreadableFileError = createError('TYPOGRAPH_ERR_UNREADABLE_FILE', 
 export const InvalidConfigError = createError('TYPOGRAPH_ERR_INVALID_CONFIG', '%s')
 export const DatabaseConnectionError = createError('TYPOGRAPH_ERR_DATABASE_CONNECTION', '%s')
 export const RegistryError = createError('TYPOGRAPH_ERR_REGISTRY', '%s')
+export const RepositoryError = createError('TYPOGRAPH_ERR_REPOSITORY', '%s')
 export const CommandError = createError('TYPOGRAPH_ERR_COMMAND', '%s')
 
 /** The values of `extensions.code` in a response. */
@@ -16,6 +17,9 @@ export type ErrorCode =
   | 'DATABASE_ERROR'
   | 'DATABASE_UNAVAILABLE'
   | 'RESOLVER_ERROR'
+  | 'FORBIDDEN'
+  | 'NOT_FOUND'
+  | 'VALIDATION_FAILED'
 
 /** An error whose message is fit for clients. */
 export function clientError(code: ErrorCode, message: string): GraphQLError {

@@ -1,4 +1,8 @@
 import { enableFields, type EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
+import { sluggable } from '../lib/behaviors/sluggable.js'
+import { softDelete } from '../lib/behaviors/soft-delete.js'
+import { timestamp } from '../lib/behaviors/timestamp.js'
+import { tree } from '../lib/behaviors/tree/tree.js'
 import type { LoadedConfig } from '../lib/config/load-config.js'
 import type { Problems } from '../lib/config/problems.js'
 import { localeComparator } from '../lib/fetch/sort.js'
@@ -18,7 +22,7 @@ export function builtIns(
   return {
     comparators: { locale: localeComparator(localeOf(config, problems)) },
     transformers: { typolinks: typolinks(config, model.tables, problems) },
-    behaviors: { enableFields: enableFields(options) },
+    behaviors: { enableFields: enableFields(options), timestamp, sluggable, softDelete, tree },
   }
 }
 

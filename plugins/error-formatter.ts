@@ -40,7 +40,7 @@ export function errorFormatter(
 
     const errors = execution.errors.map((error) => explainRequestError(error, runtime.limits))
     const { statusCode, response } = format({ ...execution, errors: errors.map(mask) }, context)
-    if (hostFormatter || !context.reply) return { statusCode, response }
+    if (hostFormatter || context.reply === undefined) return { statusCode, response }
     return {
       statusCode: requestErrorStatus(errors[0], context.reply, statusCode),
       response: { errors: response.errors },

@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { Behavior } from '../lib/behaviors/behavior.js'
 import type { EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
@@ -6,13 +6,14 @@ import { DEFAULT_LIMITS } from '../lib/config/limits.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
-import type { Comparator, Resolver, Transformer } from '../lib/context.js'
+import type { Authorize, Comparator, Resolver, Transformer } from '../lib/context.js'
 import type { AnyKysely, DatabaseSource } from '../lib/database/database.js'
 import { loadModel } from '../lib/model/load-model.js'
 import type { Registry } from '../lib/registry.js'
 import { checkRegistries } from '../lib/runtime/check-registries.js'
 import { createRegistries } from '../lib/runtime/registries.js'
 import { Runtime } from '../lib/runtime/runtime.js'
+import { createRepository, type Repository } from '../lib/write/repository.js'
 import { builtIns } from './built-ins.js'
 import { connect } from './database.js'
 import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
@@ -20,6 +21,8 @@ import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
 export interface TypographOptions extends ConfigSource, DatabaseSource, EnableFieldsOptions {
   /** Passed on to Mercurius. Its `schema` and `resolvers` add to ours. */
   mercurius?: MercuriusSettings
+  /** Without it, every mapped mutation is refused. */
+  authorize?: Authorize
   /** Put before the paths of the GraphQL routes. */
   prefix?: string
 }
@@ -30,6 +33,8 @@ export interface Typograph {
   readonly comparators: Registry<Comparator>
   readonly behaviors: Registry<Behavior>
   readonly db: AnyKysely
+  /** Without a request, behaviors see an anonymous visitor. */
+  repository(typeName: string, options?: { request?: FastifyRequest }): Repository
 }
 
 declare module 'fastify' {
@@ -54,9 +59,21 @@ export async function setUp(
     const registries = createRegistries(builtIns(config, model, options, problems), (text) =>
       problems.warn(text),
     )
-    const runtime = new Runtime({ config, model, database, registries, limits, log: app.log })
+    const runtime = new Runtime({
+      config,
+      model,
+      database,
+      registries,
+      limits,
+      log: app.log,
+      authorize: options.authorize,
+    })
 
-    app.decorate('typograph', { ...registries, db: database.db })
+    app.decorate('typograph', {
+      ...registries,
+      db: database.db,
+      repository: (typeName, origin = {}) => createRepository(runtime, typeName, origin),
+    })
     await serveGraphql(app, runtime, options)
     app.addHook('onReady', async () => {
       runtime.seal(problems)

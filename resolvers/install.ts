@@ -57,7 +57,8 @@ function ownResolver(
 ): FieldResolver | undefined {
   const { schema, roots, entities } = runtime.model
   if (type === schema.getQueryType()) return rootResolver(runtime, field, roots.get(field.name))
-  if (type === schema.getMutationType()) return rootResolver(runtime, field, undefined)
+  if (type === schema.getMutationType())
+    return rootResolver(runtime, field, undefined, runtime.model.mutations.get(field.name))
 
   const entity = entities.get(type.name)
   if (!entity || entity.fields.has(field.name)) return undefined

@@ -4,10 +4,15 @@ import { databaseError, isFromDatabase } from '../lib/database/database-error.js
 import { messageOf } from '../lib/errors.js'
 import { isObject } from '../lib/objects.js'
 import type { Scope } from '../lib/runtime/scope.js'
+import { WriteError } from '../lib/write/write-error.js'
 
 /** Logs what the host's code threw, and returns it as an error with a code. */
 export function reportError(error: unknown, scope: Scope, info: GraphQLResolveInfo): GraphQLError {
   if (isRefusal(error)) return error
+  if (error instanceof WriteError)
+    return new GraphQLError(error.message, {
+      extensions: { code: error.code, errors: error.errors },
+    })
   // Whatever fails after that has been cancelled.
   if (scope.deadline.remainingMs === 0) return limitError(scope.runtime.limits, 'timeoutMs')
   if (isFromDatabase(error)) return databaseError(error, scope.runtime, scope.log)

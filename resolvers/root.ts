@@ -1,10 +1,11 @@
 import type { GraphQLFieldResolver } from 'graphql'
 import { fetchRoot } from '../lib/fetch/fetch.js'
-import type { CollectionField, FieldDefinition } from '../lib/model/model.js'
+import type { CollectionField, FieldDefinition, Mutation } from '../lib/model/model.js'
 import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf } from '../lib/runtime/scope.js'
+import { mutate } from './mutation.js'
 import { reportError, reportFetchError } from './report-error.js'
 import { SuppliedRows } from './supplied-rows.js'
 
@@ -15,6 +16,7 @@ export function rootResolver(
   runtime: Runtime,
   field: FieldDefinition,
   collection: CollectionField | null | undefined,
+  mutation?: Mutation,
 ): FieldResolver {
   return async (_root, args, context, info) => {
     const scope = scopeOf(runtime, context, info)
@@ -27,6 +29,7 @@ export function rootResolver(
         const report = (error: unknown): Error => reportError(error, scope, info)
         return await new SuppliedRows(scope, info.schema, report).adopt(value, field.type)
       }
+      if (mutation) return await mutate(mutation, args, scope, info)
       if (collection) return await fetchRoot(runtime.plans.get(collection, info), args, scope)
     } catch (error) {
       throw (custom ? reportError : reportFetchError)(error, scope, info)

@@ -167,7 +167,7 @@ t.test('one mistake costs one field, and is logged once at start-up', async (t) 
       'config.yaml:3: typograph.tableMapping.lost: The database has no table "exprt". Did you mean "expert"?',
       'config.yaml:3: typograph.tableMapping.expets: The schema has no root field "expets". Did you mean "experts"?',
       'config.yaml:9: typograph.relations.Taxonomy.d.sourceField: The table "taxonomy" has no column "featurd". Did you mean "featured"?',
-      'config.yaml:10: typograph.relations.Taxonomy.e.storageType: "mmtable" is not one of uid, commaSeparated, mmTable, foreignKey. Did you mean "mmTable"?',
+      'config.yaml:10: typograph.relations.Taxonomy.e.storageType: "mmtable" is not one of uid, commaSeparated, mmTable, foreignKey, tree. Did you mean "mmTable"?',
       'config.yaml:11: typograph.relations.Taxonomy.f.sourceFeld: Unknown key "sourceFeld". Did you mean "sourceField"?',
       'config.yaml:14: typograph.relations.Expert.disciplins: Expert has no field "disciplins". Did you mean "disciplines"?',
       'config.yaml:15: typograph.relations.Exprt: The schema has no object type "Exprt". Did you mean "Expert"?',

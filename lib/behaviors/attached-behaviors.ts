@@ -9,7 +9,42 @@ import type { SqlDialect } from '../sql/dialect.js'
 import { SqlWriter } from '../sql/sql-writer.js'
 import type { Behavior, TableBehavior } from './behavior.js'
 
-const MEMBERS: readonly string[] = ['rowCondition'] satisfies (keyof TableBehavior)[]
+const MEMBERS: readonly string[] = [
+  'rowCondition',
+  'beforeMarshal',
+  'beforeValidate',
+  'beforeSave',
+  'afterSave',
+  'afterCommit',
+  'beforeDelete',
+  'afterDelete',
+  'afterFind',
+  'finders',
+  'methods',
+  'properties',
+  'writesInTurn',
+] satisfies (keyof TableBehavior)[]
+
+const REPOSITORY_MEMBERS = [
+  'get',
+  'find',
+  'save',
+  'saveMany',
+  'findOrCreate',
+  'updateAll',
+  'delete',
+  'link',
+  'unlink',
+  'transaction',
+  'without',
+  'store',
+  'type',
+  'keyFields',
+  'columnOf',
+  'then',
+]
+
+export type NamedBehavior = TableBehavior & { readonly name: string }
 
 export interface BehaviorSources {
   readonly registry: NamedFunctions<Behavior>
@@ -21,7 +56,7 @@ export interface BehaviorSources {
 /** The behaviors of each table. Any mistake is an error, because they guard rows. */
 export class AttachedBehaviors {
   readonly #sources: BehaviorSources
-  readonly #attached = new Map<MappedTable, TableBehavior[]>()
+  readonly #attached = new Map<MappedTable, NamedBehavior[]>()
 
   constructor(sources: BehaviorSources) {
     this.#sources = sources
@@ -48,18 +83,21 @@ export class AttachedBehaviors {
     }
   }
 
-  readonly of = (table: MappedTable): readonly TableBehavior[] =>
-    remember(this.#attached, table, () => {
+  readonly of = (table: MappedTable, skip: readonly string[] = []): readonly NamedBehavior[] => {
+    const all = remember(this.#attached, table, () => {
       const problems = new Problems()
       const behaviors = this.#attach(table, problems)
       problems.stopAt('error')
       return behaviors
     })
+    return skip.length > 0 ? all.filter(({ name }) => !skip.includes(name)) : all
+  }
 
-  #attach(table: MappedTable, problems: Problems): TableBehavior[] {
+  #attach(table: MappedTable, problems: Problems): NamedBehavior[] {
     const { registry, tables, config, dialect } = this.#sources
     const { name: tableName = table.reference, behaviors = {} } = tables.settingsOf(table) ?? {}
 
+    const taken = new Set(REPOSITORY_MEMBERS)
     const defaults = table.columns.has('uid') ? { enableFields: true } : {}
 
     return Object.entries<boolean | Record<string, unknown> | undefined>({
@@ -76,12 +114,26 @@ export class AttachedBehaviors {
         const attached = checked(behavior({ table, settings: isObject(settings) ? settings : {} }))
         // A trial, so that a wrong column stops the start rather than the first request.
         new SqlWriter(dialect, () => [attached]).rowConditions(table, 'trial')
-        return [attached]
+        claimNames(attached, taken)
+        return [{ ...attached, name }]
       } catch (error) {
         problems.error(messageOf(error), place)
         return []
       }
     })
+  }
+}
+
+function claimNames({ methods, properties, finders }: TableBehavior, taken: Set<string>): void {
+  const names = [
+    ...Object.keys({ ...methods }),
+    ...Object.keys({ ...properties }),
+    ...Object.keys({ ...finders }).map((name) => `find("${name}")`),
+  ]
+  for (const name of names) {
+    if (taken.has(name) || name in Object.prototype)
+      throw new Error(`The repository has ${name} already`)
+    taken.add(name)
   }
 }
 

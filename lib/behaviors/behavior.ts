@@ -1,6 +1,10 @@
 import type { Expression, RawBuilder, SqlBool } from 'kysely'
 import type { RequestContext } from '../context.js'
+import type { Row } from '../fetch/row-reader.js'
 import type { MappedTable } from '../model/model.js'
+import type { FindOptions } from '../write/find.js'
+import type { Repository } from '../write/repository.js'
+import type { TableStore } from '../write/table-store.js'
 
 /** Called at start-up, once for each table that it is attached to. To stop the start, throw. */
 export type Behavior = (attachment: BehaviorAttachment) => TableBehavior
@@ -17,6 +21,61 @@ export interface TableBehavior {
    * depends on the request or the clock must come from a `Lookup`.
    */
   readonly rowCondition?: (row: RowSql) => Expression<SqlBool>
+
+  /** May change `data`, a copy of the input in field names. */
+  readonly beforeMarshal?: Hook<WriteEvent & { readonly data: Row }>
+  readonly beforeValidate?: Hook<SaveEvent>
+  /** Runs only if the row is valid and has something to write. */
+  readonly beforeSave?: Hook<SaveEvent>
+  readonly afterSave?: Hook<SaveEvent>
+  readonly beforeDelete?: Hook<DeleteEvent>
+  readonly afterDelete?: Hook<DeleteEvent>
+  /** Runs once the outermost transaction has committed. What it throws is logged. */
+  readonly afterCommit?: Hook<SaveEvent | DeleteEvent>
+  /** May change the rows, in field names, that a repository or a query has read. */
+  readonly afterFind?: Hook<{
+    readonly rows: Row[]
+    readonly type: string
+    readonly context: RequestContext
+  }>
+
+  /** Whether a write waits for all others on the table, because it touches further rows. */
+  readonly writesInTurn?: boolean
+  /** For `repository.find(name, options)`. Each returns the options for a plain `find`. */
+  readonly finders?: Readonly<Record<string, (options: Row) => FindOptions | Promise<FindOptions>>>
+  readonly methods?: Readonly<Record<string, (repository: Repository, ...args: never[]) => unknown>>
+  readonly properties?: Readonly<Record<string, (repository: Repository) => unknown>>
+}
+
+/** It may be async. A before-hook vetoes by returning `false`, or by throwing. */
+export type Hook<Event> = (event: Event) => unknown
+
+export interface WriteEvent {
+  readonly context: RequestContext
+  /** The table, inside the write's transaction. */
+  readonly store: TableStore
+  /** Fails the write with a message for a column, or for the whole row. */
+  readonly reject: (message: string, column?: string) => void
+}
+
+export interface SaveEvent extends WriteEvent {
+  readonly action: 'save'
+  readonly isNew: boolean
+  /** What is to be written, by column: for an update, the changes. Before-hooks may change it. */
+  readonly values: Row
+  /** The row before an update, by column. */
+  readonly previous: Readonly<Row> | undefined
+  /** The row after the write, by column. Missing in before-hooks. */
+  readonly saved?: Readonly<Row>
+}
+
+export interface DeleteEvent extends WriteEvent {
+  readonly action: 'delete'
+  readonly previous: Readonly<Row>
+  /** The keys of further rows that go with this one. `beforeDelete` may add some. */
+  readonly dependents: unknown[]
+  /** Set this in `beforeDelete` to mark the rows as deleted instead of removing them. */
+  mark?: { readonly column: string; readonly value: unknown }
 }
 
 /** Finds a value for the current request. It may be async. */

@@ -1,10 +1,10 @@
 import type { FastifyRequest } from 'fastify'
 import { sql, type RawBuilder, type SqlBool } from 'kysely'
-import { suggest } from '../config/problems.js'
 import type { RequestContext } from '../context.js'
 import { isNumeric, isTemporal, type Column } from '../database/catalog.js'
-import { findColumn, noSuchColumn } from '../model/tables.js'
+import { assertKnownSettings, columnSetting } from '../model/settings.js'
 import { remember } from '../objects.js'
+import { isUnset, markDeleted, unfit } from './flag-columns.js'
 import type { Behavior, BehaviorAttachment, Lookup, RowSql } from './behavior.js'
 
 type Groups = readonly (number | string)[] | null | undefined
@@ -48,9 +48,7 @@ export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior
 
   return (attachment) => {
     const { table, settings } = attachment
-    const unknown = Object.keys(settings).find((key) => !SETTINGS.includes(key))
-    if (unknown)
-      throw new Error(`enableFields has no setting "${unknown}"${suggest(unknown, SETTINGS)}`)
+    assertKnownSettings(settings, SETTINGS)
     if (!['undefined', 'boolean'].includes(typeof settings.workspaces)) {
       throw new Error('The setting "workspaces" must be true or false')
     }
@@ -71,7 +69,9 @@ export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior
       ...(settings.workspaces === false ? [] : liveOnly(table.columns)),
     ]
     if (rules.length === 0) return {}
+    const [deleted] = columnsFor('deleted', attachment)
     return {
+      beforeDelete: deleted && markDeleted(deleted),
       rowCondition: (row) =>
         sql`${sql.join(
           rules.map((rule) => rule(row)),
@@ -81,7 +81,7 @@ export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior
   }
 }
 
-export function columnsFor(
+function columnsFor(
   setting: keyof typeof DEFAULT_COLUMNS,
   { table, settings }: BehaviorAttachment,
 ): Column[] {
@@ -89,22 +89,7 @@ export function columnsFor(
   if (name === false) return []
   if (name === true)
     return DEFAULT_COLUMNS[setting].flatMap((usual) => table.columns.get(usual) ?? [])
-  if (typeof name !== 'string')
-    throw new Error(`The setting "${setting}" must be a column or false`)
-  const column = findColumn(table, name)
-  if (!column) throw new Error(noSuchColumn(table, name))
-  return [column]
-}
-
-function isUnset(row: RowSql, column: Column): Condition {
-  const value = row.column(column.name)
-  if (column.kind === 'boolean') return sql`${value} is not true`
-  // Where there are zero dates, they stand for NULL.
-  const hasZero = isNumeric(column) || column.specialValues?.test('0000-00-00')
-  if (hasZero)
-    return column.isNullable ? sql`(${value} = 0 or ${value} is null)` : sql`${value} = 0`
-  if (isTemporal(column)) return sql`${value} is null`
-  throw unfit(column)
+  return [columnSetting(table, setting, name)!]
 }
 
 const nowInSeconds: Lookup = ({ now }) => Math.floor(now.getTime() / 1000)
@@ -133,10 +118,4 @@ function liveOnly(columns: ReadonlyMap<string, Column>): ((row: RowSql) => Condi
       ? sql`${row.column('t3ver_state')} = ${sql.lit(MOVE_POINTER)}`
       : sql`false`
   return [...rules, (row) => sql`(${isUnset(row, original)} or ${isMoving(row)})`]
-}
-
-function unfit({ name, sqlType }: Column): Error {
-  return new Error(
-    `enableFields cannot read the column "${name}" of type ${sqlType}. Set its rule, or enableFields itself, to false for this table`,
-  )
 }

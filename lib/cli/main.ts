@@ -6,6 +6,7 @@ import { checkCommand } from './check.js'
 import { exampleCommand } from './example.js'
 import { initCommand } from './init.js'
 import { serveCommand } from './serve.js'
+import { treeCommand } from './tree.js'
 
 export async function main(argv: readonly string[]): Promise<void> {
   const { version } = createRequire(import.meta.url)(packageFile('package.json')) as {
@@ -20,6 +21,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .addCommand(checkCommand())
     .addCommand(exampleCommand())
     .addCommand(serveCommand())
+    .addCommand(treeCommand())
   try {
     await program.parseAsync(argv)
   } catch (error) {

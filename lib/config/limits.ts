@@ -22,6 +22,14 @@ export const DEFAULT_LIMITS = {
 
 export type Limits = Readonly<typeof DEFAULT_LIMITS>
 
+/** The longest time that a timer takes stands in for no limit. */
+export const NO_LIMITS = Object.fromEntries(
+  Object.keys(DEFAULT_LIMITS).map((name) => [
+    name,
+    name === 'timeoutMs' ? 2 ** 31 - 1001 : Infinity,
+  ]),
+) as Limits
+
 const EXCESSES = {
   maxBodyBytes: 'The request has more than # bytes',
   maxTokens: 'The query has more than # tokens',

@@ -35,6 +35,7 @@ const SECTION_DEPTHS = {
   pagination: 1,
   sorting: 1,
   limits: 1,
+  mutationMapping: 1,
   tables: 2,
   extensionPaths: 1,
   typolinks: 2,

@@ -1,6 +1,10 @@
 import type { Limits } from './limits.js'
 
-export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey'
+export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey' | 'tree'
+
+export type Axis = 'parent' | 'children' | 'descendants' | 'ancestors' | 'siblings' | 'root'
+
+export type Action = 'save' | 'delete' | 'move'
 
 export interface RelationConfig {
   targetType?: string
@@ -14,6 +18,8 @@ export interface RelationConfig {
   referencedField?: string
   match?: Record<string, string | number | boolean>
   orderBy?: string | string[]
+  axis?: Axis
+  saveStrategy?: 'append' | 'replace'
 }
 
 export interface TableConfig {
@@ -33,6 +39,7 @@ export interface TypographConfig {
   limits?: Partial<Limits>
   sorting?: { comparator?: string; locale?: string }
   tables?: Record<string, TableConfig>
+  mutationMapping?: Record<string, { type: string; action: Action }>
   extensionPaths?: Record<string, string>
   typolinks?: { records?: Record<string, string | { url: string; table?: string }> }
 }

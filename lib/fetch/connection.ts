@@ -1,3 +1,4 @@
+import type { Shape } from '../model/model.js'
 import type { Criteria, Page } from '../plan/criteria.js'
 import { encodeCursor } from '../plan/cursor.js'
 import type { Plan } from '../plan/plan.js'
@@ -17,6 +18,15 @@ interface PageInfo {
   readonly hasPreviousPage: boolean
   readonly startCursor: string | null
   readonly endCursor: string | null
+}
+
+export function rowsOf(shape: Shape, value: unknown): Row[] {
+  if (value === null) return []
+  return shape === 'record'
+    ? [value as Row]
+    : shape === 'list'
+      ? (value as Row[])
+      : (value as Connection).nodes
 }
 
 /** A page's records in forward order, without the one that was read beyond it. */

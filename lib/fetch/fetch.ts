@@ -1,14 +1,14 @@
 import { getArgumentValues } from 'graphql'
 import type { RelatedCollection } from '../model/model.js'
 import { groupBy } from '../objects.js'
-import { parseCriteria, type Criteria } from '../plan/criteria.js'
+import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import type { Scope } from '../runtime/scope.js'
 import type { Output } from '../sql/select-list.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
 import type { Value } from '../values/column-view.js'
-import { cutPage, toConnection } from './connection.js'
+import { cutPage, rowsOf, toConnection } from './connection.js'
 import { toParents, type Owner, type Parents } from './parents.js'
 import { RowReader, readOutput, type Batch } from './row-reader.js'
 import { run, type ResultRecord } from './run.js'
@@ -42,7 +42,7 @@ async function fetchFor(
 ): Promise<unknown[]> {
   const { statements } = scope.runtime
   const { collection, parts } = plan
-  const criteria = parseCriteria(collection, args, scope.runtime)
+  const criteria = parseCriteria(collection, args, plan.skip ? UNLIMITED : scope.runtime)
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = !criteria.page || parts.size > Number(parts.has('totalCount'))
@@ -68,12 +68,20 @@ async function fetchFor(
 
   const batches = reader.batches.filter((batch) => batch.parents.length > 0)
   if (batches.length > 0) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
+  const { table } = collection.entity
+  for (const { afterFind } of plan.selection.isExposed || plan.skip
+    ? scope.runtime.behaviors.of(table, plan.skip)
+    : []) {
+    const rows = [...values.values()].flatMap((value) => rowsOf(collection.shape, value))
+    if (afterFind && rows.length > 0)
+      await afterFind({ rows, type: collection.entity.type.name, context: scope.context })
+  }
   return parents.owners.map((owner) => values.get(owner))
 }
 
 async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promise<void> {
   const { collection, node, slot } = plan
-  const args = getArgumentValues(collection.definition, node, scope.variables)
+  const args = node ? getArgumentValues(collection.definition, node, scope.variables) : {}
   const values = await fetchRelated(plan, args, references, scope)
   parents.forEach((parent, index) => (parent[slot] = values[index]))
 }

@@ -15,9 +15,9 @@ import type { FilterInput, FilterInputs, Relation, TableEntity } from './model.j
 import { snakeCase } from './names.js'
 import { columnOfField, noSingleKey, noSuchColumn } from './tables.js'
 
-export const COMPARISONS = ['eq', 'ne', 'in', 'notIn', 'lt', 'lte', 'gt', 'gte'] as const
+const COMPARISONS = ['eq', 'ne', 'in', 'notIn', 'lt', 'lte', 'gt', 'gte'] as const
 export const TEXT_SEARCHES = ['contains', 'startsWith', 'endsWith'] as const
-const OPERATORS: readonly string[] = [...COMPARISONS, ...TEXT_SEARCHES, 'isNull']
+export const OPERATORS: readonly string[] = [...COMPARISONS, ...TEXT_SEARCHES, 'isNull']
 
 type Input = GraphQLArgument | GraphQLInputField
 

@@ -15,6 +15,7 @@ import { fieldDecoder } from '../values/decode.js'
 import { describeMisfit } from '../values/fit.js'
 import { buildCollection } from './build-collection.js'
 import { FilterBuilder } from './build-filters.js'
+import { buildMutations } from './build-mutations.js'
 import { buildRelation } from './build-relation.js'
 import { checkNames } from './check-names.js'
 import type {
@@ -94,7 +95,15 @@ class ModelBuilder {
     }
 
     const entities = new Map(this.#entities.toReversed().map((item) => [item.type.name, item]))
-    return { schema: this.#schema, tables: this.#tables, roots, entities, gaps: this.#gaps }
+    const mutations = buildMutations(this.#schema, entities, this.#config, this.#problems)
+    return {
+      schema: this.#schema,
+      tables: this.#tables,
+      roots,
+      entities,
+      mutations,
+      gaps: this.#gaps,
+    }
   }
 
   #mapRoots(): Map<FieldDefinition, TableEntity | undefined> {
@@ -166,7 +175,8 @@ class ModelBuilder {
       const at = (...path: string[]): Place =>
         this.#config.at('relations', owner.type.name, field.name, ...path)
 
-      const { targetType } = settings
+      const { targetType = settings.storageType === 'tree' ? owner.type.name : undefined } =
+        settings
       if (targetType === undefined) {
         this.#problems.warn(`Relation ${name} is missing targetType configuration`, at())
       } else if (!this.#targets.has(targetType)) {

@@ -1,6 +1,7 @@
 import type { Place, Problems } from '../config/problems.js'
 import type { RelationConfig } from '../config/types.js'
 import type { Column } from '../database/catalog.js'
+import { messageOf } from '../errors.js'
 import { toArray } from '../objects.js'
 import { encodeStored } from '../values/encode.js'
 import { describeReferenceMisfit } from '../values/fit.js'
@@ -8,6 +9,7 @@ import type { Entity, MappedTable, Match, Reference, Relation, TableEntity } fro
 import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
+import { readTreeShape, type TreeShape } from './tree-shape.js'
 
 export interface RelationSource {
   readonly owner: Entity
@@ -41,7 +43,7 @@ class RelationBuilder {
   }
 
   build(): Relation | undefined {
-    const { storageType = 'uid', match, orderBy } = this.#source.settings
+    const { storageType = 'uid', match, orderBy, saveStrategy } = this.#source.settings
     const refuse = (key: string): undefined =>
       this.#fail(`"${key}" does not apply to storageType=${storageType}`, key)
     if (match && storageType !== 'mmTable' && storageType !== 'foreignKey') refuse('match')
@@ -61,7 +63,55 @@ class RelationBuilder {
       const misfit = from && to && describeReferenceMisfit(from, to)
       if (misfit) this.#fail(misfit)
     }
-    return relation
+    const replaces = saveStrategy ? saveStrategy === 'replace' : storageType !== 'foreignKey'
+    return storageType === 'tree'
+      ? relation
+      : { ...relation, saving: { as: storageType, replaces } }
+  }
+
+  tree(): Relation | undefined {
+    const { owner, target, settings } = this.#source
+    const { axis } = settings
+    if (!axis) return this.#missing('axis')
+    const treeSettings = this.#tables.settingsOf(target.table)?.behaviors?.tree
+    if (!treeSettings || owner.table !== target.table) {
+      return this.#fail(
+        `A tree relation needs the tree behavior on "${target.table.reference}", and must stay in that table`,
+      )
+    }
+    let tree: TreeShape
+    try {
+      tree = readTreeShape(target.table, treeSettings === true ? {} : treeSettings)
+    } catch (error) {
+      return this.#fail(messageOf(error))
+    }
+
+    const referenceTo = (column: Column): Reference => ({
+      column,
+      properties: propertiesOf(owner, column),
+    })
+    const saving = {
+      as: axis === 'parent' ? 'uid' : 'foreignKey',
+      replaces: settings.saveStrategy === 'replace',
+    } as const
+    if (axis === 'parent') {
+      const storage = { kind: 'direct', targetColumn: tree.key, isUnique: true, match: [] } as const
+      return { target, reference: referenceTo(tree.parent), storage, order: [], saving }
+    }
+    if (axis === 'children') {
+      const storage = {
+        kind: 'direct',
+        targetColumn: tree.parent,
+        isUnique: false,
+        match: tree.fixed,
+      } as const
+      const order = toArray(tree.bounds?.left ?? tree.order).map((column) =>
+        orderTerm('#stored', { column, as: 'stored' }),
+      )
+      return { target, reference: referenceTo(tree.key), storage, order, saving }
+    }
+    const storage = { kind: 'tree', targetColumn: tree.key, tree, axis } as const
+    return { target, reference: referenceTo(tree.key), storage, order: [linkTerm(LIST_POSITION)] }
   }
 
   uid(): Relation | undefined {

@@ -1,9 +1,11 @@
 import type { GraphQLField, GraphQLObjectType, GraphQLSchema } from 'graphql'
 import type { Place } from '../config/problems.js'
+import type { Action, Axis, StorageType } from '../config/types.js'
 import type { Column, Table } from '../database/catalog.js'
 import type { ColumnView, Value } from '../values/column-view.js'
 import type { Decoder } from '../values/decode.js'
 import type { Tables } from './tables.js'
+import type { TreeShape } from './tree-shape.js'
 
 export type FieldDefinition = GraphQLField<unknown, unknown>
 
@@ -15,7 +17,15 @@ export interface Model {
   readonly roots: ReadonlyMap<string, CollectionField | null>
   /** By type name. For a type that is mapped to several tables, the first. */
   readonly entities: ReadonlyMap<string, Entity>
+  readonly mutations: ReadonlyMap<string, Mutation>
   readonly gaps: readonly Gap[]
+}
+
+export interface Mutation {
+  readonly action: Action
+  readonly entity: TableEntity
+  /** Reads the written row by its key. Missing if the field returns a Boolean. */
+  readonly result: CollectionField | undefined
 }
 
 /** Something wrong with a field, unless the host gives it a resolver. */
@@ -59,6 +69,8 @@ export interface Relation {
   readonly storage: Storage
   /** The stored order, without the key that breaks its ties. */
   readonly order: readonly OrderTerm[]
+  /** Missing for a relation that cannot be written. */
+  readonly saving?: { readonly as: Exclude<StorageType, 'tree'>; readonly replaces: boolean }
 }
 
 /** The value on a row by which its related rows are found: a key, or a list of keys. */
@@ -69,7 +81,7 @@ export interface Reference {
   readonly properties: readonly string[]
 }
 
-export type Storage = DirectStorage | ListStorage | JunctionStorage
+export type Storage = DirectStorage | ListStorage | JunctionStorage | TreeStorage
 
 /** `uid` and `foreignKey`: a column of the target equals the reference. */
 export interface DirectStorage {
@@ -94,6 +106,14 @@ export interface JunctionStorage {
   readonly from: Column
   readonly to: Column
   readonly match: readonly Match[]
+}
+
+/** `tree`, beyond parent and children: the target's own table tells which rows lie on an axis. */
+export interface TreeStorage {
+  readonly kind: 'tree'
+  readonly targetColumn: Column
+  readonly tree: TreeShape
+  readonly axis: Axis
 }
 
 /** A fixed value that a column must have for its row to belong to the relation. */

@@ -7,7 +7,13 @@ import {
 } from 'graphql'
 // The executor's own function, so that fragments and directives mean the same to the plan.
 import { collectSubfields } from 'graphql/execution/collectFields.js'
-import type { CollectionField, ColumnField, FieldDefinition, TableEntity } from '../model/model.js'
+import type {
+  CollectionField,
+  ColumnField,
+  FieldDefinition,
+  MappedTable,
+  TableEntity,
+} from '../model/model.js'
 import { emptyValueOf } from '../model/shape.js'
 import { remember } from '../objects.js'
 import type { ConnectionPart, Plan, RelationPlan, Selection } from './plan.js'
@@ -16,6 +22,12 @@ import type { ConnectionPart, Plan, RelationPlan, Selection } from './plan.js'
 type Occurrence = readonly FieldNode[]
 
 type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>
+
+/** Where the host's code gets to see rows. */
+export interface HostCode {
+  hasHostResolver(field: FieldDefinition): boolean
+  hasAfterFind(table: MappedTable): boolean
+}
 
 const slots = new WeakMap<FieldNode, string>()
 
@@ -35,11 +47,11 @@ export class PlanBuilder {
   /** How many fields it has looked at, as a measure of the plan's size. */
   fieldCount = 0
   readonly #operation: Operation
-  readonly #hasHostResolver: (field: FieldDefinition) => boolean
+  readonly #host: HostCode
 
-  constructor(operation: Operation, hasHostResolver: (field: FieldDefinition) => boolean) {
+  constructor(operation: Operation, host: HostCode) {
     this.#operation = operation
-    this.#hasHostResolver = hasHostResolver
+    this.#host = host
   }
 
   plan<Source extends CollectionField>(
@@ -82,14 +94,14 @@ export class PlanBuilder {
     const blanks = new Map<string, unknown>()
     const related = new Map<string, Occurrence[]>()
     const leaves = new Map<string, number>()
-    let isExposed = false
+    let isExposed = this.#host.hasAfterFind(entity.table)
     let keyBytes = 0
 
     for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
       const column = entity.fields.get(field.name)
       keyBytes += (nodes[0]!.alias ?? nodes[0]!.name).value.length + '"":"",'.length
       if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
-      if (this.#hasHostResolver(field)) isExposed = true
+      if (this.#host.hasHostResolver(field)) isExposed = true
       else if (column) fields.add(column)
       else if (entity.collections.has(field.name))
         remember(related, slotOf(nodes[0]!), (): Occurrence[] => []).push(nodes)

@@ -1,4 +1,4 @@
-import type { Limits } from '../config/limits.js'
+import { NO_LIMITS, type Limits } from '../config/limits.js'
 import { inputError } from '../errors.js'
 import type { Collection, ColumnField, Entity } from '../model/model.js'
 import type { Condition } from './condition.js'
@@ -38,6 +38,15 @@ export interface CriteriaSettings {
   readonly canSort: boolean
   readonly limits: Limits
   isGuarded(entity: Entity, fieldName: string): boolean
+}
+
+/** For the host's own reads. */
+export const UNLIMITED: CriteriaSettings = {
+  defaultLimit: Infinity,
+  maxLimit: Infinity,
+  canSort: false,
+  limits: NO_LIMITS,
+  isGuarded: () => false,
 }
 
 export function parseCriteria(

@@ -91,11 +91,11 @@ export class FilterParser {
 
   #column(name: string, view: ColumnView, hasOperators: boolean, value: unknown): Condition {
     if (Array.isArray(value)) {
-      if (!hasOperators) return this.#operator(name, view, 'in', value)
+      if (!hasOperators || !value.some(isOperators)) return this.#operator(name, view, 'in', value)
       this.#countFilters(value.length)
       return { kind: 'or', conditions: value.map((item) => this.#column(name, view, true, item)) }
     }
-    if (!hasOperators || !isObject(value)) return this.#operator(name, view, 'eq', value)
+    if (!hasOperators || !isOperators(value)) return this.#operator(name, view, 'eq', value)
     const conditions = Object.entries(value)
       .filter(([, operand]) => operand !== undefined)
       .map(([operator, operand]) => this.#operator(name, view, operator, operand))
@@ -148,6 +148,10 @@ export class FilterParser {
     const values = toArray(operand).map((item) => encode(view, item))
     return this.add(values.filter((value) => value !== undefined))
   }
+}
+
+export function isOperators(value: unknown): value is Arguments {
+  return isObject(value) && !(value instanceof Date) && !(value instanceof Uint8Array)
 }
 
 function isTextSearch(operator: string): operator is TextSearch {

@@ -1,8 +1,8 @@
 import { Kind, visit, type GraphQLResolveInfo, type OperationDefinitionNode } from 'graphql'
 import { LRUCache } from 'lru-cache'
-import type { CollectionField, FieldDefinition } from '../model/model.js'
+import type { CollectionField } from '../model/model.js'
 import { remember } from '../objects.js'
-import { PlanBuilder } from './build-plan.js'
+import { PlanBuilder, type HostCode } from './build-plan.js'
 import { idOf } from './identity.js'
 import type { Plan } from './plan.js'
 
@@ -14,10 +14,10 @@ const SIZE_PER_CHARACTER = 60
 export class PlanCache {
   readonly #plans = new LRUCache<string, Plan>({ max: 1000, maxSize: CACHE_SIZE })
   readonly #switches = new WeakMap<OperationDefinitionNode, string[]>()
-  readonly #hasHostResolver: (field: FieldDefinition) => boolean
+  readonly #host: HostCode
 
-  constructor(hasHostResolver: (field: FieldDefinition) => boolean) {
-    this.#hasHostResolver = hasHostResolver
+  constructor(host: HostCode) {
+    this.#host = host
   }
 
   /** The plan for the field that is being resolved. */
@@ -30,7 +30,7 @@ export class PlanCache {
 
     const cached = this.#plans.get(key)
     if (cached) return cached as Plan<Source>
-    const builder = new PlanBuilder(info, this.#hasHostResolver)
+    const builder = new PlanBuilder(info, this.#host)
     const plan = builder.plan(collection, [info.fieldNodes])
     const characters = info.operation.loc?.source.body.length ?? 0
     const size = (1 + builder.fieldCount) * SIZE_PER_FIELD + characters * SIZE_PER_CHARACTER

@@ -9,6 +9,8 @@ export interface Plan<Source extends Collection = Collection> {
   readonly parts: ReadonlySet<ConnectionPart>
   /** How many times each row appears in the response, through aliases. */
   readonly copies: number
+  /** Set for a repository's plan, which the limits on clients do not bind: behaviors to leave out. */
+  readonly skip?: readonly string[]
 }
 
 export type ConnectionPart = 'edges' | 'cursor' | 'nodes' | 'pageInfo' | 'totalCount'
@@ -30,6 +32,6 @@ export interface Selection {
 export interface RelationPlan extends Plan<RelationField> {
   /** The property that carries the result on the parent row. */
   readonly slot: string
-  /** Holds the arguments. */
-  readonly node: FieldNode
+  /** Holds the arguments. Missing in a repository's plan. */
+  readonly node?: FieldNode
 }

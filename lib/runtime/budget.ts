@@ -1,6 +1,5 @@
 import { limitError, type Limits } from '../config/limits.js'
-import type { Connection } from '../fetch/connection.js'
-import type { Row } from '../fetch/row-reader.js'
+import { rowsOf } from '../fetch/connection.js'
 import type { Plan } from '../plan/plan.js'
 
 /** So that one operation neither takes the whole pool nor loads many large results at once. */
@@ -46,12 +45,7 @@ export class Budget {
    */
   addResult({ collection: { shape }, selection, copies }: Plan, value: unknown): void {
     if (value === null) return
-    const rows =
-      shape === 'record'
-        ? [value as Row]
-        : shape === 'list'
-          ? (value as Row[])
-          : (value as Connection).nodes
+    const rows = rowsOf(shape, value)
     this.addRows(rows.length * copies)
 
     let bytes = rows.length * selection.keyBytes

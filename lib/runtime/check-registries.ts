@@ -1,6 +1,7 @@
 import { isObjectType, type GraphQLSchema } from 'graphql'
 import { placeOf, suggest, type Problems } from '../config/problems.js'
 import type { FieldDefinition } from '../model/model.js'
+import { own } from '../objects.js'
 import type { Runtime } from './runtime.js'
 
 /** The checks that must wait until the host has registered all that it has. */
@@ -31,7 +32,10 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
   for (const type of rootTypes) {
     for (const { name, astNode } of Object.values(type.getFields())) {
       rootNames.push(name)
-      const isMapped = type === model.schema.getQueryType() && model.roots.has(name)
+      const isMapped =
+        type === model.schema.getQueryType()
+          ? model.roots.has(name)
+          : own(runtime.config.settings.mutationMapping, name)
       if (isMapped || isResolvedByHost(type.name, name)) continue
       const message = `${type.name}.${name} gives null: it is not mapped to a table and has no resolver`
       problems.warn(message, placeOf(astNode))

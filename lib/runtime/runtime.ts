@@ -3,9 +3,9 @@ import { AttachedBehaviors } from '../behaviors/attached-behaviors.js'
 import type { Limits } from '../config/limits.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
-import type { Comparator } from '../context.js'
+import type { Authorize, Comparator } from '../context.js'
 import type { Database } from '../database/database.js'
-import type { Entity, FieldDefinition, Model } from '../model/model.js'
+import type { Entity, FieldDefinition, MappedTable, Model } from '../model/model.js'
 import type { CriteriaSettings } from '../plan/criteria.js'
 import { PlanCache } from '../plan/plan-cache.js'
 import { StatementCache } from '../sql/statement-cache.js'
@@ -18,6 +18,7 @@ export interface RuntimeParts {
   readonly registries: Registries
   readonly limits: Limits
   readonly log: FastifyBaseLogger
+  readonly authorize: Authorize | undefined
 }
 
 /** What all requests to one registration of the plugin share. */
@@ -28,6 +29,7 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   readonly registries: Registries
   readonly limits: Limits
   readonly log: FastifyBaseLogger
+  readonly authorize: Authorize | undefined
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly behaviors: AttachedBehaviors
@@ -36,13 +38,14 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   /** The field resolvers that the plugin installed. */
   readonly ownResolvers = new WeakSet<object>()
 
-  constructor({ config, model, database, registries, limits, log }: RuntimeParts) {
+  constructor({ config, model, database, registries, limits, log, authorize }: RuntimeParts) {
     this.config = config
     this.model = model
     this.database = database
     this.registries = registries
     this.limits = limits
     this.log = log
+    this.authorize = authorize
     this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
     this.maxLimit = config.settings.pagination?.maxLimit ?? 100
     this.behaviors = new AttachedBehaviors({
@@ -51,7 +54,7 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
       config,
       dialect: database.dialect,
     })
-    this.plans = new PlanCache((field) => this.hasHostResolver(field))
+    this.plans = new PlanCache(this)
     this.statements = new StatementCache(database, this.behaviors.of, {
       maxRows: limits.maxRows,
       maxLimit: this.maxLimit,
@@ -70,6 +73,10 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
   hasHostResolver({ resolve }: FieldDefinition): boolean {
     return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  hasAfterFind(table: MappedTable): boolean {
+    return this.behaviors.of(table).some(({ afterFind }) => afterFind)
   }
 
   /** The order of a guarded field's values, and cursors that hold them, would give them away. */

@@ -10,11 +10,15 @@ import { run } from '../fetch/run.js'
 import { NO_INPUTS } from '../sql/parameter.js'
 import { boundRowCondition } from '../sql/row-condition.js'
 import { SqlWriter } from '../sql/sql-writer.js'
+import { createRepository } from '../write/repository.js'
 import { Budget } from './budget.js'
 import { Deadline } from './deadline.js'
 import type { Runtime } from './runtime.js'
 
 export type Variables = Readonly<Record<string, unknown>>
+
+/** Who is asking. */
+export type Origin = Partial<Pick<RequestContext, 'request' | 'graphql'>>
 
 /** The state of one operation. */
 export class Scope {
@@ -32,25 +36,33 @@ export class Scope {
   readonly #startedAt = Date.now()
   #context: RequestContext | undefined
 
-  constructor(runtime: Runtime, graphql: MercuriusContext | undefined, variables: Variables) {
+  constructor(
+    runtime: Runtime,
+    origin: Origin,
+    variables: Variables,
+    limits = runtime.limits,
+    primary = runtime.database.plain,
+  ) {
     this.runtime = runtime
     this.variables = variables
-    this.#graphql = graphql
-    // Whatever its type says, there is no reply under `app.graphql(...)`.
-    this.request = graphql?.reply?.request
+    this.request = origin.request
+    this.#graphql = origin.graphql
     this.log = this.request?.log ?? runtime.log
-    this.deadline = new Deadline(runtime.limits)
-    this.budget = new Budget(runtime.limits)
-    this.primary = runtime.database.plain
+    this.deadline = new Deadline(limits)
+    this.budget = new Budget(limits)
+    this.primary = primary
   }
 
   get context(): RequestContext {
     return (this.#context ??= {
-      db: this.runtime.database.db.withPlugin(deadlinePlugin(this.deadline)),
+      db: (this.primary.isTransaction ? this.primary : this.runtime.database.db).withPlugin(
+        deadlinePlugin(this.deadline),
+      ),
       request: this.request,
       log: this.log,
       now: new Date(this.#startedAt),
       graphql: this.#graphql,
+      repository: (typeName) => createRepository(this.runtime, typeName, this.context),
       execute: async <Row>(query: RawBuilder<unknown>) => {
         const compiled = query.compile(this.runtime.database.plain)
         return (await run(
@@ -78,7 +90,12 @@ export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolve
   const known = holder[kScope]
   // A context can outlive an operation, as in a subscription. The variables object cannot.
   if (known?.variables === info.variableValues) return known
-  const scope = new Scope(runtime, holder, info.variableValues)
+  // Whatever its type says, there is no reply under `app.graphql(...)`.
+  const scope = new Scope(
+    runtime,
+    { request: holder.reply?.request, graphql: holder },
+    info.variableValues,
+  )
   // A mutation must read what it has written.
   if (info.operation.operation === OperationTypeNode.QUERY)
     scope.replica = runtime.database.replicas?.next()

@@ -1,7 +1,14 @@
 import type { Catalog, Column } from '../database/catalog.js'
 import type { AnyKysely } from '../database/database.js'
 import type { Value } from '../values/column-view.js'
+import type { StoredValue } from '../values/store.js'
 import type { ListEntry, Read, Sql } from './parameter.js'
+
+export interface Violation {
+  readonly kind: 'unique' | 'reference' | 'referenced' | 'required' | 'check' | 'value'
+  readonly constraint?: string
+  readonly column?: string
+}
 
 /** All that the statements need and the databases spell differently. */
 export interface SqlDialect {
@@ -38,6 +45,21 @@ export interface SqlDialect {
   isInBatch(operand: Sql, column: Column, read: Read<readonly Value[]>): Sql<boolean>
   /** Matches a LIKE pattern that escapes with `!`, ignoring case. */
   isLike(text: Sql, read: Read<string | undefined>): Sql<boolean>
+
+  /** A value from `toStored`, to write into the column. */
+  write(column: Column, value: StoredValue): Sql
+  /** Sets columns of many rows in one statement. Each row is its key and then its values. */
+  updateRows(
+    table: Sql,
+    key: Column,
+    columns: readonly Column[],
+    rows: readonly StoredValue[][],
+  ): Sql
+  /** Gives 1 as `locked` once the lock is held. It lasts for the transaction, or until `unlock`. */
+  lock(name: string): Sql
+  readonly unlock?: Sql
+  /** The rule that a write broke, if that is why it failed. */
+  violationOf(error: unknown): Violation | undefined
 
   /** Whether a comma list or an array has `entry`, a text, as a whole entry. */
   listHas(list: Sql, column: Column, entry: Sql): Sql<boolean>

@@ -4,6 +4,7 @@ import type { JunctionStorage, Match, Relation } from '../model/model.js'
 import type { SqlDialect } from './dialect.js'
 import type { Sql } from './parameter.js'
 import { allOf, anyOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+import { treeLinks } from './tree-links.js'
 
 /** A column of a table that the statement mentions. */
 export type Located = readonly [alias: string, column: Column]
@@ -74,6 +75,11 @@ export function relatedRows(
     const link = writer.newAlias()
     from = sql`${from} ${joinJunction(writer, storage, alias, link)}`
     conditions.unshift(refersTo(dialect, [link, storage.from], reference))
+  } else if (storage.kind === 'tree') {
+    const link = writer.newAlias()
+    const links = treeLinks(dialect, storage.tree, storage.axis, () => sql`true`)
+    from = sql`${from} join ${links} as ${sql.id(link)} on ${sql.id(link, 'node')} = ${columnSql(...key)}`
+    conditions.unshift(sql`${sql.id(link, 'owner')} = ${columnSql(...reference)}`)
   } else {
     const entry = dialect.asText(columnSql(...key))
     const prefixed = sql`concat(${dialect.asText(sql.val(`${target.table.name}_`))}, ${entry})`

@@ -1,19 +1,29 @@
 import { OperationNodeTransformer, type Expression, type SqlBool, type ValueNode } from 'kysely'
 import type { RequestContext } from '../context.js'
 import type { MappedTable } from '../model/model.js'
-import { NO_INPUTS, bind, type Bindings } from './parameter.js'
+import { NO_INPUTS, bind, type Bindings, type Sql } from './parameter.js'
 import { allOf, type SqlWriter } from './sql-writer.js'
 
 /** A table's row conditions with this request's values in them, for use in any Kysely query. */
-export async function boundRowCondition(
+export function boundRowCondition(
   writer: SqlWriter,
   table: MappedTable,
   alias: string,
   context: RequestContext,
 ): Promise<Expression<SqlBool>> {
-  const node = allOf(writer.rowConditions(table, alias)).toOperationNode()
+  return boundCondition(writer, allOf(writer.rowConditions(table, alias)), context)
+}
+
+export async function boundCondition(
+  writer: SqlWriter,
+  condition: Sql<boolean>,
+  context: RequestContext,
+  values: readonly unknown[] = [],
+): Promise<Expression<SqlBool>> {
   const lookups = await Promise.all(writer.lookups.map((lookup) => lookup(context)))
-  const bound = new Binder({ ...NO_INPUTS, lookups }).transformNode(node)
+  const bound = new Binder({ ...NO_INPUTS, values, lookups }).transformNode(
+    condition.toOperationNode(),
+  )
   return { expressionType: undefined, toOperationNode: () => bound }
 }
 

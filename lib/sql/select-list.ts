@@ -89,7 +89,8 @@ export class SelectList {
       storage.kind === 'direct' &&
       storage.isUnique &&
       areComparable(reference.column!, storage.targetColumn) &&
-      !node.arguments?.length &&
+      !node?.arguments?.length &&
+      !this.#writer.hasAfterFind(selection.entity.table) &&
       collection.definition.args.every(({ defaultValue }) => defaultValue === undefined) &&
       this.joins.length < MAX_JOINS &&
       this.columns.length + selection.fields.length < MAX_COLUMNS

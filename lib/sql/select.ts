@@ -13,6 +13,7 @@ import { parameter, type Sql } from './parameter.js'
 import { joinJunction, matches, type Located } from './relations.js'
 import { SelectList, type Output, type RowLayout } from './select-list.js'
 import { allOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+import { treeLinks } from './tree-links.js'
 
 const LIST_OWNER: Column = { ...LIST_POSITION, name: 'owner' }
 
@@ -45,7 +46,7 @@ export function selectRows(
   writer: SqlWriter,
   plan: Plan,
   criteria: Criteria,
-  { maxRows, maxLimit }: Ceilings,
+  ceilings: Ceilings | undefined,
 ): RowsQuery {
   const { dialect } = writer
   const { page, sortBy } = criteria
@@ -81,22 +82,21 @@ export function selectRows(
   const pageLimit = page && parameter(({ values }) => values[page.limit])
 
   // Each parent's page is read with one row more than it shows.
-  const overflow = (page ? 2 * maxRows : maxRows) + 2
+  const overflow = ceilings ? (page ? 2 : 1) * ceilings.maxRows + 2 : Infinity
+  const ceiling = ceilings ? sql` limit ${sql.lit(overflow)}` : sql``
   let query = sql`select ${columns} ${rows}${order}`
   if (owner && pageLimit) {
     const place = sql`row_number() over (partition by ${columnSql(...owner)}${order}) as place`
-    query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place limit ${sql.lit(overflow)}`
+    query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place${ceiling}`
   } else if (pageLimit) {
     // PostgreSQL plans anew on each run if all that bounds a statement is a parameter.
-    const largestPage = sql`${query} limit ${sql.lit(maxLimit + 1)}`
-    query =
-      dialect.name === 'postgres'
-        ? sql`select * from (${largestPage}) as page limit ${pageLimit}`
-        : sql`${query} limit ${pageLimit}`
+    if (ceilings && dialect.name === 'postgres')
+      query = sql`select * from (${query} limit ${sql.lit(ceilings.maxLimit + 1)}) as page`
+    query = sql`${query} limit ${pageLimit}`
   } else if (!owner && plan.collection.shape === 'record') {
     query = sql`${query} limit 1`
   } else {
-    query = sql`${query} limit ${sql.lit(overflow)}`
+    query = sql`${query}${ceiling}`
   }
   return { query, overflow, ...outputs }
 }
@@ -143,6 +143,14 @@ function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria)
     const key = dialect.operand(columnSql(alias, column), column)
     from = sql`${entries} as ${sql.id(link)} join ${from} on ${key} = ${sql.id(link, 'key')}`
     return { alias, link, from, conditions, owner: [link, LIST_OWNER] }
+  }
+
+  if (storage.kind === 'tree') {
+    const links = treeLinks(dialect, storage.tree, storage.axis, (key) =>
+      dialect.isInBatch(key, column, ({ keys }) => keys),
+    )
+    from = sql`${links} as ${sql.id(link)} join ${from} on ${columnSql(alias, column)} = ${sql.id(link, 'node')}`
+    return { alias, link, from, conditions, owner: [link, { ...column, name: 'owner' }] }
   }
 
   if (storage.kind === 'junction') from = sql`${from} ${joinJunction(writer, storage, alias, link)}`

@@ -8,7 +8,7 @@ import { encodeStored } from '../values/encode.js'
 import type { SqlDialect } from './dialect.js'
 import { parameter, type Read, type Sql } from './parameter.js'
 
-export type BehaviorsOf = (table: MappedTable) => readonly TableBehavior[]
+export type BehaviorsOf = (table: MappedTable, skip?: readonly string[]) => readonly TableBehavior[]
 
 /** The state of one statement while it is written. */
 export class SqlWriter {
@@ -26,6 +26,10 @@ export class SqlWriter {
   /** Short, so that no name in a query can run into the database's limit on identifiers. */
   newAlias(): string {
     return `t${this.#aliasCount++}`
+  }
+
+  hasAfterFind(table: MappedTable): boolean {
+    return this.#behaviorsOf(table).some(({ afterFind }) => afterFind)
   }
 
   /** What the table's behaviors ask of its rows. Every mention of a table goes through here. */

@@ -61,7 +61,7 @@ export class StatementCache {
 
   #get<Query extends { query: Sql }>(
     key: string,
-    write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings: Ceilings) => Query,
+    write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings?: Ceilings) => Query,
     plan: Plan,
     criteria: Criteria,
   ): Statement & Omit<Query, 'query'> {
@@ -70,8 +70,15 @@ export class StatementCache {
       cached.name ??= nameFor(cached.compiled.sql)
       return cached as Statement & Omit<Query, 'query'>
     }
-    const writer = new SqlWriter(this.#database.dialect, this.#behaviorsOf)
-    const { query, ...outputs } = write(writer, plan, criteria, this.#ceilings)
+    const writer = new SqlWriter(this.#database.dialect, (table) =>
+      this.#behaviorsOf(table, plan.skip),
+    )
+    const { query, ...outputs } = write(
+      writer,
+      plan,
+      criteria,
+      plan.skip ? undefined : this.#ceilings,
+    )
     const compiled = query.compile(this.#database.plain)
     const statement = {
       ...outputs,

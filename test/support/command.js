@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { projectFile } from './files.js'
 
-function launch(args, { cwd, env, nodeOptions = [] }) {
+export function launch(args, { cwd, env, nodeOptions = [] }) {
   const inherited = { ...process.env }
   for (const name of ['DATABASE_URL', 'PORT', 'HOST', 'LOG_LEVEL', 'NODE_OPTIONS'])
     delete inherited[name]

@@ -22,6 +22,10 @@ const serverUrl = TEST_POSTGRES_URL || TEST_MYSQL_URL
 /** Which database this run of the suite uses. */
 export const engine = TEST_POSTGRES_URL ? 'postgres' : TEST_MYSQL_URL ? 'mysql' : 'pglite'
 
+/** The column type of a key that the database counts up. */
+export const SERIAL =
+  engine === 'mysql' ? 'integer auto_increment primary key' : 'serial primary key'
+
 export const only = (...engines) => ({
   skip: !engines.includes(engine) && `runs on ${engines.join(' and ')}`,
 })

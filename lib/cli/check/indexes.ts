@@ -15,7 +15,7 @@ export function adviseOnIndexes({ model, config, database }: Runtime, problems: 
       const table = storage.kind === 'junction' ? storage.table : target.table
       const column = referencedColumn(storage)
       const isIndexed = table.indexes.some(({ columns }) => columns[0] === column.name)
-      if (isIndexed || table.isView || advised.has(column)) continue
+      if (isIndexed || storage.kind === 'tree' || table.isView || advised.has(column)) continue
       advised.add(column)
 
       const isLong =

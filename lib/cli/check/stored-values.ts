@@ -36,10 +36,7 @@ async function findTrouble(
   const { plain, dialect } = runtime.database
   const value = columnSql('t', column)
   async function sample(condition: Sql, size: number): Promise<unknown[]> {
-    const isVisible = await new Scope(runtime, undefined, {}).context.rowCondition(
-      table.reference,
-      't',
-    )
+    const isVisible = await new Scope(runtime, {}, {}).context.rowCondition(table.reference, 't')
     const query = sql<{
       value: unknown
     }>`select ${dialect.read(value, column)} as value from ${tableSql(table)} as t where ${condition} and ${isVisible} limit ${sql.lit(size)}`

@@ -5,6 +5,7 @@ import type { Value } from '../../values/column-view.js'
 import type { SqlDialect } from '../dialect.js'
 import { parameter, type Sql } from '../parameter.js'
 import { readCatalog } from './catalog.js'
+import { jsonColumnType, writing } from './writing.js'
 
 /** Text with a character that the column's character set lacks, or a value out of range. */
 const INPUT_ERRORS =
@@ -35,6 +36,8 @@ export const mysql: SqlDialect = {
   name: 'mysql',
   comparesRows: false,
   readCatalog,
+  ...writing,
+  write: (column, value) => sql.val(value === null ? null : toDriverValue(column, value as Value)),
   serialType: sql`integer auto_increment`,
   continueSerial: async () => {},
   isInputError: (error) => INPUT_ERRORS.test(codeOf(error) ?? ''),
@@ -126,9 +129,8 @@ export const mysql: SqlDialect = {
         read(bindings).map(({ owner, position, key }) => [owner, position, String(key)]),
       ),
     )
-    const keyType =
-      column.kind === 'integer' ? 'bigint' : column.kind === 'uuid' ? 'char(36)' : column.sqlType
-    return sql`json_table(${json}, '$[*]' columns (owner int path '$[0]', position int path '$[1]', ${sql.id('key')} ${sql.raw(keyType)} path '$[2]'))`
+
+    return sql`json_table(${json}, '$[*]' columns (owner int path '$[0]', position int path '$[1]', ${sql.id('key')} ${jsonColumnType(column)} path '$[2]'))`
   },
 }
 

@@ -1,0 +1,105 @@
+import {
+  getNamedType,
+  isInputObjectType,
+  type GraphQLInputObjectType,
+  type GraphQLSchema,
+} from 'graphql'
+import type { LoadedConfig } from '../config/load-config.js'
+import { placeOf, suggest, type Problems } from '../config/problems.js'
+import { fieldsWithKey, keyFieldsOf } from './key-fields.js'
+import type { Entity, FieldDefinition, Mutation, TableEntity } from './model.js'
+import { shapeOf } from './shape.js'
+import { noSingleKey } from './tables.js'
+
+export function buildMutations(
+  schema: GraphQLSchema,
+  entities: ReadonlyMap<string, Entity>,
+  config: LoadedConfig,
+  problems: Problems,
+): Map<string, Mutation> {
+  const mutations = new Map<string, Mutation>()
+  const fields = schema.getMutationType()?.getFields() ?? {}
+  for (const [name, { type, action }] of Object.entries(config.settings.mutationMapping ?? {})) {
+    // Validation has reported any other action.
+    if (!['save', 'delete', 'move'].includes(action)) continue
+    const [definition, entity] = [fields[name], entities.get(type) as TableEntity | undefined]
+    let trouble: string | undefined
+    if (!definition)
+      trouble = `The schema has no mutation "${name}"${suggest(name, Object.keys(fields))}`
+    else if (!entity?.table)
+      trouble = `The type "${type}" is not mapped to a table${suggest(type, entities.keys())}`
+    else trouble = findTrouble(action, definition, entity, problems)
+
+    if (trouble || !definition || !entity) {
+      problems.warn(trouble!, config.at('mutationMapping', name))
+      continue
+    }
+    const filters = new Map(
+      keyFieldsOf(entity).map((view) => [
+        view.name,
+        { kind: 'column', view, hasOperators: false } as const,
+      ]),
+    )
+    const result = {
+      definition,
+      shape: 'record',
+      entity,
+      relation: undefined,
+      filters,
+      takesOrderBy: false,
+    } as const
+    mutations.set(name, {
+      action,
+      entity,
+      result: getNamedType(definition.type) === entity.type ? result : undefined,
+    })
+  }
+  return mutations
+}
+
+function findTrouble(
+  action: string,
+  { args, type }: FieldDefinition,
+  entity: TableEntity,
+  problems: Problems,
+): string | undefined {
+  if (entity.table.key.length === 0) return noSingleKey(entity.table)
+  const { shape, rowType } = shapeOf(type)
+  const results = action === 'delete' ? ['Boolean'] : [entity.type.name, 'Boolean']
+  if (shape !== 'record' || !results.includes(rowType.name))
+    return `The field must return ${results.join(' or ')}`
+
+  const keyNames = keyFieldsOf(entity).map(({ name }) => name)
+  const needed =
+    action === 'save' ? ['input'] : action === 'move' ? [...keyNames, 'target'] : keyNames
+  const missing = needed.find((name) => !args.some((argument) => argument.name === name))
+  if (missing) return `The field needs the argument "${missing}"`
+  if (action !== 'save') return undefined
+  const input = getNamedType(args.find(({ name }) => name === 'input')!.type)
+  if (!isInputObjectType(input))
+    return 'The argument "input" must have an input type, which lists what may be written'
+  checkInput(input, entity, problems, new Set())
+  return undefined
+}
+
+function checkInput(
+  input: GraphQLInputObjectType,
+  entity: TableEntity,
+  problems: Problems,
+  seen: Set<object>,
+): void {
+  if (seen.has(input)) return
+  seen.add(input)
+  const known = [...fieldsWithKey(entity).keys(), ...entity.relations.keys(), '_ids', '_joinData']
+  for (const { name, type, astNode } of Object.values(input.getFields())) {
+    const [nested, relation] = [getNamedType(type), entity.relations.get(name)]
+    if (relation && isInputObjectType(nested)) checkInput(nested, relation.target, problems, seen)
+    // Only advice, since a behavior may take the field out of the data.
+    if (!known.includes(name))
+      problems.add(
+        'advice',
+        `${input.name}.${name} is no field of ${entity.type.name}${suggest(name, known)}`,
+        placeOf(astNode),
+      )
+  }
+}

@@ -1,0 +1,84 @@
+import { getNamedType, getNullableType, isListType, type GraphQLOutputType } from 'graphql'
+import { isTemporal, isWholeNumber, type Column } from '../database/catalog.js'
+import type { ColumnView, Value } from './column-view.js'
+import { encode, encodeStored } from './encode.js'
+
+export type StoredValue = Value | null | readonly (Value | null)[]
+
+const INTEGER_BITS: [RegExp, number][] = [
+  [/^tinyint/, 8],
+  [/^smallint/, 16],
+  [/^mediumint/, 24],
+  [/^int/, 32],
+]
+
+/** Undoes what reading does for a field of this type. A misfit is left for `toStored` to find. */
+export function fromField(
+  { column, as }: ColumnView,
+  type: GraphQLOutputType | undefined,
+  value: unknown,
+): unknown {
+  if (as === 'unixTime' && value === null) return column.isNullable ? null : 0
+  if (value === null) return null
+  if (as === 'unixTime') return encode({ column, as }, value, 'down') ?? value
+  if (as === 'flag') return typeof value === 'boolean' ? Number(value) : value
+  if (column.isArray) return value
+  const typeName = getNamedType(type)?.name
+  const isList = isListType(getNullableType(type))
+  const isJson =
+    column.kind === 'json'
+      ? isList || typeof value !== 'string' || (typeName !== undefined && typeName !== 'String')
+      : typeName === 'JSON'
+  if (isJson) return JSON.stringify(value)
+  if (!isList || !Array.isArray(value)) return value
+  const isPlain = value.every((item) => /^[^,\s[]([^,]*[^,\s])?$/.test(String(item ?? '')))
+  return isPlain ? value.join() : JSON.stringify(value)
+}
+
+/** The value as the column will hold it, or an error that says why it cannot. */
+export function toStored(column: Column, value: unknown): StoredValue | Error {
+  if (value === null) return column.isNullable ? null : new Error('Must not be null')
+  if (!column.isArray) return toElement(column, value)
+  if (!Array.isArray(value)) return new Error('Must be a list')
+  const items = value.map((item) => (item === null ? null : toElement(column, item)))
+  return items.find((item) => item instanceof Error) ?? (items as (Value | null)[])
+}
+
+function toElement(column: Column, value: unknown): Value | Error {
+  const given =
+    value instanceof Date && isWholeNumber(column) ? Math.floor(value.getTime() / 1000) : value
+  const stored = encodeStored(column, given, isTemporal(column) ? 'down' : undefined)
+  const sqlType = column.sqlType.replace(/ character set.*/, '')
+  if (stored === undefined)
+    return new Error(
+      `Is not a valid ${column.enumLabels ? `choice of ${column.enumLabels.join(', ')}` : sqlType}`,
+    )
+  if (
+    column.kind === 'text' &&
+    column.size &&
+    String(stored).length > column.size &&
+    [...String(stored)].length > column.size
+  ) {
+    return new Error(`Must not have more than ${column.size} characters`)
+  }
+  const bits =
+    column.kind === 'integer' && INTEGER_BITS.find(([pattern]) => pattern.test(sqlType))?.[1]
+  const fits =
+    !bits ||
+    (column.isUnsigned
+      ? BigInt.asUintN(bits, BigInt(stored))
+      : BigInt.asIntN(bits, BigInt(stored))) === BigInt(stored)
+  return fits ? stored : new Error(`Is out of range for ${sqlType}`)
+}
+
+/** Whether writing `value` would leave the column as it is. */
+export function isSameValue(column: Column, stored: unknown, value: unknown): boolean {
+  const next = value === null ? null : toStored(column, value)
+  if (next instanceof Error) return false
+  if (next === null || stored === null) return next === stored
+  const spell = (item: unknown): string =>
+    column.kind === 'decimal' ? String(item).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1') : String(item)
+  return Array.isArray(next)
+    ? JSON.stringify(next.map(spell)) === JSON.stringify((stored as unknown[]).map(spell))
+    : spell(next) === spell(stored)
+}

@@ -1,0 +1,148 @@
+import { LRUCache } from 'lru-cache'
+import { suggest } from '../config/problems.js'
+import { RepositoryError } from '../errors.js'
+import { rowsOf } from '../fetch/connection.js'
+import { fetchRoot } from '../fetch/fetch.js'
+import type { Row } from '../fetch/row-reader.js'
+import { OPERATORS } from '../model/build-filters.js'
+import type { Collection, FilterInput, FilterInputs, Shape, TableEntity } from '../model/model.js'
+import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
+import { groupBy, isObject, remember, toArray } from '../objects.js'
+import { idOf } from '../plan/identity.js'
+import { isOperators } from '../plan/parse-filters.js'
+import type { Plan, Selection } from '../plan/plan.js'
+import type { Session } from './session.js'
+import { invalid } from './write-error.js'
+
+export interface FindOptions {
+  /** Fields with values, lists or operators; `and`, `or` and `not`; relations. */
+  where?: Readonly<Row>
+  orderBy?: string | readonly string[]
+  limit?: number
+  /** Relations to load, such as `comments.author`. */
+  contain?: readonly string[]
+}
+
+const plans = new LRUCache<string, Plan>({ max: 200 })
+const filtersByEntity = new WeakMap<TableEntity, FilterInputs>()
+
+/** Reads as a query does, with every field of the type. */
+export async function find(
+  session: Session,
+  entity: TableEntity,
+  options: FindOptions,
+): Promise<Row[]> {
+  const { where = {}, orderBy, limit, contain = [] } = options
+  const shape: Shape = limit === undefined ? 'list' : 'connection'
+  const plan = remember<string, Plan>(
+    plans,
+    JSON.stringify([idOf(entity), shape, contain, session.skip]),
+    (): Plan => {
+      const filters = new Map([['where', { kind: 'and', filters: filtersOf(entity) } as const]])
+      const collection: Collection = {
+        shape,
+        entity,
+        relation: undefined,
+        filters,
+        takesOrderBy: true,
+      }
+      return {
+        collection,
+        selection: selectionOf(session, entity, contain),
+        parts: new Set(['nodes']),
+        copies: 1,
+        skip: session.skip,
+      }
+    },
+  )
+  return rowsOf(
+    shape,
+    await fetchRoot(
+      plan,
+      { where: checkedWhere(entity, where), orderBy, first: limit },
+      session.scope,
+    ),
+  )
+}
+
+function selectionOf(session: Session, entity: TableEntity, contain: readonly string[]): Selection {
+  const relations = [...groupBy(contain, (path) => path.split('.')[0]!)].map(([slot, paths]) => {
+    const field = entity.collections.get(slot)
+    if (!field)
+      throw new RepositoryError(
+        `${entity.type.name} has no relation "${slot}"${suggest(slot, entity.relations.keys())}`,
+      )
+    const collection = { ...field, shape: field.shape === 'record' ? 'record' : 'list' } as const
+    const below = paths.map((path) => path.slice(slot.length + 1)).filter(Boolean)
+    return {
+      slot,
+      collection,
+      selection: selectionOf(session, field.entity, below),
+      parts: new Set<never>(),
+      copies: 1,
+      skip: session.skip,
+    }
+  })
+  return {
+    entity,
+    fields: [...fieldsWithKey(entity).values()],
+    blanks: [],
+    relations,
+    isExposed: false,
+    leaves: [],
+    keyBytes: 0,
+  }
+}
+
+export function filtersOf(entity: TableEntity): FilterInputs {
+  const known = filtersByEntity.get(entity)
+  if (known) return known
+  const filters = new Map<string, FilterInput>()
+  filtersByEntity.set(entity, filters)
+  for (const [name, view] of fieldsWithKey(entity))
+    filters.set(name, { kind: 'column', view, hasOperators: true })
+  for (const [name, relation] of entity.relations) {
+    filters.set(name, {
+      kind: 'relation',
+      relation,
+      filter: { kind: 'and', filters: filtersOf(relation.target) },
+    })
+  }
+  for (const kind of ['and', 'or', 'not'] as const) filters.set(kind, { kind, filters })
+  return filters
+}
+
+/** A misspelt or unset condition would otherwise match every row. */
+export function checkedWhere(entity: TableEntity, where: unknown): Row {
+  if (!isObject(where)) throw invalid('A condition must be an object')
+  const filters = filtersOf(entity)
+  const entries = Object.entries(where).map(([name, value]): [string, unknown] => {
+    const filter = filters.get(name)
+    if (!filter)
+      throw invalid(`${entity.type.name} has no such field${suggest(name, filters.keys())}`, [name])
+    if (value === undefined) throw invalid('Must be set', [name])
+    if (filter.kind === 'relation') {
+      const { target } = filter.relation
+      return [
+        name,
+        value === null
+          ? null
+          : checkedWhere(
+              target,
+              isOperators(value) ? value : { [keyFieldsOf(target)[0]?.name ?? '']: value },
+            ),
+      ]
+    }
+    if (filter.kind !== 'column')
+      return [name, toArray(value).map((part) => checkedWhere(entity, part))]
+    for (const [operator, operand] of isOperators(value) ? Object.entries(value) : []) {
+      if (!OPERATORS.includes(operator))
+        throw invalid(`There is no such operator${suggest(operator, OPERATORS)}`, [name, operator])
+      if (operand === undefined) throw invalid('Must be set', [name, operator])
+    }
+    if (isOperators(value) && Object.keys(value).length === 0)
+      throw invalid('Needs an operator', [name])
+    return [name, value]
+  })
+  return Object.fromEntries(entries)
+}

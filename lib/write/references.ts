@@ -1,0 +1,71 @@
+import type { Column } from '../database/catalog.js'
+import type { Row } from '../fetch/row-reader.js'
+import type { MappedTable, Model } from '../model/model.js'
+import { groupBy, remember } from '../objects.js'
+import { toKey, toKeys } from '../values/references.js'
+import type { Session } from './session.js'
+import { TableStore } from './table-store.js'
+
+interface Target {
+  readonly from: Column
+  readonly table: MappedTable
+  readonly column: Column
+  readonly isList: boolean
+}
+
+const targetsByModel = new WeakMap<Model, Map<Column, Target[]>>()
+
+/** What each column refers to, whichever side declares the relation. */
+function targetsOf(model: Model): Map<Column, Target[]> {
+  const targets = [...model.entities.values()].flatMap(({ table, relations }) =>
+    [...relations.values()].flatMap(({ saving, reference, storage, target }): Target[] => {
+      if (!saving || !table || !reference.column || storage.kind === 'junction') return []
+      if (saving.as !== 'foreignKey')
+        return [
+          {
+            from: reference.column,
+            table: target.table,
+            column: storage.targetColumn,
+            isList: storage.kind === 'list',
+          },
+        ]
+      // With `match`, the column may refer to other tables too.
+      const isShared = storage.kind === 'direct' && storage.match.length > 0
+      return isShared
+        ? []
+        : [{ from: storage.targetColumn, table, column: reference.column, isList: false }]
+    }),
+  )
+  return groupBy(targets, ({ from }) => from)
+}
+
+/** The columns in which `values` would newly refer to a row that is missing or hidden. */
+export async function badReferences(
+  session: Session,
+  table: MappedTable,
+  values: Readonly<Row>,
+  previous?: Readonly<Row>,
+): Promise<string[]> {
+  const { model } = session.runtime
+  const targets = remember(targetsByModel, model, () => targetsOf(model))
+  const bad: string[] = []
+  for (const [name, value] of Object.entries(values)) {
+    const candidates = targets.get(table.columns.get(name)!) ?? []
+    let isGood = candidates.length === 0
+    for (const { table: target, column, isList } of candidates) {
+      const keysOf = (reference: unknown) =>
+        isList ? toKeys(target, column, reference) : [toKey(column, reference) ?? []].flat()
+      const added = keysOf(value).filter((key) => !keysOf(previous?.[name]).includes(key))
+      isGood ||=
+        added.length === 0 ||
+        (
+          await new TableStore(session, target).select(
+            { [column.name]: added },
+            { columns: [column.name] },
+          )
+        ).length >= added.length
+    }
+    if (!isGood) bad.push(name)
+  }
+  return bad
+}

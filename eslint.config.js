@@ -17,6 +17,16 @@ export default defineConfig(
   { files: ['test/**/*.ts'], extends: [typescript.configs.disableTypeChecked] },
   { files: ['templates/graphiql/*.js'], languageOptions: { globals: globals.browser } },
   {
+    // The proof that the public exports are enough for a sub-plugin.
+    files: ['plugins/epigraf/**/*.ts'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '/lib/(?!index\\.js$)|/(resolvers|transformers)/' }] },
+      ],
+    },
+  },
+  {
     files: ['lib/*/**/*.ts'],
     ignores: ['lib/cli/**'],
     rules: {

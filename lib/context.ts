@@ -40,6 +40,12 @@ export type Resolver = (args: any, context: RequestContext, info: GraphQLResolve
 export type Transformer = (
   value: any,
   context: RequestContext & { readonly request: FastifyRequest },
+  /** Declaring this parameter makes the row carry all fields of its type. */
+  source: {
+    readonly row: Readonly<Record<string, unknown>>
+    readonly type: string
+    readonly field: string
+  },
 ) => unknown
 
 export type Comparator = (a: string, b: string) => number

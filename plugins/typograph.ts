@@ -1,18 +1,26 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { GraphQLResolveInfo } from 'graphql'
 import type { Behavior } from '../lib/behaviors/behavior.js'
 import type { EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
 import { DEFAULT_LIMITS } from '../lib/config/limits.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
-import type { Authorize, Comparator, Resolver, Transformer } from '../lib/context.js'
+import type {
+  Authorize,
+  Comparator,
+  RequestContext,
+  Resolver,
+  Transformer,
+} from '../lib/context.js'
 import type { AnyKysely, DatabaseSource } from '../lib/database/database.js'
 import { loadModel } from '../lib/model/load-model.js'
 import type { Registry } from '../lib/registry.js'
 import { checkRegistries } from '../lib/runtime/check-registries.js'
 import { createRegistries } from '../lib/runtime/registries.js'
 import { Runtime } from '../lib/runtime/runtime.js'
+import { scopeOf } from '../lib/runtime/scope.js'
 import { createRepository, type Repository } from '../lib/write/repository.js'
 import { builtIns } from './built-ins.js'
 import { connect } from './database.js'
@@ -33,6 +41,12 @@ export interface Typograph {
   readonly comparators: Registry<Comparator>
   readonly behaviors: Registry<Behavior>
   readonly db: AnyKysely
+  /** The whole configuration file, for sub-plugins that have keys of their own in it. */
+  readonly siteConfig: Readonly<Record<string, unknown>>
+  /** Asks the `authorize` option, for a sub-plugin's own writes. False without it. */
+  authorize(question: Parameters<Authorize>[0]): Promise<boolean>
+  /** The context that registered resolvers get, for use in a resolver that Mercurius runs. */
+  contextOf(graphql: unknown, info: GraphQLResolveInfo): RequestContext
   /** Without a request, behaviors see an anonymous visitor. */
   repository(typeName: string, options?: { request?: FastifyRequest }): Repository
 }
@@ -69,9 +83,12 @@ export async function setUp(
       authorize: options.authorize,
     })
 
-    app.decorate('typograph', {
+    app.decorate<Typograph>('typograph', {
       ...registries,
       db: database.db,
+      siteConfig: config.site,
+      authorize: async (question) => (await options.authorize?.(question)) === true,
+      contextOf: (graphql, info) => scopeOf(runtime, graphql, info).context,
       repository: (typeName, origin = {}) => createRepository(runtime, typeName, origin),
     })
     await serveGraphql(app, runtime, options)

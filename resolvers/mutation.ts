@@ -39,9 +39,8 @@ export async function mutate(
   let record: Readonly<Row> = args
   if (action === 'save') {
     refuseUnsetKey(repository.keyFields, info)
-    const { type } = info.parentType
-      .getFields()
-      [info.fieldName]!.args.find(({ name }) => name === 'input')!
+    const field = info.parentType.getFields()[info.fieldName]!
+    const { type } = field.args.find(({ name }) => name === 'input')!
     refuseUntypedRecords(entity, type, args.input)
     record = await repository.save(args.input as Row, { contain: [] })
   } else {

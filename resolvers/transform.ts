@@ -1,5 +1,6 @@
 import type { GraphQLResolveInfo } from 'graphql'
 import type { Transformer } from '../lib/context.js'
+import type { Row } from '../lib/fetch/row-reader.js'
 import { isPromise } from '../lib/objects.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf } from '../lib/runtime/scope.js'
@@ -11,7 +12,12 @@ export function withTransformer(
   name: string,
   resolve: FieldResolver,
 ): FieldResolver {
-  function transform(value: unknown, context: unknown, info: GraphQLResolveInfo): unknown {
+  function transform(
+    value: unknown,
+    row: Row,
+    context: unknown,
+    info: GraphQLResolveInfo,
+  ): unknown {
     const transformer = runtime.registries.transformers.get(name)
     const scope = scopeOf(runtime, context, info)
     if (!transformer || !scope.request || value instanceof Error) return value
@@ -23,7 +29,11 @@ export function withTransformer(
       return value
     }
     try {
-      const result = transformer(value ?? null, scope.context as Parameters<Transformer>[1])
+      const result = transformer(value ?? null, scope.context as Parameters<Transformer>[1], {
+        row,
+        type: info.parentType.name,
+        field: info.fieldName,
+      })
       return isPromise(result) ? scope.deadline.race(result).catch(keepRaw) : result
     } catch (error) {
       return keepRaw(error)
@@ -33,7 +43,7 @@ export function withTransformer(
   return (source, args, context, info) => {
     const value = resolve(source, args, context, info)
     return isPromise(value)
-      ? value.then((settled) => transform(settled, context, info))
-      : transform(value, context, info)
+      ? value.then((settled) => transform(settled, source as Row, context, info))
+      : transform(value, source as Row, context, info)
   }
 }

@@ -83,6 +83,8 @@ export type Lookup<T = unknown> = (context: RequestContext) => T | Promise<T>
 
 /** Pieces of SQL about the row under test. A value that is missing or unfit matches nothing. */
 export interface RowSql {
+  /** The field that returns the row, such as `Query.experts`. Missing in filters and in the host's reads. */
+  readonly field: string | undefined
   readonly column: (name: string) => RawBuilder<unknown>
   /** With `column`, the value takes that column's type. */
   readonly value: (lookup: Lookup, column?: string) => RawBuilder<unknown>

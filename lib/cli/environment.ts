@@ -21,7 +21,7 @@ export async function commandEnvironment(): Promise<Environment & { DATABASE_URL
     'LOG_LEVEL',
   ])
   if (!environment.DATABASE_URL) {
-    console.log(`DATABASE_URL is not set: using the embedded database in ${EMBEDDED_DIRECTORY}/`)
+    console.error(`DATABASE_URL is not set: using the embedded database in ${EMBEDDED_DIRECTORY}/`)
   }
   return { DATABASE_URL: `pglite:${EMBEDDED_DIRECTORY}`, ...environment }
 }

@@ -2,6 +2,7 @@ import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { Option } from 'commander'
 import type { FastifyPluginAsync } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
 import { CommandError, messageOf } from '../errors.js'
 
 export function pluginOption(): Option {
@@ -10,8 +11,14 @@ export function pluginOption(): Option {
   )
 }
 
+const epigrafIfConfigured: FastifyPluginAsync = async (app) => {
+  if (!('epigraf' in app.typograph.siteConfig)) return
+  await app.register((await import('../../plugins/epigraf/index.js')).default)
+}
+
+/** The sub-plugins for a site: Epigraf, if its configuration asks for it, and then these files. */
 export async function importPlugins(files: readonly string[] = []): Promise<FastifyPluginAsync[]> {
-  const plugins: FastifyPluginAsync[] = []
+  const plugins = [fastifyPlugin(epigrafIfConfigured)]
   for (const file of files) {
     const module = (await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
       throw new CommandError(`Cannot load the plugin ${file}: ${messageOf(error)}`)

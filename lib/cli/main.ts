@@ -3,6 +3,7 @@ import { Command } from 'commander'
 import { messageOf } from '../errors.js'
 import { packageFile } from '../package-file.js'
 import { checkCommand } from './check.js'
+import { epigrafCommand } from './epigraf.js'
 import { exampleCommand } from './example.js'
 import { initCommand } from './init.js'
 import { serveCommand } from './serve.js'
@@ -22,6 +23,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .addCommand(exampleCommand())
     .addCommand(serveCommand())
     .addCommand(treeCommand())
+    .addCommand(epigrafCommand())
   try {
     await program.parseAsync(argv)
   } catch (error) {

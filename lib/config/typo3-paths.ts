@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path'
 import { globSync } from 'tinyglobby'
 import { UnreadableFileError } from '../errors.js'
 import { own } from '../objects.js'
+import { packageFile } from '../package-file.js'
 import { readText } from './read-text.js'
 
 interface ComposerPackage {
@@ -28,6 +29,7 @@ export class Typo3Paths {
     if ([key, ...rest.split(/[\\/]/)].includes('..')) {
       throw new UnreadableFileError(`${path} must stay inside its extension`)
     }
+    if (key === 'fastify-typograph') return packageFile(rest)
     const configured = own(this.#extensionPaths, key)
     if (typeof configured === 'string') return resolve(this.#directory, configured, rest)
     for (const root of this.#ancestors()) {

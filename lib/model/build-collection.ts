@@ -47,7 +47,7 @@ export function buildCollection<Link extends Relation | undefined>(
       filters.set(argument.name, filterBuilder.build(entity, name, argument, report))
     }
   }
-  return { definition, entity, relation, shape, filters, takesOrderBy }
+  return { name, definition, entity, relation, shape, filters, takesOrderBy }
 }
 
 function checkOrderValues(argument: GraphQLArgument, entity: TableEntity, report: Report): void {

@@ -135,6 +135,8 @@ export type Shape = 'record' | 'list' | 'connection'
 
 /** A way to ask for rows. */
 export interface Collection {
+  /** The field, such as `Query.experts`, if it is one. */
+  readonly name?: string
   readonly shape: Shape
   readonly entity: TableEntity
   readonly relation: Relation | undefined

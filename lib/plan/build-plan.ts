@@ -27,6 +27,7 @@ type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValu
 export interface HostCode {
   hasHostResolver(field: FieldDefinition): boolean
   hasAfterFind(table: MappedTable): boolean
+  transformsWithRow(typeName: string, fieldName: string): boolean
 }
 
 const slots = new WeakMap<FieldNode, string>()
@@ -101,6 +102,7 @@ export class PlanBuilder {
       const column = entity.fields.get(field.name)
       keyBytes += (nodes[0]!.alias ?? nodes[0]!.name).value.length + '"":"",'.length
       if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
+      isExposed ||= this.#host.transformsWithRow(entity.type.name, field.name)
       if (this.#host.hasHostResolver(field)) isExposed = true
       else if (column) fields.add(column)
       else if (entity.collections.has(field.name))

@@ -6,6 +6,7 @@ import type { Problems } from '../config/problems.js'
 import type { Authorize, Comparator } from '../context.js'
 import type { Database } from '../database/database.js'
 import type { Entity, FieldDefinition, MappedTable, Model } from '../model/model.js'
+import { own } from '../objects.js'
 import type { CriteriaSettings } from '../plan/criteria.js'
 import { PlanCache } from '../plan/plan-cache.js'
 import { StatementCache } from '../sql/statement-cache.js'
@@ -73,6 +74,11 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
   /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
   hasHostResolver({ resolve }: FieldDefinition): boolean {
     return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  transformsWithRow(typeName: string, fieldName: string): boolean {
+    const name = own(own(this.config.settings.fieldTransforms, typeName), fieldName)
+    return name !== undefined && (this.registries.transformers.get(name)?.length ?? 0) > 2
   }
 
   hasAfterFind(table: MappedTable): boolean {

@@ -60,13 +60,14 @@ export function relatedRows(
   writer: SqlWriter,
   relation: Relation,
   owner: string,
+  field?: string,
 ): { alias: string; from: Sql; conditions: Sql<boolean>[] } {
   const { dialect } = writer
   const { storage, target } = relation
   const reference: Located = [owner, relation.reference.column!]
   const alias = writer.newAlias()
   const key: Located = [alias, storage.targetColumn]
-  const conditions = writer.rowConditions(target.table, alias)
+  const conditions = writer.rowConditions(target.table, alias, field)
   let from = sql`${tableSql(target.table)} as ${sql.id(alias)}`
 
   if (storage.kind === 'direct') {

@@ -70,7 +70,7 @@ export class SelectList {
         batches.push({ plan, reference: this.#reference(alias, relation.reference.column!) })
         continue
       }
-      const related = relatedRows(this.#writer, relation, alias)
+      const related = relatedRows(this.#writer, relation, alias, plan.collection.name)
       this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
       const keyLabel = this.addColumn(related.alias, relation.storage.targetColumn)
       joins.push({ slot: plan.slot, keyLabel, layout: this.addRow(plan.selection, related.alias) })

@@ -132,7 +132,7 @@ function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria)
   let from = sql`${tableSql(table)} as ${sql.id(alias)}`
   const conditions = [
     conditionSql(writer, criteria.condition, alias),
-    ...writer.rowConditions(table, alias),
+    ...writer.rowConditions(table, alias, collection.name),
   ]
   const storage = collection.relation?.storage
   if (!storage) return { alias, link, from, conditions }

@@ -33,16 +33,16 @@ export class SqlWriter {
   }
 
   /** What the table's behaviors ask of its rows. Every mention of a table goes through here. */
-  rowConditions(table: MappedTable, alias: string): Sql<boolean>[] {
+  rowConditions(table: MappedTable, alias: string, field?: string): Sql<boolean>[] {
     return this.#behaviorsOf(table).flatMap(({ rowCondition }) => {
       if (!rowCondition) return []
-      const condition: unknown = rowCondition(this.#rowSql(table, alias))
+      const condition: unknown = rowCondition({ ...this.#rowSql(table, alias), field })
       if (!isExpression(condition)) throw new Error('rowCondition must return a Kysely expression')
       return [sql<boolean>`(${condition})`]
     })
   }
 
-  #rowSql(table: MappedTable, alias: string): RowSql {
+  #rowSql(table: MappedTable, alias: string): Omit<RowSql, 'field'> {
     const { dialect } = this
     const find = (name: string): Column => {
       const column = findColumn(table, name)

@@ -80,7 +80,7 @@ async function saveItems(
   for (const [entry, path] of entries) {
     const { _joinData, ...data } = isOperators(entry)
       ? entry
-      : ({ [keyFieldsOf(target)[0]?.name ?? '']: entry } as Row)
+      : { [keyFieldsOf(target)[0]?.name ?? '']: entry }
     const joinData = !options.fields || options.fields.includes('_joinData') ? _joinData : undefined
     if (joinData !== undefined && relation.storage.kind !== 'junction')
       throw invalid('Only a junction table has _joinData', path)

@@ -64,6 +64,11 @@ export class TableStore {
     return column
   }
 
+  /** The value as the column would hold it, or an error that says why it cannot. */
+  toStored(name: string, value: unknown): unknown {
+    return toStored(this.column(name), value)
+  }
+
   /** Waits for, and holds until the transaction ends, a lock that all processes share. */
   async lock(name = ''): Promise<void> {
     const unit = currentUnit(this.#session.runtime.database)

@@ -1,0 +1,103 @@
+import { attributesToXml } from '../markup.js'
+import { TABLES, textOf, type Row, type TableName } from '../model.js'
+import type { Entities, Entity } from './entity.js'
+import { toMarkdown } from './markdown.js'
+import { writeRdf, type RdfFormat } from './rdf.js'
+import { toCsv, toJson, toXmlElement } from './tabular.js'
+import { hydraCollection, triplesOf, type Paging } from './triples.js'
+
+export const MEDIA_TYPES = {
+  json: 'application/json',
+  xml: 'application/xml',
+  csv: 'text/csv',
+  md: 'text/markdown',
+  jsonld: 'application/ld+json',
+  ttl: 'text/turtle',
+  rdf: 'application/rdf+xml',
+}
+
+export type Format = keyof typeof MEDIA_TYPES
+
+export const FORMATS = Object.keys(MEDIA_TYPES) as Format[]
+
+export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
+export function isRdf(format: Format): format is RdfFormat {
+  return format === 'jsonld' || format === 'ttl' || format === 'rdf'
+}
+
+export interface Output {
+  readonly format: Format
+  readonly entities: Entities
+  /** What an IRI path is put after to make a URL. */
+  readonly iriBase: string
+}
+
+export async function renderOne(table: TableName, row: Row, output: Output): Promise<string> {
+  const { format, entities, iriBase } = output
+  const entity = await entities.whole(table, row)
+  if (isRdf(format))
+    return joined(writeRdf(format, [await triplesOf(entity, entities.reader, iriBase)]))
+  if (format === 'md') return toMarkdown(entity, entities.reader, iriBase)
+  if (format === 'csv') return toCsv([entity])
+  if (format === 'json') return JSON.stringify({ [TABLES[table].element]: toJson(entity) })
+  return `${XML_DECLARATION}<response>\n${await xmlOf([entity], output)}</response>\n`
+}
+
+/** The rows without their parts, except in Markdown. */
+export async function renderList(
+  table: TableName,
+  rows: Row[],
+  paging: Paging,
+  output: Output,
+): Promise<string> {
+  const { format, entities, iriBase } = output
+  if (format === 'md')
+    return (await Promise.all(rows.map((row) => renderOne(table, row, output)))).join('')
+  if (isRdf(format))
+    return joined(
+      writeRdf(format, [
+        hydraCollection(
+          rows.map((row) => iriBase + entities.reader.pathOf(table, row)),
+          paging,
+        ),
+      ]),
+    )
+
+  const list = await Promise.all(rows.map((row) => entities.plain(table, row)))
+  if (format === 'csv') return toCsv(list)
+  const { count, page, perPage } = paging
+  const pagination = {
+    count,
+    page,
+    page_prev: page > 1,
+    page_next: page * perPage < count,
+    perpage: perPage,
+  }
+  if (format === 'json') return JSON.stringify({ [table]: list.map(toJson), pagination })
+  const attributes = attributesToXml(
+    Object.fromEntries(
+      Object.entries(pagination).map(([name, value]) => [name, textOf(Number(value))]),
+    ),
+  )
+  return `${XML_DECLARATION}<response>\n<${table}>\n${await xmlOf(list, output)}</${table}>\n<pagination${attributes} />\n</response>\n`
+}
+
+async function xmlOf(list: Entity[], { entities: { reader } }: Output): Promise<string> {
+  const types = await reader.types
+  return (
+    await Promise.all(
+      list.map((entity) =>
+        toXmlElement(entity, types, ({ table, row }, column) =>
+          reader.markupOf(table, row, column),
+        ),
+      ),
+    )
+  ).join('')
+}
+
+async function joined(chunks: AsyncIterable<string>): Promise<string> {
+  let text = ''
+  for await (const chunk of chunks) text += chunk
+  return text
+}

@@ -1,0 +1,90 @@
+import { render } from '../markup.js'
+import { groupRows, textOf } from '../model.js'
+import { captionOf, type Reader } from '../reader.js'
+import { typeOf, type Entity } from './entity.js'
+
+const USUAL_FIELDS = ['value', 'content', 'translation', 'property', 'date', 'file']
+const COLUMNS: Record<string, string> = { date: 'date_value', file: 'file_name' }
+
+/** Users' text must not turn into markup or HTML. */
+const escape = (text: string): string =>
+  text.replace(
+    /[\\`*_[\]<>|&]|^\s*[#+=-]|(?<=^\s*\d+)\./gm,
+    (found) => `${found.slice(0, -1)}\\${found.at(-1)}`,
+  )
+const inline = (text: string): string => escape(text.replace(/\s+/g, ' ').trim())
+
+export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string): Promise<string> {
+  const { row, fields, parts } = entity
+  const types = await reader.types
+  async function text({ table, row: source }: Entity, column: string): Promise<string> {
+    const { markup, annotations } = await reader.markupOf(table, source, column)
+    return render(markup, 'md', types, annotations).trim()
+  }
+
+  async function fieldsOf(item: Entity): Promise<[caption: string, value: string][]> {
+    const configured = types.of('items', typeOf(item)).fields ?? {}
+    const names = Object.keys(configured).length > 0 ? Object.keys(configured) : USUAL_FIELDS
+    return Promise.all(
+      names.map(async (name) => {
+        const setting = configured[name]
+        const caption =
+          textOf(typeof setting === 'string' ? setting : setting?.caption) ||
+          name[0]!.toUpperCase() + name.slice(1)
+        return [
+          caption,
+          name === 'property'
+            ? captionOf(item.parts.property?.row ?? {})
+            : await text(item, COLUMNS[name] ?? name),
+        ]
+      }),
+    )
+  }
+
+  async function section(source: Entity): Promise<string[]> {
+    const items = (await Promise.all((source.parts.items ?? []).map(fieldsOf))).filter((item) =>
+      item.some(([, value]) => value),
+    )
+    const { view } = types.of('sections', typeOf(source))
+    const hasChildren = parts.sections!.some((other) => other.row.parent_id === source.row.id)
+    if (items.length === 0 && !hasChildren) return []
+    const heading = `${'#'.repeat(Math.min(6, 2 + Number(source.row.level)))} ${inline(captionOf(source.row))}`
+    if ((typeof view === 'object' ? view?.name : view) !== 'table') {
+      return [
+        heading,
+        ...items
+          .flat()
+          .filter(([, value]) => value)
+          .map(([caption, value]) => `*${inline(caption)}*: ${escape(value)}`),
+      ]
+    }
+    const tables = [
+      ...groupRows(items, (item) => item.map(([caption]) => caption).join()).values(),
+    ].map((rows) =>
+      [
+        rows[0]!.map(([caption]) => inline(caption)),
+        rows[0]!.map(() => '---'),
+        ...rows.map((item) => item.map(([, value]) => inline(value))),
+      ]
+        .map((cells) => `| ${cells.join(' | ')} |`)
+        .join('\n'),
+    )
+    return [heading, ...tables]
+  }
+
+  const footnotes = [...groupRows(parts.footnotes ?? [], typeOf)].map(async ([type, notes]) => [
+    `## ${inline(types.of('footnotes', type).caption || textOf(type))}`,
+    ...(await Promise.all(
+      notes.map(
+        async (note) =>
+          `\\[${inline(textOf(note.row.name))}\\] ${escape(await text(note, 'content'))}`,
+      ),
+    )),
+  ])
+  const blocks = [
+    `# ${[parts.project?.row, row].flatMap((source) => (source ? inline(captionOf(source)) : [])).join(' » ')}`,
+    `[${inline(textOf(row.signature) || captionOf(row))}](${iriBase}${textOf(fields.id)})`,
+    ...(await Promise.all([...(parts.sections ?? []).map(section), ...footnotes])).flat(),
+  ]
+  return `${blocks.join('\n\n')}\n\n`
+}

@@ -1,0 +1,212 @@
+import type { TableStore } from '../../../lib/index.js'
+import { parsePath } from '../iri.js'
+import {
+  LOCAL_COLUMN,
+  TABLES,
+  TABLE_NAMES,
+  isTableName,
+  referenceOf,
+  type Row,
+  type TableName,
+} from '../model.js'
+import type { ImportProblem, SourceRecord } from './source.js'
+
+/** Other headers for columns. Some come from older versions of Epigraf. */
+const ALIASES: Partial<Record<TableName, Record<string, string>>> = {
+  projects: { content: 'description', shortname: 'signature' },
+  articles: {
+    project: 'projects_id',
+    creator: 'created_by',
+    modifier: 'modified_by',
+    title: 'name',
+    articlenumber: 'signature',
+    shortname: 'signature',
+  },
+  sections: {
+    signature: 'alias',
+    content: 'comment',
+    article: 'articles_id',
+    parent: 'parent_id',
+    sectionname: 'name',
+    sectionnumber: 'number',
+  },
+  items: {
+    group: 'itemgroup',
+    date: 'date_value',
+    property: 'properties_id',
+    section: 'sections_id',
+    article: 'articles_id',
+    to_id: 'links_id',
+  },
+  links: { property: 'to_id', article: 'to_id', section: 'to_id', footnote: 'to_id' },
+  properties: { property: 'properties_id', segment: 'propertytype', parent: 'parent_id' },
+}
+
+/** Headers that steer the import, and what Epigraf's exports add. */
+const OTHER_HEADERS = [
+  'table',
+  'table_name',
+  'type',
+  'iri',
+  '_action',
+  'action',
+  '_fields',
+  'database',
+  'children',
+  'siblings',
+  'to_value',
+]
+
+const ACTIONS = ['', 'clear', 'skip', 'link'] as const
+
+/** One record, in its table's columns. */
+export interface Entry {
+  readonly line: number
+  readonly table: TableName
+  /** The id as it is written. */
+  readonly label: string
+  readonly action: (typeof ACTIONS)[number]
+  /** The type and fragment of an IRI path in `id`. */
+  readonly path: { readonly type: string; readonly fragment: string } | undefined
+  /** Null stands for an empty cell. */
+  readonly values: Row
+  readonly references: Record<string, string>
+  readonly textColumns: string[] | undefined
+}
+
+export class EntryReader {
+  readonly #stores: Record<TableName, TableStore>
+  readonly #problems: ImportProblem[]
+  readonly #known: Set<string>
+  readonly unknownHeaders = new Set<string>()
+
+  constructor(store: TableStore, problems: ImportProblem[]) {
+    this.#stores = Object.fromEntries(TABLE_NAMES.map((name) => [name, store.of(name)])) as Record<
+      TableName,
+      TableStore
+    >
+    this.#problems = problems
+    this.#known = new Set([
+      ...OTHER_HEADERS,
+      ...TABLE_NAMES.flatMap((name) => [
+        ...this.#stores[name].table.columns.keys(),
+        ...Object.keys(ALIASES[name] ?? {}),
+      ]),
+    ])
+  }
+
+  readonly isKnown = (header: string): boolean => this.#known.has(header)
+
+  read(
+    { line, cells, textCells, table: element }: SourceRecord,
+    defaultTable: TableName | undefined,
+  ): Entry | undefined {
+    const fail = (message: string): undefined => void this.#problems.push({ line, message })
+    const cell = (name: string): string => cells[name]?.trim() ?? ''
+    const label = cell('id')
+    const path = parsePath(label)
+    if (!path && label.includes('/'))
+      return fail(`The id "${label}" is not an IRI path of the form table/type/fragment`)
+    const prefix = /^\w+(?=-)/.exec(label)?.[0]
+    const table =
+      path?.table ??
+      (isTableName(prefix)
+        ? prefix
+        : (cell('table') || cell('table_name')).toLowerCase() || (element ?? defaultTable))
+    if (!isTableName(table))
+      return fail(
+        table
+          ? `There is no table "${table}" to import into`
+          : 'Neither an id nor a "table" column tells which table this row is for',
+      )
+    const action = ACTIONS.find(
+      (name) => name === (cell('_action') || cell('action')).toLowerCase(),
+    )
+    if (action === undefined)
+      return fail(
+        `The action "${cell('_action') || cell('action')}" is not one of clear, skip and link`,
+      )
+
+    const store = this.#stores[table]
+    const { typeColumn } = TABLES[table]
+    const aliases: Record<string, string> = { iri: 'norm_iri', type: typeColumn, ...ALIASES[table] }
+    const allowed = cell('_fields')
+      ? cell('_fields')
+          .toLowerCase()
+          .split(/\s*,\s*/)
+      : undefined
+    const texts = new Map<string, { text: string; header: string }>()
+    for (const [header, text] of Object.entries(cells)) {
+      if (!this.isKnown(header)) this.unknownHeaders.add(header)
+      const column = store.table.columns.has(header)
+        ? header
+        : Object.hasOwn(aliases, header)
+          ? aliases[header]
+          : undefined
+      const isIdentity = column === 'norm_iri' || column === typeColumn
+      if (
+        !column ||
+        LOCAL_COLUMN.test(column) ||
+        (allowed && !allowed.includes(header) && !isIdentity)
+      )
+        continue
+      // A column's own name beats its alias, unless it is empty.
+      const other = texts.get(column)
+      if (!other?.text || (header === column && text)) texts.set(column, { text, header })
+    }
+
+    const entry: Entry = {
+      line,
+      table,
+      label,
+      action,
+      path,
+      values: {},
+      references: {},
+      textColumns: textCells && [],
+    }
+    for (const [column, { text, header }] of texts) {
+      if (referenceOf(table, column)) {
+        if (text.trim()) entry.references[column] = text.trim()
+        continue
+      }
+      const value = toValue(store, column, text)
+      if (value instanceof Error) fail(`${header} "${text.slice(0, 60)}": ${value.message}`)
+      else entry.values[column] = value
+      if (textCells?.includes(header) && /[&<>]/.test(text)) entry.textColumns!.push(column)
+    }
+    if (table === 'items') splitFileName(entry.values)
+    return entry
+  }
+}
+
+function toValue(store: TableStore, column: string, text: string): unknown {
+  const { kind } = store.column(column)
+  if (kind === 'text') return text === '' ? null : store.toStored(column, text)
+  const plain = text.trim()
+  if (plain === '') return null
+  const flag = ['false', 'true'].indexOf(plain.toLowerCase())
+  const value = store.toStored(
+    column,
+    kind !== 'integer' ? plain : flag >= 0 ? flag : plain.replace(/[.,]00?$/, ''),
+  )
+  if (!(value instanceof Error)) return kind === 'float' ? Number(value) : value
+  return new Error(
+    kind === 'integer' || kind === 'float'
+      ? `${value.message}. Write digits, with a point for decimals`
+      : 'Write it as 2024-03-10 or 2024-03-10T08:30:00Z',
+  )
+}
+
+function splitFileName(values: Row): void {
+  const [, path, name, extension] =
+    /^(.+)\/([^/]+?(?:\.(\w+))?)$/.exec(
+      typeof values.file_name === 'string' ? values.file_name : '',
+    ) ?? []
+  if (path && !values.file_path)
+    Object.assign(values, {
+      file_path: path,
+      file_name: name,
+      file_type: values.file_type ?? extension ?? null,
+    })
+}

@@ -1,0 +1,192 @@
+import { sql } from 'kysely'
+import type { Repository, TableStore } from '../../../lib/index.js'
+import { escapeText } from '../markup.js'
+import { LIVE, TABLES, TABLE_NAMES, groupRows, type Row, type TableName } from '../model.js'
+import { TypeConfigs } from '../type-configs.js'
+import { deleteRows } from '../versioned.js'
+import { readCsv } from './csv.js'
+import { EntryReader, type Entry } from './entries.js'
+import { ImportError, decode, type ImportProblem } from './source.js'
+import { Targets, type Target } from './targets.js'
+import { writeTable, type Change } from './write.js'
+import { readXml } from './xml.js'
+
+export interface ImportOptions {
+  /** Does all of it, and then undoes it. */
+  readonly preview?: boolean
+  /** For rows that do not tell their table. */
+  readonly table?: TableName
+  readonly onProgress?: (done: number, total: number) => void
+}
+
+export interface ImportResult {
+  readonly changes: Change[]
+  readonly unchanged: number
+  /** By `_action: clear`. */
+  readonly deleted: number
+  readonly warnings: string[]
+}
+
+/** The column that tells the trees of a table apart. */
+const TREE_SCOPES = { sections: 'articles_id', properties: 'propertytype' } as const
+
+class PreviewDone extends Error {}
+
+export async function importFile(
+  repositoryOf: (type: string) => Repository,
+  database: string,
+  bytes: Buffer,
+  options: ImportOptions,
+): Promise<ImportResult> {
+  const articles = repositoryOf('Article')
+  const { store } = articles
+  const problems: ImportProblem[] = []
+  const result = { changes: [] as Change[], unchanged: 0, deleted: 0, warnings: [] as string[] }
+  const entries = readEntries(store, bytes, options, problems, result.warnings)
+
+  const work = async (): Promise<void> => {
+    await lockTables(store)
+    const targets = await toTargets(store, database, entries, problems)
+    if (problems.length > 0) throw new ImportError(problems)
+
+    const written = targets.filter(({ isWritten }) => isWritten)
+    const byTable = groupRows(written, ({ table }) => table)
+    const touched = { sections: new Set(), properties: new Set() }
+    let done = 0
+    for (const table of TABLE_NAMES) {
+      await writeTable(store.of(table), table, byTable.get(table) ?? [], (changes, rows, count) => {
+        result.changes.push(...changes)
+        if (table === 'sections' || table === 'properties')
+          for (const row of rows) touched[table].add(row[TREE_SCOPES[table]] ?? null)
+        options.onProgress?.((done += count), written.length)
+      })
+    }
+    result.unchanged = written.length - result.changes.length
+    result.deleted = await clear(store, targets, touched.sections)
+
+    for (const table of ['sections', 'properties'] as const) {
+      if (touched[table].size === 0) continue
+      const { tree } = repositoryOf(TABLES[table].type)
+      const scope = { [TREE_SCOPES[table]]: [...touched[table]] }
+      await tree.recover({ scope })
+      problems.push(...(await lostParents(store.of(table), byTable.get(table) ?? [])))
+    }
+    if (problems.length > 0) throw new ImportError(problems)
+    if (options.preview) throw new PreviewDone()
+    for (const table of TABLE_NAMES)
+      if (byTable.has(table)) await store.dialect.continueSerial(store.db, table, 'id')
+  }
+  await articles.transaction(work).catch((error: unknown) => {
+    if (!(error instanceof PreviewDone)) throw error
+  })
+  return result
+}
+
+function readEntries(
+  store: TableStore,
+  bytes: Buffer,
+  { table }: ImportOptions,
+  problems: ImportProblem[],
+  warnings: string[],
+): Entry[] {
+  const text = decode(bytes, warnings)
+  const reader = new EntryReader(store, problems)
+  const records = /^\s*</.test(text) ? readXml(text) : readCsv(text, reader.isKnown, problems)
+  if (records.length + problems.length === 0)
+    problems.push({ line: 1, message: 'The file has no records' })
+  const entries = records.flatMap((record) => reader.read(record, table) ?? [])
+  for (const header of reader.unknownHeaders)
+    warnings.push(`The column "${header}" is unknown and was ignored`)
+  return entries
+}
+
+/** New rows get their ids before they are written, so nobody else may take one meanwhile. */
+async function lockTables(store: TableStore): Promise<void> {
+  for (const table of ['sections', 'properties']) await store.of(table).lock()
+  if (store.dialect.name !== 'postgres') return
+  await store.execute(
+    sql`lock table ${sql.join(TABLE_NAMES.map((name) => sql.id(name)))} in share row exclusive mode`,
+  )
+}
+
+async function toTargets(
+  store: TableStore,
+  database: string,
+  entries: Entry[],
+  problems: ImportProblem[],
+): Promise<Target[]> {
+  const targets = new Targets(problems)
+  for (const table of TABLE_NAMES) await targets.load(store.of(table), table, database)
+  const placed = entries.map((entry) => targets.add(entry))
+
+  const ownTypes: Row[] = entries
+    .filter(({ table }) => table === 'types')
+    .map(({ path, values }) => ({ scope: path?.type, ...values }))
+  const types = new TypeConfigs([
+    ...(await store.of('types').select({ deleted: LIVE }, { withHidden: true })),
+    ...ownTypes,
+  ])
+  entries.forEach((entry, index) => {
+    const target = placed[index]
+    if (!target) return
+    const { table, values, path } = entry
+    const type = values[TABLES[table].typeColumn] ?? path?.type
+    for (const column of entry.textColumns ?? []) {
+      if (types.isMarkup(table, type, column)) values[column] = escapeText(values[column] as string)
+    }
+    for (const [name, value] of Object.entries({ ...values, ...targets.resolve(entry) })) {
+      // An empty cell does not undo what the IRI path, or an earlier row of the file, has set.
+      if (value !== null || !(name in target.values)) target.values[name] = value
+    }
+  })
+
+  const sections = new Map(
+    targets.all.filter(({ table }) => table === 'sections').map((section) => [section.id, section]),
+  )
+  for (const { table, isNew, values } of targets.all) {
+    if (table === 'items' && isNew)
+      values.articles_id ??= sections.get(values.sections_id as number)?.values.articles_id ?? null
+  }
+  return targets.all
+}
+
+/** Deletes what cleared articles and sections contain, apart from what the file lists. */
+async function clear(
+  store: TableStore,
+  targets: Target[],
+  touchedArticles: Set<unknown>,
+): Promise<number> {
+  const cleared = (name: TableName): number[] =>
+    targets.filter(({ table, isCleared }) => table === name && isCleared).map(({ id }) => id)
+  const [articles, sections] = [cleared('articles'), cleared('sections')]
+  if (articles.length + sections.length === 0) return 0
+  const listed = new Set(targets.map(({ table, id }) => `${table} ${id}`))
+  const keep = (table: string, id: unknown): boolean => listed.has(`${table} ${String(id)}`)
+
+  const ofArticles = await store
+    .of('sections')
+    .select({ articles_id: articles }, { columns: ['id'], withHidden: true })
+  for (const id of articles) touchedArticles.add(id)
+  const items = await deleteRows(
+    store.of('items'),
+    { sections_id: [...sections, ...ofArticles.map(({ id }) => id)] },
+    keep,
+  )
+  return items + (await deleteRows(store.of('sections'), { articles_id: articles }, keep))
+}
+
+/** Rebuilding a tree takes away a parent that closes a circle or lies in another tree. */
+async function lostParents(store: TableStore, targets: Target[]): Promise<ImportProblem[]> {
+  const children = targets.filter(({ values }) => values.parent_id)
+  const orphans = await store.select(
+    { id: children.map(({ id }) => id), parent_id: null },
+    { columns: ['id'], withHidden: true },
+  )
+  const ids = new Set(orphans.map(({ id }) => id))
+  return children
+    .filter(({ id }) => ids.has(id))
+    .map(({ line }) => ({
+      line,
+      message: 'parent_id leads in a circle, or to another article or property type',
+    }))
+}

@@ -1,0 +1,156 @@
+import type { TableStore } from '../../../lib/index.js'
+import { iriColumns, parsePath, pathOf } from '../iri.js'
+import {
+  DELETED,
+  LIVE,
+  TABLES,
+  isTableName,
+  referenceOf,
+  textOf,
+  type Row,
+  type TableName,
+} from '../model.js'
+import type { Entry } from './entries.js'
+import type { ImportProblem } from './source.js'
+
+/** A row that the import writes or refers to. Entries with one id or IRI merge into it. */
+export interface Target {
+  readonly table: TableName
+  readonly id: number
+  readonly isNew: boolean
+  readonly line: number
+  readonly label: string
+  readonly values: Row
+  isWritten: boolean
+  isCleared: boolean
+}
+
+/** What a table has, by id and by IRI path. */
+interface Existing {
+  readonly byId: Map<number, Row>
+  readonly byPath: Map<string, Row>
+  lastId: number
+}
+
+/** Gives each entry its row, old or new, so that references can point forwards. */
+export class Targets {
+  readonly all: Target[] = []
+  readonly #byName = new Map<string, Target>()
+  readonly #existing = new Map<TableName, Existing>()
+  readonly #problems: ImportProblem[]
+
+  constructor(problems: ImportProblem[]) {
+    this.#problems = problems
+  }
+
+  async load(store: TableStore, table: TableName, database: string): Promise<void> {
+    const rows = await store.select(
+      {},
+      { columns: [...iriColumns(table), 'deleted'], withHidden: true },
+    )
+    const existing: Existing = { byId: new Map(), byPath: new Map(), lastId: 0 }
+    // A live row comes last and wins, and of those the oldest.
+    for (const row of rows.sort(
+      (a, b) => Number(b.deleted) - Number(a.deleted) || Number(b.id) - Number(a.id),
+    )) {
+      existing.lastId = Math.max(existing.lastId, Number(row.id))
+      if (row.deleted !== LIVE && row.deleted !== DELETED) continue
+      existing.byId.set(Number(row.id), row)
+      existing.byPath.set(pathOf(table, row, database), row)
+      if (row.norm_iri)
+        existing.byPath.set(
+          `${table}/${textOf(row[TABLES[table].typeColumn])}/${textOf(row.norm_iri)}`,
+          row,
+        )
+    }
+    this.#existing.set(table, existing)
+  }
+
+  /** Undefined for an entry that stands for no row. */
+  add(entry: Entry): Target | undefined {
+    const { table, label, line, values, action } = entry
+    const existing = this.#existing.get(table)!
+    const { typeColumn } = TABLES[table]
+    const byColumns = values.norm_iri
+      ? `${table}/${textOf(values[typeColumn])}/${textOf(values.norm_iri)}`
+      : undefined
+    const path = entry.path ? label : byColumns
+    const databaseId = databaseIdIn(label, table)
+    const stored =
+      databaseId === undefined ? existing.byPath.get(path ?? '') : existing.byId.get(databaseId)
+    if (databaseId !== undefined && !stored) {
+      return void this.#problems.push({
+        line,
+        message: `There is no row ${label}. For a new one, write ${table}-tmp${databaseId}`,
+      })
+    }
+
+    const names = [
+      label && `${table} ${label}`,
+      path && `${table} ${path}`,
+      stored && `${table} ${table}-${textOf(stored.id)}`,
+    ].filter((name) => !!name) as string[]
+    let target = names.map((name) => this.#byName.get(name)).find(Boolean)
+    if (!target) {
+      if (action === 'skip' && stored?.deleted !== LIVE) return undefined
+      const id = stored ? Number(stored.id) : ++existing.lastId
+      this.all.push(
+        (target = {
+          table,
+          id,
+          isNew: !stored,
+          line,
+          label: label || path || table,
+          values: {},
+          isWritten: false,
+          isCleared: false,
+        }),
+      )
+      if (!stored && entry.path)
+        Object.assign(target.values, {
+          [typeColumn]: entry.path.type || null,
+          norm_iri: entry.path.fragment,
+        })
+    }
+    for (const name of names) this.#byName.set(name, target)
+    if (action === 'skip' || (action === 'link' && (stored?.deleted === LIVE || target.isWritten)))
+      return undefined
+    target.isWritten = true
+    target.isCleared ||= action === 'clear'
+    return target
+  }
+
+  /** The columns for an entry's references. */
+  resolve({ table, line, references, values }: Entry): Row {
+    const resolved: Row = {}
+    for (const [column, text] of Object.entries(references)) {
+      const { table: fixed, tableColumn } = referenceOf(table, column)!
+      const prefix = /^\w+(?=[/-])/.exec(text)?.[0]
+      const target = isTableName(prefix) ? prefix : (fixed ?? values[tableColumn!])
+      const id =
+        isTableName(target) && (fixed ?? target) === target ? this.#find(target, text) : undefined
+      if (id !== undefined)
+        Object.assign(resolved, { [column]: id }, tableColumn && { [tableColumn]: target })
+      else
+        this.#problems.push({
+          line,
+          message: `${column} "${text}" names no row${fixed ? ` of ${fixed}` : ''} in the file or the database`,
+        })
+    }
+    return resolved
+  }
+
+  #find(table: TableName, text: string): number | undefined {
+    const { byId, byPath } = this.#existing.get(table)!
+    const stored = parsePath(text) ? byPath.get(text) : byId.get(databaseIdIn(text, table) ?? 0)
+    return (
+      this.#byName.get(`${table} ${text}`)?.id ??
+      (stored?.deleted === LIVE ? Number(stored.id) : undefined)
+    )
+  }
+}
+
+function databaseIdIn(label: string, table: TableName): number | undefined {
+  const digits = label.startsWith(`${table}-`) ? label.slice(table.length + 1) : ''
+  return /^\d+$/.test(digits) ? Number(digits) : undefined
+}

@@ -1,0 +1,81 @@
+import type { TableStore } from '../../../lib/index.js'
+import { LIVE, TABLES, groupRows, type Row, type TableName } from '../model.js'
+import type { Target } from './targets.js'
+
+const ROWS_PER_STEP = 2000
+
+/** An empty cell leaves these as they are. */
+const KEPT_WHEN_EMPTY = /^(norm_iri|created|modified|deleted|layout_.*|\w+_tab)$/
+const FLAG = /^(flagged|file_online|source_autopsy)$/
+
+export interface Change {
+  readonly action: 'create' | 'update'
+  readonly table: TableName
+  readonly line: number
+  readonly id: string
+  /** For an update. */
+  readonly columns?: readonly string[]
+}
+
+/** Writes one table's targets. Returns each changed row with its state before and after. */
+export async function writeTable(
+  store: TableStore,
+  table: TableName,
+  targets: Target[],
+  report: (changes: Change[], rows: Row[], done: number) => void,
+): Promise<void> {
+  const now = new Date()
+  for (let start = 0; start < targets.length; start += ROWS_PER_STEP) {
+    const step = targets.slice(start, start + ROWS_PER_STEP)
+    const stored = await store.select(
+      { id: step.filter(({ isNew }) => !isNew).map(({ id }) => id) },
+      { withHidden: true },
+    )
+    const byId = new Map(stored.map((row) => [row.id, row]))
+    const [inserts, updates, touched, changes]: [Row[], Row[], Row[], Change[]] = [[], [], [], []]
+
+    for (const { id, isNew, values, line, label } of step) {
+      if (isNew) {
+        const given = Object.fromEntries(
+          Object.entries(values).filter(([, value]) => value !== null),
+        )
+        inserts.push({ ...(!given.modified && { created: now, modified: now }), ...given, id })
+        touched.push(inserts.at(-1)!)
+        changes.push({ action: 'create', table, line, id: label })
+        continue
+      }
+      const previous = byId.get(id)!
+      const changed = changesTo(store, table, previous, values)
+      if (Object.keys(changed).length === 0) continue
+      updates.push({ id, ...changed, modified: values.modified ?? now })
+      touched.push(previous, { ...previous, ...changed })
+      changes.push({ action: 'update', table, line, id: label, columns: Object.keys(changed) })
+    }
+
+    await store.insertMany(inserts)
+    for (const rows of groupRows(updates, (row) => Object.keys(row).join()).values()) {
+      await store.updateMany(Object.keys(rows[0]!).slice(1), rows)
+    }
+    report(changes, touched, step.length)
+  }
+}
+
+function changesTo(store: TableStore, table: TableName, previous: Row, values: Row): Row {
+  const changed: Row = {}
+  // A row that was deleted comes back.
+  for (const [name, value] of Object.entries({ ...values, deleted: values.deleted ?? LIVE })) {
+    const { kind, isNullable } = store.column(name)
+    const isKept =
+      KEPT_WHEN_EMPTY.test(name) ||
+      name === TABLES[table].typeColumn ||
+      (name === 'sortno' && (table === 'sections' || table === 'items'))
+    if (
+      value === null &&
+      (isKept || previous[name] === null || (!isNullable && store.column(name).hasDefault))
+    )
+      continue
+    const next = value ?? (kind === 'text' ? '' : FLAG.test(name) ? 0 : null)
+    if (next !== previous[name]) changed[name] = next
+  }
+  return changed
+}

@@ -1,21 +1,29 @@
+import { inspect } from 'node:util'
 import {
   Kind,
   getNamedType,
   isInputObjectType,
+  print,
   type GraphQLInputType,
   type GraphQLResolveInfo,
+  type ValueNode,
 } from 'graphql'
 import { POSITIONS, type TreePosition } from '../lib/behaviors/tree/tree-api.js'
 import { clientError, inputError } from '../lib/errors.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import type { Row } from '../lib/fetch/row-reader.js'
+import { keyFieldsOf } from '../lib/model/key-fields.js'
 import type { Mutation, TableEntity } from '../lib/model/model.js'
+import { remember } from '../lib/objects.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { matchName } from '../lib/values/column-view.js'
+import { allRecords } from '../lib/write/nested-records.js'
 import type { Guard } from '../lib/write/record-saver.js'
 import { createRepository } from '../lib/write/repository.js'
-import { invalid } from '../lib/write/write-error.js'
+import { invalid, type Path } from '../lib/write/write-error.js'
+
+const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null }
 
 /** Runs a field of `mutationMapping`. */
 export async function mutate(
@@ -25,11 +33,13 @@ export async function mutate(
   info: GraphQLResolveInfo,
 ): Promise<unknown> {
   const { runtime, request, deadline } = scope
+  const answers = new Map<string, Promise<unknown>>()
   const guard: Guard = async (type, asked, input) => {
     // Here, between rows, a write that has run out of time can still be undone whole.
     deadline.assertNotPassed()
-    const answer: unknown = await deadline.race(
-      Promise.resolve(runtime.authorize?.({ request, type, action: asked, input })),
+    const question = inspect([type, asked, { ...input }], WHOLE)
+    const answer = await remember(answers, question, async () =>
+      deadline.race(Promise.resolve(runtime.authorize?.({ request, type, action: asked, input }))),
     )
     if (answer !== true) throw clientError('FORBIDDEN', `You may not ${asked} ${type}`)
   }
@@ -38,10 +48,19 @@ export async function mutate(
 
   let record: Readonly<Row> = args
   if (action === 'save') {
-    refuseUnsetKey(repository.keyFields, info)
+    const written = info.fieldNodes[0]!.arguments?.find(({ name }) => name.value === 'input')
+    refuseUnsetKeys(entity, written?.value, info.variableValues, [])
     const field = info.parentType.getFields()[info.fieldName]!
     const { type } = field.args.find(({ name }) => name === 'input')!
     refuseUntypedRecords(entity, type, args.input)
+    // Before the write holds a connection, since `authorize` may need one of its own.
+    for (const [
+      {
+        type: { name },
+      },
+      data,
+    ] of args.input ? allRecords(entity, args.input as Row) : [])
+      await guard(name, 'save', data)
     record = await repository.save(args.input as Row, { contain: [] })
   } else {
     await guard(entity.type.name, 'move', args)
@@ -50,6 +69,8 @@ export async function mutate(
       POSITIONS,
     )
     if (!position) throw inputError(`The position must be one of ${POSITIONS.join(', ')}`)
+    if (args.target === undefined)
+      throw invalid('Must be set. For the top level, pass null', ['target'])
     if (!repository.tree) throw new Error(`${entity.type.name} has no tree behavior`)
     await repository.tree.move(
       args[repository.keyFields[0]!],
@@ -62,21 +83,28 @@ export async function mutate(
 }
 
 /** GraphQL drops `uid: $uid` if the variable is unset, which would turn an update into an insert. */
-function refuseUnsetKey(
-  keyFields: readonly string[],
-  { fieldNodes, variableValues }: GraphQLResolveInfo,
+function refuseUnsetKeys(
+  entity: TableEntity,
+  node: ValueNode | undefined,
+  variables: Readonly<Row>,
+  path: Path,
 ): void {
-  const input = fieldNodes[0]!.arguments?.find(({ name }) => name.value === 'input')?.value
-  for (const { name, value } of input?.kind === Kind.OBJECT ? input.fields : []) {
-    if (
-      keyFields.includes(name.value) &&
-      value.kind === Kind.VARIABLE &&
-      variableValues[value.name.value] === undefined
-    ) {
-      throw invalid(`The variable $${value.name.value} is not set. To insert, leave the key out`, [
-        name.value,
+  const isUnset = (value: ValueNode): boolean =>
+    value.kind === Kind.VARIABLE && variables[value.name.value] === undefined
+  if (node?.kind === Kind.LIST)
+    node.values.forEach((item, index) => refuseUnsetKeys(entity, item, variables, [...path, index]))
+  for (const {
+    name: { value: name },
+    value,
+  } of node?.kind === Kind.OBJECT ? node.fields : []) {
+    const isKey = name === '_ids' || keyFieldsOf(entity).some((field) => field.name === name)
+    if (isKey && isUnset(value))
+      throw invalid(`The variable ${print(value)} is not set. To insert, leave the key out`, [
+        ...path,
+        name,
       ])
-    }
+    const relation = entity.relations.get(name)
+    if (relation) refuseUnsetKeys(relation.target, value, variables, [...path, name])
   }
 }
 

@@ -100,10 +100,17 @@ export class AttachedBehaviors {
     const taken = new Set(REPOSITORY_MEMBERS)
     const defaults = table.columns.has('uid') ? { enableFields: true } : {}
 
-    return Object.entries<boolean | Record<string, unknown> | undefined>({
+    const named = Object.entries<boolean | Record<string, unknown> | undefined>({
       ...defaults,
       ...behaviors,
-    }).flatMap(([name, settings]) => {
+    })
+    const active = Object.fromEntries(
+      named
+        .filter(([, settings]) => settings !== false)
+        .map(([name, settings]) => [name, isObject(settings) ? settings : {}]),
+    )
+
+    return named.flatMap(([name, settings]) => {
       const place = config.at('tables', tableName, 'behaviors', name)
       const behavior = registry.get(name)
       if (!behavior) {
@@ -111,7 +118,7 @@ export class AttachedBehaviors {
       }
       if (!behavior || settings === false) return []
       try {
-        const attached = checked(behavior({ table, settings: isObject(settings) ? settings : {} }))
+        const attached = checked(behavior({ table, settings: active[name]!, behaviors: active }))
         // A trial, so that a wrong column stops the start rather than the first request.
         new SqlWriter(dialect, () => [attached]).rowConditions(table, 'trial')
         claimNames(attached, taken)

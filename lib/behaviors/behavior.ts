@@ -13,6 +13,8 @@ export interface BehaviorAttachment {
   readonly table: MappedTable
   /** The map under the behavior's name in the configuration. Empty for `true`. */
   readonly settings: Readonly<Record<string, unknown>>
+  /** The settings of every behavior on the table, by name. */
+  readonly behaviors: Readonly<Record<string, Readonly<Record<string, unknown>>>>
 }
 
 export interface TableBehavior {

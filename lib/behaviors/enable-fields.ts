@@ -3,9 +3,10 @@ import { sql, type RawBuilder, type SqlBool } from 'kysely'
 import type { RequestContext } from '../context.js'
 import { isNumeric, isTemporal, type Column } from '../database/catalog.js'
 import { assertKnownSettings, columnSetting } from '../model/settings.js'
-import { remember } from '../objects.js'
+import { remember, toArray } from '../objects.js'
 import { isUnset, markDeleted, unfit } from './flag-columns.js'
 import type { Behavior, BehaviorAttachment, Lookup, RowSql } from './behavior.js'
+import { markColumn } from './soft-delete.js'
 
 type Groups = readonly (number | string)[] | null | undefined
 
@@ -53,8 +54,13 @@ export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior
       throw new Error('The setting "workspaces" must be true or false')
     }
 
+    // A column that softDelete marks is left to it, so that it can reach marked rows that are not hidden.
+    const { softDelete } = attachment.behaviors
+    const [deleted] = columnsFor('deleted', attachment).filter(
+      (column) => !softDelete || column !== markColumn(table, softDelete),
+    )
     const rules: ((row: RowSql) => Condition)[] = [
-      ...[...columnsFor('deleted', attachment), ...columnsFor('hidden', attachment)].map(
+      ...[...toArray(deleted), ...columnsFor('hidden', attachment)].map(
         (column) => (row: RowSql) => isUnset(row, column),
       ),
       ...columnsFor('starttime', attachment).map(
@@ -69,7 +75,6 @@ export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior
       ...(settings.workspaces === false ? [] : liveOnly(table.columns)),
     ]
     if (rules.length === 0) return {}
-    const [deleted] = columnsFor('deleted', attachment)
     return {
       beforeDelete: deleted && markDeleted(deleted),
       rowCondition: (row) =>

@@ -1,10 +1,15 @@
 import { sql } from 'kysely'
-import { isTemporal } from '../database/catalog.js'
+import { isTemporal, type Column } from '../database/catalog.js'
 import type { Row } from '../fetch/row-reader.js'
+import type { MappedTable } from '../model/model.js'
 import { assertKnownSettings, columnSetting } from '../model/settings.js'
+import { readTreeShape } from '../model/tree-shape.js'
 import type { Repository } from '../write/repository.js'
-import type { Behavior } from './behavior.js'
+import { invalid } from '../write/write-error.js'
+import type { Behavior, BehaviorAttachment } from './behavior.js'
 import { isUnset, markDeleted } from './flag-columns.js'
+import { Nodes } from './tree/nodes.js'
+import { Placement } from './tree/placement.js'
 
 export interface SoftDeleteMethods {
   /** Brings one row back. False if there is no such deleted row. */
@@ -15,42 +20,72 @@ export interface SoftDeleteMethods {
   purge(): Promise<number>
 }
 
-/** Deleting marks a row, and marked rows are hidden. */
-export const softDelete: Behavior = ({ table, settings }) => {
-  assertKnownSettings(settings, ['column'])
+export function markColumn(
+  table: MappedTable,
+  settings: BehaviorAttachment['settings'],
+): Column | undefined {
   const usual = table.columns.has('deleted_at') ? 'deleted_at' : 'deleted'
-  const column = columnSetting(table, 'column', settings.column ?? usual)
+  return columnSetting(table, 'column', settings.column ?? usual)
+}
+
+/** Deleting marks a row, and marked rows are hidden. */
+export const softDelete: Behavior = ({ table, settings, behaviors }) => {
+  assertKnownSettings(settings, ['column'])
+  const column = markColumn(table, settings)
   const [key, ...otherKeys] = table.key
   if (!column || !key || otherKeys.length > 0)
     throw new Error('softDelete needs its column, and a key of one column')
 
-  // enableFields would hide and mark rows by a column of this name, too.
-  const unmarking = (repository: Repository): Repository =>
-    repository.without('softDelete', ...(column.name === 'deleted' ? ['enableFields'] : []))
-  const isMarked = sql`not (${isUnset({ column: (name) => sql.id('t', name) }, column)})`
+  const shape = behaviors.tree && readTreeShape(table, behaviors.tree)
+  const isLive = isUnset({ column: (name) => sql.id('t', name) }, column)
   const marked = (repository: Repository, filter: Row): Promise<Row[]> =>
-    unmarking(repository).store.select(filter, { columns: [key.name], where: isMarked })
+    repository
+      .without('softDelete')
+      .store.select(filter, { columns: [key.name], where: sql`not (${isLive})` })
+  const countLive = async ({ store }: Repository): Promise<number> =>
+    (await store.select({}, { columns: [key.name], where: isLive, withHidden: true })).length
 
   return {
     rowCondition: (row) => isUnset(row, column),
     beforeDelete: markDeleted(column),
     methods: {
-      async undelete(repository, value: unknown) {
-        const [row] = Array.isArray(value) ? [] : await marked(repository, { [key.name]: value })
-        return (
-          !!row &&
-          (await repository.store.update(row, {
-            [column.name]: isTemporal(column) ? null : false,
-          })) > 0
-        )
-      },
-      hardDelete: (repository, value: unknown) => unmarking(repository).delete(value),
+      undelete: (repository, value: unknown) =>
+        repository.transaction(async ({ store }) => {
+          if (shape) await store.lock()
+          const [row] = Array.isArray(value) ? [] : await marked(repository, { [key.name]: value })
+          if (!row) return false
+          const place = shape && (await placeForReturn(new Nodes(shape, store), row))
+          await store.update(row, { ...place, [column.name]: isTemporal(column) ? null : false })
+          return true
+        }),
+      hardDelete: (repository, value: unknown) => repository.without('softDelete').delete(value),
       purge: (repository) =>
-        repository.transaction(async () => {
+        repository.transaction(async ({ store }) => {
+          if (shape) await store.lock()
+          const live = shape && (await countLive(repository))
           const rows = await marked(repository, {})
-          for (const row of rows) await unmarking(repository).delete(row[key.name])
+          for (const row of rows) await repository.without('softDelete').delete(row[key.name])
+          if (shape && live !== (await countLive(repository))) {
+            throw invalid('A deleted node has live rows under it. Move or delete them first')
+          }
           return rows.length
         }),
     },
   }
+}
+
+/** The columns that put a deleted node back into its tree. None if it has kept its place. */
+async function placeForReturn(nodes: Nodes, key: Row): Promise<Row> {
+  const { root } = nodes.shape
+  const node = (await nodes.store.select(key, { withHidden: true }))[0]!
+  const target = await nodes.visible(nodes.parentOf(node))
+  if (!target && nodes.parentOf(node) !== null)
+    throw invalid('Its parent is deleted or hidden. Bring that back first')
+  if (nodes.isInTree(node)) return {}
+  const place = await new Placement(nodes).makeRoom({
+    target,
+    position: 'lastChild',
+    scope: nodes.scopeOf(node),
+  })
+  return { ...(root && { [root.name]: nodes.keyOf(node) }), ...place }
 }

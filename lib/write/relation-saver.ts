@@ -3,11 +3,10 @@ import type { Row } from '../fetch/row-reader.js'
 import { keyFieldsOf } from '../model/key-fields.js'
 import type { JunctionStorage, Match, Relation } from '../model/model.js'
 import { columnOfField } from '../model/tables.js'
-import { isObject, toArray } from '../objects.js'
-import { isOperators } from '../plan/parse-filters.js'
 import { splitList } from '../values/decode.js'
 import { toKeys } from '../values/references.js'
 import { fromField } from '../values/store.js'
+import { nestedRecords } from './nested-records.js'
 import type { RecordOptions, RecordSaver } from './record-saver.js'
 import { UNWRITTEN } from './row-writer.js'
 import { invalid, type Path } from './write-error.js'
@@ -49,13 +48,10 @@ export async function saveRelation(saver: RecordSaver, write: RelationWrite): Pr
       : undefined
 
   if (items.length > 1) throw invalid('Takes one record', options.path)
-  const isCleared =
-    options.mode === 'unlink' ? String(keys[0]) === String(reference) : items.length === 0
-  return isCleared
-    ? noReference(relation.reference.column!)
-    : options.mode === 'unlink'
-      ? reference
-      : keys[0]
+  const none = noReference(relation.reference.column!)
+  if (options.mode === 'unlink') return String(keys[0]) === String(reference) ? none : reference
+  if (items.length > 0) return keys[0]
+  return (await isHidden(saver, write)) ? reference : none
 }
 
 async function saveItems(
@@ -63,34 +59,29 @@ async function saveItems(
   { relation, value, isToOne, options }: RelationWrite,
   preset?: Row,
 ): Promise<Item[]> {
-  const { target } = relation
+  const { fields } = options
   const items: Item[] = []
-  const entries = toArray(value ?? undefined).flatMap((entry, index): [unknown, Path][] => {
-    const path =
-      Array.isArray(value) || (!isToOne && !isObject(value))
-        ? [...options.path, index]
-        : options.path
-    if (!isObject(entry) || entry._ids === undefined) return [[entry, path]]
-    if (Object.keys(entry).length > 1) throw invalid('_ids must stand alone', path)
-    return toArray(entry._ids ?? undefined).map((key, place) => [
-      isOperators(key) ? null : key,
-      [...path, '_ids', place],
-    ])
-  })
-  for (const [entry, path] of entries) {
-    const { _joinData, ...data } = isOperators(entry)
-      ? entry
-      : { [keyFieldsOf(target)[0]?.name ?? '']: entry }
-    const joinData = !options.fields || options.fields.includes('_joinData') ? _joinData : undefined
-    if (joinData !== undefined && relation.storage.kind !== 'junction')
-      throw invalid('Only a junction table has _joinData', path)
+  for (const { path, data, joinData } of nestedRecords(relation, value, isToOne, options.path)) {
+    const row = await saver.save(relation.target, data, { path, fields, preset })
     items.push({
       path,
-      joinData,
-      row: await saver.save(target, data, { path, fields: options.fields, preset }),
+      joinData: !fields || fields.includes('_joinData') ? joinData : undefined,
+      row,
     })
   }
   return items
+}
+
+/** Whether a reference leads to a row that is there, but that this request cannot see. */
+async function isHidden(
+  saver: RecordSaver,
+  { relation: { target, storage }, reference }: RelationWrite,
+): Promise<boolean> {
+  const store = await saver.writer.open(target.table)
+  const { name } = storage.targetColumn
+  const count = async (withHidden: boolean): Promise<number> =>
+    (await store.select({ [name]: reference ?? [] }, { columns: [name], withHidden })).length
+  return (await count(false)) < (await count(true))
 }
 
 /** Entries that this request cannot see stay, and so do those of other tables. */
@@ -225,10 +216,10 @@ async function releaseChildren(
     const key = Object.fromEntries(
       keyFieldsOf(target).map(({ name, column }) => [name, previous[column.name]]),
     )
-    if (storage.targetColumn.isNullable) {
+    if (storage.targetColumn.isNullable || storage.targetColumn.hasDefault) {
       await saver.save(target, key, {
         path: options.path,
-        preset: { [storage.targetColumn.name]: null },
+        preset: { [storage.targetColumn.name]: noReference(storage.targetColumn) },
       })
     } else {
       await saver.guard?.(target.type.name, 'delete', key)

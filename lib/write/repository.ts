@@ -161,6 +161,7 @@ export class CoreRepository {
 
   /** The first record with these values. If there is none, one is made from them and `defaults`. */
   async findOrCreate(values: Readonly<Row>, defaults: Readonly<Row> = {}): Promise<Row> {
+    if (Object.keys(values).length === 0) throw invalid('findOrCreate needs values to look for')
     const existing = async (): Promise<Row | undefined> =>
       (await this.find({ where: values, limit: 1 }))[0]
     return (

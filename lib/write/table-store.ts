@@ -14,7 +14,7 @@ import { referenceDecoder } from '../values/decode.js'
 import { encodeStored } from '../values/encode.js'
 import { toStored, type StoredValue } from '../values/store.js'
 import type { Session } from './session.js'
-import { currentUnit } from './transaction.js'
+import { currentUnit, noteFailure } from './transaction.js'
 import { invalid } from './write-error.js'
 
 const ROWS_PER_STATEMENT = 5000
@@ -129,6 +129,10 @@ export class TableStore {
     const { rows, insertId } = await this.execute(
       returned.length > 0 ? sql`${statement} returning ${sql.join(returned)}` : statement,
     )
+    // MySQL also counts up for a key of 0.
+    if (insertId && key.length === 1 && String(values[key[0]!.name]) === '0') {
+      return { [key[0]!.name]: referenceDecoder(key[0]!)(String(insertId)) }
+    }
     return Object.fromEntries(
       key.map((column) => [
         column.name,
@@ -211,7 +215,13 @@ export class TableStore {
       bind(value, { ...NO_INPUTS, lookups: [] }),
     )
     const start = performance.now()
-    const result = await this.db.getExecutor().executeQuery<Row>({ ...compiled, parameters })
+    const result = await this.db
+      .getExecutor()
+      .executeQuery<Row>({ ...compiled, parameters })
+      .catch((error: unknown) => {
+        noteFailure(this.#session.runtime.database, error)
+        throw error
+      })
     this.#session.scope.log.debug(
       { sql: compiled.sql, durationMs: performance.now() - start },
       'Ran a statement',

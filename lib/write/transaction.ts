@@ -13,6 +13,8 @@ export interface Unit {
   readonly depth: number
   readonly afterCommit: (() => Promise<void>)[]
   readonly locks: Set<string>
+  /** The error with which the database has ended the whole transaction, as MySQL does on a deadlock. */
+  readonly aborted: { by?: Error }
   /** Savepoints nest, so calls that are started together must take turns. */
   lastCall: Promise<unknown>
   isOpen: boolean
@@ -22,7 +24,15 @@ const units = new WeakMap<Database, AsyncLocalStorage<Unit>>()
 
 export function currentUnit(database: Database): Unit | undefined {
   const unit = units.get(database)?.getStore()
-  return unit?.isOpen ? unit : undefined
+  if (!unit?.isOpen) return undefined
+  // Another statement would be committed on its own.
+  if (unit.aborted.by) throw unit.aborted.by
+  return unit
+}
+
+export function noteFailure(database: Database, error: unknown): void {
+  const unit = units.get(database)?.getStore()
+  if (unit && codeOf(error) === 'ER_LOCK_DEADLOCK') unit.aborted.by ??= error as Error
 }
 
 /** All of `work` or none of it. Inside another call, it is part of that one's transaction. */
@@ -34,7 +44,9 @@ export async function atomically<T>(
   const storage = remember(units, database, () => new AsyncLocalStorage<Unit>())
   async function runIn(unit: Unit): Promise<T> {
     try {
-      return await storage.run(unit, work)
+      const result = await storage.run(unit, work)
+      if (unit.aborted.by) throw unit.aborted.by
+      return result
     } finally {
       // A call that was not awaited must not run on after the transaction has ended.
       for (let last; last !== unit.lastCall;) await (last = unit.lastCall)
@@ -53,7 +65,15 @@ export async function atomically<T>(
     let result: T
     try {
       result = await inTransaction(database, (db, locks) =>
-        runIn({ db, depth: 0, afterCommit, locks, lastCall: Promise.resolve(), isOpen: true }),
+        runIn({
+          db,
+          depth: 0,
+          afterCommit,
+          locks,
+          aborted: {},
+          lastCall: Promise.resolve(),
+          isOpen: true,
+        }),
       )
     } catch (error) {
       if (retries && attempt < MAX_ATTEMPTS && DEADLOCKS.includes(codeOf(error) ?? '')) continue
@@ -99,8 +119,9 @@ async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): P
     outer.afterCommit.push(...unit.afterCommit)
     return result
   } catch (error) {
-    // After a deadlock MySQL has ended the whole transaction, and the first error tells more.
-    await sql`rollback to savepoint ${savepoint}`.execute(unit.db).catch(() => {})
+    await sql`rollback to savepoint ${savepoint}`
+      .execute(unit.db)
+      .catch(() => (unit.aborted.by ??= error as Error))
     throw error
   }
 }

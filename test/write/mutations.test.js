@@ -96,6 +96,22 @@ t.test('an update or delete whose key variable is unset is refused', async (t) =
     ),
     'VALIDATION_FAILED',
   )
+  const nested = await api.query(
+    'mutation ($uid: Int) { saveArticle(input: { title: "B", tags: [{ uid: $uid, name: "x" }] }) { uid } }',
+    {},
+  )
+  t.same(nested.errors[0].extensions.errors[0].path, ['tags', 0, 'uid'])
   t.equal(codeOf(await api.query(DELETE, {})), 'VALIDATION_FAILED')
   t.same(await api.data('{ articles { title } }'), { articles: [{ title: 'A' }] })
+})
+
+t.test('authorize may use the database, however many writes there are at once', async (t) => {
+  const api = await start(t, async () => (await database.run('select 1 as one'))[0].one === 1)
+  const input = { title: 'A', tags: [{ name: 'x' }] }
+  const results = await Promise.all(Array.from({ length: 25 }, () => api.send(SAVE, { input })))
+  t.same(
+    results.flatMap(({ errors }) => errors ?? []),
+    [],
+  )
+  t.equal(await api.count('article_tag'), 25)
 })

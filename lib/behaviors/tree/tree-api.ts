@@ -178,6 +178,10 @@ export class Tree {
     return this.#write(async () => {
       if (from !== 'parents' && from !== 'bounds')
         throw invalid('A tree is recovered from "parents" or "bounds"')
+      const other = Object.keys(scope).find(
+        (name) => !nodes.shape.scope.some((column) => column.name === name),
+      )
+      if (other) throw invalid(`"${other}" is not a column of the tree's scope`)
       const rows = await nodes.select(scope)
       if (from === 'parents') {
         const placeOf = (row: Row): number => Number(row[order!.name] ?? Infinity)

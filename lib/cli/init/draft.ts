@@ -181,7 +181,7 @@ function turnOffUnfitVisibility(
 ): void {
   if (!table.columns.has('uid')) return
   try {
-    const behavior = enableFields()({ table: unmapped(table), settings: {} })
+    const behavior = enableFields()({ table: unmapped(table), settings: {}, behaviors: {} })
     new SqlWriter(dialect, () => [behavior]).rowConditions(unmapped(table), 'trial')
   } catch (error) {
     settings.behaviors = { enableFields: false }

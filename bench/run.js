@@ -2,14 +2,16 @@ import { readFileSync } from 'node:fs'
 import { cpus, totalmem } from 'node:os'
 import { parseArgs } from 'node:util'
 import { CONTESTANTS } from './contestants.js'
+import { measureImport } from './import.js'
 import { measureScaling } from './scaling.js'
 import { benchFile, execute, withScratchDatabase } from './support.js'
 import { compareThroughput } from './throughput.js'
+import { measureTrees } from './trees.js'
 
 const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
-    parts: option('throughput,scaling'),
+    parts: option('throughput,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option('point,page,nested,wide,one-off'),
     rounds: option('5'),
@@ -36,4 +38,6 @@ await withScratchDatabase(async (url) => {
     })
   }
   if (parts.includes('scaling')) await measureScaling(url)
+  if (parts.includes('trees')) await measureTrees(url)
+  if (parts.includes('import')) await measureImport(url)
 })

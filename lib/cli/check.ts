@@ -1,7 +1,9 @@
 import type { Command } from 'commander'
+import fastifyPlugin from 'fastify-plugin'
 import { setUp } from '../../plugins/typograph.js'
 import { Problems, displayPath, formatProblem } from '../config/problems.js'
 import { InvalidConfigError } from '../errors.js'
+import type { Runtime } from '../runtime/runtime.js'
 import { adviseOnIndexes } from './check/indexes.js'
 import { checkStoredValues } from './check/stored-values.js'
 import { commandEnvironment } from './environment.js'
@@ -24,7 +26,16 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
   const app = createQuietApp()
   let hasStoppedEarly = false
   try {
-    const runtime = await setUp(app, { configFile, databaseUrl: DATABASE_URL }, problems)
+    let runtime!: Runtime
+    // Under the plugin's name, since sub-plugins may declare that they depend on it.
+    await app.register(
+      fastifyPlugin(
+        async (instance) => {
+          runtime = await setUp(instance, { configFile, databaseUrl: DATABASE_URL }, problems)
+        },
+        { name: 'fastify-typograph' },
+      ),
+    )
     for (const plugin of plugins) await app.register(plugin)
     await app.ready()
     adviseOnIndexes(runtime, problems)

@@ -44,16 +44,14 @@ export class Reader {
         : table === 'users'
           ? sql`false`
           : isPublished(table, (name) => sql.id('t', name), sql.lit(level), access)
-    return this.#store
-      .of(table)
-      .select(
-        { ...filter, deleted: LIVE },
-        {
-          orderBy: sql`t.id`,
-          ...options,
-          where: sql`${isVisible} and ${options.where ?? sql`true`}`,
-        },
-      )
+    return this.#store.of(table).select(
+      { ...filter, deleted: LIVE },
+      {
+        orderBy: sql`t.id`,
+        ...options,
+        where: sql`${isVisible} and ${options.where ?? sql`true`}`,
+      },
+    )
   }
 
   /** The rows that have `value` in `column`, reached from a row that is visible. */

@@ -17,7 +17,6 @@ import { projectFile } from './files.js'
 const { TEST_POSTGRES_URL, TEST_MYSQL_URL, TEST_DATA_DIR } = process.env
 if (TEST_POSTGRES_URL && TEST_MYSQL_URL)
   throw new Error('Set TEST_POSTGRES_URL or TEST_MYSQL_URL, not both')
-const serverUrl = TEST_POSTGRES_URL || TEST_MYSQL_URL
 
 /** Which database this run of the suite uses. */
 export const engine = TEST_POSTGRES_URL ? 'postgres' : TEST_MYSQL_URL ? 'mysql' : 'pglite'
@@ -50,7 +49,7 @@ async function emptyPglite() {
 }
 
 /** An empty database for the length of a test. `url` is missing for PGlite, which has one user. */
-export async function scratchDatabase(t) {
+export async function scratchDatabase(t, serverUrl = TEST_POSTGRES_URL || TEST_MYSQL_URL) {
   const name = `typograph_test_${randomBytes(6).toString('hex')}`
   const server = serverUrl && (await openDatabase({ databaseUrl: serverUrl }))
   const url = server ? Object.assign(new URL(serverUrl), { pathname: `/${name}` }).href : undefined
@@ -61,9 +60,9 @@ export async function scratchDatabase(t) {
   t.teardown(async () => {
     await close()
     if (!server) return rmSync(directory, { recursive: true })
-    if (engine === 'mysql')
+    if (dialect.name === 'mysql')
       await sql`drop database if exists ${sql.id(`${name}_other`)}`.execute(server.db)
-    await sql`drop database ${sql.id(name)} ${sql.raw(engine === 'mysql' ? '' : 'with (force)')}`.execute(
+    await sql`drop database ${sql.id(name)} ${sql.raw(dialect.name === 'mysql' ? '' : 'with (force)')}`.execute(
       server.db,
     )
     await server.close()

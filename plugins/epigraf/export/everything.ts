@@ -25,24 +25,22 @@ export async function* exportEverything(
   reader: Reader,
   format: Format,
   iriBase: string,
-): AsyncGenerator<string> {
+): AsyncGenerator<string, void> {
   const paths = new Map<TableName, Map<unknown, string>>()
   for (const table of TABLE_NAMES) paths.set(table, await uniquePaths(reader, table))
 
   async function* pagesOf(table: TableName, size: number): AsyncGenerator<Row[]> {
     const ids = [...paths.get(table)!.keys()]
     for (let start = 0; start < ids.length; start += size) {
-      yield await reader
-        .forget()
-        .select(table, { id: ids.slice(start, start + size) }, 'opened', {
-          orderBy: orderOf(table),
-        })
+      yield await reader.forget().select(table, { id: ids.slice(start, start + size) }, 'opened', {
+        orderBy: orderOf(table),
+      })
     }
   }
   async function* documents<T>(
     tables: TableName[],
     convert: (entity: Entity) => Promise<T>,
-  ): AsyncGenerator<T> {
+  ): AsyncGenerator<T, void> {
     const entities = new Entities(reader)
     for (const table of tables) {
       for await (const rows of pagesOf(table, ARTICLES_PER_PAGE))

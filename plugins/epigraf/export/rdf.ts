@@ -11,7 +11,7 @@ const STRING = 'http://www.w3.org/2001/XMLSchema#string'
 export async function* writeRdf(
   format: RdfFormat,
   graphs: AsyncIterable<Graph> | Iterable<Graph>,
-): AsyncGenerator<string> {
+): AsyncGenerator<string, void> {
   if (format === 'jsonld') yield '{"@graph":['
   if (format === 'rdf')
     yield `<?xml version="1.0" encoding="UTF-8"?>\n<rdf:RDF xmlns:rdf="${RDF}">\n`

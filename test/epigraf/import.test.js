@@ -1,0 +1,157 @@
+import iconv from 'iconv-lite'
+import t from 'tap'
+import { EDITION, epigrafDatabase, startEpigraf } from './collection.js'
+
+const database = await epigrafDatabase(t)
+const api = await startEpigraf(t, database, {
+  settings: { minPublished: 0, maxImportBytes: 20_000 },
+  authorize: ({ request, action }) => action === 'import' && request.headers['x-role'] === 'editor',
+})
+t.beforeEach(database.empty)
+const live = async (table, column) =>
+  (await database.run(`select ${column} as v from ${table} where deleted = 0 order by id`)).map(
+    ({ v }) => v,
+  )
+const problemsOf = (file) =>
+  api.import(file).then(
+    () => Promise.reject(new Error('The import went through')),
+    (error) =>
+      error.problems?.map(({ line, message }) => `${line}: ${message}`) ?? Promise.reject(error),
+  )
+
+const CSV = `id;name;lemma;parent_id
+properties/places/quay;"Kai; ""Süd""
+€";Quay;properties-tmp1
+properties-tmp1;Hafen;Harbour;
+`
+
+t.test('a file with IRIs changes nothing the second time', async (t) => {
+  t.equal((await api.import(EDITION)).changes.length, 22)
+  const before = await api.export('json')
+  t.strictSame(await api.import(EDITION), { changes: [], unchanged: 22, deleted: 0, warnings: [] })
+  t.equal(await api.export('json'), before)
+})
+
+t.test('temporary ids point forwards, database ids update, and trees are rebuilt', async (t) => {
+  await api.import(
+    'id,type,lemma,parent\nproperties-tmp2,places,Quay,properties-tmp1\nproperties-tmp1,places,Harbour,',
+  )
+  const { properties } = await api.data('{ properties { lemma lft rght level } }')
+  t.same(properties.map(Object.values), [
+    ['Harbour', 1, 4, 0],
+    ['Quay', 2, 3, 1],
+  ])
+  const [id] = await live('properties', 'id')
+  const { warnings } = await api.import(
+    `id;lemma;name;colour;_fields\nproperties-${id};Pier;Ignored;red;lemma`,
+  )
+  t.same(
+    [await live('properties', 'lemma'), await live('properties', 'name')],
+    [
+      ['Pier', 'Harbour'],
+      [null, null],
+    ],
+  )
+  t.same(warnings, ['The column "colour" is unknown and was ignored'])
+  t.ok((await api.app.typograph.repository('Property').save({ lemma: 'Next' })).id > id + 1)
+})
+
+t.test('_action clears, skips and links', async (t) => {
+  await api.import(EDITION)
+  const { deleted } = await api.import(`id;name;sections_id;_action
+sections/text/front;Front;;clear
+items/text/line;;sections/text/front;
+articles/stone/opened;Skipped;;skip
+articles/stone/absent;Skipped;;skip
+articles/stone/closed;Linked;;link
+articles/stone/new;Linked;;link`)
+  t.equal(deleted, 2)
+  t.same(await live('items', 'norm_iri'), ['line', 'under'])
+  t.same((await live('articles', 'name')).slice(1), ['Opened', 'Closed', 'Linked'])
+})
+
+t.test('a preview lists the changes and writes nothing', async (t) => {
+  await api.import('id;name\narticles/a/one;One')
+  const { changes } = await api.import('id;name\narticles/a/one;Uno\narticles/a/two;Due', {
+    preview: true,
+  })
+  t.same(changes, [
+    { action: 'update', table: 'articles', line: 2, id: 'articles/a/one', columns: ['name'] },
+    { action: 'create', table: 'articles', line: 3, id: 'articles/a/two' },
+  ])
+  t.same(await live('articles', 'name'), ['One'])
+})
+
+t.test('all problems are reported with their lines, and nothing is written', async (t) => {
+  t.match(
+    await problemsOf(
+      'id;name;sortno;project\narticles/a/one;"Two\nlines";1;\narticles/a/two;B;many;\n\narticles/a/three;C;;projects-tmp9\narticles-999999;D;;\nnothing/at/all;;;\narticles/a/four;a;;;b',
+    ),
+    [
+      /^4: sortno "many"/,
+      /^6: projects_id "projects-tmp9" names no row/,
+      /^7: There is no row/,
+      /^8: The id/,
+      /^9: .*under no header/,
+    ],
+  )
+  t.match(
+    await problemsOf('id;parent\nproperties/a/x;properties/a/y\nproperties/a/y;properties/a/x'),
+    [/in a circle/],
+  )
+  t.match(await problemsOf('id;name\narticles/a/one;"open'), [/^2: A quote is opened/])
+  t.match(await problemsOf('id;name;Name\n'), [/"name" twice/])
+  t.match(await problemsOf(''), [/no header/])
+  t.match(await problemsOf('<epi>\n<article id="articles/a/b">\n<name></article></epi>'), [
+    /^3: Malformed XML/,
+  ])
+  t.match(
+    await problemsOf(
+      '<!DOCTYPE epi [<!ENTITY e "text">]>\n<article id="articles/a/b"><name>&e;</name></article>',
+    ),
+    [/^2: .*DTD are not expanded/],
+  )
+  t.same([await live('articles', 'id'), await live('properties', 'id')], [[], []])
+})
+
+t.test('files as spreadsheets save them give what the clean one does', async (t) => {
+  const clean = CSV.replaceAll('properties-tmp1', 'properties/places/harbour')
+  await api.import(clean)
+  t.same(await live('properties', 'name'), ['Kai; "Süd"\n€', 'Hafen'])
+  const delimited = (delimiter) => clean.replace(/;(?! )/g, delimiter)
+  const variants = {
+    comma: delimited(','),
+    tab: delimited('\t'),
+    'byte-order mark': `\ufeff${clean}`,
+    'UTF-16 LE': iconv.encode(delimited('\t'), 'utf-16le', { addBOM: true }),
+    'UTF-16 BE': iconv.encode(clean, 'utf-16be', { addBOM: true }),
+    'Windows-1252': iconv.encode(clean, 'windows-1252'),
+    CRLF: clean.replaceAll('\n', '\r\n'),
+    'CRLF between rows only': clean.replace(/\n(?!€)/g, '\r\n'),
+    headers: clean.replace(/.*/, (header) => header.toUpperCase().replaceAll(';', ' ; ')),
+    'blank rows': `\n${clean.replace('\n', '\n;;;\n\n')};;;\n`,
+    title: `Places, by name;;;\n${clean}`,
+    'sep line': `sep=|\n${delimited('|')}`,
+  }
+  for (const [name, file] of Object.entries(variants))
+    t.hasStrict(await api.import(file), { unchanged: 2 }, name)
+})
+
+t.test('the route needs authorize, and refuses a large file', async (t) => {
+  const post = (url, payload, role) =>
+    api.app.inject({
+      method: 'POST',
+      url,
+      payload,
+      headers: { 'content-type': 'text/csv', 'x-role': role },
+    })
+  const file = 'name;signature\nOne;A'
+  t.equal((await post('/epi/articles/import', file, 'guest')).statusCode, 403)
+  t.equal((await post('/epi/articles/import?preview', file, 'editor')).json().changes.length, 1)
+  t.same(await live('articles', 'name'), [])
+  t.equal((await post('/epi/articles/import', file, 'editor')).statusCode, 200)
+  t.same(await live('articles', 'name'), ['One'])
+  t.match((await post('/epi/import', file, 'editor')).json(), { problems: [{ line: 2 }] })
+  const large = await post('/epi/import', 'x'.repeat(20_001), 'editor')
+  t.match([large.statusCode, large.json().message], [413, /epigraf\.maxImportBytes/])
+})

@@ -101,6 +101,7 @@ t.test('all problems are reported with their lines, and nothing is written', asy
   )
   t.match(await problemsOf('id;name\narticles/a/one;"open'), [/^2: A quote is opened/])
   t.match(await problemsOf('id;name;Name\n'), [/"name" twice/])
+  t.match(await problemsOf('id;Date Start\nitems/a/b;NaN'), [/^2: date_start "NaN"/])
   t.match(await problemsOf(''), [/no header/])
   t.match(await problemsOf('<epi>\n<article id="articles/a/b">\n<name></article></epi>'), [
     /^3: Malformed XML/,

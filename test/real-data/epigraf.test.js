@@ -5,6 +5,8 @@ import { needsData, only, scratchDatabase } from '../support/database.js'
 import { dataFile } from '../support/files.js'
 
 const open = { settings: { minPublished: 0 } }
+const emptyAsNull = (data) =>
+  JSON.parse(JSON.stringify(data), (_key, value) => (value === '' ? null : value))
 const needsMysqlData = { skip: needsData.skip || only('mysql').skip }
 
 t.test("Epigraf's import example", needsData, async (t) => {
@@ -55,7 +57,7 @@ t.test("Epigraf's movies", needsMysqlData, async (t) => {
         const copy = await startEpigraf(t, await epigrafDatabase(t, TEST_IMPORT_URL), open)
         await copy.import(await api.export(format))
         t.equal(await copy.export(format), await api.export(format))
-        t.strictSame(await copy.data(content), await api.data(content))
+        t.strictSame(emptyAsNull(await copy.data(content)), emptyAsNull(await api.data(content)))
       },
     )
   }

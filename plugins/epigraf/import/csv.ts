@@ -7,7 +7,11 @@ const DELIMITERS = [';', ',', '\t']
 /** How far down the header may be. */
 const MAX_PREAMBLE_LINES = 20
 
-const toHeader = (cell: string): string => cell.trim().toLowerCase()
+const toHeader = (cell: string): string =>
+  cell
+    .trim()
+    .toLowerCase()
+    .replace(/[\s-]+/g, '_')
 
 /** Finds the header and the delimiter by the column names that it knows. */
 export function readCsv(

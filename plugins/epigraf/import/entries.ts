@@ -185,6 +185,8 @@ function toValue(store: TableStore, column: string, text: string): unknown {
   if (kind === 'text') return text === '' ? null : store.toStored(column, text)
   const plain = text.trim()
   if (plain === '') return null
+  if (kind === 'float' && !Number.isFinite(Number(plain)))
+    return new Error('Write digits, with a point for decimals')
   const flag = ['false', 'true'].indexOf(plain.toLowerCase())
   const value = store.toStored(
     column,

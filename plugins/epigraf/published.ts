@@ -42,10 +42,14 @@ export function isPublished(
       sql` or `,
     )})`
 
+  const hasHiddenAncestor = (of: ColumnOf): Condition => sql`exists (
+    select 1 from sections as above where above.articles_id = ${of('articles_id')} and above.deleted = 0
+    and above.lft < ${of('lft')} and above.rght > ${of('rght')} and above.published < ${level})`
+
   function rule(name: TableName, of: ColumnOf): Condition {
     switch (name) {
       case 'sections':
-        return sql`(${inherits(of)} and ${container('articles', of('articles_id'))})`
+        return sql`(${inherits(of)} and ${container('articles', of('articles_id'))} and not ${hasHiddenAncestor(of)})`
       case 'items':
         return sql`(${inherits(of)} and (${container('sections', of('sections_id'))} or (${of('sections_id')} is null and ${container('articles', of('articles_id'))})))`
       case 'footnotes':

@@ -40,7 +40,7 @@ export async function deleteRows(
   return ids.length + (await deleteContents(store, ids, keep))
 }
 
-async function deleteContents(
+export async function deleteContents(
   store: TableStore,
   ids: unknown[],
   keep?: Parameters<typeof deleteRows>[2],

@@ -89,6 +89,7 @@ export const EDITION = `<?xml version="1.0"?>
         <item id="items/pointer/secret" properties_id="properties/places/cave" links_id="articles/stone/closed" />
       </section>
       <section id="sections/text/edge" parent_id="sections/text/front"><name>Edge</name></section>
+      <section id="sections/text/margin" parent_id="sections/text/back"><name>Margin</name><item id="items/text/aside"><content>Under too</content></item></section>
       <section id="sections/text/back" published="2"><name>Back</name><item id="items/text/under"><content>Under</content></item></section>
     </article>
     <article id="articles/stone/opened" published="3"><name>Opened</name><signature>B</signature></article>

@@ -26,9 +26,9 @@ properties-tmp1;Hafen;Harbour;
 `
 
 t.test('a file with IRIs changes nothing the second time', async (t) => {
-  t.equal((await api.import(EDITION)).changes.length, 22)
+  t.equal((await api.import(EDITION)).changes.length, 24)
   const before = await api.export('json')
-  t.strictSame(await api.import(EDITION), { changes: [], unchanged: 22, deleted: 0, warnings: [] })
+  t.strictSame(await api.import(EDITION), { changes: [], unchanged: 24, deleted: 0, warnings: [] })
   t.equal(await api.export('json'), before)
 })
 
@@ -66,7 +66,7 @@ articles/stone/absent;Skipped;;skip
 articles/stone/closed;Linked;;link
 articles/stone/new;Linked;;link`)
   t.equal(deleted, 2)
-  t.same(await live('items', 'norm_iri'), ['line', 'under'])
+  t.same(await live('items', 'norm_iri'), ['line', 'aside', 'under'])
   t.same((await live('articles', 'name')).slice(1), ['Opened', 'Closed', 'Linked'])
 })
 
@@ -155,4 +155,64 @@ t.test('the route needs authorize, and refuses a large file', async (t) => {
   t.match((await post('/epi/import', file, 'editor')).json(), { problems: [{ line: 2 }] })
   const large = await post('/epi/import', 'x'.repeat(20_001), 'editor')
   t.match([large.statusCode, large.json().message], [413, /epigraf\.maxImportBytes/])
+})
+
+t.test('items follow their section into its article', async (t) => {
+  await api.import(
+    'id;article\narticles/a/one;\narticles/a/two;\nsections/s/one;articles/a/one\nsections/s/two;articles/a/two',
+  )
+  const [one, two] = await live('articles', 'id')
+  for (const [file, article] of [
+    ['id;section\nitems/i/x;sections/s/one', one],
+    ['id;section\nitems/i/x;sections/s/two', two],
+    ['id;article\nsections/s/two;articles/a/one', one],
+  ]) {
+    await api.import(file)
+    t.same(await live('items', 'articles_id'), [article])
+  }
+  await api.import('id;_action\narticles/a/one;clear\nitems/i/x;')
+  t.same(await live('sections', 'norm_iri'), ['two'])
+  await api.import('id;deleted\narticles/a/one;1')
+  t.same(await live('items', 'id'), [])
+})
+
+t.test('IRIs that normalize alike stay two rows', async (t) => {
+  const file = 'id;name\narticles/a/Tür;One\narticles/a/tuer;Two'
+  await api.import(file)
+  for (const again of [file, await api.export('csv')])
+    t.hasStrict(await api.import(again), { unchanged: 2 })
+})
+
+t.test('XML gives links their root, and text stays text in a known row', async (t) => {
+  await api.import(
+    EDITION.replaceAll(
+      /<footnote (.*?)root_id="(.*?)"(.*)/g,
+      '<article id="$2"><footnote $1$3</article>',
+    ),
+  )
+  t.same(await live('footnotes', 'root_id'), (await live('articles', 'id')).slice(0, 1))
+  await api.import(
+    `<item id="items-${(await live('items', 'id'))[0]}"><content>&lt;b&gt;</content></item>`,
+  )
+  t.equal((await live('items', 'content'))[0], '&lt;b&gt;')
+})
+
+t.test('no value is dropped or misplaced in silence', async (t) => {
+  t.match(
+    await problemsOf(
+      'id;type;published;_fields\narticles/a/x;other;;\narticles/a/y;;44;\narticles/a/z;;;nmae',
+    ),
+    [/^2: articletype "other" contradicts/, /^3: .*from 0 to 4/, /^4: _fields names "nmae"/],
+  )
+  t.match(await problemsOf('id;name\narticles/a/x;A\narticles/a/y\0;B'), [/^3: norm_iri/])
+  t.match(
+    await problemsOf(
+      '<epi>\n<artikel id="x"/>\n<type id="types/a/b"><name/><name/>\n<config format="json">{</config></type></epi>',
+    ),
+    [/^2: <artikel> has an id/, /^3: .*twice/, /^4: .*valid JSON/],
+  )
+  t.match(
+    (await api.import('id;name;content\narticles/a/x;"Ave\narticles/a/y;Nail 5";Text')).warnings,
+    [/stray quote/, /articles has no column "content"/],
+  )
 })

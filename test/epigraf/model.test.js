@@ -40,6 +40,7 @@ t.test('parts inherit the level of what contains them', async (t) => {
     'Front',
     'Edge',
     'Back',
+    'Margin',
   ])
   t.equal(await lookUp('items/text/under', '__typename'), null)
   t.same(await lookUp('items/text/under', '__typename', asEditor), { __typename: 'Item' })
@@ -104,8 +105,8 @@ t.test('a save keeps a version, and neither versions nor deleted rows show', asy
     {
       articles: [
         {
-          sections: [{ name: 'Back' }, { name: 'Top' }],
-          items: [{ iri: 'items/text/under' }],
+          sections: [{ name: 'Back' }, { name: 'Margin' }, { name: 'Top' }],
+          items: [{ iri: 'items/text/aside' }, { iri: 'items/text/under' }],
           links: [],
           footnotes: [],
         },

@@ -38,7 +38,9 @@ export async function toEntity(
   for (const [name, value] of Object.entries(row)) {
     const isImplied = LOCAL_COLUMN.test(name) || name === 'deleted' || name.endsWith('_tab')
     // The path has the fragment, unless writing it as a path has changed it.
-    const isInPath = name === 'norm_iri' && normalize(textOf(value)) === value
+    const isInPath =
+      name === 'norm_iri' &&
+      (normalize(textOf(value)) === value || !path.endsWith(`/${normalize(textOf(value))}`))
     if (
       isImplied ||
       isInPath ||

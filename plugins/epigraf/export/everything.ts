@@ -95,19 +95,19 @@ function orderOf(table: TableName) {
   return sql.raw(ORDERS[table] ?? 't.id')
 }
 
-/** Rows that share an IRI would merge on import, so all but the first get their id added. */
+/** Rows that share an IRI would merge on import, so all but the oldest get their id added. */
 async function uniquePaths(reader: Reader, table: TableName): Promise<Map<unknown, string>> {
   const rows = await reader.select(table, {}, 'opened', {
     columns: iriColumns(table),
     orderBy: orderOf(table),
   })
+  const paths = new Map(rows.map(({ id }) => [id, '']))
   const taken = new Set<string>()
-  return new Map(
-    rows.map((row) => {
-      let path = reader.pathOf(table, row)
-      while (taken.has(path)) path += `~${String(row.id)}`
-      taken.add(path)
-      return [row.id, path]
-    }),
-  )
+  for (const row of rows.sort((a, b) => Number(a.id) - Number(b.id))) {
+    let path = reader.pathOf(table, row)
+    while (taken.has(path)) path += `~${String(row.id)}`
+    taken.add(path)
+    paths.set(row.id, path)
+  }
+  return paths
 }

@@ -1,11 +1,20 @@
 import { CsvError, parse } from 'csv-parse/sync'
 import { removeFormulaGuard } from '../formula-guard.js'
-import { failAt, type ImportProblem, type SourceRecord } from './source.js'
+import { TABLE_NAMES } from '../model.js'
+import { failAt, type Findings, type SourceRecord } from './source.js'
 
 const DELIMITERS = [';', ',', '\t']
 
 /** How far down the header may be. */
 const MAX_PREAMBLE_LINES = 20
+
+const PLAIN_MESSAGES: Partial<Record<string, string>> = {
+  CSV_QUOTE_NOT_CLOSED: 'A quote is opened and never closed',
+  CSV_NON_TRIMABLE_CHAR_AFTER_CLOSING_QUOTE:
+    'A cell goes on after its closing quote. Quote all of it, and double the quotes inside',
+}
+
+const ID_AT_LINE_START = new RegExp(`\\n(${TABLE_NAMES.join('|')})[/-]\\S+[;,\\t]`)
 
 const toHeader = (cell: string): string =>
   cell
@@ -17,7 +26,7 @@ const toHeader = (cell: string): string =>
 export function readCsv(
   text: string,
   isKnown: (header: string) => boolean,
-  problems: ImportProblem[],
+  { problems, warnings }: Findings,
 ): SourceRecord[] {
   // In a file with Windows or old Mac line ends, those inside cells were changed along with them.
   const unified = /^[^\n]*\r/.test(text) ? text.replace(/\r\n?/g, '\n') : text
@@ -61,6 +70,10 @@ export function readCsv(
           'The row has a value under no header. Does a cell hold the delimiter without being quoted?',
       })
     } else if (cells.some((cell) => cell.trim())) {
+      if (cells.some((cell) => ID_AT_LINE_START.test(cell)))
+        warnings.add(
+          `Line ${line} has a cell that seems to hold further rows. Is there a stray quote?`,
+        )
       const named = cells.map(
         (cell, index) => [headers![index] ?? '', removeFormulaGuard(cell)] as const,
       )
@@ -83,10 +96,7 @@ export function readCsv(
     if (!(error instanceof CsvError)) throw error
     problems.push({
       line: nextLine,
-      message:
-        error.code === 'CSV_QUOTE_NOT_CLOSED'
-          ? 'A quote is opened and never closed'
-          : error.message,
+      message: PLAIN_MESSAGES[error.code] ?? error.message,
     })
   }
   return records

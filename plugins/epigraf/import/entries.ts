@@ -1,15 +1,16 @@
 import type { TableStore } from '../../../lib/index.js'
-import { parsePath } from '../iri.js'
+import { normalize, parsePath } from '../iri.js'
 import {
   LOCAL_COLUMN,
   TABLES,
   TABLE_NAMES,
   isTableName,
   referenceOf,
+  textOf,
   type Row,
   type TableName,
 } from '../model.js'
-import type { ImportProblem, SourceRecord } from './source.js'
+import type { Findings, SourceRecord } from './source.js'
 
 /** Other headers for columns. Some come from older versions of Epigraf. */
 const ALIASES: Partial<Record<TableName, Record<string, string>>> = {
@@ -57,6 +58,8 @@ const OTHER_HEADERS = [
   'to_value',
 ]
 
+const HIGHEST: Record<string, number> = { published: 4, deleted: 1 }
+
 const ACTIONS = ['', 'clear', 'skip', 'link'] as const
 
 /** One record, in its table's columns. */
@@ -76,16 +79,15 @@ export interface Entry {
 
 export class EntryReader {
   readonly #stores: Record<TableName, TableStore>
-  readonly #problems: ImportProblem[]
+  readonly #findings: Findings
   readonly #known: Set<string>
-  readonly unknownHeaders = new Set<string>()
 
-  constructor(store: TableStore, problems: ImportProblem[]) {
+  constructor(store: TableStore, findings: Findings) {
     this.#stores = Object.fromEntries(TABLE_NAMES.map((name) => [name, store.of(name)])) as Record<
       TableName,
       TableStore
     >
-    this.#problems = problems
+    this.#findings = findings
     this.#known = new Set([
       ...OTHER_HEADERS,
       ...TABLE_NAMES.flatMap((name) => [
@@ -101,7 +103,8 @@ export class EntryReader {
     { line, cells, textCells, table: element }: SourceRecord,
     defaultTable: TableName | undefined,
   ): Entry | undefined {
-    const fail = (message: string): undefined => void this.#problems.push({ line, message })
+    const fail = (message: string): undefined =>
+      void this.#findings.problems.push({ line, message })
     const cell = (name: string): string => cells[name]?.trim() ?? ''
     const label = cell('id')
     const path = parsePath(label)
@@ -135,19 +138,28 @@ export class EntryReader {
           .toLowerCase()
           .split(/\s*,\s*/)
       : undefined
-    const texts = new Map<string, { text: string; header: string }>()
-    for (const [header, text] of Object.entries(cells)) {
-      if (!this.isKnown(header)) this.unknownHeaders.add(header)
-      const column = store.table.columns.has(header)
+    const columnOf = (header: string): string | undefined =>
+      store.table.columns.has(header)
         ? header
         : Object.hasOwn(aliases, header)
           ? aliases[header]
           : undefined
+    for (const name of allowed ?? [])
+      if (name && !this.isKnown(name)) fail(`_fields names "${name}", which is no column`)
+    const texts = new Map<string, { text: string; header: string }>()
+    for (const [header, text] of Object.entries(cells)) {
+      const column = columnOf(header)
+      const { warnings } = this.#findings
+      if (!this.isKnown(header)) warnings.add(`The column "${header}" is unknown and was ignored`)
+      else if (!column && text.trim() && !OTHER_HEADERS.includes(header))
+        warnings.add(
+          `The table ${table} has no column "${header}", so its values there were ignored`,
+        )
       const isIdentity = column === 'norm_iri' || column === typeColumn
       if (
         !column ||
         LOCAL_COLUMN.test(column) ||
-        (allowed && !allowed.includes(header) && !isIdentity)
+        (allowed && !allowed.some((name) => columnOf(name) === column) && !isIdentity)
       )
         continue
       // A column's own name beats its alias, unless it is empty.
@@ -175,6 +187,17 @@ export class EntryReader {
       else entry.values[column] = value
       if (textCells?.includes(header) && /[&<>]/.test(text)) entry.textColumns!.push(column)
     }
+    for (const [column, part] of path
+      ? ([
+          [typeColumn, path.type],
+          ['norm_iri', path.fragment],
+        ] as const)
+      : []) {
+      // The next import of the file would not find the row again.
+      const given = textOf(entry.values[column])
+      if (given && normalize(given) !== normalize(part))
+        fail(`${column} "${given}" contradicts the id "${label}"`)
+    }
     if (table === 'items') splitFileName(entry.values)
     return entry
   }
@@ -192,10 +215,12 @@ function toValue(store: TableStore, column: string, text: string): unknown {
     column,
     kind !== 'integer' ? plain : flag >= 0 ? flag : plain.replace(/[.,]00?$/, ''),
   )
+  if (Object.hasOwn(HIGHEST, column) && !(Number(value) >= 0 && Number(value) <= HIGHEST[column]!))
+    return new Error(`Must be from 0 to ${HIGHEST[column]}`)
   if (!(value instanceof Error)) return kind === 'float' ? Number(value) : value
   return new Error(
     kind === 'integer' || kind === 'float'
-      ? `${value.message}. Write digits, with a point for decimals`
+      ? `${value.message}. Write digits only`
       : 'Write it as 2024-03-10 or 2024-03-10T08:30:00Z',
   )
 }

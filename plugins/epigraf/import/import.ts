@@ -6,7 +6,7 @@ import { TypeConfigs } from '../type-configs.js'
 import { deleteRows } from '../versioned.js'
 import { readCsv } from './csv.js'
 import { EntryReader, type Entry } from './entries.js'
-import { ImportError, decode, type ImportProblem } from './source.js'
+import { ImportError, decode, type Findings, type ImportProblem } from './source.js'
 import { Targets, type Target } from './targets.js'
 import { writeTable, type Change } from './write.js'
 import { readXml } from './xml.js'
@@ -40,9 +40,15 @@ export async function importFile(
 ): Promise<ImportResult> {
   const articles = repositoryOf('Article')
   const { store } = articles
-  const problems: ImportProblem[] = []
-  const result = { changes: [] as Change[], unchanged: 0, deleted: 0, warnings: [] as string[] }
-  const entries = readEntries(store, bytes, options, problems, result.warnings)
+  const findings: Findings = { problems: [], warnings: new Set() }
+  const { problems } = findings
+  const entries = readEntries(store, bytes, options, findings)
+  const result = {
+    changes: [] as Change[],
+    unchanged: 0,
+    deleted: 0,
+    warnings: [...findings.warnings],
+  }
 
   const work = async (): Promise<void> => {
     await lockTables(store)
@@ -54,7 +60,7 @@ export async function importFile(
     const touched = { sections: new Set(), properties: new Set() }
     let done = 0
     for (const table of TABLE_NAMES) {
-      await writeTable(store.of(table), table, byTable.get(table) ?? [], (changes, rows, count) => {
+      await writeTable(articles, table, byTable.get(table) ?? [], (changes, rows, count) => {
         result.changes.push(...changes)
         if (table === 'sections' || table === 'properties')
           for (const row of rows) touched[table].add(row[TREE_SCOPES[table]] ?? null)
@@ -86,18 +92,17 @@ function readEntries(
   store: TableStore,
   bytes: Buffer,
   { table }: ImportOptions,
-  problems: ImportProblem[],
-  warnings: string[],
+  findings: Findings,
 ): Entry[] {
-  const text = decode(bytes, warnings)
-  const reader = new EntryReader(store, problems)
-  const records = /^\s*</.test(text) ? readXml(text) : readCsv(text, reader.isKnown, problems)
+  const { problems } = findings
+  const text = decode(bytes, findings)
+  const reader = new EntryReader(store, findings)
+  const records = /^\s*</.test(text)
+    ? readXml(text, findings)
+    : readCsv(text, reader.isKnown, findings)
   if (records.length + problems.length === 0)
     problems.push({ line: 1, message: 'The file has no records' })
-  const entries = records.flatMap((record) => reader.read(record, table) ?? [])
-  for (const header of reader.unknownHeaders)
-    warnings.push(`The column "${header}" is unknown and was ignored`)
-  return entries
+  return records.flatMap((record) => reader.read(record, table) ?? [])
 }
 
 /** New rows get their ids before they are written, so nobody else may take one meanwhile. */
@@ -121,7 +126,11 @@ async function toTargets(
 
   const ownTypes: Row[] = entries
     .filter(({ table }) => table === 'types')
-    .map(({ path, values }) => ({ scope: path?.type, ...values }))
+    .map(({ path, values }) => ({
+      ...values,
+      scope: values.scope ?? path?.type,
+      name: values.name ?? path?.fragment,
+    }))
   const types = new TypeConfigs([
     ...(await store.of('types').select({ deleted: LIVE }, { withHidden: true })),
     ...ownTypes,
@@ -130,7 +139,8 @@ async function toTargets(
     const target = placed[index]
     if (!target) return
     const { table, values, path } = entry
-    const type = values[TABLES[table].typeColumn] ?? path?.type
+    const type =
+      values[TABLES[table].typeColumn] ?? path?.type ?? target.stored?.[TABLES[table].typeColumn]
     for (const column of entry.textColumns ?? []) {
       if (types.isMarkup(table, type, column)) values[column] = escapeText(values[column] as string)
     }
@@ -143,9 +153,9 @@ async function toTargets(
   const sections = new Map(
     targets.all.filter(({ table }) => table === 'sections').map((section) => [section.id, section]),
   )
-  for (const { table, isNew, values } of targets.all) {
-    if (table === 'items' && isNew)
-      values.articles_id ??= sections.get(values.sections_id as number)?.values.articles_id ?? null
+  for (const { table, values } of targets.all) {
+    if (table === 'items' && values.sections_id)
+      values.articles_id ??= targets.articleOf(values.sections_id, sections)
   }
   return targets.all
 }
@@ -161,6 +171,8 @@ async function clear(
   const [articles, sections] = [cleared('articles'), cleared('sections')]
   if (articles.length + sections.length === 0) return 0
   const listed = new Set(targets.map(({ table, id }) => `${table} ${id}`))
+  for (const { values, stored } of targets)
+    listed.add(`sections ${String(values.sections_id ?? stored?.sections_id)}`)
   const keep = (table: string, id: unknown): boolean => listed.has(`${table} ${String(id)}`)
 
   const ofArticles = await store

@@ -17,6 +17,12 @@ export interface ImportProblem {
   readonly message: string
 }
 
+/** What reading a file has found. Any problem keeps it from being imported. */
+export interface Findings {
+  readonly problems: ImportProblem[]
+  readonly warnings: Set<string>
+}
+
 const MAX_LISTED = 100
 
 /** Nothing has been written. */
@@ -43,7 +49,7 @@ export function failAt(line: number, message: string): never {
 }
 
 /** UTF-8 or UTF-16, else what an XML declaration says, else Windows-1252 with a warning. */
-export function decode(bytes: Buffer, warnings: string[]): string {
+export function decode(bytes: Buffer, { warnings }: Findings): string {
   const [first, second] = bytes
   if (first === 0x50 && second === 0x4b && bytes[2] === 3)
     failAt(1, 'This is a ZIP archive or a workbook. Save it as CSV')
@@ -61,7 +67,7 @@ export function decode(bytes: Buffer, warnings: string[]): string {
     const line = lenient.slice(0, lenient.indexOf('\ufffd')).split('\n').length
     if (/[^\p{ASCII}\ufffd]/u.test(lenient))
       failAt(line, 'The file mixes UTF-8 with another encoding. Save it as UTF-8')
-    warnings.push(`Line ${line} is not UTF-8, so the file is read as Windows-1252`)
+    warnings.add(`Line ${line} is not UTF-8, so the file is read as Windows-1252`)
     return iconv.decode(bytes, 'windows-1252')
   }
 }

@@ -18,6 +18,8 @@ export interface Target {
   readonly table: TableName
   readonly id: number
   readonly isNew: boolean
+  /** What identifies the row in the database, and where it belongs. */
+  readonly stored: Row | undefined
   readonly line: number
   readonly label: string
   readonly values: Row
@@ -44,9 +46,11 @@ export class Targets {
   }
 
   async load(store: TableStore, table: TableName, database: string): Promise<void> {
+    const toContainer =
+      table === 'sections' ? ['articles_id'] : table === 'items' ? ['sections_id'] : []
     const rows = await store.select(
       {},
-      { columns: [...iriColumns(table), 'deleted'], withHidden: true },
+      { columns: [...iriColumns(table), 'deleted', ...toContainer], withHidden: true },
     )
     const existing: Existing = { byId: new Map(), byPath: new Map(), lastId: 0 }
     // A live row comes last and wins, and of those the oldest.
@@ -56,7 +60,14 @@ export class Targets {
       existing.lastId = Math.max(existing.lastId, Number(row.id))
       if (row.deleted !== LIVE && row.deleted !== DELETED) continue
       existing.byId.set(Number(row.id), row)
-      existing.byPath.set(pathOf(table, row, database), row)
+      const path = pathOf(table, row, database)
+      const younger = existing.byPath.get(path)
+      // As an export tells rows apart that share an IRI.
+      if (younger) existing.byPath.set(`${path}~${textOf(younger.id)}`, younger)
+      existing.byPath.set(path, row)
+    }
+    // A path that is spelt as it is stored beats one that only normalizes to it.
+    for (const row of existing.byId.values()) {
       if (row.norm_iri)
         existing.byPath.set(
           `${table}/${textOf(row[TABLES[table].typeColumn])}/${textOf(row.norm_iri)}`,
@@ -77,7 +88,9 @@ export class Targets {
     const path = entry.path ? label : byColumns
     const databaseId = databaseIdIn(label, table)
     const stored =
-      databaseId === undefined ? existing.byPath.get(path ?? '') : existing.byId.get(databaseId)
+      databaseId === undefined
+        ? (existing.byPath.get(byColumns ?? '') ?? existing.byPath.get(path ?? ''))
+        : existing.byId.get(databaseId)
     if (databaseId !== undefined && !stored) {
       return void this.#problems.push({
         line,
@@ -99,6 +112,7 @@ export class Targets {
           table,
           id,
           isNew: !stored,
+          stored,
           line,
           label: label || path || table,
           values: {},
@@ -110,6 +124,7 @@ export class Targets {
         Object.assign(target.values, {
           [typeColumn]: entry.path.type || null,
           norm_iri: entry.path.fragment,
+          ...(table === 'types' && { name: entry.path.fragment }),
         })
     }
     for (const name of names) this.#byName.set(name, target)
@@ -118,6 +133,15 @@ export class Targets {
     target.isWritten = true
     target.isCleared ||= action === 'clear'
     return target
+  }
+
+  /** The article that a section will belong to. */
+  articleOf(sectionId: unknown, inFile: ReadonlyMap<unknown, Target>): unknown {
+    return (
+      inFile.get(sectionId)?.values.articles_id ??
+      this.#existing.get('sections')!.byId.get(Number(sectionId))?.articles_id ??
+      null
+    )
   }
 
   /** The columns for an entry's references. */

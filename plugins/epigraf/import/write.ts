@@ -1,5 +1,7 @@
-import type { TableStore } from '../../../lib/index.js'
-import { LIVE, TABLES, groupRows, type Row, type TableName } from '../model.js'
+import { WriteError, type Repository, type TableStore } from '../../../lib/index.js'
+import { DELETED, LIVE, TABLES, groupRows, type Row, type TableName } from '../model.js'
+import { deleteContents } from '../versioned.js'
+import { ImportError, type ImportProblem } from './source.js'
 import type { Target } from './targets.js'
 
 const ROWS_PER_STEP = 2000
@@ -17,47 +19,79 @@ export interface Change {
   readonly columns?: readonly string[]
 }
 
-/** Writes one table's targets. Returns each changed row with its state before and after. */
+/** Writes one table's targets, and reports each changed row in its state before and after. */
 export async function writeTable(
-  store: TableStore,
+  repository: Repository,
   table: TableName,
   targets: Target[],
   report: (changes: Change[], rows: Row[], done: number) => void,
 ): Promise<void> {
-  const now = new Date()
+  const attempt = (step: Target[]) =>
+    repository
+      .transaction(({ store }) => writeStep(store.of(table), table, step))
+      .catch((error: unknown) => {
+        if (error instanceof WriteError) return error
+        throw error
+      })
+
   for (let start = 0; start < targets.length; start += ROWS_PER_STEP) {
     const step = targets.slice(start, start + ROWS_PER_STEP)
-    const stored = await store.select(
-      { id: step.filter(({ isNew }) => !isNew).map(({ id }) => id) },
-      { withHidden: true },
-    )
-    const byId = new Map(stored.map((row) => [row.id, row]))
-    const [inserts, updates, touched, changes]: [Row[], Row[], Row[], Change[]] = [[], [], [], []]
-
-    for (const { id, isNew, values, line, label } of step) {
-      if (isNew) {
-        const given = Object.fromEntries(
-          Object.entries(values).filter(([, value]) => value !== null),
-        )
-        inserts.push({ ...(!given.modified && { created: now, modified: now }), ...given, id })
-        touched.push(inserts.at(-1)!)
-        changes.push({ action: 'create', table, line, id: label })
-        continue
-      }
-      const previous = byId.get(id)!
-      const changed = changesTo(store, table, previous, values)
-      if (Object.keys(changed).length === 0) continue
-      updates.push({ id, ...changed, modified: values.modified ?? now })
-      touched.push(previous, { ...previous, ...changed })
-      changes.push({ action: 'update', table, line, id: label, columns: Object.keys(changed) })
+    const outcome = await attempt(step)
+    if (!(outcome instanceof WriteError)) {
+      report(outcome.changes, outcome.touched, step.length)
+      continue
     }
-
-    await store.insertMany(inserts)
-    for (const rows of groupRows(updates, (row) => Object.keys(row).join()).values()) {
-      await store.updateMany(Object.keys(rows[0]!).slice(1), rows)
+    // The database does not tell which row it has refused.
+    const problems: ImportProblem[] = []
+    for (const target of step) {
+      const single = await attempt([target])
+      if (single instanceof WriteError)
+        problems.push({ line: target.line, message: single.message })
     }
-    report(changes, touched, step.length)
+    throw problems.length > 0 ? new ImportError(problems) : outcome
   }
+}
+
+async function writeStep(
+  store: TableStore,
+  table: TableName,
+  step: Target[],
+): Promise<{ changes: Change[]; touched: Row[] }> {
+  const now = new Date()
+  const stored = await store.select(
+    { id: step.filter(({ isNew }) => !isNew).map(({ id }) => id) },
+    { withHidden: true },
+  )
+  const byId = new Map(stored.map((row) => [row.id, row]))
+  const [inserts, updates, touched, changes]: [Row[], Row[], Row[], Change[]] = [[], [], [], []]
+
+  for (const { id, isNew, values, line, label } of step) {
+    if (isNew) {
+      const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== null))
+      inserts.push({ ...(!given.modified && { created: now, modified: now }), ...given, id })
+      touched.push(inserts.at(-1)!)
+      changes.push({ action: 'create', table, line, id: label })
+      continue
+    }
+    const previous = byId.get(id)!
+    const changed = changesTo(store, table, previous, values)
+    if (Object.keys(changed).length === 0) continue
+    updates.push({ id, ...changed, modified: values.modified ?? now })
+    touched.push(previous, { ...previous, ...changed })
+    changes.push({ action: 'update', table, line, id: label, columns: Object.keys(changed) })
+  }
+
+  await store.insertMany(inserts)
+  for (const rows of groupRows(updates, (row) => Object.keys(row).join()).values()) {
+    await store.updateMany(Object.keys(rows[0]!).slice(1), rows)
+  }
+  // What a row contains goes where the row goes.
+  for (const { id, articles_id, deleted } of updates) {
+    if (deleted === DELETED) await deleteContents(store, [id])
+    if (table === 'sections' && articles_id)
+      await store.of('items').update({ sections_id: id, deleted: LIVE }, { articles_id })
+  }
+  return { changes, touched }
 }
 
 function changesTo(store: TableStore, table: TableName, previous: Row, values: Row): Row {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { SaxesParser } from 'saxes'
 import { MAX_NESTING, tagsIn, toXml, type Markup, type Tag } from '../markup.js'
 import { TABLES, TABLE_NAMES, isTableName, type TableName } from '../model.js'
-import { failAt, type SourceRecord } from './source.js'
+import { failAt, type Findings, type SourceRecord } from './source.js'
 
 /** For each table, the columns that an enclosing record fills in, and that an enclosed one does. */
 const FROM_OUTSIDE: Partial<Record<TableName, TableName[]>> = {
@@ -15,9 +15,12 @@ const FROM_INSIDE: Partial<Record<TableName, TableName>> = {
   items: 'properties',
 }
 
+const ROOTS: TableName[] = ['articles', 'properties', 'projects']
+
 interface OpenRecord extends SourceRecord {
   readonly table: TableName
   readonly textCells: string[]
+  readonly elements: Set<string>
 }
 
 type Frame =
@@ -27,11 +30,12 @@ type Frame =
   | { kind: 'markup'; tag: Tag }
 
 /** The parser knows XML's five entities only. It never reads or fetches a DTD. */
-export function readXml(text: string): SourceRecord[] {
+export function readXml(text: string, { problems }: Findings): SourceRecord[] {
   const records: SourceRecord[] = []
   const frames: Frame[] = []
   const anchors = new Map<string, Record<string, string>>()
   const parser = new SaxesParser()
+  const report = (message: string): void => void problems.push({ line: parser.line, message })
   const openRecords = (): OpenRecord[] =>
     frames.flatMap((frame) => (frame.kind === 'record' ? [frame.record] : [])).reverse()
 
@@ -42,7 +46,7 @@ export function readXml(text: string): SourceRecord[] {
     const prefix = /^\w+(?=[/-])/.exec(cells.id ?? '')?.[0]
     const table = isTableName(prefix) ? prefix : element
     const id = (cells.id ||= `${table}-tmp-element-${records.length}`)
-    const record = { line: parser.line, table, cells, textCells: [] }
+    const record = { line: parser.line, table, cells, textCells: [], elements: new Set<string>() }
     const outer = openRecords()
 
     // A record inside a link only says where the link leads.
@@ -60,6 +64,9 @@ export function readXml(text: string): SourceRecord[] {
     }
     if (outer[0] && FROM_INSIDE[outer[0].table] === table && !isAncestor)
       outer[0].cells[`${table}_id`] ||= id
+    const root = outer.find((other) => ROOTS.includes(other.table))
+    if (root && (table === 'links' || table === 'footnotes') && !cells.root_id)
+      Object.assign(cells, { root_id: root.cells.id, root_tab: root.table })
     const anchor = table === 'footnotes' && anchors.get(cells.from_tagid ?? '')
     for (const [name, value] of Object.entries(anchor || {})) cells[name] ||= value
     records.push(record)
@@ -68,9 +75,13 @@ export function readXml(text: string): SourceRecord[] {
 
   function closeField({ name, attributes: { format }, children }: Tag, record: OpenRecord): void {
     const column = name.toLowerCase()
+    if (record.elements.has(column)) report(`The record has <${name}> twice`)
+    record.elements.add(column)
     if (children.every((node) => typeof node === 'string') && format !== 'xml') {
       record.cells[column] = children.join('')
       if (!format) record.textCells.push(column)
+      if (format === 'json' && !isJson(record.cells[column]))
+        report(`<${name}> does not hold valid JSON`)
       return
     }
     let index = 0
@@ -109,6 +120,7 @@ export function readXml(text: string): SourceRecord[] {
     } else if (frame?.kind === 'record' && !isTableName(name) && name !== 'ancestors') {
       frames.push({ kind: 'field', tag, record: frame.record })
     } else {
+      if (frame && attributes.id) report(`<${name}> has an id, but is not a kind of record`)
       frames.push({ kind: 'wrapper', name })
     }
   })
@@ -121,7 +133,7 @@ export function readXml(text: string): SourceRecord[] {
     const children: Markup | undefined = frame && 'tag' in frame ? frame.tag.children : undefined
     if (children) children.push(content)
     else if (content.trim())
-      failAt(parser.line, `The text "${content.trim().slice(0, 40)}" is in no field of a record`)
+      report(`The text "${content.trim().slice(0, 40)}" is in no field of a record`)
   }
   parser.on('text', onText)
   parser.on('cdata', onText)
@@ -133,4 +145,13 @@ export function readXml(text: string): SourceRecord[] {
   })
   parser.write(text.replace(/^\s+(?=<\?xml)/, '')).close()
   return records
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text.trim() || 'null')
+    return true
+  } catch {
+    return false
+  }
 }

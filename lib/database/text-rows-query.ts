@@ -1,5 +1,5 @@
 import type pg from 'pg'
-import utils from 'pg/lib/utils.js'
+import utils from 'pg/lib/utils'
 
 type TextRow = (string | null)[]
 

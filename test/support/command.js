@@ -1,6 +1,10 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import processOnSpawn from 'process-on-spawn'
 import { projectFile } from './files.js'
+
+// tap would put its loaders into each child process, which doubles the time that one takes to start.
+processOnSpawn.removeAllListeners()
 
 export function launch(args, { cwd, env, nodeOptions = [] }) {
   const inherited = { ...process.env }

@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:net'
 import t from 'tap'
 import { command } from '../support/command.js'
-import { needsServer, scratchDatabase } from '../support/database.js'
+import { needsServer, only, scratchDatabase } from '../support/database.js'
 import { directoryWith } from '../support/files.js'
 
 const SITE = {
@@ -10,7 +10,7 @@ const SITE = {
   'a.graphql': 'type Query { a: Int }',
 }
 
-t.test('every command has help', async (t) => {
+t.test('every command has help', only('pglite'), async (t) => {
   for (const name of ['example', 'serve', 'init', 'check']) {
     t.match(await command([name, '--help']), {
       code: 0,
@@ -19,7 +19,7 @@ t.test('every command has help', async (t) => {
   }
 })
 
-t.test('a failure is a plain message and a non-zero exit', async (t) => {
+t.test('a failure is a plain message and a non-zero exit', only('pglite'), async (t) => {
   const cwd = directoryWith(t, { ...SITE, 'bad.yaml': 'typograph: [', 'empty.mjs': '' })
   const cases = [
     [['serv'], /unknown command 'serv'[^]*serve/],

@@ -6,12 +6,13 @@ import { projectFile } from './files.js'
 // tap would put its loaders into each child process, which doubles the time that one takes to start.
 processOnSpawn.removeAllListeners()
 
+// `--liftoff-only` spares the optimizing of PGlite's WebAssembly, which a short run never earns back.
 export function launch(args, { cwd, env, nodeOptions = [] }) {
   const inherited = { ...process.env }
   for (const name of ['DATABASE_URL', 'PORT', 'HOST', 'LOG_LEVEL', 'NODE_OPTIONS'])
     delete inherited[name]
   const script = args[0].endsWith('.js') ? [] : [projectFile('bin/typograph.js')]
-  const child = spawn(process.execPath, [...nodeOptions, ...script, ...args], {
+  const child = spawn(process.execPath, ['--liftoff-only', ...nodeOptions, ...script, ...args], {
     cwd,
     env: { ...inherited, ...env },
   })

@@ -10,21 +10,23 @@ await app.ready()
 const { tree } = app.typograph.repository('Node')
 const { int, pick } = createRandom(seed)
 
+async function move() {
+  try {
+    await tree.move(
+      int(1, 60),
+      int(1, 60),
+      pick(['firstChild', 'lastChild', 'prevSibling', 'nextSibling']),
+    )
+    process.stdout.write('.')
+  } catch (error) {
+    if (!(error instanceof WriteError && /under itself/.test(error.message))) throw error
+    await move()
+  }
+}
+
 let left = Number(moves)
 async function write() {
-  while (left-- > 0) {
-    try {
-      await tree.move(
-        int(1, 60),
-        int(1, 60),
-        pick(['firstChild', 'lastChild', 'prevSibling', 'nextSibling']),
-      )
-      process.stdout.write('.')
-    } catch (error) {
-      if (!(error instanceof WriteError && /under itself/.test(error.message))) throw error
-      left++
-    }
-  }
+  while (left-- > 0) await move()
 }
 await Promise.all([write(), write(), write(), write()])
 await app.close()

@@ -17,22 +17,16 @@ export default defineConfig(
   { files: ['test/**/*.ts'], extends: [typescript.configs.disableTypeChecked] },
   { files: ['templates/graphiql/*.js'], languageOptions: { globals: globals.browser } },
   {
-    // The proof that the public exports are enough for a sub-plugin.
-    files: ['plugins/epigraf/**/*.ts'],
+    // What differs between databases belongs in their dialects. Imports are held by dependency-cruiser.
+    files: ['lib/**/*.ts', 'resolvers/*.ts', 'plugins/*.ts'],
+    ignores: ['lib/dialects/**', 'lib/api/sql-dialect.ts'],
     rules: {
-      'no-restricted-imports': [
+      'no-restricted-syntax': [
         'error',
-        { patterns: [{ regex: '/lib/(?!index\\.js$)|/(resolvers|transformers)/' }] },
-      ],
-    },
-  },
-  {
-    files: ['lib/*/**/*.ts'],
-    ignores: ['lib/cli/**'],
-    rules: {
-      'no-restricted-imports': [
-        'error',
-        { patterns: ['**/plugins/**', '**/resolvers/**', '**/transformers/**', '**/cli/**'] },
+        {
+          selector: 'Literal[value=/^(postgres|mysql)$/]',
+          message: 'Ask the dialect what it does, not what it is called.',
+        },
       ],
     },
   },

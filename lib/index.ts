@@ -1,7 +1,7 @@
-export { typograph as default, typograph } from '../plugins/typograph.js'
-export type { Typograph, TypographOptions } from '../plugins/typograph.js'
+export { typograph as default, typograph, type TypographOptions } from '../plugins/typograph.js'
+export type { TypographConfig } from '../plugins/built-ins.js'
 export type { MercuriusSettings } from '../plugins/graphql.js'
-
+export { enableFields, type EnableFieldsOptions } from '../plugins/typo3/enable-fields.js'
 export type {
   Behavior,
   BehaviorAttachment,
@@ -12,20 +12,14 @@ export type {
   SaveEvent,
   TableBehavior,
   WriteEvent,
-} from './behaviors/behavior.js'
-export { enableFields, type EnableFieldsOptions } from './behaviors/enable-fields.js'
-export type { RelationConfig, TableConfig, TypographConfig } from './config/types.js'
-export type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './context.js'
-export type { Column } from './database/catalog.js'
-export {
-  PreparedPostgresDialect,
-  type PreparedPostgresConfig,
-} from './database/postgres-dialect.js'
-export type { ErrorCode } from './errors.js'
-export type { MappedTable } from './model/model.js'
-export type { Registry } from './registry.js'
-export type { Tree, TreePosition } from './behaviors/tree/tree-api.js'
-export type { FindOptions } from './write/find.js'
-export type { Repository, SaveOptions } from './write/repository.js'
-export type { TableStore } from './write/table-store.js'
-export { WriteError, type FieldError } from './write/write-error.js'
+} from './api/behavior.js'
+export type { Column, MappedTable } from './api/catalog.js'
+export type { RelationConfig, TableConfig } from './api/config.js'
+export type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './api/context.js'
+export type { ErrorCode } from './api/errors.js'
+export type { FindOptions, Repository, SaveOptions } from './api/repository.js'
+export type { TableStore } from './api/store.js'
+export type { Tree, TreePosition } from './api/tree.js'
+export type { Registry, Typograph } from './api/typograph.js'
+export { WriteError, type FieldError } from './api/write-error.js'
+export { PreparedPostgresDialect, type PreparedPostgresConfig } from './dialects/postgres/driver.js'

@@ -1,43 +1,25 @@
-import { enableFields, type EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
-import { sluggable } from '../lib/behaviors/sluggable.js'
-import { softDelete } from '../lib/behaviors/soft-delete.js'
-import { timestamp } from '../lib/behaviors/timestamp.js'
-import { tree } from '../lib/behaviors/tree/tree.js'
-import type { LoadedConfig } from '../lib/config/load-config.js'
-import type { Problems } from '../lib/config/problems.js'
-import { localeComparator } from '../lib/fetch/sort.js'
-import type { Model } from '../lib/model/model.js'
-import type { BuiltIns } from '../lib/runtime/registries.js'
-import { typolinks } from '../transformers/typolinks/typolinks.js'
+import type { CoreConfig } from '../lib/api/config.js'
+import { Extensions } from '../lib/config/extensions.js'
+import { typolinks } from '../transformers/typolinks/index.js'
+import type { TypolinksSettings } from '../transformers/typolinks/record-links.js'
+import { behaviors } from './behaviors/index.js'
+import { epigrafExtension } from './epigraf/extension.js'
+import { locale } from './locale-comparator.js'
+import type { EnableFieldsOptions } from './typo3/enable-fields.js'
+import { typo3 } from './typo3/index.js'
+import type { PathSettings } from './typo3/schema-path.js'
+import { readSites } from './typo3/sites.js'
 
-const DEFAULT_LOCALE = 'en'
+/** The one place where the core learns of what ships with it. */
+export const BUILT_INS = new Extensions([
+  locale,
+  typo3,
+  typolinks(readSites),
+  behaviors,
+  epigrafExtension,
+])
 
-/** What the registries hold before the host adds to them. */
-export function builtIns(
-  config: LoadedConfig,
-  model: Model,
-  options: EnableFieldsOptions,
-  problems: Problems,
-): BuiltIns {
-  return {
-    comparators: { locale: localeComparator(localeOf(config, problems)) },
-    transformers: { typolinks: typolinks(config, model.tables, problems) },
-    behaviors: { enableFields: enableFields(options), timestamp, sluggable, softDelete, tree },
-  }
-}
+/** The value of the `typograph` key. `schema/config.schema.json` describes each setting. */
+export interface TypographConfig extends CoreConfig, PathSettings, TypolinksSettings {}
 
-function localeOf({ settings, at }: LoadedConfig, problems: Problems): string {
-  const given = settings.sorting?.locale ?? DEFAULT_LOCALE
-  // `de_DE.UTF-8` is how TYPO3 and POSIX write `de-DE`.
-  const locale = given.replace(/\..*/, '').replaceAll('_', '-')
-  try {
-    if (Intl.Collator.supportedLocalesOf(locale).length > 0) return locale
-  } catch {
-    // A malformed locale is as unknown as any other.
-  }
-  problems.warn(
-    `There is no locale "${given}", so "${DEFAULT_LOCALE}" is used`,
-    at('sorting', 'locale'),
-  )
-  return DEFAULT_LOCALE
-}
+export type BuiltInOptions = EnableFieldsOptions

@@ -1,10 +1,6 @@
 import type { FastifyInstance } from 'fastify'
-import {
-  openDatabase,
-  type Database,
-  type DatabaseSource,
-  type PoolLimits,
-} from '../lib/database/database.js'
+import type { Database, DatabaseSource, PoolLimits } from '../lib/database/database.js'
+import { openDatabase } from '../lib/dialects/open-database.js'
 import { splitList } from '../lib/values/decode.js'
 import { readEnvironment } from './env.js'
 

@@ -1,6 +1,6 @@
 import fastifyEnv from '@fastify/env'
 import type { FastifyInstance } from 'fastify'
-import { InvalidOptionsError, messageOf } from '../lib/errors.js'
+import { InvalidOptionsError, messageOf } from '../lib/api/errors.js'
 
 export interface Environment {
   DATABASE_URL?: string

@@ -1,9 +1,9 @@
 import { GraphQLError, type DocumentNode, type GraphQLSchema } from 'graphql'
 import mercurius, { type MercuriusContext, type MercuriusOptions } from 'mercurius'
-import { isRefusal } from '../lib/config/limits.js'
-import { databaseError, isFromDatabase } from '../lib/database/database-error.js'
-import { canonicalErrors } from '../lib/operation/canonical-errors.js'
-import type { Runtime } from '../lib/runtime/runtime.js'
+import { databaseError } from '../lib/database/database-error.js'
+import { canonicalErrors } from '../lib/jit/canonical-errors.js'
+import { isRefusal } from '../lib/limits/limit-error.js'
+import type { Runtime } from '../lib/state/runtime.js'
 import { explainRequestError, requestErrorStatus } from './http.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
@@ -73,7 +73,7 @@ function maskDatabaseError(
   runtime: Runtime,
   context: MercuriusContext,
 ): GraphQLError {
-  if (!isFromDatabase(error.originalError)) return error
+  if (!runtime.database.isDriverError(error.originalError)) return error
   const { message, extensions } = databaseError(
     error.originalError,
     runtime,

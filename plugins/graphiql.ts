@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises'
 import type { FastifyInstance } from 'fastify'
 import type { Model } from '../lib/model/model.js'
 import { sampleQuery } from '../lib/model/sample-query.js'
-import { packageFile } from '../lib/package-file.js'
+import { packageFile } from '../lib/util/package-file.js'
 
 const FILES = {
   '': ['templates/graphiql/index.html', 'text/html'],

@@ -1,8 +1,8 @@
 import type { FastifyInstance } from 'fastify'
 import { getOperationAST, getVariableValues, type DocumentNode, type GraphQLSchema } from 'graphql'
 import type { MercuriusOptions } from 'mercurius'
-import { remember } from '../lib/objects.js'
-import { isSafeToCompile } from '../lib/operation/jit-safety.js'
+import { isSafeToCompile } from '../lib/jit/jit-safety.js'
+import { remember } from '../lib/util/collections.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
 import { requestError } from './request-error.js'
 

@@ -1,10 +1,10 @@
 import type { FastifyInstance } from 'fastify'
 import { GraphQLError } from 'graphql'
 import { LRUCache } from 'lru-cache'
-import type { Limits } from '../lib/config/limits.js'
-import { measureDocument } from '../lib/operation/document-limits.js'
-import { MAX_COMPILED_FIELDS } from '../lib/operation/jit-safety.js'
-import { needsScan, refuseJson, scanSource } from '../lib/operation/source-limits.js'
+import type { Limits } from '../lib/api/limits.js'
+import { MAX_COMPILED_FIELDS } from '../lib/jit/jit-safety.js'
+import { measureDocument } from '../lib/limits/document-limits.js'
+import { needsScan, refuseJson, scanSource } from '../lib/limits/source-limits.js'
 import { requestError } from './request-error.js'
 
 /** Rough sizes in bytes of what Mercurius keeps for a query, and the most that it may keep. */

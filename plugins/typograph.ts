@@ -1,32 +1,26 @@
-import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
-import type { GraphQLResolveInfo } from 'graphql'
-import type { Behavior } from '../lib/behaviors/behavior.js'
-import type { EnableFieldsOptions } from '../lib/behaviors/enable-fields.js'
-import { DEFAULT_LIMITS } from '../lib/config/limits.js'
+import type { Authorize } from '../lib/api/context.js'
+import { DEFAULT_LIMITS } from '../lib/api/limits.js'
+import type { Typograph } from '../lib/api/typograph.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
-import type {
-  Authorize,
-  Comparator,
-  RequestContext,
-  Resolver,
-  Transformer,
-} from '../lib/context.js'
-import type { AnyKysely, DatabaseSource } from '../lib/database/database.js'
+import type { DatabaseSource } from '../lib/database/database.js'
 import { loadModel } from '../lib/model/load-model.js'
-import type { Registry } from '../lib/registry.js'
-import { checkRegistries } from '../lib/runtime/check-registries.js'
-import { createRegistries } from '../lib/runtime/registries.js'
-import { Runtime } from '../lib/runtime/runtime.js'
-import { scopeOf } from '../lib/runtime/scope.js'
-import { createRepository, type Repository } from '../lib/write/repository.js'
-import { builtIns } from './built-ins.js'
+import { createRegistries } from '../lib/registries/registries.js'
+import { Runtime } from '../lib/state/runtime.js'
+import { scopeOf } from '../lib/state/scope.js'
+import { implementScalars } from '../lib/values/scalars.js'
+import { createRepository } from '../lib/write/repository.js'
+import { createContext } from '../resolvers/context.js'
+import { BUILT_INS, type BuiltInOptions, type TypographConfig } from './built-ins.js'
+import { checkRegistries } from './check-registries.js'
 import { connect } from './database.js'
 import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
 
-export interface TypographOptions extends ConfigSource, DatabaseSource, EnableFieldsOptions {
+export interface TypographOptions
+  extends ConfigSource<TypographConfig>, DatabaseSource, BuiltInOptions {
   /** Passed on to Mercurius. Its `schema` and `resolvers` add to ours. */
   mercurius?: MercuriusSettings
   /** Without it, every mapped mutation is refused. */
@@ -35,44 +29,26 @@ export interface TypographOptions extends ConfigSource, DatabaseSource, EnableFi
   prefix?: string
 }
 
-export interface Typograph {
-  readonly resolvers: Registry<Resolver>
-  readonly transformers: Registry<Transformer>
-  readonly comparators: Registry<Comparator>
-  readonly behaviors: Registry<Behavior>
-  readonly db: AnyKysely
-  /** The whole configuration file, for sub-plugins that have keys of their own in it. */
-  readonly siteConfig: Readonly<Record<string, unknown>>
-  /** Asks the `authorize` option, for a sub-plugin's own writes. False without it. */
-  authorize(question: Parameters<Authorize>[0]): Promise<boolean>
-  /** The context that registered resolvers get, for use in a resolver that Mercurius runs. */
-  contextOf(graphql: unknown, info: GraphQLResolveInfo): RequestContext
-  /** Without a request, behaviors see an anonymous visitor. */
-  repository(typeName: string, options?: { request?: FastifyRequest }): Repository
-}
-
-declare module 'fastify' {
-  interface FastifyInstance {
-    typograph: Typograph
-  }
-}
-
 /** Sets the plugin up. Once the app is ready, `problems` holds all that is wrong. */
 export async function setUp(
   app: FastifyInstance,
   options: TypographOptions,
   problems: Problems,
 ): Promise<Runtime> {
-  const config = loadConfig(options, problems)
+  const config = loadConfig(options, BUILT_INS, problems)
   const schema = loadSchema(config, problems, hostSources(options.mercurius))
+  implementScalars(schema)
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
   const database = await connect(app, options, limits)
   try {
     const model = await loadModel({ schema, config, database }, problems)
-    const registries = createRegistries(builtIns(config, model, options, problems), (text) =>
-      problems.warn(text),
-    )
+    const registries = createRegistries(BUILT_INS, {
+      config,
+      options,
+      tables: model.tables,
+      warnings: problems,
+    })
     const runtime = new Runtime({
       config,
       model,
@@ -81,6 +57,7 @@ export async function setUp(
       limits,
       log: app.log,
       authorize: options.authorize,
+      createContext,
     })
 
     app.decorate<Typograph>('typograph', {

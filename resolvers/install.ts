@@ -5,11 +5,12 @@ import {
   isObjectType,
   type GraphQLObjectType,
 } from 'graphql'
+import { toError } from '../lib/api/errors.js'
 import type { FieldDefinition } from '../lib/model/model.js'
-import { toError } from '../lib/errors.js'
-import { isObject, isPromise, own } from '../lib/objects.js'
-import type { Runtime } from '../lib/runtime/runtime.js'
-import { scopeOf } from '../lib/runtime/scope.js'
+import type { Runtime } from '../lib/state/runtime.js'
+import { scopeOf } from '../lib/state/scope.js'
+import { own } from '../lib/util/collections.js'
+import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { relationResolver } from './relation.js'
 import { rootResolver, type FieldResolver } from './root.js'
 import { SuppliedRows } from './supplied-rows.js'

@@ -8,20 +8,20 @@ import {
   type GraphQLResolveInfo,
   type ValueNode,
 } from 'graphql'
-import { POSITIONS, type TreePosition } from '../lib/behaviors/tree/tree-api.js'
-import { clientError, inputError } from '../lib/errors.js'
+import { clientError, inputError } from '../lib/api/errors.js'
+import { POSITIONS, type TreePosition } from '../lib/api/tree.js'
+import type { Row } from '../lib/api/values.js'
+import { invalid, type Path } from '../lib/api/write-error.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
-import type { Row } from '../lib/fetch/row-reader.js'
 import { keyFieldsOf } from '../lib/model/key-fields.js'
 import type { Mutation, TableEntity } from '../lib/model/model.js'
-import { remember } from '../lib/objects.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
-import type { Scope } from '../lib/runtime/scope.js'
+import type { Scope } from '../lib/state/scope.js'
+import { remember } from '../lib/util/collections.js'
 import { matchName } from '../lib/values/column-view.js'
 import { allRecords } from '../lib/write/nested-records.js'
 import type { Guard } from '../lib/write/record-saver.js'
 import { createRepository } from '../lib/write/repository.js'
-import { invalid, type Path } from '../lib/write/write-error.js'
 
 const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null }
 

@@ -1,13 +1,13 @@
 import DataLoader from 'dataloader'
+import type { Row } from '../lib/api/values.js'
 import { fetchRelated } from '../lib/fetch/fetch.js'
 import { fetchReferences } from '../lib/fetch/references.js'
-import type { Row } from '../lib/fetch/row-reader.js'
 import type { Entity, RelatedCollection } from '../lib/model/model.js'
-import { remember } from '../lib/objects.js'
 import { idOf } from '../lib/plan/identity.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Plan } from '../lib/plan/plan.js'
-import type { Scope } from '../lib/runtime/scope.js'
+import type { Scope } from '../lib/state/scope.js'
+import { remember } from '../lib/util/collections.js'
 
 export interface RelationRequest {
   readonly entity: Entity

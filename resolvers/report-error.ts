@@ -1,10 +1,10 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
-import { isRefusal, limitError } from '../lib/config/limits.js'
-import { databaseError, isFromDatabase } from '../lib/database/database-error.js'
-import { messageOf } from '../lib/errors.js'
-import { isObject } from '../lib/objects.js'
-import type { Scope } from '../lib/runtime/scope.js'
-import { WriteError } from '../lib/write/write-error.js'
+import { messageOf } from '../lib/api/errors.js'
+import { WriteError } from '../lib/api/write-error.js'
+import { databaseError } from '../lib/database/database-error.js'
+import { isRefusal, limitError } from '../lib/limits/limit-error.js'
+import type { Scope } from '../lib/state/scope.js'
+import { isObject } from '../lib/util/type-guards.js'
 
 /** Logs what the host's code threw, and returns it as an error with a code. */
 export function reportError(error: unknown, scope: Scope, info: GraphQLResolveInfo): GraphQLError {
@@ -15,7 +15,8 @@ export function reportError(error: unknown, scope: Scope, info: GraphQLResolveIn
     })
   // Whatever fails after that has been cancelled.
   if (scope.deadline.remainingMs === 0) return limitError(scope.runtime.limits, 'timeoutMs')
-  if (isFromDatabase(error)) return databaseError(error, scope.runtime, scope.log)
+  if (scope.runtime.database.isDriverError(error))
+    return databaseError(error, scope.runtime, scope.log)
   const field = `${info.parentType.name}.${info.fieldName}`
   scope.log.error({ err: error, field }, `Resolving ${field} failed`)
   const { extensions, statusCode } = isObject(error) ? error : ({} as Record<string, unknown>)

@@ -9,12 +9,13 @@ import {
   type GraphQLOutputType,
   type GraphQLSchema,
 } from 'graphql'
-import type { Row } from '../lib/fetch/row-reader.js'
+import type { Row } from '../lib/api/values.js'
 import type { ColumnField, FieldDefinition } from '../lib/model/model.js'
 import { snakeCase } from '../lib/model/names.js'
-import { isObject, isPromise, remember } from '../lib/objects.js'
 import { isSlot } from '../lib/plan/build-plan.js'
-import type { Scope } from '../lib/runtime/scope.js'
+import type { Scope } from '../lib/state/scope.js'
+import { remember } from '../lib/util/collections.js'
+import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { suppliedLeaf } from './supplied-leaf.js'
 
 const snakeNames = new WeakMap<FieldDefinition, string>()

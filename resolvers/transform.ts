@@ -1,9 +1,9 @@
 import type { GraphQLResolveInfo } from 'graphql'
-import type { Transformer } from '../lib/context.js'
-import type { Row } from '../lib/fetch/row-reader.js'
-import { isPromise } from '../lib/objects.js'
-import type { Runtime } from '../lib/runtime/runtime.js'
-import { scopeOf } from '../lib/runtime/scope.js'
+import type { Transformer } from '../lib/api/context.js'
+import type { Row } from '../lib/api/values.js'
+import type { Runtime } from '../lib/state/runtime.js'
+import { scopeOf } from '../lib/state/scope.js'
+import { isPromise } from '../lib/util/type-guards.js'
 import type { FieldResolver } from './root.js'
 
 /** Passes what `resolve` gives through a transformer. Whatever goes wrong leaves the raw value. */

@@ -1,11 +1,12 @@
 import type { Command } from 'commander'
-import { displayPath } from '../config/problems.js'
-import { openDatabase } from '../database/database.js'
-import { commandEnvironment } from './environment.js'
+import type { SiteOptions } from '../api/command-tools.js'
+import { openDatabase } from '../dialects/open-database.js'
+import { displayPath } from '../util/display-path.js'
 import { planExampleFiles } from './example/files.js'
 import { createExampleTables, seedExampleTables } from './example/tables.js'
-import { configFileOf, siteCommand, type SiteOptions } from './site.js'
-import { writeText } from './write-text.js'
+import { commandEnvironment } from './project/environment.js'
+import { configFileOf, siteCommand } from './project/site.js'
+import { writeText } from './project/write-text.js'
 
 export function exampleCommand(): Command {
   return siteCommand('example')

@@ -1,20 +1,22 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { Command } from 'commander'
-import { Problems, displayPath } from '../config/problems.js'
+import { BUILT_INS } from '../../plugins/built-ins.js'
+import type { SiteOptions } from '../api/command-tools.js'
+import { CommandError } from '../api/errors.js'
+import { Problems } from '../config/problems.js'
 import { readText } from '../config/read-text.js'
-import { readSiteFile } from '../config/site-file.js'
-import { openDatabase } from '../database/database.js'
-import { CommandError } from '../errors.js'
-import { isObject } from '../objects.js'
-import { commandEnvironment } from './environment.js'
+import { openDatabase } from '../dialects/open-database.js'
+import { displayPath } from '../util/display-path.js'
+import { isObject } from '../util/type-guards.js'
 import { chooseTables } from './init/choose-tables.js'
 import { draftApi } from './init/draft.js'
 import { writeSdl } from './init/write-sdl.js'
 import { writeYaml } from './init/write-yaml.js'
-import { readSiteDocument } from './site-document.js'
-import { configFileOf, siteCommand, type SiteOptions } from './site.js'
-import { writeText } from './write-text.js'
+import { commandEnvironment } from './project/environment.js'
+import { readSiteDocument } from './project/site-document.js'
+import { configFileOf, siteCommand } from './project/site.js'
+import { writeText } from './project/write-text.js'
 
 interface InitOptions extends SiteOptions {
   tables?: string[]
@@ -36,9 +38,10 @@ export function initCommand(): Command {
 
 async function init(options: InitOptions): Promise<void> {
   const configFile = configFileOf(options)
+  // First, since the site's file may use what `.env` sets.
   const { DATABASE_URL } = await commandEnvironment()
   const site = readSiteDocument(configFile)
-  const { content } = site ? readSiteFile(configFile, new Problems()) : {}
+  const { content } = site ? BUILT_INS.files.readSite(configFile, new Problems()) : {}
   if (isObject(content) && content.typograph && !options.force) {
     throw new CommandError(
       `${displayPath(configFile)} has a typograph key already. Pass --force to replace its mapping, or choose another --site`,

@@ -1,13 +1,20 @@
 import { createRequire } from 'node:module'
 import { Command } from 'commander'
-import { messageOf } from '../errors.js'
-import { packageFile } from '../package-file.js'
+import { BUILT_INS } from '../../plugins/built-ins.js'
+import type { CommandTools } from '../api/command-tools.js'
+import { messageOf } from '../api/errors.js'
+import { packageFile } from '../util/package-file.js'
 import { checkCommand } from './check.js'
-import { epigrafCommand } from './epigraf.js'
 import { exampleCommand } from './example.js'
 import { initCommand } from './init.js'
+import { openSite } from './project/editable-site.js'
+import { pluginOption } from './project/host-plugins.js'
+import { withApp } from './project/quiet-app.js'
+import { siteCommand } from './project/site.js'
+import { withDatabase } from './project/with-database.js'
 import { serveCommand } from './serve.js'
-import { treeCommand } from './tree.js'
+
+const TOOLS: CommandTools = { siteCommand, pluginOption, withApp, withDatabase, openSite }
 
 export async function main(argv: readonly string[]): Promise<void> {
   const { version } = createRequire(import.meta.url)(packageFile('package.json')) as {
@@ -22,8 +29,10 @@ export async function main(argv: readonly string[]): Promise<void> {
     .addCommand(checkCommand())
     .addCommand(exampleCommand())
     .addCommand(serveCommand())
-    .addCommand(treeCommand())
-    .addCommand(epigrafCommand())
+
+  for (const extension of BUILT_INS.all) {
+    if (extension.command) program.addCommand(await extension.command(TOOLS))
+  }
   try {
     await program.parseAsync(argv)
   } catch (error) {

@@ -3,12 +3,13 @@ import { InvalidArgumentError, type Command } from 'commander'
 import Fastify, { type FastifyInstance } from 'fastify'
 import { health } from '../../plugins/health.js'
 import { typograph } from '../../plugins/typograph.js'
-import { CommandError, codeOf } from '../errors.js'
+import type { SiteOptions } from '../api/command-tools.js'
+import { CommandError, codeOf } from '../api/errors.js'
 import { splitList } from '../values/decode.js'
-import { commandEnvironment } from './environment.js'
-import { importPlugins, pluginOption } from './host-plugins.js'
-import { PLUGIN_TIMEOUT_MS } from './quiet-app.js'
-import { existingConfigFile, siteCommand, type SiteOptions } from './site.js'
+import { commandEnvironment } from './project/environment.js'
+import { importPlugins, pluginOption } from './project/host-plugins.js'
+import { PLUGIN_TIMEOUT_MS } from './project/quiet-app.js'
+import { existingConfigFile, siteCommand } from './project/site.js'
 
 interface ServeOptions extends SiteOptions {
   port?: number

@@ -1,30 +1,25 @@
 import { dirname, resolve } from 'node:path'
-import { InvalidOptionsError } from '../errors.js'
-import { isObject } from '../objects.js'
-import { suggest, type Place, type Problems } from './problems.js'
-import { readSiteFile } from './site-file.js'
-import type { TypographConfig } from './types.js'
+import type { CoreConfig, KeyPath, Place, SiteConfig } from '../api/config.js'
+import { InvalidOptionsError } from '../api/errors.js'
+import { suggest } from '../util/suggest.js'
+import { isObject } from '../util/type-guards.js'
+import type { Extensions } from './extensions.js'
+import type { Problems } from './problems.js'
 import { validateConfig } from './validate-config.js'
-import { placeAt, type KeyPath } from './yaml-file.js'
+import { placeAt } from './yaml-file.js'
 
-export interface ConfigSource {
+export interface ConfigSource<Config = CoreConfig> {
   /** A YAML file with a top-level `typograph` key. Paths in it are relative to the file. */
   configFile?: string
   /** That key's value. Paths in it are relative to the working directory. */
-  config?: TypographConfig
+  config?: Config
 }
 
-export interface LoadedConfig {
-  readonly settings: TypographConfig
-  readonly file: string | undefined
-  readonly directory: string
-  /** The whole file, with the keys that TYPO3 keeps beside ours. */
-  readonly site: Readonly<Record<string, unknown>>
+export interface LoadedConfig extends SiteConfig {
+  readonly extensions: Extensions
   readonly hasSkippedImports: boolean
   /** Relations, as `Type.field`, whose settings have a mistake that is already reported. */
   readonly brokenRelations: ReadonlySet<string>
-  /** Where a setting stands, by its path below `typograph`. */
-  readonly at: (...path: KeyPath) => Place
 }
 
 /** For each section, how many levels of maps it has that may be left empty. */
@@ -37,11 +32,13 @@ const SECTION_DEPTHS = {
   limits: 1,
   mutationMapping: 1,
   tables: 2,
-  extensionPaths: 1,
-  typolinks: 2,
 }
 
-export function loadConfig({ configFile, config }: ConfigSource, problems: Problems): LoadedConfig {
+export function loadConfig(
+  { configFile, config }: ConfigSource,
+  extensions: Extensions,
+  problems: Problems,
+): LoadedConfig {
   if ((configFile === undefined) === (config === undefined)) {
     throw new InvalidOptionsError('Pass exactly one of the options "configFile" and "config"')
   }
@@ -50,7 +47,7 @@ export function loadConfig({ configFile, config }: ConfigSource, problems: Probl
   }
   const file = configFile === undefined ? undefined : resolve(configFile)
   const { content: root, hasSkippedImports } = file
-    ? readSiteFile(file, problems)
+    ? extensions.files.readSite(file, problems)
     : { content: { typograph: structuredClone(config) }, hasSkippedImports: false }
   const at = (...path: KeyPath): Place => ({
     file,
@@ -67,11 +64,16 @@ export function loadConfig({ configFile, config }: ConfigSource, problems: Probl
     problems.stopAt('error')
   } else if (isObject(settings)) {
     for (const [key, depth] of Object.entries(SECTION_DEPTHS)) fillEmptyMaps(settings, key, depth)
+    for (const [key, schema] of extensions.all.flatMap((extension) =>
+      Object.entries(extension.settings ?? {}),
+    ))
+      fillEmptyMaps(settings, key, depthOf(schema))
   }
-  const brokenRelations = validateConfig({ typograph: settings }, at, problems)
+  const brokenRelations = validateConfig({ typograph: settings }, extensions, at, problems)
 
   return {
-    settings: settings as TypographConfig,
+    settings: settings as CoreConfig,
+    extensions,
     directory: file ? dirname(file) : process.cwd(),
     file,
     site: root as Record<string, unknown>,
@@ -89,4 +91,15 @@ function fillEmptyMaps(parent: Record<string, unknown>, key: string, depth: numb
   } else if (isObject(value) && depth > 1) {
     for (const child of Object.keys(value)) fillEmptyMaps(value, child, depth - 1)
   }
+}
+
+/** How many levels of maps with fixed names a JSON Schema describes. */
+function depthOf({
+  type,
+  properties = {},
+}: {
+  type?: unknown
+  properties?: Record<string, object>
+}): number {
+  return type === 'object' ? 1 + Math.max(0, ...Object.values(properties).map(depthOf)) : 0
 }

@@ -15,13 +15,12 @@ import {
 } from 'graphql'
 // buildASTSchema runs these rules too, but throws their messages without their locations.
 import { validateSDL } from 'graphql/validation/validate.js'
-import { messageOf } from '../errors.js'
-import { packageFile } from '../package-file.js'
-import { implementScalars } from '../values/scalars.js'
+import type { Place } from '../api/config.js'
+import { messageOf } from '../api/errors.js'
+import { packageFile } from '../util/package-file.js'
 import type { LoadedConfig } from './load-config.js'
-import { placeOf, type Place, type Problems } from './problems.js'
+import { placeOf, type Problems } from './problems.js'
 import { readText } from './read-text.js'
-import { schemaPath } from './schema-path.js'
 
 const SHIPPED_FILES = ['Pagination', 'Scalars', 'Filters']
 
@@ -40,7 +39,7 @@ export function loadSchema(
   const seen = new Set<string>()
   const definitions = config.settings.schemaFiles.flatMap((entry, index) => {
     try {
-      const file = schemaPath(entry, index, config)
+      const file = config.extensions.files.schemaPath(entry, index, config)
       if (seen.has(file)) return []
       seen.add(file)
       return parseFile(file)
@@ -66,7 +65,6 @@ export function loadSchema(
   for (const error of validateSchema(schema)) report(error)
   if (hasFailed) problems.stopAt('error')
 
-  implementScalars(schema)
   return schema
 }
 

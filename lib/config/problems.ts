@@ -1,14 +1,7 @@
-import { isAbsolute, relative } from 'node:path'
-import { distance } from 'fastest-levenshtein'
 import type { ASTNode } from 'graphql'
-import { InvalidConfigError } from '../errors.js'
-
-/** A spot in the user's YAML or SDL. */
-export interface Place {
-  readonly file?: string
-  readonly line?: number
-  readonly key?: string
-}
+import type { Place, Warnings } from '../api/config.js'
+import { InvalidConfigError } from '../api/errors.js'
+import { displayPath } from '../util/display-path.js'
 
 /** An error stops the start, a warning costs one field, and advice costs nothing. */
 export type Severity = 'error' | 'warning' | 'advice'
@@ -21,7 +14,7 @@ export interface Problem extends Place {
 export type Report = (message: string, place: Place) => void
 
 /** Gathers what is wrong with a configuration, so that one run reports all of it. */
-export class Problems {
+export class Problems implements Warnings {
   readonly #found = new Map<string, Problem>()
 
   add(severity: Severity, message: string, place: Place = {}): void {
@@ -55,25 +48,8 @@ export function formatProblem({ file, line, key, message }: Problem): string {
   return [position, key, message].filter(Boolean).join(': ')
 }
 
-/** A path as short as it can be while still opening from the working directory. */
-export function displayPath(file: string): string {
-  const path = isAbsolute(file) ? relative(process.cwd(), file) : file
-  return path.startsWith('..') ? file : path
-}
-
 export function placeOf(node: ASTNode | null | undefined): Place {
   // A definition starts at its description; its name is the line that people look for.
   const location = (node && 'name' in node && node.name ? node.name : node)?.loc
   return { file: location?.source.name, line: location?.startToken.line }
-}
-
-/** A sentence to append that names the nearest valid name, or nothing if none is near. */
-export function suggest(name: string, validNames: Iterable<string>): string {
-  let nearest: string | undefined
-  let least = Math.max(2, name.length * 0.6)
-  for (const candidate of validNames) {
-    const edits = distance(name.toLowerCase(), candidate.toLowerCase())
-    if (edits < least && candidate !== name) [nearest, least] = [candidate, edits]
-  }
-  return nearest === undefined ? '' : `. Did you mean "${nearest}"?`
 }

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
-import { UnreadableFileError, codeOf, messageOf } from '../errors.js'
-import { displayPath } from './problems.js'
+import { UnreadableFileError, codeOf, messageOf } from '../api/errors.js'
+import { displayPath } from '../util/display-path.js'
 
 const REASONS: Record<string, string> = {
   ENOENT: 'there is no such file',

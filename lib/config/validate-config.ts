@@ -1,8 +1,10 @@
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
-import { isObject } from '../objects.js'
-import { packageFile } from '../package-file.js'
-import { suggest, type Place, type Problems } from './problems.js'
-import { readText } from './read-text.js'
+import type { Place } from '../api/config.js'
+import { remember } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
+import { isObject } from '../util/type-guards.js'
+import type { Extensions } from './extensions.js'
+import type { Problems } from './problems.js'
 
 const TYPE_NAMES: Record<string, string> = {
   object: 'a map',
@@ -12,7 +14,7 @@ const TYPE_NAMES: Record<string, string> = {
   boolean: 'true or false',
 }
 
-let validate: ValidateFunction | undefined
+const validators = new WeakMap<Extensions, ValidateFunction>()
 
 /**
  * Holds `{ typograph }` against the shipped JSON Schema.
@@ -20,11 +22,14 @@ let validate: ValidateFunction | undefined
  */
 export function validateConfig(
   root: unknown,
+  extensions: Extensions,
   at: (...path: string[]) => Place,
   problems: Problems,
 ): Set<string> {
-  validate ??= new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(
-    JSON.parse(readText(packageFile('schema/config.schema.json'))) as object,
+  const validate = remember(validators, extensions, () =>
+    new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(
+      extensions.configSchema,
+    ),
   )
   validate(root)
   if (validate.errors?.filter((error) => convertText(root, error)).length) validate(root)
@@ -60,7 +65,7 @@ export function validateConfig(
   return brokenRelations
 }
 
-/** TYPO3 writes numbers as text, and so does `%env()%`. Returns whether the error is mended. */
+/** Generated files, and placeholders, give numbers as text. Returns whether the error is mended. */
 function convertText(root: unknown, { keyword, params, data, instancePath }: ErrorObject): boolean {
   if (keyword !== 'type' || (typeof data !== 'string' && typeof data !== 'number')) return false
   const expected = String(params.type)

@@ -1,10 +1,9 @@
 import { LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, type Document } from 'yaml'
-import { InvalidConfigError, messageOf } from '../errors.js'
-import { remember } from '../objects.js'
-import { formatProblem, type Place } from './problems.js'
+import type { KeyPath, Place } from '../api/config.js'
+import { InvalidConfigError, messageOf } from '../api/errors.js'
+import { remember } from '../util/collections.js'
+import { formatProblem } from './problems.js'
 import { readText } from './read-text.js'
-
-export type KeyPath = readonly (string | number)[]
 
 /** For each map and list that was read from a file, where its entries stand. */
 const places = new WeakMap<object, Map<string, Place>>()

@@ -1,9 +1,9 @@
 import type { FastifyBaseLogger } from 'fastify'
 import type { GraphQLError } from 'graphql'
-import type { Limits } from '../config/limits.js'
-import { clientError, codeOf, inputError, messageOf } from '../errors.js'
-import { isObject } from '../objects.js'
+import { clientError, codeOf, inputError, messageOf } from '../api/errors.js'
+import type { Limits } from '../api/limits.js'
 import type { Database } from './database.js'
+import type { Dialect } from './dialect.js'
 
 /** Thrown by our pools. `cause` is missing if every connection was in use. */
 export class NoConnectionError extends Error {
@@ -14,35 +14,19 @@ export class NoConnectionError extends Error {
   }
 }
 
-/** The server is down or starting, or has dropped the connection. */
-const OUTAGE_CODE =
-  /^(08...|57P0.|53300|E(CONN\w+|PIPE|TIMEDOUT|NOTFOUND|HOSTUNREACH|AI_AGAIN)|PROTOCOL_CONNECTION_LOST|ER_(SERVER_SHUTDOWN|CONNECTION_KILLED))$/
-const OUTAGE_MESSAGE =
-  /^(Connection terminated|Client has encountered a connection error|Client was closed|timeout exceeded when trying to connect|Can't add new command)/
+const NETWORK_ERROR = /^E(CONN\w+|PIPE|TIMEDOUT|NOTFOUND|HOSTUNREACH|AI_AGAIN)$/
 
-export function isOutage(error: unknown): boolean {
+/** The server is down or starting, or has dropped the connection. */
+export function isOutage(error: unknown, dialect: Dialect): boolean {
   return (
     error instanceof NoConnectionError ||
-    OUTAGE_CODE.test(codeOf(error) ?? '') ||
-    OUTAGE_MESSAGE.test(messageOf(error))
+    NETWORK_ERROR.test(codeOf(error) ?? '') ||
+    dialect.failureOf(error) === 'outage'
   )
 }
 
 export function isPoolExhausted(error: unknown): boolean {
   return error instanceof NoConnectionError && error.cause === undefined
-}
-
-/** For errors from the host's code. A driver's message can hold SQL, table names and addresses. */
-export function isFromDatabase(error: unknown): boolean {
-  if (!isObject(error)) return false
-  const isPostgres = 'severity' in error && codeOf(error)?.length === 5
-  const isMysql = 'sqlState' in error || error.fatal === true
-  return (
-    isPostgres ||
-    isMysql ||
-    error instanceof NoConnectionError ||
-    OUTAGE_MESSAGE.test(messageOf(error))
-  )
 }
 
 /** Drivers also put the statement's values, the failing row or the URL on an error. */
@@ -69,7 +53,7 @@ export function databaseError(
       `No database connection came free within ${limits.connectionWaitMs} ms (limits.connectionWaitMs)`,
     )
   }
-  return isOutage(error)
+  return isOutage(error, database.dialect)
     ? clientError('DATABASE_UNAVAILABLE', 'The database cannot be reached')
     : clientError('DATABASE_ERROR', 'The database could not answer this query')
 }

@@ -1,5 +1,5 @@
 import type { CompiledQuery, KyselyPlugin, QueryId } from 'kysely'
-import type { Deadline } from '../runtime/deadline.js'
+import type { Deadline } from '../limits/deadline.js'
 
 /** A query with hints for our own drivers. Other drivers ignore them. */
 export interface PreparedQuery extends CompiledQuery {

@@ -1,7 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { sql } from 'kysely'
+import type { AnyKysely } from '../api/sql.js'
 import { forLog } from './database-error.js'
-import type { AnyKysely } from './database.js'
 
 const PROBE_INTERVAL_MS = 1000
 

@@ -1,33 +1,11 @@
-import type { Shape } from '../model/model.js'
+import type { Row } from '../api/values.js'
 import type { Criteria, Page } from '../plan/criteria.js'
 import { encodeCursor } from '../plan/cursor.js'
 import type { Plan } from '../plan/plan.js'
+import type { Connection } from '../plan/result.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
-import { readOutput, type Row } from './row-reader.js'
+import { readOutput } from './row-reader.js'
 import type { ResultRecord } from './run.js'
-
-export interface Connection {
-  readonly nodes: Row[]
-  readonly edges: { cursor: string | null; node: Row }[] | undefined
-  readonly pageInfo: PageInfo | undefined
-  readonly totalCount: number
-}
-
-interface PageInfo {
-  readonly hasNextPage: boolean
-  readonly hasPreviousPage: boolean
-  readonly startCursor: string | null
-  readonly endCursor: string | null
-}
-
-export function rowsOf(shape: Shape, value: unknown): Row[] {
-  if (value === null) return []
-  return shape === 'record'
-    ? [value as Row]
-    : shape === 'list'
-      ? (value as Row[])
-      : (value as Connection).nodes
-}
 
 /** A page's records in forward order, without the one that was read beyond it. */
 export interface CutPage {

@@ -1,7 +1,7 @@
+import type { Bindings, ListEntry } from '../api/sql.js'
+import type { Value } from '../api/values.js'
 import type { Relation } from '../model/model.js'
-import type { Bindings, ListEntry } from '../sql/parameter.js'
 import { referencedColumn } from '../sql/select.js'
-import type { Value } from '../values/column-view.js'
 import { identityOf, toKey, toKeys } from '../values/references.js'
 
 /** Names the parents that share a reference, and so a result. Null for those with none. */
@@ -14,13 +14,13 @@ export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
 }
 
 export function toParents(
-  { storage, target, reference: source }: Relation,
+  { storage, reference: source }: Relation,
   references: readonly unknown[],
 ): Parents {
   const column = referencedColumn(storage)
   if (storage.kind !== 'list') {
     const identity = identityOf(column)
-    const isPadded = source.column?.sqlType === 'bpchar'
+    const isPadded = source.column?.isPadded
     const keys = new Map<Value, Value>()
     const owners = references.map((reference) => {
       const key = toKey(
@@ -38,7 +38,7 @@ export function toParents(
   const lists = new Map<string, number>()
   const entries: ListEntry[] = []
   const owners = references.map((reference) => {
-    const keys = toKeys(target.table, column, reference)
+    const keys = toKeys(storage, reference)
     if (keys.length === 0) return null
     const list = JSON.stringify(keys)
     const known = lists.get(list)

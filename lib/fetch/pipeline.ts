@@ -1,8 +1,9 @@
+import { toError } from '../api/errors.js'
+import type { AnyKysely } from '../api/sql.js'
 import { isOutage } from '../database/database-error.js'
-import type { AnyKysely } from '../database/database.js'
+import type { Dialect } from '../database/dialect.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
-import { toError } from '../errors.js'
-import { remember } from '../objects.js'
+import { remember } from '../util/collections.js'
 import type { ResultRecord } from './run.js'
 
 /** Runs in a group wait for each other, so groups are small and only for quick statements. */
@@ -21,11 +22,13 @@ interface Run {
  */
 export class Pipeline {
   readonly #db: AnyKysely
+  readonly #dialect: Dialect
   #group: Run[] | undefined
   #isQuick = true
 
-  constructor(db: AnyKysely) {
+  constructor(db: AnyKysely, dialect: Dialect) {
     this.#db = db
+    this.#dialect = dialect
   }
 
   run(query: PreparedQuery): Promise<ResultRecord[]> {
@@ -54,7 +57,11 @@ export class Pipeline {
       this.#isQuick = false
       // One run's bad value or deadline has ended them all. Each now finds its own outcome.
       for (const run of group)
-        run.resolve(isOutage(error) ? Promise.reject(toError(error)) : this.#runAlone(run.query))
+        run.resolve(
+          isOutage(error, this.#dialect)
+            ? Promise.reject(toError(error))
+            : this.#runAlone(run.query),
+        )
     }
   }
 
@@ -75,7 +82,7 @@ function wasQuick(start: number, results: ResultRecord[][]): boolean {
 
 const pipelines = new WeakMap<object, Map<AnyKysely, Pipeline>>()
 
-export function pipelineFor(statement: object, db: AnyKysely): Pipeline {
+export function pipelineFor(statement: object, db: AnyKysely, dialect: Dialect): Pipeline {
   const byDatabase = remember(pipelines, statement, () => new Map<AnyKysely, Pipeline>())
-  return remember(byDatabase, db, () => new Pipeline(db))
+  return remember(byDatabase, db, () => new Pipeline(db, dialect))
 }

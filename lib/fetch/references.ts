@@ -1,11 +1,11 @@
+import type { Row } from '../api/values.js'
 import { propertiesOf } from '../model/build-relation.js'
 import type { Entity, RelatedCollection, Relation, TableEntity } from '../model/model.js'
-import { remember } from '../objects.js'
 import type { Plan } from '../plan/plan.js'
-import type { Scope } from '../runtime/scope.js'
+import type { Scope } from '../state/scope.js'
+import { remember } from '../util/collections.js'
 import { referenceDecoder } from '../values/decode.js'
 import { fetchRelated } from './fetch.js'
-import type { Row } from './row-reader.js'
 
 const lookupPlans = new WeakMap<Relation, Plan<RelatedCollection>>()
 

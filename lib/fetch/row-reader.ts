@@ -1,9 +1,8 @@
-import { remember } from '../objects.js'
+import type { Row } from '../api/values.js'
 import type { RelationPlan } from '../plan/plan.js'
 import type { Output, RowLayout } from '../sql/select-list.js'
+import { remember } from '../util/collections.js'
 import type { ResultRecord } from './run.js'
-
-export type Row = Record<string, unknown>
 
 /** The rows that wait for a relation, each with its reference. */
 export interface Batch {

@@ -1,13 +1,10 @@
+import type { AnyKysely, Bindings } from '../api/sql.js'
 import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
-import type { AnyKysely } from '../database/database.js'
-import { cancelOverdue } from '../database/postgres-cancel.js'
+import { bind } from '../database/parameter.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
-import { codeOf } from '../errors.js'
-import { isPromise } from '../objects.js'
-import type { Scope } from '../runtime/scope.js'
-import { withTimeLimit } from '../sql/mysql/time-limit.js'
-import { bind, type Bindings } from '../sql/parameter.js'
 import type { Statement } from '../sql/statement-cache.js'
+import type { Scope } from '../state/scope.js'
+import { isPromise } from '../util/type-guards.js'
 import { pipelineFor } from './pipeline.js'
 
 /** One row of a result, by the labels of the select list. */
@@ -15,9 +12,6 @@ export type ResultRecord = Readonly<Record<number, unknown>>
 
 /** A connection that fails this soon was dead already, so the statement is sent once more. */
 const DEAD_ON_ARRIVAL_MS = 50
-
-/** A replica cancelled the statement in order to keep up with the primary. */
-const RECOVERY_CONFLICT = '40001'
 
 export async function run(
   statement: Statement,
@@ -35,11 +29,11 @@ export async function run(
   try {
     budget.assertNotSpent()
     deadline.assertNotPassed()
-    const isMysql = scope.runtime.database.dialect.name === 'mysql'
+    const { withTimeLimit } = scope.runtime.database.dialect
     const query: PreparedQuery = {
       query: compiled.query,
       queryId: compiled.queryId,
-      sql: isMysql ? withTimeLimit(compiled.sql, deadline.remainingMs) : compiled.sql,
+      sql: withTimeLimit?.(compiled.sql, deadline.remainingMs) ?? compiled.sql,
       parameters: compiled.parameters.map((value) => bind(value, bindings)),
       // A prepared statement that has gone stale is run again, which a transaction would refuse.
       statementName: scope.primary.isTransaction ? undefined : statement.name,
@@ -59,6 +53,7 @@ async function send(
   isRetry = false,
 ): Promise<ResultRecord[]> {
   const { runtime, replica, deadline, log } = scope
+  const { dialect } = runtime.database
   const { sql } = statement.compiled
   const db = replica?.db ?? scope.primary
 
@@ -69,7 +64,7 @@ async function send(
     const canPipeline =
       statement.isSimple && query.statementName && (replica || runtime.database.pipelines)
     const rows = canPipeline
-      ? await pipelineFor(statement, db).run(query)
+      ? await pipelineFor(statement, db, dialect).run(query)
       : (await db.getExecutor().executeQuery<ResultRecord>(query)).rows
     log.debug({ sql, durationMs: performance.now() - start }, 'Ran a statement')
     return rows
@@ -78,8 +73,8 @@ async function send(
     if (deadline.remainingMs === 0) log.warn({ sql, durationMs }, 'A statement ran out of time')
     deadline.assertNotPassed()
 
-    const isLost = isOutage(error) && !isPoolExhausted(error)
-    if (replica && (isOutage(error) || codeOf(error) === RECOVERY_CONFLICT)) {
+    const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
+    if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {
       if (isLost) runtime.database.replicas?.markDown(replica, error)
       scope.replica = undefined
       return await send(query, statement, scope)
@@ -93,7 +88,7 @@ async function send(
   }
 }
 
-/** Cancels the statement on a PostgreSQL driver that does not know of deadlines. */
+/** Cancels the statement on a driver that does not know of deadlines. */
 function watchForeignDriver(db: AnyKysely, { sql }: PreparedQuery, { runtime }: Scope): () => void {
   const { timeoutMs } = runtime.limits
   let isCancelling = false
@@ -102,7 +97,8 @@ function watchForeignDriver(db: AnyKysely, { sql }: PreparedQuery, { runtime }: 
     () => {
       if (isCancelling || db.isTransaction) return
       isCancelling = true
-      void cancelOverdue(db, sql, timeoutMs)
+      void runtime.database.dialect
+        .cancelOverdue?.(db, sql, timeoutMs)
         .catch(() => {})
         .finally(() => (isCancelling = false))
     },

@@ -1,5 +1,6 @@
 import { getNamedType, isEnumType, type GraphQLArgument } from 'graphql'
-import { placeOf, suggest, type Report } from '../config/problems.js'
+import { placeOf, type Report } from '../config/problems.js'
+import { suggest } from '../util/suggest.js'
 import type { FilterBuilder } from './build-filters.js'
 import type {
   CollectionField,

@@ -6,9 +6,9 @@ import {
   type GraphQLInputObjectType,
   type GraphQLInputType,
 } from 'graphql'
+import type { Column } from '../api/catalog.js'
 import { placeOf, type Report } from '../config/problems.js'
-import type { Column } from '../database/catalog.js'
-import { remember } from '../objects.js'
+import { remember } from '../util/collections.js'
 import { viewOf } from '../values/column-view.js'
 import { describeFilterMisfit } from '../values/fit.js'
 import type { FilterInput, FilterInputs, Relation, TableEntity } from './model.js'

@@ -5,11 +5,12 @@ import {
   type GraphQLObjectType,
   type GraphQLSchema,
 } from 'graphql'
+import type { Catalog, MappedTable } from '../api/catalog.js'
+import type { Place, RelationConfig } from '../api/config.js'
 import type { LoadedConfig } from '../config/load-config.js'
-import { placeOf, suggest, type Place, type Problems, type Report } from '../config/problems.js'
-import type { RelationConfig } from '../config/types.js'
-import type { Catalog } from '../database/catalog.js'
-import { own } from '../objects.js'
+import { placeOf, type Problems, type Report } from '../config/problems.js'
+import { own } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
 import { viewOf } from '../values/column-view.js'
 import { fieldDecoder } from '../values/decode.js'
 import { describeMisfit } from '../values/fit.js'
@@ -24,10 +25,9 @@ import type {
   Entity,
   FieldDefinition,
   Gap,
-  MappedTable,
   Model,
-  RelationField,
   Relation,
+  RelationField,
   TableEntity,
 } from './model.js'
 import { snakeCase } from './names.js'

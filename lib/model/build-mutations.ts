@@ -5,7 +5,8 @@ import {
   type GraphQLSchema,
 } from 'graphql'
 import type { LoadedConfig } from '../config/load-config.js'
-import { placeOf, suggest, type Problems } from '../config/problems.js'
+import { placeOf, type Problems } from '../config/problems.js'
+import { suggest } from '../util/suggest.js'
 import { fieldsWithKey, keyFieldsOf } from './key-fields.js'
 import type { Entity, FieldDefinition, Mutation, TableEntity } from './model.js'
 import { shapeOf } from './shape.js'

@@ -1,15 +1,15 @@
-import type { Place, Problems } from '../config/problems.js'
-import type { RelationConfig } from '../config/types.js'
-import type { Column } from '../database/catalog.js'
-import { messageOf } from '../errors.js'
-import { toArray } from '../objects.js'
+import type { Column, MappedTable, Match } from '../api/catalog.js'
+import type { Place, RelationConfig } from '../api/config.js'
+import { messageOf } from '../api/errors.js'
+import type { TreeShape } from '../api/tree.js'
+import type { Problems } from '../config/problems.js'
+import { toArray } from '../util/collections.js'
 import { encodeStored } from '../values/encode.js'
 import { describeReferenceMisfit } from '../values/fit.js'
-import type { Entity, MappedTable, Match, Reference, Relation, TableEntity } from './model.js'
+import type { Entity, Reference, Relation, TableEntity } from './model.js'
 import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
-import { readTreeShape, type TreeShape } from './tree-shape.js'
 
 export interface RelationSource {
   readonly owner: Entity
@@ -73,17 +73,18 @@ class RelationBuilder {
     const { owner, target, settings } = this.#source
     const { axis } = settings
     if (!axis) return this.#missing('axis')
-    const treeSettings = this.#tables.settingsOf(target.table)?.behaviors?.tree
-    if (!treeSettings || owner.table !== target.table) {
+    let tree: TreeShape | undefined
+    try {
+      const { behaviors = {} } = this.#tables.settingsOf(target.table) ?? {}
+      if (owner.table === target.table)
+        tree = this.#tables.conventions.treeOf?.(target.table, behaviors)
+    } catch (error) {
+      return this.#fail(messageOf(error))
+    }
+    if (!tree) {
       return this.#fail(
         `A tree relation needs the tree behavior on "${target.table.reference}", and must stay in that table`,
       )
-    }
-    let tree: TreeShape
-    try {
-      tree = readTreeShape(target.table, treeSettings === true ? {} : treeSettings)
-    } catch (error) {
-      return this.#fail(messageOf(error))
     }
 
     const referenceTo = (column: Column): Reference => ({
@@ -130,7 +131,8 @@ class RelationBuilder {
     const targetColumn = this.#referenced(target.table)
     if (!reference || !targetColumn) return undefined
     const order = [linkTerm(LIST_POSITION)]
-    return { target, reference, storage: { kind: 'list', targetColumn }, order }
+    const prefix = this.#tables.conventions.listPrefixOf?.(target.table, targetColumn)
+    return { target, reference, storage: { kind: 'list', targetColumn, prefix }, order }
   }
 
   foreignKey(): Relation | undefined {
@@ -155,11 +157,14 @@ class RelationBuilder {
     if (!table) return undefined
     const reference = this.#ownKey()
     const targetColumn = this.#referenced(target.table)
-    const from = this.#column(table, settings.mmSourceField ?? 'uid_local', 'mmSourceField')
-    const to = this.#column(table, settings.mmTargetField ?? 'uid_foreign', 'mmTargetField')
+    const usual = this.#tables.conventions.junction
+    const end = (key: 'mmSourceField' | 'mmTargetField', name?: string): Column | undefined =>
+      name === undefined ? this.#missing(key) : this.#column(table, name, key)
+    const from = end('mmSourceField', settings.mmSourceField ?? usual?.from)
+    const to = end('mmTargetField', settings.mmTargetField ?? usual?.to)
     const sorting = settings.mmSortingField
       ? this.#column(table, settings.mmSortingField, 'mmSortingField')
-      : findColumn(table, 'sorting')
+      : usual && findColumn(table, usual.sorting)
     const match = this.#match(table)
     if (!reference || !targetColumn || !from || !to) return undefined
     const storage = { kind: 'junction', targetColumn, table, from, to, match } as const
@@ -180,7 +185,12 @@ class RelationBuilder {
   #ownKey(name?: string): Reference | undefined {
     const { owner } = this.#source
     if (!owner.table) {
-      return { column: undefined, properties: name ? [name, camelCase(name)] : ['uid', 'id'] }
+      return {
+        column: undefined,
+        properties: name
+          ? [name, camelCase(name)]
+          : [...toArray(this.#tables.conventions.keyProperty), 'id'],
+      }
     }
     const column = name
       ? this.#column(owner.table, name, 'referencedField')

@@ -1,6 +1,7 @@
 import { isObjectType, type GraphQLSchema } from 'graphql'
 import type { LoadedConfig } from '../config/load-config.js'
-import { suggest, type Problems } from '../config/problems.js'
+import type { Problems } from '../config/problems.js'
+import { suggest } from '../util/suggest.js'
 
 /** Reports types and fields that the configuration names and the schema does not have. */
 export function checkNames(schema: GraphQLSchema, config: LoadedConfig, problems: Problems): void {

@@ -1,4 +1,4 @@
-import { remember } from '../objects.js'
+import { remember } from '../util/collections.js'
 import { storedDecoder } from '../values/decode.js'
 import type { ColumnField, TableEntity } from './model.js'
 import { camelCase } from './names.js'

@@ -1,11 +1,10 @@
 import type { GraphQLField, GraphQLObjectType, GraphQLSchema } from 'graphql'
-import type { Place } from '../config/problems.js'
-import type { Action, Axis, StorageType } from '../config/types.js'
-import type { Column, Table } from '../database/catalog.js'
-import type { ColumnView, Value } from '../values/column-view.js'
+import type { Column, MappedTable, Match } from '../api/catalog.js'
+import type { Action, Axis, Place, StorageType } from '../api/config.js'
+import type { TreeShape } from '../api/tree.js'
+import type { ColumnView } from '../values/column-view.js'
 import type { Decoder } from '../values/decode.js'
 import type { Tables } from './tables.js'
-import type { TreeShape } from './tree-shape.js'
 
 export type FieldDefinition = GraphQLField<unknown, unknown>
 
@@ -34,13 +33,6 @@ export interface Gap {
   readonly fieldName: string
   readonly message: string
   readonly place: Place
-}
-
-export interface MappedTable extends Table {
-  /** Empty if the table has none. */
-  readonly key: readonly Column[]
-  /** The `columns` setting. */
-  readonly columnNames: Readonly<Record<string, string>>
 }
 
 /** An object type together with the table that its rows come from, if there is one. */
@@ -96,6 +88,8 @@ export interface DirectStorage {
 export interface ListStorage {
   readonly kind: 'list'
   readonly targetColumn: Column
+  /** What may stand before a key in the list. */
+  readonly prefix: string | undefined
 }
 
 /** `mmTable`: junction rows lead from the reference to a column of the target. */
@@ -114,12 +108,6 @@ export interface TreeStorage {
   readonly targetColumn: Column
   readonly tree: TreeShape
   readonly axis: Axis
-}
-
-/** A fixed value that a column must have for its row to belong to the relation. */
-export interface Match {
-  readonly column: Column
-  readonly value: Value
 }
 
 export interface OrderTerm extends ColumnView {

@@ -1,4 +1,4 @@
-/** TYPO3's rule: an underscore before every capital that follows something, then lower case. */
+/** An underscore before every capital that follows something, then lower case. */
 export function snakeCase(name: string): string {
   return name.replace(/(?<=\w)[A-Z]/g, '_$&').toLowerCase()
 }

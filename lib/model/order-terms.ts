@@ -1,4 +1,4 @@
-import type { Column } from '../database/catalog.js'
+import type { Column } from '../api/catalog.js'
 import type { ColumnView } from '../values/column-view.js'
 import type { Entity, OrderTerm } from './model.js'
 import { snakeCase, withoutCaseOrUnderscores } from './names.js'

@@ -1,6 +1,5 @@
-import { suggest } from '../config/problems.js'
-import type { Column } from '../database/catalog.js'
-import type { MappedTable } from './model.js'
+import type { Column, MappedTable } from '../api/catalog.js'
+import { suggest } from '../util/suggest.js'
 import { columnOfField, findColumn, noSuchColumn } from './tables.js'
 
 // For behaviors, whose settings no schema checks. What these throw stops the start.

@@ -1,9 +1,16 @@
+import {
+  isUnique,
+  type Catalog,
+  type Column,
+  type MappedTable,
+  type Table,
+} from '../api/catalog.js'
+import type { Place, TableConfig } from '../api/config.js'
+import type { Conventions, TableFinder } from '../api/extension.js'
 import type { LoadedConfig } from '../config/load-config.js'
-import { suggest, type Place, type Problems } from '../config/problems.js'
-import type { TableConfig } from '../config/types.js'
-import { isUnique, type Catalog, type Column, type Table } from '../database/catalog.js'
-import { own, remember, toArray } from '../objects.js'
-import type { MappedTable } from './model.js'
+import type { Problems } from '../config/problems.js'
+import { own, remember, toArray } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
 import { snakeCase, withoutCaseOrUnderscores } from './names.js'
 
 /** An entry of the `tables` setting, with the name that it was written under. */
@@ -12,8 +19,9 @@ export interface TableSettings extends TableConfig {
 }
 
 /** The database's tables with the `tables` setting applied. */
-export class Tables {
+export class Tables implements TableFinder {
   readonly catalog: Catalog
+  readonly conventions: Conventions
   readonly #settings = new Map<string, TableSettings>()
   readonly #mapped = new Map<Table, MappedTable>()
   readonly #config: LoadedConfig
@@ -21,6 +29,7 @@ export class Tables {
 
   constructor(catalog: Catalog, config: LoadedConfig, problems: Problems) {
     this.catalog = catalog
+    this.conventions = config.extensions.conventions
     this.#config = config
     this.#problems = problems
 
@@ -44,7 +53,6 @@ export class Tables {
     return table && remember(this.#mapped, table, () => this.#map(table))
   }
 
-  /** Like `find`, but reports a table that is missing. */
   require(name: string, place: Place): MappedTable | undefined {
     const table = this.find(name)
     if (!table) this.#problems.warn(this.#noSuchTable(name), place)
@@ -74,11 +82,11 @@ export class Tables {
     }
 
     for (const [field, column] of Object.entries(columns)) require(column, 'columns', field)
-    const keyNames = toArray(primaryKey ?? (table.columns.has('uid') ? 'uid' : table.primaryKey))
+    const keyNames = toArray(primaryKey ?? this.conventions.keyOf?.(table) ?? table.primaryKey)
     const key = keyNames.map((column) => require(column, 'primaryKey'))
     if (!primaryKey && table.primaryKey.length > 0 && !isUnique(table, keyNames)) {
       this.#problems.warn(
-        `The key of "${table.reference}" is taken to be uid, which may not be unique. Set primaryKey to ${table.primaryKey.join(', ')}, or to uid if it is`,
+        `The key of "${table.reference}" is taken to be ${keyNames.join()}, which may not be unique. Set primaryKey to ${table.primaryKey.join(', ')}, or to ${keyNames.join()} if it is`,
         this.#config.at('tables', name),
       )
     }

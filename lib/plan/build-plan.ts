@@ -7,15 +7,10 @@ import {
 } from 'graphql'
 // The executor's own function, so that fragments and directives mean the same to the plan.
 import { collectSubfields } from 'graphql/execution/collectFields.js'
-import type {
-  CollectionField,
-  ColumnField,
-  FieldDefinition,
-  MappedTable,
-  TableEntity,
-} from '../model/model.js'
+import type { MappedTable } from '../api/catalog.js'
+import type { CollectionField, ColumnField, FieldDefinition, TableEntity } from '../model/model.js'
 import { emptyValueOf } from '../model/shape.js'
-import { remember } from '../objects.js'
+import { remember } from '../util/collections.js'
 import type { ConnectionPart, Plan, RelationPlan, Selection } from './plan.js'
 
 /** The nodes that merge into one key of the response. */

@@ -1,5 +1,5 @@
-import { NO_LIMITS, type Limits } from '../config/limits.js'
-import { inputError } from '../errors.js'
+import { inputError } from '../api/errors.js'
+import { NO_LIMITS, type Limits } from '../api/limits.js'
 import type { Collection, ColumnField, Entity } from '../model/model.js'
 import type { Condition } from './condition.js'
 import { decodeCursor } from './cursor.js'

@@ -1,5 +1,5 @@
-import { inputError } from '../errors.js'
-import type { Value } from '../values/column-view.js'
+import { inputError } from '../api/errors.js'
+import type { Value } from '../api/values.js'
 import { encode } from '../values/encode.js'
 import type { Order } from './order.js'
 

@@ -1,4 +1,4 @@
-import { remember } from '../objects.js'
+import { remember } from '../util/collections.js'
 
 const ids = new WeakMap<object, number>()
 let lastId = 0

@@ -1,8 +1,8 @@
-import { suggest } from '../config/problems.js'
-import { inputError } from '../errors.js'
+import { inputError } from '../api/errors.js'
 import type { Collection, OrderTerm } from '../model/model.js'
 import { findOrderTerm, keyTerm, scalarFieldNames } from '../model/order-terms.js'
-import { remember, toArray } from '../objects.js'
+import { remember, toArray } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
 
 /** A total order of a collection's rows. */
 export interface Order {

@@ -1,8 +1,10 @@
-import { limitError, type Limits } from '../config/limits.js'
-import { inputError } from '../errors.js'
+import { inputError } from '../api/errors.js'
+import type { Limits } from '../api/limits.js'
+import { limitError } from '../limits/limit-error.js'
 import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { FilterInput, FilterInputs } from '../model/model.js'
-import { isObject, own, toArray } from '../objects.js'
+import { own, toArray } from '../util/collections.js'
+import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
 import { encode, type Rounding } from '../values/encode.js'
 import {

@@ -1,7 +1,7 @@
 import { Kind, visit, type GraphQLResolveInfo, type OperationDefinitionNode } from 'graphql'
 import { LRUCache } from 'lru-cache'
 import type { CollectionField } from '../model/model.js'
-import { remember } from '../objects.js'
+import { remember } from '../util/collections.js'
 import { PlanBuilder, type HostCode } from './build-plan.js'
 import { idOf } from './identity.js'
 import type { Plan } from './plan.js'

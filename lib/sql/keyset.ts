@@ -1,10 +1,10 @@
 import { sql } from 'kysely'
-import type { Column } from '../database/catalog.js'
+import type { Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Value } from '../api/values.js'
+import type { Dialect } from '../database/dialect.js'
 import type { OrderTerm } from '../model/model.js'
 import type { Bound } from '../plan/criteria.js'
-import type { Value } from '../values/column-view.js'
-import type { SqlDialect } from './dialect.js'
-import type { Sql } from './parameter.js'
 import { allOf, anyOf, columnSql } from './sql-writer.js'
 import { operandOf, zeroIsNull } from './views.js'
 
@@ -19,7 +19,7 @@ export interface TermSql {
   readonly type: Column
 }
 
-export function termSql(dialect: SqlDialect, term: OrderTerm, alias: string): TermSql {
+export function termSql(dialect: Dialect, term: OrderTerm, alias: string): TermSql {
   const whole = columnSql(alias, term.column)
   const column = dialect.sortedPart?.(whole, term.column) ?? whole
   const stored = term.isNullable && zeroIsNull(term) ? sql`nullif(${column}, 0)` : column
@@ -27,7 +27,7 @@ export function termSql(dialect: SqlDialect, term: OrderTerm, alias: string): Te
 }
 
 /** NULLs come last in either direction, and so first when a page is read from the end. */
-export function orderSql(dialect: SqlDialect, terms: readonly TermSql[], isReversed: boolean): Sql {
+export function orderSql(dialect: Dialect, terms: readonly TermSql[], isReversed: boolean): Sql {
   const nulls = isReversed ? 'first' : 'last'
   return sql.join(
     terms.map(({ term, operand }) =>
@@ -42,7 +42,7 @@ export function orderSql(dialect: SqlDialect, terms: readonly TermSql[], isRever
 
 /** The rows on one side of a cursor. */
 export function beyondSql(
-  dialect: SqlDialect,
+  dialect: Dialect,
   terms: readonly TermSql[],
   bound: Bound,
   side: 'after' | 'before',

@@ -1,8 +1,8 @@
 import { sql } from 'kysely'
-import { isNumeric, isWholeNumber, type Column } from '../database/catalog.js'
-import type { JunctionStorage, Match, Relation } from '../model/model.js'
-import type { SqlDialect } from './dialect.js'
-import type { Sql } from './parameter.js'
+import { isNumeric, isWholeNumber, type Column, type Match } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Dialect } from '../database/dialect.js'
+import type { JunctionStorage, Relation } from '../model/model.js'
 import { allOf, anyOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
 import { treeLinks } from './tree-links.js'
 
@@ -16,7 +16,7 @@ export function areComparable(a: Column, b: Column): boolean {
 }
 
 /** A reference names a key. 0 and empty references name none, even if there is such a row. */
-export function refersTo(dialect: SqlDialect, reference: Located, key: Located): Sql<boolean> {
+export function refersTo(dialect: Dialect, reference: Located, key: Located): Sql<boolean> {
   const [left, right] = [columnSql(...reference), columnSql(...key)]
   const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
     ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
@@ -29,11 +29,7 @@ function isSet([alias, column]: Located): Sql<boolean>[] {
   return column.kind === 'text' ? [sql`${columnSql(alias, column)} not in ('', '0')`] : []
 }
 
-export function matches(
-  dialect: SqlDialect,
-  alias: string,
-  match: readonly Match[],
-): Sql<boolean>[] {
+export function matches(dialect: Dialect, alias: string, match: readonly Match[]): Sql<boolean>[] {
   return match.map(({ column, value }) => {
     const operand = dialect.operand(columnSql(alias, column), column)
     return sql`${operand} = ${dialect.value(column, () => value)}`
@@ -83,8 +79,10 @@ export function relatedRows(
     conditions.unshift(sql`${sql.id(link, 'owner')} = ${columnSql(...reference)}`)
   } else {
     const entry = dialect.asText(columnSql(...key))
-    const prefixed = sql`concat(${dialect.asText(sql.val(`${target.table.name}_`))}, ${entry})`
-    const entries = isWholeNumber(storage.targetColumn) ? [entry, prefixed] : [entry]
+    const { prefix } = storage
+    const entries = prefix
+      ? [entry, sql`concat(${dialect.asText(sql.val(prefix))}, ${entry})`]
+      : [entry]
     const isListed = entries.map((text) =>
       dialect.listHas(columnSql(...reference), reference[1], text),
     )

@@ -1,7 +1,8 @@
 import { OperationNodeTransformer, type Expression, type SqlBool, type ValueNode } from 'kysely'
-import type { RequestContext } from '../context.js'
-import type { MappedTable } from '../model/model.js'
-import { NO_INPUTS, bind, type Bindings, type Sql } from './parameter.js'
+import type { MappedTable } from '../api/catalog.js'
+import type { RequestContext } from '../api/context.js'
+import type { Bindings, Sql } from '../api/sql.js'
+import { NO_INPUTS, bind } from '../database/parameter.js'
 import { allOf, type SqlWriter } from './sql-writer.js'
 
 /** A table's row conditions with this request's values in them, for use in any Kysely query. */

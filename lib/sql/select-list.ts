@@ -1,8 +1,8 @@
 import { sql } from 'kysely'
-import type { Column } from '../database/catalog.js'
+import type { Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
 import type { RelationPlan, Selection } from '../plan/plan.js'
 import { referenceDecoder, type Decoder } from '../values/decode.js'
-import type { Sql } from './parameter.js'
 import { areComparable, relatedRows } from './relations.js'
 import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
 

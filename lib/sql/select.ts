@@ -1,15 +1,16 @@
 import { sql } from 'kysely'
-import type { Column } from '../database/catalog.js'
+import type { Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Value } from '../api/values.js'
+import { parameter } from '../database/parameter.js'
 import type { Collection, Storage } from '../model/model.js'
 import { LIST_POSITION } from '../model/order-terms.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
-import type { Value } from '../values/column-view.js'
 import { storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
 import { conditionSql } from './conditions.js'
 import { beyondSql, orderSql, termSql, type TermSql } from './keyset.js'
-import { parameter, type Sql } from './parameter.js'
 import { joinJunction, matches, type Located } from './relations.js'
 import { SelectList, type Output, type RowLayout } from './select-list.js'
 import { allOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
@@ -89,8 +90,7 @@ export function selectRows(
     const place = sql`row_number() over (partition by ${columnSql(...owner)}${order}) as place`
     query = sql`select * from (select ${columns}, ${place} ${rows}) as ranked where place <= ${pageLimit} order by place${ceiling}`
   } else if (pageLimit) {
-    // PostgreSQL plans anew on each run if all that bounds a statement is a parameter.
-    if (ceilings && dialect.name === 'postgres')
+    if (ceilings && dialect.needsLiteralLimit)
       query = sql`select * from (${query} limit ${sql.lit(ceilings.maxLimit + 1)}) as page`
     query = sql`${query} limit ${pageLimit}`
   } else if (!owner && plan.collection.shape === 'record') {

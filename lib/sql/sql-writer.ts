@@ -1,24 +1,24 @@
 import { isExpression, sql } from 'kysely'
-import type { Lookup, RowSql, TableBehavior } from '../behaviors/behavior.js'
-import type { Column, Table } from '../database/catalog.js'
-import type { MappedTable } from '../model/model.js'
+import type { Lookup, RowSql, TableBehavior } from '../api/behavior.js'
+import type { Column, MappedTable, Table } from '../api/catalog.js'
+import type { Read, Sql } from '../api/sql.js'
+import type { Dialect } from '../database/dialect.js'
+import { parameter } from '../database/parameter.js'
 import { findColumn, noSuchColumn } from '../model/tables.js'
-import { toArray } from '../objects.js'
+import { toArray } from '../util/collections.js'
 import { encodeStored } from '../values/encode.js'
-import type { SqlDialect } from './dialect.js'
-import { parameter, type Read, type Sql } from './parameter.js'
 
 export type BehaviorsOf = (table: MappedTable, skip?: readonly string[]) => readonly TableBehavior[]
 
 /** The state of one statement while it is written. */
 export class SqlWriter {
-  readonly dialect: SqlDialect
+  readonly dialect: Dialect
   /** What must be looked up before each run. The results are the bindings' `lookups`. */
   readonly lookups: Lookup[] = []
   readonly #behaviorsOf: BehaviorsOf
   #aliasCount = 0
 
-  constructor(dialect: SqlDialect, behaviorsOf: BehaviorsOf) {
+  constructor(dialect: Dialect, behaviorsOf: BehaviorsOf) {
     this.dialect = dialect
     this.#behaviorsOf = behaviorsOf
   }

@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto'
 import type { CompiledQuery } from 'kysely'
 import { LRUCache } from 'lru-cache'
-import type { Lookup } from '../behaviors/behavior.js'
+import type { Lookup } from '../api/behavior.js'
+import type { Sql } from '../api/sql.js'
 import type { Database } from '../database/database.js'
 import type { Criteria } from '../plan/criteria.js'
 import { idOf } from '../plan/identity.js'
 import type { Plan } from '../plan/plan.js'
-import type { Sql } from './parameter.js'
 import {
   selectCount,
   selectRows,

@@ -1,17 +1,14 @@
 import { sql } from 'kysely'
-import type { Axis } from '../config/types.js'
-import { isWholeNumber, type Column } from '../database/catalog.js'
-import type { TreeShape } from '../model/tree-shape.js'
-import type { SqlDialect } from './dialect.js'
-import type { Sql } from './parameter.js'
+import { isWholeNumber, type Column } from '../api/catalog.js'
+import type { Axis } from '../api/config.js'
+import type { Sql } from '../api/sql.js'
+import type { TreeShape } from '../api/tree.js'
+import type { Dialect } from '../database/dialect.js'
 import { allOf, columnSql, tableSql } from './sql-writer.js'
-
-/** Room for the path that a recursive query carries. MySQL takes its size from the first row. */
-const PATH_BYTES = 16_000
 
 /** A table of `owner`, `node` and `position`: the nodes on an axis, for each owner that is wanted. */
 export function treeLinks(
-  dialect: SqlDialect,
+  dialect: Dialect,
   tree: TreeShape,
   axis: Axis,
   isWanted: (key: Sql) => Sql<boolean>,
@@ -61,17 +58,12 @@ export function treeLinks(
   }
 
   const text = (value: Sql): Sql => dialect.asText(value)
-  const emptyPath =
-    dialect.name === 'mysql'
-      ? sql`cast(',' as char(${sql.lit(PATH_BYTES)}) character set ascii)`
-      : sql`','::text collate "C"`
-  const ascii = (value: Sql): Sql =>
-    dialect.name === 'mysql' ? sql`convert(${value} using ascii)` : value
+
   const walk = (step: Sql, condition: Sql, select: Sql): Sql =>
     sql`(with recursive walk (owner, node, parent, depth, path) as (
-      select ${o(key)}, ${o(key)}, ${o(parent)}, 0, ${emptyPath} from ${table} as o where ${owners}
+      select ${o(key)}, ${o(key)}, ${o(parent)}, 0, ${dialect.path.empty} from ${table} as o where ${owners}
       union all
-      select walk.owner, ${n(key)}, ${n(parent)}, walk.depth + 1, concat(walk.path, ${ascii(step)}, ',')
+      select walk.owner, ${n(key)}, ${n(parent)}, walk.depth + 1, concat(walk.path, ${dialect.path.step(step)}, ',')
       from walk join ${table} as n on ${allOf([sql`${condition} and ${n(key)} <> walk.owner`, ...isFixed('n')])}
     ) ${select})`
 
@@ -90,7 +82,7 @@ export function treeLinks(
     )
   }
   const step = sql`md5(${text(n(key))})`
-  const isUnvisitedParent = sql`${n(key)} = walk.parent and not ${isTop(sql`walk.parent`)} and position(${ascii(step)} in walk.path) = 0`
+  const isUnvisitedParent = sql`${n(key)} = walk.parent and not ${isTop(sql`walk.parent`)} and position(${dialect.path.step(step)} in walk.path) = 0`
   return walk(
     step,
     isUnvisitedParent,

@@ -1,8 +1,8 @@
 import { sql } from 'kysely'
-import { isNumeric, type Column } from '../database/catalog.js'
+import { isNumeric, type Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Dialect } from '../database/dialect.js'
 import { TRUE_WORDS, type ColumnView } from '../values/column-view.js'
-import type { SqlDialect } from './dialect.js'
-import type { Sql } from './parameter.js'
 
 const FLAG: Column = {
   name: '',
@@ -14,7 +14,7 @@ const FLAG: Column = {
 
 /** A column as its GraphQL type sees it, and the column that values for it must fit. */
 export function operandOf(
-  dialect: SqlDialect,
+  dialect: Dialect,
   expression: Sql,
   { column, as }: ColumnView,
 ): { operand: Sql; type: Column } {

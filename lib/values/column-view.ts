@@ -1,7 +1,4 @@
-import { isNumeric, isWholeNumber, type Column } from '../database/catalog.js'
-
-/** A value in the one form that all drivers' values are brought into. */
-export type Value = string | number | boolean
+import { isNumeric, isWholeNumber, type Column } from '../api/catalog.js'
 
 /**
  * A column as a GraphQL type sees it. A number or text under `Boolean` is a `flag`, and a whole

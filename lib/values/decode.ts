@@ -7,9 +7,10 @@ import {
   type GraphQLNamedType,
   type GraphQLOutputType,
 } from 'graphql'
-import { isNumeric, isTemporal, type Column } from '../database/catalog.js'
-import { remember } from '../objects.js'
-import { TRUE_WORDS, matchName, viewOf, type ColumnView, type Value } from './column-view.js'
+import { isNumeric, isTemporal, type Column } from '../api/catalog.js'
+import type { Value } from '../api/values.js'
+import { remember } from '../util/collections.js'
+import { TRUE_WORDS, matchName, viewOf, type ColumnView } from './column-view.js'
 import { formatMoment, formatUnixTime, parseMoment, toMoment } from './temporal.js'
 
 /** Turns what `SqlDialect.read` selected, if it is not NULL, into a value. */

@@ -1,5 +1,6 @@
-import type { Column } from '../database/catalog.js'
-import { TRUE_WORDS, matchName, type ColumnView, type Value } from './column-view.js'
+import type { Column } from '../api/catalog.js'
+import type { Value } from '../api/values.js'
+import { TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
 import { formatMoment, parseMoment, startOfDay } from './temporal.js'
 
 /** Where to move a bound that falls between two values of a column, such as 1.5 for integers. */

@@ -5,8 +5,8 @@ import {
   isListType,
   type GraphQLOutputType,
 } from 'graphql'
-import type { Column, ColumnKind } from '../database/catalog.js'
-import { own } from '../objects.js'
+import type { Column, ColumnKind } from '../api/catalog.js'
+import { own } from '../util/collections.js'
 import { matchName } from './column-view.js'
 
 const NUMBERS: ColumnKind[] = ['integer', 'bigint', 'decimal', 'float']
@@ -71,8 +71,8 @@ export function describeReferenceMisfit(reference: Column, key: Column): string 
     : `${describe(reference)} cannot refer to ${describe(key).replace('The', 'the')}`
 }
 
-function describe({ name, sqlType, isArray }: Column): string {
-  return `The column "${name}" (${sqlType.replace(/ character set.*/, '')}${isArray ? '[]' : ''})`
+function describe({ name, sqlType, shownType = sqlType, isArray }: Column): string {
+  return `The column "${name}" (${shownType}${isArray ? '[]' : ''})`
 }
 
 /** Whether some values of the column could fail as this type, and others not. */

@@ -1,5 +1,5 @@
-import { isWholeNumber, type Column, type Table } from '../database/catalog.js'
-import type { Value } from './column-view.js'
+import { isWholeNumber, type Column } from '../api/catalog.js'
+import type { Value } from '../api/values.js'
 import { splitList } from './decode.js'
 import { encodeStored } from './encode.js'
 
@@ -10,15 +10,16 @@ export function toKey(column: Column, reference: unknown): Value | undefined {
 }
 
 /** The keys in a comma list or array, in stored order and each once. */
-export function toKeys(table: Table, column: Column, reference: unknown): Value[] {
+export function toKeys(
+  { targetColumn: column, prefix = '' }: { targetColumn: Column; prefix?: string },
+  reference: unknown,
+): Value[] {
   if (reference === null || reference === undefined) return []
   const entries: unknown[] = Array.isArray(reference)
     ? reference
     : splitList((reference as Value).toString())
-  // Where a list may name several tables, TYPO3 writes `tt_content_12`.
-  const prefix = `${table.name}_`
   const isPrefixed = (entry: unknown): entry is string =>
-    isWholeNumber(column) && typeof entry === 'string' && entry.startsWith(prefix)
+    typeof entry === 'string' && entry.startsWith(prefix)
   const keys = entries.map((entry) =>
     toKey(column, isPrefixed(entry) ? entry.slice(prefix.length) : entry),
   )
@@ -30,5 +31,5 @@ export function identityOf(column: Column): (key: Value) => Value {
   if (isWholeNumber(column)) return column.kind === 'integer' ? Number : String
   if (column.kind === 'decimal') return (key) => String(key).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
   if (column.ignoresCase) return (key) => String(key).toLowerCase().trimEnd()
-  return column.sqlType === 'bpchar' ? (key) => String(key).trimEnd() : String
+  return column.isPadded ? (key) => String(key).trimEnd() : String
 }

@@ -1,3 +1,4 @@
+import { inspect } from 'node:util'
 import {
   GraphQLError,
   Kind,
@@ -6,7 +7,6 @@ import {
   type GraphQLScalarType,
   type GraphQLSchema,
 } from 'graphql'
-import { inspect } from 'node:util'
 import { formatDriverDate, formatUnixTime, parseMoment } from './temporal.js'
 
 type Implementation = Pick<GraphQLScalarType, 'serialize' | 'parseValue' | 'parseLiteral'>

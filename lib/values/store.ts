@@ -1,16 +1,8 @@
 import { getNamedType, getNullableType, isListType, type GraphQLOutputType } from 'graphql'
-import { isTemporal, isWholeNumber, type Column } from '../database/catalog.js'
-import type { ColumnView, Value } from './column-view.js'
+import { isTemporal, isWholeNumber, type Column } from '../api/catalog.js'
+import type { StoredValue, Value } from '../api/values.js'
+import type { ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
-
-export type StoredValue = Value | null | readonly (Value | null)[]
-
-const INTEGER_BITS: [RegExp, number][] = [
-  [/^tinyint/, 8],
-  [/^smallint/, 16],
-  [/^mediumint/, 24],
-  [/^int/, 32],
-]
 
 /** Undoes what reading does for a field of this type. A misfit is left for `toStored` to find. */
 export function fromField(
@@ -48,7 +40,7 @@ function toElement(column: Column, value: unknown): Value | Error {
   const given =
     value instanceof Date && isWholeNumber(column) ? Math.floor(value.getTime() / 1000) : value
   const stored = encodeStored(column, given, isTemporal(column) ? 'down' : undefined)
-  const sqlType = column.sqlType.replace(/ character set.*/, '')
+  const sqlType = column.shownType ?? column.sqlType
   if (stored === undefined)
     return new Error(
       `Is not a valid ${column.enumLabels ? `choice of ${column.enumLabels.join(', ')}` : sqlType}`,
@@ -61,8 +53,7 @@ function toElement(column: Column, value: unknown): Value | Error {
   ) {
     return new Error(`Must not have more than ${column.size} characters`)
   }
-  const bits =
-    column.kind === 'integer' && INTEGER_BITS.find(([pattern]) => pattern.test(sqlType))?.[1]
+  const { bits } = column
   const fits =
     !bits ||
     (column.isUnsigned

@@ -1,27 +1,20 @@
 import { LRUCache } from 'lru-cache'
-import { suggest } from '../config/problems.js'
-import { RepositoryError } from '../errors.js'
-import { rowsOf } from '../fetch/connection.js'
+import { RepositoryError } from '../api/errors.js'
+import type { FindOptions } from '../api/repository.js'
+import type { Row } from '../api/values.js'
+import { invalid } from '../api/write-error.js'
 import { fetchRoot } from '../fetch/fetch.js'
-import type { Row } from '../fetch/row-reader.js'
 import { OPERATORS } from '../model/build-filters.js'
-import type { Collection, FilterInput, FilterInputs, Shape, TableEntity } from '../model/model.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
-import { groupBy, isObject, remember, toArray } from '../objects.js'
+import type { Collection, FilterInput, FilterInputs, Shape, TableEntity } from '../model/model.js'
 import { idOf } from '../plan/identity.js'
 import { isOperators } from '../plan/parse-filters.js'
 import type { Plan, Selection } from '../plan/plan.js'
+import { rowsOf } from '../plan/result.js'
+import { groupBy, remember, toArray } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
+import { isObject } from '../util/type-guards.js'
 import type { Session } from './session.js'
-import { invalid } from './write-error.js'
-
-export interface FindOptions {
-  /** Fields with values, lists or operators; `and`, `or` and `not`; relations. */
-  where?: Readonly<Row>
-  orderBy?: string | readonly string[]
-  limit?: number
-  /** Relations to load, such as `comments.author`. */
-  contain?: readonly string[]
-}
 
 const plans = new LRUCache<string, Plan>({ max: 200 })
 const filtersByEntity = new WeakMap<TableEntity, FilterInputs>()

@@ -1,9 +1,10 @@
-import type { Row } from '../fetch/row-reader.js'
+import type { Row } from '../api/values.js'
+import { invalid, type Path } from '../api/write-error.js'
 import { keyFieldsOf } from '../model/key-fields.js'
 import type { Relation, TableEntity } from '../model/model.js'
-import { isObject, toArray } from '../objects.js'
 import { isOperators } from '../plan/parse-filters.js'
-import { invalid, type Path } from './write-error.js'
+import { toArray } from '../util/collections.js'
+import { isObject } from '../util/type-guards.js'
 
 export interface NestedRecord {
   readonly path: Path

@@ -1,16 +1,16 @@
-import { suggest } from '../config/problems.js'
-import type { Action } from '../config/types.js'
-import type { Row } from '../fetch/row-reader.js'
+import type { Action } from '../api/config.js'
+import type { Row } from '../api/values.js'
+import { invalid, notFound, type Path } from '../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { TableEntity } from '../model/model.js'
-import { isObject } from '../objects.js'
 import { isOperators } from '../plan/parse-filters.js'
+import { suggest } from '../util/suggest.js'
+import { isObject } from '../util/type-guards.js'
 import { fromField } from '../values/store.js'
 import { badReferences } from './references.js'
 import { saveRelation } from './relation-saver.js'
 import { RowWriter, UNWRITTEN } from './row-writer.js'
 import type { Session } from './session.js'
-import { invalid, notFound, type Path } from './write-error.js'
 
 /** Throws unless the write is allowed. */
 export type Guard = (type: string, action: Action, input: Readonly<Row>) => Promise<void>

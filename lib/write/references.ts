@@ -1,16 +1,16 @@
-import type { Column } from '../database/catalog.js'
-import type { Row } from '../fetch/row-reader.js'
-import type { MappedTable, Model } from '../model/model.js'
-import { groupBy, remember } from '../objects.js'
+import type { Column, MappedTable } from '../api/catalog.js'
+import type { Row } from '../api/values.js'
+import type { ListStorage, Model } from '../model/model.js'
+import { groupBy, remember } from '../util/collections.js'
 import { toKey, toKeys } from '../values/references.js'
+import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
-import { TableStore } from './table-store.js'
 
 interface Target {
   readonly from: Column
   readonly table: MappedTable
   readonly column: Column
-  readonly isList: boolean
+  readonly list?: ListStorage
 }
 
 const targetsByModel = new WeakMap<Model, Map<Column, Target[]>>()
@@ -26,14 +26,12 @@ function targetsOf(model: Model): Map<Column, Target[]> {
             from: reference.column,
             table: target.table,
             column: storage.targetColumn,
-            isList: storage.kind === 'list',
+            list: storage.kind === 'list' ? storage : undefined,
           },
         ]
       // With `match`, the column may refer to other tables too.
       const isShared = storage.kind === 'direct' && storage.match.length > 0
-      return isShared
-        ? []
-        : [{ from: storage.targetColumn, table, column: reference.column, isList: false }]
+      return isShared ? [] : [{ from: storage.targetColumn, table, column: reference.column }]
     }),
   )
   return groupBy(targets, ({ from }) => from)
@@ -52,14 +50,14 @@ export async function badReferences(
   for (const [name, value] of Object.entries(values)) {
     const candidates = targets.get(table.columns.get(name)!) ?? []
     let isGood = candidates.length === 0
-    for (const { table: target, column, isList } of candidates) {
+    for (const { table: target, column, list } of candidates) {
       const keysOf = (reference: unknown) =>
-        isList ? toKeys(target, column, reference) : [toKey(column, reference) ?? []].flat()
+        list ? toKeys(list, reference) : [toKey(column, reference) ?? []].flat()
       const added = keysOf(value).filter((key) => !keysOf(previous?.[name]).includes(key))
       isGood ||=
         added.length === 0 ||
         (
-          await new TableStore(session, target).select(
+          await new SessionStore(session, target).select(
             { [column.name]: added },
             { columns: [column.name] },
           )

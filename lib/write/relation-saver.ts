@@ -1,7 +1,8 @@
-import { isWholeNumber, type Column } from '../database/catalog.js'
-import type { Row } from '../fetch/row-reader.js'
+import { isWholeNumber, type Column, type Match } from '../api/catalog.js'
+import type { Row } from '../api/values.js'
+import { invalid, type Path } from '../api/write-error.js'
 import { keyFieldsOf } from '../model/key-fields.js'
-import type { JunctionStorage, Match, Relation } from '../model/model.js'
+import type { JunctionStorage, Relation } from '../model/model.js'
 import { columnOfField } from '../model/tables.js'
 import { splitList } from '../values/decode.js'
 import { toKeys } from '../values/references.js'
@@ -9,7 +10,6 @@ import { fromField } from '../values/store.js'
 import { nestedRecords } from './nested-records.js'
 import type { RecordOptions, RecordSaver } from './record-saver.js'
 import { UNWRITTEN } from './row-writer.js'
-import { invalid, type Path } from './write-error.js'
 
 export interface RelationWrite {
   readonly relation: Relation
@@ -96,8 +96,7 @@ async function mergeList(
   const present = Array.isArray(reference)
     ? reference.map(String)
     : splitList(String((reference as string | null) ?? ''))
-  const keyOf = (entry: string): string | undefined =>
-    toKeys(target.table, column, entry).map(String)[0]
+  const keyOf = (entry: string): string | undefined => toKeys(storage, entry).map(String)[0]
   const store = await saver.writer.open(target.table)
   const visible = replaces
     ? await store.select(

@@ -1,38 +1,27 @@
 import { sql } from 'kysely'
-import type { SoftDeleteMethods } from '../behaviors/soft-delete.js'
-import type { Tree } from '../behaviors/tree/tree-api.js'
-import { NO_LIMITS } from '../config/limits.js'
-import { suggest } from '../config/problems.js'
-import { RepositoryError } from '../errors.js'
-import type { Row } from '../fetch/row-reader.js'
+import { RepositoryError } from '../api/errors.js'
+import { NO_LIMITS } from '../api/limits.js'
+import type { CoreRepository, FindOptions, Repository, SaveOptions } from '../api/repository.js'
+import type { TableStore } from '../api/store.js'
+import type { Row } from '../api/values.js'
+import { WriteError, invalid, notFound } from '../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { TableEntity } from '../model/model.js'
-import { own, toArray } from '../objects.js'
 import { FilterParser, isOperators } from '../plan/parse-filters.js'
-import type { Runtime } from '../runtime/runtime.js'
-import type { Origin } from '../runtime/scope.js'
 import { conditionSql } from '../sql/conditions.js'
 import { boundCondition } from '../sql/row-condition.js'
 import { SqlWriter, allOf } from '../sql/sql-writer.js'
-import { checkedWhere, filtersOf, find, type FindOptions } from './find.js'
+import type { Runtime } from '../state/runtime.js'
+import type { Origin } from '../state/scope.js'
+import { own, toArray } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
+import { checkedWhere, filtersOf, find } from './find.js'
 import { RecordSaver, keyIn, pathsFor, type Guard, type RecordOptions } from './record-saver.js'
 import { badReferences } from './references.js'
 import { RowWriter, explainViolations } from './row-writer.js'
+import { SessionStore } from './session-store.js'
 import { Session } from './session.js'
-import { TableStore } from './table-store.js'
 import { atomically } from './transaction.js'
-import { WriteError, invalid, notFound } from './write-error.js'
-
-export interface SaveOptions extends Pick<FindOptions, 'contain'> {
-  /** What may be written, such as `title` and `tags.name`. All else is left out. */
-  fields?: readonly string[]
-  /** Inserts although the data has a key. */
-  isNew?: boolean
-}
-
-/** `tree` and the methods of `softDelete` are there if the table has that behavior. */
-export type Repository = CoreRepository &
-  SoftDeleteMethods & { readonly tree: Tree } & Record<string, unknown>
 
 export function createRepository(
   runtime: Runtime,
@@ -54,7 +43,7 @@ function withBehaviors(
   entity: TableEntity,
   guard: Guard | undefined,
 ): Repository {
-  const repository = new CoreRepository(session, entity, guard) as Repository
+  const repository = new SessionRepository(session, entity, guard) as unknown as Repository
   for (const { methods = {}, properties = {} } of session.runtime.behaviors.of(entity.table)) {
     for (const [name, method] of Object.entries(methods))
       repository[name] = (...args: never[]) => method(repository, ...args)
@@ -64,12 +53,9 @@ function withBehaviors(
   return repository
 }
 
-/** Reads and writes the records of one type, in its field names. */
-export class CoreRepository {
+class SessionRepository implements CoreRepository {
   readonly type: string
-  /** The fields that hold the key. */
   readonly keyFields: readonly string[]
-  /** The same table in column names, without hooks. */
   readonly store: TableStore
   readonly #session: Session
   readonly #entity: TableEntity
@@ -78,13 +64,12 @@ export class CoreRepository {
   constructor(session: Session, entity: TableEntity, guard: Guard | undefined) {
     this.type = entity.type.name
     this.keyFields = keyFieldsOf(entity).map(({ name }) => name)
-    this.store = new TableStore(session, entity.table)
+    this.store = new SessionStore(session, entity.table)
     this.#session = session
     this.#entity = entity
     this.#guard = guard
   }
 
-  /** A repository that leaves these behaviors out: their conditions and their hooks. */
   without(...behaviors: string[]): Repository {
     const { runtime, origin, skip } = this.#session
     const { behaviors: registry } = runtime.registries
@@ -110,7 +95,6 @@ export class CoreRepository {
     return field.column.name
   }
 
-  /** Every repository call inside `work` joins the transaction, whatever its type. */
   transaction<T>(work: (repository: Repository) => Promise<T>): Promise<T> {
     const write = () =>
       atomically(this.#session.runtime.database, () => work(this as unknown as Repository), {
@@ -123,7 +107,6 @@ export class CoreRepository {
     )
   }
 
-  /** Throws if there is no such record. A key of several columns is an object of its fields. */
   async get(key: unknown, { contain }: Pick<FindOptions, 'contain'> = {}): Promise<Row> {
     const [record] = await this.find({ where: this.#keyData(key), contain })
     if (!record) throw notFound(this.type, Object.values(this.#keyData(key)))
@@ -146,7 +129,6 @@ export class CoreRepository {
     return this.find(await Promise.resolve(finder(options)))
   }
 
-  /** Inserts, or updates when given a key. Returns the record with the relations that were given. */
   async save(data: Readonly<Row>, options: SaveOptions = {}): Promise<Row> {
     const [record] = await this.#saveAll([[data, { path: [] }]], options)
     return record!
@@ -159,7 +141,6 @@ export class CoreRepository {
     )
   }
 
-  /** The first record with these values. If there is none, one is made from them and `defaults`. */
   async findOrCreate(values: Readonly<Row>, defaults: Readonly<Row> = {}): Promise<Row> {
     if (Object.keys(values).length === 0) throw invalid('findOrCreate needs values to look for')
     const existing = async (): Promise<Row | undefined> =>
@@ -174,7 +155,6 @@ export class CoreRepository {
     )
   }
 
-  /** One statement, for which no hook runs. Returns the number of rows that match. */
   async updateAll(data: Readonly<Row>, where: Readonly<Row>): Promise<number> {
     const [session, entity] = [this.#session, this.#entity]
     const parser = new FilterParser(NO_LIMITS)
@@ -194,7 +174,9 @@ export class CoreRepository {
     const [bad] = await badReferences(session, entity.table, values)
     if (bad) throw invalid('Refers to a row that does not exist', pathOf(bad))
 
-    const writer = new SqlWriter(this.store.dialect, (table) => session.behaviorsOf(table))
+    const writer = new SqlWriter(session.runtime.database.dialect, (table) =>
+      session.behaviorsOf(table),
+    )
     const matches = allOf([
       conditionSql(writer, condition, 't'),
       ...writer.rowConditions(entity.table, 't'),
@@ -212,7 +194,6 @@ export class CoreRepository {
     )
   }
 
-  /** False if there is no such record. */
   async delete(key: unknown): Promise<boolean> {
     const { table } = this.#entity
     const data = this.#keyData(key)
@@ -227,7 +208,6 @@ export class CoreRepository {
     })
   }
 
-  /** Adds to a relation, whatever its `saveStrategy`. `targets` are keys or records. */
   async link(key: unknown, relation: string, targets: unknown): Promise<void> {
     await this.#saveAll(
       [[this.#relationData(key, relation, targets), { path: [], mode: 'link' }]],

@@ -1,14 +1,15 @@
 import { sql } from 'kysely'
-import type { DeleteEvent, SaveEvent, TableBehavior, WriteEvent } from '../behaviors/behavior.js'
-import { isUnset } from '../behaviors/flag-columns.js'
-import type { Row } from '../fetch/row-reader.js'
-import type { MappedTable } from '../model/model.js'
-import type { Violation } from '../sql/dialect.js'
+import type { DeleteEvent, SaveEvent, TableBehavior, WriteEvent } from '../api/behavior.js'
+import type { MappedTable } from '../api/catalog.js'
+import type { Violation } from '../api/sql-dialect.js'
+import type { TableStore } from '../api/store.js'
+import type { Row } from '../api/values.js'
+import { WriteError, type FieldError, type Path } from '../api/write-error.js'
+import { isUnset } from '../sql/flag-columns.js'
 import { isSameValue, toStored } from '../values/store.js'
+import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
-import { TableStore } from './table-store.js'
 import { currentUnit } from './transaction.js'
-import { WriteError, type FieldError, type Path } from './write-error.js'
 
 const VIOLATION_MESSAGES: Record<Violation['kind'], string> = {
   unique: 'Is already taken',
@@ -47,7 +48,7 @@ export class RowWriter {
 
   /** Call this before reading a row for update, or the two locks could wait for each other. */
   async open(table: MappedTable): Promise<TableStore> {
-    const store = new TableStore(this.session, table)
+    const store = new SessionStore(this.session, table)
     if (
       this.session.behaviorsOf(table).some(({ writesInTurn }) => writesInTurn) &&
       !this.#turns.has(table)
@@ -67,7 +68,7 @@ export class RowWriter {
       void this.errors.push({ path: pathOf(column), message })
     return {
       context: this.session.scope.context,
-      store: new TableStore(this.session, table),
+      store: new SessionStore(this.session, table),
       reject,
     }
   }
@@ -139,12 +140,12 @@ export class RowWriter {
         event.reject('It has rows under it that this request cannot see')
       this.assertValid()
       filter = { [key]: [write.previous[key], ...live.map((row) => row[key])] }
-      // MySQL checks foreign keys row by row, so the rows must first let go of each other.
+      // Where foreign keys are checked row by row, the rows must first let go of each other.
       for (const { columns, table } of mark ? [] : write.table.foreignKeys) {
         const isOwn =
           table === `${write.table.schema}.${write.table.name}` &&
           store.column(columns[0]!).isNullable
-        if (isOwn && store.dialect.name === 'mysql')
+        if (isOwn && this.session.runtime.database.dialect.checksRowByRow)
           await store.update(filter, { [columns[0]!]: null })
       }
     }

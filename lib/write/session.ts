@@ -1,9 +1,9 @@
-import type { NamedBehavior } from '../behaviors/attached-behaviors.js'
-import { NO_LIMITS } from '../config/limits.js'
-import type { AnyKysely } from '../database/database.js'
-import type { MappedTable } from '../model/model.js'
-import type { Runtime } from '../runtime/runtime.js'
-import { Scope, type Origin } from '../runtime/scope.js'
+import type { MappedTable } from '../api/catalog.js'
+import { NO_LIMITS } from '../api/limits.js'
+import type { AnyKysely } from '../api/sql.js'
+import type { NamedBehavior } from '../registries/attached-behaviors.js'
+import type { Runtime } from '../state/runtime.js'
+import { Scope, type Origin } from '../state/scope.js'
 import { currentUnit } from './transaction.js'
 
 /** Who a repository works for, and which behaviors it leaves out. */

@@ -1,10 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { sql } from 'kysely'
-import type { AnyKysely, Database } from '../database/database.js'
-import { codeOf } from '../errors.js'
-import { remember } from '../objects.js'
+import type { AnyKysely } from '../api/sql.js'
+import type { Database } from '../database/database.js'
+import { remember } from '../util/collections.js'
 
-const DEADLOCKS = ['40P01', 'ER_LOCK_DEADLOCK']
 const MAX_ATTEMPTS = 4
 
 /** A transaction, or a savepoint in one. */
@@ -32,7 +31,9 @@ export function currentUnit(database: Database): Unit | undefined {
 
 export function noteFailure(database: Database, error: unknown): void {
   const unit = units.get(database)?.getStore()
-  if (unit && codeOf(error) === 'ER_LOCK_DEADLOCK') unit.aborted.by ??= error as Error
+  const { dialect } = database
+  if (unit && dialect.deadlockEndsTransaction && dialect.failureOf(error) === 'deadlock')
+    unit.aborted.by ??= error as Error
 }
 
 /** All of `work` or none of it. Inside another call, it is part of that one's transaction. */
@@ -76,7 +77,8 @@ export async function atomically<T>(
         }),
       )
     } catch (error) {
-      if (retries && attempt < MAX_ATTEMPTS && DEADLOCKS.includes(codeOf(error) ?? '')) continue
+      if (retries && attempt < MAX_ATTEMPTS && database.dialect.failureOf(error) === 'deadlock')
+        continue
       throw error
     }
     for (const callback of afterCommit) await callback()

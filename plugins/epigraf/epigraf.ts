@@ -1,10 +1,10 @@
 import type { FastifyRequest } from 'fastify'
-import type { Typograph } from '../../lib/index.js'
+import type { Typograph } from '../../lib/toolkit/index.js'
 import { exportEverything } from './export/everything.js'
-import type { Format } from './export/formats.js'
+import type { Format } from './export/media-types.js'
 import { importFile, type ImportOptions, type ImportResult } from './import/import.js'
 import { ImportError } from './import/source.js'
-import { Reader } from './reader.js'
+import { Reader } from './model/reader.js'
 import type { Settings } from './settings.js'
 
 /** The lowest publication level that a request may see. Return nothing for the configured one. */

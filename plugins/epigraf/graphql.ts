@@ -2,10 +2,10 @@ import DataLoader from 'dataloader'
 import { escapeUTF8 } from 'entities'
 import type { FastifyInstance } from 'fastify'
 import type { GraphQLResolveInfo } from 'graphql'
-import type { RequestContext, Transformer } from '../../lib/index.js'
-import { render, toXml } from './markup.js'
-import { TABLES, TABLE_NAMES, isTableName, type Row, type TableName } from './model.js'
-import type { Reader } from './reader.js'
+import type { RequestContext, Row, Transformer } from '../../lib/toolkit/index.js'
+import { render, toXml } from './model/markup.js'
+import type { Reader } from './model/reader.js'
+import { TABLES, TABLE_NAMES, isTableName, type TableName } from './model/tables.js'
 
 type ReaderFor = (context: RequestContext) => Promise<Reader>
 

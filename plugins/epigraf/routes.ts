@@ -1,18 +1,13 @@
 import accepts from '@fastify/accepts'
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { sql } from 'kysely'
+import type { Row } from '../../lib/toolkit/index.js'
 import type { Epigraf } from './epigraf.js'
 import { Entities } from './export/entity.js'
-import {
-  FORMATS,
-  MEDIA_TYPES,
-  renderList,
-  renderOne,
-  type Format,
-  type Output,
-} from './export/formats.js'
+import { renderList, renderOne, type Output } from './export/formats.js'
+import { FORMATS, MEDIA_TYPES, type Format } from './export/media-types.js'
 import { ImportError } from './import/source.js'
-import { isTableName, textOf, type Row, type TableName } from './model.js'
+import { isTableName, textOf, type TableName } from './model/tables.js'
 
 type Request = FastifyRequest<{
   Params: Record<string, string | undefined>

@@ -1,4 +1,4 @@
-import { LISTED } from './published.js'
+import { LISTED } from './model/published.js'
 
 /** The `epigraf` key of the site's file. */
 export interface Settings {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { buildSchema, graphql, parse, printSchema } from 'graphql'
 import t from 'tap'
-import { isSafeToCompile } from '../../dist/lib/operation/jit-safety.js'
+import { isSafeToCompile } from '../../dist/lib/jit/jit-safety.js'
 import { startApp } from '../support/app.js'
 import { scratchDatabase } from '../support/database.js'
 import { naiveResolver } from './naive.js'

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import t from 'tap'
-import { epigrafDatabase, startEpigraf } from '../epigraf/collection.js'
+import { epigrafDatabase, startEpigraf } from '../plugins/epigraf/collection.js'
 import { needsData, only, scratchDatabase } from '../support/database.js'
 import { dataFile } from '../support/files.js'
 

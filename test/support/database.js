@@ -11,7 +11,7 @@ import {
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { sql } from 'kysely'
-import { openDatabase } from '../../dist/lib/database/database.js'
+import { openDatabase } from '../../dist/lib/dialects/open-database.js'
 import { projectFile } from './files.js'
 
 const { TEST_POSTGRES_URL, TEST_MYSQL_URL, TEST_DATA_DIR } = process.env

@@ -1,11 +1,14 @@
 import DataLoader from 'dataloader'
 import { sql, type RawBuilder } from 'kysely'
-import type { RequestContext } from '../../lib/context.js'
-import type { MappedTable } from '../../lib/model/model.js'
-import type { Tables } from '../../lib/model/tables.js'
-import { groupBy, remember } from '../../lib/objects.js'
-import { tableSql } from '../../lib/sql/sql-writer.js'
-import { encodeStored } from '../../lib/values/encode.js'
+import {
+  encodeStored,
+  groupBy,
+  remember,
+  tableSql,
+  type MappedTable,
+  type RequestContext,
+  type TableFinder,
+} from '../../lib/toolkit/index.js'
 import { UnresolvedLink } from './urls.js'
 
 /** A row with every value as text, whatever the driver made of it. NULL is empty text. */
@@ -23,11 +26,11 @@ export interface Search {
 
 /** The batched look-ups of one operation. */
 export class LinkTables {
-  readonly #tables: Tables
+  readonly #tables: TableFinder
   readonly #context: RequestContext
   readonly #loaders = new Map<object, DataLoader<string | number, LinkRow[]>>()
 
-  constructor(tables: Tables, context: RequestContext) {
+  constructor(tables: TableFinder, context: RequestContext) {
     this.#tables = tables
     this.#context = context
   }

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { LinkRow, LinkTables, Search } from './link-tables.js'
-import type { Language, PageTypes, Site } from './sites.js'
+import type { Language, PageTypes, Site } from './site.js'
 import { UnresolvedLink, encodePath, parseUid, rooted, withQuery } from './urls.js'
 
 const COLUMNS = [

@@ -1,6 +1,4 @@
-import type { LoadedConfig } from '../../lib/config/load-config.js'
-import type { Problems } from '../../lib/config/problems.js'
-import { noSuchColumn, type Tables } from '../../lib/model/tables.js'
+import { noSuchColumn, type Setup } from '../../lib/toolkit/index.js'
 import type { LinkTables, Search } from './link-tables.js'
 import { UnresolvedLink, encodeSegment, encodeSegments, parseUid, rooted } from './urls.js'
 
@@ -14,11 +12,15 @@ interface RecordTemplate {
 
 export type RecordTemplates = ReadonlyMap<string, RecordTemplate>
 
-export function readRecordTemplates(
-  config: LoadedConfig,
-  tables: Tables,
-  problems: Problems,
-): RecordTemplates {
+export interface TypolinksSettings {
+  typolinks?: { records?: Record<string, string | { url: string; table?: string }> }
+}
+
+export function readRecordTemplates({
+  config,
+  tables,
+  warnings,
+}: Setup<TypolinksSettings>): RecordTemplates {
   const templates = new Map<string, RecordTemplate>()
   for (const [identifier, entry] of Object.entries(config.settings.typolinks?.records ?? {})) {
     const place = config.at('typolinks', 'records', identifier)
@@ -37,7 +39,7 @@ export function readRecordTemplates(
         search: table && { table: table.reference, columns, by: 'uid' },
       })
     } else {
-      problems.warn(
+      warnings.warn(
         table ? noSuchColumn(table, unknown) : `{${unknown}} needs a "table" to come from`,
         place,
       )

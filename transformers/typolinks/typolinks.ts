@@ -1,14 +1,10 @@
-import type { LoadedConfig } from '../../lib/config/load-config.js'
-import { Problems } from '../../lib/config/problems.js'
-import type { Transformer } from '../../lib/context.js'
-import type { Tables } from '../../lib/model/tables.js'
-import { remember } from '../../lib/objects.js'
+import { remember, type TableFinder, type Transformer } from '../../lib/toolkit/index.js'
 import { FileLinks } from './file-links.js'
 import { findHrefs, replaceHrefs } from './html.js'
 import { LinkTables } from './link-tables.js'
 import { PageLinks } from './page-links.js'
-import { readRecordTemplates, recordUrl, type RecordTemplates } from './record-links.js'
-import { readSites, type Site } from './sites.js'
+import { recordUrl, type RecordTemplates } from './record-links.js'
+import type { Site } from './site.js'
 import {
   UnresolvedLink,
   assertHarmless,
@@ -21,8 +17,8 @@ import {
 
 type Context = Parameters<Transformer>[1]
 
-interface Settings {
-  readonly tables: Tables
+export interface LinkSettings {
+  readonly tables: TableFinder
   readonly sites: readonly [Site, ...Site[]]
   readonly records: RecordTemplates
 }
@@ -34,15 +30,7 @@ const LINK = /t3:\/\/|mailto:/
 const MAX_REDIRECTIONS = 10
 
 /** Turns TYPO3's link syntax in the `href`s of HTML into URLs. */
-export function typolinks(config: LoadedConfig, tables: Tables, problems: Problems): Transformer {
-  const transforms = Object.values(config.settings.fieldTransforms ?? {})
-  const isUsed = transforms.some((fields) => Object.values(fields).includes('typolinks'))
-  const settings = {
-    tables,
-    // What is wrong with the site's other keys is of no concern to anything else.
-    sites: readSites(config, isUsed ? problems : new Problems()),
-    records: readRecordTemplates(config, tables, problems),
-  }
+export function typolinksTransformer(settings: LinkSettings): Transformer {
   const resolvers = new WeakMap<Context, LinkResolver>()
 
   return (html: unknown, context) => {
@@ -63,7 +51,7 @@ class LinkResolver {
   readonly #files: FileLinks
   readonly #urls = new Map<string, Promise<string>>()
 
-  constructor({ tables, sites, records }: Settings, context: Context) {
+  constructor({ tables, sites, records }: LinkSettings, context: Context) {
     this.#context = context
     this.#records = records
     this.#tables = new LinkTables(tables, context)

@@ -1,11 +1,8 @@
 import { sql } from 'kysely'
 import type { Problems } from '../../config/problems.js'
-import type { Runtime } from '../../runtime/runtime.js'
 import { referencedColumn } from '../../sql/select.js'
 import { tableSql } from '../../sql/sql-writer.js'
-
-/** MySQL indexes only the start of a long text. This many characters fit in every version. */
-const MYSQL_PREFIX = 191
+import type { Runtime } from '../../state/runtime.js'
 
 /** Advises on each column by which related rows are looked up and that no index starts with. */
 export function adviseOnIndexes({ model, config, database }: Runtime, problems: Problems): void {
@@ -18,10 +15,8 @@ export function adviseOnIndexes({ model, config, database }: Runtime, problems: 
       if (isIndexed || storage.kind === 'tree' || table.isView || advised.has(column)) continue
       advised.add(column)
 
-      const isLong =
-        database.dialect.name === 'mysql' && column.kind === 'text' && column.size! > MYSQL_PREFIX
       const name = sql.id(`${`${table.name}_${column.name}`.slice(0, 59)}_idx`)
-      const part = sql`${sql.id(column.name)}${sql.raw(isLong ? `(${MYSQL_PREFIX})` : '')}`
+      const part = database.dialect.indexPart(column)
       const statement = sql`CREATE INDEX ${name} ON ${tableSql(table)} (${part});`.compile(
         database.plain,
       )

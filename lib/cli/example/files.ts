@@ -2,16 +2,17 @@ import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { Source } from 'graphql'
 import { isMap, isSeq, type Document, type YAMLMap } from 'yaml'
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import { CommandError, messageOf } from '../../api/errors.js'
 import { loadConfig } from '../../config/load-config.js'
 import { loadSchema } from '../../config/load-schema.js'
-import { Problems, displayPath } from '../../config/problems.js'
+import { Problems } from '../../config/problems.js'
 import { readText } from '../../config/read-text.js'
-import { readSiteFile } from '../../config/site-file.js'
 import { readYamlDocument } from '../../config/yaml-file.js'
-import { CommandError, messageOf } from '../../errors.js'
-import { toArray } from '../../objects.js'
-import { packageFile } from '../../package-file.js'
-import { readSiteDocument, spliceKey } from '../site-document.js'
+import { toArray } from '../../util/collections.js'
+import { displayPath } from '../../util/display-path.js'
+import { packageFile } from '../../util/package-file.js'
+import { readSiteDocument, spliceKey } from '../project/site-document.js'
 
 const QUERY_FILE = 'schema/ExampleQuery.graphql'
 const TYPES_FILE = 'schema/ExampleTypes.graphql'
@@ -21,7 +22,8 @@ const template = (name: string): string => packageFile(`templates/example/${name
 /** The files to write, by path. Files and settings that the user has are never replaced. */
 export function planExampleFiles(configFile: string): Map<string, string> {
   const site = readSiteDocument(configFile)
-  const { typograph } = ((site && readSiteFile(configFile, new Problems()).content) ?? {}) as {
+  const { typograph } = ((site && BUILT_INS.files.readSite(configFile, new Problems()).content) ??
+    {}) as {
     typograph?: { schemaFiles?: unknown }
   }
   const schemaFiles = toArray(typograph?.schemaFiles ?? undefined)
@@ -49,7 +51,7 @@ function assertNoClash(configFile: string, sdl: Map<string, string>): void {
   const problems = new Problems()
   try {
     const sources = [...sdl].map(([name, text]) => new Source(text, name))
-    loadSchema(loadConfig({ configFile }, problems), problems, sources)
+    loadSchema(loadConfig({ configFile }, BUILT_INS, problems), problems, sources)
   } catch (error) {
     throw new CommandError(
       `The example does not fit the schema of ${displayPath(configFile)}, so nothing was changed. Try --site example.\n${messageOf(error)}`,

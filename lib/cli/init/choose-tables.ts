@@ -1,19 +1,17 @@
-import { suggest } from '../../config/problems.js'
-import type { Catalog, ForeignKey, Table } from '../../database/catalog.js'
-import { CommandError } from '../../errors.js'
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { Catalog, ForeignKey, Table } from '../../api/catalog.js'
+import { CommandError } from '../../api/errors.js'
+import { suggest } from '../../util/suggest.js'
 import { wordsOf } from './naming.js'
 
-/** TYPO3's users, sessions, logs and caches, and what else it keeps for itself. */
-const PRIVATE_TABLE =
-  /^((be|fe)_(users|groups|sessions|dashboards)|cache_.+|cf_.+|sys_(log|history|registry|refindex|lockedrecords|http_report|messenger_messages|reaction|webhook|preview|be_shortcuts)|tx_scheduler_.+|kysely_migration(_lock)?)$/
+const MIGRATION_TABLE = /^kysely_migration(_lock)?$/
 
 const SECRET_COLUMN =
   /pass(word|wd|phrase|code)|secret(?!ar)|token(?!s? count)|credential|(api|private|access|auth|encryption|session) ?key|\b(pass|pwd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/
 
 /** Columns that do not make a junction table a thing in its own right. */
 const ORDER_COLUMN = /^(sorting|position|sort ?order|sort)$/
-const BOOKKEEPING_COLUMN =
-  /^(sorting foreign|(created|updated|modified)( at| on)?|last update|tstamp|crdate)$/
+const BOOKKEEPING_COLUMN = /^((created|updated|modified)( at| on)?|last update)$/
 
 export interface Junction {
   readonly table: Table
@@ -74,7 +72,10 @@ function isPublic(table: Table, notes: string[]): boolean {
   const holdsLogins =
     /\bsessions?$/.test(spoken(table.name)) && table.columns.get(key)?.kind === 'text'
   const isPrivate =
-    PRIVATE_TABLE.test(table.name) || holdsLogins || table.primaryKey.some(looksSecret)
+    MIGRATION_TABLE.test(table.name) ||
+    BUILT_INS.askInit((rules) => rules.isPrivate?.(table)) ||
+    holdsLogins ||
+    table.primaryKey.some(looksSecret)
   if (!isPrivate) return !table.isInternal
   notes.push(
     `Left out the table ${table.reference}: it is not meant for the public. To serve it, name it in --tables`,
@@ -96,7 +97,8 @@ function asJunction(catalog: Catalog, table: Table): Junction | undefined {
     ({ name }) =>
       name !== sorting &&
       table.primaryKey.join() !== name &&
-      !BOOKKEEPING_COLUMN.test(spoken(name)),
+      !BOOKKEEPING_COLUMN.test(spoken(name)) &&
+      !BUILT_INS.askInit((rules) => rules.isBookkeeping?.(spoken(name))),
   )
   const isReferenced = (): boolean =>
     catalog.tables.some(({ foreignKeys }) =>

@@ -1,5 +1,6 @@
-import type { RelationConfig } from '../../config/types.js'
-import { isUnique, type Catalog, type ForeignKey } from '../../database/catalog.js'
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import { isUnique, type Catalog, type ForeignKey } from '../../api/catalog.js'
+import type { RelationConfig } from '../../api/config.js'
 import { looksSecret, type Junction } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
 import { camel, nameable, plural, wordsOf } from './naming.js'
@@ -71,13 +72,15 @@ export function draftRelations(
     ] as const) {
       const [owner, target] = [ends[from]!, ends[to]!]
       const plain = plural(owner === target ? referenceWords(sides[to]) : target.words)
-      const order = from === 1 && table.columns.has('sorting_foreign') ? 'sorting_foreign' : sorting
+      const order =
+        (from === 1 && BUILT_INS.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
       add(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
         storageType: 'mmTable',
         mmTable: table.reference,
         mmSourceField: sides[from].columns[0]!,
         mmTargetField: sides[to].columns[0]!,
-        ...(order !== undefined && order !== 'sorting' && { mmSortingField: order }),
+        ...(order !== undefined &&
+          order !== BUILT_INS.conventions.junction?.sorting && { mmSortingField: order }),
       })
     }
   }

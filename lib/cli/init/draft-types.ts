@@ -1,5 +1,5 @@
-import type { RelationConfig, TableConfig } from '../../config/types.js'
-import type { Column, Table } from '../../database/catalog.js'
+import type { Column, Table } from '../../api/catalog.js'
+import type { RelationConfig, TableConfig } from '../../api/config.js'
 import type { Namespace } from './naming.js'
 
 /** A type as `init` is going to write it. */

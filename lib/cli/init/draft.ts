@@ -1,9 +1,14 @@
-import { enableFields } from '../../behaviors/enable-fields.js'
-import { isUnique, type Catalog, type Column, type Table } from '../../database/catalog.js'
-import { messageOf } from '../../errors.js'
-import type { MappedTable } from '../../model/model.js'
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import {
+  isUnique,
+  type Catalog,
+  type Column,
+  type MappedTable,
+  type Table,
+} from '../../api/catalog.js'
+import type { TableDraft } from '../../api/extension.js'
+import type { Dialect } from '../../database/dialect.js'
 import { columnOfField } from '../../model/tables.js'
-import type { SqlDialect } from '../../sql/dialect.js'
 import { SqlWriter } from '../../sql/sql-writer.js'
 import { zeroIsNull } from '../../sql/views.js'
 import { viewOf } from '../../values/column-view.js'
@@ -31,7 +36,7 @@ const RESERVED_FIELDS = ['and', 'or', 'not', 'where', 'orderBy', 'sortBy']
 export function draftApi(
   catalog: Catalog,
   choice: Choice,
-  dialect: SqlDialect,
+  dialect: Dialect,
   notes: string[],
 ): DraftType[] {
   const typeNames = new Namespace(RESERVED_TYPES)
@@ -54,7 +59,7 @@ export function draftApi(
       const typeName = enumOf(type, column, typeNames, enumNames) ?? scalarOf(type.table, column)
       addField(type, column, typeName)
     }
-    turnOffUnfitVisibility(type, dialect, notes)
+    addBehaviors(type, dialect, notes)
   }
   draftRelations(catalog, types, choice.junctions, notes)
   if (types.length > 1 && types.every(({ relations }) => relations.length === 0)) {
@@ -78,11 +83,7 @@ function draftType(
   }
   // A cursor would show the key.
   const key = keyOf(table).some(isSecret) ? [] : keyOf(table)
-  if (table.columns.has('deleted') && !table.columns.has('uid')) {
-    notes.push(
-      `${table.reference} has a column "deleted". To hide such rows, give it the behavior enableFields`,
-    )
-  }
+
   if (key.length === 0) {
     notes.push(
       `${table.reference} has no key to show, so it gets a list only. For more, set its primaryKey`,
@@ -90,7 +91,7 @@ function draftType(
   }
 
   const stem = singular(
-    nameable(wordsOf(table.name.replace(/^tx_\w+?_domain_model_|^tt_/, '')), 'table'),
+    nameable(wordsOf(BUILT_INS.askInit((rules) => rules.nameOf?.(table)) ?? table.name), 'table'),
   )
   const qualified =
     table.reference === table.name
@@ -100,7 +101,7 @@ function draftType(
   const candidates = stem.at(-1) === 'connection' ? [[...stem, 'record']] : [stem, qualified]
   const name = typeNames.claim(candidates.map(pascal), ['Where', 'Connection', 'Edge'])
   const words = wordsOf(name)
-  const defaultKey = table.columns.has('uid') ? ['uid'] : table.primaryKey
+  const defaultKey = BUILT_INS.conventions.keyOf?.(table) ?? table.primaryKey
   return {
     name,
     words,
@@ -124,10 +125,11 @@ function draftType(
 function keyOf(table: Table): readonly string[] {
   const isRequired = (name: string | null): name is string =>
     name !== null && !table.columns.get(name)?.isNullable
-  if (table.columns.has('uid') && isRequired('uid') && isUnique(table, ['uid'])) return ['uid']
+  const usual = BUILT_INS.conventions.keyOf?.(table)
+  if (usual?.every(isRequired) && isUnique(table, usual)) return usual
   if (table.primaryKey.length > 0) return table.primaryKey
   const unique = table.indexes.find((index) => index.isUnique && index.columns.every(isRequired))
-  return unique?.columns.map(String) ?? (table.columns.has('uid') ? ['uid'] : [])
+  return unique?.columns.map(String) ?? usual ?? []
 }
 
 function enumOf(
@@ -138,15 +140,14 @@ function enumOf(
 ): string | undefined {
   const values = enumValuesOf(column)
   if (!values) return undefined
-  // PostgreSQL's enums have names of their own, and columns share them.
-  const isNamed = !column.sqlType.startsWith('enum(')
-  const existing = isNamed ? known.get(column.sqlType) : undefined
+  const { enumName } = column
+  const existing = enumName && known.get(enumName)
   if (existing) return existing
-  const words = isNamed
-    ? nameable(wordsOf(column.sqlType), 'enum')
+  const words = enumName
+    ? nameable(wordsOf(enumName), 'enum')
     : [...type.words, ...wordsOf(column.name)]
   const name = typeNames.claim([pascal(words), pascal([...words, 'enum'])], ['Filter'])
-  known.set(column.sqlType, name)
+  if (enumName) known.set(enumName, name)
   type.enums.push({ name, values })
   return name
 }
@@ -173,20 +174,17 @@ function addField(type: DraftType, column: Column, typeName: string): void {
     settings.columns = { ...settings.columns, [name]: column.name }
 }
 
-/** A table outside TYPO3 may have `uid` and, say, a `starttime` that is a time of day. */
-function turnOffUnfitVisibility(
-  { table, settings }: DraftType,
-  dialect: SqlDialect,
-  notes: string[],
-): void {
-  if (!table.columns.has('uid')) return
-  try {
-    const behavior = enableFields()({ table: unmapped(table), settings: {}, behaviors: {} })
-    new SqlWriter(dialect, () => [behavior]).rowConditions(unmapped(table), 'trial')
-  } catch (error) {
-    settings.behaviors = { enableFields: false }
-    notes.push(`Turned off enableFields for ${table.reference}: ${messageOf(error).split('. ')[0]}`)
+function addBehaviors({ table, settings }: DraftType, dialect: Dialect, notes: string[]): void {
+  const draft: TableDraft = {
+    table,
+    note: (text) => void notes.push(text),
+    tryOut(behavior) {
+      const attached = behavior({ table: unmapped(table), settings: {}, behaviors: {} })
+      new SqlWriter(dialect, () => [attached]).rowConditions(unmapped(table), 'trial')
+    },
   }
+  const behaviors = BUILT_INS.askInit((rules) => rules.behaviorsOf?.(draft))
+  if (behaviors) settings.behaviors = behaviors
 }
 
 function unmapped(table: Table): MappedTable {

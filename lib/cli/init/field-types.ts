@@ -1,4 +1,5 @@
-import type { Column, ColumnKind, Table } from '../../database/catalog.js'
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { Column, ColumnKind, Table } from '../../api/catalog.js'
 import { matchName } from '../../values/column-view.js'
 import { wordsOf } from './naming.js'
 
@@ -17,20 +18,18 @@ const SCALARS: Partial<Record<ColumnKind, string>> = {
 /** A float keeps this many decimal digits. */
 const FLOAT_DIGITS = 15
 
-const TYPO3_TIMES = ['tstamp', 'crdate', 'starttime', 'endtime']
-
 export function scalarOf(table: Table, column: Column): string {
-  const { kind, name, sqlType } = column
+  const { kind, name } = column
   if (kind === 'decimal') return (column.size ?? Infinity) <= FLOAT_DIGITS ? 'Float' : 'String'
   if (kind !== 'integer') return SCALARS[kind] ?? 'String'
-  if (/^(tinyint|bit)\(1\)/.test(sqlType)) return 'Boolean'
-  const isTypo3 = table.columns.has('uid') && table.columns.has('pid')
-  if (isTypo3) return TYPO3_TIMES.includes(name) ? 'DateTime' : 'Int'
+  if (column.isFlag) return 'Boolean'
+  const known = BUILT_INS.askInit((rules) => rules.scalarOf?.(table, column))
+  if (known) return known
   // An unsigned integer can outgrow Int, which a counted key is far from doing.
   const isKey =
     table.primaryKey.includes(name) ||
     table.foreignKeys.some(({ columns }) => columns.includes(name))
-  return column.isUnsigned && /^int\b/.test(sqlType) && !isKey ? 'BigInt' : 'Int'
+  return column.isUnsigned && column.bits === 32 && !isKey ? 'BigInt' : 'Int'
 }
 
 /** GraphQL names for an enum column's labels, if each leads back to its label. */

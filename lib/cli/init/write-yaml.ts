@@ -1,6 +1,6 @@
 import { Document, YAMLMap, isMap, isScalar } from 'yaml'
-import type { TypographConfig } from '../../config/types.js'
-import { spliceKey } from '../site-document.js'
+import type { CoreConfig } from '../../api/config.js'
+import { spliceKey } from '../project/site-document.js'
 import type { DraftType } from './draft-types.js'
 
 const SCHEMA_HINT =
@@ -14,7 +14,7 @@ export function writeYaml(
   text: string,
 ): string {
   const document = site?.contents ? site : new Document({})
-  const before = (document.toJS() as { typograph?: TypographConfig | null }).typograph
+  const before = (document.toJS() as { typograph?: CoreConfig | null }).typograph
   if (!isMap(document.get('typograph'))) document.set('typograph', new YAMLMap())
   const settings = document.get('typograph') as YAMLMap
 

@@ -1,14 +1,14 @@
-import { normalize } from '../iri.js'
+import type { Row } from '../../../lib/toolkit/index.js'
+import { normalize } from '../model/iri.js'
+import type { Reader } from '../model/reader.js'
 import {
   LOCAL_COLUMN,
   TABLES,
   isTableName,
   referenceOf,
   textOf,
-  type Row,
   type TableName,
-} from '../model.js'
-import type { Reader } from '../reader.js'
+} from '../model/tables.js'
 
 /** A row as it is exported, with what it contains or embeds. */
 export interface Entity {

@@ -1,24 +1,12 @@
-import { attributesToXml } from '../markup.js'
-import { TABLES, textOf, type Row, type TableName } from '../model.js'
+import type { Row } from '../../../lib/toolkit/index.js'
+import { attributesToXml } from '../model/markup.js'
+import { TABLES, textOf, type TableName } from '../model/tables.js'
 import type { Entities, Entity } from './entity.js'
 import { toMarkdown } from './markdown.js'
+import type { Format } from './media-types.js'
 import { writeRdf, type RdfFormat } from './rdf.js'
 import { toCsv, toJson, toXmlElement } from './tabular.js'
 import { hydraCollection, triplesOf, type Paging } from './triples.js'
-
-export const MEDIA_TYPES = {
-  json: 'application/json',
-  xml: 'application/xml',
-  csv: 'text/csv',
-  md: 'text/markdown',
-  jsonld: 'application/ld+json',
-  ttl: 'text/turtle',
-  rdf: 'application/rdf+xml',
-}
-
-export type Format = keyof typeof MEDIA_TYPES
-
-export const FORMATS = Object.keys(MEDIA_TYPES) as Format[]
 
 export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 

@@ -1,6 +1,7 @@
-import { render } from '../markup.js'
-import { groupRows, textOf } from '../model.js'
-import { captionOf, type Reader } from '../reader.js'
+import { groupBy } from '../../../lib/toolkit/index.js'
+import { render } from '../model/markup.js'
+import { captionOf, type Reader } from '../model/reader.js'
+import { textOf } from '../model/tables.js'
 import { typeOf, type Entity } from './entity.js'
 
 const USUAL_FIELDS = ['value', 'content', 'translation', 'property', 'date', 'file']
@@ -59,7 +60,7 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
       ]
     }
     const tables = [
-      ...groupRows(items, (item) => item.map(([caption]) => caption).join()).values(),
+      ...groupBy(items, (item) => item.map(([caption]) => caption).join()).values(),
     ].map((rows) =>
       [
         rows[0]!.map(([caption]) => inline(caption)),
@@ -72,7 +73,7 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
     return [heading, ...tables]
   }
 
-  const footnotes = [...groupRows(parts.footnotes ?? [], typeOf)].map(async ([type, notes]) => [
+  const footnotes = [...groupBy(parts.footnotes ?? [], typeOf)].map(async ([type, notes]) => [
     `## ${inline(types.of('footnotes', type).caption || textOf(type))}`,
     ...(await Promise.all(
       notes.map(

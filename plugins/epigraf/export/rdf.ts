@@ -1,6 +1,6 @@
 import { Writer, type Quad } from 'n3'
-import { attributesToXml, escapeText } from '../markup.js'
-import { groupRows, type Row } from '../model.js'
+import { groupBy, type Row } from '../../../lib/toolkit/index.js'
+import { attributesToXml, escapeText } from '../model/markup.js'
 import { RDF, splitPredicate, type Graph } from './triples.js'
 
 export type RdfFormat = 'jsonld' | 'ttl' | 'rdf'
@@ -20,7 +20,7 @@ export async function* writeRdf(
     if (format === 'ttl' && graph.triples.length > 0) yield await toTurtle(graph)
     for (const triples of format === 'ttl'
       ? []
-      : groupRows(graph.triples, ({ subject }) => subject.value).values()) {
+      : groupBy(graph.triples, ({ subject }) => subject.value).values()) {
       yield format === 'rdf' ? toDescription(triples) : separator + JSON.stringify(toNode(triples))
       separator = ',\n'
     }
@@ -30,7 +30,7 @@ export async function* writeRdf(
 
 function toTurtle({ triples, prefixes }: Graph): Promise<string> {
   const writer = new Writer({ prefixes })
-  writer.addQuads([...groupRows(triples, ({ subject }) => subject.value).values()].flat())
+  writer.addQuads([...groupBy(triples, ({ subject }) => subject.value).values()].flat())
   return new Promise((resolve, reject) =>
     writer.end((error, turtle: string) => (error ? reject(error) : resolve(turtle))),
   )
@@ -46,7 +46,7 @@ function toNode(triples: Quad[]): Row {
   const node: Row = { '@id': triples[0]!.subject.value }
   const keyOf = ({ predicate, object }: Quad): string =>
     predicate.value === `${RDF}type` && object.termType === 'NamedNode' ? '@type' : predicate.value
-  for (const [key, group] of groupRows(triples, keyOf)) {
+  for (const [key, group] of groupBy(triples, keyOf)) {
     const values = group.map((triple) => {
       const { termType, value } = triple.object
       return key === '@type'

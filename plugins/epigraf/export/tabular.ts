@@ -1,5 +1,6 @@
 import { stringify } from 'csv-stringify/sync'
-import { addFormulaGuard } from '../formula-guard.js'
+import type { Row } from '../../../lib/toolkit/index.js'
+import { addFormulaGuard } from '../model/formula-guard.js'
 import {
   attributesToXml,
   escapeText,
@@ -7,9 +8,9 @@ import {
   toXml,
   type Annotations,
   type Markup,
-} from '../markup.js'
-import { TABLES, referenceOf, textOf, type Row } from '../model.js'
-import type { TypeConfigs } from '../type-configs.js'
+} from '../model/markup.js'
+import { TABLES, referenceOf, textOf } from '../model/tables.js'
+import type { TypeConfigs } from '../model/type-configs.js'
 import { flatten, typeOf, type Entity } from './entity.js'
 
 const ATTRIBUTE = /^(id|\w+type|scope|sortno|published|level|norm_iri|from_(field|tagname|tagid))$/

@@ -1,7 +1,8 @@
 import { DataFactory, type Literal, type NamedNode, type Quad } from 'n3'
-import { render, xmlSafe } from '../markup.js'
-import { textOf, type Row } from '../model.js'
-import type { Reader } from '../reader.js'
+import type { Row } from '../../../lib/toolkit/index.js'
+import { render, xmlSafe } from '../model/markup.js'
+import type { Reader } from '../model/reader.js'
+import { textOf } from '../model/tables.js'
 import { flatten, typeOf, type Entity } from './entity.js'
 
 export const RDF = 'http://www.w3.org/1999/02/22-rdf-syntax-ns#'

@@ -1,6 +1,6 @@
 import { CsvError, parse } from 'csv-parse/sync'
-import { removeFormulaGuard } from '../formula-guard.js'
-import { TABLE_NAMES } from '../model.js'
+import { removeFormulaGuard } from '../model/formula-guard.js'
+import { TABLE_NAMES } from '../model/tables.js'
 import { failAt, type Findings, type SourceRecord } from './source.js'
 
 const DELIMITERS = [';', ',', '\t']

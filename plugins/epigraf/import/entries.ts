@@ -1,5 +1,5 @@
-import type { TableStore } from '../../../lib/index.js'
-import { normalize, parsePath } from '../iri.js'
+import type { Row, TableStore } from '../../../lib/toolkit/index.js'
+import { normalize, parsePath, tableOfId } from '../model/iri.js'
 import {
   LOCAL_COLUMN,
   TABLES,
@@ -7,9 +7,8 @@ import {
   isTableName,
   referenceOf,
   textOf,
-  type Row,
   type TableName,
-} from '../model.js'
+} from '../model/tables.js'
 import type { Findings, SourceRecord } from './source.js'
 
 /** Other headers for columns. Some come from older versions of Epigraf. */
@@ -110,12 +109,9 @@ export class EntryReader {
     const path = parsePath(label)
     if (!path && label.includes('/'))
       return fail(`The id "${label}" is not an IRI path of the form table/type/fragment`)
-    const prefix = /^\w+(?=-)/.exec(label)?.[0]
     const table =
-      path?.table ??
-      (isTableName(prefix)
-        ? prefix
-        : (cell('table') || cell('table_name')).toLowerCase() || (element ?? defaultTable))
+      tableOfId(label) ??
+      ((cell('table') || cell('table_name')).toLowerCase() || (element ?? defaultTable))
     if (!isTableName(table))
       return fail(
         table

@@ -1,9 +1,9 @@
 import { sql } from 'kysely'
-import type { Repository, TableStore } from '../../../lib/index.js'
-import { escapeText } from '../markup.js'
-import { LIVE, TABLES, TABLE_NAMES, groupRows, type Row, type TableName } from '../model.js'
-import { TypeConfigs } from '../type-configs.js'
-import { deleteRows } from '../versioned.js'
+import { groupBy, type Repository, type Row, type TableStore } from '../../../lib/toolkit/index.js'
+import { escapeText } from '../model/markup.js'
+import { LIVE, TABLES, TABLE_NAMES, type TableName } from '../model/tables.js'
+import { TypeConfigs } from '../model/type-configs.js'
+import { deleteRows } from '../model/versioned.js'
 import { readCsv } from './csv.js'
 import { EntryReader, type Entry } from './entries.js'
 import { ImportError, decode, type Findings, type ImportProblem } from './source.js'
@@ -56,7 +56,7 @@ export async function importFile(
     if (problems.length > 0) throw new ImportError(problems)
 
     const written = targets.filter(({ isWritten }) => isWritten)
-    const byTable = groupRows(written, ({ table }) => table)
+    const byTable = groupBy(written, ({ table }) => table)
     const touched = { sections: new Set(), properties: new Set() }
     let done = 0
     for (const table of TABLE_NAMES) {

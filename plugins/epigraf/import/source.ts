@@ -1,5 +1,5 @@
 import iconv from 'iconv-lite'
-import type { TableName } from '../model.js'
+import type { TableName } from '../model/tables.js'
 
 /** A row of a CSV file, or a record element of an XML file. */
 export interface SourceRecord {

@@ -1,5 +1,5 @@
-import type { TableStore } from '../../../lib/index.js'
-import { iriColumns, parsePath, pathOf } from '../iri.js'
+import type { Row, TableStore } from '../../../lib/toolkit/index.js'
+import { iriColumns, parsePath, pathOf, storedPathOf, tableOfId } from '../model/iri.js'
 import {
   DELETED,
   LIVE,
@@ -7,9 +7,8 @@ import {
   isTableName,
   referenceOf,
   textOf,
-  type Row,
   type TableName,
-} from '../model.js'
+} from '../model/tables.js'
 import type { Entry } from './entries.js'
 import type { ImportProblem } from './source.js'
 
@@ -17,8 +16,7 @@ import type { ImportProblem } from './source.js'
 export interface Target {
   readonly table: TableName
   readonly id: number
-  readonly isNew: boolean
-  /** What identifies the row in the database, and where it belongs. */
+  /** What identifies the row in the database, and where it belongs. Missing for a new one. */
   readonly stored: Row | undefined
   readonly line: number
   readonly label: string
@@ -68,11 +66,8 @@ export class Targets {
     }
     // A path that is spelt as it is stored beats one that only normalizes to it.
     for (const row of existing.byId.values()) {
-      if (row.norm_iri)
-        existing.byPath.set(
-          `${table}/${textOf(row[TABLES[table].typeColumn])}/${textOf(row.norm_iri)}`,
-          row,
-        )
+      const path = storedPathOf(table, row)
+      if (path) existing.byPath.set(path, row)
     }
     this.#existing.set(table, existing)
   }
@@ -82,9 +77,7 @@ export class Targets {
     const { table, label, line, values, action } = entry
     const existing = this.#existing.get(table)!
     const { typeColumn } = TABLES[table]
-    const byColumns = values.norm_iri
-      ? `${table}/${textOf(values[typeColumn])}/${textOf(values.norm_iri)}`
-      : undefined
+    const byColumns = storedPathOf(table, values)
     const path = entry.path ? label : byColumns
     const databaseId = databaseIdIn(label, table)
     const stored =
@@ -111,7 +104,7 @@ export class Targets {
         (target = {
           table,
           id,
-          isNew: !stored,
+
           stored,
           line,
           label: label || path || table,
@@ -149,8 +142,7 @@ export class Targets {
     const resolved: Row = {}
     for (const [column, text] of Object.entries(references)) {
       const { table: fixed, tableColumn } = referenceOf(table, column)!
-      const prefix = /^\w+(?=[/-])/.exec(text)?.[0]
-      const target = isTableName(prefix) ? prefix : (fixed ?? values[tableColumn!])
+      const target = tableOfId(text) ?? fixed ?? values[tableColumn!]
       const id =
         isTableName(target) && (fixed ?? target) === target ? this.#find(target, text) : undefined
       if (id !== undefined)

@@ -1,6 +1,12 @@
-import { WriteError, type Repository, type TableStore } from '../../../lib/index.js'
-import { DELETED, LIVE, TABLES, groupRows, type Row, type TableName } from '../model.js'
-import { deleteContents } from '../versioned.js'
+import {
+  WriteError,
+  groupBy,
+  type Repository,
+  type Row,
+  type TableStore,
+} from '../../../lib/toolkit/index.js'
+import { DELETED, LIVE, TABLES, type TableName } from '../model/tables.js'
+import { deleteContents } from '../model/versioned.js'
 import { ImportError, type ImportProblem } from './source.js'
 import type { Target } from './targets.js'
 
@@ -58,15 +64,15 @@ async function writeStep(
   step: Target[],
 ): Promise<{ changes: Change[]; touched: Row[] }> {
   const now = new Date()
-  const stored = await store.select(
-    { id: step.filter(({ isNew }) => !isNew).map(({ id }) => id) },
+  const rows = await store.select(
+    { id: step.filter((target) => target.stored).map(({ id }) => id) },
     { withHidden: true },
   )
-  const byId = new Map(stored.map((row) => [row.id, row]))
+  const byId = new Map(rows.map((row) => [row.id, row]))
   const [inserts, updates, touched, changes]: [Row[], Row[], Row[], Change[]] = [[], [], [], []]
 
-  for (const { id, isNew, values, line, label } of step) {
-    if (isNew) {
+  for (const { id, stored, values, line, label } of step) {
+    if (!stored) {
       const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== null))
       inserts.push({ ...(!given.modified && { created: now, modified: now }), ...given, id })
       touched.push(inserts.at(-1)!)
@@ -82,8 +88,8 @@ async function writeStep(
   }
 
   await store.insertMany(inserts)
-  for (const rows of groupRows(updates, (row) => Object.keys(row).join()).values()) {
-    await store.updateMany(Object.keys(rows[0]!).slice(1), rows)
+  for (const group of groupBy(updates, (row) => Object.keys(row).join()).values()) {
+    await store.updateMany(Object.keys(group[0]!).slice(1), group)
   }
   // What a row contains goes where the row goes.
   for (const { id, articles_id, deleted } of updates) {

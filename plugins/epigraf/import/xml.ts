@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { SaxesParser } from 'saxes'
-import { MAX_NESTING, tagsIn, toXml, type Markup, type Tag } from '../markup.js'
-import { TABLES, TABLE_NAMES, isTableName, type TableName } from '../model.js'
+import { tableOfId } from '../model/iri.js'
+import { MAX_NESTING, tagsIn, toXml, type Markup, type Tag } from '../model/markup.js'
+import { TABLES, TABLE_NAMES, isTableName, type TableName } from '../model/tables.js'
 import { failAt, type Findings, type SourceRecord } from './source.js'
 
 /** For each table, the columns that an enclosing record fills in, and that an enclosed one does. */
@@ -43,8 +44,7 @@ export function readXml(text: string, { problems }: Findings): SourceRecord[] {
     const cells = Object.fromEntries(
       Object.entries(attributes).map(([name, value]) => [name.toLowerCase(), value]),
     )
-    const prefix = /^\w+(?=[/-])/.exec(cells.id ?? '')?.[0]
-    const table = isTableName(prefix) ? prefix : element
+    const table = tableOfId(cells.id ?? '') ?? element
     const id = (cells.id ||= `${table}-tmp-element-${records.length}`)
     const record = { line: parser.line, table, cells, textCells: [], elements: new Set<string>() }
     const outer = openRecords()

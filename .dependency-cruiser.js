@@ -1,0 +1,77 @@
+// Each folder imports only from itself and from the folders below it, types included.
+const LAYERS = [
+  'lib/cli',
+  'lib/cli/(check|example|init)',
+  'lib/cli/project',
+  'lib',
+  'plugins',
+  'plugins/typo3',
+  'plugins/behaviors',
+  'plugins/behaviors/tree',
+  'plugins/epigraf',
+  'plugins/epigraf/(export|import)',
+  'plugins/epigraf/model',
+  'transformers/typolinks',
+  'lib/toolkit',
+  'resolvers',
+  'lib/write',
+  'lib/fetch',
+  'lib/state',
+  'lib/registries',
+  'lib/sql',
+  'lib/plan',
+  'lib/model',
+  'lib/values',
+  'lib/dialects',
+  'lib/dialects/(mysql|postgres)',
+  'lib/database',
+  'lib/config',
+  'lib/(jit|limits)',
+  'lib/api',
+  'lib/util',
+]
+
+const SOURCE = '^(lib|plugins|resolvers|transformers)/'
+const filesIn = (folder) => `^${folder}/[^/]+$`
+
+/** What a user could have written. */
+const BUILT_FROM_EXPORTS = '^(plugins/(behaviors|epigraf)/|plugins/typo3/enable-fields|transformers/)'
+
+export default {
+  // Whatever is not listed is an error, so a new folder must be given its place.
+  allowedSeverity: 'error',
+  allowed: [
+    { from: { path: '^(.+)/[^/]+$' }, to: { path: '^$1/[^/]+$' } },
+    ...LAYERS.slice(0, -1).map((folder, index) => ({
+      from: { path: filesIn(folder) },
+      to: { path: LAYERS.slice(index + 1).map(filesIn) },
+    })),
+  ],
+  forbidden: [
+    {
+      name: 'public-exports-only',
+      severity: 'error',
+      from: { path: BUILT_FROM_EXPORTS },
+      to: { path: '^(lib|resolvers)/', pathNot: '^lib/toolkit/index\\.ts$' },
+    },
+    {
+      name: 'one-list-of-built-ins',
+      severity: 'error',
+      from: { path: '^(lib/|plugins/[^/]+$)', pathNot: '^(lib/index|plugins/built-ins)\\.ts$' },
+      to: { path: '^(plugins/[^/]+/|transformers/)' },
+    },
+    {
+      name: 'one-list-of-databases',
+      severity: 'error',
+      from: { pathNot: '^lib/(dialects/|index\\.ts$)' },
+      to: { path: '^lib/dialects/[^/]+/' },
+    },
+    {
+      name: 'no-circle-at-run-time',
+      severity: 'error',
+      from: {},
+      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
+    },
+  ],
+  options: { includeOnly: SOURCE, tsPreCompilationDeps: true },
+}

@@ -1,0 +1,102 @@
+import type { Expression, RawBuilder, SqlBool } from 'kysely'
+import type { MappedTable } from './catalog.js'
+import type { RequestContext } from './context.js'
+import type { FindOptions, Repository } from './repository.js'
+import type { TableStore } from './store.js'
+import type { Row } from './values.js'
+
+/** Called at start-up, once for each table that it is attached to. To stop the start, throw. */
+export type Behavior = (attachment: BehaviorAttachment) => TableBehavior
+
+export interface BehaviorAttachment {
+  readonly table: MappedTable
+  /** The map under the behavior's name in the configuration. Empty for `true`. */
+  readonly settings: Readonly<Record<string, unknown>>
+  /** The settings of every behavior on the table, by name. */
+  readonly behaviors: Readonly<Record<string, Readonly<Record<string, unknown>>>>
+}
+
+export interface TableBehavior {
+  /**
+   * What a row must satisfy to be seen. The SQL is kept and serves every request, so whatever
+   * depends on the request or the clock must come from a `Lookup`.
+   */
+  readonly rowCondition?: (row: RowSql) => Expression<SqlBool>
+
+  /** May change `data`, a copy of the input in field names. */
+  readonly beforeMarshal?: Hook<WriteEvent & { readonly data: Row }>
+  readonly beforeValidate?: Hook<SaveEvent>
+  /** Runs only if the row is valid and has something to write. */
+  readonly beforeSave?: Hook<SaveEvent>
+  readonly afterSave?: Hook<SaveEvent>
+  readonly beforeDelete?: Hook<DeleteEvent>
+  readonly afterDelete?: Hook<DeleteEvent>
+  /** Runs once the outermost transaction has committed. What it throws is logged. */
+  readonly afterCommit?: Hook<SaveEvent | DeleteEvent>
+  /** May change the rows, in field names, that a repository or a query has read. */
+  readonly afterFind?: Hook<{
+    readonly rows: Row[]
+    readonly type: string
+    readonly context: RequestContext
+  }>
+
+  /** Whether a write waits for all others on the table, because it touches further rows. */
+  readonly writesInTurn?: boolean
+  /** For `repository.find(name, options)`. Each returns the options for a plain `find`. */
+  readonly finders?: Readonly<Record<string, (options: Row) => FindOptions | Promise<FindOptions>>>
+  readonly methods?: Readonly<Record<string, (repository: Repository, ...args: never[]) => unknown>>
+  readonly properties?: Readonly<Record<string, (repository: Repository) => unknown>>
+}
+
+/** It may be async. A before-hook vetoes by returning `false`, or by throwing. */
+export type Hook<Event> = (event: Event) => unknown
+
+export interface WriteEvent {
+  readonly context: RequestContext
+  /** The table, inside the write's transaction. */
+  readonly store: TableStore
+  /** Fails the write with a message for a column, or for the whole row. */
+  readonly reject: (message: string, column?: string) => void
+}
+
+export interface SaveEvent extends WriteEvent {
+  readonly action: 'save'
+  readonly isNew: boolean
+  /** What is to be written, by column: for an update, the changes. Before-hooks may change it. */
+  readonly values: Row
+  /** The row before an update, by column. */
+  readonly previous: Readonly<Row> | undefined
+  /** The row after the write, by column. Missing in before-hooks. */
+  readonly saved?: Readonly<Row>
+}
+
+export interface DeleteEvent extends WriteEvent {
+  readonly action: 'delete'
+  readonly previous: Readonly<Row>
+  /** The keys of further rows that go with this one. `beforeDelete` may add some. */
+  readonly dependents: unknown[]
+  /** Set this in `beforeDelete` to mark the rows as deleted instead of removing them. */
+  mark?: { readonly column: string; readonly value: unknown }
+}
+
+/** Finds a value for the current request. It may be async. */
+export type Lookup<T = unknown> = (context: RequestContext) => T | Promise<T>
+
+/** Pieces of SQL about the row under test. A value that is missing or unfit matches nothing. */
+export interface RowSql {
+  /** The field that returns the row, such as `Query.experts`. Missing in filters and in the host's reads. */
+  readonly field: string | undefined
+  readonly column: (name: string) => RawBuilder<unknown>
+  /** With `column`, the value takes that column's type. */
+  readonly value: (lookup: Lookup, column?: string) => RawBuilder<unknown>
+  readonly equals: (column: string, lookup: Lookup) => RawBuilder<SqlBool>
+  readonly isIn: (
+    column: string,
+    lookup: Lookup<readonly unknown[] | undefined>,
+  ) => RawBuilder<SqlBool>
+  /** For a column that holds a comma list or an array. */
+  readonly listHasAny: (
+    column: string,
+    lookup: Lookup<readonly (string | number)[] | undefined>,
+  ) => RawBuilder<SqlBool>
+}

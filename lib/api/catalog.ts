@@ -1,0 +1,139 @@
+import type { Value } from './values.js'
+
+/** What a column holds, as far as reading and comparing it goes. */
+export type ColumnKind =
+  | 'integer'
+  | 'bigint'
+  | 'decimal'
+  | 'float'
+  | 'boolean'
+  | 'text'
+  | 'uuid'
+  | 'enum'
+  | 'date'
+  /** A date and time without a zone. */
+  | 'timestamp'
+  /** A point in time. */
+  | 'instant'
+  | 'json'
+  | 'binary'
+  /** Read and compared as its text. */
+  | 'other'
+
+export interface Column {
+  readonly name: string
+  /** For an array, the kind of its elements. */
+  readonly kind: ColumnKind
+  /** The database's own name for that kind, fit for use in SQL. */
+  readonly sqlType: string
+  /** The same without what only statements need, for messages. Default: `sqlType`. */
+  readonly shownType?: string
+  readonly isArray: boolean
+  readonly isNullable: boolean
+  /** Whether an insert may leave it out, because the database then gives it a value. */
+  readonly hasDefault?: boolean
+  /** Whether the database alone may set it. */
+  readonly isGenerated?: boolean
+  /** The most characters of a text, or digits of a decimal. */
+  readonly size?: number
+  readonly isUnsigned?: boolean
+  /** The width of an integer, where that is all that bounds it. */
+  readonly bits?: number
+  /** Whether it is an integer of the type that stands in for a boolean. */
+  readonly isFlag?: boolean
+  /** Whether text is filled up with spaces, which then do not count. */
+  readonly isPadded?: boolean
+  /** Whether the database takes `a` and `A` for equal. */
+  readonly ignoresCase?: boolean
+  /** Finds a character that the column's character set lacks. */
+  readonly foreignCharacter?: RegExp
+  readonly enumLabels?: readonly string[]
+  /** Set where an enum is a type of its own, which columns share. */
+  readonly enumName?: string
+  /** What the column can hold beyond the usual form of its kind, such as `infinity`. */
+  readonly specialValues?: RegExp
+  readonly comment?: string
+}
+
+export interface Table {
+  readonly schema: string
+  readonly name: string
+  /** The name to write in a configuration: with the schema only where it is needed. */
+  readonly reference: string
+  readonly columns: ReadonlyMap<string, Column>
+  readonly primaryKey: readonly string[]
+  readonly indexes: readonly Index[]
+  readonly foreignKeys: readonly ForeignKey[]
+  readonly isView: boolean
+  /** A partition, or a table that belongs to an extension of the database. */
+  readonly isInternal: boolean
+  readonly comment?: string
+}
+
+export interface Index {
+  readonly name: string
+  /** Null stands for an expression. */
+  readonly columns: readonly (string | null)[]
+  readonly isUnique: boolean
+}
+
+export interface ForeignKey {
+  readonly name: string
+  readonly columns: readonly string[]
+  /** With its schema. */
+  readonly table: string
+  readonly referencedColumns: readonly string[]
+}
+
+/** The tables and views of a database. */
+export class Catalog {
+  readonly tables: readonly Table[]
+  readonly #byName = new Map<string, Table>()
+
+  constructor(tables: readonly Table[]) {
+    this.tables = tables
+    for (const table of tables) this.#byName.set(`${table.schema}.${table.name}`, table)
+    for (const table of tables) this.#byName.set(table.reference, table)
+  }
+
+  find(name: string): Table | undefined {
+    return this.#byName.get(name)
+  }
+
+  get names(): string[] {
+    return this.tables.map((table) => table.reference)
+  }
+}
+
+export function isWholeNumber({ kind }: Column): boolean {
+  return kind === 'integer' || kind === 'bigint'
+}
+
+export function isNumeric(column: Column): boolean {
+  return isWholeNumber(column) || column.kind === 'decimal' || column.kind === 'float'
+}
+
+export function isTemporal({ kind }: Column): boolean {
+  return kind === 'date' || kind === 'timestamp' || kind === 'instant'
+}
+
+/** Whether no two rows can have the same values in these columns. */
+export function isUnique(table: Table, names: readonly string[]): boolean {
+  return table.indexes.some(
+    (index) =>
+      index.isUnique && index.columns.every((name) => name !== null && names.includes(name)),
+  )
+}
+
+export interface MappedTable extends Table {
+  /** Empty if the table has none. */
+  readonly key: readonly Column[]
+  /** The `columns` setting. */
+  readonly columnNames: Readonly<Record<string, string>>
+}
+
+/** A fixed value that a column must have for its row to belong to the relation. */
+export interface Match {
+  readonly column: Column
+  readonly value: Value
+}

@@ -1,0 +1,71 @@
+import type { Limits } from './limits.js'
+
+export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey' | 'tree'
+
+export type Axis = 'parent' | 'children' | 'descendants' | 'ancestors' | 'siblings' | 'root'
+
+export type Action = 'save' | 'delete' | 'move'
+
+export interface RelationConfig {
+  targetType?: string
+  storageType?: StorageType
+  sourceField?: string
+  mmTable?: string
+  mmSourceField?: string
+  mmTargetField?: string
+  mmSortingField?: string
+  foreignKeyField?: string
+  referencedField?: string
+  match?: Record<string, string | number | boolean>
+  orderBy?: string | string[]
+  axis?: Axis
+  saveStrategy?: 'append' | 'replace'
+}
+
+export interface TableConfig {
+  primaryKey?: string | string[]
+  columns?: Record<string, string>
+  behaviors?: BehaviorsConfig
+}
+
+export type BehaviorsConfig = Record<string, boolean | Record<string, unknown>>
+
+/** The settings that the core reads. `schema/core.schema.json` describes each. */
+export interface CoreConfig {
+  schemaFiles: string[]
+  tableMapping?: Record<string, string>
+  relations?: Record<string, Record<string, RelationConfig>>
+  fieldTransforms?: Record<string, Record<string, string>>
+  pagination?: { defaultLimit?: number; maxLimit?: number }
+  strict?: boolean
+  limits?: Partial<Limits>
+  sorting?: { comparator?: string; locale?: string }
+  tables?: Record<string, TableConfig>
+  mutationMapping?: Record<string, { type: string; action: Action }>
+}
+
+/** A spot in the user's YAML or SDL. */
+export interface Place {
+  readonly file?: string
+  readonly line?: number
+  readonly key?: string
+}
+
+export type KeyPath = readonly (string | number)[]
+
+/** A site's configuration, once it is read and checked. */
+export interface SiteConfig<Settings = object> {
+  /** The value of the `typograph` key. */
+  readonly settings: CoreConfig & Settings
+  readonly file: string | undefined
+  readonly directory: string
+  /** The whole file, with the keys that others keep beside ours. */
+  readonly site: Readonly<Record<string, unknown>>
+  /** Where a setting stands, by its path below `typograph`. */
+  readonly at: (...path: KeyPath) => Place
+}
+
+/** Takes mistakes that cost a feature, and stop the start only under `strict`. */
+export interface Warnings {
+  warn(message: string, place?: Place): void
+}

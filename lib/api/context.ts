@@ -1,0 +1,51 @@
+import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import type { GraphQLResolveInfo } from 'graphql'
+import type { Expression, RawBuilder, SqlBool } from 'kysely'
+import type { MercuriusContext } from 'mercurius'
+import type { Action } from './config.js'
+import type { Repository } from './repository.js'
+import type { AnyKysely } from './sql.js'
+
+/** What resolvers, transformers and behaviors get. It is one object for a whole operation. */
+export interface RequestContext {
+  readonly db: AnyKysely
+  /** Missing under `app.graphql(...)`. */
+  readonly request: FastifyRequest | undefined
+  readonly log: FastifyBaseLogger
+  /** When the operation began. */
+  readonly now: Date
+  /** Holds what the host's `mercurius.context` function returned. */
+  readonly graphql: MercuriusContext | undefined
+  /** What the behaviors of a table ask of its rows, for the `where` of a query of your own. */
+  readonly rowCondition: (table: string, alias?: string) => Promise<Expression<SqlBool>>
+  /** A type's repository, whose behaviors see this request. */
+  readonly repository: (typeName: string) => Repository
+  /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */
+  readonly execute: <Row>(query: RawBuilder<unknown>) => Promise<Row[]>
+}
+
+/** Decides on a mapped mutation, and on each nested record in it. Only `true` allows. */
+export type Authorize = (question: {
+  readonly request: FastifyRequest | undefined
+  readonly type: string
+  /** `import` comes from the Epigraf plugin. */
+  readonly action: Action | 'import'
+  readonly input: Readonly<Record<string, unknown>>
+}) => boolean | Promise<boolean>
+
+/* eslint-disable @typescript-eslint/no-explicit-any -- The user's SDL decides these types. */
+
+export type Resolver = (args: any, context: RequestContext, info: GraphQLResolveInfo) => unknown
+
+export type Transformer = (
+  value: any,
+  context: RequestContext & { readonly request: FastifyRequest },
+  /** Declaring this parameter makes the row carry all fields of its type. */
+  source: {
+    readonly row: Readonly<Record<string, unknown>>
+    readonly type: string
+    readonly field: string
+  },
+) => unknown
+
+export type Comparator = (a: string, b: string) => number

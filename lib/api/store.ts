@@ -1,0 +1,52 @@
+import type { QueryResult, RawBuilder } from 'kysely'
+import type { Column, MappedTable } from './catalog.js'
+import type { Axis } from './config.js'
+import type { SqlDialect } from './sql-dialect.js'
+import type { AnyKysely, Sql } from './sql.js'
+import type { TreeShape } from './tree.js'
+import type { Row } from './values.js'
+
+/** Values by column. A list stands for any of its values, and `null` for NULL. */
+export type ColumnFilter = Readonly<Row>
+
+export interface SelectOptions {
+  readonly columns?: readonly string[]
+  /** A further condition, in which the table is called `t`. */
+  readonly where?: RawBuilder<unknown>
+  readonly orderBy?: RawBuilder<unknown>
+  readonly limit?: number
+  /** Also the rows that behaviors hide. */
+  readonly withHidden?: boolean
+  readonly forUpdate?: boolean
+}
+
+/** One table in column names, inside the current transaction. No hook runs for what it does. */
+export interface TableStore {
+  readonly table: MappedTable
+  readonly db: AnyKysely
+  readonly dialect: SqlDialect
+  /** The store of another table. */
+  of(tableName: string): TableStore
+  column(name: string): Column
+  /** The value as the column would hold it, or an error that says why it cannot. */
+  toStored(name: string, value: unknown): unknown
+  /** Waits for, and holds until the transaction ends, a lock that all processes share. */
+  lock(name?: string): Promise<void>
+  select(filter: ColumnFilter, options?: SelectOptions): Promise<Row[]>
+  /** The keys on an axis from one node, in the axis's order, hidden or not. */
+  keysAlong(tree: TreeShape, axis: Axis, from: unknown): Promise<unknown[]>
+  /** Returns the new row's key, by column. */
+  insert(values: Readonly<Row>): Promise<Row>
+  /** A column that a row leaves out gets its default. */
+  insertMany(rows: readonly Readonly<Row>[]): Promise<void>
+  /** Changes every row that matches, hidden or not. A value may be a Kysely `sql` expression. */
+  update(filter: ColumnFilter, values: Readonly<Row>, where?: RawBuilder<unknown>): Promise<number>
+  /** Gives each row, found by its key of one column, its own values for `columnNames`. */
+  updateMany(columnNames: readonly string[], rows: readonly Readonly<Row>[]): Promise<void>
+  /** Removes every row that matches, hidden or not. */
+  delete(filter: ColumnFilter): Promise<number>
+  matching(filter: ColumnFilter, alias?: string): Sql<boolean>
+  /** The behaviors' conditions on the row `alias`. */
+  isVisible(alias?: string): Promise<Sql<boolean>>
+  execute(query: RawBuilder<unknown>): Promise<QueryResult<Row>>
+}

@@ -1,0 +1,57 @@
+import type { Column, MappedTable, Match } from './catalog.js'
+import type { Row } from './values.js'
+
+/** The columns in which a table keeps its trees. */
+export interface TreeShape {
+  readonly table: MappedTable
+  readonly key: Column
+  readonly parent: Column
+  /** Missing for a table that has parents only. */
+  readonly bounds: { readonly left: Column; readonly right: Column } | undefined
+  readonly level: Column | undefined
+  /** If set, each top-level node heads a tree with bounds of its own. */
+  readonly root: Column | undefined
+  readonly order: Column | undefined
+  /** Each combination of their values is a forest of its own. */
+  readonly scope: readonly Column[]
+  /** Rows without these values are in no tree. */
+  readonly fixed: readonly Match[]
+}
+
+export const POSITIONS = ['firstChild', 'lastChild', 'prevSibling', 'nextSibling'] as const
+
+export type TreePosition = (typeof POSITIONS)[number]
+
+/** `repository.tree`. Reads give records, in tree order and without the hidden ones. */
+export interface Tree {
+  /** All descendants or, with `direct`, the children alone. */
+  children(key: unknown, options?: { direct?: boolean }): Promise<Row[]>
+  childCount(key: unknown, options?: { direct?: boolean }): Promise<number>
+  /** From the root down to the node itself. */
+  path(key: unknown): Promise<Row[]>
+  /** 0 at the top level. */
+  level(key: unknown): Promise<number>
+  siblings(key: unknown): Promise<Row[]>
+  previous(key: unknown): Promise<Row | null>
+  next(key: unknown): Promise<Row | null>
+  /** The top-level records, or the children of `key`, each with its `children`. */
+  threaded(key?: unknown): Promise<Row[]>
+  /** Keys to indented labels, in tree order. */
+  list(options?: { key?: unknown; field?: string; spacer?: string }): Promise<Map<unknown, string>>
+  /** With `null` as the target, the node becomes the first or last at the top level. */
+  move(key: unknown, target: unknown, position?: TreePosition): Promise<void>
+  /** Among its siblings. False if it is the first already. `Infinity` moves it to the top. */
+  moveUp(key: unknown, steps?: number): Promise<boolean>
+  moveDown(key: unknown, steps?: number): Promise<boolean>
+  /** The node's children take its place, and it goes to the end of the top level, or is deleted. */
+  removeFromTree(key: unknown, options?: { delete?: boolean }): Promise<void>
+  /** Sorts siblings by a field, such as `name` or `-name`: everywhere, or below `key`. */
+  reorder(options: { by: string; key?: unknown }): Promise<void>
+  /**
+   * Rebuilds the bounds from the parents, or the parents from the bounds, and returns how many nodes
+   * changed. Orphans, and one node of each cycle, go to the top level. `scope` limits it, by column.
+   */
+  recover(options?: { from?: 'parents' | 'bounds'; scope?: Row }): Promise<number>
+  /** What is wrong, hidden rows included. Empty for a sound tree. */
+  verify(): Promise<string[]>
+}

@@ -1,0 +1,35 @@
+import type { FastifyRequest } from 'fastify'
+import type { GraphQLResolveInfo } from 'graphql'
+import type { Behavior } from './behavior.js'
+import type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './context.js'
+import type { Repository } from './repository.js'
+import type { AnyKysely } from './sql.js'
+
+/** Named functions that sub-plugins add until the app is ready. */
+export interface Registry<Entry> {
+  register(name: string, entry: Entry): void
+  get(name: string): Entry | undefined
+  has(name: string): boolean
+}
+
+export interface Typograph {
+  readonly resolvers: Registry<Resolver>
+  readonly transformers: Registry<Transformer>
+  readonly comparators: Registry<Comparator>
+  readonly behaviors: Registry<Behavior>
+  readonly db: AnyKysely
+  /** The whole configuration file, for sub-plugins that have keys of their own in it. */
+  readonly siteConfig: Readonly<Record<string, unknown>>
+  /** Asks the `authorize` option, for a sub-plugin's own writes. False without it. */
+  authorize(question: Parameters<Authorize>[0]): Promise<boolean>
+  /** The context that registered resolvers get, for use in a resolver that Mercurius runs. */
+  contextOf(graphql: unknown, info: GraphQLResolveInfo): RequestContext
+  /** Without a request, behaviors see an anonymous visitor. */
+  repository(typeName: string, options?: { request?: FastifyRequest }): Repository
+}
+
+declare module 'fastify' {
+  interface FastifyInstance {
+    typograph: Typograph
+  }
+}

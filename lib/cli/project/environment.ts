@@ -1,0 +1,27 @@
+import { existsSync } from 'node:fs'
+import { parse } from 'dotenv'
+import Fastify from 'fastify'
+import { readEnvironment, type Environment } from '../../../plugins/env.js'
+import { readText } from '../../config/read-text.js'
+
+const EMBEDDED_DIRECTORY = '.typograph'
+
+/** The environment over `.env`, with the embedded database where neither names one. */
+export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
+  // Node's own parser drops a variable that follows a line of spaces.
+  // Into the process, because plugins and `%env()%` read it there.
+  for (const [name, value] of Object.entries(existsSync('.env') ? parse(readText('.env')) : {})) {
+    process.env[name] ??= value
+  }
+  const environment = await readEnvironment(Fastify(), [
+    'DATABASE_URL',
+    'DATABASE_REPLICA_URLS',
+    'PORT',
+    'HOST',
+    'LOG_LEVEL',
+  ])
+  if (!environment.DATABASE_URL) {
+    console.error(`DATABASE_URL is not set: using the embedded database in ${EMBEDDED_DIRECTORY}/`)
+  }
+  return { DATABASE_URL: `pglite:${EMBEDDED_DIRECTORY}`, ...environment }
+}

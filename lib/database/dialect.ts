@@ -1,0 +1,73 @@
+import type { DialectAdapter, Dialect as KyselyDialect } from 'kysely'
+import type { Column } from '../api/catalog.js'
+import type { SqlDialect } from '../api/sql-dialect.js'
+import type { AnyKysely, Sql } from '../api/sql.js'
+import type { PoolLimits } from './database.js'
+
+/** Why a statement failed, where that decides what happens next. */
+export type Failure =
+  /** The server is down or starting, or has dropped the connection. */
+  | 'outage'
+  /** The statement gave way to others, and may succeed if it is run again. */
+  | 'deadlock'
+  /** A replica cancelled it in order to keep up with the primary. */
+  | 'replicaConflict'
+
+/** What the core needs of a database, beyond what it shares with behaviors. */
+export interface Dialect extends SqlDialect {
+  failureOf(error: unknown): Failure | undefined
+  /** Whether this database's driver made the error. */
+  isOwnError(error: unknown): boolean
+  /** Whether a deadlock ends the whole transaction, and not just its savepoint. */
+  readonly deadlockEndsTransaction: boolean
+  /** Whether foreign keys are checked after each row, and not once for a statement. */
+  readonly checksRowByRow: boolean
+  /** Whether an insert reports the key that it counted, with no need for RETURNING. */
+  readonly reportsInsertId: boolean
+  /** Whether a statement is planned anew on each run if all that bounds it is a parameter. */
+  readonly needsLiteralLimit: boolean
+  /** Has the server stop the statement in time. Missing where its text cannot say so. */
+  readonly withTimeLimit?: (statement: string, remainingMs: number) => string
+  /** Stops the overdue runs of a statement on a driver that does not know of deadlines. */
+  readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
+  /** The text in which a recursive query carries its path, and a piece to append to it. */
+  readonly path: { readonly empty: Sql; step(text: Sql): Sql }
+  /** A column as CREATE INDEX takes it. */
+  indexPart(column: Column): Sql
+}
+
+// The parts in which each database's folder builds its dialect.
+export type ErrorCodes = Pick<
+  Dialect,
+  'failureOf' | 'isOwnError' | 'isInputError' | 'violationOf' | 'deadlockEndsTransaction'
+>
+export type Writing = Pick<
+  Dialect,
+  | 'write'
+  | 'updateRows'
+  | 'lock'
+  | 'unlock'
+  | 'serialType'
+  | 'continueSerial'
+  | 'checksRowByRow'
+  | 'reportsInsertId'
+>
+export type Spelling = Omit<Dialect, keyof ErrorCodes | keyof Writing | 'name' | 'readCatalog'>
+
+/** One kind of database: how to reach it, and how to speak to it. */
+export interface DatabaseKind {
+  readonly dialect: Dialect
+  /** The URLs that name such a database, and those of them that may name a replica. */
+  readonly urls: RegExp
+  readonly replicaUrls?: RegExp
+  connect(url: string, limits: PoolLimits): Promise<KyselyDialect>
+  /** Undefined if the adapter is another database's. */
+  driverOf(adapter: DialectAdapter): DriverTraits | undefined
+}
+
+export interface DriverTraits {
+  /** Whether statements stop at their deadline with no further help. */
+  readonly cancelsItself: boolean
+  /** Whether the driver can run a statement several times in one round trip. */
+  readonly pipelines: boolean
+}

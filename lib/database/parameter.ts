@@ -1,0 +1,21 @@
+import { sql } from 'kysely'
+import type { Bindings, Read, Sql } from '../api/sql.js'
+
+export const NO_INPUTS = { values: [], keys: [], entries: [] } as const
+
+/** Stands in for a value while a statement is compiled, and finds it when the statement runs. */
+export class Parameter {
+  readonly read: Read<unknown>
+
+  constructor(read: Read<unknown>) {
+    this.read = read
+  }
+}
+
+export function parameter(read: Read<unknown>): Sql {
+  return sql.val(new Parameter(read))
+}
+
+export function bind(value: unknown, bindings: Bindings): unknown {
+  return value instanceof Parameter ? (value.read(bindings) ?? null) : value
+}

@@ -1,0 +1,92 @@
+import type { FastifyBaseLogger } from 'fastify'
+import { Kysely } from 'kysely'
+import { DatabaseConnectionError, InvalidOptionsError, messageOf } from '../api/errors.js'
+import { DEFAULT_LIMITS } from '../api/limits.js'
+import type { AnyKysely } from '../api/sql.js'
+import { NoConnectionError } from '../database/database-error.js'
+import type { Database, DatabaseSource, PoolLimits } from '../database/database.js'
+import type { DatabaseKind, DriverTraits } from '../database/dialect.js'
+import { Replicas, type Replica } from '../database/replicas.js'
+import { withoutSecrets } from '../database/urls.js'
+import { mysql } from './mysql/index.js'
+import { postgres } from './postgres/index.js'
+
+const KINDS: readonly DatabaseKind[] = [postgres, mysql]
+
+export async function openDatabase(
+  { db, databaseUrl, replicaUrls = [] }: DatabaseSource,
+  limits: PoolLimits = DEFAULT_LIMITS,
+  log?: FastifyBaseLogger,
+): Promise<Database> {
+  assertOneSource({ db, databaseUrl })
+  const connectTo = async (url: string): Promise<AnyKysely> =>
+    new Kysely({ dialect: await kindOfUrl(url).connect(url, limits) })
+
+  const instance = db ?? (await connectTo(String(databaseUrl)))
+  const { kind, driver } = kindOfInstance(instance)
+  if (
+    !Array.isArray(replicaUrls) ||
+    !replicaUrls.every((url: string) => kind.replicaUrls?.test(url))
+  ) {
+    throw new InvalidOptionsError(
+      'The option "replicaUrls" must list postgres:// URLs, for a PostgreSQL database',
+    )
+  }
+  const toReplica = async (url: string): Promise<Replica> => ({
+    db: await connectTo(url),
+    name: withoutSecrets(url),
+  })
+  const replicas =
+    log && replicaUrls.length > 0
+      ? new Replicas(await Promise.all(replicaUrls.map(toReplica)), log)
+      : undefined
+
+  let closing: Promise<unknown> | undefined
+  const database: Database = {
+    ...driver,
+    db: instance,
+    plain: instance.withoutPlugins(),
+    dialect: kind.dialect,
+    replicas,
+    isDriverError: (error) =>
+      error instanceof NoConnectionError || KINDS.some(({ dialect }) => dialect.isOwnError(error)),
+    close: async () =>
+      void (await (closing ??= Promise.all([!db && instance.destroy(), replicas?.close()]))),
+  }
+  try {
+    await database.dialect.checkConnection(database.plain)
+    return database
+  } catch (error) {
+    await database.close().catch(() => {})
+    const name = databaseUrl ? ` ${withoutSecrets(databaseUrl)}` : ''
+    throw new DatabaseConnectionError(`Cannot open the database${name}: ${messageOf(error)}`)
+  }
+}
+
+function assertOneSource({ db, databaseUrl }: DatabaseSource): void {
+  if (db && databaseUrl !== undefined) {
+    throw new InvalidOptionsError('Pass only one of the options "db" and "databaseUrl"')
+  }
+  if (db && typeof db.getExecutor !== 'function') {
+    throw new InvalidOptionsError('The option "db" must be a Kysely instance')
+  }
+  if (!db && !databaseUrl) {
+    throw new InvalidOptionsError(
+      'There is no database: pass the option "db" or "databaseUrl", or set DATABASE_URL',
+    )
+  }
+}
+
+function kindOfUrl(url: string): DatabaseKind {
+  const kind = KINDS.find(({ urls }) => urls.test(url))
+  if (kind) return kind
+  throw new InvalidOptionsError('The database URL must start with postgres://, mysql:// or pglite:')
+}
+
+function kindOfInstance(db: AnyKysely): { kind: DatabaseKind; driver: DriverTraits } {
+  for (const kind of KINDS) {
+    const driver = kind.driverOf(db.getExecutor().adapter)
+    if (driver) return { kind, driver }
+  }
+  throw new InvalidOptionsError('The option "db" must be a Kysely instance for PostgreSQL or MySQL')
+}

@@ -1,0 +1,204 @@
+import { sql } from 'kysely'
+import {
+  Catalog,
+  type Column,
+  type ColumnKind,
+  type ForeignKey,
+  type Index,
+  type Table,
+} from '../../api/catalog.js'
+import type { AnyKysely } from '../../api/sql.js'
+
+const KINDS: Record<string, ColumnKind> = {
+  int2: 'integer',
+  int4: 'integer',
+  int8: 'bigint',
+  numeric: 'decimal',
+  float4: 'float',
+  float8: 'float',
+  bool: 'boolean',
+  text: 'text',
+  varchar: 'text',
+  bpchar: 'text',
+  citext: 'text',
+  uuid: 'uuid',
+  date: 'date',
+  timestamp: 'timestamp',
+  timestamptz: 'instant',
+  json: 'json',
+  jsonb: 'json',
+  bytea: 'binary',
+}
+
+const BITS: Record<string, number> = { int2: 16, int4: 32 }
+
+const NOT_FINITE = /^(NaN|-?Infinity)$/
+const OUTSIDE_COMMON_ERA = /^(-?infinity|\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d[\d:.+-]*)? BC)$/
+const SPECIAL_VALUES: Partial<Record<ColumnKind, RegExp>> = {
+  decimal: NOT_FINITE,
+  float: NOT_FINITE,
+  date: OUTSIDE_COMMON_ERA,
+  timestamp: OUTSIDE_COMMON_ERA,
+  instant: OUTSIDE_COMMON_ERA,
+}
+
+interface ColumnRow {
+  name: string
+  typeName: string
+  sqlType: string
+  isArray: boolean
+  isNullable: boolean
+  hasDefault: boolean
+  isGenerated: boolean
+  size: number | null
+  enumLabels: string[] | null
+  comment: string | null
+}
+
+interface TableRow {
+  schema: string
+  name: string
+  isOnPath: boolean
+  comment: string | null
+  columns: ColumnRow[] | null
+  primaryKey: string[] | null
+  indexes: Index[] | null
+  foreignKeys: ForeignKey[] | null
+  isView: boolean
+  isInternal: boolean
+}
+
+export async function readCatalog(
+  db: AnyKysely,
+  schemas: readonly string[] | 'all',
+): Promise<Catalog> {
+  const isWanted =
+    schemas === 'all'
+      ? sql`true`
+      : sql`(pg_table_is_visible(c.oid) or n.nspname::text in (${sql.join(['', ...schemas])}))`
+
+  // One JSON text for each table, which no driver's type parsers touch.
+  const { rows } = await sql<{ description: string }>`
+    with recursive base_type (id, base, is_array) as (
+      select oid, oid, false from pg_type where typtype <> 'd' and typcategory <> 'A'
+      union all
+      select t.oid, b.base, b.is_array or t.typtype <> 'd'
+      from base_type b
+      join pg_type t on b.id = case when t.typtype = 'd' then t.typbasetype else t.typelem end
+      where t.typtype = 'd' or t.typcategory = 'A'
+    ),
+    table_columns as (
+      select a.attrelid, json_agg(json_build_object(
+        'name', a.attname,
+        'typeName', t.typname,
+        'sqlType', format_type(t.oid, -1),
+        'isArray', b.is_array,
+        'isNullable', not a.attnotnull,
+        'hasDefault', a.atthasdef or a.attidentity <> '' or declared.typdefault is not null,
+        'isGenerated', a.attgenerated <> '' or a.attidentity = 'a',
+        'size', case
+          when greatest(a.atttypmod, declared.typtypmod) < 4 then null
+          when t.typname = 'numeric' then (greatest(a.atttypmod, declared.typtypmod) - 4) >> 16
+          when t.typname in ('varchar', 'bpchar') then greatest(a.atttypmod, declared.typtypmod) - 4
+        end,
+        'enumLabels', (
+          select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid
+        ),
+        'comment', col_description(a.attrelid, a.attnum)
+      ) order by a.attnum) as list
+      from pg_attribute a
+      join pg_class c on c.oid = a.attrelid
+      join pg_namespace n on n.oid = c.relnamespace
+      join base_type b on b.id = a.atttypid
+      join pg_type t on t.oid = b.base
+      join pg_type declared on declared.oid = a.atttypid
+      where a.attnum > 0 and not a.attisdropped
+        and c.relkind in ('r', 'p', 'v', 'm', 'f')
+        and n.nspname !~ '^pg_' and n.nspname <> 'information_schema' and ${isWanted}
+      group by a.attrelid
+    )
+    select json_build_object(
+      'schema', n.nspname,
+      'name', c.relname,
+      'isOnPath', pg_table_is_visible(c.oid),
+      'comment', obj_description(c.oid, 'pg_class'),
+      'columns', table_columns.list,
+      'primaryKey', (
+        select ${columnNames('conrelid', 'conkey')}
+        from pg_constraint where conrelid = c.oid and contype = 'p'
+      ),
+      'indexes', (
+        select json_agg(json_build_object(
+          'name', relname,
+          'isUnique', indisunique,
+          'columns', ${columnNames('indrelid', '(indkey::int2[])[0:indnkeyatts - 1]')}
+        ))
+        from pg_index join pg_class on pg_class.oid = indexrelid
+        where indrelid = c.oid and indisvalid and indpred is null
+      ),
+      'foreignKeys', (
+        select json_agg(json_build_object(
+          'name', conname,
+          'columns', ${columnNames('conrelid', 'conkey')},
+          'table', nspname || '.' || relname,
+          'referencedColumns', ${columnNames('confrelid', 'confkey')}
+        ) order by conkey, conname)
+        from pg_constraint
+        join pg_class on pg_class.oid = confrelid
+        join pg_namespace on pg_namespace.oid = relnamespace
+        where conrelid = c.oid and contype = 'f' and conparentid = 0
+      ),
+      'isView', c.relkind in ('v', 'm', 'f'),
+      'isInternal', c.relispartition or exists (
+        select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e'
+      )
+    )::text as description
+    from table_columns
+    join pg_class c on c.oid = table_columns.attrelid
+    join pg_namespace n on n.oid = c.relnamespace
+    order by n.nspname, c.relname
+  `.execute(db)
+
+  return new Catalog(rows.map(({ description }) => toTable(JSON.parse(description) as TableRow)))
+}
+
+/** The names for an array of column numbers, in its order. */
+function columnNames(table: string, numbers: string) {
+  return sql`(
+    select json_agg(attname order by place)
+    from unnest(${sql.raw(numbers)}) with ordinality as entry (number, place)
+    left join pg_attribute on attrelid = ${sql.ref(table)} and attnum = number
+  )`
+}
+
+function toTable(row: TableRow): Table {
+  const { schema, name, isOnPath, comment, columns, primaryKey, isView, isInternal } = row
+  return {
+    schema,
+    name,
+    reference: isOnPath ? name : `${schema}.${name}`,
+    columns: new Map(columns?.map((column) => [column.name, toColumn(column)])),
+    primaryKey: primaryKey ?? [],
+    indexes: row.indexes ?? [],
+    foreignKeys: row.foreignKeys ?? [],
+    isView,
+    isInternal,
+    comment: comment ?? undefined,
+  }
+}
+
+function toColumn({ typeName, enumLabels, comment, size, ...column }: ColumnRow): Column {
+  const kind = enumLabels ? 'enum' : (KINDS[typeName] ?? 'other')
+  return {
+    ...column,
+    kind,
+    size: size ?? undefined,
+    bits: BITS[typeName],
+    isPadded: typeName === 'bpchar',
+    enumName: enumLabels ? column.sqlType : undefined,
+    ignoresCase: typeName === 'citext',
+    enumLabels: enumLabels ?? undefined,
+    specialValues: SPECIAL_VALUES[kind],
+    comment: comment ?? undefined,
+  }
+}

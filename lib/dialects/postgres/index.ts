@@ -1,0 +1,37 @@
+import { PostgresAdapter } from 'kysely'
+import type { DatabaseKind } from '../../database/dialect.js'
+import { OwnPostgresAdapter } from './base-driver.js'
+import { cancelOverdue } from './cancel.js'
+import { readCatalog } from './catalog.js'
+import { PipeliningAdapter, PreparedPostgresDialect } from './driver.js'
+import { errorCodes } from './error-codes.js'
+import { spelling } from './spelling.js'
+import { writing } from './writing.js'
+
+export const postgres: DatabaseKind = {
+  dialect: { name: 'postgres', readCatalog, cancelOverdue, ...spelling, ...writing, ...errorCodes },
+  urls: /^(postgres(ql)?:\/\/|pglite:)/,
+  replicaUrls: /^postgres(ql)?:\/\//,
+
+  async connect(url, limits) {
+    if (url.startsWith('pglite:')) {
+      const { PgliteDialect } = await import('./pglite-driver.js')
+      return new PgliteDialect(url.slice('pglite:'.length))
+    }
+    return new PreparedPostgresDialect({
+      connectionString: url,
+      max: limits.maxConnections,
+      connectionTimeoutMillis: limits.connectionWaitMs,
+    })
+  },
+
+  driverOf(adapter) {
+    // By name as well, since the host's Kysely may be another copy of the package.
+    if (!(adapter instanceof PostgresAdapter) && !/postgres/i.test(adapter.constructor.name))
+      return undefined
+    return {
+      cancelsItself: adapter instanceof OwnPostgresAdapter,
+      pipelines: adapter instanceof PipeliningAdapter,
+    }
+  },
+}

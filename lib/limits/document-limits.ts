@@ -1,0 +1,122 @@
+import {
+  Kind,
+  type DocumentNode,
+  type FieldNode,
+  type FragmentDefinitionNode,
+  type SelectionNode,
+} from 'graphql'
+import type { Limits } from '../api/limits.js'
+import { groupBy } from '../util/collections.js'
+import { limitError } from './limit-error.js'
+
+/** Validation compares each pair of fields that merge. This many comparisons count as one field. */
+const COMPARISONS_PER_FIELD = 50
+
+/** Allowed whatever `maxDepth` is. graphql-js has a rule of its own against cycles there. */
+const INTROSPECTION_DEPTH = 30
+
+/**
+ * Throws if a document is too deep or too wide once its fragments are expanded, and returns its
+ * number of fields. It runs before validation, whose cost it must bound as well.
+ */
+export function measureDocument({ definitions }: DocumentNode, limits: Limits): number {
+  const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION)
+  const measure = new Measure(fragments, limits)
+  for (const node of definitions) {
+    if (node.kind === Kind.OPERATION_DEFINITION) measure.operation(node.selectionSet.selections)
+  }
+  for (const node of fragments) {
+    if (!measure.reached.has(node)) measure.operation(node.selectionSet.selections)
+  }
+  return measure.fields
+}
+
+/** A selection, with the fragments that it lies in. */
+interface Placed<Node = SelectionNode> {
+  readonly node: Node
+  readonly within: Within | undefined
+}
+
+interface Within {
+  readonly fragment: FragmentDefinitionNode
+  readonly outer: Within | undefined
+}
+
+class Measure {
+  fields = 0
+  readonly reached = new Set<FragmentDefinitionNode>()
+  readonly #fragments: Map<string, FragmentDefinitionNode>
+  readonly #limits: Limits
+  #aliases = 0
+
+  constructor(fragments: FragmentDefinitionNode[], limits: Limits) {
+    this.#fragments = new Map(fragments.map((node) => [node.name.value, node]))
+    this.#limits = limits
+  }
+
+  operation(selections: readonly SelectionNode[]): void {
+    this.#aliases = 0
+    this.#level(this.#place(selections, undefined), 1)
+  }
+
+  #level(selections: Placed[], depth: number): void {
+    if (selections.length === 0) return
+    if (depth > this.#limits.maxDepth) throw limitError(this.#limits, 'maxDepth')
+
+    for (const group of groupBy(
+      this.#flatten(selections),
+      ({ node }) => (node.alias ?? node.name).value,
+    ).values()) {
+      this.#count((group.length - 1) ** 2 / COMPARISONS_PER_FIELD)
+      const { alias, name } = group[0]!.node
+      if (alias && ++this.#aliases > this.#limits.maxAliases)
+        throw limitError(this.#limits, 'maxAliases')
+      const children = group.flatMap(({ node, within }) =>
+        this.#place(node.selectionSet?.selections ?? [], within),
+      )
+      const isIntrospection = depth === 1 && (name.value === '__schema' || name.value === '__type')
+      this.#level(
+        children,
+        isIntrospection ? Math.min(2, this.#limits.maxDepth - INTROSPECTION_DEPTH) : depth + 1,
+      )
+    }
+  }
+
+  #flatten(selections: Placed[]): Placed<FieldNode>[] {
+    const fields: Placed<FieldNode>[] = []
+    let spreads = 0
+    // The loop also reaches what it appends.
+    for (const { node, within } of selections) {
+      if (node.kind === Kind.FIELD) {
+        fields.push({ node, within })
+      } else if (node.kind === Kind.INLINE_FRAGMENT) {
+        selections.push(...this.#place(node.selectionSet.selections, within))
+      } else {
+        const fragment = this.#fragments.get(node.name.value)
+        // Validation will report a fragment that is unknown or spreads itself.
+        if (!fragment || liesIn(within, fragment)) continue
+        this.#count(spreads++ / COMPARISONS_PER_FIELD)
+        this.reached.add(fragment)
+        selections.push(
+          ...this.#place(fragment.selectionSet.selections, { fragment, outer: within }),
+        )
+      }
+    }
+    return fields
+  }
+
+  #place(selections: readonly SelectionNode[], within: Within | undefined): Placed[] {
+    this.#count(selections.length)
+    return selections.map((node) => ({ node, within }))
+  }
+
+  #count(fields: number): void {
+    this.fields += fields
+    if (this.fields > this.#limits.maxFields) throw limitError(this.#limits, 'maxFields')
+  }
+}
+
+function liesIn(within: Within | undefined, fragment: FragmentDefinitionNode): boolean {
+  for (let step = within; step; step = step.outer) if (step.fragment === fragment) return true
+  return false
+}

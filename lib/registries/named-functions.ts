@@ -1,0 +1,57 @@
+import { RegistryError } from '../api/errors.js'
+import type { Registry } from '../api/typograph.js'
+
+export class NamedFunctions<
+  Entry extends (...args: never[]) => unknown,
+> implements Registry<Entry> {
+  readonly #kind: string
+  readonly #warn: (message: string) => void
+  readonly #builtIn: Map<string, Entry>
+  readonly #registered = new Map<string, Entry>()
+  #closed = false
+
+  constructor(kind: string, warn: (message: string) => void, builtIn: Record<string, Entry> = {}) {
+    this.#kind = kind
+    this.#warn = warn
+    this.#builtIn = new Map(Object.entries(builtIn))
+  }
+
+  register(name: string, entry: Entry): void {
+    if (typeof name !== 'string' || name === '') {
+      throw new RegistryError(`A ${this.#kind} needs a name as its first argument`)
+    }
+    if (typeof entry !== 'function') {
+      throw new RegistryError(`The ${this.#kind} "${name}" must be a function, not ${typeof entry}`)
+    }
+    if (this.#closed) {
+      throw new RegistryError(
+        `The ${this.#kind} "${name}" comes too late: register it in a plugin, before the app is ready`,
+      )
+    }
+    if (this.#registered.delete(name)) {
+      this.#warn(`The ${this.#kind} "${name}" is registered twice; the last one wins`)
+    }
+    this.#registered.set(name, entry)
+  }
+
+  get(name: string): Entry | undefined {
+    return this.#registered.get(name) ?? this.#builtIn.get(name)
+  }
+
+  has(name: string): boolean {
+    return this.get(name) !== undefined
+  }
+
+  /** The names that the host registered, oldest first. */
+  get registeredNames(): string[] {
+    return [...this.#registered.keys()]
+  }
+
+  get names(): string[] {
+    return [...this.#builtIn.keys(), ...this.#registered.keys()]
+  }
+
+  close(): void {
+    this.#closed = true
+  }
+}

@@ -1,0 +1,118 @@
+import type { FastifyBaseLogger } from 'fastify'
+import type { MappedTable } from '../api/catalog.js'
+import type { Authorize, Comparator, RequestContext } from '../api/context.js'
+import type { Limits } from '../api/limits.js'
+import type { LoadedConfig } from '../config/load-config.js'
+import type { Problems } from '../config/problems.js'
+import type { Database } from '../database/database.js'
+import type { Entity, FieldDefinition, Model } from '../model/model.js'
+import type { CriteriaSettings } from '../plan/criteria.js'
+import { PlanCache } from '../plan/plan-cache.js'
+import { AttachedBehaviors } from '../registries/attached-behaviors.js'
+import type { Registries } from '../registries/registries.js'
+import { StatementCache } from '../sql/statement-cache.js'
+import { own } from '../util/collections.js'
+import type { Scope } from './scope.js'
+
+export interface RuntimeParts {
+  readonly config: LoadedConfig
+  readonly model: Model
+  readonly database: Database
+  readonly registries: Registries
+  readonly limits: Limits
+  readonly log: FastifyBaseLogger
+  readonly authorize: Authorize | undefined
+  /** Handed in, because a context reads and writes, which later stages do. */
+  readonly createContext: (scope: Scope) => RequestContext
+}
+
+/** What all requests to one registration of the plugin share. */
+export class Runtime implements RuntimeParts, CriteriaSettings {
+  readonly config: LoadedConfig
+  readonly model: Model
+  readonly database: Database
+  readonly registries: Registries
+  readonly limits: Limits
+  readonly log: FastifyBaseLogger
+  readonly authorize: Authorize | undefined
+  readonly createContext: RuntimeParts['createContext']
+  readonly defaultLimit: number
+  readonly maxLimit: number
+  readonly behaviors: AttachedBehaviors
+  readonly plans: PlanCache
+  readonly statements: StatementCache
+  /** The field resolvers that the plugin installed. */
+  readonly ownResolvers = new WeakSet<object>()
+
+  constructor({
+    config,
+    model,
+    database,
+    registries,
+    limits,
+    log,
+    authorize,
+    createContext,
+  }: RuntimeParts) {
+    this.config = config
+    this.model = model
+    this.database = database
+    this.registries = registries
+    this.limits = limits
+    this.log = log
+    this.authorize = authorize
+    this.createContext = createContext
+    this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
+    this.maxLimit = config.settings.pagination?.maxLimit ?? 100
+    this.behaviors = new AttachedBehaviors({
+      registry: registries.behaviors,
+      tables: model.tables,
+      config,
+      dialect: database.dialect,
+    })
+    this.plans = new PlanCache(this)
+    this.statements = new StatementCache(database, this.behaviors.of, {
+      maxRows: limits.maxRows,
+      maxLimit: this.maxLimit,
+    })
+  }
+
+  /** Closes the registries, and forgets whatever a query made from them before that. */
+  seal(problems: Problems): void {
+    const { resolvers, transformers, comparators, behaviors } = this.registries
+    for (const registry of [resolvers, transformers, comparators, behaviors]) registry.close()
+    this.behaviors.attachAll(problems)
+    this.plans.clear()
+    this.statements.clear()
+  }
+
+  /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
+  hasHostResolver({ resolve }: FieldDefinition): boolean {
+    return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  transformsWithRow(typeName: string, fieldName: string): boolean {
+    const name = own(own(this.config.settings.fieldTransforms, typeName), fieldName)
+    return name !== undefined && (this.registries.transformers.get(name)?.length ?? 0) > 2
+  }
+
+  hasAfterFind(table: MappedTable): boolean {
+    return this.behaviors.of(table).some(({ afterFind }) => afterFind)
+  }
+
+  /** The order of a guarded field's values, and cursors that hold them, would give them away. */
+  isGuarded({ type }: Entity, fieldName: string): boolean {
+    const field = type.getFields()[fieldName]
+    return field !== undefined && this.hasHostResolver(field)
+  }
+
+  get comparator(): Comparator | undefined {
+    const { comparators } = this.registries
+    const name = this.config.settings.sorting?.comparator ?? comparators.registeredNames.at(-1)
+    return name === undefined ? undefined : comparators.get(name)
+  }
+
+  get canSort(): boolean {
+    return this.comparator !== undefined
+  }
+}

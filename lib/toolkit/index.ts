@@ -1,0 +1,45 @@
+// `fastify-typograph/toolkit`: what the shipped behaviors, transformers and sub-plugins are built from.
+
+export type {
+  Behavior,
+  BehaviorAttachment,
+  DeleteEvent,
+  Hook,
+  Lookup,
+  RowSql,
+  SaveEvent,
+  TableBehavior,
+  WriteEvent,
+} from '../api/behavior.js'
+export {
+  isNumeric,
+  isTemporal,
+  isWholeNumber,
+  type Column,
+  type MappedTable,
+  type Table,
+} from '../api/catalog.js'
+export type { AppOptions, CommandTools, SiteOptions } from '../api/command-tools.js'
+export type { Axis, SiteConfig, Warnings } from '../api/config.js'
+export type {
+  Authorize,
+  Comparator,
+  RequestContext,
+  Resolver,
+  Transformer,
+} from '../api/context.js'
+export { CommandError, codeOf } from '../api/errors.js'
+export type { Extension, Setup, TableFinder } from '../api/extension.js'
+export type { FindOptions, Repository, SaveOptions } from '../api/repository.js'
+export type { SelectOptions, TableStore } from '../api/store.js'
+export { POSITIONS, type Tree, type TreePosition, type TreeShape } from '../api/tree.js'
+export type { Typograph } from '../api/typograph.js'
+export type { Row } from '../api/values.js'
+export { WriteError, invalid, notFound, type FieldError } from '../api/write-error.js'
+export { assertKnownSettings, columnSetting } from '../model/settings.js'
+export { noSuchColumn } from '../model/tables.js'
+export { isUnset, markDeleted, unfitColumn } from '../sql/flag-columns.js'
+export { tableSql } from '../sql/sql-writer.js'
+export { groupBy, remember, toArray } from '../util/collections.js'
+export { isObject } from '../util/type-guards.js'
+export { encodeStored } from '../values/encode.js'

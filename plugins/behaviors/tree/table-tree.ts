@@ -1,0 +1,287 @@
+import { sql } from 'kysely'
+import {
+  POSITIONS,
+  groupBy,
+  invalid,
+  notFound,
+  type Axis,
+  type Repository,
+  type Row,
+  type Tree,
+  type TreePosition,
+  type TreeShape,
+} from '../../../lib/toolkit/index.js'
+import { Nodes, same, sameValues } from './nodes.js'
+import { Placement } from './placement.js'
+import { layOut, misplaced, withParentsFromBounds, type Layout } from './rebuild.js'
+
+export class TableTree implements Tree {
+  readonly #repository: Repository
+  readonly #nodes: Nodes
+  readonly #placement: Placement
+
+  constructor(repository: Repository, shape: TreeShape) {
+    this.#repository = repository
+    this.#nodes = new Nodes(shape, repository.store)
+    this.#placement = new Placement(this.#nodes)
+  }
+
+  children(key: unknown, { direct = false } = {}): Promise<Row[]> {
+    return this.#along(direct ? 'children' : 'descendants', key)
+  }
+
+  async childCount(key: unknown, { direct = false } = {}): Promise<number> {
+    await this.#node(key)
+    const keys = await this.#nodes.along(direct ? 'children' : 'descendants', key)
+    return (await this.#nodes.select({ [this.#nodes.shape.key.name]: keys }, false)).length
+  }
+
+  async path(key: unknown): Promise<Row[]> {
+    return [...(await this.#along('ancestors', key)), await this.#repository.get(key)]
+  }
+
+  async level(key: unknown): Promise<number> {
+    await this.#node(key)
+    return (await this.#nodes.along('ancestors', key)).length
+  }
+
+  siblings(key: unknown): Promise<Row[]> {
+    return this.#along('siblings', key)
+  }
+
+  async previous(key: unknown): Promise<Row | null> {
+    return this.#recordOf((await this.#siblingsOn(-1, key))[0])
+  }
+
+  async next(key: unknown): Promise<Row | null> {
+    return this.#recordOf((await this.#siblingsOn(1, key))[0])
+  }
+
+  async threaded(key?: unknown): Promise<Row[]> {
+    const top: Row[] = []
+    const open: { depth: number; children: Row[] }[] = [{ depth: -1, children: top }]
+    for (const { record, depth } of await this.#outline(key)) {
+      while (open.at(-1)!.depth >= depth) open.pop()
+      const children: Row[] = []
+      open.at(-1)!.children.push({ ...record, children })
+      open.push({ depth, children })
+    }
+    return top
+  }
+
+  async list({
+    key,
+    field,
+    spacer = '_',
+  }: { key?: unknown; field?: string; spacer?: string } = {}): Promise<Map<unknown, string>> {
+    if (field) this.#repository.columnOf(field)
+    const [keyField] = this.#repository.keyFields as [string]
+    const labelOf = (record: Row): unknown =>
+      (field ? record[field] : (record.name ?? record.title ?? record[keyField])) ?? ''
+    return new Map(
+      (await this.#outline(key)).map(({ record, depth }) => [
+        record[keyField],
+        spacer.repeat(depth) + String(labelOf(record)),
+      ]),
+    )
+  }
+
+  move(key: unknown, target: unknown, position: TreePosition = 'lastChild'): Promise<void> {
+    return this.#write(async () => {
+      if (!POSITIONS.includes(position) || (target === null && position.endsWith('Sibling'))) {
+        throw invalid(
+          `The position must be one of ${POSITIONS.join(', ')}, and a sibling needs a target`,
+        )
+      }
+      await this.#move(
+        await this.#node(key),
+        target === null ? undefined : await this.#node(target),
+        position,
+      )
+    })
+  }
+
+  moveUp(key: unknown, steps = 1): Promise<boolean> {
+    return this.#step(-1, key, steps)
+  }
+
+  moveDown(key: unknown, steps = 1): Promise<boolean> {
+    return this.#step(1, key, steps)
+  }
+
+  removeFromTree(key: unknown, options: { delete?: boolean } = {}): Promise<void> {
+    const current = async (of: unknown): Promise<Row> =>
+      (await this.#nodes.select({ [this.#nodes.shape.key.name]: of }))[0]!
+    return this.#write(async () => {
+      await this.#node(key)
+      for (const child of await this.#nodes.along('children', key))
+        await this.#move(await current(child), await current(key), 'prevSibling')
+      if (options.delete) await this.#repository.delete(key)
+      else await this.#move(await current(key), undefined, 'lastChild')
+    })
+  }
+
+  reorder({ by, key }: { by: string; key?: unknown }): Promise<void> {
+    const nodes = this.#nodes
+    const { bounds, order } = nodes.shape
+    return this.#write(async () => {
+      if (!bounds && !order)
+        throw invalid('A tree with "left: false" needs "order" to keep an order')
+      const column = sql.id('t', this.#repository.columnOf(by.replace(/^-/, '')))
+      const orderBy = sql`${nodes.store.dialect.orderBy(column, by.startsWith('-'), 'last')}, ${sql.id('t', nodes.shape.key.name)}`
+      const filter = key === undefined ? nodes.fixed : nodes.treeOf(await this.#node(key))
+      const rows = await nodes.store.select(filter, {
+        columns: nodes.columns,
+        orderBy,
+        withHidden: true,
+      })
+      const below =
+        key === undefined ? undefined : new Set((await nodes.along('descendants', key)).map(String))
+      const ranks = new Map(rows.map((row, rank) => [row, rank]))
+      const isSorted = (row: Row): boolean => below?.has(String(nodes.keyOf(row))) ?? true
+
+      if (bounds)
+        return void (await this.#apply(
+          layOut(nodes, rows, (a, b) =>
+            isSorted(a) ? ranks.get(a)! - ranks.get(b)! : nodes.compare(a, b),
+          ),
+        ))
+      const groups = groupBy(rows.filter(isSorted), (row) =>
+        JSON.stringify([nodes.scopeOf(row), nodes.parentOf(row)]),
+      )
+      await nodes.store.updateMany(
+        [order!.name],
+        [...groups.values()].flatMap((siblings) =>
+          siblings.map((row, place) => ({ ...row, [order!.name]: place + 1 })),
+        ),
+      )
+    })
+  }
+
+  recover({
+    from = 'parents',
+    scope = {},
+  }: { from?: 'parents' | 'bounds'; scope?: Row } = {}): Promise<number> {
+    const nodes = this.#nodes
+    const { order } = nodes.shape
+    return this.#write(async () => {
+      if (from !== 'parents' && from !== 'bounds')
+        throw invalid('A tree is recovered from "parents" or "bounds"')
+      const other = Object.keys(scope).find(
+        (name) => !nodes.shape.scope.some((column) => column.name === name),
+      )
+      if (other) throw invalid(`"${other}" is not a column of the tree's scope`)
+      const rows = await nodes.select(scope)
+      if (from === 'parents') {
+        const placeOf = (row: Row): number => Number(row[order!.name] ?? Infinity)
+        return this.#apply(
+          layOut(nodes, rows, (a, b) => (order && placeOf(a) - placeOf(b)) || nodes.compare(a, b)),
+        )
+      }
+      const stored = new Map(rows.map((row) => [nodes.keyOf(row), row]))
+      return this.#apply(layOut(nodes, withParentsFromBounds(nodes, rows)), (row) =>
+        stored.get(nodes.keyOf(row))!,
+      )
+    })
+  }
+
+  async verify(): Promise<string[]> {
+    const nodes = this.#nodes
+    const layout = layOut(nodes, await nodes.select({}))
+    const wrong = misplaced(layout).flatMap(({ row, values, columns }) =>
+      columns
+        .filter((name) => name !== nodes.shape.parent.name)
+        .map(
+          (name) =>
+            `Node ${String(nodes.keyOf(row))} has ${name} ${String(row[name])} instead of ${String(values[name])}`,
+        ),
+    )
+    return [...layout.troubles, ...wrong]
+  }
+
+  #write<T>(work: () => Promise<T>): Promise<T> {
+    return this.#repository.transaction(async () => {
+      await this.#nodes.store.lock()
+      return work()
+    })
+  }
+
+  async #apply(layout: Layout, stored?: (row: Row) => Row): Promise<number> {
+    const changes = misplaced(layout, stored)
+    const columns = new Set(changes.flatMap((change) => change.columns))
+    await this.#nodes.store.updateMany(
+      [...columns],
+      changes.map(({ row, values }) => ({ ...row, ...values })),
+    )
+    return changes.length
+  }
+
+  async #node(key: unknown): Promise<Row> {
+    const node = await this.#nodes.visible(key)
+    if (!node) throw notFound(this.#repository.type, key)
+    return node
+  }
+
+  async #move(node: Row, target: Row | undefined, position: TreePosition): Promise<void> {
+    const scope = this.#nodes.scopeOf(node)
+    if (target && !sameValues(scope, target)) throw invalid('The target is in another scope')
+    await this.#placement.move(node, { target, position, scope })
+  }
+
+  #step(direction: -1 | 1, key: unknown, steps: number): Promise<boolean> {
+    const { bounds, order, root } = this.#nodes.shape
+    return this.#write(async () => {
+      if (!(steps >= 0)) throw invalid('The number of steps must be 0 or more')
+      const node = await this.#node(key)
+      const target = (await this.#siblingsOn(direction, key)).slice(0, steps).at(-1)
+      // Such nodes are in the order of their keys.
+      const isUnordered = bounds ? root && this.#nodes.parentOf(node) === null : !order
+      if (!target || isUnordered) return false
+      await this.#move(node, target, direction < 0 ? 'prevSibling' : 'nextSibling')
+      return true
+    })
+  }
+
+  /** The visible siblings on one side, the nearest first. */
+  async #siblingsOn(direction: -1 | 1, key: unknown): Promise<Row[]> {
+    const nodes = this.#nodes
+    const node = await this.#node(key)
+    const siblings = await nodes.select(
+      { [nodes.shape.key.name]: await nodes.along('siblings', key) },
+      false,
+    )
+    return siblings
+      .filter((row) => direction * nodes.compare(row, node) > 0)
+      .sort((a, b) => direction * nodes.compare(a, b))
+  }
+
+  async #along(axis: Axis, key: unknown): Promise<Row[]> {
+    await this.#node(key)
+    const keys = await this.#nodes.along(axis, key)
+    const records = await this.#records(keys)
+    return keys.map((found) => records.get(String(found))).filter((record) => record !== undefined)
+  }
+
+  async #recordOf(node: Row | undefined): Promise<Row | null> {
+    return node ? this.#repository.get(this.#nodes.keyOf(node)) : null
+  }
+
+  async #records(keys: unknown[]): Promise<Map<string, Row>> {
+    const [keyField] = this.#repository.keyFields as [string]
+    const records = await this.#repository.find({ where: { [keyField]: keys } })
+    return new Map(records.map((record) => [String(record[keyField]), record]))
+  }
+
+  async #outline(key: unknown): Promise<{ record: Row; depth: number }[]> {
+    const nodes = this.#nodes
+    if (key !== undefined) await this.#node(key)
+    const rows = await nodes.select(
+      key === undefined ? {} : { [nodes.shape.key.name]: await nodes.along('descendants', key) },
+    )
+    const records = await this.#records(rows.map((row) => nodes.keyOf(row)))
+    return layOut(nodes, rows).placed.flatMap(({ row, depth }) => {
+      const record = records.get(String(nodes.keyOf(row)))
+      return record && !same(nodes.keyOf(row), key) ? [{ record, depth }] : []
+    })
+  }
+}

@@ -1,0 +1,98 @@
+import { WriteError, type Behavior, type SaveEvent } from '../../../lib/toolkit/index.js'
+import { Nodes, sameValues } from './nodes.js'
+import { Placement, type Destination } from './placement.js'
+import { readTreeShape } from './shape.js'
+import { TableTree } from './table-tree.js'
+
+/** Keeps nested sets right as rows are saved and deleted, and adds `repository.tree`. */
+export const tree: Behavior = ({ table, settings }) => {
+  const shape = readTreeShape(table, settings)
+  const { key, parent, bounds, level, root, order, scope } = shape
+  const managed = [bounds?.left, bounds?.right, level, root].flatMap((column) => column ?? [])
+
+  /** Where the saved row belongs. Undefined, with an error, if its parent will not do. */
+  async function destinationOf(
+    nodes: Nodes,
+    { previous, values, reject }: SaveEvent,
+  ): Promise<Destination | undefined> {
+    const row = { ...previous, ...values }
+    const target = await nodes.visible(nodes.parentOf(row))
+    if (!target && nodes.parentOf(row) !== null)
+      return void reject('Refers to a row that does not exist', parent.name)
+    if (target && !sameValues(nodes.scopeOf(row), target))
+      return void reject('The parent is in another scope', parent.name)
+    return { target, position: 'lastChild', scope: nodes.scopeOf(row) }
+  }
+
+  return {
+    writesInTurn: true,
+    properties: { tree: (repository) => new TableTree(repository, shape) },
+
+    async beforeValidate(event) {
+      const { values, isNew, store } = event
+      for (const { name } of managed) delete values[name]
+      const nodes = new Nodes(shape, store)
+      if (!isNew || !nodes.isInTree(values)) return
+      // Stand-ins for validation. `beforeSave` has the real ones.
+      for (const { name, isNullable } of managed) if (!isNullable) values[name] = 0
+      if (!parent.isNullable) values[parent.name] ??= nodes.noParent
+      // A child takes its parent's scope, unless it is given one.
+      const given = await nodes.visible(nodes.parentOf(values))
+      for (const { name } of given ? scope : []) values[name] ??= given![name]
+    },
+
+    async beforeSave(event) {
+      const { values, previous, store, reject } = event
+      const nodes = new Nodes(shape, store)
+      const wasInTree = previous !== undefined && nodes.isInTree(previous)
+      if (previous && wasInTree !== nodes.isInTree({ ...previous, ...values }))
+        return reject('A save cannot take a node into or out of its tree')
+      if (
+        previous
+          ? !wasInTree || ![parent, ...scope].some(({ name }) => name in values)
+          : !nodes.isInTree(values)
+      )
+        return
+
+      const destination = await destinationOf(nodes, event)
+      const placement = new Placement(nodes)
+      if (!destination) return
+      if (!previous) {
+        const place = await placement.makeRoom(destination)
+        // An order that the caller has chosen stands.
+        return void Object.assign(
+          values,
+          place,
+          order && values[order.name] !== undefined && { [order.name]: values[order.name] },
+        )
+      }
+      // Saving the record's new parent may have shifted its bounds since it was read.
+      const [node] = await nodes.select({ [key.name]: nodes.keyOf(previous) })
+      await placement.move(node!, destination).catch((error: unknown) => {
+        if (!(error instanceof WriteError)) throw error
+        reject(error.message, parent.name)
+      })
+    },
+
+    async afterSave({ isNew, saved, store }) {
+      const nodes = new Nodes(shape, store)
+      if (!root || !isNew || nodes.parentOf(saved!) !== null || !nodes.isInTree(saved!)) return
+      await store.update({ [key.name]: nodes.keyOf(saved!) }, { [root.name]: nodes.keyOf(saved!) })
+    },
+
+    async beforeDelete({ previous, dependents, store }) {
+      for (const descendant of await new Nodes(shape, store).along(
+        'descendants',
+        previous[key.name],
+      ))
+        dependents.push(descendant)
+    },
+
+    async afterDelete({ previous, mark, store }) {
+      const nodes = new Nodes(shape, store)
+      // A marked row keeps its place, unless the mark takes it out of the scope.
+      const hasLeft = !mark || !nodes.isInTree({ [mark.column]: mark.value })
+      if (hasLeft && nodes.isInTree(previous)) await new Placement(nodes).closeGap(previous)
+    },
+  }
+}

@@ -1,0 +1,40 @@
+import type { RawBuilder } from 'kysely'
+import type { RequestContext } from '../lib/api/context.js'
+import { NO_INPUTS } from '../lib/database/parameter.js'
+import { deadlinePlugin } from '../lib/database/prepared-query.js'
+import { run } from '../lib/fetch/run.js'
+import { boundRowCondition } from '../lib/sql/row-condition.js'
+import { SqlWriter } from '../lib/sql/sql-writer.js'
+import type { Scope } from '../lib/state/scope.js'
+import { createRepository } from '../lib/write/repository.js'
+
+/** What the host's resolvers, transformers and behaviors get of an operation. */
+export function createContext(scope: Scope): RequestContext {
+  const { runtime } = scope
+  const context: RequestContext = {
+    db: (scope.primary.isTransaction ? scope.primary : runtime.database.db).withPlugin(
+      deadlinePlugin(scope.deadline),
+    ),
+    request: scope.request,
+    log: scope.log,
+    now: new Date(scope.startedAt),
+    graphql: scope.graphql,
+    repository: (typeName) => createRepository(runtime, typeName, context),
+    execute: async <Row>(query: RawBuilder<unknown>) => {
+      const compiled = query.compile(runtime.database.plain)
+      return (await run(
+        { compiled, lookups: [], hasNamedColumns: true },
+        NO_INPUTS,
+        scope,
+      )) as Row[]
+    },
+    rowCondition: async (name, alias) => {
+      const { model, database, behaviors } = runtime
+      const table = model.tables.find(name)
+      if (!table) throw new Error(`The database has no table "${name}"`)
+      const writer = new SqlWriter(database.dialect, behaviors.of)
+      return boundRowCondition(writer, table, alias ?? table.name, context)
+    },
+  }
+  return context
+}

@@ -35,7 +35,8 @@ const SOURCE = '^(lib|plugins|resolvers|transformers)/'
 const filesIn = (folder) => `^${folder}/[^/]+$`
 
 /** What a user could have written. */
-const BUILT_FROM_EXPORTS = '^(plugins/(behaviors|epigraf)/|plugins/typo3/enable-fields|transformers/)'
+const BUILT_FROM_EXPORTS =
+  '^(plugins/(behaviors|epigraf)/|plugins/typo3/enable-fields|transformers/)'
 
 export default {
   // Whatever is not listed is an error, so a new folder must be given its place.

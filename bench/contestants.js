@@ -9,6 +9,14 @@ const queries = JSON.parse(readFileSync(benchFile('workloads.json'), 'utf8'))
 /** By the name of their server: the name to print, and which queries they take. */
 export const CONTESTANTS = {
   typograph: { title: 'fastify-typograph', dialect: 'typograph' },
+  ...(process.env.BENCH_BASELINE && {
+    baseline: {
+      title: 'Baseline',
+      dialect: 'typograph',
+      file: 'servers/typograph.js',
+      build: process.env.BENCH_BASELINE,
+    },
+  }),
   floor: { title: 'Floor' },
   postgraphile5: { title: 'PostGraphile 5', dialect: 'postgraphile' },
   postgraphile4: {
@@ -20,9 +28,9 @@ export const CONTESTANTS = {
 }
 
 export async function startContestant(name, databaseUrl) {
-  const { title, dialect, file = `servers/${name}.js` } = CONTESTANTS[name]
+  const { title, dialect, build = benchFile('..'), file = `servers/${name}.js` } = CONTESTANTS[name]
   const env = { ...process.env, NODE_ENV: 'production', DATABASE_URL: databaseUrl }
-  const child = fork(benchFile(file), { env })
+  const child = fork(benchFile(file), [build], { env })
   process.once('exit', () => child.kill())
   const [origin] = await Promise.race([once(child, 'message'), once(child, 'exit')])
   assert.equal(typeof origin, 'string', `${title} did not start`)

@@ -125,6 +125,7 @@ export async function compareThroughput(databaseUrl, options) {
     'The faster PostGraphile': 'postgraphile',
     Platformatic: 'platformatic',
     'The floor': 'floor',
+    ...(process.env.BENCH_BASELINE && { 'The baseline': 'baseline' }),
   }
   printTable(
     ['Our rate against', ...workloads],

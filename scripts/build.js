@@ -2,7 +2,9 @@ import { execFileSync } from 'node:child_process'
 import { cpSync, rmSync } from 'node:fs'
 
 rmSync('dist', { recursive: true, force: true })
-execFileSync(process.execPath, ['node_modules/typescript/bin/tsc'], { stdio: 'inherit' })
+execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...process.argv.slice(2)], {
+  stdio: 'inherit',
+})
 
 // GraphiQL ships as four files, so that it loads offline and users do not install its packages.
 const graphiqlFiles = {

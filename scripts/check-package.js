@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { copyFileSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { createInterface } from 'node:readline'
@@ -65,6 +65,7 @@ try {
       'typescript@5.9',
       '@types/node@20',
     )
+    assert.ok(existsSync(join(cwd, 'node_modules/fastify-typograph/docs/plugin.md')))
     run(cwd, 'npx', 'typograph', 'example')
     assert.deepEqual(await firstExpert(cwd), { data: { expert: { firstName: 'Mirela' } } })
 

@@ -1,6 +1,7 @@
-// Runs each test file whose path has one of the arguments in it, or all, in a process of its own.
-// tap's own runner would load its coverage and mocking hooks into each, which nearly doubles the time.
-import { execFile } from 'node:child_process'
+// Runs each test file whose path has one of the arguments in it, or all.
+// Files share a few processes, since loading the package and PGlite takes longer than most of them run.
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
 import { availableParallelism } from 'node:os'
 import { globSync } from 'tinyglobby'
 
@@ -8,34 +9,44 @@ const wanted = process.argv.slice(2)
 const files = globSync('test/**/*.test.js')
   .filter((file) => wanted.length === 0 || wanted.some((part) => file.includes(part)))
   .sort()
-const totals = { pass: 0, fail: files.length === 0 ? 1 : 0, skip: 0 }
-
-// Optimizing PGlite's WebAssembly takes longer than a test file runs.
-const run = (file) =>
-  new Promise((resolve) =>
-    execFile(
-      process.execPath,
-      ['--liftoff-only', file],
-      { env: { TAP_TIMEOUT: '300', ...process.env }, maxBuffer: Infinity },
-      (error, stdout, stderr) => resolve({ hasFailed: error !== null, output: stdout + stderr }),
-    ),
-  )
+if (files.length === 0) throw new Error('No test file matches')
+const totals = { pass: 0, fail: 0, skip: 0 }
 
 async function work() {
-  for (let file; (file = files.shift()); ) {
+  // Optimizing PGlite's WebAssembly takes longer than the suite runs.
+  const worker = fork('test/support/worker.js', {
+    execArgv: ['--liftoff-only'],
+    env: { ...process.env, TAP_TIMEOUT: '1200' },
+    silent: true,
+  })
+  let output = ''
+  for (const stream of [worker.stdout, worker.stderr])
+    stream.setEncoding('utf8').on('data', (text) => (output += text))
+  const closed = Promise.all([once(worker, 'exit'), once(worker.stdout, 'close')])
+  const died = closed.then(() => ({ isPassing: false }))
+  let onResult
+  // tap sends messages of its own.
+  worker.on('message', (message) => 'isPassing' in message && onResult(message))
+
+  let hasFailed = false
+  for (let file; worker.connected && (file = files.shift());) {
     const start = performance.now()
-    const { hasFailed, output } = await run(file)
-    const summary = /^# \{ total.*/m.exec(output)?.[0] ?? ''
-    const count = (name) => Number(new RegExp(`${name}: (\\d+)`).exec(summary)?.[1] ?? 0)
-    totals.pass += count('pass')
-    totals.skip += count('skip')
-    totals.fail += Math.max(count('fail'), Number(hasFailed))
-    if (hasFailed) console.log(output)
-    const seconds = ((performance.now() - start) / 1000).toFixed(1)
-    console.log(`${hasFailed ? 'FAILED' : 'ok'} ${file} (${seconds} s)`)
+    worker.send(file)
+    const result = await Promise.race([new Promise((resolve) => (onResult = resolve)), died])
+    for (const name of Object.keys(totals)) totals[name] += result.totals?.[name] ?? 0
+    hasFailed ||= !result.isPassing
+    console.log(
+      `${result.isPassing ? 'ok' : 'FAILED'} ${file} (${((performance.now() - start) / 1000).toFixed(1)} s)`,
+    )
   }
+
+  if (worker.connected) worker.disconnect()
+  await closed
+  if (worker.exitCode === 0 && !hasFailed) return
+  console.log(output.replace(/^ *(ok |1\.\.|$).*\n/gm, ''))
+  totals.fail ||= 1
 }
 
-await Promise.all(Array.from({ length: Math.min(availableParallelism(), 4) }, work))
+await Promise.all(Array.from({ length: Math.min(availableParallelism(), files.length, 4) }, work))
 console.log(`${totals.pass} passed, ${totals.fail} failed, ${totals.skip} skipped`)
 process.exitCode = totals.fail > 0 ? 1 : 0

@@ -2,12 +2,12 @@ import { readFileSync, readdirSync, existsSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { isExecutableDefinitionNode, parse } from 'graphql'
-import t from 'tap'
 import YAML from 'yaml'
 import { createExampleTables, seedExampleTables } from '../dist/lib/cli/example/tables.js'
 import { startApp } from './support/app.js'
 import { engine, scratchDatabase } from './support/database.js'
 import { projectFile } from './support/files.js'
+import t from './support/tap.js'
 
 // Each page is run as one app on top of the example: its SQL, SDL, YAML and sub-plugins are added,
 // and each query must give the JSON that follows it. A block marked `excerpt` is only parsed.
@@ -40,6 +40,15 @@ t.test('links lead somewhere', async (t) => {
     }
   }
   for (const page of pages.slice(1)) t.match(read('README.md'), `(${page})`)
+})
+
+t.test('the code map names files that exist', async (t) => {
+  const paths = [...read('docs/code-map.md').matchAll(/`(\w+\/[\w/.-]+)`/g)].map(([, path]) => path)
+  t.ok(paths.length > 40)
+  t.same(
+    paths.filter((path) => !existsSync(projectFile(path))),
+    [],
+  )
 })
 
 t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQL' }, async (t) => {

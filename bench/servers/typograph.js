@@ -1,6 +1,7 @@
-import { fileURLToPath } from 'node:url'
+import { fileURLToPath, pathToFileURL } from 'node:url'
 import Fastify from 'fastify'
-import typograph from '../../dist/lib/index.js'
+
+const { default: typograph } = await import(pathToFileURL(`${process.argv[2]}/dist/lib/index.js`))
 
 const app = Fastify()
 await app.register(typograph, {

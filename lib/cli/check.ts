@@ -1,6 +1,5 @@
 import type { Command } from 'commander'
 import fastifyPlugin from 'fastify-plugin'
-import { setUp } from '../../plugins/typograph.js'
 import type { SiteOptions } from '../api/command-tools.js'
 import { InvalidConfigError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
@@ -24,6 +23,7 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
   const plugins = await importPlugins(options.plugin)
+  const { setUp } = await import('../../plugins/typograph.js')
   const problems = new Problems()
   const app = createQuietApp()
   let hasStoppedEarly = false

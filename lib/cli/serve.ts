@@ -2,7 +2,6 @@ import type { AddressInfo } from 'node:net'
 import { InvalidArgumentError, type Command } from 'commander'
 import Fastify, { type FastifyInstance } from 'fastify'
 import { health } from '../../plugins/health.js'
-import { typograph } from '../../plugins/typograph.js'
 import type { SiteOptions } from '../api/command-tools.js'
 import { CommandError, codeOf } from '../api/errors.js'
 import { splitList } from '../values/decode.js'
@@ -33,6 +32,7 @@ async function serve(options: ServeOptions): Promise<void> {
   const port = options.port ?? environment.PORT ?? 3000
   const host = options.host ?? environment.HOST ?? '127.0.0.1'
 
+  const { typograph } = await import('../../plugins/typograph.js')
   const app = Fastify({
     logger: { level: parseLevel(environment.LOG_LEVEL ?? 'warn') },
     pluginTimeout: PLUGIN_TIMEOUT_MS,

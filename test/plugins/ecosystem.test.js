@@ -7,10 +7,10 @@ import typograph from 'fastify-typograph'
 import { auditServer } from 'graphql-http'
 import mercurius from 'mercurius'
 import mercuriusAuth from 'mercurius-auth'
-import t from 'tap'
 import { PAGE_INFO, createApp, startApp, uids, writeSite } from '../support/app.js'
 import { scratchDatabase } from '../support/database.js'
 import { createPortal, extendPortal } from '../support/portal.js'
+import t from '../support/tap.js'
 
 const portal = await createPortal(await scratchDatabase(t))
 const QUERY = '{ expert(uid: 1) { uid } }'

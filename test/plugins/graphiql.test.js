@@ -1,7 +1,7 @@
 import { chromium } from 'playwright-core'
-import t from 'tap'
 import { command, server } from '../support/command.js'
 import { directoryWith } from '../support/files.js'
+import t from '../support/tap.js'
 
 const executablePath = process.env.TEST_CHROMIUM
 

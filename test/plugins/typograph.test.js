@@ -4,10 +4,10 @@ import { dirname, join } from 'node:path'
 import typograph, { PreparedPostgresDialect } from 'fastify-typograph'
 import { Kysely, sql } from 'kysely'
 import pg from 'pg'
-import t from 'tap'
 import { createApp, startApp, startError, writeSite } from '../support/app.js'
 import { engine, needsServer, scratchDatabase } from '../support/database.js'
 import { createPortal } from '../support/portal.js'
+import t from '../support/tap.js'
 
 delete process.env.DATABASE_URL
 const database = await scratchDatabase(t)

@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict'
 import { buildSchema, graphql, parse, printSchema } from 'graphql'
-import t from 'tap'
 import { isSafeToCompile } from '../../dist/lib/jit/jit-safety.js'
 import { startApp } from '../support/app.js'
 import { scratchDatabase } from '../support/database.js'
 import { naiveResolver } from './naive.js'
 import { randomQuery } from './random-query.js'
 import { TYPES, config, createRandom, createRows, sdl } from './world.js'
+import t from '../support/tap.js'
 
-// To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=5000 npx tap test/property
+// To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=5000 npm test -- property/property
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
 const runs = Number(process.env.PROPERTY_RUNS ?? 300)
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
-import t from 'tap'
 import { PAGE_INFO, walk } from '../support/app.js'
 import { command, server } from '../support/command.js'
 import { engine, needsData, scratchDatabase } from '../support/database.js'
 import { dataFile, directoryWith, projectFile } from '../support/files.js'
+import t from '../support/tap.js'
 
 t.test(
   'examples/chinook on the real database',

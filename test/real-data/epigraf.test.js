@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs'
-import t from 'tap'
 import { epigrafDatabase, startEpigraf } from '../plugins/epigraf/collection.js'
 import { needsData, only, scratchDatabase } from '../support/database.js'
 import { dataFile } from '../support/files.js'
+import t from '../support/tap.js'
 
 const open = { settings: { minPublished: 0 } }
 const emptyAsNull = (data) =>

@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import t from 'tap'
 import { parse, stringify } from 'yaml'
 import { uids } from '../support/app.js'
 import { server } from '../support/command.js'
 import { engine, needsData, scratchDatabase } from '../support/database.js'
 import { dataFile, directoryWith, projectFile } from '../support/files.js'
+import t from '../support/tap.js'
 
 const hrefsOf = ({ bodytext }) => [...bodytext.matchAll(/href="([^"]*)"/g)].map(([, href]) => href)
 

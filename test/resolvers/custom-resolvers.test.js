@@ -1,8 +1,8 @@
 import { GraphQLError } from 'graphql'
-import t from 'tap'
 import { startApp, uids } from '../support/app.js'
 import { scratchDatabase } from '../support/database.js'
 import { createPortal, extendPortal } from '../support/portal.js'
+import t from '../support/tap.js'
 
 const portal = await createPortal(await scratchDatabase(t))
 

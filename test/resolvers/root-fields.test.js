@@ -1,7 +1,7 @@
-import t from 'tap'
 import { startApp, uids } from '../support/app.js'
 import { scratchDatabase } from '../support/database.js'
 import { createPortal, extendPortal } from '../support/portal.js'
+import t from '../support/tap.js'
 
 const database = await scratchDatabase(t)
 const portal = await createPortal(database)

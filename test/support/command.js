@@ -1,16 +1,16 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import processOnSpawn from 'process-on-spawn'
+
+import { format } from 'node:util'
+import { engine } from './database.js'
 import { projectFile } from './files.js'
 
-// tap would put its loaders into each child process, which doubles the time that one takes to start.
-processOnSpawn.removeAllListeners()
+const OWN_VARIABLES = ['DATABASE_URL', 'PORT', 'HOST', 'LOG_LEVEL', 'NODE_OPTIONS']
 
 // `--liftoff-only` spares the optimizing of PGlite's WebAssembly, which a short run never earns back.
 export function launch(args, { cwd, env, nodeOptions = [] }) {
   const inherited = { ...process.env }
-  for (const name of ['DATABASE_URL', 'PORT', 'HOST', 'LOG_LEVEL', 'NODE_OPTIONS'])
-    delete inherited[name]
+  for (const name of OWN_VARIABLES) delete inherited[name]
   const script = args[0].endsWith('.js') ? [] : [projectFile('bin/typograph.js')]
   const child = spawn(process.execPath, ['--liftoff-only', ...nodeOptions, ...script, ...args], {
     cwd,
@@ -23,11 +23,39 @@ export function launch(args, { cwd, env, nodeOptions = [] }) {
   return run
 }
 
-/** Runs `typograph`, or a script, to its end. */
-export async function command(args, options = {}) {
+/** Runs `typograph`, or a script, to its end in a process of its own. */
+export async function spawned(args, options = {}) {
   const run = launch(args, options)
   return { code: await run.finished, output: run.output }
 }
+
+/** Runs `typograph` to its end in this process, which has loaded the package and PGlite already. */
+export async function inProcess(args, { cwd = '.', env } = {}) {
+  const { main } = await import('../../dist/lib/cli/main.js')
+  const before = {
+    cwd: process.cwd(),
+    env: process.env,
+    exitCode: process.exitCode,
+    log: console.log,
+    error: console.error,
+  }
+  let output = ''
+  console.log = console.error = (...parts) => (output += `${format(...parts)}\n`)
+  const inherited = Object.entries(process.env).filter(([name]) => !OWN_VARIABLES.includes(name))
+  Object.assign(process, { env: { ...Object.fromEntries(inherited), ...env }, exitCode: 0 })
+  process.chdir(cwd)
+  try {
+    await main(['node', 'typograph', ...args])
+    return { code: process.exitCode, output }
+  } finally {
+    process.chdir(before.cwd)
+    Object.assign(process, { env: before.env, exitCode: before.exitCode })
+    Object.assign(console, { log: before.log, error: before.error })
+  }
+}
+
+/** The quick way for `npm test`, and the real one in the runs on a server. */
+export const command = engine === 'pglite' ? inProcess : spawned
 
 /** Starts `typograph`, or a script, and waits for it to print the URL of its endpoint. */
 export async function server(t, args, options = {}) {

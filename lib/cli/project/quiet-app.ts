@@ -1,5 +1,4 @@
 import Fastify, { type FastifyInstance } from 'fastify'
-import { typograph } from '../../../plugins/typograph.js'
 import type { AppOptions } from '../../api/command-tools.js'
 import { commandEnvironment } from './environment.js'
 import { importPlugins } from './host-plugins.js'
@@ -21,6 +20,8 @@ export async function withApp(
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
   const plugins = await importPlugins(options.plugin)
+  // Not before it is needed: loading Mercurius would slow down every other command.
+  const { typograph } = await import('../../../plugins/typograph.js')
   const app = createQuietApp()
   try {
     await app.register(typograph, { configFile, databaseUrl: DATABASE_URL })

@@ -1,8 +1,8 @@
-import t from 'tap'
 import { command } from '../../support/command.js'
 import { needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import { createPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 await createPortal(database)

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import t from 'tap'
 import { command, server } from '../../support/command.js'
 import { engine, needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
+import t from '../../support/tap.js'
 
 /** A project folder whose `.env` names a scratch database, or none for the embedded one. */
 async function project(t, files) {

@@ -1,11 +1,11 @@
 import { readFileSync, readdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { buildClientSchema, getIntrospectionQuery } from 'graphql'
-import t from 'tap'
 import { parse } from 'yaml'
 import { command, server } from '../../support/command.js'
 import { engine, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
+import t from '../../support/tap.js'
 
 const isMysql = engine === 'mysql'
 const database = await scratchDatabase(t)

@@ -1,9 +1,9 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import t from 'tap'
-import { command } from '../../support/command.js'
+import { spawned as command } from '../../support/command.js'
 import { needsServer, only, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
+import t from '../../support/tap.js'
 
 const SITE = {
   'config.yaml': 'typograph: { schemaFiles: [a.graphql] }',

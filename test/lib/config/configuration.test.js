@@ -1,9 +1,9 @@
 import { join } from 'node:path'
-import t from 'tap'
 import { startApp, startError, withoutDirectory } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 const portal = await createPortal(database)

@@ -1,4 +1,3 @@
-import t from 'tap'
 import { startApp, startError, writeSite } from '../../support/app.js'
 import { server } from '../../support/command.js'
 import { portalConfig, portalRows, portalSdl, portalTables } from '../../support/portal.js'
@@ -9,6 +8,7 @@ import {
   startPostgres,
   until,
 } from '../../support/servers.js'
+import t from '../../support/tap.js'
 
 const QUERY = 'query ($uid: ID) { expert(uid: $uid) { uid disciplines { uid } } }'
 const ANSWERS = {

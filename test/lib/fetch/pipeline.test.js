@@ -1,8 +1,8 @@
 import { PreparedPostgresDialect } from 'fastify-typograph'
 import { Kysely } from 'kysely'
-import t from 'tap'
 import { startApp } from '../../support/app.js'
 import { only, scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
 
 t.test(
   'runs of one statement share a round trip, and nothing else',

@@ -1,7 +1,7 @@
-import t from 'tap'
 import { startApp } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 // `query` and `data` send each request three times and insist on the same bytes, so these tests
 // hold the interpreter against the JIT.

@@ -1,8 +1,8 @@
 import { getIntrospectionQuery, parse } from 'graphql'
-import t from 'tap'
 import { startApp } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 const portal = await createPortal(await scratchDatabase(t))
 const sdl = `extend type Query { find(uid: [Int], where: Where): [Expert]  raw: [Discipline] }

@@ -1,11 +1,11 @@
 import { join } from 'node:path'
 import { sql } from 'kysely'
-import t from 'tap'
 import { startApp, writeSite } from '../../support/app.js'
 import { command, server } from '../../support/command.js'
 import { only, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 const times = (count, create) => Array.from({ length: count }, (_, index) => create(index))
 

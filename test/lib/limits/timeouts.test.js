@@ -1,9 +1,9 @@
 import { Kysely, PostgresDialect, sql } from 'kysely'
 import pg from 'pg'
-import t from 'tap'
 import { startApp } from '../../support/app.js'
 import { engine, needsServer, only, scratchDatabase } from '../../support/database.js'
 import { until } from '../../support/servers.js'
+import t from '../../support/tap.js'
 
 t.test('timeouts and a full pool', needsServer, async (t) => {
   const database = await scratchDatabase(t)

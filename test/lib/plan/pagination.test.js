@@ -1,7 +1,7 @@
-import t from 'tap'
 import { PAGE_INFO, startApp, uids, walk } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 const portal = await createPortal(await scratchDatabase(t))
 const api = await startApp(t, portal)

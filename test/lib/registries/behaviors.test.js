@@ -1,8 +1,8 @@
 import { enableFields } from 'fastify-typograph'
 import { sql } from 'kysely'
-import t from 'tap'
 import { PAGE_INFO, connectionTypes, startApp, startError, uids } from '../../support/app.js'
 import { engine, scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 const NOW = Math.floor(Date.now() / 1000)

@@ -1,7 +1,7 @@
-import t from 'tap'
 import { startApp, uids } from '../../support/app.js'
 import { only, scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 // test/property covers how filters combine. These are the values at the edges.
 

@@ -8,9 +8,9 @@ import {
 } from 'kysely'
 import { createPool } from 'mysql2'
 import pg from 'pg'
-import t from 'tap'
 import { PAGE_INFO, connectionTypes, startApp, walk } from '../../support/app.js'
 import { engine, needsServer, only, scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
 
 process.env.TZ = 'Asia/Tokyo'
 

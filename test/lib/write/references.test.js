@@ -1,6 +1,6 @@
-import t from 'tap'
 import { needsServer, only, scratchDatabase } from '../../support/database.js'
 import { createBlog, errorsOf, startBlog } from '../../support/blog.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 await createBlog(database)

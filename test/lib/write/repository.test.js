@@ -1,7 +1,7 @@
-import t from 'tap'
 import { startApp, uids } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createBlog, errorsOf, startBlog } from '../../support/blog.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 await createBlog(database)

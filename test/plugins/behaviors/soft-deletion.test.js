@@ -1,6 +1,6 @@
-import t from 'tap'
 import { startApp } from '../../support/app.js'
 import { SERIAL, scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 await database.run(`create table page (

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import t from 'tap'
 import { command, server } from '../../support/command.js'
 import { scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
+import t from '../../support/tap.js'
 
 const manual = readFileSync(projectFile('docs/epigraf.md'), 'utf8')
 const block = (language) => new RegExp(`^\`\`\`${language}.*\\n([^]*?)^\`\`\``, 'm').exec(manual)[1]

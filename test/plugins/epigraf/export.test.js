@@ -3,8 +3,8 @@ import { parse } from 'csv-parse/sync'
 import { JsonLdParser } from 'jsonld-streaming-parser'
 import { Parser } from 'n3'
 import { RdfXmlParser } from 'rdfxml-streaming-parser'
-import t from 'tap'
 import { EDITION, epigrafDatabase, startEpigraf } from './collection.js'
+import t from '../../support/tap.js'
 
 const database = await epigrafDatabase(t)
 const api = await startEpigraf(t, database)

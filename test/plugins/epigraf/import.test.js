@@ -1,6 +1,6 @@
 import iconv from 'iconv-lite'
-import t from 'tap'
 import { EDITION, epigrafDatabase, startEpigraf } from './collection.js'
+import t from '../../support/tap.js'
 
 const database = await epigrafDatabase(t)
 const api = await startEpigraf(t, database, {

@@ -1,5 +1,5 @@
-import t from 'tap'
 import { EDITION, epigrafDatabase, startEpigraf } from './collection.js'
+import t from '../../support/tap.js'
 
 const database = await epigrafDatabase(t)
 const minPublishedFor = ({ headers }) => (headers['x-role'] === 'editor' ? 0 : undefined)

@@ -1,6 +1,6 @@
-import t from 'tap'
 import { startApp, uids } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 await database.run(`

@@ -1,10 +1,10 @@
 import { join } from 'node:path'
 import typograph from 'fastify-typograph'
-import t from 'tap'
 import { createApp, startApp, startError, withoutDirectory, writeSite } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import { createPortal } from '../../support/portal.js'
+import t from '../../support/tap.js'
 
 const portal = await createPortal(await scratchDatabase(t))
 const { db } = portal

@@ -1,10 +1,10 @@
 import { join } from 'node:path'
 import { parseFragment } from 'parse5'
-import t from 'tap'
 import { stringify } from 'yaml'
 import { startApp } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
+import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
 const numbers = (...names) => names.map((name) => `${name} integer not null default 0`)

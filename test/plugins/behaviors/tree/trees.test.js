@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import t from 'tap'
 import { createRandom } from '../../../property/world.js'
 import { startApp, writeSite } from '../../../support/app.js'
 import { command, launch } from '../../../support/command.js'
@@ -8,6 +7,7 @@ import { projectFile } from '../../../support/files.js'
 import { until } from '../../../support/servers.js'
 import { errorsOf } from '../../../support/blog.js'
 import { AXES, createForest, forestSite } from '../../../support/forest.js'
+import t from '../../../support/tap.js'
 
 const database = await scratchDatabase(t)
 const ids = (rows) => [rows ?? []].flat().map(({ id }) => id)

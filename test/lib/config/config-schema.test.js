@@ -1,0 +1,11 @@
+import { readFileSync } from 'node:fs'
+import { BUILT_INS } from '../../../dist/plugins/built-ins.js'
+import { projectFile } from '../../support/files.js'
+import t from '../../support/tap.js'
+
+t.test("the editors' schema is the one in force. If not, run `npm run schema`", async (t) => {
+  t.strictSame(
+    JSON.parse(readFileSync(projectFile('schema/config.schema.json'), 'utf8')),
+    BUILT_INS.configSchema,
+  )
+})

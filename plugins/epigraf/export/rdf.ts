@@ -55,7 +55,7 @@ function toNode(triples: Quad[]): Row {
           ? { '@value': value, '@type': datatypeOf(triple) }
           : { '@id': value }
     })
-    node[key as string] = values.length === 1 ? values[0] : values
+    node[key] = values.length === 1 ? values[0] : values
   }
   return node
 }

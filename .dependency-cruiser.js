@@ -6,6 +6,7 @@ const LAYERS = [
   'lib',
   'plugins',
   'plugins/typo3',
+'plugins/typo3/behaviors',
   'plugins/behaviors',
   'plugins/behaviors/tree',
   'plugins/epigraf',
@@ -31,12 +32,11 @@ const LAYERS = [
   'lib/util',
 ]
 
-const SOURCE = '^(lib|plugins|resolvers|transformers)/'
+
 const filesIn = (folder) => `^${folder}/[^/]+$`
 
 /** What a user could have written. */
-const BUILT_FROM_EXPORTS =
-  '^(plugins/(behaviors|epigraf)/|plugins/typo3/enable-fields|transformers/)'
+const BUILT_FROM_EXPORTS = '^(plugins/(?:behaviors|epigraf|typo3/behaviors)|transformers/[^/]+)/'
 
 export default {
   // Whatever is not listed is an error, so a new folder must be given its place.
@@ -53,7 +53,7 @@ export default {
       name: 'public-exports-only',
       severity: 'error',
       from: { path: BUILT_FROM_EXPORTS },
-      to: { path: '^(lib|resolvers)/', pathNot: '^lib/toolkit/index\\.ts$' },
+      to: { pathNot: ['^$1/', '^lib/toolkit/index\\.ts$'] },
     },
     {
       name: 'one-list-of-built-ins',
@@ -74,5 +74,5 @@ export default {
       to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
     },
   ],
-  options: { includeOnly: SOURCE, tsPreCompilationDeps: true },
+  options: { includeOnly: '^(lib|plugins|resolvers|transformers|dist|test|scripts|bench)/', tsPreCompilationDeps: true },
 }

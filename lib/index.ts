@@ -1,7 +1,7 @@
 export { typograph as default, typograph, type TypographOptions } from '../plugins/typograph.js'
 export type { TypographConfig } from '../plugins/built-ins.js'
 export type { MercuriusSettings } from '../plugins/graphql.js'
-export { enableFields, type EnableFieldsOptions } from '../plugins/typo3/enable-fields.js'
+export { enableFields, type EnableFieldsOptions } from '../plugins/typo3/behaviors/enable-fields.js'
 export type {
   Behavior,
   BehaviorAttachment,

@@ -5,7 +5,7 @@ import type { TypolinksSettings } from '../transformers/typolinks/record-links.j
 import { behaviors } from './behaviors/index.js'
 import { epigrafExtension } from './epigraf/extension.js'
 import { locale } from './locale-comparator.js'
-import type { EnableFieldsOptions } from './typo3/enable-fields.js'
+import type { EnableFieldsOptions } from './typo3/behaviors/enable-fields.js'
 import { typo3 } from './typo3/index.js'
 import type { PathSettings } from './typo3/schema-path.js'
 import { readSites } from './typo3/sites.js'

@@ -37,7 +37,7 @@ export async function readEnvironment(
     } catch (error) {
       throw new InvalidOptionsError(messageOf(error).replaceAll('env/', 'The variable '))
     }
-    environment = context.getDecorator<Environment>('typographEnv')
+    environment = (context as unknown as { typographEnv: Environment }).typographEnv
   })
   return environment
 }

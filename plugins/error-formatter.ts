@@ -4,6 +4,7 @@ import { databaseError } from '../lib/database/database-error.js'
 import { canonicalErrors } from '../lib/jit/canonical-errors.js'
 import { isRefusal } from '../lib/limits/limit-error.js'
 import type { Runtime } from '../lib/state/runtime.js'
+import { requestOf } from '../lib/state/scope.js'
 import { explainRequestError, requestErrorStatus } from './http.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
@@ -40,9 +41,12 @@ export function errorFormatter(
 
     const errors = execution.errors.map((error) => explainRequestError(error, runtime.limits))
     const { statusCode, response } = format({ ...execution, errors: errors.map(mask) }, context)
-    if (hostFormatter || context.reply === undefined) return { statusCode, response }
+    // A subscription's reply is no real one.
+    if (hostFormatter || context.reply?.send === undefined) return { statusCode, response }
+    // One operation's mistake is not the whole batch's.
+    const isInBatch = 'operationsCount' in context
     return {
-      statusCode: requestErrorStatus(errors[0], context.reply, statusCode),
+      statusCode: isInBatch ? statusCode : requestErrorStatus(errors[0], context.reply, statusCode),
       response: { errors: response.errors },
     }
   }
@@ -77,7 +81,7 @@ function maskDatabaseError(
   const { message, extensions } = databaseError(
     error.originalError,
     runtime,
-    context.reply?.log ?? runtime.log,
+    requestOf(context)?.log ?? runtime.log,
   )
   return Object.assign(new GraphQLError(message, { path: error.path, extensions }), {
     locations: error.locations,

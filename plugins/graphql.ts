@@ -9,6 +9,7 @@ import { graphiql } from './graphiql.js'
 import { routeOptions } from './http.js'
 import { guardJit } from './jit-guard.js'
 import { limitQueries } from './limits.js'
+import { guardSockets } from './sockets.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
   /** SDL to add to `schemaFiles`. */
@@ -55,6 +56,7 @@ export async function serveGraphql(
   })
   limitQueries(app, runtime.limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
   guardJit(app, jit)
+  if (host.subscription) guardSockets(app, runtime)
 
   const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)
   if (!isIdeOn || host.routes === false || host.onlyPersisted) return

@@ -4,6 +4,7 @@ import { GraphQLError, type ExecutionResult } from 'graphql'
 import type { MercuriusOptions } from 'mercurius'
 import { codeOf } from '../lib/api/errors.js'
 import type { Limits } from '../lib/api/limits.js'
+import type { Row } from '../lib/api/values.js'
 import { limitError } from '../lib/limits/limit-error.js'
 import { toArray } from '../lib/util/collections.js'
 import { isObject } from '../lib/util/type-guards.js'
@@ -27,10 +28,14 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
     chooseMediaType(request, reply)
     if (request.method === 'POST') {
       const isBatch = Array.isArray(request.body) && host.allowBatchedQueries
-      for (const body of isBatch ? (request.body as unknown[]) : [request.body])
-        checkParameters(body, takesHashes, limits)
+      // In a batch, Mercurius answers an operation without a query in its place.
+      for (const body of isBatch ? (request.body as unknown[]) : [request.body]) {
+        checkParameters(body, takesHashes || Boolean(isBatch), limits)
+        readPersistedFlag(body as Row)
+      }
     } else if (!request.headers.upgrade) {
       reply.header('vary', [reply.getHeader('vary'), 'Accept'].filter(Boolean).join(', '))
+      readPersistedFlag(request.query as Row)
       const { variables, extensions, ...rest } = request.query as Record<string, unknown>
       checkParameters(
         { ...rest, variables: fromJson(variables), extensions: fromJson(extensions) },
@@ -67,6 +72,17 @@ function checkParameters(parameters: unknown, takesHashes: boolean, limits: Limi
   if (isDeeperThan(variables, 2 * limits.maxFilterDepth + SPARE_NESTING)) {
     throw requestError([limitError(limits, 'maxFilterDepth')])
   }
+}
+
+/** As Mercurius's request schema would. Left as text, "false" would count as true. */
+function readPersistedFlag(parameters: Row): void {
+  const { persisted } = parameters
+  if (persisted === undefined || typeof persisted === 'boolean') return
+  const isTrue = persisted === 'true' || persisted === 1
+  if (!isTrue && persisted !== 'false' && persisted !== 0 && persisted !== null) {
+    throw new MalformedRequestError('The parameter "persisted" must be true or false')
+  }
+  parameters.persisted = isTrue
 }
 
 function fromJson(text: unknown): unknown {

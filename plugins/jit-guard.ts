@@ -39,7 +39,7 @@ export function guardJit(app: FastifyInstance, jit: MercuriusOptions['jit']): vo
     if ((state.runsLeft-- >= 0 || !state.isSafe) && variables !== undefined) {
       const definitions = getOperationAST(document)?.variableDefinitions ?? []
       const { errors } = getVariableValues(schema, definitions, variables ?? {}, { maxErrors: 50 })
-      if (errors) throw requestError(errors)
+      if (errors) throw requestError(errors, context)
     }
     // Mercurius interprets a document that a hook has returned.
     return state.isSafe ? undefined : { document }

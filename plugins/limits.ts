@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { GraphQLError } from 'graphql'
 import { LRUCache } from 'lru-cache'
+import type { MercuriusContext } from 'mercurius'
 import type { Limits } from '../lib/api/limits.js'
 import { MAX_COMPILED_FIELDS } from '../lib/jit/jit-safety.js'
 import { measureDocument } from '../lib/limits/document-limits.js'
@@ -22,8 +23,8 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
   const recentSizes: number[] = []
   let recentSize = 0
 
-  app.graphql.addHook('preParsing', async (_schema, source) =>
-    asRequestError(() => {
+  app.graphql.addHook('preParsing', async (_schema, source, context) =>
+    asRequestError(context, () => {
       if (needsScan(source, limits) && !scanned.get(source)) {
         scanSource(source, limits)
         scanned.set(source, true)
@@ -33,8 +34,8 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
   )
 
   // Runs only for a query that is about to enter one of Mercurius's caches.
-  app.graphql.addHook('preValidation', async (schema, document) => {
-    const fields = asRequestError(() => measureDocument(document, limits))
+  app.graphql.addHook('preValidation', async (schema, document, context) => {
+    const fields = asRequestError(context, () => measureDocument(document, limits))
     let size = Math.min(fields, MAX_COMPILED_FIELDS) * SIZE_PER_COMPILED_FIELD
     size += (document.loc?.source.body.length ?? 0) * SIZE_PER_CHARACTER
     for (let token = document.loc?.startToken; token; token = token.next ?? undefined)
@@ -48,10 +49,10 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
   })
 }
 
-function asRequestError<T>(check: () => T): T {
+function asRequestError<T>(context: MercuriusContext, check: () => T): T {
   try {
     return check()
   } catch (error) {
-    throw error instanceof GraphQLError ? requestError([error]) : error
+    throw error instanceof GraphQLError ? requestError([error], context) : error
   }
 }

@@ -41,6 +41,8 @@ export async function setUp(
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
   const database = await connect(app, options, limits)
+  // Not among the problems: under `strict`, a URL that has worked so far must go on working.
+  for (const warning of database.warnings) app.log.warn(warning)
   try {
     const model = await loadModel({ schema, config, database }, problems)
     const registries = createRegistries(BUILT_INS, {
@@ -63,6 +65,7 @@ export async function setUp(
     app.decorate<Typograph>('typograph', {
       ...registries,
       db: database.db,
+      tables: { find: (name) => model.tables.find(name) },
       siteConfig: config.site,
       authorize: async (question) => (await options.authorize?.(question)) === true,
       contextOf: (graphql, info) => scopeOf(runtime, graphql, info).context,

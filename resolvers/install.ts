@@ -7,6 +7,7 @@ import {
 } from 'graphql'
 import { toError } from '../lib/api/errors.js'
 import type { FieldDefinition } from '../lib/model/model.js'
+import { shapeOf } from '../lib/model/shape.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { scopeOf } from '../lib/state/scope.js'
 import { own } from '../lib/util/collections.js'
@@ -14,6 +15,7 @@ import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { relationResolver } from './relation.js'
 import { rootResolver, type FieldResolver } from './root.js'
 import { SuppliedRows } from './supplied-rows.js'
+import { totalCountResolver } from './total-count.js'
 import { withTransformer } from './transform.js'
 
 /** Mercurius's `resolvers` option. */
@@ -61,6 +63,8 @@ function ownResolver(
   if (type === schema.getMutationType())
     return rootResolver(runtime, field, undefined, runtime.model.mutations.get(field.name))
 
+  if (field.name === 'totalCount' && shapeOf(type).shape === 'connection')
+    return totalCountResolver(runtime)
   const entity = entities.get(type.name)
   if (!entity || entity.fields.has(field.name)) return undefined
   const isConfigured = own(own(runtime.config.settings.relations, type.name), field.name)

@@ -1,4 +1,5 @@
 import DataLoader from 'dataloader'
+import type { GraphQLResolveInfo } from 'graphql'
 import type { Row } from '../lib/api/values.js'
 import { fetchRelated } from '../lib/fetch/fetch.js'
 import { fetchReferences } from '../lib/fetch/references.js'
@@ -8,12 +9,14 @@ import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Plan } from '../lib/plan/plan.js'
 import type { Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
+import { allowLateCount } from './late-count.js'
 
 export interface RelationRequest {
   readonly entity: Entity
   readonly plan: Plan<RelatedCollection>
   readonly args: Arguments
   readonly scope: Scope
+  readonly info: GraphQLResolveInfo
 }
 
 type Loaders = Map<string, DataLoader<Row, unknown>>
@@ -22,12 +25,20 @@ const loadersByScope = new WeakMap<Scope, Loaders>()
 
 /** Gathers the rows that ask for one relation, and fetches it for all of them as a plan would. */
 export function loadRelation(request: RelationRequest, row: Row): Promise<unknown> {
-  const { entity, plan, args, scope } = request
+  const { entity, plan, args, scope, info } = request
   const loadAll = async (rows: readonly Row[]): Promise<unknown[]> => {
     const references = await fetchReferences(entity, plan.collection.relation, rows, scope)
     const values = await fetchRelated(plan, args, references, scope)
     for (const value of values) scope.budget.addResult(plan, value)
-    return values
+    const { fieldName, parentType } = info
+    return values.map((value, index) =>
+      allowLateCount(plan, value, {
+        typeName: parentType.name,
+        fieldName,
+        args,
+        reference: references[index] ?? null,
+      }),
+    )
   }
   const loaders = remember(loadersByScope, scope, (): Loaders => new Map())
   // A plugin that wraps the resolver may give each row other arguments.

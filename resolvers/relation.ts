@@ -30,7 +30,7 @@ export function relationResolver(
 
     const scope = scopeOf(runtime, context, info)
     const plan = runtime.plans.get(collection, info)
-    return loadRelation({ entity, plan, args, scope }, row).catch((error: unknown) => {
+    return loadRelation({ entity, plan, args, scope, info }, row).catch((error: unknown) => {
       throw reportFetchError(error, scope, info)
     })
   }

@@ -5,6 +5,7 @@ import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { scopeOf } from '../lib/state/scope.js'
+import { allowLateCount } from './late-count.js'
 import { mutate } from './mutation.js'
 import { reportError, reportFetchError } from './report-error.js'
 import { SuppliedRows } from './supplied-rows.js'
@@ -30,7 +31,17 @@ export function rootResolver(
         return await new SuppliedRows(scope, info.schema, report).adopt(value, field.type)
       }
       if (mutation) return await mutate(mutation, args, scope, info)
-      if (collection) return await fetchRoot(runtime.plans.get(collection, info), args, scope)
+      if (collection) {
+        const plan = runtime.plans.get(collection, info)
+        const value = await fetchRoot(plan, args, scope)
+        return plan.mayBeKept
+          ? allowLateCount(plan, value, {
+              typeName: info.parentType.name,
+              fieldName: field.name,
+              args,
+            })
+          : value
+      }
     } catch (error) {
       throw (custom ? reportError : reportFetchError)(error, scope, info)
     }

@@ -62,6 +62,7 @@ function needsDecoding(value: unknown, { column, as }: ColumnField): boolean {
   if (typeof value !== 'string' && typeof value !== 'number') return false
   if (column.isArray) return false
   if (as === 'unixTime') return /^-?\d+$/.test(String(value))
+  if (as === 'amount') return typeof value === 'string' && !/^-?\d+(\.\d+)?$/.test(value)
   if (as === 'flag' || column.kind === 'enum') return true
   // SQL's spelling of a time has a space, or no time at all. ISO 8601 is left as it was given.
   return (

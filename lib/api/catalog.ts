@@ -34,6 +34,12 @@ export interface Column {
   readonly hasDefault?: boolean
   /** Whether the database alone may set it. */
   readonly isGenerated?: boolean
+  /** Whether an insert reports the number that it has counted up for this column. */
+  readonly isCounted?: boolean
+  /** Its default as SQL, where an insert cannot return what it has written. */
+  readonly defaultSql?: string
+  /** False where the database's user has no right to read it. */
+  readonly isReadable?: boolean
   /** The most characters of a text, or digits of a decimal. */
   readonly size?: number
   readonly isUnsigned?: boolean
@@ -50,6 +56,18 @@ export interface Column {
   readonly enumLabels?: readonly string[]
   /** Set where an enum is a type of its own, which columns share. */
   readonly enumName?: string
+  /** The members of a set, which is text that lists some of them. */
+  readonly setMembers?: readonly string[]
+  /** For money, which is read as text such as `$1,234.50`: the digits after the point. */
+  readonly moneyScale?: number
+  /** Whether it is text of the type that JSON is kept in, with no way to tell if it is. */
+  readonly mayBeJson?: boolean
+  /** Whether the user may use its values, but not name their type. */
+  readonly isTypeHidden?: boolean
+  /** Whether its type narrows another one, whose operators it needs a cast for. */
+  readonly isDomain?: boolean
+  /** The settings that would change its text, each with the value to read it under. */
+  readonly outputSettings?: Readonly<Record<string, string>>
   /** What the column can hold beyond the usual form of its kind, such as `infinity`. */
   readonly specialValues?: RegExp
   readonly comment?: string
@@ -130,10 +148,18 @@ export interface MappedTable extends Table {
   readonly key: readonly Column[]
   /** The `columns` setting. */
   readonly columnNames: Readonly<Record<string, string>>
+  /** Tells apart the rows whose key is NULL, where a key may be. */
+  readonly tieBreakers?: readonly Column[]
+  /** What its tree relations say under `zeroIsKey`, which then holds for the whole tree. */
+  readonly zeroIsNode?: boolean
 }
 
 /** A fixed value that a column must have for its row to belong to the relation. */
 export interface Match {
   readonly column: Column
   readonly value: Value
+}
+
+export function hasForeignKey(table: Table, { name }: Column): boolean {
+  return table.foreignKeys.some(({ columns }) => columns.includes(name))
 }

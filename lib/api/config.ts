@@ -20,6 +20,7 @@ export interface RelationConfig {
   orderBy?: string | string[]
   axis?: Axis
   saveStrategy?: 'append' | 'replace'
+  zeroIsKey?: boolean
 }
 
 export interface TableConfig {

@@ -62,6 +62,8 @@ export interface FileRules<Settings = object> {
 export interface Conventions {
   /** A key that goes before the table's primary key. */
   readonly keyOf?: (table: Table) => readonly string[] | undefined
+  /** Whether 0 and empty text refer to no row, in a column without a foreign key. */
+  readonly zeroMeansNone?: boolean
   /** Where a row of a type without a table may carry its key, before `id`. */
   readonly keyProperty?: string
   /** The columns of a junction table. */
@@ -93,6 +95,6 @@ export interface TableDraft {
   readonly table: Table
   /** Tells the user. */
   readonly note: (text: string) => void
-  /** Throws if the behavior, with no settings, cannot serve the table. */
-  readonly tryOut: (behavior: Behavior) => void
+  /** The columns by which the behavior, with no settings, would hide rows. Throws if it cannot serve the table. */
+  readonly tryOut: (behavior: Behavior) => Column[]
 }

@@ -37,7 +37,7 @@ export interface SqlDialect {
   orderBy(operand: Sql, isDescending: boolean, nulls?: 'first' | 'last'): Sql
 
   /** An encoded value to compare with the operand of `column`. Undefined is bound as NULL. */
-  value(column: Column, read: Read<Value | undefined>): Sql
+  value(this: void, column: Column, read: Read<Value | undefined>): Sql
   isIn(operand: Sql, column: Column, read: Read<readonly Value[]>): Sql<boolean>
   /** Like `isIn`, for lists of any length. */
   isInBatch(operand: Sql, column: Column, read: Read<readonly Value[]>): Sql<boolean>
@@ -54,7 +54,7 @@ export interface SqlDialect {
     rows: readonly StoredValue[][],
   ): Sql
   /** Gives 1 as `locked` once the lock is held. It lasts for the transaction, or until `unlock`. */
-  lock(name: string): Sql
+  lock(name: string, schema?: string): Sql
   readonly unlock?: Sql
   /** The rule that a write broke, if that is why it failed. */
   violationOf(error: unknown): Violation | undefined

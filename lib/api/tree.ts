@@ -6,6 +6,8 @@ export interface TreeShape {
   readonly table: MappedTable
   readonly key: Column
   readonly parent: Column
+  /** Whether a parent of 0 is a node, and not the top level. */
+  readonly zeroIsKey: boolean
   /** Missing for a table that has parents only. */
   readonly bounds: { readonly left: Column; readonly right: Column } | undefined
   readonly level: Column | undefined

@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import type { GraphQLResolveInfo } from 'graphql'
 import type { Behavior } from './behavior.js'
 import type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './context.js'
+import type { TableFinder } from './extension.js'
 import type { Repository } from './repository.js'
 import type { AnyKysely } from './sql.js'
 
@@ -18,6 +19,8 @@ export interface Typograph {
   readonly comparators: Registry<Comparator>
   readonly behaviors: Registry<Behavior>
   readonly db: AnyKysely
+  /** The database's tables, with their columns and keys. */
+  readonly tables: Pick<TableFinder, 'find'>
   /** The whole configuration file, for sub-plugins that have keys of their own in it. */
   readonly siteConfig: Readonly<Record<string, unknown>>
   /** Asks the `authorize` option, for a sub-plugin's own writes. False without it. */

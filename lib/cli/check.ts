@@ -5,7 +5,10 @@ import { InvalidConfigError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
 import type { Runtime } from '../state/runtime.js'
 import { displayPath } from '../util/display-path.js'
+import { describeHiddenRows } from './check/hidden-rows.js'
 import { adviseOnIndexes } from './check/indexes.js'
+import { checkKeys } from './check/keys.js'
+import { checkRights } from './check/rights.js'
 import { checkStoredValues } from './check/stored-values.js'
 import { commandEnvironment } from './project/environment.js'
 import { importPlugins, pluginOption } from './project/host-plugins.js'
@@ -41,7 +44,13 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
     for (const plugin of plugins) await app.register(plugin)
     await app.ready()
     adviseOnIndexes(runtime, problems)
-    if (problems.of('error').length === 0) await checkStoredValues(runtime, problems)
+    for (const warning of runtime.database.warnings) problems.add('advice', warning)
+    if (problems.of('error').length === 0) {
+      const unreadable = await checkRights(runtime, problems)
+      await checkKeys(runtime, unreadable, problems)
+      await checkStoredValues(runtime, unreadable, problems)
+      for (const line of describeHiddenRows(runtime)) console.log(line)
+    }
   } catch (error) {
     // An error that carries the problems only says that the checks cannot go further.
     if (!(error instanceof InvalidConfigError && 'problems' in error)) throw error

@@ -1,11 +1,11 @@
 import type { Command } from 'commander'
 import type { SiteOptions } from '../api/command-tools.js'
-import { openDatabase } from '../dialects/open-database.js'
 import { displayPath } from '../util/display-path.js'
 import { planExampleFiles } from './example/files.js'
 import { createExampleTables, seedExampleTables } from './example/tables.js'
 import { commandEnvironment } from './project/environment.js'
 import { configFileOf, siteCommand } from './project/site.js'
+import { withDatabase } from './project/with-database.js'
 import { writeText } from './project/write-text.js'
 
 export function exampleCommand(): Command {
@@ -20,15 +20,12 @@ async function example(options: SiteOptions & { seed: boolean }): Promise<void> 
   // First, so that a clash with the user's schema leaves the database as it is too.
   const files = planExampleFiles(configFileOf(options))
 
-  const database = await openDatabase({ databaseUrl: DATABASE_URL })
-  try {
+  await withDatabase(DATABASE_URL, async (database) => {
     await createExampleTables(database)
     if (!options.seed) console.log('The example tables are in place')
     else if (await seedExampleTables(database)) console.log('Filled the example tables')
     else console.log('The example tables have rows already and stay as they are')
-  } finally {
-    await database.close()
-  }
+  })
 
   for (const [file, text] of files) {
     writeText(file, text)

@@ -6,16 +6,17 @@ import type { SiteOptions } from '../api/command-tools.js'
 import { CommandError } from '../api/errors.js'
 import { Problems } from '../config/problems.js'
 import { readText } from '../config/read-text.js'
-import { openDatabase } from '../dialects/open-database.js'
 import { displayPath } from '../util/display-path.js'
 import { isObject } from '../util/type-guards.js'
 import { chooseTables } from './init/choose-tables.js'
 import { draftApi } from './init/draft.js'
+import { readablePart } from './init/readable.js'
 import { writeSdl } from './init/write-sdl.js'
 import { writeYaml } from './init/write-yaml.js'
 import { commandEnvironment } from './project/environment.js'
 import { readSiteDocument } from './project/site-document.js'
 import { configFileOf, siteCommand } from './project/site.js'
+import { withDatabase } from './project/with-database.js'
 import { writeText } from './project/write-text.js'
 
 interface InitOptions extends SiteOptions {
@@ -48,20 +49,15 @@ async function init(options: InitOptions): Promise<void> {
     )
   }
 
-  const database = await openDatabase({ databaseUrl: DATABASE_URL })
   const schemas = options.tables
     ?.filter((name) => name.includes('.'))
     .map((name) => name.split('.')[0]!)
-  const catalog = await database.dialect
-    .readCatalog(database.plain, schemas ?? 'all')
-    .finally(() => database.close())
   const notes: string[] = []
-  const types = draftApi(
-    catalog,
-    chooseTables(catalog, options.tables, notes),
-    database.dialect,
-    notes,
-  )
+  const types = await withDatabase(DATABASE_URL, async (database) => {
+    const all = await database.dialect.readCatalog(database.plain, schemas ?? 'all')
+    const catalog = await readablePart(database, all, options.tables, notes)
+    return draftApi(catalog, chooseTables(catalog, options.tables, notes), database.dialect, notes)
+  })
   if (types.length === 0) {
     throw new CommandError(
       [...notes, 'The database has no table to serve. Is DATABASE_URL right?'].join('\n'),

@@ -8,13 +8,20 @@ import { checkCommand } from './check.js'
 import { exampleCommand } from './example.js'
 import { initCommand } from './init.js'
 import { openSite } from './project/editable-site.js'
+import { commandEnvironment } from './project/environment.js'
 import { pluginOption } from './project/host-plugins.js'
 import { withApp } from './project/quiet-app.js'
 import { siteCommand } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
 import { serveCommand } from './serve.js'
 
-const TOOLS: CommandTools = { siteCommand, pluginOption, withApp, withDatabase, openSite }
+const TOOLS: CommandTools = {
+  siteCommand,
+  pluginOption,
+  withApp,
+  openSite,
+  withDatabase: async (use) => withDatabase((await commandEnvironment()).DATABASE_URL, use),
+}
 
 export async function main(argv: readonly string[]): Promise<void> {
   const { version } = createRequire(import.meta.url)(packageFile('package.json')) as {

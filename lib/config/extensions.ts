@@ -25,7 +25,9 @@ export class Extensions {
 
   /** The first answer of an `init` rule that is neither undefined nor false. */
   askInit<T>(ask: (rules: InitRules) => T | undefined): T | undefined {
-    return this.all.map(({ init }) => init && ask(init)).find(Boolean)
+    return this.all
+      .map(({ init }) => init && ask(init))
+      .find((answer) => answer !== undefined && answer !== false)
   }
 
   /** The JSON Schema of a site's file. */

@@ -29,6 +29,15 @@ export function isPoolExhausted(error: unknown): boolean {
   return error instanceof NoConnectionError && error.cause === undefined
 }
 
+const DRIVER_FRAME =
+  /node_modules[\\/](pg|pg-pool|pg-protocol|mysql2|postgres|@electric-sql[\\/]pglite|kysely[\\/]\S*runtime-driver\.js)\b(?!-)|Driver\.acquireConnection /
+
+/** A host's pool hands on errors of the network and of its own, which only their stack tells from others. */
+export function wasThrownInDriver(error: unknown): boolean {
+  if (!(error instanceof Error) || 'extensions' in error) return false
+  return DRIVER_FRAME.test(error.stack?.slice(error.stack.indexOf('\n    at ')) ?? '')
+}
+
 /** Drivers also put the statement's values, the failing row or the URL on an error. */
 export function forLog(error: unknown): Error {
   const stack = error instanceof Error ? error.stack : undefined

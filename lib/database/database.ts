@@ -21,6 +21,8 @@ export interface Database extends DriverTraits {
   readonly plain: AnyKysely
   readonly dialect: Dialect
 
+  /** What was wrong with its URLs, but not enough to stop. */
+  readonly warnings: readonly string[]
   readonly replicas: Replicas | undefined
   /** Whether any driver made the error, since the host's code may use other databases too. */
   isDriverError(error: unknown): boolean

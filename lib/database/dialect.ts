@@ -1,7 +1,8 @@
 import type { DialectAdapter, Dialect as KyselyDialect } from 'kysely'
 import type { Column } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
-import type { AnyKysely, Sql } from '../api/sql.js'
+import type { AnyKysely, Read, Sql } from '../api/sql.js'
+import type { Value } from '../api/values.js'
 import type { PoolLimits } from './database.js'
 
 /** Why a statement failed, where that decides what happens next. */
@@ -12,6 +13,8 @@ export type Failure =
   | 'deadlock'
   /** A replica cancelled it in order to keep up with the primary. */
   | 'replicaConflict'
+  /** The database's user lacks a right. */
+  | 'denied'
 
 /** What the core needs of a database, beyond what it shares with behaviors. */
 export interface Dialect extends SqlDialect {
@@ -22,18 +25,28 @@ export interface Dialect extends SqlDialect {
   readonly deadlockEndsTransaction: boolean
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
-  /** Whether an insert reports the key that it counted, with no need for RETURNING. */
-  readonly reportsInsertId: boolean
+
   /** Whether a statement is planned anew on each run if all that bounds it is a parameter. */
   readonly needsLiteralLimit: boolean
-  /** Has the server stop the statement in time. Missing where its text cannot say so. */
-  readonly withTimeLimit?: (statement: string, remainingMs: number) => string
+  /** Has the server stop the statement in time, and take a recursion to its end. Missing where no text is needed for that. */
+  readonly withSettings?: (statement: string, remainingMs?: number) => string
   /** Stops the overdue runs of a statement on a driver that does not know of deadlines. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
-  /** The text in which a recursive query carries its path, and a piece to append to it. */
-  readonly path: { readonly empty: Sql; step(text: Sql): Sql }
+  readonly path: PathSpelling
+  /** Whether the set `column` has one of the values. Missing where there are no sets. */
+  readonly setHasAny?: (set: Sql, read: Read<readonly Value[]>) => Sql<boolean>
+  /** Like `value`, and of a known type also where it stands alone. */
+  readonly typedValue?: SqlDialect['value']
   /** A column as CREATE INDEX takes it. */
   indexPart(column: Column): Sql
+}
+
+/** The text in which a recursive query carries its way down a tree, to sort by. */
+export interface PathSpelling {
+  readonly empty: Sql
+  /** A key that is no number, as text that sorts like it. */
+  key(value: Sql): Sql
+  append(path: Sql, step: Sql): Sql
 }
 
 // The parts in which each database's folder builds its dialect.
@@ -43,16 +56,12 @@ export type ErrorCodes = Pick<
 >
 export type Writing = Pick<
   Dialect,
-  | 'write'
-  | 'updateRows'
-  | 'lock'
-  | 'unlock'
-  | 'serialType'
-  | 'continueSerial'
-  | 'checksRowByRow'
-  | 'reportsInsertId'
+  'write' | 'updateRows' | 'lock' | 'unlock' | 'serialType' | 'continueSerial' | 'checksRowByRow'
 >
-export type Spelling = Omit<Dialect, keyof ErrorCodes | keyof Writing | 'name' | 'readCatalog'>
+export type Spelling = Omit<
+  Dialect,
+  keyof ErrorCodes | keyof Writing | 'name' | 'readCatalog' | 'checkConnection'
+>
 
 /** One kind of database: how to reach it, and how to speak to it. */
 export interface DatabaseKind {
@@ -60,7 +69,7 @@ export interface DatabaseKind {
   /** The URLs that name such a database, and those of them that may name a replica. */
   readonly urls: RegExp
   readonly replicaUrls?: RegExp
-  connect(url: string, limits: PoolLimits): Promise<KyselyDialect>
+  connect(url: string, limits: PoolLimits, warn: (message: string) => void): Promise<KyselyDialect>
   /** Undefined if the adapter is another database's. */
   driverOf(adapter: DialectAdapter): DriverTraits | undefined
 }
@@ -70,4 +79,6 @@ export interface DriverTraits {
   readonly cancelsItself: boolean
   /** Whether the driver can run a statement several times in one round trip. */
   readonly pipelines: boolean
+  /** Whether a commit that the server has turned into a rollback may pass for a success. */
+  readonly mayHideRollback: boolean
 }

@@ -2,6 +2,7 @@ import type { FastifyBaseLogger } from 'fastify'
 import { sql } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
 import { forLog } from './database-error.js'
+import { explainConnectionError } from './tls.js'
 
 const PROBE_INTERVAL_MS = 1000
 
@@ -37,7 +38,10 @@ export class Replicas {
   /** Takes it out of turn until it answers again, so that no request has to wait to find that out. */
   markDown(replica: Replica, error: unknown): void {
     if (this.#down.has(replica)) return
-    this.#log.warn({ err: forLog(error) }, `The replica ${replica.name} is down`)
+    this.#log.warn(
+      { err: forLog(error), reason: explainConnectionError(error) },
+      `The replica ${replica.name} is down`,
+    )
     this.#probeLater(replica)
   }
 

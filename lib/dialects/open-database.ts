@@ -1,12 +1,13 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { Kysely } from 'kysely'
-import { DatabaseConnectionError, InvalidOptionsError, messageOf } from '../api/errors.js'
+import { DatabaseConnectionError, InvalidOptionsError } from '../api/errors.js'
 import { DEFAULT_LIMITS } from '../api/limits.js'
 import type { AnyKysely } from '../api/sql.js'
-import { NoConnectionError } from '../database/database-error.js'
+import { NoConnectionError, wasThrownInDriver } from '../database/database-error.js'
 import type { Database, DatabaseSource, PoolLimits } from '../database/database.js'
 import type { DatabaseKind, DriverTraits } from '../database/dialect.js'
 import { Replicas, type Replica } from '../database/replicas.js'
+import { explainConnectionError } from '../database/tls.js'
 import { withoutSecrets } from '../database/urls.js'
 import { mysql } from './mysql/index.js'
 import { postgres } from './postgres/index.js'
@@ -19,8 +20,11 @@ export async function openDatabase(
   log?: FastifyBaseLogger,
 ): Promise<Database> {
   assertOneSource({ db, databaseUrl })
+  const warnings: string[] = []
   const connectTo = async (url: string): Promise<AnyKysely> =>
-    new Kysely({ dialect: await kindOfUrl(url).connect(url, limits) })
+    new Kysely({
+      dialect: await kindOfUrl(url).connect(url, limits, (message) => warnings.push(message)),
+    })
 
   const instance = db ?? (await connectTo(String(databaseUrl)))
   const { kind, driver } = kindOfInstance(instance)
@@ -47,9 +51,12 @@ export async function openDatabase(
     db: instance,
     plain: instance.withoutPlugins(),
     dialect: kind.dialect,
+    warnings,
     replicas,
     isDriverError: (error) =>
-      error instanceof NoConnectionError || KINDS.some(({ dialect }) => dialect.isOwnError(error)),
+      error instanceof NoConnectionError ||
+      wasThrownInDriver(error) ||
+      KINDS.some(({ dialect }) => dialect.isOwnError(error)),
     close: async () =>
       void (await (closing ??= Promise.all([!db && instance.destroy(), replicas?.close()]))),
   }
@@ -59,7 +66,9 @@ export async function openDatabase(
   } catch (error) {
     await database.close().catch(() => {})
     const name = databaseUrl ? ` ${withoutSecrets(databaseUrl)}` : ''
-    throw new DatabaseConnectionError(`Cannot open the database${name}: ${messageOf(error)}`)
+    throw new DatabaseConnectionError(
+      `Cannot open the database${name}: ${explainConnectionError(error)}`,
+    )
   }
 }
 

@@ -6,11 +6,12 @@ import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
 import type { Output } from '../sql/select-list.js'
+import { referencedColumn } from '../sql/select.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
 import { groupBy } from '../util/collections.js'
 import { cutPage, toConnection } from './connection.js'
-import { toParents, type Owner, type Parents } from './parents.js'
+import { hasStranger, toPairedParents, toParents, type Owner, type Parents } from './parents.js'
 import { RowReader, readOutput, type Batch } from './row-reader.js'
 import { run, type ResultRecord } from './run.js'
 import { sortRecords } from './sort.js'
@@ -32,7 +33,19 @@ export function fetchRelated(
   references: readonly unknown[],
   scope: Scope,
 ): Promise<unknown[]> {
-  return fetchFor(toParents(plan.collection.relation, references), plan, args, scope)
+  const { relation } = plan.collection
+  const { storage } = relation
+  const parents = toParents(relation, references)
+  const mayMismatch =
+    referencedColumn(storage).kind === 'text' &&
+    (storage.kind === 'direct' || storage.kind === 'junction')
+  return fetchFor(
+    parents,
+    plan,
+    args,
+    scope,
+    mayMismatch ? () => toPairedParents(storage, references) : undefined,
+  )
 }
 
 async function fetchFor(
@@ -40,10 +53,16 @@ async function fetchFor(
   plan: Plan,
   args: Arguments,
   scope: Scope,
+  pairUp?: () => Parents,
 ): Promise<unknown[]> {
   const { statements } = scope.runtime
   const { collection, parts } = plan
-  const criteria = parseCriteria(collection, args, plan.skip ? UNLIMITED : scope.runtime)
+  const parsed = plan.skip
+    ? parseCriteria(collection, args, UNLIMITED)
+    : parseCriteria(collection, args, scope.runtime, scope)
+  const criteria = parents.arePaired
+    ? { ...parsed, pairsKeys: true, structure: `${parsed.structure} paired` }
+    : parsed
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = !criteria.page || parts.size > Number(parts.has('totalCount'))
@@ -58,6 +77,8 @@ async function fetchFor(
   if (records.length === statement.overflow) scope.budget.refuse('maxRows')
   const groups = groupByOwner(records, statement.owner)
   const counts = counter ? groupByOwner(countRecords, counter.owner) : undefined
+  if (pairUp && hasStranger(parents, [...groups.keys(), ...(counts?.keys() ?? [])]))
+    return fetchFor(pairUp(), plan, args, scope)
   const reader = new RowReader(statement.layout)
   const values = new Map<Owner, unknown>()
   for (const owner of parents.owners) {

@@ -1,7 +1,8 @@
 import type { Bindings, ListEntry } from '../api/sql.js'
 import type { Value } from '../api/values.js'
-import type { Relation } from '../model/model.js'
+import type { Relation, Storage } from '../model/model.js'
 import { referencedColumn } from '../sql/select.js'
+import { remember } from '../util/collections.js'
 import { identityOf, toKey, toKeys } from '../values/references.js'
 
 /** Names the parents that share a reference, and so a result. Null for those with none. */
@@ -11,6 +12,8 @@ export type Owner = Value | null
 export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
   /** One for each parent. */
   readonly owners: readonly Owner[]
+  /** Whether the database tells which key a row matches, by the key's entry. */
+  readonly arePaired?: boolean
 }
 
 export function toParents(
@@ -26,13 +29,19 @@ export function toParents(
       const key = toKey(
         column,
         isPadded && typeof reference === 'string' ? reference.trimEnd() : reference,
+        storage.zeroIsKey,
       )
       if (key === undefined) return null
       const owner = identity(key)
       keys.set(owner, key)
       return owner
     })
-    return { owners, keys: [...keys.values()], entries: [] }
+    // Only a collation knows whether `é` is `e`.
+    const needsCollation =
+      column.ignoresCase && references.some((reference) => /\P{ASCII}/u.test(String(reference)))
+    return needsCollation && storage.kind !== 'tree'
+      ? toPairedParents(storage, references)
+      : { owners, keys: [...keys.values()], entries: [] }
   }
 
   const lists = new Map<string, number>()
@@ -49,4 +58,21 @@ export function toParents(
     return owner
   })
   return { owners, keys: [], entries }
+}
+
+/** Slower, but right under any collation. */
+export function toPairedParents(storage: Storage, references: readonly unknown[]): Parents {
+  const numbers = new Map<Value, number>()
+  const owners = references.map((reference) => {
+    const key = toKey(referencedColumn(storage), reference, storage.zeroIsKey)
+    return key === undefined ? null : remember(numbers, key, () => numbers.size)
+  })
+  const entries = [...numbers].map(([key, owner]) => ({ owner, position: 0, key }))
+  return { owners, keys: [...numbers.keys()], entries, arePaired: true }
+}
+
+/** Whether a collation has matched a row that spells its key like none of the parents. */
+export function hasStranger({ owners }: Parents, found: Iterable<Owner>): boolean {
+  const known = new Set(owners)
+  return [...found].some((owner) => !known.has(owner))
 }

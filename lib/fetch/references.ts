@@ -38,7 +38,13 @@ function firstOf(row: Row, properties: readonly string[]): unknown {
 /** A relation from a row's key to that same row, which selects the reference alone. */
 function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedCollection> {
   const [key, column] = [entity.table.key[0]!, reference.column!]
-  const storage = { kind: 'direct', targetColumn: key, isUnique: true, match: [] } as const
+  const storage = {
+    kind: 'direct',
+    targetColumn: key,
+    isUnique: true,
+    match: [],
+    zeroIsKey: true,
+  } as const
   const field = {
     name: 'reference',
     column,

@@ -29,11 +29,11 @@ export async function run(
   try {
     budget.assertNotSpent()
     deadline.assertNotPassed()
-    const { withTimeLimit } = scope.runtime.database.dialect
+    const { withSettings } = scope.runtime.database.dialect
     const query: PreparedQuery = {
       query: compiled.query,
       queryId: compiled.queryId,
-      sql: withTimeLimit?.(compiled.sql, deadline.remainingMs) ?? compiled.sql,
+      sql: withSettings?.(compiled.sql, deadline.remainingMs) ?? compiled.sql,
       parameters: compiled.parameters.map((value) => bind(value, bindings)),
       // A prepared statement that has gone stale is run again, which a transaction would refuse.
       statementName: scope.primary.isTransaction ? undefined : statement.name,

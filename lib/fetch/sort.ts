@@ -24,7 +24,7 @@ export function sortRecords(
   comparator: Comparator,
 ): ResultRecord[] {
   // A collator reads no minus sign and no decimal point.
-  const isNumber = isNumeric(field.column) && field.as === 'stored'
+  const isNumber = (isNumeric(field.column) && field.as === 'stored') || field.as === 'amount'
   const compare =
     isNumber && localeComparators.has(comparator) ? compareNumbers(comparator) : comparator
   return records

@@ -11,7 +11,7 @@ import { placeOf, type Report } from '../config/problems.js'
 import { remember } from '../util/collections.js'
 import { viewOf } from '../values/column-view.js'
 import { describeFilterMisfit } from '../values/fit.js'
-import type { FilterInput, FilterInputs, Relation, TableEntity } from './model.js'
+import type { FilterInput, FilterInputs, TableEntity } from './model.js'
 import { snakeCase } from './names.js'
 import { columnOfField, noSingleKey, noSuchColumn } from './tables.js'
 
@@ -31,7 +31,7 @@ export class FilterBuilder {
     const type = getNamedType(input.type)
     const fail = (message: string): FilterInput => {
       report(`The filter "${name}" of ${owner} matches nothing. ${message}`, placeOf(input.astNode))
-      return { kind: 'unusable' }
+      return { kind: 'unusable', owner }
     }
 
     if (isInputObjectType(type) && !isOperatorInput(type)) {
@@ -45,14 +45,26 @@ export class FilterBuilder {
     }
 
     const relation = entity.relations.get(name)
-    if (relation)
-      return relatedKeyFilter(relation, input) ?? fail(noSingleKey(relation.target.table))
+    if (relation) {
+      const [key, ...others] = relation.target.table.key
+      if (!key || others.length > 0) return fail(noSingleKey(relation.target.table))
+      const misfit = describeFilterMisfit(key, operandTypeOf(input.type), false)
+      return misfit
+        ? fail(misfit)
+        : { kind: 'relation', relation, filter: columnFilter(key, input.type) }
+    }
     const column = columnOfField(entity.table, name)
     if (!column) return fail(noSuchColumn(entity.table, snakeCase(name)))
     const isOrdered =
       isInputObjectType(type) && Object.keys(type.getFields()).some((key) => /^[lg]te?$/.test(key))
     const misfit = describeFilterMisfit(column, operandTypeOf(input.type), isOrdered)
-    return misfit ? fail(misfit) : columnFilter(column, input.type)
+    if (misfit) return fail(misfit)
+    // A set is compared whole only where clients see it whole.
+    const isWhole = [...entity.fields.values()].some(
+      (field) => field.column === column && field.isScalar && field.name === name,
+    )
+    const filter = columnFilter(column, input.type)
+    return column.setMembers && !isWhole ? { ...filter, view: { column, as: 'members' } } : filter
   }
 
   #where(entity: TableEntity, type: GraphQLInputObjectType, report: Report): FilterInputs {
@@ -69,13 +81,10 @@ export class FilterBuilder {
   }
 }
 
-function relatedKeyFilter(relation: Relation, input: Input): FilterInput | undefined {
-  const [key, ...others] = relation.target.table.key
-  if (!key || others.length > 0) return undefined
-  return { kind: 'relation', relation, filter: columnFilter(key, input.type) }
-}
-
-function columnFilter(column: Column, inputType: GraphQLInputType): FilterInput {
+function columnFilter(
+  column: Column,
+  inputType: GraphQLInputType,
+): FilterInput & { kind: 'column' } {
   const hasOperators = isInputObjectType(getNamedType(inputType))
   return { kind: 'column', view: viewOf(column, operandTypeOf(inputType)), hasOperators }
 }

@@ -149,14 +149,18 @@ class ModelBuilder {
       if (this.#relationSettings(type, name)) continue
       const named = getNamedType(field.type)
       const column = columnOfField(table, name)
-      if (column && (isLeafType(named) || column.kind === 'json')) {
+      if (column && (isLeafType(named) || column.kind === 'json' || column.mayBeJson)) {
         const isScalar = isLeafType(named) && shapeOf(field.type).shape === 'record'
         const decode = fieldDecoder(column, field.type)
         const misfit = describeMisfit(column, field.type)
         const isTransformed = own(own(this.#config.settings.fieldTransforms, type.name), name)
         if (misfit && !isTransformed)
           this.#gap(type, field)(`${type.name}.${name}: ${misfit}`, placeOf(field.astNode))
-        fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
+        const view =
+          column.setMembers && !isScalar
+            ? ({ column, as: 'members' } as const)
+            : viewOf(column, named.name)
+        fields.set(name, { ...view, name, isScalar, decode })
       } else if (own(table.columnNames, name) === undefined) {
         const message = isLeafType(named)
           ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}`
@@ -168,6 +172,12 @@ class ModelBuilder {
   }
 
   #link(owner: DraftEntity): void {
+    for (const { storageType, zeroIsKey } of Object.values(
+      own(this.#config.settings.relations, owner.type.name) ?? {},
+    )) {
+      if (owner.table && storageType === 'tree' && zeroIsKey !== undefined)
+        this.#tables.setZeroIsNode(owner.table, zeroIsKey)
+    }
     for (const field of Object.values(owner.type.getFields())) {
       const name = `${owner.type.name}.${field.name}`
       const settings = this.#relationSettings(owner.type, field.name)

@@ -1,4 +1,4 @@
-import type { Column, MappedTable, Match } from '../api/catalog.js'
+import { hasForeignKey, type Column, type MappedTable, type Match } from '../api/catalog.js'
 import type { Place, RelationConfig } from '../api/config.js'
 import { messageOf } from '../api/errors.js'
 import type { TreeShape } from '../api/tree.js'
@@ -87,6 +87,7 @@ class RelationBuilder {
       )
     }
 
+    const { zeroIsKey } = tree
     const referenceTo = (column: Column): Reference => ({
       column,
       properties: propertiesOf(owner, column),
@@ -96,7 +97,13 @@ class RelationBuilder {
       replaces: settings.saveStrategy === 'replace',
     } as const
     if (axis === 'parent') {
-      const storage = { kind: 'direct', targetColumn: tree.key, isUnique: true, match: [] } as const
+      const storage = {
+        kind: 'direct',
+        targetColumn: tree.key,
+        isUnique: true,
+        match: [],
+        zeroIsKey,
+      } as const
       return { target, reference: referenceTo(tree.parent), storage, order: [], saving }
     }
     if (axis === 'children') {
@@ -105,13 +112,14 @@ class RelationBuilder {
         targetColumn: tree.parent,
         isUnique: false,
         match: tree.fixed,
+        zeroIsKey,
       } as const
       const order = toArray(tree.bounds?.left ?? tree.order).map((column) =>
         orderTerm('#stored', { column, as: 'stored' }),
       )
       return { target, reference: referenceTo(tree.key), storage, order, saving }
     }
-    const storage = { kind: 'tree', targetColumn: tree.key, tree, axis } as const
+    const storage = { kind: 'tree', targetColumn: tree.key, tree, axis, zeroIsKey } as const
     return { target, reference: referenceTo(tree.key), storage, order: [linkTerm(LIST_POSITION)] }
   }
 
@@ -121,7 +129,8 @@ class RelationBuilder {
     const targetColumn = this.#referenced(target.table)
     if (!reference || !targetColumn) return undefined
     const isUnique = target.table.key.length === 1 && target.table.key[0] === targetColumn
-    const storage = { kind: 'direct', targetColumn, isUnique, match: [] } as const
+    const zeroIsKey = this.#zeroIsKey(this.#source.owner.table, reference.column)
+    const storage = { kind: 'direct', targetColumn, isUnique, match: [], zeroIsKey } as const
     return { target, reference, storage, order: [] }
   }
 
@@ -132,7 +141,12 @@ class RelationBuilder {
     if (!reference || !targetColumn) return undefined
     const order = [linkTerm(LIST_POSITION)]
     const prefix = this.#tables.conventions.listPrefixOf?.(target.table, targetColumn)
-    return { target, reference, storage: { kind: 'list', targetColumn, prefix }, order }
+    return {
+      target,
+      reference,
+      storage: { kind: 'list', targetColumn, prefix, zeroIsKey: this.#zeroIsKey() },
+      order,
+    }
   }
 
   foreignKey(): Relation | undefined {
@@ -146,7 +160,8 @@ class RelationBuilder {
       return column ? [orderTerm('#stored', { column, as: 'stored' }, entry.startsWith('-'))] : []
     })
     if (!reference || !targetColumn) return undefined
-    const storage = { kind: 'direct', targetColumn, isUnique: false, match } as const
+    const zeroIsKey = this.#zeroIsKey(target.table, targetColumn)
+    const storage = { kind: 'direct', targetColumn, isUnique: false, match, zeroIsKey } as const
     return { target, reference, storage, order }
   }
 
@@ -167,8 +182,25 @@ class RelationBuilder {
       : usual && findColumn(table, usual.sorting)
     const match = this.#match(table)
     if (!reference || !targetColumn || !from || !to) return undefined
-    const storage = { kind: 'junction', targetColumn, table, from, to, match } as const
+    const storage = {
+      kind: 'junction',
+      targetColumn,
+      table,
+      from,
+      to,
+      match,
+      zeroIsKey: this.#zeroIsKey(table, from),
+      zeroIsTargetKey: this.#zeroIsKey(table, to),
+    } as const
     return { target, reference, storage, order: sorting ? [linkTerm(sorting)] : [] }
+  }
+
+  /** For the column that holds the references. */
+  #zeroIsKey(table?: MappedTable, column?: Column): boolean {
+    const isDeclared = table !== undefined && column !== undefined && hasForeignKey(table, column)
+    return (
+      this.#source.settings.zeroIsKey ?? (isDeclared || !this.#tables.conventions.zeroMeansNone)
+    )
   }
 
   #sourceField(): Reference | undefined {

@@ -75,37 +75,41 @@ export interface Reference {
 
 export type Storage = DirectStorage | ListStorage | JunctionStorage | TreeStorage
 
-/** `uid` and `foreignKey`: a column of the target equals the reference. */
-export interface DirectStorage {
-  readonly kind: 'direct'
+interface BaseStorage {
   readonly targetColumn: Column
+  /** Whether a reference of 0 or empty text names a row, like any other. */
+  readonly zeroIsKey: boolean
+}
+
+/** `uid` and `foreignKey`: a column of the target equals the reference. */
+export interface DirectStorage extends BaseStorage {
+  readonly kind: 'direct'
   /** Whether `targetColumn` names one row at most, so that a join adds none. */
   readonly isUnique: boolean
   readonly match: readonly Match[]
 }
 
 /** `commaSeparated`: the reference lists values of a column of the target. */
-export interface ListStorage {
+export interface ListStorage extends BaseStorage {
   readonly kind: 'list'
-  readonly targetColumn: Column
   /** What may stand before a key in the list. */
   readonly prefix: string | undefined
 }
 
 /** `mmTable`: junction rows lead from the reference to a column of the target. */
-export interface JunctionStorage {
+export interface JunctionStorage extends BaseStorage {
   readonly kind: 'junction'
-  readonly targetColumn: Column
   readonly table: MappedTable
   readonly from: Column
   readonly to: Column
+  /** What `zeroIsKey` says of `from`, for `to`. */
+  readonly zeroIsTargetKey: boolean
   readonly match: readonly Match[]
 }
 
 /** `tree`, beyond parent and children: the target's own table tells which rows lie on an axis. */
-export interface TreeStorage {
+export interface TreeStorage extends BaseStorage {
   readonly kind: 'tree'
-  readonly targetColumn: Column
   readonly tree: TreeShape
   readonly axis: Axis
 }
@@ -154,4 +158,4 @@ export type FilterInput =
   /** Takes an input type whose fields are filters, or a list of those. */
   | { readonly kind: 'and' | 'or' | 'not'; readonly filters: FilterInputs }
   /** Names no column, which was reported at start-up. */
-  | { readonly kind: 'unusable' }
+  | { readonly kind: 'unusable'; readonly owner: string }

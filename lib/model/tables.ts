@@ -1,10 +1,4 @@
-import {
-  isUnique,
-  type Catalog,
-  type Column,
-  type MappedTable,
-  type Table,
-} from '../api/catalog.js'
+import type { Catalog, Column, MappedTable, Table } from '../api/catalog.js'
 import type { Place, TableConfig } from '../api/config.js'
 import type { Conventions, TableFinder } from '../api/extension.js'
 import type { LoadedConfig } from '../config/load-config.js'
@@ -64,6 +58,11 @@ export class Tables implements TableFinder {
     return [...this.#mapped.values()]
   }
 
+  /** Call this before the table's tree is read. */
+  setZeroIsNode(table: MappedTable, zeroIsNode: boolean): void {
+    Object.assign(table, { zeroIsNode })
+  }
+
   settingsOf(table: Table): TableSettings | undefined {
     return this.#settings.get(table.reference)
   }
@@ -84,16 +83,18 @@ export class Tables implements TableFinder {
     for (const [field, column] of Object.entries(columns)) require(column, 'columns', field)
     const keyNames = toArray(primaryKey ?? this.conventions.keyOf?.(table) ?? table.primaryKey)
     const key = keyNames.map((column) => require(column, 'primaryKey'))
-    if (!primaryKey && table.primaryKey.length > 0 && !isUnique(table, keyNames)) {
-      this.#problems.warn(
-        `The key of "${table.reference}" is taken to be ${keyNames.join()}, which may not be unique. Set primaryKey to ${table.primaryKey.join(', ')}, or to ${keyNames.join()} if it is`,
-        this.#config.at('tables', name),
-      )
-    }
+    // Every statement orders by the key, so one that the role may not read would fail them all.
+    const isUsable = key.every((column) => column && (primaryKey || column.isReadable !== false))
+    const mayBeNull = isUsable && key.some((column) => column!.isNullable)
     return {
       ...table,
-      key: key.every((column) => column !== undefined) ? key : [],
+      key: isUsable ? (key as Column[]) : [],
       columnNames: columns,
+      tieBreakers: mayBeNull
+        ? table.primaryKey
+            .map((column) => table.columns.get(column)!)
+            .filter((column) => column.isReadable !== false)
+        : [],
     }
   }
 }

@@ -22,8 +22,11 @@ type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValu
 export interface HostCode {
   hasHostResolver(field: FieldDefinition): boolean
   hasAfterFind(table: MappedTable): boolean
+  mayDependOnVisitor(table: MappedTable): boolean
   transformsWithRow(typeName: string, fieldName: string): boolean
 }
+
+const ROW_PARTS: ConnectionPart[] = ['edges', 'cursor', 'nodes', 'pageInfo']
 
 const slots = new WeakMap<FieldNode, string>()
 
@@ -83,6 +86,46 @@ export class PlanBuilder {
       }
     }
     return { collection, selection: this.#selection(entity, rows), parts, copies }
+  }
+
+  /**
+   * For a field whose resolver the host has wrapped. A cache may serve the result to any other
+   * selection and visitor, so it has every column and part. Relations that it lacks are loaded later.
+   */
+  planToKeep<Source extends CollectionField>(
+    collection: Source,
+    occurrences: Occurrence[],
+  ): Plan<Source> {
+    return this.#complete(this.plan(collection, occurrences))
+  }
+
+  #complete<Kept extends Plan>(plan: Kept): Kept {
+    const { collection, selection, parts } = plan
+    const relations = selection.relations
+      .filter((relation) => this.#isSameForAll(relation))
+      .map((relation) => this.#complete(relation))
+    return {
+      ...plan,
+      selection: {
+        ...selection,
+        fields: [...collection.entity.fields.values()],
+        relations,
+        isExposed: true,
+      },
+      parts: collection.shape === 'connection' ? new Set([...parts, ...ROW_PARTS]) : parts,
+      mayBeKept: true,
+    }
+  }
+
+  /** Whether a relation depends neither on a request's variables nor on who is asking. */
+  #isSameForAll({ collection: { shape, relation }, node }: RelationPlan): boolean {
+    const { target, storage } = relation
+    const tables = storage.kind === 'junction' ? [target.table, storage.table] : [target.table]
+    return (
+      shape !== 'connection' &&
+      !node?.arguments?.length &&
+      !tables.some((table) => this.#host.mayDependOnVisitor(table))
+    )
   }
 
   #selection(entity: TableEntity, occurrences: Occurrence[]): Selection {

@@ -13,6 +13,8 @@ export interface Criteria {
   readonly page: Page | undefined
   readonly sortBy: ColumnField | undefined
   readonly values: readonly unknown[]
+  /** For a relation: whether each row comes with the number of the parent's key that it matches. */
+  readonly pairsKeys?: boolean
   /** Equal for criteria that differ in their values alone. */
   readonly structure: string
 }
@@ -37,6 +39,9 @@ export interface CriteriaSettings {
   readonly maxLimit: number
   readonly canSort: boolean
   readonly limits: Limits
+}
+
+export interface Guards {
   isGuarded(entity: Entity, fieldName: string): boolean
 }
 
@@ -46,27 +51,27 @@ export const UNLIMITED: CriteriaSettings = {
   maxLimit: Infinity,
   canSort: false,
   limits: NO_LIMITS,
-  isGuarded: () => false,
 }
 
 export function parseCriteria(
   collection: Collection,
   args: Arguments,
   settings: CriteriaSettings,
+  guards?: Guards,
 ): Criteria {
   const parser = new FilterParser(settings.limits)
   const condition = parser.parse(collection.filters, args)
   const order = parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined)
   const guarded =
     args.orderBy !== undefined &&
-    order.terms.find(({ name }) => settings.isGuarded(collection.entity, name))
+    order.terms.find(({ name }) => guards?.isGuarded(collection.entity, name))
   if (guarded) throw inputError(`Cannot order by "${guarded.name}": it has a resolver of its own`)
   const page =
     collection.shape === 'connection' ? parsePage(args, order, parser, settings) : undefined
   const field =
     typeof args.sortBy === 'string' ? collection.entity.fields.get(args.sortBy) : undefined
   const sortBy =
-    field?.isScalar && settings.canSort && !settings.isGuarded(collection.entity, field.name)
+    field?.isScalar && settings.canSort && !guards?.isGuarded(collection.entity, field.name)
       ? field
       : undefined
 

@@ -10,11 +10,12 @@ export type Position = readonly (Value | null)[]
 const KEY_PREFIX = 'cursor:'
 const ORDER_PREFIX = 'keyset:'
 
-export function encodeCursor(order: Order, position: Position): string {
+export function encodeCursor(order: Order, all: Position): string {
+  const position = order.spare === 0 || all.includes(null) ? all : all.slice(0, -order.spare)
   // The usual case, and ASCII, which `btoa` encodes without a buffer.
   if (order.name === '' && typeof position[0] === 'number') return btoa(KEY_PREFIX + position[0])
   const text =
-    order.name === ''
+    order.name === '' && position.length === 1
       ? `${KEY_PREFIX}${position[0]}`
       : `${ORDER_PREFIX}${JSON.stringify([order.name, ...position])}`
   return Buffer.from(text).toString('base64')
@@ -26,8 +27,11 @@ export function decodeCursor(order: Order, argument: string, cursor: unknown): P
   if (typeof name === 'string' && name !== order.name) {
     throw inputError(`The cursor in "${argument}" belongs to another order`)
   }
-  const position = order.terms.map((term, index) =>
-    values[index] === null && term.isNullable ? null : encode(term, values[index]),
+  // Without a NULL, the terms up to the key name one row.
+  const isShort = values.length === order.terms.length - order.spare
+  const position = (isShort ? order.terms.slice(0, values.length) : order.terms).map(
+    (term, index) =>
+      values[index] === null && term.isNullable ? null : encode(term, values[index]),
   )
   if (name !== order.name || values.length !== position.length || position.includes(undefined)) {
     throw inputError(`The cursor in "${argument}" is not valid`)

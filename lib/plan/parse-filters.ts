@@ -3,7 +3,7 @@ import type { Limits } from '../api/limits.js'
 import { limitError } from '../limits/limit-error.js'
 import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { FilterInput, FilterInputs } from '../model/model.js'
-import { own, toArray } from '../util/collections.js'
+import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
 import { encode, type Rounding } from '../values/encode.js'
@@ -26,6 +26,8 @@ const BOUNDS: Record<string, [Comparison, Rounding]> = {
   gt: ['>', 'down'],
   gte: ['>=', 'up'],
 }
+
+const EQUALITIES = ['eq', 'ne', 'in', 'notIn']
 
 /** Splits filter arguments into a condition and the values that it refers to. */
 export class FilterParser {
@@ -62,7 +64,9 @@ export class FilterParser {
   #filter(name: string, filter: FilterInput, value: unknown): Condition {
     switch (filter.kind) {
       case 'unusable':
-        return NEVER
+        throw inputError(
+          `The filter "${name}" of ${filter.owner} cannot be used: it is not mapped to anything that it can be compared with`,
+        )
       case 'column':
         return this.#column(name, filter.view, filter.hasOperators, value)
       case 'relation':
@@ -104,7 +108,13 @@ export class FilterParser {
     return { kind: 'and', conditions }
   }
 
-  #operator(name: string, view: ColumnView, operator: string, operand: unknown): Condition {
+  #operator(name: string, given: ColumnView, operator: string, operand: unknown): Condition {
+    if (toArray(operand).some((item) => isOperators(item) || Array.isArray(item))) {
+      throw inputError(
+        `The filter "${name}" takes single values, and cannot be compared with a map or a nested list`,
+      )
+    }
+    const view = EQUALITIES.includes(operator) ? viewForEquality(given, operand) : given
     const isNull: Condition = { kind: 'isNull', view }
     if (operand === null) {
       if (operator === 'eq' || operator === 'ne') return operator === 'eq' ? isNull : not(isNull)
@@ -114,6 +124,9 @@ export class FilterParser {
       case 'isNull':
         return operand ? isNull : not(isNull)
       case 'eq':
+        // A list compares an enum by its label, wherever that stands among the others by now.
+        if (view.column.enumLabels || view.as === 'members')
+          return { kind: 'in', view, value: this.#list(view, operand) }
         // A value that the column cannot hold is bound as NULL, which equals nothing.
         return { kind: 'compare', view, operator: '=', value: this.add(encode(view, operand)) }
       case 'ne':
@@ -150,6 +163,18 @@ export class FilterParser {
     const values = toArray(operand).map((item) => encode(view, item))
     return this.add(values.filter((value) => value !== undefined))
   }
+}
+
+const labelViews = new WeakMap<ColumnView, ColumnView>()
+
+/** A migration may have added the label since the catalog was read, so an unknown one is compared as text. */
+function viewForEquality(view: ColumnView, operand: unknown): ColumnView {
+  const { column, as } = view
+  const isKnown =
+    as !== 'stored' ||
+    !column.enumLabels ||
+    toArray(operand).every((item) => item === null || encode(view, item) !== undefined)
+  return isKnown ? view : remember(labelViews, view, () => ({ column, as: 'label' }))
 }
 
 export function isOperators(value: unknown): value is Arguments {

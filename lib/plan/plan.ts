@@ -11,6 +11,8 @@ export interface Plan<Source extends Collection = Collection> {
   readonly copies: number
   /** Set for a repository's plan, which the limits on clients do not bind: behaviors to leave out. */
   readonly skip?: readonly string[]
+  /** Whether the host's code gets the result first, and may keep it for other queries. */
+  readonly mayBeKept?: boolean
 }
 
 export type ConnectionPart = 'edges' | 'cursor' | 'nodes' | 'pageInfo' | 'totalCount'

@@ -5,7 +5,7 @@ import type { LoadedConfig } from '../config/load-config.js'
 import { Problems } from '../config/problems.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Tables } from '../model/tables.js'
-import { SqlWriter } from '../sql/sql-writer.js'
+import { hidingColumns } from '../sql/sql-writer.js'
 import { remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject, isPromise } from '../util/type-guards.js'
@@ -125,7 +125,7 @@ export class AttachedBehaviors {
       try {
         const attached = checked(behavior({ table, settings: active[name]!, behaviors: active }))
         // A trial, so that a wrong column stops the start rather than the first request.
-        new SqlWriter(dialect, () => [attached]).rowConditions(table, 'trial')
+        hidingColumns(dialect, table, attached)
         claimNames(attached, taken)
         return [{ ...attached, name }]
       } catch (error) {

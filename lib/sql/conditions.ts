@@ -42,6 +42,7 @@ function columnConditionSql(
   alias: string,
 ): Sql<boolean> {
   const column = columnSql(alias, condition.view.column)
+  if (condition.view.as === 'members') return memberConditionSql(writer, condition, column)
   if (!condition.view.column.isArray) return test(writer, condition, column)
   if (condition.kind === 'isNull') return sql`${column} is null`
   // An array matches if one of its elements does, and passes `notIn` if none is in the list.
@@ -50,6 +51,23 @@ function columnConditionSql(
   const inner = test(writer, isNegated ? { ...condition, kind: 'in' } : condition, element)
   const exists = sql<boolean>`exists (select 1 from unnest(${column}) as ${element} where ${inner})`
   return isNegated ? sql`(${column} is not null and not ${exists})` : exists
+}
+
+/** As for an array: a set matches if one of its members does. */
+function memberConditionSql(writer: SqlWriter, condition: ColumnCondition, set: Sql): Sql<boolean> {
+  if (condition.kind === 'isNull') return sql`${set} is null`
+  const hasAny = writer.dialect.setHasAny!
+  if (condition.kind === 'in' || condition.kind === 'notIn') {
+    const isListed = hasAny(set, ({ values }) => values[condition.value] as Value[])
+    return condition.kind === 'in'
+      ? isListed
+      : sql`(${set} is not null and (${isListed}) is not true)`
+  }
+  return anyOf(
+    condition.view.column.setMembers!.map((member) =>
+      allOf([hasAny(set, () => [member]), test(writer, condition, sql.val(member))]),
+    ),
+  )
 }
 
 function test({ dialect }: SqlWriter, condition: ColumnCondition, column: Sql): Sql<boolean> {

@@ -1,6 +1,7 @@
 import { sql, type RawBuilder, type SqlBool } from 'kysely'
-import type { DeleteEvent, Hook, RowSql } from '../api/behavior.js'
-import { isNumeric, isTemporal, type Column } from '../api/catalog.js'
+import type { BehaviorAttachment, DeleteEvent, Hook, RowSql } from '../api/behavior.js'
+import { isNumeric, isTemporal, type Column, type MappedTable } from '../api/catalog.js'
+import { columnSetting } from '../model/settings.js'
 
 // Columns that are set or not: a number, a boolean, or a time that is NULL while unset.
 
@@ -27,4 +28,13 @@ export function unfitColumn({ name, sqlType }: Column): Error {
   return new Error(
     `The behavior cannot read the column "${name}" of type ${sqlType}. Name another, or set the rule or the behavior to false`,
   )
+}
+
+/** The column that a `column` setting names to mark deleted rows, or else the usual one. */
+export function markColumn(
+  table: MappedTable,
+  settings: BehaviorAttachment['settings'],
+): Column | undefined {
+  const usual = table.columns.has('deleted_at') ? 'deleted_at' : 'deleted'
+  return columnSetting(table, 'column', settings.column ?? usual)
 }

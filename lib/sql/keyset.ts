@@ -47,7 +47,7 @@ export function beyondSql(
   bound: Bound,
   side: 'after' | 'before',
 ): Sql<boolean> {
-  const steps = terms.map(({ term, operand, type }, position) => {
+  const steps = terms.slice(0, bound.length).map(({ term, operand, type }, position) => {
     const index = bound[position] ?? null
     return {
       operand,

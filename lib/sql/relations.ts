@@ -1,8 +1,9 @@
 import { sql } from 'kysely'
-import { isNumeric, isWholeNumber, type Column, type Match } from '../api/catalog.js'
+import { isWholeNumber, type Column, type Match } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { JunctionStorage, Relation } from '../model/model.js'
+import { isEmptyReference } from './empty-references.js'
 import { allOf, anyOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
 import { treeLinks } from './tree-links.js'
 
@@ -15,18 +16,24 @@ export function areComparable(a: Column, b: Column): boolean {
   return (isWholeNumber(a) && isWholeNumber(b)) || (a.kind === b.kind && a.sqlType === b.sqlType)
 }
 
-/** A reference names a key. 0 and empty references name none, even if there is such a row. */
-export function refersTo(dialect: Dialect, reference: Located, key: Located): Sql<boolean> {
+/** A reference names a key. Unless `zeroIsKey`, 0 and empty references name none, even if there is such a row. */
+export function refersTo(
+  dialect: Dialect,
+  reference: Located,
+  key: Located,
+  zeroIsKey: boolean,
+): Sql<boolean> {
   const [left, right] = [columnSql(...reference), columnSql(...key)]
   const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
     ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
     : sql`${dialect.asText(left)} = ${dialect.asText(right)}`
-  return allOf([isEqual, ...isSet(reference)])
+  return allOf([isEqual, ...isSet(reference, zeroIsKey)])
 }
 
-function isSet([alias, column]: Located): Sql<boolean>[] {
-  if (isNumeric(column)) return [sql`${columnSql(alias, column)} <> 0`]
-  return column.kind === 'text' ? [sql`${columnSql(alias, column)} not in ('', '0')`] : []
+function isSet(located: Located, zeroIsKey: boolean): Sql<boolean>[] {
+  return isEmptyReference(columnSql(...located), located[1], zeroIsKey).map(
+    (isEmpty) => sql`not (${isEmpty})`,
+  )
 }
 
 export function matches(dialect: Dialect, alias: string, match: readonly Match[]): Sql<boolean>[] {
@@ -44,7 +51,12 @@ export function joinJunction(
   link: string,
 ): Sql {
   const conditions = [
-    refersTo(writer.dialect, [link, storage.to], [target, storage.targetColumn]),
+    refersTo(
+      writer.dialect,
+      [link, storage.to],
+      [target, storage.targetColumn],
+      storage.zeroIsTargetKey,
+    ),
     ...matches(writer.dialect, link, storage.match),
     ...writer.rowConditions(storage.table, link),
   ]
@@ -67,16 +79,22 @@ export function relatedRows(
   let from = sql`${tableSql(target.table)} as ${sql.id(alias)}`
 
   if (storage.kind === 'direct') {
-    conditions.unshift(refersTo(dialect, reference, key), ...matches(dialect, alias, storage.match))
+    conditions.unshift(
+      refersTo(dialect, reference, key, storage.zeroIsKey),
+      ...matches(dialect, alias, storage.match),
+    )
   } else if (storage.kind === 'junction') {
     const link = writer.newAlias()
     from = sql`${from} ${joinJunction(writer, storage, alias, link)}`
-    conditions.unshift(refersTo(dialect, [link, storage.from], reference))
+    conditions.unshift(refersTo(dialect, [link, storage.from], reference, storage.zeroIsKey))
   } else if (storage.kind === 'tree') {
     const link = writer.newAlias()
     const links = treeLinks(dialect, storage.tree, storage.axis, () => sql`true`)
     from = sql`${from} join ${links} as ${sql.id(link)} on ${sql.id(link, 'node')} = ${columnSql(...key)}`
-    conditions.unshift(sql`${sql.id(link, 'owner')} = ${columnSql(...reference)}`)
+    conditions.unshift(
+      sql`${sql.id(link, 'owner')} = ${columnSql(...reference)}`,
+      ...isSet(reference, storage.zeroIsKey),
+    )
   } else {
     const entry = dialect.asText(columnSql(...key))
     const { prefix } = storage
@@ -86,7 +104,7 @@ export function relatedRows(
     const isListed = entries.map((text) =>
       dialect.listHas(columnSql(...reference), reference[1], text),
     )
-    conditions.unshift(anyOf(isListed), ...isSet(key))
+    conditions.unshift(anyOf(isListed), ...isSet(key, storage.zeroIsKey))
   }
   return { alias, from, conditions }
 }

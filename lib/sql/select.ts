@@ -158,7 +158,11 @@ function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria)
   const owner: Located = [storage.kind === 'junction' ? link : alias, column]
   const operand = dialect.operand(columnSql(...owner), column)
   conditions.unshift(dialect.isInBatch(operand, column, ({ keys }) => keys))
-  return { alias, link, from, conditions, owner }
+  if (!criteria.pairsKeys) return { alias, link, from, conditions, owner }
+
+  const pair = writer.newAlias()
+  from = sql`${from} join ${dialect.entryTable(column, (bindings) => bindings.entries)} as ${sql.id(pair)} on ${operand} = ${sql.id(pair, 'key')}`
+  return { alias, link, from, conditions, owner: [pair, LIST_OWNER] }
 }
 
 function ownerOutput(list: SelectList, [alias, column]: Located): Output<Value> {

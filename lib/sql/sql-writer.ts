@@ -15,6 +15,8 @@ export class SqlWriter {
   readonly dialect: Dialect
   /** What must be looked up before each run. The results are the bindings' `lookups`. */
   readonly lookups: Lookup[] = []
+  /** The columns that row conditions have asked for. */
+  readonly conditionColumns = new Set<Column>()
   readonly #behaviorsOf: BehaviorsOf
   #aliasCount = 0
 
@@ -47,6 +49,7 @@ export class SqlWriter {
     const find = (name: string): Column => {
       const column = findColumn(table, name)
       if (!column) throw new Error(noSuchColumn(table, name))
+      this.conditionColumns.add(column)
       return column
     }
     // Under a collation the tenants `muller` and `müller` are one. The first test is for the index.
@@ -60,7 +63,9 @@ export class SqlWriter {
       const read = this.#reader(lookup)
       if (name === undefined) return parameter(read)
       const column = find(name)
-      return dialect.value(column, (bindings) => encodeStored(column, read(bindings)))
+      return (dialect.typedValue ?? dialect.value)(column, (bindings) =>
+        encodeStored(column, read(bindings)),
+      )
     }
 
     return {
@@ -113,4 +118,15 @@ export function allOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
 export function anyOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
   if (conditions.length <= 1) return conditions[0] ?? sql`false`
   return sql`(${sql.join(conditions, sql` or `)})`
+}
+
+/** The columns by which a behavior hides rows. Throws if its condition cannot be written. */
+export function hidingColumns(
+  dialect: Dialect,
+  table: MappedTable,
+  behavior: TableBehavior,
+): Column[] {
+  const writer = new SqlWriter(dialect, () => [behavior])
+  writer.rowConditions(table, 'trial')
+  return [...writer.conditionColumns]
 }

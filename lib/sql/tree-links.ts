@@ -4,7 +4,8 @@ import type { Axis } from '../api/config.js'
 import type { Sql } from '../api/sql.js'
 import type { TreeShape } from '../api/tree.js'
 import type { Dialect } from '../database/dialect.js'
-import { allOf, columnSql, tableSql } from './sql-writer.js'
+import { isEmptyReference } from './empty-references.js'
+import { allOf, anyOf, columnSql, tableSql } from './sql-writer.js'
 
 /** A table of `owner`, `node` and `position`: the nodes on an axis, for each owner that is wanted. */
 export function treeLinks(
@@ -27,7 +28,7 @@ export function treeLinks(
   const isSame = (column: Column): Sql<boolean> =>
     sql`(${n(column)} = ${o(column)} or (${n(column)} is null and ${o(column)} is null))`
   const isTop = (value: Sql): Sql<boolean> =>
-    isWholeNumber(parent) ? sql`(${value} is null or ${value} = 0)` : sql`${value} is null`
+    anyOf([sql`${value} is null`, ...isEmptyReference(value, parent, tree.zeroIsKey)])
   const owners = allOf([isWanted(o(key)), ...isFixed('o')])
 
   const joined = (position: Sql, ...conditions: Sql<boolean>[]): Sql =>
@@ -35,8 +36,10 @@ export function treeLinks(
   const siblingOrder = [bounds?.left ?? tree.order ?? [], key].flat().map(n)
   const amongSiblings = sql`row_number() over (partition by ${o(key)} order by ${sql.join(siblingOrder)})`
 
-  if (axis === 'parent') return joined(sql`1`, sql`${n(key)} = ${o(parent)}`)
-  if (axis === 'children') return joined(amongSiblings, sql`${n(parent)} = ${o(key)}`)
+  if (axis === 'parent')
+    return joined(sql`1`, sql`${n(key)} = ${o(parent)}`, sql`not (${isTop(o(parent))})`)
+  if (axis === 'children')
+    return joined(amongSiblings, sql`${n(parent)} = ${o(key)}`, sql`not (${isTop(n(parent))})`)
   if (axis === 'siblings') {
     const sharesParent = sql<boolean>`(${n(parent)} = ${o(parent)} or (${isTop(n(parent))} and ${isTop(o(parent))}))`
     return joined(amongSiblings, sharesParent, sql`${n(key)} <> ${o(key)}`)
@@ -57,35 +60,43 @@ export function treeLinks(
     )
   }
 
-  const text = (value: Sql): Sql => dialect.asText(value)
-
-  const walk = (step: Sql, condition: Sql, select: Sql): Sql =>
-    sql`(with recursive walk (owner, node, parent, depth, path) as (
-      select ${o(key)}, ${o(key)}, ${o(parent)}, 0, ${dialect.path.empty} from ${table} as o where ${owners}
+  /** Follows `link` from each owner. `carried` is a further column: its first value, and its next. */
+  const walk = (link: Sql, carried: [first: Sql, next: Sql], select: Sql): Sql =>
+    sql`(with recursive walk (owner, node, parent, depth, carried) as (
+      select ${o(key)}, ${o(key)}, ${o(parent)}, 0, ${carried[0]} from ${table} as o where ${owners}
       union all
-      select walk.owner, ${n(key)}, ${n(parent)}, walk.depth + 1, concat(walk.path, ${dialect.path.step(step)}, ',')
-      from walk join ${table} as n on ${allOf([sql`${condition} and ${n(key)} <> walk.owner`, ...isFixed('n')])}
+      select walk.owner, ${n(key)}, ${n(parent)}, walk.depth + 1, ${carried[1]}
+      from walk join ${table} as n on ${allOf([sql`${link} and ${n(key)} <> walk.owner`, ...isFixed('n')])}
     ) ${select})`
 
   if (axis === 'descendants') {
     // Going down, a cycle can only lead back to the owner. The path sorts the nodes depth first.
-    const padded = (value: Sql, width: number): Sql =>
-      sql`lpad(${text(value)}, ${sql.lit(width)}, '0')`
+    const { path } = dialect
     const place = tree.order
-      ? padded(sql`coalesce(${n(tree.order)}, 2147483647) + 2147483648`, 10)
-      : sql`''`
-    const step = sql`concat(${place}, ${isWholeNumber(key) ? padded(n(key), key.kind === 'bigint' ? 20 : 10) : text(n(key))})`
+      ? sql`coalesce(${sortable(dialect, n(tree.order), tree.order)}, 'x')`
+      : sql`'-'`
+    const step = sql`concat(${place}, ${isWholeNumber(key) ? sortable(dialect, n(key), key) : path.key(n(key))})`
     return walk(
-      step,
-      sql`${n(parent)} = walk.node`,
-      sql`select owner, node, row_number() over (partition by owner order by path) as position from walk where depth > 0`,
+      sql`${n(parent)} = walk.node and not (${isTop(n(parent))})`,
+      [path.empty, path.append(sql`walk.carried`, step)],
+      sql`select owner, node, row_number() over (partition by owner order by carried) as position from walk where depth > 0`,
     )
   }
-  const step = sql`md5(${text(n(key))})`
-  const isUnvisitedParent = sql`${n(key)} = walk.parent and not ${isTop(sql`walk.parent`)} and position(${dialect.path.step(step)} in walk.path) = 0`
+
+  // Going up, it carries a node that it has passed, and takes a new one whenever its depth has doubled.
+  // A cycle soon leads back to that one, and the nodes that came twice until then are grouped.
   return walk(
-    step,
-    isUnvisitedParent,
-    sql`select owner, node, -depth as position from walk where ${axis === 'root' ? isTop(sql`parent`) : sql`depth > 0`}`,
+    sql`${n(key)} = walk.parent and not (${isTop(sql`walk.parent`)}) and ${n(key)} <> walk.carried`,
+    [
+      o(key),
+      sql`case when ((walk.depth + 1) & walk.depth) = 0 then ${n(key)} else walk.carried end`,
+    ],
+    sql`select owner, node, -min(depth) as position from walk where ${axis === 'root' ? isTop(sql`parent`) : sql`depth > 0`} group by owner, node`,
   )
+}
+
+/** A whole number, also a negative one, as text that sorts like it. */
+function sortable(dialect: Dialect, value: Sql, { kind }: Column): Sql {
+  const [offset, width] = kind === 'bigint' ? ['9223372036854775808', 20] : ['2147483648', 10]
+  return sql`lpad(${dialect.asText(sql`cast(${value} as decimal(20)) + ${sql.raw(offset)}`)}, ${sql.lit(width)}, '0')`
 }

@@ -2,15 +2,7 @@ import { sql } from 'kysely'
 import { isNumeric, type Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
-import { TRUE_WORDS, type ColumnView } from '../values/column-view.js'
-
-const FLAG: Column = {
-  name: '',
-  kind: 'boolean',
-  sqlType: 'boolean',
-  isArray: false,
-  isNullable: true,
-}
+import { AMOUNT, FLAG, LABEL, TRUE_WORDS, type ColumnView } from '../values/column-view.js'
 
 /** A column as its GraphQL type sees it, and the column that values for it must fit. */
 export function operandOf(
@@ -18,6 +10,9 @@ export function operandOf(
   expression: Sql,
   { column, as }: ColumnView,
 ): { operand: Sql; type: Column } {
+  if (as === 'amount') return { operand: sql`cast(${expression} as numeric)`, type: AMOUNT }
+  if (as === 'label' || as === 'members')
+    return { operand: dialect.asText(expression), type: LABEL }
   if (as !== 'flag') return { operand: dialect.operand(expression, column), type: column }
   const words = sql.join(TRUE_WORDS.map((word) => sql.lit(word)))
   const operand = isNumeric(column)

@@ -5,8 +5,7 @@ import type { Limits } from '../api/limits.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import type { Database } from '../database/database.js'
-import type { Entity, FieldDefinition, Model } from '../model/model.js'
-import type { CriteriaSettings } from '../plan/criteria.js'
+import type { FieldDefinition, Model } from '../model/model.js'
 import { PlanCache } from '../plan/plan-cache.js'
 import { AttachedBehaviors } from '../registries/attached-behaviors.js'
 import type { Registries } from '../registries/registries.js'
@@ -27,7 +26,7 @@ export interface RuntimeParts {
 }
 
 /** What all requests to one registration of the plugin share. */
-export class Runtime implements RuntimeParts, CriteriaSettings {
+export class Runtime implements RuntimeParts {
   readonly config: LoadedConfig
   readonly model: Model
   readonly database: Database
@@ -100,10 +99,8 @@ export class Runtime implements RuntimeParts, CriteriaSettings {
     return this.behaviors.of(table).some(({ afterFind }) => afterFind)
   }
 
-  /** The order of a guarded field's values, and cursors that hold them, would give them away. */
-  isGuarded({ type }: Entity, fieldName: string): boolean {
-    const field = type.getFields()[fieldName]
-    return field !== undefined && this.hasHostResolver(field)
+  mayDependOnVisitor(table: MappedTable): boolean {
+    return this.behaviors.of(table).some(({ rowCondition, afterFind }) => rowCondition ?? afterFind)
   }
 
   get comparator(): Comparator | undefined {

@@ -1,10 +1,17 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
-import { OperationTypeNode, type GraphQLResolveInfo } from 'graphql'
+import {
+  OperationTypeNode,
+  isObjectType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql'
 import type { MercuriusContext } from 'mercurius'
 import type { RequestContext } from '../api/context.js'
 import type { AnyKysely } from '../api/sql.js'
 import type { Replica } from '../database/replicas.js'
 import { Deadline } from '../limits/deadline.js'
+import type { Entity } from '../model/model.js'
+import type { Guards } from '../plan/criteria.js'
 import { Budget } from './budget.js'
 import type { Runtime } from './runtime.js'
 
@@ -14,7 +21,7 @@ export type Variables = Readonly<Record<string, unknown>>
 export type Origin = Partial<Pick<RequestContext, 'request' | 'graphql'>>
 
 /** The state of one operation. */
-export class Scope {
+export class Scope implements Guards {
   readonly runtime: Runtime
   readonly variables: Variables
   readonly request: FastifyRequest | undefined
@@ -25,6 +32,8 @@ export class Scope {
   readonly primary: AnyKysely
   /** One for the whole operation, so that its statements see the same progress. */
   replica: Replica | undefined
+  /** The schema that the operation runs against, which the host may have extended or replaced. */
+  schema: GraphQLSchema
   readonly graphql: MercuriusContext | undefined
   readonly startedAt = Date.now()
   #context: RequestContext | undefined
@@ -44,6 +53,16 @@ export class Scope {
     this.deadline = new Deadline(limits)
     this.budget = new Budget(limits)
     this.primary = primary
+    this.schema = runtime.model.schema
+  }
+
+  /** The order of a guarded field's values, and cursors that hold them, would give them away. */
+  isGuarded({ type, fields }: Entity, fieldName: string): boolean {
+    if (!fields.has(fieldName)) return false
+    const live = this.schema.getType(type.name)
+    const field = isObjectType(live) ? live.getFields()[fieldName] : undefined
+    // Taking a field out of the schema guards it too.
+    return !field || this.runtime.hasHostResolver(field)
   }
 
   get context(): RequestContext {
@@ -59,14 +78,23 @@ export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolve
   const known = holder[kScope]
   // A context can outlive an operation, as in a subscription. The variables object cannot.
   if (known?.variables === info.variableValues) return known
-  // Whatever its type says, there is no reply under `app.graphql(...)`.
+
   const scope = new Scope(
     runtime,
-    { request: holder.reply?.request, graphql: holder },
+    { request: requestOf(holder), graphql: holder },
     info.variableValues,
   )
+  scope.schema = info.schema
   // A mutation must read what it has written.
   if (info.operation.operation === OperationTypeNode.QUERY)
     scope.replica = runtime.database.replicas?.next()
   return (holder[kScope] = scope)
+}
+
+/** Whatever its type says, a context has no reply over a WebSocket, and neither under `app.graphql(...)`. */
+export function requestOf(context: MercuriusContext): FastifyRequest | undefined {
+  if (context.reply) return context.reply.request
+  const { request } = context as { request?: FastifyRequest }
+  // The host's `onConnect` may copy what a client has sent into the context.
+  return typeof request?.raw?.on === 'function' ? request : undefined
 }

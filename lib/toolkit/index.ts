@@ -12,6 +12,7 @@ export type {
   WriteEvent,
 } from '../api/behavior.js'
 export {
+  hasForeignKey,
   isNumeric,
   isTemporal,
   isWholeNumber,
@@ -29,16 +30,17 @@ export type {
   Transformer,
 } from '../api/context.js'
 export { CommandError, codeOf } from '../api/errors.js'
-export type { Extension, Setup, TableFinder } from '../api/extension.js'
+export type { Conventions, Extension, InitRules, Setup, TableFinder } from '../api/extension.js'
 export type { FindOptions, Repository, SaveOptions } from '../api/repository.js'
+export type { SqlDialect } from '../api/sql-dialect.js'
 export type { SelectOptions, TableStore } from '../api/store.js'
 export { POSITIONS, type Tree, type TreePosition, type TreeShape } from '../api/tree.js'
 export type { Typograph } from '../api/typograph.js'
 export type { Row } from '../api/values.js'
-export { WriteError, invalid, notFound, type FieldError } from '../api/write-error.js'
+export { WriteError, invalid, notFound, type FieldError, type Path } from '../api/write-error.js'
 export { assertKnownSettings, columnSetting } from '../model/settings.js'
 export { noSuchColumn } from '../model/tables.js'
-export { isUnset, markDeleted, unfitColumn } from '../sql/flag-columns.js'
+export { isUnset, markColumn, markDeleted, unfitColumn } from '../sql/flag-columns.js'
 export { tableSql } from '../sql/sql-writer.js'
 export { groupBy, remember, toArray } from '../util/collections.js'
 export { isObject } from '../util/type-guards.js'

@@ -1,13 +1,27 @@
-import { isNumeric, isWholeNumber, type Column } from '../api/catalog.js'
+import { isNumeric, isWholeNumber, type Column, type ColumnKind } from '../api/catalog.js'
 
 /**
  * A column as a GraphQL type sees it. A number or text under `Boolean` is a `flag`, and a whole
- * number under `DateTime` or `Date` is `unixTime`.
+ * number under `DateTime` or `Date` is `unixTime`. Money under a number is an `amount`, a set under
+ * a list has `members`, and an enum that is compared as text is its `label`.
  */
 export interface ColumnView {
   readonly column: Column
-  readonly as: 'stored' | 'flag' | 'unixTime'
+  readonly as: 'stored' | 'flag' | 'unixTime' | 'amount' | 'members' | 'label'
 }
+
+const standIn = (kind: ColumnKind, sqlType: string): Column => ({
+  name: '',
+  kind,
+  sqlType,
+  isArray: false,
+  isNullable: true,
+})
+
+// What some views are compared as, in place of their column.
+export const FLAG = standIn('boolean', 'boolean')
+export const AMOUNT = standIn('decimal', 'numeric')
+export const LABEL = standIn('text', 'text')
 
 /** Text that counts as true under `Boolean`, in lower case. */
 export const TRUE_WORDS = ['1', 't', 'true', 'y', 'yes', 'on']
@@ -15,6 +29,8 @@ export const TRUE_WORDS = ['1', 't', 'true', 'y', 'yes', 'on']
 export function viewOf(column: Column, typeName?: string): ColumnView {
   const canBeFlag = isNumeric(column) || column.kind === 'text' || column.kind === 'enum'
   if (typeName === 'Boolean' && canBeFlag) return { column, as: 'flag' }
+  if (column.moneyScale !== undefined && (typeName === 'Float' || typeName === 'Int'))
+    return { column, as: 'amount' }
   const isTime = typeName === 'DateTime' || typeName === 'Date'
   return { column, as: isTime && isWholeNumber(column) ? 'unixTime' : 'stored' }
 }

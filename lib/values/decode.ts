@@ -56,15 +56,28 @@ function toInteger(raw: unknown): number {
 
 /** A key, a comma list or an array of keys. */
 export function referenceDecoder(column: Column): Decoder {
-  return column.isArray ? parseJson : storedDecoder(column)
+  if (!column.isArray) return storedDecoder(column)
+  return column.kind === 'binary' ? arrayDecoder(storedDecoder(column)) : parseJson
+}
+
+function arrayDecoder(decode: Decoder): Decoder {
+  const walk = (item: unknown): unknown =>
+    Array.isArray(item) ? item.map(walk) : item === null ? null : decode(item)
+  return (raw) => walk(JSON.parse(String(raw)))
 }
 
 export function viewDecoder({ column, as }: ColumnView): Decoder<Value | null> {
   if (as === 'unixTime') return (raw) => formatUnixTime(Number(raw), 'instant')
-  if (as === 'stored') return storedDecoder(column)
+  if (as === 'amount') return (raw) => toAmount(String(raw), column.moneyScale!)
+  if (as !== 'flag') return storedDecoder(column)
   return isNumeric(column)
     ? (raw) => Number(raw) !== 0
     : (raw) => TRUE_WORDS.includes(String(raw).toLowerCase())
+}
+
+/** However lc_monetary groups the digits and marks a debt, it writes all of those after the point. */
+function toAmount(text: string, scale: number): number {
+  return Number(`${/[-(−]/.test(text) ? '-' : ''}${text.replace(/\D/g, '')}e-${scale}`)
 }
 
 /** The value for a field of this type. A value that cannot be read becomes that field's error. */
@@ -72,13 +85,12 @@ export function fieldDecoder(column: Column, type: GraphQLOutputType): Decoder {
   const named = getNamedType(type)
   const isList = isListType(getNullableType(type))
 
-  if (column.isArray) {
-    const decode = elementDecoder(column, named)
-    const walk = (item: unknown): unknown =>
-      Array.isArray(item) ? item.map(walk) : item === null ? null : decode(item)
-    return (raw) => walk(JSON.parse(String(raw)))
-  }
+  if (column.isArray) return arrayDecoder(elementDecoder(column, named))
   if (isList && column.kind === 'json') return parseJson
+  if (isList && column.setMembers) {
+    const decode = elementDecoder(column, named)
+    return (raw) => (raw === '' ? [] : String(raw).split(',').map(decode))
+  }
   if (isList && column.kind === 'text') {
     return (raw) => (/^\s*\[/.test(String(raw)) ? parseJson(raw) : splitList(String(raw)))
   }
@@ -95,7 +107,7 @@ function elementDecoder(column: Column, type: GraphQLNamedType): Decoder {
   if (isTemporal(column) || view.as === 'unixTime') {
     return (raw) => fitTime(decode(raw) as string | null, type.name)
   }
-  if (isEnumType(type) && column.kind === 'enum') {
+  if (isEnumType(type) && (column.kind === 'enum' || column.setMembers)) {
     const names = type.getValues().map(({ name }) => name)
     const known = new Map<unknown, unknown>()
     return (raw) => remember(known, raw, () => matchName(String(raw), names) ?? raw)

@@ -1,6 +1,6 @@
 import type { Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
-import { TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
+import { AMOUNT, TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
 import { formatMoment, parseMoment, startOfDay } from './temporal.js'
 
 /** Where to move a bound that falls between two values of a column, such as 1.5 for integers. */
@@ -13,6 +13,12 @@ const FALSE_WORDS = ['0', 'f', 'false', 'n', 'no', 'off']
 /** The value to compare a column with, or undefined if the column cannot hold it. */
 export function encode(view: ColumnView, value: unknown, rounding?: Rounding): Value | undefined {
   if (view.as === 'stored') return encodeStored(view.column, value, rounding)
+  if (view.as === 'amount') return encodeStored(AMOUNT, value)
+  if (view.as === 'members' || view.as === 'label') {
+    const { column } = view
+    const text = encodeStored({ ...column, kind: 'text' }, value) as string | undefined
+    return text && (matchName(text, column.setMembers ?? column.enumLabels!) ?? text)
+  }
   if (view.as === 'flag') return typeof value === 'boolean' ? value : undefined
   const moment = parseMoment(String(value instanceof Date ? value.toISOString() : value))
   if (!moment || (moment.fraction && !rounding)) return undefined
@@ -27,6 +33,7 @@ export function encodeStored(
   const { kind } = column
   if (kind === 'integer' || kind === 'bigint') return encodeInteger(column, value, rounding)
 
+  if (column.moneyScale !== undefined && Number.isFinite(value)) return value as number
   const text = toText(value)
   if (text === undefined || text.includes('\0') || column.foreignCharacter?.test(text))
     return undefined

@@ -3,15 +3,19 @@ import type { Value } from '../api/values.js'
 import { splitList } from './decode.js'
 import { encodeStored } from './encode.js'
 
-/** The key that a reference names in `column`. Undefined for 0, empty and malformed references. */
-export function toKey(column: Column, reference: unknown): Value | undefined {
+/** The key that a reference names in `column`. Undefined for malformed ones and, unless `zeroIsKey`, for 0 and empty ones. */
+export function toKey(column: Column, reference: unknown, zeroIsKey: boolean): Value | undefined {
   const key = encodeStored(column, reference)
-  return key === 0 || key === '0' || key === '' ? undefined : key
+  return !zeroIsKey && (key === 0 || key === '0' || key === '') ? undefined : key
 }
 
 /** The keys in a comma list or array, in stored order and each once. */
 export function toKeys(
-  { targetColumn: column, prefix = '' }: { targetColumn: Column; prefix?: string },
+  {
+    targetColumn: column,
+    prefix = '',
+    zeroIsKey,
+  }: { targetColumn: Column; prefix?: string; zeroIsKey: boolean },
   reference: unknown,
 ): Value[] {
   if (reference === null || reference === undefined) return []
@@ -21,7 +25,7 @@ export function toKeys(
   const isPrefixed = (entry: unknown): entry is string =>
     typeof entry === 'string' && entry.startsWith(prefix)
   const keys = entries.map((entry) =>
-    toKey(column, isPrefixed(entry) ? entry.slice(prefix.length) : entry),
+    toKey(column, isPrefixed(entry) ? entry.slice(prefix.length) : entry, zeroIsKey),
   )
   return [...new Set(keys)].filter((key) => key !== undefined)
 }

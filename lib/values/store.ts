@@ -1,7 +1,8 @@
 import { getNamedType, getNullableType, isListType, type GraphQLOutputType } from 'graphql'
 import { isTemporal, isWholeNumber, type Column } from '../api/catalog.js'
 import type { StoredValue, Value } from '../api/values.js'
-import type { ColumnView } from './column-view.js'
+import { isObject } from '../util/type-guards.js'
+import { matchName, type ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
 
 /** Undoes what reading does for a field of this type. A misfit is left for `toStored` to find. */
@@ -20,9 +21,12 @@ export function fromField(
   const isJson =
     column.kind === 'json'
       ? isList || typeof value !== 'string' || (typeName !== undefined && typeName !== 'String')
-      : typeName === 'JSON'
+      : typeName === 'JSON' || (column.mayBeJson && isObject(value))
   if (isJson) return JSON.stringify(value)
   if (!isList || !Array.isArray(value)) return value
+  const { setMembers } = column
+  if (setMembers)
+    return value.map((item) => matchName(String(item), setMembers) ?? String(item)).join()
   const isPlain = value.every((item) => /^[^,\s[]([^,]*[^,\s])?$/.test(String(item ?? '')))
   return isPlain ? value.join() : JSON.stringify(value)
 }

@@ -1,6 +1,6 @@
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
-import type { ListStorage, Model } from '../model/model.js'
+import type { Model, Storage } from '../model/model.js'
 import { groupBy, remember } from '../util/collections.js'
 import { toKey, toKeys } from '../values/references.js'
 import { SessionStore } from './session-store.js'
@@ -10,7 +10,7 @@ interface Target {
   readonly from: Column
   readonly table: MappedTable
   readonly column: Column
-  readonly list?: ListStorage
+  readonly storage: Storage
 }
 
 const targetsByModel = new WeakMap<Model, Map<Column, Target[]>>()
@@ -26,12 +26,14 @@ function targetsOf(model: Model): Map<Column, Target[]> {
             from: reference.column,
             table: target.table,
             column: storage.targetColumn,
-            list: storage.kind === 'list' ? storage : undefined,
+            storage,
           },
         ]
       // With `match`, the column may refer to other tables too.
       const isShared = storage.kind === 'direct' && storage.match.length > 0
-      return isShared ? [] : [{ from: storage.targetColumn, table, column: reference.column }]
+      return isShared
+        ? []
+        : [{ from: storage.targetColumn, table, column: reference.column, storage }]
     }),
   )
   return groupBy(targets, ({ from }) => from)
@@ -50,18 +52,22 @@ export async function badReferences(
   for (const [name, value] of Object.entries(values)) {
     const candidates = targets.get(table.columns.get(name)!) ?? []
     let isGood = candidates.length === 0
-    for (const { table: target, column, list } of candidates) {
+    for (const { table: target, column, storage } of candidates) {
       const keysOf = (reference: unknown) =>
-        list ? toKeys(list, reference) : [toKey(column, reference) ?? []].flat()
+        storage.kind === 'list'
+          ? toKeys(storage, reference)
+          : [toKey(column, reference, storage.zeroIsKey) ?? []].flat()
       const added = keysOf(value).filter((key) => !keysOf(previous?.[name]).includes(key))
-      isGood ||=
-        added.length === 0 ||
-        (
-          await new SessionStore(session, target).select(
-            { [column.name]: added },
-            { columns: [column.name] },
-          )
-        ).length >= added.length
+      if (added.length === 0) {
+        // A 0 that this relation passes over may name a row for another one.
+        isGood ||= storage.zeroIsKey || !candidates.some((other) => other.storage.zeroIsKey)
+      } else if (!isGood) {
+        const found = await new SessionStore(session, target).select(
+          { [column.name]: added },
+          { columns: [column.name] },
+        )
+        isGood = found.length >= added.length
+      }
     }
     if (!isGood) bad.push(name)
   }

@@ -2,7 +2,7 @@ import { isWholeNumber, type Column, type Match } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
 import { invalid, type Path } from '../api/write-error.js'
 import { keyFieldsOf } from '../model/key-fields.js'
-import type { JunctionStorage, Relation } from '../model/model.js'
+import type { JunctionStorage, Relation, Storage } from '../model/model.js'
 import { columnOfField } from '../model/tables.js'
 import { splitList } from '../values/decode.js'
 import { toKeys } from '../values/references.js'
@@ -48,7 +48,7 @@ export async function saveRelation(saver: RecordSaver, write: RelationWrite): Pr
       : undefined
 
   if (items.length > 1) throw invalid('Takes one record', options.path)
-  const none = noReference(relation.reference.column!)
+  const none = noReference(relation.reference.column!, storage)
   if (options.mode === 'unlink') return String(keys[0]) === String(reference) ? none : reference
   if (items.length > 0) return keys[0]
   return (await isHidden(saver, write)) ? reference : none
@@ -107,7 +107,9 @@ async function mergeList(
 
   const given = [...new Set(keys.map(String))]
   const dropped = options.mode === 'unlink' ? given : visible.map((row) => String(row[column.name]))
-  const kept = present.filter((entry) => entry !== '0' && !dropped.includes(keyOf(entry) ?? ''))
+  const kept = present.filter(
+    (entry) => (storage.zeroIsKey || entry !== '0') && !dropped.includes(keyOf(entry) ?? ''),
+  )
   const added =
     options.mode === 'unlink'
       ? []
@@ -218,7 +220,7 @@ async function releaseChildren(
     if (storage.targetColumn.isNullable || storage.targetColumn.hasDefault) {
       await saver.save(target, key, {
         path: options.path,
-        preset: { [storage.targetColumn.name]: noReference(storage.targetColumn) },
+        preset: { [storage.targetColumn.name]: noReference(storage.targetColumn, storage) },
       })
     } else {
       await saver.guard?.(target.type.name, 'delete', key)
@@ -236,6 +238,10 @@ function valuesOf(match: readonly Match[]): Row {
   return Object.fromEntries(match.map(({ column, value }) => [column.name, value]))
 }
 
-export function noReference(column: Column): unknown {
-  return column.isNullable || !column.hasDefault ? null : isWholeNumber(column) ? 0 : ''
+function noReference(column: Column, { zeroIsKey }: Storage): unknown {
+  return zeroIsKey || column.isNullable || !column.hasDefault
+    ? null
+    : isWholeNumber(column)
+      ? 0
+      : ''
 }

@@ -1,5 +1,5 @@
 import { sql, type QueryResult, type RawBuilder } from 'kysely'
-import { isWholeNumber, type Column, type MappedTable } from '../api/catalog.js'
+import type { Column, MappedTable } from '../api/catalog.js'
 import type { Axis } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
 import type { AnyKysely, Sql } from '../api/sql.js'
@@ -61,7 +61,7 @@ export class SessionStore implements TableStore {
     if (!unit) throw new RepositoryError('A lock needs a transaction')
     unit.locks.add(name)
     const { rows } = await this.execute(
-      this.dialect.lock(`typograph ${this.table.reference} ${name}`),
+      this.dialect.lock(`typograph ${this.table.reference} ${name}`, this.table.schema),
     )
     if (Number(rows[0]?.locked) !== 1)
       throw new RepositoryError('Another write has held its lock for too long')
@@ -113,32 +113,42 @@ export class SessionStore implements TableStore {
     return rows.map(({ node }) => storedDecoder(key)(node))
   }
 
-  async insert(values: Readonly<Row>): Promise<Row> {
+  async insert(given: Readonly<Row>): Promise<Row> {
     const { key } = this.table
-    const missing = key.filter(({ name }) => values[name] === undefined)
-    const isCounted =
-      this.dialect.reportsInsertId && missing.length === 1 && isWholeNumber(missing[0]!)
-    const returned = isCounted
-      ? []
-      : missing.map(
-          (column) =>
-            sql`${this.dialect.read(sql.id(column.name), column)} as ${sql.id(column.name)}`,
-        )
+    const values = { ...given, ...(await this.#keyDefaults(given)) }
+    // A counted key is also counted up for 0.
+    const isOpen = ({ name, isCounted }: Column): boolean =>
+      values[name] === undefined || (isCounted === true && String(values[name]) === '0')
+    const open = key.filter(isOpen)
+    const returned = open.every(({ isCounted }) => isCounted) ? [] : open
+    const list = returned.map(
+      (column) => sql`${this.dialect.read(sql.id(column.name), column)} as ${sql.id(column.name)}`,
+    )
     const statement = this.#insertSql([values])
     const { rows, insertId } = await this.execute(
-      returned.length > 0 ? sql`${statement} returning ${sql.join(returned)}` : statement,
+      list.length > 0 ? sql`${statement} returning ${sql.join(list)}` : statement,
     )
-    // Such a database also counts up for a key of 0.
-    if (insertId && key.length === 1 && String(values[key[0]!.name]) === '0') {
-      return { [key[0]!.name]: referenceDecoder(key[0]!)(String(insertId)) }
-    }
+
+    const written = (column: Column): unknown =>
+      referenceDecoder(column)(returned.length > 0 ? rows[0]![column.name] : String(insertId))
     return Object.fromEntries(
-      key.map((column) => [
-        column.name,
-        values[column.name] ??
-          referenceDecoder(column)(isCounted ? String(insertId) : rows[0]![column.name]),
-      ]),
+      key.map((column) => [column.name, isOpen(column) ? written(column) : values[column.name]]),
     )
+  }
+
+  /** Where an insert cannot return a key that a default has made, that is made first. */
+  async #keyDefaults(values: Readonly<Row>): Promise<Row> {
+    const made: Row = {}
+    for (const column of this.table.key) {
+      const { name, defaultSql, isCounted } = column
+      if (values[name] !== undefined || isCounted || defaultSql === undefined) continue
+      const { rows } = await this.execute(
+        sql`select ${this.dialect.read(sql.raw(`(${defaultSql})`), column)} as made`,
+      )
+      if (rows[0]!.made === null) throw invalid('Is required', [name])
+      made[name] = referenceDecoder(column)(rows[0]!.made)
+    }
+    return made
   }
 
   async insertMany(rows: readonly Readonly<Row>[]): Promise<void> {
@@ -211,7 +221,11 @@ export class SessionStore implements TableStore {
     const start = performance.now()
     const result = await this.db
       .getExecutor()
-      .executeQuery<Row>({ ...compiled, parameters })
+      .executeQuery<Row>({
+        ...compiled,
+        sql: this.dialect.withSettings?.(compiled.sql) ?? compiled.sql,
+        parameters,
+      })
       .catch((error: unknown) => {
         noteFailure(this.#session.runtime.database, error)
         throw error

@@ -87,7 +87,7 @@ export async function atomically<T>(
 }
 
 function inTransaction<T>(
-  { plain, dialect }: Database,
+  { plain, dialect, mayHideRollback }: Database,
   work: (db: AnyKysely, locks: Set<string>) => Promise<T>,
 ): Promise<T> {
   const locks = new Set<string>()
@@ -97,7 +97,12 @@ function inTransaction<T>(
       return await connection
         .transaction()
         .setIsolationLevel('read committed')
-        .execute((db) => work(db, locks))
+        .execute(async (db) => {
+          const result = await work(db, locks)
+          // Fails if `work` has caught an error that ended the transaction.
+          if (mayHideRollback) await sql`select 1`.execute(db)
+          return result
+        })
     } finally {
       // If this fails, the connection is gone and its locks with it.
       if (locks.size > 0) await dialect.unlock?.execute(connection).catch(() => {})

@@ -1,15 +1,12 @@
 import { sql } from 'kysely'
 import {
   assertKnownSettings,
-  columnSetting,
   invalid,
   isTemporal,
   isUnset,
+  markColumn,
   markDeleted,
   type Behavior,
-  type BehaviorAttachment,
-  type Column,
-  type MappedTable,
   type Repository,
   type Row,
 } from '../../lib/toolkit/index.js'
@@ -19,14 +16,6 @@ import { readTreeShape } from './tree/shape.js'
 
 export const SOFT_DELETE_SETTINGS = {
   column: 'The column that marks a deleted row. Default: deleted_at, else deleted.',
-}
-
-export function markColumn(
-  table: MappedTable,
-  settings: BehaviorAttachment['settings'],
-): Column | undefined {
-  const usual = table.columns.has('deleted_at') ? 'deleted_at' : 'deleted'
-  return columnSetting(table, 'column', settings.column ?? usual)
 }
 
 /** Deleting marks a row, and marked rows are hidden. */

@@ -1,6 +1,10 @@
 import type { Extension } from '../../lib/api/extension.js'
+import {
+  ENABLE_FIELDS_SETTINGS,
+  enableFields,
+  type EnableFieldsOptions,
+} from './behaviors/enable-fields.js'
 import { conventions } from './conventions.js'
-import { ENABLE_FIELDS_SETTINGS, enableFields, type EnableFieldsOptions } from './enable-fields.js'
 import { initRules } from './init-rules.js'
 import { schemaPath, type PathSettings } from './schema-path.js'
 import { readSiteFile } from './site-file.js'

@@ -1,6 +1,7 @@
+import { isWholeNumber, type Table } from '../../lib/api/catalog.js'
 import { messageOf } from '../../lib/api/errors.js'
 import type { InitRules } from '../../lib/api/extension.js'
-import { enableFields } from './enable-fields.js'
+import { enableFields } from './behaviors/enable-fields.js'
 
 /** Users, sessions, logs and caches, and what else TYPO3 keeps for itself. */
 const PRIVATE_TABLE =
@@ -15,8 +16,8 @@ export const initRules: InitRules = {
   isBookkeeping: (words) => BOOKKEEPING.includes(words),
   reverseOrderOf: ({ columns }) => columns.get('sorting_foreign')?.name,
 
-  scalarOf({ columns }, { name }) {
-    if (!columns.has('uid') || !columns.has('pid')) return undefined
+  scalarOf(table, { name }) {
+    if (!isTypo3Table(table)) return undefined
     return UNIX_TIMES.includes(name) ? 'DateTime' : 'Int'
   },
 
@@ -28,12 +29,23 @@ export const initRules: InitRules = {
         )
       return undefined
     }
-    // A table outside TYPO3 may have `uid` and, say, a `starttime` that is a time of day.
     try {
-      return void tryOut(enableFields())
+      const names = tryOut(enableFields()).map(({ name }) => name)
+      if (isTypo3Table(table) || names.length === 0) return undefined
+      note(
+        `Turned off enableFields for ${table.reference}: it is no table of TYPO3, so ${names.join(', ')} will hide no rows`,
+      )
     } catch (error) {
       note(`Turned off enableFields for ${table.reference}: ${messageOf(error).split('. ')[0]}`)
-      return { enableFields: false }
     }
+    return { enableFields: false }
   },
+}
+
+/** Each of TYPO3's records has a counted `uid` as its key, and its page in `pid`. */
+function isTypo3Table(table: Table): boolean {
+  const areNumbers = ['uid', 'pid'].every(
+    (name) => table.columns.has(name) && isWholeNumber(table.columns.get(name)!),
+  )
+  return areNumbers && ['uid', ''].includes(table.primaryKey.join())
 }

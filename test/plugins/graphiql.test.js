@@ -5,7 +5,7 @@ import t from '../support/tap.js'
 
 const executablePath = process.env.TEST_CHROMIUM
 
-// To renew the README's picture: SCREENSHOT=docs/graphiql.png TEST_CHROMIUM=… npx tap test/graphiql.test.js
+// To renew the README's picture: SCREENSHOT=docs/graphiql.png TEST_CHROMIUM=… npm test -- graphiql
 t.test(
   'GraphiQL loads from the server alone and runs its sample query',
   { skip: !executablePath && 'needs TEST_CHROMIUM' },

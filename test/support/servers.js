@@ -1,31 +1,42 @@
 import { execFile, execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { appendFileSync, chownSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import {
+  appendFileSync,
+  chownSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
 import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { promisify } from 'node:util'
+import mysql from 'mysql2/promise'
 import pg from 'pg'
+import { directoryWith } from './files.js'
 
 // Servers of the tests' own, on loopback, which they are free to stop.
 
-const { TEST_POSTGRES_BIN, TEST_PGBOUNCER } = process.env
+const { TEST_POSTGRES_BIN, TEST_PGBOUNCER, TEST_MARIADBD } = process.env
 
 export const needsOwnServers = {
   skip: !(TEST_POSTGRES_BIN && TEST_PGBOUNCER) && 'needs TEST_POSTGRES_BIN and TEST_PGBOUNCER',
 }
 
-/** Neither server runs as root. */
-function account() {
+export const needsOwnMariadb = { skip: !TEST_MARIADBD && 'needs TEST_MARIADBD' }
+
+/** No server runs as root. */
+function account(user = 'postgres') {
   if (process.getuid?.() !== 0) return {}
-  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'postgres'])))
+  const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, user])))
   return { uid, gid }
 }
 
-function ownDirectory() {
+function ownDirectory(user) {
   const directory = mkdtempSync(join(tmpdir(), 'typograph-server-'))
-  const { uid, gid } = account()
+  const { uid, gid } = account(user)
   if (uid) chownSync(directory, uid, gid)
   return directory
 }
@@ -55,7 +66,7 @@ export async function execute(url, text) {
 }
 
 /** A new PostgreSQL server or, given `primary`, a streaming replica of that one. */
-export async function startPostgres(t, primary) {
+export async function startPostgres(t, primary, { certificate } = {}) {
   const [directory, port] = [ownDirectory(), await freePort()]
   const tool = (name, ...args) =>
     promisify(execFile)(join(TEST_POSTGRES_BIN, name), args, { ...account(), cwd: directory })
@@ -75,6 +86,11 @@ export async function startPostgres(t, primary) {
     join(directory, 'postgresql.conf'),
     `port = ${port}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = ''\nfsync = off\n`,
   )
+
+  if (certificate) {
+    copyCertificate(certificate, directory)
+    appendFileSync(join(directory, 'postgresql.conf'), 'ssl = on\n')
+  }
 
   const server = {
     port,
@@ -111,4 +127,107 @@ export async function startPgBouncer(t, postgres) {
   const url = `postgres://postgres@127.0.0.1:${port}/postgres`
   await until(() => execute(url, 'select 1').catch(() => false))
   return { url }
+}
+
+/** An authority of the tests' own, and a certificate from it for these names, such as `IP:127.0.0.1`. */
+export function createCertificate(t, names) {
+  const directory = directoryWith(t)
+  const file = (name) => join(directory, name)
+  const create = (name, ...args) =>
+    execFileSync(
+      'openssl',
+      [
+        'req',
+        '-x509',
+        '-newkey',
+        'rsa:2048',
+        '-nodes',
+        '-days',
+        '2',
+        '-subj',
+        `/CN=test ${name}`,
+        '-keyout',
+        file(`${name}.key`),
+        '-out',
+        file(`${name}.crt`),
+        ...args,
+      ],
+      { stdio: 'pipe' },
+    )
+  create('ca')
+  create(
+    'server',
+    '-CA',
+    file('ca.crt'),
+    '-CAkey',
+    file('ca.key'),
+    '-addext',
+    `subjectAltName=${names}`,
+    '-addext',
+    'basicConstraints=CA:FALSE',
+  )
+  return { file, ca: file('ca.crt') }
+}
+
+function copyCertificate({ file }, directory, user) {
+  const { uid, gid } = account(user)
+  for (const name of ['server.crt', 'server.key', 'ca.crt']) {
+    writeFileSync(join(directory, name), readFileSync(file(name)), { mode: 0o600 })
+    if (uid) chownSync(join(directory, name), uid, gid)
+  }
+}
+
+/** A new MariaDB server with the database `shop`, and with these options. */
+export async function startMariadb(t, { certificate, options = [] } = {}) {
+  const [directory, port] = [ownDirectory('mysql'), await freePort()]
+  const common = [
+    '--no-defaults',
+    `--datadir=${directory}/data`,
+    // A server that starts removes the temporary files that it finds, also those of another one.
+    `--tmpdir=${directory}`,
+    '--innodb-log-file-size=4M',
+    '--innodb-flush-log-at-trx-commit=0',
+  ]
+  const run = { ...account('mysql'), cwd: directory, stdio: 'ignore' }
+  execFileSync(
+    'mariadb-install-db',
+    [...common, '--auth-root-authentication-method=normal', '--skip-test-db'],
+    run,
+  )
+  if (certificate) copyCertificate(certificate, directory, 'mysql')
+  const tls = certificate
+    ? [
+        `--ssl-cert=${directory}/server.crt`,
+        `--ssl-key=${directory}/server.key`,
+        `--ssl-ca=${directory}/ca.crt`,
+      ]
+    : []
+  writeFileSync(join(directory, 'init.sql'), 'create database shop character set utf8mb4;')
+  const child = spawn(
+    TEST_MARIADBD,
+    [
+      ...common,
+      `--port=${port}`,
+      '--bind-address=127.0.0.1',
+      `--socket=${directory}/socket`,
+      `--init-file=${directory}/init.sql`,
+      ...tls,
+      ...options,
+    ],
+    run,
+  )
+  const exited = once(child, 'exit')
+  t.teardown(async () => {
+    child.kill('SIGKILL')
+    await exited
+    rmSync(directory, { recursive: true })
+  })
+
+  const url = `mysql://root@127.0.0.1:${port}/shop`
+  async function runSql(text) {
+    const connection = await mysql.createConnection({ uri: url, multipleStatements: true })
+    return (await connection.query(text).finally(() => connection.end()))[0]
+  }
+  await until(() => runSql('select 1').catch(() => false))
+  return { url, port, run: runSql }
 }

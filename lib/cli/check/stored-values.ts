@@ -14,12 +14,17 @@ import { dependsOnValues, describeMisfit } from '../../values/fit.js'
 const SAMPLE_SIZE = 1000
 
 /** Where a column's type leaves it open whether its field can be served, looks at the rows. */
-export async function checkStoredValues(runtime: Runtime, problems: Problems): Promise<void> {
+export async function checkStoredValues(
+  runtime: Runtime,
+  unreadable: ReadonlySet<MappedTable>,
+  problems: Problems,
+): Promise<void> {
   for (const { type, table, fields } of runtime.model.entities.values()) {
     for (const field of fields.values()) {
       const definition = type.getFields()[field.name]!
       const isTransformed = own(own(runtime.config.settings.fieldTransforms, type.name), field.name)
-      if (!table || isTransformed || runtime.hasHostResolver(definition)) continue
+      if (!table || unreadable.has(table) || isTransformed || runtime.hasHostResolver(definition))
+        continue
       if (describeMisfit(field.column, definition.type)) continue
       const trouble = await findTrouble(runtime, table, field, definition)
       if (trouble)

@@ -1,18 +1,11 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
-import {
-  isUnique,
-  type Catalog,
-  type Column,
-  type MappedTable,
-  type Table,
-} from '../../api/catalog.js'
-import type { TableDraft } from '../../api/extension.js'
+import { isUnique, type Catalog, type Column, type Table } from '../../api/catalog.js'
 import type { Dialect } from '../../database/dialect.js'
 import { columnOfField } from '../../model/tables.js'
-import { SqlWriter } from '../../sql/sql-writer.js'
 import { zeroIsNull } from '../../sql/views.js'
 import { viewOf } from '../../values/column-view.js'
 import { holdsSecret, type Choice } from './choose-tables.js'
+import { draftBehaviors, unmapped } from './draft-behaviors.js'
 import { draftRelations, referenceWords } from './draft-relations.js'
 import type { DraftType } from './draft-types.js'
 import { enumValuesOf, scalarOf } from './field-types.js'
@@ -59,7 +52,8 @@ export function draftApi(
       const typeName = enumOf(type, column, typeNames, enumNames) ?? scalarOf(type.table, column)
       addField(type, column, typeName)
     }
-    addBehaviors(type, dialect, notes)
+    const { behaviors } = draftBehaviors(type.table, dialect, notes)
+    if (behaviors) type.settings.behaviors = behaviors
   }
   draftRelations(catalog, types, choice.junctions, notes)
   if (types.length > 1 && types.every(({ relations }) => relations.length === 0)) {
@@ -172,21 +166,4 @@ function addField(type: DraftType, column: Column, typeName: string): void {
   type.fields.push({ name, column, typeName, isNullable })
   if (columnOfField(unmapped(table), name) !== column)
     settings.columns = { ...settings.columns, [name]: column.name }
-}
-
-function addBehaviors({ table, settings }: DraftType, dialect: Dialect, notes: string[]): void {
-  const draft: TableDraft = {
-    table,
-    note: (text) => void notes.push(text),
-    tryOut(behavior) {
-      const attached = behavior({ table: unmapped(table), settings: {}, behaviors: {} })
-      new SqlWriter(dialect, () => [attached]).rowConditions(unmapped(table), 'trial')
-    },
-  }
-  const behaviors = BUILT_INS.askInit((rules) => rules.behaviorsOf?.(draft))
-  if (behaviors) settings.behaviors = behaviors
-}
-
-function unmapped(table: Table): MappedTable {
-  return { ...table, key: [], columnNames: {} }
 }

@@ -59,7 +59,7 @@ function typeFile(type: DraftType): string {
 }
 
 function outputType({ column, typeName, isNullable }: DraftField): string {
-  return `${column.isArray ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
+  return `${column.isArray || column.setMembers ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
 }
 
 function connectionTypes(name: string): string[] {

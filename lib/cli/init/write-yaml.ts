@@ -20,7 +20,11 @@ export function writeYaml(
 
   const tables = Object.fromEntries(types.map((type) => [type.table.reference, type.settings]))
   for (const [name, table] of Object.entries(before?.tables ?? {})) {
-    if (table?.behaviors) tables[name] = { ...tables[name], behaviors: table.behaviors }
+    if (table?.behaviors)
+      tables[name] = {
+        ...tables[name],
+        behaviors: { ...tables[name]?.behaviors, ...table.behaviors },
+      }
   }
   const sections = {
     schemaFiles,

@@ -1,11 +1,13 @@
 import type { Database } from '../../database/database.js'
 import { openDatabase } from '../../dialects/open-database.js'
-import { commandEnvironment } from './environment.js'
 
-/** Calls `use` with the database that the environment names, and closes that afterwards. */
-export async function withDatabase<T>(use: (database: Database) => Promise<T>): Promise<T> {
-  const { DATABASE_URL } = await commandEnvironment()
-  const database = await openDatabase({ databaseUrl: DATABASE_URL })
+/** Calls `use` with a database, and closes that afterwards. */
+export async function withDatabase<T>(
+  databaseUrl: string,
+  use: (database: Database) => Promise<T>,
+): Promise<T> {
+  const database = await openDatabase({ databaseUrl })
+  for (const warning of database.warnings) console.error(warning)
   try {
     return await use(database)
   } finally {

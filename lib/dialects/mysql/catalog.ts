@@ -1,52 +1,14 @@
 import { sql } from 'kysely'
-import { Catalog, type Column, type ColumnKind, type Table } from '../../api/catalog.js'
+import { Catalog, type Table } from '../../api/catalog.js'
 import type { AnyKysely, Sql } from '../../api/sql.js'
+import type { Row } from '../../api/values.js'
 import { groupBy } from '../../util/collections.js'
-
-const KINDS: [RegExp, ColumnKind][] = [
-  [/^((tiny|small|medium)?int|year|bit)$/, 'integer'],
-  [/^bigint$/, 'bigint'],
-  [/^decimal$/, 'decimal'],
-  [/^(float|double)$/, 'float'],
-  [/^((var)?char|\w*text|set)$/, 'text'],
-  [/^((var)?binary|\w*blob)$/, 'binary'],
-  [/^uuid$/, 'uuid'],
-  [/^enum$/, 'enum'],
-  [/^date$/, 'date'],
-  [/^datetime$/, 'timestamp'],
-  [/^timestamp$/, 'instant'],
-  [/^json$/, 'json'],
-]
-
-const BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32 }
-
-const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
-
-/** For other character sets, the server's refusal becomes an input error. */
-const FOREIGN_CHARACTERS: Record<string, RegExp> = {
-  utf8: /[\u{10000}-\u{10ffff}]/u,
-  utf8mb3: /[\u{10000}-\u{10ffff}]/u,
-  latin1: /[^\p{ASCII}\u00a0-\u00ff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]/u,
-  ascii: /\P{ASCII}/u,
-}
+import { hasJsonType, toColumn, type ColumnRow } from './columns.js'
+import { errorCodes } from './error-codes.js'
 
 interface TableName {
   schema: string
   table: string
-}
-
-interface ColumnRow extends TableName {
-  name: string
-  dataType: string
-  columnType: string
-  isNullable: string
-  defaultValue: string | null
-  extra: string
-  length: string | null
-  precision: string | null
-  charset: string | null
-  collation: string | null
-  comment: string
 }
 
 const tableKey = ({ schema, table }: TableName): string => JSON.stringify([schema, table])
@@ -57,12 +19,21 @@ export async function readCatalog(
   schemas: readonly string[] | 'all',
 ): Promise<Catalog> {
   const rowsOf = async <Row>(query: Sql): Promise<Row[]> => (await query.execute(db)).rows as Row[]
-  const [server] = await rowsOf<{ current: string | null; version: string }>(
-    sql`select database() as ${sql.id('current')}, version() as version`,
+  const [{ current, version, flavor } = {}] = await rowsOf<{
+    current?: string | null
+    version?: string
+    flavor?: string
+  }>(
+    sql`select database() as ${sql.id('current')}, version() as version, concat('db' /*M! , ' MariaDB' */) as flavor`,
   )
-  const current = server?.current
   if (!current) throw new Error('The MySQL connection names no database: add it to the URL')
 
+  const isMariaDb = flavor !== 'db'
+  const [major = 0, minor = 0] = version!.split('.').map(Number)
+  const server = {
+    isMariaDb,
+    returnsRows: isMariaDb && (major > 10 || (major === 10 && minor >= 5)),
+  }
   const wanted = sql.join([current, ...(schemas === 'all' ? [] : schemas)])
   /** Rows of a view in information_schema, as text under the given names. */
   const read = <Row>(
@@ -79,7 +50,7 @@ export async function readCatalog(
     )
   }
 
-  const [tables, columns, keys, references, checks] = await Promise.all([
+  const [tables, columns, keys, references] = await Promise.all([
     read<{ comment: string; type: string }>(
       'tables',
       { comment: 'table_comment', type: 'table_type' },
@@ -98,6 +69,7 @@ export async function readCatalog(
         precision: 'numeric_precision',
         charset: 'character_set_name',
         collation: 'collation_name',
+        privileges: 'privileges',
         comment: 'column_comment',
       },
       'order by ordinal_position',
@@ -118,28 +90,21 @@ export async function readCatalog(
       },
       'and referenced_table_name is not null order by ordinal_position',
     ),
-    // MariaDB's JSON is text with a check.
-    server.version.includes('MariaDB')
-      ? read<{ clause: string }>(
-          'check_constraints',
-          { clause: 'check_clause' },
-          '',
-          'constraint_schema',
-        )
-      : [],
   ])
 
-  const [columnsOf, keysOf, checksOf] = [
-    groupBy(columns, tableKey),
-    groupBy(keys, tableKey),
-    groupBy(checks, tableKey),
-  ]
+  const [columnsOf, keysOf] = [groupBy(columns, tableKey), groupBy(keys, tableKey)]
+  const definitions = new Map<string, string | undefined>()
+  for (const row of isMariaDb ? tables : []) {
+    if (row.type !== 'VIEW' && columnsOf.get(tableKey(row))?.some(hasJsonType))
+      definitions.set(tableKey(row), await definitionOf(db, row))
+  }
   const referencesOf = groupBy(references, tableKey)
   return new Catalog(
     tables.map((row): Table => {
       const key = tableKey(row)
-      const isJson = (name: string): boolean =>
-        checksOf.get(key)?.some(({ clause }) => clause === `json_valid(\`${name}\`)`) ?? false
+      const definition = definitions.get(key)
+      const isJson = ({ name }: ColumnRow): boolean | undefined =>
+        definition === undefined ? undefined : checksJson(definition, name)
       const indexes = [...groupBy(keysOf.get(key) ?? [], ({ name }) => name)].map(
         ([name, parts]) => ({
           name,
@@ -152,7 +117,9 @@ export async function readCatalog(
         name: row.table,
         reference: row.schema === current ? row.table : `${row.schema}.${row.table}`,
         columns: new Map(
-          columnsOf.get(key)?.map((column) => [column.name, toColumn(column, isJson(column.name))]),
+          columnsOf
+            .get(key)
+            ?.map((column) => [column.name, toColumn(column, isJson(column), server)]),
         ),
         primaryKey: indexes.find(({ name }) => name === 'PRIMARY')?.columns.map(String) ?? [],
         indexes,
@@ -172,37 +139,25 @@ export async function readCatalog(
   )
 }
 
-function toColumn(row: ColumnRow, isJson: boolean): Column {
-  const kind = isJson
-    ? 'json'
-    : (KINDS.find(([pattern]) => pattern.test(row.dataType))?.[1] ?? 'other')
-  const isTime = kind === 'date' || kind === 'timestamp' || kind === 'instant'
-  const labels = [...row.columnType.matchAll(/'((?:[^']|'')*)'/g)]
-  return {
-    name: row.name,
-    kind,
-    // Texts of any length compare with each other, but only under one collation.
-    sqlType:
-      kind === 'text' && row.dataType !== 'set'
-        ? `text character set ${row.charset} collate ${row.collation}`
-        : row.columnType,
-    shownType: kind === 'text' && row.dataType !== 'set' ? 'text' : row.columnType,
-    isArray: false,
-    bits: BITS[row.dataType],
-    isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
-    // A column that defaults to a zero date uses it for NULL.
-    isNullable: row.isNullable === 'YES' || (isTime && /^'?0000-/.test(row.defaultValue ?? '')),
-    hasDefault: (row.defaultValue ?? 'NULL') !== 'NULL' || row.extra.includes('auto_increment'),
-    isGenerated: /(VIRTUAL|STORED|PERSISTENT) GENERATED/.test(row.extra),
-    size: Number(kind === 'text' ? row.length : kind === 'decimal' && row.precision) || undefined,
-    isUnsigned: /\bunsigned\b/.test(row.columnType),
-    ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
-    foreignCharacter: kind === 'text' ? FOREIGN_CHARACTERS[row.charset ?? ''] : undefined,
-    enumLabels:
-      kind === 'enum'
-        ? labels.map(([, label = '']) => label.replace(/(['\\])\1/g, '$1'))
-        : undefined,
-    specialValues: isTime ? ZERO_DATE : undefined,
-    comment: row.comment || undefined,
+/** Unlike `information_schema.check_constraints`, this needs no more than a grant on the table. */
+async function definitionOf(
+  db: AnyKysely,
+  { schema, table }: TableName,
+): Promise<string | undefined> {
+  try {
+    const { rows } = await sql<Row>`show create table ${sql.id(schema, table)}`.execute(db)
+    return String(rows[0]!['Create Table'])
+  } catch (error) {
+    if (errorCodes.failureOf(error) === 'denied') return undefined
+    throw error
   }
+}
+
+/** How a name is quoted there depends on ANSI_QUOTES and sql_quote_show_create. */
+function checksJson(definition: string, column: string): boolean {
+  return ['`', '"', ''].some((quote) =>
+    definition.includes(
+      `CHECK (json_valid(${quote}${column.replaceAll(quote, quote + quote)}${quote}))`,
+    ),
+  )
 }

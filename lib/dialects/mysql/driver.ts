@@ -12,16 +12,18 @@ import { createPool, type Pool } from 'mysql2'
 import { NoConnectionError } from '../../database/database-error.js'
 import type { PoolLimits } from '../../database/database.js'
 import { deadlineOf } from '../../database/prepared-query.js'
-import { withTimeLimit } from './time-limit.js'
-
-const SESSION = `set time_zone = '+00:00', sql_mode = replace(@@sql_mode, 'NO_BACKSLASH_ESCAPES', '')`
+import { SESSION } from './session.js'
+import { withSettings } from './statement-settings.js'
+import { poolSettingsOf } from './url.js'
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */
-export function createMysqlDialect(uri: string, limits: PoolLimits): KyselyDialect {
+export async function createMysqlDialect(
+  url: string,
+  limits: PoolLimits,
+  warn: (message: string) => void,
+): Promise<KyselyDialect> {
   const pool = createPool({
-    uri,
-    connectionLimit: limits.maxConnections,
-    connectTimeout: limits.connectionWaitMs,
+    ...(await poolSettingsOf(url, limits, warn)),
     dateStrings: true,
     timezone: 'Z',
     supportBigNumbers: true,
@@ -57,11 +59,11 @@ class TimedMysqlDialect extends MysqlDialect {
   }
 }
 
-/** Puts the request's deadline into the queries of the host's resolvers. */
+/** Gives the queries of the host's code what ours get, such as the request's deadline. */
 class TimedQueryCompiler extends MysqlQueryCompiler {
   override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
     const query = super.compileQuery(node, queryId)
     const deadline = deadlineOf(query)
-    return deadline ? { ...query, sql: withTimeLimit(query.sql, deadline.remainingMs) } : query
+    return deadline ? { ...query, sql: withSettings(query.sql, deadline.remainingMs) } : query
   }
 }

@@ -1,13 +1,22 @@
-import { codeOf, messageOf } from '../../api/errors.js'
+import { messageOf } from '../../api/errors.js'
 import type { Violation } from '../../api/sql-dialect.js'
 import type { ErrorCodes } from '../../database/dialect.js'
 import { isObject } from '../../util/type-guards.js'
 
-/** Text with a character that the column's character set lacks, or a value out of range. */
-const INPUT_ERRORS =
-  /^ER_(CANT_AGGREGATE_\wCOLLATIONS|IMPOSSIBLE_STRING_CONVERSION|WRONG_VALUE|ILLEGAL_VALUE_FOR_TYPE)$/
+// By number, since MariaDB and MySQL name some errors differently.
 
-/** By error number, since MariaDB and MySQL name some of them differently. */
+/** Text with a character that the column's character set lacks, or a value out of range. */
+const INPUT_ERRORS = [1267, 1270, 1271, 3988, 1525, 1367]
+/** The server is shutting down, has killed the connection, or has closed it for being idle. */
+const OUTAGES = [1053, 1927, 4031]
+const DEADLOCK = 1213
+/** For a database, a table, a column, or what a view is made of. */
+const DENIALS = [1044, 1142, 1143, 1356, 1449]
+
+const numberOf = (error: unknown): number => (error as { errno?: number } | undefined)?.errno ?? 0
+/** `mysql2` marks each error after which the connection is gone. */
+const isFatal = (error: unknown): boolean => isObject(error) && error.fatal === true
+
 const VIOLATIONS: Record<number, Violation['kind']> = {
   1062: 'unique',
   1452: 'reference',
@@ -23,30 +32,26 @@ const VIOLATIONS: Record<number, Violation['kind']> = {
   1406: 'value',
 }
 
-const OUTAGE = /^(PROTOCOL_CONNECTION_LOST|ER_(SERVER_SHUTDOWN|CONNECTION_KILLED))$/
-/** `mysql2` gives this no code. */
-const OUTAGE_MESSAGE = /^Can't add new command/
-
 export const errorCodes: ErrorCodes = {
   deadlockEndsTransaction: true,
 
   failureOf(error) {
-    const code = codeOf(error) ?? ''
-    if (OUTAGE.test(code) || OUTAGE_MESSAGE.test(messageOf(error))) return 'outage'
-    return code === 'ER_LOCK_DEADLOCK' ? 'deadlock' : undefined
+    if (OUTAGES.includes(numberOf(error)) || isFatal(error)) return 'outage'
+    if (DENIALS.includes(numberOf(error))) return 'denied'
+    return numberOf(error) === DEADLOCK ? 'deadlock' : undefined
   },
 
-  isOwnError: (error) =>
-    isObject(error) &&
-    ('sqlState' in error || error.fatal === true || OUTAGE_MESSAGE.test(messageOf(error))),
-  isInputError: (error) => INPUT_ERRORS.test(codeOf(error) ?? ''),
+  isOwnError: (error) => isFatal(error) || (isObject(error) && 'sqlState' in error),
+  isInputError: (error) => INPUT_ERRORS.includes(numberOf(error)),
 
   violationOf(error) {
-    const kind = VIOLATIONS[(error as { errno?: number } | undefined)?.errno ?? 0]
+    const kind = VIOLATIONS[numberOf(error)]
+    // The names are in the message alone, quoted as sql_mode and sql_quote_show_create have it.
     const message = messageOf(error)
-    const [, constraint] =
-      /(?:for key|constraint) [`'](?:[^`'.]+\.)?([^`']+)[`']/i.exec(message) ?? []
+    const [, key] = /for key '(?:[^'.]+\.)?([^']+)'$/i.exec(message) ?? []
+    const [, quoted, bare] =
+      /constraint (?:[`'"](?:[^`'".]+\.)?([^`'"]+)[`'"]|(\S+) FOREIGN KEY)/i.exec(message) ?? []
     const [, column] = /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message) ?? []
-    return kind && { kind, constraint, column }
+    return kind && { kind, constraint: key ?? quoted ?? bare, column: key ? undefined : column }
   },
 }

@@ -4,24 +4,33 @@ import type { DatabaseKind } from '../../database/dialect.js'
 import { withoutSecrets } from '../../database/urls.js'
 import { readCatalog } from './catalog.js'
 import { errorCodes } from './error-codes.js'
+import { checkConnection } from './session.js'
 import { spelling } from './spelling.js'
-import { withTimeLimit } from './time-limit.js'
+import { withSettings } from './statement-settings.js'
 import { writing } from './writing.js'
 
 export const mysql: DatabaseKind = {
-  dialect: { name: 'mysql', readCatalog, withTimeLimit, ...spelling, ...writing, ...errorCodes },
+  dialect: {
+    name: 'mysql',
+    readCatalog,
+    checkConnection,
+    withSettings,
+    ...spelling,
+    ...writing,
+    ...errorCodes,
+  },
   urls: /^(mysql|mariadb):\/\//,
 
-  async connect(url, limits) {
+  async connect(url, limits, warn) {
     if (!URL.canParse(url))
       throw new InvalidOptionsError(`Cannot open the database ${withoutSecrets(url)}`)
     const { createMysqlDialect } = await import('./driver.js')
-    return createMysqlDialect(url, limits)
+    return createMysqlDialect(url, limits, warn)
   },
 
   // By name as well, since the host's Kysely may be another copy of the package.
   driverOf: (adapter) =>
     adapter instanceof MysqlAdapter || /mysql/i.test(adapter.constructor.name)
-      ? { cancelsItself: true, pipelines: false }
+      ? { cancelsItself: true, pipelines: false, mayHideRollback: false }
       : undefined,
 }

@@ -2,6 +2,7 @@ import { sql } from 'kysely'
 import type { Sql } from '../../api/sql.js'
 import type { Dialect, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
+import { PATH_BYTES } from './statement-settings.js'
 import { jsonColumnType, toDriverValue } from './values.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
@@ -17,8 +18,6 @@ const LONGEST_INDEXED_TEXT = 768
 const SORTED_CHARACTERS = 255
 /** Only the start of a long text is indexed. This many characters fit in every version. */
 const INDEXED_PREFIX = 191
-/** Room for the path that a recursive query carries, which takes its size from the first row. */
-const PATH_BYTES = 16_000
 
 const isIn: Dialect['isIn'] = (operand, column, read) => {
   // The driver writes an array as a list, and SQL has no empty list.
@@ -33,23 +32,21 @@ export const spelling: Spelling = {
   comparesRows: false,
   needsLiteralLimit: false,
   path: {
-    empty: sql`cast(',' as char(${sql.lit(PATH_BYTES)}) character set ascii)`,
-    step: (text) => sql`convert(${text} using ascii)`,
+    // The column takes its size from the first row. This one is never cut short.
+    empty: sql`cast(',' as char(${sql.lit(2 * PATH_BYTES)}) character set ascii)`,
+    key: (value) => sql`hex(weight_string(${value}))`,
+    // The subquery fails, for a path that is too long to be sorted by.
+    append: (path, step) =>
+      sql`if(length(${path}) < ${sql.lit(PATH_BYTES - 10_000)}, concat(${path}, convert(${step} using ascii), ','), (select ${path} union all select ${path}))`,
+  },
+  setHasAny(set, read) {
+    const pattern = parameter((bindings) => anyEntry(read(bindings).map(String)))
+    return sql`${set} regexp ${pattern}`
   },
   indexPart: ({ name, kind, size = 0 }) =>
     kind === 'text' && size > INDEXED_PREFIX
       ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})`
       : sql.id(name),
-
-  async checkConnection(db) {
-    // The driver writes values into the statement, so its quoting must suit the server's mode.
-    const probe = '\\"ü😀'
-    const { rows } = await sql<{ echo: string }>`select ${probe} as echo`.execute(db)
-    if (rows[0]?.echo === probe) return
-    throw new Error(
-      'it changes text. Use the charset utf8mb4, and no NO_BACKSLASH_ESCAPES in sql_mode',
-    )
-  },
 
   read(expression, { kind, sqlType }) {
     switch (kind) {
@@ -102,7 +99,11 @@ export const spelling: Spelling = {
   value: (column, read) =>
     parameter((bindings) => {
       const value = read(bindings)
-      return value === undefined ? null : toDriverValue(column, value)
+      if (value === undefined) return null
+      // Compared with a number, an enum follows the order of its labels, as ORDER BY does.
+      return column.enumLabels
+        ? column.enumLabels.indexOf(String(value)) + 1
+        : toDriverValue(column, value)
     }),
 
   isIn,
@@ -115,10 +116,7 @@ export const spelling: Spelling = {
   listHas: (list, _column, entry) => sql`find_in_set(${entry}, ${withoutSpaces(list)}) > 0`,
 
   listHasAny(list, _column, read) {
-    const pattern = parameter((bindings) => {
-      const entries = read(bindings).map((entry) => entry.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'))
-      return entries.length > 0 ? `(^|,)(${entries.join('|')})(,|$)` : null
-    })
+    const pattern = parameter((bindings) => anyEntry(read(bindings)))
     return sql`${withoutSpaces(list)} collate utf8mb4_bin regexp ${pattern}`
   },
 
@@ -131,6 +129,12 @@ export const spelling: Spelling = {
 
     return sql`json_table(${json}, '$[*]' columns (owner int path '$[0]', position int path '$[1]', ${sql.id('key')} ${jsonColumnType(column)} path '$[2]'))`
   },
+}
+
+/** A pattern that finds one of these in a comma list. */
+function anyEntry(entries: readonly string[]): string | null {
+  const escaped = entries.map((entry) => entry.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'))
+  return entries.length > 0 ? `(^|,)(${escaped.join('|')})(,|$)` : null
 }
 
 function withoutSpaces(list: Sql): Sql {

@@ -13,9 +13,7 @@ export function toDriverValue(column: Column, value: Value): unknown {
   switch (column.kind) {
     case 'binary':
       return Buffer.from(String(value), 'base64')
-    case 'enum':
-      // Compared with a number, an enum follows the order of its labels, as ORDER BY does.
-      return column.enumLabels!.indexOf(String(value)) + 1
+
     case 'instant':
       if (!String(value).endsWith('Z')) return value
       return unquoted(`convert_tz('${String(value).slice(0, -1)}', '+00:00', @@session.time_zone)`)

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
 import type { Value } from '../../api/values.js'
 import type { Writing } from '../../database/dialect.js'
@@ -7,7 +8,7 @@ const LOCK_WAIT_SECONDS = 30
 
 export const writing: Writing = {
   checksRowByRow: true,
-  reportsInsertId: true,
+
   serialType: sql`integer auto_increment`,
   continueSerial: async () => {},
   write: (column, value) => sql.val(value === null ? null : toDriverValue(column, value as Value)),
@@ -24,7 +25,10 @@ export const writing: Writing = {
   },
 
   // These locks are shared by all databases of the server, and their names are short.
-  lock: (name) =>
-    sql`select get_lock(md5(concat(database(), ${name})), ${sql.lit(LOCK_WAIT_SECONDS)}) as locked`,
+  // Hashed here, because MySQL 9.6 has no md5().
+  lock: (name, schema = '') =>
+    sql`select get_lock(${createHash('md5')
+      .update(schema + name)
+      .digest('hex')}, ${sql.lit(LOCK_WAIT_SECONDS)}) as locked`,
   unlock: sql`select release_all_locks()`,
 }

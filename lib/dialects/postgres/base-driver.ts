@@ -48,6 +48,16 @@ export abstract class PostgresBaseDriver extends PostgresDriver {
   abstract override releaseConnection(connection: DatabaseConnection): Promise<void>
   abstract override destroy(): Promise<void>
 
+  // Kysely looks at the answer to a commit only since 0.28.19.
+  override async commitTransaction(connection: DatabaseConnection): Promise<void> {
+    let answer: QueryResult<unknown> | undefined
+    const executeQuery = async (query: CompiledQuery) =>
+      (answer = await connection.executeQuery(query))
+    await super.commitTransaction({ executeQuery } as DatabaseConnection)
+    if (answer?.rows.length)
+      throw new Error('The transaction was rolled back, because a statement in it had failed')
+  }
+
   override async rollbackTransaction(connection: DatabaseConnection): Promise<void> {
     await connection.executeQuery(CompiledQuery.raw('rollback'))
   }
@@ -73,7 +83,7 @@ export function toQueryResult<Row>(
     case 'MERGE':
       return { rows: rows as Row[], numAffectedRows: BigInt(rowCount ?? 0) }
     case 'ROLLBACK':
-      // Kysely's driver reads this to notice a COMMIT that the server turned into a rollback.
+      // This is how to notice a COMMIT that the server turned into a rollback.
       return { rows: [{ command }] as Row[] }
     default:
       return { rows: rows as Row[] }

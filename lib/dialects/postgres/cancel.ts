@@ -1,34 +1,67 @@
-import { connect } from 'node:net'
+import { connect, isIP, type Socket } from 'node:net'
+import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { sql } from 'kysely'
 import type pg from 'pg'
 import type { AnyKysely } from '../../api/sql.js'
+import { isObject } from '../../util/type-guards.js'
 
 /** How long the server has to act on a cancel request before its connection is cut. */
 const GRACE_MS = 2000
 
 const CANCEL_REQUEST_CODE = 80877102
+const SSL_REQUEST_CODE = 80877103
+
+type Client = pg.Client & { processID: number; secretKey: number; sslNegotiation?: string }
 
 /**
  * Sends the protocol's cancel request. Unlike `pg_cancel_backend`, it needs no free connection
  * and finds its way through a pooler. Returns a function to call once the statement has ended.
  */
 export function cancelStatement(poolClient: pg.PoolClient): () => void {
-  const client = poolClient as unknown as pg.Client & { processID: number; secretKey: number }
-  const request = Buffer.alloc(16)
-  ;[request.length, CANCEL_REQUEST_CODE, client.processID, client.secretKey].forEach(
-    (value, index) => request.writeInt32BE(value, 4 * index),
-  )
+  const client = poolClient as unknown as Client
   const { host, port } = client
   const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host)
+  socket.on('error', () => {}).setTimeout(GRACE_MS, () => socket.destroy())
+
   // The server hangs up when it has read the request. PgBouncer drops one whose sender goes first.
-  socket
-    .on('error', () => {})
-    .setTimeout(GRACE_MS, () => socket.destroy())
-    .resume()
-    .write(request)
+  const send = (stream: Socket): void =>
+    void stream.resume().write(packet(CANCEL_REQUEST_CODE, client.processID, client.secretKey))
+  if (client.ssl) encrypt(socket, client, send)
+  else send(socket)
 
   const timer = setTimeout(() => client.connection.stream.destroy(), GRACE_MS)
   return () => clearTimeout(timer)
+}
+
+function packet(...numbers: number[]): Buffer {
+  const bytes = Buffer.alloc(4 + 4 * numbers.length)
+  ;[bytes.length, ...numbers].forEach((value, index) => bytes.writeInt32BE(value, 4 * index))
+  return bytes
+}
+
+/** With the checks of the connection itself, since the request holds that one's secret. */
+function encrypt(
+  socket: Socket,
+  { host, ssl, sslNegotiation }: Client,
+  onSecure: (stream: Socket) => void,
+): void {
+  const given = (isObject(ssl) ? ssl : {}) as ConnectionOptions
+  function start(options?: ConnectionOptions): void {
+    // `pg` hides the key from enumeration.
+    const all = {
+      socket,
+      host,
+      ...given,
+      key: given.key,
+      ...(!isIP(host) && { servername: host }),
+      ...options,
+    }
+    const stream: Socket = connectTls(all, () => onSecure(stream))
+    stream.on('error', () => {}).setTimeout(GRACE_MS, () => stream.destroy())
+  }
+  if (sslNegotiation === 'direct') return start({ ALPNProtocols: ['postgresql'] })
+  socket.once('data', (answer) => (answer.toString() === 'S' ? start() : socket.destroy()))
+  socket.write(packet(SSL_REQUEST_CODE))
 }
 
 /**

@@ -8,6 +8,7 @@ import {
   type Table,
 } from '../../api/catalog.js'
 import type { AnyKysely } from '../../api/sql.js'
+import { outputSettingsOf } from './output-settings.js'
 
 const KINDS: Record<string, ColumnKind> = {
   int2: 'integer',
@@ -52,6 +53,12 @@ interface ColumnRow {
   isGenerated: boolean
   size: number | null
   enumLabels: string[] | null
+  isReadable: boolean
+  isTypeHidden: boolean
+  isDomain: boolean
+  /** The type's category, and for a range the name of its bounds' type. */
+  category: string
+  boundType: string | null
   comment: string | null
 }
 
@@ -64,6 +71,8 @@ interface TableRow {
   primaryKey: string[] | null
   indexes: Index[] | null
   foreignKeys: ForeignKey[] | null
+  moneyScale: number
+  roundsFloats: boolean
   isView: boolean
   isInternal: boolean
 }
@@ -87,6 +96,11 @@ export async function readCatalog(
       join pg_type t on b.id = case when t.typtype = 'd' then t.typbasetype else t.typelem end
       where t.typtype = 'd' or t.typcategory = 'A'
     ),
+    bound_type (id, name) as (
+      -- Through JSON, since there are no multiranges before version 14.
+      select unnest(array[rngtypid, (to_jsonb(r) ->> 'rngmultitypid')::oid]), typname
+      from pg_range r join pg_type on pg_type.oid = rngsubtype
+    ),
     table_columns as (
       select a.attrelid, json_agg(json_build_object(
         'name', a.attname,
@@ -104,6 +118,11 @@ export async function readCatalog(
         'enumLabels', (
           select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid
         ),
+        'isReadable', has_schema_privilege(n.oid, 'usage') and has_column_privilege(c.oid, a.attnum, 'select'),
+        'isTypeHidden', not has_schema_privilege(t.typnamespace, 'usage'),
+        'isDomain', t.oid not in (declared.oid, declared.typelem),
+        'category', t.typcategory,
+        'boundType', bound_type.name,
         'comment', col_description(a.attrelid, a.attnum)
       ) order by a.attnum) as list
       from pg_attribute a
@@ -112,6 +131,7 @@ export async function readCatalog(
       join base_type b on b.id = a.atttypid
       join pg_type t on t.oid = b.base
       join pg_type declared on declared.oid = a.atttypid
+      left join bound_type on bound_type.id = t.oid
       where a.attnum > 0 and not a.attisdropped
         and c.relkind in ('r', 'p', 'v', 'm', 'f')
         and n.nspname !~ '^pg_' and n.nspname <> 'information_schema' and ${isWanted}
@@ -148,6 +168,10 @@ export async function readCatalog(
         join pg_namespace on pg_namespace.oid = relnamespace
         where conrelid = c.oid and contype = 'f' and conparentid = 0
       ),
+      'moneyScale', scale(0::money::numeric),
+      'roundsFloats', (
+        select least(setting::int, reset_val::int) < 1 from pg_settings where name = 'extra_float_digits'
+      ),
       'isView', c.relkind in ('v', 'm', 'f'),
       'isInternal', c.relispartition or exists (
         select from pg_depend where classid = 'pg_class'::regclass and objid = c.oid and deptype = 'e'
@@ -177,7 +201,7 @@ function toTable(row: TableRow): Table {
     schema,
     name,
     reference: isOnPath ? name : `${schema}.${name}`,
-    columns: new Map(columns?.map((column) => [column.name, toColumn(column)])),
+    columns: new Map(columns?.map((column) => [column.name, toColumn(column, row)])),
     primaryKey: primaryKey ?? [],
     indexes: row.indexes ?? [],
     foreignKeys: row.foreignKeys ?? [],
@@ -187,11 +211,19 @@ function toTable(row: TableRow): Table {
   }
 }
 
-function toColumn({ typeName, enumLabels, comment, size, ...column }: ColumnRow): Column {
+function toColumn(row: ColumnRow, { moneyScale, roundsFloats }: TableRow): Column {
+  const { typeName, category, boundType, enumLabels, comment, size, ...column } = row
   const kind = enumLabels ? 'enum' : (KINDS[typeName] ?? 'other')
   return {
     ...column,
     kind,
+    // Under quote_all_identifiers, built-in names are quoted too.
+    sqlType: column.sqlType.replace(/^"(money|text|bpchar)"$/, '$1'),
+    moneyScale: typeName === 'money' ? moneyScale : undefined,
+    outputSettings: outputSettingsOf(
+      { kind, typeName, category, boundType, isArray: column.isArray },
+      roundsFloats,
+    ),
     size: size ?? undefined,
     bits: BITS[typeName],
     isPadded: typeName === 'bpchar',

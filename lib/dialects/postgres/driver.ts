@@ -3,7 +3,6 @@ import pg from 'pg'
 import { codeOf, messageOf } from '../../api/errors.js'
 import { NoConnectionError } from '../../database/database-error.js'
 import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
-import { remember } from '../../util/collections.js'
 import {
   OwnPostgresAdapter,
   PostgresBaseConnection,
@@ -14,6 +13,7 @@ import {
 } from './base-driver.js'
 import { cancelStatement } from './cancel.js'
 import { queryTextRows } from './text-rows-query.js'
+import { poolSettingsOf } from './url.js'
 
 /** A connection that has prepared this many statements is replaced, which frees them. */
 const MAX_PREPARED_STATEMENTS = 200
@@ -21,14 +21,19 @@ const MAX_PREPARED_STATEMENTS = 200
 /** The statement is unknown, or known already: a pooler swapped the server connection. */
 const POOLER_ERRORS = new Set(['26000', '42P05'])
 
-/** A column changed its type under the statement. */
-const STALE_STATEMENT_ERRORS = new Set(['0A000', '42883', '42804'])
+/** The classes in which a statement fails once a type, column or schema has been replaced under it. */
+const STALE_STATEMENT = /^(0A|3F|42|XX)/
+
+/** Below 1, the server rounds a float on its way out. */
+const EXACT_FLOATS = `select set_config('extra_float_digits', '1', false) where current_setting('extra_float_digits')::int < 1`
 
 /** Settings for the `pg` pool. The most common are named here; all others are passed on too. */
 export interface PreparedPostgresConfig {
   connectionString?: string
   max?: number
   connectionTimeoutMillis?: number
+  /** Told of each parameter of `connectionString` that has no effect. Default: a process warning. */
+  onWarning?: (message: string) => void
   [setting: string]: unknown
 }
 
@@ -39,9 +44,15 @@ export class PipeliningAdapter extends OwnPostgresAdapter {}
 export class PreparedPostgresDialect extends PostgresBaseDialect {
   readonly #config: PreparedPostgresConfig
 
-  constructor(config: PreparedPostgresConfig) {
+  constructor({
+    onWarning = (message) => process.emitWarning(message),
+    ...config
+  }: PreparedPostgresConfig) {
     super()
-    this.#config = config
+    const { connectionString } = config
+    const fromUrl = connectionString && poolSettingsOf(connectionString, onWarning)
+    // We read results as text, and group statements into round trips ourselves.
+    this.#config = { ...config, ...fromUrl, binary: false, pipeline: false }
   }
 
   override createAdapter(): OwnPostgresAdapter {
@@ -74,10 +85,20 @@ class PreparingDriver extends PostgresBaseDriver {
     try {
       client = await this.#pool.connect()
     } catch (error) {
+      // `pg` gives this no code.
       const isExhausted = messageOf(error) === 'timeout exceeded when trying to connect'
       throw new NoConnectionError(isExhausted ? undefined : error)
     }
-    return remember(this.#connections, client, () => new PreparingConnection(client, this.#server))
+    const known = this.#connections.get(client)
+    if (known) return known
+
+    const connection = new PreparingConnection(client, this.#server)
+    await client.query(EXACT_FLOATS).catch((error: unknown) => {
+      client.release(true)
+      throw new NoConnectionError(error)
+    })
+    this.#connections.set(client, connection)
+    return connection
   }
 
   async releaseConnection(connection: DatabaseConnection): Promise<void> {
@@ -132,7 +153,7 @@ class PreparingConnection extends PostgresBaseConnection {
       return toQueryResult(command, rowCount, rows)
     } catch (error) {
       const code = codeOf(error) ?? ''
-      if (name && (POOLER_ERRORS.has(code) || STALE_STATEMENT_ERRORS.has(code))) {
+      if (name && (POOLER_ERRORS.has(code) || (isPrepared && STALE_STATEMENT.test(code)))) {
         if (POOLER_ERRORS.has(code)) this.#server.keepsStatements = false
         this.#isSpent = true
         return await this.executeQuery({ ...query, statementName: undefined })

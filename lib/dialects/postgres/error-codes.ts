@@ -1,6 +1,6 @@
 import { codeOf, messageOf } from '../../api/errors.js'
 import type { Violation } from '../../api/sql-dialect.js'
-import type { ErrorCodes } from '../../database/dialect.js'
+import type { ErrorCodes, Failure } from '../../database/dialect.js'
 import { isObject } from '../../util/type-guards.js'
 
 /** A number or time out of range, or a character that the database's encoding lacks. */
@@ -15,6 +15,12 @@ const VIOLATIONS: Record<string, Violation['kind']> = {
   '23P01': 'check',
 }
 
+const FAILURES: Record<string, Failure> = {
+  '40P01': 'deadlock',
+  40001: 'replicaConflict',
+  42501: 'denied',
+}
+
 const OUTAGE = /^(08...|57P0.|53300)$/
 /** `pg` gives these no code. */
 const OUTAGE_MESSAGE =
@@ -24,9 +30,9 @@ export const errorCodes: ErrorCodes = {
   deadlockEndsTransaction: false,
 
   failureOf(error) {
-    const code = codeOf(error) ?? ''
-    if (OUTAGE.test(code) || OUTAGE_MESSAGE.test(messageOf(error))) return 'outage'
-    return code === '40P01' ? 'deadlock' : code === '40001' ? 'replicaConflict' : undefined
+    const code = codeOf(error)
+    const isOutage = code ? OUTAGE.test(code) : OUTAGE_MESSAGE.test(messageOf(error))
+    return isOutage ? 'outage' : FAILURES[code ?? '']
   },
 
   isOwnError: (error) =>

@@ -1,4 +1,4 @@
-import { PostgresAdapter } from 'kysely'
+import { PostgresAdapter, sql } from 'kysely'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { OwnPostgresAdapter } from './base-driver.js'
 import { cancelOverdue } from './cancel.js'
@@ -9,17 +9,26 @@ import { spelling } from './spelling.js'
 import { writing } from './writing.js'
 
 export const postgres: DatabaseKind = {
-  dialect: { name: 'postgres', readCatalog, cancelOverdue, ...spelling, ...writing, ...errorCodes },
+  dialect: {
+    name: 'postgres',
+    readCatalog,
+    checkConnection: async (db) => void (await sql`select 1`.execute(db)),
+    cancelOverdue,
+    ...spelling,
+    ...writing,
+    ...errorCodes,
+  },
   urls: /^(postgres(ql)?:\/\/|pglite:)/,
   replicaUrls: /^postgres(ql)?:\/\//,
 
-  async connect(url, limits) {
+  async connect(url, limits, warn) {
     if (url.startsWith('pglite:')) {
       const { PgliteDialect } = await import('./pglite-driver.js')
       return new PgliteDialect(url.slice('pglite:'.length))
     }
     return new PreparedPostgresDialect({
       connectionString: url,
+      onWarning: warn,
       max: limits.maxConnections,
       connectionTimeoutMillis: limits.connectionWaitMs,
     })
@@ -32,6 +41,7 @@ export const postgres: DatabaseKind = {
     return {
       cancelsItself: adapter instanceof OwnPostgresAdapter,
       pipelines: adapter instanceof PipeliningAdapter,
+      mayHideRollback: !(adapter instanceof OwnPostgresAdapter),
     }
   },
 }

@@ -4,6 +4,7 @@ import type { Read, Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import type { Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
+import { underOutputSettings } from './output-settings.js'
 import { toLiteral } from './writing.js'
 
 /** Types that are read as text, but whose text is not in their order. */
@@ -12,22 +13,37 @@ const MEASURES = /^(interval|money|time with(out)? time zone)$/
 export const spelling: Spelling = {
   comparesRows: true,
   needsLiteralLimit: true,
-  path: { empty: sql`','::text collate "C"`, step: (text) => text },
+  path: {
+    empty: sql`','::text collate "C"`,
+    key: (value) => sql`encode(convert_to(${value}::text, 'UTF8'), 'hex')`,
+    append: (path, step) => sql`concat(${path}, ${step}, ',')`,
+  },
   indexPart: ({ name }) => sql.id(name),
-  checkConnection: async (db) => void (await sql`select 1`.execute(db)),
 
-  read(expression, { kind, isArray }) {
+  read(expression, column) {
+    const { kind, isArray } = column
     // As JSON, times are ISO 8601 whatever DateStyle says.
     const isTime = kind === 'date' || kind === 'timestamp' || kind === 'instant'
-    if (isArray) return sql`to_json(${isTime ? expression : sql`${expression}::text[]`})::text`
+    if (isArray)
+      return underOutputSettings(
+        sql`to_json(${isTime ? expression : sql`${expression}::text[]`})::text`,
+        column,
+      )
     if (isTime) return sql`(to_json(${expression}) #>> '{}')`
     if (kind === 'binary') return sql`encode(${expression}, 'hex')`
     if (kind === 'integer' || kind === 'boolean' || kind === 'text') return expression
-    return kind === 'other' ? asShownText(expression) : sql`${expression}::text`
+    return underOutputSettings(
+      kind === 'other' ? asShownText(expression) : sql`${expression}::text`,
+      column,
+    )
   },
 
-  operand(expression, { kind, sqlType }) {
-    if (kind === 'other' && !MEASURES.test(sqlType)) return asShownText(expression)
+  operand(expression, column) {
+    const { kind, sqlType } = column
+    if (kind === 'other' && !MEASURES.test(sqlType))
+      return underOutputSettings(asShownText(expression), column)
+    // An enum's operators do not take a domain over it. This gives the enum without naming it.
+    if (kind === 'enum' && column.isDomain) return sql`coalesce(${expression}, null)`
     return kind === 'json' ? sql`${expression}::text` : expression
   },
 
@@ -36,18 +52,17 @@ export const spelling: Spelling = {
   orderBy: (operand, isDescending, nulls) =>
     sql`${operand} ${sql.raw(`${isDescending ? 'desc' : 'asc'}${nulls ? ` nulls ${nulls}` : ''}`)}`,
 
-  value(column, read) {
-    const value = parameter((bindings) => {
-      const encoded = read(bindings)
-      return column.kind === 'binary' && encoded !== undefined ? toBytes(encoded) : encoded
-    })
-    return sql`${value}::${typeOf(column)}`
-  },
+  value: (column, read) =>
+    isInferred(column) ? bareValue(column, read) : typedValue(column, read),
+  typedValue,
 
-  isIn: (operand, column, read) => sql`${operand} = any(${array(column, read)})`,
+  isIn,
 
   // Without an index, `= any` would walk the whole list for each row. A subquery is hashed.
-  isInBatch: (operand, column, read) => sql`${operand} in (select unnest(${array(column, read)}))`,
+  isInBatch: (operand, column, read) =>
+    isInferred(column)
+      ? isIn(operand, column, read)
+      : sql`${operand} in (select unnest(${array(column, read)}))`,
 
   isLike: (text, read) => sql`${text} ilike ${parameter(read)} escape '!'`,
 
@@ -69,6 +84,27 @@ function asShownText(expression: Sql): Sql {
   return sql`(case when ${expression}::text is not null then concat(${expression}) end)`
 }
 
+function bareValue(column: Column, read: Read<Value | undefined>): Sql {
+  return parameter((bindings) => {
+    const encoded = read(bindings)
+    return column.kind === 'binary' && encoded !== undefined ? toBytes(encoded) : encoded
+  })
+}
+
+function typedValue(column: Column, read: Read<Value | undefined>): Sql {
+  const value = bareValue(column, read)
+  return column.isTypeHidden && isInferred(column) ? value : sql`${value}::${typeOf(column)}`
+}
+
+function isIn(operand: Sql, column: Column, read: Read<readonly Value[]>): Sql<boolean> {
+  return sql`${operand} = any(${(isInferred(column) ? bareArray : array)(column, read)})`
+}
+
+/** The server finds the type itself. A migration may replace an enum, and a role may not name every type. */
+function isInferred({ kind, isTypeHidden }: Column): boolean {
+  return kind === 'enum' || (kind === 'text' && isTypeHidden === true)
+}
+
 function typeOf(column: Column): Sql {
   // Every integer type compares with bigint, index included, and no value is out of its range.
   if (isWholeNumber(column)) return sql.raw('bigint')
@@ -80,7 +116,11 @@ function typeOf(column: Column): Sql {
 }
 
 function array(column: Column, read: Read<readonly Value[]>): Sql {
-  const literal = parameter((bindings) => {
+  return sql`${bareArray(column, read)}::${typeOf(column)}[]`
+}
+
+function bareArray(column: Column, read: Read<readonly Value[]>): Sql {
+  return parameter((bindings) => {
     const values = read(bindings)
     if (isWholeNumber(column)) return `{${values.join()}}`
     const isBinary = column.kind === 'binary'
@@ -88,7 +128,6 @@ function array(column: Column, read: Read<readonly Value[]>): Sql {
       isBinary ? values.map((value) => `\\x${toBytes(value).toString('hex')}`) : values,
     )
   })
-  return sql`${literal}::${typeOf(column)}[]`
 }
 
 function toBytes(base64: Value): Buffer {

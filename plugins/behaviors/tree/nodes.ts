@@ -41,13 +41,18 @@ export class Nodes {
   /** Null for a top-level node. */
   parentOf(row: Readonly<Row>): unknown {
     const parent = row[this.shape.parent.name] ?? null
-    return parent === 0 || parent === '0' || parent === '' ? null : parent
+    return this.topParents.includes(parent) ? null : parent
   }
 
-  /** What a top-level node has as its parent. */
+  /** All that stands for the top level in the parent column. */
+  get topParents(): unknown[] {
+    return this.shape.zeroIsKey ? [null] : [null, 0, '0', '']
+  }
+
+  /** What a top-level node is given as its parent. */
   get noParent(): unknown {
-    const { parent } = this.shape
-    return parent.isNullable ? null : isWholeNumber(parent) ? 0 : ''
+    const { parent, zeroIsKey } = this.shape
+    return parent.isNullable || zeroIsKey ? null : isWholeNumber(parent) ? 0 : ''
   }
 
   isInTree(row: Readonly<Row>): boolean {
@@ -91,7 +96,7 @@ export class Nodes {
   readonly compare = (a: Readonly<Row>, b: Readonly<Row>): number => {
     const { bounds, order, root, key } = this.shape
     const byKey = isWholeNumber(key)
-      ? Number(this.keyOf(a)) - Number(this.keyOf(b))
+      ? Number(BigInt(this.keyOf(a) as string) - BigInt(this.keyOf(b) as string))
       : String(this.keyOf(a)).localeCompare(String(this.keyOf(b)))
     const column = root && this.parentOf(a) === null ? undefined : (bounds?.left ?? order)
     return (

@@ -166,7 +166,7 @@ export class Placement {
   #siblingsAt(destination: Destination): Promise<Row[]> {
     return this.#nodes.select({
       ...destination.scope,
-      [this.#nodes.shape.parent.name]: this.#parentAt(destination) ?? [null, 0, ''],
+      [this.#nodes.shape.parent.name]: this.#parentAt(destination) ?? this.#nodes.topParents,
     })
   }
 

@@ -2,6 +2,7 @@ import {
   assertKnownSettings,
   columnSetting,
   encodeStored,
+  hasForeignKey,
   isObject,
   isWholeNumber,
   toArray,
@@ -18,6 +19,7 @@ export const TREE_SETTINGS = {
   root: "A column for the top-level node's key. Each such node then has bounds of its own.",
   scope: 'Columns whose values each have a forest of their own, or values that nodes must have.',
   order: 'A column that orders siblings.',
+  zeroIsKey: 'Whether a parent of 0 is a node. Default: if the parent column has a foreign key.',
 }
 
 /** Reads the settings of the tree behavior, or throws. */
@@ -42,6 +44,10 @@ export function readTreeShape(
   const notWhole = [left, right, level, order].find((number) => number && !isWholeNumber(number))
   if (notWhole) throw new Error(`The column "${notWhole.name}" must hold whole numbers`)
 
+  const zeroIsKey = settings.zeroIsKey ?? table.zeroIsNode ?? hasForeignKey(table, parent)
+  if (typeof zeroIsKey !== 'boolean')
+    throw new Error('The setting "zeroIsKey" must be true or false')
+
   const entries = toArray(settings.scope || undefined)
   const fixed = entries
     .filter(isObject)
@@ -59,6 +65,7 @@ export function readTreeShape(
     table,
     key,
     parent,
+    zeroIsKey,
     bounds: left && right && { left, right },
     level,
     root,

@@ -140,7 +140,7 @@ t.test('one mistake costs one field, and is logged once at start-up', async (t) 
   const api = await startApp(t, BROKEN)
   const data = await api.data(`{
     taxonomies { uid disciplines { name } a { name } b { name } c { name } d { name } e { name } f { name } }
-    experts { givenNmae disciplines { name } } filtered: experts(nmae: "x") { givenNmae } lost { givenNmae }
+    experts { givenNmae disciplines { name } } lost { givenNmae }
   }`)
   t.strictSame(data.taxonomies[0], {
     uid: 1,
@@ -152,10 +152,11 @@ t.test('one mistake costs one field, and is logged once at start-up', async (t) 
     e: [],
     f: [],
   })
-  t.strictSame(
-    [data.experts[0], data.filtered, data.lost],
-    [{ givenNmae: null, disciplines: [] }, [], []],
-  )
+  t.strictSame([data.experts[0], data.lost], [{ givenNmae: null, disciplines: [] }, []])
+  t.match(await api.error('{ experts(nmae: "x") { givenNmae } }'), {
+    code: 'BAD_USER_INPUT',
+    message: /"nmae" of Query.experts cannot be used/,
+  })
   t.same(
     warnings(api).sort(),
     [
@@ -176,20 +177,6 @@ t.test('one mistake costs one field, and is logged once at start-up', async (t) 
       'schema.graphql:6: Expert.givenNmae has no resolver and no column. The table "expert" has no column "given_nmae". Did you mean "given_name"?',
     ].sort(),
   )
-})
-
-t.test('a uid that is not the primary key is pointed out', async (t) => {
-  await database.run('create table visit (id integer primary key, uid integer);')
-  const start = (tables) =>
-    startApp(t, {
-      db,
-      sdl: 'type Query { visits: [Visit] }  type Visit { id: Int }',
-      config: { tableMapping: { visits: 'visit' }, tables },
-    })
-  t.match(warnings(await start({})), [
-    /taken to be uid, which may not be unique. Set primaryKey to id/,
-  ])
-  t.same(warnings(await start({ visit: { primaryKey: 'id' } })), [])
 })
 
 t.test('strict turns those warnings into a failed start', async (t) => {

@@ -21,16 +21,22 @@ async function related(t, settings) {
       relations: { Page: { rows: { targetType: 'Content', ...settings } } },
     },
   })
+  const found = uids((await api.data('{ page { rows { uid } } }')).page.rows)
+  const warnings = api.logged('warn')
+  if (warnings.length > 0) {
+    t.match(await api.error('{ containing(rows: 1) { uid } }'), { code: 'BAD_USER_INPUT' })
+    return Object.assign(found, { warnings })
+  }
   const data = await api.data(
-    `{ page { rows { uid } } ${[1, 2, 3, 4].map((uid) => `has${uid}: containing(rows: ${uid}) { uid }`)} }`,
+    `{ ${[1, 2, 3, 4].map((uid) => `has${uid}: containing(rows: ${uid}) { uid }`)} }`,
   )
-  const found = uids(data.page.rows)
+
   t.same(
     [1, 2, 3, 4].filter((uid) => data[`has${uid}`].length > 0),
     found.toSorted(),
     'filters agree',
   )
-  return Object.assign(found, { warnings: api.logged('warn') })
+  return Object.assign(found, { warnings })
 }
 
 t.test('match on a junction table', async (t) => {

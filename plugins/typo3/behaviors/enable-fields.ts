@@ -6,6 +6,7 @@ import {
   isNumeric,
   isTemporal,
   isUnset,
+  markColumn,
   markDeleted,
   remember,
   toArray,
@@ -16,8 +17,7 @@ import {
   type Lookup,
   type RequestContext,
   type RowSql,
-} from '../../lib/toolkit/index.js'
-import { markColumn } from '../behaviors/soft-delete.js'
+} from '../../../lib/toolkit/index.js'
 
 type Groups = readonly (number | string)[] | null | undefined
 

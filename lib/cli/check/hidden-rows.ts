@@ -1,0 +1,16 @@
+import { hidingColumns } from '../../sql/sql-writer.js'
+import type { Runtime } from '../../state/runtime.js'
+
+/** A line for each table in which behaviors hide rows, since some do so without being asked. */
+export function describeHiddenRows({ model, behaviors, database }: Runtime): string[] {
+  return model.tables.used.flatMap((table) => {
+    const rules = behaviors
+      .of(table)
+      .filter(({ rowCondition }) => rowCondition)
+      .map((behavior) => {
+        const names = hidingColumns(database.dialect, table, behavior).map(({ name }) => name)
+        return `${names.join(', ') || 'a condition'} (${behavior.name})`
+      })
+    return rules.length > 0 ? [`Rows of ${table.reference} are hidden by ${rules.join('; ')}`] : []
+  })
+}

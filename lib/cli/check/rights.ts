@@ -1,0 +1,76 @@
+import type { Column, MappedTable } from '../../api/catalog.js'
+import type { Place } from '../../api/config.js'
+import type { Problems } from '../../config/problems.js'
+import type { Collection, FilterInput, FilterInputs } from '../../model/model.js'
+import { hidingColumns } from '../../sql/sql-writer.js'
+import type { Runtime } from '../../state/runtime.js'
+import { remember } from '../../util/collections.js'
+import { readAccessTo } from '../project/read-access.js'
+
+/** Reports what the mapping needs and the database's user may not read. Returns the tables with such columns. */
+export async function checkRights(runtime: Runtime, problems: Problems): Promise<Set<MappedTable>> {
+  const unreadable = new Set<MappedTable>()
+  for (const [table, { columns, place }] of neededColumns(runtime)) {
+    const { denied } = await readAccessTo(runtime.database, table)
+    const missing = denied.filter((column) => columns.has(column))
+    const isWhole = denied.length === table.columns.size
+    if (missing.length === 0 && !isWhole) continue
+    unreadable.add(table)
+    const subject = isWhole
+      ? 'the table'
+      : `${missing.map(({ name }) => `"${name}"`).join(', ')} of the table`
+    problems.warn(`This role may not read ${subject} "${table.reference}". Grant it SELECT`, place)
+  }
+  return unreadable
+}
+
+type Needs = Map<MappedTable, { columns: Set<Column>; place: Place }>
+
+function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
+  const needs: Needs = new Map()
+  function need(table: MappedTable, place: Place, ...columns: (Column | undefined)[]): void {
+    const entry = remember(needs, table, () => ({
+      place,
+      columns: new Set(
+        behaviors.of(table).flatMap((behavior) => hidingColumns(database.dialect, table, behavior)),
+      ),
+    }))
+    for (const column of columns) if (column) entry.columns.add(column)
+  }
+
+  const seen = new Set<FilterInputs>()
+  function needFilters(table: MappedTable, place: Place, filters: Iterable<FilterInput>): void {
+    for (const filter of filters) {
+      if (filter.kind === 'column') need(table, place, filter.view.column)
+      else if (filter.kind === 'relation')
+        needFilters(filter.relation.target.table, place, [filter.filter])
+      else if (filter.kind !== 'unusable' && !seen.has(filter.filters)) {
+        seen.add(filter.filters)
+        needFilters(table, place, filter.filters.values())
+      }
+    }
+  }
+  function needCollection({ entity: { table, fields }, filters }: Collection, place: Place): void {
+    need(table, place, ...table.key, ...[...fields.values()].map(({ column }) => column))
+    needFilters(table, place, filters.values())
+  }
+
+  for (const [name, root] of model.roots)
+    if (root) needCollection(root, config.at('tableMapping', name))
+  for (const { type, table, collections } of model.entities.values()) {
+    for (const [name, collection] of collections) {
+      const place = config.at('relations', type.name, name)
+      const { reference, storage, target, order } = collection.relation
+      const stored = [...('match' in storage ? storage.match : []), ...order].map(
+        ({ column }) => column,
+      )
+      needCollection(collection, place)
+      if (table) need(table, place, reference.column)
+      need(target.table, place, storage.targetColumn)
+      if (storage.kind === 'junction')
+        need(storage.table, place, storage.from, storage.to, ...stored)
+      else need(target.table, place, ...stored)
+    }
+  }
+  return needs
+}

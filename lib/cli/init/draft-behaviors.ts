@@ -1,0 +1,31 @@
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { Column, MappedTable, Table } from '../../api/catalog.js'
+import type { BehaviorsConfig } from '../../api/config.js'
+import type { TableDraft } from '../../api/extension.js'
+import type { Dialect } from '../../database/dialect.js'
+import { hidingColumns } from '../../sql/sql-writer.js'
+
+/** The `behaviors` to write for a table, and the columns that will then hide its rows. */
+export function draftBehaviors(
+  table: Table,
+  dialect: Dialect,
+  notes: string[],
+): { behaviors: BehaviorsConfig | undefined; hidingColumns: Column[] } {
+  let columns: Column[] = []
+  const draft: TableDraft = {
+    table,
+    note: (text) => void notes.push(text),
+    tryOut(behavior) {
+      const attached = behavior({ table: unmapped(table), settings: {}, behaviors: {} })
+      columns = hidingColumns(dialect, unmapped(table), attached)
+      return columns
+    },
+  }
+  const behaviors = BUILT_INS.askInit((rules) => rules.behaviorsOf?.(draft))
+  const isOff = Object.values(behaviors ?? {}).includes(false)
+  return { behaviors, hidingColumns: isOff ? [] : columns }
+}
+
+export function unmapped(table: Table): MappedTable {
+  return { ...table, key: [], columnNames: {} }
+}

@@ -1,0 +1,101 @@
+import type { Column, ColumnKind } from '../../api/catalog.js'
+
+const KINDS: [RegExp, ColumnKind][] = [
+  [/^((tiny|small|medium)?int|year|bit)$/, 'integer'],
+  [/^bigint$/, 'bigint'],
+  [/^decimal$/, 'decimal'],
+  [/^(float|double)$/, 'float'],
+  [/^((var)?char|\w*text|set)$/, 'text'],
+  [/^((var)?binary|\w*blob)$/, 'binary'],
+  [/^uuid$/, 'uuid'],
+  [/^enum$/, 'enum'],
+  [/^date$/, 'date'],
+  [/^datetime$/, 'timestamp'],
+  [/^timestamp$/, 'instant'],
+  [/^json$/, 'json'],
+]
+
+const BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, int: 32 }
+
+const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
+
+/** For other character sets, the server's refusal becomes an input error. */
+const FOREIGN_CHARACTERS: Record<string, RegExp> = {
+  utf8: /[\u{10000}-\u{10ffff}]/u,
+  utf8mb3: /[\u{10000}-\u{10ffff}]/u,
+  latin1: /[^\p{ASCII}\u00a0-\u00ff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]/u,
+  ascii: /\P{ASCII}/u,
+}
+
+export interface ColumnRow {
+  name: string
+  dataType: string
+  columnType: string
+  isNullable: string
+  defaultValue: string | null
+  extra: string
+  length: string | null
+  precision: string | null
+  charset: string | null
+  collation: string | null
+  privileges: string
+  comment: string
+}
+
+export interface Server {
+  readonly isMariaDb: boolean
+  /** Whether an insert can have RETURNING. */
+  readonly returnsRows: boolean
+}
+
+/** MariaDB keeps JSON in text of this type, with a check. */
+export function hasJsonType({ dataType, collation }: ColumnRow): boolean {
+  return dataType === 'longtext' && collation === 'utf8mb4_bin'
+}
+
+/** MariaDB shows every default as SQL. MySQL shows a constant bare, and escapes an expression's quotes. */
+function defaultSqlOf({ defaultValue, extra }: ColumnRow, { isMariaDb }: Server): string {
+  if (defaultValue === null || isMariaDb) return defaultValue ?? 'NULL'
+  if (extra.includes('DEFAULT_GENERATED')) return defaultValue.replace(/\\(['\\])/g, '$1')
+  return `convert(x'${Buffer.from(defaultValue).toString('hex')}' using utf8mb4)`
+}
+
+/** `isJson` is undefined where the user cannot see the table's checks. */
+export function toColumn(row: ColumnRow, isJson: boolean | undefined, server: Server): Column {
+  const kind = isJson
+    ? 'json'
+    : (KINDS.find(([pattern]) => pattern.test(row.dataType))?.[1] ?? 'other')
+  const isTime = kind === 'date' || kind === 'timestamp' || kind === 'instant'
+  const labels = [...row.columnType.matchAll(/'((?:[^']|'')*)'/g)].map(([, label = '']) =>
+    label.replace(/(['\\])\1/g, '$1'),
+  )
+  return {
+    name: row.name,
+    kind,
+    // Texts of any length compare with each other, but only under one collation.
+    sqlType:
+      kind === 'text' && row.dataType !== 'set'
+        ? `text character set ${row.charset} collate ${row.collation}`
+        : row.columnType,
+    shownType: kind === 'text' && row.dataType !== 'set' ? 'text' : row.columnType,
+    isArray: false,
+    bits: BITS[row.dataType],
+    isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
+    // A column that defaults to a zero date uses it for NULL.
+    isNullable: row.isNullable === 'YES' || (isTime && /^'?0000-/.test(row.defaultValue ?? '')),
+    hasDefault: (row.defaultValue ?? 'NULL') !== 'NULL' || row.extra.includes('auto_increment'),
+    isGenerated: /(VIRTUAL|STORED|PERSISTENT) GENERATED/.test(row.extra),
+    size: Number(kind === 'text' ? row.length : kind === 'decimal' && row.precision) || undefined,
+    isUnsigned: /\bunsigned\b/.test(row.columnType),
+    ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
+    foreignCharacter: kind === 'text' ? FOREIGN_CHARACTERS[row.charset ?? ''] : undefined,
+    enumLabels: kind === 'enum' ? labels : undefined,
+    setMembers: row.dataType === 'set' ? labels : undefined,
+    mayBeJson: isJson === undefined && server.isMariaDb && hasJsonType(row),
+    isReadable: row.privileges.split(',').includes('select'),
+    isCounted: row.extra.includes('auto_increment'),
+    defaultSql: server.returnsRows ? undefined : defaultSqlOf(row, server),
+    specialValues: isTime ? ZERO_DATE : undefined,
+    comment: row.comment || undefined,
+  }
+}

@@ -1,0 +1,57 @@
+import { sql } from 'kysely'
+import type { Column, ColumnKind } from '../../api/catalog.js'
+import type { Sql } from '../../api/sql.js'
+import { own } from '../../util/collections.js'
+
+// The text of some types follows settings of the session. A host's pool, or one behind a pooler,
+// has sessions that are not ours to change, so a statement sets them around each such value.
+
+const DATES = { DateStyle: 'ISO' }
+const FLOATS = { extra_float_digits: '1' }
+const BYTES = { bytea_output: 'hex' }
+
+const BY_TYPE: Record<string, Record<string, string>> = {
+  date: DATES,
+  timestamp: DATES,
+  timestamptz: { ...DATES, TimeZone: 'UTC' },
+  interval: { IntervalStyle: 'postgres' },
+  float4: FLOATS,
+  float8: FLOATS,
+  bytea: BYTES,
+}
+
+interface ColumnType {
+  readonly kind: ColumnKind
+  readonly typeName: string
+  readonly category: string
+  readonly boundType: string | null
+  readonly isArray: boolean
+}
+
+export function outputSettingsOf(
+  { kind, typeName, category, boundType, isArray }: ColumnType,
+  roundsFloats: boolean,
+): Column['outputSettings'] {
+  // Floats are common, and changing a setting keeps a statement from running in parallel.
+  if (kind === 'float' || category === 'G') return roundsFloats ? FLOATS : undefined
+  if (kind === 'binary') return isArray ? BYTES : undefined
+  if (kind !== 'other') return undefined
+  // A composite may hold any of them.
+  return category === 'C'
+    ? (Object.assign({}, ...Object.values(BY_TYPE)) as Record<string, string>)
+    : own(BY_TYPE, boundType ?? typeName)
+}
+
+/** Evaluates `text` under the column's settings, and puts them back for the rest of the statement. */
+export function underOutputSettings(text: Sql, { outputSettings }: Column): Sql {
+  if (!outputSettings) return text
+  const entries = Object.entries(outputSettings)
+  const set = (name: string, value: Sql): Sql => sql`set_config(${sql.lit(name)}, ${value}, true)`
+  const steps = [
+    ...entries.map(([name, value]) => set(name, sql.lit(value))),
+    text,
+    ...entries.map(([name]) => set(name, sql.id('session', name))),
+  ]
+  const before = entries.map(([name]) => sql`current_setting(${sql.lit(name)}) as ${sql.id(name)}`)
+  return sql`(select (array[${sql.join(steps)}])[${sql.lit(entries.length + 1)}] from (select ${sql.join(before)} offset 0) as session)`
+}

@@ -1,0 +1,57 @@
+import type { ConnectionOptions } from 'node:tls'
+import type pg from 'pg'
+import { InvalidOptionsError } from '../../api/errors.js'
+import { checkOf, takeTls, type Tls } from '../../database/tls.js'
+import { UrlParameters } from '../../database/url-parameters.js'
+
+/** What `pg` reads from a URL itself. */
+const PASSED_ON = [
+  'host',
+  'port',
+  'user',
+  'password',
+  'db',
+  'options',
+  'application_name',
+  'fallback_application_name',
+  'statement_timeout',
+  'lock_timeout',
+  'idle_in_transaction_session_timeout',
+  'query_timeout',
+]
+
+/** The settings of a `pg` pool for a URL. */
+export function poolSettingsOf(url: string, warn: (message: string) => void): pg.PoolConfig {
+  const parameters = new UrlParameters(url)
+  const followsLibpq = parameters.take('uselibpqcompat') === 'true'
+  const sslnegotiation = parameters.take('sslnegotiation')
+  const binding = parameters.take('channel_binding')
+  const isImplied = sslnegotiation === 'direct' || binding === 'require'
+  const tls =
+    takeTls(parameters) ??
+    (isImplied ? { use: 'required', check: undefined, files: {} } : undefined)
+  if (isImplied && tls?.use === 'off')
+    throw new InvalidOptionsError('The TLS parameters of the database URL contradict each other')
+  // Text always travels as UTF-8, and a pooler is noticed without being told.
+  parameters.takeAll('client_encoding', 'charset', 'pgbouncer')
+  const connectionString = parameters.urlWith(PASSED_ON)
+  parameters.reportRest(warn)
+
+  return {
+    connectionString,
+    ...(tls && { ssl: tls.use !== 'off' && sslOf(tls, followsLibpq) }),
+    ...(sslnegotiation && { sslnegotiation }),
+    ...(binding && { enableChannelBinding: binding !== 'disable' }),
+  } as pg.PoolConfig
+}
+
+/** As in `pg`, `prefer` does not fall back to plain text. */
+function sslOf(tls: Tls, followsLibpq: boolean): ConnectionOptions {
+  const inLibpq = tls.files.ca ? 'issuer' : 'none'
+  const check = checkOf({ ...tls, check: tls.check ?? (followsLibpq ? inLibpq : undefined) })
+  return {
+    ...tls.files,
+    rejectUnauthorized: check !== 'none',
+    ...(check === 'issuer' && { checkServerIdentity: () => undefined }),
+  }
+}

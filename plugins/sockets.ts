@@ -1,0 +1,75 @@
+import type { FastifyInstance } from 'fastify'
+import { Location, print, type DocumentNode, type GraphQLFieldResolver } from 'graphql'
+import type { MercuriusContext } from 'mercurius'
+import { databaseError } from '../lib/database/database-error.js'
+import { measureDocument } from '../lib/limits/document-limits.js'
+import { limitError } from '../lib/limits/limit-error.js'
+import { needsScan, scanSource } from '../lib/limits/source-limits.js'
+import type { Runtime } from '../lib/state/runtime.js'
+import { requestOf } from '../lib/state/scope.js'
+import { isOverSocket } from './request-error.js'
+
+/** Gives operations over a WebSocket what Fastify's routes and Mercurius's execution give the others. */
+export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
+  const { limits } = runtime
+  const assertSize = (bytes: number): void => {
+    if (bytes > limits.maxBodyBytes) throw limitError(limits, 'maxBodyBytes')
+  }
+
+  /** Returns the size of its text. A client may have sent a syntax tree, which no lexer has seen. */
+  function checkDocument(document: DocumentNode): number {
+    const body: unknown = document.loc instanceof Location ? document.loc.source.body : undefined
+    const source = typeof body === 'string' ? body : print(document)
+    assertSize(Buffer.byteLength(source))
+    if (needsScan(source, limits)) scanSource(source, limits)
+    return Buffer.byteLength(source)
+  }
+
+  app.graphql.addHook('preValidation', async (_schema, document, context) => {
+    if (isOverSocket(context)) checkDocument(document)
+  })
+  app.graphql.addHook('preExecution', async (_schema, document, context, variables) => {
+    if (isOverSocket(context))
+      assertSize(checkDocument(document) + Buffer.byteLength(JSON.stringify(variables ?? {})))
+  })
+  // Mercurius runs none of its other hooks for a subscription.
+  app.graphql.addHook('preSubscriptionExecution', async (_schema, document) => {
+    checkDocument(document)
+    measureDocument(document, limits)
+  })
+
+  // Nor does it format what a subscription's source throws.
+  app.addHook('onReady', async () => {
+    for (const field of Object.values(
+      app.graphql.schema.getSubscriptionType()?.getFields() ?? {},
+    )) {
+      if (field.subscribe) field.subscribe = withMaskedErrors(field.subscribe, runtime)
+    }
+  })
+}
+
+type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
+
+function withMaskedErrors(subscribe: Subscribe, runtime: Runtime): Subscribe {
+  return async (source, args, context, info) => {
+    const mask = (error: unknown): never => {
+      if (!runtime.database.isDriverError(error)) throw error
+      throw databaseError(error, runtime, requestOf(context)?.log ?? runtime.log)
+    }
+    const stream = await (async () => subscribe(source, args, context, info))().catch(mask)
+    if (stream instanceof Error) mask(stream)
+    const events = (stream as Partial<AsyncIterable<unknown>> | undefined)?.[
+      Symbol.asyncIterator
+    ]?.()
+    if (!events) return stream
+    // Not a generator, whose `return` would wait for the next event before it unsubscribes.
+    return {
+      next: () => events.next().catch(mask),
+      return: events.return?.bind(events),
+      throw: events.throw?.bind(events),
+      [Symbol.asyncIterator]() {
+        return this
+      },
+    }
+  }
+}

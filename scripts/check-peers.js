@@ -61,6 +61,17 @@ for (const [end, packages] of Object.entries(ENDS)) {
         `${name} ${JSON.parse(readFileSync(join(cwd, 'node_modules', name, 'package.json'), 'utf8')).version}`,
     )
     console.log(`The ${end} versions: ${versions.join(', ')}`)
+    run('npx', [
+      'tsc',
+      '--strict',
+      '--noEmit',
+      '--skipLibCheck',
+      '--module',
+      'nodenext',
+      '--target',
+      'es2022',
+      'test/types/host.ts',
+    ])
     const node =
       end === 'highest'
         ? join(cwd, `node_modules/node-${process.platform}-${process.arch}/bin/node`)

@@ -54,13 +54,16 @@ function each(values: string[], demand: Demand): Record<string, Demand> {
 /** Undefined if the URL says nothing about TLS. */
 export function takeTls(parameters: UrlParameters): Tls | undefined {
   const demands = PARAMETERS.flatMap(([names, values]) =>
-    parameters.takeAll(...names).map(([name, value]) => {
-      const demand = own(values, plainSpelling(value))
-      if (demand) return demand
-      throw new InvalidOptionsError(
-        `The database URL has "${name}=${value.slice(0, 30)}", which is not understood. Set sslmode to disable, require, verify-ca, verify-full or no-verify`,
-      )
-    }),
+    parameters
+      .takeAll(...names)
+      .filter(([, value]) => value !== '')
+      .map(([name, value]) => {
+        const demand = own(values, plainSpelling(value))
+        if (demand) return demand
+        throw new InvalidOptionsError(
+          `The database URL has "${name}=${value.slice(0, 30)}", which is not understood. Set sslmode to disable, require, verify-ca, verify-full or no-verify`,
+        )
+      }),
   )
   const { files, hasFiles } = takeFiles(parameters)
   const uses = new Set(demands.flatMap(({ use }) => use ?? []))

@@ -58,12 +58,12 @@ export class UrlParameters {
     return query.size > 0 ? `${this.base}?${query.toString()}` : this.base
   }
 
-  /** Names what nobody has taken. Throws if that may be a demand for TLS. */
-  reportRest(warn: (message: string) => void): void {
+  /** Names what nobody has taken. Throws if that may be a demand for TLS which is not met anyway. */
+  reportRest(hasTls: boolean, warn: (message: string) => void): void {
     // What does not look like a name may be the end of a password.
     const names = this.#entries.map(([name]) => (/^[\w.[\]-]+$/.test(name) ? name : '…'))
     const demand = names.find((name) => /ssl|tls|encrypt|secure|cert/i.test(name))
-    if (demand) {
+    if (demand && !hasTls) {
       throw new InvalidOptionsError(
         `The parameter "${demand}" of the database URL is not understood, and may ask for TLS. Use sslmode, sslrootcert, sslcert and sslkey`,
       )

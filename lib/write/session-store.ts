@@ -118,9 +118,10 @@ export class SessionStore implements TableStore {
     const values = { ...given, ...(await this.#keyDefaults(given)) }
     // A counted key is also counted up for 0.
     const isOpen = ({ name, isCounted }: Column): boolean =>
-      values[name] === undefined || (isCounted === true && String(values[name]) === '0')
+      values[name] === undefined ||
+      (isCounted === true && key.length === 1 && String(values[name]) === '0')
     const open = key.filter(isOpen)
-    const returned = open.every(({ isCounted }) => isCounted) ? [] : open
+    const returned = open.length === 1 && open[0]!.isCounted ? [] : open
     const list = returned.map(
       (column) => sql`${this.dialect.read(sql.id(column.name), column)} as ${sql.id(column.name)}`,
     )
@@ -130,7 +131,7 @@ export class SessionStore implements TableStore {
     )
 
     const written = (column: Column): unknown =>
-      referenceDecoder(column)(returned.length > 0 ? rows[0]![column.name] : String(insertId))
+      referenceDecoder(column)(returned.length > 0 ? rows[0]![column.name] : String(insertId ?? 0))
     return Object.fromEntries(
       key.map((column) => [column.name, isOpen(column) ? written(column) : values[column.name]]),
     )

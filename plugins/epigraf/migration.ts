@@ -1,4 +1,4 @@
-import { Migrator, sql, type Kysely, type Migration } from 'kysely'
+import { sql, type Kysely, type Migration, type Migrator } from 'kysely'
 
 // Epigraf's names, for its schema 4.5. `:i` is an integer, `:b` a flag, `:d` a double, `:t` a time,
 // `:s` short text that may be indexed, and `=` gives a NOT NULL default. All else is long text.
@@ -77,6 +77,12 @@ function createTables(isMysql: boolean): Migration {
   }
 }
 
+/** Kysely 0.29 has moved it to an entry that 0.28 lacks. */
+async function loadMigrator(): Promise<typeof Migrator> {
+  const entry = 'Migrator' in (await import('kysely')) ? 'kysely' : 'kysely/migration'
+  return ((await import(entry)) as { Migrator: typeof Migrator }).Migrator
+}
+
 /** Creates Epigraf's twelve tables. Returns false, and changes nothing, if they are there. */
 export async function createEpigrafTables(
   db: Kysely<unknown>,
@@ -91,7 +97,7 @@ export async function createEpigrafTables(
       `The database has only some of Epigraf's tables (${present.join(', ')}). Use an empty database, or one of Epigraf`,
     )
   }
-  const migrator = new Migrator({
+  const migrator = new (await loadMigrator())({
     db,
     migrationTableName: 'epigraf_migration',
     migrationLockTableName: 'epigraf_migration_lock',

@@ -11,7 +11,14 @@ import { readAccessTo } from '../project/read-access.js'
 export async function checkRights(runtime: Runtime, problems: Problems): Promise<Set<MappedTable>> {
   const unreadable = new Set<MappedTable>()
   for (const [table, { columns, place }] of neededColumns(runtime)) {
-    const { denied } = await readAccessTo(runtime.database, table)
+    const { denied, hasUnseenColumns } = await readAccessTo(runtime.database, table)
+    if (hasUnseenColumns && runtime.behaviors.of(table).length > 0) {
+      problems.add(
+        'advice',
+        `This role cannot see all columns of "${table.reference}", and those hide no rows. Grant it SELECT on any that should`,
+        place,
+      )
+    }
     const missing = denied.filter((column) => columns.has(column))
     const isWhole = denied.length === table.columns.size
     if (missing.length === 0 && !isWhole) continue

@@ -119,7 +119,10 @@ export async function readCatalog(
         columns: new Map(
           columnsOf
             .get(key)
-            ?.map((column) => [column.name, toColumn(column, isJson(column), server)]),
+            ?.map((column) => [
+              column.name,
+              toColumn(column, { isJson: isJson(column), isInView: row.type === 'VIEW' }, server),
+            ]),
         ),
         primaryKey: indexes.find(({ name }) => name === 'PRIMARY')?.columns.map(String) ?? [],
         indexes,

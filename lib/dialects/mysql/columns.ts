@@ -61,7 +61,11 @@ function defaultSqlOf({ defaultValue, extra }: ColumnRow, { isMariaDb }: Server)
 }
 
 /** `isJson` is undefined where the user cannot see the table's checks. */
-export function toColumn(row: ColumnRow, isJson: boolean | undefined, server: Server): Column {
+export function toColumn(
+  row: ColumnRow,
+  { isJson, isInView }: { isJson: boolean | undefined; isInView: boolean },
+  server: Server,
+): Column {
   const kind = isJson
     ? 'json'
     : (KINDS.find(([pattern]) => pattern.test(row.dataType))?.[1] ?? 'other')
@@ -93,7 +97,10 @@ export function toColumn(row: ColumnRow, isJson: boolean | undefined, server: Se
     setMembers: row.dataType === 'set' ? labels : undefined,
     mayBeJson: isJson === undefined && server.isMariaDb && hasJsonType(row),
     isReadable: row.privileges.split(',').includes('select'),
-    isCounted: row.extra.includes('auto_increment'),
+    // A view does not tell which of its numbers is.
+    isCounted:
+      row.extra.includes('auto_increment') ||
+      (isInView && (kind === 'integer' || kind === 'bigint')),
     defaultSql: server.returnsRows ? undefined : defaultSqlOf(row, server),
     specialValues: isTime ? ZERO_DATE : undefined,
     comment: row.comment || undefined,

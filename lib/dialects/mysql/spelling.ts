@@ -37,7 +37,7 @@ export const spelling: Spelling = {
     key: (value) => sql`hex(weight_string(${value}))`,
     // The subquery fails, for a path that is too long to be sorted by.
     append: (path, step) =>
-      sql`if(length(${path}) < ${sql.lit(PATH_BYTES - 10_000)}, concat(${path}, convert(${step} using ascii), ','), (select ${path} union all select ${path}))`,
+      sql`if(length(${path}) < ${sql.lit(PATH_BYTES - 10_000)}, concat(${path}, convert(${step} using ascii), ','), (select 'a' from dual where ${step} is not null union all select 'b'))`,
   },
   setHasAny(set, read) {
     const pattern = parameter((bindings) => anyEntry(read(bindings).map(String)))

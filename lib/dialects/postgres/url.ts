@@ -35,7 +35,7 @@ export function poolSettingsOf(url: string, warn: (message: string) => void): pg
   // Text always travels as UTF-8, and a pooler is noticed without being told.
   parameters.takeAll('client_encoding', 'charset', 'pgbouncer')
   const connectionString = parameters.urlWith(PASSED_ON)
-  parameters.reportRest(warn)
+  parameters.reportRest(tls !== undefined && tls.use !== 'off', warn)
 
   return {
     connectionString,

@@ -1,6 +1,6 @@
 import { PAGE_INFO, connectionTypes, startApp, walk } from '../../support/app.js'
 import { inProcess } from '../../support/command.js'
-import { scratchDatabase } from '../../support/database.js'
+import { only, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -133,6 +133,35 @@ t.test('saves take it for a key too', async (t) => {
     tickets.save({ id: 1, stateId: 0 }),
     /does not exist/,
     'and check that it is visible',
+  )
+})
+
+t.test('text keys match as their collation has it', only('mysql'), async (t) => {
+  await database.run(`
+    create table town (name varchar(9) primary key) character set utf8mb4;
+    create table road (id integer primary key, town varchar(9), foreign key (town) references town (name)) character set utf8mb4;
+    insert into town values ('Bern'), ('0');
+    insert into road values (1, 'bérn'), (2, 'BERN'), (3, '0');`)
+  const roads = { targetType: 'Road', storageType: 'foreignKey', foreignKeyField: 'town' }
+  const api = await startApp(t, {
+    db,
+    sdl: `type Query { towns: [Town]  roads: [Road] }  type Town { name: String  roads: [Road]  page: RoadConnection }  type Road { id: Int  town(name: String): Town } ${connectionTypes('Road')}`,
+    config: {
+      tableMapping: { towns: 'town', roads: 'road' },
+      relations: { Town: { roads, page: roads }, Road: { town: { targetType: 'Town' } } },
+    },
+  })
+  t.same(
+    await api.data(
+      '{ towns { roads { id } page { totalCount } } roads { town(name: "Bern") { name } } }',
+    ),
+    {
+      towns: [
+        { roads: [{ id: 3 }], page: { totalCount: 1 } },
+        { roads: [{ id: 1 }, { id: 2 }], page: { totalCount: 2 } },
+      ],
+      roads: [{ town: { name: 'Bern' } }, { town: { name: 'Bern' } }, { town: null }],
+    },
   )
 })
 

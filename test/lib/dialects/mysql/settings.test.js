@@ -1,4 +1,4 @@
-import { Kysely, MysqlDialect } from 'kysely'
+import { Kysely, MysqlDialect, sql } from 'kysely'
 import { createPool } from 'mysql2'
 import { startApp, startError } from '../../../support/app.js'
 import { only, scratchDatabase } from '../../../support/database.js'
@@ -132,6 +132,26 @@ t.test(
     const statements = api.logs.flatMap((entry) => entry.sql ?? []).join('\n')
     t.match(statements, /get_lock[^]*with recursive/)
     t.notMatch(statements, /returning|md5\(/i)
+  },
+)
+
+t.test(
+  'an insert through a view, or with 0 as its own key, gives back its row',
+  only('mysql'),
+  async (t) => {
+    const { db, run } = await scratchDatabase(t)
+    await run(`${TABLES}\ncreate view recent as select id, code from note;`)
+    const api = await startApp(t, {
+      db,
+      sdl: 'type Query { recent: [Recent] }  type Recent { id: Int  code: String }',
+      config: { tableMapping: { recent: 'recent' }, tables: { recent: { primaryKey: 'id' } } },
+    })
+    const recent = api.app.typograph.repository('Recent')
+    t.same(await recent.save({ code: 'new' }), { id: 5, code: 'new' })
+    await recent.transaction(async ({ store }) => {
+      await store.execute(sql`set sql_mode = 'NO_AUTO_VALUE_ON_ZERO'`)
+      t.same(await recent.save({ id: 0, code: 'zero' }, { isNew: true }), { id: 0, code: 'zero' })
+    })
   },
 )
 

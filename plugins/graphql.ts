@@ -9,6 +9,7 @@ import { graphiql } from './graphiql.js'
 import { routeOptions } from './http.js'
 import { guardJit } from './jit-guard.js'
 import { limitQueries } from './limits.js'
+import { masked } from './masking.js'
 import { guardSockets } from './sockets.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
@@ -43,6 +44,7 @@ export async function serveGraphql(
   await app.register(mercurius, {
     cache: CACHED_QUERIES,
     ...host,
+    ...(host.context && { context: masked(host.context, runtime) }),
     jit,
     schema: runtime.model.schema,
     resolvers: installResolvers(runtime, host.resolvers ?? {}) as MercuriusOptions['resolvers'],

@@ -1,12 +1,11 @@
 import type { FastifyInstance } from 'fastify'
 import { Location, print, type DocumentNode, type GraphQLFieldResolver } from 'graphql'
 import type { MercuriusContext } from 'mercurius'
-import { databaseError } from '../lib/database/database-error.js'
 import { measureDocument } from '../lib/limits/document-limits.js'
 import { limitError } from '../lib/limits/limit-error.js'
 import { needsScan, scanSource } from '../lib/limits/source-limits.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { requestOf } from '../lib/state/scope.js'
+import { masked, throwMasked } from './masking.js'
 import { isOverSocket } from './request-error.js'
 
 /** Gives operations over a WebSocket what Fastify's routes and Mercurius's execution give the others. */
@@ -38,7 +37,14 @@ export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
     measureDocument(document, limits)
   })
 
-  // Nor does it format what a subscription's source throws.
+  // Nor does it format what a hook or a subscription's source throws there.
+  const addHook = app.graphql.addHook.bind(app.graphql) as (name: string, hook: unknown) => void
+  app.graphql.addHook = ((name: string, hook: () => unknown) =>
+    addHook(
+      name,
+      typeof hook === 'function' && name !== 'onExtendSchema' ? masked(hook, runtime) : hook,
+    )) as typeof app.graphql.addHook
+
   app.addHook('onReady', async () => {
     for (const field of Object.values(
       app.graphql.schema.getSubscriptionType()?.getFields() ?? {},
@@ -52,11 +58,8 @@ type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
 
 function withMaskedErrors(subscribe: Subscribe, runtime: Runtime): Subscribe {
   return async (source, args, context, info) => {
-    const mask = (error: unknown): never => {
-      if (!runtime.database.isDriverError(error)) throw error
-      throw databaseError(error, runtime, requestOf(context)?.log ?? runtime.log)
-    }
-    const stream = await (async () => subscribe(source, args, context, info))().catch(mask)
+    const mask = (error: unknown): never => throwMasked(error, runtime)
+    const stream = await masked(subscribe, runtime)(source, args, context, info)
     if (stream instanceof Error) mask(stream)
     const events = (stream as Partial<AsyncIterable<unknown>> | undefined)?.[
       Symbol.asyncIterator

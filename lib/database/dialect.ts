@@ -34,7 +34,9 @@ export interface Dialect extends SqlDialect {
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
   readonly path: PathSpelling
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
-  readonly setHasAny?: (set: Sql, read: Read<readonly Value[]>) => Sql<boolean>
+  readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>
+  /** The text that `contains` looks in. Missing where that is `asText`. */
+  readonly searchedText?: (expression: Sql, column: Column) => Sql
   /** Like `value`, and of a known type also where it stands alone. */
   readonly typedValue?: SqlDialect['value']
   /** A column as CREATE INDEX takes it. */

@@ -23,7 +23,7 @@ const REQUIRED: Demand = { use: 'required' }
 const verified = (check: Check): Demand => ({ use: 'required', check })
 
 const MODES: Record<string, Demand> = {
-  ...each(['disable', 'disabled', 'none', 'false', '0', 'no', 'off'], OFF),
+  ...each(['disable', 'disabled', 'none', 'null', 'false', '0', 'no', 'off'], OFF),
   ...each(['allow', 'prefer', 'preferred'], { use: 'preferred' }),
   ...each(['require', 'required', 'true', '1', 'yes', 'on'], REQUIRED),
   ...each(['noverify', 'skipverify', 'trust', 'acceptinvalidcerts'], verified('none')),
@@ -56,9 +56,9 @@ export function takeTls(parameters: UrlParameters): Tls | undefined {
   const demands = PARAMETERS.flatMap(([names, values]) =>
     parameters
       .takeAll(...names)
-      .filter(([, value]) => value !== '')
+      .filter(([name, value]) => value !== '' || name !== 'sslmode')
       .map(([name, value]) => {
-        const demand = own(values, plainSpelling(value))
+        const demand = own(values, plainSpelling(value || 'true'))
         if (demand) return demand
         throw new InvalidOptionsError(
           `The database URL has "${name}=${value.slice(0, 30)}", which is not understood. Set sslmode to disable, require, verify-ca, verify-full or no-verify`,
@@ -90,7 +90,7 @@ function takeFiles(parameters: UrlParameters): { files: Tls['files']; hasFiles: 
     passphrase: parameters.take('sslpassword'),
     crl: parameters.takeFile('sslcrl'),
   }
-  return { files, hasFiles: Boolean(root || cert || key) }
+  return { files, hasFiles: Boolean(root || cert || key || files.crl) }
 }
 
 /** Unless the URL says otherwise, all is checked, although some clients check nothing for `require`. */

@@ -18,6 +18,7 @@ import { buildCollection } from './build-collection.js'
 import { FilterBuilder } from './build-filters.js'
 import { buildMutations } from './build-mutations.js'
 import { buildRelation } from './build-relation.js'
+import { checkKeyChoice } from './check-key-choice.js'
 import { checkNames } from './check-names.js'
 import type {
   CollectionField,
@@ -94,6 +95,9 @@ class ModelBuilder {
       roots.set(field.name, entity ? this.#collection(query, field, entity, undefined) : null)
     }
 
+    for (const entity of this.#entities)
+      checkKeyChoice(entity, this.#tables, this.#config, this.#problems)
+
     const entities = new Map(this.#entities.toReversed().map((item) => [item.type.name, item]))
     const mutations = buildMutations(this.#schema, entities, this.#config, this.#problems)
     return {
@@ -156,11 +160,7 @@ class ModelBuilder {
         const isTransformed = own(own(this.#config.settings.fieldTransforms, type.name), name)
         if (misfit && !isTransformed)
           this.#gap(type, field)(`${type.name}.${name}: ${misfit}`, placeOf(field.astNode))
-        const view =
-          column.setMembers && !isScalar
-            ? ({ column, as: 'members' } as const)
-            : viewOf(column, named.name)
-        fields.set(name, { ...view, name, isScalar, decode })
+        fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
       } else if (own(table.columnNames, name) === undefined) {
         const message = isLeafType(named)
           ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}`

@@ -6,7 +6,7 @@ import { snakeCase, withoutCaseOrUnderscores } from './names.js'
 export function orderTerm(name: string, view: ColumnView, isDescending = false): OrderTerm {
   const { column } = view
   // Money is in the order of its amounts anyway, and cursors hold its text.
-  const as = view.as === 'amount' || view.as === 'members' ? 'stored' : view.as
+  const as = view.as === 'amount' ? 'stored' : view.as
   const isNullable = column.isNullable || as === 'unixTime'
   return { name, column, as, isDescending, isNullable, isOnLink: false }
 }

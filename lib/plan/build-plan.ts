@@ -108,7 +108,7 @@ export class PlanBuilder {
       ...plan,
       selection: {
         ...selection,
-        fields: [...collection.entity.fields.values()],
+        fields: allReadable(collection.entity, selection.fields),
         relations,
         isExposed: true,
       },
@@ -153,7 +153,7 @@ export class PlanBuilder {
       return { ...this.plan(entity.collections.get(node.name.value)!, group), slot, node }
     })
     // There is no telling which fields a resolver of the host reads.
-    const needed = isExposed ? entity.fields.values() : fields
+    const needed = isExposed ? allReadable(entity, [...fields]) : fields
     return {
       entity,
       fields: [...needed],
@@ -185,4 +185,11 @@ export class PlanBuilder {
   #liveType(name: string): GraphQLObjectType {
     return this.#operation.schema.getType(name) as GraphQLObjectType
   }
+}
+
+/** A column that the role may not read must fail only the queries that select it. */
+function allReadable({ fields }: TableEntity, selected: readonly ColumnField[]): ColumnField[] {
+  return [...fields.values()].filter(
+    (field) => field.column.isReadable !== false || selected.includes(field),
+  )
 }

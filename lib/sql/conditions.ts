@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Sql } from '../api/sql.js'
+import type { Read, Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.js'
 import { relatedRows } from './relations.js'
@@ -56,16 +56,18 @@ function columnConditionSql(
 /** As for an array: a set matches if one of its members does. */
 function memberConditionSql(writer: SqlWriter, condition: ColumnCondition, set: Sql): Sql<boolean> {
   if (condition.kind === 'isNull') return sql`${set} is null`
-  const hasAny = writer.dialect.setHasAny!
+  const { column } = condition.view
+  const hasAny = (read: Read<readonly Value[]>): Sql<boolean> =>
+    writer.dialect.setHasAny!(set, column, read)
   if (condition.kind === 'in' || condition.kind === 'notIn') {
-    const isListed = hasAny(set, ({ values }) => values[condition.value] as Value[])
+    const isListed = hasAny(({ values }) => values[condition.value] as Value[])
     return condition.kind === 'in'
       ? isListed
       : sql`(${set} is not null and (${isListed}) is not true)`
   }
   return anyOf(
-    condition.view.column.setMembers!.map((member) =>
-      allOf([hasAny(set, () => [member]), test(writer, condition, sql.val(member))]),
+    column.setMembers!.map((member) =>
+      allOf([hasAny(() => [member]), test(writer, condition, sql.val(member))]),
     ),
   )
 }
@@ -91,10 +93,13 @@ function test({ dialect }: SqlWriter, condition: ColumnCondition, column: Sql): 
     result = sql`(${column} is not null and (${isIn()}) is not true)`
   } else {
     const toPattern = PATTERNS[condition.kind]
-    result = dialect.isLike(dialect.asText(column), ({ values }) => {
-      const text = values[index] as string | undefined
-      return text === undefined ? undefined : toPattern(text.replace(/[!%_]/g, '!$&'))
-    })
+    result = dialect.isLike(
+      dialect.searchedText?.(column, view.column) ?? dialect.asText(column),
+      ({ values }) => {
+        const text = values[index] as string | undefined
+        return text === undefined ? undefined : toPattern(text.replace(/[!%_]/g, '!$&'))
+      },
+    )
   }
   return hasZero ? allOf([result, sql`${column} <> 0`]) : result
 }

@@ -102,5 +102,7 @@ export class SelectList {
 function linkingColumns({ entity }: Selection): Column[] {
   const references = [...entity.relations.values()].map(({ reference }) => reference.column!)
   const columns = new Set([...entity.table.key, ...references])
-  return [...columns].filter(({ name }) => !entity.fields.has(name))
+  return [...columns].filter(
+    ({ name, isReadable }) => !entity.fields.has(name) && isReadable !== false,
+  )
 }

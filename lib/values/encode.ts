@@ -17,7 +17,9 @@ export function encode(view: ColumnView, value: unknown, rounding?: Rounding): V
   if (view.as === 'members' || view.as === 'label') {
     const { column } = view
     const text = encodeStored({ ...column, kind: 'text' }, value) as string | undefined
-    return text && (matchName(text, column.setMembers ?? column.enumLabels!) ?? text)
+    return text?.includes(',') && view.as === 'members'
+      ? text
+      : text && (matchName(text, column.setMembers ?? column.enumLabels!) ?? text)
   }
   if (view.as === 'flag') return typeof value === 'boolean' ? value : undefined
   const moment = parseMoment(String(value instanceof Date ? value.toISOString() : value))

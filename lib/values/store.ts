@@ -1,7 +1,6 @@
 import { getNamedType, getNullableType, isListType, type GraphQLOutputType } from 'graphql'
 import { isTemporal, isWholeNumber, type Column } from '../api/catalog.js'
 import type { StoredValue, Value } from '../api/values.js'
-import { isObject } from '../util/type-guards.js'
 import { matchName, type ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
 
@@ -21,7 +20,7 @@ export function fromField(
   const isJson =
     column.kind === 'json'
       ? isList || typeof value !== 'string' || (typeName !== undefined && typeName !== 'String')
-      : typeName === 'JSON' || (column.mayBeJson && isObject(value))
+      : typeName === 'JSON' || (column.mayBeJson && typeof value === 'object')
   if (isJson) return JSON.stringify(value)
   if (!isList || !Array.isArray(value)) return value
   const { setMembers } = column

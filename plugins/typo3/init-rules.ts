@@ -7,6 +7,8 @@ import { enableFields } from './behaviors/enable-fields.js'
 const PRIVATE_TABLE =
   /^((be|fe)_(users|groups|sessions|dashboards)|cache_.+|cf_.+|sys_(log|history|registry|refindex|lockedrecords|http_report|messenger_messages|reaction|webhook|preview|be_shortcuts)|tx_scheduler_.+)$/
 const TABLE_PREFIX = /^tx_\w+?_domain_model_|^tt_/
+/** Some of these have no `pid`. */
+const OWN_NAME = /^(be|fe|sys|tt|tx)_/
 const UNIX_TIMES = ['tstamp', 'crdate', 'starttime', 'endtime']
 const BOOKKEEPING = ['sorting foreign', 'tstamp', 'crdate']
 
@@ -31,10 +33,12 @@ export const initRules: InitRules = {
     }
     try {
       const names = tryOut(enableFields()).map(({ name }) => name)
-      if (isTypo3Table(table) || names.length === 0) return undefined
-      note(
-        `Turned off enableFields for ${table.reference}: it is no table of TYPO3, so ${names.join(', ')} will hide no rows`,
-      )
+      if (isTypo3Table(table) || (OWN_NAME.test(table.name) && table.primaryKey.join() === 'uid'))
+        return undefined
+      if (names.length > 0)
+        note(
+          `Turned off enableFields for ${table.reference}: it is no table of TYPO3, so ${names.join(', ')} will hide no rows`,
+        )
     } catch (error) {
       note(`Turned off enableFields for ${table.reference}: ${messageOf(error).split('. ')[0]}`)
     }

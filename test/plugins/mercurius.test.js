@@ -224,9 +224,25 @@ t.test(
       config: {
         limits: { maxDepth: 3, maxAliases: 2, maxTokens: 60, maxBodyBytes: 3000, maxRows: 3 },
       },
-      mercurius: { subscription: { fullWsTransport: true }, resolvers: { Subscription } },
+      mercurius: {
+        subscription: { fullWsTransport: true },
+        resolvers: { Subscription },
+        context: fail,
+      },
+      extend(app) {
+        for (const hook of ['preParsing', 'preSubscriptionParsing'])
+          app.graphql.addHook(
+            hook,
+            async (_schema, source) => source.includes('hooked') && (await fail()),
+          )
+      },
     })
     const send = await overSocket(t, app)
+    t.notMatch(
+      (await app.inject('/graphql?query={__typename}')).body,
+      /nowhere|secret/,
+      'from the context function',
+    )
     t.same(await send('{ books { title } }'), { data: { books: [{ title: 'Ebb' }] } })
     t.same(await send('subscription { joined { books { title } } }'), {
       data: { joined: { books: [{ title: 'Ebb' }] } },
@@ -261,8 +277,10 @@ t.test(
       errors: [{ extensions: { limit: 'maxRows' } }],
     })
 
-    for (const field of ['early', 'late', 'each']) {
-      const answer = JSON.stringify(await send(`subscription { ${field} }`))
+    for (const field of ['early', 'late', 'each', 'hooked: joined { id }', '']) {
+      const answer = JSON.stringify(
+        await send(field ? `subscription { ${field} }` : '{ hooked: __typename }'),
+      )
       t.match(answer, 'DATABASE_ERROR', field)
       t.notMatch(answer, /nowhere|secret/)
     }

@@ -12,10 +12,12 @@ export async function checkRights(runtime: Runtime, problems: Problems): Promise
   const unreadable = new Set<MappedTable>()
   for (const [table, { columns, place }] of neededColumns(runtime)) {
     const { denied, hasUnseenColumns } = await readAccessTo(runtime.database, table)
-    if (hasUnseenColumns && runtime.behaviors.of(table).length > 0) {
-      problems.add(
-        'advice',
-        `This role cannot see all columns of "${table.reference}", and those hide no rows. Grant it SELECT on any that should`,
+    // One that the configuration names has been looked at by its author.
+    const named = runtime.model.tables.settingsOf(table)?.behaviors ?? {}
+    const unasked = runtime.behaviors.of(table).find(({ name }) => !Object.hasOwn(named, name))
+    if (hasUnseenColumns && unasked) {
+      problems.warn(
+        `This role cannot see all columns of "${table.reference}", so ${unasked.name} may miss one that hides rows. Grant it SELECT on those, and set ${unasked.name} to true`,
         place,
       )
     }

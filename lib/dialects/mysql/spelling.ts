@@ -39,17 +39,24 @@ export const spelling: Spelling = {
     append: (path, step) =>
       sql`if(length(${path}) < ${sql.lit(PATH_BYTES - 10_000)}, concat(${path}, convert(${step} using ascii), ','), (select 'a' from dual where ${step} is not null union all select 'b'))`,
   },
-  setHasAny(set, read) {
-    const pattern = parameter((bindings) => anyEntry(read(bindings).map(String)))
-    return sql`${set} regexp ${pattern}`
+  setHasAny(set, column, read) {
+    const pattern = parameter((bindings) =>
+      anyEntry(
+        read(bindings)
+          .map(String)
+          .filter((value) => !value.includes(',')),
+      ),
+    )
+    // Several members at once name the whole set.
+    return sql`(${set} regexp ${pattern} or ${isIn(set, column, read)})`
   },
   indexPart: ({ name, kind, size = 0 }) =>
     kind === 'text' && size > INDEXED_PREFIX
       ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})`
       : sql.id(name),
 
-  read(expression, { kind, sqlType }) {
-    switch (kind) {
+  read(expression, { kind, sqlType, mayBeJson }) {
+    switch (mayBeJson ? 'json' : kind) {
       case 'integer':
         // Drivers hand over a bit as bytes, and many hosts turn a tinyint into a boolean.
         return /^(bit|tinyint)/.test(sqlType) ? sql`(${expression} + 0)` : expression

@@ -72,7 +72,7 @@ export async function poolSettingsOf(
     ...(socketPath && { socketPath }),
     ...(serverPublicKey && { serverPublicKey }),
   }
-  parameters.reportRest(ssl !== undefined || tls?.use === 'required', warn)
+  parameters.reportRest(ssl !== undefined || (tls !== undefined && tls.use !== 'preferred'), warn)
   if (ssl) return { ...settings, ssl }
   if (!tls || tls.use === 'off') return settings
 

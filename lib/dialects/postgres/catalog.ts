@@ -99,7 +99,7 @@ export async function readCatalog(
     bound_type (id, name) as (
       -- Through JSON, since there are no multiranges before version 14.
       select unnest(array[rngtypid, (to_jsonb(r) ->> 'rngmultitypid')::oid]), typname
-      from pg_range r join pg_type on pg_type.oid = rngsubtype
+      from pg_range r join base_type b on b.id = rngsubtype join pg_type on pg_type.oid = b.base
     ),
     table_columns as (
       select a.attrelid, json_agg(json_build_object(

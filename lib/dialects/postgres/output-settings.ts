@@ -43,7 +43,10 @@ export function outputSettingsOf(
 }
 
 /** Evaluates `text` under the column's settings, and puts them back for the rest of the statement. */
-export function underOutputSettings(text: Sql, { outputSettings }: Column): Sql {
+export function underOutputSettings(
+  text: Sql,
+  { outputSettings }: Pick<Column, 'outputSettings'>,
+): Sql {
   if (!outputSettings) return text
   const entries = Object.entries(outputSettings)
   const set = (name: string, value: Sql): Sql => sql`set_config(${sql.lit(name)}, ${value}, true)`
@@ -54,4 +57,12 @@ export function underOutputSettings(text: Sql, { outputSettings }: Column): Sql 
   ]
   const before = entries.map(([name]) => sql`current_setting(${sql.lit(name)}) as ${sql.id(name)}`)
   return sql`(select (array[${sql.join(steps)}])[${sql.lit(entries.length + 1)}] from (select ${sql.join(before)} offset 0) as session)`
+}
+
+/** A column's own text, also for the kinds that are read in another way. */
+export function searchedText(expression: Sql, { kind, outputSettings }: Column): Sql {
+  const byKind = { date: DATES, timestamp: DATES, instant: BY_TYPE.timestamptz, binary: BYTES }
+  return underOutputSettings(sql`(${expression})::text`, {
+    outputSettings: outputSettings ?? own(byKind, kind),
+  })
 }

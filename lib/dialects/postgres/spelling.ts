@@ -4,7 +4,7 @@ import type { Read, Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import type { Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
-import { underOutputSettings } from './output-settings.js'
+import { searchedText, underOutputSettings } from './output-settings.js'
 import { toLiteral } from './writing.js'
 
 /** Types that are read as text, but whose text is not in their order. */
@@ -55,6 +55,7 @@ export const spelling: Spelling = {
   value: (column, read) =>
     isInferred(column) ? bareValue(column, read) : typedValue(column, read),
   typedValue,
+  searchedText,
 
   isIn,
 

@@ -23,7 +23,10 @@ const PASSED_ON = [
 /** The settings of a `pg` pool for a URL. */
 export function poolSettingsOf(url: string, warn: (message: string) => void): pg.PoolConfig {
   const parameters = new UrlParameters(url)
-  const followsLibpq = parameters.take('uselibpqcompat') === 'true'
+  const followsLibpq =
+    parameters.take('uselibpqcompat') === 'true' &&
+    /^(prefer|require)$/.test(parameters.peek('sslmode') ?? '') &&
+    parameters.peek('sslrootcert') !== 'system'
   const sslnegotiation = parameters.take('sslnegotiation')
   const binding = parameters.take('channel_binding')
   const isImplied = sslnegotiation === 'direct' || binding === 'require'
@@ -35,7 +38,7 @@ export function poolSettingsOf(url: string, warn: (message: string) => void): pg
   // Text always travels as UTF-8, and a pooler is noticed without being told.
   parameters.takeAll('client_encoding', 'charset', 'pgbouncer')
   const connectionString = parameters.urlWith(PASSED_ON)
-  parameters.reportRest(tls !== undefined && tls.use !== 'off', warn)
+  parameters.reportRest(tls !== undefined, warn)
 
   return {
     connectionString,

@@ -19,6 +19,11 @@ export const writing: Writing = {
     // Text would be read in the style of lc_monetary, where a point may set off thousands.
     if (column.moneyScale !== undefined && typeof value === 'number')
       return sql`${text}::text::numeric::money`
+    // Under array_nulls = off, NULL in a literal would be that word.
+    if (typeof value === 'object' && value?.includes(null) && !column.isTypeHidden) {
+      const items = JSON.stringify(value.map((item) => toText(column, item)))
+      return fromText(sql`array(select jsonb_array_elements_text(${items}::text::jsonb))`, column)
+    }
     // Without a cast, the value takes whatever type the column has by now.
     return column.kind === 'enum' || column.isTypeHidden
       ? sql`${text}`

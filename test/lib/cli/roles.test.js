@@ -106,6 +106,57 @@ t.test('a table whose hiding column is denied is not drafted', only('postgres'),
   })
 })
 
+t.test(
+  'MariaDB hides denied columns, and the checks of JSON behind a view',
+  only('mysql'),
+  async (t) => {
+    const databaseUrl = await restricted(
+      t,
+      `
+    create table tx_news (uid integer primary key, pid integer, hidden integer);
+    create table note (id integer primary key, extra json, marks json);
+    create view shown as select * from note;
+    insert into note values (1, '{"stars": 4}', '[]');
+    grant select (uid, pid) on tx_news to $role;
+    grant select, update on shown to $role;`,
+    )
+    const options = { cwd: directoryWith(t), env: { DATABASE_URL: databaseUrl } }
+    await inProcess(['init'], options)
+    t.match(await inProcess(['check'], options), {
+      code: 1,
+      output: /cannot see all columns of "tx_news", so enableFields may miss/,
+    })
+
+    const api = await startApp(t, {
+      databaseUrl,
+      sdl: 'type Query { notes: [Note] }  type Note { id: Int  extra: Extra  text: String  marks: [Int] }  type Extra { stars: Int }',
+      config: {
+        tableMapping: { notes: 'shown' },
+        tables: { shown: { primaryKey: 'id', columns: { text: 'marks' } } },
+      },
+    })
+    await api.app.typograph.repository('Note').save({ id: 1, marks: [7], extra: { stars: 5 } })
+    t.strictSame(await api.data('{ notes { extra { stars } marks text } }'), {
+      notes: [{ extra: { stars: 5 }, marks: [7], text: '[7]' }],
+    })
+  },
+)
+
+t.test('a wrapped resolver reads no column that the role may not', only('postgres'), async (t) => {
+  const api = await startApp(t, {
+    databaseUrl: await restricted(t, OFFICE),
+    sdl: 'type Query { members: [Member] }  type Member { name: String  birthNote: String }',
+    config: { tableMapping: { members: 'member' } },
+    extend(_typograph, app) {
+      const field = app.graphql.schema.getQueryType().getFields().members
+      const { resolve } = field
+      field.resolve = (...args) => resolve(...args)
+    },
+  })
+  t.same(await api.data('{ members { name } }'), { members: [{ name: 'Oda' }] })
+  t.match(await api.error('{ members { birthNote } }'), { code: 'DATABASE_ERROR' })
+})
+
 t.test('types that the role may not name work through a view', only('postgres'), async (t) => {
   const databaseUrl = await restricted(
     t,

@@ -39,6 +39,9 @@ const DEMANDS = [
   'sslaccept=strict',
   'ssl=true',
   'ssl=1',
+  'ssl',
+  'ssl=true&uselibpqcompat=true',
+  'sslmode=require&sslrootcert=system&uselibpqcompat=true',
   'tls=true',
   'useSSL=true&requireSSL=true',
 ]
@@ -71,7 +74,14 @@ for (const [name, [needs, start]] of Object.entries(SERVERS)) {
         `sslrootcert=${ca}&sslcert=${certificate.file('server.crt')}&sslkey=${certificate.file('server.key')}`,
       ])
         t.equal(await outcomeOf(`${url}?${query}`), 'encrypted', query)
-      for (const query of ['', 'sslmode=disable', 'ssl-mode=DISABLED', 'ssl=false'])
+      for (const query of [
+        '',
+        'sslmode=disable',
+        'ssl-mode=DISABLED',
+        'ssl=false',
+        'ssl=null',
+        'sslmode=disable&sslcompression=0',
+      ])
         t.equal(await outcomeOf(`${url}?${query}`), 'plain', query)
       t.match(
         await outcomeOf(`${url}?sslrootcert=${createCertificate(t, 'IP:127.0.0.1').ca}`),

@@ -86,7 +86,14 @@ t.test('a SET under a list is filtered by its members', only('mysql'), async (t)
     colours: ['dark red', 'gold'],
     tints: ['DARK_RED', 'GOLD'],
   })
-  t.equal((await kites.find({ where: { colours: 'gold' } })).length, 2)
+  t.equal(
+    await kites.updateAll({ colours: [] }, { colours: 'gold' }),
+    0,
+    'a repository compares the whole set',
+  )
+  t.same(await find('colours: { eq: "dark red,gold" }'), [4])
+  await kites.save({ id: 4, colours: ['dark red', 'c++', 'gold'] })
+  t.same(await find('colours: { eq: "dark red,c++" }'), [])
 })
 
 t.test('an argument that cannot work is an error, at any depth', async (t) => {

@@ -165,6 +165,21 @@ t.test('text keys match as their collation has it', only('mysql'), async (t) => 
   )
 })
 
+t.test('a type that shows a uid which is not its key is pointed out', async (t) => {
+  await database.run('create table visit (id integer primary key, uid integer);')
+  const warningsFor = async (fields, tables) =>
+    (
+      await startApp(t, {
+        db,
+        sdl: `type Query { visits: [Visit] }  type Visit { ${fields} }`,
+        config: { tableMapping: { visits: 'visit' }, tables },
+      })
+    ).logged('warn')
+  t.match(await warningsFor('uid: Int'), [/key of "visit" is id, because uid has no unique index/])
+  t.same(await warningsFor('id: Int  uid: Int'), [])
+  t.same(await warningsFor('uid: Int', { visit: { primaryKey: 'uid' } }), [])
+})
+
 t.test('uid is the key only if it is unique, and NULL in it loses no row', async (t) => {
   await database.run(`
     create table memo (id integer primary key, uid integer not null, title varchar(9));

@@ -12,6 +12,7 @@ const SETTINGS = {
   IntervalStyle: 'iso_8601',
   TimeZone: 'Asia/Tokyo',
   quote_all_identifiers: 'on',
+  array_nulls: 'off',
 }
 const options = Object.entries(SETTINGS)
   .map(([name, value]) => `-c ${name}=${value}`)
@@ -30,18 +31,21 @@ function hostDb(t, dialect) {
 t.test("the session's settings change no result", only('postgres'), async (t) => {
   const { url, run } = await scratchDatabase(t)
   await run(`
+    create domain day as date;
+    create type term as range (subtype = day);
     create type visit as (day date, score float8);
     create table sample (id integer primary key, score float8, small float4, scores float8[], spot point, parts bytea[],
       days daterange, hours tstzrange, seasons datemultirange, stays daterange[], length interval, visit visit, price money);
     insert into sample values (1, 1 / 3::float8, 1.2345678, array[2 / 3::float8], point(1 / 3::float8, 0), array['hi', '\\x00ff5c', null]::bytea[],
       '[2024-03-10,2024-04-01)', '[2024-03-10 01:00Z,)', '{[2024-03-10,2024-04-01)}', array['[2024-03-10,)'::daterange], '1 day 2 hours', row('2024-03-10', 1 / 3::float8), 9);
     insert into sample (id, score, price) values (2, 2 / 3::float8, 10), (3, 4 / 3::float8, 11);
+    alter table sample add term term default '[2024-03-10,)', add born date default '2024-03-10';
     create view zone as select days, hours, current_setting('TimeZone') as name from sample where id = 1;`)
   const site = {
-    sdl: `type Query { samples(first: Int, after: String, orderBy: String, days: String, hours: String, parts: String): SampleConnection  zone: Zone }
+    sdl: `type Query { samples(first: Int, after: String, orderBy: String, days: String, hours: String, parts: String, term: StringFilter, born: StringFilter): SampleConnection  zone: Zone }
       type Zone { hours: String  name: String }
       type Sample { id: Int  score: Float  small: Float  scores: [Float]  spot: String  parts: [String]  days: String  hours: String
-        seasons: String  stays: [String]  length: String  visit: String  price: Float } ${connectionTypes('Sample')}`,
+        seasons: String  stays: [String]  length: String  visit: String  term: String  price: Float } ${connectionTypes('Sample')}`,
     config: { tableMapping: { samples: 'sample', zone: 'zone' } },
   }
   const expected = {
@@ -55,6 +59,7 @@ t.test("the session's settings change no result", only('postgres'), async (t) =>
     seasons: '{[2024-03-10,2024-04-01)}',
     stays: ['[2024-03-10,)'],
     length: '1 day 02:00:00',
+    term: '[2024-03-10,)',
     visit: '(2024-03-10,0.3333333333333333)',
   }
 
@@ -78,7 +83,7 @@ t.test("the session's settings change no result", only('postgres'), async (t) =>
   for (const [name, source] of Object.entries(sources)) {
     const api = await startApp(t, { ...site, ...source })
     const { samples } = await api.data(
-      `query ($days: String, $hours: String) { samples(days: $days, hours: $hours, parts: "AP9c") { nodes { ${Object.keys(expected)} } } }`,
+      `query ($days: String, $hours: String) { samples(days: $days, hours: $hours, parts: "AP9c", term: { contains: "2024-03" }, born: { startsWith: "2024-03" }) { nodes { ${Object.keys(expected)} } } }`,
       expected,
     )
     t.strictSame(samples.nodes, [expected], name)

@@ -6,7 +6,7 @@ const LAYERS = [
   'lib',
   'plugins',
   'plugins/typo3',
-'plugins/typo3/behaviors',
+  'plugins/typo3/behaviors',
   'plugins/behaviors',
   'plugins/behaviors/tree',
   'plugins/epigraf',
@@ -31,7 +31,6 @@ const LAYERS = [
   'lib/api',
   'lib/util',
 ]
-
 
 const filesIn = (folder) => `^${folder}/[^/]+$`
 
@@ -74,5 +73,8 @@ export default {
       to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
     },
   ],
-  options: { includeOnly: '^(lib|plugins|resolvers|transformers|dist|test|scripts|bench)/', tsPreCompilationDeps: true },
+  options: {
+    includeOnly: '^(lib|plugins|resolvers|transformers|dist|test|scripts|bench)/',
+    tsPreCompilationDeps: true,
+  },
 }

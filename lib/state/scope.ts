@@ -93,7 +93,7 @@ export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolve
 
 /** Whatever its type says, a context has no reply over a WebSocket, and neither under `app.graphql(...)`. */
 export function requestOf(context: MercuriusContext): FastifyRequest | undefined {
-  if (context.reply) return context.reply.request
+  if (context.reply?.request !== undefined) return context.reply.request
   const { request } = context as { request?: FastifyRequest }
   // The host's `onConnect` may copy what a client has sent into the context.
   return typeof request?.raw?.on === 'function' ? request : undefined

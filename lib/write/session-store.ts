@@ -119,7 +119,7 @@ export class SessionStore implements TableStore {
     // A counted key is also counted up for 0.
     const isOpen = ({ name, isCounted }: Column): boolean =>
       values[name] === undefined ||
-      (isCounted === true && key.length === 1 && String(values[name]) === '0')
+      (isCounted === true && key.length === 1 && [0, '0'].includes(values[name] as number))
     const open = key.filter(isOpen)
     const returned = open.length === 1 && open[0]!.isCounted ? [] : open
     const list = returned.map(

@@ -10,6 +10,11 @@ export function createRandom(seed) {
     int,
     chance: (probability) => next() < probability,
     pick: (items) => items[int(0, items.length - 1)],
+    shuffled: (items) =>
+      items
+        .map((item) => [next(), item])
+        .sort(([a], [b]) => a - b)
+        .map(([, item]) => item),
     times: (min, max, create) => Array.from({ length: int(min, max) }, (_, index) => create(index)),
   }
 }

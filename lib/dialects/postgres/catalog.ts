@@ -1,4 +1,4 @@
-import { sql } from 'kysely'
+import { sql, type QueryResult } from 'kysely'
 import {
   Catalog,
   type Column,
@@ -87,7 +87,7 @@ export async function readCatalog(
       : sql`(pg_table_is_visible(c.oid) or n.nspname::text in (${sql.join(['', ...schemas])}))`
 
   // One JSON text for each table, which no driver's type parsers touch.
-  const { rows } = await sql<{ description: string }>`
+  const query = sql<{ description: string }>`
     with recursive base_type (id, base, is_array) as (
       select oid, oid, false from pg_type where typtype <> 'd' and typcategory <> 'A'
       union all
@@ -181,8 +181,13 @@ export async function readCatalog(
     join pg_class c on c.oid = table_columns.attrelid
     join pg_namespace n on n.oid = c.relnamespace
     order by n.nspname, c.relname
-  `.execute(db)
-
+  `
+  async function read(transaction: AnyKysely): Promise<QueryResult<{ description: string }>> {
+    // The planner overrates this statement, and would spend seconds on compiling it.
+    await sql`set local jit = off`.execute(transaction)
+    return query.execute(transaction)
+  }
+  const { rows } = await (db.isTransaction ? read(db) : db.transaction().execute(read))
   return new Catalog(rows.map(({ description }) => toTable(JSON.parse(description) as TableRow)))
 }
 

@@ -53,7 +53,7 @@ export function drawTables(random, isMysql) {
   const names = random.shuffled(TABLE_NAMES)
   const tables = []
 
-  for (let count = random.integer(2, 4); tables.length < count;) {
+  for (let count = random.int(2, 4); tables.length < count;) {
     const free = random.shuffled(COLUMN_NAMES)
     const column = (type, isNullable) => ({ name: free.pop(), type, isNullable })
     const keyKind = random.pick(['primary', 'primary', 'primary', 'composite', 'unique'])
@@ -62,13 +62,13 @@ export function drawTables(random, isMysql) {
     const key = Array.from({ length: keyKind === 'composite' ? 2 : 1 }, () =>
       column(random.pick(keyTypes), false),
     )
-    const others = Array.from({ length: random.integer(2, 5) }, () =>
+    const others = Array.from({ length: random.int(2, 5) }, () =>
       column(random.pick(types), random.chance(0.6)),
     )
     const table = { name: names.pop(), keyKind, key, columns: [...key, ...others], references: [] }
 
     const keyValues = key.map(({ type }) => random.shuffled(type.values))
-    table.rows = Array.from({ length: random.integer(3, keyValues[0].length) }, (_, index) => {
+    table.rows = Array.from({ length: random.int(3, keyValues[0].length) }, (_, index) => {
       const row = new Map(
         others.map((other) => [
           other,
@@ -81,7 +81,7 @@ export function drawTables(random, isMysql) {
     tables.push(table)
 
     const targets = tables.filter((target) => target.key.length === 1)
-    for (let left = targets.length > 0 ? random.integer(0, 2) : 0; left > 0; left--) {
+    for (let left = targets.length > 0 ? random.int(0, 2) : 0; left > 0; left--) {
       const target = random.pick(targets)
       const reference = column(target.key[0].type, random.chance(0.5))
       table.columns.push(reference)

@@ -1,13 +1,14 @@
 import assert from 'node:assert/strict'
 import { join } from 'node:path'
 import { sql } from 'kysely'
-import seedrandom from 'seedrandom'
+
 import { PAGE_INFO, startApp, walk } from '../../support/app.js'
 import { inProcess } from '../../support/command.js'
 import { engine, needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import { needsOwnMariadb, startMariadb } from '../../support/servers.js'
 import t from '../../support/tap.js'
+import { createRandom } from '../world.js'
 import { POSTGRES_TYPES } from './column-types.js'
 import { drawSettings, drawTables, statementsFor } from './draw-database.js'
 import { describeApi } from './drawn-api.js'
@@ -22,21 +23,6 @@ const isMysql = engine === 'mysql'
 const needs = isMysql ? needsOwnMariadb : needsServer
 // Its settings are the whole server's.
 const server = isMysql && !needs.skip ? await startMariadb(t) : undefined
-
-function createRandom(seed) {
-  const next = seedrandom(String(seed))
-  const integer = (least, most) => least + Math.floor(next() * (most - least + 1))
-  return {
-    integer,
-    chance: (probability) => next() < probability,
-    pick: (items) => items[integer(0, items.length - 1)],
-    shuffled: (items) =>
-      items
-        .map((item) => [next(), item])
-        .sort(([a], [b]) => a - b)
-        .map(([, item]) => item),
-  }
-}
 
 /** Draws and creates a database, and calls `use` with a connection that none of the drawn settings reach. */
 async function withDrawnDatabase(t, random, use) {

@@ -3,10 +3,12 @@ const OPERATORS = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' }
 /** Draws queries, and answers each with a plain statement for every list in it. */
 export function queryDrawer(random, { run, quote, isMysql }) {
   let aliases = 0
+  // On MariaDB, a float equals no literal, and a year that is compared twice in a subquery can match wrongly.
+  const COMPARED = isMysql
+    ? { float: (column) => `round(${column}, 3)`, year: (column) => `(${column} + 0)` }
+    : {}
   const columnOf = (alias, { name, type }) =>
-    isMysql && type?.sql === 'float'
-      ? `round(${alias}.${quote(name)}, 3)`
-      : `${alias}.${quote(name)}`
+    (COMPARED[type.sql] ?? String)(`${alias}.${quote(name)}`)
   const keyOf = (alias, type) => columnOf(alias, type.table.key[0])
   const isEnum = ({ type }) => /^(enum|mood)/.test(type.sql)
   const comparable = (type) => type.fields.filter(({ column }) => !column.type.isOpaque)
@@ -79,7 +81,7 @@ export function queryDrawer(random, { run, quote, isMysql }) {
     const [where, whereSql] = random.chance(0.5) ? drawWhere(type, 2) : ['{}', () => 'true']
     const terms = random
       .shuffled(comparable(type).filter(({ column }) => !column.type.isUnordered))
-      .slice(0, random.integer(0, 2))
+      .slice(0, random.int(0, 2))
       .map((field) => ({ ...field, isDescending: random.chance(0.5) }))
     const order = [
       ...terms.flatMap(({ column, isDescending }) => [

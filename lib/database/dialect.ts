@@ -71,6 +71,8 @@ export interface DatabaseKind {
   /** The URLs that name such a database, and those of them that may name a replica. */
   readonly urls: RegExp
   readonly replicaUrls?: RegExp
+  /** Those that name a directory, and so hold no password. */
+  readonly embeddedUrls?: RegExp
   connect(url: string, limits: PoolLimits, warn: (message: string) => void): Promise<KyselyDialect>
   /** Undefined if the adapter is another database's. */
   driverOf(adapter: DialectAdapter): DriverTraits | undefined

@@ -65,7 +65,9 @@ export async function openDatabase(
     return database
   } catch (error) {
     await database.close().catch(() => {})
-    const name = databaseUrl ? ` ${withoutSecrets(databaseUrl)}` : ''
+    const name = databaseUrl
+      ? ` ${kind.embeddedUrls?.test(databaseUrl) ? databaseUrl : withoutSecrets(databaseUrl)}`
+      : ''
     throw new DatabaseConnectionError(
       `Cannot open the database${name}: ${explainConnectionError(error)}`,
     )

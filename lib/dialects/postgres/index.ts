@@ -21,6 +21,8 @@ export const postgres: DatabaseKind = {
   urls: /^(postgres(ql)?:\/\/|pglite:)/,
   replicaUrls: /^postgres(ql)?:\/\//,
 
+  embeddedUrls: /^pglite:/,
+
   async connect(url, limits, warn) {
     if (url.startsWith('pglite:')) {
       const { PgliteDialect } = await import('./pglite-driver.js')

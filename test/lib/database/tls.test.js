@@ -150,6 +150,12 @@ t.test('a cancel request is encrypted like its connection', needsOwnServers, asy
   t.same(new Set(requestCodes), new Set([SSL_REQUEST]))
 })
 
+t.test('a URL without a host keeps its password out of the error', async (t) => {
+  const message = await outcomeOf('postgres:///shop?host=127.0.0.1&port=1&password=hunter2')
+  t.match(message, 'Cannot open the database postgres:///shop:')
+  t.notMatch(message, 'hunter2')
+})
+
 t.test('a parameter that is not understood is named', needsServer, async (t) => {
   const { url } = await scratchDatabase(t)
   const site = (query) => ({

@@ -15,13 +15,10 @@ export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
     if (bytes > limits.maxBodyBytes) throw limitError(limits, 'maxBodyBytes')
   }
 
-  /** Returns the size of its text. A client may have sent a syntax tree, which no lexer has seen. */
-  function checkDocument(document: DocumentNode): number {
-    const body: unknown = document.loc instanceof Location ? document.loc.source.body : undefined
-    const source = typeof body === 'string' ? body : print(document)
+  function checkDocument(document: DocumentNode): void {
+    const source = sourceOf(document)
     assertSize(Buffer.byteLength(source))
     if (needsScan(source, limits)) scanSource(source, limits)
-    return Buffer.byteLength(source)
   }
 
   app.graphql.addHook('preValidation', async (_schema, document, context) => {
@@ -29,7 +26,7 @@ export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
   })
   app.graphql.addHook('preExecution', async (_schema, document, context, variables) => {
     if (isOverSocket(context))
-      assertSize(checkDocument(document) + Buffer.byteLength(JSON.stringify(variables ?? {})))
+      assertSize(Buffer.byteLength(sourceOf(document) + JSON.stringify(variables ?? {})))
   })
   // Mercurius runs none of its other hooks for a subscription.
   app.graphql.addHook('preSubscriptionExecution', async (_schema, document) => {
@@ -52,6 +49,11 @@ export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
       if (field.subscribe) field.subscribe = withMaskedErrors(field.subscribe, runtime)
     }
   })
+}
+
+/** A client may have sent a syntax tree, which no lexer has seen. */
+function sourceOf(document: DocumentNode): string {
+  return document.loc instanceof Location ? document.loc.source.body : print(document)
 }
 
 type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>

@@ -1,3 +1,4 @@
+import type { GraphQLResolveInfo } from 'graphql'
 import type { Row } from '../lib/api/values.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Plan } from '../lib/plan/plan.js'
@@ -12,13 +13,21 @@ interface Origin {
   readonly fieldName: string
   readonly args: Arguments
   /** For a relation: its parent's reference. */
-  readonly reference?: unknown
+  readonly reference: unknown
 }
 
-export function allowLateCount(plan: Plan, value: unknown, origin: Origin): unknown {
+export function allowLateCount(
+  plan: Plan,
+  value: unknown,
+  { parentType, fieldName }: GraphQLResolveInfo,
+  args: Arguments,
+  reference: unknown = null,
+): unknown {
   const isUncounted =
     plan.mayBeKept && plan.collection.shape === 'connection' && !plan.parts.has('totalCount')
-  return isUncounted ? { ...(value as Row), totalCount: undefined, [ORIGIN]: origin } : value
+  if (!isUncounted) return value
+  const origin: Origin = { typeName: parentType.name, fieldName, args, reference }
+  return { ...(value as Row), totalCount: undefined, [ORIGIN]: origin }
 }
 
 export function uncountedOrigin(connection: unknown): Origin | undefined {

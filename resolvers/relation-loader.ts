@@ -30,15 +30,7 @@ export function loadRelation(request: RelationRequest, row: Row): Promise<unknow
     const references = await fetchReferences(entity, plan.collection.relation, rows, scope)
     const values = await fetchRelated(plan, args, references, scope)
     for (const value of values) scope.budget.addResult(plan, value)
-    const { fieldName, parentType } = info
-    return values.map((value, index) =>
-      allowLateCount(plan, value, {
-        typeName: parentType.name,
-        fieldName,
-        args,
-        reference: references[index] ?? null,
-      }),
-    )
+    return values.map((value, index) => allowLateCount(plan, value, info, args, references[index]))
   }
   const loaders = remember(loadersByScope, scope, (): Loaders => new Map())
   // A plugin that wraps the resolver may give each row other arguments.

@@ -33,14 +33,7 @@ export function rootResolver(
       if (mutation) return await mutate(mutation, args, scope, info)
       if (collection) {
         const plan = runtime.plans.get(collection, info)
-        const value = await fetchRoot(plan, args, scope)
-        return plan.mayBeKept
-          ? allowLateCount(plan, value, {
-              typeName: info.parentType.name,
-              fieldName: field.name,
-              args,
-            })
-          : value
+        return allowLateCount(plan, await fetchRoot(plan, args, scope), info, args)
       }
     } catch (error) {
       throw (custom ? reportError : reportFetchError)(error, scope, info)

@@ -1,7 +1,7 @@
 import { defaultFieldResolver } from 'graphql'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import type { Collection } from '../lib/model/model.js'
-import type { Plan } from '../lib/plan/plan.js'
+import { plainSelection, type Plan } from '../lib/plan/plan.js'
 import type { Connection } from '../lib/plan/result.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { scopeOf } from '../lib/state/scope.js'
@@ -39,15 +39,7 @@ export function totalCountResolver(runtime: Runtime): FieldResolver {
 function countPlan<Source extends Collection>(collection: Source): Plan<Source> {
   return remember(countPlans, collection, () => ({
     collection,
-    selection: {
-      entity: collection.entity,
-      fields: [],
-      blanks: [],
-      relations: [],
-      isExposed: false,
-      leaves: [],
-      keyBytes: 0,
-    },
+    selection: plainSelection(collection.entity, []),
     parts: new Set(['totalCount'] as const),
     copies: 0,
   })) as Plan<Source>

@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { createInterface } from 'node:readline'
 import { pathToFileURL } from 'node:url'
+import { compileHost } from './compile-host.js'
 
 const scratch = mkdtempSync(join(tmpdir(), 'typograph-package-'))
 const env = { ...process.env, DATABASE_URL: '', PORT: '0' }
@@ -70,21 +71,7 @@ try {
     assert.deepEqual(await firstExpert(cwd), { data: { expert: { firstName: 'Mirela' } } })
 
     copyFileSync('test/types/host.ts', join(cwd, 'host.ts'))
-    execFileSync(
-      'npx',
-      [
-        'tsc',
-        '--strict',
-        '--noEmit',
-        '--skipLibCheck',
-        '--module',
-        'nodenext',
-        '--target',
-        'es2022',
-        'host.ts',
-      ],
-      { cwd, stdio: 'inherit' },
-    )
+    compileHost(cwd, 'host.ts')
     console.log(`Installed from ${name}: it serves the example, and a TypeScript host compiles`)
   }
 } finally {

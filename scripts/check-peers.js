@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { compileHost } from './compile-host.js'
 
 const SUITE = [
   'plugins/typograph',
@@ -61,17 +62,7 @@ for (const [end, packages] of Object.entries(ENDS)) {
         `${name} ${JSON.parse(readFileSync(join(cwd, 'node_modules', name, 'package.json'), 'utf8')).version}`,
     )
     console.log(`The ${end} versions: ${versions.join(', ')}`)
-    run('npx', [
-      'tsc',
-      '--strict',
-      '--noEmit',
-      '--skipLibCheck',
-      '--module',
-      'nodenext',
-      '--target',
-      'es2022',
-      'test/types/host.ts',
-    ])
+    compileHost(cwd, 'test/types/host.ts')
     const node =
       end === 'highest'
         ? join(cwd, `node_modules/node-${process.platform}-${process.arch}/bin/node`)

@@ -51,8 +51,8 @@ function each(values: string[], demand: Demand): Record<string, Demand> {
   return Object.fromEntries(values.map((value) => [value, demand]))
 }
 
-/** Undefined if the URL says nothing about TLS. */
-export function takeTls(parameters: UrlParameters): Tls | undefined {
+/** Undefined if the URL says nothing about TLS. `isImplied`: one of the driver's own parameters needs it. */
+export function takeTls(parameters: UrlParameters, isImplied = false): Tls | undefined {
   const demands = PARAMETERS.flatMap(([names, values]) =>
     parameters
       .takeAll(...names)
@@ -65,6 +65,7 @@ export function takeTls(parameters: UrlParameters): Tls | undefined {
         )
       }),
   )
+  if (isImplied) demands.push(REQUIRED)
   const { files, hasFiles } = takeFiles(parameters)
   const uses = new Set(demands.flatMap(({ use }) => use ?? []))
   const checks = new Set(demands.flatMap(({ check }) => check ?? []))

@@ -6,12 +6,18 @@ import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
 import type { Output } from '../sql/select-list.js'
-import { referencedColumn } from '../sql/select.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
 import { groupBy } from '../util/collections.js'
 import { cutPage, toConnection } from './connection.js'
-import { hasStranger, toPairedParents, toParents, type Owner, type Parents } from './parents.js'
+import {
+  canPair,
+  hasStranger,
+  toPairedParents,
+  toParents,
+  type Owner,
+  type Parents,
+} from './parents.js'
 import { RowReader, readOutput, type Batch } from './row-reader.js'
 import { run, type ResultRecord } from './run.js'
 import { sortRecords } from './sort.js'
@@ -34,18 +40,10 @@ export function fetchRelated(
   scope: Scope,
 ): Promise<unknown[]> {
   const { relation } = plan.collection
-  const { storage } = relation
-  const parents = toParents(relation, references)
-  const mayMismatch =
-    referencedColumn(storage).kind === 'text' &&
-    (storage.kind === 'direct' || storage.kind === 'junction')
-  return fetchFor(
-    parents,
-    plan,
-    args,
-    scope,
-    mayMismatch ? () => toPairedParents(storage, references) : undefined,
-  )
+  const pairUp = canPair(relation.storage)
+    ? () => toPairedParents(relation.storage, references)
+    : undefined
+  return fetchFor(toParents(relation, references), plan, args, scope, pairUp)
 }
 
 async function fetchFor(

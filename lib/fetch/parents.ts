@@ -21,6 +21,14 @@ export function toParents(
   references: readonly unknown[],
 ): Parents {
   const column = referencedColumn(storage)
+  // Only a collation knows whether `é` is `e`.
+  if (
+    canPair(storage) &&
+    column.ignoresCase &&
+    references.some((reference) => /\P{ASCII}/u.test(String(reference)))
+  ) {
+    return toPairedParents(storage, references)
+  }
   if (storage.kind !== 'list') {
     const identity = identityOf(column)
     const isPadded = source.column?.isPadded
@@ -36,12 +44,7 @@ export function toParents(
       keys.set(owner, key)
       return owner
     })
-    // Only a collation knows whether `é` is `e`.
-    const needsCollation =
-      column.ignoresCase && references.some((reference) => /\P{ASCII}/u.test(String(reference)))
-    return needsCollation && storage.kind !== 'tree'
-      ? toPairedParents(storage, references)
-      : { owners, keys: [...keys.values()], entries: [] }
+    return { owners, keys: [...keys.values()], entries: [] }
   }
 
   const lists = new Map<string, number>()
@@ -58,6 +61,14 @@ export function toParents(
     return owner
   })
   return { owners, keys: [], entries }
+}
+
+/** Whether the rows are looked up by text, which a collation compares. */
+export function canPair(storage: Storage): boolean {
+  return (
+    (storage.kind === 'direct' || storage.kind === 'junction') &&
+    referencedColumn(storage).kind === 'text'
+  )
 }
 
 /** Slower, but right under any collation. */

@@ -1,7 +1,7 @@
 import type { Row } from '../api/values.js'
 import { propertiesOf } from '../model/build-relation.js'
 import type { Entity, RelatedCollection, Relation, TableEntity } from '../model/model.js'
-import type { Plan } from '../plan/plan.js'
+import { plainSelection, type Plan } from '../plan/plan.js'
 import type { Scope } from '../state/scope.js'
 import { remember } from '../util/collections.js'
 import { referenceDecoder } from '../values/decode.js'
@@ -60,15 +60,7 @@ function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedC
       filters: new Map(),
       takesOrderBy: false,
     },
-    selection: {
-      entity,
-      fields: [field],
-      blanks: [],
-      relations: [],
-      isExposed: false,
-      leaves: [],
-      keyBytes: 0,
-    },
+    selection: plainSelection(entity, [field]),
     parts: new Set(),
     copies: 0,
   }

@@ -60,9 +60,7 @@ export class FilterBuilder {
     const misfit = describeFilterMisfit(column, operandTypeOf(input.type), isOrdered)
     if (misfit) return fail(misfit)
     // A set is compared whole only where clients see it whole.
-    const isWhole = [...entity.fields.values()].some(
-      (field) => field.column === column && field.isScalar && field.name === name,
-    )
+    const isWhole = entity.fields.get(name)?.isScalar
     const filter = columnFilter(column, input.type)
     return column.setMembers && !isWhole ? { ...filter, view: { column, as: 'members' } } : filter
   }

@@ -37,3 +37,12 @@ export interface RelationPlan extends Plan<RelationField> {
   /** Holds the arguments. Missing in a repository's plan. */
   readonly node?: FieldNode
 }
+
+/** A selection that no query has made, so it adds nothing to the size of a response. */
+export function plainSelection(
+  entity: TableEntity,
+  fields: readonly ColumnField[],
+  relations: readonly RelationPlan[] = [],
+): Selection {
+  return { entity, fields, blanks: [], relations, isExposed: false, leaves: [], keyBytes: 0 }
+}

@@ -9,7 +9,7 @@ import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { Collection, FilterInput, FilterInputs, Shape, TableEntity } from '../model/model.js'
 import { idOf } from '../plan/identity.js'
 import { isOperators } from '../plan/parse-filters.js'
-import type { Plan, Selection } from '../plan/plan.js'
+import { plainSelection, type Plan, type Selection } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
 import { groupBy, remember, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
@@ -76,15 +76,7 @@ function selectionOf(session: Session, entity: TableEntity, contain: readonly st
       skip: session.skip,
     }
   })
-  return {
-    entity,
-    fields: [...fieldsWithKey(entity).values()],
-    blanks: [],
-    relations,
-    isExposed: false,
-    leaves: [],
-    keyBytes: 0,
-  }
+  return plainSelection(entity, [...fieldsWithKey(entity).values()], relations)
 }
 
 export function filtersOf(entity: TableEntity): FilterInputs {

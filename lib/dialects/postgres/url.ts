@@ -1,6 +1,5 @@
 import type { ConnectionOptions } from 'node:tls'
 import type pg from 'pg'
-import { InvalidOptionsError } from '../../api/errors.js'
 import { checkOf, takeTls, type Tls } from '../../database/tls.js'
 import { UrlParameters } from '../../database/url-parameters.js'
 
@@ -29,12 +28,7 @@ export function poolSettingsOf(url: string, warn: (message: string) => void): pg
     parameters.peek('sslrootcert') !== 'system'
   const sslnegotiation = parameters.take('sslnegotiation')
   const binding = parameters.take('channel_binding')
-  const isImplied = sslnegotiation === 'direct' || binding === 'require'
-  const tls =
-    takeTls(parameters) ??
-    (isImplied ? { use: 'required', check: undefined, files: {} } : undefined)
-  if (isImplied && tls?.use === 'off')
-    throw new InvalidOptionsError('The TLS parameters of the database URL contradict each other')
+  const tls = takeTls(parameters, sslnegotiation === 'direct' || binding === 'require')
   // Text always travels as UTF-8, and a pooler is noticed without being told.
   parameters.takeAll('client_encoding', 'charset', 'pgbouncer')
   const connectionString = parameters.urlWith(PASSED_ON)

@@ -1,83 +1,58 @@
 import assert from 'node:assert/strict'
 import { execFileSync, fork } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import { benchFile } from './support.js'
 
-const queries = JSON.parse(readFileSync(benchFile('workloads.json'), 'utf8'))
+const BOTH = ['postgres', 'mariadb']
 
-/** By the name of their server: the name to print, and which queries they take. */
+/** By the name of their server: the name to print, and the databases that they serve. */
 export const CONTESTANTS = {
-  typograph: { title: 'fastify-typograph', dialect: 'typograph' },
+  typograph: { title: 'fastify-typograph', engines: BOTH },
   ...(process.env.BENCH_BASELINE && {
     baseline: {
       title: 'Baseline',
-      dialect: 'typograph',
+      engines: BOTH,
+      api: 'typograph',
       file: 'servers/typograph.js',
       build: process.env.BENCH_BASELINE,
     },
   }),
-  floor: { title: 'Floor' },
-  postgraphile5: { title: 'PostGraphile 5', dialect: 'postgraphile' },
+  floor: { title: 'Floor', engines: BOTH },
+  postgraphile5: { title: 'PostGraphile 5', engines: ['postgres'] },
   postgraphile4: {
     title: 'PostGraphile 4',
-    dialect: 'postgraphile',
+    engines: ['postgres'],
     file: 'postgraphile4/server.js',
   },
-  platformatic: { title: 'Platformatic', dialect: 'platformatic' },
+  platformatic: { title: 'Platformatic', engines: BOTH },
 }
 
-export async function startContestant(name, databaseUrl) {
-  const { title, dialect, build = benchFile('..'), file = `servers/${name}.js` } = CONTESTANTS[name]
+/** Which queries a contestant takes. */
+export const apiOf = (name) => CONTESTANTS[name].api ?? name
+
+export async function startContestant(name, { url: databaseUrl, configFile }) {
+  const { title, build = benchFile('..'), file = `servers/${name}.js` } = CONTESTANTS[name]
   const env = { ...process.env, NODE_ENV: 'production', DATABASE_URL: databaseUrl }
-  const child = fork(benchFile(file), [build], { env })
-  process.once('exit', () => child.kill())
+  const child = fork(benchFile(file), [build, configFile], { env })
+  const kill = () => child.kill()
+  process.once('exit', kill)
   const [origin] = await Promise.race([once(child, 'message'), once(child, 'exit')])
   assert.equal(typeof origin, 'string', `${title} did not start`)
   const url = `${origin}/graphql`
 
-  async function post(body) {
-    const response = await fetch(url, {
-      method: 'POST',
-      headers: { 'content-type': 'application/json' },
-      body,
-    })
-    const { data, errors } = await response.json()
-    assert.equal(errors, undefined, `${title}: ${JSON.stringify(errors)}`)
-    return data
-  }
-
-  let firstCursor = 'cursor:1'
-  if (dialect === 'postgraphile') {
-    const { allExperts } = await post(
-      '{"query":"{ allExperts(first: 1) { pageInfo { endCursor } } }"}',
-    )
-    firstCursor = atob(allExperts.pageInfo.endCursor)
-  }
-
   return {
     name,
     title,
+    api: apiOf(name),
     url,
-    post,
-    /** Undefined for a workload that this contestant cannot run. */
-    bodyFor(workload, key) {
-      // The point query under a name that no other request has.
-      const isOneOff = workload === 'one-off'
-      const query = dialect
-        ? queries[isOneOff ? 'point' : workload][dialect]
-        : !isOneOff && workload
-      if (!query) return undefined
-      const after = dialect === 'platformatic' ? key : btoa(firstCursor.replace(/1(?=\D*$)/, key))
-      const variables =
-        workload === 'wide' ? {} : workload === 'point' || isOneOff ? { uid: key } : { after }
-      return JSON.stringify({
-        query: isOneOff ? query.replace('query', 'query QUNIQUE') : query,
-        variables,
-      })
+    async post(body) {
+      const headers = { 'content-type': 'application/json' }
+      const { data, errors } = await (await fetch(url, { method: 'POST', headers, body })).json()
+      assert.equal(errors, undefined, `${title}: ${JSON.stringify(errors)}`)
+      return data
     },
     residentMegabytes: () =>
       Number(execFileSync('ps', ['-o', 'rss=', '-p', String(child.pid)])) / 1024,
-    stop: () => (child.kill(), once(child, 'exit')),
+    stop: () => (process.off('exit', kill), kill(), once(child, 'exit')),
   }
 }

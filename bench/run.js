@@ -1,43 +1,66 @@
-import { readFileSync } from 'node:fs'
-import { cpus, totalmem } from 'node:os'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { cpus, tmpdir, totalmem } from 'node:os'
+import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { CONTESTANTS } from './contestants.js'
 import { measureImport } from './import.js'
+import { measurePages } from './pages.js'
 import { measureScaling } from './scaling.js'
-import { benchFile, execute, withScratchDatabase } from './support.js'
+import { SERVERS, Sites } from './sites.js'
+import { execute } from './support.js'
 import { compareThroughput } from './throughput.js'
 import { measureTrees } from './trees.js'
+import { WORKLOADS } from './workloads.js'
 
 const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
-    parts: option('throughput,scaling,trees,import'),
+    databases: option(Object.keys(SERVERS).join()),
+    parts: option('throughput,pages,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
-    workloads: option('point,page,nested,wide,one-off'),
+    workloads: option(Object.keys(WORKLOADS).join()),
     rounds: option('5'),
     seconds: option('3'),
   },
 })
 const parts = values.parts.split(',')
+const workloads = values.workloads.split(',')
 
-await withScratchDatabase(async (url) => {
-  await execute(url, readFileSync(benchFile('portal.sql'), 'utf8'))
-  // Or autovacuum would do it in the middle of somebody's turn.
-  await execute(url, 'vacuum analyze')
-  const [{ server_version: version }] = await execute(url, 'show server_version')
-  console.log(
-    `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.versions.node}, PostgreSQL ${version}`,
-  )
+async function measureOn(engine, sites, directory) {
+  const [{ version }] = await execute(SERVERS[engine], 'select version() as version')
+  console.log(`\n## ${version.split(' ', 2).join(' ')}`)
 
   if (parts.includes('throughput')) {
-    await compareThroughput(url, {
+    const loaded = {}
+    for (const name of workloads)
+      loaded[WORKLOADS[name].data] = await sites.get(WORKLOADS[name].data)
+    await compareThroughput(loaded, {
+      engine,
+      directory,
+      workloads,
       contestants: values.contestants.split(','),
-      workloads: values.workloads.split(','),
       rounds: Number(values.rounds),
       seconds: Number(values.seconds),
     })
   }
-  if (parts.includes('scaling')) await measureScaling(url)
-  if (parts.includes('trees')) await measureTrees(url)
-  if (parts.includes('import')) await measureImport(url)
-})
+  if (parts.includes('pages')) await measurePages(sites)
+  if (engine !== 'postgres') return
+  const onPortal = { scaling: measureScaling, trees: measureTrees, import: measureImport }
+  for (const [part, measure] of Object.entries(onPortal)) {
+    if (parts.includes(part)) await measure((await sites.get('portal')).url)
+  }
+}
+
+console.log(
+  `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.versions.node}`,
+)
+for (const engine of values.databases.split(',')) {
+  const directory = mkdtempSync(join(tmpdir(), 'typograph-bench-'))
+  const sites = new Sites(engine, directory)
+  try {
+    await measureOn(engine, sites, directory)
+  } finally {
+    await sites.drop()
+    rmSync(directory, { recursive: true })
+  }
+}

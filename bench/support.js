@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url'
+import mysql from 'mysql2/promise'
 import pg from 'pg'
 
 export const benchFile = (name) => fileURLToPath(new URL(name, import.meta.url))
@@ -15,21 +16,13 @@ export function printTable(head, rows) {
 }
 
 export async function execute(url, text) {
+  if (url.startsWith('mysql')) {
+    const connection = await mysql.createConnection({ uri: url, multipleStatements: true })
+    return (await connection.query(text).finally(() => connection.end()))[0]
+  }
   const client = new pg.Client(url)
   await client.connect()
   return (await client.query(text).finally(() => client.end())).rows
-}
-
-/** Calls `use` with the URL of an empty database on the server of BENCH_POSTGRES_URL. */
-export async function withScratchDatabase(use) {
-  const server = process.env.BENCH_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres'
-  const name = `typograph_bench_${process.pid}`
-  await execute(server, `create database ${name}`)
-  try {
-    await use(Object.assign(new URL(server), { pathname: `/${name}` }).href)
-  } finally {
-    await execute(server, `drop database ${name} with (force)`)
-  }
 }
 
 export async function millisecondsOf(action) {

@@ -1,32 +1,39 @@
 import assert from 'node:assert/strict'
 import { execFile } from 'node:child_process'
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { startContestant } from './contestants.js'
+import { CONTESTANTS, apiOf, startContestant } from './contestants.js'
 import { benchFile, figure, median, printTable } from './support.js'
+import { WORKLOADS, bodyFor, canRun, learnCursors } from './workloads.js'
 
 /** Spread over the whole table, and the same for everyone. */
 const KEYS = Array.from({ length: 5000 }, (_, index) => 1 + ((index * 7919) % 99_900))
 
+const OWN_TO_EACH_API = ['cursor', 'pageInfo', '__typename']
+
 /** The values of a response, without what differs between APIs for the same rows. */
-function valuesOf(node) {
-  if (typeof node !== 'object') return [String(node)]
-  const entries = Object.entries(node).filter(([key]) => key !== 'cursor' && key !== 'pageInfo')
-  return entries.flatMap(([, value]) => valuesOf(value))
+function valuesOf(node, key) {
+  if (key === 'createdAt') return [new Date(/^\d+$/.test(node) ? Number(node) : node).getTime()]
+  if (typeof node !== 'object' || node === null) return [String(node)]
+  const entries = Object.entries(node).filter(([name]) => !OWN_TO_EACH_API.includes(name))
+  return entries.flatMap(([name, value]) => valuesOf(value, name))
 }
 
 async function assertSameRows(contestants, workload) {
   for (const key of KEYS.slice(1, 4)) {
     const answers = await Promise.all(
-      contestants.map(({ post, bodyFor }) => post(bodyFor(workload, key))),
+      contestants.map(({ post, api }) => post(bodyFor(api, workload, key))),
     )
     answers.forEach((answer, index) => {
+      const { title, api } = contestants[index]
+      // The floor is held to every byte.
+      const comparable =
+        api === 'floor' && contestants[0].api === 'typograph' ? JSON.stringify : valuesOf
       assert.deepEqual(
-        valuesOf(answer),
-        valuesOf(answers[0]),
-        `${contestants[index].title} differs on ${workload}`,
+        comparable(answer),
+        comparable(answers[0]),
+        `${title} differs on ${workload}`,
       )
     })
   }
@@ -56,82 +63,88 @@ async function load({ title, url }, bodiesFile, seconds) {
   return result
 }
 
-/** Sets `results[workload]` on each contestant that can run it. */
-async function measure(all, workload, { rounds, seconds }, directory) {
-  const contestants = all.filter(({ bodyFor }) => bodyFor(workload, 1))
-  await assertSameRows(contestants, workload)
+/** By contestant. Each workload gets new processes, so that their memory is its own. */
+async function measure(workload, site, { engine, contestants: names, rounds, seconds, directory }) {
+  const contestants = await Promise.all(
+    names
+      .filter((name) => CONTESTANTS[name].engines.includes(engine) && canRun(apiOf(name), workload))
+      .map((name) => startContestant(name, site)),
+  )
   const runs = contestants.map(() => [])
-  // Round 0 warms up.
-  for (let round = 0; round <= rounds; round++) {
-    for (let turn = 0; turn < contestants.length; turn++) {
-      const index = (turn + round) % contestants.length
-      const contestant = contestants[index]
-      const file = join(directory, 'bodies')
-      writeFileSync(file, KEYS.map((key) => contestant.bodyFor(workload, key)).join('\n'))
-      const result = await load(contestant, file, seconds)
-      if (round > 0) runs[index].push({ ...result, memory: contestant.residentMegabytes() })
-    }
-  }
-  contestants.forEach((contestant, index) => {
-    const of = (key) => runs[index].map((run) => run[key])
-    const result = {
-      rate: median(of('rate')),
-      p99: median(of('p99')),
-      memory: Math.max(...of('memory')),
-    }
-    contestant.results = { ...contestant.results, [workload]: result }
-  })
-}
-
-export async function compareThroughput(databaseUrl, options) {
-  const { workloads } = options
-  const directory = mkdtempSync(join(tmpdir(), 'typograph-bench-'))
-  const contestants = []
   try {
-    for (const name of options.contestants)
-      contestants.push(await startContestant(name, databaseUrl))
-    for (const workload of workloads) await measure(contestants, workload, options, directory)
+    for (const contestant of contestants) {
+      const hasCursors = WORKLOADS[workload].queries[contestant.api]?.includes(': Cursor')
+      if (hasCursors) await learnCursors(contestant)
+    }
+    await assertSameRows(contestants, workload)
+    // Round 0 warms up.
+    for (let round = 0; round <= rounds; round++) {
+      for (let turn = 0; turn < contestants.length; turn++) {
+        const index = (turn + round) % contestants.length
+        const contestant = contestants[index]
+        const file = join(directory, 'bodies')
+        writeFileSync(file, KEYS.map((key) => bodyFor(contestant.api, workload, key)).join('\n'))
+        const result = await load(contestant, file, seconds)
+        if (round > 0) runs[index].push({ ...result, memory: contestant.residentMegabytes() })
+      }
+    }
   } finally {
     await Promise.all(contestants.map(({ stop }) => stop()))
-    rmSync(directory, { recursive: true })
   }
+  return Object.fromEntries(
+    contestants.map(({ name }, index) => {
+      const of = (key) => runs[index].map((run) => run[key])
+      const memory = Math.max(...of('memory'))
+      return [name, { rate: median(of('rate')), p99: median(of('p99')), memory }]
+    }),
+  )
+}
 
-  const columns = {
-    'Requests per second': ['rate', 0],
-    'p99 latency, ms': ['p99', 1],
-    'Resident memory, MB': ['memory', 0],
-  }
-  for (const [heading, [key, digits]] of Object.entries(columns)) {
-    const cell = (result) => (result ? figure(result[key], digits) : '–')
-    const rows = contestants.map(({ title, results }) => [
-      title,
-      ...workloads.map((name) => cell(results?.[name])),
-    ])
-    printTable([heading, ...workloads], rows)
-  }
+const FIGURES = {
+  'Requests per second': ['rate', 0],
+  'p99 latency, ms': ['p99', 1],
+  'Resident memory, MB': ['memory', 0],
+}
 
-  const rateOf = (prefix, workload) =>
-    Math.max(
-      0,
-      ...contestants
-        .filter(({ name }) => name.startsWith(prefix))
-        .map(({ results }) => results?.[workload]?.rate ?? 0),
+const RIVALS = {
+  'PostGraphile 5': ['postgraphile5'],
+  'The faster PostGraphile': ['postgraphile5', 'postgraphile4'],
+  Platformatic: ['platformatic'],
+  'The floor': ['floor'],
+  'The baseline': ['baseline'],
+}
+
+/** `sites` has a database and our configuration for each kind of data. */
+export async function compareThroughput(sites, options) {
+  const { workloads } = options
+  const results = []
+  for (const workload of workloads)
+    results.push(await measure(workload, sites[WORKLOADS[workload].data], options))
+  const print = (heading, rows) =>
+    printTable(
+      [heading, ...workloads],
+      rows.filter(([, ...cells]) => cells.some((cell) => cell !== '–')),
     )
-  const ratio = (prefix, workload) =>
-    rateOf(prefix, workload)
-      ? `${figure(rateOf('typograph', workload) / rateOf(prefix, workload), 2)}×`
-      : '–'
-  const rivals = {
-    'The faster PostGraphile': 'postgraphile',
-    Platformatic: 'platformatic',
-    'The floor': 'floor',
-    ...(process.env.BENCH_BASELINE && { 'The baseline': 'baseline' }),
+
+  for (const [heading, [key, digits]] of Object.entries(FIGURES)) {
+    print(
+      heading,
+      options.contestants.map((name) => [
+        CONTESTANTS[name].title,
+        ...results.map((result) => (result[name] ? figure(result[name][key], digits) : '–')),
+      ]),
+    )
   }
-  printTable(
-    ['Our rate against', ...workloads],
-    Object.entries(rivals).map(([title, prefix]) => [
+
+  function ratio(result, rivals) {
+    const best = Math.max(...rivals.map((name) => result[name]?.rate ?? 0))
+    return best && result.typograph ? `${figure(result.typograph.rate / best, 2)}×` : '–'
+  }
+  print(
+    'Our rate against',
+    Object.entries(RIVALS).map(([title, rivals]) => [
       title,
-      ...workloads.map((name) => ratio(prefix, name)),
+      ...results.map((result) => ratio(result, rivals)),
     ]),
   )
 }

@@ -1,0 +1,66 @@
+import mysql from 'mysql2/promise'
+
+const pool = mysql.createPool({ uri: process.env.DATABASE_URL, connectionLimit: 10, trace: false })
+
+const prepared =
+  (text) =>
+  async (...values) =>
+    (await pool.execute(text, values))[0]
+
+const EXPERT = 'e.uid, e.given_name as givenName, e.family_name as familyName, e.email'
+
+export const expert = prepared(`select ${EXPERT} from expert e where uid = ?`)
+
+export const experts = prepared(
+  `select ${EXPERT} from expert e where uid > ? order by uid limit 51`,
+)
+
+export const expertsWithTaxonomy = prepared(`
+  select ${EXPERT}, d.name as discipline, t.name as taxonomy from expert e
+  left join discipline d on d.uid = e.primary_discipline left join taxonomy t on t.uid = d.taxonomy
+  where e.uid > ? order by e.uid limit 51`)
+
+export const disciplinesOf = (keys) =>
+  prepared(`
+    select m.uid_local as uid, d.name from expert_discipline_mm m join discipline d on d.uid = m.uid_foreign
+    where m.uid_local in (${keys.map(() => '?')}) order by m.uid_local, m.sorting`)(...keys)
+
+const allTaxonomies = prepared('select uid, name from taxonomy order by uid')
+const allDisciplines = prepared('select uid, name, taxonomy from discipline order by uid')
+
+export async function taxonomies() {
+  const rows = await allTaxonomies()
+  const byKey = new Map(rows.map(({ uid, name }) => [uid, { uid, name, disciplines: [] }]))
+  for (const { uid, name, taxonomy } of await allDisciplines())
+    byKey.get(taxonomy).disciplines.push({ uid, name })
+  return [...byKey.values()]
+}
+
+// There is no lateral join, so each board's posts are a part of one union. Here and in `feed`, ties
+// are broken the way the index runs: that is quicker than our order, and these rows have none.
+const boards = prepared('select id, name from board order by id')
+const NEWEST =
+  '(select board_id as board, id, title from post where board_id = ? order by created_at desc, id desc limit 3)'
+
+export async function latestPosts() {
+  const names = new Map((await boards()).map(({ id, name }) => [id, name]))
+  const posts = await prepared(Array(names.size).fill(NEWEST).join(' union all '))(...names.keys())
+  return posts.map(({ board, id, title }) => ({ board, name: names.get(board), id, title }))
+}
+
+export const feed = prepared(`
+  select p.id, p.title, date_format(p.created_at, '%Y-%m-%dT%T') as createdAt,
+    p.score, a.id as authorId, a.name as author, b.id as boardId, b.name as board
+  from post p left join author a on a.id = p.author_id left join board b on b.id = p.board_id
+  where p.board_id = ? order by p.created_at desc, p.id desc limit 51`)
+
+const authorWithPosts = prepared(`
+  select (select name from author where id = ?) as name, (select count(*) from post where author_id = ?) as totalCount,
+    p.id, p.title, b.name as board
+  from post p left join board b on b.id = p.board_id where p.author_id = ? order by p.id limit 10`)
+
+export async function profile(key) {
+  const rows = await authorWithPosts(key, key, key)
+  const nodes = rows.map(({ id, title, board }) => ({ id, title, board: { name: board } }))
+  return { name: rows[0].name, posts: { totalCount: rows[0].totalCount, nodes } }
+}

@@ -1,0 +1,55 @@
+import pg from 'pg'
+
+const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL, max: 10 })
+
+let count = 0
+function prepared(text) {
+  const name = `floor${count++}`
+  return async (...values) => (await pool.query({ name, text, values })).rows
+}
+
+const EXPERT = 'e.uid, e.given_name as "givenName", e.family_name as "familyName", e.email'
+
+export const expert = prepared(`select ${EXPERT} from expert e where uid = $1`)
+
+export const experts = prepared(
+  `select ${EXPERT} from expert e where uid > $1 order by uid limit 51`,
+)
+
+export const expertsWithTaxonomy = prepared(`
+  select ${EXPERT}, d.name as discipline, t.name as taxonomy from expert e
+  left join discipline d on d.uid = e.primary_discipline left join taxonomy t on t.uid = d.taxonomy
+  where e.uid > $1 order by e.uid limit 51`)
+
+export const disciplinesOf = prepared(`
+  select m.uid_local as uid, d.name from expert_discipline_mm m join discipline d on d.uid = m.uid_foreign
+  where m.uid_local = any($1) order by m.uid_local, m.sorting`)
+
+export const taxonomies = prepared(`
+  select t.uid, t.name, (
+    select coalesce(json_agg(d), '[]') from (select uid, name from discipline where taxonomy = t.uid order by uid) d
+  ) as disciplines from taxonomy t order by t.uid`)
+
+export const latestPosts = prepared(`
+  select b.id as board, b.name, p.id, p.title from board b left join lateral (
+    select id, title from post where board_id = b.id order by created_at desc, id limit 3
+  ) p on true order by b.id`)
+
+export const feed = prepared(`
+  select p.id, p.title, to_char(p.created_at at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"') as "createdAt",
+    p.score, a.id as "authorId", a.name as author, b.id as "boardId", b.name as board
+  from post p left join author a on a.id = p.author_id left join board b on b.id = p.board_id
+  where p.board_id = $1 order by p.created_at desc, p.id limit 51`)
+
+const authorWithPosts = prepared(`
+  select a.name, (select count(*)::int from post where author_id = a.id) as "totalCount", (
+    select coalesce(json_agg(p), '[]') from (
+      select p.id, p.title, json_build_object('name', b.name) as board
+      from post p left join board b on b.id = p.board_id where p.author_id = a.id order by p.id limit 10
+    ) p
+  ) as nodes from author a where a.id = $1`)
+
+export async function profile(id) {
+  const [{ name, totalCount, nodes }] = await authorWithPosts(id)
+  return { name, posts: { totalCount, nodes } }
+}

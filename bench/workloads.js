@@ -1,0 +1,164 @@
+// Each workload names its data, and has a query for each API that can give the same rows.
+// `key` varies between requests. It stands for KEY in a text, and UNIQUE for a number never sent before.
+
+const EXPERT = 'uid givenName familyName email'
+const page = (field, cursorType, node) =>
+  `query ($after: ${cursorType}) { ${field}(first: 50, after: $after) { edges { cursor node { ${node} } } pageInfo { hasNextPage endCursor } } }`
+const postgraphile = (query) => ({ postgraphile5: query, postgraphile4: query })
+
+/** PostGraphile 5 calls a column `id` "rowId", and version 4 does not. */
+const withRowId = (query) => ({
+  postgraphile5: query,
+  postgraphile4: query
+    .replaceAll('id: rowId', 'id')
+    .replaceAll('rowId', 'id')
+    .replaceAll('RowId', 'Id'),
+})
+
+const point = {
+  data: 'portal',
+  queries: {
+    typograph: `query ($uid: Int!) { expert(uid: $uid) { ${EXPERT} } }`,
+    ...postgraphile(`query ($uid: Int!) { expertByUid(uid: $uid) { ${EXPERT} } }`),
+    platformatic: `query ($uid: ID!) { getExpertByUid(uid: $uid) { ${EXPERT} } }`,
+  },
+  variables: (key) => ({ uid: key }),
+}
+
+const afterKey = (key, api) => ({
+  after:
+    api === 'platformatic'
+      ? key
+      : btoa(api.startsWith('postgraphile') ? CURSORS[api](key) : `cursor:${key}`),
+})
+
+/** Filled in by `learnCursors`, since PostGraphile's begin with a hash of the order. */
+const CURSORS = {}
+
+export async function learnCursors({ api, post }) {
+  const query = '{ allExperts(first: 1) { pageInfo { endCursor } } }'
+  const first = atob((await post(JSON.stringify({ query }))).allExperts.pageInfo.endCursor)
+  CURSORS[api] = (key) => first.replace(/1(?=\D*$)/, key)
+}
+
+const feed = (where, posts, id, author, board) =>
+  `query Feed($where: ${where}, $full: Boolean!) { posts: ${posts} { edges { cursor node { ...Card ...Details @include(if: $full) __typename } __typename } pageInfo { hasNextPage endCursor __typename } __typename } } fragment Card on Post { ${id} title createdAt ${author} { ${id} name __typename } } fragment Details on Post { score ${board} { ${id} name __typename } }`
+
+export const WORKLOADS = {
+  point,
+  page: {
+    data: 'portal',
+    queries: {
+      typograph: page('expertsConnection', 'String', EXPERT),
+      ...postgraphile(page('allExperts', 'Cursor', EXPERT)),
+      platformatic: `query ($after: ID) { expert(limit: 50, orderBy: [{ field: uid, direction: ASC }], where: { uid: { gt: $after } }) { ${EXPERT} } }`,
+    },
+    variables: afterKey,
+  },
+  nested: {
+    data: 'portal',
+    queries: {
+      typograph: page(
+        'expertsConnection',
+        'String',
+        `${EXPERT} primaryDiscipline { name taxonomy { name } } disciplines { name }`,
+      ),
+      ...postgraphile(
+        page(
+          'allExperts',
+          'Cursor',
+          `${EXPERT} disciplineByPrimaryDiscipline { name taxonomyByTaxonomy { name } } expertDisciplineMmsByUidLocal { nodes { disciplineByUidForeign { name } } }`,
+        ),
+      ),
+    },
+    variables: afterKey,
+  },
+  wide: {
+    data: 'portal',
+    queries: {
+      typograph: '{ taxonomies { uid name disciplines { uid name } } }',
+      ...postgraphile(
+        '{ allTaxonomies { nodes { uid name disciplinesByTaxonomy { nodes { uid name } } } } }',
+      ),
+    },
+  },
+  latest: {
+    data: 'forum',
+    queries: {
+      typograph:
+        '{ boards { name posts: postsConnection(first: 3, orderBy: "-createdAt") { nodes { id title } } } }',
+      ...withRowId(
+        '{ boards: allBoards { nodes { name posts: postsByBoardId(first: 3, orderBy: CREATED_AT_DESC) { nodes { id: rowId title } } } } }',
+      ),
+    },
+  },
+  client: {
+    data: 'forum',
+    queries: {
+      typograph: feed(
+        'PostWhere',
+        'postsConnection(first: 50, where: $where, orderBy: "-createdAt")',
+        'id',
+        'author',
+        'board',
+      ),
+      ...withRowId(
+        feed(
+          'PostCondition',
+          'allPosts(first: 50, condition: $where, orderBy: CREATED_AT_DESC)',
+          'id: rowId',
+          'author: authorByAuthorId',
+          'board: boardByBoardId',
+        ),
+      ),
+    },
+    variables(key, api) {
+      const boardId = 1 + (key % 50)
+      const where = { boardId: api.startsWith('postgraphile') ? boardId : { eq: boardId } }
+      return { where, full: true }
+    },
+  },
+  profile: {
+    data: 'forum',
+    queries: {
+      typograph:
+        'query ($id: Int!) { author(id: $id) { name posts: postsConnection(first: 10) { totalCount nodes { id title board { name } } } } }',
+      ...withRowId(
+        'query ($id: Int!) { author: authorByRowId(rowId: $id) { name posts: postsByAuthorId(first: 10) { totalCount nodes { id: rowId title board: boardByBoardId { name } } } } }',
+      ),
+    },
+    variables: (key) => ({ id: 1 + (key % 5000) }),
+  },
+  inline: {
+    data: 'forum',
+    hasNoFloor: true,
+    queries: {
+      typograph: '{ post(id: KEY) { id title author { name } } }',
+      ...withRowId(
+        '{ post: postByRowId(rowId: KEY) { id: rowId title author: authorByAuthorId { name } } }',
+      ),
+      platformatic: '{ post: getPostById(id: KEY) { id title author { name } } }',
+    },
+  },
+  'one-off': {
+    ...point,
+    hasNoFloor: true,
+    queries: Object.fromEntries(
+      Object.entries(point.queries).map(([api, query]) => [
+        api,
+        query.replace('query', 'query QUNIQUE'),
+      ]),
+    ),
+  },
+}
+
+export function canRun(api, name) {
+  return api === 'floor' ? !WORKLOADS[name].hasNoFloor : api in WORKLOADS[name].queries
+}
+
+/** The floor takes the workload's name in place of a query. */
+export function bodyFor(api, name, key) {
+  const { queries, variables } = WORKLOADS[name]
+  const query = api === 'floor' ? name : queries[api].replace('KEY', key)
+  return JSON.stringify({ query, variables: variables?.(key, api) ?? {} })
+}

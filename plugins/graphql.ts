@@ -5,9 +5,9 @@ import type { Runtime } from '../lib/state/runtime.js'
 import { toArray } from '../lib/util/collections.js'
 import { installResolvers } from '../resolvers/install.js'
 import { errorFormatter } from './error-formatter.js'
+import { chooseExecution } from './execution.js'
 import { graphiql } from './graphiql.js'
 import { routeOptions } from './http.js'
-import { guardJit } from './jit-guard.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { guardSockets } from './sockets.js'
@@ -57,7 +57,7 @@ export async function serveGraphql(
     additionalRouteOptions: routeOptions(runtime.limits, host),
   })
   limitQueries(app, runtime.limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
-  guardJit(app, jit)
+  chooseExecution(app, runtime, jit)
   if (host.subscription) guardSockets(app, runtime)
 
   const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)

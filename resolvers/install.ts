@@ -47,7 +47,9 @@ export function installResolvers(runtime: Runtime, hostResolvers: HostResolvers)
         continue
       }
       const resolve = ownResolver(runtime, type, field) ?? (transformer && defaultFieldResolver)
-      if (resolve) runtime.ownResolvers.add((field.resolve = finish(resolve)))
+      if (!resolve) continue
+      runtime.ownResolvers.add((field.resolve = finish(resolve)))
+      if (transformer === undefined) runtime.plainResolvers.add(resolve)
     }
   }
   return remaining

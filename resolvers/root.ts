@@ -5,6 +5,7 @@ import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { scopeOf } from '../lib/state/scope.js'
+import { fetchedValue } from './answer.js'
 import { allowLateCount } from './late-count.js'
 import { mutate } from './mutation.js'
 import { reportError, reportFetchError } from './report-error.js'
@@ -32,6 +33,8 @@ export function rootResolver(
       }
       if (mutation) return await mutate(mutation, args, scope, info)
       if (collection) {
+        const fetched = fetchedValue(info)
+        if (fetched) return await fetched
         const plan = runtime.plans.get(collection, info)
         return allowLateCount(plan, await fetchRoot(plan, args, scope), info, args)
       }

@@ -93,6 +93,15 @@ export interface Index {
   /** Null stands for an expression. */
   readonly columns: readonly (string | null)[]
   readonly isUnique: boolean
+  /** What its entries are sorted by, as far as ORDER BY can follow that. */
+  readonly order?: readonly IndexStep[]
+}
+
+export interface IndexStep {
+  readonly column: string
+  readonly isDescending: boolean
+  /** Where NULLs stand, if the index can choose. */
+  readonly nulls?: 'first' | 'last'
 }
 
 export interface ForeignKey {

@@ -28,8 +28,12 @@ export interface Dialect extends SqlDialect {
 
   /** Whether a statement is planned anew on each run if all that bounds it is a parameter. */
   readonly needsLiteralLimit: boolean
-  /** Has the server stop the statement in time, and take a recursion to its end. Missing where no text is needed for that. */
-  readonly withSettings?: (statement: string, remainingMs?: number) => string
+  /** Gives a statement's text with what has the server stop it in time. Missing where no text is needed for that. */
+  readonly withSettings?: (statement: string) => (remainingMs?: number) => string
+  readonly paging: Paging
+  /** Turns a statement's rows into one row with a JSON array for each column, or none if that would be large. */
+  readonly packRows?: (statement: string, columnCount: number) => string
+
   /** Stops the overdue runs of a statement on a driver that does not know of deadlines. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
   readonly path: PathSpelling
@@ -41,6 +45,27 @@ export interface Dialect extends SqlDialect {
   readonly typedValue?: SqlDialect['value']
   /** A column as CREATE INDEX takes it. */
   indexPart(column: Column): Sql
+}
+
+/** How a page is read from an index without reading what lies beyond it. */
+export type Paging = (
+  | {
+      /** With ORDER BY and LIMIT, in a lateral join for many parents. */
+      readonly by: 'walking'
+      /** Like `=`, but an ORDER BY that starts with the operand can then use no other index. */
+      isOnly(operand: Sql, value: Sql): Sql<boolean>
+    }
+  | {
+      /** By looking up the values at which it ends. */
+      readonly by: 'bounding'
+      /** Follows SELECT, and has the tables read in the order in which they stand. */
+      readonly inOrder: Sql
+      /** Ends a derived table that must be computed, and not merged into the statement. */
+      readonly computed: Sql
+    }
+) & {
+  /** The parents' keys as a table of `number`, from 1, and `key`. Undefined for a type that it cannot hold. */
+  keyTable(column: Column): Sql | undefined
 }
 
 /** The text in which a recursive query carries its way down a tree, to sort by. */
@@ -81,8 +106,8 @@ export interface DatabaseKind {
 export interface DriverTraits {
   /** Whether statements stop at their deadline with no further help. */
   readonly cancelsItself: boolean
-  /** Whether the driver can run a statement several times in one round trip. */
-  readonly pipelines: boolean
+  /** Which statements the driver can run several times in one round trip: all, or those that give one row at most. */
+  readonly pipelines: 'all' | 'single' | undefined
   /** Whether a commit that the server has turned into a rollback may pass for a success. */
   readonly mayHideRollback: boolean
 }

@@ -1,15 +1,15 @@
 import { getArgumentValues } from 'graphql'
-import type { Value } from '../api/values.js'
 import type { RelatedCollection } from '../model/model.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
-import type { Output } from '../sql/select-list.js'
+import type { OwnerOutput } from '../sql/select.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
 import { groupBy } from '../util/collections.js'
 import { cutPage, toConnection } from './connection.js'
+import { readRows } from './packed-rows.js'
 import {
   canPair,
   hasStranger,
@@ -22,7 +22,7 @@ import { RowReader, readOutput, type Batch } from './row-reader.js'
 import { run, type ResultRecord } from './run.js'
 import { sortRecords } from './sort.js'
 
-const ROOT: Parents = { owners: [null], keys: [], entries: [] }
+const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 const NONE: readonly ResultRecord[] = []
 
 /** The value of a root field, with every relation below it. */
@@ -58,30 +58,35 @@ async function fetchFor(
   const parsed = plan.skip
     ? parseCriteria(collection, args, UNLIMITED)
     : parseCriteria(collection, args, scope.runtime, scope)
-  const criteria = parents.arePaired
-    ? { ...parsed, pairsKeys: true, structure: `${parsed.structure} paired` }
-    : parsed
+  const criteria = forParents(parsed, plan, parents)
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = !criteria.page || parts.size > Number(parts.has('totalCount'))
 
   const statement = statements.rows(plan, criteria)
-  const counter = mayHaveRows && parts.has('totalCount') && statements.count(plan, criteria)
-  const reading = mayHaveRows && needsRows ? run(statement, inputs, scope) : NONE
+  const countLabel = needsRows ? statement.countLabel : undefined
+  const counter =
+    mayHaveRows &&
+    parts.has('totalCount') &&
+    countLabel === undefined &&
+    statements.count(plan, criteria)
+  const purpose = { plan, criteria }
+  const reading = mayHaveRows && needsRows ? readRows(statement, inputs, scope, purpose) : NONE
   const [records, countRecords] = counter
-    ? await Promise.all([reading, run(counter, inputs, scope)])
+    ? await Promise.all([reading, run(counter, inputs, scope, purpose)])
     : [await reading, NONE]
 
   if (records.length === statement.overflow) scope.budget.refuse('maxRows')
-  const groups = groupByOwner(records, statement.owner)
-  const counts = counter ? groupByOwner(countRecords, counter.owner) : undefined
-  if (pairUp && hasStranger(parents, [...groups.keys(), ...(counts?.keys() ?? [])]))
+  const groups = groupByOwner(records, statement.owner, parents)
+  const counts = counter ? groupByOwner(countRecords, counter.owner, parents) : groups
+  if (pairUp && hasStranger(parents, [...groups.keys(), ...counts.keys()]))
     return fetchFor(pairUp(), plan, args, scope)
-  const reader = new RowReader(statement.layout)
+  const reader = new RowReader(statement.layout, plan)
   const values = new Map<Owner, unknown>()
+  const label = counter ? counter.countLabel : countLabel
   for (const owner of parents.owners) {
     if (values.has(owner)) continue
-    const totalCount = Number((counter && counts?.get(owner)?.[0]?.[counter.countLabel]) ?? 0)
+    const totalCount = label === undefined ? 0 : Number(counts.get(owner)?.[0]?.[label] ?? 0)
     const group = { records: groups.get(owner) ?? NONE, totalCount }
     values.set(owner, present(group, { plan, criteria, statement, reader, scope }))
   }
@@ -106,13 +111,27 @@ async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promi
   parents.forEach((parent, index) => (parent[slot] = values[index]))
 }
 
+/** Some statements depend on the parents that they are for. */
+function forParents(
+  criteria: Criteria,
+  { collection }: Plan,
+  { keys, arePaired }: Parents,
+): Criteria {
+  const hasOneParent = keys.length === 1 && collection.shape !== 'list'
+  if (!arePaired && !hasOneParent) return criteria
+  const structure = `${criteria.structure} ${arePaired} ${hasOneParent}`
+  return { ...criteria, pairsKeys: arePaired, hasOneParent, structure }
+}
+
 function groupByOwner(
   records: readonly ResultRecord[],
-  output: Output<Value> | undefined,
+  output: OwnerOutput | undefined,
+  { keyOwners }: Parents,
 ): ReadonlyMap<Owner, readonly ResultRecord[]> {
-  return output
-    ? groupBy(records, (record) => readOutput(output, record))
-    : new Map([[null, records]])
+  if (!output) return new Map([[keyOwners[0] ?? null, records]])
+  return output.isNumber
+    ? groupBy(records, (record) => keyOwners[Number(record[output.label]) - 1]!)
+    : groupBy(records, (record) => readOutput(output, record))
 }
 
 interface Fetch {

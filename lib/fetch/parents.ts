@@ -1,7 +1,7 @@
 import type { Bindings, ListEntry } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { Relation, Storage } from '../model/model.js'
-import { referencedColumn } from '../sql/select.js'
+import { referencedColumn } from '../sql/row-source.js'
 import { remember } from '../util/collections.js'
 import { identityOf, toKey, toKeys } from '../values/references.js'
 
@@ -12,6 +12,8 @@ export type Owner = Value | null
 export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
   /** One for each parent. */
   readonly owners: readonly Owner[]
+  /** One for each key. */
+  readonly keyOwners: readonly Owner[]
   /** Whether the database tells which key a row matches, by the key's entry. */
   readonly arePaired?: boolean
 }
@@ -44,7 +46,7 @@ export function toParents(
       keys.set(owner, key)
       return owner
     })
-    return { owners, keys: [...keys.values()], entries: [] }
+    return { owners, keyOwners: [...keys.keys()], keys: [...keys.values()], entries: [] }
   }
 
   const lists = new Map<string, number>()
@@ -60,7 +62,7 @@ export function toParents(
     keys.forEach((key, position) => entries.push({ owner, position, key }))
     return owner
   })
-  return { owners, keys: [], entries }
+  return { owners, keyOwners: [], keys: [], entries }
 }
 
 /** Whether the rows are looked up by text, which a collation compares. */
@@ -79,7 +81,13 @@ export function toPairedParents(storage: Storage, references: readonly unknown[]
     return key === undefined ? null : remember(numbers, key, () => numbers.size)
   })
   const entries = [...numbers].map(([key, owner]) => ({ owner, position: 0, key }))
-  return { owners, keys: [...numbers.keys()], entries, arePaired: true }
+  return {
+    owners,
+    keyOwners: [...numbers.values()],
+    keys: [...numbers.keys()],
+    entries,
+    arePaired: true,
+  }
 }
 
 /** Whether a collation has matched a row that spells its key like none of the parents. */

@@ -1,7 +1,8 @@
 import type { Row } from '../api/values.js'
-import type { RelationPlan } from '../plan/plan.js'
+import type { Plan, RelationPlan } from '../plan/plan.js'
 import type { Output, RowLayout } from '../sql/select-list.js'
 import { remember } from '../util/collections.js'
+import { constantName, evaluate } from '../util/evaluate.js'
 import type { ResultRecord } from './run.js'
 
 /** The rows that wait for a relation, each with its reference. */
@@ -18,7 +19,8 @@ export function readOutput<T>({ label, decode }: Output<T>, record: ResultRecord
 
 interface CompiledLayout {
   readonly read: (record: ResultRecord, batches: Batch[]) => Row
-  readonly plans: readonly RelationPlan[]
+  /** For each batch, the places that lead from the selection to its relation. */
+  readonly paths: readonly (readonly number[])[]
 }
 
 const compiledLayouts = new WeakMap<RowLayout, CompiledLayout>()
@@ -28,11 +30,15 @@ export class RowReader {
   readonly batches: Batch[]
   readonly #read: CompiledLayout['read']
 
-  constructor(layout: RowLayout) {
-    const { read, plans } =
+  constructor(layout: RowLayout, plan: Plan) {
+    const { read, paths } =
       compiledLayouts.get(layout) ?? remember(compiledLayouts, layout, () => compile(layout))
     this.#read = read
-    this.batches = plans.map((plan) => ({ plan, parents: [], references: [] }))
+    this.batches = paths.map((path) => ({
+      plan: path.reduce((above, place) => above.selection.relations[place]!, plan) as RelationPlan,
+      parents: [],
+      references: [],
+    }))
   }
 
   read(record: ResultRecord): Row {
@@ -46,33 +52,35 @@ export class RowReader {
  */
 function compile(root: RowLayout): CompiledLayout {
   const constants: unknown[] = []
-  const plans: RelationPlan[] = []
-  const constant = (value: unknown): string => `c${constants.push(value) - 1}`
+  const paths: number[][] = []
+  const constant = (value: unknown): string => constantName(constants.push(value) - 1)
   const output = ({ label, decode }: Output): string =>
     `(record[${label}] === null ? null : ${constant(decode)}(record[${label}]))`
 
-  function row({ properties, selection, joins, batches }: RowLayout): string {
+  function row({ properties, blanks, joins, batches }: RowLayout, path: number[]): string {
     const entries = [
       ...properties.map((property) => [property.name, output(property)]),
-      ...selection.blanks.map(([name, value]) => [name, constant(value)]),
-      ...joins.map(({ slot, keyLabel, layout }) => [
+      ...blanks.map(([name, value]) => [name, constant(value)]),
+      ...joins.map(({ place, slot, keyLabel, layout }) => [
         slot,
-        `record[${keyLabel}] === null ? null : ${row(layout)}`,
+        `record[${keyLabel}] === null ? null : ${row(layout, [...path, place])}`,
       ]),
-      ...batches.map(({ plan }) => [plan.slot, 'null']),
     ]
     const literal = `{ ${entries.map(([name, code]) => `${JSON.stringify(name)}: ${code}`).join(', ')} }`
     return batches.reduce(
-      (code, { plan, reference }) =>
-        `${constant(enlist)}(batches[${plans.push(plan) - 1}], ${code}, ${output(reference)})`,
+      (code, { place, reference }) =>
+        `${constant(enlist)}(batches[${paths.push([...path, place]) - 1}], ${code}, ${output(reference)})`,
       literal,
     )
   }
 
-  const body = `return (record, batches) => (${row(root)})`
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval
-  const create = new Function(...constants.map((_, index) => `c${index}`), body)
-  return { read: (create as (...values: unknown[]) => CompiledLayout['read'])(...constants), plans }
+  return {
+    read: evaluate(
+      `(record, batches) => (${row(root, [])})`,
+      constants.length,
+    )(...constants) as CompiledLayout['read'],
+    paths,
+  }
 }
 
 function enlist(batch: Batch, parent: Row, reference: unknown): Row {

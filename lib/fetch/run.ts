@@ -4,8 +4,10 @@ import { bind } from '../database/parameter.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
 import type { Statement } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
+import { remember } from '../util/collections.js'
 import { isPromise } from '../util/type-guards.js'
 import { pipelineFor } from './pipeline.js'
+import { statementChannel, type Purpose, type StatementRun } from './statement-channel.js'
 
 /** One row of a result, by the labels of the select list. */
 export type ResultRecord = Readonly<Record<number, unknown>>
@@ -13,10 +15,15 @@ export type ResultRecord = Readonly<Record<number, unknown>>
 /** A connection that fails this soon was dead already, so the statement is sent once more. */
 const DEAD_ON_ARRIVAL_MS = 50
 
+export type Inputs = Omit<Bindings, 'lookups'>
+
+const timedTexts = new WeakMap<Statement, (remainingMs: number) => string>()
+
 export async function run(
   statement: Statement,
-  inputs: Omit<Bindings, 'lookups'>,
+  inputs: Inputs,
   scope: Scope,
+  purpose?: Purpose,
 ): Promise<ResultRecord[]> {
   let lookups = statement.lookups.map((lookup) => lookup(scope.context))
   if (lookups.some(isPromise)) lookups = await scope.deadline.race(Promise.all(lookups))
@@ -33,14 +40,27 @@ export async function run(
     const query: PreparedQuery = {
       query: compiled.query,
       queryId: compiled.queryId,
-      sql: withSettings?.(compiled.sql, deadline.remainingMs) ?? compiled.sql,
+      sql: withSettings
+        ? remember(timedTexts, statement, () => withSettings(compiled.sql))(deadline.remainingMs)
+        : compiled.sql,
       parameters: compiled.parameters.map((value) => bind(value, bindings)),
       // A prepared statement that has gone stale is run again, which a transaction would refuse.
       statementName: scope.primary.isTransaction ? undefined : statement.name,
       deadline,
       takesTextRows: !statement.hasNamedColumns,
     }
-    return await deadline.race(send(query, statement, scope))
+    const start = statementChannel.hasSubscribers && performance.now()
+    const records = await deadline.race(send(query, statement, scope))
+    if (start) {
+      const durationMs = performance.now() - start
+      statementChannel.publish({
+        query,
+        purpose,
+        rowCount: records.length,
+        durationMs,
+      } satisfies StatementRun)
+    }
+    return records
   } finally {
     budget.endTurn()
   }
@@ -61,8 +81,11 @@ async function send(
     replica || runtime.database.cancelsItself ? undefined : watchForeignDriver(db, query, scope)
   const start = performance.now()
   try {
+    const pipelines = replica ? 'all' : runtime.database.pipelines
     const canPipeline =
-      statement.isSimple && query.statementName && (replica || runtime.database.pipelines)
+      statement.isSimple &&
+      query.statementName &&
+      (statement.isSingle ? pipelines : pipelines === 'all')
     const rows = canPipeline
       ? await pipelineFor(statement, db, dialect).run(query)
       : (await db.getExecutor().executeQuery<ResultRecord>(query)).rows

@@ -15,6 +15,8 @@ export interface Criteria {
   readonly values: readonly unknown[]
   /** For a relation: whether each row comes with the number of the parent's key that it matches. */
   readonly pairsKeys?: boolean
+  /** For a relation: whether all parents that ask have the same key. */
+  readonly hasOneParent?: boolean
   /** Equal for criteria that differ in their values alone. */
   readonly structure: string
 }
@@ -76,7 +78,8 @@ export function parseCriteria(
       : undefined
 
   let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name}`
-  if (page) structure += ` ${page.isBackward} ${describe(page.after)} ${describe(page.before)}`
+  if (page)
+    structure += ` ${page.size} ${page.isBackward} ${describe(page.after)} ${describe(page.before)}`
   return { condition, order, page, sortBy, values: parser.values, structure }
 }
 

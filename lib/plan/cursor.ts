@@ -18,7 +18,7 @@ export function encodeCursor(order: Order, all: Position): string {
     order.name === '' && position.length === 1
       ? `${KEY_PREFIX}${position[0]}`
       : `${ORDER_PREFIX}${JSON.stringify([order.name, ...position])}`
-  return Buffer.from(text).toString('base64')
+  return /^[ -~]*$/.test(text) ? btoa(text) : Buffer.from(text).toString('base64')
 }
 
 /** `argument` names the cursor in errors. */

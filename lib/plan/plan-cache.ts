@@ -8,8 +8,21 @@ import type { Plan } from './plan.js'
 
 /** Rough sizes in bytes. A plan keeps its parsed query alive, so that counts too. */
 const CACHE_SIZE = 32 * 1024 * 1024
-const SIZE_PER_FIELD = 200
+const SIZE_PER_FIELD = 600
 const SIZE_PER_CHARACTER = 60
+
+/** A field of a query, as a resolver is told of it. */
+export type AskedField = Pick<
+  GraphQLResolveInfo,
+  | 'schema'
+  | 'operation'
+  | 'fragments'
+  | 'variableValues'
+  | 'parentType'
+  | 'fieldName'
+  | 'fieldNodes'
+  | 'returnType'
+>
 
 export class PlanCache {
   readonly #plans = new LRUCache<string, Plan>({ max: 1000, maxSize: CACHE_SIZE })
@@ -21,7 +34,7 @@ export class PlanCache {
   }
 
   /** The plan for the field that is being resolved. */
-  get<Source extends CollectionField>(collection: Source, info: GraphQLResolveInfo): Plan<Source> {
+  get<Source extends CollectionField>(collection: Source, info: AskedField): Plan<Source> {
     let key = `${idOf(collection)} ${idOf(info.schema)} ${idOf(info.operation)}`
     for (const node of info.fieldNodes) key += ` ${idOf(node)}`
     for (const name of remember(this.#switches, info.operation, () => switchesOf(info))) {
@@ -49,7 +62,7 @@ export class PlanCache {
 }
 
 /** The variables that `@skip` and `@include` read. */
-function switchesOf({ operation, fragments }: GraphQLResolveInfo): string[] {
+function switchesOf({ operation, fragments }: AskedField): string[] {
   const names = new Set<string>()
   if (!operation.variableDefinitions?.length) return []
   for (const definition of [operation, ...Object.values(fragments)]) {

@@ -4,7 +4,7 @@ import type { Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { Dialect } from '../database/dialect.js'
 import type { OrderTerm } from '../model/model.js'
-import type { Bound } from '../plan/criteria.js'
+import type { Bound, Page } from '../plan/criteria.js'
 import { allOf, anyOf, columnSql } from './sql-writer.js'
 import { operandOf, zeroIsNull } from './views.js'
 
@@ -40,8 +40,19 @@ export function orderSql(dialect: Dialect, terms: readonly TermSql[], isReversed
   )
 }
 
+/** The rows between a page's cursors. */
+export function betweenSql(
+  dialect: Dialect,
+  terms: readonly TermSql[],
+  cursors: Pick<Page, 'after' | 'before'>,
+): Sql<boolean>[] {
+  return (['after', 'before'] as const).flatMap((side) =>
+    cursors[side] ? [beyondSql(dialect, terms, cursors[side], side)] : [],
+  )
+}
+
 /** The rows on one side of a cursor. */
-export function beyondSql(
+function beyondSql(
   dialect: Dialect,
   terms: readonly TermSql[],
   bound: Bound,

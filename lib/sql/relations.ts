@@ -43,14 +43,14 @@ export function matches(dialect: Dialect, alias: string, match: readonly Match[]
   })
 }
 
-/** Joins the junction rows that lead to a target row and that the request may see. */
-export function joinJunction(
+/** Whether a junction row leads to a target row, and the request may see it. */
+export function junctionCondition(
   writer: SqlWriter,
   storage: JunctionStorage,
   target: string,
   link: string,
-): Sql {
-  const conditions = [
+): Sql<boolean> {
+  return allOf([
     refersTo(
       writer.dialect,
       [link, storage.to],
@@ -59,8 +59,7 @@ export function joinJunction(
     ),
     ...matches(writer.dialect, link, storage.match),
     ...writer.rowConditions(storage.table, link),
-  ]
-  return sql`join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(conditions)}`
+  ])
 }
 
 /** The visible rows that one row, `owner`, is related to: a FROM clause and its conditions. */
@@ -85,7 +84,7 @@ export function relatedRows(
     )
   } else if (storage.kind === 'junction') {
     const link = writer.newAlias()
-    from = sql`${from} ${joinJunction(writer, storage, alias, link)}`
+    from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${junctionCondition(writer, storage, alias, link)}`
     conditions.unshift(refersTo(dialect, [link, storage.from], reference, storage.zeroIsKey))
   } else if (storage.kind === 'tree') {
     const link = writer.newAlias()

@@ -17,13 +17,16 @@ export interface Output<Result = unknown> {
   readonly decode: Decoder<Result>
 }
 
-/** How one record of the result becomes a row with the rows that were joined to it. */
+/**
+ * How one record of the result becomes a row with the rows that were joined to it. Plans of one shape
+ * share it, so it knows their relations only by their `place` in the selection.
+ */
 export interface RowLayout {
-  readonly selection: Selection
+  readonly blanks: Selection['blanks']
   readonly properties: readonly (Output & { readonly name: string })[]
-  readonly joins: readonly { slot: string; keyLabel: number; layout: RowLayout }[]
+  readonly joins: readonly { place: number; slot: string; keyLabel: number; layout: RowLayout }[]
   /** Relations that take a statement of their own, and the reference that it needs. */
-  readonly batches: readonly { plan: RelationPlan; reference: Output }[]
+  readonly batches: readonly { place: number; reference: Output }[]
 }
 
 /** The columns and joins of one statement. */
@@ -64,18 +67,23 @@ export class SelectList {
 
     const joins = []
     const batches = []
-    for (const plan of selection.relations) {
+    for (const [place, plan] of selection.relations.entries()) {
       const { relation } = plan.collection
       if (!this.#canJoin(plan)) {
-        batches.push({ plan, reference: this.#reference(alias, relation.reference.column!) })
+        batches.push({ place, reference: this.#reference(alias, relation.reference.column!) })
         continue
       }
       const related = relatedRows(this.#writer, relation, alias, plan.collection.name)
       this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
       const keyLabel = this.addColumn(related.alias, relation.storage.targetColumn)
-      joins.push({ slot: plan.slot, keyLabel, layout: this.addRow(plan.selection, related.alias) })
+      joins.push({
+        place,
+        slot: plan.slot,
+        keyLabel,
+        layout: this.addRow(plan.selection, related.alias),
+      })
     }
-    return { selection, properties, joins, batches }
+    return { blanks: selection.blanks, properties, joins, batches }
   }
 
   #reference(alias: string, column: Column): Output {

@@ -5,7 +5,7 @@ import type { Lookup } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Database } from '../database/database.js'
 import type { Criteria } from '../plan/criteria.js'
-import { idOf } from '../plan/identity.js'
+import { shapeIdOf } from '../plan/plan-shape.js'
 import type { Plan } from '../plan/plan.js'
 import {
   selectCount,
@@ -28,6 +28,8 @@ export interface Statement {
   readonly hasNamedColumns?: boolean
   /** Whether no client's value can make it much slower for one run than for another. */
   readonly isSimple?: boolean
+  /** Whether it gives one row at most. */
+  readonly isSingle?: boolean
   /** Given on the second use: a statement that runs once is not worth preparing. */
   name?: string
 }
@@ -48,11 +50,11 @@ export class StatementCache {
   }
 
   rows(plan: Plan, criteria: Criteria): RowsStatement {
-    return this.#get(`${idOf(plan)} rows ${criteria.structure}`, selectRows, plan, criteria)
+    return this.#get(`${shapeIdOf(plan)} rows ${criteria.structure}`, selectRows, plan, criteria)
   }
 
   count(plan: Plan, criteria: Criteria): CountStatement {
-    return this.#get(`${idOf(plan)} count ${criteria.structure}`, selectCount, plan, criteria)
+    return this.#get(`${shapeIdOf(plan)} count ${criteria.structure}`, selectCount, plan, criteria)
   }
 
   clear(): void {
@@ -85,6 +87,7 @@ export class StatementCache {
       compiled,
       lookups: writer.lookups,
       isSimple: isSimple(plan, criteria),
+      isSingle: plan.collection.shape === 'record' && !plan.collection.relation,
       name: undefined,
     }
     this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
@@ -93,7 +96,7 @@ export class StatementCache {
 }
 
 /** From the text, so that behind a pooler a name can never run another process's statement. */
-function nameFor(sql: string): string {
+export function nameFor(sql: string): string {
   return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
 }
 

@@ -42,6 +42,8 @@ export class Runtime implements RuntimeParts {
   readonly statements: StatementCache
   /** The field resolvers that the plugin installed. */
   readonly ownResolvers = new WeakSet<object>()
+  /** Those of them that only hand out what a plan fetches. */
+  readonly plainResolvers = new WeakSet<object>()
 
   constructor({
     config,

@@ -73,7 +73,11 @@ export class Scope implements Guards {
 const kScope = Symbol('typograph.scope')
 
 /** The scope of the operation that a resolver is part of. */
-export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolveInfo): Scope {
+export function scopeOf(
+  runtime: Runtime,
+  context: unknown,
+  info: Pick<GraphQLResolveInfo, 'schema' | 'operation' | 'variableValues'>,
+): Scope {
   const holder = context as MercuriusContext & { [kScope]?: Scope }
   const known = holder[kScope]
   // A context can outlive an operation, as in a subscription. The variables object cannot.

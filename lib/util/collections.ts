@@ -32,3 +32,9 @@ export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K,
   }
   return groups
 }
+
+/** The items before the first missing one. */
+export function upToGap<T>(items: readonly (T | null | undefined)[]): T[] {
+  const gap = items.findIndex((item) => item === null || item === undefined)
+  return (gap === -1 ? [...items] : items.slice(0, gap)) as T[]
+}

@@ -11,7 +11,7 @@ import { isNumeric, isTemporal, type Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
 import { remember } from '../util/collections.js'
 import { TRUE_WORDS, matchName, viewOf, type ColumnView } from './column-view.js'
-import { formatMoment, formatUnixTime, parseMoment, toMoment } from './temporal.js'
+import { formatMoment, formatUnixTime, formatUsual, parseMoment, toMoment } from './temporal.js'
 
 /** Turns what `SqlDialect.read` selected, if it is not NULL, into a value. */
 export type Decoder<Result = unknown> = (raw: unknown) => Result
@@ -37,6 +37,8 @@ export function storedDecoder({ kind }: Column): Decoder<Value> {
     case 'instant':
       return (raw) => {
         const text = String(raw)
+        const usual = formatUsual(text, kind)
+        if (usual) return usual
         const unixTime = /^(\d+)(?:\.(\d+))?$/.exec(text)
         const moment = unixTime ? toMoment(Number(unixTime[1]), unixTime[2]) : parseMoment(text)
         return moment ? formatMoment(moment, kind) : text

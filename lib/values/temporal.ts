@@ -34,11 +34,29 @@ function offsetSeconds(zone = 'Z'): number {
   return (zone.startsWith('-') ? -1 : 1) * (hours * 3600 + minutes * 60 + seconds)
 }
 
-export function formatMoment(moment: Moment, kind: 'date' | 'timestamp' | 'instant'): string {
-  const iso = new Date(moment.seconds * 1000).toISOString()
-  if (kind === 'date') return iso.slice(0, 10)
-  const fraction = moment.fraction && `.${moment.fraction}`
-  return `${iso.slice(0, 19)}${fraction}${kind === 'instant' ? 'Z' : ''}`
+const twoDigits = (value: number): string => (value < 10 ? `0${value}` : `${value}`)
+
+export function formatMoment(
+  { seconds, fraction }: Moment,
+  kind: 'date' | 'timestamp' | 'instant',
+): string {
+  // `toISOString` takes several times as long.
+  const date = new Date(seconds * 1000)
+  const day = `${String(date.getUTCFullYear()).padStart(4, '0')}-${twoDigits(date.getUTCMonth() + 1)}-${twoDigits(date.getUTCDate())}`
+  if (kind === 'date') return day
+  const time = `${twoDigits(date.getUTCHours())}:${twoDigits(date.getUTCMinutes())}:${twoDigits(date.getUTCSeconds())}`
+  return `${day}T${time}${fraction && `.${fraction}`}${kind === 'instant' ? 'Z' : ''}`
+}
+
+/** In UTC or without a zone, and with no zeros to cut from its fraction. */
+const USUAL = /^[1-9]\d{3}-(?!00)\d\d-(?!00)\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{0,5}[1-9])?(?:\+00:00)?$/
+
+/** What parsing and formatting would give for a time from the database, where that is quick to tell. */
+export function formatUsual(text: string, kind: 'timestamp' | 'instant'): string | undefined {
+  if (!USUAL.test(text)) return undefined
+  const end = text.endsWith('+00:00') ? -6 : text.length
+  const iso = text[10] === 'T' ? text.slice(0, end) : `${text.slice(0, 10)}T${text.slice(11, end)}`
+  return kind === 'instant' ? `${iso}Z` : iso
 }
 
 /** Null for 0, which stands for "not set", and for numbers that are no time. */

@@ -224,7 +224,7 @@ export class SessionStore implements TableStore {
       .getExecutor()
       .executeQuery<Row>({
         ...compiled,
-        sql: this.dialect.withSettings?.(compiled.sql) ?? compiled.sql,
+        sql: this.dialect.withSettings?.(compiled.sql)() ?? compiled.sql,
         parameters,
       })
       .catch((error: unknown) => {

@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
 import type { Problems } from '../../config/problems.js'
-import { referencedColumn } from '../../sql/select.js'
+import { referencedColumn } from '../../sql/row-source.js'
 import { tableSql } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
 

@@ -5,6 +5,7 @@ import type { Row } from '../../api/values.js'
 import { groupBy } from '../../util/collections.js'
 import { hasJsonType, toColumn, type ColumnRow } from './columns.js'
 import { errorCodes } from './error-codes.js'
+import { toIndexes, type IndexRow } from './indexes.js'
 
 interface TableName {
   schema: string
@@ -51,9 +52,9 @@ export async function readCatalog(
   }
 
   const [tables, columns, keys, references] = await Promise.all([
-    read<{ comment: string; type: string }>(
+    read<{ comment: string; type: string; engine: string | null }>(
       'tables',
-      { comment: 'table_comment', type: 'table_type' },
+      { comment: 'table_comment', type: 'table_type', engine: 'engine' },
       'order by table_name',
     ),
     read<ColumnRow>(
@@ -74,9 +75,16 @@ export async function readCatalog(
       },
       'order by ordinal_position',
     ),
-    read<{ name: string; column: string | null; isPlain: string }>(
+    read<IndexRow>(
       'statistics',
-      { name: 'index_name', column: 'column_name', isPlain: 'non_unique' },
+      {
+        name: 'index_name',
+        column: 'column_name',
+        isPlain: 'non_unique',
+        type: 'index_type',
+        direction: 'collation',
+        prefixLength: 'sub_part',
+      },
       "and index_type <> 'FULLTEXT' order by seq_in_index",
     ),
     read<{ name: string; column: string; toSchema: string; toTable: string; toColumn: string }>(
@@ -105,13 +113,7 @@ export async function readCatalog(
       const definition = definitions.get(key)
       const isJson = ({ name }: ColumnRow): boolean | undefined =>
         definition === undefined ? undefined : checksJson(definition, name)
-      const indexes = [...groupBy(keysOf.get(key) ?? [], ({ name }) => name)].map(
-        ([name, parts]) => ({
-          name,
-          columns: parts.map(({ column }) => column),
-          isUnique: parts[0]!.isPlain === '0',
-        }),
-      )
+      const indexes = toIndexes(keysOf.get(key) ?? [], row.engine)
       return {
         schema: row.schema,
         name: row.table,

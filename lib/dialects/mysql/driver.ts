@@ -4,6 +4,9 @@ import {
   MysqlQueryCompiler,
   type Dialect as KyselyDialect,
   type MysqlPool,
+  type MysqlDialectConfig,
+  type MysqlAdapter,
+  type Driver,
   type QueryCompiler,
   type QueryId,
   type RootOperationNode,
@@ -12,6 +15,7 @@ import { createPool, type Pool } from 'mysql2'
 import { NoConnectionError } from '../../database/database-error.js'
 import type { PoolLimits } from '../../database/database.js'
 import { deadlineOf } from '../../database/prepared-query.js'
+import { ArrayRowsDriver, OwnMysqlAdapter } from './array-rows.js'
 import { SESSION } from './session.js'
 import { withSettings } from './statement-settings.js'
 import { poolSettingsOf } from './url.js'
@@ -29,7 +33,7 @@ export async function createMysqlDialect(
     supportBigNumbers: true,
     bigNumberStrings: true,
   })
-  return new TimedMysqlDialect({
+  return new OwnMysqlDialect({
     pool: withBoundedWait(pool, limits.connectionWaitMs),
     onCreateConnection: async (connection) =>
       void (await connection.executeQuery(CompiledQuery.raw(SESSION))),
@@ -53,7 +57,22 @@ function withBoundedWait(pool: Pool, waitMs: number): MysqlPool {
   }
 }
 
-class TimedMysqlDialect extends MysqlDialect {
+class OwnMysqlDialect extends MysqlDialect {
+  readonly #config: MysqlDialectConfig
+
+  constructor(config: MysqlDialectConfig) {
+    super(config)
+    this.#config = config
+  }
+
+  override createDriver(): Driver {
+    return new ArrayRowsDriver(this.#config)
+  }
+
+  override createAdapter(): MysqlAdapter {
+    return new OwnMysqlAdapter()
+  }
+
   override createQueryCompiler(): QueryCompiler {
     return new TimedQueryCompiler()
   }
@@ -64,6 +83,6 @@ class TimedQueryCompiler extends MysqlQueryCompiler {
   override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
     const query = super.compileQuery(node, queryId)
     const deadline = deadlineOf(query)
-    return deadline ? { ...query, sql: withSettings(query.sql, deadline.remainingMs) } : query
+    return deadline ? { ...query, sql: withSettings(query.sql)(deadline.remainingMs) } : query
   }
 }

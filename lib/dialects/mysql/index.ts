@@ -2,6 +2,7 @@ import { MysqlAdapter } from 'kysely'
 import { InvalidOptionsError } from '../../api/errors.js'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { withoutSecrets } from '../../database/urls.js'
+import { OwnMysqlAdapter } from './array-rows.js'
 import { readCatalog } from './catalog.js'
 import { errorCodes } from './error-codes.js'
 import { checkConnection } from './session.js'
@@ -31,6 +32,10 @@ export const mysql: DatabaseKind = {
   // By name as well, since the host's Kysely may be another copy of the package.
   driverOf: (adapter) =>
     adapter instanceof MysqlAdapter || /mysql/i.test(adapter.constructor.name)
-      ? { cancelsItself: true, pipelines: false, mayHideRollback: false }
+      ? {
+          cancelsItself: true,
+          pipelines: adapter instanceof OwnMysqlAdapter ? 'single' : undefined,
+          mayHideRollback: false,
+        }
       : undefined,
 }

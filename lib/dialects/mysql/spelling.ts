@@ -1,5 +1,7 @@
 import { sql } from 'kysely'
+import type { Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
+import type { Value } from '../../api/values.js'
 import type { Dialect, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './statement-settings.js'
@@ -31,6 +33,13 @@ const isIn: Dialect['isIn'] = (operand, column, read) => {
 export const spelling: Spelling = {
   comparesRows: false,
   needsLiteralLimit: false,
+  paging: {
+    by: 'bounding',
+    inOrder: sql`straight_join`,
+    computed: sql`limit 18446744073709551615`,
+    keyTable,
+  },
+
   path: {
     // The column takes its size from the first row. This one is never cut short.
     empty: sql`cast(',' as char(${sql.lit(2 * PATH_BYTES)}) character set ascii)`,
@@ -136,6 +145,21 @@ export const spelling: Spelling = {
 
     return sql`json_table(${json}, '$[*]' columns (owner int path '$[0]', position int path '$[1]', ${sql.id('key')} ${jsonColumnType(column)} path '$[2]'))`
   },
+}
+
+function keyTable(column: Column): Sql | undefined {
+  const { kind, size = Infinity } = column
+  if (!['integer', 'bigint', 'uuid', 'text', 'binary'].includes(kind)) return undefined
+  // JSON_TABLE would cut a long text down to one that some row has.
+  const fits = (key: Value): boolean => kind !== 'text' || [...String(key).trimEnd()].length <= size
+  const json = parameter(({ keys }) =>
+    JSON.stringify(keys.map((key) => (fits(key) ? String(key) : null))),
+  )
+  const [type, key] =
+    kind === 'binary'
+      ? [sql`varchar(1024)`, sql`from_base64(given)`]
+      : [jsonColumnType(column), sql`given`]
+  return sql`(select number, ${key} as ${sql.id('key')} from json_table(${json}, '$[*]' columns (number for ordinality, given ${type} path '$')) as entry)`
 }
 
 /** A pattern that finds one of these in a comma list. */

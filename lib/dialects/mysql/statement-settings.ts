@@ -9,17 +9,29 @@ const SORTING = { max_sort_length: PATH_BYTES, sort_buffer_size: 64 * PATH_BYTES
  * Has the server stop a statement in time, and take a recursion to its end. MariaDB reads the first
  * comment and MySQL the second. A statement that has them already stays as it is.
  */
-export function withSettings(statement: string, remainingMs?: number): string {
+export function withSettings(statement: string): (remainingMs?: number) => string {
+  let last: { limit?: number; text: string } | undefined
+  return (remainingMs) => {
+    const limit = remainingMs === undefined ? undefined : roundUp(remainingMs)
+    if (!last || last.limit !== limit) last = { limit, text: textFor(statement, limit) }
+    return last.text
+  }
+}
+
+/** So that most runs have the same text. */
+function roundUp(milliseconds: number): number {
+  const step = milliseconds > 1000 ? 1000 : 100
+  return Math.max(1, Math.ceil(milliseconds / step)) * step
+}
+
+function textFor(statement: string, limitMs: number | undefined): string {
   if (!/^\s*(select|with|insert|update|delete)\b/i.test(statement)) return statement
   const settings: string[] = []
   const hints: string[] = []
 
-  if (remainingMs !== undefined) {
-    // Rounded up, so that most runs have the same text.
-    const step = remainingMs > 1000 ? 1000 : 100
-    const limit = Math.max(1, Math.ceil(remainingMs / step)) * step
-    settings.push(`max_statement_time = ${limit / 1000}`)
-    hints.push(`MAX_EXECUTION_TIME(${limit})`)
+  if (limitMs !== undefined) {
+    settings.push(`max_statement_time = ${limitMs / 1000}`)
+    hints.push(`MAX_EXECUTION_TIME(${limitMs})`)
   }
   if (/\bwith\s+recursive\b/i.test(statement)) {
     const sorting = Object.entries(SORTING).map(([name, value]) => `${name} = ${value}`)
@@ -28,6 +40,8 @@ export function withSettings(statement: string, remainingMs?: number): string {
       ...[`cte_max_recursion_depth = ${STEPS}`, ...sorting].map((setting) => `SET_VAR(${setting})`),
     )
   }
+  // A page's boundary narrows an index range only if it is looked up before the plan is made.
+  if (statement.includes(' limit 1 offset ')) settings.push(`expensive_subquery_limit = ${STEPS}`)
   if (settings.length === 0) return statement
   const hinted = statement.replace(/^\s*select\b/i, `$& /*+ ${hints.join(' ')} */`)
   return `/*M! set statement ${settings.join(', ')} for */ ${hinted}`

@@ -5,9 +5,11 @@ import {
   type ColumnKind,
   type ForeignKey,
   type Index,
+  type IndexStep,
   type Table,
 } from '../../api/catalog.js'
 import type { AnyKysely } from '../../api/sql.js'
+import { upToGap } from '../../util/collections.js'
 import { outputSettingsOf } from './output-settings.js'
 
 const KINDS: Record<string, ColumnKind> = {
@@ -69,7 +71,7 @@ interface TableRow {
   comment: string | null
   columns: ColumnRow[] | null
   primaryKey: string[] | null
-  indexes: Index[] | null
+  indexes: (Index & { steps: (IndexStep | null)[] })[] | null
   foreignKeys: ForeignKey[] | null
   moneyScale: number
   roundsFloats: boolean
@@ -151,7 +153,21 @@ export async function readCatalog(
         select json_agg(json_build_object(
           'name', relname,
           'isUnique', indisunique,
-          'columns', ${columnNames('indrelid', '(indkey::int2[])[0:indnkeyatts - 1]')}
+          'columns', ${columnNames('indrelid', '(indkey::int2[])[0:indnkeyatts - 1]')},
+          'steps', (
+            select json_agg(case when amname = 'btree' and opcname !~ '_pattern_ops$' and attcollation = part.collation_id then
+              json_build_object(
+                'column', attname,
+                'isDescending', flags & 1 = 1,
+                'nulls', case when flags & 2 = 2 then 'first' else 'last' end
+              )
+            end order by place)
+            from unnest(indkey::int2[], indoption::int2[], indclass::oid[], indcollation::oid[])
+              with ordinality as part (number, flags, class_id, collation_id, place)
+            join pg_opclass on pg_opclass.oid = class_id
+            join pg_am on pg_am.oid = opcmethod
+            left join pg_attribute on attrelid = indrelid and attnum = number
+          )
         ))
         from pg_index join pg_class on pg_class.oid = indexrelid
         where indrelid = c.oid and indisvalid and indpred is null
@@ -208,7 +224,10 @@ function toTable(row: TableRow): Table {
     reference: isOnPath ? name : `${schema}.${name}`,
     columns: new Map(columns?.map((column) => [column.name, toColumn(column, row)])),
     primaryKey: primaryKey ?? [],
-    indexes: row.indexes ?? [],
+    indexes: (row.indexes ?? []).map(({ steps, ...index }) => ({
+      ...index,
+      order: upToGap(steps),
+    })),
     foreignKeys: row.foreignKeys ?? [],
     isView,
     isInternal,

@@ -5,6 +5,7 @@ import type { Value } from '../../api/values.js'
 import type { Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { searchedText, underOutputSettings } from './output-settings.js'
+import { packRows } from './packing.js'
 import { toLiteral } from './writing.js'
 
 /** Types that are read as text, but whose text is not in their order. */
@@ -13,6 +14,16 @@ const MEASURES = /^(interval|money|time with(out)? time zone)$/
 export const spelling: Spelling = {
   comparesRows: true,
   needsLiteralLimit: true,
+  packRows,
+  paging: {
+    by: 'walking',
+    isOnly: (operand, value) => sql`${operand} = any(array[${value}])`,
+    // The subquery hides the number of keys, so that one plan is kept for all runs.
+    keyTable: (column) =>
+      isInferred(column)
+        ? undefined
+        : sql`(select * from unnest((select ${array(column, ({ keys }) => keys)})) with ordinality as entry ("key", "number"))`,
+  },
   path: {
     empty: sql`','::text collate "C"`,
     key: (value) => sql`encode(convert_to(${value}::text, 'UTF8'), 'hex')`,

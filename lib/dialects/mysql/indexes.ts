@@ -1,0 +1,30 @@
+import type { Index, IndexStep } from '../../api/catalog.js'
+import { groupBy, upToGap } from '../../util/collections.js'
+
+/** One column of an index, as `information_schema.statistics` has it. */
+export interface IndexRow {
+  name: string
+  column: string | null
+  isPlain: string
+  type: string
+  direction: string | null
+  prefixLength: string | null
+}
+
+export function toIndexes(rows: readonly IndexRow[], engine: string | null): Index[] {
+  const byName = groupBy(rows, ({ name }) => name)
+  return [...byName].map(([name, parts]) => {
+    const columns = parts.map(({ column }) => column)
+    const isUnique = parts[0]!.isPlain === '0'
+    // InnoDB ends each entry with the row's key.
+    const key = (engine === 'InnoDB' && !isUnique && byName.get('PRIMARY')) || []
+    const sorted = [...parts, ...key.filter(({ column }) => !columns.includes(column))]
+    return { name, columns, isUnique, order: upToGap(sorted.map(toStep)) }
+  })
+}
+
+function toStep({ column, type, direction, prefixLength }: IndexRow): IndexStep | undefined {
+  return type === 'BTREE' && column !== null && prefixLength === null
+    ? { column, isDescending: direction === 'D' }
+    : undefined
+}

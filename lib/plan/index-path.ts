@@ -1,0 +1,116 @@
+import {
+  isWholeNumber,
+  type Column,
+  type Index,
+  type IndexStep,
+  type MappedTable,
+  type Table,
+} from '../api/catalog.js'
+import type { Collection } from '../model/model.js'
+import type { Condition } from './condition.js'
+import type { Criteria } from './criteria.js'
+
+/** What a statement asks of the table in which it looks for a collection's rows. */
+export interface Access {
+  /** The junction table, if there is one. */
+  readonly table: MappedTable
+  /** For a relation: the column that holds the parent's key. */
+  readonly owner: Column | undefined
+  /** Columns that the rows have one value in, or few. */
+  readonly pinned: ReadonlySet<Column>
+  /** For each term of the order, its column in that table. */
+  readonly sorted: readonly (Column | undefined)[]
+}
+
+/** An index that has a collection's rows in their order, at least by its first terms. */
+export interface IndexPath {
+  readonly index: Index
+  readonly owner: IndexStep | undefined
+  /** One for each term that the index follows. */
+  readonly steps: readonly IndexStep[]
+}
+
+/** `hiding` are the columns of row conditions, which mostly compare with one value. */
+export function accessOf(
+  { entity, relation }: Collection,
+  { condition, order }: Pick<Criteria, 'condition' | 'order'>,
+  hiding: Iterable<Column> = [],
+): Access {
+  const storage = relation?.storage
+  const matched = storage && 'match' in storage ? storage.match.map(({ column }) => column) : []
+  if (storage?.kind !== 'junction') {
+    return {
+      table: entity.table,
+      owner: storage?.targetColumn,
+      pinned: new Set([...matched, ...pinnedBy(condition), ...hiding]),
+      sorted: order.terms.map(({ column }) => column),
+    }
+  }
+  const { table, from, to, targetColumn } = storage
+  // The junction row has the target's key too. Text may be in another order there.
+  const isKey = (column: Column): boolean =>
+    column === targetColumn &&
+    (isWholeNumber(to)
+      ? isWholeNumber(column)
+      : to.kind === column.kind && to.sqlType === column.sqlType)
+  return {
+    table,
+    owner: from,
+    pinned: new Set([...matched, ...hiding]),
+    sorted: order.terms.map(({ column, isOnLink }) =>
+      isOnLink ? column : isKey(column) ? to : undefined,
+    ),
+  }
+}
+
+/** The path that follows the order furthest. */
+export function findIndexPath(access: Access): IndexPath | undefined {
+  const paths = access.table.indexes.flatMap((index) => pathThrough(index, access) ?? [])
+  const skipped = ({ index, steps }: IndexPath): number => index.order!.indexOf(steps[0]!)
+  return paths.sort((a, b) => b.steps.length - a.steps.length || skipped(b) - skipped(a))[0]
+}
+
+function pathThrough(
+  index: Index,
+  { table, owner, pinned, sorted }: Access,
+): IndexPath | undefined {
+  const steps: IndexStep[] = []
+  let ownerStep: IndexStep | undefined
+  for (const step of index.order ?? []) {
+    const column = table.columns.get(step.column)
+    if (owner && !ownerStep && column === owner) ownerStep = step
+    else if (column && column === sorted[steps.length] && (ownerStep || !owner)) steps.push(step)
+    else if (!column || !pinned.has(column)) break
+  }
+  return steps.length > 0 ? { index, owner: ownerStep, steps } : undefined
+}
+
+function pinnedBy(condition: Condition): Column[] {
+  if (condition.kind === 'and') return condition.conditions.flatMap(pinnedBy)
+  const isEqual = condition.kind === 'compare' && condition.operator === '='
+  return isEqual || condition.kind === 'in' || condition.kind === 'isNull'
+    ? [condition.view.column]
+    : []
+}
+
+/** The columns by which an index could find the few rows that pass a filter. */
+export function searchedBy(condition: Condition): Column[] {
+  switch (condition.kind) {
+    case 'and':
+    case 'or':
+      return condition.conditions.flatMap(searchedBy)
+    case 'related':
+      return [condition.relation.reference.column!]
+    case 'compare':
+    case 'in': {
+      const { column, as } = condition.view
+      return as === 'flag' || column.kind === 'boolean' || column.kind === 'enum' ? [] : [column]
+    }
+    default:
+      return []
+  }
+}
+
+export function startsAnIndex({ indexes }: Table, { name }: Column): boolean {
+  return indexes.some(({ columns }) => columns[0] === name)
+}

@@ -1,0 +1,34 @@
+import { LRUCache } from 'lru-cache'
+import { remember } from '../util/collections.js'
+import { idOf } from './identity.js'
+import type { Plan } from './plan.js'
+
+const byPlan = new WeakMap<Plan, object>()
+const byDescription = new LRUCache<string, object>({
+  maxSize: 2_000_000,
+  sizeCalculation: (_, description) => description.length + 100,
+})
+
+/** Equal for plans that take the same statement, such as those of queries that differ in literals or aliases. */
+export function shapeIdOf(plan: Plan): number {
+  return idOf(
+    remember(byPlan, plan, () => {
+      const description = `${plan.parts.has('totalCount')} ${JSON.stringify(plan.skip)} ${describe(plan)}`
+      return remember<string, object>(byDescription, description, () => ({}))
+    }),
+  )
+}
+
+function describe({
+  collection,
+  selection: { fields, blanks, relations, isExposed },
+}: Plan): string {
+  // A relation that has arguments, or many rows, is never part of its parent's statement.
+  const below = relations.map((relation) =>
+    relation.collection.shape === 'record' && !relation.node?.arguments?.length
+      ? `${relation.slot}{${describe(relation)}}`
+      : idOf(relation.collection),
+  )
+  const empty = blanks.length > 0 ? JSON.stringify(blanks) : ''
+  return `${idOf(collection)} ${isExposed} ${fields.map(idOf).join()} ${empty} ${below.join()}`
+}

@@ -1,0 +1,113 @@
+import { sql } from 'kysely'
+import type { Sql } from '../api/sql.js'
+import type { Dialect, Paging } from '../database/dialect.js'
+import { fromSql, type IndexedPage } from './indexed-page.js'
+import { orderSql } from './keyset.js'
+import { ownerOperand, type RowSource } from './row-source.js'
+import type { SelectList } from './select-list.js'
+import { allOf, anyOf } from './sql-writer.js'
+import {
+  boundarySql,
+  indexOrderSql,
+  precedesSql,
+  rarelyTies,
+  type ServedTerm,
+} from './stretches.js'
+
+// Without lateral joins, and without a sort that can stop early, the values at which a page ends are
+// looked up in the index first. The statement then sorts only the rows up to there.
+
+type Bounding = Paging & { by: 'bounding' }
+
+/** The page of a root field, or of the one parent with the key `key`. */
+export function boundedPage(
+  dialect: Dialect,
+  paging: Bounding,
+  page: IndexedPage,
+  list: SelectList,
+  key: Sql | undefined,
+): Sql {
+  const { source, size, terms, isBackward } = page
+  const conditions = [...source.conditions]
+  if (key) conditions.unshift(sql`${ownerOperand(dialect, source)} = ${key}`)
+  const within = page.isPlain
+    ? allOf(page.stretches[0]!.conditions)
+    : withinSql(dialect, paging, page, conditions, (boundary) => boundary)
+  return sql`${selectSql(paging, source)} ${sql.join(list.columns)} ${fromSql(source, list)} where ${allOf([...conditions, within])} order by ${orderSql(dialect, terms, isBackward)} limit ${sql.lit(size)}`
+}
+
+/** The rows up to the end of each parent's page, and perhaps a few more. `parents` is the alias of `keys`. */
+export function boundedSource(
+  dialect: Dialect,
+  paging: Bounding,
+  page: IndexedPage,
+  keys: Sql,
+  parents: string,
+): Pick<RowSource, 'from' | 'conditions'> {
+  const { source } = page
+  const [parent, key] = [ownerOperand(dialect, source), sql.id(parents, 'key')]
+  // Hidden from the optimizer, which might read another index once for each parent.
+  const others = page.skipsColumns
+    ? source.conditions
+    : [sql<boolean>`(${allOf(source.conditions)}) is true`]
+
+  let table = keys
+  let count = 0
+  const within = withinSql(
+    dialect,
+    paging,
+    page,
+    [sql`${parent} = ${key}`, ...others],
+    (boundary) => {
+      const name = `boundary${count++}`
+      table = sql`(select ${sql.id(parents)}.*, ${boundary} as ${sql.id(name)} from ${table} as ${sql.id(parents)} ${paging.computed})`
+      return sql.id(parents, name)
+    },
+  )
+  return {
+    from: sql`${table} as ${sql.id(parents)} join ${source.from}`,
+    // With `=`, the index would be searched by the key alone. This has a range planned for each parent.
+    conditions: [sql`${parent} >= ${key} and ${parent} <= ${key}`, ...others, within],
+  }
+}
+
+/** `keep` is given each boundary's subquery, and returns what stands for it from then on. */
+function withinSql(
+  dialect: Dialect,
+  paging: Bounding,
+  { source, size, stretches }: IndexedPage,
+  conditions: readonly Sql<boolean>[],
+  keep: (boundary: Sql) => Sql,
+): Sql<boolean> {
+  function upTo(
+    [term, ...next]: readonly ServedTerm[],
+    scope: readonly Sql<boolean>[],
+  ): Sql<boolean>[] {
+    if (!term) return []
+    const boundary = keep(
+      boundarySql(term, size, (operand, isReversed) => {
+        const order = indexOrderSql(dialect, operand, term.step, term.isAgainstIndex !== isReversed)
+        return sql`${selectSql(paging, source)} ${operand} from ${source.from} where ${allOf(scope)} order by ${order}`
+      }),
+    )
+    if (next.length === 0 || rarelyTies(term)) return [precedesSql(term, boundary, true)]
+    const isLevel = sql<boolean>`${term.operand} = ${boundary}`
+    return [
+      anyOf([precedesSql(term, boundary), allOf([isLevel, ...upTo(next, [...scope, isLevel])])]),
+    ]
+  }
+
+  return anyOf(
+    stretches.map(({ conditions: own, served }) =>
+      allOf([...own, ...upTo(served.slice(0, MAX_BOUNDARIES), [...conditions, ...own])]),
+    ),
+  )
+}
+
+/** Each one repeats the subqueries of those before it. */
+const MAX_BOUNDARIES = 2
+
+/** The optimizer would start at a small target table, and read all links to it. */
+function selectSql({ inOrder }: Bounding, { owner, link }: RowSource): Sql {
+  return owner?.[0] === link ? sql`select ${inOrder}` : sql`select`
+}

@@ -1,0 +1,112 @@
+import { sql } from 'kysely'
+import type { Column, IndexStep } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Dialect } from '../database/dialect.js'
+import type { Collection } from '../model/model.js'
+import type { Criteria, Page } from '../plan/criteria.js'
+import { accessOf, findIndexPath, searchedBy, startsAnIndex } from '../plan/index-path.js'
+import { upToGap } from '../util/collections.js'
+import { termSql, type TermSql } from './keyset.js'
+import { isByColumn, type RowSource } from './row-source.js'
+import type { SelectList } from './select-list.js'
+import type { SqlWriter } from './sql-writer.js'
+import { stretchesOf, type Stretch } from './stretches.js'
+
+/** A page that is read from an index, at a cost that does not grow with the table. */
+export interface IndexedPage {
+  readonly source: RowSource
+  /** With the row beyond the page. */
+  readonly size: number
+  readonly isBackward: boolean
+  /** The whole order. */
+  readonly terms: readonly TermSql[]
+  readonly stretches: readonly Stretch[]
+  /** For a relation: how the index has the parents, and whether it starts with them. */
+  readonly owner?: { readonly step: IndexStep; readonly isFirst: boolean }
+  /** Whether the index has further columns that conditions must narrow it by. */
+  readonly skipsColumns: boolean
+  /** Whether a plain ORDER BY follows the index from start to end. */
+  readonly isPlain: boolean
+}
+
+/** Undefined where no index has the rows in their order, or where another one may find them sooner. */
+export function indexedPage(
+  writer: SqlWriter,
+  collection: Collection,
+  criteria: Criteria,
+  source: RowSource,
+  page: Pick<Page, 'size' | 'isBackward' | 'after' | 'before'>,
+): IndexedPage | undefined {
+  const { dialect } = writer
+  const storage = collection.relation?.storage
+  if (storage && !isByColumn(storage)) return undefined
+  const access = accessOf(collection, criteria, writer.conditionColumns)
+  const path = findIndexPath(access)
+  if (!path) return undefined
+
+  const inIndex = ({ name }: Column): boolean => path.index.columns.includes(name)
+  const hasRival = searchedBy(criteria.condition).some(
+    (column) =>
+      startsAnIndex(collection.entity.table, column) &&
+      (storage?.kind === 'junction' || !inIndex(column)),
+  )
+  // For one list of one table the database can weigh the two itself.
+  if (hasRival && storage && (storage.kind === 'junction' || !criteria.hasOneParent))
+    return undefined
+
+  const terms = criteria.order.terms.map((term, position) => {
+    const column = access.sorted[position]
+    return storage?.kind === 'junction' && column
+      ? termSql(dialect, { ...term, column }, source.link)
+      : termSql(dialect, term, source.alias)
+  })
+  const alias = storage?.kind === 'junction' ? source.link : source.alias
+  const served = upToGap(
+    path.steps.map((step, position) => {
+      const { term } = terms[position]!
+      const bare = termSql(dialect, { ...term, isNullable: false }, alias)
+      const isAgainstIndex = (term.isDescending !== page.isBackward) !== step.isDescending
+      const canFollow = position === 0 ? !term.isNullable || terms.length > 1 : !term.isNullable
+      return canFollow && isSortedAsStored(dialect, bare)
+        ? { ...bare, step, isAgainstIndex }
+        : undefined
+    }),
+  )
+  if (served.length === 0) return undefined
+  const hasNulls = terms[0]!.term.isNullable
+  const stretches = stretchesOf(dialect, served, terms.slice(served.length), hasNulls, page)
+  if (stretches.length === 0) return undefined
+
+  const order = path.index.order!
+  const hasUsualNulls = ({ nulls, isDescending }: IndexStep): boolean =>
+    !nulls || (nulls === 'first') === isDescending
+  return {
+    source,
+    size: page.size + 1,
+    isBackward: page.isBackward,
+    terms,
+    stretches,
+    owner: path.owner && { step: path.owner, isFirst: order[0] === path.owner },
+    skipsColumns: order.indexOf(served.at(-1)!.step) >= served.length + (path.owner ? 1 : 0),
+    isPlain:
+      !hasNulls &&
+      served.length === terms.length &&
+      served.every(
+        ({ step, isAgainstIndex }) =>
+          hasUsualNulls(step) && isAgainstIndex === served[0]!.isAgainstIndex,
+      ),
+  }
+}
+
+function isSortedAsStored(
+  { paging }: Dialect,
+  { isPlain, operand, stored, term }: TermSql,
+): boolean {
+  // A boundary would be compared by its label, and not by its place among the labels.
+  return isPlain && operand === stored && (paging.by === 'walking' || !term.column.enumLabels)
+}
+
+/** FROM with the joins of the select list. */
+export function fromSql({ from }: Pick<RowSource, 'from'>, list: SelectList): Sql {
+  return sql`from ${sql.join([from, ...list.joins], sql` `)}`
+}

@@ -1,0 +1,105 @@
+import { sql } from 'kysely'
+import type { Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Dialect } from '../database/dialect.js'
+import type { Collection, DirectStorage, JunctionStorage, Storage } from '../model/model.js'
+import { LIST_POSITION } from '../model/order-terms.js'
+import type { Criteria } from '../plan/criteria.js'
+import { conditionSql } from './conditions.js'
+import { junctionCondition, matches, type Located } from './relations.js'
+import { columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+import { treeLinks } from './tree-links.js'
+
+const LIST_OWNER: Column = { ...LIST_POSITION, name: 'owner' }
+
+/** The visible rows of a collection that pass its filters. */
+export interface RowSource {
+  readonly alias: string
+  /** The alias of the junction table or of the list entries. */
+  readonly link: string
+  readonly from: Sql
+  readonly conditions: readonly Sql<boolean>[]
+  /** For a relation: what tells a row's parent. */
+  readonly owner?: Located
+}
+
+/** The column that is compared with the parents' references. */
+export function referencedColumn(storage: Storage): Column {
+  return storage.kind === 'junction' ? storage.from : storage.targetColumn
+}
+
+/** For a relation through a foreign key or a junction table, these are the rows of every parent. */
+export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria): RowSource {
+  const { dialect } = writer
+  const { table } = collection.entity
+  const [alias, link] = [writer.newAlias(), writer.newAlias()]
+  const from = sql`${tableSql(table)} as ${sql.id(alias)}`
+  const conditions = [
+    conditionSql(writer, criteria.condition, alias),
+    ...writer.rowConditions(table, alias, collection.name),
+  ]
+  const source = { alias, link, from, conditions }
+  const storage = collection.relation?.storage
+  if (!storage) return source
+
+  const column = referencedColumn(storage)
+  switch (storage.kind) {
+    case 'direct':
+      conditions.push(...matches(dialect, alias, storage.match))
+      return { ...source, owner: [alias, column] }
+    case 'junction': {
+      const links = sql`${tableSql(storage.table)} as ${sql.id(link)}`
+      const leadsThere = junctionCondition(writer, storage, alias, link)
+      return { ...source, from: sql`${links} join ${from} on ${leadsThere}`, owner: [link, column] }
+    }
+    case 'list': {
+      const entries = dialect.entryTable(column, (bindings) => bindings.entries)
+      const key = dialect.operand(columnSql(alias, column), column)
+      const listed = sql`${entries} as ${sql.id(link)} join ${from} on ${key} = ${sql.id(link, 'key')}`
+      return { ...source, from: listed, owner: [link, LIST_OWNER] }
+    }
+    case 'tree': {
+      const links = treeLinks(dialect, storage.tree, storage.axis, (key) =>
+        dialect.isInBatch(key, column, ({ keys }) => keys),
+      )
+      const nodes = sql`${links} as ${sql.id(link)} join ${from} on ${columnSql(alias, column)} = ${sql.id(link, 'node')}`
+      return { ...source, from: nodes, owner: [link, { ...column, name: 'owner' }] }
+    }
+  }
+}
+
+/** Whether an index on the referenced column finds a parent's rows. */
+export function isByColumn(
+  storage: Storage | undefined,
+): storage is DirectStorage | JunctionStorage {
+  return storage?.kind === 'direct' || storage?.kind === 'junction'
+}
+
+/** Narrows a source to the rows of the parents that ask. */
+export function ofAllParents(
+  writer: SqlWriter,
+  { relation }: Collection,
+  { pairsKeys }: Criteria,
+  source: RowSource,
+): RowSource {
+  if (!source.owner || !isByColumn(relation?.storage)) return source
+  const { dialect } = writer
+  const [, column] = source.owner
+  const operand = ownerOperand(dialect, source)
+  const conditions = [dialect.isInBatch(operand, column, ({ keys }) => keys), ...source.conditions]
+  if (!pairsKeys) return { ...source, conditions }
+
+  const pair = writer.newAlias()
+  const entries = dialect.entryTable(column, (bindings) => bindings.entries)
+  const from = sql`${source.from} join ${entries} as ${sql.id(pair)} on ${operand} = ${sql.id(pair, 'key')}`
+  return { ...source, from, conditions, owner: [pair, LIST_OWNER] }
+}
+
+export function ownerOperand(dialect: Dialect, { owner }: RowSource): Sql {
+  return dialect.operand(columnSql(...owner!), owner![1])
+}
+
+/** The key of the one parent that asks. */
+export function onlyKey(dialect: Dialect, { owner }: RowSource): Sql {
+  return (dialect.typedValue ?? dialect.value)(owner![1], ({ keys }) => keys[0])
+}

@@ -1,0 +1,142 @@
+import {
+  GraphQLError,
+  OperationTypeNode,
+  getArgumentValues,
+  getNamedType,
+  isLeafType,
+  type FieldNode,
+  type GraphQLResolveInfo,
+  type OperationDefinitionNode,
+} from 'graphql'
+import { collectFields } from 'graphql/execution/collectFields.js'
+import type { Row } from '../lib/api/values.js'
+import { fetchRoot } from '../lib/fetch/fetch.js'
+import { projectionFor, type Projection, type PropertyOf } from '../lib/jit/projection.js'
+import { slotOf } from '../lib/plan/build-plan.js'
+import type { Arguments } from '../lib/plan/parse-filters.js'
+import type { AskedField } from '../lib/plan/plan-cache.js'
+import type { Plan } from '../lib/plan/plan.js'
+import type { Runtime } from '../lib/state/runtime.js'
+import { scopeOf, type Scope } from '../lib/state/scope.js'
+import { remember } from '../lib/util/collections.js'
+
+/** A query whose variables have been checked. */
+export type Query = Pick<AskedField, 'schema' | 'operation' | 'fragments' | 'variableValues'>
+
+/** The response's `data`, or else an operation for graphql-js to run on what has been fetched. */
+export type Answer = { readonly data: Row } | { readonly operation: OperationDefinitionNode }
+
+interface Root {
+  readonly key: string
+  readonly plan: Plan
+  readonly args: Arguments
+  readonly project: Projection
+}
+
+const projections = new WeakMap<Plan, Projection | null>()
+const fetchedValues = new WeakMap<OperationDefinitionNode, ReadonlyMap<string, Promise<unknown>>>()
+
+/** Undefined unless every field of the query comes straight from a table. */
+export function answer(
+  runtime: Runtime,
+  query: Query,
+  context: unknown,
+): Promise<Answer> | undefined {
+  const { schema, fragments, variableValues, operation } = query
+  const parentType = schema.getQueryType()
+  if (operation.operation !== OperationTypeNode.QUERY || !parentType) return undefined
+
+  const data: Row = Object.create(null) as Row
+  const roots: Root[] = []
+  try {
+    for (const [key, nodes] of collectFields(
+      schema,
+      fragments,
+      variableValues,
+      parentType,
+      operation.selectionSet,
+    )) {
+      data[key] = parentType.name
+      if (nodes[0]!.name.value === '__typename') continue
+      const root = rootOf(runtime, query, key, nodes)
+      if (!root) return undefined
+      roots.push(root)
+    }
+  } catch (error) {
+    // A null in a required argument, which the executor reports.
+    if (error instanceof GraphQLError) return undefined
+    throw error
+  }
+  return fill(data, roots, operation, scopeOf(runtime, context, query))
+}
+
+/** What `answer` has fetched for a root field before it left the query to graphql-js. */
+export function fetchedValue({
+  operation,
+  path,
+}: GraphQLResolveInfo): Promise<unknown> | undefined {
+  return fetchedValues.get(operation)?.get(String(path.key))
+}
+
+function rootOf(
+  runtime: Runtime,
+  query: Query,
+  key: string,
+  fieldNodes: readonly FieldNode[],
+): Root | undefined {
+  const { schema, operation, fragments, variableValues } = query
+  const parentType = schema.getQueryType()!
+  const fieldName = fieldNodes[0]!.name.value
+  const field = parentType.getFields()[fieldName]
+  const collection = runtime.model.roots.get(fieldName)
+  const isPlain =
+    field?.resolve &&
+    runtime.plainResolvers.has(field.resolve) &&
+    !runtime.registries.resolvers.has(fieldName)
+  if (!collection || !isPlain) return undefined
+
+  const asked = {
+    schema,
+    operation,
+    fragments,
+    variableValues,
+    parentType,
+    fieldName,
+    fieldNodes,
+    returnType: field.type,
+  }
+  const plan = runtime.plans.get(collection, asked)
+  const project = remember<Plan, Projection | null | undefined>(projections, plan, () =>
+    projectionFor(asked, propertyOf(runtime)),
+  )
+  return project
+    ? { key, plan, project, args: getArgumentValues(field, fieldNodes[0]!, variableValues) }
+    : undefined
+}
+
+function propertyOf({ plainResolvers }: Runtime): PropertyOf {
+  return ({ name, resolve, args, type }, node) => {
+    if (!resolve) return args.length > 0 ? undefined : name
+    if (!plainResolvers.has(resolve)) return undefined
+    return isLeafType(getNamedType(type)) ? name : slotOf(node)
+  }
+}
+
+async function fill(
+  data: Row,
+  roots: readonly Root[],
+  operation: OperationDefinitionNode,
+  scope: Scope,
+): Promise<Answer> {
+  const fetching = roots.map(({ plan, args }) => fetchRoot(plan, args, scope))
+  try {
+    const values = fetching.length === 1 ? [await fetching[0]] : await Promise.all(fetching)
+    roots.forEach(({ key, project }, index) => (data[key] = project(values[index])))
+    return { data }
+  } catch {
+    // A copy, which stands for this one request.
+    const handedOver = { ...operation }
+    fetchedValues.set(handedOver, new Map(roots.map(({ key }, index) => [key, fetching[index]!])))
+    return { operation: handedOver }
+  }
+}

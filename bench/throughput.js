@@ -10,6 +10,8 @@ import { WORKLOADS, bodyFor, canRun, learnCursors } from './workloads.js'
 /** Spread over the whole table, and the same for everyone. */
 const KEYS = Array.from({ length: 5000 }, (_, index) => 1 + ((index * 7919) % 99_900))
 
+const WARM_UP_SECONDS = 4
+
 const OWN_TO_EACH_API = ['cursor', 'pageInfo', '__typename']
 
 /** The values of a response, without what differs between APIs for the same rows. */
@@ -77,14 +79,14 @@ async function measure(workload, site, { engine, contestants: names, rounds, sec
       if (hasCursors) await learnCursors(contestant)
     }
     await assertSameRows(contestants, workload)
-    // Round 0 warms up.
+
     for (let round = 0; round <= rounds; round++) {
       for (let turn = 0; turn < contestants.length; turn++) {
         const index = (turn + round) % contestants.length
         const contestant = contestants[index]
         const file = join(directory, 'bodies')
         writeFileSync(file, KEYS.map((key) => bodyFor(contestant.api, workload, key)).join('\n'))
-        const result = await load(contestant, file, seconds)
+        const result = await load(contestant, file, round === 0 ? WARM_UP_SECONDS : seconds)
         if (round > 0) runs[index].push({ ...result, memory: contestant.residentMegabytes() })
       }
     }

@@ -106,8 +106,8 @@ export interface DatabaseKind {
 export interface DriverTraits {
   /** Whether statements stop at their deadline with no further help. */
   readonly cancelsItself: boolean
-  /** Which statements the driver can run several times in one round trip: all, or those that give one row at most. */
-  readonly pipelines: 'all' | 'single' | undefined
+  /** Whether the driver can run a statement several times in one round trip. */
+  readonly pipelines: boolean
   /** Whether a commit that the server has turned into a rollback may pass for a success. */
   readonly mayHideRollback: boolean
 }

@@ -81,11 +81,8 @@ async function send(
     replica || runtime.database.cancelsItself ? undefined : watchForeignDriver(db, query, scope)
   const start = performance.now()
   try {
-    const pipelines = replica ? 'all' : runtime.database.pipelines
     const canPipeline =
-      statement.isSimple &&
-      query.statementName &&
-      (statement.isSingle ? pipelines : pipelines === 'all')
+      statement.isSimple && query.statementName && (replica || runtime.database.pipelines)
     const rows = canPipeline
       ? await pipelineFor(statement, db, dialect).run(query)
       : (await db.getExecutor().executeQuery<ResultRecord>(query)).rows

@@ -25,3 +25,8 @@ export const NEVER: Condition = { kind: 'or', conditions: [] }
 export function not(condition: Condition): Condition {
   return { kind: 'not', condition }
 }
+
+/** The conditions that must all hold. */
+export function conjunctsOf(condition: Condition): Condition[] {
+  return condition.kind === 'and' ? condition.conditions.flatMap(conjunctsOf) : [condition]
+}

@@ -10,15 +10,27 @@ export type Position = readonly (Value | null)[]
 const KEY_PREFIX = 'cursor:'
 const ORDER_PREFIX = 'keyset:'
 
+/** What is not ASCII, or is escaped in JSON. */
+const NEEDS_CARE = /[^ !#-[\]-~]/
+
 export function encodeCursor(order: Order, all: Position): string {
   const position = order.spare === 0 || all.includes(null) ? all : all.slice(0, -order.spare)
   // The usual case, and ASCII, which `btoa` encodes without a buffer.
   if (order.name === '' && typeof position[0] === 'number') return btoa(KEY_PREFIX + position[0])
-  const text =
-    order.name === '' && position.length === 1
-      ? `${KEY_PREFIX}${position[0]}`
-      : `${ORDER_PREFIX}${JSON.stringify([order.name, ...position])}`
-  return /^[ -~]*$/.test(text) ? btoa(text) : Buffer.from(text).toString('base64')
+  if (order.name === '' && position.length === 1) return toBase64(`${KEY_PREFIX}${position[0]}`)
+
+  // A page has a cursor for each row, and `JSON.stringify` takes long to start.
+  let plain = `${ORDER_PREFIX}["${order.name}"`
+  for (const value of position) {
+    if (typeof value === 'string' ? NEEDS_CARE.test(value) : !Number.isInteger(value))
+      return toBase64(`${ORDER_PREFIX}${JSON.stringify([order.name, ...position])}`)
+    plain += typeof value === 'string' ? `,"${value}"` : `,${value}`
+  }
+  return btoa(`${plain}]`)
+}
+
+function toBase64(text: string): string {
+  return Buffer.from(text).toString('base64')
 }
 
 /** `argument` names the cursor in errors. */

@@ -7,7 +7,7 @@ import {
   type Table,
 } from '../api/catalog.js'
 import type { Collection } from '../model/model.js'
-import type { Condition } from './condition.js'
+import { conjunctsOf, type Condition } from './condition.js'
 import type { Criteria } from './criteria.js'
 
 /** What a statement asks of the table in which it looks for a collection's rows. */
@@ -86,11 +86,13 @@ function pathThrough(
 }
 
 function pinnedBy(condition: Condition): Column[] {
-  if (condition.kind === 'and') return condition.conditions.flatMap(pinnedBy)
-  const isEqual = condition.kind === 'compare' && condition.operator === '='
-  return isEqual || condition.kind === 'in' || condition.kind === 'isNull'
-    ? [condition.view.column]
-    : []
+  return conjunctsOf(condition).flatMap((part) =>
+    (part.kind === 'compare' && part.operator === '=') ||
+    part.kind === 'in' ||
+    part.kind === 'isNull'
+      ? [part.view.column]
+      : [],
+  )
 }
 
 /** The columns by which an index could find the few rows that pass a filter. */

@@ -13,7 +13,7 @@ const byDescription = new LRUCache<string, object>({
 export function shapeIdOf(plan: Plan): number {
   return idOf(
     remember(byPlan, plan, () => {
-      const description = `${plan.parts.has('totalCount')} ${JSON.stringify(plan.skip)} ${describe(plan)}`
+      const description = `${[...plan.parts].sort().join()} ${JSON.stringify(plan.skip)} ${describe(plan)}`
       return remember<string, object>(byDescription, description, () => ({}))
     }),
   )

@@ -15,7 +15,7 @@ import { stretchesOf, type Stretch } from './stretches.js'
 /** A page that is read from an index, at a cost that does not grow with the table. */
 export interface IndexedPage {
   readonly source: RowSource
-  /** With the row beyond the page. */
+  /** How many rows to read. */
   readonly size: number
   readonly isBackward: boolean
   /** The whole order. */
@@ -82,7 +82,7 @@ export function indexedPage(
     !nulls || (nulls === 'first') === isDescending
   return {
     source,
-    size: page.size + 1,
+    size: page.size,
     isBackward: page.isBackward,
     terms,
     stretches,

@@ -4,7 +4,7 @@ import type { Value } from '../api/values.js'
 import type { Dialect } from '../database/dialect.js'
 import { parameter } from '../database/parameter.js'
 import type { OrderTerm } from '../model/model.js'
-import type { Criteria } from '../plan/criteria.js'
+import type { Criteria, Page } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import { storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
@@ -72,7 +72,7 @@ export function selectRows(
   })
   const outputs = {
     layout: list.addRow(plan.selection, source.alias),
-    position: page ? terms.map(positionOf) : [],
+    position: plan.parts.has('cursor') || plan.parts.has('pageInfo') ? terms.map(positionOf) : [],
     sortValue: sortBy && {
       label: list.addColumn(source.alias, sortBy.column),
       decode: viewDecoder(sortBy),
@@ -106,7 +106,7 @@ type Written = Pick<RowsQuery, 'query' | 'owner' | 'countLabel'>
 function selectRoot(draft: Draft): Written {
   const { writer, plan, criteria, source, list, ceilings, ceiling } = draft
   const { page } = criteria
-  const indexed = page && indexedPage(writer, plan.collection, criteria, source, page)
+  const indexed = page && indexedPage(writer, plan.collection, criteria, source, toRead(plan, page))
   if (indexed && !indexed.isPlain)
     return { query: onePage(writer.dialect, indexed, list), owner: undefined }
 
@@ -118,13 +118,22 @@ function selectRoot(draft: Draft): Written {
   return { query, owner: undefined }
 }
 
+/** The row beyond a page tells whether there is another. An empty page needs one row to carry the count. */
+function toRead({ parts }: Plan, page: Page): Page {
+  return { ...page, size: parts.has('pageInfo') || page.size === 0 ? page.size + 1 : page.size }
+}
+
 /** The first of several related rows is a page too. */
-const FIRST_ROW = { size: 0, isBackward: false, after: undefined, before: undefined }
+const FIRST_ROW = { size: 1, isBackward: false, after: undefined, before: undefined }
 
 function selectRelated(draft: Draft): Written {
   const { writer, plan, criteria, source, list, ceiling } = draft
   const { collection } = plan
-  const page = criteria.page ?? (collection.shape === 'record' ? FIRST_ROW : undefined)
+  const page = criteria.page
+    ? toRead(plan, criteria.page)
+    : collection.shape === 'record'
+      ? FIRST_ROW
+      : undefined
   const indexed = page && indexedPage(writer, collection, criteria, source, page)
   const written = indexed && (criteria.hasOneParent ? pageOfOne : pageOfEach)(draft, indexed)
   if (written) return written
@@ -132,13 +141,7 @@ function selectRelated(draft: Draft): Written {
   const all = ofAllParents(writer, collection, criteria, source)
   const owner = ownerOutput(list, all.owner!)
   const query = criteria.page
-    ? rankedSql(
-        draft,
-        sql`select`,
-        rowsSql(draft, all),
-        columnSql(...all.owner!),
-        criteria.page.size + 1,
-      )
+    ? rankedSql(draft, sql`select`, rowsSql(draft, all), columnSql(...all.owner!), page!.size)
     : sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${orderBySql(draft)}${ceiling}`
   return { query, owner }
 }
@@ -192,7 +195,7 @@ function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined {
 /** Numbers each parent's rows, and keeps the first `size`. */
 function rankedSql(draft: Draft, select: Sql, rows: Sql, parent: Sql, size: number): Sql {
   const place = sql`row_number() over (partition by ${parent}${orderBySql(draft)}) as place`
-  return sql`select * from (${select} ${sql.join(draft.list.columns)}, ${place} ${rows}) as ranked where place <= ${sql.lit(size)} order by place${draft.ceiling}`
+  return sql`select ranked.* from (${select} ${sql.join(draft.list.columns)}, ${place} ${rows}) as ranked where place <= ${sql.lit(size)} order by place${draft.ceiling}`
 }
 
 function rowsSql({ writer, criteria: { page }, terms, list }: Draft, source: RowSource): Sql {

@@ -4,7 +4,9 @@ import { LRUCache } from 'lru-cache'
 import type { Lookup } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Database } from '../database/database.js'
+import { conjunctsOf } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
+import { accessOf, findIndexPath } from '../plan/index-path.js'
 import { shapeIdOf } from '../plan/plan-shape.js'
 import type { Plan } from '../plan/plan.js'
 import {
@@ -26,10 +28,9 @@ export interface Statement {
   readonly lookups: readonly Lookup[]
   /** Set for a statement of the host. Ours number their columns and decode them themselves. */
   readonly hasNamedColumns?: boolean
-  /** Whether no client's value can make it much slower for one run than for another. */
+  /** Whether it has a LIMIT, and no client's value can make it much slower for one run than for another. */
   readonly isSimple?: boolean
-  /** Whether it gives one row at most. */
-  readonly isSingle?: boolean
+
   /** Given on the second use: a statement that runs once is not worth preparing. */
   name?: string
 }
@@ -86,8 +87,8 @@ export class StatementCache {
       ...outputs,
       compiled,
       lookups: writer.lookups,
-      isSimple: isSimple(plan, criteria),
-      isSingle: plan.collection.shape === 'record' && !plan.collection.relation,
+      isSimple: !plan.skip && isSimple(plan, criteria),
+
       name: undefined,
     }
     this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
@@ -100,14 +101,17 @@ export function nameFor(sql: string): string {
   return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
 }
 
-/** A record by its key, a page in key order, or a relation with no filter. */
-function isSimple({ collection }: Plan, { condition, order, page }: Criteria): boolean {
-  if (condition.kind === 'compare') {
-    const { key } = collection.entity.table
-    return condition.operator === '=' && key.length === 1 && key[0] === condition.view.column
-  }
-  const isUnfiltered = condition.kind === 'and' && condition.conditions.length === 0
-  return (
-    isUnfiltered && (collection.relation !== undefined || (page !== undefined && order.name === ''))
+/** A record by its key, all rows, or a page whose filters and order are an index's. */
+function isSimple({ collection }: Plan, criteria: Criteria): boolean {
+  const { condition, order, page } = criteria
+  const parts = conjunctsOf(condition)
+  const equal = parts.flatMap((part) =>
+    part.kind === 'compare' && part.operator === '=' ? [part.view.column] : [],
   )
+  if (equal.length < parts.length) return false
+  const { key } = collection.entity.table
+  if (key.length === 1 && equal.includes(key[0]!)) return true
+  if (equal.length === 0 && (collection.relation || !page || order.name === '')) return true
+  const path = page && findIndexPath(accessOf(collection, criteria))
+  return !!path && equal.every(({ name }) => path.index.columns.includes(name))
 }

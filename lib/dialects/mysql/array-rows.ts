@@ -49,7 +49,7 @@ class ArrayRowsConnection implements DatabaseConnection {
     } as unknown as CompiledQuery)
   }
 
-  /** As one union, in which each row starts with the number of its run. */
+  /** As one union, in which each row starts with the number of its run. A part that has a LIMIT keeps its order. */
   async #executeRuns(
     { sql }: PreparedQuery,
     runs: readonly (readonly unknown[])[],

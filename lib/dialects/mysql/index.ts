@@ -34,7 +34,7 @@ export const mysql: DatabaseKind = {
     adapter instanceof MysqlAdapter || /mysql/i.test(adapter.constructor.name)
       ? {
           cancelsItself: true,
-          pipelines: adapter instanceof OwnMysqlAdapter ? 'single' : undefined,
+          pipelines: adapter instanceof OwnMysqlAdapter,
           mayHideRollback: false,
         }
       : undefined,

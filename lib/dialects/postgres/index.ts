@@ -42,7 +42,7 @@ export const postgres: DatabaseKind = {
       return undefined
     return {
       cancelsItself: adapter instanceof OwnPostgresAdapter,
-      pipelines: adapter instanceof PipeliningAdapter ? 'all' : undefined,
+      pipelines: adapter instanceof PipeliningAdapter,
       mayHideRollback: !(adapter instanceof OwnPostgresAdapter),
     }
   },

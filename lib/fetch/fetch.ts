@@ -4,26 +4,14 @@ import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
-import type { OwnerOutput } from '../sql/select.js'
-import type { RowsStatement } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
-import { groupBy } from '../util/collections.js'
-import { cutPage, toConnection } from './connection.js'
+import { assemble, ownersIn } from './assemble.js'
 import { readRows } from './packed-rows.js'
-import {
-  canPair,
-  hasStranger,
-  toPairedParents,
-  toParents,
-  type Owner,
-  type Parents,
-} from './parents.js'
-import { RowReader, readOutput, type Batch } from './row-reader.js'
-import { run, type ResultRecord } from './run.js'
-import { sortRecords } from './sort.js'
+import { canPair, hasStranger, toPairedParents, toParents, type Parents } from './parents.js'
+import type { Batch } from './row-reader.js'
+import { run } from './run.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
-const NONE: readonly ResultRecord[] = []
 
 /** The value of a root field, with every relation below it. */
 export async function fetchRoot(plan: Plan, args: Arguments, scope: Scope): Promise<unknown> {
@@ -61,47 +49,38 @@ async function fetchFor(
   const criteria = forParents(parsed, plan, parents)
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
-  const needsRows = !criteria.page || parts.size > Number(parts.has('totalCount'))
+  const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
 
   const statement = statements.rows(plan, criteria)
-  const countLabel = needsRows ? statement.countLabel : undefined
+  const isCounted = needsRows && statement.countLabel !== undefined
   const counter =
-    mayHaveRows &&
-    parts.has('totalCount') &&
-    countLabel === undefined &&
-    statements.count(plan, criteria)
+    mayHaveRows && parts.has('totalCount') && !isCounted
+      ? statements.count(plan, criteria)
+      : undefined
   const purpose = { plan, criteria }
-  const reading = mayHaveRows && needsRows ? readRows(statement, inputs, scope, purpose) : NONE
-  const [records, countRecords] = counter
+  const reading = needsRows ? readRows(statement, inputs, scope, purpose) : []
+  const [records, counts] = counter
     ? await Promise.all([reading, run(counter, inputs, scope, purpose)])
-    : [await reading, NONE]
+    : [await reading, []]
 
-  if (records.length === statement.overflow) scope.budget.refuse('maxRows')
-  const groups = groupByOwner(records, statement.owner, parents)
-  const counts = counter ? groupByOwner(countRecords, counter.owner, parents) : groups
-  if (pairUp && hasStranger(parents, [...groups.keys(), ...counts.keys()]))
+  const fetched = { plan, criteria, parents, statement, records, counter, counts, scope }
+  if (pairUp && hasStranger(parents, ownersIn(fetched)))
     return fetchFor(pairUp(), plan, args, scope)
-  const reader = new RowReader(statement.layout, plan)
-  const values = new Map<Owner, unknown>()
-  const label = counter ? counter.countLabel : countLabel
-  for (const owner of parents.owners) {
-    if (values.has(owner)) continue
-    const totalCount = label === undefined ? 0 : Number(counts.get(owner)?.[0]?.[label] ?? 0)
-    const group = { records: groups.get(owner) ?? NONE, totalCount }
-    values.set(owner, present(group, { plan, criteria, statement, reader, scope }))
-  }
+  const { values, batches } = assemble(fetched)
+  // What waited for the database has aged, and would keep the records from the quick collector.
+  records.length = 0
 
-  const batches = reader.batches.filter((batch) => batch.parents.length > 0)
-  if (batches.length > 0) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
-  const { table } = collection.entity
-  for (const { afterFind } of plan.selection.isExposed || plan.skip
-    ? scope.runtime.behaviors.of(table, plan.skip)
+  if (batches.length === 1) await fillIn(batches[0]!, scope)
+  else if (batches.length > 1) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
+  const isSeen = plan.selection.isExposed || plan.skip
+  for (const { afterFind } of isSeen
+    ? scope.runtime.behaviors.of(collection.entity.table, plan.skip)
     : []) {
-    const rows = [...values.values()].flatMap((value) => rowsOf(collection.shape, value))
+    const rows = [...new Set(values)].flatMap((value) => rowsOf(collection.shape, value))
     if (afterFind && rows.length > 0)
       await afterFind({ rows, type: collection.entity.type.name, context: scope.context })
   }
-  return parents.owners.map((owner) => values.get(owner))
+  return values
 }
 
 async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promise<void> {
@@ -121,44 +100,4 @@ function forParents(
   if (!arePaired && !hasOneParent) return criteria
   const structure = `${criteria.structure} ${arePaired} ${hasOneParent}`
   return { ...criteria, pairsKeys: arePaired, hasOneParent, structure }
-}
-
-function groupByOwner(
-  records: readonly ResultRecord[],
-  output: OwnerOutput | undefined,
-  { keyOwners }: Parents,
-): ReadonlyMap<Owner, readonly ResultRecord[]> {
-  if (!output) return new Map([[keyOwners[0] ?? null, records]])
-  return output.isNumber
-    ? groupBy(records, (record) => keyOwners[Number(record[output.label]) - 1]!)
-    : groupBy(records, (record) => readOutput(output, record))
-}
-
-interface Fetch {
-  readonly plan: Plan
-  readonly criteria: Criteria
-  readonly statement: RowsStatement
-  readonly reader: RowReader
-  readonly scope: Scope
-}
-
-/** One parent's records in the shape of the field: a record, a list or a connection. */
-function present(
-  { records, totalCount }: { records: readonly ResultRecord[]; totalCount: number },
-  { plan, criteria, statement, reader, scope }: Fetch,
-): unknown {
-  const { sortValue } = statement
-  if (plan.collection.shape === 'record') {
-    scope.budget.addFetchedRows(Math.min(1, records.length, plan.copies))
-    return records[0] ? reader.read(records[0]) : null
-  }
-
-  const page = criteria.page && cutPage(records, criteria.page)
-  let shown = page?.records ?? records
-  scope.budget.addFetchedRows(shown.length * Math.min(1, plan.copies))
-  if (criteria.sortBy && sortValue) {
-    shown = sortRecords(shown, criteria.sortBy, sortValue, scope.runtime.comparator!)
-  }
-  const nodes = shown.map((record) => reader.read(record))
-  return page ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount }) : nodes
 }

@@ -50,5 +50,9 @@ function unpack(packed: ResultRecord, columnCount: number): ResultRecord[] {
     { length: columnCount },
     (_, label) => JSON.parse(packed[label] as string) as unknown[],
   )
-  return columns[0]!.map((_, row) => columns.map((values) => values[row]))
+  return columns[0]!.map((_, row) => {
+    const record = new Array<unknown>(columnCount)
+    for (let label = 0; label < columnCount; label++) record[label] = columns[label]![row]
+    return record
+  })
 }

@@ -8,8 +8,8 @@ import type { ResultRecord } from './run.js'
 
 /** Runs in a group wait for each other, so groups are small and only for quick statements. */
 const MAX_GROUP_SIZE = 8
+const MAX_GROUP_ROWS = 160
 const QUICK_RUN_MS = 10
-const SMALL_RESULT = 1000
 
 interface Run {
   readonly query: PreparedQuery
@@ -24,7 +24,7 @@ export class Pipeline {
   readonly #db: AnyKysely
   readonly #dialect: Dialect
   #group: Run[] | undefined
-  #isQuick = true
+  #groupSize = MAX_GROUP_SIZE
 
   constructor(db: AnyKysely, dialect: Dialect) {
     this.#db = db
@@ -32,9 +32,9 @@ export class Pipeline {
   }
 
   run(query: PreparedQuery): Promise<ResultRecord[]> {
-    if (!this.#isQuick) return this.#runAlone(query)
+    if (this.#groupSize <= 1) return this.#runAlone(query)
     return new Promise((resolve) => {
-      if (!this.#group || this.#group.length === MAX_GROUP_SIZE) {
+      if (!this.#group || this.#group.length >= this.#groupSize) {
         const group: Run[] = (this.#group = [])
         setImmediate(() => void this.#send(group))
       }
@@ -51,10 +51,10 @@ export class Pipeline {
     const query: PreparedQuery = { ...first.query, runs: group.map((run) => run.query.parameters) }
     try {
       const { rows } = await this.#db.getExecutor().executeQuery<ResultRecord[]>(query)
-      this.#isQuick = wasQuick(start, rows)
+      this.#groupSize = groupSizeAfter(start, rows)
       group.forEach((run, index) => run.resolve(rows[index]!))
     } catch (error) {
-      this.#isQuick = false
+      this.#groupSize = 1
       // One run's bad value or deadline has ended them all. Each now finds its own outcome.
       for (const run of group)
         run.resolve(
@@ -68,16 +68,15 @@ export class Pipeline {
   async #runAlone(query: PreparedQuery): Promise<ResultRecord[]> {
     const start = performance.now()
     const { rows } = await this.#db.getExecutor().executeQuery<ResultRecord>(query)
-    this.#isQuick = wasQuick(start, [rows])
+    this.#groupSize = groupSizeAfter(start, [rows])
     return rows
   }
 }
 
-function wasQuick(start: number, results: ResultRecord[][]): boolean {
-  return (
-    performance.now() - start < QUICK_RUN_MS * results.length &&
-    results.every(({ length }) => length < SMALL_RESULT)
-  )
+function groupSizeAfter(start: number, results: ResultRecord[][]): number {
+  if (performance.now() - start > QUICK_RUN_MS * results.length) return 1
+  const mostRows = Math.max(1, ...results.map(({ length }) => length))
+  return Math.min(MAX_GROUP_SIZE, Math.floor(MAX_GROUP_ROWS / mostRows))
 }
 
 const pipelines = new WeakMap<object, Map<AnyKysely, Pipeline>>()

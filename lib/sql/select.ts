@@ -4,7 +4,9 @@ import type { Value } from '../api/values.js'
 import type { Dialect } from '../database/dialect.js'
 import { parameter } from '../database/parameter.js'
 import type { OrderTerm } from '../model/model.js'
+import { keyTerm } from '../model/order-terms.js'
 import type { Criteria, Page } from '../plan/criteria.js'
+import { accessOf } from '../plan/index-path.js'
 import type { Plan } from '../plan/plan.js'
 import { storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
@@ -142,7 +144,7 @@ function selectRelated(draft: Draft): Written {
   const owner = ownerOutput(list, all.owner!)
   const query = criteria.page
     ? rankedSql(draft, sql`select`, rowsSql(draft, all), columnSql(...all.owner!), page!.size)
-    : sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${orderBySql(draft)}${ceiling}`
+    : sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${orderBySql(draft, byLinks(draft))}${ceiling}`
   return { query, owner }
 }
 
@@ -203,7 +205,27 @@ function rowsSql({ writer, criteria: { page }, terms, list }: Draft, source: Row
   return sql`${fromSql(source, list)} where ${allOf([...source.conditions, ...between])}`
 }
 
-function orderBySql({ writer, criteria: { page }, terms }: Draft): Sql {
+/** An order by the junction table alone, parent by parent, which spares sorting the joined rows. */
+function byLinks({
+  writer: { dialect },
+  plan: { collection },
+  criteria,
+  source,
+}: Draft): TermSql[] | undefined {
+  const { owner, sorted } = accessOf(collection, criteria)
+  if (collection.relation?.storage.kind !== 'junction' || sorted.includes(undefined))
+    return undefined
+  const terms = criteria.order.terms.map((term, position) => ({
+    ...term,
+    column: sorted[position]!,
+  }))
+  return [keyTerm(owner!), ...terms].map((term) => termSql(dialect, term, source.link))
+}
+
+function orderBySql(
+  { writer, criteria: { page }, terms: own }: Draft,
+  terms: readonly TermSql[] = own,
+): Sql {
   return terms.length > 0
     ? sql` order by ${orderSql(writer.dialect, terms, page?.isBackward ?? false)}`
     : sql``

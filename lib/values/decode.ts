@@ -16,8 +16,6 @@ import { formatMoment, formatUnixTime, formatUsual, parseMoment, toMoment } from
 /** Turns what `SqlDialect.read` selected, if it is not NULL, into a value. */
 export type Decoder<Result = unknown> = (raw: unknown) => Result
 
-const ZERO_DATE = /^0000-|^\d{4}-00|^\d{4}-\d\d-00/
-
 /** The value as stored. It is what keys, cursors and `encode` work with. */
 export function storedDecoder({ kind }: Column): Decoder<Value> {
   switch (kind) {
@@ -119,8 +117,16 @@ function elementDecoder(column: Column, type: GraphQLNamedType): Decoder {
   return decode
 }
 
+/** Such as MySQL's `0000-00-00` and `2024-00-00`. */
+function hasZeroPart(text: string): boolean {
+  return (
+    text[4] === '-' &&
+    (text.startsWith('0000') || text.startsWith('00', 5) || text.startsWith('00', 8))
+  )
+}
+
 function fitTime(text: string | null, typeName: string): string | null {
-  if (text === null || ZERO_DATE.test(text)) return null
+  if (text === null || hasZeroPart(text)) return null
   if (typeName === 'Date') return text.replace(/T\S+/, '')
   return typeName === 'DateTime' && text.length === 10 ? `${text}T00:00:00` : text
 }

@@ -15,7 +15,8 @@ import { createPool, type Pool } from 'mysql2'
 import { NoConnectionError } from '../../database/database-error.js'
 import type { PoolLimits } from '../../database/database.js'
 import { deadlineOf } from '../../database/prepared-query.js'
-import { ArrayRowsDriver, OwnMysqlAdapter } from './array-rows.js'
+import { OwnMysqlAdapter, OwnMysqlDriver } from './connection.js'
+import { prepareOn } from './preparing.js'
 import { SESSION } from './session.js'
 import { withSettings } from './statement-settings.js'
 import { poolSettingsOf } from './url.js'
@@ -33,6 +34,7 @@ export async function createMysqlDialect(
     supportBigNumbers: true,
     bigNumberStrings: true,
   })
+  pool.on('connection', prepareOn)
   return new OwnMysqlDialect({
     pool: withBoundedWait(pool, limits.connectionWaitMs),
     onCreateConnection: async (connection) =>
@@ -66,7 +68,7 @@ class OwnMysqlDialect extends MysqlDialect {
   }
 
   override createDriver(): Driver {
-    return new ArrayRowsDriver(this.#config)
+    return new OwnMysqlDriver(this.#config)
   }
 
   override createAdapter(): MysqlAdapter {

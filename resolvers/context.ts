@@ -7,14 +7,16 @@ import { boundRowCondition } from '../lib/sql/row-condition.js'
 import { SqlWriter } from '../lib/sql/sql-writer.js'
 import type { Scope } from '../lib/state/scope.js'
 import { createRepository } from '../lib/write/repository.js'
+import { statementChannel, reportingPlugin } from '../lib/fetch/statement-channel.js'
 
 /** What the host's resolvers, transformers and behaviors get of an operation. */
 export function createContext(scope: Scope): RequestContext {
   const { runtime } = scope
+  const db = (scope.primary.isTransaction ? scope.primary : runtime.database.db).withPlugin(
+    deadlinePlugin(scope.deadline),
+  )
   const context: RequestContext = {
-    db: (scope.primary.isTransaction ? scope.primary : runtime.database.db).withPlugin(
-      deadlinePlugin(scope.deadline),
-    ),
+    db: statementChannel.hasSubscribers ? db.withPlugin(reportingPlugin(runtime)) : db,
     request: scope.request,
     log: scope.log,
     now: new Date(scope.startedAt),

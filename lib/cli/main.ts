@@ -6,6 +6,7 @@ import { messageOf } from '../api/errors.js'
 import { packageFile } from '../util/package-file.js'
 import { checkCommand } from './check.js'
 import { exampleCommand } from './example.js'
+import { explainCommand } from './explain.js'
 import { initCommand } from './init.js'
 import { openSite } from './project/editable-site.js'
 import { commandEnvironment } from './project/environment.js'
@@ -34,6 +35,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .version(version)
     .addCommand(initCommand())
     .addCommand(checkCommand())
+    .addCommand(explainCommand())
     .addCommand(exampleCommand())
     .addCommand(serveCommand())
 

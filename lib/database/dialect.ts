@@ -1,4 +1,4 @@
-import type { DialectAdapter, Dialect as KyselyDialect } from 'kysely'
+import type { CompiledQuery, DialectAdapter, Dialect as KyselyDialect } from 'kysely'
 import type { Column } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
@@ -31,8 +31,8 @@ export interface Dialect extends SqlDialect {
   /** Gives a statement's text with what has the server stop it in time. Missing where no text is needed for that. */
   readonly withSettings?: (statement: string) => (remainingMs?: number) => string
   readonly paging: Paging
-  /** Turns a statement's rows into one row with a JSON array for each column, or none if that would be large. */
-  readonly packRows?: (statement: string, columnCount: number) => string
+  /** Missing where it would gain nothing. */
+  readonly packing?: Packing
 
   /** Stops the overdue runs of a statement on a driver that does not know of deadlines. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
@@ -43,8 +43,24 @@ export interface Dialect extends SqlDialect {
   readonly searchedText?: (expression: Sql, column: Column) => Sql
   /** Like `value`, and of a known type also where it stands alone. */
   readonly typedValue?: SqlDialect['value']
-  /** A column as CREATE INDEX takes it. */
-  indexPart(column: Column): Sql
+  /** A column as CREATE INDEX takes it, to find rows by or to give an order. Undefined if it cannot. */
+  indexPart(column: Column, use: 'search' | 'order'): Sql | undefined
+  /** How the database reads a query's rows. With `runs`, it runs the query to measure each step. */
+  explain(db: AnyKysely, query: CompiledQuery, runs: boolean): Promise<QueryPlan>
+}
+
+export interface QueryPlan {
+  readonly lines: readonly string[]
+  /** Whether some step reads rows in order to sort them or to leave them out. */
+  readonly scans: boolean
+}
+
+/** Has many rows sent as one. */
+export interface Packing {
+  /** The statement with one row for its result, or none if that would be large. */
+  pack(statement: string, columnCount: number): string
+  /** Undefined if some value did not survive. */
+  unpack(packed: Readonly<Record<number, unknown>>, columnCount: number): unknown[][] | undefined
 }
 
 /** How a page is read from an index without reading what lies beyond it. */
@@ -87,7 +103,7 @@ export type Writing = Pick<
 >
 export type Spelling = Omit<
   Dialect,
-  keyof ErrorCodes | keyof Writing | 'name' | 'readCatalog' | 'checkConnection'
+  keyof ErrorCodes | keyof Writing | 'name' | 'readCatalog' | 'checkConnection' | 'explain'
 >
 
 /** One kind of database: how to reach it, and how to speak to it. */

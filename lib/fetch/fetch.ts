@@ -60,7 +60,7 @@ async function fetchFor(
   const purpose = { plan, criteria }
   const reading = needsRows ? readRows(statement, inputs, scope, purpose) : []
   const [records, counts] = counter
-    ? await Promise.all([reading, run(counter, inputs, scope, purpose)])
+    ? await Promise.all([reading, run(counter, inputs, scope, { ...purpose, isCount: true })])
     : [await reading, []]
 
   const fetched = { plan, criteria, parents, statement, records, counter, counts, scope }

@@ -7,7 +7,7 @@ import type { Scope } from '../state/scope.js'
 import { remember } from '../util/collections.js'
 import { isPromise } from '../util/type-guards.js'
 import { pipelineFor } from './pipeline.js'
-import { statementChannel, type Purpose, type StatementRun } from './statement-channel.js'
+import { startReport, statementChannel, type Purpose } from './statement-channel.js'
 
 /** One row of a result, by the labels of the select list. */
 export type ResultRecord = Readonly<Record<number, unknown>>
@@ -33,6 +33,8 @@ export async function run(
   const { deadline, budget } = scope
   const turn = budget.takeTurn()
   if (turn) await turn
+  let report: ReturnType<typeof startReport> | undefined
+  let records: ResultRecord[] | undefined
   try {
     budget.assertNotSpent()
     deadline.assertNotPassed()
@@ -49,19 +51,15 @@ export async function run(
       deadline,
       takesTextRows: !statement.hasNamedColumns,
     }
-    const start = statementChannel.hasSubscribers && performance.now()
-    const records = await deadline.race(send(query, statement, scope))
-    if (start) {
-      const durationMs = performance.now() - start
-      statementChannel.publish({
-        query,
+    if (statementChannel.hasSubscribers)
+      report = startReport({
+        runtime: scope.runtime,
+        query: { ...query, sql: compiled.sql },
         purpose,
-        rowCount: records.length,
-        durationMs,
-      } satisfies StatementRun)
-    }
-    return records
+      })
+    return (records = await deadline.race(send(query, statement, scope)))
   } finally {
+    report?.(records?.length)
     budget.endTurn()
   }
 }

@@ -1,27 +1,64 @@
-import { sql } from 'kysely'
+import { GraphQLError } from 'graphql'
+import type { Column } from '../../api/catalog.js'
 import type { Problems } from '../../config/problems.js'
-import { referencedColumn } from '../../sql/row-source.js'
-import { tableSql } from '../../sql/sql-writer.js'
+import type { RelationField } from '../../model/model.js'
+import { ALWAYS } from '../../plan/condition.js'
+import { startsAnIndex } from '../../plan/index-path.js'
+import { parseOrder } from '../../plan/order.js'
 import type { Runtime } from '../../state/runtime.js'
+import {
+  createIndexSql,
+  indexForPages,
+  indexForRelation,
+  type MissingIndex,
+} from '../project/missing-indexes.js'
 
-/** Advises on each column by which related rows are looked up and that no index starts with. */
-export function adviseOnIndexes({ model, config, database }: Runtime, problems: Problems): void {
-  const advised = new Set<object>()
-  for (const { type, relations } of model.entities.values()) {
-    for (const [fieldName, { storage, target }] of relations) {
-      const table = storage.kind === 'junction' ? storage.table : target.table
-      const column = referencedColumn(storage)
-      const isIndexed = table.indexes.some(({ columns }) => columns[0] === column.name)
-      if (isIndexed || storage.kind === 'tree' || table.isView || advised.has(column)) continue
-      advised.add(column)
+/** Advises on the indexes that find related rows, and that give a relation's pages in their usual order. */
+export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
+  const statements = new Set<string>()
+  const firstColumns = new Set<Column>()
 
-      const name = sql.id(`${`${table.name}_${column.name}`.slice(0, 59)}_idx`)
-      const part = database.dialect.indexPart(column)
-      const statement = sql`CREATE INDEX ${name} ON ${tableSql(table)} (${part});`.compile(
-        database.plain,
-      )
-      const message = `No index starts with ${table.reference}.${column.name}:\n  ${statement.sql}`
-      problems.add('advice', message, config.at('relations', type.name, fieldName))
+  function advise(index: MissingIndex, typeName: string, fieldName: string): void {
+    const { table, use } = index
+    const { column } = index.parts[0]!
+    const statement = createIndexSql(runtime, index)
+    if (!statement || statements.has(statement) || (use === 'search' && firstColumns.has(column)))
+      return
+    statements.add(statement)
+    firstColumns.add(column)
+    const message = startsAnIndex(table, column)
+      ? `A page of ${typeName}.${fieldName} reads all related rows, since no index has them in its order`
+      : `No index starts with ${table.reference}.${column.name}`
+    problems.add(
+      'advice',
+      `${message}:\n  ${statement}`,
+      runtime.config.at('relations', typeName, fieldName),
+    )
+  }
+
+  const entities = [...runtime.model.entities.values()]
+  // These first, since they serve the lookups too.
+  for (const { type, collections } of entities) {
+    for (const [name, field] of collections) {
+      const index = field.shape === 'connection' && indexForUsualPages(runtime, field)
+      if (index) advise(index, type.name, name)
     }
+  }
+  for (const { type, relations } of entities) {
+    for (const [name, relation] of relations)
+      for (const index of indexForRelation(relation)) advise(index, type.name, name)
+  }
+}
+
+function indexForUsualPages(runtime: Runtime, field: RelationField): MissingIndex | undefined {
+  const orderBy = field.takesOrderBy
+    ? field.definition.args.find(({ name }) => name === 'orderBy')?.defaultValue
+    : undefined
+  try {
+    return indexForPages(runtime, field, { condition: ALWAYS, order: parseOrder(field, orderBy) })
+  } catch (error) {
+    // A default that names no field fails each query with its own message.
+    if (error instanceof GraphQLError) return undefined
+    throw error
   }
 }

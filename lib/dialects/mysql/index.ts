@@ -5,6 +5,7 @@ import { withoutSecrets } from '../../database/urls.js'
 import { readCatalog } from './catalog.js'
 import { OwnMysqlAdapter } from './connection.js'
 import { errorCodes } from './error-codes.js'
+import { explain } from './explain.js'
 import { checkConnection } from './session.js'
 import { spelling } from './spelling.js'
 import { withSettings } from './statement-settings.js'
@@ -15,6 +16,7 @@ export const mysql: DatabaseKind = {
     name: 'mysql',
     readCatalog,
     checkConnection,
+    explain,
     withSettings,
     ...spelling,
     ...writing,

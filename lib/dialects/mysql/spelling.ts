@@ -59,10 +59,13 @@ export const spelling: Spelling = {
     // Several members at once name the whole set.
     return sql`(${set} regexp ${pattern} or ${isIn(set, column, read)})`
   },
-  indexPart: ({ name, kind, size = 0 }) =>
-    kind === 'text' && size > INDEXED_PREFIX
-      ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})`
-      : sql.id(name),
+  indexPart({ name, kind, sqlType, size = 0 }, use) {
+    // Such a column is compared through an expression.
+    if (kind === 'json' || kind === 'other' || /^(float|year|set)/.test(sqlType)) return undefined
+    const isLong = /text|blob/.test(sqlType) || (kind === 'text' && size > LONGEST_INDEXED_TEXT)
+    if (!isLong) return sql.id(name)
+    return use === 'search' ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})` : undefined
+  },
 
   read(expression, { kind, sqlType, mayBeJson }) {
     switch (mayBeJson ? 'json' : kind) {

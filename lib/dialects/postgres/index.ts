@@ -5,6 +5,7 @@ import { cancelOverdue } from './cancel.js'
 import { readCatalog } from './catalog.js'
 import { PipeliningAdapter, PreparedPostgresDialect } from './driver.js'
 import { errorCodes } from './error-codes.js'
+import { explain } from './explain.js'
 import { spelling } from './spelling.js'
 import { writing } from './writing.js'
 
@@ -14,6 +15,7 @@ export const postgres: DatabaseKind = {
     readCatalog,
     checkConnection: async (db) => void (await sql`select 1`.execute(db)),
     cancelOverdue,
+    explain,
     ...spelling,
     ...writing,
     ...errorCodes,

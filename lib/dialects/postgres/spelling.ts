@@ -5,7 +5,7 @@ import type { Value } from '../../api/values.js'
 import type { Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { searchedText, underOutputSettings } from './output-settings.js'
-import { packRows } from './packing.js'
+import { packing } from './packing.js'
 import { toLiteral } from './writing.js'
 
 /** Types that are read as text, but whose text is not in their order. */
@@ -14,7 +14,7 @@ const MEASURES = /^(interval|money|time with(out)? time zone)$/
 export const spelling: Spelling = {
   comparesRows: true,
   needsLiteralLimit: true,
-  packRows,
+  packing,
   paging: {
     by: 'walking',
     isOnly: (operand, value) => sql`${operand} = any(array[${value}])`,
@@ -29,7 +29,8 @@ export const spelling: Spelling = {
     key: (value) => sql`encode(convert_to(${value}::text, 'UTF8'), 'hex')`,
     append: (path, step) => sql`concat(${path}, ${step}, ',')`,
   },
-  indexPart: ({ name }) => sql.id(name),
+  indexPart: ({ name, kind, isArray }) =>
+    isArray || kind === 'json' || kind === 'other' ? undefined : sql.id(name),
 
   read(expression, column) {
     const { kind, isArray } = column

@@ -1,0 +1,100 @@
+import { messageOf } from '../../api/errors.js'
+import type { QueryPlan } from '../../database/dialect.js'
+import type { StatementRun } from '../../fetch/statement-channel.js'
+import type { Plan } from '../../plan/plan.js'
+import { createIndexSql, indexesFor } from '../project/missing-indexes.js'
+
+/** The lines that show each statement under the one whose rows it was run for. */
+export async function describeRuns(runs: readonly StatementRun[]): Promise<string[]> {
+  const parents = new Map(runs.map((run) => [run, parentOf(run, runs)]))
+  const childrenOf = (parent: StatementRun | undefined): StatementRun[] =>
+    runs.filter((run) => parents.get(run) === parent)
+
+  async function branch(run: StatementRun): Promise<string[]> {
+    const children = childrenOf(run)
+    const bar = children.length > 0 ? '│  ' : '   '
+    const lines = [titleOf(run), ...(await detailsOf(run)).map((line) => bar + line)]
+    for (const child of children) {
+      const [fork, rest] = child === children.at(-1) ? ['└─ ', '   '] : ['├─ ', '│  ']
+      lines.push(
+        '│',
+        ...(await branch(child)).map((line, place) => (place === 0 ? fork : rest) + line),
+      )
+    }
+    return lines
+  }
+
+  const lines: string[] = []
+  for (const root of childrenOf(undefined)) lines.push(...(await branch(root)), '')
+  const sum = (of: (run: StatementRun) => number): number =>
+    runs.reduce((total, run) => total + of(run), 0)
+  const totals = [
+    counted(runs.length, 'statement'),
+    counted(
+      sum(({ rowCount }) => rowCount ?? 0),
+      'row',
+    ),
+    milliseconds(sum(({ durationMs }) => durationMs)),
+  ]
+  return [...lines, totals.join(', ')]
+}
+
+/** The run for the nearest field above. To-one relations in between are joins, and have none. */
+function parentOf(run: StatementRun, runs: readonly StatementRun[]): StatementRun | undefined {
+  const plan = run.purpose?.plan
+  return runs
+    .slice(0, runs.indexOf(run))
+    .findLast(({ purpose }) => plan && purpose && !purpose.isCount && isAbove(purpose.plan, plan))
+}
+
+function isAbove({ selection }: Plan, plan: Plan): boolean {
+  return selection.relations.some((below) => below === plan || isAbove(below, plan))
+}
+
+function titleOf({ purpose, rowCount, durationMs }: StatementRun): string {
+  const collection = purpose?.plan.collection
+  const name = collection
+    ? (collection.name ?? `The repository of ${collection.entity.type.name}`)
+    : 'Custom code'
+  const outcome = rowCount === undefined ? 'failed after' : `${counted(rowCount, 'row')} in`
+  return `${name}${purpose?.isCount ? ', totalCount' : ''}: ${outcome} ${milliseconds(durationMs)}`
+}
+
+async function detailsOf(run: StatementRun): Promise<string[]> {
+  const { runtime, query, purpose } = run
+  const { lines, scans } = await planOf(run)
+  const missing =
+    purpose && scans ? indexesFor(runtime, purpose.plan.collection, purpose.criteria) : []
+  const advice = new Set(missing.flatMap((index) => createIndexSql(runtime, index) ?? []))
+  return [
+    ...query.sql.split('\n'),
+    ...lines.map((line) => `  ${line}`),
+    ...[...advice].flatMap((statement) => [
+      'Advice: this index would spare a scan:',
+      `  ${statement}`,
+    ]),
+  ]
+}
+
+/** A statement that has failed may take as long again, so it is only planned. */
+async function planOf({ runtime, query, rowCount }: StatementRun): Promise<QueryPlan> {
+  const { plain, dialect } = runtime.database
+  if (!/^\W*(select|with)\b/i.test(query.sql)) return { lines: [], scans: false }
+  try {
+    // Custom code may write in a query, and must not do so twice.
+    return await plain
+      .transaction()
+      .setAccessMode('read only')
+      .execute((transaction) => dialect.explain(transaction, query, rowCount !== undefined))
+  } catch (error) {
+    return { lines: [`No plan: ${messageOf(error)}`], scans: true }
+  }
+}
+
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`
+}
+
+function milliseconds(duration: number): string {
+  return `${duration.toFixed(1)} ms`
+}

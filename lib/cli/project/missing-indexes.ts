@@ -1,0 +1,159 @@
+import { createHash } from 'node:crypto'
+import { sql } from 'kysely'
+import { isUnique, type Column, type MappedTable } from '../../api/catalog.js'
+import type { Collection, Relation } from '../../model/model.js'
+import { conjunctsOf, type Condition } from '../../plan/condition.js'
+import type { Criteria } from '../../plan/criteria.js'
+import { accessOf, findIndexPath, searchedBy, startsAnIndex } from '../../plan/index-path.js'
+import { isByColumn, referencedColumn } from '../../sql/row-source.js'
+import { hidingColumns, tableSql } from '../../sql/sql-writer.js'
+import type { Runtime } from '../../state/runtime.js'
+import { upToGap } from '../../util/collections.js'
+
+/** An index that a table lacks. */
+export interface MissingIndex {
+  readonly table: MappedTable
+  readonly parts: readonly { readonly column: Column; readonly isDescending?: boolean }[]
+  readonly use: 'search' | 'order'
+}
+
+type Asked = Pick<Criteria, 'condition' | 'order'>
+
+/** What would find a collection's rows, and give them in their order if it is read by the page. */
+export function indexesFor(runtime: Runtime, collection: Collection, asked: Asked): MissingIndex[] {
+  const { entity, relation, shape } = collection
+  const forPages = shape === 'connection' ? indexForPages(runtime, collection, asked) : undefined
+  const isCovered = ({ table, parts }: MissingIndex): boolean =>
+    table === forPages?.table && forPages.parts.some(({ column }) => column === parts[0]!.column)
+  const forSearch = [
+    ...(relation ? indexForRelation(relation) : []),
+    // A parent's rows are found by its key.
+    ...indexesForFilter(entity.table, asked.condition, !!relation),
+  ]
+  return [...(forPages ? [forPages] : []), ...forSearch.filter((index) => !isCovered(index))]
+}
+
+export function indexForRelation({ storage, target }: Relation): MissingIndex[] {
+  if (storage.kind === 'tree') return []
+  const table = storage.kind === 'junction' ? storage.table : target.table
+  return searchIndex(table, [referencedColumn(storage)])
+}
+
+export function indexForPages(
+  { behaviors, database: { dialect } }: Runtime,
+  collection: Collection,
+  asked: Asked,
+): MissingIndex | undefined {
+  if (collection.relation && !isByColumn(collection.relation.storage)) return undefined
+  const hiding = behaviors
+    .of(collection.entity.table)
+    .flatMap((behavior) => hidingColumns(dialect, collection.entity.table, behavior))
+  const access = accessOf(collection, asked, hiding)
+  const { table, owner, sorted } = access
+  const equal = table === collection.entity.table ? equalColumns(asked.condition) : []
+  const leading = [...new Set([...(owner ? [owner] : []), ...equal])]
+  const names = leading.map(({ name }) => name)
+  if (table.isView || isUnique(table, names)) return undefined
+
+  const path = findIndexPath(access)
+  const isNarrowed =
+    equal.length === 0 || equal.some(({ name }) => path?.index.columns.includes(name))
+  if (path && (owner || isNarrowed)) return undefined
+
+  const canSort = (column: Column): boolean => dialect.indexPart(column, 'order') !== undefined
+  const terms = upToGap(
+    asked.order.terms.map(({ isDescending, as }, position) => {
+      const column = sorted[position]
+      return column && as !== 'flag' && canSort(column) ? { column, isDescending } : undefined
+    }),
+  ).filter(({ column }) => !leading.includes(column))
+  if (terms.length === 0 || !leading.every(canSort)) return undefined
+  const parts = [...leading.map((column) => ({ column })), ...terms]
+  return { table, parts: parts.filter(isFirstOfItsColumn), use: 'order' }
+}
+
+function isFirstOfItsColumn(
+  { column }: { column: Column },
+  place: number,
+  parts: readonly { column: Column }[],
+): boolean {
+  return parts.findIndex((part) => part.column === column) === place
+}
+
+/** `isFound` says that an index has narrowed the rows already, so that only related ones are searched. */
+function indexesForFilter(
+  table: MappedTable,
+  condition: Condition,
+  isFound = false,
+): MissingIndex[] {
+  const parts = conjunctsOf(condition)
+  const compared = parts.flatMap((part) => ('view' in part ? searchedBy(part) : []))
+  const equal = equalColumns(condition).filter((column) => compared.includes(column))
+  // An index is narrowed by one range at most, which must come last.
+  const columns = [...new Set([...equal, ...compared])].slice(0, equal.length + 1)
+  const isNarrow = isFound || compared.length > 0
+
+  const own =
+    isFound || compared.some((column) => startsAnIndex(table, column))
+      ? []
+      : searchIndex(table, columns)
+  const others = parts.flatMap((part) => {
+    if (part.kind === 'or')
+      return part.conditions.flatMap((way) => indexesForFilter(table, way, isNarrow))
+    if (part.kind !== 'related') return []
+    const { relation } = part
+    return [
+      ...indexForRelation(relation),
+      ...indexesForFilter(relation.target.table, part.condition, isNarrow),
+    ]
+  })
+  return [...own, ...others]
+}
+
+function equalColumns(condition: Condition): Column[] {
+  const columns = conjunctsOf(condition).flatMap((part) =>
+    part.kind === 'compare' && part.operator === '=' && part.view.as !== 'flag'
+      ? [part.view.column]
+      : [],
+  )
+  return [...new Set(columns)]
+}
+
+function searchIndex(table: MappedTable, columns: readonly Column[]): MissingIndex[] {
+  return table.isView || !columns[0] || startsAnIndex(table, columns[0])
+    ? []
+    : [{ table, parts: columns.map((column) => ({ column })), use: 'search' }]
+}
+
+/** Undefined if the database cannot index the first column. */
+export function createIndexSql(
+  { database }: Runtime,
+  { table, parts, use }: MissingIndex,
+): string | undefined {
+  const spelled = upToGap(
+    parts.map(({ column, isDescending }) => {
+      const part = database.dialect.indexPart(column, use)
+      return part && (isDescending ? sql`${part} DESC` : part)
+    }),
+  )
+  if (spelled.length === 0) return undefined
+  const name = nameFor(
+    [table.name, ...parts.slice(0, spelled.length).map(({ column }) => column.name)],
+    table,
+  )
+  return sql`CREATE INDEX ${sql.id(name)} ON ${tableSql(table)} (${sql.join(spelled)});`.compile(
+    database.plain,
+  ).sql
+}
+
+/** Databases take about 60 bytes. A name that is cut or taken ends in a hash, to be one of its own. */
+function nameFor(words: readonly string[], { indexes }: MappedTable): string {
+  const whole = `${words.join('_')}_idx`
+  const taken = indexes.map(({ name }) => name)
+  if (Buffer.byteLength(whole) <= 63 && !taken.includes(whole)) return whole
+  const hash = createHash('sha256')
+    .update([whole, ...taken].join())
+    .digest('hex')
+    .slice(0, 8)
+  return `${whole.replace(/\W/g, '').slice(0, 50)}_${hash}`
+}

@@ -58,6 +58,7 @@ export function chooseExecution(
   const threshold = typeof jit === 'number' ? jit : 1
 
   addLastHook(app, async (schema, document, context, variables) => {
+    const isNew = !states.has(document)
     const state = remember(states, document, () => new DocumentState(schema, document, threshold))
     rememberOperation(context, state)
     const { operation, fragments } = state
@@ -67,7 +68,7 @@ export function chooseExecution(
       threshold > 0 &&
       operation &&
       variableValues &&
-      answer(runtime, { schema, operation, fragments, variableValues }, context)
+      answer(runtime, { schema, operation, fragments, variableValues, isNew }, context)
     if (answering) {
       const result = await answering
       if ('data' in result) return executionOf(result.data, operation)

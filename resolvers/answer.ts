@@ -12,7 +12,7 @@ import { collectFields } from 'graphql/execution/collectFields.js'
 import type { Row } from '../lib/api/values.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import { projectionFor, type Projection, type PropertyOf } from '../lib/jit/projection.js'
-import { slotOf } from '../lib/plan/build-plan.js'
+import { PlanBuilder, slotOf } from '../lib/plan/build-plan.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { AskedField } from '../lib/plan/plan-cache.js'
 import type { Plan } from '../lib/plan/plan.js'
@@ -21,7 +21,13 @@ import { scopeOf, type Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
 
 /** A query whose variables have been checked. */
-export type Query = Pick<AskedField, 'schema' | 'operation' | 'fragments' | 'variableValues'>
+export interface Query extends Pick<
+  AskedField,
+  'schema' | 'operation' | 'fragments' | 'variableValues'
+> {
+  /** Whether its text is new. Most such texts never come again, so nothing is kept for them. */
+  readonly isNew: boolean
+}
 
 /** The response's `data`, or else an operation for graphql-js to run on what has been fetched. */
 export type Answer = { readonly data: Row } | { readonly operation: OperationDefinitionNode }
@@ -33,7 +39,7 @@ interface Root {
   readonly project: Projection
 }
 
-const projections = new WeakMap<Plan, Projection | null>()
+const projections = new WeakMap<Plan, Projection | null | undefined>()
 const fetchedValues = new WeakMap<OperationDefinitionNode, ReadonlyMap<string, Promise<unknown>>>()
 
 /** Undefined unless every field of the query comes straight from a table. */
@@ -105,10 +111,12 @@ function rootOf(
     fieldNodes,
     returnType: field.type,
   }
-  const plan = runtime.plans.get(collection, asked)
-  const project = remember<Plan, Projection | null | undefined>(projections, plan, () =>
-    projectionFor(asked, propertyOf(runtime)),
-  )
+  const newProjection = (): Projection | null | undefined =>
+    projectionFor(asked, propertyOf(runtime))
+  const plan = query.isNew
+    ? new PlanBuilder(asked, runtime).plan(collection, [fieldNodes])
+    : runtime.plans.get(collection, asked)
+  const project = query.isNew ? newProjection() : remember(projections, plan, newProjection)
   return project
     ? { key, plan, project, args: getArgumentValues(field, fieldNodes[0]!, variableValues) }
     : undefined
@@ -132,6 +140,7 @@ async function fill(
   try {
     const values = fetching.length === 1 ? [await fetching[0]] : await Promise.all(fetching)
     roots.forEach(({ key, project }, index) => (data[key] = project(values[index])))
+
     return { data }
   } catch {
     // A copy, which stands for this one request.

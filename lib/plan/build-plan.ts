@@ -29,13 +29,14 @@ export interface HostCode {
 const ROW_PARTS: ConnectionPart[] = ['edges', 'cursor', 'nodes', 'pageInfo']
 
 const slots = new WeakMap<FieldNode, string>()
+const plainSlots = new Map<string, string>()
 
 /** Aliases of one relation share a slot, and so a statement, if their arguments read the same. */
 export function slotOf(node: FieldNode): string {
-  return (
-    slots.get(node) ??
-    remember(slots, node, () => `@${node.name.value}(${node.arguments?.map(print).join() ?? ''})`)
-  )
+  const { name, arguments: args } = node
+  return args?.length
+    ? remember(slots, node, () => `@${name.value}(${args.map(print).join()})`)
+    : remember(plainSlots, name.value, () => `@${name.value}()`)
 }
 
 export function isSlot(property: string): boolean {

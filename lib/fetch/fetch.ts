@@ -10,6 +10,7 @@ import { readRows } from './packed-rows.js'
 import { canPair, hasStranger, toPairedParents, toParents, type Parents } from './parents.js'
 import type { Batch } from './row-reader.js'
 import { run } from './run.js'
+import type { Dialect } from '../database/dialect.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 
@@ -46,7 +47,7 @@ async function fetchFor(
   const parsed = plan.skip
     ? parseCriteria(collection, args, UNLIMITED)
     : parseCriteria(collection, args, scope.runtime, scope)
-  const criteria = forParents(parsed, plan, parents)
+  const criteria = forParents(parsed, plan, parents, scope.runtime.database.dialect)
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
@@ -90,14 +91,22 @@ async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promi
   parents.forEach((parent, index) => (parent[slot] = values[index]))
 }
 
+const MAX_PARENT_SLOTS = 128
+
 /** Some statements depend on the parents that they are for. */
 function forParents(
   criteria: Criteria,
   { collection }: Plan,
   { keys, arePaired }: Parents,
+  { paging }: Dialect,
 ): Criteria {
-  const hasOneParent = keys.length === 1 && collection.shape !== 'list'
-  if (!arePaired && !hasOneParent) return criteria
-  const structure = `${criteria.structure} ${arePaired} ${hasOneParent}`
-  return { ...criteria, pairsKeys: arePaired, hasOneParent, structure }
+  const isPaged = collection.shape !== 'list' && keys.length > 0
+  const hasOneParent = isPaged && keys.length === 1
+  const parentSlots =
+    isPaged && paging.by === 'bounding' && keys.length <= MAX_PARENT_SLOTS
+      ? 2 ** Math.ceil(Math.log2(keys.length))
+      : undefined
+  if (!arePaired && !hasOneParent && !parentSlots) return criteria
+  const structure = `${criteria.structure} ${arePaired} ${hasOneParent} ${parentSlots}`
+  return { ...criteria, pairsKeys: arePaired, hasOneParent, parentSlots, structure }
 }

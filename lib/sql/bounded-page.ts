@@ -24,16 +24,24 @@ export function boundedPage(
   dialect: Dialect,
   paging: Bounding,
   page: IndexedPage,
-  list: SelectList,
+  list: Pick<SelectList, 'columns' | 'joins'>,
   key: Sql | undefined,
 ): Sql {
-  const { source, size, terms, isBackward } = page
+  const { source, size, terms, isBackward, stretches } = page
   const conditions = [...source.conditions]
   if (key) conditions.unshift(sql`${ownerOperand(dialect, source)} = ${key}`)
+
+  // A subquery that holds another one narrows no range. A table of one row is read beforehand, and does.
+  const isNested = stretches.some(({ served }) => served[1] && !rarelyTies(served[0]!))
+  const table =
+    isNested && !page.isPlain && new BoundaryTable(sql`(select 1 as one)`, 'bounds', sql`limit 1`)
   const within = page.isPlain
-    ? allOf(page.stretches[0]!.conditions)
-    : withinSql(dialect, paging, page, conditions, (boundary) => boundary)
-  return sql`${selectSql(paging, source)} ${sql.join(list.columns)} ${fromSql(source, list)} where ${allOf([...conditions, within])} order by ${orderSql(dialect, terms, isBackward)} limit ${sql.lit(size)}`
+    ? allOf(stretches[0]!.conditions)
+    : withinSql(dialect, paging, page, conditions, (boundary) =>
+        table ? table.add(boundary) : boundary,
+      )
+  const from = table ? sql`${table.from} join ${source.from}` : source.from
+  return sql`${selectSql(paging, source)} ${sql.join(list.columns)} ${fromSql({ from }, list)} where ${allOf([...conditions, within])} order by ${orderSql(dialect, terms, isBackward)} limit ${sql.lit(size)}`
 }
 
 /** The rows up to the end of each parent's page, and perhaps a few more. `parents` is the alias of `keys`. */
@@ -46,28 +54,47 @@ export function boundedSource(
 ): Pick<RowSource, 'from' | 'conditions'> {
   const { source } = page
   const [parent, key] = [ownerOperand(dialect, source), sql.id(parents, 'key')]
-  // Hidden from the optimizer, which might read another index once for each parent.
-  const others = page.skipsColumns
-    ? source.conditions
-    : [sql<boolean>`(${allOf(source.conditions)}) is true`]
+  // A constant that narrows any index would have the optimizer read that once for each parent.
+  const hidden = (conditions: readonly Sql<boolean>[]): Sql<boolean> =>
+    sql`(${allOf(conditions)}) is true`
+  const others = page.skipsColumns ? source.conditions : [hidden(source.conditions)]
+  const stretches = page.stretches.map((stretch) =>
+    stretch.empty ? stretch : { ...stretch, conditions: [hidden(stretch.conditions)] },
+  )
 
-  let table = keys
-  let count = 0
+  const table = new BoundaryTable(keys, parents, paging.computed)
   const within = withinSql(
     dialect,
     paging,
-    page,
+    { ...page, stretches },
     [sql`${parent} = ${key}`, ...others],
-    (boundary) => {
-      const name = `boundary${count++}`
-      table = sql`(select ${sql.id(parents)}.*, ${boundary} as ${sql.id(name)} from ${table} as ${sql.id(parents)} ${paging.computed})`
-      return sql.id(parents, name)
-    },
+    (boundary) => table.add(boundary),
   )
   return {
-    from: sql`${table} as ${sql.id(parents)} join ${source.from}`,
+    from: sql`${table.from} join ${source.from}`,
     // With `=`, the index would be searched by the key alone. This has a range planned for each parent.
     conditions: [sql`${parent} >= ${key} and ${parent} <= ${key}`, ...others, within],
+  }
+}
+
+/** A derived table that gains a column for each boundary. Each may use those before it. */
+class BoundaryTable {
+  from: Sql
+  readonly #alias: string
+  readonly #ending: Sql
+  #count = 0
+
+  constructor(start: Sql, alias: string, ending: Sql) {
+    this.from = sql`${start} as ${sql.id(alias)}`
+    this.#alias = alias
+    this.#ending = ending
+  }
+
+  /** Returns what stands for the boundary from then on. */
+  add(boundary: Sql): Sql {
+    const [alias, name] = [sql.id(this.#alias), `boundary${this.#count++}`]
+    this.from = sql`(select ${alias}.*, ${boundary} as ${sql.id(name)} from ${this.from} ${this.#ending}) as ${alias}`
+    return sql.id(this.#alias, name)
   }
 }
 

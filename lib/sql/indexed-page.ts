@@ -107,6 +107,6 @@ function isSortedAsStored(
 }
 
 /** FROM with the joins of the select list. */
-export function fromSql({ from }: Pick<RowSource, 'from'>, list: SelectList): Sql {
+export function fromSql({ from }: Pick<RowSource, 'from'>, list: Pick<SelectList, 'joins'>): Sql {
   return sql`from ${sql.join([from, ...list.joins], sql` `)}`
 }

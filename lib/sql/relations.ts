@@ -32,7 +32,8 @@ export function refersTo(
 
 function isSet(located: Located, zeroIsKey: boolean): Sql<boolean>[] {
   return isEmptyReference(columnSql(...located), located[1], zeroIsKey).map(
-    (isEmpty) => sql`not (${isEmpty})`,
+    // Unlike `not`, this is no index range, which could keep MariaDB from planning a better one.
+    (isEmpty) => sql`(${isEmpty}) is false`,
   )
 }
 
@@ -43,14 +44,14 @@ export function matches(dialect: Dialect, alias: string, match: readonly Match[]
   })
 }
 
-/** Whether a junction row leads to a target row, and the request may see it. */
-export function junctionCondition(
+/** Whether a junction row leads to a target row, and then whether the request may see it. */
+export function junctionConditions(
   writer: SqlWriter,
   storage: JunctionStorage,
   target: string,
   link: string,
-): Sql<boolean> {
-  return allOf([
+): [leadsThere: Sql<boolean>, ...Sql<boolean>[]] {
+  return [
     refersTo(
       writer.dialect,
       [link, storage.to],
@@ -59,7 +60,7 @@ export function junctionCondition(
     ),
     ...matches(writer.dialect, link, storage.match),
     ...writer.rowConditions(storage.table, link),
-  ])
+  ]
 }
 
 /** The visible rows that one row, `owner`, is related to: a FROM clause and its conditions. */
@@ -84,7 +85,7 @@ export function relatedRows(
     )
   } else if (storage.kind === 'junction') {
     const link = writer.newAlias()
-    from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${junctionCondition(writer, storage, alias, link)}`
+    from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(junctionConditions(writer, storage, alias, link))}`
     conditions.unshift(refersTo(dialect, [link, storage.from], reference, storage.zeroIsKey))
   } else if (storage.kind === 'tree') {
     const link = writer.newAlias()

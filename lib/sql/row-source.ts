@@ -6,7 +6,7 @@ import type { Collection, DirectStorage, JunctionStorage, Storage } from '../mod
 import { LIST_POSITION } from '../model/order-terms.js'
 import type { Criteria } from '../plan/criteria.js'
 import { conditionSql } from './conditions.js'
-import { junctionCondition, matches, type Located } from './relations.js'
+import { junctionConditions, matches, type Located } from './relations.js'
 import { columnSql, tableSql, type SqlWriter } from './sql-writer.js'
 import { treeLinks } from './tree-links.js'
 
@@ -49,7 +49,8 @@ export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Cr
       return { ...source, owner: [alias, column] }
     case 'junction': {
       const links = sql`${tableSql(storage.table)} as ${sql.id(link)}`
-      const leadsThere = junctionCondition(writer, storage, alias, link)
+      const [leadsThere, ...others] = junctionConditions(writer, storage, alias, link)
+      conditions.push(...others)
       return { ...source, from: sql`${links} join ${from} on ${leadsThere}`, owner: [link, column] }
     }
     case 'list': {
@@ -99,7 +100,7 @@ export function ownerOperand(dialect: Dialect, { owner }: RowSource): Sql {
   return dialect.operand(columnSql(...owner!), owner![1])
 }
 
-/** The key of the one parent that asks. */
-export function onlyKey(dialect: Dialect, { owner }: RowSource): Sql {
-  return (dialect.typedValue ?? dialect.value)(owner![1], ({ keys }) => keys[0])
+/** The key of one of the parents that ask. NULL beyond the last. */
+export function keyAt(dialect: Dialect, { owner }: RowSource, place: number): Sql {
+  return (dialect.typedValue ?? dialect.value)(owner![1], ({ keys }) => keys[place])
 }

@@ -1,7 +1,6 @@
 import { sql } from 'kysely'
 import type { Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
-import type { Dialect } from '../database/dialect.js'
 import { parameter } from '../database/parameter.js'
 import type { OrderTerm } from '../model/model.js'
 import { keyTerm } from '../model/order-terms.js'
@@ -10,14 +9,14 @@ import { accessOf } from '../plan/index-path.js'
 import type { Plan } from '../plan/plan.js'
 import { storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
-import { boundedPage, boundedSource } from './bounded-page.js'
-import { fromSql, indexedPage, type IndexedPage } from './indexed-page.js'
-import { betweenSql, orderSql, termSql, type TermSql } from './keyset.js'
+import { fromSql, indexedPage } from './indexed-page.js'
+import { betweenSql, termSql, type TermSql } from './keyset.js'
 import type { Located } from './relations.js'
-import { ofAllParents, onlyKey, ownerOperand, sourceOf, type RowSource } from './row-source.js'
+import { ofAllParents, sourceOf, type RowSource } from './row-source.js'
 import { SelectList, type Output, type RowLayout } from './select-list.js'
 import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
-import { walkedPage } from './walked-page.js'
+import { type Draft, type Written, orderBySql, rankedSql } from './draft.js'
+import { onePage, pageOfOne, pageOfEach } from './page-statements.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
@@ -90,21 +89,6 @@ export function selectRows(
   return { ...outputs, ...written, columnCount: list.columns.length }
 }
 
-/** A statement whose select list is written, and that has yet to find its rows. */
-export interface Draft {
-  readonly writer: SqlWriter
-  readonly plan: Plan
-  readonly criteria: Criteria
-  readonly source: RowSource
-  readonly terms: readonly TermSql[]
-  readonly list: SelectList
-  readonly ceilings: Ceilings | undefined
-  /** The LIMIT of the whole statement. */
-  readonly ceiling: Sql
-}
-
-type Written = Pick<RowsQuery, 'query' | 'owner' | 'countLabel'>
-
 function selectRoot(draft: Draft): Written {
   const { writer, plan, criteria, source, list, ceilings, ceiling } = draft
   const { page } = criteria
@@ -148,58 +132,6 @@ function selectRelated(draft: Draft): Written {
   return { query, owner }
 }
 
-function pageOfOne(
-  { writer: { dialect }, plan, criteria, source, list }: Draft,
-  page: IndexedPage,
-): Written | undefined {
-  if (!dialect.paging.keyTable(source.owner![1])) return undefined
-  const key = onlyKey(dialect, source)
-  // After a cursor the page may be empty although there are rows to count.
-  const counts = plan.parts.has('totalCount') && !criteria.page?.after && !criteria.page?.before
-  const isChild = sql<boolean>`${ownerOperand(dialect, source)} = ${key}`
-  const countLabel = counts
-    ? list.add(
-        sql`(select count(*) from ${source.from} where ${allOf([isChild, ...source.conditions])})`,
-      )
-    : undefined
-  return { query: onePage(dialect, page, list, key), owner: undefined, countLabel }
-}
-
-function onePage(dialect: Dialect, page: IndexedPage, list: SelectList, key?: Sql): Sql {
-  const { paging } = dialect
-  return paging.by === 'walking'
-    ? walkedPage(dialect, paging, page, list, key)
-    : boundedPage(dialect, paging, page, list, key)
-}
-
-function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined {
-  const { writer, source, list, ceiling } = draft
-  const { dialect } = writer
-  const { paging } = dialect
-  const keys = paging.keyTable(source.owner![1])
-  if (!keys || (paging.by === 'bounding' && !page.owner?.isFirst)) return undefined
-  const parents = writer.newAlias()
-  const number = sql.id(parents, 'number')
-  const owner = { label: list.add(number), decode: Number, isNumber: true }
-
-  if (paging.by === 'walking') {
-    const each = walkedPage(dialect, paging, page, list, sql.id(parents, 'key'))
-    return {
-      query: sql`select page.* from ${keys} as ${sql.id(parents)} cross join lateral (${each}) as page${ceiling}`,
-      owner,
-    }
-  }
-  const near = boundedSource(dialect, paging, page, keys, parents)
-  const rows = sql`${fromSql(near, list)} where ${allOf(near.conditions)}`
-  return { query: rankedSql(draft, sql`select ${paging.inOrder}`, rows, number, page.size), owner }
-}
-
-/** Numbers each parent's rows, and keeps the first `size`. */
-function rankedSql(draft: Draft, select: Sql, rows: Sql, parent: Sql, size: number): Sql {
-  const place = sql`row_number() over (partition by ${parent}${orderBySql(draft)}) as place`
-  return sql`select ranked.* from (${select} ${sql.join(draft.list.columns)}, ${place} ${rows}) as ranked where place <= ${sql.lit(size)} order by place${draft.ceiling}`
-}
-
 function rowsSql({ writer, criteria: { page }, terms, list }: Draft, source: RowSource): Sql {
   const between = page ? betweenSql(writer.dialect, terms, page) : []
   return sql`${fromSql(source, list)} where ${allOf([...source.conditions, ...between])}`
@@ -220,15 +152,6 @@ function byLinks({
     column: sorted[position]!,
   }))
   return [keyTerm(owner!), ...terms].map((term) => termSql(dialect, term, source.link))
-}
-
-function orderBySql(
-  { writer, criteria: { page }, terms: own }: Draft,
-  terms: readonly TermSql[] = own,
-): Sql {
-  return terms.length > 0
-    ? sql` order by ${orderSql(writer.dialect, terms, page?.isBackward ?? false)}`
-    : sql``
 }
 
 /** How many rows there are on all pages: one number, or one for each parent. */

@@ -165,3 +165,35 @@ export async function createRows(database, random) {
   for (const [name, rows] of Object.entries(tables)) await database.insert(name, rows.toReversed())
   return tables
 }
+
+/** Most of the indexes that could serve a page, each running its own way. */
+export async function createIndexes(database, random, isMysql) {
+  const orders = [
+    ['name'],
+    ['score'],
+    ['rank'],
+    ['rank', 'score'],
+    ['score', 'rank'],
+    ['name', 'rank'],
+  ]
+  const indexes = [
+    ...[...orders, ['hidden', 'rank']].flatMap((order) => [
+      ['author', order, 'uid'],
+      ['book', order, 'uid'],
+      ['book', ['editor', ...order], 'uid'],
+    ]),
+    ['book', ['editor', 'uid']],
+    ['link', ['uid_local', 'sorting'], 'uid_foreign'],
+    ['link', ['uid_foreign', 'sorting'], 'uid_local'],
+    ['link', ['uid_local', 'uid_foreign']],
+    ['link', ['uid_foreign', 'uid_local']],
+  ]
+  const nulls = isMysql ? [''] : ['', '', 'nulls first', 'nulls last']
+  const part = (name) =>
+    `${database.quote(name)} ${random.pick(['', '', 'desc'])} ${random.pick(nulls)}`
+  for (const [number, [table, columns, key]] of indexes.entries()) {
+    const parts = key && random.chance(0.7) ? [...columns, key] : columns
+    if (random.chance(0.8))
+      await database.run(`create index i${number} on ${table} (${parts.map(part)});`)
+  }
+}

@@ -63,8 +63,10 @@ function titleOf({ purpose, rowCount, durationMs }: StatementRun): string {
 async function detailsOf(run: StatementRun): Promise<string[]> {
   const { runtime, query, purpose } = run
   const { lines, scans } = await planOf(run)
-  const missing =
-    purpose && scans ? indexesFor(runtime, purpose.plan.collection, purpose.criteria) : []
+  const collection = purpose?.plan.collection
+  // The page's statement has the advice that serves its count too.
+  const isAdvised = scans && !(purpose?.isCount && purpose.plan.parts.size > 1)
+  const missing = collection && isAdvised ? indexesFor(runtime, collection, purpose.criteria) : []
   const advice = new Set(missing.flatMap((index) => createIndexSql(runtime, index) ?? []))
   return [
     ...query.sql.split('\n'),

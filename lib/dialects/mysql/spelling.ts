@@ -62,7 +62,7 @@ export const spelling: Spelling = {
   indexPart({ name, kind, sqlType, size = 0 }, use) {
     // Such a column is compared through an expression.
     if (kind === 'json' || kind === 'other' || /^(float|year|set)/.test(sqlType)) return undefined
-    const isLong = /text|blob/.test(sqlType) || (kind === 'text' && size > LONGEST_INDEXED_TEXT)
+    const isLong = sqlType.endsWith('blob') || (kind === 'text' && size > LONGEST_INDEXED_TEXT)
     if (!isLong) return sql.id(name)
     return use === 'search' ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})` : undefined
   },

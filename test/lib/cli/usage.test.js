@@ -11,7 +11,7 @@ const SITE = {
 }
 
 t.test('every command has help', only('pglite'), async (t) => {
-  for (const name of ['example', 'serve', 'init', 'check']) {
+  for (const name of ['example', 'serve', 'init', 'check', 'explain']) {
     t.match(await command([name, '--help']), {
       code: 0,
       output: /--config <file>[^]*--site <name>/,
@@ -26,6 +26,8 @@ t.test('a failure is a plain message and a non-zero exit', only('pglite'), async
     [['serve'], /There is no config.sites.main.config\.yaml/],
     [['serve', '--port', 'http'], /A port is a number/],
     [['serve', '--site', '../x'], /use --config/],
+    [['explain', 'lost.graphql'], /Cannot read lost\.graphql/],
+    [['explain', 'a.graphql', '--variables', '{id: 1}'], /It is not JSON/],
     [['serve', '--site', 'a', '--config', 'b'], /cannot be used with/],
     [['serve', '--config', 'bad.yaml'], /^bad\.yaml:1: /m],
     [

@@ -1,5 +1,5 @@
 import { PreparedPostgresDialect } from 'fastify-typograph'
-import { Kysely } from 'kysely'
+import { Kysely, sql } from 'kysely'
 import { startApp } from '../../support/app.js'
 import { only, scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
@@ -49,3 +49,32 @@ t.test(
     t.strictSame(await together([1, 3, 5]), [1, 'DATABASE_ERROR', 5], 'one failure costs one run')
   },
 )
+
+t.test('on MariaDB they share a union, which is prepared', only('mysql'), async (t) => {
+  const database = await scratchDatabase(t)
+  await database.run(`create table item (uid integer primary key, name varchar(9));
+    insert into item select seq, concat('n?', seq) from seq_1_to_8;`)
+  const { app } = await startApp(t, {
+    databaseUrl: database.url,
+    sdl: 'type Query { item(uid: Int): Item }  type Item { name: String }',
+    config: { tableMapping: { item: 'item' }, limits: { maxConnections: 1 } },
+  })
+  const executions = async () =>
+    Number(
+      (await sql`show session status like 'Com_stmt_execute'`.execute(app.typograph.db)).rows[0]
+        .Value,
+    )
+  const ask = async (uid) =>
+    (await app.graphql('query ($uid: Int) { item(uid: $uid) { name } }', {}, { uid })).data.item
+      ?.name
+
+  let trips
+  // The runs stop going together while the machine is slow.
+  for (let attempt = 0; attempt < 100 && trips !== 1; attempt++) {
+    await ask(1)
+    const before = await executions()
+    t.strictSame(await Promise.all([7, 99, 2, 7].map(ask)), ['n?7', undefined, 'n?2', 'n?7'])
+    trips = (await executions()) - before
+  }
+  t.equal(trips, 1)
+})

@@ -1,10 +1,12 @@
+import { GraphQLError } from 'graphql'
 import { startApp } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import { watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 // `query` and `data` send each request three times and insist on the same bytes, so these tests
-// hold the interpreter against the JIT.
+// hold the interpreter against the JIT and against projections.
 
 const portal = await createPortal(await scratchDatabase(t))
 const sdl = `
@@ -99,4 +101,63 @@ t.test('a null in a non-null field gives the one error that caused it', async (t
     ['required', 2, 'primaryDiscipline'],
   ])
   t.equal((await paths('{ lenient { givenName } }')).length, 7)
+})
+
+const FEED = `query Feed($where: Who, $full: Boolean!) {
+  __typename  feed(where: $where) { ...Card ...Details @include(if: $full) __typename }
+}
+fragment Card on Expert { uid }
+fragment Details on Expert { born primaryDiscipline { name } }`
+
+t.test("a client's query is projected, to the bytes that graphql-js gives", async (t) => {
+  const site = extendPortal(
+    portal,
+    'extend type Query { feed(where: Who): [Expert] }  input Who { uid: IntFilter  or: [Who!] }',
+    { tableMapping: { feed: 'expert' } },
+  )
+  const [fast, plain] = [
+    await startApp(t, site),
+    await startApp(t, { ...site, mercurius: { jit: 0 } }),
+  ]
+
+  // graphql-js makes objects without a prototype, and graphql-jit is not given this query.
+  const isProjected = async ({ app }, variables) =>
+    Object.getPrototypeOf((await app.graphql(FEED, {}, variables)).data.feed[0]) !== null
+  for (const full of [true, false]) {
+    const variables = { full, where: { or: [{ uid: { eq: 1 } }, { uid: { gt: 4 } }] } }
+    t.equal(
+      JSON.stringify(await fast.data(FEED, variables)),
+      JSON.stringify(await plain.data(FEED, variables)),
+    )
+    t.same([await isProjected(fast, variables), await isProjected(plain, variables)], [true, false])
+  }
+})
+
+t.test('an error leaves the fetched rows to graphql-js, which does not fetch again', async (t) => {
+  t.match(await api.error('{ strict { born } }'), { message: /non-nullable field Strict.born/ })
+  t.equal(api.statements.length, 1)
+})
+
+t.test("a host's hook comes before any statement, and may change the query", async (t) => {
+  const hooked = await startApp(t, {
+    ...portal,
+    extend: (_, app) =>
+      app.graphql.addHook('preExecution', async (_schema, _document, _context, { uid }) => {
+        if (uid === 2) throw new GraphQLError('Not that one')
+        if (uid === 3) return { variables: { uid: 1 } }
+      }),
+  })
+  const query = 'query ($uid: ID) { expert(uid: $uid) { uid } }'
+  t.same(await hooked.data(query, { uid: 3 }), { expert: { uid: 1 } })
+  t.match(await hooked.error(query, { uid: 2 }), { message: 'Not that one' })
+  t.same(hooked.statements, [])
+})
+
+t.test('queries that differ in literals share a prepared statement', async (t) => {
+  const runs = watchStatements(t)
+  for (const uid of [1, 2, 3])
+    t.same((await api.send(`{ expert(uid: ${uid}) { a: uid } }`)).data, { expert: { a: uid } })
+  const names = runs.map(({ query }) => query.statementName)
+  t.match(names[1], /^typograph_/)
+  t.equal(names[2], names[1])
 })

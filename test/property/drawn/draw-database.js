@@ -174,6 +174,23 @@ export function statementsFor(tables, isMysql, quote) {
   })
 }
 
+/** Indexes that serve most orders, of the whole table and of one parent's rows. */
+export function drawIndexes(random, tables, isMysql, quote) {
+  const canIndex = ({ type }) => !type.isOpaque && !(isMysql && type.sql === 'text')
+  const part = ({ name }) => `${quote(name)} ${random.pick(['', '', 'desc'])}`
+  return tables
+    .flatMap(({ name, columns, key, references }) =>
+      [[], ...references.map(({ column }) => [column])].flatMap((owner) =>
+        columns.filter(canIndex).map((column) => {
+          const parts = new Set([...owner, column, ...(random.chance(0.6) ? key : [])])
+          return `on ${quote(name)} (${[...parts].map(part)})`
+        }),
+      ),
+    )
+    .filter(() => random.chance(0.8))
+    .map((definition, number) => `create index drawn${number} ${definition}`)
+}
+
 const POSTGRES_SETTINGS = {
   extra_float_digits: ['0', '-15', '3'],
   bytea_output: ['escape'],

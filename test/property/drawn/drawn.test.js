@@ -10,7 +10,7 @@ import { needsOwnMariadb, startMariadb } from '../../support/servers.js'
 import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { POSTGRES_TYPES } from './column-types.js'
-import { drawSettings, drawTables, statementsFor } from './draw-database.js'
+import { drawIndexes, drawSettings, drawTables, statementsFor } from './draw-database.js'
 import { describeApi } from './drawn-api.js'
 import { queryDrawer } from './plain-sql.js'
 
@@ -34,7 +34,9 @@ async function withDrawnDatabase(t, random, use) {
     const run = async (text) => (await sql.raw(text).execute(connection)).rows
     if (isMysql) await run("set sql_mode = 'STRICT_ALL_TABLES'")
     else await run(`${POSTGRES_TYPES} set TimeZone = 'UTC'`)
-    for (const statement of statementsFor(tables, isMysql, quote)) await run(statement)
+    const indexes = random.chance(0.7) ? drawIndexes(random, tables, isMysql, quote) : []
+    for (const statement of [...statementsFor(tables, isMysql, quote), ...indexes])
+      await run(statement)
 
     const name = new URL(database.url).pathname.slice(1)
     for (const [setting, value] of settings)
@@ -60,6 +62,8 @@ for (let seed = firstSeed; seed < firstSeed + databases; seed++) {
         for (const command of ['init', 'check']) {
           const { code, output } = await inProcess([command], options)
           assert.equal(code, 0, output)
+          for (const advice of output.match(/^ +CREATE INDEX .*/gm) ?? [])
+            await plainSql.run(advice)
         }
         const api = await startApp(t, {
           databaseUrl,
@@ -85,8 +89,9 @@ for (let seed = firstSeed; seed < firstSeed + databases; seed++) {
           const type = random.pick(types)
           const { args, selection, rows, record } = await drawQuery(type)
           const query = `{ found: ${type.list}(${args}) ${selection} }`
-          // Interpreted, and then compiled and prepared.
-          for (const found of [await ask(query), await ask(query)]) {
+          // Interpreted, and then projected and prepared, alone and in one round trip.
+          const answers = [await ask(query), await ask(query)]
+          for (const found of [...answers, ...(await Promise.all([ask(query), ask(query)]))]) {
             if (JSON.stringify(found) !== JSON.stringify(rows))
               return t.strictSame(found, rows, query)
           }

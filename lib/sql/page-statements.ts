@@ -1,0 +1,79 @@
+import { sql } from 'kysely'
+import type { Sql } from '../api/sql.js'
+import type { Dialect, Paging } from '../database/dialect.js'
+import { boundedPage, boundedSource } from './bounded-page.js'
+import { fromSql, type IndexedPage } from './indexed-page.js'
+import { keyAt, ownerOperand } from './row-source.js'
+import { SelectList } from './select-list.js'
+import { allOf } from './sql-writer.js'
+import { walkedPage } from './walked-page.js'
+import { type Draft, type Written, rankedSql } from './draft.js'
+
+export function pageOfOne(
+  { writer: { dialect }, plan, criteria, source, list }: Draft,
+  page: IndexedPage,
+): Written | undefined {
+  if (!dialect.paging.keyTable(source.owner![1])) return undefined
+  const key = keyAt(dialect, source, 0)
+  // After a cursor the page may be empty although there are rows to count.
+  const counts = plan.parts.has('totalCount') && !criteria.page?.after && !criteria.page?.before
+  const isChild = sql<boolean>`${ownerOperand(dialect, source)} = ${key}`
+  const countLabel = counts
+    ? list.add(
+        sql`(select count(*) from ${source.from} where ${allOf([isChild, ...source.conditions])})`,
+      )
+    : undefined
+  return { query: onePage(dialect, page, list, key), owner: undefined, countLabel }
+}
+
+export function onePage(dialect: Dialect, page: IndexedPage, list: SelectList, key?: Sql): Sql {
+  const { paging } = dialect
+  return paging.by === 'walking'
+    ? walkedPage(dialect, paging, page, list, key)
+    : boundedPage(dialect, paging, page, list, key)
+}
+
+export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined {
+  const { writer, criteria, source, list, ceiling } = draft
+  const { dialect } = writer
+  const { paging } = dialect
+  const keys = paging.keyTable(source.owner![1])
+  if (!keys) return undefined
+  if (paging.by === 'bounding') {
+    const hasCursor = criteria.page?.after ?? criteria.page?.before
+    if (criteria.parentSlots && (hasCursor || page.skipsColumns))
+      return unionOfPages(draft, paging, page, criteria.parentSlots)
+    if (!page.owner?.isFirst) return undefined
+  }
+  const parents = writer.newAlias()
+  const number = sql.id(parents, 'number')
+  const owner = { label: list.add(number), decode: Number, isNumber: true }
+
+  if (paging.by === 'walking') {
+    const each = walkedPage(dialect, paging, page, list, sql.id(parents, 'key'))
+    return {
+      query: sql`select page.* from ${keys} as ${sql.id(parents)} cross join lateral (${each}) as page${ceiling}`,
+      owner,
+    }
+  }
+  const near = boundedSource(dialect, paging, page, keys, parents)
+  const rows = sql`${fromSql(near, list)} where ${allOf(near.conditions)}`
+  return { query: rankedSql(draft, sql`select ${paging.inOrder}`, rows, number, page.size), owner }
+}
+
+/** Slower to plan than a join, but the index is narrowed by constants too, such as a cursor's. */
+function unionOfPages(
+  { writer: { dialect }, source, list, ceiling }: Draft,
+  paging: Paging & { by: 'bounding' },
+  page: IndexedPage,
+  slots: number,
+): Written {
+  const label = list.add(sql`null`)
+  const parts = Array.from({ length: slots }, (_, place) => {
+    const columns = list.columns.with(label, sql`${sql.lit(place + 1)} as ${sql.id(String(label))}`)
+    return sql`(${boundedPage(dialect, paging, page, { columns, joins: list.joins }, keyAt(dialect, source, place))})`
+  })
+  // Each part has a LIMIT, and so keeps its order.
+  const query = sql`select * from (${sql.join(parts, sql` union all `)}) as pages${ceiling}`
+  return { query, owner: { label, decode: Number, isNumber: true } }
+}

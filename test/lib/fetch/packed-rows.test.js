@@ -1,0 +1,51 @@
+import { createRandom } from '../../property/world.js'
+import { startApp } from '../../support/app.js'
+import { only, scratchDatabase } from '../../support/database.js'
+import { watchStatements } from '../../support/statements.js'
+import t from '../../support/tap.js'
+
+const COLUMNS = Object.entries({
+  text: ['String', [null, '', ' ', 'a,b', '"', '\\', '\n', 'NULL', '😀', 'a\x1e']],
+  'char(3)': ['String', [null, '', 'a', 'abc']],
+  integer: ['Int', [null, 0, -7, 2147483647]],
+  boolean: ['Boolean', [null, true, false]],
+  bigint: ['BigInt', [null, '-9223372036854775808']],
+  float8: ['Float', [null, 1 / 3]],
+  timestamptz: ['DateTime', [null, '2024-03-10T02:30:00.5Z']],
+  'text[]': ['[String]', [null, '{}', '{"a\x1fb",NULL}']],
+}).map(([sql, [type, values]], index) => ({ name: `c${index}`, sql, type, values }))
+
+t.test('many rows come as one, and say the same', only('pglite', 'postgres'), async (t) => {
+  const database = await scratchDatabase(t)
+  const random = createRandom('packing')
+  await database.run(
+    `create table item (uid integer primary key, ${COLUMNS.map(({ name, sql }) => `${name} ${sql}`)});`,
+  )
+  const drawRow = (uid) => ({
+    uid,
+    ...Object.fromEntries(COLUMNS.map(({ name, values }) => [name, random.pick(values)])),
+  })
+  await database.insert('item', random.times(200, 200, drawRow))
+
+  const runs = watchStatements(t)
+  const rowCounts = () => runs.splice(0).map(({ rowCount }) => rowCount)
+  const query = `query ($uid: IntFilter = {}) { items(uid: $uid) { uid ${COLUMNS.map(({ name }) => name)} } }`
+  const start = () =>
+    startApp(t, {
+      db: database.db,
+      sdl: `type Query { items(uid: IntFilter): [Item!]! }  type Item { uid: Int!  ${COLUMNS.map(({ name, type }) => `${name}: ${type}`)} }`,
+      config: { tableMapping: { items: 'item' } },
+    })
+
+  const api = await start()
+  await api.data(query, { uid: { lt: 200 } })
+  t.same(rowCounts(), [200, 1, 1], 'from the second run on')
+  t.same((await api.data(query, { uid: { lt: 0 } })).items, [])
+  t.same(rowCounts(), [1, 0, 0], 'until there are few')
+
+  for (const text of ['a\x1fb', '\x1e']) {
+    await database.db.updateTable('item').set({ c0: text }).where('uid', '=', 5).execute()
+    t.equal((await (await start()).data(query)).items[5].c0, text)
+    t.same(rowCounts(), [200, 1, 200, 200], `${JSON.stringify(text)} ends the packing`)
+  }
+})

@@ -1,0 +1,170 @@
+import { CompiledQuery } from 'kysely'
+import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
+import { engine, scratchDatabase } from '../../support/database.js'
+import { watchStatements } from '../../support/statements.js'
+import t from '../../support/tap.js'
+
+const [POSTS, BOARDS] = [20_000, 5]
+const isMysql = engine === 'mysql'
+const database = await scratchDatabase(t)
+const numbers = (count) =>
+  isMysql
+    ? `(select cast(seq as signed) as n from seq_1_to_${count}) s`
+    : `generate_series(1, ${count}) n`
+const moment = isMysql
+  ? `'2020-01-01' + interval n minute`
+  : `timestamp '2020-01-01' + n * interval '1 minute'`
+await database.run(`
+  create table board (id integer primary key);
+  create table post (
+    id integer primary key, board integer not null, stars integer not null, score integer,
+    created ${isMysql ? 'datetime' : 'timestamp'} not null, title varchar(20) not null
+  );
+  create table pin (board integer not null, post integer not null, primary key (board, post));
+  insert into board select n from ${numbers(BOARDS)};
+  insert into post select n, 1 + n % ${BOARDS}, n % 3, nullif(n % 997, 0), ${moment}, concat('p', n) from ${numbers(POSTS)};
+  insert into pin select 1 + n * 3 % ${BOARDS}, n from ${numbers(POSTS)};
+  create index post_board_stars_created on post (board, stars, created, id);
+  create index post_board on post (board, id);
+  create index post_created on post (created, id);
+  create index post_board_created on post (board, created, id);
+  create index post_board_stars on post (board, stars, id);
+  create index post_board_score on post (board, score, id);
+  ${isMysql ? 'analyze table board, post, pin' : 'analyze'};`)
+
+const PAGING = 'orderBy: [String!], first: Int, after: String, last: Int, before: String'
+const api = await startApp(t, {
+  db: database.db,
+  sdl: `
+    type Query { boards: [Board!]!  board(id: Int): Board  posts(board: Int, ${PAGING}): PostConnection! }
+    type Board { id: Int!  posts(stars: Int, ${PAGING}): PostConnection!  pinned(${PAGING}): PostConnection! }
+    type Post { id: Int!  board: Int!  stars: Int!  score: Int  created: DateTime!  title: String! }
+    ${connectionTypes('Post')}`,
+  config: {
+    strict: true,
+    tableMapping: { boards: 'board', board: 'board', posts: 'post' },
+    relations: {
+      Board: {
+        posts: { targetType: 'Post', storageType: 'foreignKey', foreignKeyField: 'board' },
+        pinned: {
+          targetType: 'Post',
+          storageType: 'mmTable',
+          mmTable: 'pin',
+          mmSourceField: 'board',
+          mmTargetField: 'post',
+        },
+      },
+    },
+  },
+})
+const runs = watchStatements(t)
+
+/** Runs a statement again, and has the database count the rows that it takes from tables and indexes. */
+function rowsReadBy({ sql, parameters }) {
+  return database.db.connection().execute(async (connection) => {
+    const run = async (text, values) =>
+      (await connection.executeQuery(CompiledQuery.raw(text, values))).rows
+    if (isMysql) {
+      await run('flush status')
+      await run(database.dialect.withSettings(sql)(), parameters)
+      const counters = await run(`show session status like 'Handler_read%'`)
+      return counters.reduce((sum, { Value }) => sum + Number(Value), 0)
+    }
+    const [row] = await run(`explain (analyze, format json) ${sql}`, parameters)
+    const plan = row['QUERY PLAN']
+    const count = (node) =>
+      (node['Relation Name']
+        ? (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops']
+        : 0) + (node.Plans ?? []).reduce((sum, below) => sum + count(below), 0)
+    return count((typeof plan === 'string' ? JSON.parse(plan) : plan)[0].Plan)
+  })
+}
+
+async function cost(query) {
+  runs.length = 0
+  const { data, errors } = await api.send(query)
+  if (errors) throw new Error(errors[0].message)
+  let rowsRead = 0
+  for (const run of runs) rowsRead += await rowsReadBy(run.query)
+  return { data, statements: runs.length, rowsRead }
+}
+
+const ALL = ['id', 'created', 'stars', 'score']
+const PLACES = [
+  ['the table', '{ page: posts(ARGS) PAGE }', 1, ['id', 'created']],
+  ['a filter', '{ page: posts(board: 2, ARGS) PAGE }', 1, ALL],
+  ['one parent', '{ board(id: 2) { page: posts(ARGS) PAGE } }', 2, ALL],
+  ['each parent', '{ boards { page: posts(ARGS) PAGE } }', 2, ALL],
+  [
+    'each parent, with a filter',
+    '{ boards { page: posts(stars: 1, ARGS) PAGE } }',
+    2,
+    ['id', 'created'],
+  ],
+  ['one parent, by a junction', '{ board(id: 2) { page: pinned(ARGS) PAGE } }', 2, ['id']],
+  ['each parent, by a junction', '{ boards { page: pinned(ARGS) PAGE } }', 2, ['id']],
+]
+
+for (const [place, template, statements, fields] of PLACES) {
+  t.test(`a page of ${place} costs the page`, async (t) => {
+    for (const order of fields.flatMap((field) => [field, `-${field}`])) {
+      for (const [size, side, end] of [
+        ['first', 'after', 'endCursor'],
+        ['last', 'before', 'startCursor'],
+      ]) {
+        let args = `orderBy: "${order}", ${size}: 3`
+        for (let turn = 0; turn < 2; turn++) {
+          const found = await cost(
+            template.replace('PAGE', `{ nodes { title } ${PAGE_INFO} }`).replace('ARGS', args),
+          )
+          const { nodes, pageInfo } = (found.data.boards?.[0] ?? found.data.board ?? found.data)
+            .page
+          t.same(
+            [nodes.length, found.statements, found.rowsRead < 600],
+            [3, statements, true],
+            `${args}: ${found.rowsRead} rows read`,
+          )
+          args += `, ${side}: "${pageInfo[end]}"`
+        }
+      }
+    }
+  })
+}
+
+t.test('so does a page from the middle', async (t) => {
+  for (const field of ['posts', 'pinned']) {
+    for (const args of ['first: 3, after', 'last: 3, before']) {
+      const { data, rowsRead } = await cost(
+        `{ boards { page: ${field}(${args}: "${btoa(`cursor:${POSTS / 2}`)}") { nodes { id } } } }`,
+      )
+      t.same(
+        [data.boards[4].page.nodes.length, rowsRead < 600],
+        [3, true],
+        `${field}(${args}): ${rowsRead} rows read`,
+      )
+    }
+  }
+})
+
+t.test('without an index for the order, each row is read once', async (t) => {
+  const { rowsRead, statements } = await cost(
+    '{ boards { posts(orderBy: "title", first: 1) { nodes { id } } } }',
+  )
+  t.equal(statements, 2)
+  // MariaDB also counts its passes over the temporary table of the window function.
+  t.ok(rowsRead >= POSTS && rowsRead < POSTS * (isMysql ? 8 : 1.1), `${rowsRead} rows read`)
+})
+
+t.test("one parent's page carries its count", async (t) => {
+  const query = (args) => `{ board(id: 2) { posts(${args}) { totalCount nodes { id } } } }`
+  const posts = (...ids) => ({
+    board: { posts: { totalCount: POSTS / BOARDS, nodes: ids.map((id) => ({ id })) } },
+  })
+  t.hasStrict(await cost(query('first: 2')), { data: posts(1, 6), statements: 2 })
+  t.strictSame(await api.data(query('first: 0')), posts())
+  t.strictSame(
+    await api.data(query(`after: "${btoa(`cursor:${POSTS}`)}"`)),
+    posts(),
+    'past the end too',
+  )
+})

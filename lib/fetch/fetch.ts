@@ -91,7 +91,7 @@ async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promi
   parents.forEach((parent, index) => (parent[slot] = values[index]))
 }
 
-const MAX_PARENT_SLOTS = 128
+const MAX_PARENT_SLOTS = 16
 
 /** Some statements depend on the parents that they are for. */
 function forParents(

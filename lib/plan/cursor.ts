@@ -23,10 +23,15 @@ export function encodeCursor(order: Order, all: Position): string {
   let plain = `${ORDER_PREFIX}["${order.name}"`
   for (const value of position) {
     if (typeof value === 'string' ? NEEDS_CARE.test(value) : !Number.isInteger(value))
-      return toBase64(`${ORDER_PREFIX}${JSON.stringify([order.name, ...position])}`)
+      return toBase64(`${ORDER_PREFIX}${JSON.stringify([order.name, ...position.map(forJson)])}`)
     plain += typeof value === 'string' ? `,"${value}"` : `,${value}`
   }
   return btoa(`${plain}]`)
+}
+
+/** JSON would turn NaN and the infinities into null. */
+function forJson(value: Value | null): Value | null {
+  return typeof value === 'number' && !Number.isFinite(value) ? String(value) : value
 }
 
 function toBase64(text: string): string {

@@ -6,6 +6,7 @@ import {
   type MappedTable,
   type Table,
 } from '../api/catalog.js'
+import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { Collection } from '../model/model.js'
 import { conjunctsOf, type Condition } from './condition.js'
 import type { Criteria } from './criteria.js'
@@ -110,6 +111,24 @@ export function searchedBy(condition: Condition): Column[] {
     }
     default:
       return []
+  }
+}
+
+/** Whether few rows are likely to pass: a search, or a single value among many. */
+export function isSelective(condition: Condition): boolean {
+  switch (condition.kind) {
+    case 'and':
+      return condition.conditions.some(isSelective)
+    case 'or':
+      return condition.conditions.every(isSelective)
+    case 'related':
+      return isSelective(condition.condition)
+    case 'compare':
+      return condition.operator === '=' && searchedBy(condition).length > 0
+    case 'in':
+      return searchedBy(condition).length > 0
+    default:
+      return (TEXT_SEARCHES as readonly string[]).includes(condition.kind)
   }
 }
 

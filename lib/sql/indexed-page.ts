@@ -4,13 +4,20 @@ import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection } from '../model/model.js'
 import type { Criteria, Page } from '../plan/criteria.js'
-import { accessOf, findIndexPath, searchedBy, startsAnIndex } from '../plan/index-path.js'
+import {
+  accessOf,
+  findIndexPath,
+  isSelective,
+  searchedBy,
+  startsAnIndex,
+} from '../plan/index-path.js'
 import { upToGap } from '../util/collections.js'
 import { termSql, type TermSql } from './keyset.js'
 import { isByColumn, type RowSource } from './row-source.js'
 import type { SelectList } from './select-list.js'
 import type { SqlWriter } from './sql-writer.js'
 import { stretchesOf, type Stretch } from './stretches.js'
+import { conjunctsOf } from '../plan/condition.js'
 
 /** A page that is read from an index, at a cost that does not grow with the table. */
 export interface IndexedPage {
@@ -23,6 +30,8 @@ export interface IndexedPage {
   readonly stretches: readonly Stretch[]
   /** For a relation: how the index has the parents, and whether it starts with them. */
   readonly owner?: { readonly step: IndexStep; readonly isFirst: boolean }
+  /** Whether the client asks for more than the index tells. */
+  readonly hasFilters: boolean
   /** Whether the index has further columns that conditions must narrow it by. */
   readonly skipsColumns: boolean
   /** Whether a plain ORDER BY follows the index from start to end. */
@@ -54,13 +63,21 @@ export function indexedPage(
   if (hasRival && storage && (storage.kind === 'junction' || !criteria.hasOneParent))
     return undefined
 
+  const isJunction = storage?.kind === 'junction'
+  const filters = conjunctsOf(criteria.condition).filter(
+    (part) => isJunction || !('view' in part) || !inIndex(part.view.column),
+  )
+  // Such a page may never fill. Each boundary, or each parent's join, would then read to the end.
+  if (filters.some(isSelective) && (isJunction || dialect.paging.by === 'bounding'))
+    return undefined
+
   const terms = criteria.order.terms.map((term, position) => {
     const column = access.sorted[position]
-    return storage?.kind === 'junction' && column
+    return isJunction && column
       ? termSql(dialect, { ...term, column }, source.link)
       : termSql(dialect, term, source.alias)
   })
-  const alias = storage?.kind === 'junction' ? source.link : source.alias
+  const alias = isJunction ? source.link : source.alias
   const served = upToGap(
     path.steps.map((step, position) => {
       const { term } = terms[position]!
@@ -86,6 +103,7 @@ export function indexedPage(
     isBackward: page.isBackward,
     terms,
     stretches,
+    hasFilters: filters.length > 0,
     owner: path.owner && { step: path.owner, isFirst: order[0] === path.owner },
     skipsColumns: order.indexOf(served.at(-1)!.step) >= served.length + (path.owner ? 1 : 0),
     isPlain:

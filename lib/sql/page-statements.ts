@@ -41,7 +41,7 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
   if (!keys) return undefined
   if (paging.by === 'bounding') {
     const hasCursor = criteria.page?.after ?? criteria.page?.before
-    if (criteria.parentSlots && (hasCursor || page.skipsColumns))
+    if (criteria.parentSlots && hasCursor && !page.hasFilters)
       return unionOfPages(draft, paging, page, criteria.parentSlots)
     if (!page.owner?.isFirst) return undefined
   }
@@ -61,7 +61,7 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
   return { query: rankedSql(draft, sql`select ${paging.inOrder}`, rows, number, page.size), owner }
 }
 
-/** Slower to plan than a join, but the index is narrowed by constants too, such as a cursor's. */
+/** Slower to plan than a join, but the index is narrowed by the cursor too. */
 function unionOfPages(
   { writer: { dialect }, source, list, ceiling }: Draft,
   paging: Paging & { by: 'bounding' },

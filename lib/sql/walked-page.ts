@@ -64,7 +64,7 @@ export function walkedPage(
     return sql`select ${sql.join(columns)} ${fromSql(source, list)} where ${allOf([...conditions, ...stretch.conditions])} order by ${sql.join(order)} limit ${sql.lit(size)}`
   }
 
-  const stretches = page.stretches.flatMap(splitAtBoundary)
+  const stretches = page.hasFilters ? page.stretches : page.stretches.flatMap(splitAtBoundary)
   if (stretches.length === 1) return select(stretches[0]!, list.columns)
 
   const named = terms.map((term, position) => ({ ...term, operand: sql.id(`term${position}`) }))

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
-import { isUnique, type Column, type MappedTable } from '../../api/catalog.js'
+import { isTemporal, isUnique, type Column, type MappedTable } from '../../api/catalog.js'
 import type { Collection, Relation } from '../../model/model.js'
 import { conjunctsOf, type Condition } from '../../plan/condition.js'
 import type { Criteria } from '../../plan/criteria.js'
@@ -58,7 +58,6 @@ export function indexForPages(
   const path = findIndexPath(access)
   const isNarrowed =
     equal.length === 0 || equal.some(({ name }) => path?.index.columns.includes(name))
-  if (path && (owner || isNarrowed)) return undefined
 
   const canSort = (column: Column): boolean => dialect.indexPart(column, 'order') !== undefined
   const terms = upToGap(
@@ -68,6 +67,11 @@ export function indexForPages(
     }),
   ).filter(({ column }) => !leading.includes(column))
   if (terms.length === 0 || !leading.every(canSort)) return undefined
+  // The key only breaks ties, and times have few.
+  const needed = terms.filter(({ column }) => !table.key.includes(column))
+  const untied = needed.findIndex(({ column }) => isTemporal(column))
+  const steps = untied === -1 ? needed.length : untied + 1
+  if (path && path.steps.length >= steps && (owner || isNarrowed)) return undefined
   const parts = [...leading.map((column) => ({ column })), ...terms]
   return { table, parts: parts.filter(isFirstOfItsColumn), use: 'order' }
 }

@@ -1,5 +1,5 @@
 import { PAGE_INFO, connectionTypes, startApp, uids, walk } from '../../support/app.js'
-import { engine, scratchDatabase } from '../../support/database.js'
+import { engine, only, scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
 import t from '../../support/tap.js'
 
@@ -207,3 +207,23 @@ t.test('relation fields take filters, orderBy and sortBy', async (t) => {
   )
   t.same(Object.values(discipline).map(uids), [[5, 1], [5, 1], [1]])
 })
+
+t.test(
+  'NaN and the infinities have their places in cursors',
+  only('pglite', 'postgres'),
+  async (t) => {
+    await database.run(`create table gauge (uid integer primary key, ratio float8);
+    insert into gauge values (1, 'NaN'), (2, 'Infinity'), (3, 0.5), (4, '-Infinity'), (5, null), (6, 'NaN');`)
+    const gauges = await startApp(t, {
+      db: database.db,
+      sdl: `type Query { gauges(orderBy: [String!], first: Int, after: String): GaugeConnection! }
+      type Gauge { uid: Int  ratio: Float }  ${connectionTypes('Gauge')}`,
+      config: { tableMapping: { gauges: 'gauge' } },
+    })
+    const query = `query ($after: String) { gauges(orderBy: "-ratio", first: 1, after: $after) { nodes { uid } ${PAGE_INFO} } }`
+    t.same(
+      uids(await walk(async (after) => (await gauges.data(query, { after })).gauges)),
+      [1, 6, 2, 3, 4, 5],
+    )
+  },
+)

@@ -11,12 +11,13 @@ import { execute } from './support.js'
 import { compareThroughput } from './throughput.js'
 import { measureTrees } from './trees.js'
 import { WORKLOADS } from './workloads.js'
+import { measureWrites } from './writes.js'
 
 const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
     databases: option(Object.keys(SERVERS).join()),
-    parts: option('throughput,pages,scaling,trees,import'),
+    parts: option('throughput,pages,writes,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option(Object.keys(WORKLOADS).join()),
     rounds: option('5'),
@@ -44,6 +45,7 @@ async function measureOn(engine, sites, directory) {
     })
   }
   if (parts.includes('pages')) await measurePages(sites)
+  if (parts.includes('writes')) await measureWrites(await sites.get('shop'))
   if (engine !== 'postgres') return
   const onPortal = { scaling: measureScaling, trees: measureTrees, import: measureImport }
   for (const [part, measure] of Object.entries(onPortal)) {

@@ -8,6 +8,9 @@ export const SERVERS = {
   mariadb: process.env.BENCH_MYSQL_URL ?? 'mysql://root@127.0.0.1:3306/mysql',
 }
 
+/** Other data is served as `init` drafts it. */
+const CONFIGS = { portal: 'typograph.yaml', shop: 'shop.yaml' }
+
 /** Scratch databases on one server, each loaded on first use and with our configuration for it. */
 export class Sites {
   #engine
@@ -31,7 +34,7 @@ export class Sites {
     // Or autovacuum would do it in the middle of somebody's turn.
     if (this.#engine === 'postgres') await execute(url, 'vacuum analyze')
 
-    const configFile = data === 'portal' ? benchFile('typograph.yaml') : this.#init(url, name)
+    const configFile = data in CONFIGS ? benchFile(CONFIGS[data]) : this.#init(url, name)
     return this.#sites.set(label, { url, configFile }).get(label)
   }
 

@@ -27,16 +27,15 @@ async function assertSameRows(contestants, workload) {
     const answers = await Promise.all(
       contestants.map(({ post, api }) => post(bodyFor(api, workload, key))),
     )
-    answers.forEach((answer, index) => {
+    const { differsIn = [] } = WORKLOADS[workload]
+    const alike = (name, value) => (differsIn.includes(name) ? typeof value : value)
+    const rows = answers.map((answer) => JSON.parse(JSON.stringify(answer, alike)))
+    rows.forEach((answer, index) => {
       const { title, api } = contestants[index]
       // The floor is held to every byte.
       const comparable =
         api === 'floor' && contestants[0].api === 'typograph' ? JSON.stringify : valuesOf
-      assert.deepEqual(
-        comparable(answer),
-        comparable(answers[0]),
-        `${title} differs on ${workload}`,
-      )
+      assert.deepEqual(comparable(answer), comparable(rows[0]), `${title} differs on ${workload}`)
     })
   }
 }

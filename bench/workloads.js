@@ -44,6 +44,23 @@ export async function learnCursors({ api, post }) {
 const feed = (where, posts, id, author, board) =>
   `query Feed($where: ${where}, $full: Boolean!) { posts: ${posts} { edges { cursor node { ...Card ...Details @include(if: $full) __typename } __typename } pageInfo { hasNextPage endCursor __typename } __typename } } fragment Card on Post { ${id} title createdAt ${author} { ${id} name __typename } } fragment Details on Post { score ${board} { ${id} name __typename } }`
 
+const CREATE_BILL =
+  'mutation ($input: BillInput!) { createBill(input: $input) { id customer note } }'
+
+/** Timed one request at a time, and not under load. */
+const children = {
+  queries: { typograph: CREATE_BILL },
+  variables: (key) => ({
+    input: {
+      customer: `Customer ${key}`,
+      lines: Array.from({ length: 1000 }, (_, index) => ({
+        item: `Item ${index}`,
+        quantity: 1 + (index % 9),
+      })),
+    },
+  }),
+}
+
 export const WORKLOADS = {
   point,
   page: {
@@ -150,6 +167,18 @@ export const WORKLOADS = {
       ]),
     ),
   },
+  insert: {
+    data: 'shop',
+    /** Each contestant makes rows of its own. */
+    differsIn: ['id'],
+    queries: {
+      typograph: CREATE_BILL,
+      ...withRowId(
+        'mutation ($input: BillInput!) { createBill(input: { bill: $input }) { bill { id: rowId customer note } } }',
+      ),
+    },
+    variables: (key) => ({ input: { customer: `Customer ${key}`, note: 'Leave it at the door' } }),
+  },
 }
 
 export function canRun(api, name) {
@@ -158,7 +187,7 @@ export function canRun(api, name) {
 
 /** The floor takes the workload's name in place of a query. */
 export function bodyFor(api, name, key) {
-  const { queries, variables } = WORKLOADS[name]
+  const { queries, variables } = { ...WORKLOADS, children }[name]
   const query = api === 'floor' ? name : queries[api].replace('KEY', key)
   return JSON.stringify({ query, variables: variables?.(key, api) ?? {} })
 }

@@ -17,7 +17,14 @@ export type { Column, MappedTable } from './api/catalog.js'
 export type { RelationConfig, TableConfig } from './api/config.js'
 export type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './api/context.js'
 export type { ErrorCode } from './api/errors.js'
-export type { FindOptions, Repository, SaveOptions } from './api/repository.js'
+export type {
+  FindOptions,
+  GetOptions,
+  Repository,
+  SaveOptions,
+  UpsertOptions,
+  WriteOptions,
+} from './api/repository.js'
 export type { TableStore } from './api/store.js'
 export type { Tree, TreePosition } from './api/tree.js'
 export type { Registry, Typograph } from './api/typograph.js'

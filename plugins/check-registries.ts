@@ -38,7 +38,8 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
           ? model.roots.has(name)
           : own(runtime.config.settings.mutationMapping, name)
       if (isMapped || isResolvedByHost(type.name, name)) continue
-      const message = `${type.name}.${name} gives null: it is not mapped to a table and has no resolver`
+      const outcome = type === model.schema.getQueryType() ? 'null' : 'null and an error'
+      const message = `${type.name}.${name} gives ${outcome}: it is not mapped to a table and has no resolver`
       problems.warn(message, placeOf(astNode))
     }
   }

@@ -4,7 +4,7 @@ import { databaseError } from '../lib/database/database-error.js'
 import { canonicalErrors } from '../lib/jit/canonical-errors.js'
 import { isRefusal } from '../lib/limits/limit-error.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { requestOf } from '../lib/state/scope.js'
+import { committedIn, requestOf } from '../lib/state/scope.js'
 import { explainRequestError, requestErrorStatus } from './http.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
@@ -36,7 +36,10 @@ export function errorFormatter(
     const mask = (error: GraphQLError): GraphQLError => maskDatabaseError(error, runtime, context)
     if (execution.data !== undefined) {
       const tidied = tidyExecution(execution, context)
-      return format({ ...tidied, errors: tidied.errors.map(mask) }, context)
+      return format(
+        { ...tidied, errors: tidied.errors.map(mask).map(namingCommits(tidied, context)) },
+        context,
+      )
     }
 
     const errors = execution.errors.map((error) => explainRequestError(error, runtime.limits))
@@ -55,7 +58,8 @@ export function errorFormatter(
 function tidyExecution(execution: Execution, context: MercuriusContext): Execution {
   // What was resolved before a limit was reached would be a shortened result.
   const refusal = execution.errors.find(isRefusal)
-  if (refusal) {
+  // But a write that has been committed keeps its answer.
+  if (refusal && committedIn(context).length === 0) {
     return {
       ...execution,
       data: null,
@@ -69,6 +73,22 @@ function tidyExecution(execution: Execution, context: MercuriusContext): Executi
   if (execution.data === null && errors[0]?.message.startsWith('Cannot return null'))
     operation.onTotalNull()
   return { ...execution, errors }
+}
+
+/** The host's code can fail after a commit, and cost the field its data. The errors then say what was written. */
+function namingCommits(
+  { data }: Execution,
+  context: MercuriusContext,
+): (error: GraphQLError) => GraphQLError {
+  const committed = committedIn(context).filter((key) => (data?.[key] ?? null) === null)
+  return (error) => {
+    if (committed.length === 0) return error
+    const { message, path, originalError, locations } = error
+    const extensions = { ...error.extensions, committed }
+    return Object.assign(new GraphQLError(message, { path, originalError, extensions }), {
+      locations,
+    })
+  }
 }
 
 /** Resolvers and hooks that Mercurius runs for the host do not pass through ours. */

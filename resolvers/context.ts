@@ -8,22 +8,25 @@ import { SqlWriter } from '../lib/sql/sql-writer.js'
 import type { Scope } from '../lib/state/scope.js'
 import { createRepository } from '../lib/write/repository.js'
 import { statementChannel, reportingPlugin } from '../lib/fetch/statement-channel.js'
+import { notingPlugin, noteStatement } from '../lib/write/transaction.js'
 
 /** What the host's resolvers, transformers and behaviors get of an operation. */
 export function createContext(scope: Scope): RequestContext {
   const { runtime } = scope
-  const db = (scope.primary.isTransaction ? scope.primary : runtime.database.db).withPlugin(
-    deadlinePlugin(scope.deadline),
-  )
+  const { primary } = scope
+  const db = (
+    primary.isTransaction ? primary.withPlugin(notingPlugin(runtime.database)) : runtime.database.db
+  ).withPlugin(deadlinePlugin(scope.deadline))
   const context: RequestContext = {
     db: statementChannel.hasSubscribers ? db.withPlugin(reportingPlugin(runtime)) : db,
     request: scope.request,
     log: scope.log,
     now: new Date(scope.startedAt),
     graphql: scope.graphql,
-    repository: (typeName) => createRepository(runtime, typeName, context),
+    repository: (typeName) => createRepository(runtime, typeName, scope),
     execute: async <Row>(query: RawBuilder<unknown>) => {
       const compiled = query.compile(runtime.database.plain)
+      if (primary.isTransaction) noteStatement(runtime.database, compiled.sql)
       return (await run(
         { compiled, lookups: [], hasNamedColumns: true },
         NO_INPUTS,

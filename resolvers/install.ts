@@ -13,7 +13,7 @@ import { scopeOf } from '../lib/state/scope.js'
 import { own } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { relationResolver } from './relation.js'
-import { rootResolver, type FieldResolver } from './root.js'
+import { mutationResolver, rootResolver, type FieldResolver } from './root.js'
 import { SuppliedRows } from './supplied-rows.js'
 import { totalCountResolver } from './total-count.js'
 import { withTransformer } from './transform.js'
@@ -62,8 +62,7 @@ function ownResolver(
 ): FieldResolver | undefined {
   const { schema, roots, entities } = runtime.model
   if (type === schema.getQueryType()) return rootResolver(runtime, field, roots.get(field.name))
-  if (type === schema.getMutationType())
-    return rootResolver(runtime, field, undefined, runtime.model.mutations.get(field.name))
+  if (type === schema.getMutationType()) return mutationResolver(runtime, field)
 
   if (field.name === 'totalCount' && shapeOf(type).shape === 'connection')
     return totalCountResolver(runtime)

@@ -1,17 +1,7 @@
-import { inspect } from 'node:util'
-import {
-  Kind,
-  getNamedType,
-  isInputObjectType,
-  print,
-  type GraphQLInputType,
-  type GraphQLResolveInfo,
-  type ValueNode,
-} from 'graphql'
 import { clientError, inputError } from '../lib/api/errors.js'
 import { POSITIONS, type TreePosition } from '../lib/api/tree.js'
 import type { Row } from '../lib/api/values.js'
-import { invalid, type Path } from '../lib/api/write-error.js'
+import { invalid } from '../lib/api/write-error.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import { keyFieldsOf } from '../lib/model/key-fields.js'
 import type { Mutation, TableEntity } from '../lib/model/model.js'
@@ -19,109 +9,146 @@ import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
 import { matchName } from '../lib/values/column-view.js'
-import { allRecords } from '../lib/write/nested-records.js'
-import type { Guard } from '../lib/write/record-saver.js'
+import { nestedAction, type Guard } from '../lib/write/record-saver.js'
 import { createRepository } from '../lib/write/repository.js'
+import type { AskedField } from '../lib/plan/plan-cache.js'
+import { isObject, isPromise } from '../lib/util/type-guards.js'
+import { recordsBelow } from '../lib/write/nested-records.js'
+import { keyData, keyIn, keyOfRow } from '../lib/write/record-input.js'
+import { deleteRows } from '../lib/write/row-deleter.js'
+import { saveRecords } from '../lib/write/save-calls.js'
+import { Session } from '../lib/write/session.js'
+import { canInsertAlone, insertAlone } from '../lib/write/single-insert.js'
+import { writeAtomically } from '../lib/write/violations.js'
+import { refuseUnsetKeys, refuseUntypedRecords } from './mutation-input.js'
+import { infallibleFields, assertPresentable } from './mutation-result.js'
 
-const WHOLE = { depth: null, maxArrayLength: null, maxStringLength: null }
-
-/** Runs a field of `mutationMapping`. */
-export async function mutate(
-  { action, entity, result }: Mutation,
-  args: Arguments,
-  scope: Scope,
-  info: GraphQLResolveInfo,
-): Promise<unknown> {
-  const { runtime, request, deadline } = scope
-  const answers = new Map<string, Promise<unknown>>()
-  const guard: Guard = async (type, asked, input) => {
-    // Here, between rows, a write that has run out of time can still be undone whole.
-    deadline.assertNotPassed()
-    const question = inspect([type, asked, { ...input }], WHOLE)
-    const answer = await remember(answers, question, async () =>
-      deadline.race(Promise.resolve(runtime.authorize?.({ request, type, action: asked, input }))),
-    )
-    if (answer !== true) throw clientError('FORBIDDEN', `You may not ${asked} ${type}`)
-  }
-  const repository = createRepository(runtime, entity.type.name, scope.context, guard)
-  if (action === 'delete') return repository.delete(args)
-
-  let record: Readonly<Row> = args
-  if (action === 'save') {
-    const written = info.fieldNodes[0]!.arguments?.find(({ name }) => name.value === 'input')
-    refuseUnsetKeys(entity, written?.value, info.variableValues, [])
-    const field = info.parentType.getFields()[info.fieldName]!
-    const { type } = field.args.find(({ name }) => name === 'input')!
-    refuseUntypedRecords(entity, type, args.input)
-    // Before the write holds a connection, since `authorize` may need one of its own.
-    for (const [
-      {
-        type: { name },
-      },
-      data,
-    ] of args.input ? allRecords(entity, args.input as Row) : [])
-      await guard(name, 'save', data)
-    record = await repository.save(args.input as Row, { contain: [] })
-  } else {
-    await guard(entity.type.name, 'move', args)
-    const position = matchName(
-      typeof args.position === 'string' ? args.position : 'lastChild',
-      POSITIONS,
-    )
-    if (!position) throw inputError(`The position must be one of ${POSITIONS.join(', ')}`)
-    if (args.target === undefined)
-      throw invalid('Must be set. For the top level, pass null', ['target'])
-    if (!repository.tree) throw new Error(`${entity.type.name} has no tree behavior`)
-    await repository.tree.move(
-      args[repository.keyFields[0]!],
-      args.target,
-      position as TreePosition,
-    )
-  }
-  const key = Object.fromEntries(repository.keyFields.map((name) => [name, record[name]]))
-  return result ? fetchRoot(runtime.plans.get(result, info), key, scope) : true
+/** A field of `mutationMapping`, as a query asks for it. */
+export interface MutationCall {
+  readonly mutation: Mutation
+  readonly args: Arguments
+  readonly field: AskedField
 }
 
-/** GraphQL drops `uid: $uid` if the variable is unset, which would turn an update into an insert. */
-function refuseUnsetKeys(
-  entity: TableEntity,
-  node: ValueNode | undefined,
-  variables: Readonly<Row>,
-  path: Path,
-): void {
-  const isUnset = (value: ValueNode): boolean =>
-    value.kind === Kind.VARIABLE && variables[value.name.value] === undefined
-  if (node?.kind === Kind.LIST)
-    node.values.forEach((item, index) => refuseUnsetKeys(entity, item, variables, [...path, index]))
-  for (const {
-    name: { value: name },
-    value,
-  } of node?.kind === Kind.OBJECT ? node.fields : []) {
-    const isKey = name === '_ids' || keyFieldsOf(entity).some((field) => field.name === name)
-    if (isKey && isUnset(value))
-      throw invalid(`The variable ${print(value)} is not set. To insert, leave the key out`, [
-        ...path,
-        name,
-      ])
-    const relation = entity.relations.get(name)
-    if (relation) refuseUnsetKeys(relation.target, value, variables, [...path, name])
-  }
-}
+/** Runs a mapped field. Its result is read before the commit, so that an error there undoes the write. */
+export async function mutate(call: MutationCall, scope: Scope): Promise<unknown> {
+  const { action, entity, result } = call.mutation
+  const session = new Session(scope.runtime, scope)
+  const guard = await authorize(call, scope)
 
-/** A relation under a scalar such as JSON would carry records past the allow-list of input types. */
-function refuseUntypedRecords(
-  entity: TableEntity,
-  inputType: GraphQLInputType,
-  value: unknown,
-): void {
-  const type = getNamedType(inputType)
-  for (const item of [value].flat()) {
-    if (typeof item !== 'object' || item === null) continue
-    if (!isInputObjectType(type))
-      throw inputError(`A record of ${entity.type.name} needs an input type`)
-    for (const [name, nested] of Object.entries(item)) {
-      const relation = entity.relations.get(name)
-      if (relation) refuseUntypedRecords(relation.target, type.getFields()[name]!.type, nested)
+  const input = call.args.input as Row
+  const isInsert =
+    action === 'create' ||
+    (action === 'save' && !keyFieldsOf(entity).some(({ name }) => name in input))
+  if (isInsert && canInsertAlone(session, entity, input)) {
+    const fields = result
+      ? infallibleFields(scope.runtime.plans.get(result, call.field), input, scope)
+      : []
+    if (fields) {
+      const record = await insertAlone(session, entity, input, fields, scope)
+      scope.noteCommit(scope.writingFor!)
+      return result ? record : true
     }
   }
+  return writeAtomically(session, entity, () => write(call, session, guard, scope), {
+    isDelete: action === 'delete',
+  })
+}
+
+/** Checks the input, and asks about each record in it. Before the write holds a connection, since `authorize` may need one. */
+export async function authorize(
+  { mutation, args, field }: MutationCall,
+  scope: Scope,
+): Promise<Guard> {
+  const { action, entity } = mutation
+  const guard = guardFor(scope)
+  const { name } = entity.type
+  if (action === 'delete' || action === 'move') {
+    await guard(name, action, action === 'delete' ? keyData(entity, args) : args)
+    return guard
+  }
+
+  const input = args.input as Row
+  if (!isObject(input)) throw invalid('Must be an object')
+  const nested = []
+  scope.budget.addRecord()
+  for (const entry of recordsBelow(entity, input)) {
+    scope.budget.addRecord()
+    nested.push(entry)
+  }
+  const written = field.fieldNodes[0]!.arguments?.find(
+    (argument) => argument.name.value === 'input',
+  )
+  refuseUnsetKeys(entity, written?.value, field.variableValues, [])
+  const { type } = field.parentType
+    .getFields()
+    [field.fieldName]!.args.find((argument) => argument.name === 'input')!
+  refuseUntypedRecords(entity, type, input)
+
+  await guard(name, action, input, input)
+  for (const [below, { data, source }] of nested)
+    await guard(below.type.name, nestedAction(below, data, action), data, source)
+  return guard
+}
+
+function guardFor({ runtime, request, deadline }: Scope): Guard {
+  const allowed = new Map<string, Set<unknown>>()
+  async function ask(...[type, action, input]: Parameters<Guard>): Promise<void> {
+    deadline.assertNotPassed()
+    const answer = runtime.authorize?.({ request, type, action, input })
+    if ((isPromise(answer) ? await deadline.race(answer) : answer) !== true)
+      throw clientError('FORBIDDEN', `You may not ${action} ${type}`)
+  }
+  return (type, action, input, source = input) => {
+    const sources = remember(allowed, `${action} ${type}`, () => new Set())
+    return sources.has(source)
+      ? undefined
+      : ask(type, action, input).then(() => void sources.add(source))
+  }
+}
+
+/** Inside a transaction. Returns the field's value. */
+export async function write(
+  { mutation, args, field }: MutationCall,
+  session: Session,
+  guard: Guard,
+  scope: Scope,
+): Promise<unknown> {
+  const { action, conflict, entity, result } = mutation
+  if (action === 'delete')
+    return (await deleteRows(session, entity, [keyIn(entity, args, [])!])) > 0
+
+  let key: Row
+  if (action === 'move') {
+    key = keyData(entity, args)
+    await move(entity, args, scope)
+  } else {
+    const options = { action, conflict, wanted: result && entity.table.key }
+    const [row] = await saveRecords(
+      session,
+      entity,
+      [{ data: args.input, path: [] }],
+      options,
+      guard,
+    )
+    key = keyOfRow(entity, row!)
+  }
+  if (!result) return true
+  const plan = scope.runtime.plans.get(result, field)
+  const record = await fetchRoot(plan, key, scope.within(session.db))
+  assertPresentable(plan, record, scope.schema)
+  return record
+}
+
+async function move(entity: TableEntity, args: Arguments, scope: Scope): Promise<void> {
+  const position = matchName(
+    typeof args.position === 'string' ? args.position : 'lastChild',
+    POSITIONS,
+  )
+  if (!position) throw inputError(`The position must be one of ${POSITIONS.join(', ')}`)
+  if (args.target === undefined)
+    throw invalid('Must be set. For the top level, pass null', ['target'])
+  const { tree, keyFields } = createRepository(scope.runtime, entity.type.name, scope)
+  if (!tree) throw new Error(`${entity.type.name} has no tree behavior`)
+  await tree.move(args[keyFields[0]!], args.target, position as TreePosition)
 }

@@ -1,15 +1,17 @@
-import type { GraphQLFieldResolver } from 'graphql'
+import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
 import { fetchRoot } from '../lib/fetch/fetch.js'
-import type { CollectionField, FieldDefinition, Mutation } from '../lib/model/model.js'
+import type { CollectionField, FieldDefinition } from '../lib/model/model.js'
 import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { scopeOf } from '../lib/state/scope.js'
+import { Scope, scopeOf } from '../lib/state/scope.js'
 import { fetchedValue } from './answer.js'
 import { allowLateCount } from './late-count.js'
 import { mutate } from './mutation.js'
 import { reportError, reportFetchError } from './report-error.js'
 import { SuppliedRows } from './supplied-rows.js'
+import type { Resolver } from '../lib/api/context.js'
+import { jointOutcome } from './joint-mutations.js'
 
 export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
 
@@ -18,20 +20,12 @@ export function rootResolver(
   runtime: Runtime,
   field: FieldDefinition,
   collection: CollectionField | null | undefined,
-  mutation?: Mutation,
 ): FieldResolver {
   return async (_root, args, context, info) => {
     const scope = scopeOf(runtime, context, info)
     const custom = runtime.registries.resolvers.get(field.name)
     try {
-      if (custom) {
-        const value: unknown = await scope.deadline.race(
-          Promise.resolve(custom(args, scope.context, info)),
-        )
-        const report = (error: unknown): Error => reportError(error, scope, info)
-        return await new SuppliedRows(scope, info.schema, report).adopt(value, field.type)
-      }
-      if (mutation) return await mutate(mutation, args, scope, info)
+      if (custom) return await resolveCustom(custom, args, scope, info)
       if (collection) {
         const fetched = fetchedValue(info)
         if (fetched) return await fetched
@@ -43,4 +37,40 @@ export function rootResolver(
     }
     return collection === null ? emptyValueOf(field.type) : null
   }
+}
+
+/** A custom resolver if there is one, else the mapped action. Null without an error would pass for a write. */
+export function mutationResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
+  const mutation = runtime.model.mutations.get(field.name)
+  return async (_root, args, context, info) => {
+    const scope = scopeOf(runtime, context, info)
+    const custom = runtime.registries.resolvers.get(field.name)
+    scope.writingFor = String(info.path.key)
+    try {
+      if (custom) return await resolveCustom(custom, args, scope, info)
+      if (mutation)
+        return await (jointOutcome(scope, info) ?? mutate({ mutation, args, field: info }, scope))
+      throw new Error(
+        `The mutation "${field.name}" has not run: its mapping is missing or has a mistake, which the start-up log names`,
+      )
+    } catch (error) {
+      throw (custom ? reportError : reportFetchError)(error, scope, info)
+    } finally {
+      // A resolver that has been answered with TIMEOUT may run on, but must not commit.
+      if (scope.deadline.remainingMs > 0) scope.writingFor = undefined
+    }
+  }
+}
+
+async function resolveCustom(
+  custom: Resolver,
+  args: Arguments,
+  scope: Scope,
+  info: GraphQLResolveInfo,
+): Promise<unknown> {
+  const value: unknown = await scope.deadline.race(
+    Promise.resolve(custom(args, scope.context, info)),
+  )
+  const report = (error: unknown): Error => reportError(error, scope, info)
+  return new SuppliedRows(scope, info.schema, report).adopt(value, info.returnType)
 }

@@ -64,3 +64,20 @@ export async function profile(key) {
   const nodes = rows.map(({ id, title, board }) => ({ id, title, board: { name: board } }))
   return { name: rows[0].name, posts: { totalCount: rows[0].totalCount, nodes } }
 }
+
+const NEW_BILL = 'insert into bill (customer, note) values (?, ?) returning id, customer, note'
+const newBill = prepared(NEW_BILL)
+
+export const insertBill = async ({ customer, note }) => (await newBill(customer, note))[0]
+
+export async function insertBillWithLines({ customer, note = null, lines }) {
+  const connection = await pool.getConnection()
+  await connection.query('begin')
+  const [[bill]] = await connection.query(NEW_BILL, [customer, note])
+  await connection.query('insert into line (bill_id, item, quantity) values ?', [
+    lines.map(({ item, quantity }) => [bill.id, item, quantity]),
+  ])
+  await connection.query('commit')
+  connection.release()
+  return bill
+}

@@ -53,3 +53,21 @@ export async function profile(id) {
   const [{ name, totalCount, nodes }] = await authorWithPosts(id)
   return { name, posts: { totalCount, nodes } }
 }
+
+const NEW_BILL = 'insert into bill (customer, note) values ($1, $2) returning id, customer, note'
+const newBill = prepared(NEW_BILL)
+
+export const insertBill = async ({ customer, note }) => (await newBill(customer, note))[0]
+
+export async function insertBillWithLines({ customer, note, lines }) {
+  const client = await pool.connect()
+  await client.query('begin')
+  const [bill] = (await client.query(NEW_BILL, [customer, note])).rows
+  await client.query(
+    'insert into line (bill_id, item, quantity) select $1, * from unnest($2::text[], $3::int[])',
+    [bill.id, lines.map(({ item }) => item), lines.map(({ quantity }) => quantity)],
+  )
+  await client.query('commit')
+  client.release()
+  return bill
+}

@@ -66,6 +66,10 @@ const workloads = {
   },
 
   profile: async ({ id }) => ({ author: await statements.profile(id) }),
+
+  insert: async ({ input }) => ({ createBill: await statements.insertBill(input) }),
+
+  children: async ({ input }) => ({ createBill: await statements.insertBillWithLines(input) }),
 }
 
 const app = Fastify()

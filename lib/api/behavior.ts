@@ -4,6 +4,7 @@ import type { RequestContext } from './context.js'
 import type { FindOptions, Repository } from './repository.js'
 import type { TableStore } from './store.js'
 import type { Row } from './values.js'
+import type { Path } from './write-error.js'
 
 /** Called at start-up, once for each table that it is attached to. To stop the start, throw. */
 export type Behavior = (attachment: BehaviorAttachment) => TableBehavior
@@ -25,8 +26,10 @@ export interface TableBehavior {
 
   /** May change `data`, a copy of the input in field names. */
   readonly beforeMarshal?: Hook<WriteEvent & { readonly data: Row }>
+  /** Runs before a row that exists is locked, to take the locks that must come first. */
+  readonly beforeLock?: Hook<LockEvent>
   readonly beforeValidate?: Hook<SaveEvent>
-  /** Runs only if the row is valid and has something to write. */
+  /** Runs only if the row is valid, and it or its links change. */
   readonly beforeSave?: Hook<SaveEvent>
   readonly afterSave?: Hook<SaveEvent>
   readonly beforeDelete?: Hook<DeleteEvent>
@@ -42,6 +45,10 @@ export interface TableBehavior {
 
   /** Whether a write waits for all others on the table, because it touches further rows. */
   readonly writesInTurn?: boolean
+  /** Whether it calls `store.lockPart`, which otherwise locks the whole table. */
+  readonly locksParts?: boolean
+  /** A column that `updateAll` counts up, and that `fields` never leaves out. */
+  readonly versionColumn?: string
   /** For `repository.find(name, options)`. Each returns the options for a plain `find`. */
   readonly finders?: Readonly<Record<string, (options: Row) => FindOptions | Promise<FindOptions>>>
   readonly methods?: Readonly<Record<string, (repository: Repository, ...args: never[]) => unknown>>
@@ -57,6 +64,8 @@ export interface WriteEvent {
   readonly store: TableStore
   /** Fails the write with a message for a column, or for the whole row. */
   readonly reject: (message: string, column?: string) => void
+  /** Where in the input a column came from, for a `WriteError` of the hook's own. */
+  readonly pathOf: (column?: string) => Path
 }
 
 export interface SaveEvent extends WriteEvent {
@@ -68,6 +77,13 @@ export interface SaveEvent extends WriteEvent {
   readonly previous: Readonly<Row> | undefined
   /** The row after the write, by column. Missing in before-hooks. */
   readonly saved?: Readonly<Row>
+}
+
+export interface LockEvent extends WriteEvent {
+  /** The row as it is now, which may yet change. */
+  readonly previous: Readonly<Row>
+  /** The changes, by column. Missing if the write does more to the table than change rows like this. */
+  readonly values: Readonly<Row> | undefined
 }
 
 export interface DeleteEvent extends WriteEvent {

@@ -36,7 +36,7 @@ export interface Column {
   readonly isGenerated?: boolean
   /** Whether an insert reports the number that it has counted up for this column. */
   readonly isCounted?: boolean
-  /** Its default as SQL, where an insert cannot return what it has written. */
+  /** Its default as SQL, where an insert may not return what it has written. */
   readonly defaultSql?: string
   /** False where the database's user has no right to read it. */
   readonly isReadable?: boolean
@@ -85,6 +85,18 @@ export interface Table {
   readonly isView: boolean
   /** A partition, or a table that belongs to an extension of the database. */
   readonly isInternal: boolean
+  /** Whether the database's own code may change or hold back a write. True where there is no telling. */
+  readonly hasTriggers?: boolean
+  /** Whether a trigger may fill what an insert leaves out. `maybe` where the role cannot see triggers. */
+  readonly fillsInserts?: 'yes' | 'maybe'
+  /** Whether a trigger or rule may take an inserted row elsewhere, so that the insert reports none. */
+  readonly routesInserts?: boolean
+  /** False where an insert cannot have RETURNING. */
+  readonly canReturn?: boolean
+  /** Whether policies may show a row, and yet keep it from being locked or changed. */
+  readonly hasRowSecurity?: boolean
+  /** False where rows cannot be locked, as in a grouped view or without the right to update. */
+  readonly isLockable?: boolean
   readonly comment?: string
 }
 
@@ -110,6 +122,8 @@ export interface ForeignKey {
   /** With its schema. */
   readonly table: string
   readonly referencedColumns: readonly string[]
+  /** Whether it is checked only at the commit. */
+  readonly isDeferred?: boolean
 }
 
 /** The tables and views of a database. */
@@ -171,4 +185,8 @@ export interface Match {
 
 export function hasForeignKey(table: Table, { name }: Column): boolean {
   return table.foreignKeys.some(({ columns }) => columns.includes(name))
+}
+
+export function readableColumns({ columns }: Table): Column[] {
+  return [...columns.values()].filter(({ isReadable }) => isReadable !== false)
 }

@@ -4,7 +4,11 @@ export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey' | 
 
 export type Axis = 'parent' | 'children' | 'descendants' | 'ancestors' | 'siblings' | 'root'
 
-export type Action = 'save' | 'delete' | 'move'
+/** The actions that take a record. */
+export const SAVE_ACTIONS = ['save', 'create', 'update', 'upsert'] as const
+
+export type SaveAction = (typeof SAVE_ACTIONS)[number]
+export type Action = SaveAction | 'delete' | 'move'
 
 export interface RelationConfig {
   targetType?: string
@@ -42,7 +46,7 @@ export interface CoreConfig {
   limits?: Partial<Limits>
   sorting?: { comparator?: string; locale?: string }
   tables?: Record<string, TableConfig>
-  mutationMapping?: Record<string, { type: string; action: Action }>
+  mutationMapping?: Record<string, { type: string; action: Action; conflict?: string[] }>
 }
 
 /** A spot in the user's YAML or SDL. */

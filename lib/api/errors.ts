@@ -20,6 +20,7 @@ export type ErrorCode =
   | 'FORBIDDEN'
   | 'NOT_FOUND'
   | 'VALIDATION_FAILED'
+  | 'CONFLICT'
 
 /** An error whose message is fit for clients. */
 export function clientError(code: ErrorCode, message: string): GraphQLError {

@@ -10,6 +10,7 @@ export const DEFAULT_LIMITS = {
   maxFilterDepth: 10,
   maxFilters: 200,
   maxListLength: 100_000,
+  maxRecords: 10_000,
   maxRows: 250_000,
   maxResponseBytes: 64 * MEBIBYTE,
   timeoutMs: 15_000,

@@ -3,9 +3,12 @@ import type { AnyKysely, ListEntry, Read, Sql } from './sql.js'
 import type { StoredValue, Value } from './values.js'
 
 export interface Violation {
-  readonly kind: 'unique' | 'reference' | 'referenced' | 'required' | 'check' | 'value'
+  readonly kind:
+    'unique' | 'reference' | 'referenced' | 'required' | 'check' | 'value' | 'trigger' | 'policy'
   readonly constraint?: string
   readonly column?: string
+  /** What a trigger has said in its own words. */
+  readonly message?: string
 }
 
 /** All that the statements need and the databases spell differently. */

@@ -32,6 +32,8 @@ export interface TableStore {
   toStored(name: string, value: unknown): unknown
   /** Waits for, and holds until the transaction ends, a lock that all processes share. */
   lock(name?: string): Promise<void>
+  /** The same for one part of the table, such as a tenant's rows. It waits for that part and for `lock()`. */
+  lockPart(part: string): Promise<void>
   select(filter: ColumnFilter, options?: SelectOptions): Promise<Row[]>
   /** The keys on an axis from one node, in the axis's order, hidden or not. */
   keysAlong(tree: TreeShape, axis: Axis, from: unknown): Promise<unknown[]>

@@ -9,7 +9,7 @@ export interface FieldError {
 /** A write that was refused. Nothing of it has been written. */
 export class WriteError extends Error {
   override readonly name = 'WriteError'
-  readonly code: 'VALIDATION_FAILED' | 'NOT_FOUND' | 'FORBIDDEN'
+  readonly code: 'VALIDATION_FAILED' | 'NOT_FOUND' | 'FORBIDDEN' | 'CONFLICT'
   readonly errors: readonly FieldError[]
 
   constructor(code: WriteError['code'], errors: readonly FieldError[]) {
@@ -31,5 +31,12 @@ export function invalid(message: string, path: Path = []): WriteError {
 export function notFound(name: string, key: unknown, path: Path = []): WriteError {
   return new WriteError('NOT_FOUND', [
     { path, message: `There is no ${name} with the key ${String(key)}` },
+  ])
+}
+
+/** The statement ran, but a policy, trigger or rule has kept it from the row. */
+export function heldBack(action: 'insert' | 'update' | 'delete', path: Path): WriteError {
+  return new WriteError('FORBIDDEN', [
+    { path, message: `The database has held this ${action} back` },
   ])
 }

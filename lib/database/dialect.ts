@@ -2,7 +2,7 @@ import type { CompiledQuery, DialectAdapter, Dialect as KyselyDialect } from 'ky
 import type { Column } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
-import type { Value } from '../api/values.js'
+import type { StoredValue, Value } from '../api/values.js'
 import type { PoolLimits } from './database.js'
 
 /** Why a statement failed, where that decides what happens next. */
@@ -25,6 +25,18 @@ export interface Dialect extends SqlDialect {
   readonly deadlockEndsTransaction: boolean
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
+  /** `write` in pieces, which is much quicker for many rows. */
+  spellValue(column: Column, value: StoredValue): SpelledValue
+  /** Ends a SELECT, and keeps others from changing its rows but not from referring to them. */
+  readonly changeLock: Sql
+  /** Follows INSERT, so that a column without a value is an error under any settings. */
+  readonly strictInsert?: Sql
+  /** Gives as `count` a number that grows with each row that the transaction inserts anywhere. */
+  readonly countInserts?: Sql
+  /** Has a transaction's statements stop in time, on a driver that does not know of deadlines. */
+  readonly limitStatements?: (remainingMs: number) => Sql
+  /** Like `lock`, for one part of what the name stands for. Without `part`, it waits for all parts. */
+  lockPart(name: string, schema: string, part?: string): Sql
 
   /** Whether a statement is planned anew on each run if all that bounds it is a parameter. */
   readonly needsLiteralLimit: boolean
@@ -48,6 +60,9 @@ export interface Dialect extends SqlDialect {
   /** How the database reads a query's rows. With `runs`, it runs the query to measure each step. */
   explain(db: AnyKysely, query: CompiledQuery, runs: boolean): Promise<QueryPlan>
 }
+
+/** A parameter, and the SQL around it. */
+export type SpelledValue = readonly [before: string, parameter: unknown, after: string]
 
 export interface QueryPlan {
   readonly lines: readonly string[]
@@ -99,7 +114,19 @@ export type ErrorCodes = Pick<
 >
 export type Writing = Pick<
   Dialect,
-  'write' | 'updateRows' | 'lock' | 'unlock' | 'serialType' | 'continueSerial' | 'checksRowByRow'
+  | 'write'
+  | 'updateRows'
+  | 'lock'
+  | 'unlock'
+  | 'serialType'
+  | 'continueSerial'
+  | 'checksRowByRow'
+  | 'spellValue'
+  | 'changeLock'
+  | 'strictInsert'
+  | 'countInserts'
+  | 'limitStatements'
+  | 'lockPart'
 >
 export type Spelling = Omit<
   Dialect,

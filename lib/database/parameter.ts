@@ -1,5 +1,6 @@
 import { sql } from 'kysely'
 import type { Bindings, Read, Sql } from '../api/sql.js'
+import type { SpelledValue } from './dialect.js'
 
 export const NO_INPUTS = { values: [], keys: [], entries: [] } as const
 
@@ -14,6 +15,15 @@ export class Parameter {
 
 export function parameter(read: Read<unknown>): Sql {
   return sql.val(new Parameter(read))
+}
+
+export function spelledSql([before, value, after]: SpelledValue): Sql {
+  return joinedSql([before, after], [value])
+}
+
+/** Like the `sql` tag, for pieces that are made at run time. Only `values` may hold a user's text. */
+export function joinedSql(texts: readonly string[], values: readonly unknown[]): Sql {
+  return sql(texts as TemplateStringsArray, ...values)
 }
 
 export function bind(value: unknown, bindings: Bindings): unknown {

@@ -11,6 +11,7 @@ const EXCESSES = {
   maxFilterDepth: 'An argument is nested more than # levels deep',
   maxFilters: 'A field has more than # filters',
   maxListLength: 'The lists in the arguments of a field have more than # entries',
+  maxRecords: 'The mutation has more than # records and links',
   maxRows: 'The response would have more than # rows',
   maxResponseBytes: 'The response would have more than # bytes',
   timeoutMs: 'The request took more than # ms',

@@ -7,10 +7,11 @@ import {
 import type { LoadedConfig } from '../config/load-config.js'
 import { placeOf, type Problems } from '../config/problems.js'
 import { suggest } from '../util/suggest.js'
-import { fieldsWithKey, keyFieldsOf } from './key-fields.js'
+import { conflictTrouble, fieldsWithKey, keyFieldsOf } from './key-fields.js'
 import type { Entity, FieldDefinition, Mutation, TableEntity } from './model.js'
 import { shapeOf } from './shape.js'
 import { noSingleKey } from './tables.js'
+import { SAVE_ACTIONS } from '../api/config.js'
 
 export function buildMutations(
   schema: GraphQLSchema,
@@ -20,16 +21,23 @@ export function buildMutations(
 ): Map<string, Mutation> {
   const mutations = new Map<string, Mutation>()
   const fields = schema.getMutationType()?.getFields() ?? {}
-  for (const [name, { type, action }] of Object.entries(config.settings.mutationMapping ?? {})) {
+  for (const [name, { type, action, conflict }] of Object.entries(
+    config.settings.mutationMapping ?? {},
+  )) {
     // Validation has reported any other action.
-    if (!['save', 'delete', 'move'].includes(action)) continue
+    if (![...SAVE_ACTIONS, 'delete', 'move'].includes(action)) continue
     const [definition, entity] = [fields[name], entities.get(type) as TableEntity | undefined]
     let trouble: string | undefined
     if (!definition)
       trouble = `The schema has no mutation "${name}"${suggest(name, Object.keys(fields))}`
     else if (!entity?.table)
       trouble = `The type "${type}" is not mapped to a table${suggest(type, entities.keys())}`
-    else trouble = findTrouble(action, definition, entity, problems)
+    else if (conflict && (action !== 'upsert' || !Array.isArray(conflict)))
+      trouble = '"conflict" is a list of fields, for the action upsert'
+    else
+      trouble =
+        findTrouble(action, definition, entity, problems) ??
+        (conflict && conflictTrouble(entity, conflict))
 
     if (trouble || !definition || !entity) {
       problems.warn(trouble!, config.at('mutationMapping', name))
@@ -51,6 +59,7 @@ export function buildMutations(
     } as const
     mutations.set(name, {
       action,
+      conflict,
       entity,
       result: getNamedType(definition.type) === entity.type ? result : undefined,
     })
@@ -71,11 +80,11 @@ function findTrouble(
     return `The field must return ${results.join(' or ')}`
 
   const keyNames = keyFieldsOf(entity).map(({ name }) => name)
-  const needed =
-    action === 'save' ? ['input'] : action === 'move' ? [...keyNames, 'target'] : keyNames
+  const takesInput = action !== 'delete' && action !== 'move'
+  const needed = takesInput ? ['input'] : action === 'move' ? [...keyNames, 'target'] : keyNames
   const missing = needed.find((name) => !args.some((argument) => argument.name === name))
   if (missing) return `The field needs the argument "${missing}"`
-  if (action !== 'save') return undefined
+  if (!takesInput) return undefined
   const input = getNamedType(args.find(({ name }) => name === 'input')!.type)
   if (!isInputObjectType(input))
     return 'The argument "input" must have an input type, which lists what may be written'

@@ -1,4 +1,6 @@
+import { isUnique } from '../api/catalog.js'
 import { remember } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
 import { storedDecoder } from '../values/decode.js'
 import type { ColumnField, TableEntity } from './model.js'
 import { camelCase } from './names.js'
@@ -21,8 +23,29 @@ export function keyFieldsOf(entity: TableEntity): ColumnField[] {
   )
 }
 
-export function fieldsWithKey(entity: TableEntity): Map<string, ColumnField> {
-  return new Map(
-    [...keyFieldsOf(entity), ...entity.fields.values()].map((field) => [field.name, field]),
+const allFields = new WeakMap<TableEntity, ReadonlyMap<string, ColumnField>>()
+
+export function fieldsWithKey(entity: TableEntity): ReadonlyMap<string, ColumnField> {
+  return remember(
+    allFields,
+    entity,
+    () =>
+      new Map(
+        [...keyFieldsOf(entity), ...entity.fields.values()].map((field) => [field.name, field]),
+      ),
   )
+}
+
+/** Why these fields cannot tell an upsert its record, if they cannot. */
+export function conflictTrouble(entity: TableEntity, names: readonly string[]): string | undefined {
+  const { table, type } = entity
+  const fields = fieldsWithKey(entity)
+  const unknown = names.find((name) => !fields.has(name))
+  if (unknown !== undefined)
+    return `${type.name} has no field "${unknown}"${suggest(unknown, fields.keys())}`
+  const columns = names.map((name) => fields.get(name)!.column.name)
+  const isKey = table.key.length > 0 && table.key.every(({ name }) => columns.includes(name))
+  return isKey || isUnique(table, columns)
+    ? undefined
+    : `"conflict" needs a unique index, and ${table.reference} has none on (${columns.join(', ')})`
 }

@@ -22,6 +22,7 @@ export interface Model {
 
 export interface Mutation {
   readonly action: Action
+  readonly conflict: readonly string[] | undefined
   readonly entity: TableEntity
   /** Reads the written row by its key. Missing if the field returns a Boolean. */
   readonly result: CollectionField | undefined

@@ -12,6 +12,8 @@ export interface Criteria {
   readonly order: Order
   readonly page: Page | undefined
   readonly sortBy: ColumnField | undefined
+  /** The index of the value that says how many rows to skip. */
+  readonly offset: number | undefined
   readonly values: readonly unknown[]
   /** For a relation: whether each row comes with the number of the parent's key that it matches. */
   readonly pairsKeys?: boolean
@@ -42,6 +44,7 @@ export interface CriteriaSettings {
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly canSort: boolean
+  readonly takesOffset?: boolean
   readonly limits: Limits
 }
 
@@ -54,6 +57,7 @@ export const UNLIMITED: CriteriaSettings = {
   defaultLimit: Infinity,
   maxLimit: Infinity,
   canSort: false,
+  takesOffset: true,
   limits: NO_LIMITS,
 }
 
@@ -79,10 +83,13 @@ export function parseCriteria(
       ? field
       : undefined
 
-  let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name}`
+  const skipped = settings.takesOffset && sizeOf('offset', args.offset)
+  const offset = skipped ? parser.add(skipped) : undefined
+
+  let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name} ${offset}`
   if (page)
     structure += ` ${page.size} ${page.isBackward} ${describe(page.after)} ${describe(page.before)}`
-  return { condition, order, page, sortBy, values: parser.values, structure }
+  return { condition, order, page, sortBy, offset, values: parser.values, structure }
 }
 
 function parsePage(

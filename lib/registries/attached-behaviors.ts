@@ -14,6 +14,7 @@ import type { NamedFunctions } from './named-functions.js'
 const MEMBERS: readonly string[] = [
   'rowCondition',
   'beforeMarshal',
+  'beforeLock',
   'beforeValidate',
   'beforeSave',
   'afterSave',
@@ -25,8 +26,11 @@ const MEMBERS: readonly string[] = [
   'methods',
   'properties',
   'writesInTurn',
+  'locksParts',
+  'versionColumn',
 ] satisfies (keyof TableBehavior)[]
 
+/** A behavior's own `create`, `count` and the like go before the repository's. */
 const REPOSITORY_MEMBERS = [
   'get',
   'find',

@@ -7,7 +7,7 @@ import { keyTerm } from '../model/order-terms.js'
 import type { Criteria, Page } from '../plan/criteria.js'
 import { accessOf } from '../plan/index-path.js'
 import type { Plan } from '../plan/plan.js'
-import { storedDecoder, viewDecoder } from '../values/decode.js'
+import { referenceDecoder, parseJson, storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
 import { fromSql, indexedPage } from './indexed-page.js'
 import { betweenSql, termSql, type TermSql } from './keyset.js'
@@ -17,6 +17,7 @@ import { SelectList, type Output, type RowLayout } from './select-list.js'
 import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
 import { type Draft, type Written, orderBySql, rankedSql } from './draft.js'
 import { onePage, pageOfOne, pageOfEach } from './page-statements.js'
+import { joinDataOf } from '../model/join-data.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
@@ -72,7 +73,7 @@ export function selectRows(
     decode: viewDecoder(term),
   })
   const outputs = {
-    layout: list.addRow(plan.selection, source.alias),
+    layout: withJoinData(list.addRow(plan.selection, source.alias), plan, list, source),
     position: plan.parts.has('cursor') || plan.parts.has('pageInfo') ? terms.map(positionOf) : [],
     sortValue: sortBy && {
       label: list.addColumn(source.alias, sortBy.column),
@@ -89,14 +90,48 @@ export function selectRows(
   return { ...outputs, ...written, columnCount: list.columns.length }
 }
 
+/** A repository's record comes with what its junction row holds. */
+function withJoinData(
+  layout: RowLayout,
+  { collection: { relation }, skip }: Plan,
+  list: SelectList,
+  { link }: RowSource,
+): RowLayout {
+  if (!skip || relation?.storage.kind !== 'junction') return layout
+  const properties = joinDataOf(relation, relation.storage).map(([name, column]) => ({
+    name,
+    label: list.addColumn(link, column),
+    decode: column.kind === 'json' && !column.isArray ? parseJson : referenceDecoder(column),
+  }))
+  if (properties.length === 0) return layout
+  const keyLabel = list.addColumn(link, relation.storage.to)
+  const joinData = {
+    place: -1,
+    slot: '_joinData',
+    keyLabel,
+    layout: { properties, blanks: [], joins: [], batches: [] },
+  }
+  return { ...layout, joins: [...layout.joins, joinData] }
+}
+
 function selectRoot(draft: Draft): Written {
   const { writer, plan, criteria, source, list, ceilings, ceiling } = draft
-  const { page } = criteria
-  const indexed = page && indexedPage(writer, plan.collection, criteria, source, toRead(plan, page))
+  const { page, offset } = criteria
+  const indexed =
+    page &&
+    offset === undefined &&
+    indexedPage(writer, plan.collection, criteria, source, toRead(plan, page))
   if (indexed && !indexed.isPlain)
     return { query: onePage(writer.dialect, indexed, list), owner: undefined }
 
   let query = sql`select ${sql.join(list.columns)} ${rowsSql(draft, source)}${orderBySql(draft)}`
+  if (offset !== undefined) {
+    const limit = parameter(({ values }) => (page ? values[page.limit] : Number.MAX_SAFE_INTEGER))
+    return {
+      query: sql`${query} limit ${limit} offset ${parameter(({ values }) => values[offset])}`,
+      owner: undefined,
+    }
+  }
   if (page && ceilings && writer.dialect.needsLiteralLimit)
     query = sql`select * from (${query} limit ${sql.lit(ceilings.maxLimit + 1)}) as page`
   if (page) query = sql`${query} limit ${parameter(({ values }) => values[page.limit])}`

@@ -15,6 +15,7 @@ export class Budget {
   #refusal: Error | undefined
   #fetchedRows = 0
   #rows = 0
+  #records = 0
   #bytes = 0
   #running = 0
   #waiting: (() => void)[] | undefined
@@ -29,6 +30,11 @@ export class Budget {
 
   refuse(limit: 'maxRows' | 'maxResponseBytes'): never {
     throw (this.#refusal ??= limitError(this.#limits, limit))
+  }
+
+  /** Counts a record or link in a mutation's input. */
+  addRecord(): void {
+    if (++this.#records > this.#limits.maxRecords) throw limitError(this.#limits, 'maxRecords')
   }
 
   /** Each of these appears in the response at least once, so they can stop a fetch early. */

@@ -36,6 +36,10 @@ export class Scope implements Guards {
   schema: GraphQLSchema
   readonly graphql: MercuriusContext | undefined
   readonly startedAt = Date.now()
+  /** The key of the mutation's field that is running, whose writes end with the operation's time. */
+  writingFor: string | undefined
+  /** The keys of the fields that have committed a write. */
+  committed: Set<string> | undefined
   #context: RequestContext | undefined
 
   constructor(
@@ -44,16 +48,35 @@ export class Scope implements Guards {
     variables: Variables,
     limits = runtime.limits,
     primary = runtime.database.plain,
+    { deadline = new Deadline(limits), budget = new Budget(limits) } = {},
   ) {
     this.runtime = runtime
     this.variables = variables
     this.request = origin.request
     this.graphql = origin.graphql
     this.log = this.request?.log ?? runtime.log
-    this.deadline = new Deadline(limits)
-    this.budget = new Budget(limits)
+    this.deadline = deadline
+    this.budget = budget
     this.primary = primary
     this.schema = runtime.model.schema
+  }
+
+  noteCommit(key: string): void {
+    ;(this.committed ??= new Set()).add(key)
+  }
+
+  /** The same operation, reading inside a transaction. */
+  within(transaction: AnyKysely): Scope {
+    const scope = new Scope(
+      this.runtime,
+      this,
+      this.variables,
+      this.runtime.limits,
+      transaction,
+      this,
+    )
+    scope.schema = this.schema
+    return scope
   }
 
   /** The order of a guarded field's values, and cursors that hold them, would give them away. */
@@ -93,6 +116,11 @@ export function scopeOf(
   if (info.operation.operation === OperationTypeNode.QUERY)
     scope.replica = runtime.database.replicas?.next()
   return (holder[kScope] = scope)
+}
+
+/** The keys of the fields that have committed a write in the context's last operation. */
+export function committedIn(context: MercuriusContext): string[] {
+  return [...((context as { [kScope]?: Scope })[kScope]?.committed ?? [])]
 }
 
 /** Whatever its type says, a context has no reply over a WebSocket, and neither under `app.graphql(...)`. */

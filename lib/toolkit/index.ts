@@ -5,6 +5,7 @@ export type {
   BehaviorAttachment,
   DeleteEvent,
   Hook,
+  LockEvent,
   Lookup,
   RowSql,
   SaveEvent,
@@ -29,17 +30,25 @@ export type {
   Resolver,
   Transformer,
 } from '../api/context.js'
-export { CommandError, codeOf } from '../api/errors.js'
+export { CommandError, codeOf, messageOf } from '../api/errors.js'
 export type { Conventions, Extension, InitRules, Setup, TableFinder } from '../api/extension.js'
+export { assertKnownOptions } from '../api/options.js'
 export type { FindOptions, Repository, SaveOptions } from '../api/repository.js'
 export type { SqlDialect } from '../api/sql-dialect.js'
 export type { SelectOptions, TableStore } from '../api/store.js'
 export { POSITIONS, type Tree, type TreePosition, type TreeShape } from '../api/tree.js'
 export type { Typograph } from '../api/typograph.js'
 export type { Row } from '../api/values.js'
-export { WriteError, invalid, notFound, type FieldError, type Path } from '../api/write-error.js'
+export {
+  WriteError,
+  heldBack,
+  invalid,
+  notFound,
+  type FieldError,
+  type Path,
+} from '../api/write-error.js'
 export { assertKnownSettings, columnSetting } from '../model/settings.js'
-export { noSuchColumn } from '../model/tables.js'
+export { columnOfField, noSuchColumn } from '../model/tables.js'
 export { isUnset, markColumn, markDeleted, unfitColumn } from '../sql/flag-columns.js'
 export { tableSql } from '../sql/sql-writer.js'
 export { groupBy, remember, toArray } from '../util/collections.js'

@@ -38,3 +38,9 @@ export function upToGap<T>(items: readonly (T | null | undefined)[]): T[] {
   const gap = items.findIndex((item) => item === null || item === undefined)
   return (gap === -1 ? [...items] : items.slice(0, gap)) as T[]
 }
+
+export function chunksOf<T>(items: readonly T[], size: number): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
+    items.slice(index * size, (index + 1) * size),
+  )
+}

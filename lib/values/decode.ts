@@ -131,7 +131,7 @@ function fitTime(text: string | null, typeName: string): string | null {
   return typeName === 'DateTime' && text.length === 10 ? `${text}T00:00:00` : text
 }
 
-function parseJson(raw: unknown): unknown {
+export function parseJson(raw: unknown): unknown {
   try {
     return raw === '' ? null : JSON.parse(String(raw))
   } catch {

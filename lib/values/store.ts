@@ -35,7 +35,9 @@ export function toStored(column: Column, value: unknown): StoredValue | Error {
   if (value === null) return column.isNullable ? null : new Error('Must not be null')
   if (!column.isArray) return toElement(column, value)
   if (!Array.isArray(value)) return new Error('Must be a list')
-  const items = value.map((item) => (item === null ? null : toElement(column, item)))
+  const items = value.map((item) =>
+    item === null ? null : Array.isArray(item) ? toStored(column, item) : toElement(column, item),
+  )
   return items.find((item) => item instanceof Error) ?? (items as (Value | null)[])
 }
 
@@ -67,12 +69,19 @@ function toElement(column: Column, value: unknown): Value | Error {
 
 /** Whether writing `value` would leave the column as it is. */
 export function isSameValue(column: Column, stored: unknown, value: unknown): boolean {
+  if (stored === undefined) return false
   const next = value === null ? null : toStored(column, value)
   if (next instanceof Error) return false
   if (next === null || stored === null) return next === stored
-  const spell = (item: unknown): string =>
-    column.kind === 'decimal' ? String(item).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1') : String(item)
+  const spell = (item: unknown): unknown =>
+    Array.isArray(item)
+      ? item.map(spell)
+      : item === null
+        ? null
+        : column.kind === 'decimal'
+          ? String(item).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
+          : String(item)
   return Array.isArray(next)
-    ? JSON.stringify(next.map(spell)) === JSON.stringify((stored as unknown[]).map(spell))
+    ? JSON.stringify(spell(next)) === JSON.stringify(spell(stored))
     : spell(next) === spell(stored)
 }

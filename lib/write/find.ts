@@ -8,13 +8,21 @@ import { OPERATORS } from '../model/build-filters.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { Collection, FilterInput, FilterInputs, Shape, TableEntity } from '../model/model.js'
 import { idOf } from '../plan/identity.js'
-import { isOperators } from '../plan/parse-filters.js'
+import { FilterParser, isOperators } from '../plan/parse-filters.js'
 import { plainSelection, type Plan, type Selection } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
 import { groupBy, remember, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import type { Session } from './session.js'
+import { sql } from 'kysely'
+import type { Sql } from '../api/sql.js'
+import { NO_LIMITS } from '../api/limits.js'
+import { assertKnownOptions } from '../api/options.js'
+import { conditionSql } from '../sql/conditions.js'
+import { boundCondition } from '../sql/row-condition.js'
+import { SqlWriter, allOf } from '../sql/sql-writer.js'
+import { noteStatement } from './transaction.js'
 
 const plans = new LRUCache<string, Plan>({ max: 200 })
 const filtersByEntity = new WeakMap<TableEntity, FilterInputs>()
@@ -24,12 +32,17 @@ export async function find(
   session: Session,
   entity: TableEntity,
   options: FindOptions,
+  { onlyReadable = false } = {},
 ): Promise<Row[]> {
-  const { where = {}, orderBy, limit, contain = [] } = options
+  assertKnownOptions('find', options, ['where', 'orderBy', 'limit', 'offset', 'contain'])
+  const { where = {}, orderBy, limit, offset, contain = [] } = options
+  if (!Array.isArray(contain))
+    throw new RepositoryError('The option "contain" must be a list of relations')
+  noteStatement(session.runtime.database)
   const shape: Shape = limit === undefined ? 'list' : 'connection'
   const plan = remember<string, Plan>(
     plans,
-    JSON.stringify([idOf(entity), shape, contain, session.skip]),
+    JSON.stringify([idOf(entity), shape, contain, session.skip, onlyReadable]),
     (): Plan => {
       const filters = new Map([['where', { kind: 'and', filters: filtersOf(entity) } as const]])
       const collection: Collection = {
@@ -41,7 +54,7 @@ export async function find(
       }
       return {
         collection,
-        selection: selectionOf(session, entity, contain),
+        selection: selectionOf(session, entity, contain as string[], onlyReadable),
         parts: new Set(['nodes']),
         copies: 1,
         skip: session.skip,
@@ -52,13 +65,18 @@ export async function find(
     shape,
     await fetchRoot(
       plan,
-      { where: checkedWhere(entity, where), orderBy, first: limit },
+      { where: checkedWhere(entity, where), orderBy, first: limit, offset },
       session.scope,
     ),
   )
 }
 
-function selectionOf(session: Session, entity: TableEntity, contain: readonly string[]): Selection {
+function selectionOf(
+  session: Session,
+  entity: TableEntity,
+  contain: readonly string[],
+  onlyReadable: boolean,
+): Selection {
   const relations = [...groupBy(contain, (path) => path.split('.')[0]!)].map(([slot, paths]) => {
     const field = entity.collections.get(slot)
     if (!field)
@@ -70,16 +88,37 @@ function selectionOf(session: Session, entity: TableEntity, contain: readonly st
     return {
       slot,
       collection,
-      selection: selectionOf(session, field.entity, below),
+      selection: selectionOf(session, field.entity, below, onlyReadable),
       parts: new Set<never>(),
       copies: 1,
       skip: session.skip,
     }
   })
-  return plainSelection(entity, [...fieldsWithKey(entity).values()], relations)
+  const fields = [...fieldsWithKey(entity).values()].filter(
+    ({ column }) => !onlyReadable || column.isReadable !== false,
+  )
+  return plainSelection(entity, fields, relations)
 }
 
-export function filtersOf(entity: TableEntity): FilterInputs {
+/** The visible rows that pass `where`, as a condition on the alias `t`. */
+export async function whereSql(
+  session: Session,
+  entity: TableEntity,
+  where: unknown,
+): Promise<Sql<boolean>> {
+  const parser = new FilterParser(NO_LIMITS)
+  const condition = parser.parse(filtersOf(entity), checkedWhere(entity, where))
+  const writer = new SqlWriter(session.runtime.database.dialect, (table) =>
+    session.behaviorsOf(table),
+  )
+  const matches = allOf([
+    conditionSql(writer, condition, 't'),
+    ...writer.rowConditions(entity.table, 't'),
+  ])
+  return sql`${await boundCondition(writer, matches, session.scope.context, parser.values)}`
+}
+
+function filtersOf(entity: TableEntity): FilterInputs {
   const known = filtersByEntity.get(entity)
   if (known) return known
   const filters = new Map<string, FilterInput>()
@@ -98,7 +137,7 @@ export function filtersOf(entity: TableEntity): FilterInputs {
 }
 
 /** A misspelt or unset condition would otherwise match every row. */
-export function checkedWhere(entity: TableEntity, where: unknown): Row {
+function checkedWhere(entity: TableEntity, where: unknown): Row {
   if (!isObject(where)) throw invalid('A condition must be an object')
   const filters = filtersOf(entity)
   const entries = Object.entries(where).map(([name, value]): [string, unknown] => {

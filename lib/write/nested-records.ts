@@ -10,6 +10,8 @@ export interface NestedRecord {
   readonly path: Path
   readonly data: Row
   readonly joinData: unknown
+  /** What the caller wrote: the record's object, or its key alone. */
+  readonly source: unknown
 }
 
 /** What stands under a relation's name, with keys and `_ids` turned into records. */
@@ -35,23 +37,28 @@ export function nestedRecords(
       : { [keyFieldsOf(target)[0]?.name ?? '']: entry }
     if (joinData !== undefined && storage.kind !== 'junction')
       throw invalid('Only a junction table has _joinData', path)
-    return { path, data, joinData }
+    return { path, data, joinData, source: entry }
   })
 }
 
-/** A record, and then all that are nested in it. */
-export function* allRecords(
+export function isToOne(entity: TableEntity, relationName: string): boolean {
+  return entity.collections.get(relationName)!.shape === 'record'
+}
+
+/** All records that are nested in one, at any depth. */
+export function* recordsBelow(
   entity: TableEntity,
   data: Readonly<Row>,
   path: Path = [],
-): Generator<[TableEntity, Readonly<Row>]> {
-  yield [entity, data]
+): Generator<[TableEntity, NestedRecord]> {
   for (const [name, relation] of entity.relations) {
-    const isToOne = entity.collections.get(name)!.shape === 'record'
-    for (const nested of relation.saving
-      ? nestedRecords(relation, data[name], isToOne, [...path, name])
-      : []) {
-      yield* allRecords(relation.target, nested.data, nested.path)
+    if (!relation.saving || data[name] === undefined) continue
+    for (const nested of nestedRecords(relation, data[name], isToOne(entity, name), [
+      ...path,
+      name,
+    ])) {
+      yield [relation.target, nested]
+      yield* recordsBelow(relation.target, nested.data, nested.path)
     }
   }
 }

@@ -1,154 +1,272 @@
 import type { Action } from '../api/config.js'
 import type { Row } from '../api/values.js'
-import { invalid, notFound, type Path } from '../api/write-error.js'
+import { invalid, type Path } from '../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
-import type { TableEntity } from '../model/model.js'
-import { isOperators } from '../plan/parse-filters.js'
-import { suggest } from '../util/suggest.js'
+import type { Relation, TableEntity } from '../model/model.js'
 import { isObject } from '../util/type-guards.js'
-import { fromField } from '../values/store.js'
-import { badReferences } from './references.js'
+import { Batch } from './batch.js'
+import { signatureBy } from './find-rows.js'
+import { Hooks } from './hooks.js'
+import { isToOne, recordsBelow } from './nested-records.js'
+import {
+  actionBelow,
+  fieldsBelow,
+  isAllowed,
+  isOnlyKey,
+  marshal,
+  pathsFor,
+} from './record-input.js'
+import { changesOf, lookUp } from './record-lookup.js'
+import { searchFor, type ListOptions, type RecordInput, type Search } from './record-search.js'
+import { checkReferences, refersToOwnTable } from './references.js'
 import { saveRelation } from './relation-saver.js'
-import { RowWriter, UNWRITTEN } from './row-writer.js'
+import { isStoredOnOwner, type Owner } from './relation-write.js'
+import { RowSaver, type RowSave } from './row-saver.js'
+import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
+import { UNWRITTEN } from './validate-row.js'
 
-/** Throws unless the write is allowed. */
-export type Guard = (type: string, action: Action, input: Readonly<Row>) => Promise<void>
+/** Throws unless the write is allowed. `source` tells one question from another. */
+export type Guard = (
+  type: string,
+  action: Action,
+  input: Readonly<Row>,
+  source?: unknown,
+) => Promise<void> | undefined
 
-export interface RecordOptions {
+/** A record on its way to its row. */
+export interface Draft extends RowSave {
   readonly path: Path
-  /** Paths such as `title` and `tags.name`. Missing where all is allowed. */
-  readonly fields?: readonly string[]
-  readonly isNew?: boolean
-  /** Columns that the parent sets. */
-  readonly preset?: Readonly<Row>
-  /** Overrides `saveStrategy` for the relations of this record. */
-  readonly mode?: 'link' | 'unlink'
+  readonly data: Row
+  readonly preset: Readonly<Row> | undefined
+  readonly search: Search | undefined
+  /** The names of the relations that it gives. */
+  readonly relations: readonly string[]
 }
 
-/** Saves a record with the records nested in it: parents first, then the row, then children. */
+/** The question for a nested record. One that only links is asked about as it is under `save`. */
+export function nestedAction(
+  entity: TableEntity,
+  data: Readonly<Row>,
+  action: ListOptions['action'],
+): Action {
+  return isOnlyKey(entity, data) ? 'save' : actionBelow(action)
+}
+
+/** Saves records with those nested in them, level by level: parents first, then the rows, then children. */
 export class RecordSaver {
-  readonly writer: RowWriter
+  readonly hooks: Hooks
   readonly guard: Guard | undefined
 
   constructor(session: Session, guard?: Guard) {
-    this.writer = new RowWriter(session)
+    this.hooks = new Hooks(session)
     this.guard = guard
   }
 
-  /** The stored row, by column, or nothing if errors keep it from being written. */
+  /** A draft's `saved` is missing if errors have kept it from being written. */
   async save(
     entity: TableEntity,
-    input: unknown,
-    options: RecordOptions,
-  ): Promise<Row | undefined> {
-    const { writer } = this
-    const { table } = entity
-    const { path, preset = {} } = options
+    records: readonly RecordInput[],
+    options: ListOptions,
+  ): Promise<Draft[]> {
+    const { session } = this.hooks
+    const store = new SessionStore(session, entity.table)
+    const waiting = new Map<string, Draft>()
+    const batch = new Batch<Draft>(
+      session,
+      store,
+      (drafts) => (waiting.clear(), this.#write(store, entity, drafts, options)),
+    )
+    const signature = signatureBy(entity.table.key)
+
+    const drafts: Draft[] = []
+    for (const record of records) {
+      const draft = await this.#draft(
+        store,
+        entity,
+        record,
+        options,
+        records.length > 1 ? batch : undefined,
+      )
+      drafts.push(draft)
+      const key = draft.search?.values ?? draft.values
+      const name = entity.table.key.every((column) => key[column.name] !== undefined)
+        ? signature(key)
+        : undefined
+      const twin = name === undefined ? undefined : waiting.get(name)
+      // It must see what the records before it write, if it is one of them or may refer to one.
+      const isRepeat = twin && !(twin.search?.isLink && draft.search?.isLink && !draft.preset)
+      if (isRepeat || (waiting.size > 0 && this.#reachesOwnTable(entity, draft)))
+        await batch.flush()
+      if (name !== undefined) waiting.set(name, draft)
+      await batch.add(draft)
+    }
+    await batch.flush()
+    return drafts
+  }
+
+  async #draft(
+    store: SessionStore,
+    entity: TableEntity,
+    record: RecordInput,
+    options: ListOptions,
+    batch: Batch<Draft> | undefined,
+  ): Promise<Draft> {
+    const { hooks } = this
+    const { data: input, path, preset, source = input } = record
     if (!isObject(input)) throw invalid('Must be an object', path)
-    await this.guard?.(entity.type.name, 'save', input)
-    const store = await writer.open(table)
+    const action = options.isNested ? nestedAction(entity, input, options.action) : options.action
+    const asking = this.guard?.(entity.type.name, action, input, source)
+    if (asking) await asking
+
     const pathOf = pathsFor(entity, path, input)
-
-    const data = allowed(entity, input, options)
-    await writer.runHooks('beforeMarshal', { ...writer.eventFor({ table, pathOf }), data })
-    const key = options.isNew ? undefined : keyIn(entity, data, path)
-    const [previous] = key ? await store.select(key, { forUpdate: true }) : []
-    if (key && !previous)
-      throw notFound(entity.type.name, Object.values(key), pathOf(table.key[0]!.name))
-
-    const values = this.marshal(entity, data, path)
-    for (const name of Object.keys(key ?? {})) delete values[name]
-    for (const name of await badReferences(writer.session, table, values, previous)) {
-      writer.errors.push({ path: pathOf(name), message: 'Refers to a row that does not exist' })
+    const data = this.#allowed(entity, input, options)
+    if (hooks.session.has(entity.table, 'beforeMarshal')) {
+      await hooks.open(entity.table)
+      await hooks.run(
+        'beforeMarshal',
+        { ...hooks.eventFor(store, pathOf), data },
+        { batch, changes: data },
+      )
     }
-
-    const saveRelations = async (isBefore: boolean, row: Row | undefined): Promise<void> => {
-      for (const [name, relation] of entity.relations) {
-        if (data[name] === undefined || !relation.saving) continue
-        if (isBefore !== (relation.saving.as === 'uid' || relation.saving.as === 'commaSeparated'))
-          continue
-        const below = options.fields
-          ?.filter((field) => field.startsWith(`${name}.`))
-          .map((field) => field.slice(name.length + 1))
-        const stored = await saveRelation(this, {
-          relation,
-          value: data[name],
-          isToOne: entity.collections.get(name)!.shape === 'record',
-          reference: row ? row[relation.reference.column!.name] : isBefore ? null : UNWRITTEN,
-          options: {
-            path: [...path, name],
-            fields: below?.length ? below : undefined,
-            mode: options.mode,
-          },
-        })
-        if (isBefore) values[relation.reference.column!.name] = stored
-      }
-    }
-    await saveRelations(true, previous)
-    const saved = await writer.save({ table, pathOf, previous }, { ...values, ...preset })
-    await saveRelations(false, saved ?? previous)
-    return saved
-  }
-
-  /** The columns for the fields in `data`. Unknown fields are errors. */
-  marshal(entity: TableEntity, data: Readonly<Row>, path: Path): Row {
-    const fields = fieldsWithKey(entity)
-    const values: Row = {}
-    for (const [name, value] of Object.entries(data)) {
-      const field = fields.get(name)
-      if (value === undefined || entity.relations.get(name)?.saving) continue
-      if (field)
-        values[field.column.name] = fromField(field, entity.type.getFields()[name]?.type, value)
-      else
-        this.writer.errors.push({
-          path: [...path, name],
-          message: `${entity.type.name} has no such field to write${suggest(name, fields.keys())}`,
-        })
-    }
-    return values
-  }
-}
-
-function allowed(entity: TableEntity, input: Readonly<Row>, { fields, isNew }: RecordOptions): Row {
-  const keyNames = isNew ? [] : keyFieldsOf(entity).map(({ name }) => name)
-  const isAllowed = (name: string): boolean =>
-    !fields || keyNames.includes(name) || fields.some((field) => field.split('.')[0] === name)
-  return Object.fromEntries(Object.entries(input).filter(([name]) => isAllowed(name)))
-}
-
-/** Undefined if `data` has no key. A key that is there but unset must not turn into an insert. */
-export function keyIn(entity: TableEntity, data: Readonly<Row>, path: Path): Row | undefined {
-  const fields = keyFieldsOf(entity)
-  if (fields.length === 0)
-    throw invalid(`${entity.type.name} has no key, so it cannot be written`, path)
-  if (!fields.some(({ name }) => name in data)) return undefined
-  for (const { name } of fields) {
-    const value = data[name]
-    if (value === undefined || value === null || Array.isArray(value) || isOperators(value)) {
-      throw invalid('The key must be set to one value. To insert, leave it out', [...path, name])
+    return {
+      path,
+      pathOf,
+      data,
+      preset,
+      search: searchFor(entity, data, record, options),
+      values: marshal(entity, data, path, hooks.errors),
+      relations: Object.keys(data).filter(
+        (name) => data[name] !== undefined && entity.relations.get(name)?.saving,
+      ),
+      previous: undefined,
     }
   }
-  return Object.fromEntries(fields.map(({ name, column }) => [column.name, data[name]]))
-}
 
-/** Leads from a column back to the field or relation that stands for it. */
-export function pathsFor(
-  entity: TableEntity,
-  path: Path,
-  input: Readonly<Row> = {},
-): (column?: string) => Path {
-  return (columnName) => {
-    const names = [
-      ...[...fieldsWithKey(entity).values()]
-        .filter(({ column }) => column.name === columnName)
-        .map(({ name }) => name),
-      ...[...entity.relations]
-        .filter(([, { reference, saving }]) => saving && reference.column?.name === columnName)
-        .map(([name]) => name),
+  /** What finds a row or guards it passes any allow-list. */
+  #allowed(
+    entity: TableEntity,
+    input: Readonly<Row>,
+    { fields, isNew, isNested, action, conflict = [] }: ListOptions,
+  ): Row {
+    if (!fields) return { ...input }
+    const isInsert = isNew || (action === 'create' && !(isNested && isOnlyKey(entity, input)))
+    const versions = this.hooks.session
+      .behaviorsOf(entity.table)
+      .map(({ versionColumn }) => versionColumn)
+    const guarding = [...fieldsWithKey(entity).values()].filter(({ column }) =>
+      versions.includes(column.name),
+    )
+    const passing = isInsert
+      ? []
+      : [...conflict, ...[...keyFieldsOf(entity), ...guarding].map(({ name }) => name)]
+    return Object.fromEntries(
+      Object.entries(input).filter(([name]) => passing.includes(name) || isAllowed(fields, name)),
+    )
+  }
+
+  #reachesOwnTable(entity: TableEntity, { data, values, relations }: Draft): boolean {
+    const { table } = entity
+    return (
+      refersToOwnTable(this.hooks.session.runtime.model, table, values) ||
+      (relations.length > 0 &&
+        [...recordsBelow(entity, data)].some(([below]) => below.table === table))
+    )
+  }
+
+  async #write(
+    store: SessionStore,
+    entity: TableEntity,
+    drafts: readonly Draft[],
+    options: ListOptions,
+  ): Promise<void> {
+    const { hooks } = this
+    const { table } = entity
+    await lookUp(hooks, store, entity, drafts, options)
+    const changing = drafts.filter((draft) => {
+      const isLeftAlone =
+        draft.previous && draft.search!.isLink && Object.keys(changesOf(store, draft)).length === 0
+      if (isLeftAlone) draft.saved = draft.previous
+      return !isLeftAlone
+    })
+    if (changing.length === 0) return
+    await hooks.open(table)
+
+    for (const draft of changing) {
+      if (draft.previous) for (const { name } of table.key) delete draft.values[name]
+      else draft.soughtBy = draft.search?.by.map(({ name }) => name)
+    }
+    const direct = changing.map(({ values, previous, pathOf }) => ({
+      values: { ...values },
+      previous,
+      pathOf,
+    }))
+    const given = [...entity.relations].filter(([name]) =>
+      changing.some(({ relations }) => relations.includes(name)),
+    )
+    const [parents, children] = [
+      given.filter(([, relation]) => isStoredOnOwner(relation)),
+      given.filter(([, relation]) => !isStoredOnOwner(relation)),
     ]
-    return columnName === undefined
-      ? path
-      : [...path, names.find((name) => name in input) ?? names[0] ?? columnName]
+
+    for (const [name, relation] of parents)
+      await this.#saveRelation(entity, name, relation, changing, options)
+    await checkReferences(hooks, table, direct, 'unenforced')
+    for (const { values, preset } of changing) Object.assign(values, preset)
+    const wanted = [
+      ...new Set([
+        ...(options.wanted ?? []),
+        ...children.map(([, { reference }]) => reference.column!),
+      ]),
+    ]
+    const rows = new RowSaver(hooks, store, { wanted })
+    await rows.save(changing)
+    if (hooks.errors.length > 0) await checkReferences(hooks, table, direct, 'enforced')
+
+    const relinked = new Set<Draft>()
+    for (const [name, relation] of children) {
+      for (const draft of await this.#saveRelation(entity, name, relation, changing, options))
+        relinked.add(draft)
+    }
+    if (!hooks.session.has(table, 'beforeSave', 'afterSave', 'afterCommit')) return
+    const unchanged = [...relinked].filter(({ saved, wasWritten }) => saved && !wasWritten)
+    await rows.save(
+      unchanged.map(({ pathOf, saved }) => ({
+        pathOf,
+        previous: saved,
+        values: {},
+        isRelinked: true,
+      })),
+    )
+  }
+
+  /** Returns the drafts whose links have changed. */
+  async #saveRelation(
+    entity: TableEntity,
+    name: string,
+    relation: Relation,
+    all: readonly Draft[],
+    options: ListOptions,
+  ): Promise<Draft[]> {
+    const isOnOwner = isStoredOnOwner(relation)
+    const column = relation.reference.column!.name
+    const drafts = all.filter(({ relations }) => relations.includes(name))
+    const owners = drafts.map(({ data, path, previous, saved = previous }): Owner => ({
+      value: data[name],
+      path: [...path, name],
+      isNew: !previous,
+      reference: saved ? saved[column] : isOnOwner ? null : UNWRITTEN,
+    }))
+    await saveRelation(this, {
+      relation,
+      owners,
+      isToOne: isToOne(entity, name),
+      action: actionBelow(options.action),
+      fields: fieldsBelow(options.fields, name),
+      mode: options.mode,
+    })
+    if (isOnOwner)
+      drafts.forEach(({ values }, index) => (values[column] = owners[index]!.reference))
+    return drafts.filter((_, index) => owners[index]!.isRelinked)
   }
 }

@@ -1,10 +1,13 @@
 import type { Column, MappedTable } from '../api/catalog.js'
-import type { Row } from '../api/values.js'
+import type { Row, Value } from '../api/values.js'
 import type { Model, Storage } from '../model/model.js'
 import { groupBy, remember } from '../util/collections.js'
 import { toKey, toKeys } from '../values/references.js'
+import type { Hooks } from './hooks.js'
+import { findRows } from './find-rows.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
+import { type PathOf, MESSAGES } from './violations.js'
 
 interface Target {
   readonly from: Column
@@ -39,37 +42,98 @@ function targetsOf(model: Model): Map<Column, Target[]> {
   return groupBy(targets, ({ from }) => from)
 }
 
-/** The columns in which `values` would newly refer to a row that is missing or hidden. */
-export async function badReferences(
-  session: Session,
+function candidatesFor(model: Model, column: Column): Target[] {
+  return remember(targetsByModel, model, () => targetsOf(model)).get(column) ?? []
+}
+
+export function refersToOwnTable(model: Model, table: MappedTable, values: Readonly<Row>): boolean {
+  return Object.keys(values).some(
+    (name) =>
+      values[name] !== null &&
+      candidatesFor(model, table.columns.get(name)!).some((target) => target.table === table),
+  )
+}
+
+export interface Referrer {
+  readonly values: Readonly<Row>
+  readonly previous?: Readonly<Row>
+  readonly pathOf: PathOf
+}
+
+/**
+ * Adds an error for each value that would newly refer to a row that is missing or hidden. Where a
+ * foreign key sees to all that, the look is needed only to name the mistake beside others.
+ */
+export async function checkReferences(
+  hooks: Hooks,
   table: MappedTable,
-  values: Readonly<Row>,
-  previous?: Readonly<Row>,
-): Promise<string[]> {
-  const { model } = session.runtime
-  const targets = remember(targetsByModel, model, () => targetsOf(model))
-  const bad: string[] = []
-  for (const [name, value] of Object.entries(values)) {
-    const candidates = targets.get(table.columns.get(name)!) ?? []
-    let isGood = candidates.length === 0
-    for (const { table: target, column, storage } of candidates) {
-      const keysOf = (reference: unknown) =>
-        storage.kind === 'list'
-          ? toKeys(storage, reference)
-          : [toKey(column, reference, storage.zeroIsKey) ?? []].flat()
-      const added = keysOf(value).filter((key) => !keysOf(previous?.[name]).includes(key))
-      if (added.length === 0) {
-        // A 0 that this relation passes over may name a row for another one.
-        isGood ||= storage.zeroIsKey || !candidates.some((other) => other.storage.zeroIsKey)
-      } else if (!isGood) {
-        const found = await new SessionStore(session, target).select(
-          { [column.name]: added },
-          { columns: [column.name] },
-        )
-        isGood = found.length >= added.length
-      }
-    }
-    if (!isGood) bad.push(name)
+  rows: readonly Referrer[],
+  which: 'enforced' | 'unenforced',
+): Promise<void> {
+  const { session } = hooks
+  for (const name of new Set(rows.flatMap(({ values }) => Object.keys(values)))) {
+    const candidates = candidatesFor(session.runtime.model, table.columns.get(name)!)
+    if (candidates.length === 0) continue
+    const isEnforced = candidates.some((target) => isEnforcedOn(session, table, target))
+    if (
+      isEnforced !== (which === 'enforced') ||
+      (isEnforced && candidates.some(({ column }) => column.isReadable === false))
+    )
+      continue
+
+    let doubtful = rows.filter(({ values }) => name in values)
+    for (const target of candidates)
+      doubtful = await withoutFitting(session, target, candidates, doubtful)
+    for (const { pathOf } of doubtful)
+      hooks.errors.push({ path: pathOf(name), message: MESSAGES.reference })
   }
-  return bad
+}
+
+function isEnforcedOn(
+  session: Session,
+  { foreignKeys }: MappedTable,
+  { from, table, column }: Target,
+): boolean {
+  const isHiding =
+    session.has(table, 'rowCondition') ||
+    (table.hasRowSecurity === true && column.isReadable !== false)
+  return (
+    !isHiding &&
+    foreignKeys.some(
+      (key) =>
+        !key.isDeferred &&
+        key.table === `${table.schema}.${table.name}` &&
+        key.columns.join() === from.name &&
+        key.referencedColumns.join() === column.name,
+    )
+  )
+}
+
+async function withoutFitting(
+  session: Session,
+  { from, table, column, storage }: Target,
+  candidates: readonly Target[],
+  rows: readonly Referrer[],
+): Promise<Referrer[]> {
+  const keysOf = (reference: unknown): Value[] =>
+    storage.kind === 'list'
+      ? toKeys(storage, reference)
+      : [toKey(column, reference, storage.zeroIsKey) ?? []].flat()
+  const added = rows.map(({ values, previous }) => {
+    const present = new Set(keysOf(previous?.[from.name]))
+    return keysOf(values[from.name]).filter((key) => !present.has(key))
+  })
+  const keys = [...new Set(added.flat())]
+  const found = await findRows(
+    new SessionStore(session, table),
+    [column],
+    keys.map((key) => ({ [column.name]: key })),
+    { columns: [] },
+  )
+  const missing = new Set(keys.filter((_, index) => !found[index]))
+  // A 0 that this relation passes over may name a row for another one.
+  const takesNone = storage.zeroIsKey || !candidates.some((other) => other.storage.zeroIsKey)
+  return rows.filter((_, index) =>
+    added[index]!.length === 0 ? !takesNone : added[index]!.some((key) => missing.has(key)),
+  )
 }

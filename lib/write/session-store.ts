@@ -1,12 +1,12 @@
-import { sql, type QueryResult, type RawBuilder } from 'kysely'
-import type { Column, MappedTable } from '../api/catalog.js'
+import { isExpression, sql, type QueryResult, type RawBuilder } from 'kysely'
+import { readableColumns, type Column, type MappedTable } from '../api/catalog.js'
 import type { Axis } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
 import type { AnyKysely, Sql } from '../api/sql.js'
 import type { ColumnFilter, SelectOptions, TableStore } from '../api/store.js'
 import type { TreeShape } from '../api/tree.js'
 import type { Row, StoredValue } from '../api/values.js'
-import { invalid } from '../api/write-error.js'
+import { heldBack, invalid } from '../api/write-error.js'
 import type { Dialect } from '../database/dialect.js'
 import { NO_INPUTS, bind } from '../database/parameter.js'
 import { noSuchColumn } from '../model/tables.js'
@@ -18,7 +18,9 @@ import { referenceDecoder, storedDecoder } from '../values/decode.js'
 import { encodeStored } from '../values/encode.js'
 import { toStored } from '../values/store.js'
 import type { Session } from './session.js'
-import { currentUnit, noteFailure } from './transaction.js'
+import { currentUnit, noteFailure, notingPlugin, noteStatement } from './transaction.js'
+import type { PreparedQuery } from '../database/prepared-query.js'
+import { insertRows } from './insert-rows.js'
 
 const ROWS_PER_STATEMENT = 5000
 
@@ -33,7 +35,8 @@ export class SessionStore implements TableStore {
   }
 
   get db(): AnyKysely {
-    return this.#session.db
+    const { db, runtime } = this.#session
+    return db.isTransaction ? db.withPlugin(notingPlugin(runtime.database)) : db
   }
 
   get dialect(): Dialect {
@@ -56,21 +59,42 @@ export class SessionStore implements TableStore {
     return toStored(this.column(name), value)
   }
 
-  async lock(name = ''): Promise<void> {
-    const unit = currentUnit(this.#session.runtime.database)
-    if (!unit) throw new RepositoryError('A lock needs a transaction')
-    unit.locks.add(name)
-    const { rows } = await this.execute(
-      this.dialect.lock(`typograph ${this.table.reference} ${name}`, this.table.schema),
+  lock(name = ''): Promise<void> {
+    const { dialect, table } = this
+    const whole = `typograph ${table.reference} ${name}`
+    const hasParts = name === '' && this.#hasParts
+    return this.#take(whole, () =>
+      hasParts ? dialect.lockPart(whole, table.schema) : dialect.lock(whole, table.schema),
     )
-    if (Number(rows[0]?.locked) !== 1)
-      throw new RepositoryError('Another write has held its lock for too long')
   }
 
-  async select(filter: ColumnFilter, options: SelectOptions = {}): Promise<Row[]> {
-    const columns = options.columns?.map((name) => this.column(name)) ?? [
-      ...this.table.columns.values(),
-    ]
+  async lockPart(part: string): Promise<void> {
+    if (!this.#hasParts) return this.lock()
+    const whole = `typograph ${this.table.reference} `
+    if (!currentUnit(this.#session.runtime.database)?.locks.has(whole))
+      await this.#take(`${whole}#${part}`, () =>
+        this.dialect.lockPart(whole, this.table.schema, part),
+      )
+  }
+
+  get #hasParts(): boolean {
+    return this.#session.runtime.behaviors.of(this.table).some(({ locksParts }) => locksParts)
+  }
+
+  async #take(name: string, statement: () => Sql): Promise<void> {
+    const unit = currentUnit(this.#session.runtime.database)
+    if (!unit) throw new RepositoryError('A lock needs a transaction')
+    if (unit.locks.has(name)) return
+    unit.connection.hasLocked = true
+    const { rows } = await this.execute(statement())
+    if (Number(rows[0]?.locked) !== 1)
+      throw new RepositoryError('Another write has held its lock for too long')
+    unit.locks.add(name)
+  }
+
+  /** `lock` ends the statement. */
+  async select(filter: ColumnFilter, options: SelectOptions & { lock?: Sql } = {}): Promise<Row[]> {
+    const columns = options.columns?.map((name) => this.column(name)) ?? readableColumns(this.table)
     const list = columns.map(
       (column, index) =>
         sql`${this.dialect.read(columnSql('t', column), column)} as ${sql.id(`c${index}`)}`,
@@ -84,7 +108,7 @@ export class SessionStore implements TableStore {
       sql`select ${sql.join(list)} from ${tableSql(this.table)} as t where ${sql.join(conditions, sql` and `)}`,
       options.orderBy && sql`order by ${options.orderBy}`,
       options.limit !== undefined && sql`limit ${sql.lit(options.limit)}`,
-      options.forUpdate && sql`for update`,
+      options.forUpdate ? sql`for update` : options.lock,
     ]
     const { rows } = await this.execute(sql.join(clauses.filter(Boolean), sql` `))
     const decoders = columns.map(
@@ -113,49 +137,19 @@ export class SessionStore implements TableStore {
     return rows.map(({ node }) => storedDecoder(key)(node))
   }
 
-  async insert(given: Readonly<Row>): Promise<Row> {
+  async insert(values: Readonly<Row>): Promise<Row> {
     const { key } = this.table
-    const values = { ...given, ...(await this.#keyDefaults(given)) }
-    // A counted key is also counted up for 0.
-    const isOpen = ({ name, isCounted }: Column): boolean =>
-      values[name] === undefined ||
-      (isCounted === true && key.length === 1 && [0, '0'].includes(values[name] as number))
-    const open = key.filter(isOpen)
-    const returned = open.length === 1 && open[0]!.isCounted ? [] : open
-    const list = returned.map(
-      (column) => sql`${this.dialect.read(sql.id(column.name), column)} as ${sql.id(column.name)}`,
-    )
-    const statement = this.#insertSql([values])
-    const { rows, insertId } = await this.execute(
-      list.length > 0 ? sql`${statement} returning ${sql.join(list)}` : statement,
-    )
-
-    const written = (column: Column): unknown =>
-      referenceDecoder(column)(returned.length > 0 ? rows[0]![column.name] : String(insertId ?? 0))
-    return Object.fromEntries(
-      key.map((column) => [column.name, isOpen(column) ? written(column) : values[column.name]]),
-    )
-  }
-
-  /** Where an insert cannot return a key that a default has made, that is made first. */
-  async #keyDefaults(values: Readonly<Row>): Promise<Row> {
-    const made: Row = {}
-    for (const column of this.table.key) {
-      const { name, defaultSql, isCounted } = column
-      if (values[name] !== undefined || isCounted || defaultSql === undefined) continue
-      const { rows } = await this.execute(
-        sql`select ${this.dialect.read(sql.raw(`(${defaultSql})`), column)} as made`,
-      )
-      if (rows[0]!.made === null) throw invalid('Is required', [name])
-      made[name] = referenceDecoder(column)(rows[0]!.made)
-    }
-    return made
+    const [row] = await insertRows(this, [this.#toWritten(values)], key)
+    if (!row) throw heldBack('insert', [])
+    return Object.fromEntries(key.map(({ name }) => [name, row[name]]))
   }
 
   async insertMany(rows: readonly Readonly<Row>[]): Promise<void> {
-    const size = Math.min(1000, Math.floor(60_000 / this.table.columns.size))
-    for (let start = 0; start < rows.length; start += size)
-      await this.execute(this.#insertSql(rows.slice(start, start + size)))
+    await insertRows(
+      this,
+      rows.map((row) => this.#toWritten(row)),
+      [],
+    )
   }
 
   async update(
@@ -164,7 +158,8 @@ export class SessionStore implements TableStore {
     where: RawBuilder<unknown> = sql`true`,
   ): Promise<number> {
     const assignments = Object.entries(values).map(
-      ([name, value]) => sql`${sql.id(name)} = ${this.#written(name, value)}`,
+      ([name, value]) =>
+        sql`${sql.id(name)} = ${isExpression(value) ? value : this.dialect.write(this.column(name), stored(this.column(name), value))}`,
     )
     const { numAffectedRows } = await this.execute(
       sql`update ${tableSql(this.table)} as t set ${sql.join(assignments)} where ${this.matching(filter)} and ${where}`,
@@ -182,9 +177,13 @@ export class SessionStore implements TableStore {
     }
   }
 
-  async delete(filter: ColumnFilter): Promise<number> {
+  delete(filter: ColumnFilter): Promise<number> {
+    return this.deleteWhere((alias) => this.matching(filter, alias))
+  }
+
+  async deleteWhere(condition: (alias: string) => Sql<boolean>): Promise<number> {
     const { numAffectedRows } = await this.execute(
-      sql`delete from ${tableSql(this.table)} where ${this.matching(filter, this.table.name)}`,
+      sql`delete from ${tableSql(this.table)} where ${condition(this.table.name)}`,
     )
     return Number(numAffectedRows)
   }
@@ -215,44 +214,42 @@ export class SessionStore implements TableStore {
   }
 
   async execute(query: RawBuilder<unknown>): Promise<QueryResult<Row>> {
-    const compiled = query.compile(this.db)
-    const parameters = compiled.parameters.map((value) =>
-      bind(value, { ...NO_INPUTS, lookups: [] }),
-    )
+    const { db, scope, runtime } = this.#session
+    const compiled = query.compile(db)
+    noteStatement(runtime.database, compiled.sql)
+    const deadline = currentUnit(runtime.database)?.deadline
+    deadline?.assertNotPassed()
+    const bindings = { ...NO_INPUTS, lookups: [] }
+    const timed: PreparedQuery = {
+      ...compiled,
+      sql: this.dialect.withSettings?.(compiled.sql)(deadline?.remainingMs) ?? compiled.sql,
+      parameters: compiled.parameters.map((value) => bind(value, bindings)),
+      deadline,
+    }
     const start = performance.now()
-    const result = await this.db
-      .getExecutor()
-      .executeQuery<Row>({
-        ...compiled,
-        sql: this.dialect.withSettings?.(compiled.sql)() ?? compiled.sql,
-        parameters,
-      })
-      .catch((error: unknown) => {
-        noteFailure(this.#session.runtime.database, error)
-        throw error
-      })
-    this.#session.scope.log.debug(
-      { sql: compiled.sql, durationMs: performance.now() - start },
-      'Ran a statement',
-    )
-    return result
+    try {
+      const result = await db.getExecutor().executeQuery<Row>(timed)
+      scope.log.debug(
+        { sql: compiled.sql, durationMs: performance.now() - start },
+        'Ran a statement',
+      )
+      return result
+    } catch (error) {
+      noteFailure(runtime.database, error)
+      deadline?.assertNotPassed()
+      throw error
+    }
   }
 
-  #insertSql(rows: readonly Readonly<Row>[]): Sql {
-    const given = new Set(rows.flatMap((row) => Object.keys(row)))
-    const names = given.size > 0 ? [...given] : [...this.table.columns.keys()].slice(0, 1)
-    const byDefault = sql`default`
-    const tuples = rows.map(
-      (row) =>
-        sql`(${sql.join(names.map((name) => (row[name] === undefined ? byDefault : this.#written(name, row[name]))))})`,
+  #toWritten(row: Readonly<Row>): Row {
+    return Object.fromEntries(
+      Object.entries(row)
+        .filter(([, value]) => value !== undefined)
+        .map(([name, value]) => [
+          name,
+          isExpression(value) ? value : stored(this.column(name), value),
+        ]),
     )
-    return sql`insert into ${tableSql(this.table)} (${sql.join(names.map((name) => sql.id(name)))}) values ${sql.join(tuples)}`
-  }
-
-  #written(name: string, value: unknown): Sql {
-    if (typeof (value as Sql | null)?.toOperationNode === 'function') return value as Sql
-    const column = this.column(name)
-    return this.dialect.write(column, stored(column, value))
   }
 }
 

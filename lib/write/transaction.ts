@@ -1,8 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { sql } from 'kysely'
+import { sql, type KyselyPlugin } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
 import type { Database } from '../database/database.js'
 import { remember } from '../util/collections.js'
+import { WriteError } from '../api/write-error.js'
+import type { Deadline } from '../limits/deadline.js'
+import type { Runtime } from '../state/runtime.js'
+import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
 
@@ -11,13 +15,30 @@ export interface Unit {
   readonly db: AnyKysely
   readonly depth: number
   readonly afterCommit: (() => Promise<void>)[]
+  /** The locks that it holds. The server may let go of a savepoint's when that is undone. */
   readonly locks: Set<string>
+  /** Whether the connection has taken any lock. */
+  readonly connection: { hasLocked: boolean }
+  /** When its statements are stopped. After that, it is not committed. */
+  readonly deadline: Deadline | undefined
+  /** Told before each statement, with its text if that is known. It may throw. */
+  onStatement?: (text?: string) => void
   /** The error with which the database has ended the whole transaction, as MySQL does on a deadlock. */
   readonly aborted: { by?: Error }
   /** Savepoints nest, so calls that are started together must take turns. */
   lastCall: Promise<unknown>
   isOpen: boolean
 }
+
+export interface TransactionOptions {
+  /** Whether `work` may run again after it has given way to another write. */
+  readonly retries?: boolean
+  readonly deadline?: Deadline
+  readonly onCommit?: () => void
+}
+
+/** Another write has inserted the row that this one had looked for. A second try will find it. */
+export class LostRace extends WriteError {}
 
 const units = new WeakMap<Database, AsyncLocalStorage<Unit>>()
 
@@ -29,6 +50,23 @@ export function currentUnit(database: Database): Unit | undefined {
   return unit
 }
 
+export function noteStatement(database: Database, text?: string): void {
+  currentUnit(database)?.onStatement?.(text)
+}
+
+/** Notes the statements that the host's code builds on a transaction. */
+export function notingPlugin(database: Database): KyselyPlugin {
+  return {
+    transformQuery({ node, queryId }) {
+      currentUnit(database)?.onStatement?.(
+        database.plain.getExecutor().compileQuery(node, queryId).sql,
+      )
+      return node
+    },
+    transformResult: async ({ result }) => result,
+  }
+}
+
 export function noteFailure(database: Database, error: unknown): void {
   const unit = units.get(database)?.getStore()
   const { dialect } = database
@@ -38,10 +76,11 @@ export function noteFailure(database: Database, error: unknown): void {
 
 /** All of `work` or none of it. Inside another call, it is part of that one's transaction. */
 export async function atomically<T>(
-  database: Database,
+  runtime: Runtime,
   work: () => Promise<T>,
-  { retries = true } = {},
+  { retries = true, deadline, onCommit }: TransactionOptions = {},
 ): Promise<T> {
+  const { database } = runtime
   const storage = remember(units, database, () => new AsyncLocalStorage<Unit>())
   async function runIn(unit: Unit): Promise<T> {
     try {
@@ -54,58 +93,74 @@ export async function atomically<T>(
       unit.isOpen = false
     }
   }
+  const isRace = (error: unknown): boolean => retries && error instanceof LostRace
 
   const outer = currentUnit(database)
   if (outer) {
-    const result = outer.lastCall.then(() => inSavepoint(outer, runIn))
+    outer.onStatement?.()
+    const result = outer.lastCall.then(() => tryAgainIf(isRace, () => inSavepoint(outer, runIn)))
     outer.lastCall = result.catch(() => {})
     return result
   }
-  for (let attempt = 1; ; attempt++) {
-    const afterCommit: Unit['afterCommit'] = []
-    let result: T
+
+  const mayRetry = (error: unknown): boolean =>
+    isRace(error) || (retries && database.dialect.failureOf(error) === 'deadlock')
+  const [result, afterCommit] = await withWriteSlot(runtime, deadline, () =>
+    tryAgainIf(mayRetry, () => inTransaction(database, deadline, runIn)),
+  )
+  onCommit?.()
+  for (const callback of afterCommit) await callback()
+  return result
+}
+
+async function tryAgainIf<T>(
+  mayRetry: (error: unknown) => boolean,
+  attempt: () => Promise<T>,
+): Promise<T> {
+  for (let count = 1; ; count++) {
     try {
-      result = await inTransaction(database, (db, locks) =>
-        runIn({
-          db,
-          depth: 0,
-          afterCommit,
-          locks,
-          aborted: {},
-          lastCall: Promise.resolve(),
-          isOpen: true,
-        }),
-      )
+      return await attempt()
     } catch (error) {
-      if (retries && attempt < MAX_ATTEMPTS && database.dialect.failureOf(error) === 'deadlock')
-        continue
-      throw error
+      if (count === MAX_ATTEMPTS || !mayRetry(error)) throw error
     }
-    for (const callback of afterCommit) await callback()
-    return result
   }
 }
 
 function inTransaction<T>(
-  { plain, dialect, mayHideRollback }: Database,
-  work: (db: AnyKysely, locks: Set<string>) => Promise<T>,
-): Promise<T> {
-  const locks = new Set<string>()
+  { plain, dialect, mayHideRollback, cancelsItself }: Database,
+  deadline: Deadline | undefined,
+  runIn: (unit: Unit) => Promise<T>,
+): Promise<[T, Unit['afterCommit']]> {
+  const state = { hasLocked: false }
+  async function run(db: AnyKysely): Promise<[T, Unit['afterCommit']]> {
+    deadline?.assertNotPassed()
+    if (deadline && !cancelsItself)
+      await dialect.limitStatements?.(deadline.remainingMs).execute(db)
+    const unit: Unit = {
+      db,
+      depth: 0,
+      afterCommit: [],
+      locks: new Set(),
+      connection: state,
+      deadline,
+      aborted: {},
+      lastCall: Promise.resolve(),
+      isOpen: true,
+    }
+    const result = await runIn(unit)
+    // Fails if `work` has caught an error that ended the transaction.
+    if (mayHideRollback) await sql`select 1`.execute(db)
+    deadline?.assertNotPassed()
+    return [result, unit.afterCommit]
+  }
+
   return plain.connection().execute(async (connection) => {
     try {
       // So that whoever has waited for a lock sees what its holder wrote.
-      return await connection
-        .transaction()
-        .setIsolationLevel('read committed')
-        .execute(async (db) => {
-          const result = await work(db, locks)
-          // Fails if `work` has caught an error that ended the transaction.
-          if (mayHideRollback) await sql`select 1`.execute(db)
-          return result
-        })
+      return await connection.transaction().setIsolationLevel('read committed').execute(run)
     } finally {
       // If this fails, the connection is gone and its locks with it.
-      if (locks.size > 0) await dialect.unlock?.execute(connection).catch(() => {})
+      if (state.hasLocked) await dialect.unlock?.execute(connection).catch(() => {})
     }
   })
 }
@@ -115,6 +170,8 @@ async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): P
     ...outer,
     depth: outer.depth + 1,
     afterCommit: [],
+    locks: new Set(outer.locks),
+    onStatement: undefined,
     lastCall: Promise.resolve(),
     isOpen: true,
   }
@@ -123,7 +180,8 @@ async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): P
   try {
     const result = await runIn(unit)
     await sql`release savepoint ${savepoint}`.execute(unit.db)
-    outer.afterCommit.push(...unit.afterCommit)
+    for (const callback of unit.afterCommit) outer.afterCommit.push(callback)
+    for (const name of unit.locks) outer.locks.add(name)
     return result
   } catch (error) {
     await sql`rollback to savepoint ${savepoint}`

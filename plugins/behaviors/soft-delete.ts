@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import {
   assertKnownSettings,
+  heldBack,
   invalid,
   isTemporal,
   isUnset,
@@ -41,11 +42,15 @@ export const softDelete: Behavior = ({ table, settings, behaviors }) => {
     methods: {
       undelete: (repository, value: unknown) =>
         repository.transaction(async ({ store }) => {
-          if (shape) await store.lock()
+          if (shape) await new Nodes(shape, store).lockAround(value)
           const [row] = Array.isArray(value) ? [] : await marked(repository, { [key.name]: value })
           if (!row) return false
           const place = shape && (await placeForReturn(new Nodes(shape, store), row))
-          await store.update(row, { ...place, [column.name]: isTemporal(column) ? null : false })
+          const count = await store.update(row, {
+            ...place,
+            [column.name]: isTemporal(column) ? null : false,
+          })
+          if (count === 0) throw heldBack('update', [])
           return true
         }),
       hardDelete: (repository, value: unknown) => repository.without('softDelete').delete(value),

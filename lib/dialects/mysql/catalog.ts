@@ -6,6 +6,7 @@ import { groupBy } from '../../util/collections.js'
 import { hasJsonType, toColumn, type ColumnRow } from './columns.js'
 import { errorCodes } from './error-codes.js'
 import { toIndexes, type IndexRow } from './indexes.js'
+import { readTriggers } from './triggers.js'
 
 interface TableName {
   schema: string
@@ -51,7 +52,7 @@ export async function readCatalog(
     )
   }
 
-  const [tables, columns, keys, references] = await Promise.all([
+  const [tables, columns, keys, references, triggersOf] = await Promise.all([
     read<{ comment: string; type: string; engine: string | null }>(
       'tables',
       { comment: 'table_comment', type: 'table_type', engine: 'engine' },
@@ -98,6 +99,7 @@ export async function readCatalog(
       },
       'and referenced_table_name is not null order by ordinal_position',
     ),
+    readTriggers(db, wanted),
   ])
 
   const [columnsOf, keysOf] = [groupBy(columns, tableKey), groupBy(keys, tableKey)]
@@ -138,6 +140,8 @@ export async function readCatalog(
         ),
         isView: row.type === 'VIEW',
         isInternal: row.type === 'SEQUENCE',
+        ...triggersOf(row.schema, row.table, row.type === 'VIEW'),
+        canReturn: server.returnsRows,
         comment: (row.type !== 'VIEW' && row.comment) || undefined,
       }
     }),

@@ -97,9 +97,9 @@ export function toColumn(
     setMembers: row.dataType === 'set' ? labels : undefined,
     mayBeJson: isJson === undefined && server.isMariaDb && hasJsonType(row),
     isReadable: row.privileges.split(',').includes('select'),
-    // A view does not tell which of its numbers is.
     isCounted:
       row.extra.includes('auto_increment') ||
+      // A view does not tell which of its numbers is.
       (isInView && (kind === 'integer' || kind === 'bigint')),
     defaultSql: server.returnsRows ? undefined : defaultSqlOf(row, server),
     specialValues: isTime ? ZERO_DATE : undefined,

@@ -17,6 +17,10 @@ const numberOf = (error: unknown): number => (error as { errno?: number } | unde
 /** `mysql2` marks each error after which the connection is gone. */
 const isFatal = (error: unknown): boolean => isObject(error) && error.fatal === true
 
+/** Raised by a trigger, which may choose its number or its state. */
+const isSignal = (error: unknown): boolean =>
+  isObject(error) && ([1643, 1644].includes(numberOf(error)) || /^45/.test(String(error.sqlState)))
+
 const VIOLATIONS: Record<number, Violation['kind']> = {
   1062: 'unique',
   1452: 'reference',
@@ -30,6 +34,11 @@ const VIOLATIONS: Record<number, Violation['kind']> = {
   1292: 'value',
   1366: 'value',
   1406: 'value',
+  1416: 'value',
+  3037: 'value',
+  4079: 'value',
+  1369: 'check',
+  1423: 'required',
 }
 
 export const errorCodes: ErrorCodes = {
@@ -48,6 +57,11 @@ export const errorCodes: ErrorCodes = {
     const kind = VIOLATIONS[numberOf(error)]
     // The names are in the message alone, quoted as sql_mode and sql_quote_show_create have it.
     const message = messageOf(error)
+    if (isSignal(error))
+      return {
+        kind: 'trigger',
+        message: message.startsWith('Unhandled user-defined') ? undefined : message,
+      }
     const [, key] = /for key '(?:[^'.]+\.)?([^']+)'$/i.exec(message) ?? []
     const [, quoted, bare] =
       /constraint (?:[`'"](?:[^`'".]+\.)?([^`'"]+)[`'"]|(\S+) FOREIGN KEY)/i.exec(message) ?? []

@@ -5,16 +5,12 @@ import type { Value } from '../../api/values.js'
 import type { Dialect, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './statement-settings.js'
-import { jsonColumnType, toDriverValue } from './values.js'
+import { isGeometry, jsonColumnType, toDriverValue } from './values.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
 
 const textOf = (expression: Sql, sqlType: string): Sql =>
-  asText(
-    /^(multi)?(point|linestring|polygon)|^geom/.test(sqlType)
-      ? sql`st_astext(${expression})`
-      : expression,
-  )
+  asText(isGeometry(sqlType) ? sql`st_astext(${expression})` : expression)
 
 const LONGEST_INDEXED_TEXT = 768
 const SORTED_CHARACTERS = 255

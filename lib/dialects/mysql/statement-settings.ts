@@ -1,6 +1,9 @@
 /** The longest path by which a recursive query can sort: over 8,000 levels of a tree. */
 export const PATH_BYTES = 256 * 1024
 
+/** Marks an insert that leaves a column to a trigger. Without one, a lax server would make a value up. */
+export const STRICT = '/* strict */'
+
 /** At its own limit of 1000 steps, MariaDB ends a recursion without an error. */
 const STEPS = 2 ** 32 - 1
 const SORTING = { max_sort_length: PATH_BYTES, sort_buffer_size: 64 * PATH_BYTES }
@@ -42,6 +45,8 @@ function textFor(statement: string, limitMs: number | undefined): string {
   }
   // A page's boundary narrows an index range only if it is looked up before the plan is made.
   if (statement.includes(' limit 1 offset ')) settings.push(`expensive_subquery_limit = ${STEPS}`)
+  if (statement.startsWith(`insert ${STRICT}`))
+    settings.push("sql_mode = concat(@@sql_mode, ',STRICT_ALL_TABLES')")
   if (settings.length === 0) return statement
   const hinted = statement.replace(/^\s*select\b/i, `$& /*+ ${hints.join(' ')} */`)
   return `/*M! set statement ${settings.join(', ')} for */ ${hinted}`

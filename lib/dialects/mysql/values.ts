@@ -28,3 +28,7 @@ export function jsonColumnType({ kind, sqlType }: Column): Sql {
     kind === 'integer' ? 'bigint' : kind === 'uuid' || kind === 'enum' ? 'varchar(255)' : sqlType,
   )
 }
+
+export function isGeometry(sqlType: string): boolean {
+  return /^(multi)?(point|linestring|polygon)|^geom/.test(sqlType)
+}

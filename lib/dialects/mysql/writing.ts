@@ -1,17 +1,25 @@
 import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
-import type { Value } from '../../api/values.js'
-import type { Writing } from '../../database/dialect.js'
-import { jsonColumnType, toDriverValue } from './values.js'
+import type { Sql } from '../../api/sql.js'
+import type { StoredValue, Value } from '../../api/values.js'
+import type { SpelledValue, Writing } from '../../database/dialect.js'
+import { isGeometry, jsonColumnType, toDriverValue } from './values.js'
+import type { Column } from '../../api/catalog.js'
+import { spelledSql } from '../../database/parameter.js'
+import { STRICT } from './statement-settings.js'
 
 const LOCK_WAIT_SECONDS = 30
+const LOCK_SLOTS = 509
 
 export const writing: Writing = {
   checksRowByRow: true,
 
   serialType: sql`integer auto_increment`,
   continueSerial: async () => {},
-  write: (column, value) => sql.val(value === null ? null : toDriverValue(column, value as Value)),
+  changeLock: sql`for update`,
+  strictInsert: sql.raw(STRICT),
+  spellValue,
+  write: (column, value) => spelledSql(spellValue(column, value)),
 
   updateRows(table, key, columns, rows) {
     const given = [key, ...columns].map(
@@ -24,11 +32,38 @@ export const writing: Writing = {
     return sql`update json_table(${JSON.stringify(rows)}, '$[*]' columns (${sql.join(given)})) as given straight_join ${table} as target on ${sql.id('target', key.name)} = given.c0 set ${sql.join(assignments)}`
   },
 
-  // These locks are shared by all databases of the server, and their names are short.
-  // Hashed here, because MySQL 9.6 has no md5().
-  lock: (name, schema = '') =>
-    sql`select get_lock(${createHash('md5')
-      .update(schema + name)
-      .digest('hex')}, ${sql.lit(LOCK_WAIT_SECONDS)}) as locked`,
+  lock: (name, schema = '') => lockAll([schema + name]),
+
+  // There are no shared locks, so the whole is a fixed number of parts.
+  lockPart(name, schema, part) {
+    const slots =
+      part === undefined ? Array.from({ length: LOCK_SLOTS }, (_, slot) => slot) : [slotOf(part)]
+    return lockAll(slots.map((slot) => `${schema}${name}#${slot}`))
+  },
   unlock: sql`select release_all_locks()`,
+}
+
+function spellValue(column: Column, value: StoredValue): SpelledValue {
+  if (value === null) return ['', null, '']
+  return isGeometry(column.sqlType)
+    ? ['st_geomfromtext(', value, ')']
+    : ['', toDriverValue(column, value as Value), '']
+}
+
+/** Neighbouring numbers never share a slot. */
+function slotOf(part: string): number {
+  return /^\d{1,15}$/.test(part)
+    ? Number(part) % LOCK_SLOTS
+    : parseInt(md5(part).slice(0, 8), 16) % LOCK_SLOTS
+}
+
+/** These locks are shared by all databases of the server, and their names are short. */
+function lockAll(names: readonly string[]): Sql {
+  const locks = names.map((name) => sql`get_lock(${md5(name)}, ${sql.lit(LOCK_WAIT_SECONDS)})`)
+  return sql`select ${sql.join(locks, sql` and `)} as locked`
+}
+
+/** Hashed here, because MySQL 9.6 has no md5(). */
+function md5(text: string): string {
+  return createHash('md5').update(text).digest('hex')
 }

@@ -35,6 +35,9 @@ const KINDS: Record<string, ColumnKind> = {
 
 const BITS: Record<string, number> = { int2: 16, int4: 32 }
 
+/** For each row, and before or instead of an insert. */
+const BEFORE_INSERT = sql`(tgtype & 5 = 5 and tgtype & 66 <> 0)`
+
 const NOT_FINITE = /^(NaN|-?Infinity)$/
 const OUTSIDE_COMMON_ERA = /^(-?infinity|\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\d[\d:.+-]*)? BC)$/
 const SPECIAL_VALUES: Partial<Record<ColumnKind, RegExp>> = {
@@ -58,6 +61,7 @@ interface ColumnRow {
   isReadable: boolean
   isTypeHidden: boolean
   isDomain: boolean
+  defaultSql: string | null
   /** The type's category, and for a range the name of its bounds' type. */
   category: string
   boundType: string | null
@@ -77,6 +81,11 @@ interface TableRow {
   roundsFloats: boolean
   isView: boolean
   isInternal: boolean
+  /** Over the table and its partitions. */
+  triggers: { exist: boolean; beforeInsert: boolean | null; mayRoute: boolean | null }
+  rules: { exist: boolean; onInsert: boolean | null }
+  hasRowSecurity: boolean
+  isLockable: boolean
 }
 
 export async function readCatalog(
@@ -123,6 +132,18 @@ export async function readCatalog(
         'isReadable', has_schema_privilege(n.oid, 'usage') and has_column_privilege(c.oid, a.attnum, 'select'),
         'isTypeHidden', not has_schema_privilege(t.typnamespace, 'usage'),
         'isDomain', t.oid not in (declared.oid, declared.typelem),
+        'defaultSql', case
+          when not (c.relhastriggers or c.relhasrules) or a.attgenerated <> '' then null
+          when not has_column_privilege(c.oid, a.attnum, 'insert') then null
+          when a.attidentity = '' then (
+            select pg_get_expr(adbin, adrelid) from pg_attrdef where adrelid = c.oid and adnum = a.attnum
+          )
+          else (
+            select case when has_sequence_privilege(objid, 'usage, update') then format('nextval(%L)', objid::regclass) end
+            from pg_depend
+            where refobjid = c.oid and refobjsubid = a.attnum and classid = 'pg_class'::regclass and deptype = 'i'
+          )
+        end,
         'category', t.typcategory,
         'boundType', bound_type.name,
         'comment', col_description(a.attrelid, a.attnum)
@@ -177,13 +198,32 @@ export async function readCatalog(
           'name', conname,
           'columns', ${columnNames('conrelid', 'conkey')},
           'table', nspname || '.' || relname,
-          'referencedColumns', ${columnNames('confrelid', 'confkey')}
+          'referencedColumns', ${columnNames('confrelid', 'confkey')},
+          'isDeferred', condeferred
         ) order by conkey, conname)
         from pg_constraint
         join pg_class on pg_class.oid = confrelid
         join pg_namespace on pg_namespace.oid = relnamespace
         where conrelid = c.oid and contype = 'f' and conparentid = 0
       ),
+      'triggers', (
+        select json_build_object(
+          'exist', count(*) > 0,
+          'beforeInsert', bool_or(${BEFORE_INSERT}),
+          'mayRoute', bool_or(${BEFORE_INSERT} and prosrc ~* 'return[[:space:]]+(null|old)')
+        )
+        from pg_trigger join pg_proc on pg_proc.oid = tgfoid
+        where not tgisinternal and tgrelid = any(c.oid || array(select relid::oid from pg_partition_tree(c.oid)))
+      ),
+      'rules', (
+        select json_build_object('exist', count(*) > 0, 'onInsert', bool_or(ev_type = '3' and is_instead))
+        from pg_rewrite where ev_class = c.oid and ev_type <> '1'
+      ),
+      'hasRowSecurity', c.relrowsecurity,
+      'isLockable', has_any_column_privilege(c.oid, 'update') and case
+        when c.relkind = 'v' then pg_relation_is_updatable(c.oid, false) & 4 = 4
+        else c.relkind <> 'm'
+      end,
       'moneyScale', scale(0::money::numeric),
       'roundsFloats', (
         select least(setting::int, reset_val::int) < 1 from pg_settings where name = 'extra_float_digits'
@@ -218,11 +258,13 @@ function columnNames(table: string, numbers: string) {
 
 function toTable(row: TableRow): Table {
   const { schema, name, isOnPath, comment, columns, primaryKey, isView, isInternal } = row
+  const { triggers, rules } = row
+  const routesInserts = Boolean(triggers.mayRoute) || Boolean(rules.onInsert)
   return {
     schema,
     name,
     reference: isOnPath ? name : `${schema}.${name}`,
-    columns: new Map(columns?.map((column) => [column.name, toColumn(column, row)])),
+    columns: new Map(columns?.map((column) => [column.name, toColumn(column, row, routesInserts)])),
     primaryKey: primaryKey ?? [],
     indexes: (row.indexes ?? []).map(({ steps, ...index }) => ({
       ...index,
@@ -231,11 +273,22 @@ function toTable(row: TableRow): Table {
     foreignKeys: row.foreignKeys ?? [],
     isView,
     isInternal,
+    // A view hides what the tables under it have.
+    hasTriggers: triggers.exist || rules.exist || isView,
+    fillsInserts: triggers.beforeInsert || rules.onInsert ? 'yes' : undefined,
+    routesInserts,
+    canReturn: !rules.onInsert,
+    hasRowSecurity: row.hasRowSecurity || isView,
+    isLockable: row.isLockable && !(isView && rules.exist),
     comment: comment ?? undefined,
   }
 }
 
-function toColumn(row: ColumnRow, { moneyScale, roundsFloats }: TableRow): Column {
+function toColumn(
+  row: ColumnRow,
+  { moneyScale, roundsFloats }: TableRow,
+  isRouted: boolean,
+): Column {
   const { typeName, category, boundType, enumLabels, comment, size, ...column } = row
   const kind = enumLabels ? 'enum' : (KINDS[typeName] ?? 'other')
   return {
@@ -249,6 +302,7 @@ function toColumn(row: ColumnRow, { moneyScale, roundsFloats }: TableRow): Colum
       roundsFloats,
     ),
     size: size ?? undefined,
+    defaultSql: isRouted ? (row.defaultSql ?? undefined) : undefined,
     bits: BITS[typeName],
     isPadded: typeName === 'bpchar',
     enumName: enumLabels ? column.sqlType : undefined,

@@ -13,6 +13,7 @@ const VIOLATIONS: Record<string, Violation['kind']> = {
   23502: 'required',
   23514: 'check',
   '23P01': 'check',
+  44000: 'check',
 }
 
 const FAILURES: Record<string, Failure> = {
@@ -47,7 +48,20 @@ export const errorCodes: ErrorCodes = {
 
   violationOf(error) {
     const code = codeOf(error) ?? ''
-    const { constraint, column } = (error ?? {}) as Partial<Violation>
+    const { constraint, column, routine } = (error ?? {}) as Partial<Violation> & {
+      routine?: string
+    }
+    const message = messageOf(error)
+    // A raised deadlock, outage or timeout means just that.
+    if (/^exec_stmt_(raise|assert)$/.test(routine ?? '') && !/^(08|40|5)/.test(code)) {
+      // Without a message of its own, the server repeats the code or the condition's name.
+      const isOwn = message !== code && !/^([a-z]+(_[a-z]+)+|assertion failed)$/.test(message)
+      if (isOwn || !VIOLATIONS[code])
+        return { kind: 'trigger', constraint, column, message: isOwn ? message : undefined }
+    }
+    if (routine === 'ExecWithCheckOptions' && code === '42501') return { kind: 'policy' }
+    // Both ends of a foreign key have one code.
+    if (code === '23503' && message.startsWith('update or delete')) return { kind: 'referenced' }
     const kind = VIOLATIONS[code] ?? (/^22...$/.test(code) ? 'value' : undefined)
     return kind && { kind, constraint, column }
   },

@@ -2,7 +2,8 @@ import { sql } from 'kysely'
 import type { Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { StoredValue, Value } from '../../api/values.js'
-import type { Writing } from '../../database/dialect.js'
+import type { SpelledValue, Writing } from '../../database/dialect.js'
+import { spelledSql } from '../../database/parameter.js'
 
 export const writing: Writing = {
   checksRowByRow: false,
@@ -14,21 +15,14 @@ export const writing: Writing = {
     await sql`select setval(${sequence}, max(${sql.id(column)})) from ${sql.id(table)}`.execute(db)
   },
 
-  write(column, value) {
-    const text = toText(column, value)
-    // Text would be read in the style of lc_monetary, where a point may set off thousands.
-    if (column.moneyScale !== undefined && typeof value === 'number')
-      return sql`${text}::text::numeric::money`
-    // Under array_nulls = off, NULL in a literal would be that word.
-    if (typeof value === 'object' && value?.includes(null) && !column.isTypeHidden) {
-      const items = JSON.stringify(value.map((item) => toText(column, item)))
-      return fromText(sql`array(select jsonb_array_elements_text(${items}::text::jsonb))`, column)
-    }
-    // Without a cast, the value takes whatever type the column has by now.
-    return column.kind === 'enum' || column.isTypeHidden
-      ? sql`${text}`
-      : fromText(sql`${text}::text`, column)
-  },
+  changeLock: sql`for no key update`,
+  countInserts: sql`select coalesce(sum(n_tup_ins), 0) as count from pg_stat_xact_user_tables`,
+
+  limitStatements: (remainingMs) =>
+    sql`select set_config('statement_timeout', least(nullif(extract(epoch from current_setting('statement_timeout')::interval) * 1000, 0), ${sql.lit(Math.ceil(remainingMs))})::bigint::text, true)`,
+
+  spellValue,
+  write: (column, value) => spelledSql(spellValue(column, value)),
 
   updateRows(table, key, columns, rows) {
     const all = [key, ...columns]
@@ -41,6 +35,26 @@ export const writing: Writing = {
   },
 
   lock: (name) => sql`select 1 as locked from pg_advisory_xact_lock(hashtextextended(${name}, 0))`,
+
+  lockPart: (name, schema, part) =>
+    part === undefined
+      ? writing.lock(name, schema)
+      : sql`select 1 as locked from pg_advisory_xact_lock_shared(hashtextextended(${name}, 0)), pg_advisory_xact_lock(hashtextextended(${name + part}, 1))`,
+}
+
+function spellValue(column: Column, value: StoredValue): SpelledValue {
+  const text = toText(column, value)
+  // Text would be read in the style of lc_monetary, where a point may set off thousands.
+  if (column.moneyScale !== undefined && typeof value === 'number')
+    return ['', text, '::text::numeric::money']
+  const cast = `::${column.sqlType}${column.isArray ? '[]' : ''}`
+  // Under array_nulls = off, NULL in a literal would be that word.
+  if (typeof value === 'object' && value?.includes(null) && !column.isTypeHidden) {
+    const items = JSON.stringify(value.map((item) => toText(column, item)))
+    return ['array(select jsonb_array_elements_text(', items, `::text::jsonb))${cast}`]
+  }
+  // Without a cast, the value takes whatever type the column has by now.
+  return ['', text, column.kind === 'enum' || column.isTypeHidden ? '' : `::text${cast}`]
 }
 
 function fromText(text: Sql, { sqlType, isArray }: Column): Sql {
@@ -49,7 +63,10 @@ function fromText(text: Sql, { sqlType, isArray }: Column): Sql {
 
 function toText(column: Column, value: StoredValue): string | null {
   if (value === null) return null
-  if (typeof value === 'object') return toLiteral(value.map((item) => toText(column, item)))
+  if (typeof value === 'object') {
+    const items = value.map((item) => toText(column, item))
+    return value.some(Array.isArray) ? `{${items.join()}}` : toLiteral(items)
+  }
   return column.kind === 'binary'
     ? `\\x${Buffer.from(String(value), 'base64').toString('hex')}`
     : String(value)

@@ -87,6 +87,26 @@ export class Nodes {
       : (await this.select({ [this.shape.key.name]: key }, false))[0]
   }
 
+  /** Waits for the other writes that change the structure of a row's forest. */
+  lockScopeOf(row: Readonly<Row>): Promise<void> {
+    const { store, shape } = this
+    return store.lockPart(
+      shape.scope.map(({ name }) => loosely(store.toStored(name, row[name] ?? null))).join(),
+    )
+  }
+
+  /** The same for a node's key. It may move to another scope while this waits. */
+  async lockAround(key: unknown): Promise<void> {
+    if (this.shape.scope.length === 0 || key === undefined) return this.store.lock()
+    const options = { columns: this.columns, withHidden: true }
+    for (let locked: Row | undefined; ;) {
+      const [node] = await this.store.select({ [this.shape.key.name]: key }, options)
+      if (!node || (locked && sameValues(locked, node))) return
+      locked = Object.fromEntries(this.shape.scope.map(({ name }) => [name, node[name]]))
+      await this.lockScopeOf(node)
+    }
+  }
+
   /** The keys on an axis from one node, in the axis's order. */
   along(axis: Axis, from: unknown): Promise<unknown[]> {
     return this.store.keysAlong(this.shape, axis, from)
@@ -104,6 +124,14 @@ export class Nodes {
     )
   }
 }
+
+/** One spelling for all that a collation may take for equal. */
+const loosely = (value: unknown): string =>
+  (value instanceof Error ? 'null' : String(value))
+    .normalize('NFKD')
+    .replace(/\p{M}/gu, '')
+    .toUpperCase()
+    .trimEnd()
 
 export const same = (a: unknown, b: unknown): boolean => String(a) === String(b)
 

@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import { invalid, type Row, type TreePosition } from '../../../lib/toolkit/index.js'
+import { heldBack, invalid, type Row, type TreePosition } from '../../../lib/toolkit/index.js'
 import { same, sameValues, type Nodes } from './nodes.js'
 
 /** Where a node goes: beside or under `target`, or with none to the top level of `scope`. */
@@ -58,10 +58,11 @@ export class Placement {
 
     if (bounds) await this.#moveBounds(node, destination)
     else await this.#moveInOrder(node, destination)
-    await nodes.store.update(
+    const count = await nodes.store.update(
       { [key.name]: nodes.keyOf(node) },
       { [parent.name]: this.#parentAt(destination) ?? nodes.noParent },
     )
+    if (count === 0) throw heldBack('update', [])
   }
 
   async #isWithin(row: Readonly<Row>, node: Readonly<Row>): Promise<boolean> {

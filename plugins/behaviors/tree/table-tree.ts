@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import {
   POSITIONS,
+  assertKnownOptions,
   groupBy,
   invalid,
   notFound,
@@ -26,13 +27,15 @@ export class TableTree implements Tree {
     this.#placement = new Placement(this.#nodes)
   }
 
-  children(key: unknown, { direct = false } = {}): Promise<Row[]> {
-    return this.#along(direct ? 'children' : 'descendants', key)
+  async children(key: unknown, options: { direct?: boolean } = {}): Promise<Row[]> {
+    assertKnownOptions('children', options, ['direct'])
+    return this.#along(options.direct ? 'children' : 'descendants', key)
   }
 
-  async childCount(key: unknown, { direct = false } = {}): Promise<number> {
+  async childCount(key: unknown, options: { direct?: boolean } = {}): Promise<number> {
+    assertKnownOptions('childCount', options, ['direct'])
     await this.#node(key)
-    const keys = await this.#nodes.along(direct ? 'children' : 'descendants', key)
+    const keys = await this.#nodes.along(options.direct ? 'children' : 'descendants', key)
     return (await this.#nodes.select({ [this.#nodes.shape.key.name]: keys }, false)).length
   }
 
@@ -69,11 +72,11 @@ export class TableTree implements Tree {
     return top
   }
 
-  async list({
-    key,
-    field,
-    spacer = '_',
-  }: { key?: unknown; field?: string; spacer?: string } = {}): Promise<Map<unknown, string>> {
+  async list(
+    options: { key?: unknown; field?: string; spacer?: string } = {},
+  ): Promise<Map<unknown, string>> {
+    assertKnownOptions('list', options, ['key', 'field', 'spacer'])
+    const { key, field, spacer = '_' } = options
     if (field) this.#repository.columnOf(field)
     const [keyField] = this.#repository.keyFields as [string]
     const labelOf = (record: Row): unknown =>
@@ -87,7 +90,7 @@ export class TableTree implements Tree {
   }
 
   move(key: unknown, target: unknown, position: TreePosition = 'lastChild'): Promise<void> {
-    return this.#write(async () => {
+    return this.#write(key, async () => {
       if (!POSITIONS.includes(position) || (target === null && position.endsWith('Sibling'))) {
         throw invalid(
           `The position must be one of ${POSITIONS.join(', ')}, and a sibling needs a target`,
@@ -109,10 +112,11 @@ export class TableTree implements Tree {
     return this.#step(1, key, steps)
   }
 
-  removeFromTree(key: unknown, options: { delete?: boolean } = {}): Promise<void> {
+  async removeFromTree(key: unknown, options: { delete?: boolean } = {}): Promise<void> {
+    assertKnownOptions('removeFromTree', options, ['delete'])
     const current = async (of: unknown): Promise<Row> =>
       (await this.#nodes.select({ [this.#nodes.shape.key.name]: of }))[0]!
-    return this.#write(async () => {
+    return this.#write(key, async () => {
       await this.#node(key)
       for (const child of await this.#nodes.along('children', key))
         await this.#move(await current(child), await current(key), 'prevSibling')
@@ -121,10 +125,12 @@ export class TableTree implements Tree {
     })
   }
 
-  reorder({ by, key }: { by: string; key?: unknown }): Promise<void> {
+  async reorder(options: { by: string; key?: unknown }): Promise<void> {
+    assertKnownOptions('reorder', options, ['by', 'key'])
+    const { by, key } = options
     const nodes = this.#nodes
     const { bounds, order } = nodes.shape
-    return this.#write(async () => {
+    return this.#write(key, async () => {
       if (!bounds && !order)
         throw invalid('A tree with "left: false" needs "order" to keep an order')
       const column = sql.id('t', this.#repository.columnOf(by.replace(/^-/, '')))
@@ -158,19 +164,22 @@ export class TableTree implements Tree {
     })
   }
 
-  recover({
-    from = 'parents',
-    scope = {},
-  }: { from?: 'parents' | 'bounds'; scope?: Row } = {}): Promise<number> {
+  async recover(options: { from?: 'parents' | 'bounds'; scope?: Row } = {}): Promise<number> {
+    assertKnownOptions('recover', options, ['from', 'scope'])
+    const { from = 'parents', scope = {} } = options
     const nodes = this.#nodes
     const { order } = nodes.shape
-    return this.#write(async () => {
+    return this.#repository.transaction(async ({ store }) => {
       if (from !== 'parents' && from !== 'bounds')
         throw invalid('A tree is recovered from "parents" or "bounds"')
       const other = Object.keys(scope).find(
         (name) => !nodes.shape.scope.some((column) => column.name === name),
       )
       if (other) throw invalid(`"${other}" is not a column of the tree's scope`)
+      const isOneScope = nodes.shape.scope.every(
+        ({ name }) => name in scope && !Array.isArray(scope[name]),
+      )
+      await (isOneScope ? nodes.lockScopeOf(scope) : store.lock())
       const rows = await nodes.select(scope)
       if (from === 'parents') {
         const placeOf = (row: Row): number => Number(row[order!.name] ?? Infinity)
@@ -199,9 +208,10 @@ export class TableTree implements Tree {
     return [...layout.troubles, ...wrong]
   }
 
-  #write<T>(work: () => Promise<T>): Promise<T> {
+  /** Without a key, it waits for the whole table. */
+  #write<T>(key: unknown, work: () => Promise<T>): Promise<T> {
     return this.#repository.transaction(async () => {
-      await this.#nodes.store.lock()
+      await this.#nodes.lockAround(key)
       return work()
     })
   }
@@ -230,7 +240,7 @@ export class TableTree implements Tree {
 
   #step(direction: -1 | 1, key: unknown, steps: number): Promise<boolean> {
     const { bounds, order, root } = this.#nodes.shape
-    return this.#write(async () => {
+    return this.#write(key, async () => {
       if (!(steps >= 0)) throw invalid('The number of steps must be 0 or more')
       const node = await this.#node(key)
       const target = (await this.#siblingsOn(direction, key)).slice(0, steps).at(-1)

@@ -25,8 +25,16 @@ export const tree: Behavior = ({ table, settings }) => {
   }
 
   return {
-    writesInTurn: true,
+    locksParts: scope.length > 0,
     properties: { tree: (repository) => new TableTree(repository, shape) },
+
+    // Before the row's own lock, since a write that has the scope's may have to shift this row.
+    async beforeLock({ previous, values, store }) {
+      if (values && ![parent, ...scope].some(({ name }) => name in values)) return
+      const nodes = new Nodes(shape, store)
+      await nodes.lockScopeOf(previous)
+      await nodes.lockScopeOf({ ...previous, ...values })
+    },
 
     async beforeValidate(event) {
       const { values, isNew, store } = event
@@ -54,6 +62,8 @@ export const tree: Behavior = ({ table, settings }) => {
       )
         return
 
+      if (previous) await nodes.lockScopeOf(previous)
+      await nodes.lockScopeOf({ ...previous, ...values })
       const destination = await destinationOf(nodes, event)
       const placement = new Placement(nodes)
       if (!destination) return
@@ -81,10 +91,9 @@ export const tree: Behavior = ({ table, settings }) => {
     },
 
     async beforeDelete({ previous, dependents, store }) {
-      for (const descendant of await new Nodes(shape, store).along(
-        'descendants',
-        previous[key.name],
-      ))
+      const nodes = new Nodes(shape, store)
+      await nodes.lockScopeOf(previous)
+      for (const descendant of await nodes.along('descendants', previous[key.name]))
         dependents.push(descendant)
     },
 

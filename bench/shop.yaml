@@ -1,0 +1,8 @@
+typograph:
+  schemaFiles: [shop.graphql]
+  tableMapping: { bills: bill, Line: line }
+  relations:
+    Bill:
+      lines: { targetType: Line, storageType: foreignKey, foreignKeyField: bill_id }
+  mutationMapping:
+    createBill: { type: Bill, action: create }

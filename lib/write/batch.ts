@@ -1,0 +1,83 @@
+import { sql } from 'kysely'
+import type { SessionStore } from './session-store.js'
+import type { Session } from './session.js'
+import { currentUnit } from './transaction.js'
+
+const unquoted = (text: string): string => text.replace(/["`]/g, '').toLowerCase()
+
+/**
+ * Gathers rows of one table to write together. A before-hook that uses that table expects the earlier
+ * rows to be there, as one that makes a slug unique does. From then on, rows are written one by one.
+ */
+export class Batch<Job> {
+  isRowByRow = false
+  readonly #session: Session
+  readonly #tableName: string
+  readonly #write: (jobs: Job[]) => Promise<void>
+  #jobs: Job[] = []
+
+  constructor(session: Session, { table }: SessionStore, write: (jobs: Job[]) => Promise<void>) {
+    this.#session = session
+    this.#tableName = unquoted(table.name)
+    this.#write = write
+  }
+
+  async add(job: Job): Promise<void> {
+    this.#jobs.push(job)
+    if (this.isRowByRow) await this.flush()
+  }
+
+  async flush(): Promise<void> {
+    const jobs = this.#jobs
+    this.#jobs = []
+    if (jobs.length > 0) await this.#write(jobs)
+  }
+
+  /** Calls a hook. If it uses the table too early, it is stopped, and after `undo` called again. */
+  async watch<T>(hook: () => T, undo: () => void): Promise<Awaited<T>> {
+    const unit = currentUnit(this.#session.runtime.database)!
+    let wasStopped = false
+    unit.onStatement = (text) => {
+      if (text !== undefined && !unquoted(text).includes(this.#tableName)) return
+      this.isRowByRow = true
+      wasStopped ||= this.#jobs.length > 0
+      if (wasStopped) throw new Error('The rows before this one must be written first')
+    }
+    try {
+      const outcome = await hook()
+      if (!wasStopped) return outcome
+    } catch (error) {
+      if (!wasStopped) throw error
+    } finally {
+      unit.onStatement = undefined
+    }
+    undo()
+    await this.flush()
+    return await hook()
+  }
+}
+
+/**
+ * Writes rows with shared statements, which `together` reports as done or not. Those do not tell
+ * which row was refused, so they are then undone and tried by halves, down to `alone`.
+ */
+export async function togetherOrAlone<Job>(
+  store: SessionStore,
+  jobs: readonly Job[],
+  together: (jobs: readonly Job[]) => Promise<boolean>,
+  alone: (job: Job) => Promise<void>,
+): Promise<void> {
+  if (jobs.length <= 1) return jobs[0] && alone(jobs[0])
+  await store.execute(sql`savepoint typograph_batch`)
+  const isDone = await together(jobs).catch((error: unknown) => {
+    if (store.dialect.violationOf(error)) return false
+    throw error
+  })
+  if (!isDone) await store.execute(sql`rollback to savepoint typograph_batch`)
+  await store.execute(sql`release savepoint typograph_batch`)
+  if (isDone) return
+
+  const middle = Math.ceil(jobs.length / 2)
+  await togetherOrAlone(store, jobs.slice(0, middle), together, alone)
+  await togetherOrAlone(store, jobs.slice(middle), together, alone)
+}

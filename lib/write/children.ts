@@ -1,0 +1,142 @@
+import type { Row } from '../api/values.js'
+import type { DirectStorage } from '../model/model.js'
+import { findRows, signatureBy } from './find-rows.js'
+import { keyOfRow } from './record-input.js'
+import type { RecordSaver } from './record-saver.js'
+import { searchFor } from './record-search.js'
+import {
+  noReference,
+  replaces,
+  rowsOfEach,
+  valuesOf,
+  type Family,
+  type Owner,
+  type RelationWrite,
+} from './relation-write.js'
+import { RowDeleter } from './row-deleter.js'
+import { SessionStore } from './session-store.js'
+
+/** The rows that refer to their owners. One that leaves loses its reference or, if it cannot be without one, is deleted. */
+export class Children {
+  readonly #saver: RecordSaver
+  readonly #write: RelationWrite
+  readonly #storage: DirectStorage
+  readonly #families: readonly Family[]
+  readonly #store: SessionStore
+  /** Each owner's children before the write, where some may have to leave. */
+  #present: Row[][] = []
+
+  constructor(
+    saver: RecordSaver,
+    write: RelationWrite,
+    storage: DirectStorage,
+    families: readonly Family[],
+  ) {
+    this.#saver = saver
+    this.#write = write
+    this.#storage = storage
+    this.#families = families
+    this.#store = new SessionStore(saver.hooks.session, write.relation.target.table)
+  }
+
+  belongingOf({ reference }: Owner): Row {
+    return { [this.#storage.targetColumn.name]: reference, ...valuesOf(this.#storage.match) }
+  }
+
+  /** Before the given children are saved. Under a unique index, those that leave must go first. */
+  async makeRoom(): Promise<void> {
+    const [write, store] = [this.#write, this.#store]
+    const { targetColumn, match } = this.#storage
+    const { key, indexes } = store.table
+    if (!replaces(write) && write.mode !== 'unlink') return
+    this.#present = await rowsOfEach(store, targetColumn, match, write.owners)
+
+    const isInTheWay = indexes.some(
+      ({ isUnique, columns }) =>
+        isUnique &&
+        columns.includes(targetColumn.name) &&
+        !key.every(({ name }) => columns.includes(name)),
+    )
+    if (
+      !isInTheWay ||
+      write.mode ||
+      this.#present.flat().length === 0 ||
+      this.#saver.hooks.errors.length > 0
+    )
+      return
+    const keys = this.#families.flatMap(({ owner, records }) =>
+      records.flatMap((record): Readonly<Row>[] => {
+        const options = { action: write.action, isNested: true }
+        const search = searchFor(
+          write.relation.target,
+          record.data,
+          { ...record, preset: this.belongingOf(owner) },
+          options,
+        )
+        return search ? [search.values] : []
+      }),
+    )
+    const named = await findRows(store, key, keys, { columns: [] })
+    await this.#letGo(named, false)
+  }
+
+  /** After they are saved. */
+  async release(): Promise<void> {
+    const { name } = this.#storage.targetColumn
+    for (const { owner, drafts } of this.#families) {
+      owner.isRelinked ||= drafts.some(
+        ({ previous, values, wasWritten }) => wasWritten && (!previous || name in values),
+      )
+    }
+    const named = this.#families.flatMap(({ drafts }) => drafts.map(({ previous }) => previous))
+    await this.#letGo(named, this.#write.mode === 'unlink')
+  }
+
+  /** Lets go of the children that are among `rows`, or of the others. */
+  async #letGo(rows: readonly (Row | undefined)[], isAmong: boolean): Promise<void> {
+    const { hooks, guard } = this.#saver
+    const { target } = this.#write.relation
+    const { targetColumn } = this.#storage
+    const signature = signatureBy(target.table.key)
+    const named = new Set(rows.flatMap((row) => (row ? signature(row) : [])))
+    const leaves = (child: Row): boolean => named.has(signature(child)) === isAmong
+    const candidates = this.#present.flatMap((children, index) =>
+      children.filter(leaves).map((child) => ({ child, owner: this.#families[index]!.owner })),
+    )
+    this.#present = this.#present.map((children) => children.filter((child) => !leaves(child)))
+
+    // A record that was saved since, or another write, may have given one a new parent.
+    const current = await findRows(
+      this.#store,
+      target.table.key,
+      candidates.map(({ child }) => child),
+      { columns: [targetColumn.name] },
+    )
+    const leaving = candidates.filter(
+      ({ child }, index) => current[index]?.[targetColumn.name] === child[targetColumn.name],
+    )
+    if (leaving.length === 0) return
+    for (const { owner } of leaving) owner.isRelinked = true
+
+    const canStay =
+      !target.table.key.includes(targetColumn) &&
+      (targetColumn.isNullable || targetColumn.hasDefault)
+    if (canStay) {
+      const preset = { [targetColumn.name]: noReference(targetColumn, this.#storage) }
+      const records = leaving.map(({ child, owner }) => ({
+        data: keyOfRow(target, child),
+        path: owner.path,
+        preset,
+      }))
+      return void (await this.#saver.save(target, records, { action: 'save' }))
+    }
+    for (const { child } of leaving)
+      await guard?.(target.type.name, 'delete', keyOfRow(target, child))
+    const deleter = new RowDeleter(
+      hooks,
+      await hooks.open(target.table),
+      () => leaving[0]!.owner.path,
+    )
+    await deleter.deleteByIdentity(leaving.map(({ child }) => child))
+  }
+}

@@ -1,0 +1,102 @@
+import type { DeleteEvent, SaveEvent, TableBehavior, WriteEvent } from '../api/behavior.js'
+import type { MappedTable } from '../api/catalog.js'
+import type { Row } from '../api/values.js'
+import { WriteError, type FieldError } from '../api/write-error.js'
+import type { Batch } from './batch.js'
+import { SessionStore } from './session-store.js'
+import type { Session } from './session.js'
+import { currentUnit } from './transaction.js'
+import type { PathOf } from './violations.js'
+
+type HookName =
+  | 'beforeMarshal'
+  | 'beforeLock'
+  | 'beforeValidate'
+  | 'beforeSave'
+  | 'afterSave'
+  | 'beforeDelete'
+  | 'afterDelete'
+
+type EventOf<Name extends HookName> = Parameters<NonNullable<TableBehavior[Name]>>[0]
+
+interface HookRun {
+  readonly batch?: Pick<Batch<unknown>, 'watch'>
+  /** What the hooks may change, to put back if one must run again. */
+  readonly changes?: Row
+  readonly afterEach?: () => void
+}
+
+/** Runs the behaviors' hooks for one call, and gathers its errors. */
+export class Hooks {
+  readonly session: Session
+  /** Once there is one, rows are still validated but no longer written. */
+  readonly errors: FieldError[] = []
+
+  constructor(session: Session) {
+    this.session = session
+  }
+
+  /** Call this before locking a row, or the two locks could wait for each other. */
+  async open(table: MappedTable): Promise<SessionStore> {
+    const store = new SessionStore(this.session, table)
+    if (this.session.has(table, 'writesInTurn')) await store.lock()
+    return store
+  }
+
+  assertValid(): void {
+    if (this.errors.length === 0) return
+    // A behavior may have found what the core finds too.
+    const distinct = new Map(this.errors.map((error) => [JSON.stringify(error), error]))
+    throw new WriteError('VALIDATION_FAILED', [...distinct.values()])
+  }
+
+  rejectAt(pathOf: PathOf): WriteEvent['reject'] {
+    return (message, column) => void this.errors.push({ path: pathOf(column), message })
+  }
+
+  eventFor(store: SessionStore, pathOf: PathOf): WriteEvent {
+    return { context: this.session.scope.context, store, pathOf, reject: this.rejectAt(pathOf) }
+  }
+
+  async run<Name extends HookName>(
+    name: Name,
+    event: EventOf<Name>,
+    { batch, changes = {}, afterEach }: HookRun = {},
+  ): Promise<void> {
+    for (const behavior of this.session.behaviorsOf(event.store.table)) {
+      const hook = behavior[name] as ((event: unknown) => unknown) | undefined
+      if (!hook) continue
+      const [before, errorCount] = [{ ...changes }, this.errors.length]
+      const undo = (): void => {
+        for (const key of Object.keys(changes)) delete changes[key]
+        Object.assign(changes, before)
+        this.errors.length = errorCount
+      }
+      const call = (): unknown => hook.call(behavior, event)
+      const outcome = await (batch ? batch.watch(call, undo) : call())
+      afterEach?.()
+      if (outcome !== false || !name.startsWith('before')) continue
+      event.reject(`Refused by the behavior "${behavior.name}"`)
+      this.assertValid()
+    }
+  }
+
+  /** Runs an after-hook, and notes `afterCommit` for later. */
+  async finish(name: 'afterSave' | 'afterDelete', event: SaveEvent | DeleteEvent): Promise<void> {
+    await this.run(name, event as never)
+    this.assertValid()
+    for (const { name: behavior, afterCommit } of this.session.behaviorsOf(event.store.table)) {
+      if (!afterCommit) continue
+      currentUnit(this.session.runtime.database)!.afterCommit.push(async () => {
+        try {
+          await afterCommit({ ...event, context: this.session.scope.context })
+        } catch (error) {
+          event.context.log.error(
+            { err: error },
+            `afterCommit of the behavior "${behavior}" failed`,
+          )
+        }
+      })
+    }
+  }
+}

@@ -1,0 +1,214 @@
+import { isExpression, sql } from 'kysely'
+import type { Column, MappedTable } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { Row, StoredValue } from '../api/values.js'
+import { invalid } from '../api/write-error.js'
+import type { Dialect } from '../database/dialect.js'
+import { joinedSql } from '../database/parameter.js'
+import { tableSql } from '../sql/sql-writer.js'
+import { referenceDecoder } from '../values/decode.js'
+import { findRows } from './find-rows.js'
+import type { SessionStore } from './session-store.js'
+
+/** Well inside the limits on parameters, and on the size of a packet. */
+const MAX_VALUES = 30_000
+const MAX_CHARACTERS = 1_000_000
+
+/** Kinds that are stored just as they are given. */
+const EXACT_KINDS: readonly Column['kind'][] = ['integer', 'bigint', 'text', 'uuid']
+
+/**
+ * Inserts rows of stored values. Returns each with the `wanted` columns as the database has them, or
+ * undefined if it was held back. With nothing wanted, it needs no right to read.
+ */
+export async function insertRows(
+  store: SessionStore,
+  rows: readonly Row[],
+  wanted: readonly Column[],
+): Promise<(Row | undefined)[]> {
+  const { table } = store
+  const isKnown = (column: Column): boolean =>
+    column.isReadable === false ||
+    (!table.hasTriggers &&
+      EXACT_KINDS.includes(column.kind) &&
+      !column.isArray &&
+      !rows.some((row) => isOpen(column, row)))
+  const unknown = wanted.every(isKnown)
+    ? []
+    : wanted.filter(({ isReadable }) => isReadable !== false)
+  // Such a server reports one counted key for a statement.
+  const goesAlone = unknown.length > 0 && table.canReturn === false && !table.routesInserts
+
+  const written: (Row | undefined)[] = []
+  for (const chunk of goesAlone ? rows.map((row) => [row]) : inChunks(rows)) {
+    const insert = table.routesInserts
+      ? insertRouted
+      : goesAlone
+        ? insertAndLookUp
+        : insertReturning
+    for (const row of await insert(store, chunk, unknown)) written.push(row)
+  }
+  return written
+}
+
+/** Whether the database chooses the value. A counted one is also counted up for 0. */
+function isOpen({ name, isCounted }: Column, row: Readonly<Row>): boolean {
+  const value = row[name]
+  return (
+    value === undefined ||
+    isExpression(value) ||
+    (isCounted === true && (value === 0 || value === null))
+  )
+}
+
+function* inChunks(rows: readonly Row[]): Generator<Row[]> {
+  let [start, characters] = [0, 0]
+  const names = new Set<string>()
+  for (const [index, row] of rows.entries()) {
+    for (const name in row) {
+      names.add(name)
+      characters += typeof row[name] === 'string' ? row[name].length : 10
+    }
+    const isFull = characters > MAX_CHARACTERS || (index + 1 - start) * names.size > MAX_VALUES
+    if (!isFull && index < rows.length - 1) continue
+    yield rows.slice(start, index + 1)
+    ;[start, characters] = [index + 1, 0]
+  }
+}
+
+async function insertReturning(
+  store: SessionStore,
+  rows: Row[],
+  wanted: readonly Column[],
+): Promise<(Row | undefined)[]> {
+  const result = await store.execute(insertSql(store.dialect, store.table, rows, wanted))
+  const count =
+    wanted.length > 0 ? result.rows.length : Number(result.numAffectedRows ?? rows.length)
+  if (count < rows.length) return rows.map(() => undefined)
+  const decoders = wanted.map(
+    (column, label) => [column.name, label, referenceDecoder(column)] as const,
+  )
+  return rows.map((given, index) => {
+    const row = { ...given }
+    for (const [name, label, decode] of decoders) {
+      const raw = result.rows[index]![label]
+      row[name] = raw === null ? null : decode(raw)
+    }
+    return row
+  })
+}
+
+/** For a server without RETURNING. */
+async function insertAndLookUp(
+  store: SessionStore,
+  given: Row[],
+  wanted: readonly Column[],
+): Promise<(Row | undefined)[]> {
+  const { key } = store.table
+  const row = (await withDefaultKeys(store, given))[0]!
+  const open = key.filter((column) => isOpen(column, row))
+  const unknowable = open.find(({ isCounted }) => !isCounted) ?? open[1]
+  if (unknowable) throw invalid('Is required', [unknowable.name])
+
+  const { insertId = 0n } = await store.execute(insertSql(store.dialect, store.table, [row], []))
+  for (const { name, isUnsigned } of open)
+    row[name] = String(isUnsigned ? BigInt.asUintN(64, insertId) : insertId)
+  return findRows(store, key, [row], { columns: wanted.map(({ name }) => name), withHidden: true })
+}
+
+/** The insert may report no row although it has written one, so keys are made first and looked up afterwards. */
+async function insertRouted(
+  store: SessionStore,
+  given: Row[],
+  wanted: readonly Column[],
+): Promise<(Row | undefined)[]> {
+  const { table, dialect } = store
+  const countInserts = async (): Promise<number> =>
+    Number((await store.execute(dialect.countInserts!)).rows[0]!.count)
+  if (wanted.length === 0) {
+    const before = await countInserts()
+    const { numAffectedRows } = await store.execute(insertSql(dialect, table, given, []))
+    const isDone =
+      Number(numAffectedRows) >= given.length || (await countInserts()) - before >= given.length
+    return given.map((row) => (isDone ? row : undefined))
+  }
+
+  const rows = await withDefaultKeys(store, given)
+  const hasKeys =
+    table.key.length > 0 && rows.every((row) => !table.key.some((column) => isOpen(column, row)))
+  const returned = await insertReturning(store, rows, table.canReturn === false ? [] : wanted)
+  if (table.canReturn !== false && !returned.includes(undefined)) return returned
+  const options = { columns: wanted.map(({ name }) => name), withHidden: true }
+  return hasKeys ? findRows(store, table.key, rows, options) : rows.map(() => undefined)
+}
+
+async function withDefaultKeys(store: SessionStore, given: readonly Row[]): Promise<Row[]> {
+  const rows = given.map((row) => ({ ...row }))
+  for (const column of store.table.key) {
+    const { name, defaultSql, isCounted } = column
+    const lacking = rows.filter((row) => row[name] === undefined)
+    if (lacking.length === 0 || isCounted || defaultSql === undefined) continue
+    const one = sql`select ${store.dialect.read(sql.raw(`(${defaultSql})`), column)} as made`
+    const { rows: made } = await store.execute(
+      sql.join(
+        lacking.map(() => one),
+        sql` union all `,
+      ),
+    )
+    lacking.forEach((row, index) => {
+      if (made[index]!.made !== null) row[name] = referenceDecoder(column)(made[index]!.made)
+    })
+  }
+  return rows
+}
+
+/** The `returned` columns are named by their places. */
+export function insertSql(
+  dialect: Dialect,
+  table: MappedTable,
+  rows: readonly Readonly<Row>[],
+  returned: readonly Column[],
+): Sql {
+  const all = [...table.columns.values()]
+  const given = all.filter(({ name }) => rows.some((row) => Object.hasOwn(row, name)))
+  const columns = given.length > 0 ? given : all.slice(0, 1)
+
+  // One node for all values, since Kysely takes longer over a node than the database over a row.
+  const texts = ['']
+  const values: unknown[] = []
+  for (const [index, row] of rows.entries()) {
+    for (const [place, column] of columns.entries()) {
+      texts[texts.length - 1] += place > 0 ? ', ' : index > 0 ? '), (' : ''
+      const value = Object.hasOwn(row, column.name) ? row[column.name] : undefined
+      if (value === undefined) {
+        texts[texts.length - 1] += 'default'
+        continue
+      }
+      const [before, parameter, after] = isExpression(value)
+        ? ['', value, '']
+        : dialect.spellValue(column, value as StoredValue)
+      texts[texts.length - 1] += before
+      values.push(parameter)
+      texts.push(after)
+    }
+  }
+
+  const leavesToTrigger =
+    table.fillsInserts &&
+    all.some((column) => isRequired(column) && rows.some((row) => row[column.name] === undefined))
+  const insert =
+    leavesToTrigger && dialect.strictInsert ? sql`insert ${dialect.strictInsert}` : sql`insert`
+  const overrides = columns.some(
+    ({ isGenerated, defaultSql }) => isGenerated && defaultSql && table.routesInserts,
+  )
+  const list = returned.map(
+    (column, label) =>
+      sql`${dialect.read(sql.id(column.name), column)} as ${sql.id(String(label))}`,
+  )
+  const returning = list.length > 0 ? sql` returning ${sql.join(list)}` : sql``
+  return sql`${insert} into ${tableSql(table)} (${sql.join(columns.map(({ name }) => sql.id(name)))})${sql.raw(overrides ? ' overriding system value' : '')} values (${joinedSql(texts, values)})${returning}`
+}
+
+export function isRequired({ isNullable, hasDefault, isGenerated }: Column): boolean {
+  return !isNullable && !hasDefault && !isGenerated
+}

@@ -1,0 +1,132 @@
+import type { Row } from '../api/values.js'
+import { invalid, type Path } from '../api/write-error.js'
+import { linkColumnsOf } from '../model/join-data.js'
+import type { JunctionStorage } from '../model/model.js'
+import { columnOfField } from '../model/tables.js'
+import { fromField } from '../values/store.js'
+import { findRows, signatureBy } from './find-rows.js'
+import type { Hooks } from './hooks.js'
+import { isAllowed } from './record-input.js'
+import {
+  replaces,
+  rowsOfEach,
+  valuesOf,
+  type Family,
+  type RelationWrite,
+} from './relation-write.js'
+import { RowDeleter } from './row-deleter.js'
+import { RowSaver, type RowSave } from './row-saver.js'
+import { SessionStore } from './session-store.js'
+import type { PathOf } from './violations.js'
+
+/** Makes the junction rows fit the given records. Links to rows that this request cannot see stay. */
+export async function saveLinks(
+  hooks: Hooks,
+  write: RelationWrite,
+  storage: JunctionStorage,
+  families: readonly Family[],
+): Promise<void> {
+  const { relation, mode, fields } = write
+  const { table, from, to, targetColumn, match } = storage
+  const store = await hooks.open(table)
+  const linkColumns = linkColumnsOf(storage)
+  // The sorting column may be part of the key, and then it changes under the row.
+  const identity =
+    table.key.length === 1 && table.key[0]!.isReadable !== false ? table.key : linkColumns
+  const sorting = relation.order[0]?.column.name
+  const isUniqueOrder = table.indexes.some(
+    ({ isUnique, columns }) => isUnique && columns.includes(sorting ?? ''),
+  )
+  const pathsAt =
+    (path: Path): PathOf =>
+    (column) =>
+      column && !linkColumns.some(({ name }) => name === column)
+        ? [...path, '_joinData', column]
+        : path
+
+  const existing = await rowsOfEach(store, from, match, write.owners)
+  const targetOf = signatureBy([to])
+  const visible = replaces(write)
+    ? await leadingToVisible(hooks, write, storage, existing.flat())
+    : undefined
+  const dropped: Row[] = []
+  const saves = families.map(({ owner, records, drafts }, index): RowSave[] => {
+    const wanted = new Map(
+      drafts.map(({ saved }, place) => {
+        const link = {
+          [from.name]: owner.reference,
+          ...valuesOf(match),
+          [to.name]: saved![targetColumn.name],
+        }
+        return [targetOf(link), { link, ...records[place]! }]
+      }),
+    )
+    const kept = new Map<string, Row>()
+    let highest = 0
+    for (const link of existing[index]!) {
+      const isWanted = wanted.has(targetOf(link))
+      if (mode === 'unlink' ? isWanted : !isWanted && visible?.has(link)) {
+        dropped.push(link)
+        owner.isRelinked = true
+        continue
+      }
+      if (!kept.has(targetOf(link))) kept.set(targetOf(link), link)
+      if (sorting) highest = Math.max(highest, Number(link[sorting]))
+    }
+    if (mode === 'unlink') return []
+
+    // Where positions must be unique, new ones start past those in use.
+    let position = replaces(write) && !(isUniqueOrder && kept.size > 0) ? 0 : highest
+    return [...wanted].map(([key, { link, path, joinData }]) => {
+      const previous = kept.get(key)
+      const values = {
+        ...(!previous && link),
+        ...(sorting && (replaces(write) || !previous) && { [sorting]: ++position }),
+        ...(isAllowed(fields, '_joinData') && joinValues(storage, joinData, path)),
+      }
+      return { previous, values, pathOf: pathsAt(path) }
+    })
+  })
+
+  await new RowDeleter(hooks, store, pathsAt(families[0]!.owner.path), [...identity]).delete(
+    dropped,
+  )
+  await new RowSaver(hooks, store, { identity }).save(saves.flat())
+  families.forEach(
+    ({ owner }, index) => (owner.isRelinked ||= saves[index]!.some(({ wasWritten }) => wasWritten)),
+  )
+}
+
+async function leadingToVisible(
+  { session }: Hooks,
+  { relation }: RelationWrite,
+  { to, targetColumn }: JunctionStorage,
+  links: readonly Row[],
+): Promise<Set<Row>> {
+  const store = new SessionStore(session, relation.target.table)
+  const named = links.filter((link) => link[to.name] !== null)
+  const targets = await findRows(
+    store,
+    [targetColumn],
+    named.map((link) => ({ [targetColumn.name]: link[to.name] })),
+    { columns: [] },
+  )
+  return new Set(named.filter((_, index) => targets[index]))
+}
+
+function joinValues(storage: JunctionStorage, joinData: unknown, path: Path): Row {
+  const { table } = storage
+  const values: Row = {}
+  for (const [name, value] of Object.entries(joinData ?? {})) {
+    const column = columnOfField(table, name)
+    if (
+      !column ||
+      linkColumnsOf(storage).includes(column) ||
+      (table.key.length === 1 && table.key[0] === column)
+    )
+      throw invalid('The junction table has no such column to write', [...path, '_joinData', name])
+    if (value !== undefined)
+      values[column.name] = fromField({ column, as: 'stored' }, undefined, value)
+  }
+  return values
+}

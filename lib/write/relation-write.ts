@@ -1,0 +1,87 @@
+import { hasForeignKey, isWholeNumber, type Column, type Match } from '../api/catalog.js'
+import type { SaveAction } from '../api/config.js'
+import type { Row } from '../api/values.js'
+import type { Path } from '../api/write-error.js'
+import type { Relation, Storage } from '../model/model.js'
+import { signatureBy } from './find-rows.js'
+import { groupBy } from '../util/collections.js'
+import type { NestedRecord } from './nested-records.js'
+import type { RowSave } from './row-saver.js'
+import { UNWRITTEN } from './validate-row.js'
+import type { SessionStore } from './session-store.js'
+
+/** A record that gives a relation. */
+export interface Owner {
+  readonly value: unknown
+  readonly path: Path
+  readonly isNew: boolean
+  /** What its row holds for this relation: its key, or else a reference, which is replaced by the new one. */
+  reference: unknown
+  isRelinked?: boolean
+}
+
+/** One relation of several records. */
+export interface RelationWrite {
+  readonly relation: Relation
+  readonly owners: readonly Owner[]
+  readonly isToOne: boolean
+  readonly action: SaveAction
+  readonly fields: readonly string[] | undefined
+  readonly mode: 'link' | 'unlink' | undefined
+}
+
+/** An owner with the records that it gives. */
+export interface Family {
+  readonly owner: Owner
+  readonly records: readonly NestedRecord[]
+  /** One for each record, once they are saved. */
+  drafts: readonly RowSave[]
+}
+
+export function isStoredOnOwner({ saving }: Relation): boolean {
+  return saving!.as === 'uid' || saving!.as === 'commaSeparated'
+}
+
+export function replaces({ relation, mode, isToOne }: RelationWrite): boolean {
+  return !mode && (relation.saving!.replaces || isToOne)
+}
+
+export function valuesOf(match: readonly Match[]): Row {
+  return Object.fromEntries(match.map(({ column, value }) => [column.name, value]))
+}
+
+export function noReference(column: Column, { zeroIsKey }: Storage): unknown {
+  return zeroIsKey || column.isNullable || !column.hasDefault
+    ? null
+    : isWholeNumber(column)
+      ? 0
+      : ''
+}
+
+/** The visible rows that refer to each owner in `column`. */
+export async function rowsOfEach(
+  store: SessionStore,
+  column: Column,
+  match: readonly Match[],
+  owners: readonly Owner[],
+): Promise<Row[][]> {
+  // Without a foreign key, rows may be left of an earlier owner with the same key.
+  const isFresh = hasForeignKey(store.table, column) || column.isReadable === false
+  const asking = owners.filter(
+    ({ isNew, reference }) => reference !== UNWRITTEN && reference !== null && !(isNew && isFresh),
+  )
+  const select = (references: unknown): Promise<Row[]> =>
+    store.select({ ...valuesOf(match), [column.name]: references })
+  const signature = signatureBy([column])
+  const groups = new Map<Owner, Row[]>()
+
+  // Only the database knows which spellings a collation takes for one.
+  if (column.ignoresCase) {
+    for (const owner of asking) groups.set(owner, await select(owner.reference))
+  } else if (asking.length > 0) {
+    const rows = groupBy(await select(asking.map(({ reference }) => reference)), signature)
+    for (const owner of asking)
+      groups.set(owner, rows.get(signature({ [column.name]: owner.reference })) ?? [])
+  }
+  return owners.map((owner) => groups.get(owner) ?? [])
+}

@@ -1,0 +1,106 @@
+import { LRUCache } from 'lru-cache'
+import type { Row, StoredValue } from '../api/values.js'
+import { heldBack } from '../api/write-error.js'
+import type { PreparedQuery } from '../database/prepared-query.js'
+import type { ColumnField, TableEntity } from '../model/model.js'
+import { idOf } from '../plan/identity.js'
+import { nameFor } from '../sql/statement-cache.js'
+import type { Scope } from '../state/scope.js'
+import { Hooks } from './hooks.js'
+import { insertSql } from './insert-rows.js'
+import { marshal, pathsFor } from './record-input.js'
+import { checkReferences } from './references.js'
+import type { Session } from './session.js'
+import { currentUnit } from './transaction.js'
+import { rejectMissing, validateValues } from './validate-row.js'
+import { explainViolations } from './violations.js'
+import { readOutput } from '../fetch/row-reader.js'
+import { remember } from '../util/collections.js'
+import { withWriteSlot } from './write-slots.js'
+
+const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
+
+/** Whether inserting `data` is one statement that nothing else depends on, and so needs no transaction. */
+export function canInsertAlone(
+  session: Session,
+  { table, relations }: TableEntity,
+  data: Readonly<Row>,
+): boolean {
+  const { database } = session.runtime
+  return (
+    database.cancelsItself &&
+    !table.hasTriggers &&
+    table.canReturn !== false &&
+    !Object.keys(data).some((name) => relations.has(name)) &&
+    !session.has(
+      table,
+      'rowCondition',
+      'beforeMarshal',
+      'beforeValidate',
+      'beforeSave',
+      'afterSave',
+      'afterCommit',
+      'afterFind',
+      'writesInTurn',
+    ) &&
+    !currentUnit(database)
+  )
+}
+
+/** Returns the new record with these fields. */
+export async function insertAlone(
+  session: Session,
+  entity: TableEntity,
+  data: Readonly<Row>,
+  fields: readonly ColumnField[],
+  { deadline, log }: Scope,
+): Promise<Row> {
+  const { table } = entity
+  const { plain, dialect } = session.runtime.database
+  const hooks = new Hooks(session)
+  const pathOf = pathsFor(entity, [], data)
+  const values = marshal(entity, data, [], hooks.errors)
+  await checkReferences(hooks, table, [{ values, pathOf }], 'unenforced')
+  validateValues(table, values, hooks.rejectAt(pathOf))
+  rejectMissing(table, values, hooks.rejectAt(pathOf))
+  if (hooks.errors.length > 0) await checkReferences(hooks, table, [{ values, pathOf }], 'enforced')
+  hooks.assertValid()
+
+  const columns = [...table.columns.values()].filter(({ name }) => Object.hasOwn(values, name))
+  const spelled = columns.map((column) =>
+    dialect.spellValue(column, values[column.name] as StoredValue),
+  )
+  const shape = `${idOf(table)} ${fields.map(idOf).join()} ${columns.map((column, index) => `${idOf(column)}${spelled[index]![0]}${spelled[index]![2]}`).join()}`
+  const statement = remember<string, Omit<PreparedQuery, 'parameters'>>(statements, shape, () => {
+    const compiled = insertSql(
+      dialect,
+      table,
+      [values],
+      fields.map(({ column }) => column),
+    ).compile(plain)
+    const { query, queryId, sql } = compiled
+    return { query, queryId, sql, statementName: nameFor(sql), takesTextRows: fields.length > 0 }
+  })
+
+  const start = performance.now()
+  const { rows, numAffectedRows } = await explainViolations(session, { table, pathOf }, () =>
+    withWriteSlot(session.runtime, deadline, () => {
+      deadline.assertNotPassed()
+      const sql = dialect.withSettings?.(statement.sql)(deadline.remainingMs) ?? statement.sql
+      // Not raced against the deadline: only the database can tell whether it was stopped in time.
+      const query: PreparedQuery = {
+        ...statement,
+        sql,
+        parameters: spelled.map(([, value]) => value),
+        deadline,
+      }
+      return plain.getExecutor().executeQuery<Record<number, unknown>>(query)
+    }),
+  )
+  log.debug({ sql: statement.sql, durationMs: performance.now() - start }, 'Ran a statement')
+  if ((fields.length > 0 ? rows.length : Number(numAffectedRows)) === 0)
+    throw heldBack('insert', [])
+  return Object.fromEntries(
+    fields.map(({ name, decode }, label) => [name, readOutput({ label, decode }, rows[0]!)]),
+  )
+}

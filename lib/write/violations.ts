@@ -1,0 +1,77 @@
+import type { MappedTable } from '../api/catalog.js'
+import type { Violation } from '../api/sql-dialect.js'
+import { WriteError, type Path } from '../api/write-error.js'
+import { pathsFor } from './record-input.js'
+import type { TableEntity } from '../model/model.js'
+import type { Session } from './session.js'
+import { LostRace } from './transaction.js'
+
+export const MESSAGES: Record<Violation['kind'], string> = {
+  unique: 'Is already taken',
+  reference: 'Refers to a row that does not exist',
+  referenced: 'Other rows still refer to this one',
+  required: 'Is required',
+  check: 'Is not allowed by the database',
+  value: 'Does not fit its column',
+  trigger: 'Is refused by the database',
+  policy: 'Is not allowed by a policy of the database',
+}
+
+/** Tells where in the input a column, or the whole row, came from. */
+export type PathOf = (column?: string) => Path
+
+export interface Culprit {
+  readonly table: MappedTable
+  readonly pathOf: PathOf
+  readonly isDelete?: boolean
+  /** For an insert: the columns by which the row was looked for in vain. */
+  readonly soughtBy?: readonly string[]
+}
+
+/** Turns a broken constraint into an error with a path to each of its fields. */
+export async function explainViolations<T>(
+  session: Session,
+  culprit: Culprit,
+  action: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await action()
+  } catch (error) {
+    const violation = session.runtime.database.dialect.violationOf(error)
+    throw violation ? explain(violation, culprit) : error
+  }
+}
+
+function explain(violation: Violation, { table, pathOf, isDelete, soughtBy }: Culprit): WriteError {
+  const kind = isDelete && violation.kind === 'reference' ? 'referenced' : violation.kind
+  const columns = isDelete ? [] : columnsOf(violation, table)
+  const errors = (columns.length > 0 ? columns : [undefined]).map((name) => ({
+    path: pathOf(name),
+    message: violation.message ?? MESSAGES[kind],
+  }))
+  if (kind === 'unique' && soughtBy && columns.every((name) => soughtBy.includes(name)))
+    return new LostRace('VALIDATION_FAILED', errors)
+  return new WriteError(kind === 'policy' ? 'FORBIDDEN' : 'VALIDATION_FAILED', errors)
+}
+
+function columnsOf({ constraint = '', column }: Violation, table: MappedTable): string[] {
+  if (column) return [column]
+  const declared = [...table.indexes, ...table.foreignKeys].find(({ name }) => name === constraint)
+  // A check that was not given a name has its column in the one that the database made up.
+  return declared
+    ? declared.columns.flatMap((name) => name ?? [])
+    : [...table.columns.keys()].filter(
+        (name) => constraint === name || constraint.endsWith(`_${name}_check`),
+      )
+}
+
+/** Also explains the constraints that are checked only at the commit. */
+export function writeAtomically<T>(
+  session: Session,
+  entity: TableEntity,
+  work: () => Promise<T>,
+  { retries = true, isDelete = false } = {},
+): Promise<T> {
+  const culprit = { table: entity.table, pathOf: pathsFor(entity, []), isDelete }
+  return explainViolations(session, culprit, () => session.atomically(work, { retries }))
+}

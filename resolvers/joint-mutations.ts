@@ -1,0 +1,139 @@
+import { getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 'graphql'
+import { collectFields } from 'graphql/execution/collectFields.js'
+import type { Scope } from '../lib/state/scope.js'
+import { remember } from '../lib/util/collections.js'
+import type { Guard } from '../lib/write/record-saver.js'
+import { Session } from '../lib/write/session.js'
+import { writeAtomically } from '../lib/write/violations.js'
+import { authorize, write, type MutationCall } from './mutation.js'
+
+// An error in a non-null field of a mutation takes the whole `data` along, also that of the fields
+// before it. So where one follows another, they share a transaction, which that error undoes.
+
+type Outcome = PromiseSettledResult<unknown>
+
+const outcomesByScope = new WeakMap<Scope, Promise<Map<string, Outcome>> | null>()
+
+/** The field's value, if it is one of several that are written together. */
+export function jointOutcome(scope: Scope, info: GraphQLResolveInfo): Promise<unknown> | undefined {
+  const outcomes = remember(outcomesByScope, scope, () => {
+    const calls = jointCalls(scope, info)
+    return calls && writeTogether(calls, scope)
+  })
+  return outcomes?.then((all) => {
+    const outcome = all.get(String(info.path.key))!
+    if (outcome.status === 'rejected') throw outcome.reason
+    return outcome.value
+  })
+}
+
+/** Null unless all fields are mapped and unwrapped, since a host's resolver cannot be run ahead of its turn. */
+function jointCalls(
+  { runtime }: Scope,
+  info: GraphQLResolveInfo,
+): Map<string, MutationCall> | null {
+  const { schema, fragments, variableValues, parentType, operation } = info
+  const calls = new Map<string, MutationCall>()
+  for (const [key, fieldNodes] of collectFields(
+    schema,
+    fragments,
+    variableValues,
+    parentType,
+    operation.selectionSet,
+  )) {
+    const fieldName = fieldNodes[0]!.name.value
+    const definition = parentType.getFields()[fieldName]
+    if (!definition) continue
+    const mutation = runtime.model.mutations.get(fieldName)
+    if (
+      !mutation ||
+      runtime.hasHostResolver(definition) ||
+      runtime.registries.resolvers.has(fieldName)
+    )
+      return null
+    const field = {
+      schema,
+      fragments,
+      variableValues,
+      parentType,
+      operation,
+      fieldName,
+      fieldNodes,
+      returnType: definition.type,
+    }
+    calls.set(key, {
+      mutation,
+      field,
+      get args() {
+        return getArgumentValues(definition, fieldNodes[0]!, variableValues)
+      },
+    })
+  }
+  return [...calls.values()].slice(1).some(isRequired) ? calls : null
+}
+
+function isRequired({ field }: MutationCall): boolean {
+  return isNonNullType(field.returnType)
+}
+
+async function writeTogether(
+  asked: ReadonlyMap<string, MutationCall>,
+  scope: Scope,
+): Promise<Map<string, Outcome>> {
+  const session = new Session(scope.runtime, scope)
+  const outcomes = new Map<string, Outcome>()
+  const allowed: [key: string, call: MutationCall, guard: Guard][] = []
+  let failedKey: string | undefined
+
+  async function settle(
+    key: string,
+    call: MutationCall,
+    step: () => Promise<unknown>,
+  ): Promise<void> {
+    const [outcome] = await Promise.allSettled([step()])
+    outcomes.set(key, outcome)
+    if (outcome.status === 'fulfilled' || !isRequired(call)) return
+    failedKey = key
+    throw outcome.reason
+  }
+
+  async function writeAll(): Promise<void> {
+    for (const [key, call, guard] of allowed) {
+      const { entity, action } = call.mutation
+      await settle(key, call, () =>
+        writeAtomically(session, entity, () => write(call, session, guard, scope), {
+          isDelete: action === 'delete',
+        }),
+      )
+    }
+  }
+
+  try {
+    for (const [key, lazy] of asked) {
+      await settle(key, lazy, async () => {
+        const call = { ...lazy }
+        allowed.push([key, call, await authorize(call, scope)])
+        return null
+      })
+    }
+    if (allowed[0])
+      await writeAtomically(
+        session,
+        allowed[0][1].mutation.entity,
+        () => ((failedKey = undefined), writeAll()),
+      )
+    scope.committed = undefined
+    for (const [key, { status }] of outcomes) if (status === 'fulfilled') scope.noteCommit(key)
+  } catch (reason) {
+    for (const [key, call] of asked) {
+      // The fields before the failed one pass, so that the error is reported in its place. Their data is lost anyway.
+      const outcome = outcomes.get(key)
+      const passes =
+        failedKey !== undefined &&
+        outcome &&
+        (outcome.status === 'rejected' || outcome.value !== null || !isRequired(call))
+      if (!passes) outcomes.set(key, { status: 'rejected', reason })
+    }
+  }
+  return outcomes
+}

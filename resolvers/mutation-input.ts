@@ -1,0 +1,57 @@
+import {
+  Kind,
+  getNamedType,
+  isInputObjectType,
+  print,
+  type GraphQLInputType,
+  type ValueNode,
+} from 'graphql'
+import { inputError } from '../lib/api/errors.js'
+import type { Row } from '../lib/api/values.js'
+import { invalid, type Path } from '../lib/api/write-error.js'
+import { keyFieldsOf } from '../lib/model/key-fields.js'
+import type { TableEntity } from '../lib/model/model.js'
+
+/** GraphQL drops `uid: $uid` if the variable is unset, which would turn an update into an insert. */
+export function refuseUnsetKeys(
+  entity: TableEntity,
+  node: ValueNode | undefined,
+  variables: Readonly<Row>,
+  path: Path,
+): void {
+  const isUnset = (value: ValueNode): boolean =>
+    value.kind === Kind.VARIABLE && variables[value.name.value] === undefined
+  if (node?.kind === Kind.LIST)
+    node.values.forEach((item, index) => refuseUnsetKeys(entity, item, variables, [...path, index]))
+  for (const {
+    name: { value: name },
+    value,
+  } of node?.kind === Kind.OBJECT ? node.fields : []) {
+    const isKey = name === '_ids' || keyFieldsOf(entity).some((field) => field.name === name)
+    if (isKey && isUnset(value))
+      throw invalid(`The variable ${print(value)} is not set. To insert, leave the key out`, [
+        ...path,
+        name,
+      ])
+    const relation = entity.relations.get(name)
+    if (relation) refuseUnsetKeys(relation.target, value, variables, [...path, name])
+  }
+}
+
+/** A relation under a scalar such as JSON would carry records past the allow-list of input types. */
+export function refuseUntypedRecords(
+  entity: TableEntity,
+  inputType: GraphQLInputType,
+  value: unknown,
+): void {
+  const type = getNamedType(inputType)
+  for (const item of [value].flat()) {
+    if (typeof item !== 'object' || item === null) continue
+    if (!isInputObjectType(type))
+      throw inputError(`A record of ${entity.type.name} needs an input type`)
+    for (const [name, nested] of Object.entries(item)) {
+      const relation = entity.relations.get(name)
+      if (relation) refuseUntypedRecords(relation.target, type.getFields()[name]!.type, nested)
+    }
+  }
+}

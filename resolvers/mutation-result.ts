@@ -1,0 +1,121 @@
+import {
+  GraphQLError,
+  getNamedType,
+  getNullableType,
+  isLeafType,
+  isListType,
+  isNonNullType,
+  type GraphQLObjectType,
+  type GraphQLOutputType,
+  type GraphQLSchema,
+} from 'graphql'
+import { isTemporal, isWholeNumber } from '../lib/api/catalog.js'
+import { messageOf } from '../lib/api/errors.js'
+import type { Row } from '../lib/api/values.js'
+import type { CollectionField, ColumnField } from '../lib/model/model.js'
+import type { Plan } from '../lib/plan/plan.js'
+import { rowsOf } from '../lib/plan/result.js'
+import type { Scope } from '../lib/state/scope.js'
+
+// An error in a non-null field takes the record above it along. After the commit, that would leave a
+// write answered with an error and no data.
+
+/** Throws if the executor would give an error in place of the whole record. */
+export function assertPresentable(
+  plan: Plan<CollectionField>,
+  record: unknown,
+  schema: GraphQLSchema,
+): void {
+  const trouble = troubleWith(plan, record, schema, isNonNullType(plan.collection.definition.type))
+  if (trouble)
+    throw new GraphQLError(`Nothing was written, since the result cannot be given: ${trouble}`, {
+      extensions: { code: 'RESOLVER_ERROR' },
+    })
+}
+
+function troubleWith(
+  { collection, selection }: Plan,
+  value: unknown,
+  schema: GraphQLSchema,
+  isRequired: boolean,
+): string | undefined {
+  const { name: typeName } = selection.entity.type
+  if (value === null) return isRequired ? `the ${typeName} is missing or hidden` : undefined
+  const fields = (schema.getType(typeName) as GraphQLObjectType).getFields()
+
+  for (const row of rowsOf(collection.shape, value)) {
+    for (const name of [
+      ...selection.leaves.map((leaf) => leaf.name),
+      ...selection.blanks.map(([blank]) => blank),
+    ]) {
+      const { type, resolve } = fields[name]!
+      const trouble = !resolve && isNonNullType(type) && leafTrouble(type, row[name])
+      if (trouble) return `${typeName}.${name} ${trouble}`
+    }
+    for (const relation of selection.relations) {
+      const { type } = relation.collection.definition
+      const nullable = getNullableType(type)
+      const passesUp =
+        isNonNullType(type) && (!isListType(nullable) || isNonNullType(nullable.ofType))
+      const trouble = passesUp && troubleWith(relation, row[relation.slot], schema, true)
+      if (trouble) return trouble
+    }
+  }
+  return undefined
+}
+
+function leafTrouble(type: GraphQLOutputType, value: unknown): string | undefined {
+  if (!isNonNullType(type)) return undefined
+  if (value === null || value === undefined) return 'is null'
+  const inner = type.ofType
+  if (isListType(inner) && Array.isArray(value))
+    return value.map((item) => leafTrouble(inner.ofType, item)).find(Boolean)
+  try {
+    if (value instanceof Error) throw value
+    if (isLeafType(inner)) inner.serialize(value)
+    return undefined
+  } catch (error) {
+    return `is unfit (${messageOf(error)})`
+  }
+}
+
+/** The fields to read, if the result is plain columns of which none can fail it. */
+export function infallibleFields(
+  { selection }: Plan,
+  input: Readonly<Row>,
+  { runtime: { limits }, schema }: Scope,
+): readonly ColumnField[] | undefined {
+  const { entity, fields, relations, blanks, leaves, isExposed } = selection
+  const live = (schema.getType(entity.type.name) as GraphQLObjectType).getFields()
+  const isPlain =
+    !isExposed &&
+    relations.length + blanks.length === 0 &&
+    leaves.every(({ copies }) => copies === 1)
+  // Such a record is about as large as its input.
+  const fitsLimit = limits.maxResponseBytes >= 4 * limits.maxBodyBytes
+
+  function isInfallible({ name, column, as }: ColumnField): boolean {
+    const { type } = live[name]!
+    if (!isNonNullType(type)) return true
+    if (column.isNullable || column.isArray || as === 'unixTime' || isListType(type.ofType))
+      return false
+    switch (getNamedType(type).name) {
+      case 'Int':
+        return (
+          column.kind === 'integer' && (column.bits ?? Infinity) + Number(!!column.isUnsigned) <= 32
+        )
+      case 'ID':
+      case 'String':
+        return isWholeNumber(column) || ['text', 'uuid', 'decimal'].includes(column.kind)
+      case 'BigInt':
+        return isWholeNumber(column)
+      case 'Boolean':
+        return column.kind === 'boolean' || as === 'flag'
+      case 'DateTime':
+        return isTemporal(column) && !column.specialValues?.test(String(input[name]))
+      default:
+        return false
+    }
+  }
+  return isPlain && fitsLimit && fields.every(isInfallible) ? fields : undefined
+}

@@ -1,6 +1,6 @@
 typograph:
   schemaFiles: [shop.graphql]
-  tableMapping: { bills: bill, Line: line }
+  tableMapping: { bills: bill, Line: bill_line }
   relations:
     Bill:
       lines: { targetType: Line, storageType: foreignKey, foreignKeyField: bill_id }

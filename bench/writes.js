@@ -20,7 +20,7 @@ export async function measureWrites(site) {
   } finally {
     await Promise.all(contestants.map(({ stop }) => stop()))
   }
-  const [{ count }] = await execute(site.url, 'select count(*) as count from line')
+  const [{ count }] = await execute(site.url, 'select count(*) as count from bill_line')
   assert.equal(Number(count), 2 * RUNS * 1000)
 
   const [ours, floor] = times.map((list) => median(list.slice(RUNS / 4)))

@@ -1,4 +1,4 @@
-import { getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 'graphql'
+import { Kind, getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 'graphql'
 import { collectFields } from 'graphql/execution/collectFields.js'
 import type { Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
@@ -16,6 +16,8 @@ const outcomesByScope = new WeakMap<Scope, Promise<Map<string, Outcome>> | null>
 
 /** The field's value, if it is one of several that are written together. */
 export function jointOutcome(scope: Scope, info: GraphQLResolveInfo): Promise<unknown> | undefined {
+  const { selections } = info.operation.selectionSet
+  if (selections.length === 1 && selections[0]!.kind === Kind.FIELD) return undefined
   const outcomes = remember(outcomesByScope, scope, () => {
     const calls = jointCalls(scope, info)
     return calls && writeTogether(calls, scope)

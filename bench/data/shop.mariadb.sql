@@ -1,6 +1,6 @@
 -- The tables of shop.postgres.sql.
 CREATE TABLE bill (id integer AUTO_INCREMENT PRIMARY KEY, customer varchar(255) NOT NULL, note varchar(255));
-CREATE TABLE line (
+CREATE TABLE bill_line (
   id integer AUTO_INCREMENT PRIMARY KEY,
   bill_id integer NOT NULL,
   item varchar(255) NOT NULL,

@@ -1,9 +1,9 @@
 -- Empty tables for the benchmark's writes.
 CREATE TABLE bill (id serial PRIMARY KEY, customer text NOT NULL, note text);
-CREATE TABLE line (
+CREATE TABLE bill_line (
   id serial PRIMARY KEY,
   bill_id integer NOT NULL REFERENCES bill,
   item text NOT NULL,
   quantity integer NOT NULL
 );
-CREATE INDEX ON line (bill_id, id);
+CREATE INDEX ON bill_line (bill_id, id);

@@ -74,7 +74,7 @@ export async function insertBillWithLines({ customer, note = null, lines }) {
   const connection = await pool.getConnection()
   await connection.query('begin')
   const [[bill]] = await connection.query(NEW_BILL, [customer, note])
-  await connection.query('insert into line (bill_id, item, quantity) values ?', [
+  await connection.query('insert into bill_line (bill_id, item, quantity) values ?', [
     lines.map(({ item, quantity }) => [bill.id, item, quantity]),
   ])
   await connection.query('commit')

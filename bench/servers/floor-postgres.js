@@ -64,7 +64,7 @@ export async function insertBillWithLines({ customer, note, lines }) {
   await client.query('begin')
   const [bill] = (await client.query(NEW_BILL, [customer, note])).rows
   await client.query(
-    'insert into line (bill_id, item, quantity) select $1, * from unnest($2::text[], $3::int[])',
+    'insert into bill_line (bill_id, item, quantity) select $1, * from unnest($2::text[], $3::int[])',
     [bill.id, lines.map(({ item }) => item), lines.map(({ quantity }) => quantity)],
   )
   await client.query('commit')

@@ -27,6 +27,11 @@ export interface Dialect extends SqlDialect {
   readonly checksRowByRow: boolean
   /** `write` in pieces, which is much quicker for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
+  /** A query that gives these rows, and is quicker to plan than VALUES. Undefined for values that it cannot carry. */
+  readonly selectValues?: (
+    columns: readonly Column[],
+    rows: readonly (readonly StoredValue[])[],
+  ) => Sql | undefined
   /** Ends a SELECT, and keeps others from changing its rows but not from referring to them. */
   readonly changeLock: Sql
   /** Follows INSERT, so that a column without a value is an error under any settings. */
@@ -122,6 +127,7 @@ export type Writing = Pick<
   | 'continueSerial'
   | 'checksRowByRow'
   | 'spellValue'
+  | 'selectValues'
   | 'changeLock'
   | 'strictInsert'
   | 'countInserts'
@@ -151,6 +157,8 @@ export interface DriverTraits {
   readonly cancelsItself: boolean
   /** Whether the driver can run a statement several times in one round trip. */
   readonly pipelines: boolean
+  /** Whether those runs may be inserts, which then all fail or are all committed. */
+  readonly pipelinesInserts?: boolean
   /** Whether a commit that the server has turned into a rollback may pass for a success. */
   readonly mayHideRollback: boolean
 }

@@ -3,6 +3,7 @@ import type { AnyKysely } from '../api/sql.js'
 import { isOutage } from '../database/database-error.js'
 import type { Dialect } from '../database/dialect.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
+import { isRefusal } from '../limits/limit-error.js'
 import { remember } from '../util/collections.js'
 import type { ResultRecord } from './run.js'
 
@@ -55,13 +56,12 @@ export class Pipeline {
       group.forEach((run, index) => run.resolve(rows[index]!))
     } catch (error) {
       this.#groupSize = 1
-      // One run's bad value or deadline has ended them all. Each now finds its own outcome.
+      // One run's bad value or deadline has ended them all. Each now finds its own outcome, unless
+      // the server did not say so: an insert may then have been committed.
+      const isUndone =
+        !isOutage(error, this.#dialect) && (isRefusal(error) || this.#dialect.isOwnError(error))
       for (const run of group)
-        run.resolve(
-          isOutage(error, this.#dialect)
-            ? Promise.reject(toError(error))
-            : this.#runAlone(run.query),
-        )
+        run.resolve(isUndone ? this.#runAlone(run.query) : Promise.reject(toError(error)))
     }
   }
 

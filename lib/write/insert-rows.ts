@@ -1,14 +1,11 @@
 import { isExpression, sql } from 'kysely'
-import type { Column, MappedTable } from '../api/catalog.js'
-import type { Sql } from '../api/sql.js'
-import type { Row, StoredValue } from '../api/values.js'
+import type { Column } from '../api/catalog.js'
+import type { Row } from '../api/values.js'
 import { invalid } from '../api/write-error.js'
-import type { Dialect } from '../database/dialect.js'
-import { joinedSql } from '../database/parameter.js'
-import { tableSql } from '../sql/sql-writer.js'
 import { referenceDecoder } from '../values/decode.js'
 import { findRows } from './find-rows.js'
 import type { SessionStore } from './session-store.js'
+import { insertSql } from './insert-sql.js'
 
 /** Well inside the limits on parameters, and on the size of a packet. */
 const MAX_VALUES = 30_000
@@ -160,55 +157,4 @@ async function withDefaultKeys(store: SessionStore, given: readonly Row[]): Prom
     })
   }
   return rows
-}
-
-/** The `returned` columns are named by their places. */
-export function insertSql(
-  dialect: Dialect,
-  table: MappedTable,
-  rows: readonly Readonly<Row>[],
-  returned: readonly Column[],
-): Sql {
-  const all = [...table.columns.values()]
-  const given = all.filter(({ name }) => rows.some((row) => Object.hasOwn(row, name)))
-  const columns = given.length > 0 ? given : all.slice(0, 1)
-
-  // One node for all values, since Kysely takes longer over a node than the database over a row.
-  const texts = ['']
-  const values: unknown[] = []
-  for (const [index, row] of rows.entries()) {
-    for (const [place, column] of columns.entries()) {
-      texts[texts.length - 1] += place > 0 ? ', ' : index > 0 ? '), (' : ''
-      const value = Object.hasOwn(row, column.name) ? row[column.name] : undefined
-      if (value === undefined) {
-        texts[texts.length - 1] += 'default'
-        continue
-      }
-      const [before, parameter, after] = isExpression(value)
-        ? ['', value, '']
-        : dialect.spellValue(column, value as StoredValue)
-      texts[texts.length - 1] += before
-      values.push(parameter)
-      texts.push(after)
-    }
-  }
-
-  const leavesToTrigger =
-    table.fillsInserts &&
-    all.some((column) => isRequired(column) && rows.some((row) => row[column.name] === undefined))
-  const insert =
-    leavesToTrigger && dialect.strictInsert ? sql`insert ${dialect.strictInsert}` : sql`insert`
-  const overrides = columns.some(
-    ({ isGenerated, defaultSql }) => isGenerated && defaultSql && table.routesInserts,
-  )
-  const list = returned.map(
-    (column, label) =>
-      sql`${dialect.read(sql.id(column.name), column)} as ${sql.id(String(label))}`,
-  )
-  const returning = list.length > 0 ? sql` returning ${sql.join(list)}` : sql``
-  return sql`${insert} into ${tableSql(table)} (${sql.join(columns.map(({ name }) => sql.id(name)))})${sql.raw(overrides ? ' overriding system value' : '')} values (${joinedSql(texts, values)})${returning}`
-}
-
-export function isRequired({ isNullable, hasDefault, isGenerated }: Column): boolean {
-  return !isNullable && !hasDefault && !isGenerated
 }

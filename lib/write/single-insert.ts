@@ -7,7 +7,7 @@ import { idOf } from '../plan/identity.js'
 import { nameFor } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
 import { Hooks } from './hooks.js'
-import { insertSql } from './insert-rows.js'
+import { insertSql } from './insert-sql.js'
 import { marshal, pathsFor } from './record-input.js'
 import { checkReferences } from './references.js'
 import type { Session } from './session.js'
@@ -17,6 +17,9 @@ import { explainViolations } from './violations.js'
 import { readOutput } from '../fetch/row-reader.js'
 import { remember } from '../util/collections.js'
 import { withWriteSlot } from './write-slots.js'
+import type { QueryResult } from 'kysely'
+import { pipelineFor } from '../fetch/pipeline.js'
+import type { ResultRecord } from '../fetch/run.js'
 
 const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
 
@@ -56,7 +59,7 @@ export async function insertAlone(
   { deadline, log }: Scope,
 ): Promise<Row> {
   const { table } = entity
-  const { plain, dialect } = session.runtime.database
+  const { plain, dialect, pipelinesInserts } = session.runtime.database
   const hooks = new Hooks(session)
   const pathOf = pathsFor(entity, [], data)
   const values = marshal(entity, data, [], hooks.errors)
@@ -79,22 +82,32 @@ export async function insertAlone(
       fields.map(({ column }) => column),
     ).compile(plain)
     const { query, queryId, sql } = compiled
-    return { query, queryId, sql, statementName: nameFor(sql), takesTextRows: fields.length > 0 }
+    return { query, queryId, sql, statementName: nameFor(sql) }
   })
 
   const start = performance.now()
+  // Inserts that arrive together share a commit, unless one could wait for a unique value.
+  const mayWait = table.indexes.some(
+    (index) => index.isUnique && index.columns.some((name) => name === null || name in values),
+  )
+  const isShared = pipelinesInserts && fields.length > 0 && !mayWait
   const { rows, numAffectedRows } = await explainViolations(session, { table, pathOf }, () =>
-    withWriteSlot(session.runtime, deadline, () => {
+    withWriteSlot(session.runtime, deadline, async (): Promise<QueryResult<ResultRecord>> => {
       deadline.assertNotPassed()
       const sql = dialect.withSettings?.(statement.sql)(deadline.remainingMs) ?? statement.sql
       // Not raced against the deadline: only the database can tell whether it was stopped in time.
       const query: PreparedQuery = {
-        ...statement,
+        query: statement.query,
+        queryId: statement.queryId,
         sql,
         parameters: spelled.map(([, value]) => value),
+        statementName: statement.statementName,
+        takesTextRows: fields.length > 0,
         deadline,
       }
-      return plain.getExecutor().executeQuery<Record<number, unknown>>(query)
+      return isShared
+        ? { rows: await pipelineFor(statement, plain, dialect).run(query) }
+        : plain.getExecutor().executeQuery(query)
     }),
   )
   log.debug({ sql: statement.sql, durationMs: performance.now() - start }, 'Ran a statement')

@@ -4,7 +4,7 @@ import type { Row } from '../api/values.js'
 import { noSuchColumn } from '../model/tables.js'
 import { RepositoryError } from '../api/errors.js'
 import { toStored } from '../values/store.js'
-import { isRequired } from './insert-rows.js'
+import { isRequired } from './insert-sql.js'
 import { MESSAGES } from './violations.js'
 
 /** Stands for the key of a row that failed validation, and so was not written. */

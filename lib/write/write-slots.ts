@@ -17,7 +17,7 @@ export function withWriteSlot<T>(
 
 class WriteSlots {
   readonly #waitMs: number
-  readonly #waiting = new Set<(error?: Error) => void>()
+  readonly #waiting: ((error?: Error) => void)[] = []
   #free: number
   #stall: NodeJS.Timeout | undefined
 
@@ -44,15 +44,15 @@ class WriteSlots {
     return new Promise((resolve, reject) => {
       const leave = (error?: Error): void => {
         stopWatching?.()
-        this.#waiting.delete(leave)
-        if (this.#waiting.size === 0) this.#stall = void clearTimeout(this.#stall)
+        this.#waiting.splice(this.#waiting.indexOf(leave), 1)
+        if (this.#waiting.length === 0) this.#stall = void clearTimeout(this.#stall)
         if (error) reject(error)
         else resolve()
       }
       const stopWatching = deadline?.watch(leave)
-      this.#waiting.add(leave)
+      this.#waiting.push(leave)
       this.#stall ??= setTimeout(
-        () => this.#waiting.forEach((fail) => fail(new NoConnectionError())),
+        () => [...this.#waiting].forEach((fail) => fail(new NoConnectionError())),
         this.#waitMs,
       )
     })

@@ -45,6 +45,7 @@ export const postgres: DatabaseKind = {
     return {
       cancelsItself: adapter instanceof OwnPostgresAdapter,
       pipelines: adapter instanceof PipeliningAdapter,
+      pipelinesInserts: adapter instanceof PipeliningAdapter,
       mayHideRollback: !(adapter instanceof OwnPostgresAdapter),
     }
   },

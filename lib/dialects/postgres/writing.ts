@@ -24,6 +24,22 @@ export const writing: Writing = {
   spellValue,
   write: (column, value) => spelledSql(spellValue(column, value)),
 
+  selectValues(columns, rows) {
+    const needsMore = (column: Column): boolean =>
+      column.kind === 'enum' ||
+      column.isArray ||
+      column.isTypeHidden === true ||
+      column.moneyScale !== undefined
+    if (columns.some(needsMore)) return undefined
+    const arrays = columns.map(
+      (column, place) =>
+        sql`jsonb_array_elements_text(${toJsonArray(rows.map((row) => toText(column, row[place]!)))}::text::jsonb)`,
+    )
+    const names = columns.map((_, place) => sql.id(`c${place}`))
+    const values = columns.map((column, place) => fromText(names[place]!, column))
+    return sql`select ${sql.join(values)} from rows from (${sql.join(arrays)}) as given (${sql.join(names)})`
+  },
+
   updateRows(table, key, columns, rows) {
     const all = [key, ...columns]
     const json = JSON.stringify(
@@ -55,6 +71,11 @@ function spellValue(column: Column, value: StoredValue): SpelledValue {
   }
   // Without a cast, the value takes whatever type the column has by now.
   return ['', text, column.kind === 'enum' || column.isTypeHidden ? '' : `::text${cast}`]
+}
+
+/** Half a surrogate pair becomes U+FFFD, as it does in a parameter. JSON would refuse it. */
+function toJsonArray(texts: readonly (string | null)[]): string {
+  return JSON.stringify(texts.map((text) => text && text.replace(/\p{Surrogate}/gu, '\uFFFD')))
 }
 
 function fromText(text: Sql, { sqlType, isArray }: Column): Sql {

@@ -4,22 +4,10 @@ import { startApp } from '../../support/app.js'
 import { inProcess } from '../../support/command.js'
 import { engine, needsServer, only, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
+import { restricted } from '../../support/roles.js'
 import t from '../../support/tap.js'
 
 const isMysql = engine === 'mysql'
-
-/** Runs `script` with `$role` for a new user, and returns that user's URL. */
-async function restricted(t, script) {
-  const database = await scratchDatabase(t)
-  const name = `typograph_${randomBytes(4).toString('hex')}`
-  const role = isMysql ? `${name}@localhost, ${name}@'%'` : name
-  await database.run(isMysql ? `create user ${role};` : `create role ${role} login;`)
-  t.teardown(() =>
-    database.run(isMysql ? `drop user ${role};` : `drop owned by ${role};\ndrop role ${role};`),
-  )
-  await database.run(script.replaceAll('$role', role))
-  return Object.assign(new URL(database.url), { username: name, password: '' }).href
-}
 
 const OFFICE = `
   create table payroll (id integer primary key, amount integer);

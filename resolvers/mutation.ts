@@ -3,7 +3,6 @@ import { POSITIONS, type TreePosition } from '../lib/api/tree.js'
 import type { Row } from '../lib/api/values.js'
 import { invalid } from '../lib/api/write-error.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
-import { keyFieldsOf } from '../lib/model/key-fields.js'
 import type { Mutation, TableEntity } from '../lib/model/model.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Scope } from '../lib/state/scope.js'
@@ -22,6 +21,7 @@ import { canInsertAlone, insertAlone } from '../lib/write/single-insert.js'
 import { writeAtomically } from '../lib/write/violations.js'
 import { refuseUnsetKeys, refuseUntypedRecords } from './mutation-input.js'
 import { infallibleFields, assertPresentable } from './mutation-result.js'
+import { searchFor } from '../lib/write/record-search.js'
 
 /** A field of `mutationMapping`, as a query asks for it. */
 export interface MutationCall {
@@ -38,8 +38,8 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
 
   const input = call.args.input as Row
   const isInsert =
-    action === 'create' ||
-    (action === 'save' && !keyFieldsOf(entity).some(({ name }) => name in input))
+    (action === 'create' || action === 'save') &&
+    !searchFor(entity, input, { data: input, path: [] }, { action })
   if (isInsert && canInsertAlone(session, entity, input)) {
     const fields = result
       ? infallibleFields(scope.runtime.plans.get(result, call.field), input, scope)

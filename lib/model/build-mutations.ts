@@ -73,8 +73,12 @@ function findTrouble(
   entity: TableEntity,
   problems: Problems,
 ): string | undefined {
-  if (entity.table.key.length === 0) return noSingleKey(entity.table)
   const { shape, rowType } = shapeOf(type)
+  const { key, primaryKey } = entity.table
+  const onlyInserts =
+    rowType.name === 'Boolean' &&
+    (action === 'create' || (action === 'save' && primaryKey.length > 0))
+  if (key.length === 0 && !onlyInserts) return noSingleKey(entity.table)
   const results = action === 'delete' ? ['Boolean'] : [entity.type.name, 'Boolean']
   if (shape !== 'record' || !results.includes(rowType.name))
     return `The field must return ${results.join(' or ')}`

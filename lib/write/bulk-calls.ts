@@ -8,7 +8,7 @@ import { isObject } from '../util/type-guards.js'
 import { anyRowOf } from './find-rows.js'
 import { whereSql } from './find.js'
 import { Hooks } from './hooks.js'
-import { keyIn, marshal, pathsFor } from './record-input.js'
+import { assertHasKey, marshal, pathsFor } from './record-input.js'
 import { checkReferences } from './references.js'
 import { deleteRows } from './row-deleter.js'
 import { SessionStore } from './session-store.js'
@@ -54,7 +54,7 @@ export async function deleteAll(
   where: Readonly<Row>,
 ): Promise<number> {
   const { table } = entity
-  keyIn(entity, {}, [])
+  assertHasKey(entity)
   const store = new SessionStore(session, table)
   const condition = await conditionFor('deleteAll', session, entity, where)
   const select = (options?: SelectOptions): Promise<Row[]> =>

@@ -1,7 +1,7 @@
 import type { Row } from '../api/values.js'
 import type { DirectStorage } from '../model/model.js'
 import { findRows, signatureBy } from './find-rows.js'
-import { keyOfRow } from './record-input.js'
+import { assertHasKey, keyOfRow } from './record-input.js'
 import type { RecordSaver } from './record-saver.js'
 import { searchFor } from './record-search.js'
 import {
@@ -50,6 +50,8 @@ export class Children {
     const { key, indexes } = store.table
     if (!replaces(write) && write.mode !== 'unlink') return
     this.#present = await rowsOfEach(store, targetColumn, match, write.owners)
+
+    if (this.#present.flat().length > 0) assertHasKey(write.relation.target, write.owners[0]!.path)
 
     const isInTheWay = indexes.some(
       ({ isUnique, columns }) =>

@@ -67,14 +67,18 @@ export function assertKnownFields(session: Session, entity: TableEntity, fields:
 /** Undefined if `data` has no key. A key that is there but unset must not turn into an insert. */
 export function keyIn(entity: TableEntity, data: Readonly<Row>, path: Path): Row | undefined {
   const fields = keyFieldsOf(entity)
-  if (fields.length === 0)
-    throw invalid(`${entity.type.name} has no key, so it cannot be written`, path)
+  assertHasKey(entity, path)
   if (!fields.some(({ name }) => name in data)) return undefined
   for (const { name } of fields) {
     if (!isOneValue(data[name]))
       throw invalid('The key must be set to one value. To insert, leave it out', [...path, name])
   }
   return Object.fromEntries(fields.map(({ name, column }) => [column.name, data[name]]))
+}
+
+export function assertHasKey({ table, type }: TableEntity, path: Path = []): void {
+  if (table.key.length === 0)
+    throw invalid(`${type.name} has no key, so it cannot be written`, path)
 }
 
 export function isOneValue(value: unknown): boolean {
@@ -99,7 +103,11 @@ export function keyOfRow(entity: TableEntity, row: Readonly<Row>): Row {
 export function isOnlyKey(entity: TableEntity, data: Readonly<Row>): boolean {
   const keyFields = keyFieldsOf(entity)
   const given = Object.keys(data).filter((name) => data[name] !== undefined)
-  return given.length === keyFields.length && keyFields.every(({ name }) => given.includes(name))
+  return (
+    given.length > 0 &&
+    given.length === keyFields.length &&
+    keyFields.every(({ name }) => given.includes(name))
+  )
 }
 
 /** What happens to the records that are nested in one which gets `action`. */

@@ -90,9 +90,9 @@ export class RecordSaver {
       )
       drafts.push(draft)
       const key = draft.search?.values ?? draft.values
-      const name = entity.table.key.every((column) => key[column.name] !== undefined)
-        ? signature(key)
-        : undefined
+      const hasKey =
+        entity.table.key.length > 0 && entity.table.key.every(({ name }) => key[name] !== undefined)
+      const name = hasKey ? signature(key) : undefined
       const twin = name === undefined ? undefined : waiting.get(name)
       // It must see what the records before it write, if it is one of them or may refer to one.
       const isRepeat = twin && !(twin.search?.isLink && draft.search?.isLink && !draft.preset)

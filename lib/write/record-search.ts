@@ -55,6 +55,7 @@ export function searchFor(
   const { path, source } = record
   const by = entity.table.key
   if (isNew || (action === 'create' && !isNested)) return undefined
+  if (by.length === 0 && isInsertWithoutKey(entity, data, action)) return undefined
   if (conflict) return searchByFields(entity, data, path, conflict)
 
   const isBare = source !== undefined && !isOperators(source)
@@ -80,6 +81,20 @@ export function searchFor(
   const isWholeRecord = !isBare && fieldsWithKey(entity).size === by.length
   const mayBeNew = (action === 'create' || action === 'upsert') && (!isLink || isWholeRecord)
   return { by, values, mustExist: !mayBeNew, isLink }
+}
+
+/** A role may add to a table whose key it may not read. With that key in the data, a save would mean an update. */
+function isInsertWithoutKey(
+  { table, fields }: TableEntity,
+  data: Readonly<Row>,
+  action: SaveAction,
+): boolean {
+  const isKey = (name: string): boolean =>
+    table.primaryKey.includes(fields.get(name)?.column.name ?? '')
+  return (
+    action === 'create' ||
+    (action === 'save' && table.primaryKey.length > 0 && !Object.keys(data).some(isKey))
+  )
 }
 
 /** The key of a child that has its parent's reference in it, unless the child names another parent. */

@@ -8,6 +8,7 @@ import type { RecordSaver } from './record-saver.js'
 import { SessionStore } from './session-store.js'
 import { UNWRITTEN } from './validate-row.js'
 import { type RelationWrite, type Family, noReference } from './relation-write.js'
+import { assertHasKey } from './record-input.js'
 
 export async function saveRelation(saver: RecordSaver, write: RelationWrite): Promise<void> {
   const { relation, owners, isToOne, action, fields } = write
@@ -27,6 +28,7 @@ export async function saveRelation(saver: RecordSaver, write: RelationWrite): Pr
     const preset = write.mode === 'unlink' ? undefined : children?.belongingOf(owner)
     return records.map((record) => ({ ...record, preset }))
   })
+  if (!children) assertHasKey(target, owners[0]!.path)
   const wanted = children ? [] : [storage.targetColumn]
   const drafts = await saver.save(target, records, { action, fields, wanted, isNested: true })
   let start = 0

@@ -130,7 +130,7 @@ export class RowSaver {
 
     for (const save of saves) save.wasWritten = true
     if (!this.#hasAfterHooks) return
-    const stale = store.table.hasTriggers ? saves : updates
+    const stale = store.table.hasTriggers && this.#identity.length > 0 ? saves : updates
     const current = await this.#read(stale.map(({ saved }) => saved!))
     stale.forEach((save, index) => (save.saved = current[index] ?? save.saved))
     for (const save of saves)

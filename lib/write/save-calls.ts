@@ -6,7 +6,7 @@ import type { ColumnField, TableEntity } from '../model/model.js'
 import { chunksOf, groupBy } from '../util/collections.js'
 import { signatureBy } from './find-rows.js'
 import { find } from './find.js'
-import { assertKnownFields, keyOfRow } from './record-input.js'
+import { assertHasKey, assertKnownFields, keyOfRow } from './record-input.js'
 import { RecordSaver, type Guard } from './record-saver.js'
 import type { ListOptions, RecordInput } from './record-search.js'
 import type { Session } from './session.js'
@@ -34,6 +34,7 @@ export async function saveAndRead(
   { contain, ...options }: ListOptions & { readonly contain?: readonly string[] },
 ): Promise<Row[]> {
   const { fields, conflict } = options
+  assertHasKey(entity)
   if (fields !== undefined) assertKnownFields(session, entity, fields)
   if (conflict !== undefined) {
     const trouble = Array.isArray(conflict)

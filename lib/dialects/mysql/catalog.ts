@@ -115,6 +115,10 @@ export async function readCatalog(
       const definition = definitions.get(key)
       const isJson = ({ name }: ColumnRow): boolean | undefined =>
         definition === undefined ? undefined : checksJson(definition, name)
+      // RETURNING takes the right to insert into the columns that it names.
+      const returnsRows =
+        server.returnsRows &&
+        !!columnsOf.get(key)?.every(({ privileges }) => privileges.split(',').includes('insert'))
       const indexes = toIndexes(keysOf.get(key) ?? [], row.engine)
       return {
         schema: row.schema,
@@ -125,7 +129,11 @@ export async function readCatalog(
             .get(key)
             ?.map((column) => [
               column.name,
-              toColumn(column, { isJson: isJson(column), isInView: row.type === 'VIEW' }, server),
+              toColumn(
+                column,
+                { isJson: isJson(column), isInView: row.type === 'VIEW' },
+                { ...server, returnsRows },
+              ),
             ]),
         ),
         primaryKey: indexes.find(({ name }) => name === 'PRIMARY')?.columns.map(String) ?? [],
@@ -141,7 +149,7 @@ export async function readCatalog(
         isView: row.type === 'VIEW',
         isInternal: row.type === 'SEQUENCE',
         ...triggersOf(row.schema, row.table, row.type === 'VIEW'),
-        canReturn: server.returnsRows,
+        canReturn: returnsRows,
         comment: (row.type !== 'VIEW' && row.comment) || undefined,
       }
     }),

@@ -306,6 +306,27 @@ t.test('a write needs only the rights that plain SQL would', needsServer, async 
   )
 })
 
+t.test('a role that may only insert', needsServer, async (t) => {
+  const databaseUrl = await restricted(
+    t,
+    `create table inbox (id ${isMysql ? SERIAL : 'integer generated always as identity primary key'}, note text);
+    grant insert on inbox to $role;`,
+  )
+  const api = await startApp(t, {
+    databaseUrl,
+    authorize: () => true,
+    sdl: 'type Query { a: Int }  type Row { id: Int  note: String }  input RowInput { id: Int  note: String }  type Mutation { add(input: RowInput!): Boolean }',
+    config: {
+      tableMapping: { Row: 'inbox' },
+      mutationMapping: { add: { type: 'Row', action: 'save' } },
+    },
+  })
+  t.same(await api.data('mutation { add(input: { note: "a" }) }'), { add: true })
+  t.match(await api.error('mutation { add(input: { id: 1, note: "b" }) }'), {
+    message: /has no key/,
+  })
+})
+
 t.test('policies', only('postgres'), async (t) => {
   const shop = await scratchDatabase(t)
   const databaseUrl = await restricted(

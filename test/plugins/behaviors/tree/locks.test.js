@@ -10,7 +10,7 @@ t.test(
     const database = await scratchDatabase(t)
     await database.run(`create table menu (id ${SERIAL}, tenant integer not null, name varchar(20), parent_id integer, lft integer, rght integer);
     create index menu_tenant on menu (tenant);`)
-    const { app } = await startApp(t, {
+    const { app, logs } = await startApp(t, {
       db: database.db,
       sdl: 'type Query { items: [Item] }  type Item { id: Int  tenant: Int  name: String  parentId: Int }',
       config: {
@@ -25,6 +25,13 @@ t.test(
       { tenant: 2 },
     ])
 
+    logs.length = 0
+    await items.save({ id: first.id, name: 'Renamed' })
+    t.same(
+      logs.filter(({ sql }) => / as locked/.test(sql)),
+      [],
+    )
+
     const outside = AsyncResource.bind((work) => work())
     const finished = []
     let release
@@ -37,7 +44,7 @@ t.test(
     const waiting = [items.save({ parentId: first.id }), items.tree.recover()].map((write) =>
       write.then(() => finished.push('waiter')),
     )
-    await items.save({ id: first.id, name: 'Renamed' })
+    await items.save({ id: other.id, name: 'Renamed' })
     release()
     await Promise.all([held, ...waiting])
     t.same(finished, ['holder', 'waiter', 'waiter'])

@@ -80,9 +80,8 @@ export async function authorize(
     (argument) => argument.name.value === 'input',
   )
   refuseUnsetKeys(entity, written?.value, field.variableValues, [])
-  const { type } = field.parentType
-    .getFields()
-    [field.fieldName]!.args.find((argument) => argument.name === 'input')!
+  const definition = field.parentType.getFields()[field.fieldName]!
+  const { type } = definition.args.find((argument) => argument.name === 'input')!
   refuseUntypedRecords(entity, type, input)
 
   await guard(name, action, input, input)

@@ -73,14 +73,11 @@ export function isSameValue(column: Column, stored: unknown, value: unknown): bo
   const next = value === null ? null : toStored(column, value)
   if (next instanceof Error) return false
   if (next === null || stored === null) return next === stored
-  const spell = (item: unknown): unknown =>
-    Array.isArray(item)
-      ? item.map(spell)
-      : item === null
-        ? null
-        : column.kind === 'decimal'
-          ? String(item).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
-          : String(item)
+  function spell(item: unknown): unknown {
+    if (Array.isArray(item)) return item.map(spell)
+    const text = (item as Value | null)?.toString() ?? null
+    return column.kind === 'decimal' ? text?.replace(/(\.\d*[1-9])0+$|\.0*$/, '$1') : text
+  }
   return Array.isArray(next)
     ? JSON.stringify(spell(next)) === JSON.stringify(spell(stored))
     : spell(next) === spell(stored)

@@ -88,9 +88,7 @@ export async function saveLinks(
     })
   })
 
-  await new RowDeleter(hooks, store, pathsAt(families[0]!.owner.path), [...identity]).delete(
-    dropped,
-  )
+  await new RowDeleter(hooks, store, pathsAt(families[0]!.owner.path), identity).delete(dropped)
   await new RowSaver(hooks, store, { identity }).save(saves.flat())
   families.forEach(
     ({ owner }, index) => (owner.isRelinked ||= saves[index]!.some(({ wasWritten }) => wasWritten)),

@@ -6,7 +6,7 @@ import { heldBack, notFound } from '../api/write-error.js'
 import { isUnset } from '../sql/flag-columns.js'
 import { chunksOf, groupBy } from '../util/collections.js'
 import { Batch, togetherOrAlone } from './batch.js'
-import { anyRowOf, findRows, lockRows } from './find-rows.js'
+import { anyRowOf, findRows, lockRows, pick } from './find-rows.js'
 import { Hooks } from './hooks.js'
 import type { SessionStore } from './session-store.js'
 import { explainViolations, type PathOf } from './violations.js'
@@ -28,12 +28,15 @@ export class RowDeleter {
   readonly #store: SessionStore
   readonly #pathOf: PathOf
   readonly #identity: readonly Column[]
+  readonly #areLinks: boolean
 
-  constructor(hooks: Hooks, store: SessionStore, pathOf: PathOf, identity = store.table.key) {
+  /** With `linkIdentity`, the rows are links that those columns tell apart, and may be gone already. */
+  constructor(hooks: Hooks, store: SessionStore, pathOf: PathOf, linkIdentity?: readonly Column[]) {
     this.#hooks = hooks
     this.#store = store
     this.#pathOf = pathOf
-    this.#identity = identity
+    this.#identity = linkIdentity ?? store.table.key
+    this.#areLinks = linkIdentity !== undefined
   }
 
   /** Locks and deletes those of the rows that are there and visible, and returns how many those were. */
@@ -143,13 +146,10 @@ export class RowDeleter {
 
     const left = await findRows(store, identity, rows, { columns: [], withHidden: !mark })
     if (left.some(Boolean)) return false
-    // A trigger or a cascade has done it. Otherwise another write was first, where the row could not be locked.
-    if (count > 0 || store.table.hasTriggers || identity !== store.table.key) return true
-    throw notFound(
-      store.table.name,
-      identity.map(({ name }) => previous[name]),
-      this.#pathOf(),
-    )
+    // A trigger or a cascade has done it, or another write, where the row could not be locked.
+    const isOurs = count > 0 || store.table.hasTriggers
+    if (isOurs || this.#areLinks) return true
+    throw notFound(store.table.name, Object.values(pick(previous, identity)), this.#pathOf())
   }
 }
 

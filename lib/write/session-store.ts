@@ -19,7 +19,7 @@ import { encodeStored } from '../values/encode.js'
 import { toStored } from '../values/store.js'
 import type { Session } from './session.js'
 import { currentUnit, noteFailure, notingPlugin, noteStatement } from './transaction.js'
-import type { PreparedQuery } from '../database/prepared-query.js'
+import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
 import { insertRows } from './insert-rows.js'
 
 const ROWS_PER_STATEMENT = 5000
@@ -36,7 +36,10 @@ export class SessionStore implements TableStore {
 
   get db(): AnyKysely {
     const { db, runtime } = this.#session
-    return db.isTransaction ? db.withPlugin(notingPlugin(runtime.database)) : db
+    if (!db.isTransaction) return db
+    return db
+      .withPlugin(notingPlugin(runtime.database))
+      .withPlugin(deadlinePlugin(this.#session.scope.deadline))
   }
 
   get dialect(): Dialect {

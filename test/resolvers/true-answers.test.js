@@ -1,6 +1,6 @@
 import { Kysely, PostgresDialect } from 'kysely'
 import pg from 'pg'
-import { errorsOf } from '../support/blog.js'
+
 import { engine, needsServer, scratchDatabase } from '../support/database.js'
 import { SHOP, startShop } from '../support/shop.js'
 import t from '../support/tap.js'

@@ -1,5 +1,5 @@
 import { errorsOf } from '../../support/blog.js'
-import { only, scratchDatabase } from '../../support/database.js'
+import { scratchDatabase } from '../../support/database.js'
 import { SHOP, outcomeOf, startShop } from '../../support/shop.js'
 import t from '../../support/tap.js'
 

@@ -1,7 +1,7 @@
 // Each folder imports only from itself and from the folders below it, types included.
 const LAYERS = [
   'lib/cli',
-  'lib/cli/(check|example|init)',
+  'lib/cli/(check|example|explain|init)',
   'lib/cli/project',
   'lib',
   'plugins',

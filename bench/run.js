@@ -21,7 +21,7 @@ const { values } = parseArgs({
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option(Object.keys(WORKLOADS).join()),
     rounds: option('5'),
-    seconds: option('3'),
+    seconds: option('2'),
   },
 })
 const parts = values.parts.split(',')

@@ -21,19 +21,18 @@ export function buildMutations(
 ): Map<string, Mutation> {
   const mutations = new Map<string, Mutation>()
   const fields = schema.getMutationType()?.getFields() ?? {}
-  for (const [name, { type, action, conflict }] of Object.entries(
-    config.settings.mutationMapping ?? {},
-  )) {
-    // Validation has reported any other action.
-    if (![...SAVE_ACTIONS, 'delete', 'move'].includes(action)) continue
+  for (const [name, settings] of Object.entries(config.settings.mutationMapping ?? {})) {
+    const { type, action, conflict, ...unknown } = settings
+    // Validation has reported these. With a misspelt `conflict`, an upsert would add a row each time.
+    const isMisspelt = action === 'upsert' && Object.keys(unknown).length > 0
+    if (!type || isMisspelt || ![...SAVE_ACTIONS, 'delete', 'move'].includes(action)) continue
     const [definition, entity] = [fields[name], entities.get(type) as TableEntity | undefined]
     let trouble: string | undefined
     if (!definition)
       trouble = `The schema has no mutation "${name}"${suggest(name, Object.keys(fields))}`
     else if (!entity?.table)
       trouble = `The type "${type}" is not mapped to a table${suggest(type, entities.keys())}`
-    else if (conflict && (action !== 'upsert' || !Array.isArray(conflict)))
-      trouble = '"conflict" is a list of fields, for the action upsert'
+    else if (conflict && action !== 'upsert') trouble = '"conflict" is for the action upsert'
     else
       trouble =
         findTrouble(action, definition, entity, problems) ??

@@ -78,15 +78,21 @@ t.test(
 t.test('a mutation without a sound mapping is an error', async (t) => {
   const api = await start(t, {
     moreSdl:
-      'extend type Mutation { a(input: BillInput): Bill  b(input: BillInput): Bill  c: Boolean }',
+      'extend type Mutation { a(input: BillInput): Bill  b(input: BillInput): Bill  c: Boolean  d(input: BillInput): Bill }',
     config: {
       mutationMapping: {
         a: { type: 'Bil', action: 'save' },
         b: { type: 'Bill', action: 'upsert', conflict: ['note'] },
+        d: { type: 'Bill', action: 'upsert', conflicts: ['number'] },
       },
     },
   })
-  for (const field of ['a(input: {}) { id }', 'b(input: { note: "x" }) { id }', 'c'])
+  for (const field of [
+    'a(input: {}) { id }',
+    'b(input: { note: "x" }) { id }',
+    'c',
+    'd(input: {}) { id }',
+  ])
     t.match(await api.error(`mutation { ${field} }`), { message: /has not run/ })
 })
 

@@ -93,6 +93,8 @@ export interface Table {
   readonly routesInserts?: boolean
   /** False where an insert cannot have RETURNING. */
   readonly canReturn?: boolean
+  /** False for a storage engine without transactions. */
+  readonly canUndo?: boolean
   /** Whether policies may show a row, and yet keep it from being locked or changed. */
   readonly hasRowSecurity?: boolean
   /** False where rows cannot be locked, as in a grouped view or without the right to update. */

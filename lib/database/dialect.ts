@@ -1,5 +1,5 @@
 import type { CompiledQuery, DialectAdapter, Dialect as KyselyDialect } from 'kysely'
-import type { Column } from '../api/catalog.js'
+import type { Column, Table } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
 import type { StoredValue, Value } from '../api/values.js'
@@ -36,8 +36,8 @@ export interface Dialect extends SqlDialect {
   readonly changeLock: Sql
   /** Follows INSERT, so that a column without a value is an error under any settings. */
   readonly strictInsert?: Sql
-  /** Gives as `count` a number that grows with each row that the transaction inserts anywhere. */
-  readonly countInserts?: Sql
+  /** Gives as `count` a number that grows with each row that the transaction inserts into a table or those under it. */
+  readonly countInserts?: (table: Table) => Sql
   /** Has a transaction's statements stop in time, on a driver that does not know of deadlines. */
   readonly limitStatements?: (remainingMs: number) => Sql
   /** Like `lock`, for one part of what the name stands for. Without `part`, it waits for all parts. */

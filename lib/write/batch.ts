@@ -3,22 +3,20 @@ import type { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { currentUnit } from './transaction.js'
 
-const unquoted = (text: string): string => text.replace(/["`]/g, '').toLowerCase()
-
 /**
- * Gathers rows of one table to write together. A before-hook that uses that table expects the earlier
- * rows to be there, as one that makes a slug unique does. From then on, rows are written one by one.
+ * Gathers rows of one table to write together. A hook that uses the database expects to find just the
+ * earlier rows there, as one that makes a slug unique does. From then on, rows are written one by one.
  */
 export class Batch<Job> {
   isRowByRow = false
   readonly #session: Session
-  readonly #tableName: string
+
   readonly #write: (jobs: Job[]) => Promise<void>
   #jobs: Job[] = []
 
-  constructor(session: Session, { table }: SessionStore, write: (jobs: Job[]) => Promise<void>) {
+  constructor(session: Session, write: (jobs: Job[]) => Promise<void>) {
     this.#session = session
-    this.#tableName = unquoted(table.name)
+
     this.#write = write
   }
 
@@ -33,12 +31,18 @@ export class Batch<Job> {
     if (jobs.length > 0) await this.#write(jobs)
   }
 
-  /** Calls a hook. If it uses the table too early, it is stopped, and after `undo` called again. */
+  /** Calls after-hooks. One that only writes, as to a log, does not mind the later rows. */
+  async observe(hooks: () => Promise<void>): Promise<void> {
+    const unit = currentUnit(this.#session.runtime.database)!
+    unit.onStatement = (text = 'select') => void (this.isRowByRow ||= /\bselect\b/i.test(text))
+    await hooks().finally(() => (unit.onStatement = undefined))
+  }
+
+  /** Calls a before-hook. If earlier rows are waiting, its first statement stops it, and after `undo` it is called again. */
   async watch<T>(hook: () => T, undo: () => void): Promise<Awaited<T>> {
     const unit = currentUnit(this.#session.runtime.database)!
     let wasStopped = false
-    unit.onStatement = (text) => {
-      if (text !== undefined && !unquoted(text).includes(this.#tableName)) return
+    unit.onStatement = () => {
       this.isRowByRow = true
       wasStopped ||= this.#jobs.length > 0
       if (wasStopped) throw new Error('The rows before this one must be written first')
@@ -67,7 +71,10 @@ export async function togetherOrAlone<Job>(
   together: (jobs: readonly Job[]) => Promise<boolean>,
   alone: (job: Job) => Promise<void>,
 ): Promise<void> {
-  if (jobs.length <= 1) return jobs[0] && alone(jobs[0])
+  if (jobs.length <= 1 || store.table.canUndo === false) {
+    for (const job of jobs) await alone(job)
+    return
+  }
   await store.execute(sql`savepoint typograph_batch`)
   const isDone = await together(jobs).catch((error: unknown) => {
     if (store.dialect.violationOf(error)) return false

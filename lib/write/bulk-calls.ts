@@ -75,12 +75,15 @@ export async function deleteAll(
       !table.hasRowSecurity &&
       !session.has(table, 'beforeLock', 'writesInTurn')
     const rows = await select({ forUpdate: locksFirst })
-    if (session.has(table, 'beforeDelete', 'afterDelete', 'afterCommit') || table.hasTriggers)
-      return deleteRows(session, entity, rows)
-    let count = 0
+    const isPlain =
+      locksFirst &&
+      !table.hasTriggers &&
+      !session.has(table, 'beforeDelete', 'afterDelete', 'afterCommit')
+    if (!isPlain) return deleteRows(session, entity, rows)
     for (const chunk of chunksOf(rows, 5000))
-      count += await store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias))
-    return count
+      await store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias))
+    // The statement does not count those that a cascade has taken first.
+    return rows.length
   }
   return writeAtomically(session, entity, work, { isDelete: true })
 }

@@ -78,11 +78,12 @@ export async function findRows(
 
   // Only the database knows that `é` is `e`, or how it spells a value.
   const hasStrangers = found.size > new Set(rows.filter(Boolean)).size
-  const isUnsure = (row: Readonly<Row>): boolean =>
-    hasStrangers ||
+  const hasAccents = (row: Readonly<Row>): boolean =>
     by.some(({ name, ignoresCase }) => ignoresCase && /\P{ASCII}/u.test(String(row[name])))
+  const areAllUnsure = hasStrangers || [...found.values()].some(hasAccents)
   for (const [index, row] of wanted.entries()) {
-    if (!rows[index] && found.size > 0 && isUnsure(row)) [rows[index]] = await select([row])
+    if (!rows[index] && found.size > 0 && (areAllUnsure || hasAccents(row)))
+      [rows[index]] = await select([row])
   }
   return rows
 }

@@ -121,22 +121,23 @@ async function insertRouted(
 ): Promise<(Row | undefined)[]> {
   const { table, dialect } = store
   const countInserts = async (): Promise<number> =>
-    Number((await store.execute(dialect.countInserts!)).rows[0]!.count)
-  if (wanted.length === 0) {
-    const before = await countInserts()
-    const { numAffectedRows } = await store.execute(insertSql(dialect, table, given, []))
-    const isDone =
-      Number(numAffectedRows) >= given.length || (await countInserts()) - before >= given.length
-    return given.map((row) => (isDone ? row : undefined))
-  }
+    Number((await store.execute(dialect.countInserts!(table))).rows[0]!.count)
+  const rows = wanted.length > 0 ? await withDefaultKeys(store, given) : given
+  const returns = table.canReturn !== false
 
-  const rows = await withDefaultKeys(store, given)
-  const hasKeys =
-    table.key.length > 0 && rows.every((row) => !table.key.some((column) => isOpen(column, row)))
-  const returned = await insertReturning(store, rows, table.canReturn === false ? [] : wanted)
-  if (table.canReturn !== false && !returned.includes(undefined)) return returned
+  const before = await countInserts()
+  const returned = await insertReturning(store, rows, returns ? wanted : [])
+  const isReported = !returned.includes(undefined)
+  // A row with such a key may have been there before.
+  if (!isReported && (await countInserts()) - before < rows.length) return returned
+  if (wanted.length === 0) return rows
+  if (isReported && returns) return returned
+
+  const hasKeys = rows.every((row) => !table.key.some((column) => isOpen(column, row)))
   const options = { columns: wanted.map(({ name }) => name), withHidden: true }
-  return hasKeys ? findRows(store, table.key, rows, options) : rows.map(() => undefined)
+  return hasKeys && table.key.length > 0
+    ? findRows(store, table.key, rows, options)
+    : rows.map(() => undefined)
 }
 
 async function withDefaultKeys(store: SessionStore, given: readonly Row[]): Promise<Row[]> {

@@ -45,10 +45,14 @@ export async function saveLinks(
         : path
 
   const existing = await rowsOfEach(store, from, match, write.owners)
-  const targetOf = signatureBy([to])
-  const visible = replaces(write)
-    ? await leadingToVisible(hooks, write, storage, existing.flat())
-    : undefined
+  const visible =
+    replaces(write) || to.ignoresCase
+      ? await visibleTargets(hooks, write, storage, existing.flat())
+      : undefined
+  const signature = signatureBy([to])
+  // Under a collation, a link may spell its target's key in another way.
+  const targetOf = (link: Row): string =>
+    signature(visible?.has(link) ? { [to.name]: visible.get(link) } : link)
   const dropped: Row[] = []
   const saves = families.map(({ owner, records, drafts }, index): RowSave[] => {
     const wanted = new Map(
@@ -65,7 +69,7 @@ export async function saveLinks(
     let highest = 0
     for (const link of existing[index]!) {
       const isWanted = wanted.has(targetOf(link))
-      if (mode === 'unlink' ? isWanted : !isWanted && visible?.has(link)) {
+      if (mode === 'unlink' ? isWanted : !isWanted && replaces(write) && visible!.has(link)) {
         dropped.push(link)
         owner.isRelinked = true
         continue
@@ -95,12 +99,13 @@ export async function saveLinks(
   )
 }
 
-async function leadingToVisible(
+/** For each link to a row that this request can see, that row's key. */
+async function visibleTargets(
   { session }: Hooks,
   { relation }: RelationWrite,
   { to, targetColumn }: JunctionStorage,
   links: readonly Row[],
-): Promise<Set<Row>> {
+): Promise<Map<Row, unknown>> {
   const store = new SessionStore(session, relation.target.table)
   const named = links.filter((link) => link[to.name] !== null)
   const targets = await findRows(
@@ -109,7 +114,11 @@ async function leadingToVisible(
     named.map((link) => ({ [targetColumn.name]: link[to.name] })),
     { columns: [] },
   )
-  return new Set(named.filter((_, index) => targets[index]))
+  return new Map(
+    named.flatMap((link, index) =>
+      targets[index] ? [[link, targets[index][targetColumn.name]]] : [],
+    ),
+  )
 }
 
 function joinValues(storage: JunctionStorage, joinData: unknown, path: Path): Row {

@@ -5,9 +5,8 @@ import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { Relation, TableEntity } from '../model/model.js'
 import { isObject } from '../util/type-guards.js'
 import { Batch } from './batch.js'
-import { signatureBy } from './find-rows.js'
 import { Hooks } from './hooks.js'
-import { isToOne, recordsBelow } from './nested-records.js'
+import { isToOne } from './nested-records.js'
 import {
   actionBelow,
   fieldsBelow,
@@ -18,13 +17,14 @@ import {
 } from './record-input.js'
 import { changesOf, lookUp } from './record-lookup.js'
 import { searchFor, type ListOptions, type RecordInput, type Search } from './record-search.js'
-import { checkReferences, refersToOwnTable } from './references.js'
+import { checkReferences } from './references.js'
 import { saveRelation } from './relation-saver.js'
 import { isStoredOnOwner, type Owner } from './relation-write.js'
 import { RowSaver, type RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { UNWRITTEN } from './validate-row.js'
+import { WaitingRecords } from './waiting-records.js'
 
 /** Throws unless the write is allowed. `source` tells one question from another. */
 export type Guard = (
@@ -71,13 +71,11 @@ export class RecordSaver {
   ): Promise<Draft[]> {
     const { session } = this.hooks
     const store = new SessionStore(session, entity.table)
-    const waiting = new Map<string, Draft>()
-    const batch = new Batch<Draft>(
-      session,
-      store,
-      (drafts) => (waiting.clear(), this.#write(store, entity, drafts, options)),
-    )
-    const signature = signatureBy(entity.table.key)
+    let waiting = new WaitingRecords(session.runtime.model, entity)
+    const batch = new Batch<Draft>(session, (drafts) => {
+      waiting = new WaitingRecords(session.runtime.model, entity)
+      return this.#write(store, entity, drafts, options)
+    })
 
     const drafts: Draft[] = []
     for (const record of records) {
@@ -89,16 +87,8 @@ export class RecordSaver {
         records.length > 1 ? batch : undefined,
       )
       drafts.push(draft)
-      const key = draft.search?.values ?? draft.values
-      const hasKey =
-        entity.table.key.length > 0 && entity.table.key.every(({ name }) => key[name] !== undefined)
-      const name = hasKey ? signature(key) : undefined
-      const twin = name === undefined ? undefined : waiting.get(name)
-      // It must see what the records before it write, if it is one of them or may refer to one.
-      const isRepeat = twin && !(twin.search?.isLink && draft.search?.isLink && !draft.preset)
-      if (isRepeat || (waiting.size > 0 && this.#reachesOwnTable(entity, draft)))
-        await batch.flush()
-      if (name !== undefined) waiting.set(name, draft)
+      if (waiting.mustPrecede(draft)) await batch.flush()
+      waiting.add(draft)
       await batch.add(draft)
     }
     await batch.flush()
@@ -162,15 +152,6 @@ export class RecordSaver {
       : [...conflict, ...[...keyFieldsOf(entity), ...guarding].map(({ name }) => name)]
     return Object.fromEntries(
       Object.entries(input).filter(([name]) => passing.includes(name) || isAllowed(fields, name)),
-    )
-  }
-
-  #reachesOwnTable(entity: TableEntity, { data, values, relations }: Draft): boolean {
-    const { table } = entity
-    return (
-      refersToOwnTable(this.hooks.session.runtime.model, table, values) ||
-      (relations.length > 0 &&
-        [...recordsBelow(entity, data)].some(([below]) => below.table === table))
     )
   }
 

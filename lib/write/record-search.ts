@@ -64,7 +64,9 @@ export function searchFor(
     const isWhole = Object.values(inherited).every(
       (value) => value !== UNWRITTEN && isOneValue(value),
     )
-    return isWhole ? { by, values: inherited, mustExist: false, isLink: false } : undefined
+    return isWhole && action !== 'create'
+      ? { by, values: inherited, mustExist: false, isLink: false }
+      : undefined
   }
 
   // The database may make a part of a new key.

@@ -46,12 +46,23 @@ function candidatesFor(model: Model, column: Column): Target[] {
   return remember(targetsByModel, model, () => targetsOf(model)).get(column) ?? []
 }
 
-export function refersToOwnTable(model: Model, table: MappedTable, values: Readonly<Row>): boolean {
-  return Object.keys(values).some(
-    (name) =>
-      values[name] !== null &&
-      candidatesFor(model, table.columns.get(name)!).some((target) => target.table === table),
+/** The columns of their own table to which `values` refer, by a relation or a foreign key. */
+export function referredInOwnTable(
+  model: Model,
+  table: MappedTable,
+  values: Readonly<Row>,
+): string[] {
+  const given = Object.keys(values).filter((name) => values[name] !== null)
+  const targets = given.flatMap((name) => candidatesFor(model, table.columns.get(name)!))
+  const keys = table.foreignKeys.filter(
+    (key) =>
+      key.table === `${table.schema}.${table.name}` &&
+      key.columns.some((name) => given.includes(name)),
   )
+  return [
+    ...targets.filter((target) => target.table === table).map(({ column }) => column.name),
+    ...keys.flatMap((key) => key.referencedColumns),
+  ]
 }
 
 export interface Referrer {

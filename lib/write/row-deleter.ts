@@ -61,7 +61,7 @@ export class RowDeleter {
 
   async delete(rows: readonly Readonly<Row>[]): Promise<void> {
     const [hooks, store] = [this.#hooks, this.#store]
-    const batch = new Batch<Deletion>(hooks.session, store, (jobs) => this.#write(jobs))
+    const batch: Batch<Deletion> = new Batch(hooks.session, (jobs) => this.#write(jobs, batch))
     for (const row of rows) {
       // Deleting an earlier row may have moved this one or taken it along, as in a tree.
       const [previous] = batch.isRowByRow ? await findRows(store, this.#identity, [row]) : [row]
@@ -79,6 +79,8 @@ export class RowDeleter {
         batch.isRowByRow = true
       }
       await batch.add({ event, rows: [previous, ...(await this.#dependentsOf(event))] })
+      // Alone, to see what its after-hooks do.
+      if (row === rows[0] && hooks.session.has(store.table, 'afterDelete')) await batch.flush()
     }
     await batch.flush()
   }
@@ -109,7 +111,7 @@ export class RowDeleter {
     return live.filter((row) => row[key] !== previous[key])
   }
 
-  async #write(deletions: readonly Deletion[]): Promise<void> {
+  async #write(deletions: readonly Deletion[], batch: Batch<Deletion>): Promise<void> {
     const [hooks, store] = [this.#hooks, this.#store]
     const culprit = { table: store.table, pathOf: this.#pathOf, isDelete: true }
     for (const group of groupBy(
@@ -126,7 +128,7 @@ export class RowDeleter {
         },
       )
     }
-    for (const { event } of deletions) await hooks.finish('afterDelete', event)
+    for (const { event } of deletions) await batch.observe(() => hooks.finish('afterDelete', event))
   }
 
   /** Returns false if the database has held a row back. */

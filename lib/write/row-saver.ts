@@ -52,12 +52,17 @@ export class RowSaver {
   }
 
   async save(saves: readonly RowSave[]): Promise<void> {
-    const batch = new Batch<RowSave>(this.#hooks.session, this.#store, (jobs) => this.#write(jobs))
+    const batch: Batch<RowSave> = new Batch(this.#hooks.session, (jobs) => this.#write(jobs, batch))
+    let isFirst = true
     for (const save of saves) {
       // The hooks of an earlier row may have changed this one.
       if (batch.isRowByRow && save.previous)
         save.previous = (await this.#read([save.previous]))[0] ?? save.previous
-      if (await this.#prepare(save, saves.length > 1 ? batch : undefined)) await batch.add(save)
+      if (!(await this.#prepare(save, saves.length > 1 ? batch : undefined))) continue
+      await batch.add(save)
+      // Alone, to see what its after-hooks do.
+      if (isFirst && this.#hasAfterHooks) await batch.flush()
+      isFirst = false
     }
     await batch.flush()
   }
@@ -99,7 +104,7 @@ export class RowSaver {
     return validate()
   }
 
-  async #write(saves: readonly RowSave[]): Promise<void> {
+  async #write(saves: readonly RowSave[], batch: Batch<RowSave>): Promise<void> {
     const [hooks, store] = [this.#hooks, this.#store]
     if (hooks.errors.length > 0) return
     const alone = (write: (save: RowSave) => Promise<boolean>) => async (save: RowSave) => {
@@ -134,7 +139,9 @@ export class RowSaver {
     const current = await this.#read(stale.map(({ saved }) => saved!))
     stale.forEach((save, index) => (save.saved = current[index] ?? save.saved))
     for (const save of saves)
-      await hooks.finish('afterSave', { ...this.#eventOf(save), saved: save.saved })
+      await batch.observe(() =>
+        hooks.finish('afterSave', { ...this.#eventOf(save), saved: save.saved }),
+      )
   }
 
   async #insert(saves: readonly RowSave[]): Promise<boolean> {

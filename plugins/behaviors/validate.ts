@@ -18,6 +18,7 @@ export const validate: Behavior = ({ table, settings }) => {
     strictTypes: false,
     strictTuples: false,
     allowUnionTypes: true,
+    multipleOfPrecision: 6,
   })
   addFormats.default(ajv)
 

@@ -54,7 +54,7 @@ t.test('init, check and serve need no edit', needsData, async (t) => {
   await database.load(dataFile(`chinook/${engine}.sql`))
   const options = { cwd: directoryWith(t), env: { DATABASE_URL: database.url } }
   t.match(await command(['init'], options), { code: 0 })
-  t.match(await command(['check'], options), { code: 0, output: /^\S+ fits its schema/ })
+  t.match(await command(['check'], options), { code: 0, output: /^\S+ fits its schema/m })
   const { query } = await server(t, ['serve'], options)
 
   const { data } = await query(`{ artists { artistId albumsConnection(first: 2) { nodes {

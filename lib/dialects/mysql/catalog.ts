@@ -150,6 +150,7 @@ export async function readCatalog(
         isInternal: row.type === 'SEQUENCE',
         ...triggersOf(row.schema, row.table, row.type === 'VIEW'),
         canReturn: returnsRows,
+        canUndo: !/^(MyISAM|Aria|MEMORY|MRG_MyISAM|CSV|ARCHIVE)$/i.test(row.engine ?? ''),
         comment: (row.type !== 'VIEW' && row.comment) || undefined,
       }
     }),

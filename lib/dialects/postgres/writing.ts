@@ -16,7 +16,12 @@ export const writing: Writing = {
   },
 
   changeLock: sql`for no key update`,
-  countInserts: sql`select coalesce(sum(n_tup_ins), 0) as count from pg_stat_xact_user_tables`,
+
+  // There is no telling which tables take a view's rows.
+  countInserts: ({ schema, name, isView }) =>
+    isView
+      ? sql`select coalesce(sum(n_tup_ins), 0) as count from pg_stat_xact_user_tables`
+      : sql`with recursive family (id) as (select format('%I.%I', ${schema}::text, ${name}::text)::regclass::oid union select inhrelid from pg_inherits join family on inhparent = id) select sum(pg_stat_get_xact_tuples_inserted(id)) as count from family`,
 
   limitStatements: (remainingMs) =>
     sql`select set_config('statement_timeout', least(nullif(extract(epoch from current_setting('statement_timeout')::interval) * 1000, 0), ${sql.lit(Math.ceil(remainingMs))})::bigint::text, true)`,

@@ -32,7 +32,7 @@ t.test("the shipped behaviors work as a user's own code", async (t) => {
   const { behaviors } = await import(pathToFileURL(join(directory, 'index.js')))
   const database = await scratchDatabase(t)
   await database.run(
-    `create table page (id ${SERIAL}, title text, slug text, created integer, deleted integer not null default 0, parent_id integer, lft integer, rght integer);`,
+    `create table page (id ${SERIAL}, title text, slug text, created integer, deleted integer not null default 0, parent_id integer, lft integer, rght integer, version integer);`,
   )
   const own = Object.entries(behaviors.provide().behaviors).map(([name, behavior]) => [
     `my_${name}`,

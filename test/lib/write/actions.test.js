@@ -27,6 +27,9 @@ t.test(
     t.same(await errorsOf(bills.create({ id: 8, currency: { code: 'SHL', name: 'Other' } })), [
       'currency.code: Is already taken',
     ])
+    t.match(await errorsOf(bills.create({ id: 8, lines: [data.lines[0], data.lines[0]] })), [
+      /^lines\.1\..*already taken/,
+    ])
     t.equal(await outcomeOf(bills.create({ id: 8, labels: [{ id: 99 }] })), 'NOT_FOUND')
     t.equal(await count('bill'), 1)
   },

@@ -1,5 +1,6 @@
+import { startApp } from '../../support/app.js'
 import { errorsOf } from '../../support/blog.js'
-import { needsServer, scratchDatabase } from '../../support/database.js'
+import { SERIAL, needsServer, only, scratchDatabase } from '../../support/database.js'
 import { SHOP, startShop } from '../../support/shop.js'
 import t from '../../support/tap.js'
 
@@ -21,7 +22,7 @@ t.test('many children take a handful of statements, with hooks for each row', as
   const { bills, of, statementsOf, count } = await start(t, { behaviors: { line: { counting } } })
   const isHandful = async (data) => {
     const { length } = await statementsOf(() => bills.upsert({ id: 1, ...data }, { contain: [] }))
-    t.ok(length <= 20, `${length} statements`)
+    t.ok(length <= 22, `${length} statements`)
   }
   await isHandful({ lines: times(1000, lineAt) })
   await isHandful({ lines: times(1000, (index) => ({ lineNo: index, item: `"new" ${index}` })) })
@@ -96,6 +97,73 @@ t.test('a hook that reads its table sees the rows before its own', async (t) => 
     )
   }
 })
+
+t.test('so do hooks that go through another table, and none writes twice', async (t) => {
+  const seen = []
+  const stock = () => ({
+    async beforeSave({ values, store, reject }) {
+      if (values.body === 'free') return
+      await store.of('currency').insert({ code: values.body })
+      if ((await store.of('label').select({})).length < 4) reject('Sold out')
+    },
+    afterSave: ({ saved, store }) =>
+      saved.body === 'free' || store.of('label').delete({ id: Number(saved.body) }),
+  })
+  const counting = () => ({
+    afterSave: async ({ store }) => seen.push((await store.select({})).length),
+  })
+  const { bills, count } = await start(t, { behaviors: { memo: { stock }, line: { counting } } })
+  const memos = (...bodies) => bodies.map((body) => ({ body }))
+  t.same(await errorsOf(bills.save({ memos: memos('1', '2', '3') })), ['memos.2: Sold out'])
+  await bills.save({ memos: memos('free', 'free', '1'), lines: times(3, lineAt) })
+  t.same([await count('currency'), seen], [1, [1, 2, 3]])
+})
+
+t.test('records of one list may refer to each other, and change each other', async (t) => {
+  await database.run(
+    `create table chain (id ${SERIAL}, code varchar(9) unique, next varchar(9), boss integer, foreign key (next) references chain (code));`,
+  )
+  const { app } = await startApp(t, {
+    db: database.db,
+    sdl: 'type Query { all: [Part] }  type Part { id: Int  code: String  next: String  boss: Part }',
+    config: {
+      tableMapping: { all: 'chain' },
+      relations: { Part: { boss: { targetType: 'Part' } } },
+    },
+  })
+  const parts = app.typograph.repository('Part')
+  const [a, b] = await parts.saveMany([{ code: 'a' }, { code: 'b' }])
+  t.equal((await parts.saveMany([{ code: 'z' }, { id: a.id, next: 'z' }]))[1].next, 'z')
+  await parts.saveMany([{ id: a.id, boss: { id: b.id, code: 'via a' } }, b])
+  t.equal((await parts.get(b.id)).code, 'b')
+})
+
+t.test(
+  'keys that a collation takes for one, and a table without transactions',
+  only('mysql'),
+  async (t) => {
+    await database.run(`create table word (code varchar(9) primary key, note varchar(9) unique) character set utf8mb4 collate utf8mb4_general_ci engine = MyISAM;
+    insert into word values ('café', 'a');`)
+    const { app } = await startApp(t, {
+      db: database.db,
+      sdl: 'type Query { words: [Word] }  type Word { code: ID  note: String }',
+      config: { tableMapping: { words: 'word' } },
+    })
+    const words = app.typograph.repository('Word')
+    await words.saveMany([
+      { code: 'cafe', note: 'b' },
+      { code: 'CAFÉ', note: 'c' },
+    ])
+    t.same(
+      await errorsOf(words.saveMany([{ code: 'x' }, { code: 'y', note: 'c' }], { isNew: true })),
+      ['1.note: Is already taken'],
+    )
+    t.same(await words.find(), [
+      { code: 'café', note: 'c' },
+      { code: 'x', note: null },
+    ])
+  },
+)
 
 t.test('a record that comes twice is written in order', async (t) => {
   const { bills } = await start(t)

@@ -110,12 +110,13 @@ t.test("a trigger's refusal has its message, and the path of its record", async 
 })
 
 t.test('what a trigger holds back is an error, and runs no after-hook', onPostgres, async (t) => {
-  await database.run(`create table kept (id serial primary key, note text);
+  await database.run(`create table attempts (id integer);
+    create table kept (id serial primary key, note text);
     insert into kept (note) values ('stays'), ('goes');`)
   await trigger(
     'kept',
     'before insert',
-    "if new.note = 'stays' then return null; end if; return new;",
+    "insert into attempts values (1); if new.note = 'stays' then return null; end if; return new;",
   )
   await trigger(
     'kept',
@@ -134,10 +135,11 @@ t.test('what a trigger holds back is an error, and runs no after-hook', onPostgr
     () => rows.save({ id: 1, note: 'a' }),
     () =>
       rows.saveMany([
-        { id: 2, note: 'a' },
         { id: 1, note: 'b' },
+        { id: 2, note: 'a' },
       ]),
     () => rows.save({ note: 'stays' }),
+    () => rows.create({ id: 2, note: 'stays' }),
   ]
   for (const write of writes) t.equal(await outcomeOf(write()), 'FORBIDDEN')
   t.same(

@@ -23,11 +23,13 @@ function put(rows, keyName, entry, action) {
   return key
 }
 
-function saveLines(bill, entries) {
+function saveLines(bill, entries, action) {
   const named = new Set()
   for (const { lineNo, ...values } of entries) {
     const line = { quantity: null, ...bill.lines.get(lineNo), ...values }
-    refuseIf(line.item === undefined || line.quantity === 0)
+    refuseIf(
+      (action === 'create' && named.has(lineNo)) || line.item === undefined || line.quantity === 0,
+    )
     bill.lines.set(lineNo, line)
     named.add(lineNo)
   }
@@ -60,7 +62,7 @@ export function write(shop, action, data, conflict) {
     bill.currency = data.currency && put(shop.currencies, 'code', data.currency, action)
   if (data.extras)
     bill.extras = [...new Set(data.extras.map((entry) => put(shop.labels, 'id', entry, action)))]
-  if (data.lines) saveLines(bill, data.lines)
+  if (data.lines) saveLines(bill, data.lines, action)
   if ('receipt' in data) bill.receipt = data.receipt
   if (!data.labels) return
   const before = bill.labels

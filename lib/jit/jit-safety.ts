@@ -29,13 +29,8 @@ export function isSafeToCompile(schema: GraphQLSchema, { definitions }: Document
   // Mercurius keeps one compiled operation for each document, whichever was asked for.
   if (!operation || others.length > 0) return false
 
-  // After an error that has cost all data, it would go on to write the later fields.
-  const [first, ...more] = operation.selectionSet.selections
-  if (
-    operation.operation === OperationTypeNode.MUTATION &&
-    (more.length > 0 || first?.kind !== Kind.FIELD)
-  )
-    return false
+  // After an error that has cost all data, it would go on to write a mutation's later fields.
+  if (operation.operation === OperationTypeNode.MUTATION) return false
 
   const variableTypes = (operation.variableDefinitions ?? []).map(({ type }) =>
     typeFromAST(schema, type),

@@ -25,7 +25,7 @@ const codeOf = ({ errors }) => errors?.[0].extensions?.code
 t.test('save returns the record with its relations, and delete a Boolean', async (t) => {
   const api = await start(t, () => true)
   t.match(api.logged('warn'), [/Mutation\.unmapped gives null/])
-  for (const title of ['interpreted', 'compiled']) {
+  for (const title of ['first', 'again']) {
     const { saveArticle } = (
       await api.send(SAVE, { input: { title, tags: [{ name: 'b' }, { name: 'a' }] } })
     ).data

@@ -3,6 +3,7 @@ import { isTemporal, isWholeNumber, type Column } from '../api/catalog.js'
 import type { StoredValue, Value } from '../api/values.js'
 import { matchName, type ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
+import { identityOf } from './references.js'
 
 /** Undoes what reading does for a field of this type. A misfit is left for `toStored` to find. */
 export function fromField(
@@ -76,7 +77,7 @@ export function isSameValue(column: Column, stored: unknown, value: unknown): bo
   function spell(item: unknown): unknown {
     if (Array.isArray(item)) return item.map(spell)
     const text = (item as Value | null)?.toString() ?? null
-    return column.kind === 'decimal' ? text?.replace(/(\.\d*[1-9])0+$|\.0*$/, '$1') : text
+    return column.kind === 'decimal' && text !== null ? identityOf(column)(text) : text
   }
   return Array.isArray(next)
     ? JSON.stringify(spell(next)) === JSON.stringify(spell(stored))

@@ -15,7 +15,6 @@ import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { validateValues } from './validate-row.js'
 import { explainViolations, writeAtomically } from './violations.js'
-import type { SelectOptions } from '../api/store.js'
 
 export async function updateAll(
   session: Session,
@@ -57,16 +56,7 @@ export async function deleteAll(
   assertHasKey(entity)
   const store = new SessionStore(session, table)
   const condition = await conditionFor('deleteAll', session, entity, where)
-  const select = (options?: SelectOptions): Promise<Row[]> =>
-    store.select(
-      {},
-      {
-        columns: table.key.map(({ name }) => name),
-        where: condition,
-        withHidden: true,
-        ...options,
-      },
-    )
+  const columns = table.key.map(({ name }) => name)
 
   async function work(): Promise<number> {
     // Locked as they are matched, so that a row which another write is changing is tested afresh.
@@ -74,7 +64,10 @@ export async function deleteAll(
       table.isLockable !== false &&
       !table.hasRowSecurity &&
       !session.has(table, 'beforeLock', 'writesInTurn')
-    const rows = await select({ forUpdate: locksFirst })
+    const rows = await store.select(
+      {},
+      { columns, where: condition, withHidden: true, forUpdate: locksFirst },
+    )
     const isPlain =
       locksFirst &&
       !table.hasTriggers &&

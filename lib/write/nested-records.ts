@@ -62,3 +62,7 @@ export function* recordsBelow(
     }
   }
 }
+
+export function nestsOwnTable(entity: TableEntity, data: Readonly<Row>): boolean {
+  return [...recordsBelow(entity, data)].some(([below]) => below.table === entity.table)
+}

@@ -5,7 +5,7 @@ import type { TableEntity } from '../model/model.js'
 import { isSameValue } from '../values/store.js'
 import { findRows, lockRows, pick, signatureBy } from './find-rows.js'
 import type { Hooks } from './hooks.js'
-import { recordsBelow } from './nested-records.js'
+import { nestsOwnTable } from './nested-records.js'
 import type { Draft } from './record-saver.js'
 import type { ListOptions } from './record-search.js'
 import type { SessionStore } from './session-store.js'
@@ -49,8 +49,7 @@ export async function lookUp(
   }
 
   const staysInRow = (draft: Draft): boolean =>
-    !!draft.previous &&
-    ![...recordsBelow(entity, draft.data)].some(([below]) => below.table === table)
+    !!draft.previous && !nestsOwnTable(entity, draft.data)
   const changesOnly = hasLockHooks && drafts.every(staysInRow)
   for (const draft of hasLockHooks ? sought : []) {
     const values = changesOnly ? changesOf(store, draft) : undefined

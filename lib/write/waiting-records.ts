@@ -1,6 +1,6 @@
 import type { Model, TableEntity } from '../model/model.js'
 import { signatureBy } from './find-rows.js'
-import { recordsBelow } from './nested-records.js'
+import { nestsOwnTable } from './nested-records.js'
 import type { Draft } from './record-saver.js'
 import { referredInOwnTable } from './references.js'
 
@@ -47,9 +47,6 @@ export class WaitingRecords {
   }
 
   #nestsOwnRows({ data, relations }: Draft): boolean {
-    return (
-      relations.length > 0 &&
-      [...recordsBelow(this.#entity, data)].some(([below]) => below.table === this.#entity.table)
-    )
+    return relations.length > 0 && nestsOwnTable(this.#entity, data)
   }
 }

@@ -20,6 +20,7 @@ const LAYERS = [
   'lib/state',
   'lib/registries',
   'lib/sql',
+  'lib/access',
   'lib/plan',
   'lib/model',
   'lib/values',

@@ -2,6 +2,7 @@ export { typograph as default, typograph, type TypographOptions } from '../plugi
 export type { TypographConfig } from '../plugins/built-ins.js'
 export type { MercuriusSettings } from '../plugins/graphql.js'
 export { enableFields, type EnableFieldsOptions } from '../plugins/typo3/behaviors/enable-fields.js'
+export type { AccessConfig, Identify, Identity, SessionSettings } from './api/access.js'
 export type {
   Behavior,
   BehaviorAttachment,

@@ -8,6 +8,11 @@ export interface Environment {
   PORT?: number
   HOST?: string
   LOG_LEVEL?: string
+  CURSOR_SECRET?: string
+  JWT_SECRET?: string
+  JWT_JWKS_URL?: string
+  JWT_ISSUER?: string
+  JWT_AUDIENCE?: string
 }
 
 const VARIABLES = {
@@ -16,6 +21,11 @@ const VARIABLES = {
   PORT: { type: 'integer', minimum: 0, maximum: 65535 },
   HOST: { type: 'string' },
   LOG_LEVEL: { type: 'string' },
+  CURSOR_SECRET: { type: 'string' },
+  JWT_SECRET: { type: 'string' },
+  JWT_JWKS_URL: { type: 'string' },
+  JWT_ISSUER: { type: 'string' },
+  JWT_AUDIENCE: { type: 'string' },
 }
 
 /** Reads only the named variables, so that a host's own use of the others cannot stop the start. */

@@ -13,7 +13,9 @@ import type { Row } from '../lib/api/values.js'
 import { isSafeToCompile } from '../lib/jit/jit-safety.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { remember } from '../lib/util/collections.js'
+import { isPromise } from '../lib/util/type-guards.js'
 import { answer } from '../resolvers/answer.js'
+import type { Admission } from './admission.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
 import { executionOf } from './ready-data.js'
 import { requestError } from './request-error.js'
@@ -53,6 +55,7 @@ export function chooseExecution(
   app: FastifyInstance,
   runtime: Runtime,
   jit: MercuriusOptions['jit'],
+  admission: Admission | undefined,
 ): void {
   const states = new WeakMap<DocumentNode, DocumentState>()
   const threshold = typeof jit === 'number' ? jit : 1
@@ -63,6 +66,22 @@ export function chooseExecution(
     rememberOperation(context, state)
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
+
+    const identifying = admission?.visitorOf(context)
+    const visitor = isPromise(identifying) ? await identifying : identifying
+    if (visitor && !operation)
+      return {
+        document: admission!.withRefusals(
+          visitor,
+          { schema, fragments, variableValues: variables },
+          document,
+          context,
+        ),
+      }
+    const refusal =
+      visitor &&
+      admission!.refusalOf(visitor, { schema, operation: operation!, fragments, variableValues })
+    if (refusal) throw requestError([refusal], context)
 
     const answering =
       threshold > 0 &&

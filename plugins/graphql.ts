@@ -4,6 +4,7 @@ import mercurius, { type MercuriusOptions } from 'mercurius'
 import type { Runtime } from '../lib/state/runtime.js'
 import { toArray } from '../lib/util/collections.js'
 import { installResolvers } from '../resolvers/install.js'
+import { Admission } from './admission.js'
 import { errorFormatter } from './error-formatter.js'
 import { chooseExecution } from './execution.js'
 import { graphiql } from './graphiql.js'
@@ -57,8 +58,9 @@ export async function serveGraphql(
     additionalRouteOptions: routeOptions(runtime.limits, host),
   })
   limitQueries(app, runtime.limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
-  chooseExecution(app, runtime, jit)
-  if (host.subscription) guardSockets(app, runtime)
+  const admission = runtime.access.tellsCallersApart ? new Admission(app, runtime) : undefined
+  chooseExecution(app, runtime, jit, admission)
+  if (host.subscription) guardSockets(app, runtime, admission)
 
   const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)
   if (!isIdeOn || host.routes === false || host.onlyPersisted) return

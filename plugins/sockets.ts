@@ -1,15 +1,26 @@
 import type { FastifyInstance } from 'fastify'
-import { Location, print, type DocumentNode, type GraphQLFieldResolver } from 'graphql'
+import {
+  Location,
+  defaultFieldResolver,
+  print,
+  type DocumentNode,
+  type GraphQLFieldResolver,
+} from 'graphql'
 import type { MercuriusContext } from 'mercurius'
 import { measureDocument } from '../lib/limits/document-limits.js'
 import { limitError } from '../lib/limits/limit-error.js'
 import { needsScan, scanSource } from '../lib/limits/source-limits.js'
 import type { Runtime } from '../lib/state/runtime.js'
+import type { Admission } from './admission.js'
 import { masked, throwMasked } from './masking.js'
 import { isOverSocket } from './request-error.js'
 
 /** Gives operations over a WebSocket what Fastify's routes and Mercurius's execution give the others. */
-export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
+export function guardSockets(
+  app: FastifyInstance,
+  runtime: Runtime,
+  admission: Admission | undefined,
+): void {
   const { limits } = runtime
   const assertSize = (bytes: number): void => {
     if (bytes > limits.maxBodyBytes) throw limitError(limits, 'maxBodyBytes')
@@ -47,6 +58,7 @@ export function guardSockets(app: FastifyInstance, runtime: Runtime): void {
       app.graphql.schema.getSubscriptionType()?.getFields() ?? {},
     )) {
       if (field.subscribe) field.subscribe = withMaskedErrors(field.subscribe, runtime)
+      if (admission) field.subscribe = admitted(field.subscribe ?? defaultFieldResolver, admission)
     }
   })
 }
@@ -57,6 +69,16 @@ function sourceOf(document: DocumentNode): string {
 }
 
 type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
+
+/** Not in a hook, since Mercurius gives the request the client's headers only after those. */
+function admitted(subscribe: Subscribe, admission: Admission): Subscribe {
+  return async (source, args, context, info) => {
+    const visitor = await admission.visitorOf(context)
+    const refusal = visitor && admission.refusalOf(visitor, info)
+    if (refusal) throw refusal
+    return subscribe(source, args, context, info)
+  }
+}
 
 function withMaskedErrors(subscribe: Subscribe, runtime: Runtime): Subscribe {
   return async (source, args, context, info) => {

@@ -1,6 +1,8 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { AccessOptions } from '../lib/api/access.js'
 import type { Authorize } from '../lib/api/context.js'
+import { InvalidOptionsError } from '../lib/api/errors.js'
 import { DEFAULT_LIMITS } from '../lib/api/limits.js'
 import type { Typograph } from '../lib/api/typograph.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
@@ -14,16 +16,17 @@ import { scopeOf } from '../lib/state/scope.js'
 import { implementScalars } from '../lib/values/scalars.js'
 import { createRepository } from '../lib/write/repository.js'
 import { createContext } from '../resolvers/context.js'
+import { authorizeSubPlugin, readAccessOptions } from './access.js'
 import { BUILT_INS, type BuiltInOptions, type TypographConfig } from './built-ins.js'
 import { checkRegistries } from './check-registries.js'
 import { connect } from './database.js'
 import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
 
 export interface TypographOptions
-  extends ConfigSource<TypographConfig>, DatabaseSource, BuiltInOptions {
+  extends ConfigSource<TypographConfig>, DatabaseSource, AccessOptions, BuiltInOptions {
   /** Passed on to Mercurius. Its `schema` and `resolvers` add to ours. */
   mercurius?: MercuriusSettings
-  /** Without it, every mapped mutation is refused. */
+  /** Without it and without access rules, every mapped mutation is refused. */
   authorize?: Authorize
   /** Put before the paths of the GraphQL routes. */
   prefix?: string
@@ -40,11 +43,16 @@ export async function setUp(
   implementScalars(schema)
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
+  const accessOptions = await readAccessOptions(app, options, config, problems)
   const database = await connect(app, options, limits)
   // Not among the problems: under `strict`, a URL that has worked so far must go on working.
   for (const warning of database.warnings) app.log.warn(warning)
   try {
-    const model = await loadModel({ schema, config, database }, problems)
+    if (accessOptions.sessionSettings && !database.dialect.underSettings)
+      throw new InvalidOptionsError('The option "sessionSettings" needs PostgreSQL')
+    const model = await loadModel({ schema, config, database }, problems, {
+      assumesRights: accessOptions.sessionSettings !== undefined,
+    })
     const registries = createRegistries(BUILT_INS, {
       config,
       options,
@@ -59,6 +67,7 @@ export async function setUp(
       limits,
       log: app.log,
       authorize: options.authorize,
+      accessOptions,
       createContext,
     })
 
@@ -67,13 +76,13 @@ export async function setUp(
       db: database.db,
       tables: { find: (name) => model.tables.find(name) },
       siteConfig: config.site,
-      authorize: async (question) => (await options.authorize?.(question)) === true,
+      authorize: (question) => authorizeSubPlugin(runtime, question),
       contextOf: (graphql, info) => scopeOf(runtime, graphql, info).context,
       repository: (typeName, origin = {}) => createRepository(runtime, typeName, origin),
     })
     await serveGraphql(app, runtime, options)
     app.addHook('onReady', async () => {
-      runtime.seal(problems)
+      runtime.seal(app.graphql.schema, problems)
       checkRegistries(runtime, app.graphql.schema, problems)
     })
     return runtime

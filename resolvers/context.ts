@@ -3,19 +3,21 @@ import type { RequestContext } from '../lib/api/context.js'
 import { NO_INPUTS } from '../lib/database/parameter.js'
 import { deadlinePlugin } from '../lib/database/prepared-query.js'
 import { run } from '../lib/fetch/run.js'
-import { boundRowCondition } from '../lib/sql/row-condition.js'
-import { SqlWriter } from '../lib/sql/sql-writer.js'
+import { reportingPlugin, statementChannel } from '../lib/fetch/statement-channel.js'
+import { boundCondition } from '../lib/sql/row-condition.js'
+import { writerFor } from '../lib/sql/rule-conditions.js'
+import { allOf } from '../lib/sql/sql-writer.js'
 import type { Scope } from '../lib/state/scope.js'
 import { createRepository } from '../lib/write/repository.js'
-import { statementChannel, reportingPlugin } from '../lib/fetch/statement-channel.js'
-import { notingPlugin, noteStatement } from '../lib/write/transaction.js'
+import { noteStatement, notingPlugin } from '../lib/write/transaction.js'
 
 /** What the host's resolvers, transformers and behaviors get of an operation. */
 export function createContext(scope: Scope): RequestContext {
-  const { runtime } = scope
-  const { primary } = scope
+  const { runtime, primary, caller } = scope
   const db = (
-    primary.isTransaction ? primary.withPlugin(notingPlugin(runtime.database)) : runtime.database.db
+    primary.isTransaction
+      ? primary.withPlugin(notingPlugin(runtime.database))
+      : caller.through(runtime.database.db)
   ).withPlugin(deadlinePlugin(scope.deadline))
   const context: RequestContext = {
     db: statementChannel.hasSubscribers ? db.withPlugin(reportingPlugin(runtime)) : db,
@@ -27,6 +29,7 @@ export function createContext(scope: Scope): RequestContext {
     execute: async <Row>(query: RawBuilder<unknown>) => {
       const compiled = query.compile(runtime.database.plain)
       if (primary.isTransaction) noteStatement(runtime.database, compiled.sql)
+      await caller.identify()
       return (await run(
         { compiled, lookups: [], hasNamedColumns: true },
         NO_INPUTS,
@@ -37,8 +40,11 @@ export function createContext(scope: Scope): RequestContext {
       const { model, database, behaviors } = runtime
       const table = model.tables.find(name)
       if (!table) throw new Error(`The database has no table "${name}"`)
-      const writer = new SqlWriter(database.dialect, behaviors.of)
-      return boundRowCondition(writer, table, alias ?? table.name, context)
+      await caller.identify()
+      const { visitor } = caller
+      const writer = writerFor(database.dialect, behaviors.of, { visitor })
+      const condition = allOf(writer.rowConditions({ table }, alias ?? table.name))
+      return boundCondition(writer, condition, context, { claims: visitor?.claims })
     },
   }
   return context

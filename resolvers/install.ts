@@ -44,6 +44,7 @@ export function installResolvers(runtime: Runtime, hostResolvers: HostResolvers)
       if (typeof hostResolver === 'function') {
         field.resolve = finish(withSuppliedRows(runtime, field, hostResolver as FieldResolver))
         delete hostFields?.[field.name]
+        runtime.access.hostFields.add(`${type.name}.${field.name}`)
         continue
       }
       const resolve = ownResolver(runtime, type, field) ?? (transformer && defaultFieldResolver)

@@ -2,10 +2,11 @@ import { Kind, getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 
 import { collectFields } from 'graphql/execution/collectFields.js'
 import type { Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
-import type { Guard } from '../lib/write/record-saver.js'
+import type { Guard } from '../lib/write/hooks.js'
 import { Session } from '../lib/write/session.js'
 import { writeAtomically } from '../lib/write/violations.js'
-import { authorize, write, type MutationCall } from './mutation.js'
+import { authorize } from './authorize.js'
+import { write, type MutationCall } from './mutation.js'
 
 // An error in a non-null field of a mutation takes the whole `data` along, also that of the fields
 // before it. So where one follows another, they share a transaction, which that error undoes.

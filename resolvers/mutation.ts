@@ -1,27 +1,24 @@
-import { clientError, inputError } from '../lib/api/errors.js'
+import { inputError } from '../lib/api/errors.js'
 import { POSITIONS, type TreePosition } from '../lib/api/tree.js'
 import type { Row } from '../lib/api/values.js'
 import { invalid } from '../lib/api/write-error.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import type { Mutation, TableEntity } from '../lib/model/model.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
-import type { Scope } from '../lib/state/scope.js'
-import { remember } from '../lib/util/collections.js'
-import { matchName } from '../lib/values/column-view.js'
-import { nestedAction, type Guard } from '../lib/write/record-saver.js'
-import { createRepository } from '../lib/write/repository.js'
 import type { AskedField } from '../lib/plan/plan-cache.js'
-import { isObject, isPromise } from '../lib/util/type-guards.js'
-import { recordsBelow } from '../lib/write/nested-records.js'
+import type { Scope } from '../lib/state/scope.js'
+import { matchName } from '../lib/values/column-view.js'
+import type { Guard } from '../lib/write/hooks.js'
 import { keyData, keyIn, keyOfRow } from '../lib/write/record-input.js'
+import { searchFor } from '../lib/write/record-search.js'
+import { createRepository } from '../lib/write/repository.js'
 import { deleteRows } from '../lib/write/row-deleter.js'
 import { saveRecords } from '../lib/write/save-calls.js'
 import { Session } from '../lib/write/session.js'
 import { canInsertAlone, insertAlone } from '../lib/write/single-insert.js'
 import { writeAtomically } from '../lib/write/violations.js'
-import { refuseUnsetKeys, refuseUntypedRecords } from './mutation-input.js'
-import { infallibleFields, assertPresentable } from './mutation-result.js'
-import { searchFor } from '../lib/write/record-search.js'
+import { authorize } from './authorize.js'
+import { assertPresentable, infallibleFields } from './mutation-result.js'
 
 /** A field of `mutationMapping`, as a query asks for it. */
 export interface MutationCall {
@@ -55,57 +52,6 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
   })
 }
 
-/** Checks the input, and asks about each record in it. Before the write holds a connection, since `authorize` may need one. */
-export async function authorize(
-  { mutation, args, field }: MutationCall,
-  scope: Scope,
-): Promise<Guard> {
-  const { action, entity } = mutation
-  const guard = guardFor(scope)
-  const { name } = entity.type
-  if (action === 'delete' || action === 'move') {
-    await guard(name, action, action === 'delete' ? keyData(entity, args) : args)
-    return guard
-  }
-
-  const input = args.input as Row
-  if (!isObject(input)) throw invalid('Must be an object')
-  const nested = []
-  scope.budget.addRecord()
-  for (const entry of recordsBelow(entity, input)) {
-    scope.budget.addRecord()
-    nested.push(entry)
-  }
-  const written = field.fieldNodes[0]!.arguments?.find(
-    (argument) => argument.name.value === 'input',
-  )
-  refuseUnsetKeys(entity, written?.value, field.variableValues, [])
-  const definition = field.parentType.getFields()[field.fieldName]!
-  const { type } = definition.args.find((argument) => argument.name === 'input')!
-  refuseUntypedRecords(entity, type, input)
-
-  await guard(name, action, input, input)
-  for (const [below, { data, source }] of nested)
-    await guard(below.type.name, nestedAction(below, data, action), data, source)
-  return guard
-}
-
-function guardFor({ runtime, request, deadline }: Scope): Guard {
-  const allowed = new Map<string, Set<unknown>>()
-  async function ask(...[type, action, input]: Parameters<Guard>): Promise<void> {
-    deadline.assertNotPassed()
-    const answer = runtime.authorize?.({ request, type, action, input })
-    if ((isPromise(answer) ? await deadline.race(answer) : answer) !== true)
-      throw clientError('FORBIDDEN', `You may not ${action} ${type}`)
-  }
-  return (type, action, input, source = input) => {
-    const sources = remember(allowed, `${action} ${type}`, () => new Set())
-    return sources.has(source)
-      ? undefined
-      : ask(type, action, input).then(() => void sources.add(source))
-  }
-}
-
 /** Inside a transaction. Returns the field's value. */
 export async function write(
   { mutation, args, field }: MutationCall,
@@ -115,7 +61,7 @@ export async function write(
 ): Promise<unknown> {
   const { action, conflict, entity, result } = mutation
   if (action === 'delete')
-    return (await deleteRows(session, entity, [keyIn(entity, args, [])!])) > 0
+    return (await deleteRows(session, entity, [keyIn(entity, args, [])!], guard)) > 0
 
   let key: Row
   if (action === 'move') {

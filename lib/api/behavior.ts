@@ -24,6 +24,8 @@ export interface TableBehavior {
    */
   readonly rowCondition?: (row: RowSql) => Expression<SqlBool>
 
+  /** Whether a row must pass `rowCondition` after each write too. If not, the write is undone. */
+  readonly guardsWrites?: boolean
   /** May change `data`, a copy of the input in field names. */
   readonly beforeMarshal?: Hook<WriteEvent & { readonly data: Row }>
   /** Runs before a row that exists is locked, to take the locks that must come first. */
@@ -91,6 +93,8 @@ export interface DeleteEvent extends WriteEvent {
   readonly previous: Readonly<Row>
   /** The keys of further rows that go with this one. `beforeDelete` may add some. */
   readonly dependents: unknown[]
+  /** For one of those further rows: the row whose deletion takes it along. */
+  readonly goesWith?: Readonly<Row>
   /** Set this in `beforeDelete` to mark the rows as deleted instead of removing them. */
   mark?: { readonly column: string; readonly value: unknown }
 }

@@ -81,6 +81,8 @@ export interface Table {
   readonly columns: ReadonlyMap<string, Column>
   readonly primaryKey: readonly string[]
   readonly indexes: readonly Index[]
+  /** Those that hold only some of the rows, and so are of no use to find or identify one. */
+  readonly partialIndexes?: readonly Index[]
   readonly foreignKeys: readonly ForeignKey[]
   readonly isView: boolean
   /** A partition, or a table that belongs to an extension of the database. */

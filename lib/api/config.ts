@@ -1,3 +1,4 @@
+import type { AccessConfig } from './access.js'
 import type { Limits } from './limits.js'
 
 export type StorageType = 'uid' | 'commaSeparated' | 'mmTable' | 'foreignKey' | 'tree'
@@ -42,6 +43,7 @@ export interface CoreConfig {
   relations?: Record<string, Record<string, RelationConfig>>
   fieldTransforms?: Record<string, Record<string, string>>
   pagination?: { defaultLimit?: number; maxLimit?: number }
+  access?: AccessConfig
   strict?: boolean
   limits?: Partial<Limits>
   sorting?: { comparator?: string; locale?: string }

@@ -16,13 +16,15 @@ export interface RequestContext {
   readonly now: Date
   /** Holds what the host's `mercurius.context` function returned. */
   readonly graphql: MercuriusContext | undefined
-  /** What the behaviors of a table ask of its rows, for the `where` of a query of your own. */
+  /** What behaviors and access rules ask of a table's rows, for the `where` of a query of your own. */
   readonly rowCondition: (table: string, alias?: string) => Promise<Expression<SqlBool>>
-  /** A type's repository, whose behaviors see this request. */
+  /** A type's repository, whose behaviors and access rules see this request. */
   readonly repository: (typeName: string) => Repository
   /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */
   readonly execute: <Row>(query: RawBuilder<unknown>) => Promise<Row[]>
 }
+
+export type Effect = 'create' | 'update' | 'link' | 'delete' | 'move'
 
 /** Decides on a mapped mutation, and on each nested record in it. Only `true` allows. */
 export type Authorize = (question: {
@@ -30,6 +32,8 @@ export type Authorize = (question: {
   readonly type: string
   /** `import` comes from the Epigraf plugin. */
   readonly action: Action | 'import'
+  /** What happens to this record, which `save` and `upsert` leave open. Missing in a sub-plugin's own question. */
+  readonly effect?: Effect
   readonly input: Readonly<Record<string, unknown>>
 }) => boolean | Promise<boolean>
 

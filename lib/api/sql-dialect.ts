@@ -19,8 +19,12 @@ export interface SqlDialect {
 
   /** Throws if the database cannot be reached, or is unfit for use. */
   checkConnection(db: AnyKysely): Promise<void>
-  /** The tables that need no schema in their name, and those of `schemas`. */
-  readCatalog(db: AnyKysely, schemas: readonly string[] | 'all'): Promise<Catalog>
+  /** The tables that need no schema in their name, and those of `schemas`. `assumesRights` is for a user whose requests take other roles. */
+  readCatalog(
+    db: AnyKysely,
+    schemas: readonly string[] | 'all',
+    options?: { assumesRights?: boolean },
+  ): Promise<Catalog>
   /** The column type for a key that the database counts up. */
   readonly serialType: Sql
   /** Lets such a key go on after rows that were inserted with keys of their own. */

@@ -20,6 +20,8 @@ export interface Bindings {
   readonly values: readonly unknown[]
   /** What behaviors read from the request. */
   readonly lookups: readonly unknown[]
+  /** What access rules read from the request. */
+  readonly claims?: readonly unknown[]
   /** For a relation: the parents' references. */
   readonly keys: readonly Value[]
   readonly entries: readonly ListEntry[]

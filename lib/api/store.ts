@@ -25,6 +25,9 @@ export interface TableStore {
   readonly table: MappedTable
   readonly db: AnyKysely
   readonly dialect: SqlDialect
+  /** Whether it works for a request, and not for the host itself. */
+  readonly isForRequest: boolean
+
   /** The store of another table. */
   of(tableName: string): TableStore
   column(name: string): Column
@@ -47,8 +50,19 @@ export interface TableStore {
   updateMany(columnNames: readonly string[], rows: readonly Readonly<Row>[]): Promise<void>
   /** Removes every row that matches, hidden or not. */
   delete(filter: ColumnFilter): Promise<number>
+  /** Whether the access rules let the request read a column. `select` does not ask. */
+  mayRead(column: string): Promise<boolean>
+  /**
+   * Runs `work`, which changes these columns of these rows, as an update: the access rules must allow it
+   * before and after, and the rows must then pass the behaviors with `guardsWrites`. It needs a transaction.
+   */
+  asUpdate<T>(
+    rows: readonly Readonly<Row>[],
+    columns: readonly string[],
+    work: () => Promise<T>,
+  ): Promise<T>
   matching(filter: ColumnFilter, alias?: string): Sql<boolean>
-  /** The behaviors' conditions on the row `alias`. */
+  /** What behaviors and access rules ask of the row `alias`. */
   isVisible(alias?: string): Promise<Sql<boolean>>
   execute(query: RawBuilder<unknown>): Promise<QueryResult<Row>>
 }

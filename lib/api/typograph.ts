@@ -23,11 +23,11 @@ export interface Typograph {
   readonly tables: Pick<TableFinder, 'find'>
   /** The whole configuration file, for sub-plugins that have keys of their own in it. */
   readonly siteConfig: Readonly<Record<string, unknown>>
-  /** Asks the `authorize` option, for a sub-plugin's own writes. False without it. */
+  /** Asks the access rules and the `authorize` option, for a sub-plugin's own writes. False with neither. */
   authorize(question: Parameters<Authorize>[0]): Promise<boolean>
   /** The context that registered resolvers get, for use in a resolver that Mercurius runs. */
   contextOf(graphql: unknown, info: GraphQLResolveInfo): RequestContext
-  /** Without a request, behaviors see an anonymous visitor. */
+  /** Without a request, no access rule holds, and behaviors see an anonymous visitor. */
   repository(typeName: string, options?: { request?: FastifyRequest }): Repository
 }
 

@@ -34,9 +34,11 @@ export function notFound(name: string, key: unknown, path: Path = []): WriteErro
   ])
 }
 
+export function forbidden(message: string, path: Path = []): WriteError {
+  return new WriteError('FORBIDDEN', [{ path, message }])
+}
+
 /** The statement ran, but a policy, trigger or rule has kept it from the row. */
 export function heldBack(action: 'insert' | 'update' | 'delete', path: Path): WriteError {
-  return new WriteError('FORBIDDEN', [
-    { path, message: `The database has held this ${action} back` },
-  ])
+  return forbidden(`The database has held this ${action} back`, path)
 }

@@ -5,6 +5,7 @@ import { InvalidConfigError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
 import type { Runtime } from '../state/runtime.js'
 import { displayPath } from '../util/display-path.js'
+import { describeAccess } from './check/access.js'
 import { describeHiddenRows } from './check/hidden-rows.js'
 import { adviseOnIndexes } from './check/indexes.js'
 import { checkKeys } from './check/keys.js'
@@ -49,7 +50,8 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
       const unreadable = await checkRights(runtime, problems)
       await checkKeys(runtime, unreadable, problems)
       await checkStoredValues(runtime, unreadable, problems)
-      for (const line of describeHiddenRows(runtime)) console.log(line)
+      for (const line of [...describeHiddenRows(runtime), ...describeAccess(runtime)])
+        console.log(line)
     }
   } catch (error) {
     // An error that carries the problems only says that the checks cannot go further.

@@ -33,6 +33,7 @@ async function serve(options: ServeOptions): Promise<void> {
   const host = options.host ?? environment.HOST ?? '127.0.0.1'
 
   const { typograph } = await import('../../plugins/typograph.js')
+  const { useBearerTokens } = await import('./project/logins.js')
   const app = Fastify({
     logger: { level: parseLevel(environment.LOG_LEVEL ?? 'warn') },
     pluginTimeout: PLUGIN_TIMEOUT_MS,
@@ -44,6 +45,7 @@ async function serve(options: ServeOptions): Promise<void> {
       configFile,
       databaseUrl,
       replicaUrls,
+      ...(await useBearerTokens(app)),
       mercurius: { graphiql: true },
     })
     await app.register(health)

@@ -4,6 +4,7 @@ import { InvalidOptionsError } from '../api/errors.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import type { Extensions } from './extensions.js'
+import { reportMisplacedAccess } from './misplaced-access.js'
 import type { Problems } from './problems.js'
 import { validateConfig } from './validate-config.js'
 import { placeAt } from './yaml-file.js'
@@ -24,6 +25,7 @@ export interface LoadedConfig extends SiteConfig {
 
 /** For each section, how many levels of maps it has that may be left empty. */
 const SECTION_DEPTHS = {
+  access: 1,
   tableMapping: 1,
   relations: 3,
   fieldTransforms: 2,
@@ -69,6 +71,11 @@ export function loadConfig(
     ))
       fillEmptyMaps(settings, key, depthOf(schema))
   }
+  reportMisplacedAccess(
+    root,
+    (path) => ({ file, ...placeAt(root, path), key: path.join('.') }),
+    problems,
+  )
   const brokenRelations = validateConfig({ typograph: settings }, extensions, at, problems)
 
   return {

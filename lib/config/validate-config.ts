@@ -4,6 +4,7 @@ import { remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import type { Extensions } from './extensions.js'
+import { holdsRules, looksLikeAccess } from './misplaced-access.js'
 import type { Problems } from './problems.js'
 
 const TYPE_NAMES: Record<string, string> = {
@@ -42,8 +43,11 @@ export function validateConfig(
       const key = String(error.params.additionalProperty)
       const value = (error.data as Record<string, unknown>)[key]
       const known = Object.keys(error.parentSchema?.properties as object)
-      // A misspelt key around a behavior would leave its rows unguarded.
-      const severity = path[0] === 'tables' || holdsBehaviors(value) ? 'error' : 'warning'
+      // A misspelt key around a behavior or access rules would leave rows unguarded.
+      const severity =
+        path[0] === 'tables' || holdsBehaviors(value) || looksLikeAccess(key) || holdsRules(value)
+          ? 'error'
+          : 'warning'
       problems.add(severity, `Unknown key "${key}"${suggest(key, known)}`, at(...path, key))
     } else if (error.keyword === 'enum') {
       if (typeof error.data !== 'string') continue

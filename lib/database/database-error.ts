@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
 import type { GraphQLError } from 'graphql'
+import type { AccessOptions } from '../api/access.js'
 import { clientError, codeOf, inputError, messageOf } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
 import type { Database } from './database.js'
@@ -47,13 +48,22 @@ export function forLog(error: unknown): Error {
 /** Logs what the database said, and returns what a client may know of it. */
 export function databaseError(
   error: unknown,
-  { database, limits }: { database: Database; limits: Limits },
+  {
+    database,
+    limits,
+    access,
+  }: { database: Database; limits: Limits; access: { options: AccessOptions } },
   log: FastifyBaseLogger,
   sql?: string,
 ): GraphQLError {
   if (database.dialect.isInputError(error)) {
     log.info({ err: forLog(error), sql }, 'The database refused a value')
     return inputError('An argument has a value that the database cannot hold')
+  }
+  // Rights are then a request's own, and their lack is no fault of the app.
+  if (access.options.sessionSettings && database.dialect.failureOf(error) === 'denied') {
+    log.info({ err: forLog(error), sql }, 'The database refused a statement')
+    return clientError('FORBIDDEN', 'The database does not allow this')
   }
   log.error({ err: forLog(error), sql }, 'A statement failed')
   if (isPoolExhausted(error)) {

@@ -1,9 +1,10 @@
-import type { CompiledQuery, DialectAdapter, Dialect as KyselyDialect } from 'kysely'
+import type { CompiledQuery, Dialect as KyselyDialect, DialectAdapter } from 'kysely'
 import type { Column, Table } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
 import type { StoredValue, Value } from '../api/values.js'
 import type { PoolLimits } from './database.js'
+import type { Settings } from './settings.js'
 
 /** Why a statement failed, where that decides what happens next. */
 export type Failure =
@@ -53,6 +54,11 @@ export interface Dialect extends SqlDialect {
 
   /** Stops the overdue runs of a statement on a driver that does not know of deadlines. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
+  /** `db` with these settings on each statement, and on no other's. Missing where there are none to set. */
+  readonly underSettings?: (
+    db: AnyKysely,
+    settings: () => Promise<Settings | undefined>,
+  ) => AnyKysely
   readonly path: PathSpelling
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>

@@ -1,5 +1,6 @@
 import type { CompiledQuery, KyselyPlugin, QueryId } from 'kysely'
 import type { Deadline } from '../limits/deadline.js'
+import type { Settings } from './settings.js'
 
 /** A query with hints for our own drivers. Other drivers ignore them. */
 export interface PreparedQuery extends CompiledQuery {
@@ -7,11 +8,15 @@ export interface PreparedQuery extends CompiledQuery {
   readonly statementName?: string
   /** Whether rows may be arrays of unparsed text. */
   readonly takesTextRows?: boolean
-  /** With `takesTextRows`: the parameters of several runs. Each row of the result is then one run's rows. */
-  readonly runs?: readonly (readonly unknown[])[]
+  /** With `takesTextRows`: several runs. Each row of the result is then one run's rows. */
+  readonly runs?: readonly QueryRun[]
+  /** With `takesTextRows`, outside a transaction: settings for this statement alone. */
+  readonly settings?: Settings
   /** When to cancel the statement. */
   readonly deadline?: Deadline
 }
+
+export type QueryRun = Pick<PreparedQuery, 'parameters' | 'settings'>
 
 const deadlines = new WeakMap<QueryId, Deadline>()
 

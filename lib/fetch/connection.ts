@@ -36,18 +36,18 @@ export interface ConnectionContent {
 
 export function toConnection(
   { parts }: Plan,
-  { order }: Criteria,
+  { order, page: asked }: Criteria,
   { position }: RowsStatement,
   { page, shown, nodes, totalCount }: ConnectionContent,
 ): Connection {
-  const cursorOf = (record: ResultRecord | undefined): string | null =>
-    record
-      ? encodeCursor(
-          order,
-          position.map((output) => readOutput(output, record)),
-        )
-      : null
-
+  function cursorOf(record: ResultRecord | undefined): string | null {
+    if (!record) return null
+    const cursor = encodeCursor(
+      order,
+      position.map((output) => readOutput(output, record)),
+    )
+    return asked!.seal?.close(cursor) ?? cursor
+  }
   const hasCursors = parts.has('cursor')
   const edges = parts.has('edges')
     ? nodes.map((node, index) => ({ cursor: hasCursors ? cursorOf(shown[index]) : null, node }))

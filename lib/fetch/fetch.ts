@@ -1,4 +1,6 @@
 import { getArgumentValues } from 'graphql'
+import { assertMayAsk } from '../access/check-criteria.js'
+import type { Dialect } from '../database/dialect.js'
 import type { RelatedCollection } from '../model/model.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
@@ -10,7 +12,6 @@ import { readRows } from './packed-rows.js'
 import { canPair, hasStranger, toPairedParents, toParents, type Parents } from './parents.js'
 import type { Batch } from './row-reader.js'
 import { run } from './run.js'
-import type { Dialect } from '../database/dialect.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 
@@ -44,19 +45,24 @@ async function fetchFor(
 ): Promise<unknown[]> {
   const { statements } = scope.runtime
   const { collection, parts } = plan
+  const identifying = scope.caller.identify()
+  if (identifying) await scope.deadline.race(identifying)
+  const { visitor } = scope.caller
   const parsed = plan.skip
     ? parseCriteria(collection, args, UNLIMITED)
     : parseCriteria(collection, args, scope.runtime, scope)
+  // Without a name, it is our own look for a row by its key.
+  if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
   const criteria = forParents(parsed, plan, parents, scope.runtime.database.dialect)
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
 
-  const statement = statements.rows(plan, criteria)
+  const statement = statements.rows(plan, criteria, visitor)
   const isCounted = needsRows && statement.countLabel !== undefined
   const counter =
     mayHaveRows && parts.has('totalCount') && !isCounted
-      ? statements.count(plan, criteria)
+      ? statements.count(plan, criteria, visitor)
       : undefined
   const purpose = { plan, criteria }
   const reading = needsRows ? readRows(statement, inputs, scope, purpose) : []

@@ -35,7 +35,9 @@ export class Pipeline {
   run(query: PreparedQuery): Promise<ResultRecord[]> {
     if (this.#groupSize <= 1) return this.#runAlone(query)
     return new Promise((resolve) => {
-      if (!this.#group || this.#group.length >= this.#groupSize) {
+      // A run's settings last to the end of its group, unless the next run replaces each of them.
+      const fits = this.#group?.[0]!.query.settings?.names === query.settings?.names
+      if (!this.#group || !fits || this.#group.length >= this.#groupSize) {
         const group: Run[] = (this.#group = [])
         setImmediate(() => void this.#send(group))
       }
@@ -49,7 +51,7 @@ export class Pipeline {
     if (group.length === 1) return first.resolve(this.#runAlone(first.query))
 
     const start = performance.now()
-    const query: PreparedQuery = { ...first.query, runs: group.map((run) => run.query.parameters) }
+    const query: PreparedQuery = { ...first.query, runs: group.map((run) => run.query) }
     try {
       const { rows } = await this.#db.getExecutor().executeQuery<ResultRecord[]>(query)
       this.#groupSize = groupSizeAfter(start, rows)

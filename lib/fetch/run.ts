@@ -15,7 +15,7 @@ export type ResultRecord = Readonly<Record<number, unknown>>
 /** A connection that fails this soon was dead already, so the statement is sent once more. */
 const DEAD_ON_ARRIVAL_MS = 50
 
-export type Inputs = Omit<Bindings, 'lookups'>
+export type Inputs = Omit<Bindings, 'lookups' | 'claims'>
 
 const timedTexts = new WeakMap<Statement, (remainingMs: number) => string>()
 
@@ -27,7 +27,14 @@ export async function run(
 ): Promise<ResultRecord[]> {
   let lookups = statement.lookups.map((lookup) => lookup(scope.context))
   if (lookups.some(isPromise)) lookups = await scope.deadline.race(Promise.all(lookups))
-  const bindings = { values: inputs.values, keys: inputs.keys, entries: inputs.entries, lookups }
+  const { visitor, settings } = scope.caller
+  const bindings = {
+    values: inputs.values,
+    keys: inputs.keys,
+    entries: inputs.entries,
+    lookups,
+    claims: visitor?.claims,
+  }
 
   const { compiled } = statement
   const { deadline, budget } = scope
@@ -50,6 +57,7 @@ export async function run(
       statementName: scope.primary.isTransaction ? undefined : statement.name,
       deadline,
       takesTextRows: !statement.hasNamedColumns,
+      settings: scope.primary.isTransaction ? undefined : settings,
     }
     if (statementChannel.hasSubscribers)
       report = startReport({
@@ -79,11 +87,13 @@ async function send(
     replica || runtime.database.cancelsItself ? undefined : watchForeignDriver(db, query, scope)
   const start = performance.now()
   try {
-    const canPipeline =
-      statement.isSimple && query.statementName && (replica || runtime.database.pipelines)
-    const rows = canPipeline
-      ? await pipelineFor(statement, db, dialect).run(query)
-      : (await db.getExecutor().executeQuery<ResultRecord>(query)).rows
+    const pipelines = replica !== undefined || runtime.database.pipelines
+    // Our own driver sends the settings in the statement's round trip.
+    const target = pipelines && query.takesTextRows ? db : scope.caller.through(db)
+    const rows =
+      pipelines && statement.isSimple && query.statementName
+        ? await pipelineFor(statement, db, dialect).run(query)
+        : (await target.getExecutor().executeQuery<ResultRecord>(query)).rows
     log.debug({ sql, durationMs: performance.now() - start }, 'Ran a statement')
     return rows
   } catch (error) {

@@ -105,6 +105,7 @@ class ModelBuilder {
       tables: this.#tables,
       roots,
       entities,
+      tableEntities: this.#entities.filter(({ table }) => table) as TableEntity[],
       mutations,
       gaps: this.#gaps,
     }

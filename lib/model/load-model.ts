@@ -9,6 +9,7 @@ import type { Model } from './model.js'
 export async function loadModel(
   { schema, config, database }: { schema: GraphQLSchema; config: LoadedConfig; database: Database },
   problems: Problems,
+  options?: { assumesRights: boolean },
 ): Promise<Model> {
   const { tableMapping = {}, tables = {}, relations = {} } = config.settings
   const junctions = Object.values(relations)
@@ -17,6 +18,6 @@ export async function loadModel(
   const schemas = [...Object.values(tableMapping), ...Object.keys(tables), ...junctions]
     .filter((name) => name.includes('.'))
     .map((name) => name.slice(0, name.indexOf('.')))
-  const catalog = await database.dialect.readCatalog(database.plain, [...new Set(schemas)])
+  const catalog = await database.dialect.readCatalog(database.plain, [...new Set(schemas)], options)
   return buildModel({ schema, config, catalog }, problems)
 }

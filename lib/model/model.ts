@@ -16,6 +16,8 @@ export interface Model {
   readonly roots: ReadonlyMap<string, CollectionField | null>
   /** By type name. For a type that is mapped to several tables, the first. */
   readonly entities: ReadonlyMap<string, Entity>
+  /** Each pair of a type and a table. */
+  readonly tableEntities: readonly TableEntity[]
   readonly mutations: ReadonlyMap<string, Mutation>
   readonly gaps: readonly Gap[]
 }

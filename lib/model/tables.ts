@@ -58,6 +58,10 @@ export class Tables implements TableFinder {
     return [...this.#mapped.values()]
   }
 
+  isUsed(table: Table): boolean {
+    return this.#mapped.has(table)
+  }
+
   /** Call this before the table's tree is read. */
   setZeroIsNode(table: MappedTable, zeroIsNode: boolean): void {
     Object.assign(table, { zeroIsNode })

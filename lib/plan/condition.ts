@@ -6,7 +6,11 @@ export type Comparison = '=' | '<' | '<=' | '>' | '>='
 export type TextSearch = (typeof TEXT_SEARCHES)[number]
 
 /** A test of one column. `value` is an index into the request's values. */
-export type ColumnCondition = { readonly view: ColumnView } & (
+export type ColumnCondition = {
+  readonly view: ColumnView
+  /** Whether text equals only itself, whatever its collation. */
+  readonly isExact?: boolean
+} & (
   | { readonly kind: 'compare'; readonly operator: Comparison; readonly value: number }
   | { readonly kind: 'in' | 'notIn' | TextSearch; readonly value: number }
   | { readonly kind: 'isNull' }

@@ -2,6 +2,7 @@ import { inputError } from '../api/errors.js'
 import { NO_LIMITS, type Limits } from '../api/limits.js'
 import type { Collection, ColumnField, Entity } from '../model/model.js'
 import type { Condition } from './condition.js'
+import type { CursorSeal } from './cursor-seal.js'
 import { decodeCursor } from './cursor.js'
 import { parseOrder, type Order } from './order.js'
 import { FilterParser, describeCondition, type Arguments } from './parse-filters.js'
@@ -33,6 +34,7 @@ export interface Page {
   readonly keepLast: number | undefined
   readonly after: Bound | undefined
   readonly before: Bound | undefined
+  readonly seal: CursorSeal | undefined
   /** The index of the value that limits the statement. */
   readonly limit: number
 }
@@ -50,6 +52,8 @@ export interface CriteriaSettings {
 
 export interface Guards {
   isGuarded(entity: Entity, fieldName: string): boolean
+  /** For an order whose cursors would hold what the client may not read. */
+  sealFor(collection: Collection, order: Order): CursorSeal | undefined
 }
 
 /** For the host's own reads. */
@@ -75,7 +79,9 @@ export function parseCriteria(
     order.terms.find(({ name }) => guards?.isGuarded(collection.entity, name))
   if (guarded) throw inputError(`Cannot order by "${guarded.name}": it has a resolver of its own`)
   const page =
-    collection.shape === 'connection' ? parsePage(args, order, parser, settings) : undefined
+    collection.shape === 'connection'
+      ? parsePage(args, order, parser, settings, guards?.sealFor(collection, order))
+      : undefined
   const field =
     typeof args.sortBy === 'string' ? collection.entity.fields.get(args.sortBy) : undefined
   const sortBy =
@@ -97,11 +103,12 @@ function parsePage(
   order: Order,
   parser: FilterParser,
   { defaultLimit, maxLimit }: CriteriaSettings,
+  seal: CursorSeal | undefined,
 ): Page {
   const boundOf = (name: string): Bound | undefined =>
     args[name] === undefined || args[name] === null
       ? undefined
-      : decodeCursor(order, name, args[name]).map((value) =>
+      : decodeCursor(order, name, seal ? seal.open(args[name]) : args[name]).map((value) =>
           value === null ? null : parser.add(value),
         )
 
@@ -116,6 +123,7 @@ function parsePage(
     keepLast: first === undefined ? undefined : last,
     after,
     before,
+    seal,
     // The row beyond the page tells whether there is another page.
     limit: parser.add(size + 1),
   }

@@ -86,7 +86,7 @@ function pathThrough(
   return steps.length > 0 ? { index, owner: ownerStep, steps } : undefined
 }
 
-function pinnedBy(condition: Condition): Column[] {
+export function pinnedBy(condition: Condition): Column[] {
   return conjunctsOf(condition).flatMap((part) =>
     (part.kind === 'compare' && part.operator === '=') ||
     part.kind === 'in' ||

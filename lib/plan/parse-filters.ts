@@ -20,7 +20,7 @@ import { idOf } from './identity.js'
 export type Arguments = Readonly<Record<string, unknown>>
 
 /** Each bound's SQL operator, and the way to round it that keeps its meaning. */
-const BOUNDS: Record<string, [Comparison, Rounding]> = {
+export const BOUNDS: Record<string, [Comparison, Rounding]> = {
   lt: ['<', 'up'],
   lte: ['<=', 'down'],
   gt: ['>', 'down'],
@@ -181,7 +181,7 @@ export function isOperators(value: unknown): value is Arguments {
   return isObject(value) && !(value instanceof Date) && !(value instanceof Uint8Array)
 }
 
-function isTextSearch(operator: string): operator is TextSearch {
+export function isTextSearch(operator: string): operator is TextSearch {
   return (TEXT_SEARCHES as readonly string[]).includes(operator)
 }
 

@@ -13,6 +13,7 @@ import type { NamedFunctions } from './named-functions.js'
 
 const MEMBERS: readonly string[] = [
   'rowCondition',
+  'guardsWrites',
   'beforeMarshal',
   'beforeLock',
   'beforeValidate',
@@ -130,6 +131,7 @@ export class AttachedBehaviors {
         const attached = checked(behavior({ table, settings: active[name]!, behaviors: active }))
         // A trial, so that a wrong column stops the start rather than the first request.
         hidingColumns(dialect, table, attached)
+        if (attached.guardsWrites) assertCanGuard(table, attached)
         claimNames(attached, taken)
         return [{ ...attached, name }]
       } catch (error) {
@@ -138,6 +140,17 @@ export class AttachedBehaviors {
       }
     })
   }
+}
+
+function assertCanGuard(
+  { canUndo, reference }: MappedTable,
+  { rowCondition }: TableBehavior,
+): void {
+  if (!rowCondition) throw new Error('"guardsWrites" needs a "rowCondition" to check')
+  if (canUndo === false)
+    throw new Error(
+      `"guardsWrites" must undo writes, and the table "${reference}" has no transactions`,
+    )
 }
 
 function claimNames({ methods, properties, finders }: TableBehavior, taken: Set<string>): void {

@@ -12,27 +12,37 @@ const PATTERNS: Record<TextSearch, (text: string) => string> = {
   endsWith: (text) => `%${text}`,
 }
 
+/** Finds the values that a condition refers to. */
+type Values = Read<readonly unknown[]>
+
+const ARGUMENTS: Values = ({ values }) => values
+
 /** The SQL for a condition on the row `alias`. */
-export function conditionSql(writer: SqlWriter, condition: Condition, alias: string): Sql<boolean> {
+export function conditionSql(
+  writer: SqlWriter,
+  condition: Condition,
+  alias: string,
+  values = ARGUMENTS,
+): Sql<boolean> {
   switch (condition.kind) {
     case 'and':
     case 'or': {
-      const parts = condition.conditions.map((part) => conditionSql(writer, part, alias))
+      const parts = condition.conditions.map((part) => conditionSql(writer, part, alias, values))
       return condition.kind === 'and' ? allOf(parts) : anyOf(parts)
     }
     case 'not': {
-      const inner = conditionSql(writer, condition.condition, alias)
+      const inner = conditionSql(writer, condition.condition, alias, values)
       // A comparison with NULL is unknown, and plain NOT would drop such rows from both sides.
       const isKnown = ['related', 'isNull'].includes(condition.condition.kind)
       return isKnown ? sql`not (${inner})` : sql`(${inner}) is not true`
     }
     case 'related': {
       const related = relatedRows(writer, condition.relation, alias)
-      const inner = conditionSql(writer, condition.condition, related.alias)
+      const inner = conditionSql(writer, condition.condition, related.alias, values)
       return sql`exists (select 1 from ${related.from} where ${allOf([...related.conditions, inner])})`
     }
     default:
-      return columnConditionSql(writer, condition, alias)
+      return columnConditionSql(writer, condition, alias, values)
   }
 }
 
@@ -40,39 +50,50 @@ function columnConditionSql(
   writer: SqlWriter,
   condition: ColumnCondition,
   alias: string,
+  values: Values,
 ): Sql<boolean> {
   const column = columnSql(alias, condition.view.column)
-  if (condition.view.as === 'members') return memberConditionSql(writer, condition, column)
-  if (!condition.view.column.isArray) return test(writer, condition, column)
+  if (condition.view.as === 'members') return memberConditionSql(writer, condition, column, values)
+  if (!condition.view.column.isArray) return test(writer, condition, column, values)
   if (condition.kind === 'isNull') return sql`${column} is null`
   // An array matches if one of its elements does, and passes `notIn` if none is in the list.
   const isNegated = condition.kind === 'notIn'
   const element = sql.id(writer.newAlias())
-  const inner = test(writer, isNegated ? { ...condition, kind: 'in' } : condition, element)
+  const inner = test(writer, isNegated ? { ...condition, kind: 'in' } : condition, element, values)
   const exists = sql<boolean>`exists (select 1 from unnest(${column}) as ${element} where ${inner})`
   return isNegated ? sql`(${column} is not null and not ${exists})` : exists
 }
 
 /** As for an array: a set matches if one of its members does. */
-function memberConditionSql(writer: SqlWriter, condition: ColumnCondition, set: Sql): Sql<boolean> {
+function memberConditionSql(
+  writer: SqlWriter,
+  condition: ColumnCondition,
+  set: Sql,
+  values: Values,
+): Sql<boolean> {
   if (condition.kind === 'isNull') return sql`${set} is null`
   const { column } = condition.view
   const hasAny = (read: Read<readonly Value[]>): Sql<boolean> =>
     writer.dialect.setHasAny!(set, column, read)
   if (condition.kind === 'in' || condition.kind === 'notIn') {
-    const isListed = hasAny(({ values }) => values[condition.value] as Value[])
+    const isListed = hasAny((bindings) => values(bindings)[condition.value] as Value[])
     return condition.kind === 'in'
       ? isListed
       : sql`(${set} is not null and (${isListed}) is not true)`
   }
   return anyOf(
     column.setMembers!.map((member) =>
-      allOf([hasAny(() => [member]), test(writer, condition, sql.val(member))]),
+      allOf([hasAny(() => [member]), test(writer, condition, sql.val(member), values)]),
     ),
   )
 }
 
-function test({ dialect }: SqlWriter, condition: ColumnCondition, column: Sql): Sql<boolean> {
+function test(
+  { dialect }: SqlWriter,
+  condition: ColumnCondition,
+  column: Sql,
+  values: Values,
+): Sql<boolean> {
   const { view } = condition
   const hasZero = zeroIsNull(view)
   if (condition.kind === 'isNull') {
@@ -80,13 +101,17 @@ function test({ dialect }: SqlWriter, condition: ColumnCondition, column: Sql): 
   }
 
   const { operand, type } = operandOf(dialect, column, view)
-  const index = condition.value
+  const read: Read<unknown> = (bindings) => values(bindings)[condition.value]
+  const exact = condition.isExact && type.kind === 'text' && dialect.asExactText?.(operand)
+  // The plain operand is for the index.
+  const operands = exact ? [operand, exact] : [operand]
   const isIn = (): Sql<boolean> =>
-    dialect.isIn(operand, type, ({ values }) => values[index] as Value[])
+    allOf(operands.map((left) => dialect.isIn(left, type, read as Read<Value[]>)))
+
   let result: Sql<boolean>
   if (condition.kind === 'compare') {
-    const value = dialect.value(type, ({ values }) => values[index] as Value | undefined)
-    result = sql`${operand} ${sql.raw(condition.operator)} ${value}`
+    const value = dialect.value(type, read as Read<Value | undefined>)
+    result = allOf(operands.map((left) => sql`${left} ${sql.raw(condition.operator)} ${value}`))
   } else if (condition.kind === 'in') {
     result = isIn()
   } else if (condition.kind === 'notIn') {
@@ -95,8 +120,8 @@ function test({ dialect }: SqlWriter, condition: ColumnCondition, column: Sql): 
     const toPattern = PATTERNS[condition.kind]
     result = dialect.isLike(
       dialect.searchedText?.(column, view.column) ?? dialect.asText(column),
-      ({ values }) => {
-        const text = values[index] as string | undefined
+      (bindings) => {
+        const text = read(bindings) as string | undefined
         return text === undefined ? undefined : toPattern(text.replace(/[!%_]/g, '!$&'))
       },
     )

@@ -59,7 +59,7 @@ export function junctionConditions(
       storage.zeroIsTargetKey,
     ),
     ...matches(writer.dialect, link, storage.match),
-    ...writer.rowConditions(storage.table, link),
+    ...writer.rowConditions(storage, link),
   ]
 }
 
@@ -75,7 +75,7 @@ export function relatedRows(
   const reference: Located = [owner, relation.reference.column!]
   const alias = writer.newAlias()
   const key: Located = [alias, storage.targetColumn]
-  const conditions = writer.rowConditions(target.table, alias, field)
+  const conditions = writer.rowConditions(target, alias, field)
   let from = sql`${tableSql(target.table)} as ${sql.id(alias)}`
 
   if (storage.kind === 'direct') {

@@ -36,7 +36,7 @@ export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Cr
   const from = sql`${tableSql(table)} as ${sql.id(alias)}`
   const conditions = [
     conditionSql(writer, criteria.condition, alias),
-    ...writer.rowConditions(table, alias, collection.name),
+    ...writer.rowConditions(collection.entity, alias, collection.name),
   ]
   const source = { alias, link, from, conditions }
   const storage = collection.relation?.storage

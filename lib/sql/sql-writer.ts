@@ -1,4 +1,5 @@
 import { isExpression, sql } from 'kysely'
+import type { Subject } from '../access/rules.js'
 import type { Lookup, RowSql, TableBehavior } from '../api/behavior.js'
 import type { Column, MappedTable, Table } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
@@ -10,6 +11,9 @@ import { encodeStored } from '../values/encode.js'
 
 export type BehaviorsOf = (table: MappedTable, skip?: readonly string[]) => readonly TableBehavior[]
 
+/** What a role's rules ask of the row `alias`. */
+type RuleConditions = (subject: Subject, alias: string) => Sql<boolean>[]
+
 /** The state of one statement while it is written. */
 export class SqlWriter {
   readonly dialect: Dialect
@@ -18,11 +22,17 @@ export class SqlWriter {
   /** The columns that row conditions have asked for. */
   readonly conditionColumns = new Set<Column>()
   readonly #behaviorsOf: BehaviorsOf
+  #options: { readonly skip?: readonly string[]; readonly rules?: RuleConditions }
   #aliasCount = 0
 
-  constructor(dialect: Dialect, behaviorsOf: BehaviorsOf) {
+  constructor(
+    dialect: Dialect,
+    behaviorsOf: BehaviorsOf,
+    options: { skip?: readonly string[]; rules?: RuleConditions } = {},
+  ) {
     this.dialect = dialect
     this.#behaviorsOf = behaviorsOf
+    this.#options = options
   }
 
   /** Short, so that no name in a query can run into the database's limit on identifiers. */
@@ -31,12 +41,28 @@ export class SqlWriter {
   }
 
   hasAfterFind(table: MappedTable): boolean {
-    return this.#behaviorsOf(table).some(({ afterFind }) => afterFind)
+    return this.#behaviorsOf(table, this.#options.skip).some(({ afterFind }) => afterFind)
   }
 
-  /** What the table's behaviors ask of its rows. Every mention of a table goes through here. */
-  rowConditions(table: MappedTable, alias: string, field?: string): Sql<boolean>[] {
-    return this.#behaviorsOf(table).flatMap(({ rowCondition }) => {
+  /** What behaviors and access rules ask of rows. Every mention of a table goes through here. */
+  rowConditions(subject: Subject, alias: string, field?: string): Sql<boolean>[] {
+    return [
+      ...this.behaviorConditions(subject.table, alias, field),
+      ...(this.#options.rules?.(subject, alias) ?? []),
+    ]
+  }
+
+  /** The related rows that a rule looks at pass all their behaviors, and no rule. */
+  insideRule<T>(write: () => T): T {
+    const options = this.#options
+    this.#options = {}
+    const result = write()
+    this.#options = options
+    return result
+  }
+
+  behaviorConditions(table: MappedTable, alias: string, field?: string): Sql<boolean>[] {
+    return this.#behaviorsOf(table, this.#options.skip).flatMap(({ rowCondition }) => {
       if (!rowCondition) return []
       const condition: unknown = rowCondition({ ...this.#rowSql(table, alias), field })
       if (!isExpression(condition)) throw new Error('rowCondition must return a Kysely expression')
@@ -127,6 +153,6 @@ export function hidingColumns(
   behavior: TableBehavior,
 ): Column[] {
   const writer = new SqlWriter(dialect, () => [behavior])
-  writer.rowConditions(table, 'trial')
+  writer.rowConditions({ table }, 'trial')
   return [...writer.conditionColumns]
 }

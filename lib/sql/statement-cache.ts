@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { CompiledQuery } from 'kysely'
 import { LRUCache } from 'lru-cache'
+import type { Visitor } from '../access/visitor.js'
 import type { Lookup } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Database } from '../database/database.js'
@@ -9,6 +10,7 @@ import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath } from '../plan/index-path.js'
 import { shapeIdOf } from '../plan/plan-shape.js'
 import type { Plan } from '../plan/plan.js'
+import { writerFor } from './rule-conditions.js'
 import {
   selectCount,
   selectRows,
@@ -16,7 +18,7 @@ import {
   type CountQuery,
   type RowsQuery,
 } from './select.js'
-import { SqlWriter, type BehaviorsOf } from './sql-writer.js'
+import type { BehaviorsOf, SqlWriter } from './sql-writer.js'
 
 /** Rough sizes in bytes. Kysely keeps a statement's syntax tree beside its text. */
 const CACHE_SIZE = 32 * 1024 * 1024
@@ -50,12 +52,24 @@ export class StatementCache {
     this.#ceilings = ceilings
   }
 
-  rows(plan: Plan, criteria: Criteria): RowsStatement {
-    return this.#get(`${shapeIdOf(plan)} rows ${criteria.structure}`, selectRows, plan, criteria)
+  rows(plan: Plan, criteria: Criteria, visitor: Visitor | undefined): RowsStatement {
+    return this.#get(
+      `${shapeIdOf(plan)} rows ${criteria.structure}`,
+      selectRows,
+      plan,
+      criteria,
+      visitor,
+    )
   }
 
-  count(plan: Plan, criteria: Criteria): CountStatement {
-    return this.#get(`${shapeIdOf(plan)} count ${criteria.structure}`, selectCount, plan, criteria)
+  count(plan: Plan, criteria: Criteria, visitor: Visitor | undefined): CountStatement {
+    return this.#get(
+      `${shapeIdOf(plan)} count ${criteria.structure}`,
+      selectCount,
+      plan,
+      criteria,
+      visitor,
+    )
   }
 
   clear(): void {
@@ -63,19 +77,22 @@ export class StatementCache {
   }
 
   #get<Query extends { query: Sql }>(
-    key: string,
+    shape: string,
     write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings?: Ceilings) => Query,
     plan: Plan,
     criteria: Criteria,
+    visitor: Visitor | undefined,
   ): Statement & Omit<Query, 'query'> {
+    const key = visitor ? `${visitor.key} ${shape}` : shape
     const cached = this.#statements.get(key)
     if (cached) {
       cached.name ??= nameFor(cached.compiled.sql)
       return cached as Statement & Omit<Query, 'query'>
     }
-    const writer = new SqlWriter(this.#database.dialect, (table) =>
-      this.#behaviorsOf(table, plan.skip),
-    )
+    const writer = writerFor(this.#database.dialect, this.#behaviorsOf, {
+      visitor,
+      skip: plan.skip,
+    })
     const { query, ...outputs } = write(
       writer,
       plan,

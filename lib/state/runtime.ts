@@ -1,4 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
+import type { GraphQLSchema } from 'graphql'
+import type { AccessOptions } from '../api/access.js'
 import type { MappedTable } from '../api/catalog.js'
 import type { Authorize, Comparator, RequestContext } from '../api/context.js'
 import type { Limits } from '../api/limits.js'
@@ -11,6 +13,8 @@ import { AttachedBehaviors } from '../registries/attached-behaviors.js'
 import type { Registries } from '../registries/registries.js'
 import { StatementCache } from '../sql/statement-cache.js'
 import { own } from '../util/collections.js'
+import { Access } from './access.js'
+import { Caller } from './caller.js'
 import type { Scope } from './scope.js'
 
 export interface RuntimeParts {
@@ -21,12 +25,13 @@ export interface RuntimeParts {
   readonly limits: Limits
   readonly log: FastifyBaseLogger
   readonly authorize: Authorize | undefined
+  readonly accessOptions: AccessOptions
   /** Handed in, because a context reads and writes, which later stages do. */
   readonly createContext: (scope: Scope) => RequestContext
 }
 
 /** What all requests to one registration of the plugin share. */
-export class Runtime implements RuntimeParts {
+export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly config: LoadedConfig
   readonly model: Model
   readonly database: Database
@@ -38,6 +43,11 @@ export class Runtime implements RuntimeParts {
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly behaviors: AttachedBehaviors
+  readonly access: Access
+  /** The caller whom no rule binds. */
+  readonly host = new Caller(this, undefined, true)
+  /** By request. */
+  readonly callers = new WeakMap<object, Caller>()
   readonly plans: PlanCache
   readonly statements: StatementCache
   /** The field resolvers that the plugin installed. */
@@ -53,6 +63,7 @@ export class Runtime implements RuntimeParts {
     limits,
     log,
     authorize,
+    accessOptions,
     createContext,
   }: RuntimeParts) {
     this.config = config
@@ -71,6 +82,7 @@ export class Runtime implements RuntimeParts {
       config,
       dialect: database.dialect,
     })
+    this.access = new Access(this, accessOptions)
     this.plans = new PlanCache(this)
     this.statements = new StatementCache(database, this.behaviors.of, {
       maxRows: limits.maxRows,
@@ -79,10 +91,11 @@ export class Runtime implements RuntimeParts {
   }
 
   /** Closes the registries, and forgets whatever a query made from them before that. */
-  seal(problems: Problems): void {
+  seal(schema: GraphQLSchema, problems: Problems): void {
     const { resolvers, transformers, comparators, behaviors } = this.registries
     for (const registry of [resolvers, transformers, comparators, behaviors]) registry.close()
     this.behaviors.attachAll(problems)
+    this.access.seal(schema, problems)
     this.plans.clear()
     this.statements.clear()
   }
@@ -102,7 +115,10 @@ export class Runtime implements RuntimeParts {
   }
 
   mayDependOnVisitor(table: MappedTable): boolean {
-    return this.behaviors.of(table).some(({ rowCondition, afterFind }) => rowCondition ?? afterFind)
+    return (
+      this.access.tellsCallersApart ||
+      this.behaviors.of(table).some(({ rowCondition, afterFind }) => rowCondition ?? afterFind)
+    )
   }
 
   get comparator(): Comparator | undefined {

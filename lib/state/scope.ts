@@ -6,13 +6,17 @@ import {
   type GraphQLSchema,
 } from 'graphql'
 import type { MercuriusContext } from 'mercurius'
+import { hidesPosition } from '../access/check-criteria.js'
 import type { RequestContext } from '../api/context.js'
 import type { AnyKysely } from '../api/sql.js'
 import type { Replica } from '../database/replicas.js'
 import { Deadline } from '../limits/deadline.js'
-import type { Entity } from '../model/model.js'
+import type { Collection, Entity } from '../model/model.js'
 import type { Guards } from '../plan/criteria.js'
+import type { CursorSeal } from '../plan/cursor-seal.js'
+import type { Order } from '../plan/order.js'
 import { Budget } from './budget.js'
+import { callerOf, type Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
 
 export type Variables = Readonly<Record<string, unknown>>
@@ -25,6 +29,7 @@ export class Scope implements Guards {
   readonly runtime: Runtime
   readonly variables: Variables
   readonly request: FastifyRequest | undefined
+  readonly caller: Caller
   readonly log: FastifyBaseLogger
   readonly deadline: Deadline
   readonly budget: Budget
@@ -54,6 +59,7 @@ export class Scope implements Guards {
     this.variables = variables
     this.request = origin.request
     this.graphql = origin.graphql
+    this.caller = origin instanceof Scope ? origin.caller : callerOf(runtime, origin)
     this.log = this.request?.log ?? runtime.log
     this.deadline = deadline
     this.budget = budget
@@ -86,6 +92,13 @@ export class Scope implements Guards {
     const field = isObjectType(live) ? live.getFields()[fieldName] : undefined
     // Taking a field out of the schema guards it too.
     return !field || this.runtime.hasHostResolver(field)
+  }
+
+  sealFor(collection: Collection, order: Order): CursorSeal | undefined {
+    const { visitor } = this.caller
+    return visitor && hidesPosition(visitor, collection.entity, order)
+      ? this.runtime.access.cursorSealOf(collection)
+      : undefined
   }
 
   get context(): RequestContext {

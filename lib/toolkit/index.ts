@@ -41,6 +41,7 @@ export type { Typograph } from '../api/typograph.js'
 export type { Row } from '../api/values.js'
 export {
   WriteError,
+  forbidden,
   heldBack,
   invalid,
   notFound,

@@ -1,20 +1,25 @@
 import { isExpression, sql } from 'kysely'
+import type { Rule } from '../access/rules.js'
 import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { invalid } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
+import { allOf } from '../sql/sql-writer.js'
 import { chunksOf } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
-import { anyRowOf } from './find-rows.js'
-import { whereSql } from './find.js'
+import { ROWS_PER_STATEMENT, anyRowOf } from './find-rows.js'
+import { checkForeignKeys, hidingKeysOf } from './foreign-keys.js'
 import { Hooks } from './hooks.js'
 import { assertHasKey, marshal, pathsFor } from './record-input.js'
+import { assertMayWriteFields } from './record-rules.js'
 import { checkReferences } from './references.js'
 import { deleteRows } from './row-deleter.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { validateValues } from './validate-row.js'
 import { explainViolations, writeAtomically } from './violations.js'
+import { whereSql } from './where.js'
+import { assertStillAllowed, isCheckedAfterwards, ruleCondition } from './write-rules.js'
 
 export async function updateAll(
   session: Session,
@@ -23,9 +28,11 @@ export async function updateAll(
   where: Readonly<Row>,
 ): Promise<number> {
   const { table } = entity
-  const condition = await conditionFor('updateAll', session, entity, where)
+  const visitor = await session.visitor()
+  const rule = visitor?.require(entity, 'update')
+  const condition = await conditionFor('updateAll', session, entity, where, rule)
   const hooks = new Hooks(session)
-  const pathOf = pathsFor(entity, [], data)
+  const pathOf = pathsFor(entity, [], data, visitor)
   const values = marshal(entity, data, [], hooks.errors)
   hooks.assertValid()
   if (
@@ -33,7 +40,18 @@ export async function updateAll(
     Object.keys(data).some((name) => entity.relations.has(name))
   )
     throw invalid('updateAll needs values, and takes no relations')
+  if (rule)
+    assertMayWriteFields(
+      entity,
+      rule,
+      Object.keys(data).filter((name) => data[name] !== undefined),
+      [],
+    )
+  const forced = rule ? visitor!.presetsOf(rule, []) : {}
+  for (const name of Object.keys(forced)) delete values[name]
+  const chosen = Object.keys(values)
   await checkReferences(hooks, table, [{ values, pathOf }], 'unenforced')
+  Object.assign(values, forced)
   const plain = Object.entries(values).filter(([, value]) => !isExpression(value))
   validateValues(table, Object.fromEntries(plain), hooks.rejectAt(pathOf))
   hooks.assertValid()
@@ -41,10 +59,42 @@ export async function updateAll(
   for (const { versionColumn: name } of session.behaviorsOf(table)) {
     if (name) values[name] ??= sql`coalesce(${sql.id(name)}, 0) + 1`
   }
-  const store = new SessionStore(session, table)
-  return explainViolations(session, { table, pathOf }, () =>
-    session.atomically(() => store.update({}, values, condition)),
+  const store = new SessionStore(session, entity)
+  // A key of several columns refers to other rows from each row.
+  const shared = hidingKeysOf(session, table).flatMap(({ key: { columns } }) =>
+    columns.length > 1 && columns.some((name) => name in values) ? columns : [],
   )
+  const needsRows = shared.length > 0 || isCheckedAfterwards(session, store, rule)
+  if (needsRows) assertHasKey(entity)
+
+  async function work(): Promise<number> {
+    const columns = [...new Set([...table.key.map(({ name }) => name), ...shared])]
+    const rows = needsRows
+      ? await store.select(
+          {},
+          { columns, where: condition, withHidden: true, forUpdate: table.isLockable !== false },
+        )
+      : undefined
+    const referrers = shared.length > 0 ? rows! : [undefined]
+    await checkForeignKeys(
+      hooks,
+      table,
+      referrers.map((previous) => ({ previous, values, chosen, pathOf })),
+    )
+    hooks.assertValid()
+    if (!rows) return store.update({}, values, condition)
+
+    let count = 0
+    for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
+      count += await store.update({}, values, anyRowOf(store, table.key, chunk))
+    await assertStillAllowed(
+      session,
+      store,
+      rows.map((row) => ({ row: { ...row, ...values }, rule, path: [] })),
+    )
+    return count
+  }
+  return explainViolations(session, { table, pathOf }, () => session.atomically(work))
 }
 
 export async function deleteAll(
@@ -54,8 +104,9 @@ export async function deleteAll(
 ): Promise<number> {
   const { table } = entity
   assertHasKey(entity)
-  const store = new SessionStore(session, table)
-  const condition = await conditionFor('deleteAll', session, entity, where)
+  const store = new SessionStore(session, entity)
+  const rule = (await session.visitor())?.require(entity, 'delete')
+  const condition = await conditionFor('deleteAll', session, entity, where, rule)
   const columns = table.key.map(({ name }) => name)
 
   async function work(): Promise<number> {
@@ -73,7 +124,7 @@ export async function deleteAll(
       !table.hasTriggers &&
       !session.has(table, 'beforeDelete', 'afterDelete', 'afterCommit')
     if (!isPlain) return deleteRows(session, entity, rows)
-    for (const chunk of chunksOf(rows, 5000))
+    for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
       await store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias))
     // The statement does not count those that a cascade has taken first.
     return rows.length
@@ -81,13 +132,16 @@ export async function deleteAll(
   return writeAtomically(session, entity, work, { isDelete: true })
 }
 
+/** Rows outside the rule are left out, as those that do not match are. */
 async function conditionFor(
   call: string,
   session: Session,
   entity: TableEntity,
   where: unknown,
+  rule: Rule | undefined,
 ): Promise<Sql<boolean>> {
   if (isObject(where) && Object.keys(where).length === 0)
     throw invalid(`${call} needs a condition. For every row, pass { and: [] }`)
-  return whereSql(session, entity, where)
+  const matches = await whereSql(session, entity, where)
+  return rule?.where ? allOf([matches, await ruleCondition(session, rule)]) : matches
 }

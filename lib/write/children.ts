@@ -13,7 +13,7 @@ import {
   type Owner,
   type RelationWrite,
 } from './relation-write.js'
-import { RowDeleter } from './row-deleter.js'
+import { RowDeleter, askToDelete } from './row-deleter.js'
 import { SessionStore } from './session-store.js'
 
 /** The rows that refer to their owners. One that leaves loses its reference or, if it cannot be without one, is deleted. */
@@ -36,7 +36,7 @@ export class Children {
     this.#write = write
     this.#storage = storage
     this.#families = families
-    this.#store = new SessionStore(saver.hooks.session, write.relation.target.table)
+    this.#store = new SessionStore(saver.hooks.session, write.relation.target)
   }
 
   belongingOf({ reference }: Owner): Row {
@@ -96,7 +96,7 @@ export class Children {
 
   /** Lets go of the children that are among `rows`, or of the others. */
   async #letGo(rows: readonly (Row | undefined)[], isAmong: boolean): Promise<void> {
-    const { hooks, guard } = this.#saver
+    const { hooks } = this.#saver
     const { target } = this.#write.relation
     const { targetColumn } = this.#storage
     const signature = signatureBy(target.table.key)
@@ -132,13 +132,8 @@ export class Children {
       }))
       return void (await this.#saver.save(target, records, { action: 'save' }))
     }
-    for (const { child } of leaving)
-      await guard?.(target.type.name, 'delete', keyOfRow(target, child))
-    const deleter = new RowDeleter(
-      hooks,
-      await hooks.open(target.table),
-      () => leaving[0]!.owner.path,
-    )
+    for (const { child } of leaving) await askToDelete(hooks, target, child)
+    const deleter = new RowDeleter(hooks, await hooks.open(target), () => leaving[0]!.owner.path)
     await deleter.deleteByIdentity(leaving.map(({ child }) => child))
   }
 }

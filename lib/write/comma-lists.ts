@@ -25,10 +25,7 @@ export async function saveLists(
   const listed = replaces(write) ? lists.flat().flatMap(({ key }) => key ?? []) : []
   const rows =
     listed.length > 0
-      ? await new SessionStore(session, target.table).select(
-          { [name]: listed },
-          { columns: [name] },
-        )
+      ? await new SessionStore(session, target).select({ [name]: listed }, { columns: [name] })
       : []
   const visible = new Set(rows.map((row) => String(row[name])))
 

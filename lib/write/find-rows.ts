@@ -4,14 +4,14 @@ import type { Sql } from '../api/sql.js'
 import type { SelectOptions, TableStore } from '../api/store.js'
 import type { Row } from '../api/values.js'
 import { anyOf, columnSql } from '../sql/sql-writer.js'
-import { chunksOf, groupBy } from '../util/collections.js'
+import { chunksOf, groupBy, toArray } from '../util/collections.js'
 import { encodeStored } from '../values/encode.js'
 import { identityOf } from '../values/references.js'
 import type { SessionStore } from './session-store.js'
 
-const ROWS_PER_STATEMENT = 5000
+export const ROWS_PER_STATEMENT = 5000
 
-export type FindRowsOptions = Pick<SelectOptions, 'columns' | 'withHidden'> & {
+export type FindRowsOptions = Pick<SelectOptions, 'columns' | 'withHidden' | 'where'> & {
   readonly lock?: Sql
 }
 
@@ -66,7 +66,15 @@ export async function findRows(
     options.lock &&
     sql.join(by.map((column) => store.dialect.operand(columnSql('t', column), column)))
   const select = (rows: readonly Readonly<Row>[]): Promise<Row[]> =>
-    store.select({}, { ...options, columns, orderBy, where: anyRowOf(store, by, rows) })
+    store.select(
+      {},
+      {
+        ...options,
+        columns,
+        orderBy,
+        where: sql.join([anyRowOf(store, by, rows), ...toArray(options.where)], sql` and `),
+      },
+    )
   if (wanted.length === 1) return [(await select(wanted))[0]]
 
   const signature = signatureBy(by)

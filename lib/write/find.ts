@@ -1,38 +1,45 @@
 import { LRUCache } from 'lru-cache'
+import { assertMayAsk, assertMayFollow } from '../access/check-criteria.js'
+import type { Visitor } from '../access/visitor.js'
 import { RepositoryError } from '../api/errors.js'
+import { assertKnownOptions } from '../api/options.js'
 import type { FindOptions } from '../api/repository.js'
 import type { Row } from '../api/values.js'
-import { invalid } from '../api/write-error.js'
 import { fetchRoot } from '../fetch/fetch.js'
-import { OPERATORS } from '../model/build-filters.js'
-import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
-import type { Collection, FilterInput, FilterInputs, Shape, TableEntity } from '../model/model.js'
+import { joinDataOf } from '../model/join-data.js'
+import { fieldsWithKey } from '../model/key-fields.js'
+import type { Collection, Shape, TableEntity } from '../model/model.js'
+import { UNLIMITED, parseCriteria } from '../plan/criteria.js'
 import { idOf } from '../plan/identity.js'
-import { FilterParser, isOperators } from '../plan/parse-filters.js'
 import { plainSelection, type Plan, type Selection } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
-import { groupBy, remember, toArray } from '../util/collections.js'
+import { groupBy, remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
-import { isObject } from '../util/type-guards.js'
 import type { Session } from './session.js'
-import { sql } from 'kysely'
-import type { Sql } from '../api/sql.js'
-import { NO_LIMITS } from '../api/limits.js'
-import { assertKnownOptions } from '../api/options.js'
-import { conditionSql } from '../sql/conditions.js'
-import { boundCondition } from '../sql/row-condition.js'
-import { SqlWriter, allOf } from '../sql/sql-writer.js'
 import { noteStatement } from './transaction.js'
+import { checkedWhere, filtersOf } from './where.js'
 
 const plans = new LRUCache<string, Plan>({ max: 200 })
-const filtersByEntity = new WeakMap<TableEntity, FilterInputs>()
 
-/** Reads as a query does, with every field of the type. */
+/** Reads as a query does, with every field of the type that the role may read. `isByKey` spares the right to filter by that. */
 export async function find(
   session: Session,
   entity: TableEntity,
   options: FindOptions,
-  { onlyReadable = false } = {},
+  { isByKey = false } = {},
+): Promise<Row[]> {
+  const visitor = await session.visitor()
+  const records = await findWhole(session, entity, options, { isChecked: !isByKey })
+  if (visitor) dropUnreadable(visitor, entity, records, options.contain ?? [])
+  return records
+}
+
+/** The same with all fields. */
+export async function findWhole(
+  session: Session,
+  entity: TableEntity,
+  options: FindOptions,
+  { onlyReadable = false, isChecked = false },
 ): Promise<Row[]> {
   assertKnownOptions('find', options, ['where', 'orderBy', 'limit', 'offset', 'contain'])
   const { where = {}, orderBy, limit, offset, contain = [] } = options
@@ -61,14 +68,52 @@ export async function find(
       }
     },
   )
-  return rowsOf(
-    shape,
-    await fetchRoot(
-      plan,
-      { where: checkedWhere(entity, where), orderBy, first: limit, offset },
-      session.scope,
-    ),
-  )
+  const args = { where: checkedWhere(entity, where), orderBy, first: limit, offset }
+  const { visitor } = session.caller
+  if (visitor) assertMayContain(visitor, plan.selection)
+  if (visitor && isChecked)
+    assertMayAsk(visitor, entity, parseCriteria(plan.collection, args, UNLIMITED))
+  return rowsOf(shape, await fetchRoot(plan, args, session.scope))
+}
+
+function assertMayContain(visitor: Visitor, { entity, relations }: Selection): void {
+  visitor.require(entity, 'read')
+  for (const { slot, selection } of relations) {
+    assertMayFollow(visitor, entity, slot)
+    assertMayContain(visitor, selection)
+  }
+}
+
+/** Takes out of records, and of those in `contain`, the fields that the role may not read. */
+export function dropUnreadable(
+  visitor: Visitor,
+  entity: TableEntity,
+  records: readonly Row[],
+  contain: readonly string[],
+): void {
+  for (const name of fieldsWithKey(entity).keys()) {
+    if (!visitor.mayReadField(entity.type.name, name))
+      for (const record of records) delete record[name]
+  }
+  for (const [name, below] of containedBelow(contain)) {
+    const relation = entity.relations.get(name)!
+    const related = records.flatMap((record) => record[name] ?? []) as Row[]
+    dropUnreadable(visitor, relation.target, related, below)
+    const { storage } = relation
+    if (storage.kind !== 'junction') continue
+    for (const [field, column] of joinDataOf(relation, storage)) {
+      if (!visitor.mayReadColumn(storage, column))
+        for (const { _joinData } of related) delete (_joinData as Row | undefined)?.[field]
+    }
+  }
+}
+
+/** For each relation in `contain`, the paths below it. */
+function containedBelow(contain: readonly string[]): [name: string, below: string[]][] {
+  return [...groupBy(contain, (path) => path.split('.')[0]!)].map(([name, paths]) => [
+    name,
+    paths.map((path) => path.slice(name.length + 1)).filter(Boolean),
+  ])
 }
 
 function selectionOf(
@@ -77,14 +122,14 @@ function selectionOf(
   contain: readonly string[],
   onlyReadable: boolean,
 ): Selection {
-  const relations = [...groupBy(contain, (path) => path.split('.')[0]!)].map(([slot, paths]) => {
+  const relations = containedBelow(contain).map(([slot, below]) => {
     const field = entity.collections.get(slot)
     if (!field)
       throw new RepositoryError(
         `${entity.type.name} has no relation "${slot}"${suggest(slot, entity.relations.keys())}`,
       )
     const collection = { ...field, shape: field.shape === 'record' ? 'record' : 'list' } as const
-    const below = paths.map((path) => path.slice(slot.length + 1)).filter(Boolean)
+
     return {
       slot,
       collection,
@@ -98,75 +143,4 @@ function selectionOf(
     ({ column }) => !onlyReadable || column.isReadable !== false,
   )
   return plainSelection(entity, fields, relations)
-}
-
-/** The visible rows that pass `where`, as a condition on the alias `t`. */
-export async function whereSql(
-  session: Session,
-  entity: TableEntity,
-  where: unknown,
-): Promise<Sql<boolean>> {
-  const parser = new FilterParser(NO_LIMITS)
-  const condition = parser.parse(filtersOf(entity), checkedWhere(entity, where))
-  const writer = new SqlWriter(session.runtime.database.dialect, (table) =>
-    session.behaviorsOf(table),
-  )
-  const matches = allOf([
-    conditionSql(writer, condition, 't'),
-    ...writer.rowConditions(entity.table, 't'),
-  ])
-  return sql`${await boundCondition(writer, matches, session.scope.context, parser.values)}`
-}
-
-function filtersOf(entity: TableEntity): FilterInputs {
-  const known = filtersByEntity.get(entity)
-  if (known) return known
-  const filters = new Map<string, FilterInput>()
-  filtersByEntity.set(entity, filters)
-  for (const [name, view] of fieldsWithKey(entity))
-    filters.set(name, { kind: 'column', view, hasOperators: true })
-  for (const [name, relation] of entity.relations) {
-    filters.set(name, {
-      kind: 'relation',
-      relation,
-      filter: { kind: 'and', filters: filtersOf(relation.target) },
-    })
-  }
-  for (const kind of ['and', 'or', 'not'] as const) filters.set(kind, { kind, filters })
-  return filters
-}
-
-/** A misspelt or unset condition would otherwise match every row. */
-function checkedWhere(entity: TableEntity, where: unknown): Row {
-  if (!isObject(where)) throw invalid('A condition must be an object')
-  const filters = filtersOf(entity)
-  const entries = Object.entries(where).map(([name, value]): [string, unknown] => {
-    const filter = filters.get(name)
-    if (!filter)
-      throw invalid(`${entity.type.name} has no such field${suggest(name, filters.keys())}`, [name])
-    if (value === undefined) throw invalid('Must be set', [name])
-    if (filter.kind === 'relation') {
-      const { target } = filter.relation
-      return [
-        name,
-        value === null
-          ? null
-          : checkedWhere(
-              target,
-              isOperators(value) ? value : { [keyFieldsOf(target)[0]?.name ?? '']: value },
-            ),
-      ]
-    }
-    if (filter.kind !== 'column')
-      return [name, toArray(value).map((part) => checkedWhere(entity, part))]
-    for (const [operator, operand] of isOperators(value) ? Object.entries(value) : []) {
-      if (!OPERATORS.includes(operator))
-        throw invalid(`There is no such operator${suggest(operator, OPERATORS)}`, [name, operator])
-      if (operand === undefined) throw invalid('Must be set', [name, operator])
-    }
-    if (isOperators(value) && Object.keys(value).length === 0)
-      throw invalid('Needs an operator', [name])
-    return [name, value]
-  })
-  return Object.fromEntries(entries)
 }

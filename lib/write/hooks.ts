@@ -1,12 +1,14 @@
+import type { Subject } from '../access/rules.js'
 import type { DeleteEvent, SaveEvent, TableBehavior, WriteEvent } from '../api/behavior.js'
-import type { MappedTable } from '../api/catalog.js'
+import type { Action } from '../api/config.js'
+import type { Effect } from '../api/context.js'
 import type { Row } from '../api/values.js'
 import { WriteError, type FieldError } from '../api/write-error.js'
 import type { Batch } from './batch.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { currentUnit } from './transaction.js'
-import type { PathOf } from './violations.js'
+import { fieldError, type PathOf } from './violations.js'
 
 type HookName =
   | 'beforeMarshal'
@@ -26,20 +28,36 @@ interface HookRun {
   readonly afterEach?: () => void
 }
 
+/** What `authorize` is asked, less the request. */
+export interface Question {
+  readonly type: string
+  readonly action: Action
+  readonly effect: Effect
+  readonly input: Readonly<Row>
+}
+
+/** Throws unless the write is allowed. `source` tells one record from another. Default: the input. */
+export type Guard = (question: Question, source?: unknown) => Promise<void> | undefined
+
 /** Runs the behaviors' hooks for one call, and gathers its errors. */
 export class Hooks {
   readonly session: Session
   /** Once there is one, rows are still validated but no longer written. */
   readonly errors: FieldError[] = []
+  /** Missing for the host's own calls. */
+  readonly guard: Guard | undefined
+  /** To run once all is written, since a condition may look at related rows. */
+  readonly lastChecks: (() => Promise<void>)[] = []
 
-  constructor(session: Session) {
+  constructor(session: Session, guard?: Guard) {
+    this.guard = guard
     this.session = session
   }
 
   /** Call this before locking a row, or the two locks could wait for each other. */
-  async open(table: MappedTable): Promise<SessionStore> {
-    const store = new SessionStore(this.session, table)
-    if (this.session.has(table, 'writesInTurn')) await store.lock()
+  async open(subject: Subject): Promise<SessionStore> {
+    const store = new SessionStore(this.session, subject)
+    if (this.session.has(subject.table, 'writesInTurn')) await store.lock()
     return store
   }
 
@@ -51,7 +69,8 @@ export class Hooks {
   }
 
   rejectAt(pathOf: PathOf): WriteEvent['reject'] {
-    return (message, column) => void this.errors.push({ path: pathOf(column), message })
+    return (message, column) =>
+      void this.errors.push(fieldError(this.session, pathOf, message, column))
   }
 
   eventFor(store: SessionStore, pathOf: PathOf): WriteEvent {

@@ -1,12 +1,15 @@
+import type { Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
 import { invalid, type Path } from '../api/write-error.js'
-import { linkColumnsOf } from '../model/join-data.js'
+import { joinDataOf, linkColumnsOf } from '../model/join-data.js'
 import type { JunctionStorage } from '../model/model.js'
+import { camelCase } from '../model/names.js'
 import { columnOfField } from '../model/tables.js'
-import { fromField } from '../values/store.js'
-import { findRows, signatureBy } from './find-rows.js'
+import { fromField, isSameValue } from '../values/store.js'
+import { findRows, pick, signatureBy } from './find-rows.js'
 import type { Hooks } from './hooks.js'
 import { isAllowed } from './record-input.js'
+import { checkReferences } from './references.js'
 import {
   replaces,
   rowsOfEach,
@@ -18,6 +21,7 @@ import { RowDeleter } from './row-deleter.js'
 import { RowSaver, type RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { PathOf } from './violations.js'
+import { assertMayChange, assertMayWriteColumns } from './write-rules.js'
 
 /** Makes the junction rows fit the given records. Links to rows that this request cannot see stay. */
 export async function saveLinks(
@@ -28,7 +32,7 @@ export async function saveLinks(
 ): Promise<void> {
   const { relation, mode, fields } = write
   const { table, from, to, targetColumn, match } = storage
-  const store = await hooks.open(table)
+  const store = await hooks.open(storage)
   const linkColumns = linkColumnsOf(storage)
   // The sorting column may be part of the key, and then it changes under the row.
   const identity =
@@ -37,11 +41,14 @@ export async function saveLinks(
   const isUniqueOrder = table.indexes.some(
     ({ isUnique, columns }) => isUnique && columns.includes(sorting ?? ''),
   )
+  const joinNames = new Map(
+    joinDataOf(relation, storage).map(([name, column]) => [column.name, name]),
+  )
   const pathsAt =
     (path: Path): PathOf =>
     (column) =>
       column && !linkColumns.some(({ name }) => name === column)
-        ? [...path, '_joinData', column]
+        ? [...path, '_joinData', joinNames.get(column) ?? camelCase(column)]
         : path
 
   const existing = await rowsOfEach(store, from, match, write.owners)
@@ -83,20 +90,57 @@ export async function saveLinks(
     let position = replaces(write) && !(isUniqueOrder && kept.size > 0) ? 0 : highest
     return [...wanted].map(([key, { link, path, joinData }]) => {
       const previous = kept.get(key)
+      const given = isAllowed(fields, '_joinData') ? joinValues(storage, joinData, path) : {}
       const values = {
         ...(!previous && link),
         ...(sorting && (replaces(write) || !previous) && { [sorting]: ++position }),
-        ...(isAllowed(fields, '_joinData') && joinValues(storage, joinData, path)),
+        ...given,
       }
-      return { previous, values, pathOf: pathsAt(path) }
+      return { previous, values, chosen: Object.keys(given), pathOf: pathsAt(path) }
     })
   })
 
   await new RowDeleter(hooks, store, pathsAt(families[0]!.owner.path), identity).delete(dropped)
+  await checkLinks(hooks, store, identity, saves.flat())
   await new RowSaver(hooks, store, { identity }).save(saves.flat())
   families.forEach(
     ({ owner }, index) => (owner.isRelinked ||= saves[index]!.some(({ wasWritten }) => wasWritten)),
   )
+}
+
+/** Holds links against the rules of the junction table's own type, and `_joinData` against the rows that it refers to. */
+async function checkLinks(
+  hooks: Hooks,
+  store: SessionStore,
+  identity: readonly Column[],
+  saves: readonly RowSave[],
+): Promise<void> {
+  const { session } = hooks
+  const { visitor } = session.caller
+  const changes = ({ previous, values }: RowSave): string[] =>
+    Object.keys(values).filter(
+      (name) => !isSameValue(store.column(name), previous?.[name], values[name]),
+    )
+  const changing = visitor ? saves.filter((save) => changes(save).length > 0) : []
+  const updates = changing.flatMap(({ previous, pathOf }) =>
+    previous ? { row: previous, path: pathOf() } : [],
+  )
+  if (updates.length > 0) await assertMayChange(session, store, 'update', updates, identity)
+  for (const save of changing) {
+    const rule = visitor!.require(store.subject, save.previous ? 'update' : 'create', save.pathOf())
+    if (!rule) continue
+    assertMayWriteColumns(store, rule, save.chosen!, save.pathOf)
+    const forced = visitor!.presetsOf(rule, save.pathOf())
+    Object.assign(save, { rule, forced, chosen: save.chosen!.filter((name) => !(name in forced)) })
+  }
+  const referrers = saves.map((save) => ({
+    ...save,
+    values: pick(
+      save.values,
+      save.chosen!.map((name) => store.column(name)),
+    ),
+  }))
+  await checkReferences(hooks, store.table, referrers, 'unenforced')
 }
 
 /** For each link to a row that this request can see, that row's key. */
@@ -106,7 +150,7 @@ async function visibleTargets(
   { to, targetColumn }: JunctionStorage,
   links: readonly Row[],
 ): Promise<Map<Row, unknown>> {
-  const store = new SessionStore(session, relation.target.table)
+  const store = new SessionStore(session, relation.target)
   const named = links.filter((link) => link[to.name] !== null)
   const targets = await findRows(
     store,

@@ -50,19 +50,19 @@ export function* recordsBelow(
   entity: TableEntity,
   data: Readonly<Row>,
   path: Path = [],
-): Generator<[TableEntity, NestedRecord]> {
+): Generator<[Relation, NestedRecord]> {
   for (const [name, relation] of entity.relations) {
     if (!relation.saving || data[name] === undefined) continue
     for (const nested of nestedRecords(relation, data[name], isToOne(entity, name), [
       ...path,
       name,
     ])) {
-      yield [relation.target, nested]
+      yield [relation, nested]
       yield* recordsBelow(relation.target, nested.data, nested.path)
     }
   }
 }
 
 export function nestsOwnTable(entity: TableEntity, data: Readonly<Row>): boolean {
-  return [...recordsBelow(entity, data)].some(([below]) => below.table === entity.table)
+  return [...recordsBelow(entity, data)].some(([{ target }]) => target.table === entity.table)
 }

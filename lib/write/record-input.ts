@@ -1,3 +1,4 @@
+import type { Visitor } from '../access/visitor.js'
 import type { SaveAction } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
 import type { Row } from '../api/values.js'
@@ -115,8 +116,13 @@ export function actionBelow(action: SaveAction): SaveAction {
   return action === 'update' ? 'save' : action
 }
 
-/** Leads from a column back to the field or relation that stands for it. */
-export function pathsFor(entity: TableEntity, path: Path, input: Readonly<Row> = {}): PathOf {
+/** Leads from a column back to its field or relation. Without one that the visitor knows of, it leads to the record. */
+export function pathsFor(
+  entity: TableEntity,
+  path: Path,
+  input: Readonly<Row> = {},
+  visitor?: Visitor,
+): PathOf {
   return (columnName) => {
     if (columnName === undefined) return path
     const names = [
@@ -127,6 +133,9 @@ export function pathsFor(entity: TableEntity, path: Path, input: Readonly<Row> =
         .filter(([, { reference, saving }]) => saving && reference.column?.name === columnName)
         .map(([name]) => name),
     ]
-    return [...path, names.find((name) => name in input) ?? names[0] ?? columnName]
+    const found =
+      names.find((name) => name in input) ??
+      names.find((name) => visitor?.knowsField(entity, name) ?? true)
+    return found === undefined ? path : [...path, found]
   }
 }

@@ -60,7 +60,7 @@ export async function lookUp(
     })
   }
   if (sought.length > 0) {
-    await hooks.open(table)
+    await hooks.open(entity)
     // Hooks rely on the row staying as they see it.
     if (table.isLockable === false && session.has(table, 'beforeValidate', 'beforeSave'))
       await store.lock()

@@ -1,11 +1,12 @@
-import type { Action } from '../api/config.js'
+import type { SaveAction } from '../api/config.js'
+import type { Effect } from '../api/context.js'
 import type { Row } from '../api/values.js'
 import { invalid, type Path } from '../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { Relation, TableEntity } from '../model/model.js'
 import { isObject } from '../util/type-guards.js'
 import { Batch } from './batch.js'
-import { Hooks } from './hooks.js'
+import { Hooks, type Guard } from './hooks.js'
 import { isToOne } from './nested-records.js'
 import {
   actionBelow,
@@ -16,6 +17,7 @@ import {
   pathsFor,
 } from './record-input.js'
 import { changesOf, lookUp } from './record-lookup.js'
+import { applyRules, assertMayTry, effectOf, withPresetsToFindBy } from './record-rules.js'
 import { searchFor, type ListOptions, type RecordInput, type Search } from './record-search.js'
 import { checkReferences } from './references.js'
 import { saveRelation } from './relation-saver.js'
@@ -26,41 +28,35 @@ import type { Session } from './session.js'
 import { UNWRITTEN } from './validate-row.js'
 import { WaitingRecords } from './waiting-records.js'
 
-/** Throws unless the write is allowed. `source` tells one question from another. */
-export type Guard = (
-  type: string,
-  action: Action,
-  input: Readonly<Row>,
-  source?: unknown,
-) => Promise<void> | undefined
-
 /** A record on its way to its row. */
 export interface Draft extends RowSave {
   readonly path: Path
   readonly data: Row
   readonly preset: Readonly<Row> | undefined
   readonly search: Search | undefined
+  /** The names of the fields that the caller has given. */
+  readonly given: readonly string[]
   /** The names of the relations that it gives. */
-  readonly relations: readonly string[]
+  relations: readonly string[]
+  /** Asks `authorize`, once it is known what happens to the row. */
+  readonly ask: (effect: Effect) => Promise<void> | undefined
 }
 
 /** The question for a nested record. One that only links is asked about as it is under `save`. */
 export function nestedAction(
   entity: TableEntity,
   data: Readonly<Row>,
-  action: ListOptions['action'],
-): Action {
+  action: SaveAction,
+): SaveAction {
   return isOnlyKey(entity, data) ? 'save' : actionBelow(action)
 }
 
 /** Saves records with those nested in them, level by level: parents first, then the rows, then children. */
 export class RecordSaver {
   readonly hooks: Hooks
-  readonly guard: Guard | undefined
 
   constructor(session: Session, guard?: Guard) {
-    this.hooks = new Hooks(session)
-    this.guard = guard
+    this.hooks = new Hooks(session, guard)
   }
 
   /** A draft's `saved` is missing if errors have kept it from being written. */
@@ -70,7 +66,7 @@ export class RecordSaver {
     options: ListOptions,
   ): Promise<Draft[]> {
     const { session } = this.hooks
-    const store = new SessionStore(session, entity.table)
+    const store = new SessionStore(session, entity)
     let waiting = new WaitingRecords(session.runtime.model, entity)
     const batch = new Batch<Draft>(session, (drafts) => {
       waiting = new WaitingRecords(session.runtime.model, entity)
@@ -106,23 +102,29 @@ export class RecordSaver {
     const { data: input, path, preset, source = input } = record
     if (!isObject(input)) throw invalid('Must be an object', path)
     const action = options.isNested ? nestedAction(entity, input, options.action) : options.action
-    const asking = this.guard?.(entity.type.name, action, input, source)
-    if (asking) await asking
-
-    const pathOf = pathsFor(entity, path, input)
-    const data = this.#allowed(entity, input, options)
+    const { visitor } = hooks.session.caller
+    const pathOf = pathsFor(entity, path, input, visitor)
+    const data = withPresetsToFindBy(
+      visitor,
+      entity,
+      this.#allowed(entity, input, options),
+      options,
+    )
+    const given = Object.keys(data).filter((name) => data[name] !== undefined)
     if (hooks.session.has(entity.table, 'beforeMarshal')) {
-      await hooks.open(entity.table)
+      await hooks.open(entity)
       await hooks.run(
         'beforeMarshal',
         { ...hooks.eventFor(store, pathOf), data },
         { batch, changes: data },
       )
     }
-    return {
+    const draft: Draft = {
       path,
       pathOf,
       data,
+      given,
+      ask: (effect) => hooks.guard?.({ type: entity.type.name, action, effect, input }, source),
       preset,
       search: searchFor(entity, data, record, options),
       values: marshal(entity, data, path, hooks.errors),
@@ -131,6 +133,8 @@ export class RecordSaver {
       ),
       previous: undefined,
     }
+    if (visitor) assertMayTry(visitor, entity, draft)
+    return draft
   }
 
   /** What finds a row or guards it passes any allow-list. */
@@ -164,6 +168,12 @@ export class RecordSaver {
     const { hooks } = this
     const { table } = entity
     await lookUp(hooks, store, entity, drafts, options)
+    for (const draft of drafts) {
+      const asking = draft.ask(effectOf(draft))
+      if (asking) await asking
+      if (effectOf(draft) === 'link')
+        hooks.session.caller.visitor?.require(entity, 'read', draft.path)
+    }
     const changing = drafts.filter((draft) => {
       const isLeftAlone =
         draft.previous && draft.search!.isLink && Object.keys(changesOf(store, draft)).length === 0
@@ -171,7 +181,8 @@ export class RecordSaver {
       return !isLeftAlone
     })
     if (changing.length === 0) return
-    await hooks.open(table)
+    await hooks.open(entity)
+    await applyRules(hooks.session, store, entity, changing)
 
     for (const draft of changing) {
       if (draft.previous) for (const { name } of table.key) delete draft.values[name]
@@ -193,7 +204,10 @@ export class RecordSaver {
     for (const [name, relation] of parents)
       await this.#saveRelation(entity, name, relation, changing, options)
     await checkReferences(hooks, table, direct, 'unenforced')
-    for (const { values, preset } of changing) Object.assign(values, preset)
+    for (const [index, draft] of changing.entries()) {
+      draft.chosen = Object.keys(direct[index]!.values)
+      Object.assign(draft.values, draft.preset)
+    }
     const wanted = [
       ...new Set([
         ...(options.wanted ?? []),

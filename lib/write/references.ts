@@ -1,13 +1,13 @@
-import type { Column, MappedTable } from '../api/catalog.js'
+import type { Column, ForeignKey, MappedTable } from '../api/catalog.js'
 import type { Row, Value } from '../api/values.js'
 import type { Model, Storage } from '../model/model.js'
 import { groupBy, remember } from '../util/collections.js'
 import { toKey, toKeys } from '../values/references.js'
-import type { Hooks } from './hooks.js'
 import { findRows } from './find-rows.js'
+import type { Hooks } from './hooks.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
-import { type PathOf, MESSAGES } from './violations.js'
+import { MESSAGES, type PathOf } from './violations.js'
 
 interface Target {
   readonly from: Column
@@ -65,6 +65,21 @@ export function referredInOwnTable(
   ]
 }
 
+/** Whether a relation stands for this foreign key, so that `checkReferences` sees to it. */
+export function isDeclared(model: Model, table: MappedTable, key: ForeignKey): boolean {
+  const candidates =
+    key.columns.length === 1 ? candidatesFor(model, table.columns.get(key.columns[0]!)!) : []
+  return candidates.length > 0 && candidates.every((target) => leadsTo(key, target))
+}
+
+function leadsTo(key: ForeignKey, { from, table, column }: Target): boolean {
+  return (
+    key.table === `${table.schema}.${table.name}` &&
+    key.columns.join() === from.name &&
+    key.referencedColumns.join() === column.name
+  )
+}
+
 export interface Referrer {
   readonly values: Readonly<Row>
   readonly previous?: Readonly<Row>
@@ -100,24 +115,11 @@ export async function checkReferences(
   }
 }
 
-function isEnforcedOn(
-  session: Session,
-  { foreignKeys }: MappedTable,
-  { from, table, column }: Target,
-): boolean {
+function isEnforcedOn(session: Session, { foreignKeys }: MappedTable, target: Target): boolean {
+  const { table, column } = target
   const isHiding =
-    session.has(table, 'rowCondition') ||
-    (table.hasRowSecurity === true && column.isReadable !== false)
-  return (
-    !isHiding &&
-    foreignKeys.some(
-      (key) =>
-        !key.isDeferred &&
-        key.table === `${table.schema}.${table.name}` &&
-        key.columns.join() === from.name &&
-        key.referencedColumns.join() === column.name,
-    )
-  )
+    session.hides({ table }) || (table.hasRowSecurity === true && column.isReadable !== false)
+  return !isHiding && foreignKeys.some((key) => !key.isDeferred && leadsTo(key, target))
 }
 
 async function withoutFitting(
@@ -135,8 +137,11 @@ async function withoutFitting(
     return keysOf(values[from.name]).filter((key) => !present.has(key))
   })
   const keys = [...new Set(added.flat())]
+  const first = added.findIndex(({ length }) => length > 0)
+  if (first !== -1)
+    session.caller.visitor?.require({ table }, 'read', rows[first]!.pathOf(from.name))
   const found = await findRows(
-    new SessionStore(session, table),
+    new SessionStore(session, { table }),
     [column],
     keys.map((key) => ({ [column.name]: key })),
     { columns: [] },

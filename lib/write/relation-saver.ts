@@ -1,18 +1,21 @@
 import type { Row } from '../api/values.js'
 import { invalid } from '../api/write-error.js'
 import { Children } from './children.js'
+import { saveLists } from './comma-lists.js'
 import { saveLinks } from './junction-links.js'
 import { nestedRecords } from './nested-records.js'
-import { saveLists } from './comma-lists.js'
+import { assertHasKey } from './record-input.js'
 import type { RecordSaver } from './record-saver.js'
+import { noReference, replaces, type Family, type RelationWrite } from './relation-write.js'
 import { SessionStore } from './session-store.js'
 import { UNWRITTEN } from './validate-row.js'
-import { type RelationWrite, type Family, noReference } from './relation-write.js'
-import { assertHasKey } from './record-input.js'
 
 export async function saveRelation(saver: RecordSaver, write: RelationWrite): Promise<void> {
   const { relation, owners, isToOne, action, fields } = write
   const { storage, target } = relation
+  // Rows that a role cannot see stay linked, so without any right to read, nothing would be replaced.
+  const replaced = replaces(write) && owners.find(({ isNew }) => !isNew)
+  if (replaced) saver.hooks.session.caller.visitor?.require(target, 'read', replaced.path)
   const families = owners.map((owner): Family => ({
     owner,
     records: nestedRecords(relation, owner.value, isToOne, owner.path),
@@ -51,11 +54,11 @@ async function saveReferences(
   const { target, storage } = relation
   const { name } = storage.targetColumn
   const none = noReference(relation.reference.column!, storage)
-  const store = new SessionStore(hooks.session, target.table)
+  const store = new SessionStore(hooks.session, target)
 
   /** Whether a reference leads to a row that is there, but that this request cannot see. */
   async function isHidden(reference: unknown): Promise<boolean> {
-    if (reference === null || !hooks.session.has(target.table, 'rowCondition')) return false
+    if (reference === null || !hooks.session.hides(target)) return false
     const find = (withHidden: boolean): Promise<Row[]> =>
       store.select({ [name]: reference }, { columns: [name], withHidden })
     return (await find(false)).length < (await find(true)).length

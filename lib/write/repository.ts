@@ -1,14 +1,17 @@
 import { sql } from 'kysely'
+import type { SaveAction } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
+import { assertKnownOptions } from '../api/options.js'
 import type {
   CoreRepository,
   FindOptions,
   GetOptions,
   Repository,
   SaveOptions,
-  WriteOptions,
   UpsertOptions,
+  WriteOptions,
 } from '../api/repository.js'
+import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { invalid, notFound } from '../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
@@ -18,16 +21,15 @@ import type { Runtime } from '../state/runtime.js'
 import type { Origin } from '../state/scope.js'
 import { own, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
-import { find, whereSql } from './find.js'
-import { SessionStore } from './session-store.js'
-import { Session } from './session.js'
-import type { SaveAction } from '../api/config.js'
-import { assertKnownOptions } from '../api/options.js'
-import { updateAll, deleteAll } from './bulk-calls.js'
+import { deleteAll, updateAll } from './bulk-calls.js'
+import { find } from './find.js'
 import { keyData, keyIn } from './record-input.js'
 import { deleteRows } from './row-deleter.js'
 import { saveAndRead, saveRecords } from './save-calls.js'
+import { SessionStore } from './session-store.js'
+import { Session } from './session.js'
 import { writeAtomically } from './violations.js'
+import { whereSql } from './where.js'
 
 export function createRepository(runtime: Runtime, typeName: string, origin: Origin): Repository {
   const { entities } = runtime.model
@@ -60,7 +62,7 @@ class SessionRepository implements CoreRepository {
   constructor(session: Session, entity: TableEntity) {
     this.type = entity.type.name
     this.keyFields = keyFieldsOf(entity).map(({ name }) => name)
-    this.store = new SessionStore(session, entity.table)
+    this.store = new SessionStore(session, entity)
     this.#session = session
     this.#entity = entity
   }
@@ -94,6 +96,8 @@ class SessionRepository implements CoreRepository {
   async get(key: unknown, options: GetOptions = {}): Promise<Row> {
     assertKnownOptions('get', options, ['contain', 'lock'])
     const where = keyData(this.#entity, key)
+    const visitor = await this.#session.visitor()
+    visitor?.require(this.#entity, 'read')
     if (options.lock) {
       if (!this.#session.db.isTransaction) throw new RepositoryError('A lock needs a transaction')
       const filter = keyIn(this.#entity, where, [])!
@@ -102,7 +106,12 @@ class SessionRepository implements CoreRepository {
         lock: this.store.dialect.changeLock,
       })
     }
-    const [record] = await this.find({ where, contain: options.contain })
+    const [record] = await find(
+      this.#session,
+      this.#entity,
+      { where, contain: options.contain },
+      { isByKey: true },
+    )
     if (!record) throw notFound(this.type, Object.values(where))
     return record
   }
@@ -124,7 +133,7 @@ class SessionRepository implements CoreRepository {
   }
 
   async count(where: Readonly<Row> = {}): Promise<number> {
-    const condition = await whereSql(this.#session, this.#entity, where)
+    const condition = await this.#readable(where)
     const { rows } = await this.store.execute(
       sql`select count(*) as count from ${tableSql(this.store.table)} as t where ${condition}`,
     )
@@ -132,7 +141,7 @@ class SessionRepository implements CoreRepository {
   }
 
   async exists(where: Readonly<Row> = {}): Promise<boolean> {
-    const condition = await whereSql(this.#session, this.#entity, where)
+    const condition = await this.#readable(where)
     const { rows } = await this.store.execute(
       sql`select 1 from ${tableSql(this.store.table)} as t where ${condition} limit 1`,
     )
@@ -191,6 +200,12 @@ class SessionRepository implements CoreRepository {
 
   deleteAll(where: Readonly<Row>): Promise<number> {
     return deleteAll(this.#session, this.#entity, where)
+  }
+
+  async #readable(where: Readonly<Row>): Promise<Sql<boolean>> {
+    const visitor = await this.#session.visitor()
+    visitor?.require(this.#entity, 'read')
+    return whereSql(this.#session, this.#entity, where)
   }
 
   async link(key: unknown, relation: string, targets: unknown): Promise<void> {

@@ -1,3 +1,4 @@
+import type { Rule } from '../access/rules.js'
 import type { SaveEvent } from '../api/behavior.js'
 import { readableColumns, type Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
@@ -5,18 +6,25 @@ import { heldBack } from '../api/write-error.js'
 import { isSameValue } from '../values/store.js'
 import { Batch, togetherOrAlone } from './batch.js'
 import { findRows } from './find-rows.js'
+import { checkForeignKeys } from './foreign-keys.js'
 import type { Hooks } from './hooks.js'
 import { insertRows } from './insert-rows.js'
 import type { SessionStore } from './session-store.js'
 import { updateRows } from './update-rows.js'
 import { UNWRITTEN, rejectMissing, validateValues } from './validate-row.js'
 import { explainViolations, type Culprit } from './violations.js'
+import { assertStillAllowed, isCheckedAfterwards } from './write-rules.js'
 
 /** One row to insert or, with `previous`, to update. */
 export interface RowSave extends Pick<Culprit, 'pathOf'> {
   soughtBy?: Culprit['soughtBy']
   previous: Row | undefined
   readonly values: Row
+  /** The access rule that allows it, and the values which that sets. */
+  rule?: Rule
+  forced?: Readonly<Row>
+  /** The columns whose values the caller has chosen, as opposed to a parent, a rule or a hook. */
+  chosen?: readonly string[]
   /** Only its links have changed, which the hooks are told of like any change. */
   readonly isRelinked?: boolean
   /** The row afterwards. Missing if errors have kept it from being written. */
@@ -65,6 +73,15 @@ export class RowSaver {
       isFirst = false
     }
     await batch.flush()
+
+    const [hooks, store] = [this.#hooks, this.#store]
+    const written = saves.flatMap(({ saved, rule, pathOf }) =>
+      saved && isCheckedAfterwards(hooks.session, store, rule)
+        ? { row: saved, rule, path: pathOf() }
+        : [],
+    )
+    if (written.length > 0)
+      hooks.lastChecks.push(() => assertStillAllowed(hooks.session, store, written, this.#identity))
   }
 
   /** Returns whether there is something to write. */
@@ -90,6 +107,7 @@ export class RowSaver {
     const runHooks = (name: 'beforeValidate' | 'beforeSave'): Promise<void> =>
       hooks.run(name, this.#eventOf(save), { batch, changes: values, afterEach: dropUnchanged })
 
+    Object.assign(values, save.forced)
     dropUnchanged()
     const isWhole = !Object.values(values).includes(UNWRITTEN)
     if (isWhole && !save.isRelinked && hooks.session.has(table, 'beforeValidate'))
@@ -106,6 +124,7 @@ export class RowSaver {
 
   async #write(saves: readonly RowSave[], batch: Batch<RowSave>): Promise<void> {
     const [hooks, store] = [this.#hooks, this.#store]
+    await checkForeignKeys(hooks, store.table, saves)
     if (hooks.errors.length > 0) return
     const alone = (write: (save: RowSave) => Promise<boolean>) => async (save: RowSave) => {
       const isDone = await explainViolations(hooks.session, { table: store.table, ...save }, () =>
@@ -145,10 +164,14 @@ export class RowSaver {
   }
 
   async #insert(saves: readonly RowSave[]): Promise<boolean> {
+    const isChecked = saves.some(({ rule }) =>
+      isCheckedAfterwards(this.#hooks.session, this.#store, rule),
+    )
+    const wanted = isChecked ? [...new Set([...this.#wanted, ...this.#identity])] : this.#wanted
     const rows = await insertRows(
       this.#store,
       saves.map(({ values }) => values),
-      this.#wanted,
+      wanted,
     )
     saves.forEach((save, index) => (save.saved = rows[index]))
     return !rows.includes(undefined)

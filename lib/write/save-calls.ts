@@ -1,3 +1,4 @@
+import { mayFollow } from '../access/check-criteria.js'
 import { RepositoryError } from '../api/errors.js'
 import type { Row } from '../api/values.js'
 import { notFound } from '../api/write-error.js'
@@ -5,9 +6,10 @@ import { conflictTrouble, keyFieldsOf } from '../model/key-fields.js'
 import type { ColumnField, TableEntity } from '../model/model.js'
 import { chunksOf, groupBy } from '../util/collections.js'
 import { signatureBy } from './find-rows.js'
-import { find } from './find.js'
+import { dropUnreadable, findWhole } from './find.js'
+import type { Guard } from './hooks.js'
 import { assertHasKey, assertKnownFields, keyOfRow } from './record-input.js'
-import { RecordSaver, type Guard } from './record-saver.js'
+import { RecordSaver } from './record-saver.js'
 import type { ListOptions, RecordInput } from './record-search.js'
 import type { Session } from './session.js'
 import { writeAtomically } from './violations.js'
@@ -23,6 +25,7 @@ export async function saveRecords(
   const saver = new RecordSaver(session, guard)
   const drafts = await saver.save(entity, records, options)
   saver.hooks.assertValid()
+  for (const check of saver.hooks.lastChecks) await check()
   return drafts.map(({ saved }) => saved!)
 }
 
@@ -47,9 +50,12 @@ export async function saveAndRead(
       ...options,
       wanted: entity.table.key,
     })
+    const { visitor } = session.caller
     const relationsOf = (index: number): readonly string[] =>
       contain ??
-      Object.keys(records[index]!.data as Row).filter((name) => entity.relations.has(name))
+      Object.keys(records[index]!.data as Row).filter(
+        (name) => entity.relations.has(name) && (!visitor || mayFollow(visitor, entity, name)),
+      )
 
     const saved: Row[] = []
     for (const indexes of groupBy(rows.keys(), (index) =>
@@ -77,8 +83,10 @@ async function readRows(
   const byColumn = signatureBy(entity.table.key)
   const signature = (key: Readonly<Row>): string =>
     byColumn(Object.fromEntries(keyFields.map(({ name, column }) => [column.name, key[name]])))
+  const { visitor } = session.caller
+  if (visitor && !visitor.may(entity, 'read')) return rows.map((row) => keyOfRow(entity, row))
   const read = (reader: Session, where: Row, relations: readonly string[]): Promise<Row[]> =>
-    find(reader, entity, { where, contain: relations }, { onlyReadable: true })
+    findWhole(reader, entity, { where, contain: relations }, { onlyReadable: true })
 
   const keys = rows.map((row) => keyOfRow(entity, row))
   const found = new Map<string, Row>()
@@ -91,12 +99,15 @@ async function readRows(
   const records: Row[] = []
   for (const key of keys) {
     // The write may have hidden the row. Its writer still gets it back, without relations.
+    // If an access rule hides it, that is its key alone.
     const record =
       found.get(signature(key)) ??
       (await read(session, key, contain))[0] ??
-      (await read(session.without(session.runtime.registries.behaviors.names), key, []))[0]
+      (await read(session.without(session.runtime.registries.behaviors.names), key, []))[0] ??
+      (visitor && key)
     if (!record) throw notFound(entity.type.name, Object.values(key))
     records.push(record)
   }
+  if (visitor) dropUnreadable(visitor, entity, records, contain)
   return records
 }

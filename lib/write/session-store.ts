@@ -1,4 +1,5 @@
 import { isExpression, sql, type QueryResult, type RawBuilder } from 'kysely'
+import type { Subject } from '../access/rules.js'
 import { readableColumns, type Column, type MappedTable } from '../api/catalog.js'
 import type { Axis } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
@@ -9,29 +10,34 @@ import type { Row, StoredValue } from '../api/values.js'
 import { heldBack, invalid } from '../api/write-error.js'
 import type { Dialect } from '../database/dialect.js'
 import { NO_INPUTS, bind } from '../database/parameter.js'
+import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
 import { noSuchColumn } from '../model/tables.js'
-import { boundRowCondition } from '../sql/row-condition.js'
-import { SqlWriter, allOf, anyOf, columnSql, tableSql } from '../sql/sql-writer.js'
+import { allOf, anyOf, columnSql, tableSql } from '../sql/sql-writer.js'
 import { treeLinks } from '../sql/tree-links.js'
 import { toArray } from '../util/collections.js'
 import { referenceDecoder, storedDecoder } from '../values/decode.js'
 import { encodeStored } from '../values/encode.js'
 import { toStored } from '../values/store.js'
-import type { Session } from './session.js'
-import { currentUnit, noteFailure, notingPlugin, noteStatement } from './transaction.js'
-import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
+import { ROWS_PER_STATEMENT } from './find-rows.js'
 import { insertRows } from './insert-rows.js'
-
-const ROWS_PER_STATEMENT = 5000
+import type { Session } from './session.js'
+import { currentUnit, noteFailure, noteStatement, notingPlugin } from './transaction.js'
+import { asUpdate } from './write-rules.js'
 
 /** A table as one repository's session sees it. */
 export class SessionStore implements TableStore {
   readonly table: MappedTable
+  readonly subject: Subject
   readonly #session: Session
 
-  constructor(session: Session, table: MappedTable) {
+  constructor(session: Session, subject: Subject) {
     this.#session = session
-    this.table = table
+    this.subject = subject
+    this.table = subject.table
+  }
+
+  get isForRequest(): boolean {
+    return this.#session.isForRequest
   }
 
   get db(): AnyKysely {
@@ -49,7 +55,7 @@ export class SessionStore implements TableStore {
   of(tableName: string): TableStore {
     const table = this.#session.runtime.model.tables.find(tableName)
     if (!table) throw new RepositoryError(`The database has no table "${tableName}"`)
-    return new SessionStore(this.#session, table)
+    return new SessionStore(this.#session, { table })
   }
 
   column(name: string): Column {
@@ -211,12 +217,25 @@ export class SessionStore implements TableStore {
     )
   }
 
-  async isVisible(alias = 't'): Promise<Sql<boolean>> {
-    const writer = new SqlWriter(this.dialect, (table) => this.#session.behaviorsOf(table))
-    return sql`${await boundRowCondition(writer, this.table, alias, this.#session.scope.context)}`
+  isVisible(alias = 't'): Promise<Sql<boolean>> {
+    return this.#session.condition((writer) => allOf(writer.rowConditions(this.subject, alias)))
+  }
+
+  async mayRead(name: string): Promise<boolean> {
+    return (await this.#session.visitor())?.mayReadColumn(this.subject, this.column(name)) ?? true
+  }
+
+  asUpdate<T>(
+    rows: readonly Readonly<Row>[],
+    columns: readonly string[],
+    work: () => Promise<T>,
+  ): Promise<T> {
+    return asUpdate(this.#session, this, { rows, columns }, work)
   }
 
   async execute(query: RawBuilder<unknown>): Promise<QueryResult<Row>> {
+    const identifying = this.#session.caller.identify()
+    if (identifying) await identifying
     const { db, scope, runtime } = this.#session
     const compiled = query.compile(db)
     noteStatement(runtime.database, compiled.sql)

@@ -1,8 +1,17 @@
+import { sql } from 'kysely'
+import type { Subject } from '../access/rules.js'
+import type { Visitor } from '../access/visitor.js'
 import type { TableBehavior } from '../api/behavior.js'
 import type { MappedTable } from '../api/catalog.js'
+import { RepositoryError } from '../api/errors.js'
 import { NO_LIMITS } from '../api/limits.js'
-import type { AnyKysely } from '../api/sql.js'
+import type { AnyKysely, Sql } from '../api/sql.js'
+import { areSameSettings } from '../database/settings.js'
 import type { NamedBehavior } from '../registries/attached-behaviors.js'
+import { boundCondition } from '../sql/row-condition.js'
+import { writerFor } from '../sql/rule-conditions.js'
+import type { SqlWriter } from '../sql/sql-writer.js'
+import { callerOf, type Caller } from '../state/caller.js'
 import type { Runtime } from '../state/runtime.js'
 import { Scope, type Origin } from '../state/scope.js'
 import { atomically, currentUnit } from './transaction.js'
@@ -11,6 +20,7 @@ import { atomically, currentUnit } from './transaction.js'
 export class Session {
   readonly runtime: Runtime
   readonly skip: readonly string[]
+  readonly caller: Caller
   readonly #origin: Origin
   #scope: Scope | undefined
 
@@ -19,6 +29,7 @@ export class Session {
     this.runtime = runtime
     this.#origin = origin
     this.skip = skip
+    this.caller = origin instanceof Scope ? origin.caller : callerOf(runtime, origin)
   }
 
   without(behaviors: readonly string[]): Session {
@@ -27,13 +38,38 @@ export class Session {
 
   /** The current transaction, if there is one. Never a replica. */
   get db(): AnyKysely {
-    const { database } = this.runtime
-    return currentUnit(database)?.db ?? database.plain
+    return this.#transaction ?? this.caller.through(this.runtime.database.plain)
+  }
+
+  get #transaction(): AnyKysely | undefined {
+    const { caller, runtime } = this
+    const unit = currentUnit(runtime.database)
+    const isGuest =
+      unit &&
+      caller !== unit.caller &&
+      caller !== runtime.host &&
+      runtime.access.options.sessionSettings
+    if (isGuest && !areSameSettings(caller.settings, unit.caller.settings))
+      throw new RepositoryError(
+        "A request's repository cannot join a transaction that has other session settings",
+      )
+    return unit?.db
+  }
+
+  get isForRequest(): boolean {
+    return this.#origin.request !== undefined
+  }
+
+  /** The rules that bind it. A call may use `caller.visitor` once it has waited for this, as in a transaction. */
+  async visitor(): Promise<Visitor | undefined> {
+    await this.caller.identify()
+    return this.caller.visitor
   }
 
   /** One for a whole transaction, so that its rows agree on the time. */
   get scope(): Scope {
-    const { db, runtime } = this
+    const { runtime } = this
+    const db = this.#transaction ?? runtime.database.plain
     if (this.#scope?.primary !== db || !db.isTransaction) {
       const deadline = currentUnit(runtime.database)?.deadline
       this.#scope = new Scope(runtime, this.#origin, {}, NO_LIMITS, db, { deadline })
@@ -50,15 +86,48 @@ export class Session {
     return this.behaviorsOf(table).some((behavior) => members.some((name) => behavior[name]))
   }
 
-  atomically<T>(work: () => Promise<T>, { retries = true } = {}): Promise<T> {
+  /** Whether there may be rows that it cannot see. */
+  hides(subject: Subject): boolean {
+    return (
+      this.has(subject.table, 'rowCondition') ||
+      this.caller.visitor?.visibleRows(subject, false) !== undefined
+    )
+  }
+
+  /** A condition of the statements that it writes itself, with this request's values in it. */
+  async condition(
+    write: (writer: SqlWriter) => Sql<boolean>,
+    values: readonly unknown[] = [],
+  ): Promise<Sql<boolean>> {
+    const { database, behaviors } = this.runtime
+    const visitor = await this.visitor()
+    const writer = writerFor(database.dialect, behaviors.of, {
+      visitor,
+      skip: this.skip,
+      isWriting: true,
+    })
+    const condition = write(writer)
+    return sql`${await boundCondition(writer, condition, this.scope.context, { values, claims: visitor?.claims })}`
+  }
+
+  async atomically<T>(work: () => Promise<T>, { retries = true } = {}): Promise<T> {
+    const { caller } = this
+    // Before the transaction holds a connection, since the host's functions may need one.
+    const identifying = caller.identify()
+    if (identifying) await identifying
     const operation = this.#origin instanceof Scope ? this.#origin : undefined
     const key = operation?.writingFor
     return atomically(
       this.runtime,
       work,
       operation && key !== undefined
-        ? { retries, deadline: operation.deadline, onCommit: () => operation.noteCommit(key) }
-        : { retries },
+        ? {
+            caller,
+            retries,
+            deadline: operation.deadline,
+            onCommit: () => operation.noteCommit(key),
+          }
+        : { caller, retries },
     )
   }
 }

@@ -1,11 +1,17 @@
+import type { QueryResult } from 'kysely'
 import { LRUCache } from 'lru-cache'
 import type { Row, StoredValue } from '../api/values.js'
 import { heldBack } from '../api/write-error.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
+import { pipelineFor } from '../fetch/pipeline.js'
+import { readOutput } from '../fetch/row-reader.js'
+import type { ResultRecord } from '../fetch/run.js'
 import type { ColumnField, TableEntity } from '../model/model.js'
 import { idOf } from '../plan/identity.js'
 import { nameFor } from '../sql/statement-cache.js'
 import type { Scope } from '../state/scope.js'
+import { remember } from '../util/collections.js'
+import { hidingKeysOf } from './foreign-keys.js'
 import { Hooks } from './hooks.js'
 import { insertSql } from './insert-sql.js'
 import { marshal, pathsFor } from './record-input.js'
@@ -14,12 +20,7 @@ import type { Session } from './session.js'
 import { currentUnit } from './transaction.js'
 import { rejectMissing, validateValues } from './validate-row.js'
 import { explainViolations } from './violations.js'
-import { readOutput } from '../fetch/row-reader.js'
-import { remember } from '../util/collections.js'
 import { withWriteSlot } from './write-slots.js'
-import type { QueryResult } from 'kysely'
-import { pipelineFor } from '../fetch/pipeline.js'
-import type { ResultRecord } from '../fetch/run.js'
 
 const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
 
@@ -32,6 +33,8 @@ export function canInsertAlone(
   const { database } = session.runtime
   return (
     database.cancelsItself &&
+    !session.caller.visitor &&
+    !session.caller.settings &&
     !table.hasTriggers &&
     table.canReturn !== false &&
     !Object.keys(data).some((name) => relations.has(name)) &&
@@ -46,6 +49,7 @@ export function canInsertAlone(
       'afterFind',
       'writesInTurn',
     ) &&
+    hidingKeysOf(session, table).length === 0 &&
     !currentUnit(database)
   )
 }

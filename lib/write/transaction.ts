@@ -1,11 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { sql, type KyselyPlugin } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
-import type { Database } from '../database/database.js'
-import { remember } from '../util/collections.js'
 import { WriteError } from '../api/write-error.js'
+import type { Database } from '../database/database.js'
 import type { Deadline } from '../limits/deadline.js'
+import type { Caller } from '../state/caller.js'
 import type { Runtime } from '../state/runtime.js'
+import { remember } from '../util/collections.js'
 import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
@@ -13,6 +14,8 @@ const MAX_ATTEMPTS = 4
 /** A transaction, or a savepoint in one. */
 export interface Unit {
   readonly db: AnyKysely
+  /** Whose session settings it has. */
+  readonly caller: Caller
   readonly depth: number
   readonly afterCommit: (() => Promise<void>)[]
   /** The locks that it holds. The server may let go of a savepoint's when that is undone. */
@@ -31,6 +34,7 @@ export interface Unit {
 }
 
 export interface TransactionOptions {
+  readonly caller: Caller
   /** Whether `work` may run again after it has given way to another write. */
   readonly retries?: boolean
   readonly deadline?: Deadline
@@ -78,7 +82,7 @@ export function noteFailure(database: Database, error: unknown): void {
 export async function atomically<T>(
   runtime: Runtime,
   work: () => Promise<T>,
-  { retries = true, deadline, onCommit }: TransactionOptions = {},
+  { caller, retries = true, deadline, onCommit }: TransactionOptions,
 ): Promise<T> {
   const { database } = runtime
   const storage = remember(units, database, () => new AsyncLocalStorage<Unit>())
@@ -106,7 +110,7 @@ export async function atomically<T>(
   const mayRetry = (error: unknown): boolean =>
     isRace(error) || (retries && database.dialect.failureOf(error) === 'deadlock')
   const [result, afterCommit] = await withWriteSlot(runtime, deadline, () =>
-    tryAgainIf(mayRetry, () => inTransaction(database, deadline, runIn)),
+    tryAgainIf(mayRetry, () => inTransaction(database, caller, deadline, runIn)),
   )
   onCommit?.()
   for (const callback of afterCommit) await callback()
@@ -128,6 +132,7 @@ async function tryAgainIf<T>(
 
 function inTransaction<T>(
   { plain, dialect, mayHideRollback, cancelsItself }: Database,
+  caller: Caller,
   deadline: Deadline | undefined,
   runIn: (unit: Unit) => Promise<T>,
 ): Promise<[T, Unit['afterCommit']]> {
@@ -138,6 +143,7 @@ function inTransaction<T>(
       await dialect.limitStatements?.(deadline.remainingMs).execute(db)
     const unit: Unit = {
       db,
+      caller,
       depth: 0,
       afterCommit: [],
       locks: new Set(),
@@ -154,15 +160,18 @@ function inTransaction<T>(
     return [result, unit.afterCommit]
   }
 
-  return plain.connection().execute(async (connection) => {
-    try {
-      // So that whoever has waited for a lock sees what its holder wrote.
-      return await connection.transaction().setIsolationLevel('read committed').execute(run)
-    } finally {
-      // If this fails, the connection is gone and its locks with it.
-      if (state.hasLocked) await dialect.unlock?.execute(connection).catch(() => {})
-    }
-  })
+  return caller
+    .through(plain)
+    .connection()
+    .execute(async (connection) => {
+      try {
+        // So that whoever has waited for a lock sees what its holder wrote.
+        return await connection.transaction().setIsolationLevel('read committed').execute(run)
+      } finally {
+        // If this fails, the connection is gone and its locks with it.
+        if (state.hasLocked) await dialect.unlock?.execute(connection).catch(() => {})
+      }
+    })
 }
 
 async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): Promise<T> {

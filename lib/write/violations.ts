@@ -1,8 +1,8 @@
 import type { MappedTable } from '../api/catalog.js'
 import type { Violation } from '../api/sql-dialect.js'
-import { WriteError, type Path } from '../api/write-error.js'
-import { pathsFor } from './record-input.js'
+import { WriteError, type FieldError, type Path } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
+import { pathsFor } from './record-input.js'
 import type { Session } from './session.js'
 import { LostRace } from './transaction.js'
 
@@ -19,6 +19,20 @@ export const MESSAGES: Record<Violation['kind'], string> = {
 
 /** Tells where in the input a column, or the whole row, came from. */
 export type PathOf = (column?: string) => Path
+
+/** Clients know of fields, so the name of a column that has none goes to the log alone. */
+export function fieldError(
+  session: Session,
+  pathOf: PathOf,
+  message: string,
+  column?: string,
+): FieldError {
+  const path = pathOf(column)
+  if (column === undefined || message !== MESSAGES.required || path.length > pathOf().length)
+    return { path, message }
+  session.scope.log.warn(`A write lacks a value for the column "${column}"`)
+  return { path, message: 'Lacks a required value that it has no field for' }
+}
 
 export interface Culprit {
   readonly table: MappedTable
@@ -38,17 +52,21 @@ export async function explainViolations<T>(
     return await action()
   } catch (error) {
     const violation = session.runtime.database.dialect.violationOf(error)
-    throw violation ? explain(violation, culprit) : error
+    throw violation ? explain(session, violation, culprit) : error
   }
 }
 
-function explain(violation: Violation, { table, pathOf, isDelete, soughtBy }: Culprit): WriteError {
+function explain(
+  session: Session,
+  violation: Violation,
+  { table, pathOf, isDelete, soughtBy }: Culprit,
+): WriteError {
   const kind = isDelete && violation.kind === 'reference' ? 'referenced' : violation.kind
   const columns = isDelete ? [] : columnsOf(violation, table)
-  const errors = (columns.length > 0 ? columns : [undefined]).map((name) => ({
-    path: pathOf(name),
-    message: violation.message ?? MESSAGES[kind],
-  }))
+  const named = columns.filter((name) => pathOf(name).length > pathOf().length)
+  const errors = (named.length > 0 ? named : [columns[0]]).map((name) =>
+    fieldError(session, pathOf, violation.message ?? MESSAGES[kind], name),
+  )
   if (kind === 'unique' && soughtBy && columns.every((name) => soughtBy.includes(name)))
     return new LostRace('VALIDATION_FAILED', errors)
   return new WriteError(kind === 'policy' ? 'FORBIDDEN' : 'VALIDATION_FAILED', errors)

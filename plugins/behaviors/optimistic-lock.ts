@@ -21,11 +21,14 @@ export const optimisticLock: Behavior = ({ table, settings }) => {
   return {
     versionColumn: name,
 
-    beforeValidate({ values, previous, pathOf }) {
+    async beforeValidate({ values, previous, pathOf, store }) {
       if (!previous) return void (hasDefault || (values[name] ??= 1))
       // The row's own version is no change, and so is not among the values.
       if (!(name in values)) return
-      const message = `The record has been changed since it was read, and is now at version ${String(previous[name])}`
+      const version = (await store.mayRead(name))
+        ? `, and is now at version ${String(previous[name])}`
+        : ''
+      const message = `The record has been changed since it was read${version}`
       throw new WriteError('CONFLICT', [{ path: pathOf(name), message }])
     },
 

@@ -45,12 +45,14 @@ export const softDelete: Behavior = ({ table, settings, behaviors }) => {
           if (shape) await new Nodes(shape, store).lockAround(value)
           const [row] = Array.isArray(value) ? [] : await marked(repository, { [key.name]: value })
           if (!row) return false
-          const place = shape && (await placeForReturn(new Nodes(shape, store), row))
-          const count = await store.update(row, {
-            ...place,
-            [column.name]: isTemporal(column) ? null : false,
+          await store.asUpdate([row], [column.name], async () => {
+            const place = shape && (await placeForReturn(new Nodes(shape, store), row))
+            const count = await store.update(row, {
+              ...place,
+              [column.name]: isTemporal(column) ? null : false,
+            })
+            if (count === 0) throw heldBack('update', [])
           })
-          if (count === 0) throw heldBack('update', [])
           return true
         }),
       hardDelete: (repository, value: unknown) => repository.without('softDelete').delete(value),

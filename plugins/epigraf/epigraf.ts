@@ -5,6 +5,7 @@ import type { Format } from './export/media-types.js'
 import { importFile, type ImportOptions, type ImportResult } from './import/import.js'
 import { ImportError } from './import/source.js'
 import { Reader } from './model/reader.js'
+import { TABLE_NAMES } from './model/tables.js'
 import type { Settings } from './settings.js'
 
 /** The lowest publication level that a request may see. Return nothing for the configured one. */
@@ -65,6 +66,17 @@ export class Epigraf {
       return level
     }
     return this.#levels.get(request) ?? this.#levels.set(request, ask()).get(request)!
+  }
+
+  /** An export has whole records, so access rules may limit its rows but not its fields. */
+  async mayExport(request: FastifyRequest): Promise<boolean> {
+    const { store } = this.#typograph.repository('Article', { request })
+    for (const name of TABLE_NAMES) {
+      const part = store.of(name)
+      for (const column of part.table.columns.keys())
+        if (!(await part.mayRead(column))) return false
+    }
+    return true
   }
 
   async readerFor(request: FastifyRequest | undefined): Promise<Reader> {

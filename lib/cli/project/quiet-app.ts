@@ -22,9 +22,14 @@ export async function withApp(
   const plugins = await importPlugins(options.plugin)
   // Not before it is needed: loading Mercurius would slow down every other command.
   const { typograph } = await import('../../../plugins/typograph.js')
+  const { useBearerTokens } = await import('./logins.js')
   const app = createQuietApp()
   try {
-    await app.register(typograph, { configFile, databaseUrl: DATABASE_URL })
+    await app.register(typograph, {
+      configFile,
+      databaseUrl: DATABASE_URL,
+      ...(await useBearerTokens(app)),
+    })
     for (const plugin of plugins) await app.register(plugin)
     await app.ready()
     await use(app)

@@ -31,7 +31,11 @@ class OwnConnection implements DatabaseConnection {
   }
 
   executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
-    if (query.runs) return this.#executeRuns(query, query.runs) as Promise<QueryResult<Row>>
+    if (query.runs)
+      return this.#executeRuns(
+        query,
+        query.runs.map((run) => run.parameters),
+      ) as Promise<QueryResult<Row>>
     return query.takesTextRows ? this.#execute(query) : this.inner.executeQuery(query)
   }
 

@@ -75,7 +75,7 @@ interface TableRow {
   comment: string | null
   columns: ColumnRow[] | null
   primaryKey: string[] | null
-  indexes: (Index & { steps: (IndexStep | null)[] })[] | null
+  indexes: (Index & { isPartial: boolean; steps: (IndexStep | null)[] })[] | null
   foreignKeys: ForeignKey[] | null
   moneyScale: number
   roundsFloats: boolean
@@ -91,6 +91,7 @@ interface TableRow {
 export async function readCatalog(
   db: AnyKysely,
   schemas: readonly string[] | 'all',
+  { assumesRights = false } = {},
 ): Promise<Catalog> {
   const isWanted =
     schemas === 'all'
@@ -129,7 +130,7 @@ export async function readCatalog(
         'enumLabels', (
           select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid
         ),
-        'isReadable', has_schema_privilege(n.oid, 'usage') and has_column_privilege(c.oid, a.attnum, 'select'),
+        'isReadable', ${sql.lit(assumesRights)} or has_schema_privilege(n.oid, 'usage') and has_column_privilege(c.oid, a.attnum, 'select'),
         'isTypeHidden', not has_schema_privilege(t.typnamespace, 'usage'),
         'isDomain', t.oid not in (declared.oid, declared.typelem),
         'defaultSql', case
@@ -174,6 +175,7 @@ export async function readCatalog(
         select json_agg(json_build_object(
           'name', relname,
           'isUnique', indisunique,
+          'isPartial', indpred is not null,
           'columns', ${columnNames('indrelid', '(indkey::int2[])[0:indnkeyatts - 1]')},
           'steps', (
             select json_agg(case when amname = 'btree' and opcname !~ '_pattern_ops$' and attcollation = part.collation_id then
@@ -191,7 +193,7 @@ export async function readCatalog(
           )
         ))
         from pg_index join pg_class on pg_class.oid = indexrelid
-        where indrelid = c.oid and indisvalid and indpred is null
+        where indrelid = c.oid and indisvalid
       ),
       'foreignKeys', (
         select json_agg(json_build_object(
@@ -220,7 +222,7 @@ export async function readCatalog(
         from pg_rewrite where ev_class = c.oid and ev_type <> '1'
       ),
       'hasRowSecurity', c.relrowsecurity,
-      'isLockable', has_any_column_privilege(c.oid, 'update') and case
+      'isLockable', (${sql.lit(assumesRights)} or has_any_column_privilege(c.oid, 'update')) and case
         when c.relkind = 'v' then pg_relation_is_updatable(c.oid, false) & 4 = 4
         else c.relkind <> 'm'
       end,
@@ -259,6 +261,10 @@ function columnNames(table: string, numbers: string) {
 function toTable(row: TableRow): Table {
   const { schema, name, isOnPath, comment, columns, primaryKey, isView, isInternal } = row
   const { triggers, rules } = row
+  const indexesOf = (arePartial: boolean): Index[] =>
+    (row.indexes ?? []).flatMap(({ steps, isPartial, ...index }) =>
+      isPartial === arePartial ? { ...index, order: upToGap(steps) } : [],
+    )
   const routesInserts = Boolean(triggers.mayRoute) || Boolean(rules.onInsert)
   return {
     schema,
@@ -266,10 +272,8 @@ function toTable(row: TableRow): Table {
     reference: isOnPath ? name : `${schema}.${name}`,
     columns: new Map(columns?.map((column) => [column.name, toColumn(column, row, routesInserts)])),
     primaryKey: primaryKey ?? [],
-    indexes: (row.indexes ?? []).map(({ steps, ...index }) => ({
-      ...index,
-      order: upToGap(steps),
-    })),
+    indexes: indexesOf(false),
+    partialIndexes: indexesOf(true),
     foreignKeys: row.foreignKeys ?? [],
     isView,
     isInternal,

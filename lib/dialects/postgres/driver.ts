@@ -142,7 +142,7 @@ class PreparingConnection extends PostgresBaseConnection {
           name,
           text: query.sql,
           isPrepared,
-          runs: query.runs ?? [query.parameters],
+          runs: query.runs ?? [query],
         })
         return { rows: (query.runs ? results : results[0]) as Row[] }
       }

@@ -6,6 +6,7 @@ import { readCatalog } from './catalog.js'
 import { PipeliningAdapter, PreparedPostgresDialect } from './driver.js'
 import { errorCodes } from './error-codes.js'
 import { explain } from './explain.js'
+import { underSettings } from './session-settings.js'
 import { spelling } from './spelling.js'
 import { writing } from './writing.js'
 
@@ -16,6 +17,7 @@ export const postgres: DatabaseKind = {
     checkConnection: async (db) => void (await sql`select 1`.execute(db)),
     cancelOverdue,
     explain,
+    underSettings,
     ...spelling,
     ...writing,
     ...errorCodes,

@@ -1,5 +1,7 @@
-import pg from 'pg'
+import type pg from 'pg'
 import utils from 'pg/lib/utils'
+import type { QueryRun } from '../../database/prepared-query.js'
+import { setLocally } from './session-settings.js'
 
 type TextRow = (string | null)[]
 
@@ -11,7 +13,7 @@ type TextRow = (string | null)[]
 class TextRowsQuery implements pg.Submittable {
   readonly name: string | undefined
   readonly text: string
-  readonly #runs: readonly (readonly unknown[])[]
+  readonly #runs: readonly QueryRun[]
   readonly #isPrepared: boolean
   readonly #results: TextRow[][] = []
   #rows: TextRow[] = []
@@ -31,10 +33,18 @@ class TextRowsQuery implements pg.Submittable {
 
   submit(connection: pg.Connection): void {
     connection.stream.cork()
-    if (!this.#isPrepared)
-      connection.parse({ name: this.name ?? '', text: this.text, types: [] }, true)
-    for (const values of this.#runs) {
-      connection.bind({ statement: this.name, values: values as string[] }, true)
+    for (const [index, { parameters, settings }] of this.#runs.entries()) {
+      // They end with the implicit transaction, at the Sync below. They come before the statement is
+      // parsed, because that already takes the role's rights.
+      if (settings) {
+        if (index === 0 || !this.name)
+          connection.parse({ name: '', text: setLocally(settings), types: [] }, true)
+        connection.bind({ values: settings.parameters as string[] }, true)
+        connection.execute(null, true)
+      }
+      if (!this.#isPrepared && (index === 0 || (settings && !this.name)))
+        connection.parse({ name: this.name ?? '', text: this.text, types: [] }, true)
+      connection.bind({ statement: this.name, values: parameters as string[] }, true)
       connection.execute(null, true)
     }
     connection.sync()
@@ -51,7 +61,11 @@ class TextRowsQuery implements pg.Submittable {
   }
 
   handleReadyForQuery(): void {
-    this.callback(null, this.#results)
+    const hasSettings = this.#runs[0]!.settings !== undefined
+    this.callback(
+      null,
+      hasSettings ? this.#results.filter((_, index) => index % 2 === 1) : this.#results,
+    )
   }
 
   handleError(error: Error): void {
@@ -64,7 +78,7 @@ export interface TextRowsRequest {
   readonly text: string
   /** Whether the connection knows the statement by its name. */
   readonly isPrepared: boolean
-  readonly runs: readonly (readonly unknown[])[]
+  readonly runs: readonly QueryRun[]
 }
 
 export function queryTextRows(
@@ -73,7 +87,10 @@ export function queryTextRows(
 ): Promise<TextRow[][]> {
   return new Promise((resolve, reject) => {
     // Before anything is written, since a value may be one that cannot be sent.
-    const runs = request.runs.map((values) => values.map((value) => utils.prepareValue(value)))
+    const runs = request.runs.map(({ parameters, settings }) => ({
+      parameters: parameters.map((value) => utils.prepareValue(value)),
+      settings,
+    }))
     client.query(
       new TextRowsQuery({ ...request, runs }, (error, results) =>
         error ? reject(error) : resolve(results),

@@ -60,7 +60,7 @@ export class Placement {
     else await this.#moveInOrder(node, destination)
     const count = await nodes.store.update(
       { [key.name]: nodes.keyOf(node) },
-      { [parent.name]: this.#parentAt(destination) ?? nodes.noParent },
+      { [parent.name]: this.parentAt(destination) ?? nodes.noParent },
     )
     if (count === 0) throw heldBack('update', [])
   }
@@ -156,7 +156,7 @@ export class Placement {
     await nodes.store.updateMany([order.name], renumbered)
   }
 
-  #parentAt({ target, position }: Destination): unknown {
+  parentAt({ target, position }: Destination): unknown {
     return !target
       ? null
       : position.endsWith('Child')
@@ -167,7 +167,7 @@ export class Placement {
   #siblingsAt(destination: Destination): Promise<Row[]> {
     return this.#nodes.select({
       ...destination.scope,
-      [this.#nodes.shape.parent.name]: this.#parentAt(destination) ?? this.#nodes.topParents,
+      [this.#nodes.shape.parent.name]: this.parentAt(destination) ?? this.#nodes.topParents,
     })
   }
 
@@ -178,7 +178,7 @@ export class Placement {
     const nodes = this.#nodes
     const { bounds, level, root } = nodes.shape
     const { target, position, scope } = destination
-    if (root && this.#parentAt(destination) === null) return { tree: undefined, at: 1, level: 0 }
+    if (root && this.parentAt(destination) === null) return { tree: undefined, at: 1, level: 0 }
     if (!target) {
       const { name } = bounds!.right
       const options = {

@@ -3,11 +3,20 @@ import { same, type Nodes } from './nodes.js'
 
 type Compare = (a: Row, b: Row) => number
 
+/** A node with the columns that it should have. */
+export interface Placed {
+  readonly row: Row
+  readonly depth: number
+  readonly values: Row
+  /** The top-level node above it, or itself. */
+  readonly top: Row
+}
+
 export interface Layout {
-  /** Depth first, each with the columns that it should have. */
-  readonly placed: { readonly row: Row; readonly depth: number; readonly values: Row }[]
+  /** Depth first. */
+  readonly placed: Placed[]
   /** Nodes that had to go to the top level, and why. */
-  readonly troubles: string[]
+  readonly troubles: { readonly row: Row; readonly text: string }[]
 }
 
 /** Works out every node's place from the parents alone. It takes linear time and no recursion. */
@@ -44,7 +53,7 @@ export function layOut(
         if (bounds) values[bounds.left.name] = ++counter
         if (level) values[level.name] = depth
         if (root) values[root.name] = nodes.keyOf(top)
-        layout.placed.push({ row, depth, values })
+        layout.placed.push({ row, depth, values, top })
         stack.push({ row, depth, values })
         const children = childrenOf.get(row)?.filter((child) => child !== top) ?? []
         for (const child of children.sort(compare).reverse())
@@ -54,9 +63,10 @@ export function layOut(
 
     for (const top of (childrenOf.get(undefined) ?? []).sort(compare)) {
       if (nodes.parentOf(top) !== null)
-        layout.troubles.push(
-          `Node ${String(nodes.keyOf(top))} has the missing parent ${String(nodes.parentOf(top))}`,
-        )
+        layout.troubles.push({
+          row: top,
+          text: `has the missing parent ${String(nodes.parentOf(top))}`,
+        })
       place(top)
     }
     for (const row of forest.filter((other) => !visited.has(other)).sort(compare)) {
@@ -64,7 +74,7 @@ export function layOut(
       let onCycle = row
       for (const seen = new Set<Row>(); !seen.has(onCycle); onCycle = parentRow(onCycle)!)
         seen.add(onCycle)
-      layout.troubles.push(`Node ${String(nodes.keyOf(onCycle))} is its own ancestor`)
+      layout.troubles.push({ row: onCycle, text: 'is its own ancestor' })
       place(onCycle)
     }
   }
@@ -73,7 +83,7 @@ export function layOut(
 
 /** The nodes whose stored columns differ from their places, with those columns. */
 export function misplaced(
-  { placed }: Layout,
+  placed: readonly Placed[],
   stored = (row: Row): Row => row,
 ): { row: Row; values: Row; columns: string[] }[] {
   return placed
@@ -86,7 +96,11 @@ export function misplaced(
 }
 
 /** Copies of the rows, each with the parent that the bounds give it. */
-export function withParentsFromBounds(nodes: Nodes, rows: readonly Row[]): Row[] {
+export function withParentsFromBounds(
+  nodes: Nodes,
+  rows: readonly Row[],
+  mayName: (row: Row) => boolean,
+): Row[] {
   const { parent, bounds } = nodes.shape
   if (!bounds) throw invalid('This tree has no bounds to recover from')
   const [left, right] = [
@@ -105,7 +119,7 @@ export function withParentsFromBounds(nodes: Nodes, rows: readonly Row[]): Row[]
           (above && (right(above) <= right(row) || left(above) === left(row)))
         ) {
           throw invalid(
-            `The bounds of node ${String(nodes.keyOf(row))} are broken. Recover from the parents instead`,
+            `The bounds of ${mayName(row) ? `node ${String(nodes.keyOf(row))}` : 'a hidden node'} are broken. Recover from the parents instead`,
           )
         }
         open.push(row)

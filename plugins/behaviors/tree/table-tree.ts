@@ -1,8 +1,7 @@
-import { sql } from 'kysely'
 import {
   POSITIONS,
   assertKnownOptions,
-  groupBy,
+  forbidden,
   invalid,
   notFound,
   type Axis,
@@ -14,7 +13,8 @@ import {
 } from '../../../lib/toolkit/index.js'
 import { Nodes, same, sameValues } from './nodes.js'
 import { Placement } from './placement.js'
-import { layOut, misplaced, withParentsFromBounds, type Layout } from './rebuild.js'
+import { layOut } from './rebuild.js'
+import { recover, reorder, verify } from './upkeep.js'
 
 export class TableTree implements Tree {
   readonly #repository: Repository
@@ -128,38 +128,15 @@ export class TableTree implements Tree {
   async reorder(options: { by: string; key?: unknown }): Promise<void> {
     assertKnownOptions('reorder', options, ['by', 'key'])
     const { by, key } = options
-    const nodes = this.#nodes
-    const { bounds, order } = nodes.shape
     return this.#write(key, async () => {
-      if (!bounds && !order)
-        throw invalid('A tree with "left: false" needs "order" to keep an order')
-      const column = sql.id('t', this.#repository.columnOf(by.replace(/^-/, '')))
-      const orderBy = sql`${nodes.store.dialect.orderBy(column, by.startsWith('-'), 'last')}, ${sql.id('t', nodes.shape.key.name)}`
-      const filter = key === undefined ? nodes.fixed : nodes.treeOf(await this.#node(key))
-      const rows = await nodes.store.select(filter, {
-        columns: nodes.columns,
-        orderBy,
-        withHidden: true,
-      })
-      const below =
-        key === undefined ? undefined : new Set((await nodes.along('descendants', key)).map(String))
-      const ranks = new Map(rows.map((row, rank) => [row, rank]))
-      const isSorted = (row: Row): boolean => below?.has(String(nodes.keyOf(row))) ?? true
-
-      if (bounds)
-        return void (await this.#apply(
-          layOut(nodes, rows, (a, b) =>
-            isSorted(a) ? ranks.get(a)! - ranks.get(b)! : nodes.compare(a, b),
-          ),
-        ))
-      const groups = groupBy(rows.filter(isSorted), (row) =>
-        JSON.stringify([nodes.scopeOf(row), nodes.parentOf(row)]),
-      )
-      await nodes.store.updateMany(
-        [order!.name],
-        [...groups.values()].flatMap((siblings) =>
-          siblings.map((row, place) => ({ ...row, [order!.name]: place + 1 })),
-        ),
+      const column = this.#repository.columnOf(by.replace(/^-/, ''))
+      if (!(await this.#nodes.store.mayRead(column)))
+        throw forbidden(`You may not order ${this.#repository.type} by ${by}`)
+      await reorder(
+        this.#nodes,
+        column,
+        by.startsWith('-'),
+        key === undefined ? undefined : await this.#node(key),
       )
     })
   }
@@ -167,45 +144,11 @@ export class TableTree implements Tree {
   async recover(options: { from?: 'parents' | 'bounds'; scope?: Row } = {}): Promise<number> {
     assertKnownOptions('recover', options, ['from', 'scope'])
     const { from = 'parents', scope = {} } = options
-    const nodes = this.#nodes
-    const { order } = nodes.shape
-    return this.#repository.transaction(async ({ store }) => {
-      if (from !== 'parents' && from !== 'bounds')
-        throw invalid('A tree is recovered from "parents" or "bounds"')
-      const other = Object.keys(scope).find(
-        (name) => !nodes.shape.scope.some((column) => column.name === name),
-      )
-      if (other) throw invalid(`"${other}" is not a column of the tree's scope`)
-      const isOneScope = nodes.shape.scope.every(
-        ({ name }) => name in scope && !Array.isArray(scope[name]),
-      )
-      await (isOneScope ? nodes.lockScopeOf(scope) : store.lock())
-      const rows = await nodes.select(scope)
-      if (from === 'parents') {
-        const placeOf = (row: Row): number => Number(row[order!.name] ?? Infinity)
-        return this.#apply(
-          layOut(nodes, rows, (a, b) => (order && placeOf(a) - placeOf(b)) || nodes.compare(a, b)),
-        )
-      }
-      const stored = new Map(rows.map((row) => [nodes.keyOf(row), row]))
-      return this.#apply(layOut(nodes, withParentsFromBounds(nodes, rows)), (row) =>
-        stored.get(nodes.keyOf(row))!,
-      )
-    })
+    return this.#repository.transaction(() => recover(this.#nodes, from, scope))
   }
 
-  async verify(): Promise<string[]> {
-    const nodes = this.#nodes
-    const layout = layOut(nodes, await nodes.select({}))
-    const wrong = misplaced(layout).flatMap(({ row, values, columns }) =>
-      columns
-        .filter((name) => name !== nodes.shape.parent.name)
-        .map(
-          (name) =>
-            `Node ${String(nodes.keyOf(row))} has ${name} ${String(row[name])} instead of ${String(values[name])}`,
-        ),
-    )
-    return [...layout.troubles, ...wrong]
+  verify(): Promise<string[]> {
+    return verify(this.#nodes)
   }
 
   /** Without a key, it waits for the whole table. */
@@ -214,16 +157,6 @@ export class TableTree implements Tree {
       await this.#nodes.lockAround(key)
       return work()
     })
-  }
-
-  async #apply(layout: Layout, stored?: (row: Row) => Row): Promise<number> {
-    const changes = misplaced(layout, stored)
-    const columns = new Set(changes.flatMap((change) => change.columns))
-    await this.#nodes.store.updateMany(
-      [...columns],
-      changes.map(({ row, values }) => ({ ...row, ...values })),
-    )
-    return changes.length
   }
 
   async #node(key: unknown): Promise<Row> {
@@ -235,7 +168,12 @@ export class TableTree implements Tree {
   async #move(node: Row, target: Row | undefined, position: TreePosition): Promise<void> {
     const scope = this.#nodes.scopeOf(node)
     if (target && !sameValues(scope, target)) throw invalid('The target is in another scope')
-    await this.#placement.move(node, { target, position, scope })
+    const destination = { target, position, scope }
+    const { shape, store } = this.#nodes
+    const keepsParent = same(this.#placement.parentAt(destination), this.#nodes.parentOf(node))
+    await store.asUpdate([node], keepsParent ? [] : [shape.parent.name], () =>
+      this.#placement.move(node, destination),
+    )
   }
 
   #step(direction: -1 | 1, key: unknown, steps: number): Promise<boolean> {
@@ -289,8 +227,12 @@ export class TableTree implements Tree {
       key === undefined ? {} : { [nodes.shape.key.name]: await nodes.along('descendants', key) },
     )
     const records = await this.#records(rows.map((row) => nodes.keyOf(row)))
+    // What lies under a hidden node has no parent to be shown under.
+    let hiddenAt = Infinity
     return layOut(nodes, rows).placed.flatMap(({ row, depth }) => {
+      if (depth > hiddenAt) return []
       const record = records.get(String(nodes.keyOf(row)))
+      hiddenAt = record ? Infinity : depth
       return record && !same(nodes.keyOf(row), key) ? [{ record, depth }] : []
     })
   }

@@ -90,14 +90,16 @@ export const tree: Behavior = ({ table, settings }) => {
       await store.update({ [key.name]: nodes.keyOf(saved!) }, { [root.name]: nodes.keyOf(saved!) })
     },
 
-    async beforeDelete({ previous, dependents, store }) {
+    async beforeDelete({ previous, dependents, goesWith, store }) {
+      if (goesWith) return
       const nodes = new Nodes(shape, store)
       await nodes.lockScopeOf(previous)
       for (const descendant of await nodes.along('descendants', previous[key.name]))
         dependents.push(descendant)
     },
 
-    async afterDelete({ previous, mark, store }) {
+    async afterDelete({ previous, mark, goesWith, store }) {
+      if (goesWith) return
       const nodes = new Nodes(shape, store)
       // A marked row keeps its place, unless the mark takes it out of the scope.
       const hasLeft = !mark || !nodes.isInTree({ [mark.column]: mark.value })

@@ -1,0 +1,76 @@
+import type { Column } from '../api/catalog.js'
+import { forbidden } from '../api/write-error.js'
+import type { TableEntity } from '../model/model.js'
+import type { Condition } from '../plan/condition.js'
+import type { Criteria } from '../plan/criteria.js'
+import type { Order } from '../plan/order.js'
+import type { Visitor } from './visitor.js'
+
+// Filters and orders would tell a field's value bit by bit, so they take the right to read it.
+
+export function assertMayFilter(visitor: Visitor, entity: TableEntity, condition: Condition): void {
+  switch (condition.kind) {
+    case 'and':
+    case 'or':
+      return condition.conditions.forEach((part) => assertMayFilter(visitor, entity, part))
+    case 'not':
+      return assertMayFilter(visitor, entity, condition.condition)
+    case 'related': {
+      const { relation } = condition
+      const [name] = [...entity.relations].find(([, candidate]) => candidate === relation)!
+      assertMayFollow(visitor, entity, name)
+      return assertMayFilter(visitor, relation.target, condition.condition)
+    }
+    default:
+      return assertMayRead(visitor, entity, condition.view.column, 'filter')
+  }
+}
+
+export function mayFollow(
+  visitor: Visitor,
+  { type, relations }: TableEntity,
+  name: string,
+): boolean {
+  return visitor.mayReadField(type.name, name) && visitor.may(relations.get(name)!.target, 'read')
+}
+
+export function assertMayFollow(
+  visitor: Visitor,
+  { type, relations }: TableEntity,
+  name: string,
+): void {
+  if (!visitor.mayReadField(type.name, name))
+    throw forbidden(`You may not read ${type.name}.${name}`)
+  visitor.require(relations.get(name)!.target, 'read')
+}
+
+/** Holds what a client has chosen against its role. A relation's own order is the schema's choice. */
+export function assertMayAsk(
+  visitor: Visitor,
+  entity: TableEntity,
+  { condition, order, sortBy }: Pick<Criteria, 'condition' | 'order' | 'sortBy'>,
+): void {
+  visitor.require(entity, 'read')
+  assertMayFilter(visitor, entity, condition)
+  for (const { name, column, isOnLink } of order.terms)
+    if (!isOnLink && entity.fields.has(name)) assertMayRead(visitor, entity, column, 'order')
+  if (sortBy) assertMayRead(visitor, entity, sortBy.column, 'order')
+}
+
+/** Whether a cursor in this order would hold what the role may not read. */
+export function hidesPosition(visitor: Visitor, entity: TableEntity, { terms }: Order): boolean {
+  return terms.some(({ column, isOnLink }) => !isOnLink && !visitor.mayReadColumn(entity, column))
+}
+
+function assertMayRead(
+  visitor: Visitor,
+  entity: TableEntity,
+  column: Column,
+  use: 'filter' | 'order',
+): void {
+  if (visitor.mayReadColumn(entity, column)) return
+  const field = [...entity.fields.values()].find((candidate) => candidate.column === column)
+  throw forbidden(
+    `You may not ${use} ${entity.type.name} by ${field?.name ?? 'what is none of its fields'}`,
+  )
+}

@@ -1,0 +1,122 @@
+import type { Identity, Permission } from '../api/access.js'
+import type { Column } from '../api/catalog.js'
+import type { Row } from '../api/values.js'
+import { forbidden, type Path } from '../api/write-error.js'
+import type { TableEntity } from '../model/model.js'
+import { idOf } from '../plan/identity.js'
+import { isObject } from '../util/type-guards.js'
+import type { ClaimReader } from './claims.js'
+import {
+  ANONYMOUS,
+  type AccessRules,
+  type Role,
+  type Rule,
+  type Subject,
+  type TypeRules,
+  type Where,
+} from './rules.js'
+
+const NOTHING: TypeRules = {}
+
+/** The rules for an identity. Undefined for a role that may do everything. */
+export function visitorFor(rules: AccessRules, identity: unknown): Visitor | undefined {
+  const known = identity ?? { role: ANONYMOUS }
+  if (!isObject(known)) throw new TypeError('identify must return { role, ...claims } or nothing')
+  if (typeof known.role !== 'string') throw forbidden('The login names no role')
+  const role = rules.roles.get(known.role)
+  if (!role) throw forbidden(`There is no role ${JSON.stringify(known.role.slice(0, 100))}`)
+  return role.isUnrestricted ? undefined : new Visitor(rules, role, known as Identity)
+}
+
+/** A role with one request's claims. */
+export class Visitor {
+  readonly rules: AccessRules
+  readonly role: Role
+  /** One for each of the role's. */
+  readonly claims: readonly ReturnType<ClaimReader>[]
+  /** Equal for visitors who take the same SQL: the role, and which claims are missing or lists. */
+  readonly key: string
+  readonly #identity: Identity
+
+  constructor(rules: AccessRules, role: Role, identity: Identity) {
+    this.rules = rules
+    this.role = role
+    this.#identity = identity
+    this.claims = role.claims.map((read) => read(identity))
+    let key = String(idOf(role))
+    for (const claim of this.claims)
+      key += claim === undefined ? '-' : Array.isArray(claim) ? '*' : '='
+    this.key = key
+  }
+
+  /** The rule for an action, or undefined where none is needed. Throws if it is not granted. */
+  require(subject: Subject, permission: Permission, path: Path = []): Rule | undefined {
+    const entities = this.#entitiesOf(subject)
+    const rule = entities.map((entity) => this.#rulesOf(entity)[permission]).find(Boolean)
+    if (rule || entities.length === 0) return rule
+    throw forbidden(`You may not ${permission} ${entities[0]!.type.name}`, path)
+  }
+
+  may(entity: TableEntity, permission: Permission): boolean {
+    return this.#rulesOf(entity)[permission] !== undefined
+  }
+
+  /** Undefined where all rows are visible. A write also finds the rows that it may change but not read. */
+  visibleRows(subject: Subject, isWriting: boolean): Where | undefined {
+    const entities = this.#entitiesOf(subject)
+    const rules = entities.flatMap((entity) => {
+      const { read, update, delete: remove } = this.#rulesOf(entity)
+      return read ?? (isWriting && entity === subject ? [update ?? [], remove ?? []].flat() : [])
+    })
+    // A relation is granted by its field, so its links need no rule of their own.
+    const isOpen = rules.length === 0 && (entities.length === 0 || 'kind' in subject)
+    if (isOpen || rules.some(({ where }) => !where)) return undefined
+    return rules.length === 1
+      ? rules[0]!.where
+      : { kind: 'or', parts: rules.map(({ where }) => where!) }
+  }
+
+  mayReadField(typeName: string, fieldName: string): boolean {
+    const rule = this.role.byType.get(typeName)?.read
+    return rule !== undefined && (rule.fields?.has(fieldName) ?? true)
+  }
+
+  /** Whether it may read or write the field, so that an error may name it. */
+  knowsField(entity: TableEntity, name: string): boolean {
+    const { read, create, update } = this.#rulesOf(entity)
+    return [read, create, update].some((rule) => rule && (rule.fields?.has(name) ?? true))
+  }
+
+  mayReadColumn(subject: Subject, column: Column): boolean {
+    const entities = this.#entitiesOf(subject)
+    const shows = (entity: TableEntity): boolean => {
+      const { read } = this.#rulesOf(entity)
+      return read !== undefined && (read.columns?.has(column) ?? true)
+    }
+    return entities.length === 0 || entities.some(shows)
+  }
+
+  /** What a rule's `set` gives, by column. */
+  presetsOf({ set, typeName }: Rule, path: Path): Row {
+    return Object.fromEntries(
+      set.map(({ column, claim, valueFor }) => {
+        const value = valueFor(this.#identity)
+        if (value !== undefined) return [column.name, value]
+        throw forbidden(`You may not write ${typeName} without a fitting claim "${claim}"`, path)
+      }),
+    )
+  }
+
+  #rulesOf(entity: TableEntity): TypeRules {
+    return this.role.byEntity.get(entity) ?? NOTHING
+  }
+
+  /** The types whose rules count. For links, only those that the role has rules for. */
+  #entitiesOf(subject: Subject): readonly TableEntity[] {
+    if ('type' in subject) return [subject]
+    const entities = this.rules.entitiesByTable.get(subject.table) ?? []
+    return 'kind' in subject
+      ? entities.filter((entity) => this.role.byEntity.has(entity))
+      : entities
+  }
+}

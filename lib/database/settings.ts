@@ -1,0 +1,35 @@
+import type { Value } from '../api/values.js'
+import { forbidden } from '../api/write-error.js'
+import { isObject } from '../util/type-guards.js'
+
+/** Settings of the database's session, for the statements of one request. */
+export interface Settings {
+  /** Each name and then its value. */
+  readonly parameters: readonly string[]
+  /** Equal for settings of the same names, which leave nothing of each other behind. */
+  readonly names: string
+}
+
+/** Checks what `sessionSettings` has returned. Undefined for none. */
+export function toSettings(given: unknown): Settings | undefined {
+  if (given === undefined || given === null) return undefined
+  if (!isObject(given) || given instanceof Map)
+    throw new TypeError('sessionSettings must return an object or nothing')
+  const parameters: string[] = []
+  let names = ''
+  for (const [name, value] of Object.entries(given)) {
+    if (value === undefined || value === null) continue
+    if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value))
+      throw new TypeError(`The session setting "${name}" must be text, a number or a boolean`)
+    // PostgreSQL takes that for the connection's own user, who may well own the tables.
+    if (name.toLowerCase() === 'role' && value === 'none')
+      throw forbidden('There is no role "none"')
+    parameters.push(name, (value as Value).toString())
+    names += `${name}\0`
+  }
+  return parameters.length > 0 ? { parameters, names } : undefined
+}
+
+export function areSameSettings(a: Settings | undefined, b: Settings | undefined): boolean {
+  return JSON.stringify(a?.parameters) === JSON.stringify(b?.parameters)
+}

@@ -1,0 +1,170 @@
+import {
+  CompiledQuery,
+  Kysely,
+  type DatabaseConnection,
+  type Driver,
+  type QueryResult,
+} from 'kysely'
+import type { AnyKysely } from '../../api/sql.js'
+import type { PreparedQuery } from '../../database/prepared-query.js'
+import type { Settings } from '../../database/settings.js'
+import { PostgresBaseDriver } from './base-driver.js'
+
+// Settings are only ever local to a transaction. So no connection keeps any, whatever fails, and
+// whoever gets it next: from our pool, the host's or a pooler's.
+
+/** Takes the settings' `parameters`. */
+export function setLocally({ parameters }: Settings): string {
+  const calls = []
+  for (let place = 1; place < parameters.length; place += 2)
+    calls.push(`set_config($${place}, $${place + 1}, true)`)
+  return `select ${calls.join(', ')}`
+}
+
+/** An instance that borrows the connections of `db`, and has its plugins. */
+export function underSettings(
+  db: AnyKysely,
+  settings: () => Promise<Settings | undefined>,
+): AnyKysely {
+  const executor = db.getExecutor()
+  return new Kysely({
+    plugins: [...executor.plugins],
+    dialect: {
+      createAdapter: () => executor.adapter,
+      createDriver: (): Driver => new BorrowingDriver(db, settings),
+      createQueryCompiler: () => executor,
+      createIntrospector: () => db.introspection,
+    },
+  })
+}
+
+class BorrowingDriver extends PostgresBaseDriver {
+  readonly #db: AnyKysely
+  readonly #settings: () => Promise<Settings | undefined>
+
+  constructor(db: AnyKysely, settings: () => Promise<Settings | undefined>) {
+    super()
+    this.#db = db
+    this.#settings = settings
+  }
+
+  async init(): Promise<void> {}
+
+  async acquireConnection(): Promise<DatabaseConnection> {
+    // First, since the host's function may need a connection itself.
+    const settings = await this.#settings()
+    return new Promise((acquired, failed) => {
+      this.#db
+        .getExecutor()
+        .provideConnection(
+          (inner) =>
+            new Promise<void>((giveBack) =>
+              acquired(new BorrowedConnection(inner, settings, giveBack)),
+            ),
+        )
+        .catch(failed)
+    })
+  }
+
+  releaseConnection(connection: DatabaseConnection): Promise<void> {
+    return (connection as BorrowedConnection).release()
+  }
+
+  async destroy(): Promise<void> {}
+}
+
+const COMMENTS = String.raw`^(?:\s|--.*\n|/\*[^]*?\*/)*`
+const startingWith = (pattern: string): RegExp => new RegExp(`${COMMENTS}(?:${pattern})\\b`, 'i')
+
+const BEGINS = startingWith(
+  String.raw`begin|start\s+transaction|(commit|end|rollback|abort)(\s+work|\s+transaction)?\s+and\s+chain`,
+)
+/** These must work in a transaction that has failed, or before its first query. */
+const STEERS = startingWith(String.raw`rollback(\s+work|\s+transaction)?\s+to|set\s+transaction`)
+const ENDS = startingWith('commit|end|rollback|abort')
+
+/** Follows transactions by their statements, so that it also knows of those that a resolver spells out. */
+class BorrowedConnection implements DatabaseConnection {
+  readonly #inner: DatabaseConnection
+  readonly #settings: Settings | undefined
+  readonly #giveBack: () => void
+  #state: 'idle' | 'begun' | 'set' = 'idle'
+  #lastTurn: Promise<unknown> = Promise.resolve()
+
+  constructor(inner: DatabaseConnection, settings: Settings | undefined, giveBack: () => void) {
+    this.#inner = inner
+    this.#settings = settings
+    this.#giveBack = giveBack
+  }
+
+  /** In turn, or one statement's commit could come between another's settings and that statement. */
+  executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    const result = this.#lastTurn.then(() => this.#execute<Row>(query))
+    this.#lastTurn = result.catch(() => {})
+    return result
+  }
+
+  async #execute<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    if (!this.#settings || STEERS.test(query.sql)) return this.#inner.executeQuery(query)
+    const [begins, isAlone] = [BEGINS.test(query.sql), this.#state === 'idle']
+    if (begins || ENDS.test(query.sql)) {
+      // A commit that fails has ended the transaction too.
+      this.#state = 'idle'
+      const result = await this.#inner.executeQuery<Row>(query)
+      if (begins) this.#state = 'begun'
+      return result
+    }
+
+    // A prepared statement that has gone stale is run again, which a transaction would refuse.
+    const plain: PreparedQuery = { ...query, statementName: undefined, settings: undefined }
+    try {
+      await this.#set()
+      const result = await this.#inner.executeQuery<Row>(plain)
+      if (isAlone) await this.#end('commit')
+      return result
+    } finally {
+      if (isAlone) await this.#abandon()
+    }
+  }
+
+  async *streamQuery<Row>(
+    query: CompiledQuery,
+    chunkSize: number,
+  ): AsyncIterableIterator<QueryResult<Row>> {
+    await this.#lastTurn
+    const isAlone = this.#state === 'idle'
+    try {
+      await this.#set()
+      yield* this.#inner.streamQuery<Row>(query, chunkSize)
+      if (isAlone) await this.#end('commit')
+    } finally {
+      if (isAlone) await this.#abandon()
+    }
+  }
+
+  async release(): Promise<void> {
+    await this.#lastTurn
+    await this.#abandon()
+    this.#giveBack()
+  }
+
+  async #set(): Promise<void> {
+    if (this.#state === 'set' || !this.#settings) return
+    if (this.#state === 'idle') await this.#inner.executeQuery(CompiledQuery.raw('begin'))
+    this.#state = 'set'
+    await this.#inner.executeQuery(
+      CompiledQuery.raw(setLocally(this.#settings), [...this.#settings.parameters]),
+    )
+  }
+
+  async #end(how: 'commit' | 'rollback'): Promise<void> {
+    if (this.#state === 'idle') return
+    this.#state = 'idle'
+    await this.#inner.executeQuery(CompiledQuery.raw(how))
+  }
+
+  /** If this fails, the connection is gone and its settings with it. */
+  #abandon(): Promise<void> {
+    return this.#end('rollback').catch(() => {})
+  }
+}

@@ -1,0 +1,77 @@
+import { randomBytes } from 'node:crypto'
+import type { GraphQLSchema } from 'graphql'
+import type { IsMappedRoot } from '../access/check-selection.js'
+import { readRoles } from '../access/read-roles.js'
+import type { AccessRules } from '../access/rules.js'
+import type { AccessOptions } from '../api/access.js'
+import { Problems } from '../config/problems.js'
+import type { Collection } from '../model/model.js'
+import { cursorSeal, type CursorSeal } from '../plan/cursor-seal.js'
+import { remember } from '../util/collections.js'
+import type { Runtime } from './runtime.js'
+
+/** What decides for an app who may do what: its rules, and the host's functions. */
+export class Access {
+  readonly options: AccessOptions
+  readonly hasRules: boolean
+  /** As `Type.field`: those that the host resolves itself, as opposed to wrapping our resolver. */
+  readonly hostFields = new Set<string>()
+  readonly #runtime: Runtime
+  readonly #seals = new WeakMap<Collection, CursorSeal>()
+  #rules: AccessRules | undefined
+  #madeUpSecret: Buffer | undefined
+
+  constructor(runtime: Runtime, options: AccessOptions) {
+    this.#runtime = runtime
+    this.options = options
+    this.hasRules = runtime.config.settings.access !== undefined
+  }
+
+  /** Whether two requests may get different rows for one statement. */
+  get tellsCallersApart(): boolean {
+    return this.hasRules || this.options.sessionSettings !== undefined
+  }
+
+  /** Reads the rules afresh, once the schema is complete. */
+  seal(schema: GraphQLSchema, problems: Problems): void {
+    const { config, model } = this.#runtime
+    if (this.hasRules) this.#rules = readRoles({ config, model, schema }, problems)
+  }
+
+  get rules(): AccessRules | undefined {
+    if (this.#rules || !this.hasRules) return this.#rules
+    const { config, model } = this.#runtime
+    const problems = new Problems()
+    const rules = readRoles({ config, model, schema: model.schema }, problems)
+    problems.stopAt('error')
+    return (this.#rules = rules)
+  }
+
+  readonly isMappedRoot: IsMappedRoot = (typeName, fieldName) => {
+    const { model, registries } = this.#runtime
+    const isMapped =
+      typeName === model.schema.getQueryType()?.name
+        ? model.roots.has(fieldName)
+        : typeName === model.schema.getMutationType()?.name && model.mutations.has(fieldName)
+    return (
+      isMapped &&
+      !registries.resolvers.has(fieldName) &&
+      !this.hostFields.has(`${typeName}.${fieldName}`)
+    )
+  }
+
+  cursorSealOf(collection: Collection): CursorSeal {
+    return remember(this.#seals, collection, () =>
+      cursorSeal(this.#secret(), collection.entity.type.name),
+    )
+  }
+
+  #secret(): string | Buffer {
+    const secret = this.options.cursorSecret ?? this.#madeUpSecret
+    if (secret) return secret
+    this.#runtime.log.warn(
+      'Some cursors hold a field that their role may not read. Without cursorSecret or CURSOR_SECRET, they open only in this process',
+    )
+    return (this.#madeUpSecret = randomBytes(32))
+  }
+}

@@ -1,0 +1,99 @@
+import { columnOfRelation } from '../access/read-rule.js'
+import type { Rule } from '../access/rules.js'
+import type { Visitor } from '../access/visitor.js'
+import type { Effect } from '../api/context.js'
+import type { Row } from '../api/values.js'
+import { forbidden, type Path } from '../api/write-error.js'
+import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
+import type { TableEntity } from '../model/model.js'
+import { changesOf } from './record-lookup.js'
+import type { Draft } from './record-saver.js'
+import type { ListOptions } from './record-search.js'
+import type { SessionStore } from './session-store.js'
+import type { Session } from './session.js'
+import { assertMayChange, assertMayWriteColumns } from './write-rules.js'
+
+// What access rules ask of the records of a save.
+
+export function effectOf({ previous, search }: Draft): Effect {
+  return !previous ? 'create' : search!.isLink ? 'link' : 'update'
+}
+
+/** An upsert must look for the row that `set` would make of the record. */
+export function withPresetsToFindBy(
+  visitor: Visitor | undefined,
+  entity: TableEntity,
+  data: Row,
+  { action, conflict }: Pick<ListOptions, 'action' | 'conflict'>,
+): Row {
+  if (action !== 'upsert' || !visitor?.may(entity, 'create')) return data
+  const presets = visitor.presetsOf(visitor.require(entity, 'create')!, [])
+  const fields = conflict?.map((name) => fieldsWithKey(entity).get(name)!) ?? keyFieldsOf(entity)
+  const isSearch = fields.every(({ name, column }) => column.name in presets || name in data)
+  const forced = isSearch ? fields.filter(({ column }) => column.name in presets) : []
+  return {
+    ...data,
+    ...Object.fromEntries(forced.map(({ name, column }) => [name, presets[column.name]])),
+  }
+}
+
+/** Before the row is looked for, so that a role without the right learns nothing of it. */
+export function assertMayTry(visitor: Visitor, entity: TableEntity, { search, path }: Draft): void {
+  if (search?.mustExist) visitor.require(entity, search.isLink ? 'read' : 'update', path)
+  else if (!search || !visitor.may(entity, 'update')) visitor.require(entity, 'create', path)
+}
+
+/** Once their rows are found and locked. Gives each draft its rule, and what that sets. */
+export async function applyRules(
+  session: Session,
+  store: SessionStore,
+  entity: TableEntity,
+  drafts: readonly Draft[],
+): Promise<void> {
+  const { visitor } = session.caller
+  if (!visitor) return
+  const updates = drafts.flatMap(({ previous, path }) => (previous ? { row: previous, path } : []))
+  if (updates.length > 0) await assertMayChange(session, store, 'update', updates)
+  const versions = session.behaviorsOf(entity.table).map(({ versionColumn }) => versionColumn)
+
+  for (const draft of drafts) {
+    const { previous, path, pathOf, search } = draft
+    const rule = visitor.require(entity, previous ? 'update' : 'create', path)!
+    const forced = visitor.presetsOf(rule, path)
+    // What finds a row or guards it changes nothing.
+    const passing = previous
+      ? [...[...search!.by, ...entity.table.key].map(({ name }) => name), ...versions]
+      : []
+    assertMayWriteFields(entity, rule, draft.given, path, [
+      ...passing,
+      ...Object.keys(draft.preset ?? {}),
+    ])
+    const moved = previous && Object.keys(changesOf(store, { ...draft, values: {} }))
+    if (moved) assertMayWriteColumns(store, rule, moved, pathOf)
+
+    for (const name of Object.keys(forced)) delete draft.values[name]
+    draft.relations = draft.relations.filter(
+      (name) => !Object.hasOwn(forced, columnOfRelation(entity, name)?.name ?? ''),
+    )
+    Object.assign(draft, { rule, forced })
+  }
+}
+
+/** A field whose column `set` overrides may be given, and so may those of the `passing` columns. */
+export function assertMayWriteFields(
+  entity: TableEntity,
+  { fields, set }: Rule,
+  names: readonly string[],
+  path: Path,
+  passing: readonly (string | undefined)[] = [],
+): void {
+  for (const name of fields ? names : []) {
+    const column = fieldsWithKey(entity).get(name)?.column ?? columnOfRelation(entity, name)
+    const passes =
+      column &&
+      (set.some((preset) => preset.column === column) ||
+        (passing.includes(column.name) && !entity.relations.has(name)))
+    if (!passes && !fields!.has(name))
+      throw forbidden(`You may not write ${entity.type.name}.${name}`, [...path, name])
+  }
+}

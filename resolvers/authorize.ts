@@ -1,0 +1,140 @@
+import type { Effect } from '../lib/api/context.js'
+import { clientError } from '../lib/api/errors.js'
+import type { Row } from '../lib/api/values.js'
+import { WriteError, invalid } from '../lib/api/write-error.js'
+import { keyFieldsOf } from '../lib/model/key-fields.js'
+import type { TableEntity } from '../lib/model/model.js'
+import type { Scope } from '../lib/state/scope.js'
+import { groupBy, remember } from '../lib/util/collections.js'
+import { isObject, isPromise } from '../lib/util/type-guards.js'
+import { findRows } from '../lib/write/find-rows.js'
+import type { Guard, Question } from '../lib/write/hooks.js'
+import { recordsBelow } from '../lib/write/nested-records.js'
+import { isOnlyKey, keyData } from '../lib/write/record-input.js'
+import { withPresetsToFindBy } from '../lib/write/record-rules.js'
+import { nestedAction } from '../lib/write/record-saver.js'
+import { searchFor, type ListOptions, type RecordInput } from '../lib/write/record-search.js'
+import { SessionStore } from '../lib/write/session-store.js'
+import { Session } from '../lib/write/session.js'
+import { refuseUnsetKeys, refuseUntypedRecords } from './mutation-input.js'
+import type { MutationCall } from './mutation.js'
+
+/** A record of a mutation's input. */
+interface Asked extends RecordInput {
+  readonly entity: TableEntity
+  readonly data: Row
+  readonly options: ListOptions
+  /** Whether its key has its parent's in it, which may not be known yet. */
+  readonly inheritsKey?: boolean
+}
+
+/** Checks the input, and asks about each record in it. Before the write holds a connection, since `authorize` may need one. */
+export async function authorize(
+  { mutation, args, field }: MutationCall,
+  scope: Scope,
+): Promise<Guard> {
+  const { action, entity, conflict } = mutation
+  const guard = guardFor(scope)
+  if (action === 'delete' || action === 'move') {
+    const input = action === 'delete' ? keyData(entity, args) : args
+    await guard({ type: entity.type.name, action, effect: action, input })
+    return guard
+  }
+
+  const input = args.input
+  if (!isObject(input)) throw invalid('Must be an object')
+  const records: Asked[] = [{ entity, data: input, path: [], options: { action, conflict } }]
+  scope.budget.addRecord()
+  for (const [{ target, storage, saving }, nested] of recordsBelow(entity, input)) {
+    scope.budget.addRecord()
+    const options = { action: nestedAction(target, nested.data, action), isNested: true }
+    const inheritsKey =
+      saving!.as === 'foreignKey' && target.table.key.includes(storage.targetColumn)
+    records.push({ ...nested, entity: target, options, inheritsKey })
+  }
+  const written = field.fieldNodes[0]!.arguments?.find(
+    (argument) => argument.name.value === 'input',
+  )
+  refuseUnsetKeys(entity, written?.value, field.variableValues, [])
+  const definition = field.parentType.getFields()[field.fieldName]!
+  const { type } = definition.args.find((argument) => argument.name === 'input')!
+  refuseUntypedRecords(entity, type, input)
+
+  const existing =
+    action === 'upsert' && scope.runtime.authorize ? await existingAmong(records, scope) : undefined
+  for (const record of records) {
+    const {
+      entity: {
+        type: { name },
+      },
+      data,
+      source = data,
+      options,
+    } = record
+    const effect = existing?.has(record) ? 'update' : likelyEffect(record)
+    const asking = guard({ type: name, action: options.action, effect, input: data }, source)
+    // The write asks again once it knows, and then gets this answer if the guess was right.
+    const isGuess = record.inheritsKey && effect === 'create' && action !== 'create'
+    await (isGuess ? asking?.catch(() => {}) : asking)
+  }
+  return guard
+}
+
+function likelyEffect({ entity, data, options: { action, isNested } }: Asked): Effect {
+  if (isNested && isOnlyKey(entity, data)) return 'link'
+  const keyFields = keyFieldsOf(entity)
+  const hasKey = keyFields.length > 0 && keyFields.every(({ name }) => name in data)
+  return action === 'update' || (action === 'save' && hasKey) ? 'update' : 'create'
+}
+
+/** The records of an upsert whose rows are there. */
+async function existingAmong(records: readonly Asked[], scope: Scope): Promise<Set<Asked>> {
+  const session = new Session(scope.runtime, scope)
+  const sought = records.flatMap((record) => {
+    const { entity, options } = record
+    try {
+      const data = withPresetsToFindBy(scope.caller.visitor, entity, record.data, options)
+      const search = searchFor(entity, data, record, options)
+      return search && !search.isLink ? { record, search } : []
+    } catch (error) {
+      // The write reports it, to those who may write.
+      if (error instanceof WriteError) return []
+      throw error
+    }
+  })
+  const existing = new Set<Asked>()
+  for (const group of groupBy(sought, ({ search }) => search.by).values()) {
+    const [{ record, search }] = group as [(typeof sought)[number]]
+    const wanted = group.map((item) => item.search.values)
+    const rows = await findRows(new SessionStore(session, record.entity), search.by, wanted, {
+      columns: [],
+    })
+    group.forEach((item, index) => rows[index] && existing.add(item.record))
+  }
+  return existing
+}
+
+function guardFor({ runtime, request, deadline }: Scope): Guard {
+  if (runtime.access.hasRules && !runtime.authorize) return () => undefined
+  const answers = new Map<string, Map<unknown, true | Promise<void>>>()
+
+  async function ask(question: Question): Promise<void> {
+    deadline.assertNotPassed()
+    const answer = runtime.authorize?.({ request, ...question })
+    if ((isPromise(answer) ? await deadline.race(answer) : answer) !== true)
+      throw clientError('FORBIDDEN', `You may not ${question.action} ${question.type}`)
+  }
+
+  return (question, source = question.input) => {
+    const { type, action, effect } = question
+    const bySource = remember(
+      answers,
+      `${action} ${effect} ${type}`,
+      () => new Map<unknown, true | Promise<void>>(),
+    )
+    const answer = remember(bySource, source, () =>
+      ask(question).then(() => void bySource.set(source, true)),
+    )
+    return answer === true ? undefined : answer
+  }
+}

@@ -27,12 +27,39 @@ export const CONTESTANTS = {
   platformatic: { title: 'Platformatic', engines: BOTH },
 }
 
+const guarded = (title, api, guard, engines) => ({
+  title,
+  api,
+  guard,
+  engines,
+  file: `servers/${api}.js`,
+})
+
+/** The same servers, keeping tenants apart. */
+const GUARDED = {
+  rules: guarded('With a tenant rule', 'typograph', 'rules', BOTH),
+  policies: guarded('With row-level security', 'typograph', 'policies', ['postgres']),
+  postgraphilePolicies: guarded(
+    'PostGraphile 5 with row-level security',
+    'postgraphile5',
+    'policies',
+    ['postgres'],
+  ),
+}
+
+export const contestantOf = (name) => CONTESTANTS[name] ?? GUARDED[name]
+
 /** Which queries a contestant takes. */
-export const apiOf = (name) => CONTESTANTS[name].api ?? name
+export const apiOf = (name) => contestantOf(name).api ?? name
 
 export async function startContestant(name, { url: databaseUrl, configFile }) {
-  const { title, build = benchFile('..'), file = `servers/${name}.js` } = CONTESTANTS[name]
-  const env = { ...process.env, NODE_ENV: 'production', DATABASE_URL: databaseUrl }
+  const {
+    title,
+    build = benchFile('..'),
+    file = `servers/${name}.js`,
+    guard = '',
+  } = contestantOf(name)
+  const env = { ...process.env, NODE_ENV: 'production', DATABASE_URL: databaseUrl, GUARD: guard }
   const child = fork(benchFile(file), [build, configFile], { env })
   const kill = () => child.kill()
   process.once('exit', kill)

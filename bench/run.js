@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { cpus, tmpdir, totalmem } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
+import { measureAccess } from './access.js'
 import { CONTESTANTS } from './contestants.js'
 import { measureImport } from './import.js'
 import { measurePages } from './pages.js'
@@ -17,7 +18,7 @@ const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
     databases: option(Object.keys(SERVERS).join()),
-    parts: option('throughput,pages,writes,scaling,trees,import'),
+    parts: option('throughput,access,pages,writes,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option(Object.keys(WORKLOADS).join()),
     rounds: option('5'),
@@ -31,19 +32,23 @@ async function measureOn(engine, sites, directory) {
   const [{ version }] = await execute(SERVERS[engine], 'select version() as version')
   console.log(`\n## ${version.split(' ', 2).join(' ')}`)
 
+  const turns = {
+    engine,
+    directory,
+    rounds: Number(values.rounds),
+    seconds: Number(values.seconds),
+  }
   if (parts.includes('throughput')) {
     const loaded = {}
     for (const name of workloads)
       loaded[WORKLOADS[name].data] = await sites.get(WORKLOADS[name].data)
     await compareThroughput(loaded, {
-      engine,
-      directory,
+      ...turns,
       workloads,
       contestants: values.contestants.split(','),
-      rounds: Number(values.rounds),
-      seconds: Number(values.seconds),
     })
   }
+  if (parts.includes('access')) await measureAccess(sites, turns)
   if (parts.includes('pages')) await measurePages(sites)
   if (parts.includes('writes')) await measureWrites(await sites.get('shop'))
   if (engine !== 'postgres') return

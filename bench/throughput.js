@@ -3,7 +3,7 @@ import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { CONTESTANTS, apiOf, startContestant } from './contestants.js'
+import { CONTESTANTS, apiOf, contestantOf, startContestant } from './contestants.js'
 import { benchFile, figure, median, printTable } from './support.js'
 import { WORKLOADS, bodyFor, canRun, learnCursors } from './workloads.js'
 
@@ -65,10 +65,16 @@ async function load({ title, url }, bodiesFile, seconds) {
 }
 
 /** By contestant. Each workload gets new processes, so that their memory is its own. */
-async function measure(workload, site, { engine, contestants: names, rounds, seconds, directory }) {
+export async function measure(
+  workload,
+  site,
+  { engine, contestants: names, rounds, seconds, directory },
+) {
   const contestants = await Promise.all(
     names
-      .filter((name) => CONTESTANTS[name].engines.includes(engine) && canRun(apiOf(name), workload))
+      .filter(
+        (name) => contestantOf(name).engines.includes(engine) && canRun(apiOf(name), workload),
+      )
       .map((name) => startContestant(name, site)),
   )
   const runs = contestants.map(() => [])

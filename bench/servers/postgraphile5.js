@@ -3,10 +3,12 @@ import { postgraphile } from 'postgraphile'
 import { makePgService } from 'postgraphile/adaptors/pg'
 import { grafserv } from 'postgraphile/grafserv/node'
 import { PostGraphileAmberPreset } from 'postgraphile/presets/amber'
+import { sessionSettings } from './tenant.js'
 
 const instance = postgraphile({
   extends: [PostGraphileAmberPreset],
   pgServices: [makePgService({ connectionString: process.env.DATABASE_URL, schemas: ['public'] })],
+  ...(process.env.GUARD && { grafast: { context: () => ({ pgSettings: sessionSettings() }) } }),
 })
 const server = createServer()
 await instance.createServ(grafserv).addTo(server)

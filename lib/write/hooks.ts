@@ -74,7 +74,9 @@ export class Hooks {
   }
 
   eventFor(store: SessionStore, pathOf: PathOf): WriteEvent {
-    return { context: this.session.scope.context, store, pathOf, reject: this.rejectAt(pathOf) }
+    const reject: WriteEvent['reject'] = (message, column) =>
+      void this.errors.push({ path: pathOf(column), message })
+    return { context: this.session.scope.context, store, pathOf, reject }
   }
 
   async run<Name extends HookName>(

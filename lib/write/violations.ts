@@ -28,10 +28,12 @@ export function fieldError(
   column?: string,
 ): FieldError {
   const path = pathOf(column)
-  if (column === undefined || message !== MESSAGES.required || path.length > pathOf().length)
-    return { path, message }
-  session.scope.log.warn(`A write lacks a value for the column "${column}"`)
-  return { path, message: 'Lacks a required value that it has no field for' }
+  if (column === undefined || path.length > pathOf().length) return { path, message }
+  session.scope.log.warn(`A write fails on the column "${column}": ${message}`)
+  return {
+    path,
+    message: `A value that it has no field for ${message[0]!.toLowerCase()}${message.slice(1)}`,
+  }
 }
 
 export interface Culprit {
@@ -64,7 +66,8 @@ function explain(
   const kind = isDelete && violation.kind === 'reference' ? 'referenced' : violation.kind
   const columns = isDelete ? [] : columnsOf(violation, table)
   const named = columns.filter((name) => pathOf(name).length > pathOf().length)
-  const errors = (named.length > 0 ? named : [columns[0]]).map((name) =>
+  const culprits = named.length > 0 ? named : [kind === 'required' ? columns[0] : undefined]
+  const errors = culprits.map((name) =>
     fieldError(session, pathOf, violation.message ?? MESSAGES[kind], name),
   )
   if (kind === 'unique' && soughtBy && columns.every((name) => soughtBy.includes(name)))
@@ -74,7 +77,9 @@ function explain(
 
 function columnsOf({ constraint = '', column }: Violation, table: MappedTable): string[] {
   if (column) return [column]
-  const declared = [...table.indexes, ...table.foreignKeys].find(({ name }) => name === constraint)
+  const declared = [...table.indexes, ...(table.partialIndexes ?? []), ...table.foreignKeys].find(
+    ({ name }) => name === constraint,
+  )
   // A check that was not given a name has its column in the one that the database made up.
   return declared
     ? declared.columns.flatMap((name) => name ?? [])

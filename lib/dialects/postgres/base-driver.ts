@@ -5,9 +5,9 @@ import {
   PostgresIntrospector,
   PostgresQueryCompiler,
   type DatabaseConnection,
+  type Dialect as KyselyDialect,
   type Driver,
   type Kysely,
-  type Dialect as KyselyDialect,
   type QueryResult,
 } from 'kysely'
 
@@ -54,7 +54,7 @@ export abstract class PostgresBaseDriver extends PostgresDriver {
     const executeQuery = async (query: CompiledQuery) =>
       (answer = await connection.executeQuery(query))
     await super.commitTransaction({ executeQuery } as DatabaseConnection)
-    if (answer?.rows.length)
+    if ((answer?.rows[0] as { command?: string } | undefined)?.command === 'ROLLBACK')
       throw new Error('The transaction was rolled back, because a statement in it had failed')
   }
 

@@ -59,11 +59,15 @@ export async function reorder(
   const isSorted = (row: Row): boolean =>
     sight.sees(row) && (below?.has(String(nodes.keyOf(row))) ?? true)
 
+  // An orphan stands at the top level.
+  const keys = new Set(rows.map((row) => String(nodes.keyOf(row))))
+  const parentOf = (row: Row): unknown =>
+    keys.has(String(nodes.parentOf(row))) ? nodes.parentOf(row) : null
   const places = new Map<Row, number>()
   const moved: Row[] = []
   const numbered: Row[] = []
   for (const siblings of groupBy(rows, (row) =>
-    JSON.stringify([nodes.scopeOf(row), nodes.parentOf(row)]),
+    JSON.stringify([nodes.scopeOf(row), parentOf(row)]),
   ).values()) {
     const [sorted, before] = [siblings.filter(isSorted), siblings.toSorted(nodes.compare)]
     let next = 0

@@ -3,7 +3,7 @@ import type { Column, MappedTable } from '../api/catalog.js'
 import type { StoredValue } from '../api/values.js'
 import type { Entity, JunctionStorage, Relation, TableEntity } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
-import { pinnedBy } from '../plan/index-path.js'
+import { equalColumns, pinnedBy } from '../plan/index-path.js'
 import type { ColumnView } from '../values/column-view.js'
 import type { ClaimReader } from './claims.js'
 
@@ -72,6 +72,15 @@ export type Subject = TableEntity | JunctionStorage | { readonly table: MappedTa
 
 export function entityOf(subject: Subject): TableEntity | undefined {
   return 'type' in subject ? subject : undefined
+}
+
+/** The columns in which all rows that pass have the same value, under these claims. */
+export function equalColumnsOf(where: Where, claims: readonly unknown[]): Column[] {
+  if (where.kind === 'and') return where.parts.flatMap((part) => equalColumnsOf(part, claims))
+  if (where.kind === 'fixed') return equalColumns(where.condition)
+  return where.kind === 'claim' && where.operator === 'eq' && !Array.isArray(claims[where.claim])
+    ? [where.view.column]
+    : []
 }
 
 /** The columns in which all rows that pass have one value, or few. */

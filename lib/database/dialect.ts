@@ -104,6 +104,8 @@ export type Paging = (
       readonly inOrder: Sql
       /** Ends a derived table that must be computed, and not merged into the statement. */
       readonly computed: Sql
+      /** Follows a table, and has it searched by a range of another index than its primary key. */
+      readonly byNarrowerIndex: Sql
     }
 ) & {
   /** The parents' keys as a table of `number`, from 1, and `key`. Undefined for a type that it cannot hold. */

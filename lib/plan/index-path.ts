@@ -135,3 +135,12 @@ export function isSelective(condition: Condition): boolean {
 export function startsAnIndex({ indexes }: Table, { name }: Column): boolean {
   return indexes.some(({ columns }) => columns[0] === name)
 }
+
+export function equalColumns(condition: Condition): Column[] {
+  const columns = conjunctsOf(condition).flatMap((part) =>
+    part.kind === 'compare' && part.operator === '=' && part.view.as !== 'flag'
+      ? [part.view.column]
+      : [],
+  )
+  return [...new Set(columns)]
+}

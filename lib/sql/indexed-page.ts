@@ -3,9 +3,11 @@ import type { Column, IndexStep } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection } from '../model/model.js'
+import { conjunctsOf } from '../plan/condition.js'
 import type { Criteria, Page } from '../plan/criteria.js'
 import {
   accessOf,
+  equalColumns,
   findIndexPath,
   isSelective,
   searchedBy,
@@ -17,7 +19,6 @@ import { isByColumn, type RowSource } from './row-source.js'
 import type { SelectList } from './select-list.js'
 import type { SqlWriter } from './sql-writer.js'
 import { stretchesOf, type Stretch } from './stretches.js'
-import { conjunctsOf } from '../plan/condition.js'
 
 /** A page that is read from an index, at a cost that does not grow with the table. */
 export interface IndexedPage {
@@ -34,6 +35,8 @@ export interface IndexedPage {
   readonly hasFilters: boolean
   /** Whether the index has further columns that conditions must narrow it by. */
   readonly skipsColumns: boolean
+  /** Whether the order is the primary key's, within one value of the columns that the index has before it. */
+  readonly narrowsKey: boolean
   /** Whether a plain ORDER BY follows the index from start to end. */
   readonly isPlain: boolean
 }
@@ -95,6 +98,16 @@ export function indexedPage(
   if (stretches.length === 0) return undefined
 
   const order = path.index.order!
+  const { table } = collection.entity
+  const leading = order
+    .slice(0, order.indexOf(served[0]!.step))
+    .map(({ column }) => table.columns.get(column)!)
+  const isEqual = (column: Column): boolean =>
+    writer.equalColumns.has(column) || equalColumns(criteria.condition).includes(column)
+  const isByKey =
+    served[0]!.step.column === table.primaryKey[0] &&
+    filters.length === 0 &&
+    !searchedBy(criteria.condition).includes(served[0]!.term.column)
   const hasUsualNulls = ({ nulls, isDescending }: IndexStep): boolean =>
     !nulls || (nulls === 'first') === isDescending
   return {
@@ -106,6 +119,7 @@ export function indexedPage(
     hasFilters: filters.length > 0,
     owner: path.owner && { step: path.owner, isFirst: order[0] === path.owner },
     skipsColumns: order.indexOf(served.at(-1)!.step) >= served.length + (path.owner ? 1 : 0),
+    narrowsKey: !storage && isByKey && leading.length > 0 && leading.every(isEqual),
     isPlain:
       !hasNulls &&
       served.length === terms.length &&

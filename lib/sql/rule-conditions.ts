@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
 import { claimCondition } from '../access/claims.js'
-import { pinnedColumns, type Where } from '../access/rules.js'
+import { equalColumnsOf, pinnedColumns, type Where } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
@@ -29,6 +29,7 @@ export function writerFor(
       const where = visitor.visibleRows(subject, isWriting)
       if (!where) return []
       for (const column of pinnedColumns(where)) writer.conditionColumns.add(column)
+      for (const column of equalColumnsOf(where, visitor.claims)) writer.equalColumns.add(column)
       return [ruleSql(writer, visitor, where, alias)]
     },
   })

@@ -2,22 +2,22 @@ import { sql } from 'kysely'
 import type { Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import { parameter } from '../database/parameter.js'
+import { joinDataOf } from '../model/join-data.js'
 import type { OrderTerm } from '../model/model.js'
 import { keyTerm } from '../model/order-terms.js'
 import type { Criteria, Page } from '../plan/criteria.js'
 import { accessOf } from '../plan/index-path.js'
 import type { Plan } from '../plan/plan.js'
-import { referenceDecoder, parseJson, storedDecoder, viewDecoder } from '../values/decode.js'
+import { parseJson, referenceDecoder, storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
+import { orderBySql, rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, indexedPage } from './indexed-page.js'
 import { betweenSql, termSql, type TermSql } from './keyset.js'
+import { onePage, pageOfEach, pageOfOne } from './page-statements.js'
 import type { Located } from './relations.js'
 import { ofAllParents, sourceOf, type RowSource } from './row-source.js'
 import { SelectList, type Output, type RowLayout } from './select-list.js'
 import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
-import { type Draft, type Written, orderBySql, rankedSql } from './draft.js'
-import { onePage, pageOfOne, pageOfEach } from './page-statements.js'
-import { joinDataOf } from '../model/join-data.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
@@ -124,7 +124,12 @@ function selectRoot(draft: Draft): Written {
   if (indexed && !indexed.isPlain)
     return { query: onePage(writer.dialect, indexed, list), owner: undefined }
 
-  let query = sql`select ${sql.join(list.columns)} ${rowsSql(draft, source)}${orderBySql(draft)}`
+  // For a value that most rows have, the optimizer would read the index from its start up to the cursor.
+  const { paging } = writer.dialect
+  const needsHint =
+    paging.by === 'bounding' && indexed && indexed.narrowsKey && (page.after ?? page.before)
+  const from = needsHint ? sql`${source.from} ${paging.byNarrowerIndex}` : source.from
+  let query = sql`select ${sql.join(list.columns)} ${rowsSql(draft, { ...source, from })}${orderBySql(draft)}`
   if (offset !== undefined) {
     const limit = parameter(({ values }) => (page ? values[page.limit] : Number.MAX_SAFE_INTEGER))
     return {

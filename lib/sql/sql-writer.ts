@@ -21,6 +21,8 @@ export class SqlWriter {
   readonly lookups: Lookup[] = []
   /** The columns that row conditions have asked for. */
   readonly conditionColumns = new Set<Column>()
+  /** Those of them that are known to have one value. */
+  readonly equalColumns = new Set<Column>()
   readonly #behaviorsOf: BehaviorsOf
   #options: { readonly skip?: readonly string[]; readonly rules?: RuleConditions }
   #aliasCount = 0

@@ -4,7 +4,13 @@ import { isTemporal, isUnique, type Column, type MappedTable } from '../../api/c
 import type { Collection, Relation } from '../../model/model.js'
 import { conjunctsOf, type Condition } from '../../plan/condition.js'
 import type { Criteria } from '../../plan/criteria.js'
-import { accessOf, findIndexPath, searchedBy, startsAnIndex } from '../../plan/index-path.js'
+import {
+  accessOf,
+  equalColumns,
+  findIndexPath,
+  searchedBy,
+  startsAnIndex,
+} from '../../plan/index-path.js'
 import { isByColumn, referencedColumn } from '../../sql/row-source.js'
 import { hidingColumns, tableSql } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
@@ -112,15 +118,6 @@ function indexesForFilter(
     ]
   })
   return [...own, ...others]
-}
-
-function equalColumns(condition: Condition): Column[] {
-  const columns = conjunctsOf(condition).flatMap((part) =>
-    part.kind === 'compare' && part.operator === '=' && part.view.as !== 'flag'
-      ? [part.view.column]
-      : [],
-  )
-  return [...new Set(columns)]
 }
 
 function searchIndex(table: MappedTable, columns: readonly Column[]): MissingIndex[] {

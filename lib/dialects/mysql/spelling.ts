@@ -32,6 +32,8 @@ export const spelling: Spelling = {
   paging: {
     by: 'bounding',
     inOrder: sql`straight_join`,
+    // Any FORCE has MariaDB prefer a range. This one names no index that a migration may drop.
+    byNarrowerIndex: sql`force index for group by (primary) ignore index for join (primary)`,
     computed: sql`limit 18446744073709551615`,
     keyTable,
   },

@@ -67,7 +67,9 @@ function rowsReadBy({ sql, parameters }) {
     if (isMysql) {
       await run('flush status')
       await run(database.dialect.withSettings(sql)(), parameters)
-      const counters = await run(`show session status like 'Handler_read%'`)
+      const counters = await run(
+        `show session status where variable_name like 'Handler_read%' or variable_name = 'Handler_icp_attempts'`,
+      )
       return counters.reduce((sum, { Value }) => sum + Number(Value), 0)
     }
     const [row] = await run(`explain (analyze, format json) ${sql}`, parameters)
@@ -167,4 +169,31 @@ t.test("one parent's page carries its count", async (t) => {
     posts(),
     'past the end too',
   )
+})
+
+t.test("a page under a large tenant's rule costs the page", async (t) => {
+  await database.run(`
+    create table memo (id integer primary key, tenant integer not null, title varchar(20) not null);
+    insert into memo select n, case when n > ${POSTS * 0.9} then 2 else 1 end, 'm' from ${numbers(POSTS)};
+    create index memo_tenant on memo (tenant, id);
+    ${isMysql ? 'analyze table memo' : 'analyze memo'};`)
+  const guarded = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { memos(${PAGING}): MemoConnection! }  type Memo { id: Int!  title: String! }  ${connectionTypes('Memo')}`,
+    config: {
+      tableMapping: { memos: 'memo' },
+      access: { member: { Memo: { read: { where: { tenant: '$tenant' } } } } },
+    },
+    identify: () => ({ role: 'member', tenant: 1 }),
+  })
+  for (const [size, side, key, first] of [
+    ['first', 'after', 3000, 3001],
+    ['last', 'before', 15_000, 14_997],
+  ]) {
+    const { data } = await guarded.send(
+      `{ memos(${size}: 3, ${side}: "${btoa(`cursor:${key}`)}") { nodes { id title } } }`,
+    )
+    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    t.same([data.memos.nodes[0].id, rowsRead < 100], [first, true], `${rowsRead} rows read`)
+  }
 })

@@ -70,10 +70,13 @@ export function findRefusal(
       const field = type.getFields()[node.name.value]
       const refused = field && refusedIn(type, field)
       if (refused)
-        return new GraphQLError(`You may not read ${refused}`, {
-          nodes: node,
-          extensions: { code: 'FORBIDDEN' },
-        })
+        return new GraphQLError(
+          `You may not ${refused.startsWith(`${schema.getMutationType()?.name}.`) ? 'run' : 'read'} ${refused}`,
+          {
+            nodes: node,
+            extensions: { code: 'FORBIDDEN' },
+          },
+        )
       for (const object of objectsOf(getNamedType(field?.type))) below.add(object)
     }
     return node.selectionSet && inSet(node.selectionSet, [...below])

@@ -5,6 +5,7 @@ import type { KeyPath } from '../api/config.js'
 import type { StoredValue } from '../api/values.js'
 import { fieldsWithKey } from '../model/key-fields.js'
 import type { TableEntity } from '../model/model.js'
+import { columnOfField } from '../model/tables.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import { viewOf } from '../values/column-view.js'
@@ -63,7 +64,7 @@ export function readRule(
 }
 
 function readFields(
-  { type, path }: RuleSource,
+  { type, path, permission }: RuleSource,
   entity: TableEntity | undefined,
   fields: unknown,
 ): Set<string> {
@@ -71,7 +72,9 @@ function readFields(
     throw new RuleMistake('Expected a list of fields', [...path, 'fields'])
   const known = [...Object.keys(type.getFields()), ...(entity ? fieldsWithKey(entity).keys() : [])]
   for (const [index, name] of fields.map(String).entries()) {
-    if (!known.includes(name))
+    // A column that the type does not show may be written too, as `undelete` does.
+    const isColumn = entity && permission === 'update' && columnOfField(entity.table, name)
+    if (!known.includes(name) && !isColumn)
       throw new RuleMistake(`${type.name} has no field "${name}"${suggest(name, known)}`, [
         ...path,
         'fields',
@@ -89,7 +92,11 @@ function columnsOf(
 ): Set<Column> {
   const columnOf = (name: string): Column | undefined =>
     fieldsWithKey(entity).get(name)?.column ??
-    (permission === 'read' ? undefined : columnOfRelation(entity, name))
+    (permission === 'read'
+      ? undefined
+      : entity.relations.has(name)
+        ? columnOfRelation(entity, name)
+        : columnOfField(entity.table, name))
   return new Set([...fields].flatMap((name) => columnOf(name) ?? []))
 }
 
@@ -113,6 +120,7 @@ function assertCheckable(table: MappedTable, path: KeyPath): void {
 
 function readPresets(entity: TableEntity, set: unknown, base: KeyPath): Preset[] {
   if (!isObject(set)) throw new RuleMistake('Expected a map of fields and their values', base)
+  const columns = new Set<Column>()
   return Object.entries(set).map(([name, given]): Preset => {
     const path = [...base, name]
     const reference = columnOfRelation(entity, name)
@@ -120,6 +128,8 @@ function readPresets(entity: TableEntity, set: unknown, base: KeyPath): Preset[]
       throw new RuleMistake(`"${name}" is stored in other rows, so it cannot be set`, path)
     const view = reference ? viewOf(reference) : viewNamed(entity, name, given, path)
     const { column } = view
+    if (columns.has(column)) throw new RuleMistake(`The column "${column.name}" is set twice`, path)
+    columns.add(column)
     if (column.isGenerated) throw new RuleMistake(`"${name}" is set by the database`, path)
     const fieldType = reference ? undefined : entity.type.getFields()[name]?.type
     const store = (value: unknown): StoredValue | Error =>
@@ -127,6 +137,8 @@ function readPresets(entity: TableEntity, set: unknown, base: KeyPath): Preset[]
 
     const claim = checkedClaimName(given, path)
     if (claim === undefined) {
+      if (entity.table.key.length === 1 && entity.table.key[0] === column)
+        throw new RuleMistake('This would give every row the same key', path)
       const value = store(unescaped(given))
       if (value instanceof Error) throw new RuleMistake(value.message, path)
       return { column, claim, valueFor: () => value }

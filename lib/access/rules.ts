@@ -89,3 +89,24 @@ export function pinnedColumns(where: Where): Column[] {
   if (where.kind === 'fixed') return pinnedBy(where.condition)
   return where.kind === 'claim' && ['eq', 'in'].includes(where.operator) ? [where.view.column] : []
 }
+
+/** The relations that a condition follows from its own row. */
+export function relationsIn(where: Where): Relation[] {
+  if (where.kind === 'related') return [where.relation]
+  return 'parts' in where
+    ? where.parts.flatMap(relationsIn)
+    : 'part' in where
+      ? relationsIn(where.part)
+      : []
+}
+
+/** The condition as it would be if all that it asks of these relations came out in its favour. */
+export function assuming(where: Where, relations: readonly Relation[], isNegated = false): Where {
+  if (where.kind === 'related' && relations.includes(where.relation))
+    return { kind: isNegated ? 'or' : 'and', parts: [] }
+  if (where.kind === 'not')
+    return { kind: 'not', part: assuming(where.part, relations, !isNegated) }
+  return 'parts' in where
+    ? { ...where, parts: where.parts.map((part) => assuming(part, relations, isNegated)) }
+    : where
+}

@@ -68,9 +68,7 @@ export class Visitor {
       const { read, update, delete: remove } = this.#rulesOf(entity)
       return read ?? (isWriting && entity === subject ? [update ?? [], remove ?? []].flat() : [])
     })
-    // A relation is granted by its field, so its links need no rule of their own.
-    const isOpen = rules.length === 0 && (entities.length === 0 || 'kind' in subject)
-    if (isOpen || rules.some(({ where }) => !where)) return undefined
+    if (entities.length === 0 || rules.some(({ where }) => !where)) return undefined
     return rules.length === 1
       ? rules[0]!.where
       : { kind: 'or', parts: rules.map(({ where }) => where!) }
@@ -111,7 +109,7 @@ export class Visitor {
     return this.role.byEntity.get(entity) ?? NOTHING
   }
 
-  /** The types whose rules count. For links, only those that the role has rules for. */
+  /** The types whose rules count. A relation is granted by its field, so for links it is those that the role names. */
   #entitiesOf(subject: Subject): readonly TableEntity[] {
     if ('type' in subject) return [subject]
     const entities = this.rules.entitiesByTable.get(subject.table) ?? []

@@ -28,6 +28,9 @@ export interface TableStore {
   /** Whether it works for a request, and not for the host itself. */
   readonly isForRequest: boolean
 
+  /** Whether policies may keep rows from this transaction, also under `withHidden`. */
+  readonly isUnderPolicies: boolean
+
   /** The store of another table. */
   of(tableName: string): TableStore
   column(name: string): Column

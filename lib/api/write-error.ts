@@ -35,7 +35,8 @@ export function notFound(name: string, key: unknown, path: Path = []): WriteErro
 }
 
 export function forbidden(message: string, path: Path = []): WriteError {
-  return new WriteError('FORBIDDEN', [{ path, message }])
+  // For a route of the host's that lets it pass.
+  return Object.assign(new WriteError('FORBIDDEN', [{ path, message }]), { statusCode: 403 })
 }
 
 /** The statement ran, but a policy, trigger or rule has kept it from the row. */

@@ -24,6 +24,18 @@ export function holdsRules(value: unknown, depth = 0): boolean {
   )
 }
 
+function mayBeRoles(value: unknown): boolean {
+  const isRole = (role: unknown): boolean =>
+    role === true ||
+    (isObject(role) && Object.keys(role).some((key) => /^[A-Z]|^extends$/.test(key)))
+  return (
+    isObject(value) &&
+    ('anonymous' in value ||
+      holdsRules(value) ||
+      (Object.keys(value).length > 0 && Object.values(value).every(isRole)))
+  )
+}
+
 /** Finds an `access` that is indented too little or too far. Elsewhere in the file, the name alone may be another's. */
 export function reportMisplacedAccess(
   root: unknown,
@@ -35,7 +47,7 @@ export function reportMisplacedAccess(
       const path = [...above, key]
       // Validation sees to these.
       if (above.join() === 'typograph' && looksLikeAccess(key)) continue
-      if (looksLikeAccess(key) && (holdsRules(value) || (isObject(value) && 'anonymous' in value)))
+      if (looksLikeAccess(key) && !path.includes('behaviors') && mayBeRoles(value))
         problems.error('Access rules belong right under "typograph", as "access"', placeOf(path))
       else search(value, path)
     }

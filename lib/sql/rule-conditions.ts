@@ -6,7 +6,7 @@ import type { Read, Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import { conditionSql } from './conditions.js'
 import { relatedRows } from './relations.js'
-import { SqlWriter, allOf, anyOf, type BehaviorsOf } from './sql-writer.js'
+import { SqlWriter, allOf, anyOf, type BehaviorsOf, type RuleConditions } from './sql-writer.js'
 
 export interface WriterOptions {
   readonly visitor: Visitor | undefined
@@ -42,6 +42,7 @@ export function ruleSql(
   { claims }: Visitor,
   rule: Where,
   rowAlias: string,
+  onRelated?: RuleConditions,
 ): Sql<boolean> {
   function lacksClaim(where: Where): boolean {
     if (where.kind === 'claim') return claims[where.claim] === undefined
@@ -71,7 +72,7 @@ export function ruleSql(
       }
     }
   }
-  return writer.insideRule(() => write(rule, rowAlias))
+  return writer.insideRule(() => write(rule, rowAlias), onRelated)
 }
 
 /** The statement is kept for other visitors, so it must not hold this one's. */

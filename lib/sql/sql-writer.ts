@@ -12,7 +12,7 @@ import { encodeStored } from '../values/encode.js'
 export type BehaviorsOf = (table: MappedTable, skip?: readonly string[]) => readonly TableBehavior[]
 
 /** What a role's rules ask of the row `alias`. */
-type RuleConditions = (subject: Subject, alias: string) => Sql<boolean>[]
+export type RuleConditions = (subject: Subject, alias: string) => Sql<boolean>[]
 
 /** The state of one statement while it is written. */
 export class SqlWriter {
@@ -54,10 +54,10 @@ export class SqlWriter {
     ]
   }
 
-  /** The related rows that a rule looks at pass all their behaviors, and no rule. */
-  insideRule<T>(write: () => T): T {
+  /** The related rows that a rule looks at pass all their behaviors, and `rules` in place of the role's. */
+  insideRule<T>(write: () => T, rules?: RuleConditions): T {
     const options = this.#options
-    this.#options = {}
+    this.#options = { rules }
     const result = write()
     this.#options = options
     return result

@@ -90,7 +90,12 @@ export async function updateAll(
     await assertStillAllowed(
       session,
       store,
-      rows.map((row) => ({ row: { ...row, ...values }, rule, path: [] })),
+      rows.map((row) => ({
+        row: { ...row, ...values },
+        rule,
+        changed: Object.keys(values),
+        path: [],
+      })),
     )
     return count
   }

@@ -49,6 +49,9 @@ export class Hooks {
   /** To run once all is written, since a condition may look at related rows. */
   readonly lastChecks: (() => Promise<void>)[] = []
 
+  /** How many lists of rows it has saved or deleted. */
+  steps = 0
+
   constructor(session: Session, guard?: Guard) {
     this.guard = guard
     this.session = session

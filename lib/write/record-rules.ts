@@ -19,18 +19,25 @@ export function effectOf({ previous, search }: Draft): Effect {
   return !previous ? 'create' : search!.isLink ? 'link' : 'update'
 }
 
-/** An upsert must look for the row that `set` would make of the record. */
+/** A record is looked for as `set` would make it. */
 export function withPresetsToFindBy(
   visitor: Visitor | undefined,
   entity: TableEntity,
   data: Row,
-  { action, conflict }: Pick<ListOptions, 'action' | 'conflict'>,
+  { action, conflict, isNested }: ListOptions,
 ): Row {
-  if (action !== 'upsert' || !visitor?.may(entity, 'create')) return data
-  const presets = visitor.presetsOf(visitor.require(entity, 'create')!, [])
+  const permission = action === 'upsert' ? 'create' : 'update'
+  const isByKey =
+    action !== 'create' && !isNested && keyFieldsOf(entity).some(({ name }) => name in data)
+  if ((action !== 'upsert' && !isByKey) || !visitor?.may(entity, permission)) return data
+  const presets = visitor.presetsOf(visitor.require(entity, permission)!, [])
   const fields = conflict?.map((name) => fieldsWithKey(entity).get(name)!) ?? keyFieldsOf(entity)
   const isSearch = fields.every(({ name, column }) => column.name in presets || name in data)
-  const forced = isSearch ? fields.filter(({ column }) => column.name in presets) : []
+  const forced = isSearch
+    ? fields.filter(
+        ({ name, column }) => column.name in presets && (action === 'upsert' || !(name in data)),
+      )
+    : []
   return {
     ...data,
     ...Object.fromEntries(forced.map(({ name, column }) => [name, presets[column.name]])),
@@ -41,6 +48,25 @@ export function withPresetsToFindBy(
 export function assertMayTry(visitor: Visitor, entity: TableEntity, { search, path }: Draft): void {
   if (search?.mustExist) visitor.require(entity, search.isLink ? 'read' : 'update', path)
   else if (!search || !visitor.may(entity, 'update')) visitor.require(entity, 'create', path)
+  else {
+    // To find a row by a field is to filter by it.
+    const sought = [...entity.fields.values()].filter(
+      ({ column }) =>
+        search.by.includes(column) &&
+        !entity.table.key.includes(column) &&
+        !visitor.mayReadColumn(entity, column),
+    )
+    const preset = visitor.may(entity, 'create')
+      ? visitor.require(entity, 'create')!.set.map(({ column }) => column.name)
+      : []
+    assertMayWriteFields(
+      entity,
+      visitor.require(entity, 'update')!,
+      sought.map(({ name }) => name),
+      path,
+      preset,
+    )
+  }
 }
 
 /** Once their rows are found and locked. Gives each draft its rule, and what that sets. */
@@ -49,6 +75,7 @@ export async function applyRules(
   store: SessionStore,
   entity: TableEntity,
   drafts: readonly Draft[],
+  { isNested }: ListOptions,
 ): Promise<void> {
   const { visitor } = session.caller
   if (!visitor) return
@@ -75,7 +102,14 @@ export async function applyRules(
     draft.relations = draft.relations.filter(
       (name) => !Object.hasOwn(forced, columnOfRelation(entity, name)?.name ?? ''),
     )
-    Object.assign(draft, { rule, forced })
+    // A nested record that is no child gets its link to the record above it afterwards.
+    const awaitsLink = isNested && !draft.preset
+    const pending = [...entity.relations].flatMap(([name, relation]) =>
+      !columnOfRelation(entity, name) && (awaitsLink || draft.relations.includes(name))
+        ? relation
+        : [],
+    )
+    Object.assign(draft, { rule, forced, pending })
   }
 }
 

@@ -182,7 +182,7 @@ export class RecordSaver {
     })
     if (changing.length === 0) return
     await hooks.open(entity)
-    await applyRules(hooks.session, store, entity, changing)
+    await applyRules(hooks.session, store, entity, changing, options)
 
     for (const draft of changing) {
       if (draft.previous) for (const { name } of table.key) delete draft.values[name]

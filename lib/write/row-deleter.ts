@@ -62,6 +62,7 @@ export class RowDeleter {
 
   async delete(rows: readonly Readonly<Row>[]): Promise<void> {
     const [hooks, store] = [this.#hooks, this.#store]
+    hooks.steps++
     await this.#assertAllowed(rows)
     const batch: Batch<Deletion> = new Batch(hooks.session, (jobs) => this.#write(jobs, batch))
     for (const row of rows) {

@@ -3,6 +3,7 @@ import type { SaveEvent } from '../api/behavior.js'
 import { readableColumns, type Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
 import { heldBack } from '../api/write-error.js'
+import type { Relation } from '../model/model.js'
 import { isSameValue } from '../values/store.js'
 import { Batch, togetherOrAlone } from './batch.js'
 import { findRows } from './find-rows.js'
@@ -13,7 +14,12 @@ import type { SessionStore } from './session-store.js'
 import { updateRows } from './update-rows.js'
 import { UNWRITTEN, rejectMissing, validateValues } from './validate-row.js'
 import { explainViolations, type Culprit } from './violations.js'
-import { assertStillAllowed, isCheckedAfterwards } from './write-rules.js'
+import {
+  assertInsideGuards,
+  assertInsideRules,
+  isCheckedAfterwards,
+  type Written,
+} from './write-rules.js'
 
 /** One row to insert or, with `previous`, to update. */
 export interface RowSave extends Pick<Culprit, 'pathOf'> {
@@ -23,6 +29,8 @@ export interface RowSave extends Pick<Culprit, 'pathOf'> {
   /** The access rule that allows it, and the values which that sets. */
   rule?: Rule
   forced?: Readonly<Row>
+  /** Its relations that are written after it. */
+  pending?: readonly Relation[]
   /** The columns whose values the caller has chosen, as opposed to a parent, a rule or a hook. */
   chosen?: readonly string[]
   /** Only its links have changed, which the hooks are told of like any change. */
@@ -74,14 +82,41 @@ export class RowSaver {
     }
     await batch.flush()
 
-    const [hooks, store] = [this.#hooks, this.#store]
-    const written = saves.flatMap(({ saved, rule, pathOf }) =>
-      saved && isCheckedAfterwards(hooks.session, store, rule)
-        ? { row: saved, rule, path: pathOf() }
-        : [],
+    await this.#check(saves)
+  }
+
+  /** At once, or a row that is not allowed could lend its rights to a later one. And again when all is written. */
+  async #check(saves: readonly RowSave[]): Promise<void> {
+    const [hooks, store, identity] = [this.#hooks, this.#store, this.#identity]
+    const { session } = hooks
+    const step = ++hooks.steps
+    const written = saves.flatMap(
+      ({ saved, rule, previous, values, pending, pathOf }): Written[] =>
+        saved && isCheckedAfterwards(session, store, rule)
+          ? [
+              {
+                row: saved,
+                rule,
+                changed: previous && Object.keys(values),
+                pending,
+                path: pathOf(),
+              },
+            ]
+          : [],
     )
-    if (written.length > 0)
-      hooks.lastChecks.push(() => assertStillAllowed(hooks.session, store, written, this.#identity))
+    if (written.length === 0 || hooks.errors.length > 0) return
+    await assertInsideRules(session, store, written, identity)
+    hooks.lastChecks.push(async () => {
+      const isSettled = hooks.steps === step && written.every(({ pending }) => !pending?.length)
+      if (!isSettled)
+        await assertInsideRules(
+          session,
+          store,
+          written.map((row) => ({ ...row, pending: [] })),
+          identity,
+        )
+      await assertInsideGuards(session, store, written, identity)
+    })
   }
 
   /** Returns whether there is something to write. */

@@ -36,6 +36,13 @@ export class SessionStore implements TableStore {
     this.table = subject.table
   }
 
+  get isUnderPolicies(): boolean {
+    const { database } = this.#session.runtime
+    return (
+      this.table.hasRowSecurity === true && currentUnit(database)?.caller.settings !== undefined
+    )
+  }
+
   get isForRequest(): boolean {
     return this.#session.isForRequest
   }

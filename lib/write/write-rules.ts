@@ -1,13 +1,15 @@
 import { sql } from 'kysely'
-import { EVERY_ROW, entityOf, type Rule } from '../access/rules.js'
+import { EVERY_ROW, assuming, entityOf, relationsIn, type Rule } from '../access/rules.js'
 import type { Column } from '../api/catalog.js'
 import { RepositoryError } from '../api/errors.js'
 import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { forbidden, type Path } from '../api/write-error.js'
+import type { Relation } from '../model/model.js'
 import { noSingleKey } from '../model/tables.js'
+import { idOf } from '../plan/identity.js'
 import { ruleSql } from '../sql/rule-conditions.js'
-import { allOf } from '../sql/sql-writer.js'
+import { allOf, type RuleConditions } from '../sql/sql-writer.js'
 import { groupBy } from '../util/collections.js'
 import { anyRowOf, findRows, pick } from './find-rows.js'
 import { pathsFor } from './record-input.js'
@@ -25,6 +27,10 @@ export interface Tested {
 
 export interface Written extends Tested {
   readonly rule: Rule | undefined
+  /** The columns that have changed. Missing for a new row. */
+  readonly changed: readonly string[] | undefined
+  /** Relations that are still to be written, and so are not judged yet. */
+  readonly pending?: readonly Relation[]
 }
 
 /** The name by which errors speak of a store's rows. */
@@ -88,28 +94,72 @@ export async function assertStillAllowed(
   written: readonly Written[],
   identity = store.table.key,
 ): Promise<void> {
-  const { table } = store
-  for (const [rule, rows] of groupBy(written, ({ rule }) => rule)) {
-    if (!isCheckedAfterwards(session, store, rule)) continue
-    if (identity.length === 0)
-      throw new RepositoryError(
-        `"guardsWrites" must find the rows that are written. ${noSingleKey(table)}`,
-      )
-    const others = session
-      .behaviorsOf(table)
-      .flatMap(({ name, guardsWrites }) => (guardsWrites ? [] : name))
-    const guards = await session
-      .without(others)
-      .condition((writer) => allOf(writer.behaviorConditions(table, 't')))
-    const failing = await firstFailing(
-      store,
-      identity,
-      rows,
-      allOf([guards, await ruleCondition(session, rule)]),
+  await assertInsideRules(session, store, written, identity)
+  await assertInsideGuards(session, store, written, identity)
+}
+
+export async function assertInsideRules(
+  session: Session,
+  store: SessionStore,
+  written: readonly Written[],
+  identity: readonly Column[],
+): Promise<void> {
+  const ruled = written.filter(({ rule }) => rule?.where)
+  // A row must not vouch for itself, as a new membership would under "only members add members".
+  const newcomers = ruled
+    .filter(({ rule, changed }) =>
+      relationsIn(rule!.where!).some(
+        ({ reference }) => changed?.includes(reference.column!.name) ?? true,
+      ),
     )
-    if (failing)
-      throw forbidden(`You may not give this ${nameOf(store)} these values`, failing.path)
+    .map(({ row }) => row)
+  const onRelated: RuleConditions = ({ table }, alias) =>
+    table === store.table && newcomers.length > 0
+      ? [sql`(${anyRowOf(store, identity, newcomers, alias)}) is not true`]
+      : []
+
+  for (const rows of groupBy(ruled, ({ rule, pending = [] }) =>
+    [rule!, ...pending].map(idOf).join(),
+  ).values()) {
+    const { rule, pending = [] } = rows[0]!
+    const where = assuming(rule!.where!, pending)
+    const condition = await session.condition((writer) =>
+      ruleSql(writer, session.caller.visitor!, where, 't', onRelated),
+    )
+    await assertPassing(store, identity, rows, condition)
   }
+}
+
+export async function assertInsideGuards(
+  session: Session,
+  store: SessionStore,
+  written: readonly Tested[],
+  identity: readonly Column[],
+): Promise<void> {
+  const { table } = store
+  if (written.length === 0 || !session.has(table, 'guardsWrites')) return
+  if (identity.length === 0)
+    throw new RepositoryError(
+      `"guardsWrites" must find the rows that are written. ${noSingleKey(table)}`,
+    )
+  const others = session
+    .behaviorsOf(table)
+    .flatMap(({ name, guardsWrites }) => (guardsWrites ? [] : name))
+  const guards = await session
+    .without(others)
+    .condition((writer) => allOf(writer.behaviorConditions(table, 't')))
+  await assertPassing(store, identity, written, guards)
+}
+
+async function assertPassing(
+  store: SessionStore,
+  identity: readonly Column[],
+  rows: readonly Tested[],
+  condition: Sql<boolean>,
+): Promise<void> {
+  const failing = await firstFailing(store, identity, rows, condition)
+  if (failing)
+    throw forbidden(`This would leave a ${nameOf(store)} that you may not write`, failing.path)
 }
 
 /** `TableStore.asUpdate`. */
@@ -138,7 +188,7 @@ export async function asUpdate<T>(
   await assertStillAllowed(
     session,
     store,
-    tested.map((row) => ({ ...row, rule })),
+    tested.map((row) => ({ ...row, rule, changed: [...columns, ...Object.keys(presets)] })),
   )
   return result
 }

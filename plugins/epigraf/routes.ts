@@ -33,7 +33,7 @@ export async function routes(
         .code(422)
         .send({ message: error.message, problems: error.problems.slice(0, 1000) })
     const message = error.code === 'FST_ERR_CTP_BODY_TOO_LARGE' ? epigraf.tooLarge : error.message
-    if (error.code === 'FORBIDDEN') return reply.code(403).send({ message })
+
     if (error.statusCode && error.statusCode < 500)
       return reply.code(error.statusCode).send({ message })
     // A driver's message can hold SQL, and its error the values of a statement.

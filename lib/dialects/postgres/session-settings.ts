@@ -83,6 +83,18 @@ const BEGINS = startingWith(
 const STEERS = startingWith(String.raw`rollback(\s+work|\s+transaction)?\s+to|set\s+transaction`)
 const ENDS = startingWith('commit|end|rollback|abort')
 
+/** Whether a text of several statements has one that would run without the settings. */
+function mayOutliveTransaction(text: string): boolean {
+  const [first = '', ...others] = text.split(';').filter((part) => part.trim())
+  // `end` also closes a block of PL/pgSQL.
+  const ends = (part: string): boolean =>
+    ENDS.test(part) && !(/\$\w*\$/.test(first) && /^\s*end\b/i.test(part))
+  return (
+    others.length > 0 &&
+    ([BEGINS, STEERS, ENDS].some((kind) => kind.test(first)) || others.slice(0, -1).some(ends))
+  )
+}
+
 /** Follows transactions by their statements, so that it also knows of those that a resolver spells out. */
 class BorrowedConnection implements DatabaseConnection {
   readonly #inner: DatabaseConnection
@@ -105,6 +117,10 @@ class BorrowedConnection implements DatabaseConnection {
   }
 
   async #execute<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
+    if (this.#settings && mayOutliveTransaction(query.sql))
+      throw new Error(
+        'Under sessionSettings, send each statement that begins or ends a transaction on its own',
+      )
     if (!this.#settings || STEERS.test(query.sql)) return this.#inner.executeQuery(query)
     const [begins, isAlone] = [BEGINS.test(query.sql), this.#state === 'idle']
     if (begins || ENDS.test(query.sql)) {

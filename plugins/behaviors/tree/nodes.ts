@@ -1,5 +1,6 @@
 import {
   encodeStored,
+  forbidden,
   isWholeNumber,
   type Axis,
   type Row,
@@ -105,6 +106,17 @@ export class Nodes {
       locked = Object.fromEntries(this.shape.scope.map(({ name }) => [name, node[name]]))
       await this.lockScopeOf(node)
     }
+  }
+
+  /** Bounds can be kept only by who sees all nodes that share them. Gaps in them tell that some are kept back. */
+  async assertWhole(tree: Row): Promise<void> {
+    const { bounds } = this.shape
+    if (!bounds || !this.store.isUnderPolicies) return
+    const rows = await this.store.select(tree, { columns: [bounds.right.name], withHidden: true })
+    if (rows.some((row) => Number(row[bounds.right.name]) > 2 * rows.length))
+      throw forbidden(
+        'A policy hides a part of this tree, or its bounds have gaps, so it cannot be changed',
+      )
   }
 
   /** The keys on an axis from one node, in the axis's order. */

@@ -27,6 +27,7 @@ export class Placement {
         : {}
     }
     const slot = await this.#slot(destination)
+    if (slot.tree) await this.#nodes.assertWhole(slot.tree)
     if (slot.tree) await this.#shift(slot.tree, slot.at, 2)
     return {
       ...slot.tree,
@@ -85,6 +86,8 @@ export class Placement {
     const from = nodes.treeOf(node)
     const slot = await this.#slot(destination)
     const to = slot.tree ?? { ...destination.scope, [root!.name]: nodes.keyOf(node) }
+    await nodes.assertWhole(from)
+    if (!sameValues(from, to)) await nodes.assertWhole(to)
     const number = (value: number) => sql.lit(value)
     const isMoved = (column: typeof lft) =>
       sql`${column} between ${number(left)} and ${number(right)}`

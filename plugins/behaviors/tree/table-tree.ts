@@ -34,6 +34,7 @@ export class TableTree implements Tree {
 
   async childCount(key: unknown, options: { direct?: boolean } = {}): Promise<number> {
     assertKnownOptions('childCount', options, ['direct'])
+    await this.#assertReadable()
     await this.#node(key)
     const keys = await this.#nodes.along(options.direct ? 'children' : 'descendants', key)
     return (await this.#nodes.select({ [this.#nodes.shape.key.name]: keys }, false)).length
@@ -44,6 +45,7 @@ export class TableTree implements Tree {
   }
 
   async level(key: unknown): Promise<number> {
+    await this.#assertReadable()
     await this.#node(key)
     return (await this.#nodes.along('ancestors', key)).length
   }
@@ -147,7 +149,8 @@ export class TableTree implements Tree {
     return this.#repository.transaction(() => recover(this.#nodes, from, scope))
   }
 
-  verify(): Promise<string[]> {
+  async verify(): Promise<string[]> {
+    await this.#assertReadable()
     return verify(this.#nodes)
   }
 
@@ -157,6 +160,12 @@ export class TableTree implements Tree {
       await this.#nodes.lockAround(key)
       return work()
     })
+  }
+
+  async #assertReadable(): Promise<void> {
+    const { store, shape } = this.#nodes
+    if (!(await store.mayRead(shape.key.name)))
+      throw forbidden(`You may not read the keys of ${this.#repository.type}`)
   }
 
   async #node(key: unknown): Promise<Row> {
@@ -215,6 +224,7 @@ export class TableTree implements Tree {
   }
 
   async #records(keys: unknown[]): Promise<Map<string, Row>> {
+    await this.#assertReadable()
     const [keyField] = this.#repository.keyFields as [string]
     const records = await this.#repository.find({ where: { [keyField]: keys } })
     return new Map(records.map((record) => [String(record[keyField]), record]))

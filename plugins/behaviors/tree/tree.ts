@@ -94,6 +94,7 @@ export const tree: Behavior = ({ table, settings }) => {
       if (goesWith) return
       const nodes = new Nodes(shape, store)
       await nodes.lockScopeOf(previous)
+      await nodes.assertWhole(nodes.treeOf(previous))
       for (const descendant of await nodes.along('descendants', previous[key.name]))
         dependents.push(descendant)
     },

@@ -167,6 +167,10 @@ async function apply(
   const own = new Set(sight.ownAmong(placed))
   const count = misplaced([...own], stored).length
   if (count === 0) return 0
+  for (const tree of new Map(
+    [...own].map(({ row }) => nodes.treeOf(row)).map((tree) => [JSON.stringify(tree), tree]),
+  ).values())
+    await nodes.assertWhole(tree)
   const keepingParent = (node: Placed): Placed => ({
     ...node,
     values: { ...node.values, [parent.name]: stored(node.row)[parent.name] },

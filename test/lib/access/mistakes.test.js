@@ -47,6 +47,12 @@ t.test('each mistake in the rules stops the start, and names its place', async (
     [read({ where: { title: '${sub}' } }), '.Memo.read.where.title', 'is no claim'],
     [memo({ create: { set: { tenant: 'x' } } }), '.Memo.create.set.tenant', 'Is not a valid'],
     [memo({ create: { set: { notes: 1 } } }), '.Memo.create.set.notes', 'cannot be set'],
+    [
+      memo({ create: { set: { author: 1, authorId: 2 } } }),
+      '.Memo.create.set.authorId',
+      'is set twice',
+    ],
+    [memo({ update: { set: { id: 1 } } }), '.Memo.update.set.id', 'the same key'],
     [{ Query: { read: { fields: ['stat'] } } }, '.Query.read.fields.0', 'Did you mean "stats"?'],
     [{ Stats: { read: { where: {} } } }, '.Stats.read', 'Stats has no table'],
   ]
@@ -83,6 +89,7 @@ t.test('rules that would be passed over stop the start', async (t) => {
   })
   for (const content of [
     { typograph, access: rules },
+    { typograph, access: { member: { Memo: true }, admin: true } },
     { typograph: { ...typograph, relations: { ...CONFIG.relations, access: rules } } },
   ])
     t.match(await startError(t, site(content)), 'Access rules belong right under "typograph"')

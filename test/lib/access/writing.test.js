@@ -106,7 +106,11 @@ t.test('refused writes change nothing', async (t) => {
         /^FORBIDDEN: .*You may not read (Label|Person)/,
       ],
     ),
-    [editor, save('id: 102, tenant: 2'), 'FORBIDDEN: You may not give this Memo these values'],
+    [
+      editor,
+      save('id: 102, tenant: 2'),
+      'FORBIDDEN: This would leave a Memo that you may not write',
+    ],
     [editor, 'deleteMemo(id: 101)', 'FORBIDDEN: You may not delete Memo'],
     [ida, 'moveFolder(id: 2, target: 4)', 'FORBIDDEN: You may not update this Folder'],
     [ida, 'moveFolder(id: 3, target: 5)', /^NOT_FOUND/],
@@ -170,6 +174,7 @@ t.test("a junction table's own type has a say if the role names it", async (t) =
   const open = { Memo: true, Label: true, Person: true }
   const access = {
     anonymous: open,
+    outsider: { ...open, Tagging: false },
     member: {
       ...open,
       Tagging: { read: { where: { addedBy: '$sub' } }, create: { set: { addedBy: '$sub' } } },
@@ -190,6 +195,65 @@ t.test("a junction table's own type has a say if the role names it", async (t) =
   )
   t.same(await column('select label, added_by from memo_labels order by 1'), ['1,1', '2,1', '3,3'])
   t.match(await api.as(IDA).write(save('id: 101, labels: []')), /^FORBIDDEN: .*delete Tagging/)
+  t.same(
+    (await api.as({ role: 'outsider' }).data('{ memo(id: 101) { labels { id } } }')).memo.labels,
+    [],
+  )
+})
+
+t.test('no row vouches for itself, or for one that vouches for it', async (t) => {
+  const amongOthers = { where: { memo: { notes: { authorId: '$sub' } } } }
+  const api = await office.start(t, {
+    joiner: {
+      Memo: { read: true },
+      Note: { read: true, create: amongOthers, update: amongOthers },
+    },
+    lender: {
+      Person: { read: true },
+      Memo: {
+        read: true,
+        update: { where: { or: [{ authorId: '$sub' }, { notes: { authorId: '$sub' } }] } },
+      },
+      Note: { read: true, create: { where: { memo: { authorId: '$sub' } } } },
+    },
+  })
+  const forbidden = { code: 'FORBIDDEN' }
+  const notes = api.as({ role: 'joiner', sub: 2 }).repository('Note')
+  await t.rejects(notes.create({ memo: 102, authorId: 2 }), forbidden)
+  await t.rejects(
+    notes.saveMany([
+      { memo: 102, authorId: 2 },
+      { memo: 102, authorId: 2 },
+    ]),
+    forbidden,
+  )
+  await t.rejects(notes.update({ id: 202, memo: 102 }), forbidden)
+  t.match(await notes.update({ id: 202, body: 'Still mine' }), { body: 'Still mine' })
+  t.match(await notes.create({ memo: 101, authorId: 3 }), { authorId: 3 })
+
+  // The note would open the memo, which would then be the writer's, and so allow the note.
+  const lender = api.as({ role: 'lender', sub: 2 }).repository('Note')
+  await t.rejects(
+    lender.saveMany(
+      [
+        { id: 300, memo: 104, authorId: 2 },
+        { id: 300, memo: { id: 104, authorId: 2 } },
+      ],
+      { isNew: true },
+    ),
+    { message: /^0: This would leave a Note/ },
+  )
+})
+
+t.test('an upsert does not find rows by a field that the role does not know of', async (t) => {
+  const api = await office.start(t, {
+    anonymous: { Memo: { read: { fields: ['tenant', 'title'] }, update: { fields: ['title'] } } },
+  })
+  for (const code of ['A', 'Z'])
+    t.equal(
+      await api.as().write(`upsertMemo(input: { tenant: 1, code: "${code}" }) { title }`),
+      'FORBIDDEN: code: You may not write Memo.code',
+    )
 })
 
 t.test('authorize must allow too, and learns the effect', async (t) => {

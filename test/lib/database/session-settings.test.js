@@ -16,6 +16,10 @@ const tablesFor = (role) => `
   create role ${role};
   create table teams (id integer primary key, tenant integer not null);
   create table docs (id serial primary key, tenant integer not null, title text, team_id integer references teams);
+  create table nodes (id integer primary key, parent_id integer, lft integer, rght integer);
+  insert into nodes values (1, null, 1, 4), (2, 1, 2, 3);
+  alter table nodes enable row level security;
+  create policy own on nodes using (id <> 2 or current_setting('app.tenant') = '2');
   create table vault (id integer primary key);
   create view slow as select 1 as id from pg_sleep(5);
   insert into teams values (1, 1), (2, 2);
@@ -24,7 +28,7 @@ const tablesFor = (role) => `
   alter table teams enable row level security;
   create policy own on docs using (tenant = nullif(current_setting('app.tenant', true), '')::integer);
   create policy own on teams using (tenant = nullif(current_setting('app.tenant', true), '')::integer);
-  grant all on docs, teams, slow, docs_id_seq to ${role};`
+  grant all on docs, nodes, teams, slow, docs_id_seq to ${role};`
 
 const WHO = sql`select concat(current_setting('role'), ' ', current_setting('app.tenant', true)) as who`
 const whoIn = async (db) => (await WHO.execute(db)).rows[0].who
@@ -58,12 +62,13 @@ const WAYS = {
 
 function start(t, role, options) {
   return startApp(t, {
-    sdl: `type Doc { id: Int, tenant: Int, title: String, teamId: Int }  type Row { id: Int }
+    sdl: `type Doc { id: Int, tenant: Int, title: String, teamId: Int }  type Row { id: Int }  type Node { id: Int, parentId: Int }
       input DocInput { id: Int, tenant: Int, title: String, teamId: Int }
       type Query { docs: [Doc], vault: [Row], slow: [Row], who(way: String!): String }
       type Mutation { saveDoc(input: DocInput!): Doc }`,
     config: {
-      tableMapping: { docs: 'docs', vault: 'vault', slow: 'slow' },
+      tableMapping: { docs: 'docs', vault: 'vault', slow: 'slow', Node: 'nodes' },
+      tables: { nodes: { behaviors: { tree: true } } },
       mutationMapping: { saveDoc: { type: 'Doc', action: 'save' } },
       limits: { timeoutMs: options.timeoutMs ?? 15_000 },
     },
@@ -182,6 +187,23 @@ t.test('session settings', only('pglite', 'postgres'), async (t) => {
     const of = (tenant) =>
       api.app.typograph.repository('Doc', tenant && { request: { headers: { tenant } } })
     t.same([await of('2').count(), (await of('2').find()).length, await of().count()], [1, 1, 3])
+    const { db } = of('1').store
+    for (const text of [
+      "begin; update docs set title = 'x'; commit",
+      "select 1; commit; update docs set title = 'x'",
+    ])
+      await t.rejects(sql.raw(text).execute(db), /on its own/)
+    await t.resolves(sql.raw('do $$ begin if true then perform 1; end if; end $$').execute(db))
+
+    const nodesOf = (tenant) =>
+      api.app.typograph.repository('Node', { request: { headers: { tenant } } })
+    for (const call of [
+      (nodes) => nodes.create({ id: 3, parentId: 1 }),
+      (nodes) => nodes.delete(1),
+    ]) {
+      await t.rejects(call(nodesOf('1')), /A policy hides a part of this tree/)
+      await t.resolves(call(nodesOf('2')))
+    }
     t.equal(await of('2').transaction(() => of('2').count()), 1)
     for (const outer of [of('1'), of()])
       await t.rejects(

@@ -35,8 +35,19 @@ const guarded = (title, api, guard, engines) => ({
   file: `servers/${api}.js`,
 })
 
-/** The same servers, keeping tenants apart. */
+const typo3 = (api, guard) => ({
+  title: api,
+  api,
+  guard,
+  engines: BOTH,
+  file: 'servers/typograph.js',
+})
+
+/** The same servers, with further guards. */
 const GUARDED = {
+  typo3Off: typo3('typograph', 'false'),
+  typo3On: typo3('typograph', 'true'),
+  typo3Translated: typo3('translated', 'true'),
   rules: guarded('With a tenant rule', 'typograph', 'rules', BOTH),
   policies: guarded('With row-level security', 'typograph', 'policies', ['postgres']),
   postgraphilePolicies: guarded(

@@ -11,6 +11,7 @@ import { SERVERS, Sites } from './sites.js'
 import { execute } from './support.js'
 import { compareThroughput } from './throughput.js'
 import { measureTrees } from './trees.js'
+import { measureTypo3 } from './typo3.js'
 import { WORKLOADS } from './workloads.js'
 import { measureWrites } from './writes.js'
 
@@ -18,9 +19,13 @@ const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
     databases: option(Object.keys(SERVERS).join()),
-    parts: option('throughput,access,pages,writes,scaling,trees,import'),
+    parts: option('throughput,access,typo3,pages,writes,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
-    workloads: option(Object.keys(WORKLOADS).join()),
+    workloads: option(
+      Object.keys(WORKLOADS)
+        .filter((name) => !WORKLOADS[name].isApart)
+        .join(),
+    ),
     rounds: option('5'),
     seconds: option('2'),
   },
@@ -49,6 +54,7 @@ async function measureOn(engine, sites, directory) {
     })
   }
   if (parts.includes('access')) await measureAccess(sites, turns)
+  if (parts.includes('typo3')) await measureTypo3(sites, turns)
   if (parts.includes('pages')) await measurePages(sites)
   if (parts.includes('writes')) await measureWrites(await sites.get('shop'))
   if (engine !== 'postgres') return

@@ -9,7 +9,7 @@ export const SERVERS = {
 }
 
 /** Other data is served as `init` drafts it. */
-const CONFIGS = { portal: 'typograph.yaml', shop: 'shop.yaml' }
+const CONFIGS = { portal: 'typograph.yaml', shop: 'shop.yaml', typo3: 'typo3.yaml' }
 
 /** Scratch databases on one server, each loaded on first use and with our configuration for it. */
 export class Sites {

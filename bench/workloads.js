@@ -61,7 +61,18 @@ const children = {
   }),
 }
 
+const typo3Page = (language) =>
+  `query ($slug: String!) { page(slug: $slug${language}) { uid title contents { uid header bodytext } } }`
+
 export const WORKLOADS = {
+  typo3: {
+    data: 'typo3',
+    /** A part of its own measures it. */
+    isApart: true,
+    differsIn: ['title', 'header'],
+    queries: { typograph: typo3Page(''), translated: typo3Page(', language: 1') },
+    variables: (key) => ({ slug: `/page-${1 + (key % 10_000)}` }),
+  },
   point,
   page: {
     data: 'portal',

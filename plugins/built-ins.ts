@@ -7,7 +7,7 @@ import { epigrafExtension } from './epigraf/extension.js'
 import { locale } from './locale-comparator.js'
 import type { EnableFieldsOptions } from './typo3/behaviors/enable-fields.js'
 import { typo3 } from './typo3/index.js'
-import type { PathSettings } from './typo3/schema-path.js'
+import type { Typo3Settings } from './typo3/settings.js'
 import { readSites } from './typo3/sites.js'
 
 /** The one place where the core learns of what ships with it. */
@@ -20,6 +20,6 @@ export const BUILT_INS = new Extensions([
 ])
 
 /** The value of the `typograph` key. `schema/config.schema.json` describes each setting. */
-export interface TypographConfig extends CoreConfig, PathSettings, TypolinksSettings {}
+export interface TypographConfig extends CoreConfig, Typo3Settings, TypolinksSettings {}
 
 export type BuiltInOptions = EnableFieldsOptions

@@ -26,8 +26,10 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
     )
   }
 
-  for (const { typeName, fieldName, message, place } of model.gaps) {
-    if (!isResolvedByHost(typeName, fieldName)) problems.warn(message, place)
+  for (const { typeName, fieldName, message, place, lacksColumn } of model.gaps) {
+    // A transformer that is given the row can make a value that no column has.
+    const isComputed = lacksColumn && runtime.transformsWithRow(typeName, fieldName)
+    if (!isComputed && !isResolvedByHost(typeName, fieldName)) problems.warn(message, place)
   }
   const rootNames: string[] = []
   for (const type of rootTypes) {

@@ -30,12 +30,14 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
       const isBatch = Array.isArray(request.body) && host.allowBatchedQueries
       // In a batch, Mercurius answers an operation without a query in its place.
       for (const body of isBatch ? (request.body as unknown[]) : [request.body]) {
+        dropEmptyLists(body, (value) => value)
         checkParameters(body, takesHashes || Boolean(isBatch), limits)
         readPersistedFlag(body as Row)
       }
     } else if (!request.headers.upgrade) {
       reply.header('vary', [reply.getHeader('vary'), 'Accept'].filter(Boolean).join(', '))
       readPersistedFlag(request.query as Row)
+      dropEmptyLists(request.query, fromJson)
       const { variables, extensions, ...rest } = request.query as Record<string, unknown>
       checkParameters(
         { ...rest, variables: fromJson(variables), extensions: fromJson(extensions) },
@@ -53,6 +55,15 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
     serializerCompiler: () => serialize,
     ...host.additionalRouteOptions,
     preValidation: [prepare, ...toArray(host.additionalRouteOptions?.preValidation)],
+  }
+}
+
+/** PHP writes an empty map as a list. */
+function dropEmptyLists(parameters: unknown, parse: (value: unknown) => unknown): void {
+  if (!isObject(parameters)) return
+  for (const name of ['variables', 'extensions']) {
+    const value = parse(parameters[name])
+    if (Array.isArray(value) && value.length === 0) delete parameters[name]
   }
 }
 

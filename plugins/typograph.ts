@@ -76,6 +76,7 @@ export async function setUp(
       db: database.db,
       tables: { find: (name) => model.tables.find(name) },
       siteConfig: config.site,
+      languagePaths: config.languages?.paths ?? [],
       authorize: (question) => authorizeSubPlugin(runtime, question),
       contextOf: (graphql, info) => scopeOf(runtime, graphql, info).context,
       repository: (typeName, origin = {}) => createRepository(runtime, typeName, origin),

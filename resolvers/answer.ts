@@ -17,7 +17,7 @@ import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { AskedField } from '../lib/plan/plan-cache.js'
 import type { Plan } from '../lib/plan/plan.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { scopeOf, type Scope } from '../lib/state/scope.js'
+import { operationScope, type Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
 
 /** A query whose variables have been checked. */
@@ -37,6 +37,7 @@ interface Root {
   readonly plan: Plan
   readonly args: Arguments
   readonly project: Projection
+  readonly scope: Scope
 }
 
 const projections = new WeakMap<Plan, Projection | null | undefined>()
@@ -54,6 +55,7 @@ export function answer(
 
   const data: Row = Object.create(null) as Row
   const roots: Root[] = []
+  const scope = operationScope(runtime, context, query)
   try {
     for (const [key, nodes] of collectFields(
       schema,
@@ -64,16 +66,16 @@ export function answer(
     )) {
       data[key] = parentType.name
       if (nodes[0]!.name.value === '__typename') continue
-      const root = rootOf(runtime, query, key, nodes)
+      const root = rootOf(scope, query, key, nodes)
       if (!root) return undefined
       roots.push(root)
     }
   } catch (error) {
-    // A null in a required argument, which the executor reports.
+    // A null in a required argument or an unknown language, which the executor reports.
     if (error instanceof GraphQLError) return undefined
     throw error
   }
-  return fill(data, roots, operation, scopeOf(runtime, context, query))
+  return fill(data, roots, operation)
 }
 
 /** What `answer` has fetched for a root field before it left the query to graphql-js. */
@@ -85,12 +87,13 @@ export function fetchedValue({
 }
 
 function rootOf(
-  runtime: Runtime,
+  scope: Scope,
   query: Query,
   key: string,
   fieldNodes: readonly FieldNode[],
 ): Root | undefined {
   const { schema, operation, fragments, variableValues } = query
+  const { runtime } = scope
   const parentType = schema.getQueryType()!
   const fieldName = fieldNodes[0]!.name.value
   const field = parentType.getFields()[fieldName]
@@ -117,9 +120,9 @@ function rootOf(
     ? new PlanBuilder(asked, runtime).plan(collection, [fieldNodes])
     : runtime.plans.get(collection, asked)
   const project = query.isNew ? newProjection() : remember(projections, plan, newProjection)
-  return project
-    ? { key, plan, project, args: getArgumentValues(field, fieldNodes[0]!, variableValues) }
-    : undefined
+  if (!project) return undefined
+  const args = getArgumentValues(field, fieldNodes[0]!, variableValues)
+  return { key, plan, project, args, scope: scope.inLanguageOf(args) }
 }
 
 function propertyOf({ plainResolvers }: Runtime): PropertyOf {
@@ -134,9 +137,8 @@ async function fill(
   data: Row,
   roots: readonly Root[],
   operation: OperationDefinitionNode,
-  scope: Scope,
 ): Promise<Answer> {
-  const fetching = roots.map(({ plan, args }) => fetchRoot(plan, args, scope))
+  const fetching = roots.map(({ plan, args, scope }) => fetchRoot(plan, args, scope))
   try {
     const values = fetching.length === 1 ? [await fetching[0]] : await Promise.all(fetching)
     roots.forEach(({ key, project }, index) => (data[key] = project(values[index])))

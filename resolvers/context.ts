@@ -4,9 +4,9 @@ import { NO_INPUTS } from '../lib/database/parameter.js'
 import { deadlinePlugin } from '../lib/database/prepared-query.js'
 import { run } from '../lib/fetch/run.js'
 import { reportingPlugin, statementChannel } from '../lib/fetch/statement-channel.js'
+import { allOf } from '../lib/sql/pieces.js'
 import { boundCondition } from '../lib/sql/row-condition.js'
 import { writerFor } from '../lib/sql/rule-conditions.js'
-import { allOf } from '../lib/sql/sql-writer.js'
 import type { Scope } from '../lib/state/scope.js'
 import { createRepository } from '../lib/write/repository.js'
 import { noteStatement, notingPlugin } from '../lib/write/transaction.js'
@@ -25,6 +25,9 @@ export function createContext(scope: Scope): RequestContext {
     log: scope.log,
     now: new Date(scope.startedAt),
     graphql: scope.graphql,
+    get language() {
+      return scope.language
+    },
     repository: (typeName) => createRepository(runtime, typeName, scope),
     execute: async <Row>(query: RawBuilder<unknown>) => {
       const compiled = query.compile(runtime.database.plain)
@@ -36,14 +39,16 @@ export function createContext(scope: Scope): RequestContext {
         scope,
       )) as Row[]
     },
-    rowCondition: async (name, alias) => {
+    rowCondition: async (name, alias, { asOverlay = false } = {}) => {
       const { model, database, behaviors } = runtime
       const table = model.tables.find(name)
       if (!table) throw new Error(`The database has no table "${name}"`)
       await caller.identify()
       const { visitor } = caller
       const writer = writerFor(database.dialect, behaviors.of, { visitor })
-      const condition = allOf(writer.rowConditions({ table }, alias ?? table.name))
+      const condition = allOf(
+        writer.rowConditions({ table }, alias ?? table.name, { isOverlay: asOverlay }),
+      )
       return boundCondition(writer, condition, context, { claims: visitor?.claims })
     },
   }

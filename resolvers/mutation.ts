@@ -80,7 +80,7 @@ export async function write(
   }
   if (!result) return true
   const plan = scope.runtime.plans.get(result, field)
-  const record = await fetchRoot(plan, key, scope.within(session.db))
+  const record = await fetchRoot(plan, key, scope.inLanguageOf(args).within(session.db))
   assertPresentable(plan, record, scope.schema)
   return record
 }

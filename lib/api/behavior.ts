@@ -2,6 +2,7 @@ import type { Expression, RawBuilder, SqlBool } from 'kysely'
 import type { MappedTable } from './catalog.js'
 import type { RequestContext } from './context.js'
 import type { FindOptions, Repository } from './repository.js'
+import type { SqlDialect } from './sql-dialect.js'
 import type { TableStore } from './store.js'
 import type { Row } from './values.js'
 import type { Path } from './write-error.js'
@@ -26,6 +27,8 @@ export interface TableBehavior {
 
   /** Whether a row must pass `rowCondition` after each write too. If not, the write is undone. */
   readonly guardsWrites?: boolean
+  /** How a query sees the table in one of the site's languages. Repositories and writes see the stored rows. */
+  readonly inLanguage?: (row: RowSql, reading: Reading) => LanguageView
   /** May change `data`, a copy of the input in field names. */
   readonly beforeMarshal?: Hook<WriteEvent & { readonly data: Row }>
   /** Runs before a row that exists is locked, to take the locks that must come first. */
@@ -106,6 +109,13 @@ export type Lookup<T = unknown> = (context: RequestContext) => T | Promise<T>
 export interface RowSql {
   /** The field that returns the row, such as `Query.experts`. Missing in filters and in the host's reads. */
   readonly field: string | undefined
+  /** Whether it is tested as the translation of a row that has passed. */
+  readonly isOverlay: boolean
+  /** Set where the row is read for a visible row of `table`, whose key it has in `column`. */
+  readonly parent?: { readonly table: MappedTable; readonly column: string }
+  readonly dialect: SqlDialect
+  /** A further row, for a subquery. Default: of the same table. */
+  readonly another: (table?: MappedTable) => OtherRow
   readonly column: (name: string) => RawBuilder<unknown>
   /** With `column`, the value takes that column's type. */
   readonly value: (lookup: Lookup, column?: string) => RawBuilder<unknown>
@@ -119,4 +129,37 @@ export interface RowSql {
     column: string,
     lookup: Lookup<readonly (string | number)[] | undefined>,
   ) => RawBuilder<SqlBool>
+}
+
+export interface OtherRow extends RowSql {
+  readonly alias: string
+  /** Its table with an alias, to follow FROM or JOIN. */
+  readonly from: RawBuilder<unknown>
+  readonly hasBehavior: (name: string) => boolean
+  /** The conditions of these behaviors on it. */
+  readonly passes: (...behaviors: string[]) => RawBuilder<SqlBool>
+  /** All that behaviors and access rules ask of it. A row condition that asks this of its own table never ends. */
+  readonly isVisible: (options?: { asOverlay?: boolean }) => RawBuilder<SqlBool>
+}
+
+export interface Reading {
+  readonly language: number
+  /**
+   * `all` chooses among the table's rows. A `target` is named by a reference, and a `child` has its
+   * owner's key. Such a key may be a translation's.
+   */
+  readonly reach: 'all' | 'target' | 'child'
+  /** Where the rows have their owner's key, if they have. */
+  readonly ownerColumn: string | undefined
+}
+
+export interface LanguageView {
+  /** Which rows there are in the language. It may use the overlay's row. */
+  readonly condition: Expression<SqlBool>
+  /** The one row whose values each shows, which may be itself. It `keeps` its own in some columns. */
+  readonly overlay?: {
+    readonly row: OtherRow
+    readonly on: Expression<SqlBool>
+    readonly keeps: readonly string[]
+  }
 }

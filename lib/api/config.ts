@@ -11,6 +11,9 @@ export const SAVE_ACTIONS = ['save', 'create', 'update', 'upsert'] as const
 export type SaveAction = (typeof SAVE_ACTIONS)[number]
 export type Action = SaveAction | 'delete' | 'move'
 
+/** Whose key the related rows or links hold where records are translated. */
+export type HangsOn = 'translation' | 'original' | 'target'
+
 export interface RelationConfig {
   targetType?: string
   storageType?: StorageType
@@ -26,6 +29,7 @@ export interface RelationConfig {
   axis?: Axis
   saveStrategy?: 'append' | 'replace'
   zeroIsKey?: boolean
+  hangsOn?: HangsOn
 }
 
 export interface TableConfig {

@@ -6,7 +6,7 @@ import type { Action } from './config.js'
 import type { Repository } from './repository.js'
 import type { AnyKysely } from './sql.js'
 
-/** What resolvers, transformers and behaviors get. It is one object for a whole operation. */
+/** What resolvers, transformers and behaviors get. It is one object for a whole operation, or for each of its languages. */
 export interface RequestContext {
   readonly db: AnyKysely
   /** Missing under `app.graphql(...)`. */
@@ -14,10 +14,16 @@ export interface RequestContext {
   readonly log: FastifyBaseLogger
   /** When the operation began. */
   readonly now: Date
+  /** The id of the root field's language, on a site that has languages switched on. */
+  readonly language: number | undefined
   /** Holds what the host's `mercurius.context` function returned. */
   readonly graphql: MercuriusContext | undefined
   /** What behaviors and access rules ask of a table's rows, for the `where` of a query of your own. */
-  readonly rowCondition: (table: string, alias?: string) => Promise<Expression<SqlBool>>
+  readonly rowCondition: (
+    table: string,
+    alias?: string,
+    options?: { asOverlay?: boolean },
+  ) => Promise<Expression<SqlBool>>
   /** A type's repository, whose behaviors and access rules see this request. */
   readonly repository: (typeName: string) => Repository
   /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */

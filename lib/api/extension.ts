@@ -1,20 +1,31 @@
 import type { Command } from 'commander'
-import type { FastifyPluginAsync } from 'fastify'
+import type { FastifyPluginAsync, FastifyRequest } from 'fastify'
 import type { Behavior } from './behavior.js'
-import type { Column, MappedTable, Table } from './catalog.js'
+import type { Catalog, Column, MappedTable, Table } from './catalog.js'
 import type { CommandTools } from './command-tools.js'
-import type { BehaviorsConfig, Place, SiteConfig, Warnings } from './config.js'
-import type { Comparator, Transformer } from './context.js'
+import type {
+  BehaviorsConfig,
+  HangsOn,
+  Place,
+  RelationConfig,
+  SiteConfig,
+  Warnings,
+} from './config.js'
+import type { Comparator, RequestContext, Transformer } from './context.js'
 import type { TreeShape } from './tree.js'
 
 /** All that a shipped feature adds. The core knows such features through this alone. */
 export interface Extension<Settings = object, Options = object> {
-  /** A JSON Schema for each key that it adds under `typograph`. */
+  /** A JSON Schema for each key that it adds under `typograph`. With `$comment: 'guards'`, a mistake in or around the key stops the start. */
   readonly settings?: Readonly<Record<string, object>>
   /** For editors: each of its behaviors, with what each of their settings means. */
   readonly behaviorSettings?: Readonly<Record<string, Readonly<Record<string, string>>>>
   readonly files?: FileRules<Settings>
-  readonly conventions?: Conventions
+  readonly conventions?: Conventions<Settings>
+  /** Undefined for a site that has none. */
+  languages?(config: SiteConfig<Settings>, warnings: Warnings): Languages | undefined
+  /** Adds to what `typograph check` advises. */
+  advise?(checkup: Checkup<Settings>): void | Promise<void>
   /** What the registries hold before the host adds to them. */
   provide?(setup: Setup<Settings, Options>): Provided
   readonly init?: InitRules
@@ -58,8 +69,36 @@ export interface FileRules<Settings = object> {
   schemaPath(entry: string, index: number, config: SiteConfig<Settings>): string
 }
 
+/** The languages that root fields are read in. Behaviors say with `inLanguage` what that means for a table. */
+export interface Languages {
+  /** The root fields' argument, which then is no filter. */
+  readonly argument: string
+  /** The paths under which an endpoint stands for a language, such as `/de`. */
+  readonly paths: readonly string[]
+  /** The id for the argument's value, or without one for the request. Throws an input error. */
+  choose(given: unknown, request: FastifyRequest | undefined): number
+}
+
+export interface Checkup<Settings = object> {
+  readonly config: SiteConfig<Settings>
+  readonly tables: TableFinder
+  /** Each type whose table can be read, with the columns by its fields' names. */
+  readonly served: readonly {
+    readonly type: string
+    readonly table: MappedTable
+    readonly columns: ReadonlyMap<string, Column>
+  }[]
+  readonly execute: RequestContext['execute']
+  readonly advise: (message: string, place: Place) => void
+}
+
+/** As a method, so that a list can hold extensions with different settings. */
+interface Suits<Settings> {
+  test(table: Table, config: SiteConfig<Settings>): boolean
+}
+
 /** What holds where a configuration is silent. */
-export interface Conventions {
+export interface Conventions<Settings = object> {
   /** A key that goes before the table's primary key. */
   readonly keyOf?: (table: Table) => readonly string[] | undefined
   /** Whether 0 and empty text refer to no row, in a column without a foreign key. */
@@ -71,13 +110,17 @@ export interface Conventions {
   /** What may stand before a key in a comma list that refers to this table. */
   readonly listPrefixOf?: (table: Table, key: Column) => string | undefined
   /** Behaviors that are on unless they are set to `false`, each with the tables that get it. */
-  readonly defaultBehaviors?: Readonly<Record<string, (table: Table) => boolean>>
+  readonly defaultBehaviors?: Readonly<Record<string, Suits<Settings>['test']>>
+  /** For a relation whose rows or links have their owner's key in `column`. Default: `translation`. */
+  readonly hangsOn?: (owner: Table, table: Table, column: Column) => HangsOn | undefined
   /** The tree that a table's behaviors keep, for `storageType: tree`. Throws at a mistake. */
   readonly treeOf?: (table: MappedTable, behaviors: BehaviorsConfig) => TreeShape | undefined
 }
 
 /** What `typograph init` should know of some tables. Undefined leaves the answer to others. */
 export interface InitRules {
+  /** For a database whose tables it knows. `tables` are those that the role may read. */
+  readonly recognise?: (tables: Pick<Catalog, 'find'>) => KnownDatabase | undefined
   readonly isPrivate?: (table: Table) => boolean
   /** The part of a table's name that names its type. */
   readonly nameOf?: (table: Table) => string | undefined
@@ -97,4 +140,38 @@ export interface TableDraft {
   readonly note: (text: string) => void
   /** The columns by which the behavior, with no settings, would hide rows. Throws if it cannot serve the table. */
   readonly tryOut: (behavior: Behavior) => Column[]
+}
+
+/** What `typograph init` writes for the database of a system that it knows. */
+export interface KnownDatabase {
+  /** Whether a table is served without being named. */
+  isPublic(table: Table): boolean
+  isPublicColumn(table: Table, column: Column): boolean
+  typeOf(table: Table): KnownType
+  /** For each root field, in SDL. */
+  readonly rootArguments: readonly string[]
+  /** Keys under `typograph`. What the site has there stays. */
+  readonly settings: Readonly<Record<string, object>>
+  /** What to tell the user of the tables that are served. */
+  notesOn(tables: readonly Table[]): string[]
+}
+
+export interface KnownType {
+  /** Whether its rows are public only through the records that refer to them. */
+  readonly isOnlyRelated?: boolean
+  /** Columns that get a root field of their own to find one record by. */
+  readonly foundBy?: readonly string[]
+  /** By column. */
+  readonly transformers?: Readonly<Record<string, string>>
+  /** Fields that a transformer fills, by name. */
+  readonly computed?: Readonly<Record<string, readonly [type: string, transformer: string]>>
+  /** By name. One whose table is not served is left out. */
+  readonly relations?: Readonly<Record<string, KnownRelation>>
+  readonly behaviors?: BehaviorsConfig
+}
+
+export interface KnownRelation {
+  readonly table: string
+  readonly isToMany: boolean
+  readonly settings: RelationConfig
 }

@@ -16,6 +16,8 @@ export interface SqlDialect {
   readonly name: 'postgres' | 'mysql'
   /** Whether `(a, b) > (x, y)` can use an index. */
   readonly comparesRows: boolean
+  /** Whether a recursive subquery may start at a column of the query around it. */
+  readonly correlatesRecursion: boolean
 
   /** Throws if the database cannot be reached, or is unfit for use. */
   checkConnection(db: AnyKysely): Promise<void>

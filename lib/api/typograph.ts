@@ -23,6 +23,8 @@ export interface Typograph {
   readonly tables: Pick<TableFinder, 'find'>
   /** The whole configuration file, for sub-plugins that have keys of their own in it. */
   readonly siteConfig: Readonly<Record<string, unknown>>
+  /** The paths under which the endpoint would stand for one of the site's languages, such as `/de`. */
+  readonly languagePaths: readonly string[]
   /** Asks the access rules and the `authorize` option, for a sub-plugin's own writes. False with neither. */
   authorize(question: Parameters<Authorize>[0]): Promise<boolean>
   /** The context that registered resolvers get, for use in a resolver that Mercurius runs. */

@@ -6,6 +6,7 @@ import { Problems, formatProblem } from '../config/problems.js'
 import type { Runtime } from '../state/runtime.js'
 import { displayPath } from '../util/display-path.js'
 import { describeAccess } from './check/access.js'
+import { askExtensions } from './check/extensions.js'
 import { describeHiddenRows } from './check/hidden-rows.js'
 import { adviseOnIndexes } from './check/indexes.js'
 import { checkKeys } from './check/keys.js'
@@ -50,6 +51,7 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
       const unreadable = await checkRights(runtime, problems)
       await checkKeys(runtime, unreadable, problems)
       await checkStoredValues(runtime, unreadable, problems)
+      await askExtensions(runtime, unreadable, problems)
       for (const line of [...describeHiddenRows(runtime), ...describeAccess(runtime)])
         console.log(line)
     }

@@ -4,6 +4,7 @@ import type { Command } from 'commander'
 import { BUILT_INS } from '../../plugins/built-ins.js'
 import type { SiteOptions } from '../api/command-tools.js'
 import { CommandError } from '../api/errors.js'
+import type { KnownDatabase } from '../api/extension.js'
 import { Problems } from '../config/problems.js'
 import { readText } from '../config/read-text.js'
 import { displayPath } from '../util/display-path.js'
@@ -53,10 +54,17 @@ async function init(options: InitOptions): Promise<void> {
     ?.filter((name) => name.includes('.'))
     .map((name) => name.split('.')[0]!)
   const notes: string[] = []
+  let known: KnownDatabase | undefined
   const types = await withDatabase(DATABASE_URL, async (database) => {
     const all = await database.dialect.readCatalog(database.plain, schemas ?? 'all')
     const catalog = await readablePart(database, all, options.tables, notes)
-    return draftApi(catalog, chooseTables(catalog, options.tables, notes), database.dialect, notes)
+    known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))
+    return draftApi(
+      catalog,
+      chooseTables(catalog, options.tables, known, notes),
+      database.dialect,
+      notes,
+    )
   })
   if (types.length === 0) {
     throw new CommandError(
@@ -64,7 +72,7 @@ async function init(options: InitOptions): Promise<void> {
     )
   }
 
-  const sdl = writeSdl(types)
+  const sdl = writeSdl(types, known?.rootArguments ?? [])
   const files = new Map([...sdl].map(([name, text]) => [join(dirname(configFile), name), text]))
   const taken = [...files.keys()].filter((file) => existsSync(file)).map(displayPath)
   if (taken.length > 0 && !options.force) {
@@ -72,10 +80,18 @@ async function init(options: InitOptions): Promise<void> {
       `Nothing was written, because these files exist. Pass --force to overwrite them:\n${taken.join('\n')}`,
     )
   }
-  files.set(configFile, writeYaml(types, [...sdl.keys()], site, site ? readText(configFile) : ''))
+  files.set(
+    configFile,
+    writeYaml(
+      { types, schemaFiles: [...sdl.keys()], settings: known?.settings ?? {} },
+      site,
+      site ? readText(configFile) : '',
+    ),
+  )
   for (const [file, text] of files) writeText(file, text)
 
-  for (const note of notes) console.log(note)
+  for (const note of [...notes, ...(known?.notesOn(types.map(({ table }) => table)) ?? [])])
+    console.log(note)
   console.log(
     `Wrote ${displayPath(configFile)} and ${sdl.size} schema files for ${types.map(({ name }) => name).join(', ')}`,
   )

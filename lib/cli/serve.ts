@@ -34,7 +34,13 @@ async function serve(options: ServeOptions): Promise<void> {
 
   const { typograph } = await import('../../plugins/typograph.js')
   const { useBearerTokens } = await import('./project/logins.js')
+  const languageEndpoints = new Set<string>()
   const app = Fastify({
+    // The plugin tells the language from the URL as it was.
+    rewriteUrl: ({ url = '' }) =>
+      languageEndpoints.has(url.replace(/\/?(\?.*)?$/, ''))
+        ? url.replace(/^[^?]*/, '/graphql')
+        : url,
     logger: { level: parseLevel(environment.LOG_LEVEL ?? 'warn') },
     pluginTimeout: PLUGIN_TIMEOUT_MS,
   })
@@ -48,6 +54,7 @@ async function serve(options: ServeOptions): Promise<void> {
       ...(await useBearerTokens(app)),
       mercurius: { graphiql: true },
     })
+    for (const path of app.typograph.languagePaths) languageEndpoints.add(`${path}/graphql`)
     await app.register(health)
     for (const plugin of plugins) await app.register(plugin)
     if (!app.hasRoute({ method: 'GET', url: '/' })) {

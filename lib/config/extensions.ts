@@ -30,6 +30,18 @@ export class Extensions {
       .find((answer) => answer !== undefined && answer !== false)
   }
 
+  /** The keys that hide rows, each with the names in it. */
+  get guardingKeys(): Map<string, string[]> {
+    const schemas = this.all.flatMap(({ settings = {} }) =>
+      Object.entries(settings as Record<string, { $comment?: string; properties?: object }>),
+    )
+    return new Map(
+      schemas.flatMap(([key, { $comment, properties = {} }]) =>
+        $comment === 'guards' ? [[key, Object.keys(properties)]] : [],
+      ),
+    )
+  }
+
   /** The JSON Schema of a site's file. */
   get configSchema(): object {
     const schema = JSON.parse(readText(packageFile('schema/core.schema.json'))) as CoreSchema

@@ -1,6 +1,7 @@
 import { dirname, resolve } from 'node:path'
 import type { CoreConfig, KeyPath, Place, SiteConfig } from '../api/config.js'
 import { InvalidOptionsError } from '../api/errors.js'
+import type { Languages } from '../api/extension.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import type { Extensions } from './extensions.js'
@@ -18,6 +19,7 @@ export interface ConfigSource<Config = CoreConfig> {
 
 export interface LoadedConfig extends SiteConfig {
   readonly extensions: Extensions
+  readonly languages: Languages | undefined
   readonly hasSkippedImports: boolean
   /** Relations, as `Type.field`, whose settings have a mistake that is already reported. */
   readonly brokenRelations: ReadonlySet<string>
@@ -78,7 +80,7 @@ export function loadConfig(
   )
   const brokenRelations = validateConfig({ typograph: settings }, extensions, at, problems)
 
-  return {
+  const loaded = {
     settings: settings as CoreConfig,
     extensions,
     directory: file ? dirname(file) : process.cwd(),
@@ -88,6 +90,10 @@ export function loadConfig(
     brokenRelations,
     at,
   }
+  const languages = extensions.all
+    .map((extension) => extension.languages?.(loaded, problems))
+    .find(Boolean)
+  return { ...loaded, languages }
 }
 
 /** YAML reads a key with nothing under it as null, and PHP writes an empty map as a list. */

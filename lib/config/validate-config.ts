@@ -44,10 +44,18 @@ export function validateConfig(
       const value = (error.data as Record<string, unknown>)[key]
       const known = Object.keys(error.parentSchema?.properties as object)
       // A misspelt key around a behavior or access rules would leave rows unguarded.
-      const severity =
-        path[0] === 'tables' || holdsBehaviors(value) || looksLikeAccess(key) || holdsRules(value)
-          ? 'error'
-          : 'warning'
+      const { guardingKeys } = extensions
+      const guardingNames = [...guardingKeys.values()].flat()
+      const isGuarding =
+        path[0] === 'tables' ||
+        guardingKeys.has(path[0] ?? '') ||
+        holdsBehaviors(value) ||
+        looksLikeAccess(key) ||
+        holdsRules(value) ||
+        guardingNames.some(
+          (name) => (key === name ? value : isObject(value) && value[name]) === true,
+        )
+      const severity = isGuarding ? 'error' : 'warning'
       problems.add(severity, `Unknown key "${key}"${suggest(key, known)}`, at(...path, key))
     } else if (error.keyword === 'enum') {
       if (typeof error.data !== 'string') continue

@@ -28,12 +28,16 @@ export function fetchRelated(
   args: Arguments,
   references: readonly unknown[],
   scope: Scope,
+  { arePlanned = false } = {},
 ): Promise<unknown[]> {
   const { relation } = plan.collection
   const pairUp = canPair(relation.storage)
     ? () => toPairedParents(relation.storage, references)
     : undefined
-  return fetchFor(toParents(relation, references), plan, args, scope, pairUp)
+  // A repository may have left behaviors out, and a resolver may give any row.
+  const areUnchecked = !arePlanned || !!plan.skip
+  const parents = toParents(relation, references)
+  return fetchFor(areUnchecked ? { ...parents, areUnchecked } : parents, plan, args, scope, pairUp)
 }
 
 async function fetchFor(
@@ -58,11 +62,12 @@ async function fetchFor(
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
 
-  const statement = statements.rows(plan, criteria, visitor)
+  const viewer = { visitor, language: plan.skip ? undefined : scope.language }
+  const statement = statements.rows(plan, criteria, viewer)
   const isCounted = needsRows && statement.countLabel !== undefined
   const counter =
     mayHaveRows && parts.has('totalCount') && !isCounted
-      ? statements.count(plan, criteria, visitor)
+      ? statements.count(plan, criteria, viewer)
       : undefined
   const purpose = { plan, criteria }
   const reading = needsRows ? readRows(statement, inputs, scope, purpose) : []
@@ -72,7 +77,7 @@ async function fetchFor(
 
   const fetched = { plan, criteria, parents, statement, records, counter, counts, scope }
   if (pairUp && hasStranger(parents, ownersIn(fetched)))
-    return fetchFor(pairUp(), plan, args, scope)
+    return fetchFor({ ...pairUp(), areUnchecked: parents.areUnchecked }, plan, args, scope)
   const { values, batches } = assemble(fetched)
   // What waited for the database has aged, and would keep the records from the quick collector.
   records.length = 0
@@ -93,7 +98,7 @@ async function fetchFor(
 async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promise<void> {
   const { collection, node, slot } = plan
   const args = node ? getArgumentValues(collection.definition, node, scope.variables) : {}
-  const values = await fetchRelated(plan, args, references, scope)
+  const values = await fetchRelated(plan, args, references, scope, { arePlanned: true })
   parents.forEach((parent, index) => (parent[slot] = values[index]))
 }
 
@@ -103,7 +108,7 @@ const MAX_PARENT_SLOTS = 16
 function forParents(
   criteria: Criteria,
   { collection }: Plan,
-  { keys, arePaired }: Parents,
+  { keys, arePaired, areUnchecked }: Parents,
   { paging }: Dialect,
 ): Criteria {
   const isPaged = collection.shape !== 'list' && keys.length > 0
@@ -112,7 +117,14 @@ function forParents(
     isPaged && paging.by === 'bounding' && keys.length <= MAX_PARENT_SLOTS
       ? 2 ** Math.ceil(Math.log2(keys.length))
       : undefined
-  if (!arePaired && !hasOneParent && !parentSlots) return criteria
-  const structure = `${criteria.structure} ${arePaired} ${hasOneParent} ${parentSlots}`
-  return { ...criteria, pairsKeys: arePaired, hasOneParent, parentSlots, structure }
+  if (!arePaired && !areUnchecked && !hasOneParent && !parentSlots) return criteria
+  const structure = `${criteria.structure} ${arePaired} ${areUnchecked} ${hasOneParent} ${parentSlots}`
+  return {
+    ...criteria,
+    pairsKeys: arePaired,
+    hasUncheckedParents: areUnchecked,
+    hasOneParent,
+    parentSlots,
+    structure,
+  }
 }

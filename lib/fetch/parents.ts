@@ -16,6 +16,8 @@ export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
   readonly keyOwners: readonly Owner[]
   /** Whether the database tells which key a row matches, by the key's entry. */
   readonly arePaired?: boolean
+  /** Whether they may be rows that the request cannot see. */
+  readonly areUnchecked?: boolean
 }
 
 export function toParents(

@@ -9,7 +9,7 @@ import { fetchRelated } from './fetch.js'
 
 const lookupPlans = new WeakMap<Relation, Plan<RelatedCollection>>()
 
-/** Each row's reference for a relation. Where a row has only its key, it is read from the table. */
+/** Each row's reference for a relation. Where a row has only its key, or its translation's is needed, that is read from the table. */
 export async function fetchReferences(
   entity: Entity,
   relation: Relation,
@@ -18,6 +18,15 @@ export async function fetchReferences(
 ): Promise<unknown[]> {
   const references = rows.map((row) => firstOf(row, relation.reference.properties))
   const [key, ...otherKeys] = entity.table?.key ?? []
+  const isTranslated =
+    relation.reference.isOfTranslation &&
+    scope.language &&
+    scope.runtime.behaviors.of(entity.table!).some(({ inLanguage }) => inLanguage)
+  if (isTranslated) {
+    const translations = await lookUp(entity as TableEntity, relation, references, scope)
+    return references.map((reference, i) => translations[i] ?? reference)
+  }
+
   const canLookUp = key && otherKeys.length === 0 && key !== relation.reference.column
   if (!canLookUp || !references.includes(undefined)) return references
 
@@ -25,9 +34,19 @@ export async function fetchReferences(
   const keys = rows.map((row, i) =>
     references[i] === undefined ? firstOf(row, keyProperties) : null,
   )
-  const plan = remember(lookupPlans, relation, () => lookupPlan(entity as TableEntity, relation))
-  const stored = (await fetchRelated(plan, {}, keys, scope)) as (Row | null)[]
-  return references.map((reference, i) => reference ?? stored[i]?.reference)
+  const stored = await lookUp(entity as TableEntity, relation, keys, scope)
+  return references.map((reference, i) => reference ?? stored[i])
+}
+
+async function lookUp(
+  entity: TableEntity,
+  relation: Relation,
+  keys: readonly unknown[],
+  scope: Scope,
+): Promise<unknown[]> {
+  const plan = remember(lookupPlans, relation, () => lookupPlan(entity, relation))
+  const rows = (await fetchRelated(plan, {}, keys, scope)) as (Row | null)[]
+  return rows.map((row) => row?.reference)
 }
 
 function firstOf(row: Row, properties: readonly string[]): unknown {
@@ -50,6 +69,7 @@ function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedC
     column,
     as: 'stored',
     isScalar: false,
+    isOfTranslation: reference.isOfTranslation,
     decode: referenceDecoder(column),
   } as const
   return {

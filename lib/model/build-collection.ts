@@ -20,6 +20,7 @@ export interface CollectionSource<Link extends Relation | undefined> {
   readonly definition: FieldDefinition
   readonly entity: TableEntity
   readonly relation: Link
+  readonly languageArgument: string | undefined
 }
 
 /** Gives each argument of a field that returns rows its part: paging, ordering or filtering. */
@@ -35,6 +36,7 @@ export function buildCollection<Link extends Relation | undefined>(
 
   for (const argument of definition.args) {
     const isPageArgument = PAGE_ARGUMENTS.includes(argument.name)
+    if (argument.name === source.languageArgument) continue
     if (argument.name === 'sortBy' || (isPageArgument && shape === 'connection')) continue
     if (argument.name === 'orderBy') {
       takesOrderBy = true

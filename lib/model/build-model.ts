@@ -83,10 +83,13 @@ class ModelBuilder {
     }
 
     // Arguments come last, because they may name any relation.
-    for (const { type, relations, collections } of this.#entities) {
+    for (const { type, table, relations, collections } of this.#entities) {
       for (const [name, relation] of relations) {
         const field = type.getFields()[name]!
-        collections.set(name, this.#collection(type, field, relation.target, relation))
+        collections.set(name, {
+          ...this.#collection(type, field, relation.target, relation),
+          ownerTable: table,
+        })
       }
     }
     const roots = new Map<string, CollectionField | null>()
@@ -166,7 +169,13 @@ class ModelBuilder {
         const message = isLeafType(named)
           ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}`
           : `Relation ${type.name}.${name} is not configured in the site configuration`
-        this.#gap(type, field)(message, placeOf(field.astNode))
+        this.#gaps.push({
+          typeName: type.name,
+          fieldName: name,
+          message,
+          place: placeOf(field.astNode),
+          lacksColumn: isLeafType(named),
+        })
       }
     }
     return entity
@@ -211,7 +220,13 @@ class ModelBuilder {
     relation: Link,
   ): CollectionField & { relation: Link } {
     const report = this.#gap(owner, definition)
-    const source = { name: `${owner.name}.${definition.name}`, definition, entity, relation }
+    const source = {
+      name: `${owner.name}.${definition.name}`,
+      definition,
+      entity,
+      relation,
+      languageArgument: relation ? undefined : this.#config.languages?.argument,
+    }
     return buildCollection(source, this.#filters, report)
   }
 

@@ -4,6 +4,7 @@ import {
   type GraphQLInputObjectType,
   type GraphQLSchema,
 } from 'graphql'
+import { SAVE_ACTIONS } from '../api/config.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import { placeOf, type Problems } from '../config/problems.js'
 import { suggest } from '../util/suggest.js'
@@ -11,7 +12,6 @@ import { conflictTrouble, fieldsWithKey, keyFieldsOf } from './key-fields.js'
 import type { Entity, FieldDefinition, Mutation, TableEntity } from './model.js'
 import { shapeOf } from './shape.js'
 import { noSingleKey } from './tables.js'
-import { SAVE_ACTIONS } from '../api/config.js'
 
 export function buildMutations(
   schema: GraphQLSchema,
@@ -55,6 +55,7 @@ export function buildMutations(
       relation: undefined,
       filters,
       takesOrderBy: false,
+      isStored: true,
     } as const
     mutations.set(name, {
       action,

@@ -1,5 +1,5 @@
 import { hasForeignKey, type Column, type MappedTable, type Match } from '../api/catalog.js'
-import type { Place, RelationConfig } from '../api/config.js'
+import type { HangsOn, Place, RelationConfig } from '../api/config.js'
 import { messageOf } from '../api/errors.js'
 import type { TreeShape } from '../api/tree.js'
 import type { Problems } from '../config/problems.js'
@@ -43,11 +43,17 @@ class RelationBuilder {
   }
 
   build(): Relation | undefined {
-    const { storageType = 'uid', match, orderBy, saveStrategy } = this.#source.settings
+    const { storageType = 'uid', match, orderBy, saveStrategy, hangsOn } = this.#source.settings
     const refuse = (key: string): undefined =>
       this.#fail(`"${key}" does not apply to storageType=${storageType}`, key)
     if (match && storageType !== 'mmTable' && storageType !== 'foreignKey') refuse('match')
     if (orderBy && storageType !== 'foreignKey') refuse('orderBy')
+    if (
+      hangsOn &&
+      storageType !== 'mmTable' &&
+      (storageType !== 'foreignKey' || hangsOn === 'target')
+    )
+      refuse('hangsOn')
     const relation = this[storageType]()
     if (!relation) return undefined
 
@@ -162,7 +168,8 @@ class RelationBuilder {
     if (!reference || !targetColumn) return undefined
     const zeroIsKey = this.#zeroIsKey(target.table, targetColumn)
     const storage = { kind: 'direct', targetColumn, isUnique: false, match, zeroIsKey } as const
-    return { target, reference, storage, order }
+    const isOfTranslation = this.#hangsOn(reference, target.table, targetColumn) === 'translation'
+    return { target, reference: { ...reference, isOfTranslation }, storage, order }
   }
 
   mmTable(): Relation | undefined {
@@ -182,6 +189,7 @@ class RelationBuilder {
       : usual && findColumn(table, usual.sorting)
     const match = this.#match(table)
     if (!reference || !targetColumn || !from || !to) return undefined
+    const hangsOn = this.#hangsOn(reference, table, from)
     const storage = {
       kind: 'junction',
       targetColumn,
@@ -191,8 +199,26 @@ class RelationBuilder {
       match,
       zeroIsKey: this.#zeroIsKey(table, from),
       zeroIsTargetKey: this.#zeroIsKey(table, to),
+      leadsToTranslation: hangsOn === 'target',
     } as const
-    return { target, reference, storage, order: sorting ? [linkTerm(sorting)] : [] }
+    const isOfTranslation = hangsOn === 'translation'
+    return {
+      target,
+      reference: { ...reference, isOfTranslation },
+      storage,
+      order: sorting ? [linkTerm(sorting)] : [],
+    }
+  }
+
+  /** `column` of `table` holds the owner's reference. */
+  #hangsOn(reference: Reference, table: MappedTable, column: Column): HangsOn {
+    const { owner, settings } = this.#source
+    if (!owner.table || owner.table.key[0] !== reference.column) return 'original'
+    return (
+      settings.hangsOn ??
+      this.#tables.conventions.hangsOn?.(owner.table, table, column) ??
+      'translation'
+    )
   }
 
   /** For the column that holds the references. */

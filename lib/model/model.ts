@@ -36,6 +36,8 @@ export interface Gap {
   readonly fieldName: string
   readonly message: string
   readonly place: Place
+  /** Whether it is a leaf that no column stands behind. */
+  readonly lacksColumn?: boolean
 }
 
 /** An object type together with the table that its rows come from, if there is one. */
@@ -55,6 +57,8 @@ export interface TableEntity extends Entity {
 export interface ColumnField extends ColumnView {
   readonly name: string
   readonly isScalar: boolean
+  /** As for a `Reference`. */
+  readonly isOfTranslation?: boolean
   readonly decode: Decoder
 }
 
@@ -74,6 +78,8 @@ export interface Reference {
   readonly column: Column | undefined
   /** Where a row from a custom resolver may carry it. */
   readonly properties: readonly string[]
+  /** Whether an overlaid row gives its translation's key here, and not the one that it shows. */
+  readonly isOfTranslation?: boolean
 }
 
 export type Storage = DirectStorage | ListStorage | JunctionStorage | TreeStorage
@@ -107,6 +113,8 @@ export interface JunctionStorage extends BaseStorage {
   readonly to: Column
   /** What `zeroIsKey` says of `from`, for `to`. */
   readonly zeroIsTargetKey: boolean
+  /** Whether `to` has the key of the target's translation. */
+  readonly leadsToTranslation?: boolean
   readonly match: readonly Match[]
 }
 
@@ -135,8 +143,12 @@ export interface Collection {
   readonly shape: Shape
   readonly entity: TableEntity
   readonly relation: Relation | undefined
+  /** For a relation field: the table of its type. */
+  readonly ownerTable?: MappedTable
   readonly filters: FilterInputs
   readonly takesOrderBy: boolean
+  /** Set for the row that a mutation has written, which is given in its own language. */
+  readonly isStored?: boolean
 }
 
 export interface RelatedCollection extends Collection {

@@ -20,6 +20,8 @@ export interface Criteria {
   readonly pairsKeys?: boolean
   /** For a relation: whether all parents that ask have the same key. */
   readonly hasOneParent?: boolean
+  /** For a relation: whether its parents may be rows that the request cannot see. */
+  readonly hasUncheckedParents?: boolean
   /** For a page of each parent: their number, rounded up, if a statement can have a part for each. */
   readonly parentSlots?: number
   /** Equal for criteria that differ in their values alone. */

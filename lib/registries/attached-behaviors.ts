@@ -14,6 +14,7 @@ import type { NamedFunctions } from './named-functions.js'
 const MEMBERS: readonly string[] = [
   'rowCondition',
   'guardsWrites',
+  'inLanguage',
   'beforeMarshal',
   'beforeLock',
   'beforeValidate',
@@ -107,7 +108,7 @@ export class AttachedBehaviors {
 
     const taken = new Set(REPOSITORY_MEMBERS)
     const defaults = Object.entries(tables.conventions.defaultBehaviors ?? {})
-      .filter(([, suits]) => suits(table))
+      .filter(([, suits]) => suits(table, config))
       .map(([name]) => [name, true] as const)
 
     const named = Object.entries<boolean | Record<string, unknown> | undefined>({

@@ -2,8 +2,9 @@ import { sql } from 'kysely'
 import type { Read, Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.js'
+import { allOf, anyOf, columnSql, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
-import { allOf, anyOf, columnSql, type SqlWriter } from './sql-writer.js'
+import type { SqlWriter } from './sql-writer.js'
 import { operandOf, zeroIsNull } from './views.js'
 
 const PATTERNS: Record<TextSearch, (text: string) => string> = {
@@ -21,7 +22,7 @@ const ARGUMENTS: Values = ({ values }) => values
 export function conditionSql(
   writer: SqlWriter,
   condition: Condition,
-  alias: string,
+  alias: RowAlias,
   values = ARGUMENTS,
 ): Sql<boolean> {
   switch (condition.kind) {
@@ -49,7 +50,7 @@ export function conditionSql(
 function columnConditionSql(
   writer: SqlWriter,
   condition: ColumnCondition,
-  alias: string,
+  alias: RowAlias,
   values: Values,
 ): Sql<boolean> {
   const column = columnSql(alias, condition.view.column)

@@ -51,7 +51,8 @@ export function indexedPage(
 ): IndexedPage | undefined {
   const { dialect } = writer
   const storage = collection.relation?.storage
-  if (storage && !isByColumn(storage)) return undefined
+  // No index has the values that an overlay shows.
+  if ((storage && !isByColumn(storage)) || typeof source.alias !== 'string') return undefined
   const access = accessOf(collection, criteria, writer.conditionColumns)
   const path = findIndexPath(access)
   if (!path) return undefined

@@ -5,7 +5,7 @@ import type { Value } from '../api/values.js'
 import type { Dialect } from '../database/dialect.js'
 import type { OrderTerm } from '../model/model.js'
 import type { Bound, Page } from '../plan/criteria.js'
-import { allOf, anyOf, columnSql } from './sql-writer.js'
+import { allOf, anyOf, columnSql, type RowAlias } from './pieces.js'
 import { operandOf, zeroIsNull } from './views.js'
 
 /** An order term as one statement sees it. */
@@ -19,7 +19,7 @@ export interface TermSql {
   readonly type: Column
 }
 
-export function termSql(dialect: Dialect, term: OrderTerm, alias: string): TermSql {
+export function termSql(dialect: Dialect, term: OrderTerm, alias: RowAlias): TermSql {
   const whole = columnSql(alias, term.column)
   const column = dialect.sortedPart?.(whole, term.column) ?? whole
   const stored = term.isNullable && zeroIsNull(term) ? sql`nullif(${column}, 0)` : column

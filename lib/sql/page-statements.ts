@@ -2,12 +2,12 @@ import { sql } from 'kysely'
 import type { Sql } from '../api/sql.js'
 import type { Dialect, Paging } from '../database/dialect.js'
 import { boundedPage, boundedSource } from './bounded-page.js'
+import { rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, type IndexedPage } from './indexed-page.js'
+import { allOf } from './pieces.js'
 import { keyAt, ownerOperand } from './row-source.js'
-import { SelectList } from './select-list.js'
-import { allOf } from './sql-writer.js'
+import type { SelectList } from './select-list.js'
 import { walkedPage } from './walked-page.js'
-import { type Draft, type Written, rankedSql } from './draft.js'
 
 export function pageOfOne(
   { writer: { dialect }, plan, criteria, source, list }: Draft,

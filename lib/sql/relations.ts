@@ -4,11 +4,13 @@ import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { JunctionStorage, Relation } from '../model/model.js'
 import { isEmptyReference } from './empty-references.js'
-import { allOf, anyOf, columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+import { allOf, anyOf, columnSql, originalOf, shownOf, tableSql, type RowAlias } from './pieces.js'
+import type { SqlWriter } from './sql-writer.js'
+import { sourceAlias, tableRows } from './table-rows.js'
 import { treeLinks } from './tree-links.js'
 
 /** A column of a table that the statement mentions. */
-export type Located = readonly [alias: string, column: Column]
+export type Located = readonly [alias: RowAlias, column: Column]
 
 /** Whether the database can compare two columns as they are, and so use their indexes. */
 export function areComparable(a: Column, b: Column): boolean {
@@ -48,14 +50,14 @@ export function matches(dialect: Dialect, alias: string, match: readonly Match[]
 export function junctionConditions(
   writer: SqlWriter,
   storage: JunctionStorage,
-  target: string,
+  target: RowAlias,
   link: string,
 ): [leadsThere: Sql<boolean>, ...Sql<boolean>[]] {
   return [
     refersTo(
       writer.dialect,
       [link, storage.to],
-      [target, storage.targetColumn],
+      [(storage.leadsToTranslation ? shownOf : originalOf)(target), storage.targetColumn],
       storage.zeroIsTargetKey,
     ),
     ...matches(writer.dialect, link, storage.match),
@@ -67,21 +69,23 @@ export function junctionConditions(
 export function relatedRows(
   writer: SqlWriter,
   relation: Relation,
-  owner: string,
+  owner: RowAlias,
   field?: string,
-): { alias: string; from: Sql; conditions: Sql<boolean>[] } {
+): { alias: RowAlias; from: Sql; conditions: Sql<boolean>[] } {
   const { dialect } = writer
   const { storage, target } = relation
-  const reference: Located = [owner, relation.reference.column!]
-  const alias = writer.newAlias()
-  const key: Located = [alias, storage.targetColumn]
-  const conditions = writer.rowConditions(target, alias, field)
-  let from = sql`${tableSql(target.table)} as ${sql.id(alias)}`
+  const reference: Located = [sourceAlias(owner, relation.reference), relation.reference.column!]
+  const stored = writer.newAlias()
+  const key: Located = [stored, storage.targetColumn]
+  const { alias, joined, conditions } = tableRows(writer, { entity: target, relation }, stored, {
+    field,
+  })
+  let from = joined
 
   if (storage.kind === 'direct') {
     conditions.unshift(
       refersTo(dialect, reference, key, storage.zeroIsKey),
-      ...matches(dialect, alias, storage.match),
+      ...matches(dialect, stored, storage.match),
     )
   } else if (storage.kind === 'junction') {
     const link = writer.newAlias()

@@ -1,4 +1,5 @@
 import { sql } from 'kysely'
+import type { RowSql } from '../api/behavior.js'
 import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
@@ -6,15 +7,17 @@ import type { Collection, DirectStorage, JunctionStorage, Storage } from '../mod
 import { LIST_POSITION } from '../model/order-terms.js'
 import type { Criteria } from '../plan/criteria.js'
 import { conditionSql } from './conditions.js'
+import { columnSql, tableSql, type RowAlias } from './pieces.js'
 import { junctionConditions, matches, type Located } from './relations.js'
-import { columnSql, tableSql, type SqlWriter } from './sql-writer.js'
+import type { SqlWriter } from './sql-writer.js'
+import { tableRows } from './table-rows.js'
 import { treeLinks } from './tree-links.js'
 
 const LIST_OWNER: Column = { ...LIST_POSITION, name: 'owner' }
 
 /** The visible rows of a collection that pass its filters. */
 export interface RowSource {
-  readonly alias: string
+  readonly alias: RowAlias
   /** The alias of the junction table or of the list entries. */
   readonly link: string
   readonly from: Sql
@@ -31,13 +34,18 @@ export function referencedColumn(storage: Storage): Column {
 /** For a relation through a foreign key or a junction table, these are the rows of every parent. */
 export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria): RowSource {
   const { dialect } = writer
-  const { table } = collection.entity
-  const [alias, link] = [writer.newAlias(), writer.newAlias()]
-  const from = sql`${tableSql(table)} as ${sql.id(alias)}`
-  const conditions = [
-    conditionSql(writer, criteria.condition, alias),
-    ...writer.rowConditions(collection.entity, alias, collection.name),
-  ]
+  const [stored, link] = [writer.newAlias(), writer.newAlias()]
+  const setting = {
+    field: collection.name,
+    parent: criteria.hasUncheckedParents ? undefined : parentOf(collection),
+  }
+  const {
+    alias,
+    from,
+    joined,
+    conditions: visible,
+  } = tableRows(writer, collection, stored, setting)
+  const conditions = [conditionSql(writer, criteria.condition, alias), ...visible]
   const source = { alias, link, from, conditions }
   const storage = collection.relation?.storage
   if (!storage) return source
@@ -45,28 +53,40 @@ export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Cr
   const column = referencedColumn(storage)
   switch (storage.kind) {
     case 'direct':
-      conditions.push(...matches(dialect, alias, storage.match))
-      return { ...source, owner: [alias, column] }
+      conditions.push(...matches(dialect, stored, storage.match))
+      return { ...source, owner: [stored, column] }
     case 'junction': {
       const links = sql`${tableSql(storage.table)} as ${sql.id(link)}`
       const [leadsThere, ...others] = junctionConditions(writer, storage, alias, link)
       conditions.push(...others)
-      return { ...source, from: sql`${links} join ${from} on ${leadsThere}`, owner: [link, column] }
+      return {
+        ...source,
+        from: sql`${links} join ${joined} on ${leadsThere}`,
+        owner: [link, column],
+      }
     }
     case 'list': {
       const entries = dialect.entryTable(column, (bindings) => bindings.entries)
-      const key = dialect.operand(columnSql(alias, column), column)
-      const listed = sql`${entries} as ${sql.id(link)} join ${from} on ${key} = ${sql.id(link, 'key')}`
+      const key = dialect.operand(columnSql(stored, column), column)
+      const listed = sql`${entries} as ${sql.id(link)} join ${joined} on ${key} = ${sql.id(link, 'key')}`
       return { ...source, from: listed, owner: [link, LIST_OWNER] }
     }
     case 'tree': {
       const links = treeLinks(dialect, storage.tree, storage.axis, (key) =>
         dialect.isInBatch(key, column, ({ keys }) => keys),
       )
-      const nodes = sql`${links} as ${sql.id(link)} join ${from} on ${columnSql(alias, column)} = ${sql.id(link, 'node')}`
+      const nodes = sql`${links} as ${sql.id(link)} join ${joined} on ${columnSql(stored, column)} = ${sql.id(link, 'node')}`
       return { ...source, from: nodes, owner: [link, { ...column, name: 'owner' }] }
     }
   }
+}
+
+function parentOf({ relation, ownerTable: table }: Collection): RowSql['parent'] {
+  const isByKey =
+    relation?.saving?.as === 'foreignKey' &&
+    table?.key[0] === relation.reference.column &&
+    !relation.reference.isOfTranslation
+  return table && isByKey ? { table, column: relation.storage.targetColumn.name } : undefined
 }
 
 /** Whether an index on the referenced column finds a parent's rows. */

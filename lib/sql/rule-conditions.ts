@@ -5,13 +5,18 @@ import type { Visitor } from '../access/visitor.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import { conditionSql } from './conditions.js'
+import { allOf, anyOf, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
-import { SqlWriter, allOf, anyOf, type BehaviorsOf, type RuleConditions } from './sql-writer.js'
+import {
+  SqlWriter,
+  type BehaviorsOf,
+  type RuleConditions,
+  type WriterOptions,
+} from './sql-writer.js'
 
-export interface WriterOptions {
+export interface Reader extends Omit<WriterOptions, 'rules'> {
   readonly visitor: Visitor | undefined
-  /** Behaviors to leave out. */
-  readonly skip?: readonly string[]
+
   /** See `Visitor.visibleRows`. */
   readonly isWriting?: boolean
 }
@@ -20,11 +25,12 @@ export interface WriterOptions {
 export function writerFor(
   dialect: Dialect,
   behaviorsOf: BehaviorsOf,
-  { visitor, skip, isWriting = false }: WriterOptions,
+  { visitor, skip, language, isWriting = false }: Reader,
 ): SqlWriter {
-  if (!visitor) return new SqlWriter(dialect, behaviorsOf, { skip })
+  if (!visitor) return new SqlWriter(dialect, behaviorsOf, { skip, language })
   const writer: SqlWriter = new SqlWriter(dialect, behaviorsOf, {
     skip,
+    language,
     rules(subject, alias) {
       const where = visitor.visibleRows(subject, isWriting)
       if (!where) return []
@@ -51,7 +57,7 @@ export function ruleSql(
       : 'part' in where && lacksClaim(where.part)
   }
 
-  function write(where: Where, alias: string): Sql<boolean> {
+  function write(where: Where, alias: RowAlias): Sql<boolean> {
     switch (where.kind) {
       case 'fixed':
         return conditionSql(writer, where.condition, alias, () => where.values)

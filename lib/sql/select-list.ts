@@ -3,8 +3,10 @@ import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { RelationPlan, Selection } from '../plan/plan.js'
 import { referenceDecoder, type Decoder } from '../values/decode.js'
+import { allOf, columnSql, holderOf, originalOf, type RowAlias } from './pieces.js'
 import { areComparable, relatedRows } from './relations.js'
-import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
+import type { SqlWriter } from './sql-writer.js'
+import { sourceAlias } from './table-rows.js'
 
 /** Past these, a to-one relation gets its own statement, well inside the databases' limits. */
 const MAX_JOINS = 12
@@ -47,19 +49,19 @@ export class SelectList {
     return label
   }
 
-  addColumn(alias: string, column: Column): number {
-    const key = `${alias}.${column.name}`
+  addColumn(alias: RowAlias, column: Column): number {
+    const key = `${holderOf(alias, column.name)}.${column.name}`
     const label =
       this.#labels.get(key) ?? this.add(this.#writer.dialect.read(columnSql(alias, column), column))
     this.#labels.set(key, label)
     return label
   }
 
-  addRow(selection: Selection, alias: string): RowLayout {
-    const properties = selection.fields.map(({ name, column, decode }) => ({
-      name,
-      label: this.addColumn(alias, column),
-      decode,
+  addRow(selection: Selection, alias: RowAlias): RowLayout {
+    const properties = selection.fields.map((field) => ({
+      name: field.name,
+      label: this.addColumn(sourceAlias(alias, field), field.column),
+      decode: field.decode,
     }))
     for (const column of selection.isExposed ? linkingColumns(selection) : []) {
       properties.push({ name: column.name, ...this.#reference(alias, column) })
@@ -70,12 +72,18 @@ export class SelectList {
     for (const [place, plan] of selection.relations.entries()) {
       const { relation } = plan.collection
       if (!this.#canJoin(plan)) {
-        batches.push({ place, reference: this.#reference(alias, relation.reference.column!) })
+        batches.push({
+          place,
+          reference: this.#reference(
+            sourceAlias(alias, relation.reference),
+            relation.reference.column!,
+          ),
+        })
         continue
       }
       const related = relatedRows(this.#writer, relation, alias, plan.collection.name)
       this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
-      const keyLabel = this.addColumn(related.alias, relation.storage.targetColumn)
+      const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumn)
       joins.push({
         place,
         slot: plan.slot,
@@ -86,7 +94,7 @@ export class SelectList {
     return { blanks: selection.blanks, properties, joins, batches }
   }
 
-  #reference(alias: string, column: Column): Output {
+  #reference(alias: RowAlias, column: Column): Output {
     return { label: this.addColumn(alias, column), decode: referenceDecoder(column) }
   }
 

@@ -14,10 +14,11 @@ import { orderBySql, rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, indexedPage } from './indexed-page.js'
 import { betweenSql, termSql, type TermSql } from './keyset.js'
 import { onePage, pageOfEach, pageOfOne } from './page-statements.js'
+import { allOf, columnSql, type RowAlias } from './pieces.js'
 import type { Located } from './relations.js'
 import { ofAllParents, sourceOf, type RowSource } from './row-source.js'
 import { SelectList, type Output, type RowLayout } from './select-list.js'
-import { allOf, columnSql, type SqlWriter } from './sql-writer.js'
+import type { SqlWriter } from './sql-writer.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
@@ -62,7 +63,7 @@ export function selectRows(
   const { dialect } = writer
   const { page, sortBy } = criteria
   const source = sourceOf(writer, plan.collection, criteria)
-  const aliasOf = ({ isOnLink }: OrderTerm): string => (isOnLink ? source.link : source.alias)
+  const aliasOf = ({ isOnLink }: OrderTerm): RowAlias => (isOnLink ? source.link : source.alias)
   const terms = criteria.order.terms.map((term) => termSql(dialect, term, aliasOf(term)))
 
   const list = new SelectList(writer)

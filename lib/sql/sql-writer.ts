@@ -1,15 +1,26 @@
 import { isExpression, sql } from 'kysely'
 import type { Subject } from '../access/rules.js'
-import type { Lookup, RowSql, TableBehavior } from '../api/behavior.js'
-import type { Column, MappedTable, Table } from '../api/catalog.js'
+import type { Lookup, OtherRow, RowSql, TableBehavior } from '../api/behavior.js'
+import type { Column, MappedTable } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
-import { parameter } from '../database/parameter.js'
-import { findColumn, noSuchColumn } from '../model/tables.js'
-import { toArray } from '../util/collections.js'
-import { encodeStored } from '../values/encode.js'
+import { columnPieces } from './column-pieces.js'
+import { allOf, tableSql } from './pieces.js'
 
-export type BehaviorsOf = (table: MappedTable, skip?: readonly string[]) => readonly TableBehavior[]
+export type BehaviorsOf = (
+  table: MappedTable,
+  skip?: readonly string[],
+) => readonly (TableBehavior & { name?: string })[]
+
+/** What a behavior is told of where a row stands. */
+export type RowSetting = Partial<Pick<RowSql, 'field' | 'isOverlay' | 'parent'>>
+
+export interface WriterOptions {
+  /** Behaviors to leave out. */
+  readonly skip?: readonly string[]
+  readonly language?: number
+  readonly rules?: RuleConditions
+}
 
 /** What a role's rules ask of the row `alias`. */
 export type RuleConditions = (subject: Subject, alias: string) => Sql<boolean>[]
@@ -24,14 +35,10 @@ export class SqlWriter {
   /** Those of them that are known to have one value. */
   readonly equalColumns = new Set<Column>()
   readonly #behaviorsOf: BehaviorsOf
-  #options: { readonly skip?: readonly string[]; readonly rules?: RuleConditions }
+  #options: WriterOptions
   #aliasCount = 0
 
-  constructor(
-    dialect: Dialect,
-    behaviorsOf: BehaviorsOf,
-    options: { skip?: readonly string[]; rules?: RuleConditions } = {},
-  ) {
+  constructor(dialect: Dialect, behaviorsOf: BehaviorsOf, options: WriterOptions = {}) {
     this.dialect = dialect
     this.#behaviorsOf = behaviorsOf
     this.#options = options
@@ -43,18 +50,18 @@ export class SqlWriter {
   }
 
   hasAfterFind(table: MappedTable): boolean {
-    return this.#behaviorsOf(table, this.#options.skip).some(({ afterFind }) => afterFind)
+    return this.behaviorsOf(table).some(({ afterFind }) => afterFind)
   }
 
   /** What behaviors and access rules ask of rows. Every mention of a table goes through here. */
-  rowConditions(subject: Subject, alias: string, field?: string): Sql<boolean>[] {
+  rowConditions(subject: Subject, alias: string, setting: RowSetting = {}): Sql<boolean>[] {
     return [
-      ...this.behaviorConditions(subject.table, alias, field),
+      ...this.behaviorConditions(subject.table, alias, setting),
       ...(this.#options.rules?.(subject, alias) ?? []),
     ]
   }
 
-  /** The related rows that a rule looks at pass all their behaviors, and `rules` in place of the role's. */
+  /** The related rows that a rule looks at are the stored ones. They pass all their behaviors, and `rules` in place of the role's. */
   insideRule<T>(write: () => T, rules?: RuleConditions): T {
     const options = this.#options
     this.#options = { rules }
@@ -63,60 +70,59 @@ export class SqlWriter {
     return result
   }
 
-  behaviorConditions(table: MappedTable, alias: string, field?: string): Sql<boolean>[] {
-    return this.#behaviorsOf(table, this.#options.skip).flatMap(({ rowCondition }) => {
-      if (!rowCondition) return []
-      const condition: unknown = rowCondition({ ...this.#rowSql(table, alias), field })
+  behaviorConditions(
+    table: MappedTable,
+    alias: string,
+    { only, ...setting }: RowSetting & { only?: readonly string[] } = {},
+  ): Sql<boolean>[] {
+    return this.behaviorsOf(table).flatMap(({ name = '', rowCondition }) => {
+      if (!rowCondition || (only && !only.includes(name))) return []
+      const condition: unknown = rowCondition(this.row({ table }, alias, setting))
       if (!isExpression(condition)) throw new Error('rowCondition must return a Kysely expression')
       return [sql<boolean>`(${condition})`]
     })
   }
 
-  #rowSql(table: MappedTable, alias: string): Omit<RowSql, 'field'> {
-    const { dialect } = this
-    const find = (name: string): Column => {
-      const column = findColumn(table, name)
-      if (!column) throw new Error(noSuchColumn(table, name))
-      this.conditionColumns.add(column)
-      return column
-    }
-    // Under a collation the tenants `muller` and `müller` are one. The first test is for the index.
-    const exactly = (column: Column, test: (operand: Sql) => Sql<boolean>): Sql<boolean> => {
-      const operand = dialect.operand(columnSql(alias, column), column)
-      const exact = column.kind === 'text' && dialect.asExactText?.(operand)
-      return allOf(exact ? [test(operand), test(exact)] : [test(operand)])
-    }
+  behaviorsOf(table: MappedTable): ReturnType<BehaviorsOf> {
+    return this.#behaviorsOf(table, this.#options.skip)
+  }
 
-    const value: RowSql['value'] = (lookup, name) => {
-      const read = this.#reader(lookup)
-      if (name === undefined) return parameter(read)
-      const column = find(name)
-      return (dialect.typedValue ?? dialect.value)(column, (bindings) =>
-        encodeStored(column, read(bindings)),
-      )
-    }
+  /** Undefined where rows are read as they are stored. */
+  get language(): number | undefined {
+    return this.#options.language
+  }
 
+  /** What a behavior gets to write its SQL with. */
+  row(subject: Subject, alias: string, setting: RowSetting, isOwn = true): RowSql {
+    const { table } = subject
+    const pieces = columnPieces(this.dialect, table, alias, {
+      reader: (lookup) => this.#reader(lookup),
+      onColumn: (column) => isOwn && this.conditionColumns.add(column),
+    })
+    const another = (otherTable = table): OtherRow => {
+      const [other, otherAlias] = [
+        otherTable === table ? subject : { table: otherTable },
+        this.newAlias(),
+      ]
+      const { field } = setting
+      return {
+        ...this.row(other, otherAlias, { field }, false),
+        from: sql`${tableSql(otherTable)} as ${sql.id(otherAlias)}`,
+        alias: otherAlias,
+        hasBehavior: (name) =>
+          this.behaviorsOf(otherTable).some((behavior) => behavior.name === name),
+        passes: (...only) => allOf(this.behaviorConditions(otherTable, otherAlias, { only })),
+        isVisible: ({ asOverlay = false } = {}) =>
+          allOf(this.rowConditions(other, otherAlias, { field, isOverlay: asOverlay })),
+      }
+    }
     return {
-      column: (name) => columnSql(alias, find(name)),
-      value,
-      equals: (name, lookup) =>
-        exactly(find(name), (operand) => sql`${operand} = ${value(lookup, name)}`),
-      isIn: (name, lookup) => {
-        const [column, read] = [find(name), this.#reader(lookup)]
-        return exactly(column, (operand) =>
-          dialect.isIn(operand, column, (bindings) =>
-            toArray(read(bindings)).flatMap((value) => encodeStored(column, value) ?? []),
-          ),
-        )
-      },
-      listHasAny: (name, lookup) => {
-        const [column, read] = [find(name), this.#reader(lookup)]
-        return dialect.listHasAny(columnSql(alias, column), column, (bindings) =>
-          toArray(read(bindings) ?? undefined)
-            .map(String)
-            .filter((entry) => /^[^,\0]+$/.test(entry)),
-        )
-      },
+      field: undefined,
+      isOverlay: false,
+      ...setting,
+      ...pieces,
+      dialect: this.dialect,
+      another,
     }
   }
 
@@ -128,24 +134,6 @@ export class SqlWriter {
     const index = this.lookups.indexOf(lookup)
     return ({ lookups }) => lookups[index]
   }
-}
-
-export function tableSql({ schema, name, reference }: Table): Sql {
-  return reference === name ? sql.id(name) : sql.id(schema, name)
-}
-
-export function columnSql(alias: string, { name }: Pick<Column, 'name'>): Sql {
-  return sql.id(alias, name)
-}
-
-export function allOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
-  if (conditions.length <= 1) return conditions[0] ?? sql`true`
-  return sql`(${sql.join(conditions, sql` and `)})`
-}
-
-export function anyOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
-  if (conditions.length <= 1) return conditions[0] ?? sql`false`
-  return sql`(${sql.join(conditions, sql` or `)})`
 }
 
 /** The columns by which a behavior hides rows. Throws if its condition cannot be written. */

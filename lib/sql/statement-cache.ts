@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto'
 import type { CompiledQuery } from 'kysely'
 import { LRUCache } from 'lru-cache'
-import type { Visitor } from '../access/visitor.js'
 import type { Lookup } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Database } from '../database/database.js'
@@ -10,7 +9,7 @@ import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath } from '../plan/index-path.js'
 import { shapeIdOf } from '../plan/plan-shape.js'
 import type { Plan } from '../plan/plan.js'
-import { writerFor } from './rule-conditions.js'
+import { writerFor, type Reader } from './rule-conditions.js'
 import {
   selectCount,
   selectRows,
@@ -40,6 +39,9 @@ export interface Statement {
 export type RowsStatement = Statement & Omit<RowsQuery, 'query'>
 export type CountStatement = Statement & Omit<CountQuery, 'query'>
 
+/** Each role and language has statements of its own. */
+export type Viewer = Pick<Reader, 'visitor' | 'language'>
+
 export class StatementCache {
   readonly #statements = new LRUCache<string, Statement>({ max: 1000, maxSize: CACHE_SIZE })
   readonly #database: Database
@@ -52,23 +54,23 @@ export class StatementCache {
     this.#ceilings = ceilings
   }
 
-  rows(plan: Plan, criteria: Criteria, visitor: Visitor | undefined): RowsStatement {
+  rows(plan: Plan, criteria: Criteria, viewer: Viewer): RowsStatement {
     return this.#get(
       `${shapeIdOf(plan)} rows ${criteria.structure}`,
       selectRows,
       plan,
       criteria,
-      visitor,
+      viewer,
     )
   }
 
-  count(plan: Plan, criteria: Criteria, visitor: Visitor | undefined): CountStatement {
+  count(plan: Plan, criteria: Criteria, viewer: Viewer): CountStatement {
     return this.#get(
       `${shapeIdOf(plan)} count ${criteria.structure}`,
       selectCount,
       plan,
       criteria,
-      visitor,
+      viewer,
     )
   }
 
@@ -81,9 +83,10 @@ export class StatementCache {
     write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings?: Ceilings) => Query,
     plan: Plan,
     criteria: Criteria,
-    visitor: Visitor | undefined,
+    viewer: Viewer,
   ): Statement & Omit<Query, 'query'> {
-    const key = visitor ? `${visitor.key} ${shape}` : shape
+    const { visitor, language } = viewer
+    const key = visitor || language !== undefined ? `${visitor?.key} ${language} ${shape}` : shape
     const cached = this.#statements.get(key)
     if (cached) {
       cached.name ??= nameFor(cached.compiled.sql)
@@ -91,6 +94,7 @@ export class StatementCache {
     }
     const writer = writerFor(this.#database.dialect, this.#behaviorsOf, {
       visitor,
+      language,
       skip: plan.skip,
     })
     const { query, ...outputs } = write(

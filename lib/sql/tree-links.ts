@@ -5,7 +5,7 @@ import type { Sql } from '../api/sql.js'
 import type { TreeShape } from '../api/tree.js'
 import type { Dialect } from '../database/dialect.js'
 import { isEmptyReference } from './empty-references.js'
-import { allOf, anyOf, columnSql, tableSql } from './sql-writer.js'
+import { allOf, anyOf, columnSql, tableSql } from './pieces.js'
 
 /** A table of `owner`, `node` and `position`: the nodes on an axis, for each owner that is wanted. */
 export function treeLinks(

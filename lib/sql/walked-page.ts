@@ -3,9 +3,9 @@ import type { Sql } from '../api/sql.js'
 import type { Dialect, Paging } from '../database/dialect.js'
 import { fromSql, type IndexedPage } from './indexed-page.js'
 import { orderSql } from './keyset.js'
+import { allOf } from './pieces.js'
 import { ownerOperand } from './row-source.js'
 import type { SelectList } from './select-list.js'
-import { allOf } from './sql-writer.js'
 import { boundarySql, indexOrderSql, precedesSql, rarelyTies, type Stretch } from './stretches.js'
 
 type Walking = Paging & { by: 'walking' }

@@ -117,7 +117,9 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   mayDependOnVisitor(table: MappedTable): boolean {
     return (
       this.access.tellsCallersApart ||
-      this.behaviors.of(table).some(({ rowCondition, afterFind }) => rowCondition ?? afterFind)
+      this.behaviors
+        .of(table)
+        .some(({ rowCondition, afterFind, inLanguage }) => rowCondition ?? afterFind ?? inLanguage)
     )
   }
 

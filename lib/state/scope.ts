@@ -1,10 +1,12 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
 import {
   OperationTypeNode,
+  getArgumentValues,
   isObjectType,
   type GraphQLResolveInfo,
   type GraphQLSchema,
 } from 'graphql'
+import { collectFields } from 'graphql/execution/collectFields.js'
 import type { MercuriusContext } from 'mercurius'
 import { hidesPosition } from '../access/check-criteria.js'
 import type { RequestContext } from '../api/context.js'
@@ -15,6 +17,7 @@ import type { Collection, Entity } from '../model/model.js'
 import type { Guards } from '../plan/criteria.js'
 import type { CursorSeal } from '../plan/cursor-seal.js'
 import type { Order } from '../plan/order.js'
+import { own, remember } from '../util/collections.js'
 import { Budget } from './budget.js'
 import { callerOf, type Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
@@ -40,12 +43,15 @@ export class Scope implements Guards {
   /** The schema that the operation runs against, which the host may have extended or replaced. */
   schema: GraphQLSchema
   readonly graphql: MercuriusContext | undefined
-  readonly startedAt = Date.now()
+  readonly startedAt: number
   /** The key of the mutation's field that is running, whose writes end with the operation's time. */
   writingFor: string | undefined
   /** The keys of the fields that have committed a write. */
   committed: Set<string> | undefined
   #context: RequestContext | undefined
+  #language: number | undefined
+  /** The same operation in each language that it asks for, by id and by root field's key. */
+  #inLanguages: Map<number | string, Scope> | undefined
 
   constructor(
     runtime: Runtime,
@@ -65,6 +71,8 @@ export class Scope implements Guards {
     this.budget = budget
     this.primary = primary
     this.schema = runtime.model.schema
+    this.startedAt = Date.now()
+    if (origin instanceof Scope) this.#language = origin.#language
   }
 
   noteCommit(key: string): void {
@@ -83,6 +91,49 @@ export class Scope implements Guards {
     )
     scope.schema = this.schema
     return scope
+  }
+
+  /** Undefined on a site without languages. */
+  get language(): number | undefined {
+    return (this.#language ??= this.runtime.config.languages?.choose(undefined, this.request))
+  }
+
+  /** The same operation in the language of a root field with these arguments. */
+  inLanguageOf(args: Variables): Scope {
+    const { languages } = this.runtime.config
+    if (!languages) return this
+    const language = languages.choose(own(args, languages.argument), this.request)
+    return remember((this.#inLanguages ??= new Map<number | string, Scope>()), language, () => {
+      const scope = Object.assign(this.within(this.primary), {
+        replica: this.replica,
+        startedAt: this.startedAt,
+      })
+      scope.#language = language
+      return scope
+    })
+  }
+
+  /** The same for a field at any depth. */
+  inLanguageAt({ path, schema, fragments, operation }: GraphQLResolveInfo): Scope {
+    let root = path
+    while (root.prev) root = root.prev
+    return remember(
+      (this.#inLanguages ??= new Map<number | string, Scope>()),
+      String(root.key),
+      () => {
+        const type = schema.getRootType(operation.operation)!
+        const [node] = collectFields(
+          schema,
+          fragments,
+          this.variables,
+          type,
+          operation.selectionSet,
+        ).get(String(root.key))!
+        return this.inLanguageOf(
+          getArgumentValues(type.getFields()[node!.name.value]!, node!, this.variables),
+        )
+      },
+    )
   }
 
   /** The order of a guarded field's values, and cursors that hold them, would give them away. */
@@ -108,8 +159,15 @@ export class Scope implements Guards {
 
 const kScope = Symbol('typograph.scope')
 
-/** The scope of the operation that a resolver is part of. */
-export function scopeOf(
+/** The scope for a resolver: its operation's, in the language of its root field. */
+export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolveInfo): Scope {
+  const scope = operationScope(runtime, context, info)
+  // A mutation's own field keeps track of its writes on the operation's scope.
+  const isWriting = info.parentType === info.schema.getMutationType()
+  return runtime.config.languages && !isWriting ? scope.inLanguageAt(info) : scope
+}
+
+export function operationScope(
   runtime: Runtime,
   context: unknown,
   info: Pick<GraphQLResolveInfo, 'schema' | 'operation' | 'variableValues'>,

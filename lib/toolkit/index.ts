@@ -5,8 +5,11 @@ export type {
   BehaviorAttachment,
   DeleteEvent,
   Hook,
+  LanguageView,
   LockEvent,
   Lookup,
+  OtherRow,
+  Reading,
   RowSql,
   SaveEvent,
   TableBehavior,
@@ -31,7 +34,14 @@ export type {
   Transformer,
 } from '../api/context.js'
 export { CommandError, codeOf, messageOf } from '../api/errors.js'
-export type { Conventions, Extension, InitRules, Setup, TableFinder } from '../api/extension.js'
+export type {
+  Checkup,
+  Conventions,
+  Extension,
+  InitRules,
+  Setup,
+  TableFinder,
+} from '../api/extension.js'
 export { assertKnownOptions } from '../api/options.js'
 export type { FindOptions, Repository, SaveOptions } from '../api/repository.js'
 export type { SqlDialect } from '../api/sql-dialect.js'
@@ -51,7 +61,7 @@ export {
 export { assertKnownSettings, columnSetting } from '../model/settings.js'
 export { columnOfField, noSuchColumn } from '../model/tables.js'
 export { isUnset, markColumn, markDeleted, unfitColumn } from '../sql/flag-columns.js'
-export { tableSql } from '../sql/sql-writer.js'
+export { tableSql } from '../sql/pieces.js'
 export { groupBy, remember, toArray } from '../util/collections.js'
 export { isObject } from '../util/type-guards.js'
 export { encodeStored } from '../values/encode.js'

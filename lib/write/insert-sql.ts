@@ -4,7 +4,7 @@ import type { Sql } from '../api/sql.js'
 import type { Row, StoredValue } from '../api/values.js'
 import type { Dialect } from '../database/dialect.js'
 import { joinedSql } from '../database/parameter.js'
-import { tableSql } from '../sql/sql-writer.js'
+import { tableSql } from '../sql/pieces.js'
 
 /** Below this, VALUES are as quick. */
 const MANY_ROWS = 20

@@ -1,8 +1,10 @@
-import { isUnique, isWholeNumber } from '../../lib/api/catalog.js'
+import { isUnique, isWholeNumber, type Table } from '../../lib/api/catalog.js'
 import type { Conventions } from '../../lib/api/extension.js'
+import { LANGUAGE_COLUMN, usualParentColumn } from './behaviors/language-columns.js'
+import type { Typo3Settings } from './settings.js'
 
 /** What a configuration that was written for TypoGraph takes for granted. */
-export const conventions: Conventions = {
+export const conventions: Conventions<Typo3Settings> = {
   // Elsewhere `uid` is often a user's number.
   keyOf: (table) =>
     table.columns.has('uid') && (table.primaryKey.length === 0 || isUnique(table, ['uid']))
@@ -13,5 +15,35 @@ export const conventions: Conventions = {
   junction: { from: 'uid_local', to: 'uid_foreign', sorting: 'sorting' },
   // Where a list may name several tables, TYPO3 writes `tt_content_12`.
   listPrefixOf: (table, key) => (isWholeNumber(key) ? `${table.name}_` : undefined),
-  defaultBehaviors: { enableFields: (table) => table.columns.has('uid') },
+  defaultBehaviors: {
+    enableFields: (table) => table.columns.has('uid'),
+    pageAccess: (table, { settings }) => settings.typo3?.pageAccess === true && isTypo3Table(table),
+    translate: (table, { settings }) =>
+      settings.typo3?.languages === true && hasTranslations(table),
+  },
+  hangsOn(owner, table, { name }) {
+    // Subpages and content of every language have the default page as their `pid`.
+    if (name === 'pid' || owner === table) return 'original'
+    return name === 'uid_local' && LINKED_FROM_FOREIGN.includes(table.name) ? 'target' : undefined
+  },
+}
+
+/** Here it is the record in `uid_foreign` that has the links. */
+const LINKED_FROM_FOREIGN = ['sys_category_record_mm', 'sys_file_reference']
+
+function liesOnPages({ columns }: Table): boolean {
+  return ['uid', 'pid'].every((name) => columns.has(name) && isWholeNumber(columns.get(name)!))
+}
+
+export function hasTranslations(table: Table): boolean {
+  return (
+    table.columns.has('uid') &&
+    table.columns.has(LANGUAGE_COLUMN) &&
+    usualParentColumn(table) !== undefined
+  )
+}
+
+/** Each of TYPO3's records has a counted `uid` as its key, and its page in `pid`. */
+export function isTypo3Table(table: Table): boolean {
+  return liesOnPages(table) && ['uid', ''].includes(table.primaryKey.join())
 }

@@ -1,28 +1,45 @@
 import type { Extension } from '../../lib/api/extension.js'
+import { advise } from './advice.js'
 import {
   ENABLE_FIELDS_SETTINGS,
   enableFields,
   type EnableFieldsOptions,
 } from './behaviors/enable-fields.js'
+import { PAGE_ACCESS_SETTINGS, pageAccess } from './behaviors/page-access.js'
+import { TRANSLATE_SETTINGS, translate } from './behaviors/translate.js'
 import { conventions } from './conventions.js'
 import { initRules } from './init-rules.js'
-import { schemaPath, type PathSettings } from './schema-path.js'
+import { siteLanguages } from './languages.js'
+import { schemaPath } from './schema-path.js'
+import { SETTINGS_SCHEMAS, type Typo3Settings } from './settings.js'
 import { readSiteFile } from './site-file.js'
+import { toSite } from './sites.js'
 
-/** TYPO3's site files, conventions and visibility rules. */
-export const typo3: Extension<PathSettings, EnableFieldsOptions> = {
-  settings: {
-    extensionPaths: {
-      description:
-        'Extension key to folder, for EXT: paths that no TYPO3 project around this file resolves.',
-      type: 'object',
-      additionalProperties: { $ref: '#/definitions/name' },
-    },
+/** TYPO3's site files, conventions, languages and visibility rules. */
+export const typo3: Extension<Typo3Settings, EnableFieldsOptions> = {
+  settings: SETTINGS_SCHEMAS,
+  behaviorSettings: {
+    enableFields: ENABLE_FIELDS_SETTINGS,
+    translate: TRANSLATE_SETTINGS,
+    pageAccess: PAGE_ACCESS_SETTINGS,
   },
-  behaviorSettings: { enableFields: ENABLE_FIELDS_SETTINGS },
   // A TYPO3 without Composer keeps its sites in typo3conf.
   files: { siteFolders: ['typo3conf'], readSite: readSiteFile, schemaPath },
   conventions,
   init: initRules,
-  provide: ({ options }) => ({ behaviors: { enableFields: enableFields(options) } }),
+  languages: (config, warnings) =>
+    config.settings.typo3?.languages ? siteLanguages(config, warnings) : undefined,
+  advise,
+  provide({ config, options, tables, warnings }) {
+    // In use from now on, so that a mistake in its behaviors stops the start.
+    if (config.settings.typo3?.pageAccess) tables.find('pages')
+    const site = config.settings.typo3?.languages ? toSite(config.site, warnings) : undefined
+    return {
+      behaviors: {
+        enableFields: enableFields(options),
+        translate: translate(site?.languages),
+        pageAccess: pageAccess(tables),
+      },
+    }
+  },
 }

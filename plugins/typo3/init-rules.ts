@@ -1,7 +1,8 @@
-import { isWholeNumber, type Table } from '../../lib/api/catalog.js'
 import { messageOf } from '../../lib/api/errors.js'
 import type { InitRules } from '../../lib/api/extension.js'
 import { enableFields } from './behaviors/enable-fields.js'
+import { isTypo3Table } from './conventions.js'
+import { knownDatabase } from './known-database.js'
 
 /** Users, sessions, logs and caches, and what else TYPO3 keeps for itself. */
 const PRIVATE_TABLE =
@@ -9,10 +10,19 @@ const PRIVATE_TABLE =
 const TABLE_PREFIX = /^tx_\w+?_domain_model_|^tt_/
 /** Some of these have no `pid`. */
 const OWN_NAME = /^(be|fe|sys|tt|tx)_/
-const UNIX_TIMES = ['tstamp', 'crdate', 'starttime', 'endtime']
+const UNIX_TIMES = [
+  'tstamp',
+  'crdate',
+  'starttime',
+  'endtime',
+  'lastUpdated',
+  'newUntil',
+  'SYS_LASTCHANGED',
+]
 const BOOKKEEPING = ['sorting foreign', 'tstamp', 'crdate']
 
 export const initRules: InitRules = {
+  recognise: knownDatabase,
   isPrivate: ({ name }) => PRIVATE_TABLE.test(name),
   nameOf: ({ name }) => name.replace(TABLE_PREFIX, ''),
   isBookkeeping: (words) => BOOKKEEPING.includes(words),
@@ -20,7 +30,8 @@ export const initRules: InitRules = {
 
   scalarOf(table, { name }) {
     if (!isTypo3Table(table)) return undefined
-    return UNIX_TIMES.includes(name) ? 'DateTime' : 'Int'
+    const isTime = UNIX_TIMES.includes(name) || (table.name === 'tt_content' && name === 'date')
+    return isTime ? 'DateTime' : 'Int'
   },
 
   behaviorsOf({ table, note, tryOut }) {
@@ -44,12 +55,4 @@ export const initRules: InitRules = {
     }
     return { enableFields: false }
   },
-}
-
-/** Each of TYPO3's records has a counted `uid` as its key, and its page in `pid`. */
-function isTypo3Table(table: Table): boolean {
-  const areNumbers = ['uid', 'pid'].every(
-    (name) => table.columns.has(name) && isWholeNumber(table.columns.get(name)!),
-  )
-  return areNumbers && ['uid', ''].includes(table.primaryKey.join())
 }

@@ -4,7 +4,7 @@ import { UnresolvedLink, encodePath, encodeSegments, parseUid, rooted } from './
 
 const FILE: Search = {
   table: 'sys_file',
-  columns: ['storage', 'identifier', 'missing', 'extension'],
+  columns: ['storage', 'identifier', 'missing', 'extension', 'name', 'mime_type', 'size'],
   by: 'uid',
 }
 const FILE_BY_PATH: Search = { ...FILE, by: 'identifier' }
@@ -44,10 +44,17 @@ interface Storage {
 
 export class FileLinks {
   readonly #tables: LinkTables
+  readonly #origin: string
   #storages: Promise<Storage[]> | undefined
 
-  constructor(tables: LinkTables) {
+  /** `origin` goes before the URLs that are paths. */
+  constructor(tables: LinkTables, origin = '') {
     this.#tables = tables
+    this.#origin = origin
+  }
+
+  async find(uid: number): Promise<LinkRow | undefined> {
+    return (await this.#tables.findVisible(FILE, uid))[0]
   }
 
   async file(query: URLSearchParams): Promise<string> {
@@ -89,8 +96,12 @@ export class FileLinks {
 
   async #urlOf(storage: number, path: string): Promise<string> {
     const encoded = rooted(encodeSegments(path))
-    if (storage === FALLBACK_STORAGE) return encoded
-    return publicBase((await this.#allStorages()).find(({ uid }) => uid === storage)) + encoded
+    const base =
+      storage === FALLBACK_STORAGE
+        ? ''
+        : publicBase((await this.#allStorages()).find(({ uid }) => uid === storage))
+    const url = base + encoded
+    return /^\/(?!\/)/.test(url) ? this.#origin + url : url
   }
 
   #allStorages(): Promise<Storage[]> {

@@ -22,6 +22,10 @@ export interface Search {
   /** Those that the table lacks are left out, since they differ between TYPO3 versions. */
   readonly columns: readonly string[]
   readonly by: string
+  /** Whether a row lacks the columns that are NULL. */
+  readonly omitsNulls?: boolean
+  /** Whether the rows are tested as translations. */
+  readonly asOverlay?: boolean
 }
 
 /** The batched look-ups of one operation. */
@@ -35,6 +39,10 @@ export class LinkTables {
     this.#context = context
   }
 
+  has(table: string): boolean {
+    return this.#tables.find(table) !== undefined
+  }
+
   /** The rows in which the column `by` has this value, visible or not. */
   find(search: Search, value: string | number): Promise<LinkRow[]> {
     return this.#load(search, value, async (values) => {
@@ -46,7 +54,10 @@ export class LinkTables {
       )
       if (fitting.length === 0) return values.map(() => [])
       const where = sql`${sql.id('t', search.by)} in (${sql.join(fitting)})`
-      const rows = await this.#run(sql`${select} from ${tableSql(table)} as t where ${where}`)
+      const rows = await this.#run(
+        sql`${select} from ${tableSql(table)} as t where ${where}`,
+        search,
+      )
       const groups = groupBy(rows, (row) => row[search.by])
       return values.map((wanted) => groups.get(String(wanted)) ?? [])
     })
@@ -100,7 +111,9 @@ export class LinkTables {
     const names = [...new Set([search.by, ...search.columns])].filter((name) =>
       table.columns.has(name),
     )
-    const condition = await this.#context.rowCondition(search.table, 't')
+    const condition = await this.#context.rowCondition(search.table, 't', {
+      asOverlay: search.asOverlay,
+    })
     const isVisible = sql`case when ${condition} then 1 else 0 end as ${sql.id('isVisible')}`
     return {
       table,
@@ -108,12 +121,14 @@ export class LinkTables {
     }
   }
 
-  async #run(query: RawBuilder<unknown>): Promise<LinkRow[]> {
+  async #run(query: RawBuilder<unknown>, { omitsNulls }: Partial<Search> = {}): Promise<LinkRow[]> {
     const rows = await this.#context.execute<Record<string, string | number | null>>(query)
     return rows.map(
       (row) =>
         Object.fromEntries(
-          Object.entries(row).map(([name, value]) => [name, String(value ?? '')]),
+          Object.entries(row)
+            .filter(([, value]) => value !== null || !omitsNulls)
+            .map(([name, value]) => [name, String(value ?? '')]),
         ) as LinkRow,
     )
   }

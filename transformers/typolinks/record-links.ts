@@ -13,7 +13,11 @@ interface RecordTemplate {
 export type RecordTemplates = ReadonlyMap<string, RecordTemplate>
 
 export interface TypolinksSettings {
-  typolinks?: { records?: Record<string, string | { url: string; table?: string }> }
+  typolinks?: {
+    absoluteFiles?: boolean
+    frontendBase?: boolean
+    records?: Record<string, string | { url: string; table?: string }>
+  }
 }
 
 export function readRecordTemplates({

@@ -1,110 +1,50 @@
-import { remember, type TableFinder, type Transformer } from '../../lib/toolkit/index.js'
-import { FileLinks } from './file-links.js'
+import { remember, type Transformer } from '../../lib/toolkit/index.js'
+import { FileFields } from './file-fields.js'
 import { findHrefs, replaceHrefs } from './html.js'
-import { LinkTables } from './link-tables.js'
-import { PageLinks } from './page-links.js'
-import { recordUrl, type RecordTemplates } from './record-links.js'
-import type { Site } from './site.js'
-import {
-  UnresolvedLink,
-  assertHarmless,
-  encodeSegment,
-  externalUrl,
-  mailtoUrl,
-  withFragment,
-  withQuery,
-} from './urls.js'
-
-type Context = Parameters<Transformer>[1]
-
-export interface LinkSettings {
-  readonly tables: TableFinder
-  readonly sites: readonly [Site, ...Site[]]
-  readonly records: RecordTemplates
-}
+import { readLinkColumn } from './link-column.js'
+import { LinkResolver, type LinkContext, type LinkSettings } from './link-resolver.js'
+import { mailtoUrl } from './urls.js'
 
 /** `tel:` links come out of TYPO3 as they went in. */
 const LINK = /t3:\/\/|mailto:/
 
-/** A page that is a link may lead to another such page. */
-const MAX_REDIRECTIONS = 10
+/** The transformers for TYPO3's links, pages and files. They share their look-ups. */
+export function linkTransformers(settings: LinkSettings): Record<string, Transformer> {
+  const resolvers = new WeakMap<LinkContext, LinkResolver>()
+  const resolverOf = (context: LinkContext): LinkResolver =>
+    remember(resolvers, context, () => new LinkResolver(settings, context))
+  const files = new FileFields(settings.sites[0], resolverOf)
 
-/** Turns TYPO3's link syntax in the `href`s of HTML into URLs. */
-export function typolinksTransformer(settings: LinkSettings): Transformer {
-  const resolvers = new WeakMap<Context, LinkResolver>()
+  return {
+    /** The `href`s in HTML. */
+    typolinks(html: unknown, context) {
+      if (typeof html !== 'string' || !LINK.test(html)) return html
+      const hrefs = findHrefs(html)
+      const urls = hrefs.map(async ({ value }) => {
+        if (value.startsWith('mailto:')) return mailtoUrl(value)
+        const isOurs = value.startsWith('t3://') && !value.startsWith('t3://telephone')
+        return (isOurs ? await resolverOf(context).urlOf(value) : undefined) ?? value
+      })
+      return Promise.all(urls).then((resolved) => replaceHrefs(html, hrefs, resolved))
+    },
 
-  return (html: unknown, context) => {
-    if (typeof html !== 'string' || !LINK.test(html)) return html
-    const resolver = remember(resolvers, context, () => new LinkResolver(settings, context))
-    const hrefs = findHrefs(html)
-    const urls = Promise.all(hrefs.map(({ value }) => resolver.urlOf(value)))
-    return urls.then((resolved) => replaceHrefs(html, hrefs, resolved))
-  }
-}
+    /** A column that holds one link. One that leads nowhere is as good as none. */
+    typolinkUrl(text: unknown, context) {
+      if (typeof text !== 'string') return text
+      const { link, parameters } = readLinkColumn(text)
+      return (
+        link &&
+        resolverOf(context)
+          .urlOf(link, parameters)
+          .then((url) => url ?? '')
+      )
+    },
 
-/** Resolves the links of one operation, each once. */
-class LinkResolver {
-  readonly #context: Context
-  readonly #records: RecordTemplates
-  readonly #tables: LinkTables
-  readonly #pages: PageLinks
-  readonly #files: FileLinks
-  readonly #urls = new Map<string, Promise<string>>()
+    // A folder has none, which is no cause for a warning.
+    pageUrl: async (_value, context, { row }) =>
+      (await resolverOf(context).urlOf(`t3://page?uid=${Number(row.uid)}`, '', 'debug')) ?? null,
 
-  constructor({ tables, sites, records }: LinkSettings, context: Context) {
-    this.#context = context
-    this.#records = records
-    this.#tables = new LinkTables(tables, context)
-    this.#pages = new PageLinks(this.#tables, sites, context.request)
-    this.#files = new FileLinks(this.#tables)
-  }
-
-  /** The href itself if it is not ours, or cannot be resolved. */
-  urlOf(href: string): Promise<string> {
-    return remember(this.#urls, href, async () => {
-      if (href.startsWith('mailto:')) return mailtoUrl(href)
-      if (!href.startsWith('t3://') || href.startsWith('t3://telephone')) return href
-      try {
-        return assertHarmless(await this.#resolve(href, 0))
-      } catch (error) {
-        if (!(error instanceof UnresolvedLink)) throw error
-        this.#context.log.warn({ href }, `The link ${href} stays as it is: ${error.message}`)
-        return href
-      }
-    })
-  }
-
-  async #resolve(link: string, redirections: number): Promise<string> {
-    // What follows a space is the link's target, class and title.
-    const [, kind, search = '', fragment = ''] =
-      /^t3:\/\/([^?#\s]*)(?:\?([^#\s]*))?(?:#(\S*))?/.exec(link)!
-    const query = new URLSearchParams(search.replaceAll('&amp;', '&'))
-    // On a page, a number names a content element.
-    const anchor = /^\d+$/.test(fragment) ? `c${fragment}` : fragment
-
-    switch (kind) {
-      case 'page': {
-        const target = await this.#pages.resolve(query)
-        if ('url' in target) return withFragment(target.url, anchor)
-        if (!target.link.startsWith('t3://')) return withFragment(externalUrl(target.link), anchor)
-        if (redirections >= MAX_REDIRECTIONS) throw new UnresolvedLink('its pages link in a circle')
-        return withFragment(await this.#resolve(target.link, redirections + 1), anchor)
-      }
-      case 'file':
-        return withFragment(await this.#files.file(query), fragment)
-      case 'folder':
-        return this.#files.folder(query)
-      case 'record':
-        return withFragment(await recordUrl(query, this.#records, this.#tables), anchor)
-      case 'url':
-        return withFragment(externalUrl(query.get('url') ?? ''), fragment)
-      case 'email': {
-        const address = query.get('email')?.replace(/^mailto:/, '')
-        if (!address) throw new UnresolvedLink('it has no address')
-        return mailtoUrl(withQuery(`mailto:${address.replace(/[?#%]/g, encodeSegment)}`, query))
-      }
-      default:
-        throw new UnresolvedLink(`there is no link type "${kind}"`)
-    }
+    fileUrl: (_value, context, source) => files.url(context, source),
+    fileProperty: (value, context, source) => files.property(value, context, source),
   }
 }

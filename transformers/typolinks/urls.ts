@@ -34,7 +34,9 @@ export function rooted(path: string): string {
 
 export function withQuery(url: string, parameters: Iterable<[string, string]>): string {
   const query = [...parameters].map((pair) => pair.map(encodeSegment).join('=')).join('&')
-  return query ? `${url}${url.includes('?') ? '&' : '?'}${query}` : url
+  return query
+    ? url.replace(/^[^#]*/, (start) => `${start}${start.includes('?') ? '&' : '?'}${query}`)
+    : url
 }
 
 export function withFragment(url: string, fragment: string): string {

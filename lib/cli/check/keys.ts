@@ -4,8 +4,8 @@ import { isNumeric, isUnique, type Column, type MappedTable } from '../../api/ca
 import type { Sql } from '../../api/sql.js'
 import type { Problems } from '../../config/problems.js'
 import type { Relation, RelationField } from '../../model/model.js'
+import { allOf, columnSql, tableSql } from '../../sql/pieces.js'
 import { referencedColumn } from '../../sql/row-source.js'
-import { allOf, columnSql, tableSql } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
 import { own } from '../../util/collections.js'
 

@@ -1,6 +1,7 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
 import type { Catalog, ForeignKey, Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
+import type { KnownDatabase } from '../../api/extension.js'
 import { suggest } from '../../util/suggest.js'
 import { wordsOf } from './naming.js'
 
@@ -22,6 +23,7 @@ export interface Junction {
 export interface Choice {
   readonly tables: readonly Table[]
   readonly junctions: readonly Junction[]
+  readonly known: KnownDatabase | undefined
 }
 
 const spoken = (name: string): string => wordsOf(name).join(' ')
@@ -42,11 +44,12 @@ export function holdsSecret({ foreignKeys }: Table, columnName: string): boolean
 export function chooseTables(
   catalog: Catalog,
   names: string[] | undefined,
+  known: KnownDatabase | undefined,
   notes: string[],
 ): Choice {
   const wanted = names
     ? named(catalog, names)
-    : catalog.tables.filter((table) => isPublic(table, notes))
+    : catalog.tables.filter((table) => isPublic(table, known, notes))
   const candidates = catalog.tables.flatMap((table) => asJunction(catalog, table) ?? [])
   const junctions = candidates.filter(({ sides }) =>
     sides.every((side) => wanted.includes(catalog.find(side.table)!)),
@@ -54,6 +57,7 @@ export function chooseTables(
   return {
     tables: wanted.filter((table) => !junctions.some((junction) => junction.table === table)),
     junctions,
+    known,
   }
 }
 
@@ -67,12 +71,13 @@ function named(catalog: Catalog, names: string[]): Table[] {
   )
 }
 
-function isPublic(table: Table, notes: string[]): boolean {
+function isPublic(table: Table, known: KnownDatabase | undefined, notes: string[]): boolean {
   const [key = ''] = table.primaryKey
   const holdsLogins =
     /\bsessions?$/.test(spoken(table.name)) && table.columns.get(key)?.kind === 'text'
   const isPrivate =
     MIGRATION_TABLE.test(table.name) ||
+    known?.isPublic(table) === false ||
     BUILT_INS.askInit((rules) => rules.isPrivate?.(table)) ||
     holdsLogins ||
     table.primaryKey.some(looksSecret)

@@ -36,7 +36,7 @@ export function draftRelations(
   // To-one relations first, since they have the best claim to short names.
   for (const { child, parent, key, column } of links) {
     const names = [referenceWords(key), parent.words, [...parent.words, 'by', ...wordsOf(column)]]
-    add(child, parent, false, names, { sourceField: column, ...referenced(parent, key) })
+    addRelation(child, parent, false, names, { sourceField: column, ...referenced(parent, key) })
   }
   for (const { child, parent, key, column } of links) {
     const isToMany = !isUnique(child.table, [column])
@@ -51,7 +51,7 @@ export function draftRelations(
         : isAmbiguous
           ? [qualified]
           : [plain, qualified]
-    add(parent, child, isToMany, names, {
+    addRelation(parent, child, isToMany, names, {
       storageType: 'foreignKey',
       foreignKeyField: column,
       ...referenced(parent, key),
@@ -74,7 +74,7 @@ export function draftRelations(
       const plain = plural(owner === target ? referenceWords(sides[to]) : target.words)
       const order =
         (from === 1 && BUILT_INS.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
-      add(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
+      addRelation(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
         storageType: 'mmTable',
         mmTable: table.reference,
         mmSourceField: sides[from].columns[0]!,
@@ -92,7 +92,7 @@ function referenced(parent: DraftType, key: ForeignKey): RelationConfig {
     : { referencedField: key.referencedColumns[0] }
 }
 
-function add(
+export function addRelation(
   owner: DraftType,
   target: DraftType,
   isToMany: boolean,

@@ -1,5 +1,6 @@
 import type { Column, Table } from '../../api/catalog.js'
 import type { RelationConfig, TableConfig } from '../../api/config.js'
+import type { KnownType } from '../../api/extension.js'
 import type { Namespace } from './naming.js'
 
 /** A type as `init` is going to write it. */
@@ -15,6 +16,12 @@ export interface DraftType {
   readonly relations: DraftRelation[]
   readonly enums: DraftEnum[]
   readonly settings: TableConfig
+  /** What is known of it beyond the catalog. */
+  readonly known: KnownType
+  /** By field. */
+  readonly transformers: Record<string, string>
+  /** Root fields that find one record by a field other than the key. */
+  readonly finders: { readonly name: string; readonly field: DraftField }[]
 }
 
 export interface DraftField {
@@ -35,4 +42,12 @@ export interface DraftRelation {
 export interface DraftEnum {
   readonly name: string
   readonly values: readonly string[]
+}
+
+/** A type that only others should lead to gets root fields if none does. */
+export function hasRootFields(type: DraftType, all: readonly DraftType[]): boolean {
+  return (
+    !type.known.isOnlyRelated ||
+    !all.some(({ relations }) => relations.some(({ target }) => target === type))
+  )
 }

@@ -1,11 +1,14 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
 import { isUnique, type Catalog, type Column, type Table } from '../../api/catalog.js'
+import type { KnownType } from '../../api/extension.js'
 import type { Dialect } from '../../database/dialect.js'
 import { columnOfField } from '../../model/tables.js'
 import { zeroIsNull } from '../../sql/views.js'
+import { own } from '../../util/collections.js'
 import { viewOf } from '../../values/column-view.js'
 import { holdsSecret, type Choice } from './choose-tables.js'
 import { draftBehaviors, unmapped } from './draft-behaviors.js'
+import { draftKnownParts } from './draft-known.js'
 import { draftRelations, referenceWords } from './draft-relations.js'
 import type { DraftType } from './draft-types.js'
 import { enumValuesOf, scalarOf } from './field-types.js'
@@ -38,11 +41,26 @@ export function draftApi(
   const tables = choice.tables.toSorted(
     (a, b) => Number(a.reference !== a.name) - Number(b.reference !== b.name),
   )
-  const types = tables.flatMap((table) => draftType(table, typeNames, rootNames, notes) ?? [])
+  const types = tables.flatMap(
+    (table) =>
+      draftType(table, choice.known?.typeOf(table) ?? {}, typeNames, rootNames, notes) ?? [],
+  )
 
   const enumNames = new Map<string, string>()
   for (const type of types) {
+    const internal = [...type.table.columns.values()].filter(
+      (column) => choice.known?.isPublicColumn(type.table, column) === false,
+    )
+    const { computed, relations } = type.known
+    const unserved = internal
+      .map(({ name }) => name)
+      .filter((name) => !own(computed, name) && !own(relations, name))
+    if (unserved.length > 0)
+      notes.push(
+        `Left out these columns of ${type.table.reference}, which are not known to be public: ${unserved.join(', ')}`,
+      )
     for (const column of type.table.columns.values()) {
+      if (internal.includes(column)) continue
       if (holdsSecret(type.table, column.name)) {
         notes.push(
           `Left out the column ${type.table.reference}.${column.name}: it looks like a secret`,
@@ -55,6 +73,7 @@ export function draftApi(
     const { behaviors } = draftBehaviors(type.table, dialect, notes)
     if (behaviors) type.settings.behaviors = behaviors
   }
+  draftKnownParts(types, rootNames)
   draftRelations(catalog, types, choice.junctions, notes)
   if (types.length > 1 && types.every(({ relations }) => relations.length === 0)) {
     notes.push(
@@ -66,6 +85,7 @@ export function draftApi(
 
 function draftType(
   table: Table,
+  known: KnownType,
   typeNames: Namespace,
   rootNames: Namespace,
   notes: string[],
@@ -109,6 +129,9 @@ function draftType(
     fields: [],
     relations: [],
     enums: [],
+    known,
+    transformers: {},
+    finders: [],
     settings:
       key.length === 0 || key.join() === defaultKey.join()
         ? {}

@@ -1,24 +1,32 @@
 import { Kind, print } from 'graphql'
-import type { DraftEnum, DraftField, DraftType } from './draft-types.js'
+import { hasRootFields, type DraftEnum, type DraftField, type DraftType } from './draft-types.js'
 
 const PAGE_ARGUMENTS = ['first: Int', 'after: String', 'last: Int', 'before: String']
 
 /** A file for the root fields and one for each type, by their paths from the configuration. */
-export function writeSdl(types: readonly DraftType[]): Map<string, string> {
-  const query = `type Query {\n${types.map((type) => indent(rootFields(type))).join('\n\n')}\n}\n`
+export function writeSdl(
+  types: readonly DraftType[],
+  rootArguments: readonly string[],
+): Map<string, string> {
+  const roots = types.filter((type) => hasRootFields(type, types))
+  const query = `type Query {\n${roots.map((type) => indent(rootFields(type, rootArguments))).join('\n\n')}\n}\n`
   const files = types.map((type) => [`schema/${type.name}.graphql`, typeFile(type)] as const)
   return new Map([['schema/Query.graphql', query], ...files])
 }
 
-function rootFields(type: DraftType): string[] {
+function rootFields(type: DraftType, more: readonly string[]): string[] {
   const keyFields = type.key.map((name) => type.fields.find(({ column }) => column.name === name)!)
   const keyArguments = keyFields.map(({ name, typeName }) => `${name}: ${typeName}!`)
-  const record = keyFields.length > 0 ? [field(type.roots.record, keyArguments, type.name)] : []
-  return [...record, ...manyFields(type.roots.list, type)]
+  const record =
+    keyFields.length > 0 ? [field(type.roots.record, [...keyArguments, ...more], type.name)] : []
+  const finders = type.finders.map(({ name, field: by }) =>
+    field(name, [`${by.name}: ${by.typeName}!`, ...more], type.name),
+  )
+  return [...record, ...finders, ...manyFields(type.roots.list, type, more)]
 }
 
-function manyFields(name: string, target: DraftType): string[] {
-  const args = [`where: ${target.name}Where`, 'orderBy: [String!]']
+function manyFields(name: string, target: DraftType, more: readonly string[] = []): string[] {
+  const args = [`where: ${target.name}Where`, 'orderBy: [String!]', ...more]
   const list = field(name, args, `[${target.name}!]!`)
   if (target.key.length === 0) return [list]
   return [
@@ -35,6 +43,9 @@ function typeFile(type: DraftType): string {
       block(`type ${name}`, [
         ...fields.map((item) =>
           described(item.column.comment, `${item.name}: ${outputType(item)}`),
+        ),
+        ...Object.entries(type.known.computed ?? {}).map(
+          ([field, [typeName]]) => `${field}: ${typeName}`,
         ),
         ...relations.flatMap((relation) =>
           relation.isToMany

@@ -1,15 +1,19 @@
 import { Document, YAMLMap, isMap, isScalar } from 'yaml'
 import type { CoreConfig } from '../../api/config.js'
+import type { KnownDatabase } from '../../api/extension.js'
 import { spliceKey } from '../project/site-document.js'
-import type { DraftType } from './draft-types.js'
+import { hasRootFields, type DraftType } from './draft-types.js'
 
 const SCHEMA_HINT =
   '# yaml-language-server: $schema=../../../node_modules/fastify-typograph/schema/config.schema.json\n'
 
 /** The site's file with the mapping for these types. Its other settings stay, behaviors included. */
 export function writeYaml(
-  types: readonly DraftType[],
-  schemaFiles: string[],
+  {
+    types,
+    schemaFiles,
+    settings: known,
+  }: { types: readonly DraftType[]; schemaFiles: string[]; settings: KnownDatabase['settings'] },
   site: Document | undefined,
   text: string,
 ): string {
@@ -28,7 +32,7 @@ export function writeYaml(
   }
   const sections = {
     schemaFiles,
-    tableMapping: Object.fromEntries(types.flatMap(mappingOf)),
+    tableMapping: Object.fromEntries(types.flatMap((type) => mappingOf(type, types))),
     tables: Object.fromEntries(
       Object.entries(tables).filter(([, table]) => Object.keys(table).length > 0),
     ),
@@ -38,7 +42,17 @@ export function writeYaml(
         .map((type) => [type.name, relationsOf(type)]),
     ),
   }
-  for (const [key, value] of Object.entries(sections)) {
+  const transformed = types.filter(({ transformers }) => Object.keys(transformers).length > 0)
+  const fieldTransforms = { ...before?.fieldTransforms }
+  for (const { name, transformers } of transformed)
+    fieldTransforms[name] = { ...transformers, ...fieldTransforms[name] }
+  const added = Object.entries(known).map(([key, value]): [string, object] => [
+    key,
+    { ...value, ...(before as Record<string, object> | undefined)?.[key] },
+  ])
+  if (transformed.length > 0) added.push(['fieldTransforms', fieldTransforms])
+
+  for (const [key, value] of [...Object.entries(sections), ...added]) {
     settings.delete(key)
     if (Object.keys(value).length === 0) continue
     const pair = document.createPair(key, value, { aliasDuplicateObjects: false })
@@ -49,9 +63,18 @@ export function writeYaml(
   return spliceKey(text || SCHEMA_HINT, document, 'typograph')
 }
 
-function mappingOf({ roots, table, key }: DraftType): [string, string][] {
+function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string][] {
+  const { name, roots, table, key, finders } = type
+  if (!hasRootFields(type, all)) return [[name, table.reference]]
   const fields =
-    key.length > 0 ? [roots.record, roots.list, `${roots.list}Connection`] : [roots.list]
+    key.length > 0
+      ? [
+          roots.record,
+          ...finders.map((finder) => finder.name),
+          roots.list,
+          `${roots.list}Connection`,
+        ]
+      : [roots.list]
   return fields.map((field) => [field, table.reference])
 }
 

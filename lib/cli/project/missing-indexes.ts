@@ -11,8 +11,9 @@ import {
   searchedBy,
   startsAnIndex,
 } from '../../plan/index-path.js'
+import { tableSql } from '../../sql/pieces.js'
 import { isByColumn, referencedColumn } from '../../sql/row-source.js'
-import { hidingColumns, tableSql } from '../../sql/sql-writer.js'
+import { hidingColumns } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
 import { upToGap } from '../../util/collections.js'
 

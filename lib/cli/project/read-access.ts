@@ -3,7 +3,7 @@ import type { Column, Table } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import { isOutage } from '../../database/database-error.js'
 import type { Database } from '../../database/database.js'
-import { tableSql } from '../../sql/sql-writer.js'
+import { tableSql } from '../../sql/pieces.js'
 
 export interface ReadAccess {
   /** The columns that the database's user may not read. */

@@ -28,6 +28,7 @@ const isIn: Dialect['isIn'] = (operand, column, read) => {
 
 export const spelling: Spelling = {
   comparesRows: false,
+  correlatesRecursion: false,
   needsLiteralLimit: false,
   paging: {
     by: 'bounding',

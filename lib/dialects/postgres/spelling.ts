@@ -13,6 +13,7 @@ const MEASURES = /^(interval|money|time with(out)? time zone)$/
 
 export const spelling: Spelling = {
   comparesRows: true,
+  correlatesRecursion: true,
   needsLiteralLimit: true,
   packing,
   paging: {

@@ -37,6 +37,9 @@ const DEFAULT_COLUMNS = {
   fe_group: ['fe_group'],
 }
 
+/** TYPO3's tables that call it `disabled`. Elsewhere that name may mean anything. */
+const DISABLED_TABLES = ['sys_redirect', 'sys_reaction', 'sys_webhook']
+
 export const ENABLE_FIELDS_SETTINGS = {
   deleted: 'The column that marks a deleted row, or false. Default: deleted.',
   hidden: 'The column that hides a row, or false. Default: hidden and disable.',
@@ -89,7 +92,11 @@ export function enableFields({ userGroups }: EnableFieldsOptions = {}): Behavior
         (column) => (row: RowSql) => isNow(row, column, '>'),
       ),
       ...columnsFor('fe_group', attachment).map(
-        (column) => (row: RowSql) => admits(row, column, groupsOf),
+        // The groups of a page's translation do not count.
+        (column) => (row: RowSql) =>
+          row.isOverlay && table.name === 'pages'
+            ? sql<SqlBool>`true`
+            : admits(row, column, groupsOf),
       ),
       ...(settings.workspaces === false ? [] : liveOnly(table.columns)),
     ]
@@ -112,7 +119,10 @@ function columnsFor(
   const name = settings[setting] ?? true
   if (name === false) return []
   if (name === true)
-    return DEFAULT_COLUMNS[setting].flatMap((usual) => table.columns.get(usual) ?? [])
+    return [
+      ...DEFAULT_COLUMNS[setting],
+      ...(setting === 'hidden' && DISABLED_TABLES.includes(table.name) ? ['disabled'] : []),
+    ].flatMap((usual) => table.columns.get(usual) ?? [])
   return [columnSetting(table, setting, name)!]
 }
 

@@ -87,6 +87,16 @@ function drawRecord(type, depth = 0) {
   return record
 }
 
+function takeOver(world, role, type, claims) {
+  const passes = (row) => may(world, role, 'update', type, row, claims)
+  const row = world[type].find((one) => may(world, role, 'read', type, one, claims) && !passes(one))
+  const changes = times(20, 20, () => mapOf([pick(columnsOf(type).slice(1))], valueFor))
+  return {
+    id: row?.id ?? key(),
+    ...(changes.find((change) => row && passes({ ...row, ...change })) ?? changes[0]),
+  }
+}
+
 const each = (write) => NAMES.map(write).join('\n')
 const LIST_ARGUMENTS = (type) =>
   `(first: Int, where: ${type}Where, orderBy: String): ${type}Connection`
@@ -267,7 +277,8 @@ t.test(`drawn rules keep their promises (seed ${seed})`, { timeout: 3_600_000 },
           pick(NAMES),
           pick(['save', 'save', 'upsert', 'delete', 'updateAll', 'deleteAll']),
         ]
-        const input = drawRecord(type)
+        // Half of them try to take a row over, with values that would pass the rule.
+        const input = chance(0.5) ? drawRecord(type) : takeOver(before, role, type, claims)
         const repository = api.app.typograph.repository(type, { request })
         const expected = (error) =>
           assert.match(error.code, /FORBIDDEN|VALIDATION_FAILED/) ?? { errors: [error] }

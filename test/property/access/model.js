@@ -24,12 +24,13 @@ export const columnsOf = (type) => ['id', ...Object.keys(TYPES[type].columns)]
 export const fieldsOf = (type) => [...columnsOf(type), ...Object.keys(TYPES[type].relations)]
 
 const isClaim = (value) => typeof value === 'string'
-const lacksClaim = (where, claims) =>
-  isClaim(where)
-    ? claims[where.slice(1)] === undefined
-    : typeof where === 'object' &&
-      where !== null &&
-      Object.values(where).some((part) => lacksClaim(part, claims))
+
+/** A list is unfit for a bound. */
+function lacksClaim(where, claims, operator) {
+  const claim = isClaim(where) && claims[where.slice(1)]
+  if (isClaim(where)) return claim === undefined || (operator === 'gt' && Array.isArray(claim))
+  return Object.entries(where).some(([name, part]) => lacksClaim(part, claims, name))
+}
 
 export function passes(world, type, row, where = {}, claims) {
   return Object.entries(where).every(([name, test]) => {

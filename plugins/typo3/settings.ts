@@ -1,0 +1,29 @@
+import type { PathSettings } from './schema-path.js'
+
+export interface Typo3Settings extends PathSettings {
+  typo3?: { languages?: boolean; pageAccess?: boolean }
+}
+
+export const SETTINGS_SCHEMAS = {
+  extensionPaths: {
+    description:
+      'Extension key to folder, for EXT: paths that no TYPO3 project around this file resolves.',
+    type: 'object',
+    additionalProperties: { $ref: '#/definitions/name' },
+  },
+  typo3: {
+    $comment: 'guards',
+    type: 'object',
+    additionalProperties: false,
+    properties: {
+      languages: {
+        description: "Serve each record once, in one of the site's languages.",
+        type: 'boolean',
+      },
+      pageAccess: {
+        description: 'Hide the records of pages that the visitor cannot open.',
+        type: 'boolean',
+      },
+    },
+  },
+}

@@ -84,11 +84,11 @@ t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQ
         read('templates/example/config.yaml'),
         ...of('yaml').map(({ code }) => code),
       ]
-      const config = {
-        ...settings.map((text) => YAML.parse(text).typograph).reduce(merge),
-        schemaFiles: ['schema.graphql'],
-        strict: true,
-      }
+      const site = settings.map((text) => YAML.parse(text)).reduce(merge)
+      const config = YAML.stringify({
+        ...site,
+        typograph: { ...site.typograph, schemaFiles: ['schema.graphql'], strict: true },
+      })
       const modules = []
       for (const { code } of of('js')) modules.push(await importBlock(t, code))
       const api = await startApp(t, {

@@ -113,6 +113,8 @@ export interface RowSql {
   readonly isOverlay: boolean
   /** Set where the row is read for a visible row of `table`, whose key it has in `column`. */
   readonly parent?: { readonly table: MappedTable; readonly column: string }
+  /** Set where an index finds the few stored rows among which this one, or its translation, must be. It gives their condition. */
+  readonly isCandidate?: (other: OtherRow) => RawBuilder<SqlBool>
   readonly dialect: SqlDialect
   /** A further row, for a subquery. Default: of the same table. */
   readonly another: (table?: MappedTable) => OtherRow

@@ -46,8 +46,12 @@ export interface Dialect extends SqlDialect {
 
   /** Whether a statement is planned anew on each run if all that bounds it is a parameter. */
   readonly needsLiteralLimit: boolean
+  /** A typed value that the planner does not look at, so that it keeps one plan. Missing where it keeps none. */
+  readonly hidden?: (value: Sql) => Sql
   /** Gives a statement's text with what has the server stop it in time. Missing where no text is needed for that. */
   readonly withSettings?: (statement: string) => (remainingMs?: number) => string
+  /** Whether rows go through a temporary table if they are ordered by any but the first table of a join. */
+  readonly sortsJoinsInTables: boolean
   readonly paging: Paging
   /** Missing where it would gain nothing. */
   readonly packing?: Packing

@@ -8,7 +8,7 @@ import { cutPage, toConnection } from './connection.js'
 import type { Owner, Parents } from './parents.js'
 import { RowReader, readOutput, type Batch } from './row-reader.js'
 import type { ResultRecord } from './run.js'
-import { sortRecords } from './sort.js'
+import { inLateOrder, sortRecords } from './sort.js'
 
 /** What the statements for one field have given. */
 export interface Fetched {
@@ -29,7 +29,12 @@ const NONE: readonly ResultRecord[] = []
 export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[] } {
   const { plan, parents, statement, records, counter, scope } = fetched
   if (records.length === statement.overflow) scope.budget.refuse('maxRows')
-  const groups = groupByOwner(records, statement.owner, parents)
+  const { lateOrder } = statement
+  const groups = groupByOwner(
+    lateOrder ? inLateOrder(records, lateOrder) : records,
+    statement.owner,
+    parents,
+  )
   const counts = counter ? groupByOwner(fetched.counts, counter.owner, parents) : groups
   const { countLabel } = counter ?? statement
   const reader = new RowReader(statement.layout, plan)

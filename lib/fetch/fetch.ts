@@ -1,11 +1,11 @@
 import { getArgumentValues } from 'graphql'
 import { assertMayAsk } from '../access/check-criteria.js'
-import type { Dialect } from '../database/dialect.js'
 import type { RelatedCollection } from '../model/model.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import { rowsOf } from '../plan/result.js'
+import type { Runtime } from '../state/runtime.js'
 import type { Scope } from '../state/scope.js'
 import { assemble, ownersIn } from './assemble.js'
 import { readRows } from './packed-rows.js'
@@ -57,7 +57,7 @@ async function fetchFor(
     : parseCriteria(collection, args, scope.runtime, scope)
   // Without a name, it is our own look for a row by its key.
   if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
-  const criteria = forParents(parsed, plan, parents, scope.runtime.database.dialect)
+  const criteria = forParents(parsed, plan, parents, scope.runtime)
   const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
@@ -109,12 +109,12 @@ function forParents(
   criteria: Criteria,
   { collection }: Plan,
   { keys, arePaired, areUnchecked }: Parents,
-  { paging }: Dialect,
+  { database, config }: Runtime,
 ): Criteria {
   const isPaged = collection.shape !== 'list' && keys.length > 0
-  const hasOneParent = isPaged && keys.length === 1
+  const hasOneParent = (isPaged || !!config.languages) && keys.length === 1
   const parentSlots =
-    isPaged && paging.by === 'bounding' && keys.length <= MAX_PARENT_SLOTS
+    isPaged && database.dialect.paging.by === 'bounding' && keys.length <= MAX_PARENT_SLOTS
       ? 2 ** Math.ceil(Math.log2(keys.length))
       : undefined
   if (!arePaired && !areUnchecked && !hasOneParent && !parentSlots) return criteria

@@ -3,6 +3,7 @@ import type { Comparator } from '../api/context.js'
 import type { Value } from '../api/values.js'
 import type { ColumnField } from '../model/model.js'
 import type { Output } from '../sql/select-list.js'
+import type { RowsQuery } from '../sql/select.js'
 import { readOutput } from './row-reader.js'
 import type { ResultRecord } from './run.js'
 
@@ -37,4 +38,20 @@ export function sortRecords(
 function compareNumbers(collate: Comparator): Comparator {
   const toNumber = (text: string): number => (text === '' ? -Infinity : Number(text))
   return (a, b) => toNumber(a) - toNumber(b) || (a.startsWith('-') ? collate(b, a) : collate(a, b))
+}
+
+/** As ORDER BY would, with NULLs last. */
+export function inLateOrder(
+  records: readonly ResultRecord[],
+  order: NonNullable<RowsQuery['lateOrder']>,
+): ResultRecord[] {
+  return records.toSorted((a, b) => {
+    for (const { label, isDescending } of order) {
+      const [first, second] = [a[label], b[label]]
+      if (first === second) continue
+      if (first === null || second === null) return first === null ? 1 : -1
+      return (Number(first) - Number(second)) * (isDescending ? -1 : 1)
+    }
+    return 0
+  })
 }

@@ -10,6 +10,8 @@ export type ColumnCondition = {
   readonly view: ColumnView
   /** Whether text equals only itself, whatever its collation. */
   readonly isExact?: boolean
+  /** Whether its value is kept from the planner. */
+  readonly isHidden?: boolean
 } & (
   | { readonly kind: 'compare'; readonly operator: Comparison; readonly value: number }
   | { readonly kind: 'in' | 'notIn' | TextSearch; readonly value: number }

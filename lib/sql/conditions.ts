@@ -111,7 +111,8 @@ function test(
 
   let result: Sql<boolean>
   if (condition.kind === 'compare') {
-    const value = dialect.value(type, read as Read<Value | undefined>)
+    const given = dialect.value(type, read as Read<Value | undefined>)
+    const value = (condition.isHidden && !type.isTypeHidden && dialect.hidden?.(given)) || given
     result = allOf(operands.map((left) => sql`${left} ${sql.raw(condition.operator)} ${value}`))
   } else if (condition.kind === 'in') {
     result = isIn()

@@ -3,10 +3,10 @@ import type { Sql } from '../api/sql.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import { orderSql, type TermSql } from './keyset.js'
-import { type RowSource } from './row-source.js'
-import { SelectList } from './select-list.js'
-import { type SqlWriter } from './sql-writer.js'
+import type { RowSource } from './row-source.js'
+import type { SelectList } from './select-list.js'
 import type { Ceilings, RowsQuery } from './select.js'
+import type { SqlWriter } from './sql-writer.js'
 
 /** A statement whose select list is written, and that has yet to find its rows. */
 export interface Draft {
@@ -21,7 +21,7 @@ export interface Draft {
   readonly ceiling: Sql
 }
 
-export type Written = Pick<RowsQuery, 'query' | 'owner' | 'countLabel'>
+export type Written = Pick<RowsQuery, 'query' | 'owner' | 'countLabel' | 'lateOrder'>
 
 /** Numbers each parent's rows, and keeps the first `size`. */
 export function rankedSql(draft: Draft, select: Sql, rows: Sql, parent: Sql, size: number): Sql {

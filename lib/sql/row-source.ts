@@ -1,15 +1,17 @@
 import { sql } from 'kysely'
 import type { RowSql } from '../api/behavior.js'
-import type { Column } from '../api/catalog.js'
+import { isWholeNumber, type Column, type MappedTable } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection, DirectStorage, JunctionStorage, Storage } from '../model/model.js'
 import { LIST_POSITION } from '../model/order-terms.js'
+import { conjunctsOf, type Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
+import { isSelective, searchedBy, startsAnIndex } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
 import { columnSql, tableSql, type RowAlias } from './pieces.js'
 import { junctionConditions, matches, type Located } from './relations.js'
-import type { SqlWriter } from './sql-writer.js'
+import type { RowSetting, SqlWriter } from './sql-writer.js'
 import { tableRows } from './table-rows.js'
 import { treeLinks } from './tree-links.js'
 
@@ -35,17 +37,32 @@ export function referencedColumn(storage: Storage): Column {
 export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria): RowSource {
   const { dialect } = writer
   const [stored, link] = [writer.newAlias(), writer.newAlias()]
-  const setting = {
+  const search = conjunctsOf(criteria.condition).find((part) =>
+    isIndexedSearch(collection.entity.table, part),
+  )
+  const setting: RowSetting = {
     field: collection.name,
     parent: criteria.hasUncheckedParents ? undefined : parentOf(collection),
+    isCandidate: search && ((other) => conditionSql(writer, search, other.alias)),
   }
+  const aliasCount = writer.aliasCount
   const {
     alias,
     from,
     joined,
     conditions: visible,
   } = tableRows(writer, collection, stored, setting)
-  const conditions = [conditionSql(writer, criteria.condition, alias), ...visible]
+  // Where behaviors have added subqueries, planning for one record takes longer than finding it.
+  const keepsPlan = search && collection.shape === 'record' && writer.aliasCount > aliasCount
+  const asked: Condition = keepsPlan
+    ? {
+        kind: 'and',
+        conditions: conjunctsOf(criteria.condition).map((part) =>
+          part === search ? { ...part, isHidden: true } : part,
+        ),
+      }
+    : criteria.condition
+  const conditions = [conditionSql(writer, asked, alias), ...visible]
   const source = { alias, link, from, conditions }
   const storage = collection.relation?.storage
   if (!storage) return source
@@ -81,6 +98,14 @@ export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Cr
   }
 }
 
+function isIndexedSearch(table: MappedTable, part: Condition): boolean {
+  return (
+    'view' in part &&
+    isSelective(part) &&
+    searchedBy(part).some((column) => startsAnIndex(table, column))
+  )
+}
+
 function parentOf({ relation, ownerTable: table }: Collection): RowSql['parent'] {
   const isByKey =
     relation?.saving?.as === 'foreignKey' &&
@@ -100,14 +125,19 @@ export function isByColumn(
 export function ofAllParents(
   writer: SqlWriter,
   { relation }: Collection,
-  { pairsKeys }: Criteria,
+  { pairsKeys, hasOneParent }: Criteria,
   source: RowSource,
 ): RowSource {
   if (!source.owner || !isByColumn(relation?.storage)) return source
   const { dialect } = writer
   const [, column] = source.owner
   const operand = ownerOperand(dialect, source)
-  const conditions = [dialect.isInBatch(operand, column, ({ keys }) => keys), ...source.conditions]
+  // With a list of one, PostgreSQL plans each run anew, which takes longer than an overlay's run.
+  const isOfParents =
+    hasOneParent && writer.language !== undefined && isWholeNumber(column)
+      ? sql<boolean>`${operand} = ${keyAt(dialect, source, 0)}`
+      : dialect.isInBatch(operand, column, ({ keys }) => keys)
+  const conditions = [isOfParents, ...source.conditions]
   if (!pairsKeys) return { ...source, conditions }
 
   const pair = writer.newAlias()

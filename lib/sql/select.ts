@@ -36,6 +36,8 @@ export interface RowsQuery {
   readonly sortValue: Output<Value | null> | undefined
   /** Where each record carries the number of rows on all pages, which saves a statement. */
   readonly countLabel?: number
+  /** Set where the records come in no order, and are to be sorted by these whole numbers. */
+  readonly lateOrder?: readonly { readonly label: number; readonly isDescending: boolean }[]
   /** The statement stops at this many records, which is more than a response may have. */
   readonly overflow: number
   readonly columnCount: number
@@ -167,10 +169,31 @@ function selectRelated(draft: Draft): Written {
 
   const all = ofAllParents(writer, collection, criteria, source)
   const owner = ownerOutput(list, all.owner!)
+  const lateOrder = !criteria.page && lateOrderOf(draft)
+  if (lateOrder)
+    return {
+      query: sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${ceiling}`,
+      owner,
+      lateOrder,
+    }
   const query = criteria.page
     ? rankedSql(draft, sql`select`, rowsSql(draft, all), columnSql(...all.owner!), page!.size)
     : sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${orderBySql(draft, byLinks(draft))}${ceiling}`
   return { query, owner }
+}
+
+/** To sort an overlay's rows, MariaDB copies them to a table, which for long text is on disk. */
+function lateOrderOf({ writer, source, criteria: { order }, list }: Draft): RowsQuery['lateOrder'] {
+  const isWorthIt = typeof source.alias !== 'string' && writer.dialect.sortsJoinsInTables
+  if (
+    !isWorthIt ||
+    !order.terms.every(({ column, as }) => column.kind === 'integer' && as === 'stored')
+  )
+    return undefined
+  return order.terms.map(({ column, isOnLink, isDescending }) => ({
+    label: list.addColumn(isOnLink ? source.link : source.alias, column),
+    isDescending,
+  }))
 }
 
 function rowsSql({ writer, criteria: { page }, terms, list }: Draft, source: RowSource): Sql {

@@ -13,7 +13,7 @@ export type BehaviorsOf = (
 ) => readonly (TableBehavior & { name?: string })[]
 
 /** What a behavior is told of where a row stands. */
-export type RowSetting = Partial<Pick<RowSql, 'field' | 'isOverlay' | 'parent'>>
+export type RowSetting = Partial<Pick<RowSql, 'field' | 'isOverlay' | 'parent' | 'isCandidate'>>
 
 export interface WriterOptions {
   /** Behaviors to leave out. */
@@ -47,6 +47,10 @@ export class SqlWriter {
   /** Short, so that no name in a query can run into the database's limit on identifiers. */
   newAlias(): string {
     return `t${this.#aliasCount++}`
+  }
+
+  get aliasCount(): number {
+    return this.#aliasCount
   }
 
   hasAfterFind(table: MappedTable): boolean {

@@ -30,6 +30,7 @@ export const spelling: Spelling = {
   comparesRows: false,
   correlatesRecursion: false,
   needsLiteralLimit: false,
+  sortsJoinsInTables: true,
   paging: {
     by: 'bounding',
     inOrder: sql`straight_join`,

@@ -15,6 +15,8 @@ export const spelling: Spelling = {
   comparesRows: true,
   correlatesRecursion: true,
   needsLiteralLimit: true,
+  sortsJoinsInTables: false,
+  hidden: (value) => sql`(select ${value})`,
   packing,
   paging: {
     by: 'walking',

@@ -18,6 +18,9 @@ export const PAGE_ACCESS_SETTINGS = {
 
 type Condition = RawBuilder<SqlBool>
 
+/** The uid of a row's page. */
+type PageOf = (row: RowSql) => RawBuilder<unknown>
+
 const BACKEND_SECTION = 6
 const RECYCLER = 255
 
@@ -44,10 +47,12 @@ export function pageAccess(tables: TableFinder): Behavior {
           row.parent?.table === pages &&
           row.parent.column === pid.name &&
           row.another(pages).hasBehavior('pageAccess')
-        if (table === pages) return tree.hasOpenOriginal(row, isOnOpenPage)
-        return isOnOpenPage
-          ? sql`true`
-          : sql`${numberIn(row, pid)} = 0 or ${tree.isOpen(row, row.column(pid.name))}`
+        if (table === pages)
+          return isOnOpenPage ? tree.hasShownOriginal(row) : tree.isOpen(row, tree.originalUid)
+        if (isOnOpenPage) return sql`true`
+        // A translation has its original's `pid`, but may differ in any other column.
+        const searched = pid.name === 'pid' ? row : { ...row, isCandidate: undefined }
+        return sql`${numberIn(row, pid)} = 0 or ${tree.isOpen(searched, (one) => one.column(pid.name))}`
       },
     }
   }
@@ -61,28 +66,40 @@ class PageTree {
   }
 
   /** For a row of `pages`, which may be a translation. */
-  hasOpenOriginal(row: RowSql, isOnOpenPage: boolean): Condition {
+  readonly originalUid: PageOf = (row) => {
     const column = usualParentColumn(this.#pages)
-    const parent = column ? numberIn(row, column) : sql`0`
-    const uid = column
-      ? sql`case when ${parent} > 0 then ${parent} else ${row.column('uid')} end`
-      : row.column('uid')
-    if (!isOnOpenPage) return this.isOpen(row, uid)
-    const page = row.another(this.#pages)
-    return sql`exists (select 1 from ${page.from} where ${page.column('uid')} = ${uid} and ${this.#isShown(page)})`
+    if (!column) return row.column('uid')
+    const parent = numberIn(row, column)
+    return sql`case when ${parent} > 0 then ${parent} else ${row.column('uid')} end`
   }
 
-  /** Whether a page is shown, and has an unbroken line of ancestors that let visitors through. */
-  isOpen(row: RowSql, uid: RawBuilder<unknown>): Condition {
+  hasShownOriginal(row: RowSql): Condition {
     const page = row.another(this.#pages)
-    const isThePage = sql`${page.column('uid')} = ${uid} and ${this.#isShown(page)}`
-    if (row.dialect.correlatesRecursion) {
-      const above = row.another(this.#pages)
-      const step = sql`select ${this.#pidOf(above)} from rootline join ${above.from} on ${above.column('uid')} = rootline.pid where ${this.#letsThrough(above)}`
-      return sql`exists (with recursive rootline (pid) as (select ${this.#pidOf(page)} from ${page.from} where ${isThePage} union ${step}) select 1 from rootline where pid = 0)`
-    }
+    return sql`exists (select 1 from ${page.from} where ${page.column('uid')} = ${this.originalUid(row)} and ${this.#isShown(page)})`
+  }
 
-    const line = [page, ...Array.from({ length: JOINED_LEVELS }, () => row.another(this.#pages))]
+  /** Whether a row's page is shown, and has an unbroken line of ancestors that let visitors through. */
+  isOpen(row: RowSql, pageOf: PageOf): Condition {
+    const page = row.another(this.#pages)
+    const isPageOf = (one: RowSql): Condition =>
+      sql`${page.column('uid')} = ${pageOf(one)} and ${this.#isShown(page)}`
+    if (row.dialect.correlatesRecursion)
+      return sql`exists ${this.#reachingTop(page, sql`${page.from} where ${isPageOf(row)}`)}`
+    if (!row.isCandidate) return this.#byJoins(page, isPageOf(row))
+    const candidate = row.another()
+    const pages = sql`${candidate.from} join ${page.from} on ${isPageOf(candidate)} where ${row.isCandidate(candidate)}`
+    return sql`(${pageOf(row)} in ${this.#reachingTop(page, pages)}) is true`
+  }
+
+  /** The uids of those among some pages from which the way up is free. */
+  #reachingTop(page: OtherRow, pages: RawBuilder<unknown>): RawBuilder<unknown> {
+    const above = page.another()
+    const step = sql`select rootline.uid, ${this.#pidOf(above)} from rootline join ${above.from} on ${above.column('uid')} = rootline.pid where ${this.#letsThrough(above)}`
+    return sql`(with recursive rootline (uid, pid) as (select ${page.column('uid')}, ${this.#pidOf(page)} from ${pages} union ${step}) select uid from rootline where pid = 0)`
+  }
+
+  #byJoins(page: OtherRow, isThePage: Condition): Condition {
+    const line = [page, ...Array.from({ length: JOINED_LEVELS }, () => page.another())]
     const joins = line
       .slice(1)
       .map(
@@ -91,12 +108,12 @@ class PageTree {
       )
     const last = line.at(-1)!.column('pid')
     const endsAtTop = sql`0 in (${sql.join(line.map((one) => this.#pidOf(one)))})`
-    return sql`(select case when ${endsAtTop} then true when ${last} is not null then ${last} in ${this.#passable(row)} end from ${page.from} ${sql.join(joins, sql` `)} where ${isThePage})`
+    return sql`(select case when ${endsAtTop} then true when ${last} is not null then ${last} in ${this.#passable(page)} end from ${page.from} ${sql.join(joins, sql` `)} where ${isThePage})`
   }
 
   /** The uids of all pages that let visitors through, as do all above them. */
-  #passable(row: RowSql): RawBuilder<unknown> {
-    const below = row.another(this.#pages)
+  #passable(page: OtherRow): RawBuilder<unknown> {
+    const below = page.another()
     const step = sql`select ${below.column('uid')} from passable join ${below.from} on ${below.column('pid')} = passable.uid where ${this.#letsThrough(below)}`
     return sql`(with recursive passable (uid) as (select cast(0 as decimal(20)) union ${step}) select uid from passable)`
   }

@@ -59,6 +59,8 @@ class Translations {
   readonly #language: Column
   readonly #parent: Column
   readonly #pid: Column | undefined
+  /** Whether an index finds a row's translations, so that the one on `pid` would only be in the way. */
+  readonly #hasIndex: boolean
   readonly #isPages: boolean
   readonly #isRootLevel: boolean
 
@@ -89,6 +91,7 @@ class Translations {
     this.#language = language
     this.#parent = parent
     this.#pid = table.columns.get('pid')
+    this.#hasIndex = table.indexes.some(({ columns }) => columns[0] === parent.name)
     this.#isPages = table.name === 'pages'
     this.#isRootLevel = rootLevel
   }
@@ -141,7 +144,9 @@ class Translations {
           sql`${other.column(this.#language.name)} = ${sql.lit(language)}`,
           this.#takesOverlay(row),
           ...(this.#pid && !this.#isPages
-            ? [sql`${numberIn(other, this.#pid)} = ${numberIn(row, this.#pid)}`]
+            ? [
+                sql`${numberIn(other, this.#pid)}${this.#hasIndex ? sql` + 0` : sql``} = ${numberIn(row, this.#pid)}`,
+              ]
             : []),
           other.isVisible({ asOverlay: true }),
         ]

@@ -1,13 +1,19 @@
-import type { RawBuilder } from 'kysely'
+import { sql, type Expression, type RawBuilder, type SqlBool } from 'kysely'
+import type { MappedTable } from '../lib/api/catalog.js'
 import type { RequestContext } from '../lib/api/context.js'
+import type { Sql } from '../lib/api/sql.js'
 import { NO_INPUTS } from '../lib/database/parameter.js'
 import { deadlinePlugin } from '../lib/database/prepared-query.js'
 import { run } from '../lib/fetch/run.js'
 import { reportingPlugin, statementChannel } from '../lib/fetch/statement-channel.js'
-import { allOf } from '../lib/sql/pieces.js'
+import { noSingleKey } from '../lib/model/tables.js'
+import { allOf, columnSql } from '../lib/sql/pieces.js'
 import { boundCondition } from '../lib/sql/row-condition.js'
 import { writerFor } from '../lib/sql/rule-conditions.js'
+import type { SqlWriter } from '../lib/sql/sql-writer.js'
+import { tableRows } from '../lib/sql/table-rows.js'
 import type { Scope } from '../lib/state/scope.js'
+import { encodeStored } from '../lib/values/encode.js'
 import { createRepository } from '../lib/write/repository.js'
 import { noteStatement, notingPlugin } from '../lib/write/transaction.js'
 
@@ -19,6 +25,24 @@ export function createContext(scope: Scope): RequestContext {
       ? primary.withPlugin(notingPlugin(runtime.database))
       : caller.through(runtime.database.db)
   ).withPlugin(deadlinePlugin(scope.deadline))
+
+  function tableNamed(name: string): MappedTable {
+    const table = runtime.model.tables.find(name)
+    if (!table) throw new Error(`The database has no table "${name}"`)
+    return table
+  }
+
+  async function newWriter(language?: number): Promise<SqlWriter> {
+    await caller.identify()
+    return writerFor(runtime.database.dialect, runtime.behaviors.of, {
+      visitor: caller.visitor,
+      language,
+    })
+  }
+
+  const bound = (writer: SqlWriter, written: Sql<boolean>): Promise<Expression<SqlBool>> =>
+    boundCondition(writer, written, context, { claims: caller.visitor?.claims })
+
   const context: RequestContext = {
     db: statementChannel.hasSubscribers ? db.withPlugin(reportingPlugin(runtime)) : db,
     request: scope.request,
@@ -40,16 +64,32 @@ export function createContext(scope: Scope): RequestContext {
       )) as Row[]
     },
     rowCondition: async (name, alias, { asOverlay = false } = {}) => {
-      const { model, database, behaviors } = runtime
-      const table = model.tables.find(name)
-      if (!table) throw new Error(`The database has no table "${name}"`)
-      await caller.identify()
-      const { visitor } = caller
-      const writer = writerFor(database.dialect, behaviors.of, { visitor })
-      const condition = allOf(
-        writer.rowConditions({ table }, alias ?? table.name, { isOverlay: asOverlay }),
+      const [table, writer] = [tableNamed(name), await newWriter()]
+      return bound(
+        writer,
+        allOf(writer.rowConditions({ table }, alias ?? table.name, { isOverlay: asOverlay })),
       )
-      return boundCondition(writer, condition, context, { claims: visitor?.claims })
+    },
+    targets: async (name, keys, columns) => {
+      const [table, writer] = [tableNamed(name), await newWriter(scope.language)]
+      const [key, ...others] = table.key
+      if (!key || others.length > 0) throw new Error(noSingleKey(table))
+      const { alias, from, conditions } = tableRows(
+        writer,
+        { entity: { table }, relation: undefined, reach: 'target' },
+        writer.newAlias(),
+        {},
+      )
+      const fitting = keys.flatMap((value) => encodeStored(key, value) ?? [])
+      const isWanted = writer.dialect.isIn(
+        writer.dialect.operand(columnSql(alias, key), key),
+        key,
+        () => fitting,
+      )
+      const list = sql.join(columns.map((column) => columnSql(alias, { name: column })))
+      return context.execute(
+        sql`${await bound(writer, sql`select ${list} from ${from} where ${allOf([isWanted, ...conditions])}`)}`,
+      )
     },
   }
   return context

@@ -1,17 +1,17 @@
 import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
+import type { Resolver } from '../lib/api/context.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import type { CollectionField, FieldDefinition } from '../lib/model/model.js'
 import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { Scope, scopeOf } from '../lib/state/scope.js'
+import { scopeOf, type Scope } from '../lib/state/scope.js'
 import { fetchedValue } from './answer.js'
+import { jointOutcome } from './joint-mutations.js'
 import { allowLateCount } from './late-count.js'
 import { mutate } from './mutation.js'
 import { reportError, reportFetchError } from './report-error.js'
 import { SuppliedRows } from './supplied-rows.js'
-import type { Resolver } from '../lib/api/context.js'
-import { jointOutcome } from './joint-mutations.js'
 
 export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
 
@@ -47,7 +47,7 @@ export function mutationResolver(runtime: Runtime, field: FieldDefinition): Fiel
     const custom = runtime.registries.resolvers.get(field.name)
     scope.writingFor = String(info.path.key)
     try {
-      if (custom) return await resolveCustom(custom, args, scope, info)
+      if (custom) return await resolveCustom(custom, args, scope.inLanguageOf(args), info)
       if (mutation)
         return await (jointOutcome(scope, info) ?? mutate({ mutation, args, field: info }, scope))
       throw new Error(

@@ -115,6 +115,8 @@ export interface RowSql {
   readonly parent?: { readonly table: MappedTable; readonly column: string }
   /** Set where an index finds the few stored rows among which this one, or its translation, must be. It gives their condition. */
   readonly isCandidate?: (other: OtherRow) => RawBuilder<SqlBool>
+  /** Whether the statement is likely to test most rows of the table. */
+  readonly isScanned?: boolean
   readonly dialect: SqlDialect
   /** A further row, for a subquery. Default: of the same table. */
   readonly another: (table?: MappedTable) => OtherRow
@@ -151,6 +153,10 @@ export interface Reading {
    * owner's key. Such a key may be a translation's.
    */
   readonly reach: 'all' | 'target' | 'child'
+  /** For a relation: the owner's column that it starts from. */
+  readonly sourceColumn: string | undefined
+  /** Whether an index may find the rows by the values that they show. */
+  readonly isSearched: boolean
   /** Where the rows have their owner's key, if they have. */
   readonly ownerColumn: string | undefined
 }

@@ -24,6 +24,12 @@ export interface RequestContext {
     alias?: string,
     options?: { asOverlay?: boolean },
   ) => Promise<Expression<SqlBool>>
+  /** The visible rows of a table with these keys, as a relation would give them in this language. Values are the driver's. */
+  readonly targets: (
+    table: string,
+    keys: readonly unknown[],
+    columns: readonly string[],
+  ) => Promise<Record<string, unknown>[]>
   /** A type's repository, whose behaviors and access rules see this request. */
   readonly repository: (typeName: string) => Repository
   /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */

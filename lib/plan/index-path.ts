@@ -144,3 +144,13 @@ export function equalColumns(condition: Condition): Column[] {
   )
   return [...new Set(columns)]
 }
+
+/** The part of a filter by which an index finds a few rows, if there is one. */
+export function indexedSearchIn(table: Table, condition: Condition): Condition | undefined {
+  return conjunctsOf(condition).find(
+    (part) =>
+      'view' in part &&
+      isSelective(part) &&
+      searchedBy(part).some((column) => startsAnIndex(table, column)),
+  )
+}

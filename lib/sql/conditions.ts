@@ -2,6 +2,7 @@ import { sql } from 'kysely'
 import type { Read, Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.js'
+import { indexedSearchIn } from '../plan/index-path.js'
 import { allOf, anyOf, columnSql, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
@@ -38,7 +39,9 @@ export function conditionSql(
       return isKnown ? sql`not (${inner})` : sql`(${inner}) is not true`
     }
     case 'related': {
-      const related = relatedRows(writer, condition.relation, alias)
+      const isSearched =
+        indexedSearchIn(condition.relation.target.table, condition.condition) !== undefined
+      const related = relatedRows(writer, condition.relation, alias, { isSearched })
       const inner = conditionSql(writer, condition.condition, related.alias, values)
       return sql`exists (select 1 from ${related.from} where ${allOf([...related.conditions, inner])})`
     }

@@ -70,16 +70,21 @@ export function relatedRows(
   writer: SqlWriter,
   relation: Relation,
   owner: RowAlias,
-  field?: string,
+  { field, isSearched }: { field?: string; isSearched?: boolean } = {},
 ): { alias: RowAlias; from: Sql; conditions: Sql<boolean>[] } {
   const { dialect } = writer
   const { storage, target } = relation
   const reference: Located = [sourceAlias(owner, relation.reference), relation.reference.column!]
   const stored = writer.newAlias()
   const key: Located = [stored, storage.targetColumn]
-  const { alias, joined, conditions } = tableRows(writer, { entity: target, relation }, stored, {
-    field,
-  })
+  const { alias, joined, conditions } = tableRows(
+    writer,
+    { entity: target, relation, isSearched },
+    stored,
+    {
+      field,
+    },
+  )
   let from = joined
 
   if (storage.kind === 'direct') {

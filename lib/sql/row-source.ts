@@ -1,13 +1,13 @@
 import { sql } from 'kysely'
 import type { RowSql } from '../api/behavior.js'
-import { isWholeNumber, type Column, type MappedTable } from '../api/catalog.js'
+import { isWholeNumber, type Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection, DirectStorage, JunctionStorage, Storage } from '../model/model.js'
 import { LIST_POSITION } from '../model/order-terms.js'
 import { conjunctsOf, type Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
-import { isSelective, searchedBy, startsAnIndex } from '../plan/index-path.js'
+import { accessOf, findIndexPath, indexedSearchIn, isSelective } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
 import { columnSql, tableSql, type RowAlias } from './pieces.js'
 import { junctionConditions, matches, type Located } from './relations.js'
@@ -34,16 +34,20 @@ export function referencedColumn(storage: Storage): Column {
 }
 
 /** For a relation through a foreign key or a junction table, these are the rows of every parent. */
-export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Criteria): RowSource {
+export function sourceOf(
+  writer: SqlWriter,
+  collection: Collection,
+  criteria: Criteria,
+  { isCounted = false } = {},
+): RowSource {
   const { dialect } = writer
   const [stored, link] = [writer.newAlias(), writer.newAlias()]
-  const search = conjunctsOf(criteria.condition).find((part) =>
-    isIndexedSearch(collection.entity.table, part),
-  )
+  const search = indexedSearchIn(collection.entity.table, criteria.condition)
   const setting: RowSetting = {
     field: collection.name,
     parent: criteria.hasUncheckedParents ? undefined : parentOf(collection),
     isCandidate: search && ((other) => conditionSql(writer, search, other.alias)),
+    isScanned: !search && isScanned(collection, criteria, isCounted),
   }
   const aliasCount = writer.aliasCount
   const {
@@ -51,7 +55,7 @@ export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Cr
     from,
     joined,
     conditions: visible,
-  } = tableRows(writer, collection, stored, setting)
+  } = tableRows(writer, { ...collection, isSearched: !!search }, stored, setting)
   // Where behaviors have added subqueries, planning for one record takes longer than finding it.
   const keepsPlan = search && collection.shape === 'record' && writer.aliasCount > aliasCount
   const asked: Condition = keepsPlan
@@ -98,12 +102,13 @@ export function sourceOf(writer: SqlWriter, collection: Collection, criteria: Cr
   }
 }
 
-function isIndexedSearch(table: MappedTable, part: Condition): boolean {
-  return (
-    'view' in part &&
-    isSelective(part) &&
-    searchedBy(part).some((column) => startsAnIndex(table, column))
+/** For rows that no index finds by a value. A page that an index has in its order ends early. */
+function isScanned(collection: Collection, criteria: Criteria, isCounted: boolean): boolean {
+  const isNarrowed = conjunctsOf(criteria.condition).some(
+    (part) => part.kind === 'related' && isSelective(part),
   )
+  if (collection.relation || isNarrowed || collection.shape === 'record') return false
+  return isCounted || !criteria.page || !findIndexPath(accessOf(collection, criteria))
 }
 
 function parentOf({ relation, ownerTable: table }: Collection): RowSql['parent'] {

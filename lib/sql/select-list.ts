@@ -81,7 +81,7 @@ export class SelectList {
         })
         continue
       }
-      const related = relatedRows(this.#writer, relation, alias, plan.collection.name)
+      const related = relatedRows(this.#writer, relation, alias, { field: plan.collection.name })
       this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
       const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumn)
       joins.push({

@@ -228,7 +228,7 @@ export function selectCount(
     writer,
     collection,
     criteria,
-    sourceOf(writer, collection, criteria),
+    sourceOf(writer, collection, criteria, { isCounted: true }),
   )
   const list = new SelectList(writer)
   const outputs = { countLabel: list.add(sql`count(*)`), owner: owner && ownerOutput(list, owner) }

@@ -13,7 +13,9 @@ export type BehaviorsOf = (
 ) => readonly (TableBehavior & { name?: string })[]
 
 /** What a behavior is told of where a row stands. */
-export type RowSetting = Partial<Pick<RowSql, 'field' | 'isOverlay' | 'parent' | 'isCandidate'>>
+export type RowSetting = Partial<
+  Pick<RowSql, 'field' | 'isOverlay' | 'parent' | 'isCandidate' | 'isScanned'>
+>
 
 export interface WriterOptions {
   /** Behaviors to leave out. */

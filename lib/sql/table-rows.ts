@@ -1,4 +1,5 @@
 import { sql } from 'kysely'
+import type { Subject } from '../access/rules.js'
 import type { Reading } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Collection, Relation } from '../model/model.js'
@@ -15,10 +16,17 @@ export interface TableRows {
   readonly conditions: Sql<boolean>[]
 }
 
+export interface WantedRows extends Pick<Collection, 'relation' | 'isStored'> {
+  readonly entity: Subject
+  readonly isSearched?: boolean
+  /** Default: what the relation implies. */
+  readonly reach?: Reading['reach']
+}
+
 /** In the statement's language, unless they are asked for as `isStored`. */
 export function tableRows(
   writer: SqlWriter,
-  { entity, relation, isStored }: Pick<Collection, 'entity' | 'relation' | 'isStored'>,
+  { entity, relation, isStored, isSearched = false, reach = reachOf(relation) }: WantedRows,
   alias: string,
   setting: RowSetting,
 ): TableRows {
@@ -34,7 +42,9 @@ export function tableRows(
     relation?.saving?.as === 'foreignKey' ? relation.storage.targetColumn.name : undefined
   const { condition, overlay } = inLanguage(writer.row(entity, alias, setting), {
     language,
-    reach: reachOf(relation),
+    reach,
+    isSearched,
+    sourceColumn: relation?.reference.column?.name,
     ownerColumn,
   })
   conditions.push(sql`(${condition})`)

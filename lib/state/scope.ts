@@ -48,6 +48,8 @@ export class Scope implements Guards {
   writingFor: string | undefined
   /** The keys of the fields that have committed a write. */
   committed: Set<string> | undefined
+  /** The scope that keeps track of the writes: itself, unless it is one for a language. */
+  operation: Scope = this
   #context: RequestContext | undefined
   #language: number | undefined
   /** The same operation in each language that it asks for, by id and by root field's key. */
@@ -106,6 +108,7 @@ export class Scope implements Guards {
     return remember((this.#inLanguages ??= new Map<number | string, Scope>()), language, () => {
       const scope = Object.assign(this.within(this.primary), {
         replica: this.replica,
+        operation: this.operation,
         startedAt: this.startedAt,
       })
       scope.#language = language

@@ -115,7 +115,7 @@ export class Session {
     // Before the transaction holds a connection, since the host's functions may need one.
     const identifying = caller.identify()
     if (identifying) await identifying
-    const operation = this.#origin instanceof Scope ? this.#origin : undefined
+    const operation = this.#origin instanceof Scope ? this.#origin.operation : undefined
     const key = operation?.writingFor
     return atomically(
       this.runtime,

@@ -6,6 +6,7 @@ import {
   type EnableFieldsOptions,
 } from './behaviors/enable-fields.js'
 import { PAGE_ACCESS_SETTINGS, pageAccess } from './behaviors/page-access.js'
+import { ROUTED_SETTINGS, routed } from './behaviors/routed.js'
 import { TRANSLATE_SETTINGS, translate } from './behaviors/translate.js'
 import { conventions } from './conventions.js'
 import { initRules } from './init-rules.js'
@@ -13,7 +14,7 @@ import { siteLanguages } from './languages.js'
 import { schemaPath } from './schema-path.js'
 import { SETTINGS_SCHEMAS, type Typo3Settings } from './settings.js'
 import { readSiteFile } from './site-file.js'
-import { toSite } from './sites.js'
+import { readSites, toSite } from './sites.js'
 
 /** TYPO3's site files, conventions, languages and visibility rules. */
 export const typo3: Extension<Typo3Settings, EnableFieldsOptions> = {
@@ -22,6 +23,7 @@ export const typo3: Extension<Typo3Settings, EnableFieldsOptions> = {
     enableFields: ENABLE_FIELDS_SETTINGS,
     translate: TRANSLATE_SETTINGS,
     pageAccess: PAGE_ACCESS_SETTINGS,
+    routed: ROUTED_SETTINGS,
   },
   // A TYPO3 without Composer keeps its sites in typo3conf.
   files: { siteFolders: ['typo3conf'], readSite: readSiteFile, schemaPath },
@@ -39,6 +41,7 @@ export const typo3: Extension<Typo3Settings, EnableFieldsOptions> = {
         enableFields: enableFields(options),
         translate: translate(site?.languages),
         pageAccess: pageAccess(tables),
+        routed: routed(() => readSites(config, warnings, {}).map(({ rootPageId }) => rootPageId)),
       },
     }
   },

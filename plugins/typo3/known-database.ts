@@ -4,7 +4,12 @@ import type { KnownDatabase, KnownRelation, KnownType } from '../../lib/api/exte
 import { findColumn } from '../../lib/model/tables.js'
 import { own } from '../../lib/util/collections.js'
 import { isTypo3Table } from './conventions.js'
-import { BACKEND_COLUMN, OWN_TABLE, PUBLIC_COLUMNS } from './public-columns.js'
+import {
+  BACKEND_COLUMN,
+  OWN_TABLE,
+  PRIVATE_EXTENSION_TABLE,
+  PUBLIC_COLUMNS,
+} from './public-columns.js'
 
 type Tables = Pick<Catalog, 'find'>
 
@@ -19,7 +24,8 @@ export function knownDatabase(tables: Tables): KnownDatabase | undefined {
   if (!isTypo3) return undefined
 
   return {
-    isPublic: ({ name }) => PUBLIC_TABLES.includes(name) || !OWN_TABLE.test(name),
+    isPublic: ({ name }) =>
+      PUBLIC_TABLES.includes(name) || !(OWN_TABLE.test(name) || PRIVATE_EXTENSION_TABLE.test(name)),
     isPublicColumn(table, { name }) {
       const known = own(PUBLIC_COLUMNS, table.name)
       if (known) return known.some((candidate) => candidate.toLowerCase() === name.toLowerCase())
@@ -52,6 +58,7 @@ const TYPES: Record<string, (table: Table, tables: Tables) => KnownType> = {
         left: false,
         ...(table.columns.has('sorting') && { order: 'sorting' }),
       },
+      ...(table.columns.has('slug') && { routed: { fields: ['pageBySlug'] } }),
     },
     relations: {
       parent: toOne('pages', 'pid'),

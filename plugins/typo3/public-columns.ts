@@ -35,3 +35,7 @@ export const BACKEND_COLUMN =
 /** The tables of TYPO3 and of its system extensions. */
 export const OWN_TABLE =
   /^(pages(_language_overlay)?|tt_content|backend_layout|form_definition|(be|fe|sys|index|cache|cf|zzz_deleted)_.+|tx_(extensionmanager|impexp|linkvalidator|scheduler|rsaauth|form|redirects|webhooks)_.+)$/
+
+/** Junction tables, which also link hidden records, and the search indexes and form entries of well-known extensions. */
+export const PRIVATE_EXTENSION_TABLE =
+  /_mm$|^tx_(kesearch|solr)_|^tx_powermail_domain_model_(mail|answer)$/

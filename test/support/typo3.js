@@ -32,7 +32,8 @@ const SDL = `
   type Item { uid: Int!  title: String }
   type Image { uid: Int!  url: String  title: String  alternative: String  size: Float  width: Int  crop: JSON }
   input CategoryWhere { title: String }
-  input ContentWhere { uid: Int  pid: Int  title: StringFilter  categories: CategoryWhere }
+  input ContentWhere { uid: Int  pid: Int  title: StringFilter  categories: CategoryWhere  page: PageWhere }
+  input PageWhere { slug: String }
   ${connectionTypes('Content')}`
 
 const byPid = (targetType) => ({

@@ -97,7 +97,10 @@ export class LinkResolver {
       case 'folder':
         return this.files.folder(query)
       case 'record':
-        return withFragment(withFurther(await recordUrl(query, this.#records, this.tables)), anchor)
+        return withFragment(
+          withFurther(await recordUrl(query, this.#records, this.tables, this.#pages.currentPath)),
+          anchor,
+        )
       case 'url':
         return withFragment(withFurther(externalUrl(query.get('url') ?? '')), fragment)
       case 'email': {

@@ -7,6 +7,7 @@ import {
   tableSql,
   type MappedTable,
   type RequestContext,
+  type Row,
   type TableFinder,
 } from '../../lib/toolkit/index.js'
 import { UnresolvedLink } from './urls.js'
@@ -63,6 +64,23 @@ export class LinkTables {
     })
   }
 
+  /** The visible row with this uid, in the operation's language. */
+  findTarget(search: Search, uid: number): Promise<LinkRow[]> {
+    const table = this.#tables.find(search.table)
+    if (this.#context.language === undefined || table?.key.map(({ name }) => name).join() !== 'uid')
+      return this.findVisible(search, uid)
+    return this.#load(search, uid, async (uids) => {
+      const rows = await this.#context.targets(search.table, uids, [
+        ...new Set(['uid', ...search.columns]),
+      ])
+      const groups = groupBy(
+        rows.map((row) => asText(row)),
+        (row) => row.uid,
+      )
+      return uids.map((wanted) => groups.get(String(wanted)) ?? [])
+    })
+  }
+
   /** Every row of a small table, visible or not. */
   all(search: Search): Promise<LinkRow[]> {
     return this.#load(search, 'all', async () => {
@@ -75,17 +93,20 @@ export class LinkTables {
     return (await this.find(search, value)).filter(({ isVisible }) => isVisible === '1')
   }
 
-  /** A row, then its ancestors by `pid`, visible or not. One statement serves for any depth. */
+  /** A row, visible or not, then its ancestors by `pid`, which are not tested. One statement serves for any depth. */
   findWithAncestors(search: Search, uid: number): Promise<LinkRow[]> {
     return this.#load(search, uid, async (uids) => {
-      const { table, select } = await this.#select(search)
+      const { table, select, untested } = await this.#select(search)
+      const [pages, starts] = [tableSql(table), sql.join(uids)]
       const rows = await this.#run(sql`
         with recursive lineage (uid, pid) as (
-          select uid, pid from ${tableSql(table)} where uid in (${sql.join(uids)})
+          select uid, pid from ${pages} where uid in (${starts})
           union
-          select parent.uid, parent.pid from ${tableSql(table)} as parent join lineage on parent.uid = lineage.pid
+          select parent.uid, parent.pid from ${pages} as parent join lineage on parent.uid = lineage.pid
         )
-        ${select} from lineage join ${tableSql(table)} as t on t.uid = lineage.uid`)
+        ${select} from ${pages} as t where t.uid in (${starts})
+        union all
+        ${untested} from lineage join ${pages} as t on t.uid = lineage.uid where t.uid not in (${starts})`)
       const byUid = new Map(rows.map((row) => [row.uid, row]))
       return uids.map((start) => {
         const line = new Set<LinkRow>()
@@ -105,7 +126,9 @@ export class LinkTables {
     return remember(this.#loaders, search, create).load(value)
   }
 
-  async #select(search: Search): Promise<{ table: MappedTable; select: RawBuilder<unknown> }> {
+  async #select(
+    search: Search,
+  ): Promise<{ table: MappedTable; select: RawBuilder<unknown>; untested: RawBuilder<unknown> }> {
     const table = this.#tables.find(search.table)
     if (!table) throw new UnresolvedLink(`the database has no table "${search.table}"`)
     const names = [...new Set([search.by, ...search.columns])].filter((name) =>
@@ -115,21 +138,19 @@ export class LinkTables {
       asOverlay: search.asOverlay,
     })
     const isVisible = sql`case when ${condition} then 1 else 0 end as ${sql.id('isVisible')}`
-    return {
-      table,
-      select: sql`select ${sql.join([...names.map((name) => sql.id('t', name)), isVisible])}`,
-    }
+    const list = sql.join(names.map((name) => sql.id('t', name)))
+    return { table, select: sql`select ${list}, ${isVisible}`, untested: sql`select ${list}, 0` }
   }
 
   async #run(query: RawBuilder<unknown>, { omitsNulls }: Partial<Search> = {}): Promise<LinkRow[]> {
-    const rows = await this.#context.execute<Record<string, string | number | null>>(query)
-    return rows.map(
-      (row) =>
-        Object.fromEntries(
-          Object.entries(row)
-            .filter(([, value]) => value !== null || !omitsNulls)
-            .map(([name, value]) => [name, String(value ?? '')]),
-        ) as LinkRow,
-    )
+    const rows = await this.#context.execute<Row>(query)
+    return rows.map((row) => asText(row, omitsNulls))
   }
+}
+
+function asText(row: Row, omitsNulls = false): LinkRow {
+  const entries = Object.entries(row as Record<string, string | number | null>).filter(
+    ([, value]) => value !== null || !omitsNulls,
+  )
+  return Object.fromEntries(entries.map(([name, value]) => [name, String(value ?? '')])) as LinkRow
 }

@@ -55,6 +55,18 @@ export class PageLinks {
     this.#context = context
   }
 
+  get #currentLanguage(): number {
+    return this.#context.language ?? languageOfRequest(this.#sites[0], this.#context.request)
+  }
+
+  /** The path of the current language's base, without a final slash. */
+  get currentPath(): string {
+    const id = this.#currentLanguage
+    return encodePath(
+      this.#sites[0].languages.find((language) => language.id === id)?.base?.path ?? '',
+    )
+  }
+
   async resolve(query: URLSearchParams): Promise<PageTarget> {
     const given = query.get('uid') ?? 'current'
     const uid = given === 'current' ? this.#sites[0].rootPageId : parseUid(given)
@@ -68,11 +80,7 @@ export class PageLinks {
       query.get('_language') ??
       query.get('L') ??
       'current'
-    const { language: current, request } = this.#context
-    const languageId =
-      requested === 'current'
-        ? (current ?? languageOfRequest(this.#sites[0], request))
-        : Number(requested)
+    const languageId = requested === 'current' ? this.#currentLanguage : Number(requested)
 
     const rootline = (await this.#followShortcuts(start, languageId)) ?? start
     const [page] = rootline
@@ -92,7 +100,10 @@ export class PageLinks {
     const mounts = await this.#mountsOf(query.get('MP'), rootline)
     const site = this.#siteOf(mounts[0]?.point ?? rootline)
     const language = site.languages.find(({ id }) => id === languageId)
-    if (!language) throw new UnresolvedLink(`the site has no language ${requested}`)
+    if (!language?.isEnabled)
+      throw new UnresolvedLink(
+        `the site has no language ${requested === 'current' ? languageId : requested}`,
+      )
     const localized = await this.#localized(rootline, language)
     if (!localized) throw new UnresolvedLink(`the page is not available in language ${language.id}`)
 

@@ -4,6 +4,9 @@ import { UnresolvedLink, encodeSegment, encodeSegments, parseUid, rooted } from 
 
 const PLACEHOLDER = /\{(\w+)\}/g
 
+/** Stands for the path of the current language, such as `/de`. */
+const LANGUAGE_BASE = 'languageBase'
+
 interface RecordTemplate {
   readonly url: string
   /** Missing where no table is known, so that the record cannot be checked. */
@@ -33,7 +36,9 @@ export function readRecordTemplates({
     const table = name === undefined ? tables.find(identifier) : tables.require(name, place)
     if (name !== undefined && !table) continue
 
-    const columns = [...url.matchAll(PLACEHOLDER)].map(([, column]) => column!)
+    const columns = [...url.matchAll(PLACEHOLDER)]
+      .map(([, column]) => column!)
+      .filter((name) => name !== LANGUAGE_BASE || table?.columns.has(name))
     const unknown = ['uid', ...columns].find((column) =>
       table ? !table.columns.has(column) : column !== 'uid',
     )
@@ -56,16 +61,18 @@ export async function recordUrl(
   query: URLSearchParams,
   templates: RecordTemplates,
   tables: LinkTables,
+  languageBase: string,
 ): Promise<string> {
   const template = templates.get(query.get('identifier') ?? '')
   if (!template) throw new UnresolvedLink('typograph.typolinks.records has no template for it')
   const uid = parseUid(query.get('uid'))
   const [row] = template.search
-    ? await tables.findVisible(template.search, uid)
+    ? await tables.findTarget(template.search, uid)
     : [{ uid: String(uid) }]
   if (!row) throw new UnresolvedLink('the record is missing or hidden')
   const values: Readonly<Record<string, string>> = row
   const url = template.url.replace(PLACEHOLDER, (_, column: string, offset: number) => {
+    if (column === LANGUAGE_BASE && !(column in values)) return languageBase
     const value = values[column]
     if (!value) throw new UnresolvedLink(`the record has no ${column}`)
     const isInPath = !/[?#]/.test(template.url.slice(0, offset))

@@ -83,7 +83,7 @@ function isPublic(table: Table, known: KnownDatabase | undefined, notes: string[
     table.primaryKey.some(looksSecret)
   if (!isPrivate) return !table.isInternal
   notes.push(
-    `Left out the table ${table.reference}: it is not meant for the public. To serve it, name it in --tables`,
+    `Left out the table ${table.reference}: it is not meant for the public. To serve it${known ? ' as a type' : ''}, name it in --tables`,
   )
   return false
 }

@@ -167,10 +167,10 @@ async function apply(
   const own = new Set(sight.ownAmong(placed))
   const count = misplaced([...own], stored).length
   if (count === 0) return 0
-  for (const tree of new Map(
-    [...own].map(({ row }) => nodes.treeOf(row)).map((tree) => [JSON.stringify(tree), tree]),
-  ).values())
-    await nodes.assertWhole(tree)
+  const trees = groupBy(nodes.store.isUnderPolicies ? own : [], ({ row }) =>
+    JSON.stringify(nodes.treeOf(row)),
+  )
+  for (const [first] of trees.values()) await nodes.assertWhole(nodes.treeOf(first!.row))
   const keepingParent = (node: Placed): Placed => ({
     ...node,
     values: { ...node.values, [parent.name]: stored(node.row)[parent.name] },

@@ -12,3 +12,11 @@ export function usualParentColumn({ columns }: Table): Column | undefined {
 export function numberIn(row: RowSql, { name, isNullable }: Column): RawBuilder<unknown> {
   return isNullable ? sql`coalesce(${row.column(name)}, 0)` : row.column(name)
 }
+
+/** For a row that may be a translation. */
+export function originalUid(row: RowSql, table: Table): RawBuilder<unknown> {
+  const column = usualParentColumn(table)
+  if (!column) return row.column('uid')
+  const parent = numberIn(row, column)
+  return sql`case when ${parent} > 0 then ${parent} else ${row.column('uid')} end`
+}

@@ -10,7 +10,7 @@ import {
   type RowSql,
   type TableFinder,
 } from '../../../lib/toolkit/index.js'
-import { numberIn, usualParentColumn } from './language-columns.js'
+import { numberIn, originalUid } from './language-columns.js'
 
 export const PAGE_ACCESS_SETTINGS = {
   column: "The column with the uid of a row's page. Default: pid.",
@@ -65,13 +65,7 @@ class PageTree {
     this.#pages = pages
   }
 
-  /** For a row of `pages`, which may be a translation. */
-  readonly originalUid: PageOf = (row) => {
-    const column = usualParentColumn(this.#pages)
-    if (!column) return row.column('uid')
-    const parent = numberIn(row, column)
-    return sql`case when ${parent} > 0 then ${parent} else ${row.column('uid')} end`
-  }
+  readonly originalUid: PageOf = (row) => originalUid(row, this.#pages)
 
   hasShownOriginal(row: RowSql): Condition {
     const page = row.another(this.#pages)
@@ -83,8 +77,13 @@ class PageTree {
     const page = row.another(this.#pages)
     const isPageOf = (one: RowSql): Condition =>
       sql`${page.column('uid')} = ${pageOf(one)} and ${this.#isShown(page)}`
+    if (row.isScanned) {
+      const open = sql`select ${page.column('uid')} from ${page.from} where ${this.#isShown(page)} and ${this.#pidOf(page)} in ${this.#passable(page)}`
+      return sql`(${pageOf(row)} in (${open})) is true`
+    }
+    // There is one row at each step. Saying so keeps the estimate below that at which PostgreSQL compiles a statement.
     if (row.dialect.correlatesRecursion)
-      return sql`exists ${this.#reachingTop(page, sql`${page.from} where ${isPageOf(row)}`)}`
+      return sql`exists ${this.#reachingTop(page, sql`${page.from} where ${isPageOf(row)}`, sql`(select * from rootline limit 1) as rootline`)}`
     if (!row.isCandidate) return this.#byJoins(page, isPageOf(row))
     const candidate = row.another()
     const pages = sql`${candidate.from} join ${page.from} on ${isPageOf(candidate)} where ${row.isCandidate(candidate)}`
@@ -92,9 +91,13 @@ class PageTree {
   }
 
   /** The uids of those among some pages from which the way up is free. */
-  #reachingTop(page: OtherRow, pages: RawBuilder<unknown>): RawBuilder<unknown> {
+  #reachingTop(
+    page: OtherRow,
+    pages: RawBuilder<unknown>,
+    below = sql`rootline`,
+  ): RawBuilder<unknown> {
     const above = page.another()
-    const step = sql`select rootline.uid, ${this.#pidOf(above)} from rootline join ${above.from} on ${above.column('uid')} = rootline.pid where ${this.#letsThrough(above)}`
+    const step = sql`select rootline.uid, ${this.#pidOf(above)} from ${below} join ${above.from} on ${above.column('uid')} = rootline.pid where ${this.#letsThrough(above)}`
     return sql`(with recursive rootline (uid, pid) as (select ${page.column('uid')}, ${this.#pidOf(page)} from ${pages} union ${step}) select uid from rootline where pid = 0)`
   }
 
@@ -111,11 +114,11 @@ class PageTree {
     return sql`(select case when ${endsAtTop} then true when ${last} is not null then ${last} in ${this.#passable(page)} end from ${page.from} ${sql.join(joins, sql` `)} where ${isThePage})`
   }
 
-  /** The uids of all pages that let visitors through, as do all above them. */
+  /** 0, and the uids of all pages that let visitors through, as do all above them. */
   #passable(page: OtherRow): RawBuilder<unknown> {
-    const below = page.another()
+    const [top, below] = [page.another(), page.another()]
     const step = sql`select ${below.column('uid')} from passable join ${below.from} on ${below.column('pid')} = passable.uid where ${this.#letsThrough(below)}`
-    return sql`(with recursive passable (uid) as (select cast(0 as decimal(20)) union ${step}) select uid from passable)`
+    return sql`(with recursive passable (uid) as (select 0 * min(${top.column('uid')}) from ${top.from} union ${step}) select uid from passable)`
   }
 
   #isShown(page: OtherRow): Condition {

@@ -96,7 +96,10 @@ class Translations {
     this.#isRootLevel = rootLevel
   }
 
-  view(row: RowSql, reading: Reading, language: Fallbacks | undefined): LanguageView {
+  view(row: RowSql, asked: Reading, language: Fallbacks | undefined): LanguageView {
+    // A `pid` never names a translation.
+    const reading: Reading =
+      this.#isPages && asked.sourceColumn === 'pid' ? { ...asked, reach: 'all' } : asked
     const { name } = this.#table
     // A record's files are those that hang on it, in whatever language.
     if (name === 'sys_file_reference' && reading.ownerColumn === 'uid_foreign')
@@ -116,7 +119,7 @@ class Translations {
       sql`${shownKey} = coalesce(${sql.join([...this.#translationsOf(row, language), key])})`,
     ]
     // Says nothing new, but lets a search for a translated value start at an index.
-    if (reading.reach === 'all') {
+    if (reading.reach === 'all' && reading.isSearched) {
       const parent = numberIn(shown, this.#parent)
       on.push(
         sql`${key} = case when ${numberIn(shown, this.#language)} > 0 and ${parent} > 0 then ${parent} else ${shownKey} end`,

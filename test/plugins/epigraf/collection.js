@@ -18,10 +18,14 @@ export async function epigrafDatabase(t, serverUrl) {
 }
 
 /** An app with the sub-plugin. `settings` is the value of `epigraf`. */
-export async function startEpigraf(t, { db }, { settings, minPublishedFor, ...options } = {}) {
+export async function startEpigraf(
+  t,
+  { db },
+  { settings, access, minPublishedFor, ...options } = {},
+) {
   const site = stringify({
     imports: [{ resource: 'EXT:fastify-typograph/schema/epigraf.yaml' }],
-    typograph: { strict: true },
+    typograph: { strict: true, access },
     epigraf: { baseUrl: 'https://example.org/epi/', ...settings },
   })
   const api = createApp(t)

@@ -152,3 +152,41 @@ t.test('CSV and XML come back whole, and no cell is a formula', async (t) => {
     t.same(JSON.parse(await api.export('json')), JSON.parse(json))
   }
 })
+
+t.test('access rules hold for exports and imports', async (t) => {
+  const types = 'Type Project Article Section Item Property Link Footnote'.split(' ')
+  const access = {
+    anonymous: { Article: { read: { fields: ['name'] } } },
+    reader: {
+      ...Object.fromEntries(types.map((type) => [type, true])),
+      Article: { read: { where: { signature: 'A' } } },
+    },
+    admin: true,
+  }
+  const guarded = await startEpigraf(t, database, {
+    access,
+    identify: ({ headers: { role } }) => role && { role },
+  })
+  const statusOf = async (id, role) =>
+    (await guarded.get(`articles/view/${id}.xml`, role && { role })).statusCode
+  t.same(
+    [
+      await statusOf(listed),
+      await statusOf(listed, 'nobody'),
+      await statusOf(listed, 'reader'),
+      await statusOf(opened, 'reader'),
+      await statusOf(opened, 'admin'),
+    ],
+    [403, 403, 200, 404, 200],
+  )
+  const importAs = async (role) =>
+    (
+      await guarded.app.inject({
+        method: 'POST',
+        url: '/epi/import?preview',
+        headers: { role, 'content-type': 'text/xml' },
+        payload: EDITION,
+      })
+    ).statusCode
+  t.same([await importAs('reader'), await importAs('admin')], [403, 200])
+})

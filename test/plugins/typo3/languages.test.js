@@ -147,12 +147,13 @@ t.test('the settings take no further statement', async (t) => {
 
 t.test('your own code, and writes', async (t) => {
   const api = await site.start(t, SITE, {
-    sdl: `input ContentInput { uid: Int, title: String }  type Mutation { saveContent(input: ContentInput!): Content }
+    sdl: `input ContentInput { uid: Int, title: String }  type Mutation { saveContent(input: ContentInput!): Content  order(language: ID): Int }
       extend type Query { picked(language: ID): [Content]  closed: Page }`,
     config: { mutationMapping: { saveContent: { type: 'Content', action: 'save' } } },
     authorize: () => true,
     extend({ resolvers }) {
       resolvers.register('picked', (_, { language }) => [{ uid: 21, title: `in ${language}` }])
+      resolvers.register('order', (_, { language }) => language)
       resolvers.register('closed', () => ({ uid: 10 }))
     },
   })
@@ -167,6 +168,7 @@ t.test('your own code, and writes', async (t) => {
     await api.data('mutation { saveContent(input: { uid: 22, title: "Hallo" }) { uid title } }'),
     { saveContent: { uid: 22, title: 'Hallo' } },
   )
+  t.same(await api.data('mutation { order(language: 2) }'), { order: 2 })
   t.same(uids(await api.app.typograph.repository('Content').find()), [21, 22])
   t.notOk(
     uids(await api.app.typograph.repository('Page').find()).includes(11),
@@ -262,6 +264,7 @@ t.test('link columns', async (t) => {
     't3://page?uid=6&x=1': '/harbour?pier=4&x=1#c7',
     't3://page?uid=6&L=1': '/de/hafen?pier=4#c7',
     't3://page?uid=7': '/mount',
+    't3://page?uid=2&L=3': '',
     't3://page?uid=2&MP=2-7': '/mount',
     't3://page?uid=8&MP=2-7': '/mount/tides',
     't3://page?uid=1&MP=2-7': '',
@@ -282,6 +285,71 @@ t.test('link columns', async (t) => {
     't3://page?uid=2': 'https://www.example/site/de/hafen',
     't3://file?uid=1': 'https://cms.example/fileadmin/1%20a.png',
   })
+})
+
+t.test('a record link is in the language too', async (t) => {
+  const api = await site.start(t, SITE, {
+    sdl: 'extend type Query { linked(to: Int!, language: ID): Content }',
+    config: {
+      typolinks: {
+        records: { note: { table: 'tt_content', url: '{languageBase}/notes/{title}' } },
+      },
+    },
+    extend: ({ resolvers }) =>
+      resolvers.register('linked', ({ to }) => ({
+        uid: 0,
+        headerLink: `t3://record?identifier=note&uid=${to}`,
+      })),
+  })
+  const urlOf = async (to, language) =>
+    (await api.data(`{ linked(to: ${to}, language: ${language}) { headerLink } }`)).linked
+      .headerLink
+  t.same(
+    [
+      await urlOf(21, 0),
+      await urlOf(21, 1),
+      await urlOf(22, 1),
+      await urlOf(22, 0),
+      await urlOf(23, 0),
+    ],
+    ['/notes/Hello', '/de/notes/Hallo', '/de/notes/Hallo', '', ''],
+  )
+})
+
+t.test("routed keeps a field to the pages that the site's URLs lead to", async (t) => {
+  const options = {
+    sdl: 'extend type Query { routes(slug: String, language: ID): [Page] }',
+    config: {
+      tableMapping: { routes: 'pages' },
+      tables: {
+        pages: {
+          behaviors: { tree: { parent: 'pid', left: false }, routed: { fields: ['routes'] } },
+        },
+      },
+    },
+  }
+  const [whole, part] = [
+    await site.start(t, SITE, options),
+    await site.start(t, { ...SITE, rootPageId: 2 }, options),
+  ]
+  const found = async (api, args) => uids((await api.data(`{ routes(${args}) { uid } }`)).routes)
+  t.same(
+    [
+      await found(whole, 'slug: "/folder"'),
+      await found(whole, 'slug: "/"'),
+      await found(part, 'slug: "/"'),
+    ],
+    [[], [1], []],
+  )
+  t.same(
+    [
+      await found(part, 'slug: "/hafen", language: 1'),
+      await found(part, 'slug: "/harbour/tides"'),
+      await found(part, 'language: 0'),
+    ],
+    [[2], [8], [2, 8]],
+  )
+  t.same(uids((await part.data('{ pages(slug: "/") { uid } }')).pages), [1])
 })
 
 t.test("a file reference's fields", async (t) => {

@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict'
 import { connectionTypes, startApp } from '../../support/app.js'
-import { SERIAL, scratchDatabase } from '../../support/database.js'
+import { SERIAL, engine, scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { TYPES, columnsOf, fieldsOf, may, viewOf } from './model.js'
 
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=1000 npm test -- property/access
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
-const runs = Number(process.env.PROPERTY_RUNS ?? 40)
+const runs = Number(process.env.PROPERTY_RUNS ?? (engine === 'pglite' ? 15 : 60))
 const { int, chance, pick, times } = createRandom(seed)
 const NAMES = Object.keys(TYPES)
 const some = (items, probability) => items.filter(() => chance(probability))

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict'
 import { PAGE_INFO, walk } from '../../support/app.js'
+import { engine } from '../../support/database.js'
 import t from '../../support/tap.js'
 import { createSite } from '../../support/typo3.js'
 import { NAMES, createRandom } from '../world.js'
@@ -7,7 +8,7 @@ import { NaiveSite } from './naive.js'
 
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=500 npm test -- property/typo3
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
-const runs = Number(process.env.PROPERTY_RUNS ?? 24)
+const runs = Number(process.env.PROPERTY_RUNS ?? (engine === 'pglite' ? 7 : 42))
 const { int, chance, pick, times, shuffled } = createRandom(seed)
 
 const LANGUAGES = [0, 1, 2, 3, 4, 5, 6].map((languageId) => ({
@@ -213,6 +214,10 @@ t.test(
         )
         for (const [where, passes] of [
           [`pid: ${pid}`, (content) => content.pid === pid],
+          [
+            `page: { slug: "${name}" }`,
+            (content) => naive.target('pages', content.pid)?.slug === name,
+          ],
           [`uid: ${pid}`, (content) => content.uid === pid],
           [
             `categories: { title: "${name}" }`,
@@ -224,6 +229,10 @@ t.test(
             contents.filter(passes).map(brief),
             where,
           )
+        assert.deepEqual(await ask('contentPages', 'first: 5', `{ totalCount nodes ${ROW} }`), {
+          totalCount: contents.length,
+          nodes: contents.slice(0, 5).map(brief),
+        })
         assert.deepEqual(
           await walk((after) =>
             ask(

@@ -7,6 +7,7 @@ import type { Entity, Model, TableEntity } from '../model/model.js'
 import { groupBy, own, remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
+import type { IsMappedRoot } from './check-selection.js'
 import { readRule, type RuleSource } from './read-rule.js'
 import { RuleMistake, WhereReader } from './read-where.js'
 import { ANONYMOUS, type AccessRules, type Role, type Rule, type TypeRules } from './rules.js'
@@ -19,6 +20,8 @@ export interface RoleSources {
   readonly model: Model
   /** With what the host has added. */
   readonly schema: GraphQLSchema
+  /** Known once all resolvers are registered. */
+  readonly isMappedRoot?: IsMappedRoot
 }
 
 /** Holds the `access` setting against the model. Any mistake is an error. */
@@ -132,6 +135,7 @@ class RolesReader {
         for (const [permission, source] of granted) {
           try {
             rules[permission] = readRule(source, entity, reader)
+            this.#warnOfMappedRoots(source, rules[permission])
           } catch (error) {
             if (!(error instanceof RuleMistake)) throw error
             this.#report(error.message, error.path)
@@ -142,6 +146,16 @@ class RolesReader {
       }
     }
     return { name, isUnrestricted: grants === true, byType, byEntity, claims: reader.claims }
+  }
+
+  #warnOfMappedRoots({ type, path }: RuleSource, { fields }: Rule): void {
+    const { config, isMappedRoot } = this.#sources
+    for (const name of fields ?? [])
+      if (isMappedRoot?.(type.name, name))
+        this.#problems.warn(
+          `${type.name}.${name} is mapped, so the rules of its type decide on it. Naming it here neither opens it nor closes others`,
+          config.at('access', ...path, 'fields'),
+        )
   }
 
   #report(message: string, path: KeyPath): void {

@@ -88,6 +88,8 @@ export interface Checkup<Settings = object> {
     readonly table: MappedTable
     readonly columns: ReadonlyMap<string, Column>
   }[]
+  /** The names of the mapped fields of `Query`. */
+  readonly rootFields: readonly string[]
   readonly execute: RequestContext['execute']
   readonly advise: (message: string, place: Place) => void
 }

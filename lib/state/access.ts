@@ -35,7 +35,8 @@ export class Access {
   /** Reads the rules afresh, once the schema is complete. */
   seal(schema: GraphQLSchema, problems: Problems): void {
     const { config, model } = this.#runtime
-    if (this.hasRules) this.#rules = readRoles({ config, model, schema }, problems)
+    if (this.hasRules)
+      this.#rules = readRoles({ config, model, schema, isMappedRoot: this.isMappedRoot }, problems)
   }
 
   get rules(): AccessRules | undefined {

@@ -62,6 +62,14 @@ t.test("init on TYPO3's introduction site", needsData, async (t) => {
     /Advice: .*tt_content.* Set "typo3: { languages: true }"[^]*Advice: .* Set "typo3: { pageAccess: true }"/,
   )
 
+  const misspelt = changed(({ typograph }) => {
+    typograph.tables.pages.behaviors.routed.fields = ['pageBySlag']
+  })
+  t.match(
+    (await command(['check', '--config', misspelt], options)).output,
+    /no mapped field "pageBySlag".* Did you mean "pageBySlug"/,
+  )
+
   await t.test("the manual's query", async (t) => {
     const [, query] = /```graphql excerpt\n([^]*?)```/.exec(
       readFileSync(projectFile('docs/typo3-front-end.md'), 'utf8'),

@@ -24,6 +24,7 @@ export async function askExtensions(
       config,
       tables: model.tables,
       served,
+      rootFields: [...model.roots.keys()],
       execute,
       advise: (message, place) => problems.add('advice', message, place),
     })

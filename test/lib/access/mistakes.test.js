@@ -119,6 +119,16 @@ t.test('rules that would be passed over stop the start', async (t) => {
   )
 })
 
+t.test('naming a mapped root field, which has no effect, gives one warning', async (t) => {
+  const api = await office.start(t, {
+    member: { Query: { read: { fields: ['stats', 'memos'] } } },
+    editor: { extends: 'member' },
+  })
+  const warnings = api.logged('warn').filter((line) => line.includes('is mapped'))
+  t.equal(warnings.length, 1)
+  t.match(warnings[0], 'Query.memos is mapped')
+})
+
 t.test('session settings need PostgreSQL', only('mysql'), async (t) => {
   t.match(
     await startError(t, office.optionsFor(undefined, { sessionSettings: () => ({}) })),

@@ -7,7 +7,7 @@ import { parameter } from '../database/parameter.js'
 import { findColumn, noSuchColumn } from '../model/tables.js'
 import { toArray } from '../util/collections.js'
 import { encodeStored } from '../values/encode.js'
-import { allOf, columnSql } from './pieces.js'
+import { allOf, columnSql, exactOperands } from './pieces.js'
 
 type ColumnPieces = Pick<RowSql, 'column' | 'value' | 'equals' | 'isIn' | 'listHasAny'>
 
@@ -27,11 +27,10 @@ export function columnPieces(
     onColumn(column)
     return column
   }
-  // Under a collation the tenants `muller` and `müller` are one. The first test is for the index.
+
   const exactly = (column: Column, test: (operand: Sql) => Sql<boolean>): Sql<boolean> => {
     const operand = dialect.operand(columnSql(alias, column), column)
-    const exact = column.kind === 'text' && dialect.asExactText?.(operand)
-    return allOf(exact ? [test(operand), test(exact)] : [test(operand)])
+    return allOf(exactOperands(dialect, operand, column).map(test))
   }
 
   const value: RowSql['value'] = (lookup, name) => {

@@ -3,7 +3,7 @@ import type { Read, Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.js'
 import { indexedSearchIn } from '../plan/index-path.js'
-import { allOf, anyOf, columnSql, type RowAlias } from './pieces.js'
+import { allOf, anyOf, columnSql, exactOperands, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
 import { operandOf, zeroIsNull } from './views.js'
@@ -106,9 +106,8 @@ function test(
 
   const { operand, type } = operandOf(dialect, column, view)
   const read: Read<unknown> = (bindings) => values(bindings)[condition.value]
-  const exact = condition.isExact && type.kind === 'text' && dialect.asExactText?.(operand)
-  // The plain operand is for the index.
-  const operands = exact ? [operand, exact] : [operand]
+  const operands = condition.isExact ? exactOperands(dialect, operand, type) : [operand]
+
   const isIn = (): Sql<boolean> =>
     allOf(operands.map((left) => dialect.isIn(left, type, read as Read<Value[]>)))
 

@@ -1,5 +1,6 @@
 import { sql } from 'kysely'
 import type { Column, Table } from '../api/catalog.js'
+import type { SqlDialect } from '../api/sql-dialect.js'
 import type { Sql } from '../api/sql.js'
 
 /** A stored row, with the row whose values it shows. */
@@ -42,4 +43,14 @@ export function allOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
 export function anyOf(conditions: readonly Sql<boolean>[]): Sql<boolean> {
   if (conditions.length <= 1) return conditions[0] ?? sql`false`
   return sql`(${sql.join(conditions, sql` or `)})`
+}
+
+/** Under a collation the tenants `muller` and `müller` are one, so text is tested exactly too. The plain operand is for the index. */
+export function exactOperands(
+  dialect: SqlDialect,
+  operand: Sql,
+  { kind }: Pick<Column, 'kind'>,
+): Sql[] {
+  const exact = kind === 'text' && dialect.asExactText?.(operand)
+  return exact ? [operand, exact] : [operand]
 }

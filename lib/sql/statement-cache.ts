@@ -55,23 +55,11 @@ export class StatementCache {
   }
 
   rows(plan: Plan, criteria: Criteria, viewer: Viewer): RowsStatement {
-    return this.#get(
-      `${shapeIdOf(plan)} rows ${criteria.structure}`,
-      selectRows,
-      plan,
-      criteria,
-      viewer,
-    )
+    return this.#get('rows', selectRows, plan, criteria, viewer)
   }
 
   count(plan: Plan, criteria: Criteria, viewer: Viewer): CountStatement {
-    return this.#get(
-      `${shapeIdOf(plan)} count ${criteria.structure}`,
-      selectCount,
-      plan,
-      criteria,
-      viewer,
-    )
+    return this.#get('count', selectCount, plan, criteria, viewer)
   }
 
   clear(): void {
@@ -79,13 +67,14 @@ export class StatementCache {
   }
 
   #get<Query extends { query: Sql }>(
-    shape: string,
+    kind: 'rows' | 'count',
     write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings?: Ceilings) => Query,
     plan: Plan,
     criteria: Criteria,
     viewer: Viewer,
   ): Statement & Omit<Query, 'query'> {
     const { visitor, language } = viewer
+    const shape = `${shapeIdOf(plan)} ${kind} ${criteria.structure}`
     const key = visitor || language !== undefined ? `${visitor?.key} ${language} ${shape}` : shape
     const cached = this.#statements.get(key)
     if (cached) {

@@ -10,7 +10,7 @@ import { isObject } from '../util/type-guards.js'
 import { ROWS_PER_STATEMENT, anyRowOf } from './find-rows.js'
 import { checkForeignKeys, hidingKeysOf } from './foreign-keys.js'
 import { Hooks } from './hooks.js'
-import { assertHasKey, marshal, pathsFor } from './record-input.js'
+import { assertHasKey, givenNames, marshal, pathsFor } from './record-input.js'
 import { assertMayWriteFields } from './record-rules.js'
 import { checkReferences } from './references.js'
 import { deleteRows } from './row-deleter.js'
@@ -40,13 +40,7 @@ export async function updateAll(
     Object.keys(data).some((name) => entity.relations.has(name))
   )
     throw invalid('updateAll needs values, and takes no relations')
-  if (rule)
-    assertMayWriteFields(
-      entity,
-      rule,
-      Object.keys(data).filter((name) => data[name] !== undefined),
-      [],
-    )
+  if (rule) assertMayWriteFields(entity, rule, givenNames(data), [])
   const forced = rule ? visitor!.presetsOf(rule, []) : {}
   for (const name of Object.keys(forced)) delete values[name]
   const chosen = Object.keys(values)

@@ -100,10 +100,14 @@ export function keyOfRow(entity: TableEntity, row: Readonly<Row>): Row {
   return Object.fromEntries(keyFieldsOf(entity).map(({ name, column }) => [name, row[column.name]]))
 }
 
+export function givenNames(data: Readonly<Row>): string[] {
+  return Object.keys(data).filter((name) => data[name] !== undefined)
+}
+
 /** Whether `data` names a record and says nothing more of it. */
 export function isOnlyKey(entity: TableEntity, data: Readonly<Row>): boolean {
   const keyFields = keyFieldsOf(entity)
-  const given = Object.keys(data).filter((name) => data[name] !== undefined)
+  const given = givenNames(data)
   return (
     given.length > 0 &&
     given.length === keyFields.length &&

@@ -11,6 +11,7 @@ import { isToOne } from './nested-records.js'
 import {
   actionBelow,
   fieldsBelow,
+  givenNames,
   isAllowed,
   isOnlyKey,
   marshal,
@@ -110,7 +111,7 @@ export class RecordSaver {
       this.#allowed(entity, input, options),
       options,
     )
-    const given = Object.keys(data).filter((name) => data[name] !== undefined)
+    const given = givenNames(data)
     if (hooks.session.has(entity.table, 'beforeMarshal')) {
       await hooks.open(entity)
       await hooks.run(

@@ -1,5 +1,6 @@
 import type { MappedTable } from '../../lib/api/catalog.js'
 import type { Checkup } from '../../lib/api/extension.js'
+import { startsAnIndex } from '../../lib/plan/index-path.js'
 import { toArray } from '../../lib/util/collections.js'
 import { suggest } from '../../lib/util/suggest.js'
 import { isObject } from '../../lib/util/type-guards.js'
@@ -45,8 +46,9 @@ export function advise({
       )
 
   for (const table of languages ? translated : []) {
-    const { name } = usualParentColumn(table)!
-    if (!table.isView && !table.indexes.some(({ columns }) => columns[0] === name))
+    const parent = usualParentColumn(table)!
+    const { name } = parent
+    if (!table.isView && !startsAnIndex(table, parent))
       advise(
         `No index starts with ${table.reference}.${name}, by which each row's translation is found:\n  CREATE INDEX ${table.name}_language_idx ON ${table.reference} (${name}, ${LANGUAGE_COLUMN});`,
         place,

@@ -88,9 +88,8 @@ export class PageLinks {
       throw new UnresolvedLink('it leads to a folder or a spacer')
 
     if (page.doktype === DOKTYPE.link) {
-      const [{ link, url = '' } = page] = [await this.#translationOf(rootline, languageId)].filter(
-        (row) => row?.link || row?.url,
-      )
+      const translation = await this.#translationOf(rootline, languageId)
+      const { link, url = '' } = translation?.link || translation?.url ? translation : page
       const target = link?.trim()
         ? readLinkColumn(link)
         : { link: modernised(url.trim()), parameters: '' }

@@ -14,7 +14,7 @@ t.test("init on TYPO3's introduction site", needsData, async (t) => {
     create table index_fulltext (phash integer primary key, fulltextdata text);
     create table sys_note (uid integer primary key, pid integer, message text);
     create table sys_template (uid integer primary key, pid integer, config text);
-    create table tx_shop_domain_model_offer (uid integer primary key, pid integer, title text, link text, l10n_diffsource text, t3ver_oid integer);
+    create table tx_shop_domain_model_offer (uid integer primary key, pid integer, title text, link text, l10n_diffsource text, t3ver_oid integer, sys_language_uid integer, l10n_parent integer);
     insert into tx_shop_domain_model_offer (uid, pid, link) values (1, 1, 't3://page?uid=1');`)
   const original = readFileSync(dataFile('typo3/site-config.yaml'), 'utf8')
   const cwd = directoryWith(t, { 'config/sites/main/config.yaml': original })
@@ -41,10 +41,12 @@ t.test("init on TYPO3's introduction site", needsData, async (t) => {
     sdl,
     /tsconfig|perms|rowDescription|diffsource|t3ver|flexform|cruser|sysFileReferences/i,
   )
-  t.match(await command(['check'], options), {
+  const checked = await command(['check'], options)
+  t.match(checked, {
     code: 0,
     output: /Offer.link holds t3:\/\/ links. The transformer typolinkUrl/,
   })
+  t.match(checked.output, 'No index starts with tx_shop_domain_model_offer.l10n_parent')
 
   /** Another site on the same schema, with a change to its file. */
   function changed(change) {

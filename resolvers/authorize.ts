@@ -49,7 +49,8 @@ export async function authorize(
     scope.budget.addRecord()
     const options = { action: nestedAction(target, nested.data, action), isNested: true }
     const inheritsKey =
-      saving!.as === 'foreignKey' && target.table.key.includes(storage.targetColumn)
+      saving!.as === 'foreignKey' &&
+      storage.targetColumns.some((column) => target.table.key.includes(column))
     records.push({ ...nested, entity: target, options, inheritsKey })
   }
   const written = field.fieldNodes[0]!.arguments?.find(

@@ -10,6 +10,7 @@ import { uncountedOrigin } from './late-count.js'
 import { loadRelation } from './relation-loader.js'
 import { reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
+import { rowWith } from '../lib/model/references.js'
 
 const countPlans = new WeakMap<Collection, Plan>()
 
@@ -26,7 +27,7 @@ export function totalCountResolver(runtime: Runtime): FieldResolver {
       entity && related
         ? loadRelation(
             { entity, plan: countPlan(related), args: origin.args, scope, info },
-            { [related.relation.reference.properties[0]!]: origin.reference },
+            rowWith(related.relation.reference, origin.reference),
           )
         : fetchRoot(countPlan(roots.get(origin.fieldName)!), origin.args, scope)
     return counting.then(

@@ -90,20 +90,20 @@ function columnsOf(
   fields: ReadonlySet<string>,
   permission: Permission,
 ): Set<Column> {
-  const columnOf = (name: string): Column | undefined =>
+  const columnOf = (name: string): Column | readonly Column[] | undefined =>
     fieldsWithKey(entity).get(name)?.column ??
     (permission === 'read'
       ? undefined
       : entity.relations.has(name)
-        ? columnOfRelation(entity, name)
+        ? columnsOfRelation(entity, name)
         : columnOfField(entity.table, name))
   return new Set([...fields].flatMap((name) => columnOf(name) ?? []))
 }
 
-/** For a relation that is stored in its owner's row. */
-export function columnOfRelation({ relations }: TableEntity, name: string): Column | undefined {
+/** Empty unless the relation is stored in its owner's row. */
+export function columnsOfRelation({ relations }: TableEntity, name: string): readonly Column[] {
   const { saving, reference } = relations.get(name) ?? {}
-  return saving?.as === 'uid' || saving?.as === 'commaSeparated' ? reference!.column : undefined
+  return saving?.as === 'uid' || saving?.as === 'commaSeparated' ? reference!.columns : []
 }
 
 function assertCheckable(table: MappedTable, path: KeyPath): void {
@@ -123,7 +123,9 @@ function readPresets(entity: TableEntity, set: unknown, base: KeyPath): Preset[]
   const columns = new Set<Column>()
   return Object.entries(set).map(([name, given]): Preset => {
     const path = [...base, name]
-    const reference = columnOfRelation(entity, name)
+    const [reference, ...others] = columnsOfRelation(entity, name)
+    if (others.length > 0)
+      throw new RuleMistake(`"${name}" is stored in several columns. Set each of them`, path)
     if (!reference && entity.relations.has(name))
       throw new RuleMistake(`"${name}" is stored in other rows, so it cannot be set`, path)
     const view = reference ? viewOf(reference) : viewNamed(entity, name, given, path)

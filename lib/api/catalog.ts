@@ -84,6 +84,8 @@ export interface Table {
   /** Those that hold only some of the rows, and so are of no use to find or identify one. */
   readonly partialIndexes?: readonly Index[]
   readonly foreignKeys: readonly ForeignKey[]
+  /** Those that its partitions declare, and it does not. They need not hold for all rows. */
+  readonly partitionKeys?: readonly ForeignKey[]
   readonly isView: boolean
   /** A partition, or a table that belongs to an extension of the database. */
   readonly isInternal: boolean
@@ -188,7 +190,9 @@ export interface Match {
 }
 
 export function hasForeignKey(table: Table, { name }: Column): boolean {
-  return table.foreignKeys.some(({ columns }) => columns.includes(name))
+  return [...table.foreignKeys, ...(table.partitionKeys ?? [])].some(({ columns }) =>
+    columns.includes(name),
+  )
 }
 
 export function readableColumns({ columns }: Table): Column[] {

@@ -17,13 +17,13 @@ export type HangsOn = 'translation' | 'original' | 'target'
 export interface RelationConfig {
   targetType?: string
   storageType?: StorageType
-  sourceField?: string
+  sourceField?: string | string[]
   mmTable?: string
-  mmSourceField?: string
-  mmTargetField?: string
+  mmSourceField?: string | string[]
+  mmTargetField?: string | string[]
   mmSortingField?: string
-  foreignKeyField?: string
-  referencedField?: string
+  foreignKeyField?: string | string[]
+  referencedField?: string | string[]
   match?: Record<string, string | number | boolean>
   orderBy?: string | string[]
   axis?: Axis

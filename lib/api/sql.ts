@@ -25,6 +25,8 @@ export interface Bindings {
   /** For a relation: the parents' references. */
   readonly keys: readonly Value[]
   readonly entries: readonly ListEntry[]
+  /** For a relation by several columns: each key whole. `keys` then has their last parts. */
+  readonly tuples?: readonly (readonly Value[])[]
 }
 
 export type Read<T> = (bindings: Bindings) => T

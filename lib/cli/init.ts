@@ -19,6 +19,7 @@ import { readSiteDocument } from './project/site-document.js'
 import { configFileOf, siteCommand } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
 import { writeText } from './project/write-text.js'
+import { Catalog } from '../api/catalog.js'
 
 interface InitOptions extends SiteOptions {
   tables?: string[]
@@ -57,7 +58,7 @@ async function init(options: InitOptions): Promise<void> {
   let known: KnownDatabase | undefined
   const types = await withDatabase(DATABASE_URL, async (database) => {
     const all = await database.dialect.readCatalog(database.plain, schemas ?? 'all')
-    const catalog = await readablePart(database, all, options.tables, notes)
+    const catalog = await readablePart(database, withPartitionKeys(all), options.tables, notes)
     known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))
     return draftApi(
       catalog,
@@ -97,5 +98,14 @@ async function init(options: InitOptions): Promise<void> {
   )
   console.log(
     'Everything in them will be public. Remove what should not be, then run "typograph check" and "typograph serve"',
+  )
+}
+
+function withPartitionKeys({ tables }: Catalog): Catalog {
+  return new Catalog(
+    tables.map((table) => ({
+      ...table,
+      foreignKeys: [...table.foreignKeys, ...(table.partitionKeys ?? [])],
+    })),
   )
 }

@@ -63,6 +63,8 @@ export interface Dialect extends SqlDialect {
     db: AnyKysely,
     settings: () => Promise<Settings | undefined>,
   ) => AnyKysely
+  /** The parents' `tuples` as a table of `number`, from 1, and of `key0`, `key1` and so on. */
+  tupleTable(columns: readonly Column[]): Sql
   readonly path: PathSpelling
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>

@@ -58,7 +58,12 @@ async function fetchFor(
   // Without a name, it is our own look for a row by its key.
   if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
   const criteria = forParents(parsed, plan, parents, scope.runtime)
-  const inputs = { values: criteria.values, keys: parents.keys, entries: parents.entries }
+  const inputs = {
+    values: criteria.values,
+    keys: parents.keys,
+    entries: parents.entries,
+    tuples: parents.tuples,
+  }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
   const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
 

@@ -1,7 +1,8 @@
+import type { Column } from '../api/catalog.js'
 import type { Bindings, ListEntry } from '../api/sql.js'
 import type { Value } from '../api/values.js'
-import type { Relation, Storage } from '../model/model.js'
-import { referencedColumn } from '../sql/row-source.js'
+import type { Reference, Relation, Storage } from '../model/model.js'
+import { referencedColumns } from '../sql/row-source.js'
 import { remember } from '../util/collections.js'
 import { identityOf, toKey, toKeys } from '../values/references.js'
 
@@ -9,7 +10,7 @@ import { identityOf, toKey, toKeys } from '../values/references.js'
 export type Owner = Value | null
 
 /** The parents of a relation, as its statement takes them. */
-export interface Parents extends Pick<Bindings, 'keys' | 'entries'> {
+export interface Parents extends Pick<Bindings, 'keys' | 'entries' | 'tuples'> {
   /** One for each parent. */
   readonly owners: readonly Owner[]
   /** One for each key. */
@@ -24,7 +25,9 @@ export function toParents(
   { storage, reference: source }: Relation,
   references: readonly unknown[],
 ): Parents {
-  const column = referencedColumn(storage)
+  if (referencedColumns(storage).length > 1)
+    return toTupleParents(storage, source, references as unknown[][])
+  const column = referencedColumns(storage)[0]!
   // Only a collation knows whether `é` is `e`.
   if (
     canPair(storage) &&
@@ -35,14 +38,10 @@ export function toParents(
   }
   if (storage.kind !== 'list') {
     const identity = identityOf(column)
-    const isPadded = source.column?.isPadded
+
     const keys = new Map<Value, Value>()
     const owners = references.map((reference) => {
-      const key = toKey(
-        column,
-        isPadded && typeof reference === 'string' ? reference.trimEnd() : reference,
-        storage.zeroIsKey,
-      )
+      const key = toKey(column, unpadded(reference, source.columns[0]), storage.zeroIsKey)
       if (key === undefined) return null
       const owner = identity(key)
       keys.set(owner, key)
@@ -67,11 +66,36 @@ export function toParents(
   return { owners, keyOwners: [], keys: [], entries }
 }
 
+/** The database tells each row's parent by the number of its key, and so by its own idea of what is equal. */
+function toTupleParents(
+  storage: Storage,
+  source: Reference,
+  references: readonly (readonly unknown[])[],
+): Parents {
+  const columns = referencedColumns(storage)
+  const numbers = new Map<string, number>()
+  const tuples: Value[][] = []
+  const owners = references.map((parts) => {
+    const tuple = columns.map((column, place) =>
+      toKey(column, unpadded(parts[place], source.columns[place]), storage.zeroIsKey),
+    )
+    if (!tuple.every((part) => part !== undefined)) return null
+    return remember(numbers, JSON.stringify(tuple), () => tuples.push(tuple))
+  })
+  const keys = tuples.map((tuple) => tuple.at(-1)!)
+  return { owners, keyOwners: [...numbers.values()], keys, entries: [], tuples }
+}
+
+function unpadded(reference: unknown, column: Column | undefined): unknown {
+  return column?.isPadded && typeof reference === 'string' ? reference.trimEnd() : reference
+}
+
 /** Whether the rows are looked up by text, which a collation compares. */
 export function canPair(storage: Storage): boolean {
   return (
     (storage.kind === 'direct' || storage.kind === 'junction') &&
-    referencedColumn(storage).kind === 'text'
+    referencedColumns(storage).length === 1 &&
+    referencedColumns(storage)[0]!.kind === 'text'
   )
 }
 
@@ -79,7 +103,7 @@ export function canPair(storage: Storage): boolean {
 export function toPairedParents(storage: Storage, references: readonly unknown[]): Parents {
   const numbers = new Map<Value, number>()
   const owners = references.map((reference) => {
-    const key = toKey(referencedColumn(storage), reference, storage.zeroIsKey)
+    const key = toKey(referencedColumns(storage)[0]!, reference, storage.zeroIsKey)
     return key === undefined ? null : remember(numbers, key, () => numbers.size)
   })
   const entries = [...numbers].map(([key, owner]) => ({ owner, position: 0, key }))

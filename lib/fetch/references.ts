@@ -1,6 +1,13 @@
 import type { Row } from '../api/values.js'
 import { propertiesOf } from '../model/build-relation.js'
-import type { Entity, RelatedCollection, Relation, TableEntity } from '../model/model.js'
+import type {
+  ColumnField,
+  Entity,
+  RelatedCollection,
+  Relation,
+  TableEntity,
+} from '../model/model.js'
+import { partsOf, joinParts, relationByKey } from '../model/references.js'
 import { plainSelection, type Plan } from '../plan/plan.js'
 import type { Scope } from '../state/scope.js'
 import { remember } from '../util/collections.js'
@@ -9,6 +16,9 @@ import { fetchRelated } from './fetch.js'
 
 const lookupPlans = new WeakMap<Relation, Plan<RelatedCollection>>()
 
+/** The values of a reference's or a key's columns. */
+type Parts = readonly unknown[]
+
 /** Each row's reference for a relation. Where a row has only its key, or its translation's is needed, that is read from the table. */
 export async function fetchReferences(
   entity: Entity,
@@ -16,71 +26,59 @@ export async function fetchReferences(
   rows: readonly Row[],
   scope: Scope,
 ): Promise<unknown[]> {
-  const references = rows.map((row) => firstOf(row, relation.reference.properties))
-  const [key, ...otherKeys] = entity.table?.key ?? []
+  const { properties, columns, isOfTranslation } = relation.reference
+  const references = rows.map((row) => partsOf(row, properties))
   const isTranslated =
-    relation.reference.isOfTranslation &&
+    isOfTranslation &&
     scope.language &&
     scope.runtime.behaviors.of(entity.table!).some(({ inLanguage }) => inLanguage)
   if (isTranslated) {
     const translations = await lookUp(entity as TableEntity, relation, references, scope)
-    return references.map((reference, i) => translations[i] ?? reference)
+    return references.map((reference, i) => joinParts(translations[i] ?? reference))
   }
 
-  const canLookUp = key && otherKeys.length === 0 && key !== relation.reference.column
-  if (!canLookUp || !references.includes(undefined)) return references
-
-  const keyProperties = propertiesOf(entity, key)
-  const keys = rows.map((row, i) =>
-    references[i] === undefined ? firstOf(row, keyProperties) : null,
-  )
+  const key = entity.table?.key ?? []
+  const isLacking = (reference: Parts): boolean => reference.includes(undefined)
+  const canLookUp =
+    key.length > 0 &&
+    !(properties.length === key.length && key.every((column) => columns.includes(column)))
+  if (!canLookUp || !references.some(isLacking)) return references.map(joinParts)
+  const keyProperties = key.map((column) => propertiesOf(entity, column))
+  const keys = rows.map((row, i) => partsOf(isLacking(references[i]!) ? row : {}, keyProperties))
   const stored = await lookUp(entity as TableEntity, relation, keys, scope)
-  return references.map((reference, i) => reference ?? stored[i])
+  return references.map((reference, i) => joinParts(stored[i] ?? reference))
 }
 
 async function lookUp(
   entity: TableEntity,
   relation: Relation,
-  keys: readonly unknown[],
+  keys: readonly Parts[],
   scope: Scope,
-): Promise<unknown[]> {
+): Promise<(Parts | undefined)[]> {
   const plan = remember(lookupPlans, relation, () => lookupPlan(entity, relation))
-  const rows = (await fetchRelated(plan, {}, keys, scope)) as (Row | null)[]
-  return rows.map((row) => row?.reference)
-}
-
-function firstOf(row: Row, properties: readonly string[]): unknown {
-  for (const name of properties) if (row[name] !== undefined) return row[name]
-  return undefined
+  const rows = (await fetchRelated(plan, {}, keys.map(joinParts), scope)) as (Row | null)[]
+  return rows.map((row) => (row ? plan.selection.fields.map(({ name }) => row[name]) : undefined))
 }
 
 /** A relation from a row's key to that same row, which selects the reference alone. */
 function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedCollection> {
-  const [key, column] = [entity.table.key[0]!, reference.column!]
-  const storage = {
-    kind: 'direct',
-    targetColumn: key,
-    isUnique: true,
-    match: [],
-    zeroIsKey: true,
-  } as const
-  const field = {
-    name: 'reference',
+  const fields = reference.columns.map((column, place): ColumnField => ({
+    name: `reference${place}`,
     column,
     as: 'stored',
     isScalar: false,
     isOfTranslation: reference.isOfTranslation,
     decode: referenceDecoder(column),
-  } as const
+  }))
   return {
     collection: {
       shape: 'record',
       entity,
-      relation: { target: entity, reference, storage, order: [] },
+      relation: relationByKey(entity, reference),
       filters: new Map(),
       takesOrderBy: false,
     },
-    selection: plainSelection(entity, [field]),
+    selection: plainSelection(entity, fields),
     parts: new Set(),
     copies: 0,
   }

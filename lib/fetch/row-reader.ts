@@ -5,7 +5,7 @@ import { remember } from '../util/collections.js'
 import { constantName, evaluate } from '../util/evaluate.js'
 import type { ResultRecord } from './run.js'
 
-/** The rows that wait for a relation, each with its reference. */
+/** The rows that wait for a relation, each with its reference. One of several parts is a list. */
 export interface Batch {
   readonly plan: RelationPlan
   readonly parents: Row[]
@@ -69,7 +69,7 @@ function compile(root: RowLayout): CompiledLayout {
     const literal = `{ ${entries.map(([name, code]) => `${JSON.stringify(name)}: ${code}`).join(', ')} }`
     return batches.reduce(
       (code, { place, reference }) =>
-        `${constant(enlist)}(batches[${paths.push([...path, place]) - 1}], ${code}, ${output(reference)})`,
+        `${constant(enlist)}(batches[${paths.push([...path, place]) - 1}], ${code}, ${reference.length === 1 ? output(reference[0]!) : `[${reference.map(output).join()}]`})`,
       literal,
     )
   }

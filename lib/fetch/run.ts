@@ -32,6 +32,7 @@ export async function run(
     values: inputs.values,
     keys: inputs.keys,
     entries: inputs.entries,
+    tuples: inputs.tuples,
     lookups,
     claims: visitor?.claims,
   }

@@ -11,6 +11,9 @@ import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
 
+type Names = string | readonly string[]
+type Columns = readonly Column[]
+
 export interface RelationSource {
   readonly owner: Entity
   readonly fieldName: string
@@ -58,17 +61,15 @@ class RelationBuilder {
     if (!relation) return undefined
 
     const { reference, storage } = relation
-    const pairs =
-      storage.kind === 'junction'
-        ? [
-            [storage.from, reference.column],
-            [storage.to, storage.targetColumn],
-          ]
-        : [[reference.column, storage.targetColumn]]
-    for (const [from, to] of pairs) {
-      const misfit = from && to && describeReferenceMisfit(from, to)
-      if (misfit) this.#fail(misfit)
-    }
+    if (storage.kind === 'junction') {
+      this.#checkEnds(storage.from, reference.columns)
+      this.#checkEnds(storage.to, storage.targetColumns)
+    } else this.#checkEnds(reference.columns, storage.targetColumns)
+    const count = (storage.kind === 'junction' ? storage.from : storage.targetColumns).length
+    if (reference.properties.length !== count && !this.hasFailed)
+      this.#fail(
+        `The type has no table, so it must name one property for each of the relation's ${count} columns`,
+      )
     const replaces = saveStrategy ? saveStrategy === 'replace' : storageType !== 'foreignKey'
     return storageType === 'tree'
       ? relation
@@ -95,8 +96,8 @@ class RelationBuilder {
 
     const { zeroIsKey } = tree
     const referenceTo = (column: Column): Reference => ({
-      column,
-      properties: propertiesOf(owner, column),
+      columns: [column],
+      properties: [propertiesOf(owner, column)],
     })
     const saving = {
       as: axis === 'parent' ? 'uid' : 'foreignKey',
@@ -105,7 +106,7 @@ class RelationBuilder {
     if (axis === 'parent') {
       const storage = {
         kind: 'direct',
-        targetColumn: tree.key,
+        targetColumns: [tree.key],
         isUnique: true,
         match: [],
         zeroIsKey,
@@ -115,7 +116,7 @@ class RelationBuilder {
     if (axis === 'children') {
       const storage = {
         kind: 'direct',
-        targetColumn: tree.parent,
+        targetColumns: [tree.parent],
         isUnique: false,
         match: tree.fixed,
         zeroIsKey,
@@ -125,32 +126,36 @@ class RelationBuilder {
       )
       return { target, reference: referenceTo(tree.key), storage, order, saving }
     }
-    const storage = { kind: 'tree', targetColumn: tree.key, tree, axis, zeroIsKey } as const
+    const storage = { kind: 'tree', targetColumns: [tree.key], tree, axis, zeroIsKey } as const
     return { target, reference: referenceTo(tree.key), storage, order: [linkTerm(LIST_POSITION)] }
   }
 
   uid(): Relation | undefined {
-    const { target } = this.#source
+    const { owner, target } = this.#source
     const reference = this.#sourceField()
-    const targetColumn = this.#referenced(target.table)
-    if (!reference || !targetColumn) return undefined
-    const isUnique = target.table.key.length === 1 && target.table.key[0] === targetColumn
-    const zeroIsKey = this.#zeroIsKey(this.#source.owner.table, reference.column)
-    const storage = { kind: 'direct', targetColumn, isUnique, match: [], zeroIsKey } as const
+    const targetColumns = this.#referenced(target.table)
+    if (!reference || !targetColumns) return undefined
+    const { key } = target.table
+    const isUnique = key.length > 0 && key.every((column) => targetColumns.includes(column))
+    const zeroIsKey = this.#zeroIsKey(owner.table, reference.columns)
+    const storage = { kind: 'direct', targetColumns, isUnique, match: [], zeroIsKey } as const
     return { target, reference, storage, order: [] }
   }
 
   commaSeparated(): Relation | undefined {
     const { target } = this.#source
     const reference = this.#sourceField()
-    const targetColumn = this.#referenced(target.table)
-    if (!reference || !targetColumn) return undefined
+    const targetColumns = this.#referenced(target.table)
+    if (!reference || !targetColumns) return undefined
+    if (reference.properties.length > 1)
+      return this.#fail('A comma list is in one column', 'sourceField')
+    if (targetColumns.length > 1) return this.#fail(noSingleKey(target.table))
     const order = [linkTerm(LIST_POSITION)]
-    const prefix = this.#tables.conventions.listPrefixOf?.(target.table, targetColumn)
+    const prefix = this.#tables.conventions.listPrefixOf?.(target.table, targetColumns[0]!)
     return {
       target,
       reference,
-      storage: { kind: 'list', targetColumn, prefix, zeroIsKey: this.#zeroIsKey() },
+      storage: { kind: 'list', targetColumns, prefix, zeroIsKey: this.#zeroIsKey() },
       order,
     }
   }
@@ -159,16 +164,16 @@ class RelationBuilder {
     const { target, settings } = this.#source
     if (!settings.foreignKeyField) return this.#missing('foreignKeyField')
     const reference = this.#ownKey(settings.referencedField)
-    const targetColumn = this.#column(target.table, settings.foreignKeyField, 'foreignKeyField')
+    const targetColumns = this.#columns(target.table, settings.foreignKeyField, 'foreignKeyField')
     const match = this.#match(target.table)
     const order = toArray(settings.orderBy).flatMap((entry) => {
       const column = this.#column(target.table, entry.replace(/^-/, ''), 'orderBy')
       return column ? [orderTerm('#stored', { column, as: 'stored' }, entry.startsWith('-'))] : []
     })
-    if (!reference || !targetColumn) return undefined
-    const zeroIsKey = this.#zeroIsKey(target.table, targetColumn)
-    const storage = { kind: 'direct', targetColumn, isUnique: false, match, zeroIsKey } as const
-    const isOfTranslation = this.#hangsOn(reference, target.table, targetColumn) === 'translation'
+    if (!reference || !targetColumns) return undefined
+    const zeroIsKey = this.#zeroIsKey(target.table, targetColumns)
+    const storage = { kind: 'direct', targetColumns, isUnique: false, match, zeroIsKey } as const
+    const isOfTranslation = this.#hangsOn(reference, target.table, targetColumns) === 'translation'
     return { target, reference: { ...reference, isOfTranslation }, storage, order }
   }
 
@@ -178,21 +183,21 @@ class RelationBuilder {
     const table = this.#tables.require(settings.mmTable, at('mmTable'))
     if (!table) return undefined
     const reference = this.#ownKey()
-    const targetColumn = this.#referenced(target.table)
+    const targetColumns = this.#referenced(target.table)
     const usual = this.#tables.conventions.junction
-    const end = (key: 'mmSourceField' | 'mmTargetField', name?: string): Column | undefined =>
-      name === undefined ? this.#missing(key) : this.#column(table, name, key)
+    const end = (key: 'mmSourceField' | 'mmTargetField', names?: Names): Columns | undefined =>
+      names === undefined ? this.#missing(key) : this.#columns(table, names, key)
     const from = end('mmSourceField', settings.mmSourceField ?? usual?.from)
     const to = end('mmTargetField', settings.mmTargetField ?? usual?.to)
     const sorting = settings.mmSortingField
       ? this.#column(table, settings.mmSortingField, 'mmSortingField')
       : usual && findColumn(table, usual.sorting)
     const match = this.#match(table)
-    if (!reference || !targetColumn || !from || !to) return undefined
+    if (!reference || !targetColumns || !from || !to) return undefined
     const hangsOn = this.#hangsOn(reference, table, from)
     const storage = {
       kind: 'junction',
-      targetColumn,
+      targetColumns,
       table,
       from,
       to,
@@ -210,59 +215,86 @@ class RelationBuilder {
     }
   }
 
-  /** `column` of `table` holds the owner's reference. */
-  #hangsOn(reference: Reference, table: MappedTable, column: Column): HangsOn {
+  /** A type without a table has no columns to compare. */
+  #checkEnds(references: Columns, keys: Columns): void {
+    if (references.length === 0 || keys.length === 0) return
+    const list = (columns: Columns): string => columns.map(({ name }) => name).join(', ')
+    if (references.length !== keys.length) {
+      return this.#fail(
+        `(${list(references)}) cannot be matched with (${list(keys)}). Name as many columns on both sides, or another key in referencedField or primaryKey`,
+      )
+    }
+    for (const [place, column] of references.entries()) {
+      const misfit = describeReferenceMisfit(column, keys[place]!)
+      if (misfit) this.#fail(misfit)
+    }
+  }
+
+  /** `columns` of `table` hold the owner's reference. */
+  #hangsOn(reference: Reference, table: MappedTable, columns: Columns): HangsOn {
     const { owner, settings } = this.#source
-    if (!owner.table || owner.table.key[0] !== reference.column) return 'original'
+    if (!owner.table || columns.length > 1 || owner.table.key[0] !== reference.columns[0])
+      return 'original'
     return (
       settings.hangsOn ??
-      this.#tables.conventions.hangsOn?.(owner.table, table, column) ??
+      this.#tables.conventions.hangsOn?.(owner.table, table, columns[0]!) ??
       'translation'
     )
   }
 
-  /** For the column that holds the references. */
-  #zeroIsKey(table?: MappedTable, column?: Column): boolean {
+  /** For the columns that hold the references. */
+  #zeroIsKey(table?: MappedTable, [column, ...others]: Columns = []): boolean {
     const isDeclared = table !== undefined && column !== undefined && hasForeignKey(table, column)
     return (
-      this.#source.settings.zeroIsKey ?? (isDeclared || !this.#tables.conventions.zeroMeansNone)
+      this.#source.settings.zeroIsKey ??
+      (isDeclared || others.length > 0 || !this.#tables.conventions.zeroMeansNone)
     )
   }
 
   #sourceField(): Reference | undefined {
     const { owner, fieldName, settings } = this.#source
-    const name = settings.sourceField ?? snakeCase(fieldName)
-    if (!owner.table) return { column: undefined, properties: [name, camelCase(name), fieldName] }
-    const column = settings.sourceField
-      ? findColumn(owner.table, name)
-      : columnOfField(owner.table, fieldName)
-    if (!column) return this.#fail(noSuchColumn(owner.table, name), 'sourceField')
-    return { column, properties: [...propertiesOf(owner, column), fieldName] }
+    const names = toArray(settings.sourceField ?? snakeCase(fieldName))
+    const asField = names.length === 1 ? [fieldName] : []
+    if (!owner.table)
+      return { columns: [], properties: names.map((name) => [name, camelCase(name), ...asField]) }
+    const usual = settings.sourceField ? undefined : columnOfField(owner.table, fieldName)
+    const columns = usual ? [usual] : this.#columns(owner.table, names, 'sourceField')
+    return (
+      columns && {
+        columns,
+        properties: columns.map((column) => [...propertiesOf(owner, column), ...asField]),
+      }
+    )
   }
 
-  #ownKey(name?: string): Reference | undefined {
+  #ownKey(names?: Names): Reference | undefined {
     const { owner } = this.#source
     if (!owner.table) {
       return {
-        column: undefined,
-        properties: name
-          ? [name, camelCase(name)]
-          : [...toArray(this.#tables.conventions.keyProperty), 'id'],
+        columns: [],
+        properties: names
+          ? toArray(names).map((name) => [name, camelCase(name)])
+          : [[...toArray(this.#tables.conventions.keyProperty), 'id']],
       }
     }
-    const column = name
-      ? this.#column(owner.table, name, 'referencedField')
+    const columns = names
+      ? this.#columns(owner.table, names, 'referencedField')
       : this.#key(owner.table)
-    return column && { column, properties: propertiesOf(owner, column) }
+    return columns && { columns, properties: columns.map((column) => propertiesOf(owner, column)) }
   }
 
-  #referenced(table: MappedTable): Column | undefined {
-    const name = this.#source.settings.referencedField
-    return name ? this.#column(table, name, 'referencedField') : this.#key(table)
+  #referenced(table: MappedTable): Columns | undefined {
+    const names = this.#source.settings.referencedField
+    return names ? this.#columns(table, names, 'referencedField') : this.#key(table)
   }
 
-  #key(table: MappedTable): Column | undefined {
-    return table.key.length === 1 ? table.key[0] : this.#fail(noSingleKey(table))
+  #key(table: MappedTable): Columns | undefined {
+    return table.key.length > 0 ? table.key : this.#fail(noSingleKey(table))
+  }
+
+  #columns(table: MappedTable, names: Names, key: string): Columns | undefined {
+    const columns = toArray(names).map((name) => this.#column(table, name, key))
+    return columns.every((column) => column !== undefined) ? columns : undefined
   }
 
   #match(table: MappedTable): Match[] {

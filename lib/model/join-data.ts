@@ -5,7 +5,7 @@ import { columnOfField } from './tables.js'
 
 /** The columns that make a junction row a link of this relation. */
 export function linkColumnsOf({ from, to, match }: JunctionStorage): Column[] {
-  return [from, ...match.map(({ column }) => column), to]
+  return [...new Set([...from, ...match.map(({ column }) => column), ...to])]
 }
 
 /** What a junction row holds besides the link, its position and its own key, by the names in `_joinData`. */

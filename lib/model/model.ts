@@ -72,12 +72,12 @@ export interface Relation {
   readonly saving?: { readonly as: Exclude<StorageType, 'tree'>; readonly replaces: boolean }
 }
 
-/** The value on a row by which its related rows are found: a key, or a list of keys. */
+/** What a row's related rows are found by: a key, perhaps of several columns, or a list of keys. */
 export interface Reference {
-  /** Missing where the type has no table. */
-  readonly column: Column | undefined
-  /** Where a row from a custom resolver may carry it. */
-  readonly properties: readonly string[]
+  /** Empty where the type has no table. */
+  readonly columns: readonly Column[]
+  /** For each of its parts, where a row from a custom resolver may carry it. */
+  readonly properties: readonly (readonly string[])[]
   /** Whether an overlaid row gives its translation's key here, and not the one that it shows. */
   readonly isOfTranslation?: boolean
 }
@@ -85,7 +85,8 @@ export interface Reference {
 export type Storage = DirectStorage | ListStorage | JunctionStorage | TreeStorage
 
 interface BaseStorage {
-  readonly targetColumn: Column
+  /** Several only in direct and junction storage. */
+  readonly targetColumns: readonly Column[]
   /** Whether a reference of 0 or empty text names a row, like any other. */
   readonly zeroIsKey: boolean
 }
@@ -93,7 +94,7 @@ interface BaseStorage {
 /** `uid` and `foreignKey`: a column of the target equals the reference. */
 export interface DirectStorage extends BaseStorage {
   readonly kind: 'direct'
-  /** Whether `targetColumn` names one row at most, so that a join adds none. */
+  /** Whether `targetColumns` name one row at most, so that a join adds none. */
   readonly isUnique: boolean
   readonly match: readonly Match[]
 }
@@ -109,8 +110,8 @@ export interface ListStorage extends BaseStorage {
 export interface JunctionStorage extends BaseStorage {
   readonly kind: 'junction'
   readonly table: MappedTable
-  readonly from: Column
-  readonly to: Column
+  readonly from: readonly Column[]
+  readonly to: readonly Column[]
   /** What `zeroIsKey` says of `from`, for `to`. */
   readonly zeroIsTargetKey: boolean
   /** Whether `to` has the key of the target's translation. */

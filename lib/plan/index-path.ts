@@ -15,7 +15,7 @@ import type { Criteria } from './criteria.js'
 export interface Access {
   /** The junction table, if there is one. */
   readonly table: MappedTable
-  /** For a relation: the column that holds the parent's key. */
+  /** For a relation: the column that holds the parent's key, or its last part. */
   readonly owner: Column | undefined
   /** Columns that the rows have one value in, or few. */
   readonly pinned: ReadonlySet<Column>
@@ -42,25 +42,32 @@ export function accessOf(
   if (storage?.kind !== 'junction') {
     return {
       table: entity.table,
-      owner: storage?.targetColumn,
-      pinned: new Set([...matched, ...pinnedBy(condition), ...hiding]),
+      owner: storage?.targetColumns.at(-1),
+      pinned: new Set([
+        ...(storage?.targetColumns.slice(0, -1) ?? []),
+        ...matched,
+        ...pinnedBy(condition),
+        ...hiding,
+      ]),
       sorted: order.terms.map(({ column }) => column),
     }
   }
-  const { table, from, to, targetColumn } = storage
+  const { table, from, to, targetColumns } = storage
   // The junction row has the target's key too. Text may be in another order there.
-  const isKey = (column: Column): boolean =>
-    column === targetColumn &&
-    (isWholeNumber(to)
-      ? isWholeNumber(column)
-      : to.kind === column.kind && to.sqlType === column.sqlType)
+  function copyOf(column: Column): Column | undefined {
+    const copy = to[targetColumns.indexOf(column)]
+    const isAlike =
+      copy &&
+      (isWholeNumber(copy)
+        ? isWholeNumber(column)
+        : copy.kind === column.kind && copy.sqlType === column.sqlType)
+    return isAlike ? copy : undefined
+  }
   return {
     table,
-    owner: from,
-    pinned: new Set([...matched, ...hiding]),
-    sorted: order.terms.map(({ column, isOnLink }) =>
-      isOnLink ? column : isKey(column) ? to : undefined,
-    ),
+    owner: from.at(-1),
+    pinned: new Set([...from.slice(0, -1), ...matched, ...hiding]),
+    sorted: order.terms.map(({ column, isOnLink }) => (isOnLink ? column : copyOf(column))),
   }
 }
 
@@ -103,7 +110,7 @@ export function searchedBy(condition: Condition): Column[] {
     case 'or':
       return condition.conditions.flatMap(searchedBy)
     case 'related':
-      return [condition.relation.reference.column!]
+      return [...condition.relation.reference.columns]
     case 'compare':
     case 'in': {
       const { column, as } = condition.view
@@ -134,6 +141,13 @@ export function isSelective(condition: Condition): boolean {
 
 export function startsAnIndex({ indexes }: Table, { name }: Column): boolean {
   return indexes.some(({ columns }) => columns[0] === name)
+}
+
+/** Whether some index starts with these columns, in any order. */
+export function hasIndexOn({ indexes }: Table, columns: readonly Column[]): boolean {
+  return indexes.some((index) =>
+    columns.every(({ name }) => index.columns.slice(0, columns.length).includes(name)),
+  )
 }
 
 export function equalColumns(condition: Condition): Column[] {

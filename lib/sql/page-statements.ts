@@ -5,14 +5,19 @@ import { boundedPage, boundedSource } from './bounded-page.js'
 import { rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, type IndexedPage } from './indexed-page.js'
 import { allOf } from './pieces.js'
-import { keyAt, ownerOperand } from './row-source.js'
+import { equalParts, keyAt, ownerOperand } from './row-source.js'
 import type { SelectList } from './select-list.js'
 import { walkedPage } from './walked-page.js'
+import type { Column } from '../api/catalog.js'
 
 export function pageOfOne(
-  { writer: { dialect }, plan, criteria, source, list }: Draft,
-  page: IndexedPage,
+  { writer: { dialect }, plan, criteria, list }: Draft,
+  whole: IndexedPage,
 ): Written | undefined {
+  const page = ofLeadingParts(dialect, whole, (place, column) =>
+    (dialect.typedValue ?? dialect.value)(column, ({ tuples }) => tuples![0]![place]),
+  )
+  const { source } = page
   if (!dialect.paging.keyTable(source.owner![1])) return undefined
   const key = keyAt(dialect, source, 0)
   // After a cursor the page may be empty although there are rows to count.
@@ -26,6 +31,22 @@ export function pageOfOne(
   return { query: onePage(dialect, page, list, key), owner: undefined, countLabel }
 }
 
+/** An index is followed from the last part of a parent's key on. The parts before it are conditions. */
+function ofLeadingParts(
+  dialect: Dialect,
+  page: IndexedPage,
+  valueAt: (place: number, column: Column) => Sql,
+): IndexedPage {
+  const { leading = [], conditions } = page.source
+  return {
+    ...page,
+    source: {
+      ...page.source,
+      conditions: [...equalParts(dialect, leading, valueAt), ...conditions],
+    },
+  }
+}
+
 export function onePage(dialect: Dialect, page: IndexedPage, list: SelectList, key?: Sql): Sql {
   const { paging } = dialect
   return paging.by === 'walking'
@@ -37,7 +58,12 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
   const { writer, criteria, source, list, ceiling } = draft
   const { dialect } = writer
   const { paging } = dialect
-  const keys = paging.keyTable(source.owner![1])
+  const { leading = [] } = source
+  const keys =
+    leading.length > 0
+      ? paging.by === 'walking' &&
+        dialect.tupleTable([...leading, source.owner!].map(([, column]) => column))
+      : paging.keyTable(source.owner![1])
   if (!keys) return undefined
   if (paging.by === 'bounding') {
     const hasCursor = criteria.page?.after ?? criteria.page?.before
@@ -50,7 +76,15 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
   const owner = { label: list.add(number), decode: Number, isNumber: true }
 
   if (paging.by === 'walking') {
-    const each = walkedPage(dialect, paging, page, list, sql.id(parents, 'key'))
+    const partAt = (place: number): Sql =>
+      sql.id(parents, leading.length > 0 ? `key${place}` : 'key')
+    const each = walkedPage(
+      dialect,
+      paging,
+      ofLeadingParts(dialect, page, partAt),
+      list,
+      partAt(leading.length),
+    )
     return {
       query: sql`select page.* from ${keys} as ${sql.id(parents)} cross join lateral (${each}) as page${ceiling}`,
       owner,

@@ -12,6 +12,10 @@ import { treeLinks } from './tree-links.js'
 /** A column of a table that the statement mentions. */
 export type Located = readonly [alias: RowAlias, column: Column]
 
+export function located(alias: RowAlias, columns: readonly Column[]): Located[] {
+  return columns.map((column) => [alias, column])
+}
+
 /** Whether the database can compare two columns as they are, and so use their indexes. */
 export function areComparable(a: Column, b: Column): boolean {
   if (a.isArray || b.isArray) return false
@@ -21,15 +25,29 @@ export function areComparable(a: Column, b: Column): boolean {
 /** A reference names a key. Unless `zeroIsKey`, 0 and empty references name none, even if there is such a row. */
 export function refersTo(
   dialect: Dialect,
-  reference: Located,
-  key: Located,
+  references: readonly Located[],
+  keys: readonly Located[],
   zeroIsKey: boolean,
 ): Sql<boolean> {
-  const [left, right] = [columnSql(...reference), columnSql(...key)]
-  const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
-    ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
-    : sql`${dialect.asText(left)} = ${dialect.asText(right)}`
-  return allOf([isEqual, ...isSet(reference, zeroIsKey)])
+  return allOf(
+    references.flatMap((reference, place) => {
+      const key = keys[place]!
+      const [left, right] = [columnSql(...reference), columnSql(...key)]
+      const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
+        ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
+        : sql`${dialect.asText(left)} = ${dialect.asText(right)}`
+      return [isEqual, ...isSet(reference, zeroIsKey)]
+    }),
+  )
+}
+
+/** Whether a join gives each row its one related row at most, by an index. */
+export function isJoinable({ storage, reference }: Relation): boolean {
+  return (
+    storage.kind === 'direct' &&
+    storage.isUnique &&
+    reference.columns.every((column, place) => areComparable(column, storage.targetColumns[place]!))
+  )
 }
 
 function isSet(located: Located, zeroIsKey: boolean): Sql<boolean>[] {
@@ -56,8 +74,8 @@ export function junctionConditions(
   return [
     refersTo(
       writer.dialect,
-      [link, storage.to],
-      [(storage.leadsToTranslation ? shownOf : originalOf)(target), storage.targetColumn],
+      located(link, storage.to),
+      located((storage.leadsToTranslation ? shownOf : originalOf)(target), storage.targetColumns),
       storage.zeroIsTargetKey,
     ),
     ...matches(writer.dialect, link, storage.match),
@@ -74,9 +92,11 @@ export function relatedRows(
 ): { alias: RowAlias; from: Sql; conditions: Sql<boolean>[] } {
   const { dialect } = writer
   const { storage, target } = relation
-  const reference: Located = [sourceAlias(owner, relation.reference), relation.reference.column!]
+  const references = located(sourceAlias(owner, relation.reference), relation.reference.columns)
   const stored = writer.newAlias()
-  const key: Located = [stored, storage.targetColumn]
+  const keys = located(stored, storage.targetColumns)
+  // Trees and comma lists go by one column.
+  const [reference, key] = [references[0]!, keys[0]!]
   const { alias, joined, conditions } = tableRows(
     writer,
     { entity: target, relation, isSearched },
@@ -89,13 +109,15 @@ export function relatedRows(
 
   if (storage.kind === 'direct') {
     conditions.unshift(
-      refersTo(dialect, reference, key, storage.zeroIsKey),
+      refersTo(dialect, references, keys, storage.zeroIsKey),
       ...matches(dialect, stored, storage.match),
     )
   } else if (storage.kind === 'junction') {
     const link = writer.newAlias()
     from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(junctionConditions(writer, storage, alias, link))}`
-    conditions.unshift(refersTo(dialect, [link, storage.from], reference, storage.zeroIsKey))
+    conditions.unshift(
+      refersTo(dialect, located(link, storage.from), references, storage.zeroIsKey),
+    )
   } else if (storage.kind === 'tree') {
     const link = writer.newAlias()
     const links = treeLinks(dialect, storage.tree, storage.axis, () => sql`true`)

@@ -9,13 +9,14 @@ import { conjunctsOf, type Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath, indexedSearchIn, isSelective } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
-import { columnSql, tableSql, type RowAlias } from './pieces.js'
-import { junctionConditions, matches, type Located } from './relations.js'
+import { allOf, columnSql, tableSql, type RowAlias } from './pieces.js'
+import { junctionConditions, located, matches, type Located } from './relations.js'
 import type { RowSetting, SqlWriter } from './sql-writer.js'
 import { tableRows } from './table-rows.js'
 import { treeLinks } from './tree-links.js'
 
 const LIST_OWNER: Column = { ...LIST_POSITION, name: 'owner' }
+const PARENT_NUMBER: Column = { ...LIST_POSITION, name: 'number' }
 
 /** The visible rows of a collection that pass its filters. */
 export interface RowSource {
@@ -26,11 +27,13 @@ export interface RowSource {
   readonly conditions: readonly Sql<boolean>[]
   /** For a relation: what tells a row's parent. */
   readonly owner?: Located
+  /** For a key of several columns: those before `owner`. */
+  readonly leading?: readonly Located[]
 }
 
-/** The column that is compared with the parents' references. */
-export function referencedColumn(storage: Storage): Column {
-  return storage.kind === 'junction' ? storage.from : storage.targetColumn
+/** The columns that are compared with the parents' references. */
+export function referencedColumns(storage: Storage): readonly Column[] {
+  return storage.kind === 'junction' ? storage.from : storage.targetColumns
 }
 
 /** For a relation through a foreign key or a junction table, these are the rows of every parent. */
@@ -71,11 +74,12 @@ export function sourceOf(
   const storage = collection.relation?.storage
   if (!storage) return source
 
-  const column = referencedColumn(storage)
+  const columns = referencedColumns(storage)
+  const [leading, column] = [columns.slice(0, -1), columns.at(-1)!]
   switch (storage.kind) {
     case 'direct':
       conditions.push(...matches(dialect, stored, storage.match))
-      return { ...source, owner: [stored, column] }
+      return { ...source, owner: [stored, column], leading: located(stored, leading) }
     case 'junction': {
       const links = sql`${tableSql(storage.table)} as ${sql.id(link)}`
       const [leadsThere, ...others] = junctionConditions(writer, storage, alias, link)
@@ -84,6 +88,7 @@ export function sourceOf(
         ...source,
         from: sql`${links} join ${joined} on ${leadsThere}`,
         owner: [link, column],
+        leading: located(link, leading),
       }
     }
     case 'list': {
@@ -114,9 +119,10 @@ function isScanned(collection: Collection, criteria: Criteria, isCounted: boolea
 function parentOf({ relation, ownerTable: table }: Collection): RowSql['parent'] {
   const isByKey =
     relation?.saving?.as === 'foreignKey' &&
-    table?.key[0] === relation.reference.column &&
+    relation.reference.columns.length === 1 &&
+    table?.key[0] === relation.reference.columns[0] &&
     !relation.reference.isOfTranslation
-  return table && isByKey ? { table, column: relation.storage.targetColumn.name } : undefined
+  return table && isByKey ? { table, column: relation.storage.targetColumns[0]!.name } : undefined
 }
 
 /** Whether an index on the referenced column finds a parent's rows. */
@@ -135,6 +141,13 @@ export function ofAllParents(
 ): RowSource {
   if (!source.owner || !isByColumn(relation?.storage)) return source
   const { dialect } = writer
+  if (source.leading?.length) {
+    const [parents, parts] = [writer.newAlias(), [...source.leading, source.owner]]
+    const tuples = dialect.tupleTable(parts.map(([, column]) => column))
+    const isOfParent = allOf(equalParts(dialect, parts, (place) => sql.id(parents, `key${place}`)))
+    const from = sql`${source.from} join ${tuples} as ${sql.id(parents)} on ${isOfParent}`
+    return { ...source, from, owner: [parents, PARENT_NUMBER] }
+  }
   const [, column] = source.owner
   const operand = ownerOperand(dialect, source)
   // With a list of one, PostgreSQL plans each run anew, which takes longer than an overlay's run.
@@ -149,6 +162,17 @@ export function ofAllParents(
   const entries = dialect.entryTable(column, (bindings) => bindings.entries)
   const from = sql`${source.from} join ${entries} as ${sql.id(pair)} on ${operand} = ${sql.id(pair, 'key')}`
   return { ...source, from, conditions, owner: [pair, LIST_OWNER] }
+}
+
+export function equalParts(
+  dialect: Dialect,
+  parts: readonly Located[],
+  valueAt: (place: number, column: Column) => Sql,
+): Sql<boolean>[] {
+  return parts.map(
+    ([alias, column], place) =>
+      sql`${dialect.operand(columnSql(alias, column), column)} = ${valueAt(place, column)}`,
+  )
 }
 
 export function ownerOperand(dialect: Dialect, { owner }: RowSource): Sql {

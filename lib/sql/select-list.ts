@@ -4,7 +4,7 @@ import type { Sql } from '../api/sql.js'
 import type { RelationPlan, Selection } from '../plan/plan.js'
 import { referenceDecoder, type Decoder } from '../values/decode.js'
 import { allOf, columnSql, holderOf, originalOf, type RowAlias } from './pieces.js'
-import { areComparable, relatedRows } from './relations.js'
+import { isJoinable, relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
 import { sourceAlias } from './table-rows.js'
 
@@ -28,7 +28,7 @@ export interface RowLayout {
   readonly properties: readonly (Output & { readonly name: string })[]
   readonly joins: readonly { place: number; slot: string; keyLabel: number; layout: RowLayout }[]
   /** Relations that take a statement of their own, and the reference that it needs. */
-  readonly batches: readonly { place: number; reference: Output }[]
+  readonly batches: readonly { place: number; reference: readonly Output[] }[]
 }
 
 /** The columns and joins of one statement. */
@@ -74,16 +74,15 @@ export class SelectList {
       if (!this.#canJoin(plan)) {
         batches.push({
           place,
-          reference: this.#reference(
-            sourceAlias(alias, relation.reference),
-            relation.reference.column!,
+          reference: relation.reference.columns.map((column) =>
+            this.#reference(sourceAlias(alias, relation.reference), column),
           ),
         })
         continue
       }
       const related = relatedRows(this.#writer, relation, alias, { field: plan.collection.name })
       this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
-      const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumn)
+      const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumns[0]!)
       joins.push({
         place,
         slot: plan.slot,
@@ -99,12 +98,9 @@ export class SelectList {
   }
 
   #canJoin({ collection, node, selection }: RelationPlan): boolean {
-    const { storage, reference } = collection.relation
     return (
       collection.shape === 'record' &&
-      storage.kind === 'direct' &&
-      storage.isUnique &&
-      areComparable(reference.column!, storage.targetColumn) &&
+      isJoinable(collection.relation) &&
       !node?.arguments?.length &&
       !this.#writer.hasAfterFind(selection.entity.table) &&
       collection.definition.args.every(({ defaultValue }) => defaultValue === undefined) &&
@@ -116,7 +112,7 @@ export class SelectList {
 
 /** The key and the references, as far as no field of the same name carries them. */
 function linkingColumns({ entity }: Selection): Column[] {
-  const references = [...entity.relations.values()].map(({ reference }) => reference.column!)
+  const references = [...entity.relations.values()].flatMap(({ reference }) => reference.columns)
   const columns = new Set([...entity.table.key, ...references])
   return [...columns].filter(
     ({ name, isReadable }) => !entity.fields.has(name) && isReadable !== false,

@@ -107,7 +107,7 @@ function withJoinData(
     decode: column.kind === 'json' && !column.isArray ? parseJson : referenceDecoder(column),
   }))
   if (properties.length === 0) return layout
-  const keyLabel = list.addColumn(link, relation.storage.to)
+  const keyLabel = list.addColumn(link, relation.storage.to[0]!)
   const joinData = {
     place: -1,
     slot: '_joinData',
@@ -208,14 +208,16 @@ function byLinks({
   criteria,
   source,
 }: Draft): TermSql[] | undefined {
-  const { owner, sorted } = accessOf(collection, criteria)
+  const { sorted } = accessOf(collection, criteria)
   if (collection.relation?.storage.kind !== 'junction' || sorted.includes(undefined))
     return undefined
   const terms = criteria.order.terms.map((term, position) => ({
     ...term,
     column: sorted[position]!,
   }))
-  return [keyTerm(owner!), ...terms].map((term) => termSql(dialect, term, source.link))
+  return [...collection.relation.storage.from.map(keyTerm), ...terms].map((term) =>
+    termSql(dialect, term, source.link),
+  )
 }
 
 /** How many rows there are on all pages: one number, or one for each parent. */

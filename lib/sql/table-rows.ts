@@ -39,12 +39,12 @@ export function tableRows(
     return { alias, from, joined: from, conditions }
 
   const ownerColumn =
-    relation?.saving?.as === 'foreignKey' ? relation.storage.targetColumn.name : undefined
+    relation?.saving?.as === 'foreignKey' ? relation.storage.targetColumns.at(-1)!.name : undefined
   const { condition, overlay } = inLanguage(writer.row(entity, alias, setting), {
     language,
     reach,
     isSearched,
-    sourceColumn: relation?.reference.column?.name,
+    sourceColumn: relation?.reference.columns.at(-1)?.name,
     ownerColumn,
   })
   conditions.push(sql`(${condition})`)

@@ -12,10 +12,10 @@ export function toKey(column: Column, reference: unknown, zeroIsKey: boolean): V
 /** The keys in a comma list or array, in stored order and each once. */
 export function toKeys(
   {
-    targetColumn: column,
+    targetColumns,
     prefix = '',
     zeroIsKey,
-  }: { targetColumn: Column; prefix?: string; zeroIsKey: boolean },
+  }: { targetColumns: readonly Column[]; prefix?: string; zeroIsKey: boolean },
   reference: unknown,
 ): Value[] {
   if (reference === null || reference === undefined) return []
@@ -25,7 +25,7 @@ export function toKeys(
   const isPrefixed = (entry: unknown): entry is string =>
     typeof entry === 'string' && entry.startsWith(prefix)
   const keys = entries.map((entry) =>
-    toKey(column, isPrefixed(entry) ? entry.slice(prefix.length) : entry, zeroIsKey),
+    toKey(targetColumns[0]!, isPrefixed(entry) ? entry.slice(prefix.length) : entry, zeroIsKey),
   )
   return [...new Set(keys)].filter((key) => key !== undefined)
 }

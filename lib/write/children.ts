@@ -8,6 +8,7 @@ import {
   noReference,
   replaces,
   rowsOfEach,
+  valuesIn,
   valuesOf,
   type Family,
   type Owner,
@@ -15,6 +16,7 @@ import {
 } from './relation-write.js'
 import { RowDeleter, askToDelete } from './row-deleter.js'
 import { SessionStore } from './session-store.js'
+import { columnToClear } from './shared-columns.js'
 
 /** The rows that refer to their owners. One that leaves loses its reference or, if it cannot be without one, is deleted. */
 export class Children {
@@ -40,23 +42,23 @@ export class Children {
   }
 
   belongingOf({ reference }: Owner): Row {
-    return { [this.#storage.targetColumn.name]: reference, ...valuesOf(this.#storage.match) }
+    return { ...valuesIn(this.#storage.targetColumns, reference), ...valuesOf(this.#storage.match) }
   }
 
   /** Before the given children are saved. Under a unique index, those that leave must go first. */
   async makeRoom(): Promise<void> {
     const [write, store] = [this.#write, this.#store]
-    const { targetColumn, match } = this.#storage
+    const { targetColumns, match } = this.#storage
     const { key, indexes } = store.table
     if (!replaces(write) && write.mode !== 'unlink') return
-    this.#present = await rowsOfEach(store, targetColumn, match, write.owners)
+    this.#present = await rowsOfEach(store, targetColumns, match, write.owners)
 
     if (this.#present.flat().length > 0) assertHasKey(write.relation.target, write.owners[0]!.path)
 
     const isInTheWay = indexes.some(
       ({ isUnique, columns }) =>
         isUnique &&
-        columns.includes(targetColumn.name) &&
+        targetColumns.some(({ name }) => columns.includes(name)) &&
         !key.every(({ name }) => columns.includes(name)),
     )
     if (
@@ -84,10 +86,11 @@ export class Children {
 
   /** After they are saved. */
   async release(): Promise<void> {
-    const { name } = this.#storage.targetColumn
+    const { targetColumns } = this.#storage
     for (const { owner, drafts } of this.#families) {
       owner.isRelinked ||= drafts.some(
-        ({ previous, values, wasWritten }) => wasWritten && (!previous || name in values),
+        ({ previous, values, wasWritten }) =>
+          wasWritten && (!previous || targetColumns.some(({ name }) => name in values)),
       )
     }
     const named = this.#families.flatMap(({ drafts }) => drafts.map(({ previous }) => previous))
@@ -98,7 +101,7 @@ export class Children {
   async #letGo(rows: readonly (Row | undefined)[], isAmong: boolean): Promise<void> {
     const { hooks } = this.#saver
     const { target } = this.#write.relation
-    const { targetColumn } = this.#storage
+    const names = this.#storage.targetColumns.map(({ name }) => name)
     const signature = signatureBy(target.table.key)
     const named = new Set(rows.flatMap((row) => (row ? signature(row) : [])))
     const leaves = (child: Row): boolean => named.has(signature(child)) === isAmong
@@ -112,19 +115,19 @@ export class Children {
       this.#store,
       target.table.key,
       candidates.map(({ child }) => child),
-      { columns: [targetColumn.name] },
+      { columns: names },
     )
-    const leaving = candidates.filter(
-      ({ child }, index) => current[index]?.[targetColumn.name] === child[targetColumn.name],
+    const leaving = candidates.filter(({ child }, index) =>
+      names.every((name) => current[index]?.[name] === child[name]),
     )
     if (leaving.length === 0) return
     for (const { owner } of leaving) owner.isRelinked = true
 
+    const cleared = columnToClear(target, this.#storage.targetColumns)
     const canStay =
-      !target.table.key.includes(targetColumn) &&
-      (targetColumn.isNullable || targetColumn.hasDefault)
+      !target.table.key.includes(cleared) && (cleared.isNullable || cleared.hasDefault)
     if (canStay) {
-      const preset = { [targetColumn.name]: noReference(targetColumn, this.#storage) }
+      const preset = { [cleared.name]: noReference(cleared, this.#storage) }
       const records = leaving.map(({ child, owner }) => ({
         data: keyOfRow(target, child),
         path: owner.path,

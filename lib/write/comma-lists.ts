@@ -13,15 +13,21 @@ export async function saveLists(
 ): Promise<void> {
   const { relation, mode } = write
   const { target, storage } = relation
-  const { name } = storage.targetColumn
-  const lists = families.map(({ owner: { reference } }) => {
-    const entries = Array.isArray(reference)
-      ? reference.map(String)
-      : splitList(String((reference as string | null) ?? ''))
-    return entries
-      .filter((entry) => storage.zeroIsKey || entry !== '0')
-      .map((entry) => ({ entry, key: toKeys(storage, entry).map(String)[0] }))
-  })
+  const { name } = storage.targetColumns[0]!
+  const lists = families.map(
+    ({
+      owner: {
+        reference: [reference],
+      },
+    }) => {
+      const entries = Array.isArray(reference)
+        ? reference.map(String)
+        : splitList(String((reference as string | null) ?? ''))
+      return entries
+        .filter((entry) => storage.zeroIsKey || entry !== '0')
+        .map((entry) => ({ entry, key: toKeys(storage, entry).map(String)[0] }))
+    },
+  )
   const listed = replaces(write) ? lists.flat().flatMap(({ key }) => key ?? []) : []
   const rows =
     listed.length > 0
@@ -44,9 +50,9 @@ export async function saveLists(
     const others = kept.map(({ entry }) => entry)
     const entries = replaces(write) ? [...added, ...others] : [...others, ...added]
 
-    const { isArray } = relation.reference.column!
+    const { isArray } = relation.reference.columns[0]!
     if (!isArray && entries.some((entry) => entry.includes(',')))
       throw invalid('A comma list cannot hold a key with a comma', owner.path)
-    owner.reference = isArray ? entries : entries.join()
+    owner.reference = [isArray ? entries : entries.join()]
   }
 }

@@ -4,21 +4,22 @@ import { groupBy } from '../util/collections.js'
 import { isSameValue } from '../values/store.js'
 import { findRows } from './find-rows.js'
 import type { Hooks } from './hooks.js'
-import { isDeclared } from './references.js'
+import { isDeclared, looseKeysOf } from './references.js'
 import type { RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { MESSAGES } from './violations.js'
 
-/** A foreign key to a table in which there may be rows that a request cannot see. */
+/** A foreign key that the database cannot judge: it does not know of it, or the request may not see all rows that it leads to. */
 interface HidingKey {
   readonly key: ForeignKey
   readonly target: MappedTable
 }
 
-export function hidingKeysOf(session: Session, { foreignKeys }: MappedTable): HidingKey[] {
+export function hidingKeysOf(session: Session, table: MappedTable): HidingKey[] {
   const { tables } = session.runtime.model
-  return foreignKeys.flatMap((key) => {
+  const loose = looseKeysOf(session.runtime.model, table)
+  return [...table.foreignKeys, ...loose].flatMap((key) => {
     const found = tables.catalog.find(key.table)
     // A table that the configuration does not use has no behaviors, also no default ones.
     const target =
@@ -26,7 +27,9 @@ export function hidingKeysOf(session: Session, { foreignKeys }: MappedTable): Hi
     const isReadable = key.referencedColumns.every(
       (name) => target?.columns.get(name)?.isReadable !== false,
     )
-    return target && isReadable && (target.hasRowSecurity || session.hides({ table: target }))
+    return target &&
+      isReadable &&
+      (loose.includes(key) || target.hasRowSecurity || session.hides({ table: target }))
       ? { key, target }
       : []
   })

@@ -13,6 +13,7 @@ import { checkReferences } from './references.js'
 import {
   replaces,
   rowsOfEach,
+  valuesIn,
   valuesOf,
   type Family,
   type RelationWrite,
@@ -20,6 +21,7 @@ import {
 import { RowDeleter } from './row-deleter.js'
 import { RowSaver, type RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
+import { contradicts, DIFFERS } from './shared-columns.js'
 import type { PathOf } from './violations.js'
 import { assertMayChange, assertMayWriteColumns } from './write-rules.js'
 
@@ -31,7 +33,7 @@ export async function saveLinks(
   families: readonly Family[],
 ): Promise<void> {
   const { relation, mode, fields } = write
-  const { table, from, to, targetColumn, match } = storage
+  const { table, from, to, targetColumns, match } = storage
   const store = await hooks.open(storage)
   const linkColumns = linkColumnsOf(storage)
   // The sorting column may be part of the key, and then it changes under the row.
@@ -53,22 +55,23 @@ export async function saveLinks(
 
   const existing = await rowsOfEach(store, from, match, write.owners)
   const visible =
-    replaces(write) || to.ignoresCase
+    replaces(write) || to.some(({ ignoresCase }) => ignoresCase)
       ? await visibleTargets(hooks, write, storage, existing.flat())
       : undefined
-  const signature = signatureBy([to])
+  const signature = signatureBy(to)
   // Under a collation, a link may spell its target's key in another way.
-  const targetOf = (link: Row): string =>
-    signature(visible?.has(link) ? { [to.name]: visible.get(link) } : link)
+  const targetOf = (link: Row): string => signature(visible?.get(link) ?? link)
   const dropped: Row[] = []
   const saves = families.map(({ owner, records, drafts }, index): RowSave[] => {
     const wanted = new Map(
       drafts.map(({ saved }, place) => {
-        const link = {
-          [from.name]: owner.reference,
-          ...valuesOf(match),
-          [to.name]: saved![targetColumn.name],
-        }
+        const [start, end] = [valuesIn(from, owner.reference), renamed(saved!, targetColumns, to)]
+        if (
+          mode !== 'unlink' &&
+          to.some((column) => contradicts(column, end[column.name], start[column.name]))
+        )
+          throw invalid(DIFFERS, records[place]!.path)
+        const link = { ...start, ...valuesOf(match), ...end }
         return [targetOf(link), { link, ...records[place]! }]
       }),
     )
@@ -143,25 +146,33 @@ async function checkLinks(
   await checkReferences(hooks, store.table, referrers, 'unenforced')
 }
 
-/** For each link to a row that this request can see, that row's key. */
+/** For each link to a row that this request can see, that row's key in the link's columns. */
 async function visibleTargets(
   { session }: Hooks,
   { relation }: RelationWrite,
-  { to, targetColumn }: JunctionStorage,
+  { to, targetColumns }: JunctionStorage,
   links: readonly Row[],
-): Promise<Map<Row, unknown>> {
+): Promise<Map<Row, Row>> {
   const store = new SessionStore(session, relation.target)
-  const named = links.filter((link) => link[to.name] !== null)
+  const named = links.filter((link) => to.every(({ name }) => link[name] !== null))
   const targets = await findRows(
     store,
-    [targetColumn],
-    named.map((link) => ({ [targetColumn.name]: link[to.name] })),
+    targetColumns,
+    named.map((link) => renamed(link, to, targetColumns)),
     { columns: [] },
   )
   return new Map(
     named.flatMap((link, index) =>
-      targets[index] ? [[link, targets[index][targetColumn.name]]] : [],
+      targets[index] ? [[link, renamed(targets[index], targetColumns, to)]] : [],
     ),
+  )
+}
+
+/** A row's values in some columns, under the names of others. */
+function renamed(row: Readonly<Row>, from: readonly Column[], to: readonly Column[]): Row {
+  return valuesIn(
+    to,
+    from.map(({ name }) => row[name]),
   )
 }
 

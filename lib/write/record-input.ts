@@ -134,7 +134,10 @@ export function pathsFor(
         .filter(({ column }) => column.name === columnName)
         .map(({ name }) => name),
       ...[...entity.relations]
-        .filter(([, { reference, saving }]) => saving && reference.column?.name === columnName)
+        .filter(
+          ([, { reference, saving }]) =>
+            saving && reference.columns.some(({ name }) => name === columnName),
+        )
         .map(([name]) => name),
     ]
     const found =

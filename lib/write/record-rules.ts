@@ -1,6 +1,7 @@
-import { columnOfRelation } from '../access/read-rule.js'
+import { columnsOfRelation } from '../access/read-rule.js'
 import type { Rule } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
+import type { Column } from '../api/catalog.js'
 import type { Effect } from '../api/context.js'
 import type { Row } from '../api/values.js'
 import { forbidden, type Path } from '../api/write-error.js'
@@ -100,12 +101,13 @@ export async function applyRules(
 
     for (const name of Object.keys(forced)) delete draft.values[name]
     draft.relations = draft.relations.filter(
-      (name) => !Object.hasOwn(forced, columnOfRelation(entity, name)?.name ?? ''),
+      (name) =>
+        !areAll(columnsOfRelation(entity, name), (column) => Object.hasOwn(forced, column.name)),
     )
     // A nested record that is no child gets its link to the record above it afterwards.
     const awaitsLink = isNested && !draft.preset
     const pending = [...entity.relations].flatMap(([name, relation]) =>
-      !columnOfRelation(entity, name) && (awaitsLink || draft.relations.includes(name))
+      columnsOfRelation(entity, name).length === 0 && (awaitsLink || draft.relations.includes(name))
         ? relation
         : [],
     )
@@ -122,12 +124,18 @@ export function assertMayWriteFields(
   passing: readonly (string | undefined)[] = [],
 ): void {
   for (const name of fields ? names : []) {
-    const column = fieldsWithKey(entity).get(name)?.column ?? columnOfRelation(entity, name)
-    const passes =
-      column &&
-      (set.some((preset) => preset.column === column) ||
-        (passing.includes(column.name) && !entity.relations.has(name)))
+    const field = fieldsWithKey(entity).get(name)
+    const passes = areAll(
+      field ? [field.column] : columnsOfRelation(entity, name),
+      (column) =>
+        set.some((preset) => preset.column === column) ||
+        (passing.includes(column.name) && !entity.relations.has(name)),
+    )
     if (!passes && !fields!.has(name))
       throw forbidden(`You may not write ${entity.type.name}.${name}`, [...path, name])
   }
+}
+
+function areAll(columns: readonly Column[], test: (column: Column) => boolean): boolean {
+  return columns.length > 0 && columns.every(test)
 }

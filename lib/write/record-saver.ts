@@ -26,6 +26,7 @@ import { isStoredOnOwner, type Owner } from './relation-write.js'
 import { RowSaver, type RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
+import { putReference } from './shared-columns.js'
 import { UNWRITTEN } from './validate-row.js'
 import { WaitingRecords } from './waiting-records.js'
 
@@ -212,7 +213,7 @@ export class RecordSaver {
     const wanted = [
       ...new Set([
         ...(options.wanted ?? []),
-        ...children.map(([, { reference }]) => reference.column!),
+        ...children.flatMap(([, { reference }]) => reference.columns),
       ]),
     ]
     const rows = new RowSaver(hooks, store, { wanted })
@@ -245,15 +246,18 @@ export class RecordSaver {
     options: ListOptions,
   ): Promise<Draft[]> {
     const isOnOwner = isStoredOnOwner(relation)
-    const column = relation.reference.column!.name
+    const { columns } = relation.reference
     const drafts = all.filter(({ relations }) => relations.includes(name))
     const owners = drafts.map(({ data, path, previous, saved = previous }): Owner => ({
       value: data[name],
       path: [...path, name],
       isNew: !previous,
-      reference: saved ? saved[column] : isOnOwner ? null : UNWRITTEN,
+      reference: columns.map((column) =>
+        saved ? saved[column.name] : isOnOwner ? null : UNWRITTEN,
+      ),
     }))
     await saveRelation(this, {
+      entity,
       relation,
       owners,
       isToOne: isToOne(entity, name),
@@ -262,7 +266,9 @@ export class RecordSaver {
       mode: options.mode,
     })
     if (isOnOwner)
-      drafts.forEach(({ values }, index) => (values[column] = owners[index]!.reference))
+      drafts.forEach((draft, index) =>
+        putReference(this.hooks, entity, draft, columns, owners[index]!),
+      )
     return drafts.filter((_, index) => owners[index]!.isRelinked)
   }
 }

@@ -22,21 +22,14 @@ const targetsByModel = new WeakMap<Model, Map<Column, Target[]>>()
 function targetsOf(model: Model): Map<Column, Target[]> {
   const targets = [...model.entities.values()].flatMap(({ table, relations }) =>
     [...relations.values()].flatMap(({ saving, reference, storage, target }): Target[] => {
-      if (!saving || !table || !reference.column || storage.kind === 'junction') return []
+      if (!saving || !table || reference.columns.length > 1 || storage.kind === 'junction')
+        return []
+      const [own, other] = [reference.columns[0]!, storage.targetColumns[0]!]
       if (saving.as !== 'foreignKey')
-        return [
-          {
-            from: reference.column,
-            table: target.table,
-            column: storage.targetColumn,
-            storage,
-          },
-        ]
+        return [{ from: own, table: target.table, column: other, storage }]
       // With `match`, the column may refer to other tables too.
       const isShared = storage.kind === 'direct' && storage.match.length > 0
-      return isShared
-        ? []
-        : [{ from: storage.targetColumn, table, column: reference.column, storage }]
+      return isShared ? [] : [{ from: other, table, column: own, storage }]
     }),
   )
   return groupBy(targets, ({ from }) => from)
@@ -44,6 +37,41 @@ function targetsOf(model: Model): Map<Column, Target[]> {
 
 function candidatesFor(model: Model, column: Column): Target[] {
   return remember(targetsByModel, model, () => targetsOf(model)).get(column) ?? []
+}
+
+const looseKeys = new WeakMap<MappedTable, ForeignKey[]>()
+
+/** The references of several columns in a table that only a relation declares, and no constraint. */
+export function looseKeysOf({ tableEntities }: Model, table: MappedTable): ForeignKey[] {
+  const names = (columns: readonly Column[]): string[] => columns.map(({ name }) => name)
+  const keyTo = (
+    { schema, name }: MappedTable,
+    from: readonly Column[],
+    to: readonly Column[],
+  ): ForeignKey => ({
+    name: '',
+    table: `${schema}.${name}`,
+    columns: names(from),
+    referencedColumns: names(to),
+  })
+  const signature = (key: ForeignKey): string => JSON.stringify([key.table, key.columns.toSorted()])
+  return remember(looseKeys, table, () => {
+    const keys = tableEntities.flatMap((owner) =>
+      [...owner.relations.values()].flatMap(({ saving, reference, storage, target }) => {
+        if (storage.kind !== 'direct' || reference.columns.length < 2 || storage.match.length > 0)
+          return []
+        if (saving?.as === 'uid')
+          return owner.table === table
+            ? keyTo(target.table, reference.columns, storage.targetColumns)
+            : []
+        return target.table === table
+          ? keyTo(owner.table, storage.targetColumns, reference.columns)
+          : []
+      }),
+    )
+    const known = new Set(table.foreignKeys.map(signature))
+    return keys.filter((key) => !known.has(signature(key)) && known.add(signature(key)))
+  })
 }
 
 /** The columns of their own table to which `values` refer, by a relation or a foreign key. */
@@ -54,7 +82,7 @@ export function referredInOwnTable(
 ): string[] {
   const given = Object.keys(values).filter((name) => values[name] !== null)
   const targets = given.flatMap((name) => candidatesFor(model, table.columns.get(name)!))
-  const keys = table.foreignKeys.filter(
+  const keys = [...table.foreignKeys, ...looseKeysOf(model, table)].filter(
     (key) =>
       key.table === `${table.schema}.${table.name}` &&
       key.columns.some((name) => given.includes(name)),

@@ -6,8 +6,15 @@ import { saveLinks } from './junction-links.js'
 import { nestedRecords } from './nested-records.js'
 import { assertHasKey } from './record-input.js'
 import type { RecordSaver } from './record-saver.js'
-import { noReference, replaces, type Family, type RelationWrite } from './relation-write.js'
+import {
+  noReference,
+  replaces,
+  valuesIn,
+  type Family,
+  type RelationWrite,
+} from './relation-write.js'
 import { SessionStore } from './session-store.js'
+import { columnToClear } from './shared-columns.js'
 import { UNWRITTEN } from './validate-row.js'
 
 export async function saveRelation(saver: RecordSaver, write: RelationWrite): Promise<void> {
@@ -32,14 +39,14 @@ export async function saveRelation(saver: RecordSaver, write: RelationWrite): Pr
     return records.map((record) => ({ ...record, preset }))
   })
   if (!children) assertHasKey(target, owners[0]!.path)
-  const wanted = children ? [] : [storage.targetColumn]
+  const wanted = children ? [] : storage.targetColumns
   const drafts = await saver.save(target, records, { action, fields, wanted, isNested: true })
   let start = 0
   for (const family of families)
     family.drafts = drafts.slice(start, (start += family.records.length))
 
   if (saver.hooks.errors.length > 0) {
-    for (const owner of owners) owner.reference = UNWRITTEN
+    for (const owner of owners) owner.reference = owner.reference.map(() => UNWRITTEN)
   } else if (children) await children.release()
   else if (storage.kind === 'junction') await saveLinks(saver.hooks, write, storage, families)
   else if (storage.kind === 'list') await saveLists(saver.hooks, write, families)
@@ -48,28 +55,35 @@ export async function saveRelation(saver: RecordSaver, write: RelationWrite): Pr
 
 async function saveReferences(
   { hooks }: RecordSaver,
-  { relation, mode }: RelationWrite,
+  { entity, relation, mode }: RelationWrite,
   families: readonly Family[],
 ): Promise<void> {
   const { target, storage } = relation
-  const { name } = storage.targetColumn
-  const none = noReference(relation.reference.column!, storage)
+  const { targetColumns } = storage
+  const cleared = columnToClear(entity, relation.reference.columns)
+  const none = relation.reference.columns.map((column) =>
+    column === cleared ? noReference(column, storage) : undefined,
+  )
   const store = new SessionStore(hooks.session, target)
 
   /** Whether a reference leads to a row that is there, but that this request cannot see. */
-  async function isHidden(reference: unknown): Promise<boolean> {
-    if (reference === null || !hooks.session.hides(target)) return false
+  async function isHidden(reference: readonly unknown[]): Promise<boolean> {
+    if (reference.includes(null) || !hooks.session.hides(target)) return false
     const find = (withHidden: boolean): Promise<Row[]> =>
-      store.select({ [name]: reference }, { columns: [name], withHidden })
+      store.select(valuesIn(targetColumns, reference), {
+        columns: [targetColumns[0]!.name],
+        withHidden,
+      })
     return (await find(false)).length < (await find(true)).length
   }
 
   for (const { owner, drafts } of families) {
     if (drafts.length > 1) throw invalid('Takes one record', owner.path)
-    const key = drafts[0]?.saved![name]
-    if (mode === 'unlink')
-      owner.reference = String(key) === String(owner.reference) ? none : owner.reference
-    else if (drafts.length > 0) owner.reference = key
+    const key = targetColumns.map(({ name }) => drafts[0]?.saved![name])
+    if (mode === 'unlink') {
+      if (key.every((part, place) => String(part) === String(owner.reference[place])))
+        owner.reference = none
+    } else if (drafts.length > 0) owner.reference = key
     else if (!(await isHidden(owner.reference))) owner.reference = none
   }
 }

@@ -2,8 +2,8 @@ import { hasForeignKey, isWholeNumber, type Column, type Match } from '../api/ca
 import type { SaveAction } from '../api/config.js'
 import type { Row } from '../api/values.js'
 import type { Path } from '../api/write-error.js'
-import type { Relation, Storage } from '../model/model.js'
-import { signatureBy } from './find-rows.js'
+import type { Relation, Storage, TableEntity } from '../model/model.js'
+import { anyRowOf, signatureBy } from './find-rows.js'
 import { groupBy } from '../util/collections.js'
 import type { NestedRecord } from './nested-records.js'
 import type { RowSave } from './row-saver.js'
@@ -15,13 +15,15 @@ export interface Owner {
   readonly value: unknown
   readonly path: Path
   readonly isNew: boolean
-  /** What its row holds for this relation: its key, or else a reference, which is replaced by the new one. */
-  reference: unknown
+  /** What its row holds in each of the relation's columns: its key, or else a reference, which is replaced by the new one. Undefined leaves a column alone. */
+  reference: unknown[]
   isRelinked?: boolean
 }
 
 /** One relation of several records. */
 export interface RelationWrite {
+  /** The owners' type. */
+  readonly entity: TableEntity
   readonly relation: Relation
   readonly owners: readonly Owner[]
   readonly isToOne: boolean
@@ -58,30 +60,36 @@ export function noReference(column: Column, { zeroIsKey }: Storage): unknown {
       : ''
 }
 
-/** The visible rows that refer to each owner in `column`. */
+export function valuesIn(columns: readonly Column[], values: readonly unknown[]): Row {
+  return Object.fromEntries(columns.map(({ name }, place) => [name, values[place]]))
+}
+
+/** The visible rows that refer to each owner in `columns`. */
 export async function rowsOfEach(
   store: SessionStore,
-  column: Column,
+  columns: readonly Column[],
   match: readonly Match[],
   owners: readonly Owner[],
 ): Promise<Row[][]> {
   // Without a foreign key, rows may be left of an earlier owner with the same key.
-  const isFresh = hasForeignKey(store.table, column) || column.isReadable === false
-  const asking = owners.filter(
-    ({ isNew, reference }) => reference !== UNWRITTEN && reference !== null && !(isNew && isFresh),
+  const isFresh = columns.every(
+    (column) => hasForeignKey(store.table, column) || column.isReadable === false,
   )
-  const select = (references: unknown): Promise<Row[]> =>
-    store.select({ ...valuesOf(match), [column.name]: references })
-  const signature = signatureBy([column])
+  const asking = owners.filter(
+    ({ isNew, reference }) =>
+      !reference.includes(UNWRITTEN) && !reference.includes(null) && !(isNew && isFresh),
+  )
+  const keyOf = ({ reference }: Owner): Row => valuesIn(columns, reference)
+  const select = (some: readonly Owner[]): Promise<Row[]> =>
+    store.select(valuesOf(match), { where: anyRowOf(store, columns, some.map(keyOf)) })
+  const signature = signatureBy(columns)
   const groups = new Map<Owner, Row[]>()
-
   // Only the database knows which spellings a collation takes for one.
-  if (column.ignoresCase) {
-    for (const owner of asking) groups.set(owner, await select(owner.reference))
+  if (columns.some(({ ignoresCase }) => ignoresCase)) {
+    for (const owner of asking) groups.set(owner, await select([owner]))
   } else if (asking.length > 0) {
-    const rows = groupBy(await select(asking.map(({ reference }) => reference)), signature)
-    for (const owner of asking)
-      groups.set(owner, rows.get(signature({ [column.name]: owner.reference })) ?? [])
+    const rows = groupBy(await select(asking), signature)
+    for (const owner of asking) groups.set(owner, rows.get(signature(keyOf(owner))) ?? [])
   }
   return owners.map((owner) => groups.get(owner) ?? [])
 }

@@ -109,8 +109,8 @@ export async function assertInsideRules(
   // A row must not vouch for itself, as a new membership would under "only members add members".
   const newcomers = ruled
     .filter(({ rule, changed }) =>
-      relationsIn(rule!.where!).some(
-        ({ reference }) => changed?.includes(reference.column!.name) ?? true,
+      relationsIn(rule!.where!).some(({ reference }) =>
+        reference.columns.some(({ name }) => changed?.includes(name) ?? true),
       ),
     )
     .map(({ row }) => row)

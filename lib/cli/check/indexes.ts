@@ -3,7 +3,7 @@ import type { Column } from '../../api/catalog.js'
 import type { Problems } from '../../config/problems.js'
 import type { RelationField } from '../../model/model.js'
 import { ALWAYS } from '../../plan/condition.js'
-import { startsAnIndex } from '../../plan/index-path.js'
+import { hasIndexOn } from '../../plan/index-path.js'
 import { parseOrder } from '../../plan/order.js'
 import type { Runtime } from '../../state/runtime.js'
 import {
@@ -16,19 +16,22 @@ import {
 /** Advises on the indexes that find related rows, and that give a relation's pages in their usual order. */
 export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
   const statements = new Set<string>()
-  const firstColumns = new Set<Column>()
+  const advised: Column[][] = []
 
   function advise(index: MissingIndex, typeName: string, fieldName: string): void {
     const { table, use } = index
     const { column } = index.parts[0]!
+    const sought = use === 'search' ? index.parts.map((part) => part.column) : [column]
+    const isServed = advised.some((columns) =>
+      sought.every((part) => columns.slice(0, sought.length).includes(part)),
+    )
     const statement = createIndexSql(runtime, index)
-    if (!statement || statements.has(statement) || (use === 'search' && firstColumns.has(column)))
-      return
+    if (!statement || statements.has(statement) || (use === 'search' && isServed)) return
     statements.add(statement)
-    firstColumns.add(column)
-    const message = startsAnIndex(table, column)
+    advised.push(index.parts.map((part) => part.column))
+    const message = hasIndexOn(table, sought)
       ? `A page of ${typeName}.${fieldName} reads all related rows, since no index has them in its order`
-      : `No index starts with ${table.reference}.${column.name}`
+      : `No index starts with ${table.reference}.${sought.map(({ name }) => name).join(' and ')}`
     problems.add(
       'advice',
       `${message}:\n  ${statement}`,

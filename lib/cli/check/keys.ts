@@ -5,9 +5,9 @@ import type { Sql } from '../../api/sql.js'
 import type { Problems } from '../../config/problems.js'
 import type { Relation, RelationField } from '../../model/model.js'
 import { allOf, columnSql, tableSql } from '../../sql/pieces.js'
-import { referencedColumn } from '../../sql/row-source.js'
 import type { Runtime } from '../../state/runtime.js'
 import { own } from '../../util/collections.js'
+import { referencedColumns } from '../../sql/row-source.js'
 
 /** Reports keys and relations that name more rows than one, or pass one over. */
 export async function checkKeys(
@@ -85,7 +85,7 @@ function unprovenLookup({
   )
     return undefined
   const table = storage.kind === 'junction' ? storage.table : target.table
-  const columns = [referencedColumn(storage), ...storage.match.map(({ column }) => column)]
+  const columns = [...referencedColumns(storage), ...storage.match.map(({ column }) => column)]
   const isKey = table.key.length > 0 && table.key.every((column) => columns.includes(column))
   return isKey ||
     isUnique(
@@ -101,9 +101,10 @@ function keysWithoutZero(
   owner: MappedTable | undefined,
   { storage, reference, target, saving }: Relation,
 ): [MappedTable, Column][] {
-  const ofOwner: [MappedTable, Column][] =
-    owner && reference.column && !storage.zeroIsKey ? [[owner, reference.column]] : []
-  const other: [MappedTable, Column][] = [[target.table, storage.targetColumn]]
+  const ofOwner = (owner && !storage.zeroIsKey ? reference.columns : []).map(
+    (column): [MappedTable, Column] => [owner!, column],
+  )
+  const other = storage.targetColumns.map((column): [MappedTable, Column] => [target.table, column])
   if (storage.kind === 'junction') return [...ofOwner, ...(storage.zeroIsTargetKey ? [] : other)]
   return saving?.as === 'foreignKey' ? ofOwner : storage.zeroIsKey ? [] : other
 }

@@ -74,10 +74,10 @@ function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
         ({ column }) => column,
       )
       needCollection(collection, place)
-      if (table) need(table, place, reference.column)
-      need(target.table, place, storage.targetColumn)
+      if (table) need(table, place, ...reference.columns)
+      need(target.table, place, ...storage.targetColumns)
       if (storage.kind === 'junction')
-        need(storage.table, place, storage.from, storage.to, ...stored)
+        need(storage.table, place, ...storage.from, ...storage.to, ...stored)
       else need(target.table, place, ...stored)
     }
   }

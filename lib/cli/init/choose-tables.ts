@@ -92,7 +92,10 @@ function asJunction(catalog: Catalog, table: Table): Junction | undefined {
   const [first, second, ...more] = table.foreignKeys
   if (!first || !second || more.length > 0 || table.isInternal) return undefined
   const linking = [...first.columns, ...second.columns]
-  if (new Set(linking).size !== 2 || linking.length !== 2) return undefined
+  // Keys of several columns may share a scope, such as the tenant.
+  const isWithin = (key: ForeignKey, other: ForeignKey): boolean =>
+    key.columns.every((name) => other.columns.includes(name))
+  if (isWithin(first, second) || isWithin(second, first)) return undefined
   if ([...linking, ...first.referencedColumns, ...second.referencedColumns].some(looksSecret))
     return undefined
 

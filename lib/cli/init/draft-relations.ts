@@ -7,9 +7,31 @@ import { camel, nameable, plural, wordsOf } from './naming.js'
 
 /** What a reference column points to: `support_rep_id` gives `support`, `rep`. */
 export function referenceWords({ columns, referencedColumns }: ForeignKey): readonly string[] {
-  const words = nameable(wordsOf(columns[0]!), 'column')
-  const endings = ['id', 'uid', 'uuid', 'fk', referencedColumns[0]!.toLowerCase()]
+  // Of several columns, those that have one name on both sides are a scope.
+  const place = Math.max(
+    0,
+    columns.findLastIndex((name, index) => name !== referencedColumns[index]),
+  )
+  const words = nameable(wordsOf(columns[place]!), 'column')
+  const endings = ['id', 'uid', 'uuid', 'fk', referencedColumns[place]!.toLowerCase()]
   return words.length > 1 && endings.includes(words.at(-1)!) ? words.slice(0, -1) : words
+}
+
+/** A setting that takes a column or a list. */
+function oneOrAll(names: readonly string[]): string | string[] {
+  return names.length === 1 ? names[0]! : [...names]
+}
+
+/** The same foreign key with its columns in the order of the key that it refers to, if it does. */
+function inKeyOrder(key: ForeignKey, parent: DraftType | undefined): ForeignKey {
+  const places = parent?.key.map((name) => key.referencedColumns.indexOf(name)) ?? []
+  return places.length === key.columns.length && !places.includes(-1)
+    ? {
+        ...key,
+        columns: places.map((place) => key.columns[place]!),
+        referencedColumns: parent!.key,
+      }
+    : key
 }
 
 /** Adds both directions of each foreign key and junction table between the types. */
@@ -25,41 +47,48 @@ export function draftRelations(
     child.table.foreignKeys.flatMap((key) => {
       const parent = typeOf(key)
       if (!parent || [...key.columns, ...key.referencedColumns].some(looksSecret)) return []
-      if (key.columns.length === 1) return [{ child, parent, key, column: key.columns[0]! }]
-      notes.push(
-        `Left out the foreign key ${key.name} of ${child.table.reference}: it has several columns`,
-      )
-      return []
+      const isNamedAlike =
+        key.columns.length > 1 && key.columns.join() === key.referencedColumns.join()
+      return {
+        child,
+        parent,
+        key: inKeyOrder(key, parent),
+        words: isNamedAlike ? parent.words : referenceWords(key),
+      }
     }),
   )
 
   // To-one relations first, since they have the best claim to short names.
-  for (const { child, parent, key, column } of links) {
-    const names = [referenceWords(key), parent.words, [...parent.words, 'by', ...wordsOf(column)]]
-    addRelation(child, parent, false, names, { sourceField: column, ...referenced(parent, key) })
+  for (const { child, parent, key, words } of links) {
+    const names = [words, parent.words, [...parent.words, 'by', ...wordsOf(key.columns.at(-1)!)]]
+    addRelation(child, parent, false, names, {
+      sourceField: oneOrAll(key.columns),
+      ...referenced(parent, key),
+    })
   }
-  for (const { child, parent, key, column } of links) {
-    const isToMany = !isUnique(child.table, [column])
+  for (const { child, parent, key, words } of links) {
+    const isToMany = !isUnique(child.table, key.columns)
     const plain = isToMany ? plural(child.words) : child.words
-    const qualified = [...plain, 'by', ...referenceWords(key)]
+    const qualified = [...plain, 'by', ...words]
     const isAmbiguous =
       child === parent ||
       links.filter((link) => link.child === child && link.parent === parent).length > 1
     const names =
-      child === parent && camel(referenceWords(key)) === 'parent'
+      child === parent && camel(words) === 'parent'
         ? [['children'], qualified]
         : isAmbiguous
           ? [qualified]
           : [plain, qualified]
     addRelation(parent, child, isToMany, names, {
       storageType: 'foreignKey',
-      foreignKeyField: column,
+      foreignKeyField: oneOrAll(key.columns),
       ...referenced(parent, key),
     })
   }
 
-  for (const { table, sides, sorting } of junctions) {
-    const ends = sides.map(typeOf)
+  for (const { table, sides: declared, sorting } of junctions) {
+    const ends = declared.map(typeOf)
+    const sides = declared.map((side, index) => inKeyOrder(side, ends[index]))
     if (!sides.every((side, index) => ends[index]?.key.join() === side.referencedColumns.join())) {
       notes.push(
         `Left out the junction table ${table.reference}: it does not link the keys of two types`,
@@ -71,14 +100,14 @@ export function draftRelations(
       [1, 0],
     ] as const) {
       const [owner, target] = [ends[from]!, ends[to]!]
-      const plain = plural(owner === target ? referenceWords(sides[to]) : target.words)
+      const plain = plural(owner === target ? referenceWords(sides[to]!) : target.words)
       const order =
         (from === 1 && BUILT_INS.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
       addRelation(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
         storageType: 'mmTable',
         mmTable: table.reference,
-        mmSourceField: sides[from].columns[0]!,
-        mmTargetField: sides[to].columns[0]!,
+        mmSourceField: oneOrAll(sides[from]!.columns),
+        mmTargetField: oneOrAll(sides[to]!.columns),
         ...(order !== undefined &&
           order !== BUILT_INS.conventions.junction?.sorting && { mmSortingField: order }),
       })
@@ -89,7 +118,7 @@ export function draftRelations(
 function referenced(parent: DraftType, key: ForeignKey): RelationConfig {
   return parent.key.join() === key.referencedColumns.join()
     ? {}
-    : { referencedField: key.referencedColumns[0] }
+    : { referencedField: oneOrAll(key.referencedColumns) }
 }
 
 export function addRelation(

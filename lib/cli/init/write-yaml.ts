@@ -1,4 +1,4 @@
-import { Document, YAMLMap, isMap, isScalar } from 'yaml'
+import { Document, YAMLMap, isMap, isScalar, isSeq } from 'yaml'
 import type { CoreConfig } from '../../api/config.js'
 import type { KnownDatabase } from '../../api/extension.js'
 import { spliceKey } from '../project/site-document.js'
@@ -96,6 +96,7 @@ function shareConnectionSettings(document: Document, types: readonly DraftType[]
       const path = ['typograph', 'relations', type.name]
       const settings = document.getIn([...path, name]) as YAMLMap
       settings.flow = !isToMany && settings.items.length <= 2
+      for (const { value } of settings.items) if (isSeq(value)) value.flow = true
       if (!isToMany || !document.hasIn([...path, `${name}Connection`])) continue
       document.setIn(
         [...path, `${name}Connection`],

@@ -8,11 +8,12 @@ import {
   accessOf,
   equalColumns,
   findIndexPath,
+  hasIndexOn,
   searchedBy,
   startsAnIndex,
 } from '../../plan/index-path.js'
 import { tableSql } from '../../sql/pieces.js'
-import { isByColumn, referencedColumn } from '../../sql/row-source.js'
+import { isByColumn, referencedColumns } from '../../sql/row-source.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
 import { upToGap } from '../../util/collections.js'
@@ -43,7 +44,10 @@ export function indexesFor(runtime: Runtime, collection: Collection, asked: Aske
 export function indexForRelation({ storage, target }: Relation): MissingIndex[] {
   if (storage.kind === 'tree') return []
   const table = storage.kind === 'junction' ? storage.table : target.table
-  return searchIndex(table, [referencedColumn(storage)])
+  const columns = referencedColumns(storage)
+  return hasIndexOn(table, columns) || table.isView
+    ? []
+    : [{ table, parts: columns.map((column) => ({ column })), use: 'search' }]
 }
 
 export function indexForPages(
@@ -57,8 +61,9 @@ export function indexForPages(
     .flatMap((behavior) => hidingColumns(dialect, collection.entity.table, behavior))
   const access = accessOf(collection, asked, hiding)
   const { table, owner, sorted } = access
+  const owners = collection.relation ? referencedColumns(collection.relation.storage) : []
   const equal = table === collection.entity.table ? equalColumns(asked.condition) : []
-  const leading = [...new Set([...(owner ? [owner] : []), ...equal])]
+  const leading = [...new Set([...owners, ...equal])]
   const names = leading.map(({ name }) => name)
   if (table.isView || isUnique(table, names)) return undefined
 

@@ -139,6 +139,8 @@ export const spelling: Spelling = {
     return sql`${withoutSpaces(list)} collate utf8mb4_bin regexp ${pattern}`
   },
 
+  tupleTable,
+
   entryTable(column, read) {
     const json = parameter((bindings) =>
       JSON.stringify(
@@ -163,6 +165,32 @@ function keyTable(column: Column): Sql | undefined {
       ? [sql`varchar(1024)`, sql`from_base64(given)`]
       : [jsonColumnType(column), sql`given`]
   return sql`(select number, ${key} as ${sql.id('key')} from json_table(${json}, '$[*]' columns (number for ordinality, given ${type} path '$')) as entry)`
+}
+
+function tupleTable(columns: readonly Column[]): Sql {
+  const json = parameter(({ tuples = [] }) =>
+    JSON.stringify(
+      tuples.map((tuple) =>
+        tuple.map((part, place) =>
+          columns[place]!.kind === 'instant' ? String(part).replace('Z', '') : String(part),
+        ),
+      ),
+    ),
+  )
+  const parts = columns.map((column, place) => {
+    const name = sql.id(`key${place}`)
+    const [type, key] =
+      column.kind === 'binary'
+        ? [sql`text`, sql`from_base64(${name})`]
+        : column.kind === 'instant'
+          ? [sql`datetime(6)`, sql`convert_tz(${name}, '+00:00', @@session.time_zone)`]
+          : [jsonColumnType(column), name]
+    return {
+      given: sql`${name} ${type} path ${sql.lit(`$[${place}]`)}`,
+      key: sql`${key} as ${name}`,
+    }
+  })
+  return sql`(select number, ${sql.join(parts.map(({ key }) => key))} from json_table(${json}, '$[*]' columns (number for ordinality, ${sql.join(parts.map(({ given }) => given))})) as entry)`
 }
 
 /** A pattern that finds one of these in a comma list. */

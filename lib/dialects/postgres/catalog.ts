@@ -1,4 +1,5 @@
 import { sql, type QueryResult } from 'kysely'
+import type { Sql } from '../../api/sql.js'
 import {
   Catalog,
   type Column,
@@ -9,7 +10,7 @@ import {
   type Table,
 } from '../../api/catalog.js'
 import type { AnyKysely } from '../../api/sql.js'
-import { upToGap } from '../../util/collections.js'
+import { groupBy, upToGap } from '../../util/collections.js'
 import { outputSettingsOf } from './output-settings.js'
 
 const KINDS: Record<string, ColumnKind> = {
@@ -77,6 +78,7 @@ interface TableRow {
   primaryKey: string[] | null
   indexes: (Index & { isPartial: boolean; steps: (IndexStep | null)[] })[] | null
   foreignKeys: ForeignKey[] | null
+  partitionKeys: ForeignKey[] | null
   moneyScale: number
   roundsFloats: boolean
   isView: boolean
@@ -195,19 +197,10 @@ export async function readCatalog(
         from pg_index join pg_class on pg_class.oid = indexrelid
         where indrelid = c.oid and indisvalid
       ),
-      'foreignKeys', (
-        select json_agg(json_build_object(
-          'name', conname,
-          'columns', ${columnNames('conrelid', 'conkey')},
-          'table', nspname || '.' || relname,
-          'referencedColumns', ${columnNames('confrelid', 'confkey')},
-          'isDeferred', condeferred
-        ) order by conkey, conname)
-        from pg_constraint
-        join pg_class on pg_class.oid = confrelid
-        join pg_namespace on pg_namespace.oid = relnamespace
-        where conrelid = c.oid and contype = 'f' and conparentid = 0
-      ),
+      'foreignKeys', ${foreignKeysOf(sql`conrelid = c.oid`)},
+      'partitionKeys', case when c.relkind = 'p' then
+        ${foreignKeysOf(sql`conrelid in (select relid from pg_partition_tree(c.oid) where level > 0)`)}
+      end,
       'triggers', (
         select json_build_object(
           'exist', count(*) > 0,
@@ -249,6 +242,22 @@ export async function readCatalog(
   return new Catalog(rows.map(({ description }) => toTable(JSON.parse(description) as TableRow)))
 }
 
+function foreignKeysOf(isOfTable: Sql): Sql {
+  return sql`(
+    select json_agg(json_build_object(
+      'name', conname,
+      'columns', ${columnNames('conrelid', 'conkey')},
+      'table', nspname || '.' || relname,
+      'referencedColumns', ${columnNames('confrelid', 'confkey')},
+      'isDeferred', condeferred
+    ) order by conkey, conname)
+    from pg_constraint
+    join pg_class on pg_class.oid = confrelid
+    join pg_namespace on pg_namespace.oid = relnamespace
+    where ${isOfTable} and contype = 'f' and conparentid = 0
+  )`
+}
+
 /** The names for an array of column numbers, in its order. */
 function columnNames(table: string, numbers: string) {
   return sql`(
@@ -275,6 +284,7 @@ function toTable(row: TableRow): Table {
     indexes: indexesOf(false),
     partialIndexes: indexesOf(true),
     foreignKeys: row.foreignKeys ?? [],
+    partitionKeys: agreedKeys(row),
     isView,
     isInternal,
     // A view hides what the tables under it have.
@@ -286,6 +296,19 @@ function toTable(row: TableRow): Table {
     isLockable: row.isLockable && !(isView && rules.exist),
     comment: comment ?? undefined,
   }
+}
+
+/** Partitions may lead to different tables from one column, which then is no reference of the whole. */
+function agreedKeys({ foreignKeys, partitionKeys }: TableRow): ForeignKey[] {
+  const declared = (foreignKeys ?? []).map(({ columns }) => columns.join())
+  return [...groupBy(partitionKeys ?? [], ({ columns }) => columns.join())].flatMap(
+    ([columns, keys]) => {
+      const targets = new Set(
+        keys.map(({ table, referencedColumns }) => [table, ...referencedColumns].join()),
+      )
+      return targets.size === 1 && !declared.includes(columns) ? keys[0]! : []
+    },
+  )
 }
 
 function toColumn(

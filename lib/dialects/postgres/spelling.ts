@@ -87,6 +87,15 @@ export const spelling: Spelling = {
   listHasAny: (list, column, read) =>
     sql`${entriesOf(list, column)} && ${parameter((bindings) => toLiteral(read(bindings)))}::text[]`,
 
+  tupleTable(columns) {
+    const parts = columns.map(
+      (column, place) =>
+        sql`(select ${array(column, ({ tuples = [] }) => tuples.map((tuple) => tuple[place]!))})`,
+    )
+    const names = columns.map((_, place) => sql.id(`key${place}`))
+    return sql`(select * from unnest(${sql.join(parts)}) with ordinality as entry (${sql.join(names)}, "number"))`
+  },
+
   entryTable(column, read) {
     const numbers = (name: 'owner' | 'position'): Sql =>
       sql`${parameter((bindings) => toLiteral(read(bindings).map((entry) => entry[name])))}::int[]`

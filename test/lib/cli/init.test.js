@@ -57,7 +57,6 @@ t.test('init, check and serve work on an awkward database', async (t) => {
     'table reset',
     'table sessions',
     'column login.via',
-    'of news: it has several columns',
   ]) {
     t.match(output, new RegExp(`^Left out .*${name}`, 'm'))
   }

@@ -1,0 +1,36 @@
+import type { Row } from '../api/values.js'
+import type { TableEntity, Reference, Relation } from './model.js'
+
+/** A relation that leads from values of these columns to the row that has them. */
+export function relationByKey(
+  target: TableEntity,
+  reference: Reference,
+  targetColumns = target.table.key,
+): Relation {
+  const storage = {
+    kind: 'direct',
+    targetColumns,
+    isUnique: true,
+    match: [],
+    zeroIsKey: true,
+  } as const
+  return { target, reference, storage, order: [] }
+}
+
+/** A reference as fetching takes it: its one part, or the list of them. */
+export function joinParts(parts: readonly unknown[]): unknown {
+  return parts.length === 1 ? parts[0] : parts
+}
+
+/** For each part, the first of its properties that the row has. */
+export function partsOf(row: Readonly<Row>, properties: Reference['properties']): unknown[] {
+  return properties.map((names) =>
+    names.map((name) => row[name]).find((value) => value !== undefined),
+  )
+}
+
+/** A row that has nothing but this reference. */
+export function rowWith({ properties }: Reference, reference: unknown): Row {
+  const parts = properties.length === 1 ? [reference] : (reference as unknown[])
+  return Object.fromEntries(properties.map(([name], place) => [name!, parts[place]]))
+}

@@ -1,9 +1,9 @@
 import type { Column } from '../api/catalog.js'
 import { forbidden } from '../api/write-error.js'
-import type { TableEntity } from '../model/model.js'
+import type { OrderTerm, TableEntity } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
-import type { Order } from '../plan/order.js'
+import { hopsOf, type Order } from '../plan/order.js'
 import type { Visitor } from './visitor.js'
 
 // Filters and orders would tell a field's value bit by bit, so they take the right to read it.
@@ -21,6 +21,10 @@ export function assertMayFilter(visitor: Visitor, entity: TableEntity, condition
       assertMayFollow(visitor, entity, name)
       return assertMayFilter(visitor, relation.target, condition.condition)
     }
+    case 'search':
+      return condition.table.searched!.forEach((column) =>
+        assertMayRead(visitor, entity, column, 'search'),
+      )
     default:
       return assertMayRead(visitor, entity, condition.view.column, 'filter')
   }
@@ -52,21 +56,30 @@ export function assertMayAsk(
 ): void {
   visitor.require(entity, 'read')
   assertMayFilter(visitor, entity, condition)
-  for (const { name, column, isOnLink } of order.terms)
-    if (!isOnLink && entity.fields.has(name)) assertMayRead(visitor, entity, column, 'order')
+  for (const term of order.terms) assertMayOrder(visitor, entity, term)
   if (sortBy) assertMayRead(visitor, entity, sortBy.column, 'order')
+}
+
+export function assertMayOrder(visitor: Visitor, entity: TableEntity, term: OrderTerm): void {
+  const [{ name, column, isOnLink, origin }, hops] = [term, hopsOf(term)]
+  for (const { owner, fieldName } of hops) assertMayFollow(visitor, owner, fieldName)
+  if (origin ? origin.kind === 'field' : !isOnLink && entity.fields.has(name))
+    assertMayRead(visitor, hops.at(-1)?.relation.target ?? entity, column, 'order')
 }
 
 /** Whether a cursor in this order would hold what the role may not read. */
 export function hidesPosition(visitor: Visitor, entity: TableEntity, { terms }: Order): boolean {
-  return terms.some(({ column, isOnLink }) => !isOnLink && !visitor.mayReadColumn(entity, column))
+  return terms.some(
+    ({ column, isOnLink, origin }) =>
+      !isOnLink && !origin && !visitor.mayReadColumn(entity, column),
+  )
 }
 
-function assertMayRead(
+export function assertMayRead(
   visitor: Visitor,
   entity: TableEntity,
   column: Column,
-  use: 'filter' | 'order',
+  use: 'filter' | 'order' | 'search' | 'group' | 'aggregate',
 ): void {
   if (visitor.mayReadColumn(entity, column)) return
   const field = [...entity.fields.values()].find((candidate) => candidate.column === column)

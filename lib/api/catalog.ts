@@ -83,6 +83,8 @@ export interface Table {
   readonly indexes: readonly Index[]
   /** Those that hold only some of the rows, and so are of no use to find or identify one. */
   readonly partialIndexes?: readonly Index[]
+  /** The full-text indexes that can serve a search. Missing where the table can have none. */
+  readonly textIndexes?: readonly TextIndex[]
   readonly foreignKeys: readonly ForeignKey[]
   /** Those that its partitions declare, and it does not. They need not hold for all rows. */
   readonly partitionKeys?: readonly ForeignKey[]
@@ -113,6 +115,13 @@ export interface Index {
   readonly isUnique: boolean
   /** What its entries are sorted by, as far as ORDER BY can follow that. */
   readonly order?: readonly IndexStep[]
+}
+
+export interface TextIndex {
+  readonly name: string
+  readonly columns: readonly string[]
+  /** Whether it is sure to find every row that has this word. */
+  readonly knows: (word: string) => boolean
 }
 
 export interface IndexStep {
@@ -177,6 +186,8 @@ export interface MappedTable extends Table {
   readonly key: readonly Column[]
   /** The `columns` setting. */
   readonly columnNames: Readonly<Record<string, string>>
+  /** The columns of the `search` setting. */
+  readonly searched?: readonly Column[]
   /** Tells apart the rows whose key is NULL, where a key may be. */
   readonly tieBreakers?: readonly Column[]
   /** What its tree relations say under `zeroIsKey`, which then holds for the whole tree. */

@@ -35,6 +35,7 @@ export interface RelationConfig {
 export interface TableConfig {
   primaryKey?: string | string[]
   columns?: Record<string, string>
+  search?: string | string[]
   behaviors?: BehaviorsConfig
 }
 

@@ -1,10 +1,11 @@
 import type { CompiledQuery, Dialect as KyselyDialect, DialectAdapter } from 'kysely'
-import type { Column, Table } from '../api/catalog.js'
+import type { Column, MappedTable, Table, TextIndex } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
 import type { StoredValue, Value } from '../api/values.js'
 import type { PoolLimits } from './database.js'
 import type { Settings } from './settings.js'
+import type { Phrase } from './words.js'
 
 /** Why a statement failed, where that decides what happens next. */
 export type Failure =
@@ -66,6 +67,7 @@ export interface Dialect extends SqlDialect {
   /** The parents' `tuples` as a table of `number`, from 1, and of `key0`, `key1` and so on. */
   tupleTable(columns: readonly Column[]): Sql
   readonly path: PathSpelling
+  readonly search: SearchSpelling
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>
   /** The text that `contains` looks in. Missing where that is `asText`. */
@@ -116,6 +118,27 @@ export type Paging = (
 ) & {
   /** The parents' keys as a table of `number`, from 1, and `key`. Undefined for a type that it cannot hold. */
   keyTable(column: Column): Sql | undefined
+}
+
+export interface SearchSpelling {
+  matches(text: Sql, phrases: Read<readonly Phrase[]>): Sql<boolean>
+  /** `text` with each of the phrases replaced. */
+  replace(text: Sql, phrases: Read<readonly Phrase[]>, replacement: string): Sql
+  /** Passes at least the rows that have all of the words, by the table's full-text index. */
+  narrow(search: IndexedSearch, words: Read<readonly string[]>): Sql<boolean>
+  /** Whether that index has the rows that a transaction has yet to commit. */
+  readonly seesOwnWrites: boolean
+  /** Undefined for columns that such an index cannot serve. */
+  createIndex(name: string, table: Sql, columns: readonly Column[]): Sql | undefined
+}
+
+export interface IndexedSearch {
+  readonly table: MappedTable
+  readonly tableSql: Sql
+  readonly alias: string
+  readonly index: TextIndex
+  /** Whether the statement is to start from the rows that the index finds. */
+  readonly leads: boolean
 }
 
 /** The text in which a recursive query carries its way down a tree, to sort by. */

@@ -83,10 +83,13 @@ function present(
 
   const page = criteria.page && cutPage(records, criteria.page)
   let shown = page?.records ?? records
-  scope.budget.addFetchedRows(shown.length * Math.min(1, plan.copies))
   if (criteria.sortBy && sortValue) {
     shown = sortRecords(shown, criteria.sortBy, sortValue, scope.runtime.comparator!)
+    if (criteria.lateSlice) shown = shown.slice(...criteria.lateSlice)
   }
+  scope.budget.addFetchedRows(shown.length * Math.min(1, plan.copies))
   const nodes = shown.map((record) => reader.read(record))
-  return page ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount }) : nodes
+  return page && plan.collection.shape === 'connection'
+    ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount })
+    : nodes
 }

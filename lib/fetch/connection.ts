@@ -1,6 +1,6 @@
 import type { Row } from '../api/values.js'
 import type { Criteria, Page } from '../plan/criteria.js'
-import { encodeCursor } from '../plan/cursor.js'
+import { encodeCursor, placeCursor } from '../plan/cursor.js'
 import type { Plan } from '../plan/plan.js'
 import type { Connection } from '../plan/result.js'
 import type { RowsStatement } from '../sql/statement-cache.js'
@@ -22,7 +22,8 @@ export function cutPage(fetched: readonly ResultRecord[], page: Page): CutPage {
   return {
     records: dropped > 0 ? records.slice(dropped) : records,
     hasNextPage: page.before !== undefined || (hasMore && !page.isBackward),
-    hasPreviousPage: page.after !== undefined || (hasMore && page.isBackward) || dropped > 0,
+    hasPreviousPage:
+      page.after !== undefined || page.start > 0 || (hasMore && page.isBackward) || dropped > 0,
   }
 }
 
@@ -42,6 +43,7 @@ export function toConnection(
 ): Connection {
   function cursorOf(record: ResultRecord | undefined): string | null {
     if (!record) return null
+    if (position.length === 0) return placeCursor(asked!.start + page.records.indexOf(record))
     const cursor = encodeCursor(
       order,
       position.map((output) => readOutput(output, record)),

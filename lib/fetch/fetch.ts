@@ -65,7 +65,9 @@ async function fetchFor(
     tuples: parents.tuples,
   }
   const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
-  const needsRows = mayHaveRows && (!criteria.page || parts.size > Number(parts.has('totalCount')))
+  const needsRows =
+    mayHaveRows &&
+    (collection.shape !== 'connection' || parts.size > Number(parts.has('totalCount')))
 
   const viewer = { visitor, language: plan.skip ? undefined : scope.language }
   const statement = statements.rows(plan, criteria, viewer)
@@ -116,7 +118,7 @@ function forParents(
   { keys, arePaired, areUnchecked }: Parents,
   { database, config }: Runtime,
 ): Criteria {
-  const isPaged = collection.shape !== 'list' && keys.length > 0
+  const isPaged = (collection.shape !== 'list' || !!criteria.page) && keys.length > 0
   const hasOneParent = (isPaged || !!config.languages) && keys.length === 1
   const parentSlots =
     isPaged && database.dialect.paging.by === 'bounding' && keys.length <= MAX_PARENT_SLOTS

@@ -7,13 +7,20 @@ import type {
   FieldDefinition,
   FilterInput,
   Relation,
+  Shape,
   TableEntity,
 } from './model.js'
 import { findOrderTerm, scalarFieldNames } from './order-terms.js'
 import { shapeOf } from './shape.js'
 import { columnOfField } from './tables.js'
+import type { MappedTable } from '../api/catalog.js'
 
 const PAGE_ARGUMENTS = ['first', 'after', 'last', 'before']
+const SLICING_ARGUMENTS: Record<Shape, readonly string[]> = {
+  record: [],
+  list: ['offset', 'first', 'limit'],
+  connection: ['offset'],
+}
 
 export interface CollectionSource<Link extends Relation | undefined> {
   readonly name: string
@@ -32,6 +39,7 @@ export function buildCollection<Link extends Relation | undefined>(
   const { name, definition, entity, relation } = source
   const { shape } = shapeOf(definition.type)
   const filters = new Map<string, FilterInput>()
+  const slicedBy: string[] = []
   let takesOrderBy = false
 
   for (const argument of definition.args) {
@@ -41,6 +49,11 @@ export function buildCollection<Link extends Relation | undefined>(
     if (argument.name === 'orderBy') {
       takesOrderBy = true
       checkOrderValues(argument, entity, report)
+    } else if (
+      SLICING_ARGUMENTS[shape].includes(argument.name) &&
+      !isTaken(entity, argument.name)
+    ) {
+      slicedBy.push(argument.name)
     } else if (isPageArgument && !columnOfField(entity.table, argument.name)) {
       report(
         `The argument "${argument.name}" of ${name} is ignored: only a field that returns a Connection type has pages`,
@@ -50,7 +63,22 @@ export function buildCollection<Link extends Relation | undefined>(
       filters.set(argument.name, filterBuilder.build(entity, name, argument, report))
     }
   }
-  return { name, definition, entity, relation, shape, filters, takesOrderBy }
+  return { name, definition, entity, relation, shape, filters, takesOrderBy, slicedBy }
+}
+
+/** An argument that is named after a column or a relation filters by it. */
+export function isTaken({ table, relations }: TableEntity, name: string): boolean {
+  return relations.has(name) || columnOfField(table, name) !== undefined
+}
+
+/** Rows without a key have no cursors, so their pages can only be counted off. */
+export function isPagedByNumber({ args }: FieldDefinition, table: MappedTable): boolean {
+  const names = args.map(({ name }) => name)
+  return (
+    names.includes('offset') &&
+    !columnOfField(table, 'offset') &&
+    !names.some((name) => name !== 'first' && PAGE_ARGUMENTS.includes(name))
+  )
 }
 
 function checkOrderValues(argument: GraphQLArgument, entity: TableEntity, report: Report): void {

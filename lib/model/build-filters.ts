@@ -1,5 +1,6 @@
 import {
   getNamedType,
+  getNullableType,
   isInputObjectType,
   type GraphQLArgument,
   type GraphQLInputField,
@@ -54,6 +55,13 @@ export class FilterBuilder {
         : { kind: 'relation', relation, filter: columnFilter(key, input.type) }
     }
     const column = columnOfField(entity.table, name)
+    if (!column && name === 'search') {
+      if (!entity.table.searched)
+        return fail(`Name the columns to look in under tables.${entity.table.reference}.search`)
+      return String(getNullableType(input.type)) === 'String'
+        ? { kind: 'search', table: entity.table }
+        : fail('It must take a String')
+    }
     if (!column) return fail(noSuchColumn(entity.table, snakeCase(name)))
     const isOrdered =
       isInputObjectType(type) && Object.keys(type.getFields()).some((key) => /^[lg]te?$/.test(key))

@@ -14,7 +14,7 @@ import { suggest } from '../util/suggest.js'
 import { viewOf } from '../values/column-view.js'
 import { fieldDecoder } from '../values/decode.js'
 import { describeMisfit } from '../values/fit.js'
-import { buildCollection } from './build-collection.js'
+import { buildCollection, isPagedByNumber } from './build-collection.js'
 import { FilterBuilder } from './build-filters.js'
 import { buildMutations } from './build-mutations.js'
 import { buildRelation } from './build-relation.js'
@@ -136,7 +136,7 @@ class ModelBuilder {
     if (!isObjectType(rowType)) {
       const message = `The field "${field.name}" must return an object type, a list or a Connection of one, not ${String(field.type)}`
       this.#problems.warn(message, place)
-    } else if (shape === 'connection' && table.key.length === 0) {
+    } else if (shape === 'connection' && table.key.length === 0 && !isPagedByNumber(field, table)) {
       this.#problems.warn(noSingleKey(table), place)
     } else {
       return this.#entity(rowType, table) as TableEntity

@@ -133,6 +133,20 @@ export interface OrderTerm extends ColumnView {
   readonly isOnLink: boolean
   readonly isDescending: boolean
   readonly isNullable: boolean
+  /** Set where the value is no column of the row or its link. */
+  readonly origin?: RelatedValue | { readonly kind: 'relevance' }
+}
+
+/** A field of the row that to-one relations lead to, or how many rows the last relation has. */
+export type RelatedValue = { readonly hops: readonly Hop[] } & (
+  { readonly kind: 'field'; readonly fieldName: string } | { readonly kind: 'count' }
+)
+
+/** A relation, with the field that declares it. */
+export interface Hop {
+  readonly owner: TableEntity
+  readonly fieldName: string
+  readonly relation: Relation
 }
 
 export type Shape = 'record' | 'list' | 'connection'
@@ -148,6 +162,8 @@ export interface Collection {
   readonly ownerTable?: MappedTable
   readonly filters: FilterInputs
   readonly takesOrderBy: boolean
+  /** Those of `offset`, and for a list `first` and `limit`, that it takes and that are no filters. */
+  readonly slicedBy?: readonly string[]
   /** Set for the row that a mutation has written, which is given in its own language. */
   readonly isStored?: boolean
 }
@@ -173,5 +189,7 @@ export type FilterInput =
   | { readonly kind: 'relation'; readonly relation: Relation; readonly filter: FilterInput }
   /** Takes an input type whose fields are filters, or a list of those. */
   | { readonly kind: 'and' | 'or' | 'not'; readonly filters: FilterInputs }
+  /** Takes words to find in the table's `searched` columns. */
+  | { readonly kind: 'search'; readonly table: MappedTable }
   /** Names no column, which was reported at start-up. */
   | { readonly kind: 'unusable'; readonly owner: string }

@@ -1,3 +1,4 @@
+import { isUnique } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
 import type { TableEntity, Reference, Relation } from './model.js'
 
@@ -33,4 +34,17 @@ export function partsOf(row: Readonly<Row>, properties: Reference['properties'])
 export function rowWith({ properties }: Reference, reference: unknown): Row {
   const parts = properties.length === 1 ? [reference] : (reference as unknown[])
   return Object.fromEntries(properties.map(([name], place) => [name!, parts[place]]))
+}
+
+/** Whether a key or a unique index says that each row has one related row at most. */
+export function hasOneTarget({ storage, target }: Relation): boolean {
+  if (storage.kind !== 'direct') return false
+  const columns = [...storage.targetColumns, ...storage.match.map(({ column }) => column)]
+  return (
+    storage.isUnique ||
+    isUnique(
+      target.table,
+      columns.map(({ name }) => name),
+    )
+  )
 }

@@ -1,4 +1,4 @@
-import type { Catalog, Column, MappedTable, Table } from '../api/catalog.js'
+import type { Catalog, Column, MappedTable, Table, TextIndex } from '../api/catalog.js'
 import type { Place, TableConfig } from '../api/config.js'
 import type { Conventions, TableFinder } from '../api/extension.js'
 import type { LoadedConfig } from '../config/load-config.js'
@@ -76,7 +76,12 @@ export class Tables implements TableFinder {
   }
 
   #map(table: Table): MappedTable {
-    const { name = table.reference, primaryKey, columns = {} } = this.settingsOf(table) ?? {}
+    const {
+      name = table.reference,
+      primaryKey,
+      columns = {},
+      search,
+    } = this.settingsOf(table) ?? {}
     const require = (column: string, ...path: string[]): Column | undefined => {
       const found = findColumn(table, column)
       const place = this.#config.at('tables', name, ...path)
@@ -89,11 +94,17 @@ export class Tables implements TableFinder {
     const key = keyNames.map((column) => require(column, 'primaryKey'))
     // Every statement orders by the key, so one that the role may not read would fail them all.
     const isUsable = key.every((column) => column && (primaryKey || column.isReadable !== false))
+    const searched = toArray(search).map((entry) => require(own(columns, entry) ?? entry, 'search'))
     const mayBeNull = isUsable && key.some((column) => column!.isNullable)
     return {
       ...table,
       key: isUsable ? (key as Column[]) : [],
       columnNames: columns,
+      // Without one of its columns, a search would miss rows.
+      searched:
+        search && searched.every((column) => column !== undefined)
+          ? [...new Set(searched)]
+          : undefined,
       tieBreakers: mayBeNull
         ? table.primaryKey
             .map((column) => table.columns.get(column)!)
@@ -128,4 +139,12 @@ export function noSuchColumn(table: Table, name: string): string {
 export function noSingleKey(table: MappedTable): string {
   const trouble = table.key.length === 0 ? 'no key' : 'a key of several columns'
   return `The table "${table.reference}" has ${trouble}. Name one in tables.${table.reference}.primaryKey`
+}
+
+/** The full-text index on just the columns of a table's `search` setting. */
+export function textIndexOf({ textIndexes, searched = [] }: MappedTable): TextIndex | undefined {
+  return textIndexes?.find(
+    ({ columns }) =>
+      columns.length === searched.length && searched.every(({ name }) => columns.includes(name)),
+  )
 }

@@ -1,3 +1,4 @@
+import type { MappedTable } from '../api/catalog.js'
 import type { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { Relation } from '../model/model.js'
 import type { ColumnView } from '../values/column-view.js'
@@ -18,9 +19,21 @@ export type ColumnCondition = {
   | { readonly kind: 'isNull' }
 )
 
+/** Finds words. Its numbers are indexes into the request's values. */
+export interface SearchCondition {
+  readonly kind: 'search'
+  readonly table: MappedTable
+  readonly phrases: readonly number[]
+  /** Those of its words that the table's full-text index knows, if there are any. */
+  readonly indexed: number | undefined
+  /** Whether the statement is to start from the rows that the index finds. */
+  readonly leads?: boolean
+}
+
 /** What a row must satisfy. It holds no values, so that requests can share its statement. */
 export type Condition =
   | ColumnCondition
+  | SearchCondition
   | { readonly kind: 'and' | 'or'; readonly conditions: readonly Condition[] }
   | { readonly kind: 'not'; readonly condition: Condition }
   | { readonly kind: 'related'; readonly relation: Relation; readonly condition: Condition }
@@ -35,4 +48,9 @@ export function not(condition: Condition): Condition {
 /** The conditions that must all hold. */
 export function conjunctsOf(condition: Condition): Condition[] {
   return condition.kind === 'and' ? condition.conditions.flatMap(conjunctsOf) : [condition]
+}
+
+/** The searches that every row must pass. */
+export function searchesIn(condition: Condition): SearchCondition[] {
+  return conjunctsOf(condition).filter((part) => part.kind === 'search')
 }

@@ -1,11 +1,17 @@
+import type { Column } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
 import { NO_LIMITS, type Limits } from '../api/limits.js'
-import type { Collection, ColumnField, Entity } from '../model/model.js'
-import type { Condition } from './condition.js'
+import type { Collection, ColumnField, Entity, OrderTerm, TableEntity } from '../model/model.js'
+import { searchesIn, type Condition } from './condition.js'
 import type { CursorSeal } from './cursor-seal.js'
 import { decodeCursor } from './cursor.js'
-import { parseOrder, type Order } from './order.js'
-import { FilterParser, describeCondition, type Arguments } from './parse-filters.js'
+import { hopsOf, parseOrder, type Order } from './order.js'
+import {
+  FilterParser,
+  describeCondition,
+  type Arguments,
+  type FilterOptions,
+} from './parse-filters.js'
 
 /** One request's arguments for a collection, checked and split into structure and values. */
 export interface Criteria {
@@ -15,6 +21,10 @@ export interface Criteria {
   readonly sortBy: ColumnField | undefined
   /** The index of the value that says how many rows to skip. */
   readonly offset: number | undefined
+  /** That number rounded up, so that nearby pages share a statement. */
+  readonly reach: number
+  /** For a list that is sorted in the process: the part of it to give. */
+  readonly lateSlice?: readonly [start: number, end: number]
   readonly values: readonly unknown[]
   /** For a relation: whether each row comes with the number of the parent's key that it matches. */
   readonly pairsKeys?: boolean
@@ -37,6 +47,8 @@ export interface Page {
   readonly after: Bound | undefined
   readonly before: Bound | undefined
   readonly seal: CursorSeal | undefined
+  /** How many rows are skipped before it. */
+  readonly start: number
   /** The index of the value that limits the statement. */
   readonly limit: number
 }
@@ -48,12 +60,15 @@ export interface CriteriaSettings {
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly canSort: boolean
-  readonly takesOffset?: boolean
+
   readonly limits: Limits
 }
 
-export interface Guards {
+export interface Guards extends FilterOptions {
   isGuarded(entity: Entity, fieldName: string): boolean
+  /** Whether the host's code changes what a field of a related row gives. */
+  isAltered(entity: TableEntity, fieldName: string): boolean
+  mayReadColumn(entity: TableEntity, column: Column): boolean
   /** For an order whose cursors would hold what the client may not read. */
   sealFor(collection: Collection, order: Order): CursorSeal | undefined
 }
@@ -63,7 +78,7 @@ export const UNLIMITED: CriteriaSettings = {
   defaultLimit: Infinity,
   maxLimit: Infinity,
   canSort: false,
-  takesOffset: true,
+
   limits: NO_LIMITS,
 }
 
@@ -73,35 +88,98 @@ export function parseCriteria(
   settings: CriteriaSettings,
   guards?: Guards,
 ): Criteria {
-  const parser = new FilterParser(settings.limits)
+  const { entity, shape, slicedBy = [] } = collection
+  const parser = new FilterParser(settings.limits, guards)
   const condition = parser.parse(collection.filters, args)
-  const order = parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined)
-  const guarded =
-    args.orderBy !== undefined &&
-    order.terms.find(({ name }) => guards?.isGuarded(collection.entity, name))
-  if (guarded) throw inputError(`Cannot order by "${guarded.name}": it has a resolver of its own`)
-  const page =
-    collection.shape === 'connection'
-      ? parsePage(args, order, parser, settings, guards?.sealFor(collection, order))
-      : undefined
-  const field =
-    typeof args.sortBy === 'string' ? collection.entity.fields.get(args.sortBy) : undefined
+  const field = typeof args.sortBy === 'string' ? entity.fields.get(args.sortBy) : undefined
   const sortBy =
-    field?.isScalar && settings.canSort && !guards?.isGuarded(collection.entity, field.name)
+    field?.isScalar && settings.canSort && !guards?.isGuarded(entity, field.name)
       ? field
       : undefined
 
-  const skipped = settings.takesOffset && sizeOf('offset', args.offset)
-  const offset = skipped ? parser.add(skipped) : undefined
+  const { start, size } = sliceOf(slicedBy, args)
+  const isSliced = start > 0 || size < Infinity
+  const needsTies = entity.table.key.length === 0 && (isSliced || shape === 'connection')
+  const order = parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined, {
+    isSearched: entity.table.searched && searchesIn(condition).length > 0,
+    breaksTies: needsTies ? (column) => mayBreakTies(entity, column, guards) : undefined,
+  })
+  if (guards && args.orderBy !== undefined)
+    for (const term of order.terms) assertUnguarded(entity, term, guards)
 
-  let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name} ${offset}`
+  const lateSlice =
+    sortBy && shape === 'list' && isSliced ? ([start, start + size] as const) : undefined
+  let page: Page | undefined
+  if (shape === 'connection')
+    page = parsePage(args, start, order, parser, settings, guards?.sealFor(collection, order))
+  else if (size < Infinity && !lateSlice)
+    page = listPage(start, Math.min(size, settings.limits.maxRows + 1), parser)
+  const offset = start > 0 && !lateSlice ? parser.add(start) : undefined
+  const reach = offset === undefined ? 0 : 2 ** Math.ceil(Math.log2(start))
+
+  let structure = `${describeCondition(condition)} ${order.name} ${sortBy?.name} ${reach}`
   if (page)
     structure += ` ${page.size} ${page.isBackward} ${describe(page.after)} ${describe(page.before)}`
-  return { condition, order, page, sortBy, offset, values: parser.values, structure }
+  return {
+    condition,
+    order,
+    page,
+    sortBy,
+    offset,
+    reach,
+    lateSlice,
+    values: parser.values,
+    structure,
+  }
+}
+
+/** What `offset`, and a list's `first` or `limit`, ask for. */
+export function sliceOf(
+  slicedBy: readonly string[],
+  args: Arguments,
+): { start: number; size: number } {
+  const asked = (name: string): number | undefined =>
+    slicedBy.includes(name) ? sizeOf(name, args[name]) : undefined
+  return {
+    start: asked('offset') ?? 0,
+    size: Math.min(asked('first') ?? Infinity, asked('limit') ?? Infinity),
+  }
+}
+
+/** The order of a guarded field's values, and cursors that hold them, would give them away. */
+export function assertUnguarded(entity: TableEntity, term: OrderTerm, guards: Guards): void {
+  const [{ name, origin }, hops] = [term, hopsOf(term)]
+  const isGuarded = origin
+    ? hops.some(({ owner, fieldName }) => guards.isGuarded(owner, fieldName)) ||
+      (origin.kind === 'field' && guards.isAltered(hops.at(-1)!.relation.target, origin.fieldName))
+    : guards.isGuarded(entity, name)
+  if (isGuarded) throw inputError(`Cannot order by "${name}": it has a resolver of its own`)
+}
+
+function mayBreakTies(entity: TableEntity, column: Column, guards: Guards | undefined): boolean {
+  const fields = [...entity.fields.values()].filter((field) => field.column === column)
+  return (
+    !guards ||
+    (guards.mayReadColumn(entity, column) &&
+      !fields.some(({ name }) => guards.isGuarded(entity, name)))
+  )
+}
+
+function listPage(start: number, size: number, parser: FilterParser): Page {
+  const cursors = { after: undefined, before: undefined, seal: undefined }
+  return {
+    ...cursors,
+    start,
+    size,
+    isBackward: false,
+    keepLast: undefined,
+    limit: parser.add(size),
+  }
 }
 
 function parsePage(
   args: Arguments,
+  start: number,
   order: Order,
   parser: FilterParser,
   { defaultLimit, maxLimit }: CriteriaSettings,
@@ -118,10 +196,13 @@ function parsePage(
   const last = sizeOf('last', args.last)
   const after = boundOf('after')
   const before = boundOf('before')
+  if (start > 0 && first === undefined && last !== undefined)
+    throw inputError('"offset" counts from the start, so it goes with "first" and not with "last"')
   const size = Math.min(first ?? last ?? defaultLimit, maxLimit)
   return {
+    start,
     size,
-    isBackward: first === undefined && (last !== undefined || (!!before && !after)),
+    isBackward: first === undefined && (last !== undefined || (!!before && !after && start === 0)),
     keepLast: first === undefined ? undefined : last,
     after,
     before,

@@ -29,6 +29,11 @@ export function encodeCursor(order: Order, all: Position): string {
   return btoa(`${plain}]`)
 }
 
+/** For a row without a key, whose connection takes no cursors but may have to show them. */
+export function placeCursor(place: number): string {
+  return btoa(`offset:${place}`)
+}
+
 /** JSON would turn NaN and the infinities into null. */
 function forJson(value: Value | null): Value | null {
   return typeof value === 'number' && !Number.isFinite(value) ? String(value) : value

@@ -49,7 +49,7 @@ export function accessOf(
         ...pinnedBy(condition),
         ...hiding,
       ]),
-      sorted: order.terms.map(({ column }) => column),
+      sorted: order.terms.map(({ column, origin }) => (origin ? undefined : column)),
     }
   }
   const { table, from, to, targetColumns } = storage
@@ -67,7 +67,9 @@ export function accessOf(
     table,
     owner: from.at(-1),
     pinned: new Set([...from.slice(0, -1), ...matched, ...hiding]),
-    sorted: order.terms.map(({ column, isOnLink }) => (isOnLink ? column : copyOf(column))),
+    sorted: order.terms.map(({ column, isOnLink, origin }) =>
+      origin ? undefined : isOnLink ? column : copyOf(column),
+    ),
   }
 }
 
@@ -134,6 +136,8 @@ export function isSelective(condition: Condition): boolean {
       return condition.operator === '=' && searchedBy(condition).length > 0
     case 'in':
       return searchedBy(condition).length > 0
+    case 'search':
+      return true
     default:
       return (TEXT_SEARCHES as readonly string[]).includes(condition.kind)
   }

@@ -1,8 +1,16 @@
+import { type GraphQLArgument, isRequiredArgument } from 'graphql'
 import type { Column, MappedTable } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
-import type { Collection, OrderTerm } from '../model/model.js'
-import { findOrderTerm, keyTerm, scalarFieldNames } from '../model/order-terms.js'
-import { remember, toArray } from '../util/collections.js'
+import type { Collection, Hop, OrderTerm, TableEntity } from '../model/model.js'
+import {
+  findOrderTerm,
+  isToOneField,
+  keyTerm,
+  orderTerm,
+  scalarFieldNames,
+} from '../model/order-terms.js'
+import { hasOneTarget } from '../model/references.js'
+import { own, remember, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 
 /** A total order of a collection's rows. */
@@ -14,44 +22,130 @@ export interface Order {
   readonly spare: number
 }
 
+export interface OrderOptions {
+  /** Whether the field has a search, without which all rows are equally relevant. */
+  readonly isSearched?: boolean
+  /** For pages of rows without a key: whether a column may break ties. */
+  readonly breaksTies?: (column: Column) => boolean
+}
+
+/** Each is a join, and databases take only so many. */
+const MAX_HOPS = 10
+
 const storedOrders = new WeakMap<Collection, Order>()
 
-export function parseOrder(collection: Collection, orderBy: unknown): Order {
+export function parseOrder(
+  collection: Collection,
+  orderBy: unknown,
+  { isSearched, breaksTies }: OrderOptions = {},
+): Order {
   const { entity, relation } = collection
   const stored = relation?.order ?? []
   const mayBeNull = (column: Column): boolean =>
     column.isNullable && !!entity.table.tieBreakers?.length
   const keyTerms = (): OrderTerm[] =>
-    entity.table.key.map((column) => ({ ...keyTerm(column), isNullable: mayBeNull(column) }))
-  const entries = toArray(orderBy).filter((entry) => entry !== null)
-  if (entries.length === 0) {
-    return remember(storedOrders, collection, () =>
-      toOrder([...stored, ...keyTerms()], entity.table),
-    )
-  }
+    breaksTies
+      ? termsWithoutKey(entity, breaksTies)
+      : entity.table.key.map((column) => ({ ...keyTerm(column), isNullable: mayBeNull(column) }))
 
-  const terms = [...new Set(entries.map(String))].map((entry) => {
-    const term = findOrderTerm(entity, entry)
-    if (term)
-      return entity.table.key.includes(term.column)
+  const terms = entriesOf(orderBy)
+    .map((entry) => requireOrderTerm(entity, entry))
+    .filter(({ origin }) => isSearched || origin?.kind !== 'relevance')
+    .map((term) =>
+      !term.origin && entity.table.key.includes(term.column)
         ? { ...term, isNullable: term.as === 'unixTime' || mayBeNull(term.column) }
-        : term
-    const name = entry.slice(0, 100)
-    if (entity.type.getFields()[name.replace(/^-/, '')])
-      throw inputError(`Cannot order by "${name}": it is not a single value from a column`)
-    const nearest = suggest(name, scalarFieldNames(entity))
-    throw inputError(`Cannot order by "${name}": ${entity.type.name} has no such field${nearest}`)
-  })
+        : term,
+    )
+  if (terms.length === 0) {
+    const storedOrder = (): Order => toOrder([...stored, ...keyTerms()], entity.table)
+    return breaksTies ? storedOrder() : remember(storedOrders, collection, storedOrder)
+  }
+  assertFewHops(terms)
   // A junction table may link one row twice, and then only the position tells the two apart.
   const position = stored.filter(({ isOnLink }) => isOnLink)
   return toOrder([...terms, ...keyTerms(), ...position], entity.table)
 }
 
+/** The values of `orderBy` or `groupBy`, each once. */
+export function entriesOf(argument: unknown): string[] {
+  return [
+    ...new Set(
+      toArray(argument)
+        .filter((entry) => entry !== null)
+        .map(String),
+    ),
+  ]
+}
+
+export function requireOrderTerm(entity: TableEntity, entry: string): OrderTerm {
+  // Longer than any path that may be followed, and costly to try.
+  const term = entry.length > 500 ? undefined : findOrderTerm(entity, entry)
+  const trouble = term
+    ? hopsOf(term).map(troubleWithHop).find(Boolean)
+    : whyUnknown(entity, entry.slice(0, 500).replace(/^-/, '').split('.'))
+  if (trouble) throw inputError(`Cannot order by "${entry.slice(0, 100)}": ${trouble}`)
+  return term!
+}
+
+export function hopsOf({ origin }: OrderTerm): readonly Hop[] {
+  return origin && 'hops' in origin ? origin.hops : []
+}
+
+export function assertFewHops(terms: readonly OrderTerm[]): void {
+  const paths = terms.flatMap((term) =>
+    hopsOf(term).map((_, place) => term.name.split('.', place + 1).join()),
+  )
+  if (new Set(paths).size > MAX_HOPS)
+    throw inputError(`An order may follow ${MAX_HOPS} relations at most`)
+}
+
+function whyUnknown(entity: TableEntity, [name = '', ...rest]: readonly string[]): string {
+  const relation = entity.relations.get(name)
+  if (relation && rest.length > 0)
+    return isToOneField(entity, name)
+      ? whyUnknown(relation.target, rest)
+      : `${entity.type.name}.${name} has many rows, so only "${name}.count" gives an order`
+  if (own(entity.type.getFields(), name)) return 'it is not a single value from a column'
+  return `${entity.type.name} has no such field${suggest(name, [...scalarFieldNames(entity), ...(rest.length > 0 ? entity.relations.keys() : [])])}`
+}
+
+/** Why the rows that a relation's field gives cannot be told from the relation alone. */
+export function troubleWithHop({ owner, fieldName, relation }: Hop): string | undefined {
+  const { definition, filters, name } = owner.collections.get(fieldName)!
+  const isToOne = isToOneField(owner, fieldName)
+  const picks = (argument: GraphQLArgument): boolean =>
+    (filters.has(argument.name) || (isToOne && argument.name === 'orderBy')) &&
+    (isRequiredArgument(argument) || argument.defaultValue !== undefined)
+  if (definition.args.some(picks)) return `the rows of ${name} depend on its arguments`
+  const { storage, target } = relation
+  const isAmbiguous =
+    storage.kind === 'list' || (target.table.key.length === 0 && !hasOneTarget(relation))
+  return isToOne && isAmbiguous ? `${name} may lead to several rows` : undefined
+}
+
+/** Rows that are equal in all these look the same, whichever page they are on. */
+function termsWithoutKey(
+  { fields, relations }: TableEntity,
+  breaksTies: (column: Column) => boolean,
+): OrderTerm[] {
+  const columns = [
+    ...[...fields.values()].map(({ column }) => column).filter(breaksTies),
+    ...[...relations.values()]
+      .flatMap(({ reference }) => reference.columns)
+      .filter((column) => ![...fields.values()].some((field) => field.column === column)),
+  ]
+  return columns
+    .filter(({ isReadable }) => isReadable !== false)
+    .map((column) => orderTerm(`#${column.name}`, { column, as: 'stored' }))
+}
+
 function toOrder(allTerms: readonly OrderTerm[], { tieBreakers = [] }: MappedTable): Order {
   const terms: OrderTerm[] = []
   for (const term of allTerms) {
-    const repeats = ({ column, as, isOnLink }: OrderTerm): boolean =>
-      column === term.column && as === term.as && isOnLink === term.isOnLink
+    const repeats = ({ column, as, isOnLink, origin, name }: OrderTerm): boolean =>
+      origin || term.origin
+        ? name === term.name
+        : column === term.column && as === term.as && isOnLink === term.isOnLink
     if (!terms.some(repeats)) terms.push(term)
   }
   const name = terms.map((term) => `${term.isDescending ? '-' : ''}${term.name}`).join()

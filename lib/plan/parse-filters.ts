@@ -1,8 +1,11 @@
+import type { MappedTable } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
+import { phrasesOf } from '../database/words.js'
 import { limitError } from '../limits/limit-error.js'
 import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { FilterInput, FilterInputs } from '../model/model.js'
+import { textIndexOf } from '../model/tables.js'
 import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
@@ -29,15 +32,25 @@ export const BOUNDS: Record<string, [Comparison, Rounding]> = {
 
 const EQUALITIES = ['eq', 'ne', 'in', 'notIn']
 
+/** So that the databases can compile the patterns. */
+const MAX_SEARCH_LENGTH = 1000
+
+export interface FilterOptions {
+  /** False where a full-text index may lack some rows. */
+  readonly usesTextIndex?: boolean
+}
+
 /** Splits filter arguments into a condition and the values that it refers to. */
 export class FilterParser {
   readonly values: unknown[] = []
   readonly #limits: Limits
+  readonly #options: FilterOptions
   #depth = 0
   #filters = 0
   #listEntries = 0
 
-  constructor(limits: Limits) {
+  constructor(limits: Limits, options: FilterOptions = {}) {
+    this.#options = options
     this.#limits = limits
   }
 
@@ -71,6 +84,8 @@ export class FilterParser {
         return this.#column(name, filter.view, filter.hasOperators, value)
       case 'relation':
         return this.#relation(name, filter, value)
+      case 'search':
+        return this.#search(filter.table, (value as string | null) ?? '')
       default: {
         if (value === null) return ALWAYS
         const conditions = toArray(value)
@@ -93,6 +108,23 @@ export class FilterParser {
       return isAlone ? not(related(ALWAYS)) : NEVER
     }
     return related(this.#filter(name, filter, value))
+  }
+
+  #search(table: MappedTable, text: string): Condition {
+    if (text.length > MAX_SEARCH_LENGTH)
+      throw inputError(`A search may have ${MAX_SEARCH_LENGTH} characters at most`)
+    const phrases = phrasesOf(text)
+    // An empty search box asks for everything. Punctuation alone is no word of any row.
+    if (phrases.length === 0) return /[^\s"]/.test(text) ? NEVER : ALWAYS
+    this.#countFilters(phrases.length - 1)
+    const index = this.#options.usesTextIndex ? textIndexOf(table) : undefined
+    const known = phrases.flat().filter((word) => index?.knows(word))
+    return {
+      kind: 'search',
+      table,
+      phrases: phrases.map((phrase) => this.add(phrase)),
+      indexed: known.length > 0 ? this.add(known) : undefined,
+    }
   }
 
   #column(name: string, view: ColumnView, hasOperators: boolean, value: unknown): Condition {
@@ -195,6 +227,8 @@ export function describeCondition(condition: Condition): string {
       return `not(${describeCondition(condition.condition)})`
     case 'related':
       return `related${idOf(condition.relation)}(${describeCondition(condition.condition)})`
+    case 'search':
+      return `search${idOf(condition.table)}(${condition.phrases.length},${condition.indexed})`
     case 'compare':
       return `${idOf(condition.view)}${condition.operator}`
     default:

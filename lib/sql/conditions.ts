@@ -7,6 +7,7 @@ import { allOf, anyOf, columnSql, exactOperands, type RowAlias } from './pieces.
 import { relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
 import { operandOf, zeroIsNull } from './views.js'
+import { searchSql } from './search.js'
 
 const PATTERNS: Record<TextSearch, (text: string) => string> = {
   contains: (text) => `%${text}%`,
@@ -45,6 +46,8 @@ export function conditionSql(
       const inner = conditionSql(writer, condition.condition, related.alias, values)
       return sql`exists (select 1 from ${related.from} where ${allOf([...related.conditions, inner])})`
     }
+    case 'search':
+      return searchSql(writer, condition, alias, values)
     default:
       return columnConditionSql(writer, condition, alias, values)
   }

@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Sql } from '../api/sql.js'
+import type { Read, Sql } from '../api/sql.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import { orderSql, type TermSql } from './keyset.js'
@@ -7,6 +7,7 @@ import type { RowSource } from './row-source.js'
 import type { SelectList } from './select-list.js'
 import type { Ceilings, RowsQuery } from './select.js'
 import type { SqlWriter } from './sql-writer.js'
+import { parameter } from '../database/parameter.js'
 
 /** A statement whose select list is written, and that has yet to find its rows. */
 export interface Draft {
@@ -23,10 +24,41 @@ export interface Draft {
 
 export type Written = Pick<RowsQuery, 'query' | 'owner' | 'countLabel' | 'lateOrder'>
 
-/** Numbers each parent's rows, and keeps the first `size`. */
-export function rankedSql(draft: Draft, select: Sql, rows: Sql, parent: Sql, size: number): Sql {
+/** Numbers each parent's rows, and keeps those after the offset. `size` includes the criteria's `reach`. */
+export function rankedSql(
+  draft: Draft,
+  select: Sql,
+  rows: Sql,
+  parent: Sql,
+  size: number | undefined,
+): Sql {
   const place = sql`row_number() over (partition by ${parent}${orderBySql(draft)}) as place`
-  return sql`select ranked.* from (${select} ${sql.join(draft.list.columns)}, ${place} ${rows}) as ranked where place <= ${sql.lit(size)} order by place${draft.ceiling}`
+  const { offset, reach } = draft.criteria
+  const isWanted =
+    offset === undefined
+      ? sql`place <= ${sql.lit(size)}`
+      : placesSql(
+          ({ values }) => values[offset] as number,
+          () => (size ?? Infinity) - reach,
+        )
+  return sql`select ranked.* from (${select} ${sql.join(draft.list.columns)}, ${place} ${rows}) as ranked where ${isWanted} order by place${draft.ceiling}`
+}
+
+export function placesSql(start: Read<number>, size: Read<number>): Sql<boolean> {
+  const end = parameter((bindings) =>
+    Math.min(start(bindings) + size(bindings), Number.MAX_SAFE_INTEGER),
+  )
+  return sql`place > ${parameter(start)} and place <= ${end}`
+}
+
+/** Cuts a page that was read from the first row on down to the rows after the offset. Its LIMIT keeps its order. */
+export function pastOffset(
+  { criteria: { offset, reach } }: Draft,
+  query: Sql,
+  { size }: { size: number },
+): Sql {
+  if (offset === undefined) return query
+  return sql`select * from (${query}) as skipping limit ${sql.lit(size - reach)} offset ${parameter(({ values }) => values[offset])}`
 }
 
 export function orderBySql(

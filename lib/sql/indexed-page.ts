@@ -3,7 +3,7 @@ import type { Column, IndexStep } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection } from '../model/model.js'
-import { conjunctsOf } from '../plan/condition.js'
+import { conjunctsOf, searchesIn } from '../plan/condition.js'
 import type { Criteria, Page } from '../plan/criteria.js'
 import {
   accessOf,
@@ -53,6 +53,8 @@ export function indexedPage(
   const storage = collection.relation?.storage
   // No index has the values that an overlay shows.
   if ((storage && !isByColumn(storage)) || typeof source.alias !== 'string') return undefined
+  const isNarrowed = searchesIn(criteria.condition).some(({ indexed }) => indexed !== undefined)
+  if (isNarrowed || criteria.order.terms.some(({ origin }) => origin)) return undefined
   const access = accessOf(collection, criteria, writer.conditionColumns)
   const path = findIndexPath(access)
   if (!path) return undefined

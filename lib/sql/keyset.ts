@@ -20,10 +20,18 @@ export interface TermSql {
 }
 
 export function termSql(dialect: Dialect, term: OrderTerm, alias: RowAlias): TermSql {
-  const whole = columnSql(alias, term.column)
+  return termSqlOf(dialect, term, columnSql(alias, term.column))
+}
+
+export function termSqlOf(dialect: Dialect, term: OrderTerm, whole: Sql): TermSql {
   const column = dialect.sortedPart?.(whole, term.column) ?? whole
   const stored = term.isNullable && zeroIsNull(term) ? sql`nullif(${column}, 0)` : column
-  return { term, stored, isPlain: stored === whole, ...operandOf(dialect, stored, term) }
+  return {
+    term,
+    stored,
+    isPlain: stored === whole && !term.origin,
+    ...operandOf(dialect, stored, term),
+  }
 }
 
 /** NULLs come last in either direction, and so first when a page is read from the end. */

@@ -2,7 +2,7 @@ import { sql } from 'kysely'
 import type { Sql } from '../api/sql.js'
 import type { Dialect, Paging } from '../database/dialect.js'
 import { boundedPage, boundedSource } from './bounded-page.js'
-import { rankedSql, type Draft, type Written } from './draft.js'
+import { pastOffset, rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, type IndexedPage } from './indexed-page.js'
 import { allOf } from './pieces.js'
 import { equalParts, keyAt, ownerOperand } from './row-source.js'
@@ -10,25 +10,36 @@ import type { SelectList } from './select-list.js'
 import { walkedPage } from './walked-page.js'
 import type { Column } from '../api/catalog.js'
 
-export function pageOfOne(
-  { writer: { dialect }, plan, criteria, list }: Draft,
-  whole: IndexedPage,
-): Written | undefined {
+export function pageOfOne(draft: Draft, whole: IndexedPage): Written | undefined {
+  const {
+    writer: { dialect },
+    plan,
+    criteria,
+    list,
+  } = draft
   const page = ofLeadingParts(dialect, whole, (place, column) =>
     (dialect.typedValue ?? dialect.value)(column, ({ tuples }) => tuples![0]![place]),
   )
   const { source } = page
   if (!dialect.paging.keyTable(source.owner![1])) return undefined
   const key = keyAt(dialect, source, 0)
-  // After a cursor the page may be empty although there are rows to count.
-  const counts = plan.parts.has('totalCount') && !criteria.page?.after && !criteria.page?.before
+  // After a cursor or an offset the page may be empty although there are rows to count.
+  const counts =
+    plan.parts.has('totalCount') &&
+    !criteria.page?.after &&
+    !criteria.page?.before &&
+    criteria.offset === undefined
   const isChild = sql<boolean>`${ownerOperand(dialect, source)} = ${key}`
   const countLabel = counts
     ? list.add(
         sql`(select count(*) from ${source.from} where ${allOf([isChild, ...source.conditions])})`,
       )
     : undefined
-  return { query: onePage(dialect, page, list, key), owner: undefined, countLabel }
+  return {
+    query: pastOffset(draft, onePage(dialect, page, list, key), page),
+    owner: undefined,
+    countLabel,
+  }
 }
 
 /** An index is followed from the last part of a parent's key on. The parts before it are conditions. */
@@ -67,7 +78,7 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
   if (!keys) return undefined
   if (paging.by === 'bounding') {
     const hasCursor = criteria.page?.after ?? criteria.page?.before
-    if (criteria.parentSlots && hasCursor && !page.hasFilters)
+    if (criteria.parentSlots && hasCursor && !page.hasFilters && criteria.offset === undefined)
       return unionOfPages(draft, paging, page, criteria.parentSlots)
     if (!page.owner?.isFirst) return undefined
   }
@@ -86,7 +97,7 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
       partAt(leading.length),
     )
     return {
-      query: sql`select page.* from ${keys} as ${sql.id(parents)} cross join lateral (${each}) as page${ceiling}`,
+      query: sql`select page.* from ${keys} as ${sql.id(parents)} cross join lateral (${pastOffset(draft, each, page)}) as page${ceiling}`,
       owner,
     }
   }

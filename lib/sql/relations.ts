@@ -89,7 +89,7 @@ export function relatedRows(
   relation: Relation,
   owner: RowAlias,
   { field, isSearched }: { field?: string; isSearched?: boolean } = {},
-): { alias: RowAlias; from: Sql; conditions: Sql<boolean>[] } {
+): { alias: RowAlias; link: string | undefined; from: Sql; conditions: Sql<boolean>[] } {
   const { dialect } = writer
   const { storage, target } = relation
   const references = located(sourceAlias(owner, relation.reference), relation.reference.columns)
@@ -106,6 +106,7 @@ export function relatedRows(
     },
   )
   let from = joined
+  let link: string | undefined
 
   if (storage.kind === 'direct') {
     conditions.unshift(
@@ -113,13 +114,13 @@ export function relatedRows(
       ...matches(dialect, stored, storage.match),
     )
   } else if (storage.kind === 'junction') {
-    const link = writer.newAlias()
+    link = writer.newAlias()
     from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(junctionConditions(writer, storage, alias, link))}`
     conditions.unshift(
       refersTo(dialect, located(link, storage.from), references, storage.zeroIsKey),
     )
   } else if (storage.kind === 'tree') {
-    const link = writer.newAlias()
+    link = writer.newAlias()
     const links = treeLinks(dialect, storage.tree, storage.axis, () => sql`true`)
     from = sql`${from} join ${links} as ${sql.id(link)} on ${sql.id(link, 'node')} = ${columnSql(...key)}`
     conditions.unshift(
@@ -137,5 +138,5 @@ export function relatedRows(
     )
     conditions.unshift(anyOf(isListed), ...isSet(key, storage.zeroIsKey))
   }
-  return { alias, from, conditions }
+  return { alias, link, from, conditions }
 }

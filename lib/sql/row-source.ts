@@ -5,7 +5,7 @@ import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection, DirectStorage, JunctionStorage, Storage } from '../model/model.js'
 import { LIST_POSITION } from '../model/order-terms.js'
-import { conjunctsOf, type Condition } from '../plan/condition.js'
+import { conjunctsOf, searchesIn, type ColumnCondition, type Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath, indexedSearchIn, isSelective } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
@@ -31,6 +31,9 @@ export interface RowSource {
   readonly leading?: readonly Located[]
 }
 
+type Asked = Pick<Criteria, 'condition' | 'order' | 'hasUncheckedParents'> &
+  Partial<Pick<Criteria, 'page'>>
+
 /** The columns that are compared with the parents' references. */
 export function referencedColumns(storage: Storage): readonly Column[] {
   return storage.kind === 'junction' ? storage.from : storage.targetColumns
@@ -40,7 +43,7 @@ export function referencedColumns(storage: Storage): readonly Column[] {
 export function sourceOf(
   writer: SqlWriter,
   collection: Collection,
-  criteria: Criteria,
+  criteria: Asked,
   { isCounted = false } = {},
 ): RowSource {
   const { dialect } = writer
@@ -61,25 +64,30 @@ export function sourceOf(
   } = tableRows(writer, { ...collection, isSearched: !!search }, stored, setting)
   // Where behaviors have added subqueries, planning for one record takes longer than finding it.
   const keepsPlan = search && collection.shape === 'record' && writer.aliasCount > aliasCount
-  const asked: Condition = keepsPlan
-    ? {
-        kind: 'and',
-        conditions: conjunctsOf(criteria.condition).map((part) =>
-          part === search ? { ...part, isHidden: true } : part,
-        ),
-      }
-    : criteria.condition
+  const leading = collection.relation
+    ? undefined
+    : searchesIn(criteria.condition).find(({ indexed }) => indexed !== undefined)
+  const marked = (part: Condition): Condition =>
+    keepsPlan && part === search
+      ? { ...(part as ColumnCondition), isHidden: true }
+      : part === leading
+        ? { ...leading, leads: true }
+        : part
+  const asked: Condition =
+    keepsPlan || leading
+      ? { kind: 'and', conditions: conjunctsOf(criteria.condition).map(marked) }
+      : criteria.condition
   const conditions = [conditionSql(writer, asked, alias), ...visible]
   const source = { alias, link, from, conditions }
   const storage = collection.relation?.storage
   if (!storage) return source
 
   const columns = referencedColumns(storage)
-  const [leading, column] = [columns.slice(0, -1), columns.at(-1)!]
+  const [firstParts, column] = [columns.slice(0, -1), columns.at(-1)!]
   switch (storage.kind) {
     case 'direct':
       conditions.push(...matches(dialect, stored, storage.match))
-      return { ...source, owner: [stored, column], leading: located(stored, leading) }
+      return { ...source, owner: [stored, column], leading: located(stored, firstParts) }
     case 'junction': {
       const links = sql`${tableSql(storage.table)} as ${sql.id(link)}`
       const [leadsThere, ...others] = junctionConditions(writer, storage, alias, link)
@@ -88,7 +96,7 @@ export function sourceOf(
         ...source,
         from: sql`${links} join ${joined} on ${leadsThere}`,
         owner: [link, column],
-        leading: located(link, leading),
+        leading: located(link, firstParts),
       }
     }
     case 'list': {
@@ -108,7 +116,7 @@ export function sourceOf(
 }
 
 /** For rows that no index finds by a value. A page that an index has in its order ends early. */
-function isScanned(collection: Collection, criteria: Criteria, isCounted: boolean): boolean {
+function isScanned(collection: Collection, criteria: Asked, isCounted: boolean): boolean {
   const isNarrowed = conjunctsOf(criteria.condition).some(
     (part) => part.kind === 'related' && isSelective(part),
   )

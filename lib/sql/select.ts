@@ -10,15 +10,18 @@ import { accessOf } from '../plan/index-path.js'
 import type { Plan } from '../plan/plan.js'
 import { parseJson, referenceDecoder, storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
-import { orderBySql, rankedSql, type Draft, type Written } from './draft.js'
+import { orderBySql, pastOffset, rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, indexedPage } from './indexed-page.js'
-import { betweenSql, termSql, type TermSql } from './keyset.js'
+import { betweenSql, termSql, termSqlOf, type TermSql } from './keyset.js'
 import { onePage, pageOfEach, pageOfOne } from './page-statements.js'
 import { allOf, columnSql, type RowAlias } from './pieces.js'
 import type { Located } from './relations.js'
 import { ofAllParents, sourceOf, type RowSource } from './row-source.js'
 import { SelectList, type Output, type RowLayout } from './select-list.js'
 import type { SqlWriter } from './sql-writer.js'
+import { searchesIn } from '../plan/condition.js'
+import { RelatedValues } from './related-values.js'
+import { relevanceSql } from './search.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
@@ -66,9 +69,20 @@ export function selectRows(
   const { page, sortBy } = criteria
   const source = sourceOf(writer, plan.collection, criteria)
   const aliasOf = ({ isOnLink }: OrderTerm): RowAlias => (isOnLink ? source.link : source.alias)
-  const terms = criteria.order.terms.map((term) => termSql(dialect, term, aliasOf(term)))
-
   const list = new SelectList(writer)
+  const related = new RelatedValues(writer, source.alias, list.joins)
+  const terms = criteria.order.terms.map((term) => {
+    const { origin, column } = term
+    if (!origin) return termSql(dialect, term, aliasOf(term))
+    const value =
+      origin.kind === 'relevance'
+        ? relevanceSql(dialect, searchesIn(criteria.condition), source.alias)
+        : related.valueOf(origin, column)
+    return termSqlOf(dialect, term, value)
+  })
+  const hasCursors =
+    plan.collection.entity.table.key.length > 0 &&
+    (plan.parts.has('cursor') || plan.parts.has('pageInfo'))
   const positionOf = ({ term, stored, isPlain }: TermSql): Output<Value | null> => ({
     label: isPlain
       ? list.addColumn(aliasOf(term), term.column)
@@ -77,7 +91,7 @@ export function selectRows(
   })
   const outputs = {
     layout: withJoinData(list.addRow(plan.selection, source.alias), plan, list, source),
-    position: plan.parts.has('cursor') || plan.parts.has('pageInfo') ? terms.map(positionOf) : [],
+    position: hasCursors ? terms.map(positionOf) : [],
     sortValue: sortBy && {
       label: list.addColumn(source.alias, sortBy.column),
       decode: viewDecoder(sortBy),
@@ -121,11 +135,12 @@ function selectRoot(draft: Draft): Written {
   const { writer, plan, criteria, source, list, ceilings, ceiling } = draft
   const { page, offset } = criteria
   const indexed =
-    page &&
-    offset === undefined &&
-    indexedPage(writer, plan.collection, criteria, source, toRead(plan, page))
+    page && indexedPage(writer, plan.collection, criteria, source, toRead(plan, criteria, page))
   if (indexed && !indexed.isPlain)
-    return { query: onePage(writer.dialect, indexed, list), owner: undefined }
+    return {
+      query: pastOffset(draft, onePage(writer.dialect, indexed, list), indexed),
+      owner: undefined,
+    }
 
   // For a value that most rows have, the optimizer would read the index from its start up to the cursor.
   const { paging } = writer.dialect
@@ -134,22 +149,23 @@ function selectRoot(draft: Draft): Written {
   const from = needsHint ? sql`${source.from} ${paging.byNarrowerIndex}` : source.from
   let query = sql`select ${sql.join(list.columns)} ${rowsSql(draft, { ...source, from })}${orderBySql(draft)}`
   if (offset !== undefined) {
-    const limit = parameter(({ values }) => (page ? values[page.limit] : Number.MAX_SAFE_INTEGER))
+    const most = ceilings ? ceilings.maxRows + 2 : Number.MAX_SAFE_INTEGER
+    const limit = parameter(({ values }) => (page ? values[page.limit] : most))
     return {
       query: sql`${query} limit ${limit} offset ${parameter(({ values }) => values[offset])}`,
       owner: undefined,
     }
   }
   if (page && ceilings && writer.dialect.needsLiteralLimit)
-    query = sql`select * from (${query} limit ${sql.lit(ceilings.maxLimit + 1)}) as page`
+    query = sql`select * from (${query} limit ${sql.lit(Math.max(ceilings.maxLimit, page.size) + 1)}) as page`
   if (page) query = sql`${query} limit ${parameter(({ values }) => values[page.limit])}`
   else query = plan.collection.shape === 'record' ? sql`${query} limit 1` : sql`${query}${ceiling}`
   return { query, owner: undefined }
 }
 
 /** The row beyond a page tells whether there is another. An empty page needs one row to carry the count. */
-function toRead({ parts }: Plan, page: Page): Page {
-  return { ...page, size: parts.has('pageInfo') || page.size === 0 ? page.size + 1 : page.size }
+function toRead({ parts }: Plan, { reach }: Criteria, page: Page): Page {
+  return { ...page, size: reach + page.size + Number(parts.has('pageInfo') || page.size === 0) }
 }
 
 /** The first of several related rows is a page too. */
@@ -159,7 +175,7 @@ function selectRelated(draft: Draft): Written {
   const { writer, plan, criteria, source, list, ceiling } = draft
   const { collection } = plan
   const page = criteria.page
-    ? toRead(plan, criteria.page)
+    ? toRead(plan, criteria, criteria.page)
     : collection.shape === 'record'
       ? FIRST_ROW
       : undefined
@@ -169,15 +185,22 @@ function selectRelated(draft: Draft): Written {
 
   const all = ofAllParents(writer, collection, criteria, source)
   const owner = ownerOutput(list, all.owner!)
-  const lateOrder = !criteria.page && lateOrderOf(draft)
+  const isSliced = criteria.page !== undefined || criteria.offset !== undefined
+  const lateOrder = !isSliced && lateOrderOf(draft)
   if (lateOrder)
     return {
       query: sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${ceiling}`,
       owner,
       lateOrder,
     }
-  const query = criteria.page
-    ? rankedSql(draft, sql`select`, rowsSql(draft, all), columnSql(...all.owner!), page!.size)
+  const query = isSliced
+    ? rankedSql(
+        draft,
+        sql`select`,
+        rowsSql(draft, all),
+        columnSql(...all.owner!),
+        criteria.page && page!.size,
+      )
     : sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${orderBySql(draft, byLinks(draft))}${ceiling}`
   return { query, owner }
 }
@@ -187,7 +210,9 @@ function lateOrderOf({ writer, source, criteria: { order }, list }: Draft): Rows
   const isWorthIt = typeof source.alias !== 'string' && writer.dialect.sortsJoinsInTables
   if (
     !isWorthIt ||
-    !order.terms.every(({ column, as }) => column.kind === 'integer' && as === 'stored')
+    !order.terms.every(
+      ({ column, as, origin }) => column.kind === 'integer' && as === 'stored' && !origin,
+    )
   )
     return undefined
   return order.terms.map(({ column, isOnLink, isDescending }) => ({

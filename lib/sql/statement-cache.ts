@@ -114,6 +114,7 @@ export function nameFor(sql: string): string {
 /** A record by its key, all rows, or a page whose filters and order are an index's. */
 function isSimple({ collection }: Plan, criteria: Criteria): boolean {
   const { condition, order, page } = criteria
+  if (criteria.offset !== undefined || order.terms.some(({ origin }) => origin)) return false
   const parts = conjunctsOf(condition)
   const equal = parts.flatMap((part) =>
     part.kind === 'compare' && part.operator === '=' ? [part.view.column] : [],

@@ -13,7 +13,7 @@ import type { RequestContext } from '../api/context.js'
 import type { AnyKysely } from '../api/sql.js'
 import type { Replica } from '../database/replicas.js'
 import { Deadline } from '../limits/deadline.js'
-import type { Collection, Entity } from '../model/model.js'
+import type { Collection, Entity, TableEntity } from '../model/model.js'
 import type { Guards } from '../plan/criteria.js'
 import type { CursorSeal } from '../plan/cursor-seal.js'
 import type { Order } from '../plan/order.js'
@@ -21,6 +21,7 @@ import { own, remember } from '../util/collections.js'
 import { Budget } from './budget.js'
 import { callerOf, type Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
+import type { Column } from '../api/catalog.js'
 
 export type Variables = Readonly<Record<string, unknown>>
 
@@ -139,13 +140,29 @@ export class Scope implements Guards {
     )
   }
 
-  /** The order of a guarded field's values, and cursors that hold them, would give them away. */
-  isGuarded({ type, fields }: Entity, fieldName: string): boolean {
-    if (!fields.has(fieldName)) return false
+  isGuarded({ type, fields, relations }: Entity, fieldName: string): boolean {
+    if (!fields.has(fieldName) && !relations.has(fieldName)) return false
     const live = this.schema.getType(type.name)
     const field = isObjectType(live) ? live.getFields()[fieldName] : undefined
     // Taking a field out of the schema guards it too.
     return !field || this.runtime.hasHostResolver(field)
+  }
+
+  isAltered(entity: TableEntity, fieldName: string): boolean {
+    const transforms = own(this.runtime.config.settings.fieldTransforms, entity.type.name)
+    return (
+      this.isGuarded(entity, fieldName) ||
+      own(transforms, fieldName) !== undefined ||
+      this.runtime.hasAfterFind(entity.table)
+    )
+  }
+
+  mayReadColumn(entity: TableEntity, column: Column): boolean {
+    return this.caller.visitor?.mayReadColumn(entity, column) ?? true
+  }
+
+  get usesTextIndex(): boolean {
+    return !this.primary.isTransaction || this.runtime.database.dialect.search.seesOwnWrites
   }
 
   sealFor(collection: Collection, order: Order): CursorSeal | undefined {

@@ -58,6 +58,7 @@ export async function findWhole(
         relation: undefined,
         filters,
         takesOrderBy: true,
+        slicedBy: ['offset'],
       }
       return {
         collection,

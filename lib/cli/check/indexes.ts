@@ -8,12 +8,13 @@ import { parseOrder } from '../../plan/order.js'
 import type { Runtime } from '../../state/runtime.js'
 import {
   createIndexSql,
+  createTextIndexSql,
   indexForPages,
   indexForRelation,
   type MissingIndex,
 } from '../project/missing-indexes.js'
 
-/** Advises on the indexes that find related rows, and that give a relation's pages in their usual order. */
+/** Advises on the indexes that find related rows, that give a relation's pages in their usual order, and that serve a search. */
 export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
   const statements = new Set<string>()
   const advised: Column[][] = []
@@ -50,6 +51,20 @@ export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
   for (const { type, relations } of entities) {
     for (const [name, relation] of relations)
       for (const index of indexForRelation(relation)) advise(index, type.name, name)
+  }
+  for (const table of runtime.model.tables.used) {
+    const statement = createTextIndexSql(runtime, table)
+    const place = runtime.config.at(
+      'tables',
+      runtime.model.tables.settingsOf(table)?.name ?? '',
+      'search',
+    )
+    if (statement)
+      problems.add(
+        'advice',
+        `A search reads all rows of ${table.reference}. Add this index, and restart:\n  ${statement}`,
+        place,
+      )
   }
 }
 

@@ -51,6 +51,7 @@ function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
   function needFilters(table: MappedTable, place: Place, filters: Iterable<FilterInput>): void {
     for (const filter of filters) {
       if (filter.kind === 'column') need(table, place, filter.view.column)
+      else if (filter.kind === 'search') need(table, place, ...table.searched!)
       else if (filter.kind === 'relation')
         needFilters(filter.relation.target.table, place, [filter.filter])
       else if (filter.kind !== 'unusable' && !seen.has(filter.filters)) {

@@ -1,8 +1,9 @@
 import { messageOf } from '../../api/errors.js'
 import type { QueryPlan } from '../../database/dialect.js'
 import type { StatementRun } from '../../fetch/statement-channel.js'
+import { searchesIn } from '../../plan/condition.js'
 import type { Plan } from '../../plan/plan.js'
-import { createIndexSql, indexesFor } from '../project/missing-indexes.js'
+import { createIndexSql, createTextIndexSql, indexesFor } from '../project/missing-indexes.js'
 
 /** The lines that show each statement under the one whose rows it was run for. */
 export async function describeRuns(runs: readonly StatementRun[]): Promise<string[]> {
@@ -67,7 +68,11 @@ async function detailsOf(run: StatementRun): Promise<string[]> {
   // The page's statement has the advice that serves its count too.
   const isAdvised = scans && !(purpose?.isCount && purpose.plan.parts.size > 1)
   const missing = collection && isAdvised ? indexesFor(runtime, collection, purpose.criteria) : []
-  const advice = new Set(missing.flatMap((index) => createIndexSql(runtime, index) ?? []))
+  const searches = purpose && isAdvised ? searchesIn(purpose.criteria.condition) : []
+  const advice = new Set([
+    ...missing.flatMap((index) => createIndexSql(runtime, index) ?? []),
+    ...searches.flatMap(({ table }) => createTextIndexSql(runtime, table) ?? []),
+  ])
   return [
     ...query.sql.split('\n'),
     ...lines.map((line) => `  ${line}`),

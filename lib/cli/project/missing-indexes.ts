@@ -17,6 +17,7 @@ import { isByColumn, referencedColumns } from '../../sql/row-source.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
 import { upToGap } from '../../util/collections.js'
+import { textIndexOf } from '../../model/tables.js'
 
 /** An index that a table lacks. */
 export interface MissingIndex {
@@ -153,10 +154,20 @@ export function createIndexSql(
   ).sql
 }
 
+/** Undefined if the table has the full-text index for its `search` setting, or cannot have it. */
+export function createTextIndexSql({ database }: Runtime, table: MappedTable): string | undefined {
+  const { searched, textIndexes } = table
+  const isText = ({ kind, isArray }: Column): boolean => kind === 'text' && !isArray
+  if (!searched?.every(isText) || !textIndexes || textIndexOf(table)) return undefined
+  return database.dialect.search
+    .createIndex(nameFor([table.name, 'search'], table), tableSql(table), searched)
+    ?.compile(database.plain).sql
+}
+
 /** Databases take about 60 bytes. A name that is cut or taken ends in a hash, to be one of its own. */
-function nameFor(words: readonly string[], { indexes }: MappedTable): string {
+function nameFor(words: readonly string[], { indexes, textIndexes = [] }: MappedTable): string {
   const whole = `${words.join('_')}_idx`
-  const taken = indexes.map(({ name }) => name)
+  const taken = [...indexes, ...textIndexes].map(({ name }) => name)
   if (Buffer.byteLength(whole) <= 63 && !taken.includes(whole)) return whole
   const hash = createHash('sha256')
     .update([whole, ...taken].join())

@@ -7,6 +7,7 @@ import { hasJsonType, toColumn, type ColumnRow } from './columns.js'
 import { errorCodes } from './error-codes.js'
 import { toIndexes, type IndexRow } from './indexes.js'
 import { readTriggers } from './triggers.js'
+import { type TextSettings, TEXT_SETTINGS, toTextIndexes } from './search.js'
 
 interface TableName {
   schema: string
@@ -52,7 +53,7 @@ export async function readCatalog(
     )
   }
 
-  const [tables, columns, keys, references, triggersOf] = await Promise.all([
+  const [tables, columns, keys, references, triggersOf, [textSettings]] = await Promise.all([
     read<{ comment: string; type: string; engine: string | null }>(
       'tables',
       { comment: 'table_comment', type: 'table_type', engine: 'engine' },
@@ -86,7 +87,7 @@ export async function readCatalog(
         direction: 'collation',
         prefixLength: 'sub_part',
       },
-      "and index_type <> 'FULLTEXT' order by seq_in_index",
+      'order by seq_in_index',
     ),
     read<{ name: string; column: string; toSchema: string; toTable: string; toColumn: string }>(
       'key_column_usage',
@@ -100,6 +101,7 @@ export async function readCatalog(
       'and referenced_table_name is not null order by ordinal_position',
     ),
     readTriggers(db, wanted),
+    rowsOf<TextSettings>(TEXT_SETTINGS),
   ])
 
   const [columnsOf, keysOf] = [groupBy(columns, tableKey), groupBy(keys, tableKey)]
@@ -119,25 +121,32 @@ export async function readCatalog(
       const returnsRows =
         server.returnsRows &&
         !!columnsOf.get(key)?.every(({ privileges }) => privileges.split(',').includes('insert'))
-      const indexes = toIndexes(keysOf.get(key) ?? [], row.engine)
+      const parts = groupBy(keysOf.get(key) ?? [], ({ type }) => type === 'FULLTEXT')
+      const indexes = toIndexes(parts.get(false) ?? [], row.engine)
+      const ownColumns = new Map(
+        columnsOf
+          .get(key)
+          ?.map((column) => [
+            column.name,
+            toColumn(
+              column,
+              { isJson: isJson(column), isInView: row.type === 'VIEW' },
+              { ...server, returnsRows },
+            ),
+          ]),
+      )
       return {
         schema: row.schema,
         name: row.table,
         reference: row.schema === current ? row.table : `${row.schema}.${row.table}`,
-        columns: new Map(
-          columnsOf
-            .get(key)
-            ?.map((column) => [
-              column.name,
-              toColumn(
-                column,
-                { isJson: isJson(column), isInView: row.type === 'VIEW' },
-                { ...server, returnsRows },
-              ),
-            ]),
-        ),
+        columns: ownColumns,
         primaryKey: indexes.find(({ name }) => name === 'PRIMARY')?.columns.map(String) ?? [],
         indexes,
+        textIndexes: toTextIndexes(
+          parts.get(true) ?? [],
+          { engine: row.engine, columns: ownColumns },
+          textSettings!,
+        ),
         foreignKeys: [...groupBy(referencesOf.get(key) ?? [], ({ name }) => name)].map(
           ([name, parts]) => ({
             name,

@@ -6,6 +6,7 @@ import type { Dialect, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './statement-settings.js'
 import { isGeometry, jsonColumnType, toDriverValue } from './values.js'
+import { search } from './search.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
 
@@ -39,6 +40,8 @@ export const spelling: Spelling = {
     computed: sql`limit 18446744073709551615`,
     keyTable,
   },
+
+  search,
 
   path: {
     // The column takes its size from the first row. This one is never cut short.

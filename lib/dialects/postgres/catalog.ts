@@ -12,6 +12,7 @@ import {
 import type { AnyKysely } from '../../api/sql.js'
 import { groupBy, upToGap } from '../../util/collections.js'
 import { outputSettingsOf } from './output-settings.js'
+import { CASE_PROBE, toTextIndex } from './search.js'
 
 const KINDS: Record<string, ColumnKind> = {
   int2: 'integer',
@@ -77,6 +78,8 @@ interface TableRow {
   columns: ColumnRow[] | null
   primaryKey: string[] | null
   indexes: (Index & { isPartial: boolean; steps: (IndexStep | null)[] })[] | null
+  expressionIndexes: { name: string; expression: string }[] | null
+  caseProbe: string[]
   foreignKeys: ForeignKey[] | null
   partitionKeys: ForeignKey[] | null
   moneyScale: number
@@ -197,6 +200,12 @@ export async function readCatalog(
         from pg_index join pg_class on pg_class.oid = indexrelid
         where indrelid = c.oid and indisvalid
       ),
+      'expressionIndexes', (
+        select json_agg(json_build_object('name', relname, 'expression', pg_get_expr(indexprs, indrelid)))
+        from pg_index join pg_class on pg_class.oid = indexrelid
+        where indrelid = c.oid and indisvalid and indpred is null and indnatts = 1 and indexprs is not null
+      ),
+      'caseProbe', (select ${CASE_PROBE}),
       'foreignKeys', ${foreignKeysOf(sql`conrelid = c.oid`)},
       'partitionKeys', case when c.relkind = 'p' then
         ${foreignKeysOf(sql`conrelid in (select relid from pg_partition_tree(c.oid) where level > 0)`)}
@@ -283,6 +292,11 @@ function toTable(row: TableRow): Table {
     primaryKey: primaryKey ?? [],
     indexes: indexesOf(false),
     partialIndexes: indexesOf(true),
+    // Under row-level security, the server keeps a search from its index.
+    textIndexes:
+      isView || row.hasRowSecurity
+        ? undefined
+        : (row.expressionIndexes ?? []).flatMap((index) => toTextIndex(index, row.caseProbe) ?? []),
     foreignKeys: row.foreignKeys ?? [],
     partitionKeys: agreedKeys(row),
     isView,

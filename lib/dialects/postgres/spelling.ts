@@ -7,6 +7,7 @@ import { parameter } from '../../database/parameter.js'
 import { searchedText, underOutputSettings } from './output-settings.js'
 import { packing } from './packing.js'
 import { toLiteral } from './writing.js'
+import { search } from './search.js'
 
 /** Types that are read as text, but whose text is not in their order. */
 const MEASURES = /^(interval|money|time with(out)? time zone)$/
@@ -27,6 +28,8 @@ export const spelling: Spelling = {
         ? undefined
         : sql`(select * from unnest((select ${array(column, ({ keys }) => keys)})) with ordinality as entry ("key", "number"))`,
   },
+  search,
+
   path: {
     empty: sql`','::text collate "C"`,
     key: (value) => sql`encode(convert_to(${value}::text, 'UTF8'), 'hex')`,

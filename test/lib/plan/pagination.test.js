@@ -128,9 +128,9 @@ t.test('the limits default to 20 and 100', async (t) => {
   t.equal((await read({ first: 500 })).nodes.length, 100)
 })
 
-t.test('page arguments on a plain list are no filters', async (t) => {
-  const sdl = 'extend type Query { some(first: Int): [Taxonomy] }'
+t.test('a cursor on a plain list is no filter', async (t) => {
+  const sdl = 'extend type Query { some(after: String): [Taxonomy] }'
   const api = await startApp(t, extendPortal(portal, sdl, { tableMapping: { some: 'taxonomy' } }))
-  t.equal((await api.data('{ some(first: 1) { uid } }')).some.length, 4)
-  t.match(api.logged('warn'), [/"first" of Query\.some is ignored/])
+  t.equal((await api.data('{ some(after: "1") { uid } }')).some.length, 4)
+  t.match(api.logged('warn'), [/"after" of Query\.some is ignored/])
 })

@@ -1,0 +1,90 @@
+import { sql } from 'kysely'
+import type { Sql } from '../../api/sql.js'
+import type { Column, TextIndex } from '../../api/catalog.js'
+import type { Read } from '../../api/sql.js'
+import type { SearchSpelling } from '../../database/dialect.js'
+import { parameter } from '../../database/parameter.js'
+import { type PatternSyntax, type Phrase, patternOf, isCommonWord } from '../../database/words.js'
+import { groupBy } from '../../util/collections.js'
+import type { IndexRow } from './indexes.js'
+
+const SYNTAX: PatternSyntax = {
+  escape: (code) => `\\x{${code.toString(16)}}`,
+  start: (separators) => `(?<![^${separators}])`,
+  end: (separators) => `(?![^${separators}])`,
+}
+
+/** What InnoDB leaves out of an index, unless it is given another list. */
+const STOP_WORDS = new Set(
+  'a about an are as at be by com de en for from how i in is it la of on or that the this to und was what when where who will with www'.split(
+    ' ',
+  ),
+)
+
+/** The pattern spells out each letter's cases, which a collation would add to. */
+const exact = (text: Sql): Sql => sql`${text} collate utf8mb4_bin`
+
+function pattern(phrases: Read<readonly Phrase[]>): Sql {
+  return parameter((bindings) => patternOf(phrases(bindings), SYNTAX))
+}
+
+export const search: SearchSpelling = {
+  seesOwnWrites: false,
+  matches: (text, phrases) => sql`${exact(text)} regexp ${pattern(phrases)}`,
+  replace: (text, phrases, replacement) =>
+    sql`regexp_replace(${exact(text)}, ${pattern(phrases)}, ${sql.lit(replacement)})`,
+
+  narrow: ({ alias, index }, words) =>
+    sql`match (${sql.join(index.columns.map((name) => sql.id(alias, name)))}) against (${parameter(
+      (bindings) =>
+        words(bindings)
+          .map((word) => `+${word}`)
+          .join(' '),
+    )} in boolean mode)`,
+
+  createIndex: (name, table, columns) =>
+    canIndex(columns)
+      ? sql`CREATE FULLTEXT INDEX ${sql.id(name)} ON ${table} (${sql.join(columns.map((column) => sql.id(column.name)))});`
+      : undefined,
+}
+
+/** An index follows the collation of its columns, which must be one. */
+function canIndex(columns: readonly Column[]): boolean {
+  return columns.every(
+    ({ ignoresCase, sqlType }) =>
+      ignoresCase &&
+      sqlType === columns[0]!.sqlType &&
+      /^text character set (utf8|latin1|ascii)/.test(sqlType) &&
+      !sqlType.includes('turkish'),
+  )
+}
+
+/** How the server fills InnoDB's indexes. */
+export interface TextSettings {
+  readonly shortest: string
+  readonly longest: string
+  readonly stopWordTable: string | null
+}
+
+export const TEXT_SETTINGS = sql`select concat(@@innodb_ft_min_token_size) as shortest, concat(@@innodb_ft_max_token_size) as longest, coalesce(nullif(@@innodb_ft_user_stopword_table, ''), nullif(@@innodb_ft_server_stopword_table, '')) as stopWordTable`
+
+/** Undefined where there is no telling which words an index leaves out. */
+export function toTextIndexes(
+  rows: readonly IndexRow[],
+  table: { readonly engine: string | null; readonly columns: ReadonlyMap<string, Column> },
+  { shortest, longest, stopWordTable }: TextSettings,
+): TextIndex[] | undefined {
+  if (table.engine !== 'InnoDB' || stopWordTable) return undefined
+  return [...groupBy(rows, ({ name }) => name)].flatMap(([name, parts]) => {
+    const columns = parts.flatMap(({ column }) => table.columns.get(column!) ?? [])
+    const knows = (word: string): boolean =>
+      isCommonWord(word) &&
+      word.length >= Number(shortest) &&
+      word.length <= Number(longest) &&
+      !columns[0]!.foreignCharacter?.test(word) &&
+      !STOP_WORDS.has(word.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase())
+    return columns.length === parts.length && canIndex(columns)
+      ? { name, columns: columns.map((column) => column.name), knows }
+      : []
+  })
+}

@@ -1,4 +1,3 @@
-import type { FastifyInstance } from 'fastify'
 import {
   Kind,
   getVariableValues,
@@ -18,7 +17,6 @@ import { callerOf } from '../lib/state/caller.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { requestOf } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
-import { isObject } from '../lib/util/type-guards.js'
 import { throwMasked } from './masking.js'
 import { isOverSocket, requestError } from './request-error.js'
 
@@ -28,16 +26,8 @@ export class Admission {
   /** The roles that may read all of an operation, whatever its variables. */
   readonly #admitted = new WeakMap<OperationDefinitionNode, Set<Role>>()
 
-  constructor(app: FastifyInstance, runtime: Runtime) {
+  constructor(runtime: Runtime) {
     this.#runtime = runtime
-    const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
-    // Later on, a resolver that replaces ours cannot be told from one that wraps it.
-    app.graphql.defineResolvers = (resolvers) => {
-      for (const [typeName, fields] of Object.entries(resolvers))
-        for (const name of isObject(fields) ? Object.keys(fields) : [])
-          runtime.access.hostFields.add(`${typeName}.${name}`)
-      defineResolvers(resolvers)
-    }
   }
 
   /** The rules for an operation, once the host has said who is asking. */
@@ -66,12 +56,12 @@ export class Admission {
   }
 
   refusalOf(visitor: Visitor, asked: AskedOperation): GraphQLError | undefined {
-    const { isMappedRoot } = this.#runtime.access
+    const { access } = this.#runtime
     const roles = remember(this.#admitted, asked.operation, () => new Set<Role>())
     if (roles.has(visitor.role)) return undefined
-    const refusal = findRefusal(visitor, { ...asked, variableValues: undefined }, isMappedRoot)
+    const refusal = findRefusal(visitor, { ...asked, variableValues: undefined }, access)
     if (!refusal) roles.add(visitor.role)
-    return refusal && findRefusal(visitor, asked, isMappedRoot)
+    return refusal && findRefusal(visitor, asked, access)
   }
 
   /** A hook is not told which of several operations is asked for. So each refused one throws when the executor takes it up. */

@@ -1,4 +1,4 @@
-import { isObjectType, type GraphQLSchema } from 'graphql'
+import { isAbstractType, isObjectType, type GraphQLSchema } from 'graphql'
 import { placeOf, type Problems } from '../lib/config/problems.js'
 import type { FieldDefinition } from '../lib/model/model.js'
 import type { Runtime } from '../lib/state/runtime.js'
@@ -20,6 +20,8 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
   const isResolvedByHost = (typeName: string, fieldName: string): boolean => {
     const type = schema.getType(typeName)
     const field = isObjectType(type) ? type.getFields()[fieldName] : undefined
+    if (isAbstractType(type))
+      return schema.getPossibleTypes(type).every(({ name }) => isResolvedByHost(name, fieldName))
     const isRoot = rootTypes.some(({ name }) => name === typeName)
     return (
       !field || runtime.hasHostResolver(field) || (isRoot && registries.resolvers.has(fieldName))
@@ -37,7 +39,7 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
       rootNames.push(name)
       const isMapped =
         type === model.schema.getQueryType()
-          ? model.roots.has(name)
+          ? model.roots.has(name) || model.nodeFields.has(name)
           : own(runtime.config.settings.mutationMapping, name)
       if (isMapped || isResolvedByHost(type.name, name)) continue
       const outcome = type === model.schema.getQueryType() ? 'null' : 'null and an error'

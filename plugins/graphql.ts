@@ -12,6 +12,7 @@ import { routeOptions } from './http.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { guardSockets } from './sockets.js'
+import { isObject } from '../lib/util/type-guards.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
   /** SDL to add to `schemaFiles`. */
@@ -58,7 +59,8 @@ export async function serveGraphql(
     additionalRouteOptions: routeOptions(runtime.limits, host),
   })
   limitQueries(app, runtime.limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
-  const admission = runtime.access.tellsCallersApart ? new Admission(app, runtime) : undefined
+  noteHostResolvers(app, runtime)
+  const admission = runtime.access.tellsCallersApart ? new Admission(runtime) : undefined
   chooseExecution(app, runtime, jit, admission)
   if (host.subscription) guardSockets(app, runtime, admission)
 
@@ -69,5 +71,16 @@ export async function serveGraphql(
     app.get(`${prefix}/graphiql`, (_request, reply) => reply.redirect(`${url}/graphiql`))
   } else {
     await app.register(graphiql, { prefix, endpoint: url || '/', model: runtime.model })
+  }
+}
+
+/** Later on, a resolver that replaces ours cannot be told from one that wraps it. */
+function noteHostResolvers(app: FastifyInstance, { access }: Runtime): void {
+  const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
+  app.graphql.defineResolvers = (resolvers) => {
+    for (const [typeName, fields] of Object.entries(resolvers))
+      for (const name of isObject(fields) ? Object.keys(fields) : [])
+        access.hostFields.add(`${typeName}.${name}`)
+    defineResolvers(resolvers)
   }
 }

@@ -15,7 +15,7 @@ import { projectionFor, type Projection, type PropertyOf } from '../lib/jit/proj
 import { PlanBuilder, slotOf } from '../lib/plan/build-plan.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { AskedField } from '../lib/plan/plan-cache.js'
-import type { Plan } from '../lib/plan/plan.js'
+import { GLOBAL_ID, type Plan } from '../lib/plan/plan.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { operationScope, type Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
@@ -125,10 +125,13 @@ function rootOf(
   return { key, plan, project, args, scope: scope.inLanguageOf(args) }
 }
 
-function propertyOf({ plainResolvers }: Runtime): PropertyOf {
-  return ({ name, resolve, args, type }, node) => {
+function propertyOf(runtime: Runtime): PropertyOf {
+  const { plainResolvers, model } = runtime
+  return ({ name, resolve, args, type }, node, owner) => {
     if (!resolve) return args.length > 0 ? undefined : name
     if (!plainResolvers.has(resolve)) return undefined
+    const entity = name === 'id' && model.entities.get(owner.name)
+    if (entity && runtime.hasGlobalIds(entity)) return GLOBAL_ID
     return isLeafType(getNamedType(type)) ? name : slotOf(node)
   }
 }

@@ -6,7 +6,7 @@ import {
   type GraphQLObjectType,
 } from 'graphql'
 import { toError } from '../lib/api/errors.js'
-import type { FieldDefinition } from '../lib/model/model.js'
+import type { FieldDefinition, TableEntity } from '../lib/model/model.js'
 import { shapeOf } from '../lib/model/shape.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { scopeOf } from '../lib/state/scope.js'
@@ -15,8 +15,9 @@ import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { relationResolver } from './relation.js'
 import { mutationResolver, rootResolver, type FieldResolver } from './root.js'
 import { SuppliedRows } from './supplied-rows.js'
-import { totalCountResolver } from './total-count.js'
+import { summaryResolver, totalCountResolver } from './total-count.js'
 import { withTransformer } from './transform.js'
+import { idResolver } from './node.js'
 
 /** Mercurius's `resolvers` option. */
 export type HostResolvers = Record<string, unknown>
@@ -61,16 +62,25 @@ function ownResolver(
   type: GraphQLObjectType,
   field: FieldDefinition,
 ): FieldResolver | undefined {
-  const { schema, roots, entities } = runtime.model
+  const { schema, roots, entities, groupKeys } = runtime.model
   if (type === schema.getQueryType()) return rootResolver(runtime, field, roots.get(field.name))
   if (type === schema.getMutationType()) return mutationResolver(runtime, field)
 
   if (field.name === 'totalCount' && shapeOf(type).shape === 'connection')
     return totalCountResolver(runtime)
-  const entity = entities.get(type.name)
+  if (
+    shapeOf(type).shape === 'connection' &&
+    shapeOf(field.type).rowType.name === `${shapeOf(type).rowType.name}Aggregate`
+  )
+    return summaryResolver(runtime)
+  const entity = groupKeys.get(type.name) ?? entities.get(type.name)
+  if (entity?.node && field.name === 'id') return idResolver(runtime, entity as TableEntity)
   if (!entity || entity.fields.has(field.name)) return undefined
   const isConfigured = own(own(runtime.config.settings.relations, type.name), field.name)
-  const isRelation = isConfigured || (entity.table && !isLeafType(getNamedType(field.type)))
+  const isRelation =
+    isConfigured ||
+    entity.collections.has(field.name) ||
+    (entity.table && !isLeafType(getNamedType(field.type)))
   return isRelation ? relationResolver(runtime, entity, field) : undefined
 }
 

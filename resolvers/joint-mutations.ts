@@ -7,6 +7,7 @@ import { Session } from '../lib/write/session.js'
 import { writeAtomically } from '../lib/write/violations.js'
 import { authorize } from './authorize.js'
 import { write, type MutationCall } from './mutation.js'
+import { withLocalIds } from './local-ids.js'
 
 // An error in a non-null field of a mutation takes the whole `data` along, also that of the fields
 // before it. So where one follows another, they share a transaction, which that error undoes.
@@ -68,7 +69,12 @@ function jointCalls(
       mutation,
       field,
       get args() {
-        return getArgumentValues(definition, fieldNodes[0]!, variableValues)
+        return withLocalIds(
+          runtime,
+          mutation,
+          definition,
+          getArgumentValues(definition, fieldNodes[0]!, variableValues),
+        )
       },
     })
   }

@@ -3,12 +3,12 @@ import type { Row } from '../lib/api/values.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Plan } from '../lib/plan/plan.js'
 
-// Counting can cost far more than a page. So a connection that a cache may keep is counted only when
+// Counting can cost far more than a page. So a connection that a cache may keep is counted or summed only when
 // asked, and until then carries what that takes, as plain data which survives any cache's storage.
 
 const ORIGIN = '@origin'
 
-interface Origin {
+export interface Origin {
   readonly typeName: string
   readonly fieldName: string
   readonly args: Arguments
@@ -23,13 +23,15 @@ export function allowLateCount(
   args: Arguments,
   reference: unknown = null,
 ): unknown {
-  const isUncounted =
-    plan.mayBeKept && plan.collection.shape === 'connection' && !plan.parts.has('totalCount')
-  if (!isUncounted) return value
+  if (!plan.mayBeKept || plan.collection.shape !== 'connection') return value
   const origin: Origin = { typeName: parentType.name, fieldName, args, reference }
-  return { ...(value as Row), totalCount: undefined, [ORIGIN]: origin }
+  return {
+    ...(value as Row),
+    ...(!plan.parts.has('totalCount') && { totalCount: undefined }),
+    [ORIGIN]: origin,
+  }
 }
 
-export function uncountedOrigin(connection: unknown): Origin | undefined {
+export function originOf(connection: unknown): Origin | undefined {
   return (connection as Row)[ORIGIN] as Origin | undefined
 }

@@ -11,6 +11,7 @@ import type { Row } from '../lib/api/values.js'
 import { invalid, type Path } from '../lib/api/write-error.js'
 import { keyFieldsOf } from '../lib/model/key-fields.js'
 import type { TableEntity } from '../lib/model/model.js'
+import { nodesAmong } from '../lib/model/nodes.js'
 
 /** GraphQL drops `uid: $uid` if the variable is unset, which would turn an update into an insert. */
 export function refuseUnsetKeys(
@@ -27,7 +28,10 @@ export function refuseUnsetKeys(
     name: { value: name },
     value,
   } of node?.kind === Kind.OBJECT ? node.fields : []) {
-    const isKey = name === '_ids' || keyFieldsOf(entity).some((field) => field.name === name)
+    const isKey =
+      name === '_ids' ||
+      (name === 'id' && nodesAmong(entity).length > 0) ||
+      keyFieldsOf(entity).some((field) => field.name === name)
     if (isKey && isUnset(value))
       throw invalid(`The variable ${print(value)} is not set. To insert, leave the key out`, [
         ...path,

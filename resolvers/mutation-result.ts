@@ -13,8 +13,8 @@ import { isTemporal, isWholeNumber } from '../lib/api/catalog.js'
 import { messageOf } from '../lib/api/errors.js'
 import type { Row } from '../lib/api/values.js'
 import type { CollectionField, ColumnField } from '../lib/model/model.js'
-import type { Plan } from '../lib/plan/plan.js'
-import { rowsOf } from '../lib/plan/result.js'
+import type { Plan, Selection } from '../lib/plan/plan.js'
+import { bySelection, rowsOf } from '../lib/plan/result.js'
 import type { Scope } from '../lib/state/scope.js'
 
 // An error in a non-null field takes the record above it along. After the commit, that would leave a
@@ -34,20 +34,31 @@ export function assertPresentable(
 }
 
 function troubleWith(
-  { collection, selection }: Plan,
+  plan: Plan,
   value: unknown,
   schema: GraphQLSchema,
   isRequired: boolean,
 ): string | undefined {
-  const { name: typeName } = selection.entity.type
-  if (value === null) return isRequired ? `the ${typeName} is missing or hidden` : undefined
-  const fields = (schema.getType(typeName) as GraphQLObjectType).getFields()
+  const { collection } = plan
+  if (value === null)
+    return isRequired ? `the ${collection.entity.type.name} is missing or hidden` : undefined
+  const parts = collection.aggregate ? [] : bySelection(plan, rowsOf(collection.shape, value))
+  return parts.map(([selection, rows]) => troubleWithRows(selection, rows, schema)).find(Boolean)
+}
 
-  for (const row of rowsOf(collection.shape, value)) {
+function troubleWithRows(
+  selection: Selection,
+  rows: readonly Row[],
+  schema: GraphQLSchema,
+): string | undefined {
+  const { name: typeName } = selection.entity.type
+  const fields = (schema.getType(typeName) as GraphQLObjectType).getFields()
+  for (const row of rows) {
     for (const name of [
       ...selection.leaves.map((leaf) => leaf.name),
       ...selection.blanks.map(([blank]) => blank),
     ]) {
+      if (name === '__typename') continue
       const { type, resolve } = fields[name]!
       const trouble = !resolve && isNonNullType(type) && leafTrouble(type, row[name])
       if (trouble) return `${typeName}.${name} ${trouble}`
@@ -85,10 +96,11 @@ export function infallibleFields(
   input: Readonly<Row>,
   { runtime: { limits }, schema }: Scope,
 ): readonly ColumnField[] | undefined {
-  const { entity, fields, relations, blanks, leaves, isExposed } = selection
+  const { entity, fields, relations, blanks, leaves, isExposed, hasGlobalId } = selection
   const live = (schema.getType(entity.type.name) as GraphQLObjectType).getFields()
   const isPlain =
     !isExposed &&
+    !hasGlobalId &&
     relations.length + blanks.length === 0 &&
     leaves.every(({ copies }) => copies === 1)
   // Such a record is about as large as its input.

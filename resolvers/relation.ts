@@ -1,9 +1,11 @@
+import { isAbstractType } from 'graphql'
 import type { Row } from '../lib/api/values.js'
 import type { Entity, FieldDefinition } from '../lib/model/model.js'
-import { emptyValueOf } from '../lib/model/shape.js'
+import { emptyValueOf, shapeOf } from '../lib/model/shape.js'
 import { slotOf } from '../lib/plan/build-plan.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { scopeOf } from '../lib/state/scope.js'
+import { toArray } from '../lib/util/collections.js'
 import { loadRelation } from './relation-loader.js'
 import { reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
@@ -14,10 +16,12 @@ export function relationResolver(
   entity: Entity | undefined,
   field: FieldDefinition,
 ): FieldResolver {
-  const collection = entity?.collections.get(field.name)
+  const collections =
+    entity?.branches.get(field.name) ?? toArray(entity?.collections.get(field.name))
+  const isAbstract = collections.length > 0 && isAbstractType(shapeOf(field.type).rowType)
   const emptyValue = emptyValueOf(field.type)
   // In a row read with `select *`, a null under this name is the column's and not an answer.
-  const isColumnName = collection !== undefined && entity?.table?.columns.has(field.name) === true
+  const isColumnName = collections.length > 0 && entity?.table?.columns.has(field.name) === true
 
   return (source, args, context, info) => {
     const row = source as Row
@@ -25,14 +29,19 @@ export function relationResolver(
     if (planned !== undefined) return planned
 
     const supplied = row[field.name]
-    if (supplied === null ? !isColumnName : isNestedValue(supplied)) return supplied
-    if (!entity || !collection) return emptyValue
+    const isSupplied = supplied === null ? !isColumnName : isNestedValue(supplied)
+    // An operation is admitted on the promise that this field gives no type that its role may not read.
+    if (isSupplied && !(isAbstract && runtime.access.hasRules)) return supplied
+    if (!entity || collections.length === 0) return emptyValue
 
     const scope = scopeOf(runtime, context, info)
-    const plan = runtime.plans.get(collection, info)
-    return loadRelation({ entity, plan, args, scope, info }, row).catch((error: unknown) => {
-      throw reportFetchError(error, scope, info)
-    })
+    const loading = collections.map((collection) =>
+      loadRelation({ entity, plan: runtime.plans.get(collection, info), args, scope, info }, row),
+    )
+    return Promise.all(loading).then(
+      (values) => values.find((value) => value !== null) ?? null,
+      (error: unknown) => Promise.reject(reportFetchError(error, scope, info)),
+    )
   }
 }
 

@@ -12,6 +12,8 @@ import { allowLateCount } from './late-count.js'
 import { mutate } from './mutation.js'
 import { reportError, reportFetchError } from './report-error.js'
 import { SuppliedRows } from './supplied-rows.js'
+import { withLocalIds } from './local-ids.js'
+import { fetchNodes } from './node.js'
 
 export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
 
@@ -26,6 +28,8 @@ export function rootResolver(
     const custom = runtime.registries.resolvers.get(field.name)
     try {
       if (custom) return await resolveCustom(custom, args, scope, info)
+      const nodes = runtime.model.nodeFields.get(field.name)
+      if (nodes) return await fetchNodes(nodes, args, scope, info)
       if (collection) {
         const fetched = fetchedValue(info)
         if (fetched) return await fetched
@@ -49,7 +53,11 @@ export function mutationResolver(runtime: Runtime, field: FieldDefinition): Fiel
     try {
       if (custom) return await resolveCustom(custom, args, scope.inLanguageOf(args), info)
       if (mutation)
-        return await (jointOutcome(scope, info) ?? mutate({ mutation, args, field: info }, scope))
+        return await (jointOutcome(scope, info) ??
+          mutate(
+            { mutation, args: withLocalIds(runtime, mutation, field, args), field: info },
+            scope,
+          ))
       throw new Error(
         `The mutation "${field.name}" has not run: its mapping is missing or has a mistake, which the start-up log names`,
       )

@@ -17,6 +17,7 @@ import type { Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { suppliedLeaf } from './supplied-leaf.js'
+import { memberFor } from '../lib/model/type-columns.js'
 
 const snakeNames = new WeakMap<FieldDefinition, string>()
 
@@ -88,8 +89,17 @@ export class SuppliedRows {
       return items
     }
     if (!isObject(value)) return this.#report(misfit(type, 'a list'))
-    const rowType = isAbstractType(type) ? this.#schema.getType(String(value.__typename)) : type
-    return isObjectType(rowType) ? this.#row(value, rowType) : value
+    if (!isAbstractType(type)) return isObjectType(type) ? this.#row(value, type) : value
+    const abstract =
+      type.resolveType || value.__typename
+        ? undefined
+        : this.#scope.runtime.model.abstractEntities.find(
+            (entity) => entity.type.name === type.name,
+          )
+    const member = abstract && memberFor(abstract, value)
+    const named = member ? { ...value, __typename: member.type.name } : value
+    const rowType = this.#schema.getType(String(named.__typename))
+    return isObjectType(rowType) ? this.#row(named, rowType) : value
   }
 
   #row(row: Row, type: GraphQLObjectType): Row {

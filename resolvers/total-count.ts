@@ -1,47 +1,87 @@
-import { defaultFieldResolver } from 'graphql'
+import { defaultFieldResolver, type GraphQLResolveInfo } from 'graphql'
 import { fetchRoot } from '../lib/fetch/fetch.js'
-import type { Collection } from '../lib/model/model.js'
+import type { Collection, CollectionField, RelatedCollection } from '../lib/model/model.js'
 import { plainSelection, type Plan } from '../lib/plan/plan.js'
 import type { Connection } from '../lib/plan/result.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { scopeOf } from '../lib/state/scope.js'
+import { Scope, scopeOf } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
-import { uncountedOrigin } from './late-count.js'
 import { loadRelation } from './relation-loader.js'
 import { reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
 import { rowWith } from '../lib/model/references.js'
+
+import { originOf, type Origin } from './late-count.js'
+import type { Row } from '../lib/api/values.js'
+import { CONNECTION_FILTERS } from '../lib/model/row-fields.js'
+import { slotOf } from '../lib/plan/build-plan.js'
+import type { Arguments } from '../lib/plan/parse-filters.js'
 
 const countPlans = new WeakMap<Collection, Plan>()
 
 /** Reads the property, unless a cache has kept the connection from a query that did not count. */
 export function totalCountResolver(runtime: Runtime): FieldResolver {
   return (source, args, context, info) => {
-    const origin = uncountedOrigin(source)
-    if (!origin) return defaultFieldResolver(source, args, context, info)
-    const scope = scopeOf(runtime, context, info)
-    const { roots, entities } = runtime.model
-    const entity = entities.get(origin.typeName)
-    const related = entity?.collections.get(origin.fieldName)
-    const counting =
-      entity && related
-        ? loadRelation(
-            { entity, plan: countPlan(related), args: origin.args, scope, info },
-            rowWith(related.relation.reference, origin.reference),
-          )
-        : fetchRoot(countPlan(roots.get(origin.fieldName)!), origin.args, scope)
-    return counting.then(
-      (connection) => (connection as Connection).totalCount,
-      (error: unknown) => Promise.reject(reportFetchError(error, scope, info)),
+    const origin = originOf(source)
+    if (!origin || (source as Row).totalCount !== undefined)
+      return defaultFieldResolver(source, args, context, info)
+    const counting = fetchLate(
+      origin,
+      countPlan(connectionOf(runtime, origin)),
+      origin.args,
+      scopeOf(runtime, context, info),
+      info,
+    )
+    return counting.then((connection) => (connection as Connection).totalCount)
+  }
+}
+
+/** The same for a connection's aggregates. */
+export function summaryResolver(runtime: Runtime): FieldResolver {
+  return (source, args, context, info) => {
+    const planned = (source as Row)[slotOf(info.fieldNodes[0]!)]
+    const origin = originOf(source)
+    const summary = origin && connectionOf(runtime, origin).summaries?.get(info.fieldName)
+    if (planned !== undefined || !summary)
+      return planned ?? defaultFieldResolver(source, args, context, info)
+    const all = { ...args, [CONNECTION_FILTERS]: origin.args }
+    return fetchLate(
+      origin,
+      runtime.plans.get(summary, info),
+      all,
+      scopeOf(runtime, context, info),
+      info,
     )
   }
 }
 
-function countPlan<Source extends Collection>(collection: Source): Plan<Source> {
+function connectionOf({ model }: Runtime, { typeName, fieldName }: Origin): CollectionField {
+  return model.entities.get(typeName)?.collections.get(fieldName) ?? model.roots.get(fieldName)!
+}
+
+function fetchLate(
+  origin: Origin,
+  plan: Plan,
+  args: Arguments,
+  scope: Scope,
+  info: GraphQLResolveInfo,
+): Promise<unknown> {
+  const { relation } = plan.collection
+  const entity = scope.runtime.model.entities.get(origin.typeName)!
+  const fetching = relation
+    ? loadRelation(
+        { entity, plan: plan as Plan<RelatedCollection>, args, scope, info },
+        rowWith(relation.reference, origin.reference),
+      )
+    : fetchRoot(plan, args, scope)
+  return fetching.catch((error: unknown) => Promise.reject(reportFetchError(error, scope, info)))
+}
+
+function countPlan(collection: Collection): Plan {
   return remember(countPlans, collection, () => ({
     collection,
     selection: plainSelection(collection.entity, []),
     parts: new Set(['totalCount'] as const),
     copies: 0,
-  })) as Plan<Source>
+  }))
 }

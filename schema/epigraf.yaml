@@ -90,6 +90,18 @@ typograph:
       article: { targetType: Article, sourceField: articles_id }
       section: { targetType: Section, sourceField: sections_id }
       property: { targetType: Property, sourceField: properties_id }
+      target:
+        sourceField: links_id
+        typeField: links_tab
+        targets: &entities
+          projects: Project
+          articles: Article
+          sections: Section
+          items: Item
+          properties: Property
+          links: Link
+          footnotes: Footnote
+          types: Type
       links:
         {
           targetType: Link,
@@ -105,6 +117,11 @@ typograph:
           match: { from_tab: items },
           orderBy: sortno,
         }
+    Link:
+      source: { sourceField: from_id, typeField: from_tab, targets: *entities }
+      target: { sourceField: to_id, typeField: to_tab, targets: *entities }
+    Footnote:
+      source: { sourceField: from_id, typeField: from_tab, targets: *entities }
     Property:
       parent: { storageType: tree, axis: parent }
       children: { storageType: tree, axis: children }

@@ -1,8 +1,9 @@
 import type { Column } from '../api/catalog.js'
 import { forbidden } from '../api/write-error.js'
-import type { OrderTerm, TableEntity } from '../model/model.js'
+import type { Aggregate, OrderTerm, TableEntity } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
+import type { Groups } from '../plan/groups.js'
 import { hopsOf, type Order } from '../plan/order.js'
 import type { Visitor } from './visitor.js'
 
@@ -52,15 +53,45 @@ export function assertMayFollow(
 export function assertMayAsk(
   visitor: Visitor,
   entity: TableEntity,
-  { condition, order, sortBy }: Pick<Criteria, 'condition' | 'order' | 'sortBy'>,
+  { condition, order, sortBy, groups }: Pick<Criteria, 'condition' | 'order' | 'sortBy' | 'groups'>,
+  aggregate?: Aggregate,
 ): void {
   visitor.require(entity, 'read')
   assertMayFilter(visitor, entity, condition)
   for (const term of order.terms) assertMayOrder(visitor, entity, term)
   if (sortBy) assertMayRead(visitor, entity, sortBy.column, 'order')
+  if (groups) assertMayGroup(visitor, entity, aggregate!, groups)
 }
 
-export function assertMayOrder(visitor: Visitor, entity: TableEntity, term: OrderTerm): void {
+function assertMayGroup(
+  visitor: Visitor,
+  entity: TableEntity,
+  { type, key }: Aggregate,
+  { by, order, measures }: Groups,
+): void {
+  /** A role may have rules for the aggregate's own types too. */
+  function assertMayName(typeName: string, fieldName: string): void {
+    if (visitor.rules.guardedTypes.has(typeName) && !visitor.mayReadField(typeName, fieldName))
+      throw forbidden(`You may not read ${typeName}.${fieldName}`)
+  }
+  for (const { fieldName } of by) {
+    const field = key!.fields.get(fieldName)
+    assertMayName(key!.type.name, fieldName)
+    if (field) assertMayRead(visitor, entity, field.column, 'group')
+    else assertMayFollow(visitor, entity, fieldName)
+  }
+  for (const term of order) {
+    if (term.kind === 'related') assertMayOrder(visitor, entity, term.term)
+    if (term.kind === 'count' || term.kind === 'measure')
+      assertMayName(type.name, term.name.split('.')[0]!)
+    if (term.kind !== 'measure') continue
+    assertMayName(term.measure.typeName, term.measure.fieldName)
+    assertMayRead(visitor, entity, term.measure.column, 'order')
+  }
+  for (const { column } of measures) assertMayRead(visitor, entity, column, 'aggregate')
+}
+
+function assertMayOrder(visitor: Visitor, entity: TableEntity, term: OrderTerm): void {
   const [{ name, column, isOnLink, origin }, hops] = [term, hopsOf(term)]
   for (const { owner, fieldName } of hops) assertMayFollow(visitor, owner, fieldName)
   if (origin ? origin.kind === 'field' : !isOnLink && entity.fields.has(name))
@@ -75,7 +106,7 @@ export function hidesPosition(visitor: Visitor, entity: TableEntity, { terms }: 
   )
 }
 
-export function assertMayRead(
+function assertMayRead(
   visitor: Visitor,
   entity: TableEntity,
   column: Column,

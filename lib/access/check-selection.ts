@@ -33,11 +33,24 @@ export interface AskedOperation {
 /** Whether the rules for a type decide on a root field, which else is granted by its name. */
 export type IsMappedRoot = (typeName: string, fieldName: string) => boolean
 
+export interface ServedFields {
+  readonly isMappedRoot: IsMappedRoot
+  /** Whether a field's rows are read under the role's rules, and so are never of a type that it may not read. */
+  readonly isPlanned: (typeName: string, fieldName: string) => boolean
+}
+
+/** The types that a selection set may be asked of. */
+interface Parents {
+  readonly types: readonly GraphQLObjectType[]
+  /** Whether they are the connection, or an edge, of a planned field. */
+  readonly arePaging?: boolean
+}
+
 /** The error for the first type or field in an operation that the role may not read. */
 export function findRefusal(
   visitor: Visitor,
   { schema, operation, fragments, variableValues }: AskedOperation,
-  isMappedRoot: IsMappedRoot,
+  { isMappedRoot, isPlanned }: ServedFields,
 ): GraphQLError | undefined {
   const { rules, role } = visitor
   const roots = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()]
@@ -63,8 +76,9 @@ export function findRefusal(
       : undefined
   }
 
-  function inField(node: FieldNode, types: readonly GraphQLObjectType[]): GraphQLError | undefined {
+  function inField(node: FieldNode, { types, arePaging }: Parents): GraphQLError | undefined {
     const below = new Set<GraphQLObjectType>()
+    let isPaging = true
     for (const type of types) {
       // Introspection has no definition here.
       const field = type.getFields()[node.name.value]
@@ -77,44 +91,54 @@ export function findRefusal(
             extensions: { code: 'FORBIDDEN' },
           },
         )
-      for (const object of objectsOf(getNamedType(field?.type))) below.add(object)
+      if (!field) continue
+      const named = getNamedType(field.type)
+      const isOurs = arePaging
+        ? ['edges', 'node', 'nodes'].includes(field.name)
+        : isPlanned(type.name, field.name)
+      isPaging &&=
+        isOurs && (arePaging ? field.name === 'edges' : shapeOf(field.type).shape === 'connection')
+      const isLookup = named.name === 'Node' && roots.includes(type)
+      const isAbsent = (object: GraphQLObjectType): boolean =>
+        isOurs &&
+        isAbstractType(named) &&
+        (isClosed(object) || (isLookup && !visitor.mayReadField(object.name, 'id')))
+      for (const object of objectsOf(named)) if (!isAbsent(object)) below.add(object)
     }
-    return node.selectionSet && inSet(node.selectionSet, [...below])
+    return node.selectionSet && inSet(node.selectionSet, { types: [...below], arePaging: isPaging })
   }
 
   function inFragment(
     { typeCondition, selectionSet }: InlineFragmentNode | FragmentDefinitionNode,
-    types: readonly GraphQLObjectType[],
+    { types, arePaging }: Parents,
   ): GraphQLError | undefined {
     const fitting = typeCondition ? objectsOf(schema.getType(typeCondition.name.value)) : types
-    return inSet(
-      selectionSet,
-      types.filter((type) => fitting.includes(type)),
-    )
+    return inSet(selectionSet, { types: types.filter((type) => fitting.includes(type)), arePaging })
   }
 
-  function inSet(
-    { selections }: SelectionSetNode,
-    types: readonly GraphQLObjectType[],
-  ): GraphQLError | undefined {
+  function inSet({ selections }: SelectionSetNode, parents: Parents): GraphQLError | undefined {
+    const { types, arePaging } = parents
     for (const node of types.length > 0 ? selections : []) {
       if (variableValues && isLeftOut(node, variableValues)) continue
       let refusal: GraphQLError | undefined
-      if (node.kind === Kind.FIELD) refusal = inField(node, types)
-      else if (node.kind === Kind.INLINE_FRAGMENT) refusal = inFragment(node, types)
+      if (node.kind === Kind.FIELD) refusal = inField(node, parents)
+      else if (node.kind === Kind.INLINE_FRAGMENT) refusal = inFragment(node, parents)
       else {
-        const [fragment, use] = [fragments[node.name.value], `${node.name.value} ${types.join()}`]
-        if (fragment && !visited.has(use) && visited.add(use)) refusal = inFragment(fragment, types)
+        const [fragment, use] = [
+          fragments[node.name.value],
+          `${node.name.value} ${types.join()} ${arePaging}`,
+        ]
+        if (fragment && !visited.has(use) && visited.add(use))
+          refusal = inFragment(fragment, parents)
       }
       if (refusal) return refusal
     }
     return undefined
   }
 
-  return inSet(
-    operation.selectionSet,
-    objectsOf(schema.getRootType(operation.operation) ?? undefined),
-  )
+  return inSet(operation.selectionSet, {
+    types: objectsOf(schema.getRootType(operation.operation) ?? undefined),
+  })
 }
 
 function isLeftOut(node: SelectionNode, variables: Readonly<Row>): boolean {

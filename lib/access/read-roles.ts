@@ -11,6 +11,7 @@ import type { IsMappedRoot } from './check-selection.js'
 import { readRule, type RuleSource } from './read-rule.js'
 import { RuleMistake, WhereReader } from './read-where.js'
 import { ANONYMOUS, type AccessRules, type Role, type Rule, type TypeRules } from './rules.js'
+import { concreteEntities } from '../model/type-columns.js'
 
 /** By type name and action, after `extends`. `true` for a role that may do everything. */
 type Grants = true | Map<string, Map<Permission, RuleSource>>
@@ -35,6 +36,7 @@ class RolesReader {
   readonly #settings: AccessConfig
   readonly #types: ReadonlyMap<string, GraphQLObjectType>
   readonly #entities: ReadonlyMap<string, TableEntity[]>
+  readonly #members: AccessRules['members']
   readonly #namedTypes = new Set<string>()
 
   constructor(sources: RoleSources, problems: Problems) {
@@ -46,6 +48,12 @@ class RolesReader {
       types.filter(({ name }) => !name.startsWith('__')).map((type) => [type.name, type]),
     )
     this.#entities = groupBy(sources.model.tableEntities, ({ type }) => type.name)
+    this.#members = new Map(
+      sources.model.abstractEntities.map((entity) => [
+        entity.type.name,
+        concreteEntities(entity).map(({ type }) => type.name),
+      ]),
+    )
   }
 
   read(): AccessRules {
@@ -53,6 +61,7 @@ class RolesReader {
     const roles = new Map(names.map((name) => [name, this.#role(name, this.#grantsOf(name, []))]))
     return {
       roles,
+      members: this.#members,
       guardedTypes: new Set([...this.#entities.keys(), ...this.#namedTypes]),
       entitiesByTable: groupBy(this.#sources.model.tableEntities, ({ table }) => table),
     }
@@ -72,8 +81,11 @@ class RolesReader {
       inherited === true
         ? new Map([...this.#types].map(([name, type]) => [name, this.#everythingOn(type, [role])]))
         : inherited
-    for (const [typeName, actions] of Object.entries(types))
-      this.#grant(grants, role, typeName, actions)
+    // What an interface is granted holds for each member, as far as that has no rules of its own.
+    const isAbstract = (name: string): number => Number(this.#members.has(name))
+    for (const name of Object.keys(types).sort((a, b) => isAbstract(b) - isAbstract(a)))
+      for (const typeName of this.#members.get(name) ?? [name])
+        this.#grant(grants, [role, name], typeName, types[name])
     return grants
   }
 
@@ -90,8 +102,7 @@ class RolesReader {
     return new Map()
   }
 
-  #grant(grants: Exclude<Grants, true>, role: string, typeName: string, actions: unknown): void {
-    const path = [role, typeName]
+  #grant(grants: Exclude<Grants, true>, path: KeyPath, typeName: string, actions: unknown): void {
     const type = this.#types.get(typeName)
     if (!type) {
       const nearest = suggest(typeName, [...this.#types.keys(), 'extends'])

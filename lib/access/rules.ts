@@ -1,7 +1,7 @@
 import type { Identity, Permission } from '../api/access.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { StoredValue } from '../api/values.js'
-import type { Entity, JunctionStorage, Relation, TableEntity } from '../model/model.js'
+import type { Entity, JunctionStorage, Relation, TableEntity, TypeTest } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import { equalColumns, pinnedBy } from '../plan/index-path.js'
 import type { ColumnView } from '../values/column-view.js'
@@ -11,6 +11,7 @@ import type { ClaimReader } from './claims.js'
 export type Where =
   | { readonly kind: 'fixed'; readonly condition: Condition; readonly values: readonly unknown[] }
   | ClaimTest
+  | { readonly kind: 'type'; readonly test: TypeTest }
   | { readonly kind: 'and' | 'or'; readonly parts: readonly Where[] }
   | { readonly kind: 'not'; readonly part: Where }
   | { readonly kind: 'related'; readonly relation: Relation; readonly part: Where }
@@ -63,6 +64,8 @@ export interface AccessRules {
   /** Those with a table, and those that some role names. Any other is open to whoever reaches it. */
   readonly guardedTypes: ReadonlySet<string>
   readonly entitiesByTable: ReadonlyMap<MappedTable, readonly TableEntity[]>
+  /** For each interface and union of `types`, the names of its members. */
+  readonly members: ReadonlyMap<string, readonly string[]>
 }
 
 export const ANONYMOUS = 'anonymous'

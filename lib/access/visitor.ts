@@ -3,11 +3,14 @@ import type { Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
 import { forbidden, type Path } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
+import { concreteEntities } from '../model/type-columns.js'
 import { idOf } from '../plan/identity.js'
+import { toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ClaimReader } from './claims.js'
 import {
   ANONYMOUS,
+  entityOf,
   type AccessRules,
   type Role,
   type Rule,
@@ -52,29 +55,53 @@ export class Visitor {
   /** The rule for an action, or undefined where none is needed. Throws if it is not granted. */
   require(subject: Subject, permission: Permission, path: Path = []): Rule | undefined {
     const entities = this.#entitiesOf(subject)
-    const rule = entities.map((entity) => this.#rulesOf(entity)[permission]).find(Boolean)
+    // Each member has rules of its own, so a write must say which it means.
+    const isVague = permission !== 'read' && entityOf(subject)?.members
+    const rule = isVague
+      ? undefined
+      : entities.map((entity) => this.#rulesOf(entity)[permission]).find(Boolean)
     if (rule || entities.length === 0) return rule
-    throw forbidden(`You may not ${permission} ${entities[0]!.type.name}`, path)
+    throw forbidden(
+      `You may not ${permission} ${(entityOf(subject) ?? entities[0]!).type.name}`,
+      path,
+    )
   }
 
   may(entity: TableEntity, permission: Permission): boolean {
-    return this.#rulesOf(entity)[permission] !== undefined
+    return (permission === 'read' ? concreteEntities(entity) : [entity]).some(
+      (one) => this.#rulesOf(one)[permission],
+    )
   }
 
   /** Undefined where all rows are visible. A write also finds the rows that it may change but not read. */
   visibleRows(subject: Subject, isWriting: boolean): Where | undefined {
     const entities = this.#entitiesOf(subject)
-    const rules = entities.flatMap((entity) => {
+    const ways = entities.flatMap((entity) => {
       const { read, update, delete: remove } = this.#rulesOf(entity)
-      return read ?? (isWriting && entity === subject ? [update ?? [], remove ?? []].flat() : [])
+      const rules = read
+        ? [read]
+        : isWriting && entity === subject
+          ? [update ?? [], remove ?? []].flat()
+          : []
+      // A member's rule speaks of its own rows alone.
+      const tests =
+        entity === subject ? [] : entity.typeTests.map((test): Where => ({ kind: 'type', test }))
+      return rules.map(({ where }) => [...tests, ...toArray(where)])
     })
-    if (entities.length === 0 || rules.some(({ where }) => !where)) return undefined
-    return rules.length === 1
-      ? rules[0]!.where
-      : { kind: 'or', parts: rules.map(({ where }) => where!) }
+    if (entities.length === 0 || ways.some(({ length }) => length === 0)) return undefined
+    const parts = ways.map((way): Where =>
+      way.length === 1 ? way[0]! : { kind: 'and', parts: way },
+    )
+    return parts.length === 1 ? parts[0] : { kind: 'or', parts }
   }
 
+  /** For an interface or a union: on each member that it may read at all. */
   mayReadField(typeName: string, fieldName: string): boolean {
+    const members = this.rules.members
+      .get(typeName)
+      ?.filter((name) => this.role.byType.get(name)?.read)
+    if (members)
+      return members.length > 0 && members.every((name) => this.mayReadField(name, fieldName))
     const rule = this.role.byType.get(typeName)?.read
     return rule !== undefined && (rule.fields?.has(fieldName) ?? true)
   }
@@ -91,7 +118,9 @@ export class Visitor {
       const { read } = this.#rulesOf(entity)
       return read !== undefined && (read.columns?.has(column) ?? true)
     }
-    return entities.length === 0 || entities.some(shows)
+    const areMembers = entityOf(subject)?.members !== undefined
+    const hides = (entity: TableEntity): boolean => this.may(entity, 'read') && !shows(entity)
+    return entities.length === 0 || (entities.some(shows) && !(areMembers && entities.some(hides)))
   }
 
   /** What a rule's `set` gives, by column. */
@@ -111,7 +140,7 @@ export class Visitor {
 
   /** The types whose rules count. A relation is granted by its field, so for links it is those that the role names. */
   #entitiesOf(subject: Subject): readonly TableEntity[] {
-    if ('type' in subject) return [subject]
+    if ('type' in subject) return concreteEntities(subject)
     const entities = this.rules.entitiesByTable.get(subject.table) ?? []
     return 'kind' in subject
       ? entities.filter((entity) => this.role.byEntity.has(entity))

@@ -18,6 +18,8 @@ export interface RelationConfig {
   targetType?: string
   storageType?: StorageType
   sourceField?: string | string[]
+  typeField?: string
+  targets?: Record<string, string>
   mmTable?: string
   mmSourceField?: string | string[]
   mmTargetField?: string | string[]
@@ -30,6 +32,13 @@ export interface RelationConfig {
   saveStrategy?: 'append' | 'replace'
   zeroIsKey?: boolean
   hangsOn?: HangsOn
+}
+
+/** How the rows of a table become the members of an interface or a union. */
+export interface TypeConfig {
+  column: string
+  values: Record<string, string>
+  default?: string
 }
 
 export interface TableConfig {
@@ -46,6 +55,7 @@ export interface CoreConfig {
   schemaFiles: string[]
   tableMapping?: Record<string, string>
   relations?: Record<string, Record<string, RelationConfig>>
+  types?: Record<string, TypeConfig>
   fieldTransforms?: Record<string, Record<string, string>>
   pagination?: { defaultLimit?: number; maxLimit?: number }
   access?: AccessConfig

@@ -24,6 +24,7 @@ import { Catalog } from '../api/catalog.js'
 interface InitOptions extends SiteOptions {
   tables?: string[]
   force?: boolean
+  relay?: boolean
 }
 
 export function initCommand(): Command {
@@ -35,6 +36,7 @@ export function initCommand(): Command {
         .map((name) => name.trim())
         .filter(Boolean),
     )
+    .option('--relay', 'give each type a global id, and add node(id:)')
     .option('--force', 'overwrite schema files and settings that exist')
     .action(init)
 }
@@ -62,7 +64,10 @@ async function init(options: InitOptions): Promise<void> {
     known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))
     return draftApi(
       catalog,
-      chooseTables(catalog, options.tables, known, notes),
+      {
+        ...chooseTables(catalog, options.tables, known, notes),
+        isForRelay: options.relay === true,
+      },
       database.dialect,
       notes,
     )

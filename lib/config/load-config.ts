@@ -30,6 +30,7 @@ const SECTION_DEPTHS = {
   access: 1,
   tableMapping: 1,
   relations: 3,
+  types: 1,
   fieldTransforms: 2,
   pagination: 1,
   sorting: 1,

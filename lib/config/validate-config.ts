@@ -48,6 +48,7 @@ export function validateConfig(
       const guardingNames = [...guardingKeys.values()].flat()
       const isGuarding =
         path[0] === 'tables' ||
+        path[0] === 'types' ||
         guardingKeys.has(path[0] ?? '') ||
         holdsBehaviors(value) ||
         looksLikeAccess(key) ||
@@ -105,7 +106,8 @@ function remove(parent: unknown, [key = '', ...rest]: string[]): void {
 
 function describe({ keyword, params, data, message }: ErrorObject): string {
   if (keyword === 'required') return `The key "${String(params.missingProperty)}" is missing`
-  if (keyword === 'minItems' || keyword === 'minLength') return 'Must not be empty'
+  if (keyword === 'minItems' || keyword === 'minProperties' || keyword === 'minLength')
+    return 'Must not be empty'
   if (keyword !== 'type') return `The value ${message}, but is ${JSON.stringify(data)}`
   const expected = String(params.type).split(',')
   const found = Array.isArray(data) ? 'a list' : isObject(data) ? 'a map' : JSON.stringify(data)

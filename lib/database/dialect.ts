@@ -68,6 +68,7 @@ export interface Dialect extends SqlDialect {
   tupleTable(columns: readonly Column[]): Sql
   readonly path: PathSpelling
   readonly search: SearchSpelling
+  readonly aggregation: AggregateSpelling
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>
   /** The text that `contains` looks in. Missing where that is `asText`. */
@@ -118,6 +119,17 @@ export type Paging = (
 ) & {
   /** The parents' keys as a table of `number`, from 1, and `key`. Undefined for a type that it cannot hold. */
   keyTable(column: Column): Sql | undefined
+}
+
+export type Period = 'day' | 'month' | 'year'
+
+export interface AggregateSpelling {
+  /** A number, an amount or a boolean in a form that adds up without loss. */
+  addend(value: Sql, column: Column): Sql
+  /** With at least the digits that a float has. */
+  average(addend: Sql, column: Column): Sql
+  /** The first day of the period that a time, or a number of Unix seconds, lies in. A point in time counts in UTC. */
+  startOf(time: Sql, column: Column, period: Period): Sql
 }
 
 export interface SearchSpelling {

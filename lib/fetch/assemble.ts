@@ -37,6 +37,7 @@ export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[
   )
   const counts = counter ? groupByOwner(fetched.counts, counter.owner, parents) : groups
   const { countLabel } = counter ?? statement
+  const none = statement.emptyRecord ? [statement.emptyRecord] : NONE
   const reader = new RowReader(statement.layout, plan)
 
   const byOwner = new Map<Owner, unknown>()
@@ -44,7 +45,7 @@ export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[
     remember(byOwner, owner, () => {
       const totalCount =
         countLabel === undefined ? 0 : Number(counts.get(owner)?.[0]?.[countLabel] ?? 0)
-      return present(groups.get(owner) ?? NONE, totalCount, reader, fetched)
+      return present(groups.get(owner) ?? none, totalCount, reader, fetched)
     }),
   )
   return { values, batches: reader.batches.filter((batch) => batch.parents.length > 0) }

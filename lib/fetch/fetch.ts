@@ -4,14 +4,23 @@ import type { RelatedCollection } from '../model/model.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
-import { rowsOf } from '../plan/result.js'
+import { bySelection, rowsOf } from '../plan/result.js'
 import type { Runtime } from '../state/runtime.js'
 import type { Scope } from '../state/scope.js'
 import { assemble, ownersIn } from './assemble.js'
 import { readRows } from './packed-rows.js'
-import { canPair, hasStranger, toPairedParents, toParents, type Parents } from './parents.js'
+import {
+  canPair,
+  hasStranger,
+  ownReferences,
+  toPairedParents,
+  toParents,
+  type Parents,
+} from './parents.js'
 import type { Batch } from './row-reader.js'
 import { run } from './run.js'
+import type { Row } from '../api/values.js'
+import { CONNECTION_FILTERS } from '../model/row-fields.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 
@@ -26,11 +35,12 @@ export async function fetchRoot(plan: Plan, args: Arguments, scope: Scope): Prom
 export function fetchRelated(
   plan: Plan<RelatedCollection>,
   args: Arguments,
-  references: readonly unknown[],
+  given: readonly unknown[],
   scope: Scope,
   { arePlanned = false } = {},
 ): Promise<unknown[]> {
   const { relation } = plan.collection
+  const references = ownReferences(relation.reference, given)
   const pairUp = canPair(relation.storage)
     ? () => toPairedParents(relation.storage, references)
     : undefined
@@ -52,11 +62,14 @@ async function fetchFor(
   const identifying = scope.caller.identify()
   if (identifying) await scope.deadline.race(identifying)
   const { visitor } = scope.caller
+  if (collection.isOneOfSeveral && visitor && !visitor.may(collection.entity, 'read'))
+    return parents.owners.map(() => null)
   const parsed = plan.skip
-    ? parseCriteria(collection, args, UNLIMITED)
-    : parseCriteria(collection, args, scope.runtime, scope)
+    ? parseCriteria(plan, args, UNLIMITED)
+    : parseCriteria(plan, args, scope.runtime, scope)
   // Without a name, it is our own look for a row by its key.
-  if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
+  if (visitor && collection.name && !plan.skip)
+    assertMayAsk(visitor, collection.entity, parsed, collection.aggregate)
   const criteria = forParents(parsed, plan, parents, scope.runtime)
   const inputs = {
     values: criteria.values,
@@ -91,22 +104,37 @@ async function fetchFor(
 
   if (batches.length === 1) await fillIn(batches[0]!, scope)
   else if (batches.length > 1) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
-  const isSeen = plan.selection.isExposed || plan.skip
-  for (const { afterFind } of isSeen
-    ? scope.runtime.behaviors.of(collection.entity.table, plan.skip)
-    : []) {
-    const rows = [...new Set(values)].flatMap((value) => rowsOf(collection.shape, value))
-    if (afterFind && rows.length > 0)
-      await afterFind({ rows, type: collection.entity.type.name, context: scope.context })
+  for (const summary of plan.summaries ?? []) {
+    const own = getArgumentValues(summary.collection.definition, summary.node!, scope.variables)
+    const figures = await fetchFor(
+      parents,
+      summary,
+      { ...own, [CONNECTION_FILTERS]: args },
+      scope,
+      pairUp,
+    )
+    values.forEach((connection, index) => ((connection as Row)[summary.slot] = figures[index]))
   }
+  if (plan.selection.isExposed || plan.skip) await runAfterFind(plan, values, scope)
   return values
+}
+
+async function runAfterFind(plan: Plan, values: readonly unknown[], scope: Scope): Promise<void> {
+  const { shape, entity } = plan.collection
+  for (const { afterFind } of scope.runtime.behaviors.of(entity.table, plan.skip)) {
+    const all = afterFind ? [...new Set(values)].flatMap((value) => rowsOf(shape, value)) : []
+    for (const [selection, rows] of bySelection(plan, all))
+      if (rows.length > 0)
+        await afterFind!({ rows, type: selection.entity.type.name, context: scope.context })
+  }
 }
 
 async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promise<void> {
   const { collection, node, slot } = plan
   const args = node ? getArgumentValues(collection.definition, node, scope.variables) : {}
   const values = await fetchRelated(plan, args, references, scope, { arePlanned: true })
-  parents.forEach((parent, index) => (parent[slot] = values[index]))
+  // Of the plans for a relation into several tables, one has the row.
+  parents.forEach((parent, index) => (parent[slot] ??= values[index]))
 }
 
 const MAX_PARENT_SLOTS = 16

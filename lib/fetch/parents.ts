@@ -1,7 +1,7 @@
-import type { Column } from '../api/catalog.js'
 import type { Bindings, ListEntry } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { Reference, Relation, Storage } from '../model/model.js'
+import { unpadded, joinParts } from '../model/references.js'
 import { referencedColumns } from '../sql/row-source.js'
 import { remember } from '../util/collections.js'
 import { identityOf, toKey, toKeys } from '../values/references.js'
@@ -86,10 +86,6 @@ function toTupleParents(
   return { owners, keyOwners: [...numbers.values()], keys, entries: [], tuples }
 }
 
-function unpadded(reference: unknown, column: Column | undefined): unknown {
-  return column?.isPadded && typeof reference === 'string' ? reference.trimEnd() : reference
-}
-
 /** Whether the rows are looked up by text, which a collation compares. */
 export function canPair(storage: Storage): boolean {
   return (
@@ -120,4 +116,17 @@ export function toPairedParents(storage: Storage, references: readonly unknown[]
 export function hasStranger({ owners }: Parents, found: Iterable<Owner>): boolean {
   const known = new Set(owners)
   return [...found].some((owner) => !known.has(owner))
+}
+
+/** For a relation into several tables: the references without their type, and empty where that is another table's. */
+export function ownReferences(
+  { typeValues, columns }: Reference,
+  references: readonly unknown[],
+): readonly unknown[] {
+  if (!typeValues) return references
+  return (references as unknown[][]).map((parts) => {
+    const type = unpadded(parts.at(-1), columns.at(-1)) as Value | null | undefined
+    const isOwn = type !== null && type !== undefined && typeValues.has(String(type))
+    return joinParts(parts.slice(0, -1).map((part) => (isOwn ? part : null)))
+  })
 }

@@ -1,5 +1,4 @@
 import type { Row } from '../api/values.js'
-import { propertiesOf } from '../model/build-relation.js'
 import type {
   ColumnField,
   Entity,
@@ -7,7 +6,7 @@ import type {
   Relation,
   TableEntity,
 } from '../model/model.js'
-import { partsOf, joinParts, relationByKey } from '../model/references.js'
+import { partsOf, joinParts, relationByKey, propertiesOf } from '../model/references.js'
 import { plainSelection, type Plan } from '../plan/plan.js'
 import type { Scope } from '../state/scope.js'
 import { remember } from '../util/collections.js'
@@ -74,7 +73,7 @@ function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedC
     collection: {
       shape: 'record',
       entity,
-      relation: relationByKey(entity, reference),
+      relation: relationByKey(entity, { ...reference, typeValues: undefined }),
       filters: new Map(),
       takesOrderBy: false,
     },

@@ -1,8 +1,9 @@
 import type { Row } from '../api/values.js'
-import type { Plan, RelationPlan } from '../plan/plan.js'
+import { GLOBAL_ID, type Plan, type RelationPlan } from '../plan/plan.js'
 import type { Output, RowLayout } from '../sql/select-list.js'
-import { remember } from '../util/collections.js'
+import { remember, toArray } from '../util/collections.js'
 import { constantName, evaluate } from '../util/evaluate.js'
+import { encodeGlobalId } from '../values/global-id.js'
 import type { ResultRecord } from './run.js'
 
 /** The rows that wait for a relation, each with its reference. One of several parts is a list. */
@@ -57,10 +58,31 @@ function compile(root: RowLayout): CompiledLayout {
   const output = ({ label, decode }: Output): string =>
     `(record[${label}] === null ? null : ${constant(decode)}(record[${label}]))`
 
-  function row({ properties, blanks, joins, batches }: RowLayout, path: number[]): string {
+  // Members share a batch.
+  const batchAt = (path: number[]): number => {
+    const known = paths.findIndex((other) => other.join() === path.join())
+    return known === -1 ? paths.push(path) - 1 : known
+  }
+
+  function row(layout: RowLayout, path: number[]): string {
+    const { properties, blanks, joins, batches, globalId, parts = [], choice } = layout
+    if (choice) {
+      const cases = choice.layouts.map(
+        (member, place) => `Number(record[${choice.label}]) === ${place} ? ${row(member, path)} : `,
+      )
+      return `(${cases.join('')}null)`
+    }
     const entries = [
       ...properties.map((property) => [property.name, output(property)]),
       ...blanks.map(([name, value]) => [name, constant(value)]),
+      ...toArray(globalId).map(({ prefix, key }) => [
+        GLOBAL_ID,
+        `${constant(encodeGlobalId)}(${constant(prefix)}, [${key.map(output).join()}])`,
+      ]),
+      ...parts.map(({ name, label, layout }) => [
+        name,
+        `${label === undefined ? '' : `record[${label}] === null ? null : `}${row(layout, path)}`,
+      ]),
       ...joins.map(({ place, slot, keyLabel, layout }) => [
         slot,
         `record[${keyLabel}] === null ? null : ${row(layout, [...path, place])}`,
@@ -69,7 +91,7 @@ function compile(root: RowLayout): CompiledLayout {
     const literal = `{ ${entries.map(([name, code]) => `${JSON.stringify(name)}: ${code}`).join(', ')} }`
     return batches.reduce(
       (code, { place, reference }) =>
-        `${constant(enlist)}(batches[${paths.push([...path, place]) - 1}], ${code}, ${reference.length === 1 ? output(reference[0]!) : `[${reference.map(output).join()}]`})`,
+        `${constant(enlist)}(batches[${batchAt([...path, place])}], ${code}, ${reference.length === 1 ? output(reference[0]!) : `[${reference.map(output).join()}]`})`,
       literal,
     )
   }

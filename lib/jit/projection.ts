@@ -3,6 +3,7 @@ import {
   GraphQLFloat,
   GraphQLInt,
   GraphQLString,
+  isAbstractType,
   isLeafType,
   isListType,
   isNonNullType,
@@ -33,6 +34,7 @@ export type ProjectedField = Pick<
 export type PropertyOf = (
   field: GraphQLField<unknown, unknown>,
   node: FieldNode,
+  owner: GraphQLObjectType,
 ) => string | undefined
 
 /** Compiled code by its text, which queries that differ in their arguments share. False until it comes again. */
@@ -56,6 +58,8 @@ export function projectionFor(
   if (!known) compiled.set(code, create)
   return create(...writer.constants) as Projection
 }
+
+const MAX_FUNCTIONS = 5000
 
 /** Values that need no call of `serialize`. */
 const AS_IT_IS = new Map<GraphQLLeafType, string>([
@@ -92,7 +96,18 @@ class ProjectionWriter {
       const body = `const list = new Array(items.length); for (let i = 0; i < items.length; i++) { const v = items[i]; list[i] = ${this.value(type.ofType, nodes)} } return list`
       return `Array.isArray(v) ? ${this.#function('items', body)}(v) : ${this.#giveUp()}`
     }
+    if (isAbstractType(type) && !type.resolveType) {
+      const cases = this.#field.schema
+        .getPossibleTypes(type)
+        .map(
+          (member) =>
+            `v.__typename === ${JSON.stringify(member.name)} ? (${this.#present(member, nodes)}) : `,
+        )
+      return `${cases.join('')}${this.#giveUp()}`
+    }
     if (!isObjectType(type) || type.isTypeOf) return this.#impossible()
+    // Each level of interfaces multiplies the code by its members.
+    if (this.functions.length > MAX_FUNCTIONS) return this.#impossible()
     const row = this.#function('row', `let v; return { ${this.#entries(type, nodes).join(', ')} }`)
     return `${this.#constant(isRow)}(v) ? ${row}(v) : ${this.#giveUp()}`
   }
@@ -113,7 +128,7 @@ class ProjectionWriter {
     const node = nodes[0]!
     if (node.name.value === '__typename') return JSON.stringify(type.name)
     const field = type.getFields()[node.name.value]
-    const property = field && this.#propertyOf(field, node)
+    const property = field && this.#propertyOf(field, node, type)
     if (property === undefined) return this.#impossible()
     // A property that is named after arguments is a constant, so that their literals are not in the code.
     const name = node.arguments?.length ? this.#constant(property) : JSON.stringify(property)

@@ -1,8 +1,9 @@
-import { getNamedType, isEnumType, type GraphQLArgument } from 'graphql'
+import { getNamedType, GraphQLObjectType, isEnumType, type GraphQLArgument } from 'graphql'
 import { placeOf, type Report } from '../config/problems.js'
 import { suggest } from '../util/suggest.js'
 import type { FilterBuilder } from './build-filters.js'
 import type {
+  Aggregate,
   CollectionField,
   FieldDefinition,
   FilterInput,
@@ -10,10 +11,11 @@ import type {
   Shape,
   TableEntity,
 } from './model.js'
-import { findOrderTerm, scalarFieldNames } from './order-terms.js'
+import { findOrderTerm } from './order-terms.js'
 import { shapeOf } from './shape.js'
 import { columnOfField } from './tables.js'
 import type { MappedTable } from '../api/catalog.js'
+import { findGrouping, findGroupOrder } from './group-terms.js'
 
 const PAGE_ARGUMENTS = ['first', 'after', 'last', 'before']
 const SLICING_ARGUMENTS: Record<Shape, readonly string[]> = {
@@ -28,6 +30,7 @@ export interface CollectionSource<Link extends Relation | undefined> {
   readonly entity: TableEntity
   readonly relation: Link
   readonly languageArgument: string | undefined
+  readonly aggregate?: Aggregate
 }
 
 /** Gives each argument of a field that returns rows its part: paging, ordering or filtering. */
@@ -36,7 +39,7 @@ export function buildCollection<Link extends Relation | undefined>(
   filterBuilder: FilterBuilder,
   report: Report,
 ): CollectionField & { relation: Link } {
-  const { name, definition, entity, relation } = source
+  const { name, definition, entity, relation, aggregate } = source
   const { shape } = shapeOf(definition.type)
   const filters = new Map<string, FilterInput>()
   const slicedBy: string[] = []
@@ -45,13 +48,24 @@ export function buildCollection<Link extends Relation | undefined>(
   for (const argument of definition.args) {
     const isPageArgument = PAGE_ARGUMENTS.includes(argument.name)
     if (argument.name === source.languageArgument) continue
+    if (aggregate && shape === 'list' && argument.name === 'groupBy') {
+      checkValues(argument, aggregate.type, (value) => findGrouping(aggregate, value), report)
+      continue
+    }
     if (argument.name === 'sortBy' || (isPageArgument && shape === 'connection')) continue
     if (argument.name === 'orderBy') {
       takesOrderBy = true
-      checkOrderValues(argument, entity, report)
+      if (aggregate)
+        checkValues(
+          argument,
+          aggregate.type,
+          (value) => findGroupOrder(aggregate, entity, value),
+          report,
+        )
+      else checkValues(argument, entity.type, (value) => findOrderTerm(entity, value), report)
     } else if (
       SLICING_ARGUMENTS[shape].includes(argument.name) &&
-      !isTaken(entity, argument.name)
+      (aggregate || !isTaken(entity, argument.name))
     ) {
       slicedBy.push(argument.name)
     } else if (isPageArgument && !columnOfField(entity.table, argument.name)) {
@@ -63,11 +77,11 @@ export function buildCollection<Link extends Relation | undefined>(
       filters.set(argument.name, filterBuilder.build(entity, name, argument, report))
     }
   }
-  return { name, definition, entity, relation, shape, filters, takesOrderBy, slicedBy }
+  return { name, definition, entity, relation, shape, filters, takesOrderBy, slicedBy, aggregate }
 }
 
 /** An argument that is named after a column or a relation filters by it. */
-export function isTaken({ table, relations }: TableEntity, name: string): boolean {
+function isTaken({ table, relations }: TableEntity, name: string): boolean {
   return relations.has(name) || columnOfField(table, name) !== undefined
 }
 
@@ -81,13 +95,22 @@ export function isPagedByNumber({ args }: FieldDefinition, table: MappedTable): 
   )
 }
 
-function checkOrderValues(argument: GraphQLArgument, entity: TableEntity, report: Report): void {
+/** For `orderBy` and `groupBy`. */
+function checkValues(
+  argument: GraphQLArgument,
+  owner: GraphQLObjectType,
+  find: (value: string) => unknown,
+  report: Report,
+): void {
   const type = getNamedType(argument.type)
   if (!isEnumType(type) && type.name !== 'String')
-    report(`orderBy must take String or an enum, not ${type.name}`, placeOf(argument.astNode))
+    report(
+      `${argument.name} must take String or an enum, not ${type.name}`,
+      placeOf(argument.astNode),
+    )
   for (const { name, astNode } of isEnumType(type) ? type.getValues() : []) {
-    if (findOrderTerm(entity, name)) continue
-    const nearest = suggest(name.replace(/_(ASC|DESC)$/, ''), scalarFieldNames(entity))
-    report(`${type.name}.${name} names no field of ${entity.type.name}${nearest}`, placeOf(astNode))
+    if (find(name)) continue
+    const nearest = suggest(name.replace(/_(ASC|DESC)$/, ''), Object.keys(owner.getFields()))
+    report(`${type.name}.${name} names no field of ${owner.name}${nearest}`, placeOf(astNode))
   }
 }

@@ -15,6 +15,7 @@ import { describeFilterMisfit } from '../values/fit.js'
 import type { FilterInput, FilterInputs, TableEntity } from './model.js'
 import { snakeCase } from './names.js'
 import { columnOfField, noSingleKey, noSuchColumn } from './tables.js'
+import { nodesAmong, nodesNamedBy } from './nodes.js'
 
 const COMPARISONS = ['eq', 'ne', 'in', 'notIn', 'lt', 'lte', 'gt', 'gte'] as const
 export const TEXT_SEARCHES = ['contains', 'startsWith', 'endsWith'] as const
@@ -45,16 +46,38 @@ export class FilterBuilder {
       return { kind: 'relation', relation, filter }
     }
 
+    /** An `ID` may be a global one. */
+    const byGlobalId = (
+      nodes: TableEntity[],
+      plain: FilterInput | undefined,
+      key = nodes[0]?.table.key ?? [],
+    ): FilterInput | undefined =>
+      nodes.length > 0 && operandTypeOf(input.type) === 'ID'
+        ? {
+            kind: 'globalId',
+            nodes,
+            key: key.map((column) => viewOf(column)),
+            plain: plain ?? { kind: 'unusable', owner },
+          }
+        : plain
+
     const relation = entity.relations.get(name)
     if (relation) {
       const [key, ...others] = relation.target.table.key
-      if (!key || others.length > 0) return fail(noSingleKey(relation.target.table))
-      const misfit = describeFilterMisfit(key, operandTypeOf(input.type), false)
-      return misfit
-        ? fail(misfit)
-        : { kind: 'relation', relation, filter: columnFilter(key, input.type) }
+      const misfit =
+        !key || others.length > 0
+          ? noSingleKey(relation.target.table)
+          : describeFilterMisfit(key, operandTypeOf(input.type), false)
+      const filter = byGlobalId(
+        nodesAmong(relation.target),
+        misfit ? undefined : columnFilter(key!, input.type),
+      )
+      return filter ? { kind: 'relation', relation, filter } : fail(misfit!)
     }
     const column = columnOfField(entity.table, name)
+    const byId =
+      name === 'id' && byGlobalId(nodesAmong(entity), column && columnFilter(column, input.type))
+    if (byId && byId.kind === 'globalId') return byId
     if (!column && name === 'search') {
       if (!entity.table.searched)
         return fail(`Name the columns to look in under tables.${entity.table.reference}.search`)
@@ -70,7 +93,8 @@ export class FilterBuilder {
     // A set is compared whole only where clients see it whole.
     const isWhole = entity.fields.get(name)?.isScalar
     const filter = columnFilter(column, input.type)
-    return column.setMembers && !isWhole ? { ...filter, view: { column, as: 'members' } } : filter
+    if (column.setMembers && !isWhole) return { ...filter, view: { column, as: 'members' } }
+    return byGlobalId(nodesNamedBy(entity, column), filter, [column])!
   }
 
   #where(entity: TableEntity, type: GraphQLInputObjectType, report: Report): FilterInputs {

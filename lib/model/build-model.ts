@@ -1,39 +1,23 @@
-import {
-  getNamedType,
-  isLeafType,
-  isObjectType,
-  type GraphQLObjectType,
-  type GraphQLSchema,
-} from 'graphql'
+import { isAbstractType, isObjectType, type GraphQLNamedType, type GraphQLSchema } from 'graphql'
 import type { Catalog, MappedTable } from '../api/catalog.js'
-import type { Place, RelationConfig } from '../api/config.js'
+import type { Place } from '../api/config.js'
 import type { LoadedConfig } from '../config/load-config.js'
-import { placeOf, type Problems, type Report } from '../config/problems.js'
-import { own } from '../util/collections.js'
+import type { Problems } from '../config/problems.js'
+import { groupBy, remember, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
-import { viewOf } from '../values/column-view.js'
-import { fieldDecoder } from '../values/decode.js'
-import { describeMisfit } from '../values/fit.js'
-import { buildCollection, isPagedByNumber } from './build-collection.js'
-import { FilterBuilder } from './build-filters.js'
+import { isPagedByNumber } from './build-collection.js'
 import { buildMutations } from './build-mutations.js'
-import { buildRelation } from './build-relation.js'
+import { buildRelation, type RelationSource } from './build-relation.js'
 import { checkKeyChoice } from './check-key-choice.js'
 import { checkNames } from './check-names.js'
-import type {
-  CollectionField,
-  ColumnField,
-  Entity,
-  FieldDefinition,
-  Gap,
-  Model,
-  Relation,
-  RelationField,
-  TableEntity,
-} from './model.js'
-import { snakeCase } from './names.js'
+import type { FieldDefinition, Model, Relation, TableEntity } from './model.js'
 import { shapeOf } from './shape.js'
-import { Tables, columnOfField, noSingleKey, noSuchColumn } from './tables.js'
+import { Tables, noSingleKey } from './tables.js'
+import { aggregatedType } from './build-aggregate.js'
+import { Entities, type DraftEntity } from './entities.js'
+import { lookupFieldsOf, nodeCollections } from './nodes.js'
+import { RowFields } from './row-fields.js'
+import { TypeColumns, concreteEntities } from './type-columns.js'
 
 export interface ModelSources {
   readonly schema: GraphQLSchema
@@ -41,10 +25,11 @@ export interface ModelSources {
   readonly catalog: Catalog
 }
 
-interface DraftEntity extends Entity {
-  readonly fields: Map<string, ColumnField>
-  readonly relations: Map<string, Relation>
-  readonly collections: Map<string, RelationField>
+/** What a key of `tableMapping`, or a `targetType`, stands for. */
+interface Target {
+  readonly type: GraphQLNamedType | undefined
+  /** Undefined where it is missing. */
+  readonly table: MappedTable | undefined
 }
 
 export function buildModel(sources: ModelSources, problems: Problems): Model {
@@ -57,185 +42,210 @@ class ModelBuilder {
   readonly #config: LoadedConfig
   readonly #problems: Problems
   readonly #tables: Tables
-  readonly #entities: DraftEntity[] = []
-  readonly #filters = new FilterBuilder()
-  readonly #gaps: Gap[] = []
-  /** By `tableMapping` key, then by row type. Undefined where the table is missing. */
-  readonly #targets = new Map<string, MappedTable | undefined>()
+  readonly #entities: Entities
+  /** By `tableMapping` key, then by row type. */
+  readonly #targets = new Map<string, Target>()
+  /** For each relation with `targets`, its way to each. */
+  readonly #branches = new Map<DraftEntity, Map<string, Relation[]>>()
 
   constructor({ schema, config, catalog }: ModelSources, problems: Problems) {
     this.#schema = schema
     this.#config = config
     this.#problems = problems
     this.#tables = new Tables(catalog, config, problems)
+    const typeColumns = new TypeColumns(schema, config, problems)
+    this.#entities = new Entities(schema, config, typeColumns, this.#readMapping(typeColumns))
   }
 
   build(): Model {
+    const [schema, config, { all }] = [this.#schema, this.#config, this.#entities]
     const rootEntities = this.#mapRoots()
     // The list grows while it is walked: relations lead to further entities.
-    for (const entity of this.#entities) this.#link(entity)
-    for (const typeName of Object.keys(this.#config.settings.relations ?? {})) {
-      const type = this.#schema.getType(typeName)
-      if (!isObjectType(type) || this.#entities.some((entity) => entity.type === type)) continue
-      const known = this.#entities.length
-      this.#entity(type, undefined)
-      for (let i = known; i < this.#entities.length; i++) this.#link(this.#entities[i]!)
+    for (const entity of all) this.#link(entity)
+    for (const typeName of Object.keys(config.settings.relations ?? {})) {
+      const type = schema.getType(typeName)
+      if (!isObjectType(type) || all.some((entity) => entity.type === type)) continue
+      const known = all.length
+      this.#entities.of(type, undefined)
+      for (let i = known; i < all.length; i++) this.#link(all[i]!)
     }
 
     // Arguments come last, because they may name any relation.
-    for (const { type, table, relations, collections } of this.#entities) {
-      for (const [name, relation] of relations) {
-        const field = type.getFields()[name]!
-        collections.set(name, {
-          ...this.#collection(type, field, relation.target, relation),
-          ownerTable: table,
-        })
-      }
-    }
-    const roots = new Map<string, CollectionField | null>()
-    for (const [field, entity] of rootEntities) {
-      const query = this.#schema.getQueryType()!
-      roots.set(field.name, entity ? this.#collection(query, field, entity, undefined) : null)
-    }
+    const fields = new RowFields(schema, config, this.#entities, this.#problems)
+    fields.addRelations(this.#branches)
+    const query = schema.getQueryType()!
+    const roots = new Map(
+      [...rootEntities].map(([field, entity]) => [
+        field.name,
+        entity ? fields.collection(query, field, entity, undefined) : null,
+      ]),
+    )
 
-    for (const entity of this.#entities)
-      checkKeyChoice(entity, this.#tables, this.#config, this.#problems)
-
-    const entities = new Map(this.#entities.toReversed().map((item) => [item.type.name, item]))
-    const mutations = buildMutations(this.#schema, entities, this.#config, this.#problems)
+    const objects = all.filter(({ members }) => !members)
+    for (const entity of objects) checkKeyChoice(entity, this.#tables, config, this.#problems)
+    const entities = new Map(objects.toReversed().map((item) => [item.type.name, item]))
+    const tableEntities = objects.filter(({ table }) => table) as TableEntity[]
+    const lookups = lookupFieldsOf(schema, config.settings)
     return {
-      schema: this.#schema,
+      schema,
       tables: this.#tables,
       roots,
       entities,
-      tableEntities: this.#entities.filter(({ table }) => table) as TableEntity[],
-      mutations,
-      gaps: this.#gaps,
+      tableEntities,
+      abstractEntities: all.filter(({ members }) => members) as TableEntity[],
+      groupKeys: fields.groupKeys,
+      nodeFields: new Map(
+        lookups.map((field) => [
+          field.name,
+          nodeCollections(field, `${query.name}.${field.name}`, tableEntities),
+        ]),
+      ),
+      mutations: buildMutations(schema, entities, config, this.#problems),
+      gaps: this.#entities.gaps,
     }
+  }
+
+  /** Returns the tables of each type. */
+  #readMapping(typeColumns: TypeColumns): Map<string, MappedTable[]> {
+    const rootFields = this.#schema.getQueryType()?.getFields() ?? {}
+    const mapped = new Map<string, MappedTable[]>()
+    const add = (type: GraphQLNamedType, table: MappedTable | undefined): void => {
+      if (!this.#targets.get(type.name)?.table) this.#targets.set(type.name, { type, table })
+      if (table) remember(mapped, type.name, (): MappedTable[] => []).push(table)
+    }
+    const entries = Object.entries(this.#config.settings.tableMapping ?? {}).map(([key, name]) => {
+      const table = this.#tables.require(name, this.#config.at('tableMapping', key))
+      const field = rootFields[key]
+      const type = field ? shapeOf(field.type).rowType : (this.#schema.getType(key) ?? undefined)
+      this.#targets.set(key, { type, table })
+      if (type) add(type, table)
+      return { type, table }
+    })
+    // What a type stands for has its table too, unless it has one of its own.
+    for (const { type, table } of entries) {
+      const base = type && table && aggregatedType(this.#schema, type, this.#config, table)
+      const implied = [
+        ...toArray(base),
+        ...(type ? (typeColumns.membersOf(base || type) ?? []) : []),
+      ]
+      for (const other of implied) add(other, table)
+    }
+    return mapped
   }
 
   #mapRoots(): Map<FieldDefinition, TableEntity | undefined> {
     const roots = new Map<FieldDefinition, TableEntity | undefined>()
     const rootFields = this.#schema.getQueryType()?.getFields() ?? {}
-    for (const [key, tableName] of Object.entries(this.#config.settings.tableMapping ?? {})) {
-      const place = this.#config.at('tableMapping', key)
-      const table = this.#tables.require(tableName, place)
-      this.#targets.set(key, table)
-      const field = rootFields[key]
-      const type = field ? shapeOf(field.type).rowType : this.#schema.getType(key)
-      if (field) roots.set(field, table && this.#rowsOf(field, table, place))
-      else if (table && isObjectType(type)) this.#entity(type, table)
-      if (type && !this.#targets.get(type.name)) this.#targets.set(type.name, table)
+    for (const [key, name] of Object.entries(this.#config.settings.tableMapping ?? {})) {
+      const [field, type, table] = [
+        rootFields[key],
+        this.#schema.getType(key),
+        this.#tables.find(name),
+      ]
+      if (field)
+        roots.set(field, table && this.#rowsOf(field, table, this.#config.at('tableMapping', key)))
+      else if (table && type)
+        this.#entities.of(aggregatedType(this.#schema, type, this.#config, table) ?? type, table)
     }
     return roots
   }
 
-  /** The entity behind a field that returns rows of `table`, unless it cannot return them. */
+  /** The entity behind a field that returns rows of `table`, or figures of them, unless it cannot return them. */
   #rowsOf(field: FieldDefinition, table: MappedTable, place: Place): TableEntity | undefined {
     const { shape, rowType } = shapeOf(field.type)
-    if (!isObjectType(rowType)) {
-      const message = `The field "${field.name}" must return an object type, a list or a Connection of one, not ${String(field.type)}`
-      this.#problems.warn(message, place)
-    } else if (shape === 'connection' && table.key.length === 0 && !isPagedByNumber(field, table)) {
-      this.#problems.warn(noSingleKey(table), place)
-    } else {
-      return this.#entity(rowType, table) as TableEntity
-    }
-    return undefined
-  }
-
-  #entity(type: GraphQLObjectType, table: MappedTable | undefined): Entity {
-    const known = this.#entities.find((entity) => entity.type === type && entity.table === table)
-    if (known) return known
-    const fields = new Map<string, ColumnField>()
-    const entity = { type, table, fields, relations: new Map(), collections: new Map() }
-    this.#entities.push(entity)
-    if (!table) return entity
-
-    for (const field of Object.values(type.getFields())) {
-      const { name } = field
-      if (this.#relationSettings(type, name)) continue
-      const named = getNamedType(field.type)
-      const column = columnOfField(table, name)
-      if (column && (isLeafType(named) || column.kind === 'json' || column.mayBeJson)) {
-        const isScalar = isLeafType(named) && shapeOf(field.type).shape === 'record'
-        const decode = fieldDecoder(column, field.type)
-        const misfit = describeMisfit(column, field.type)
-        const isTransformed = own(own(this.#config.settings.fieldTransforms, type.name), name)
-        if (misfit && !isTransformed)
-          this.#gap(type, field)(`${type.name}.${name}: ${misfit}`, placeOf(field.astNode))
-        fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
-      } else if (own(table.columnNames, name) === undefined) {
-        const message = isLeafType(named)
-          ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}`
-          : `Relation ${type.name}.${name} is not configured in the site configuration`
-        this.#gaps.push({
-          typeName: type.name,
-          fieldName: name,
-          message,
-          place: placeOf(field.astNode),
-          lacksColumn: isLeafType(named),
-        })
-      }
-    }
-    return entity
+    const base = aggregatedType(this.#schema, rowType, this.#config, table)
+    let trouble: string | undefined
+    if (shape === 'connection' && base)
+      trouble = `The field "${field.name}" must return ${rowType.name} or a list of it. Groups have no cursors`
+    else if (shape === 'connection' && table.key.length === 0 && !isPagedByNumber(field, table))
+      trouble = noSingleKey(table)
+    const entity = trouble ? undefined : this.#entities.of(base ?? rowType, table)
+    if (entity) return entity as TableEntity
+    trouble ??= isAbstractType(base ?? rowType)
+      ? `The field "${field.name}" returns an interface or a union. Say under types.${(base ?? rowType).name} which column tells each row's type`
+      : `The field "${field.name}" must return an object type, a list or a Connection of one, not ${String(field.type)}`
+    return void this.#problems.warn(trouble, place)
   }
 
   #link(owner: DraftEntity): void {
-    for (const { storageType, zeroIsKey } of Object.values(
-      own(this.#config.settings.relations, owner.type.name) ?? {},
-    )) {
+    const declared = Object.values(owner.type.getFields()).flatMap((field) => {
+      const found = this.#entities.relationSettings(owner.type, field.name)
+      return found ? { ...found, field } : []
+    })
+    for (const {
+      settings: { storageType, zeroIsKey },
+    } of declared) {
       if (owner.table && storageType === 'tree' && zeroIsKey !== undefined)
         this.#tables.setZeroIsNode(owner.table, zeroIsKey)
     }
-    for (const field of Object.values(owner.type.getFields())) {
-      const name = `${owner.type.name}.${field.name}`
-      const settings = this.#relationSettings(owner.type, field.name)
-      if (!settings || this.#config.brokenRelations.has(name)) continue
+    for (const { field, settings, typeName } of declared) {
+      const name = `${typeName}.${field.name}`
+      if (this.#config.brokenRelations.has(name)) continue
       const at = (...path: string[]): Place =>
-        this.#config.at('relations', owner.type.name, field.name, ...path)
+        this.#config.at('relations', typeName, field.name, ...path)
+      const source = { owner, fieldName: field.name, settings, at }
+      if (settings.typeField !== undefined || settings.targets) {
+        const branches = this.#branch(field, source)
+        if (branches)
+          remember(this.#branches, owner, () => new Map<string, Relation[]>()).set(
+            field.name,
+            branches,
+          )
+        continue
+      }
 
       const { targetType = settings.storageType === 'tree' ? owner.type.name : undefined } =
         settings
-      if (targetType === undefined) {
+      if (targetType === undefined)
         this.#problems.warn(`Relation ${name} is missing targetType configuration`, at())
-      } else if (!this.#targets.has(targetType)) {
-        const nearest = suggest(targetType, this.#targets.keys())
-        const message = `Target type ${targetType} is not mapped to a table in tableMapping${nearest}`
-        this.#problems.warn(message, at('targetType'))
-      }
-      const table = this.#targets.get(targetType ?? '')
+      const table = targetType && this.#target(targetType, at('targetType'))?.table
       const target = table && this.#rowsOf(field, table, at())
-      if (!target) continue
-      const source = { owner, fieldName: field.name, target, settings, at }
-      const relation = buildRelation(source, this.#tables, this.#problems)
-      if (relation) owner.relations.set(field.name, relation)
+      const relation = target && buildRelation({ ...source, target }, this.#tables, this.#problems)
+      if (!relation) continue
+      owner.relations.set(field.name, relation)
     }
   }
 
-  #collection<Link extends Relation | undefined>(
-    owner: GraphQLObjectType,
-    definition: FieldDefinition,
-    entity: TableEntity,
-    relation: Link,
-  ): CollectionField & { relation: Link } {
-    const report = this.#gap(owner, definition)
-    const source = {
-      name: `${owner.name}.${definition.name}`,
-      definition,
-      entity,
-      relation,
-      languageArgument: relation ? undefined : this.#config.languages?.argument,
-    }
-    return buildCollection(source, this.#filters, report)
+  /** A relation for each of the `targets`. Undefined at a mistake in any. */
+  #branch(field: FieldDefinition, source: Omit<RelationSource, 'target'>): Relation[] | undefined {
+    const { typeField, targets, targetType, storageType = 'uid' } = source.settings
+    const { shape, rowType } = shapeOf(field.type)
+    const fail = (message: string, ...path: string[]): undefined =>
+      void this.#problems.warn(message, source.at(...path))
+    if (!typeField || !targets || targetType)
+      return fail('A relation into several tables takes typeField and targets, and no targetType')
+    if (storageType !== 'uid')
+      return fail(
+        '"targets" is for storageType=uid. For a junction table, map it as a type with such a relation',
+        'storageType',
+      )
+    if (shape !== 'record' || !isAbstractType(rowType))
+      return fail(
+        `The field "${field.name}" must return an interface or a union, not ${String(field.type)}`,
+      )
+
+    const relations = [...groupBy(Object.keys(targets), (value) => targets[value]!)].map(
+      ([name, typeValues]) => {
+        const { type, table } = this.#target(name, source.at('targets', typeValues[0]!)) ?? {}
+        if (!table) return undefined
+        const target = (type && this.#entities.of(type, table)) as TableEntity | undefined
+        if (
+          !target ||
+          !concreteEntities(target).every((entity) => this.#schema.isSubType(rowType, entity.type))
+        )
+          return fail(`"${name}" is no member of ${rowType.name}`, 'targets', typeValues[0]!)
+        return buildRelation({ ...source, target, typeValues }, this.#tables, this.#problems)
+      },
+    )
+    return relations.every((relation) => relation !== undefined) ? relations : undefined
   }
 
-  #gap(type: GraphQLObjectType, field: FieldDefinition): Report {
-    return (message, place) =>
-      void this.#gaps.push({ typeName: type.name, fieldName: field.name, message, place })
-  }
-
-  #relationSettings(type: GraphQLObjectType, fieldName: string): RelationConfig | undefined {
-    return own(own(this.#config.settings.relations, type.name), fieldName)
+  #target(name: string, place: Place): Target | undefined {
+    if (!this.#targets.has(name))
+      this.#problems.warn(
+        `Target type ${name} is not mapped to a table in tableMapping${suggest(name, this.#targets.keys())}`,
+        place,
+      )
+    return this.#targets.get(name)
   }
 }

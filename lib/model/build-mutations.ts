@@ -83,7 +83,8 @@ function findTrouble(
   if (shape !== 'record' || !results.includes(rowType.name))
     return `The field must return ${results.join(' or ')}`
 
-  const keyNames = keyFieldsOf(entity).map(({ name }) => name)
+  const takesId = entity.node && args.some(({ name }) => name === 'id')
+  const keyNames = takesId ? [] : keyFieldsOf(entity).map(({ name }) => name)
   const takesInput = action !== 'delete' && action !== 'move'
   const needed = takesInput ? ['input'] : action === 'move' ? [...keyNames, 'target'] : keyNames
   const missing = needed.find((name) => !args.some((argument) => argument.name === name))
@@ -104,7 +105,13 @@ function checkInput(
 ): void {
   if (seen.has(input)) return
   seen.add(input)
-  const known = [...fieldsWithKey(entity).keys(), ...entity.relations.keys(), '_ids', '_joinData']
+  const known = [
+    ...fieldsWithKey(entity).keys(),
+    ...entity.relations.keys(),
+    '_ids',
+    '_joinData',
+    ...(entity.node ? ['id'] : []),
+  ]
   for (const { name, type, astNode } of Object.values(input.getFields())) {
     const [nested, relation] = [getNamedType(type), entity.relations.get(name)]
     if (relation && isInputObjectType(nested)) checkInput(nested, relation.target, problems, seen)

@@ -9,6 +9,7 @@ import { describeReferenceMisfit } from '../values/fit.js'
 import type { Entity, Reference, Relation, TableEntity } from './model.js'
 import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
+import { propertiesOf } from './references.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
 
 type Names = string | readonly string[]
@@ -20,6 +21,8 @@ export interface RelationSource {
   readonly target: TableEntity
   readonly settings: RelationConfig
   readonly at: (...path: string[]) => Place
+  /** For one of several `targets`: the values of `typeField` that lead to it. */
+  readonly typeValues?: readonly string[]
 }
 
 /** Resolves a relation's settings against the tables, or reports all that is wrong with them. */
@@ -70,6 +73,7 @@ class RelationBuilder {
       this.#fail(
         `The type has no table, so it must name one property for each of the relation's ${count} columns`,
       )
+    if (this.#source.typeValues) return this.#chosenByType(relation, this.#source.typeValues)
     const replaces = saveStrategy ? saveStrategy === 'replace' : storageType !== 'foreignKey'
     return storageType === 'tree'
       ? relation
@@ -215,6 +219,26 @@ class RelationBuilder {
     }
   }
 
+  /** Such a relation is written through its columns. */
+  #chosenByType(relation: Relation, typeValues: readonly string[]): Relation | undefined {
+    const { owner, settings } = this.#source
+    const name = settings.typeField!
+    const column = owner.table && this.#column(owner.table, name, 'typeField')
+    const values = typeValues.map((text) => {
+      const value = column ? encodeStored(column, text) : text
+      return String(
+        value ?? this.#fail(`The column "${name}" cannot hold "${text}"`, 'targets', text),
+      )
+    })
+    const { columns, properties } = relation.reference
+    const reference = {
+      columns: [...columns, ...toArray(column)],
+      properties: [...properties, column ? propertiesOf(owner, column) : [name, camelCase(name)]],
+      typeValues: new Set(values),
+    }
+    return { ...relation, reference }
+  }
+
   /** A type without a table has no columns to compare. */
   #checkEnds(references: Columns, keys: Columns): void {
     if (references.length === 0 || keys.length === 0) return
@@ -323,10 +347,4 @@ class RelationBuilder {
     this.#problems.warn(message, this.#source.at(...path))
     return undefined
   }
-}
-
-/** The properties under which a row of this entity may carry a column's value. */
-export function propertiesOf(entity: Entity, column: Column): string[] {
-  const fields = [...entity.fields.values()].filter((field) => field.column === column)
-  return [...new Set([column.name, camelCase(column.name), ...fields.map(({ name }) => name)])]
 }

@@ -5,6 +5,7 @@ import type { TreeShape } from '../api/tree.js'
 import type { ColumnView } from '../values/column-view.js'
 import type { Decoder } from '../values/decode.js'
 import type { Tables } from './tables.js'
+import type { Value } from '../api/values.js'
 
 export type FieldDefinition = GraphQLField<unknown, unknown>
 
@@ -18,6 +19,12 @@ export interface Model {
   readonly entities: ReadonlyMap<string, Entity>
   /** Each pair of a type and a table. */
   readonly tableEntities: readonly TableEntity[]
+  /** The key types of aggregates, by name. */
+  readonly groupKeys: ReadonlyMap<string, Entity>
+  /** Relay's root fields, each with a way to the rows of each type, by the prefix of its ids. */
+  readonly nodeFields: ReadonlyMap<string, ReadonlyMap<string, RelationField>>
+  /** Each interface and union of `types`, once for each of its tables. */
+  readonly abstractEntities: readonly TableEntity[]
   readonly mutations: ReadonlyMap<string, Mutation>
   readonly gaps: readonly Gap[]
 }
@@ -48,6 +55,31 @@ export interface Entity {
   readonly relations: ReadonlyMap<string, Relation>
   /** For each relation, what its field returns. */
   readonly collections: ReadonlyMap<string, RelationField>
+  /** For each relation that points into several tables, what its field returns from each. */
+  readonly branches: ReadonlyMap<string, readonly RelationField[]>
+  /** What a row of the table must pass to be one of this type. */
+  readonly typeTests: readonly TypeTest[]
+  /** Set for an interface or a union. `type` then stands in for it, with the fields that all members have. */
+  readonly members?: readonly Member[]
+  /** Set for a type that implements Relay's `Node`. */
+  readonly node?: NodeType
+}
+
+export interface TypeTest {
+  readonly column: Column
+  readonly values: readonly Value[]
+  /** Whether it passes the rows that have none of the values. */
+  readonly isNegated: boolean
+}
+
+export interface Member {
+  readonly entity: TableEntity
+  readonly test: TypeTest
+}
+
+export interface NodeType {
+  /** What its global ids start with. */
+  readonly prefix: string
 }
 
 export interface TableEntity extends Entity {
@@ -78,6 +110,8 @@ export interface Reference {
   readonly columns: readonly Column[]
   /** For each of its parts, where a row from a custom resolver may carry it. */
   readonly properties: readonly (readonly string[])[]
+  /** Set where the last part names a table: the values for which the row is related through this reference. */
+  readonly typeValues?: ReadonlySet<string>
   /** Whether an overlaid row gives its translation's key here, and not the one that it shows. */
   readonly isOfTranslation?: boolean
 }
@@ -158,6 +192,12 @@ export interface Collection {
   readonly shape: Shape
   readonly entity: TableEntity
   readonly relation: Relation | undefined
+  /** Set where the field gives figures of its rows, and not the rows. */
+  readonly aggregate?: Aggregate
+  /** For a connection: its fields that give figures of the rows on all pages. */
+  readonly summaries?: ReadonlyMap<string, CollectionField>
+  /** Whether a role that may not read the type gets no row, and no error. */
+  readonly isOneOfSeveral?: boolean
   /** For a relation field: the table of its type. */
   readonly ownerTable?: MappedTable
   readonly filters: FilterInputs
@@ -189,7 +229,35 @@ export type FilterInput =
   | { readonly kind: 'relation'; readonly relation: Relation; readonly filter: FilterInput }
   /** Takes an input type whose fields are filters, or a list of those. */
   | { readonly kind: 'and' | 'or' | 'not'; readonly filters: FilterInputs }
+  /** Takes the global ids of `nodes` for their keys, and else is `plain`. */
+  | {
+      readonly kind: 'globalId'
+      readonly nodes: readonly TableEntity[]
+      readonly key: readonly ColumnView[]
+      readonly plain: FilterInput
+    }
   /** Takes words to find in the table's `searched` columns. */
   | { readonly kind: 'search'; readonly table: MappedTable }
   /** Names no column, which was reported at start-up. */
   | { readonly kind: 'unusable'; readonly owner: string }
+
+export type Statistic = 'sum' | 'avg' | 'min' | 'max'
+
+/** A type such as `SaleAggregate`, held against the table of `Sale`. */
+export interface Aggregate {
+  readonly type: GraphQLObjectType
+  /** By paths such as `sum.amount`. */
+  readonly measures: ReadonlyMap<string, Measure>
+  /** The type of `key`, with the fields that groups can be made by. Its relations start at a group. */
+  readonly key: Entity | undefined
+}
+
+export interface Measure extends ColumnView {
+  readonly statistic: Statistic
+  /** The type that has its field, such as `SaleNumbers`. */
+  readonly typeName: string
+  readonly fieldName: string
+  readonly decode: Decoder
+  /** Why it cannot be computed. One type may serve all statistics, and not each suits all its fields. */
+  readonly trouble?: string
+}

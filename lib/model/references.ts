@@ -1,6 +1,7 @@
-import { isUnique } from '../api/catalog.js'
+import { isUnique, type Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
-import type { TableEntity, Reference, Relation } from './model.js'
+import type { TableEntity, Reference, Relation, Entity, RelationField } from './model.js'
+import { camelCase } from './names.js'
 
 /** A relation that leads from values of these columns to the row that has them. */
 export function relationByKey(
@@ -47,4 +48,27 @@ export function hasOneTarget({ storage, target }: Relation): boolean {
       columns.map(({ name }) => name),
     )
   )
+}
+
+export function unpadded(value: unknown, column: Column | undefined): unknown {
+  return column?.isPadded && typeof value === 'string' ? value.trimEnd() : value
+}
+
+/** The properties under which a row of this entity may carry a column's value. */
+export function propertiesOf(entity: Entity, column: Column): string[] {
+  const fields = [...entity.fields.values()].filter((field) => field.column === column)
+  return [...new Set([column.name, camelCase(column.name), ...fields.map(({ name }) => name)])]
+}
+
+/** Each field of a type that leads to rows, with one entry for each table that it leads to. */
+export function relationFieldsOf({
+  collections,
+  branches,
+}: Entity): [name: string, field: RelationField][] {
+  return [
+    ...collections,
+    ...[...branches].flatMap(([name, fields]) =>
+      fields.map((field): [string, RelationField] => [name, field]),
+    ),
+  ]
 }

@@ -4,7 +4,7 @@ import { scalarFieldNames } from './order-terms.js'
 
 /** A query that works on this schema and shows a relation, with a small result if possible. */
 export function sampleQuery({ roots }: Model): string {
-  const usable = [...roots.values()].filter((root) => root !== null).filter(needsNoArguments)
+  const usable = [...roots.values()].filter((root) => root !== null).filter(givesPlainRows)
   const pages = usable.filter(({ shape }) => shape === 'connection')
   const [root] = (pages.length > 0 ? pages : usable).sort(
     (a, b) => b.entity.collections.size - a.entity.collections.size,
@@ -12,8 +12,8 @@ export function sampleQuery({ roots }: Model): string {
   return `${print(parse(`{ ${root ? selectionOf(root, 1) : '__typename'} }`))}\n`
 }
 
-function needsNoArguments({ definition }: CollectionField): boolean {
-  return !definition.args.some(isRequiredArgument)
+function givesPlainRows({ definition, aggregate, entity }: CollectionField): boolean {
+  return !aggregate && !entity.members && !definition.args.some(isRequiredArgument)
 }
 
 function selectionOf({ definition, shape, entity }: CollectionField, depth: number): string {
@@ -28,7 +28,7 @@ function selectionOf({ definition, shape, entity }: CollectionField, depth: numb
 
 function fieldsOf(entity: Entity, depth: number): string {
   const scalars = scalarFieldNames(entity).slice(0, depth > 0 ? 3 : 2)
-  const relations = [...entity.collections.values()].filter(needsNoArguments).slice(0, depth * 2)
+  const relations = [...entity.collections.values()].filter(givesPlainRows).slice(0, depth * 2)
   const fields = [...scalars, ...relations.map((relation) => selectionOf(relation, depth - 1))]
   return fields.join(' ') || '__typename'
 }

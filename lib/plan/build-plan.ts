@@ -1,5 +1,7 @@
 import {
   getNamedType,
+  isAbstractType,
+  isObjectType,
   print,
   type FieldNode,
   type GraphQLObjectType,
@@ -8,10 +10,26 @@ import {
 // The executor's own function, so that fragments and directives mean the same to the plan.
 import { collectSubfields } from 'graphql/execution/collectFields.js'
 import type { MappedTable } from '../api/catalog.js'
-import type { CollectionField, ColumnField, FieldDefinition, TableEntity } from '../model/model.js'
-import { emptyValueOf } from '../model/shape.js'
+import type {
+  Aggregate,
+  CollectionField,
+  ColumnField,
+  Entity,
+  FieldDefinition,
+  Measure,
+  TableEntity,
+} from '../model/model.js'
+import { emptyValueOf, shapeOf } from '../model/shape.js'
 import { remember } from '../util/collections.js'
-import type { ConnectionPart, Plan, RelationPlan, Selection } from './plan.js'
+import {
+  plainSelection,
+  type ConnectionPart,
+  type Plan,
+  type RelationPlan,
+  type Selection,
+  type SlotPlan,
+} from './plan.js'
+import { idOf } from './identity.js'
 
 /** The nodes that merge into one key of the response. */
 type Occurrence = readonly FieldNode[]
@@ -24,6 +42,7 @@ export interface HostCode {
   hasAfterFind(table: MappedTable): boolean
   mayDependOnVisitor(table: MappedTable): boolean
   transformsWithRow(typeName: string, fieldName: string): boolean
+  hasGlobalIds(entity: Entity): boolean
 }
 
 const ROW_PARTS: ConnectionPart[] = ['edges', 'cursor', 'nodes', 'pageInfo']
@@ -60,16 +79,26 @@ export class PlanBuilder {
   ): Plan<Source> {
     const { entity, shape, definition } = collection
     const parts = new Set<ConnectionPart>()
+    if (collection.aggregate)
+      return {
+        collection,
+        parts,
+        copies: occurrences.length,
+        ...this.#figures(collection.aggregate, entity, occurrences),
+      }
+    const isNamed = isAbstractType(shapeOf(definition.type).rowType)
     if (shape !== 'connection') {
-      const selection = this.#selection(entity, occurrences)
+      const selection = this.#rows(entity, occurrences, isNamed)
       return { collection, selection, parts, copies: occurrences.length }
     }
 
     const connectionType = this.#liveType(getNamedType(definition.type).name)
     const rows: Occurrence[] = []
+    const summed = new Map<string, Occurrence[]>()
     let copies = 0
     for (const [field, nodes] of this.#subfields(connectionType, occurrences)) {
       if (field.name === 'pageInfo' || field.name === 'totalCount') parts.add(field.name)
+      if (collection.summaries?.has(field.name)) addToSlot(summed, nodes)
       if (field.name === 'nodes') {
         parts.add('nodes')
         rows.push(nodes)
@@ -86,7 +115,10 @@ export class PlanBuilder {
         copies += Math.max(1, rows.length - before)
       }
     }
-    return { collection, selection: this.#selection(entity, rows), parts, copies }
+    const summaries = [...summed].map(([slot, group]) =>
+      this.#slotPlan(collection.summaries!.get(nameOf(group))!, slot, group),
+    )
+    return { collection, selection: this.#rows(entity, rows, isNamed), parts, copies, summaries }
   }
 
   /**
@@ -101,58 +133,139 @@ export class PlanBuilder {
   }
 
   #complete<Kept extends Plan>(plan: Kept): Kept {
-    const { collection, selection, parts } = plan
-    const relations = selection.relations
-      .filter((relation) => this.#isSameForAll(relation))
-      .map((relation) => this.#complete(relation))
+    const { collection, parts } = plan
+    const completed = new Map<RelationPlan, RelationPlan>()
+    const complete = (selection: Selection): Selection => ({
+      ...selection,
+      fields:
+        selection.members || collection.aggregate
+          ? []
+          : allReadable(selection.entity, selection.fields),
+      members: selection.members?.map(complete),
+      relations: selection.relations
+        .filter((relation) => this.#isSameForAll(relation))
+        .map((relation) => remember(completed, relation, () => this.#complete(relation))),
+      isExposed: !collection.aggregate,
+      hasGlobalId: !collection.aggregate && this.#host.hasGlobalIds(selection.entity),
+    })
+
     return {
       ...plan,
-      selection: {
-        ...selection,
-        fields: allReadable(collection.entity, selection.fields),
-        relations,
-        isExposed: true,
-      },
+      selection: complete(plan.selection),
       parts: collection.shape === 'connection' ? new Set([...parts, ...ROW_PARTS]) : parts,
+      spareMeasures:
+        collection.aggregate && otherMeasures(collection.aggregate.measures, plan.measures!),
+      summaries: undefined,
       mayBeKept: true,
     }
   }
 
   /** Whether a relation depends neither on a request's variables nor on who is asking. */
-  #isSameForAll({ collection: { shape, relation }, node }: RelationPlan): boolean {
+  #isSameForAll({ collection: { shape, relation, isOneOfSeveral }, node }: RelationPlan): boolean {
     const { target, storage } = relation
     const tables = storage.kind === 'junction' ? [target.table, storage.table] : [target.table]
     return (
       shape !== 'connection' &&
       !node?.arguments?.length &&
+      !isOneOfSeveral &&
       !tables.some((table) => this.#host.mayDependOnVisitor(table))
     )
   }
 
-  #selection(entity: TableEntity, occurrences: Occurrence[]): Selection {
+  #figures(
+    { type, measures, key }: Aggregate,
+    entity: TableEntity,
+    occurrences: Occurrence[],
+  ): Pick<Plan, 'selection' | 'measures' | 'spareMeasures'> {
+    const asked = new Set<Measure>()
+    const related = new Map<string, Occurrence[]>()
+    let needsAll = false
+    for (const [part, nodes] of this.#subfields(this.#liveType(type.name), occurrences)) {
+      const partType = getNamedType(part.type)
+      needsAll ||= this.#host.hasHostResolver(part)
+      for (const [field, below] of isObjectType(partType)
+        ? this.#subfields(partType, [nodes])
+        : []) {
+        const measure = measures.get(`${part.name}.${field.name}`)
+        const isHosts = this.#host.hasHostResolver(field)
+        needsAll ||= isHosts
+        if (measure) asked.add(measure)
+        if (part.name === 'key' && key?.collections.has(field.name) && !isHosts)
+          addToSlot(related, below)
+      }
+    }
+    const relations = [...related].map(([slot, group]) =>
+      this.#slotPlan(key!.collections.get(nameOf(group))!, slot, group),
+    )
+    return {
+      selection: plainSelection(entity, [], relations),
+      measures: [...asked],
+      spareMeasures: needsAll ? otherMeasures(measures, [...asked]) : undefined,
+    }
+  }
+
+  /** With `isNamed`, each row says which type it has. */
+  #rows(entity: TableEntity, occurrences: Occurrence[], isNamed: boolean): Selection {
+    if (!entity.members) return this.#selection(entity, occurrences, isNamed, new Map())
+    const shared = new Map<string, RelationPlan>()
+    const members = entity.members.map((member) =>
+      this.#selection(member.entity, occurrences, true, shared),
+    )
+    const relations = [...new Set(members.flatMap((member) => member.relations))]
+    return {
+      ...plainSelection(entity, [], relations),
+      members,
+      isExposed: members.some(({ isExposed }) => isExposed),
+    }
+  }
+
+  #slotPlan<Source extends CollectionField>(
+    collection: Source,
+    slot: string,
+    group: Occurrence[],
+  ): SlotPlan<Source> {
+    return { ...this.plan(collection, group), slot, node: group[0]![0]! }
+  }
+
+  /** `shared` has the plans that other members have for the same relation and the same part of the query. */
+  #selection(
+    entity: TableEntity,
+    occurrences: Occurrence[],
+    isNamed: boolean,
+    shared: Map<string, RelationPlan>,
+  ): Selection {
     const fields = new Set<ColumnField>()
-    const blanks = new Map<string, unknown>()
+    const blanks = new Map<string, unknown>(isNamed ? [['__typename', entity.type.name]] : [])
     const related = new Map<string, Occurrence[]>()
     const leaves = new Map<string, number>()
     let isExposed = this.#host.hasAfterFind(entity.table)
+    let hasGlobalId = false
     let keyBytes = 0
 
     for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
-      const column = entity.fields.get(field.name)
+      const isGlobalId = field.name === 'id' && this.#host.hasGlobalIds(entity)
+      const column = isGlobalId ? undefined : entity.fields.get(field.name)
       keyBytes += (nodes[0]!.alias ?? nodes[0]!.name).value.length + '"":"",'.length
       if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
       isExposed ||= this.#host.transformsWithRow(entity.type.name, field.name)
       if (this.#host.hasHostResolver(field)) isExposed = true
+      else if (isGlobalId) hasGlobalId = true
       else if (column) fields.add(column)
-      else if (entity.collections.has(field.name))
-        remember(related, slotOf(nodes[0]!), (): Occurrence[] => []).push(nodes)
+      else if (entity.collections.has(field.name) || entity.branches.has(field.name))
+        addToSlot(related, nodes)
       else blanks.set(field.name, emptyValueOf(field.type))
     }
 
-    const relations = [...related].map(([slot, group]): RelationPlan => {
-      const node = group[0]![0]!
-      return { ...this.plan(entity.collections.get(node.name.value)!, group), slot, node }
-    })
+    const relations = [...related].flatMap(([slot, group]) =>
+      (entity.branches.get(nameOf(group)) ?? [entity.collections.get(nameOf(group))!]).map(
+        (collection) =>
+          remember(
+            shared,
+            JSON.stringify([idOf(collection), group.map((nodes) => nodes.map(idOf))]),
+            () => this.#slotPlan(collection, slot, group),
+          ),
+      ),
+    )
     // There is no telling which fields a resolver of the host reads.
     const needed = isExposed ? allReadable(entity, [...fields]) : fields
     return {
@@ -161,6 +274,8 @@ export class PlanBuilder {
       blanks: [...blanks],
       relations,
       isExposed,
+      // A resolver that wraps ours gets no other way to tell the row's table.
+      hasGlobalId: hasGlobalId || (isExposed && this.#host.hasGlobalIds(entity)),
       leaves: [...leaves].map(([name, copies]) => ({ name, copies })),
       keyBytes,
     }
@@ -193,4 +308,19 @@ function allReadable({ fields }: TableEntity, selected: readonly ColumnField[]):
   return [...fields.values()].filter(
     (field) => field.column.isReadable !== false || selected.includes(field),
   )
+}
+
+function otherMeasures(all: Aggregate['measures'], asked: readonly Measure[]): Measure[] {
+  return [...all.values()].filter(
+    (measure) =>
+      !asked.includes(measure) && !measure.trouble && measure.column.isReadable !== false,
+  )
+}
+
+function addToSlot(groups: Map<string, Occurrence[]>, nodes: Occurrence): void {
+  remember(groups, slotOf(nodes[0]!), (): Occurrence[] => []).push(nodes)
+}
+
+function nameOf(group: readonly Occurrence[]): string {
+  return group[0]![0]!.name.value
 }

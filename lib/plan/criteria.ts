@@ -5,6 +5,7 @@ import type { Collection, ColumnField, Entity, OrderTerm, TableEntity } from '..
 import { searchesIn, type Condition } from './condition.js'
 import type { CursorSeal } from './cursor-seal.js'
 import { decodeCursor } from './cursor.js'
+import { type Groups, parseGroups } from './groups.js'
 import { hopsOf, parseOrder, type Order } from './order.js'
 import {
   FilterParser,
@@ -12,6 +13,7 @@ import {
   type Arguments,
   type FilterOptions,
 } from './parse-filters.js'
+import type { Plan } from './plan.js'
 
 /** One request's arguments for a collection, checked and split into structure and values. */
 export interface Criteria {
@@ -19,6 +21,8 @@ export interface Criteria {
   readonly order: Order
   readonly page: Page | undefined
   readonly sortBy: ColumnField | undefined
+  /** Set for an aggregate, whose `order` is then empty. */
+  readonly groups?: Groups
   /** The index of the value that says how many rows to skip. */
   readonly offset: number | undefined
   /** That number rounded up, so that nearby pages share a statement. */
@@ -65,6 +69,7 @@ export interface CriteriaSettings {
 }
 
 export interface Guards extends FilterOptions {
+  hasOwnResolver(typeName: string, fieldName: string): boolean
   isGuarded(entity: Entity, fieldName: string): boolean
   /** Whether the host's code changes what a field of a related row gives. */
   isAltered(entity: TableEntity, fieldName: string): boolean
@@ -83,15 +88,18 @@ export const UNLIMITED: CriteriaSettings = {
 }
 
 export function parseCriteria(
-  collection: Collection,
+  plan: Plan,
   args: Arguments,
   settings: CriteriaSettings,
   guards?: Guards,
 ): Criteria {
+  const { collection } = plan
   const { entity, shape, slicedBy = [] } = collection
+  const groups = collection.aggregate && parseGroups(plan, args, guards)
   const parser = new FilterParser(settings.limits, guards)
   const condition = parser.parse(collection.filters, args)
-  const field = typeof args.sortBy === 'string' ? entity.fields.get(args.sortBy) : undefined
+  const field =
+    typeof args.sortBy === 'string' && !groups ? entity.fields.get(args.sortBy) : undefined
   const sortBy =
     field?.isScalar && settings.canSort && !guards?.isGuarded(entity, field.name)
       ? field
@@ -100,10 +108,12 @@ export function parseCriteria(
   const { start, size } = sliceOf(slicedBy, args)
   const isSliced = start > 0 || size < Infinity
   const needsTies = entity.table.key.length === 0 && (isSliced || shape === 'connection')
-  const order = parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined, {
-    isSearched: entity.table.searched && searchesIn(condition).length > 0,
-    breaksTies: needsTies ? (column) => mayBreakTies(entity, column, guards) : undefined,
-  })
+  const order = groups
+    ? { terms: [], name: groups.name, spare: 0 }
+    : parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined, {
+        isSearched: entity.table.searched && searchesIn(condition).length > 0,
+        breaksTies: needsTies ? (column) => mayBreakTies(entity, column, guards) : undefined,
+      })
   if (guards && args.orderBy !== undefined)
     for (const term of order.terms) assertUnguarded(entity, term, guards)
 
@@ -125,6 +135,7 @@ export function parseCriteria(
     order,
     page,
     sortBy,
+    groups,
     offset,
     reach,
     lateSlice,
@@ -134,10 +145,7 @@ export function parseCriteria(
 }
 
 /** What `offset`, and a list's `first` or `limit`, ask for. */
-export function sliceOf(
-  slicedBy: readonly string[],
-  args: Arguments,
-): { start: number; size: number } {
+function sliceOf(slicedBy: readonly string[], args: Arguments): { start: number; size: number } {
   const asked = (name: string): number | undefined =>
     slicedBy.includes(name) ? sizeOf(name, args[name]) : undefined
   return {

@@ -4,7 +4,8 @@ import type { Limits } from '../api/limits.js'
 import { phrasesOf } from '../database/words.js'
 import { limitError } from '../limits/limit-error.js'
 import { TEXT_SEARCHES } from '../model/build-filters.js'
-import type { FilterInput, FilterInputs } from '../model/model.js'
+import type { Entity, FilterInput, FilterInputs } from '../model/model.js'
+import { keyInGlobalId } from '../model/nodes.js'
 import { textIndexOf } from '../model/tables.js'
 import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
@@ -38,6 +39,7 @@ const MAX_SEARCH_LENGTH = 1000
 export interface FilterOptions {
   /** False where a full-text index may lack some rows. */
   readonly usesTextIndex?: boolean
+  hasGlobalIds?(entity: Entity): boolean
 }
 
 /** Splits filter arguments into a condition and the values that it refers to. */
@@ -84,6 +86,8 @@ export class FilterParser {
         return this.#column(name, filter.view, filter.hasOperators, value)
       case 'relation':
         return this.#relation(name, filter, value)
+      case 'globalId':
+        return this.#globalId(name, filter, value)
       case 'search':
         return this.#search(filter.table, (value as string | null) ?? '')
       default: {
@@ -101,13 +105,51 @@ export class FilterParser {
     const { relation, filter } = input
     const related = (condition: Condition): Condition => ({ kind: 'related', relation, condition })
     if (value === null) return not(related(ALWAYS))
-    if (filter.kind === 'column' && isObject(value) && value.isNull === true) {
+    if (
+      (filter.kind === 'column' || filter.kind === 'globalId') &&
+      isObject(value) &&
+      value.isNull === true
+    ) {
       // A related row's key is never null: the question is whether there is such a row.
       const { isNull, ...others } = value
       const isAlone = isNull && Object.values(others).every((other) => other === undefined)
       return isAlone ? not(related(ALWAYS)) : NEVER
     }
     return related(this.#filter(name, filter, value))
+  }
+
+  #globalId(name: string, filter: FilterInput & { kind: 'globalId' }, value: unknown): Condition {
+    const nodes = filter.nodes.filter((entity) => this.#options.hasGlobalIds?.(entity))
+    if (nodes.length === 0) return this.#filter(name, filter.plain, value)
+    const { key } = filter
+    const toLocal = (given: unknown): unknown => {
+      if (Array.isArray(given)) return given.map(toLocal)
+      if (isOperators(given))
+        return Object.fromEntries(
+          Object.entries(given).map(([operator, operand]) => [operator, toLocal(operand)]),
+        )
+      return keyInGlobalId(nodes, given)?.[0] ?? given
+    }
+    if (key.length === 1) return this.#column(name, key[0]!, true, toLocal(value))
+
+    const isAmong = (ids: unknown): Condition => {
+      this.#countFilters(toArray(ids).length)
+      const keys = toArray(ids)
+        .map((id) => keyInGlobalId(nodes, id))
+        .filter((parts) => parts !== undefined)
+      const hasKey = (parts: readonly unknown[]): Condition => ({
+        kind: 'and',
+        conditions: key.map((view, place) => this.#operator(name, view, 'eq', parts[place])),
+      })
+      return { kind: 'or', conditions: keys.map(hasKey) }
+    }
+    const tests = isOperators(value) ? Object.entries(value) : [['in', value] as const]
+    const conditions = tests.map(([operator, ids]) => {
+      if (!EQUALITIES.includes(operator))
+        throw inputError(`The filter "${name}" takes ${EQUALITIES.join(', ')}`)
+      return operator === 'eq' || operator === 'in' ? isAmong(ids) : not(isAmong(ids))
+    })
+    return { kind: 'and', conditions }
   }
 
   #search(table: MappedTable, text: string): Condition {

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { remember } from '../util/collections.js'
 import { idOf } from './identity.js'
-import type { Plan } from './plan.js'
+import type { Plan, Selection } from './plan.js'
 
 const byPlan = new WeakMap<Plan, object>()
 const byDescription = new LRUCache<string, object>({
@@ -19,10 +19,18 @@ export function shapeIdOf(plan: Plan): number {
   )
 }
 
-function describe({
-  collection,
-  selection: { fields, blanks, relations, isExposed },
-}: Plan): string {
+function describe({ collection, selection }: Plan): string {
+  return `${idOf(collection)} ${describeSelection(selection)}`
+}
+
+function describeSelection({
+  fields,
+  blanks,
+  relations,
+  isExposed,
+  hasGlobalId,
+  members = [],
+}: Selection): string {
   // A relation that has arguments, or many rows, is never part of its parent's statement.
   const below = relations.map((relation) =>
     relation.collection.shape === 'record' && !relation.node?.arguments?.length
@@ -30,5 +38,9 @@ function describe({
       : idOf(relation.collection),
   )
   const empty = blanks.length > 0 ? JSON.stringify(blanks) : ''
-  return `${idOf(collection)} ${isExposed} ${fields.map(idOf).join()} ${empty} ${below.join()}`
+  const ofMembers = members.map(
+    (member) =>
+      `{${describeSelection({ ...member, relations: [] })} ${member.relations.map((relation) => relations.indexOf(relation)).join()}}`,
+  )
+  return `${isExposed} ${hasGlobalId} ${fields.map(idOf).join()} ${empty} ${below.join()}${ofMembers.join()}`
 }

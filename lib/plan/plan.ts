@@ -1,5 +1,12 @@
 import type { FieldNode } from 'graphql'
-import type { Collection, ColumnField, RelationField, TableEntity } from '../model/model.js'
+import type {
+  Collection,
+  CollectionField,
+  ColumnField,
+  Measure,
+  RelationField,
+  TableEntity,
+} from '../model/model.js'
 
 /** What to fetch for a field that returns rows. It never depends on a request's values. */
 export interface Plan<Source extends Collection = Collection> {
@@ -13,6 +20,12 @@ export interface Plan<Source extends Collection = Collection> {
   readonly skip?: readonly string[]
   /** Whether the host's code gets the result first, and may keep it for other queries. */
   readonly mayBeKept?: boolean
+  /** For an aggregate: what to compute. `selection` then has the relations of its key alone. */
+  readonly measures?: readonly Measure[]
+  /** The others, where the host's code sees the result and may read any. */
+  readonly spareMeasures?: readonly Measure[]
+  /** For a connection: the aggregates of its rows on all pages. */
+  readonly summaries?: readonly SlotPlan[]
 }
 
 export type ConnectionPart = 'edges' | 'cursor' | 'nodes' | 'pageInfo' | 'totalCount'
@@ -29,9 +42,17 @@ export interface Selection {
   /** To estimate the response: how often it has each column's value, and what the keys take. */
   readonly leaves: readonly { readonly name: string; readonly copies: number }[]
   readonly keyBytes: number
+  /** Whether the row gets its global id, in `GLOBAL_ID`. */
+  readonly hasGlobalId?: boolean
+  /** For an interface or a union: the selection on each of the entity's members. `relations` then has all of theirs. */
+  readonly members?: readonly Selection[]
 }
 
-export interface RelationPlan extends Plan<RelationField> {
+export const GLOBAL_ID = '@id'
+
+export type RelationPlan = SlotPlan<RelationField>
+
+export interface SlotPlan<Source extends CollectionField = CollectionField> extends Plan<Source> {
   /** The property that carries the result on the parent row. */
   readonly slot: string
   /** Holds the arguments. Missing in a repository's plan. */

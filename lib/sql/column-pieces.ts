@@ -7,7 +7,8 @@ import { parameter } from '../database/parameter.js'
 import { findColumn, noSuchColumn } from '../model/tables.js'
 import { toArray } from '../util/collections.js'
 import { encodeStored } from '../values/encode.js'
-import { allOf, columnSql, exactOperands } from './pieces.js'
+import { allOf, columnSql, exactOperands, originalOf, type RowAlias } from './pieces.js'
+import type { TypeTest } from '../model/model.js'
 
 type ColumnPieces = Pick<RowSql, 'column' | 'value' | 'equals' | 'isIn' | 'listHasAny'>
 
@@ -64,4 +65,17 @@ export function columnPieces(
       )
     },
   }
+}
+
+/** Whether a row is of a type. A translation does not change that. */
+export function typeTestSql(
+  dialect: Dialect,
+  { column, values, isNegated }: TypeTest,
+  alias: RowAlias,
+): Sql<boolean> {
+  const operand = dialect.operand(columnSql(originalOf(alias), column), column)
+  const hasValue = allOf(
+    exactOperands(dialect, operand, column).map((left) => dialect.isIn(left, column, () => values)),
+  )
+  return isNegated ? sql`(${hasValue}) is not true` : hasValue
 }

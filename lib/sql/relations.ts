@@ -46,6 +46,7 @@ export function isJoinable({ storage, reference }: Relation): boolean {
   return (
     storage.kind === 'direct' &&
     storage.isUnique &&
+    !reference.typeValues &&
     reference.columns.every((column, place) => areComparable(column, storage.targetColumns[place]!))
   )
 }

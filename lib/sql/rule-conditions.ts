@@ -13,6 +13,7 @@ import {
   type RuleConditions,
   type WriterOptions,
 } from './sql-writer.js'
+import { typeTestSql } from './column-pieces.js'
 
 export interface Reader extends Omit<WriterOptions, 'rules'> {
   readonly visitor: Visitor | undefined
@@ -61,6 +62,8 @@ export function ruleSql(
     switch (where.kind) {
       case 'fixed':
         return conditionSql(writer, where.condition, alias, () => where.values)
+      case 'type':
+        return typeTestSql(writer.dialect, where.test, alias)
       case 'claim': {
         if (lacksClaim(where)) return sql`false`
         const condition = claimCondition(where, Array.isArray(claims[where.claim]))

@@ -7,6 +7,9 @@ import { allOf, columnSql, holderOf, originalOf, type RowAlias } from './pieces.
 import { isJoinable, relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
 import { sourceAlias } from './table-rows.js'
+import { relationFieldsOf } from '../model/references.js'
+import { remember } from '../util/collections.js'
+import { typeTestSql } from './column-pieces.js'
 
 /** Past these, a to-one relation gets its own statement, well inside the databases' limits. */
 const MAX_JOINS = 12
@@ -29,7 +32,16 @@ export interface RowLayout {
   readonly joins: readonly { place: number; slot: string; keyLabel: number; layout: RowLayout }[]
   /** Relations that take a statement of their own, and the reference that it needs. */
   readonly batches: readonly { place: number; reference: readonly Output[] }[]
+  readonly globalId?: { readonly prefix: string; readonly key: readonly Output[] }
+  /** Objects in the row that the same record fills. One is null where the value at its `label` is. */
+  readonly parts?: readonly { name: string; label?: number; layout: RowLayout }[]
+  /** In place of all else: the value at `label` tells which of these the record has. */
+  readonly choice?: { readonly label: number; readonly layouts: readonly RowLayout[] }
 }
+
+export const EMPTY_LAYOUT: RowLayout = { blanks: [], properties: [], joins: [], batches: [] }
+
+type Join = RowLayout['joins'][number]
 
 /** The columns and joins of one statement. */
 export class SelectList {
@@ -58,6 +70,30 @@ export class SelectList {
   }
 
   addRow(selection: Selection, alias: RowAlias): RowLayout {
+    const joined = new Map<RelationPlan, Join>()
+    const { entity, members, relations } = selection
+    if (!members) return this.#addObject(selection, alias, relations, joined)
+    const cases = entity.members!.map(
+      ({ test }, place) =>
+        sql`when ${typeTestSql(this.#writer.dialect, test, alias)} then ${sql.lit(place)}`,
+    )
+    const label = this.add(sql`case ${sql.join(cases, sql` `)} end`)
+    return {
+      ...EMPTY_LAYOUT,
+      choice: {
+        label,
+        layouts: members.map((member) => this.#addObject(member, alias, relations, joined)),
+      },
+    }
+  }
+
+  /** Members share the `places` of their relations, and what is `joined`. */
+  #addObject(
+    selection: Selection,
+    alias: RowAlias,
+    places: readonly RelationPlan[],
+    joined: Map<RelationPlan, Join>,
+  ): RowLayout {
     const properties = selection.fields.map((field) => ({
       name: field.name,
       label: this.addColumn(sourceAlias(alias, field), field.column),
@@ -69,28 +105,35 @@ export class SelectList {
 
     const joins = []
     const batches = []
-    for (const [place, plan] of selection.relations.entries()) {
-      const { relation } = plan.collection
-      if (!this.#canJoin(plan)) {
+    for (const plan of selection.relations) {
+      const { reference } = plan.collection.relation
+      const place = places.indexOf(plan)
+      if (joined.has(plan) || this.#canJoin(plan))
+        joins.push(remember(joined, plan, () => this.#join(plan, place, alias)))
+      else
         batches.push({
           place,
-          reference: relation.reference.columns.map((column) =>
-            this.#reference(sourceAlias(alias, relation.reference), column),
+          reference: reference.columns.map((column) =>
+            this.#reference(sourceAlias(alias, reference), column),
           ),
         })
-        continue
-      }
-      const related = relatedRows(this.#writer, relation, alias, { field: plan.collection.name })
-      this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
-      const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumns[0]!)
-      joins.push({
-        place,
-        slot: plan.slot,
-        keyLabel,
-        layout: this.addRow(plan.selection, related.alias),
-      })
     }
-    return { blanks: selection.blanks, properties, joins, batches }
+    const { node, table } = selection.entity
+    const globalId = selection.hasGlobalId
+      ? { prefix: node!.prefix, key: table.key.map((column) => this.#reference(alias, column)) }
+      : undefined
+    return { blanks: selection.blanks, properties, joins, batches, globalId }
+  }
+
+  #join(
+    { collection: { relation, name }, slot, selection }: RelationPlan,
+    place: number,
+    owner: RowAlias,
+  ): Join {
+    const related = relatedRows(this.#writer, relation, owner, { field: name })
+    this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
+    const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumns[0]!)
+    return { place, slot, keyLabel, layout: this.addRow(selection, related.alias) }
   }
 
   #reference(alias: RowAlias, column: Column): Output {
@@ -100,6 +143,7 @@ export class SelectList {
   #canJoin({ collection, node, selection }: RelationPlan): boolean {
     return (
       collection.shape === 'record' &&
+      !collection.aggregate &&
       isJoinable(collection.relation) &&
       !node?.arguments?.length &&
       !this.#writer.hasAfterFind(selection.entity.table) &&
@@ -112,7 +156,9 @@ export class SelectList {
 
 /** The key and the references, as far as no field of the same name carries them. */
 function linkingColumns({ entity }: Selection): Column[] {
-  const references = [...entity.relations.values()].flatMap(({ reference }) => reference.columns)
+  const references = relationFieldsOf(entity).flatMap(
+    ([, { relation }]) => relation.reference.columns,
+  )
   const columns = new Set([...entity.table.key, ...references])
   return [...columns].filter(
     ({ name, isReadable }) => !entity.fields.has(name) && isReadable !== false,

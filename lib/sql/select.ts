@@ -17,7 +17,7 @@ import { onePage, pageOfEach, pageOfOne } from './page-statements.js'
 import { allOf, columnSql, type RowAlias } from './pieces.js'
 import type { Located } from './relations.js'
 import { ofAllParents, sourceOf, type RowSource } from './row-source.js'
-import { SelectList, type Output, type RowLayout } from './select-list.js'
+import { EMPTY_LAYOUT, SelectList, type Output, type RowLayout } from './select-list.js'
 import type { SqlWriter } from './sql-writer.js'
 import { searchesIn } from '../plan/condition.js'
 import { RelatedValues } from './related-values.js'
@@ -44,6 +44,8 @@ export interface RowsQuery {
   /** The statement stops at this many records, which is more than a response may have. */
   readonly overflow: number
   readonly columnCount: number
+  /** For an aggregate without groups: the record for a parent that has no rows. */
+  readonly emptyRecord?: readonly unknown[]
 }
 
 /** The most rows of a response, and of a page. */
@@ -126,7 +128,7 @@ function withJoinData(
     place: -1,
     slot: '_joinData',
     keyLabel,
-    layout: { properties, blanks: [], joins: [], batches: [] },
+    layout: { ...EMPTY_LAYOUT, properties },
   }
   return { ...layout, joins: [...layout.joins, joinData] }
 }
@@ -264,7 +266,7 @@ export function selectCount(
   return { query, ...outputs }
 }
 
-function ownerOutput(list: SelectList, [alias, column]: Located): OwnerOutput {
+export function ownerOutput(list: SelectList, [alias, column]: Located): OwnerOutput {
   const [decode, identity] = [storedDecoder(column), identityOf(column)]
   const label = list.addColumn(alias, column)
   return { label, decode: column.kind === 'integer' ? decode : (raw) => identity(decode(raw)) }

@@ -1,10 +1,10 @@
 import { isExpression, sql } from 'kysely'
-import type { Subject } from '../access/rules.js'
+import { entityOf, type Subject } from '../access/rules.js'
 import type { Lookup, OtherRow, RowSql, TableBehavior } from '../api/behavior.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
-import { columnPieces } from './column-pieces.js'
+import { columnPieces, typeTestSql } from './column-pieces.js'
 import { allOf, tableSql } from './pieces.js'
 
 export type BehaviorsOf = (
@@ -59,9 +59,12 @@ export class SqlWriter {
     return this.behaviorsOf(table).some(({ afterFind }) => afterFind)
   }
 
-  /** What behaviors and access rules ask of rows. Every mention of a table goes through here. */
+  /** What their type, behaviors and access rules ask of rows. Every mention of a table goes through here. */
   rowConditions(subject: Subject, alias: string, setting: RowSetting = {}): Sql<boolean>[] {
+    const typeTests = entityOf(subject)?.typeTests ?? []
+    for (const { column, isNegated } of typeTests) if (!isNegated) this.conditionColumns.add(column)
     return [
+      ...typeTests.map((test) => typeTestSql(this.dialect, test, alias)),
       ...this.behaviorConditions(subject.table, alias, setting),
       ...(this.#options.rules?.(subject, alias) ?? []),
     ]

@@ -18,6 +18,7 @@ import {
   type RowsQuery,
 } from './select.js'
 import type { BehaviorsOf, SqlWriter } from './sql-writer.js'
+import { selectGroups } from './select-groups.js'
 
 /** Rough sizes in bytes. Kysely keeps a statement's syntax tree beside its text. */
 const CACHE_SIZE = 32 * 1024 * 1024
@@ -55,7 +56,7 @@ export class StatementCache {
   }
 
   rows(plan: Plan, criteria: Criteria, viewer: Viewer): RowsStatement {
-    return this.#get('rows', selectRows, plan, criteria, viewer)
+    return this.#get('rows', criteria.groups ? selectGroups : selectRows, plan, criteria, viewer)
   }
 
   count(plan: Plan, criteria: Criteria, viewer: Viewer): CountStatement {
@@ -114,7 +115,8 @@ export function nameFor(sql: string): string {
 /** A record by its key, all rows, or a page whose filters and order are an index's. */
 function isSimple({ collection }: Plan, criteria: Criteria): boolean {
   const { condition, order, page } = criteria
-  if (criteria.offset !== undefined || order.terms.some(({ origin }) => origin)) return false
+  if (criteria.groups || criteria.offset !== undefined || order.terms.some(({ origin }) => origin))
+    return false
   const parts = conjunctsOf(condition)
   const equal = parts.flatMap((part) =>
     part.kind === 'compare' && part.operator === '=' ? [part.view.column] : [],

@@ -44,7 +44,7 @@ export function tableRows(
     language,
     reach,
     isSearched,
-    sourceColumn: relation?.reference.columns.at(-1)?.name,
+    sourceColumn: relation?.reference.columns[0]?.name,
     ownerColumn,
   })
   conditions.push(sql`(${condition})`)

@@ -52,13 +52,22 @@ export class Access {
     const { model, registries } = this.#runtime
     const isMapped =
       typeName === model.schema.getQueryType()?.name
-        ? model.roots.has(fieldName)
+        ? model.roots.has(fieldName) || model.nodeFields.has(fieldName)
         : typeName === model.schema.getMutationType()?.name && model.mutations.has(fieldName)
     return (
       isMapped &&
       !registries.resolvers.has(fieldName) &&
       !this.hostFields.has(`${typeName}.${fieldName}`)
     )
+  }
+
+  readonly isPlanned = (typeName: string, fieldName: string): boolean => {
+    const { entities, groupKeys } = this.#runtime.model
+    const entity = groupKeys.get(typeName) ?? entities.get(typeName)
+    const isRelation = entity?.collections.has(fieldName) || entity?.branches.has(fieldName)
+    return isRelation
+      ? !this.hostFields.has(`${typeName}.${fieldName}`)
+      : this.isMappedRoot(typeName, fieldName)
   }
 
   cursorSealOf(collection: Collection): CursorSeal {

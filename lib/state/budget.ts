@@ -1,7 +1,8 @@
 import type { Limits } from '../api/limits.js'
+import type { Row } from '../api/values.js'
 import { limitError } from '../limits/limit-error.js'
-import type { Plan } from '../plan/plan.js'
-import { rowsOf } from '../plan/result.js'
+import type { Plan, Selection } from '../plan/plan.js'
+import { bySelection, rowsOf } from '../plan/result.js'
 
 /** So that one operation neither takes the whole pool nor loads many large results at once. */
 const MAX_PARALLEL_STATEMENTS = 3
@@ -50,11 +51,25 @@ export class Budget {
    * Counts a field's value as the response will spell it out. Parents share their related rows, so
    * a small tree can stand for a vast response. The walk ends at the limit.
    */
-  addResult({ collection: { shape }, selection, copies }: Plan, value: unknown): void {
+  addResult(plan: Plan, value: unknown): void {
     if (value === null) return
-    const rows = rowsOf(shape, value)
-    this.addRows(rows.length * copies)
+    const { collection, copies, summaries } = plan
+    const rows = rowsOf(collection.shape, value)
+    // Of the plans for one field, each counts the rows that it has given.
+    if (!collection.isOneOfSeveral) this.addRows(rows.length * copies)
+    if (!collection.aggregate && !collection.isOneOfSeveral && !plan.selection.members)
+      this.#addValues(plan.selection, rows)
+    else {
+      for (const [selection, some] of bySelection(plan, rows)) {
+        if (collection.isOneOfSeveral) this.addRows(some.length * copies)
+        this.#addValues(selection, some)
+      }
+    }
+    if (summaries)
+      for (const summary of summaries) this.addResult(summary, (value as Row)[summary.slot])
+  }
 
+  #addValues(selection: Selection, rows: readonly Row[]): void {
     let bytes = rows.length * selection.keyBytes
     for (const leaf of selection.leaves) {
       for (const row of rows) bytes += sizeOf(row[leaf.name]) * leaf.copies

@@ -7,7 +7,7 @@ import type { Limits } from '../api/limits.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import type { Database } from '../database/database.js'
-import type { FieldDefinition, Model } from '../model/model.js'
+import type { Entity, FieldDefinition, Model } from '../model/model.js'
 import { PlanCache } from '../plan/plan-cache.js'
 import { AttachedBehaviors } from '../registries/attached-behaviors.js'
 import type { Registries } from '../registries/registries.js'
@@ -108,6 +108,18 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   transformsWithRow(typeName: string, fieldName: string): boolean {
     const name = own(own(this.config.settings.fieldTransforms, typeName), fieldName)
     return name !== undefined && (this.registries.transformers.get(name)?.length ?? 0) > 2
+  }
+
+  /** A column that `id` has stays its value, unless we look rows up by their ids. A host that does so has ids of its own. */
+  hasGlobalIds({ node, fields }: Entity): boolean {
+    if (!node || !fields.has('id')) return node !== undefined
+    const { nodeFields, schema } = this.model
+    return (
+      nodeFields.size > 0 &&
+      [...nodeFields.keys()].every((name) =>
+        this.access.isMappedRoot(schema.getQueryType()!.name, name),
+      )
+    )
   }
 
   hasAfterFind(table: MappedTable): boolean {

@@ -22,6 +22,7 @@ import { Budget } from './budget.js'
 import { callerOf, type Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
 import type { Column } from '../api/catalog.js'
+import { concreteEntities } from '../model/type-columns.js'
 
 export type Variables = Readonly<Record<string, unknown>>
 
@@ -140,19 +141,32 @@ export class Scope implements Guards {
     )
   }
 
-  isGuarded({ type, fields, relations }: Entity, fieldName: string): boolean {
-    if (!fields.has(fieldName) && !relations.has(fieldName)) return false
-    const live = this.schema.getType(type.name)
+  isGuarded(entity: Entity, fieldName: string): boolean {
+    const { type, fields, relations, members } = entity
+    if (members) return members.some((member) => this.isGuarded(member.entity, fieldName))
+    return (
+      (fields.has(fieldName) || relations.has(fieldName)) &&
+      this.hasOwnResolver(type.name, fieldName)
+    )
+  }
+
+  hasOwnResolver(typeName: string, fieldName: string): boolean {
+    const live = this.schema.getType(typeName)
     const field = isObjectType(live) ? live.getFields()[fieldName] : undefined
     // Taking a field out of the schema guards it too.
     return !field || this.runtime.hasHostResolver(field)
   }
 
+  hasGlobalIds(entity: Entity): boolean {
+    return this.runtime.hasGlobalIds(entity)
+  }
+
   isAltered(entity: TableEntity, fieldName: string): boolean {
-    const transforms = own(this.runtime.config.settings.fieldTransforms, entity.type.name)
+    const isTransformed = ({ type }: Entity): boolean =>
+      own(own(this.runtime.config.settings.fieldTransforms, type.name), fieldName) !== undefined
     return (
       this.isGuarded(entity, fieldName) ||
-      own(transforms, fieldName) !== undefined ||
+      concreteEntities(entity).some(isTransformed) ||
       this.runtime.hasAfterFind(entity.table)
     )
   }

@@ -22,6 +22,7 @@ const standIn = (kind: ColumnKind, sqlType: string): Column => ({
 export const FLAG = standIn('boolean', 'boolean')
 export const AMOUNT = standIn('decimal', 'numeric')
 export const LABEL = standIn('text', 'text')
+export const DAY = standIn('date', 'date')
 
 /** Text that counts as true under `Boolean`, in lower case. */
 export const TRUE_WORDS = ['1', 't', 'true', 'y', 'yes', 'on']

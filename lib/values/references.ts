@@ -33,7 +33,11 @@ export function toKeys(
 /** One form for all the keys that the database takes for equal, to group rows by. */
 export function identityOf(column: Column): (key: Value) => Value {
   if (isWholeNumber(column)) return column.kind === 'integer' ? Number : String
-  if (column.kind === 'decimal') return (key) => String(key).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
+  if (column.kind === 'decimal') return (key) => withoutTrailingZeros(String(key))
   if (column.ignoresCase) return (key) => String(key).toLowerCase().trimEnd()
   return column.isPadded ? (key) => String(key).trimEnd() : String
+}
+
+export function withoutTrailingZeros(decimal: string): string {
+  return decimal.replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
 }

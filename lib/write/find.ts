@@ -72,8 +72,7 @@ export async function findWhole(
   const args = { where: checkedWhere(entity, where), orderBy, first: limit, offset }
   const { visitor } = session.caller
   if (visitor) assertMayContain(visitor, plan.selection)
-  if (visitor && isChecked)
-    assertMayAsk(visitor, entity, parseCriteria(plan.collection, args, UNLIMITED))
+  if (visitor && isChecked) assertMayAsk(visitor, entity, parseCriteria(plan, args, UNLIMITED))
   return rowsOf(shape, await fetchRoot(plan, args, session.scope))
 }
 
@@ -125,7 +124,7 @@ function selectionOf(
 ): Selection {
   const relations = containedBelow(contain).map(([slot, below]) => {
     const field = entity.collections.get(slot)
-    if (!field)
+    if (!field || field.aggregate)
       throw new RepositoryError(
         `${entity.type.name} has no relation "${slot}"${suggest(slot, entity.relations.keys())}`,
       )

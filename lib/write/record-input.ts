@@ -22,7 +22,9 @@ export function marshal(
   const values: Row = {}
   for (const [name, value] of Object.entries(data)) {
     const field = fields.get(name)
-    if (value === undefined || entity.relations.get(name)?.saving) continue
+    const isRelation =
+      entity.relations.get(name)?.saving && !entity.collections.get(name)!.aggregate
+    if (value === undefined || isRelation) continue
     if (field)
       values[field.column.name] = fromField(field, entity.type.getFields()[name]?.type, value)
     else

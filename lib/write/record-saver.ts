@@ -7,6 +7,7 @@ import type { Relation, TableEntity } from '../model/model.js'
 import { isObject } from '../util/type-guards.js'
 import { Batch } from './batch.js'
 import { Hooks, type Guard } from './hooks.js'
+import { giveType } from './member-rows.js'
 import { isToOne } from './nested-records.js'
 import {
   actionBelow,
@@ -190,6 +191,7 @@ export class RecordSaver {
       if (draft.previous) for (const { name } of table.key) delete draft.values[name]
       else draft.soughtBy = draft.search?.by.map(({ name }) => name)
     }
+    for (const draft of changing) if (!draft.previous) giveType(hooks, entity, draft)
     const direct = changing.map(({ values, previous, pathOf }) => ({
       values: { ...values },
       previous,

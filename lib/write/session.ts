@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Subject } from '../access/rules.js'
+import { entityOf, type Subject } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
 import type { TableBehavior } from '../api/behavior.js'
 import type { MappedTable } from '../api/catalog.js'
@@ -89,6 +89,7 @@ export class Session {
   /** Whether there may be rows that it cannot see. */
   hides(subject: Subject): boolean {
     return (
+      !!entityOf(subject)?.typeTests.length ||
       this.has(subject.table, 'rowCondition') ||
       this.caller.visitor?.visibleRows(subject, false) !== undefined
     )

@@ -27,7 +27,7 @@ const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max
 /** Whether inserting `data` is one statement that nothing else depends on, and so needs no transaction. */
 export function canInsertAlone(
   session: Session,
-  { table, relations }: TableEntity,
+  { table, relations, typeTests }: TableEntity,
   data: Readonly<Row>,
 ): boolean {
   const { database } = session.runtime
@@ -36,6 +36,7 @@ export function canInsertAlone(
     !session.caller.visitor &&
     !session.caller.settings &&
     !table.hasTriggers &&
+    typeTests.length === 0 &&
     table.canReturn !== false &&
     !Object.keys(data).some((name) => relations.has(name)) &&
     !session.has(

@@ -1,15 +1,14 @@
 import DataLoader from 'dataloader'
 import { escapeUTF8 } from 'entities'
 import type { FastifyInstance } from 'fastify'
-import type { GraphQLResolveInfo } from 'graphql'
 import type { RequestContext, Row, Transformer } from '../../lib/toolkit/index.js'
 import { render, toXml } from './model/markup.js'
 import type { Reader } from './model/reader.js'
-import { TABLES, TABLE_NAMES, isTableName, type TableName } from './model/tables.js'
+import { TABLES, TABLE_NAMES, type TableName } from './model/tables.js'
 
 type ReaderFor = (context: RequestContext) => Promise<Reader>
 
-/** The fields that no mapping can express: IRIs, polymorphic targets and annotated text. */
+/** The fields that no mapping can express: IRIs and annotated text. */
 export function extendGraphql(
   app: FastifyInstance,
   readerFor: ReaderFor,
@@ -37,24 +36,11 @@ export function extendGraphql(
     return (known.get(table) ?? known.set(table, new DataLoader(load)).get(table)!).load(row.id)
   }
 
-  const targetOf =
-    (end: string) =>
-    async (parent: Row, _args: unknown, graphql: unknown, info: GraphQLResolveInfo) => {
-      const context = app.typograph.contextOf(graphql, info)
-      const table = parent[`${end}Tab`]
-      const row = await (await readerFor(context)).target(table, parent[`${end}Id`])
-      return row && isTableName(table) ? recordOf(context, table, row) : null
-    }
-  const polymorphic: Record<string, object> = {
-    Item: { target: targetOf('links') },
-    Link: { source: targetOf('from'), target: targetOf('to') },
-    Footnote: { source: targetOf('from') },
-  }
   for (const table of TABLE_NAMES) {
     const { type } = TABLES[table]
     if (type)
       app.graphql.defineResolvers({
-        [type]: { iri: (record: Row) => pathOf(table, byColumn(record)), ...polymorphic[type] },
+        [type]: { iri: (record: Row) => pathOf(table, byColumn(record)) },
       })
   }
 

@@ -8,6 +8,7 @@ import { allOf, columnSql, tableSql } from '../../sql/pieces.js'
 import type { Runtime } from '../../state/runtime.js'
 import { own } from '../../util/collections.js'
 import { referencedColumns } from '../../sql/row-source.js'
+import { relationFieldsOf } from '../../model/references.js'
 
 /** Reports keys and relations that name more rows than one, or pass one over. */
 export async function checkKeys(
@@ -43,8 +44,9 @@ export async function checkKeys(
     )
   }
 
-  for (const { type, table: owner, collections } of model.entities.values()) {
-    for (const [name, collection] of collections) {
+  for (const entity of model.entities.values()) {
+    const { type, table: owner } = entity
+    for (const [name, collection] of relationFieldsOf(entity)) {
       const report = (message: string): void =>
         problems.warn(`${type.name}.${name} ${message}`, config.at('relations', type.name, name))
 
@@ -75,8 +77,9 @@ function unprovenLookup({
   shape,
   relation: { storage, target, order },
   definition,
+  aggregate,
 }: RelationField): { table: MappedTable; columns: Column[] } | undefined {
-  if (shape !== 'record' || order.length > 0 || !('match' in storage)) return undefined
+  if (shape !== 'record' || aggregate || order.length > 0 || !('match' in storage)) return undefined
   // Its arguments pick among the rows.
   if (
     definition.args.some(

@@ -2,6 +2,7 @@ import type { Column, MappedTable } from '../../api/catalog.js'
 import type { Place } from '../../api/config.js'
 import type { Problems } from '../../config/problems.js'
 import type { Collection, FilterInput, FilterInputs } from '../../model/model.js'
+import { relationFieldsOf } from '../../model/references.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
 import type { Runtime } from '../../state/runtime.js'
 import { remember } from '../../util/collections.js'
@@ -51,6 +52,7 @@ function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
   function needFilters(table: MappedTable, place: Place, filters: Iterable<FilterInput>): void {
     for (const filter of filters) {
       if (filter.kind === 'column') need(table, place, filter.view.column)
+      else if (filter.kind === 'globalId') needFilters(table, place, [filter.plain])
       else if (filter.kind === 'search') need(table, place, ...table.searched!)
       else if (filter.kind === 'relation')
         needFilters(filter.relation.target.table, place, [filter.filter])
@@ -60,15 +62,24 @@ function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
       }
     }
   }
-  function needCollection({ entity: { table, fields }, filters }: Collection, place: Place): void {
-    need(table, place, ...table.key, ...[...fields.values()].map(({ column }) => column))
+  function needCollection(
+    { entity: { table, fields, typeTests }, filters }: Collection,
+    place: Place,
+  ): void {
+    need(
+      table,
+      place,
+      ...table.key,
+      ...[...fields.values(), ...typeTests].map(({ column }) => column),
+    )
     needFilters(table, place, filters.values())
   }
 
   for (const [name, root] of model.roots)
     if (root) needCollection(root, config.at('tableMapping', name))
-  for (const { type, table, collections } of model.entities.values()) {
-    for (const [name, collection] of collections) {
+  for (const entity of model.entities.values()) {
+    const { type, table } = entity
+    for (const [name, collection] of relationFieldsOf(entity)) {
       const place = config.at('relations', type.name, name)
       const { reference, storage, target, order } = collection.relation
       const stored = [...('match' in storage ? storage.match : []), ...order].map(

@@ -11,6 +11,8 @@ export interface DraftType {
   /** Empty if the table has none. */
   readonly key: readonly string[]
   readonly roots: { readonly record: string; readonly list: string }
+  /** Whether it implements Relay's `Node`. */
+  readonly isNode: boolean
   readonly names: Namespace
   readonly fields: DraftField[]
   readonly relations: DraftRelation[]
@@ -22,6 +24,21 @@ export interface DraftType {
   readonly transformers: Record<string, string>
   /** Root fields that find one record by a field other than the key. */
   readonly finders: { readonly name: string; readonly field: DraftField }[]
+  aggregate?: DraftAggregate
+}
+
+export interface DraftAggregate {
+  readonly name: string
+  /** Each is missing where the type has no field for it. */
+  readonly numbers: DraftPart | undefined
+  readonly key: DraftPart | undefined
+  readonly roots: { readonly total: string; readonly groups: string | undefined }
+}
+
+export interface DraftPart {
+  readonly name: string
+  /** In SDL. */
+  readonly fields: readonly string[]
 }
 
 export interface DraftField {

@@ -7,6 +7,7 @@ import { zeroIsNull } from '../../sql/views.js'
 import { own } from '../../util/collections.js'
 import { viewOf } from '../../values/column-view.js'
 import { holdsSecret, type Choice } from './choose-tables.js'
+import { draftAggregate } from './draft-aggregate.js'
 import { draftBehaviors, unmapped } from './draft-behaviors.js'
 import { draftKnownParts } from './draft-known.js'
 import { draftRelations, referenceWords } from './draft-relations.js'
@@ -31,19 +32,24 @@ const RESERVED_FIELDS = ['and', 'or', 'not', 'where', 'orderBy', 'sortBy']
 /** Names the types, fields and relations for the chosen tables. `notes` gets what is left out. */
 export function draftApi(
   catalog: Catalog,
-  choice: Choice,
+  choice: Choice & { readonly isForRelay: boolean },
   dialect: Dialect,
   notes: string[],
 ): DraftType[] {
-  const typeNames = new Namespace(RESERVED_TYPES)
-  const rootNames = new Namespace()
+  const typeNames = new Namespace([...RESERVED_TYPES, ...(choice.isForRelay ? ['Node'] : [])])
+  const rootNames = new Namespace(choice.isForRelay ? ['node', 'nodes'] : [])
   // Tables without a schema in their name get the plain names.
   const tables = choice.tables.toSorted(
     (a, b) => Number(a.reference !== a.name) - Number(b.reference !== b.name),
   )
   const types = tables.flatMap(
     (table) =>
-      draftType(table, choice.known?.typeOf(table) ?? {}, typeNames, rootNames, notes) ?? [],
+      draftType(
+        table,
+        choice.known?.typeOf(table) ?? {},
+        { typeNames, rootNames, isForRelay: choice.isForRelay },
+        notes,
+      ) ?? [],
   )
 
   const enumNames = new Map<string, string>()
@@ -68,13 +74,15 @@ export function draftApi(
         continue
       }
       const typeName = enumOf(type, column, typeNames, enumNames) ?? scalarOf(type.table, column)
-      addField(type, column, typeName)
+      addField(type, column, typeName, choice.isForRelay)
     }
     const { behaviors } = draftBehaviors(type.table, dialect, notes)
     if (behaviors) type.settings.behaviors = behaviors
   }
   draftKnownParts(types, rootNames)
   draftRelations(catalog, types, choice.junctions, notes)
+  // Last, so that no table has to give up its name for them.
+  for (const type of types) type.aggregate = draftAggregate(type, typeNames, rootNames)
   if (types.length > 1 && types.every(({ relations }) => relations.length === 0)) {
     notes.push(
       'No foreign key links these tables, so there are no relations. Add them under "relations"',
@@ -86,8 +94,11 @@ export function draftApi(
 function draftType(
   table: Table,
   known: KnownType,
-  typeNames: Namespace,
-  rootNames: Namespace,
+  {
+    typeNames,
+    rootNames,
+    isForRelay,
+  }: { typeNames: Namespace; rootNames: Namespace; isForRelay: boolean },
   notes: string[],
 ): DraftType | undefined {
   const isSecret = (name: string): boolean => holdsSecret(table, name)
@@ -125,7 +136,9 @@ function draftType(
       record: rootNames.claim([camel(words)]),
       list: rootNames.claim([camel(plural(words))], ['Connection']),
     },
-    names: new Namespace(RESERVED_FIELDS),
+    // `node` would open a type that only others should lead to.
+    isNode: isForRelay && key.length > 0 && !known.isOnlyRelated,
+    names: new Namespace([...RESERVED_FIELDS, ...(isForRelay ? ['id'] : [])]),
     fields: [],
     relations: [],
     enums: [],
@@ -169,7 +182,7 @@ function enumOf(
   return name
 }
 
-function addField(type: DraftType, column: Column, typeName: string): void {
+function addField(type: DraftType, column: Column, typeName: string, isForRelay: boolean): void {
   const { table, settings } = type
   let words = nameable(wordsOf(column.name), 'column')
   // The relation gets the plain name.
@@ -181,6 +194,8 @@ function addField(type: DraftType, column: Column, typeName: string): void {
   )
     words = [...words, 'id']
 
+  // Relay takes every field of that name for a global id.
+  if (isForRelay && camel(words) === 'id') words = ['row', 'id']
   const name = type.names.claim(
     RESERVED_FIELDS.includes(camel(words)) ? [camel([...words, 'value'])] : [camel(words)],
   )

@@ -1,5 +1,15 @@
 import { Kind, print } from 'graphql'
-import { hasRootFields, type DraftEnum, type DraftField, type DraftType } from './draft-types.js'
+import {
+  hasRootFields,
+  type DraftAggregate,
+  type DraftEnum,
+  type DraftField,
+  type DraftType,
+} from './draft-types.js'
+import { STATISTICS } from '../../model/build-aggregate.js'
+import { columnOfField } from '../../model/tables.js'
+import { toArray } from '../../util/collections.js'
+import { unmapped } from './draft-behaviors.js'
 
 const PAGE_ARGUMENTS = ['first: Int', 'after: String', 'last: Int', 'before: String']
 
@@ -9,29 +19,78 @@ export function writeSdl(
   rootArguments: readonly string[],
 ): Map<string, string> {
   const roots = types.filter((type) => hasRootFields(type, types))
-  const query = `type Query {\n${roots.map((type) => indent(rootFields(type, rootArguments))).join('\n\n')}\n}\n`
+  const hasNodes = types.some(({ isNode }) => isNode)
+  const groups = [
+    ...(hasNodes ? [['node(id: ID!): Node', 'nodes(ids: [ID!]!): [Node]!']] : []),
+    ...roots.map((type) => rootFields(type, rootArguments)),
+  ]
+  const query = `${hasNodes ? `${block('interface Node', ['id: ID!'])}\n\n` : ''}type Query {\n${groups.map(indent).join('\n\n')}\n}\n`
   const files = types.map((type) => [`schema/${type.name}.graphql`, typeFile(type)] as const)
   return new Map([['schema/Query.graphql', query], ...files])
 }
 
 function rootFields(type: DraftType, more: readonly string[]): string[] {
   const keyFields = type.key.map((name) => type.fields.find(({ column }) => column.name === name)!)
-  const keyArguments = keyFields.map(({ name, typeName }) => `${name}: ${typeName}!`)
+  const isById = type.isNode && keyFields.length === 1 && keyFields[0]!.name === 'rowId'
+  const keyArguments = isById
+    ? ['id: ID!']
+    : keyFields.map(({ name, typeName }) => `${name}: ${typeName}!`)
   const record =
     keyFields.length > 0 ? [field(type.roots.record, [...keyArguments, ...more], type.name)] : []
   const finders = type.finders.map(({ name, field: by }) =>
     field(name, [`${by.name}: ${by.typeName}!`, ...more], type.name),
   )
-  return [...record, ...finders, ...manyFields(type.roots.list, type, more)]
+  return [
+    ...record,
+    ...finders,
+    ...manyFields(type.roots.list, type, more),
+    ...aggregateFields(type, more),
+  ]
+}
+
+function aggregateFields({ name, aggregate }: DraftType, more: readonly string[]): string[] {
+  if (!aggregate) return []
+  const { total, groups } = aggregate.roots
+  const where = `where: ${name}Where`
+  return [
+    field(total, [where, ...more], `${aggregate.name}!`),
+    ...toArray(groups).map((root) =>
+      field(
+        root,
+        ['groupBy: [String!]!', where, 'orderBy: [String!]', 'first: Int', ...more],
+        `[${aggregate.name}!]!`,
+      ),
+    ),
+  ]
+}
+
+/** An argument that is named after a column or a relation would filter by it. */
+function freeArguments({ table, settings, relations }: DraftType, ...names: string[]): string[] {
+  const mapped = { ...unmapped(table), columnNames: settings.columns ?? {} }
+  return names
+    .filter(
+      (name) =>
+        !columnOfField(mapped, name) && !relations.some((relation) => relation.name === name),
+    )
+    .map((name) => `${name}: Int`)
 }
 
 function manyFields(name: string, target: DraftType, more: readonly string[] = []): string[] {
   const args = [`where: ${target.name}Where`, 'orderBy: [String!]', ...more]
-  const list = field(name, args, `[${target.name}!]!`)
+  const offset = freeArguments(target, 'offset')
+  const list = field(
+    name,
+    [...args, ...freeArguments(target, 'first', 'limit').slice(0, 1), ...offset],
+    `[${target.name}!]!`,
+  )
   if (target.key.length === 0) return [list]
   return [
     list,
-    field(`${name}Connection`, [...args, ...PAGE_ARGUMENTS], `${target.name}Connection!`),
+    field(
+      `${name}Connection`,
+      [...args, ...PAGE_ARGUMENTS, ...offset],
+      `${target.name}Connection!`,
+    ),
   ]
 }
 
@@ -40,7 +99,8 @@ function typeFile(type: DraftType): string {
   const definitions = [
     described(
       type.table.comment,
-      block(`type ${name}`, [
+      block(`type ${name}${type.isNode ? ' implements Node' : ''}`, [
+        ...(type.isNode ? ['id: ID!'] : []),
         ...fields.map((item) =>
           described(item.column.comment, `${item.name}: ${outputType(item)}`),
         ),
@@ -63,7 +123,8 @@ function typeFile(type: DraftType): string {
       `or: [${name}Where!]`,
       `not: ${name}Where`,
     ]),
-    ...(type.key.length > 0 ? connectionTypes(name) : []),
+    ...(type.key.length > 0 ? connectionTypes(type) : []),
+    ...(type.aggregate ? aggregateTypes(type.aggregate) : []),
     ...type.enums.flatMap(enumTypes),
   ]
   return `${definitions.join('\n\n')}\n`
@@ -73,13 +134,22 @@ function outputType({ column, typeName, isNullable }: DraftField): string {
   return `${column.isArray || column.setMembers ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
 }
 
-function connectionTypes(name: string): string[] {
+function aggregateTypes({ name, numbers, key }: DraftAggregate): string[] {
+  const statistics = numbers ? STATISTICS.map((statistic) => `${statistic}: ${numbers.name}`) : []
+  return [
+    block(`type ${name}`, [...(key ? [`key: ${key.name}`] : []), 'count: Int!', ...statistics]),
+    ...[numbers, key].flatMap((part) => (part ? block(`type ${part.name}`, part.fields) : [])),
+  ]
+}
+
+function connectionTypes({ name, aggregate }: DraftType): string[] {
   return [
     block(`type ${name}Connection`, [
       `edges: [${name}Edge!]!`,
       `nodes: [${name}!]!`,
       'pageInfo: PageInfo!',
       'totalCount: Int!',
+      ...(aggregate ? [`aggregate: ${aggregate.name}!`] : []),
     ]),
     block(`type ${name}Edge`, ['cursor: String!', `node: ${name}!`]),
   ]

@@ -64,7 +64,7 @@ export function writeYaml(
 }
 
 function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string][] {
-  const { name, roots, table, key, finders } = type
+  const { name, roots, table, key, finders, aggregate } = type
   if (!hasRootFields(type, all)) return [[name, table.reference]]
   const fields =
     key.length > 0
@@ -75,7 +75,8 @@ function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string]
           `${roots.list}Connection`,
         ]
       : [roots.list]
-  return fields.map((field) => [field, table.reference])
+  const figures = [aggregate?.roots.total, aggregate?.roots.groups].flatMap((field) => field ?? [])
+  return [...fields, ...figures].map((field) => [field, table.reference])
 }
 
 function relationsOf({ relations }: DraftType): object {

@@ -6,6 +6,7 @@ import type { Dialect, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './statement-settings.js'
 import { isGeometry, jsonColumnType, toDriverValue } from './values.js'
+import { aggregation } from './aggregation.js'
 import { search } from './search.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
@@ -42,6 +43,7 @@ export const spelling: Spelling = {
   },
 
   search,
+  aggregation,
 
   path: {
     // The column takes its size from the first row. This one is never cut short.

@@ -7,6 +7,7 @@ import { parameter } from '../../database/parameter.js'
 import { searchedText, underOutputSettings } from './output-settings.js'
 import { packing } from './packing.js'
 import { toLiteral } from './writing.js'
+import { aggregation } from './aggregation.js'
 import { search } from './search.js'
 
 /** Types that are read as text, but whose text is not in their order. */
@@ -29,6 +30,7 @@ export const spelling: Spelling = {
         : sql`(select * from unnest((select ${array(column, ({ keys }) => keys)})) with ordinality as entry ("key", "number"))`,
   },
   search,
+  aggregation,
 
   path: {
     empty: sql`','::text collate "C"`,

@@ -12,7 +12,8 @@ type Condition = RawBuilder<SqlBool>
 type ColumnOf = (name: string) => RawBuilder<unknown>
 
 const LIST_FIELD = /^(Query\.(projects|articles|properties)(Connection)?|Project\.articles)$/
-const NESTED_FIELD = /^(Article\.project|Item\.property|Property\.(parent|ancestors))$/
+const NESTED_FIELD =
+  /^(Article\.project|Item\.(property|target)|Link\.(source|target)|Footnote\.source|Property\.(parent|ancestors))$/
 
 export function levelFor(minPublished: number, access: Access): number {
   return access === 'listed' ? minPublished : Math.min(minPublished, OPENED)

@@ -1,0 +1,233 @@
+import {
+  isObjectType,
+  isLeafType,
+  getNamedType,
+  getNullableType,
+  type GraphQLSchema,
+  type GraphQLNamedType,
+  type GraphQLObjectType,
+} from 'graphql'
+import { type MappedTable, type Column, isNumeric, isTemporal } from '../api/catalog.js'
+import type { LoadedConfig } from '../config/load-config.js'
+import { placeOf, type Report, type Problems } from '../config/problems.js'
+import { own } from '../util/collections.js'
+import { viewOf } from '../values/column-view.js'
+import { fieldDecoder, type Decoder } from '../values/decode.js'
+import { describeMisfit } from '../values/fit.js'
+import { withoutTrailingZeros } from '../values/references.js'
+import type {
+  Statistic,
+  TableEntity,
+  FieldDefinition,
+  Relation,
+  RelationField,
+  Aggregate,
+  Measure,
+  Entity,
+  ColumnField,
+} from './model.js'
+import { snakeCase } from './names.js'
+import { isToOneField } from './order-terms.js'
+import { relationByKey } from './references.js'
+import { shapeOf } from './shape.js'
+import { columnOfField, noSuchColumn } from './tables.js'
+import { concreteEntities } from './type-columns.js'
+
+export const STATISTICS: readonly Statistic[] = ['sum', 'avg', 'min', 'max']
+const PARTS = ['key', 'count', ...STATISTICS]
+
+/** `Sale` for `SaleAggregate`, unless that is a plain type, whose fields the table has. */
+export function aggregatedType(
+  schema: GraphQLSchema,
+  type: GraphQLNamedType,
+  { settings }: LoadedConfig,
+  table: MappedTable,
+): GraphQLNamedType | undefined {
+  if (!isObjectType(type) || !type.name.endsWith('Aggregate')) return undefined
+  const names = Object.keys(type.getFields())
+  function isServed(name: string): boolean {
+    const column = columnOfField(table, name)
+    const fits =
+      column &&
+      (column.kind === 'json' ||
+        isLeafType(getNamedType((type as GraphQLObjectType).getFields()[name]!.type)))
+    return fits || own(own(settings.relations, type.name), name) !== undefined
+  }
+  const isAggregate =
+    names.some((name) => PARTS.includes(name) && !isServed(name)) &&
+    !names.some((name) => !PARTS.includes(name) && isServed(name))
+  return isAggregate
+    ? (schema.getType(type.name.slice(0, -'Aggregate'.length)) ?? undefined)
+    : undefined
+}
+
+export interface AggregateSource {
+  readonly type: GraphQLObjectType
+  readonly entity: TableEntity
+  /** What is wrong with a field, unless the host gives it a resolver. */
+  readonly gap: (type: GraphQLObjectType, field: FieldDefinition) => Report
+  readonly collection: (
+    owner: GraphQLObjectType,
+    field: FieldDefinition,
+    relation: Relation,
+  ) => RelationField
+  readonly problems: Problems
+}
+
+export function buildAggregate(source: AggregateSource): Aggregate {
+  const { type } = source
+  const measures = new Map<string, Measure>()
+  let key: Entity | undefined
+  for (const field of Object.values(type.getFields())) {
+    const part = getNullableType(field.type)
+    const statistic = STATISTICS.find((name) => name === field.name)
+    if (field.name === 'count' && isLeafType(part)) continue
+    if (field.name === 'key' && isObjectType(part)) key = buildKey(source, part)
+    else if (statistic && isObjectType(part)) {
+      for (const measure of Object.values(part.getFields()).flatMap(
+        (number) => buildMeasure(source, statistic, part, number) ?? [],
+      ))
+        measures.set(`${statistic}.${measure.fieldName}`, measure)
+    } else
+      report(
+        source,
+        type,
+        field,
+        `An aggregate has count, and ${PARTS.filter((name) => name !== 'count').join(', ')} as objects`,
+      )
+  }
+  return { type, measures, key }
+}
+
+function report(
+  { gap }: AggregateSource,
+  type: GraphQLObjectType,
+  field: FieldDefinition,
+  message: string,
+): undefined {
+  gap(type, field)(`${type.name}.${field.name}: ${message}`, placeOf(field.astNode))
+}
+
+function columnFor(
+  source: AggregateSource,
+  type: GraphQLObjectType,
+  field: FieldDefinition,
+): Column | undefined {
+  const { entity, problems } = source
+  const column = columnOfField(entity.table, field.name)
+  if (!column) return report(source, type, field, noSuchColumn(entity.table, snakeCase(field.name)))
+  if (!isLeafType(getNullableType(field.type)) || column.isArray)
+    return report(source, type, field, 'It must be a single value')
+  // Whoever takes a field out of a type may overlook this one.
+  const isShown = concreteEntities(entity).some(({ fields }) =>
+    [...fields.values()].some((shown) => shown.column === column),
+  )
+  if (!isShown)
+    problems.add(
+      'advice',
+      `${type.name}.${field.name} tells of a column that ${entity.type.name} does not show`,
+      placeOf(field.astNode),
+    )
+  return column
+}
+
+function buildMeasure(
+  source: AggregateSource,
+  statistic: Statistic,
+  type: GraphQLObjectType,
+  field: FieldDefinition,
+): Measure | undefined {
+  const column = columnFor(source, type, field)
+  if (!column) return undefined
+  const scalar = getNamedType(field.type).name
+  const view = viewOf(column, scalar)
+  const isNumber = (isNumeric(column) || column.moneyScale !== undefined) && view.as !== 'flag'
+  const isCounted = column.kind === 'boolean' && scalar !== 'Boolean'
+  const isOrdered =
+    isNumber || isTemporal(column) || (column.kind === 'text' && view.as === 'stored')
+  const misfit = describeMisfit(column, field.type)
+  if (misfit || !(isOrdered || isCounted))
+    return report(source, type, field, misfit ?? 'Only numbers, times and text can be aggregated')
+
+  const measure = { ...view, statistic, typeName: type.name, fieldName: field.name }
+  if (statistic === 'min' || statistic === 'max')
+    return { ...measure, decode: isCounted ? Number : fieldDecoder(column, field.type) }
+  const trouble =
+    (isNumber || isCounted) && view.as !== 'unixTime'
+      ? undefined
+      : `${field.name} is no number, and so has no ${statistic}`
+  return { ...measure, trouble, decode: totalDecoder(scalar, statistic === 'avg') }
+}
+
+/** From the database's text, which keeps every digit unless the field is a number. */
+function totalDecoder(scalar: string, isAverage: boolean): Decoder {
+  if (scalar === 'Int' || scalar === 'Float') return Number
+  return isAverage || scalar === 'BigInt' ? (raw) => withoutTrailingZeros(String(raw)) : String
+}
+
+function buildKey(source: AggregateSource, type: GraphQLObjectType): Entity {
+  const { entity } = source
+  const [fields, relations, collections] = [
+    new Map<string, ColumnField>(),
+    new Map<string, Relation>(),
+    new Map<string, RelationField>(),
+  ]
+  for (const field of Object.values(type.getFields())) {
+    const { name } = field
+    const relation = entity.relations.get(name)
+    if (relation && !isLeafType(getNamedType(field.type))) {
+      const { shape, rowType } = shapeOf(field.type)
+      if (
+        !isToOneField(entity, name) ||
+        shape !== 'record' ||
+        rowType.name !== relation.target.type.name
+      ) {
+        report(
+          source,
+          type,
+          field,
+          `Rows can be grouped by a relation that gives one row, of the same type as in ${entity.type.name}`,
+        )
+        continue
+      }
+      relations.set(name, fromGroup(name, relation))
+      collections.set(name, source.collection(type, field, relations.get(name)!))
+      continue
+    }
+    const column = columnFor(source, type, field)
+    const misfit = column && describeMisfit(column, field.type)
+    if (misfit) report(source, type, field, misfit)
+    else if (column)
+      fields.set(name, {
+        ...viewOf(column, getNamedType(field.type).name),
+        name,
+        isScalar: true,
+        decode: fieldDecoder(column, field.type),
+      })
+  }
+  return {
+    type,
+    table: undefined,
+    fields,
+    relations,
+    collections,
+    branches: new Map(),
+    typeTests: [],
+  }
+}
+
+/** A group has what names its related row, under properties that no field can have. */
+function fromGroup(name: string, { target, storage, saving, reference }: Relation): Relation {
+  const isReferred = saving?.as === 'uid'
+  const targetColumns =
+    isReferred || target.table.key.length === 0 ? storage.targetColumns : target.table.key
+  const properties = targetColumns.map((_, place) => [
+    `#${name}${place}`,
+    ...(isReferred ? reference.properties[place]! : []),
+  ])
+  return relationByKey(
+    target,
+    { columns: isReferred ? reference.columns : targetColumns, properties },
+    targetColumns,
+  )
+}

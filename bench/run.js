@@ -7,6 +7,7 @@ import { CONTESTANTS } from './contestants.js'
 import { measureImport } from './import.js'
 import { measurePages } from './pages.js'
 import { measureScaling } from './scaling.js'
+import { measureSearch } from './search.js'
 import { SERVERS, Sites } from './sites.js'
 import { execute } from './support.js'
 import { compareThroughput } from './throughput.js'
@@ -19,7 +20,7 @@ const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
     databases: option(Object.keys(SERVERS).join()),
-    parts: option('throughput,access,typo3,pages,writes,scaling,trees,import'),
+    parts: option('throughput,access,typo3,pages,search,writes,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option(
       Object.keys(WORKLOADS)
@@ -56,6 +57,7 @@ async function measureOn(engine, sites, directory) {
   if (parts.includes('access')) await measureAccess(sites, turns)
   if (parts.includes('typo3')) await measureTypo3(sites, turns)
   if (parts.includes('pages')) await measurePages(sites)
+  if (parts.includes('search')) await measureSearch(sites)
   if (parts.includes('writes')) await measureWrites(await sites.get('shop'))
   if (engine !== 'postgres') return
   const onPortal = { scaling: measureScaling, trees: measureTrees, import: measureImport }

@@ -21,6 +21,7 @@ import { BUILT_INS, type BuiltInOptions, type TypographConfig } from './built-in
 import { checkRegistries } from './check-registries.js'
 import { connect } from './database.js'
 import { hostSources, serveGraphql, type MercuriusSettings } from './graphql.js'
+import { readWordShares } from '../lib/sql/word-shares.js'
 
 export interface TypographOptions
   extends ConfigSource<TypographConfig>, DatabaseSource, AccessOptions, BuiltInOptions {
@@ -68,6 +69,7 @@ export async function setUp(
       log: app.log,
       authorize: options.authorize,
       accessOptions,
+      wordShares: await readWordShares(database, model.tables.used, app.log),
       createContext,
     })
 

@@ -131,7 +131,7 @@ function propertyOf(runtime: Runtime): PropertyOf {
     if (!resolve) return args.length > 0 ? undefined : name
     if (!plainResolvers.has(resolve)) return undefined
     const entity = name === 'id' && model.entities.get(owner.name)
-    if (entity && runtime.hasGlobalIds(entity)) return GLOBAL_ID
+    if (entity && runtime.hasGlobalIds(entity)) return runtime.servesNodes ? GLOBAL_ID : undefined
     return isLeafType(getNamedType(type)) ? name : slotOf(node)
   }
 }

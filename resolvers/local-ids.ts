@@ -4,14 +4,21 @@ import {
   getNamedType,
   isInputObjectType,
 } from 'graphql'
-import type { Row } from '../lib/api/values.js'
+import type { Row, Value } from '../lib/api/values.js'
 import { invalid } from '../lib/api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../lib/model/key-fields.js'
-import type { Mutation, FieldDefinition, TableEntity } from '../lib/model/model.js'
-import { nodesAmong, nodesNamedBy, keyInGlobalId } from '../lib/model/nodes.js'
+import type { Mutation, FieldDefinition, TableEntity, Relation } from '../lib/model/model.js'
+import {
+  nodesAmong,
+  nodesNamedBy,
+  keyInGlobalId,
+  branchesThrough,
+  branchFor,
+} from '../lib/model/nodes.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { isObject } from '../lib/util/type-guards.js'
+import { encodeStored } from '../lib/values/encode.js'
 
 type Input = GraphQLArgument | GraphQLInputField
 
@@ -46,6 +53,9 @@ export function withLocalIds(
       if (name === 'id' && active(nodesAmong(owner)).length > 0) return keyEntries(owner, value)
 
       const column = fieldsWithKey(owner).get(name)?.column
+      const branch = column && branchFor(branchesThrough(owner, column), value)
+      if (branch && active(nodesAmong(branch.target)).length > 0)
+        return branchEntries(owner, branch, name, data)
       const isOwnKey = name === '_ids' || (name === 'target' && fields === inputs)
       const nodes = active(
         isOwnKey
@@ -56,8 +66,13 @@ export function withLocalIds(
               ? nodesNamedBy(owner, column)
               : [],
       )
-      const single = nodes.filter(({ table }) => table.key.length === 1)
-      return [[name, each(value, (item) => keyInGlobalId(single, item)?.[0] ?? item)]]
+      const toKey = (item: unknown): unknown => {
+        const key = keyInGlobalId(nodes, item)
+        return key && key.length > 1
+          ? Object.fromEntries(keyEntries(target ?? owner, item))
+          : (key?.[0] ?? item)
+      }
+      return [[name, each(value, toKey)]]
     })
     return Object.fromEntries(entries)
   }
@@ -73,4 +88,26 @@ function keyEntries(entity: TableEntity, id: unknown): [string, unknown][] {
   if (entity.fields.has('id')) return [['id', id]]
   if (fields.length === 1) return [[fields[0]!.name, id]]
   throw invalid(`This is no id of a ${entity.type.name}`, ['id'])
+}
+
+/** The id tells the table too, which the input may leave out but must not contradict. */
+function branchEntries(
+  { fields }: TableEntity,
+  { reference, target }: Relation,
+  name: string,
+  data: Readonly<Row>,
+): [string, unknown][] {
+  const [key] = keyInGlobalId(nodesAmong(target), data[name])!
+  const field = [...fields.values()].find(({ column }) => column === reference.columns.at(-1))
+  const [usual] = reference.typeValues!
+  const type = field && ((data[field.name] as Value | null | undefined) ?? usual)
+  if (!field || !reference.typeValues!.has(String(encodeStored(field.column, type))))
+    throw invalid(
+      `This id is a ${target.type.name}'s, so ${field?.name ?? 'a field for the type column'} must be "${usual}"`,
+      [name],
+    )
+  return [
+    [name, key],
+    [field.name, type],
+  ]
 }

@@ -50,7 +50,8 @@ export function refuseUntypedRecords(
 ): void {
   const type = getNamedType(inputType)
   for (const item of [value].flat()) {
-    if (typeof item !== 'object' || item === null) continue
+    // Under ID, an object is the key that a global id has held.
+    if (typeof item !== 'object' || item === null || type.name === 'ID') continue
     if (!isInputObjectType(type))
       throw inputError(`A record of ${entity.type.name} needs an input type`)
     for (const [name, nested] of Object.entries(item)) {

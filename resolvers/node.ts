@@ -58,7 +58,10 @@ export function idResolver(runtime: Runtime, entity: TableEntity): FieldResolver
   const properties = key.map((column) => propertiesOf(entity, column))
   return (source, args, context, info) => {
     const row = source as Row
-    if (!runtime.hasGlobalIds(entity)) return defaultFieldResolver(row, args, context, info)
+    // Where the host looks rows up, or nobody does, an id that its code has given stays.
+    const isGiven = row.id !== undefined && !runtime.servesNodes
+    if (isGiven || !runtime.hasGlobalIds(entity))
+      return defaultFieldResolver(row, args, context, info)
     if (row[GLOBAL_ID] !== undefined) return row[GLOBAL_ID]
     if (keyInGlobalId([entity], row.id)) return row.id
     const parts = partsOf(row, properties).map(

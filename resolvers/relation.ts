@@ -4,11 +4,12 @@ import type { Entity, FieldDefinition } from '../lib/model/model.js'
 import { emptyValueOf, shapeOf } from '../lib/model/shape.js'
 import { slotOf } from '../lib/plan/build-plan.js'
 import type { Runtime } from '../lib/state/runtime.js'
-import { scopeOf } from '../lib/state/scope.js'
+import { Scope, scopeOf } from '../lib/state/scope.js'
 import { toArray } from '../lib/util/collections.js'
 import { loadRelation } from './relation-loader.js'
 import { reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
+import { isObject } from '../lib/util/type-guards.js'
 
 /** Hands out what the root's plan fetched. Only rows that no plan produced cost a promise. */
 export function relationResolver(
@@ -31,7 +32,8 @@ export function relationResolver(
     const supplied = row[field.name]
     const isSupplied = supplied === null ? !isColumnName : isNestedValue(supplied)
     // An operation is admitted on the promise that this field gives no type that its role may not read.
-    if (isSupplied && !(isAbstract && runtime.access.hasRules)) return supplied
+    if (isSupplied && (!isAbstract || mayBeRead(scopeOf(runtime, context, info), supplied)))
+      return supplied
     if (!entity || collections.length === 0) return emptyValue
 
     const scope = scopeOf(runtime, context, info)
@@ -43,6 +45,12 @@ export function relationResolver(
       (error: unknown) => Promise.reject(reportFetchError(error, scope, info)),
     )
   }
+}
+
+function mayBeRead({ caller: { visitor } }: Scope, supplied: unknown): boolean {
+  const isOpen = (row: unknown): boolean =>
+    !isObject(row) || visitor!.role.byType.get(String(row.__typename))?.read !== undefined
+  return !visitor || toArray(supplied).every(isOpen)
 }
 
 /** Rows, as opposed to a key, a list of keys or a count. */

@@ -1,6 +1,6 @@
 import type { Column } from '../api/catalog.js'
 import { forbidden } from '../api/write-error.js'
-import type { Aggregate, OrderTerm, TableEntity } from '../model/model.js'
+import type { OrderTerm, TableEntity } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Groups } from '../plan/groups.js'
@@ -54,20 +54,17 @@ export function assertMayAsk(
   visitor: Visitor,
   entity: TableEntity,
   { condition, order, sortBy, groups }: Pick<Criteria, 'condition' | 'order' | 'sortBy' | 'groups'>,
-  aggregate?: Aggregate,
 ): void {
   visitor.require(entity, 'read')
   assertMayFilter(visitor, entity, condition)
   for (const term of order.terms) assertMayOrder(visitor, entity, term)
   if (sortBy) assertMayRead(visitor, entity, sortBy.column, 'order')
-  if (groups) assertMayGroup(visitor, entity, aggregate!, groups)
+  if (groups) assertMayGroup(visitor, groups)
 }
 
 function assertMayGroup(
   visitor: Visitor,
-  entity: TableEntity,
-  { type, key }: Aggregate,
-  { by, order, measures }: Groups,
+  { aggregate: { type, entity, key }, by, order, measures }: Groups,
 ): void {
   /** A role may have rules for the aggregate's own types too. */
   function assertMayName(typeName: string, fieldName: string): void {

@@ -18,7 +18,7 @@ import {
   type SelectionSetNode,
 } from 'graphql'
 import type { Row } from '../api/values.js'
-import type { FieldDefinition } from '../model/model.js'
+import type { Aggregate, FieldDefinition } from '../model/model.js'
 import { shapeOf } from '../model/shape.js'
 import type { Visitor } from './visitor.js'
 
@@ -44,6 +44,8 @@ interface Parents {
   readonly types: readonly GraphQLObjectType[]
   /** Whether they are the connection, or an edge, of a planned field. */
   readonly arePaging?: boolean
+  /** For the type of an aggregate's `key`, or of one of its statistics: which that is. */
+  readonly part?: { readonly aggregate: Aggregate; readonly name: string }
 }
 
 /** The error for the first type or field in an operation that the role may not read. */
@@ -71,18 +73,21 @@ export function findRefusal(
       return `${type.name}.${field.name}`
     // A count or a `__typename` tells of rows without selecting any of their fields.
     const { rowType } = shapeOf(field.type)
+    const summed = rules.aggregates.get(rowType.name)?.entity
+    if (summed && !visitor.may(summed, 'read')) return summed.type.name
     return isClosed(rowType) && !roots.includes(rowType as GraphQLObjectType)
       ? rowType.name
       : undefined
   }
 
-  function inField(node: FieldNode, { types, arePaging }: Parents): GraphQLError | undefined {
+  function inField(node: FieldNode, { types, arePaging, part }: Parents): GraphQLError | undefined {
     const below = new Set<GraphQLObjectType>()
     let isPaging = true
     for (const type of types) {
       // Introspection has no definition here.
       const field = type.getFields()[node.name.value]
-      const refused = field && refusedIn(type, field)
+      const refused =
+        field && (refusedIn(type, field) ?? (part && refusedFigure(visitor, part, field.name)))
       if (refused)
         return new GraphQLError(
           `You may not ${refused.startsWith(`${schema.getMutationType()?.name}.`) ? 'run' : 'read'} ${refused}`,
@@ -105,19 +110,31 @@ export function findRefusal(
         (isClosed(object) || (isLookup && !visitor.mayReadField(object.name, 'id')))
       for (const object of objectsOf(named)) if (!isAbsent(object)) below.add(object)
     }
-    return node.selectionSet && inSet(node.selectionSet, { types: [...below], arePaging: isPaging })
+    const aggregate = types.map(({ name }) => rules.aggregates.get(name)).find(Boolean)
+    return (
+      node.selectionSet &&
+      inSet(node.selectionSet, {
+        types: [...below],
+        arePaging: isPaging,
+        part: aggregate && { aggregate, name: node.name.value },
+      })
+    )
   }
 
   function inFragment(
     { typeCondition, selectionSet }: InlineFragmentNode | FragmentDefinitionNode,
-    { types, arePaging }: Parents,
+    parents: Parents,
   ): GraphQLError | undefined {
+    const { types } = parents
     const fitting = typeCondition ? objectsOf(schema.getType(typeCondition.name.value)) : types
-    return inSet(selectionSet, { types: types.filter((type) => fitting.includes(type)), arePaging })
+    return inSet(selectionSet, {
+      ...parents,
+      types: types.filter((type) => fitting.includes(type)),
+    })
   }
 
   function inSet({ selections }: SelectionSetNode, parents: Parents): GraphQLError | undefined {
-    const { types, arePaging } = parents
+    const { types, arePaging, part } = parents
     for (const node of types.length > 0 ? selections : []) {
       if (variableValues && isLeftOut(node, variableValues)) continue
       let refusal: GraphQLError | undefined
@@ -126,7 +143,7 @@ export function findRefusal(
       else {
         const [fragment, use] = [
           fragments[node.name.value],
-          `${node.name.value} ${types.join()} ${arePaging}`,
+          `${node.name.value} ${types.join()} ${arePaging} ${part?.aggregate.type.name} ${part?.name}`,
         ]
         if (fragment && !visited.has(use) && visited.add(use))
           refusal = inFragment(fragment, parents)
@@ -139,6 +156,21 @@ export function findRefusal(
   return inSet(operation.selectionSet, {
     types: objectsOf(schema.getRootType(operation.operation) ?? undefined),
   })
+}
+
+/** An aggregate's fields take the right to read what they are made of. */
+function refusedFigure(
+  visitor: Visitor,
+  { aggregate: { entity, key, measures }, name }: NonNullable<Parents['part']>,
+  fieldName: string,
+): string | undefined {
+  const view = name === 'key' ? key?.fields.get(fieldName) : measures.get(`${name}.${fieldName}`)
+  const isAllowed = view
+    ? visitor.mayReadColumn(entity, view.column)
+    : name !== 'key' ||
+      !key?.relations.has(fieldName) ||
+      visitor.mayReadField(entity.type.name, fieldName)
+  return isAllowed ? undefined : `${entity.type.name}.${fieldName}`
 }
 
 function isLeftOut(node: SelectionNode, variables: Readonly<Row>): boolean {

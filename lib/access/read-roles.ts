@@ -61,6 +61,7 @@ class RolesReader {
     const roles = new Map(names.map((name) => [name, this.#role(name, this.#grantsOf(name, []))]))
     return {
       roles,
+      aggregates: this.#sources.model.aggregates,
       members: this.#members,
       guardedTypes: new Set([...this.#entities.keys(), ...this.#namedTypes]),
       entitiesByTable: groupBy(this.#sources.model.tableEntities, ({ table }) => table),

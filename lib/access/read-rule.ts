@@ -56,6 +56,7 @@ export function readRule(
     assertCheckable(entity!.table, [...path, 'where'])
   return {
     typeName: type.name,
+    settings: source.settings,
     fields,
     columns: fields && entity && columnsOf(entity, fields, permission),
     where,

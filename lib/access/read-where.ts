@@ -5,7 +5,7 @@ import { OPERATORS } from '../model/build-filters.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { Relation, TableEntity } from '../model/model.js'
 import { columnOfField, noSingleKey } from '../model/tables.js'
-import { FilterParser, isOperators, isTextSearch } from '../plan/parse-filters.js'
+import { EQUALITIES, FilterParser, isOperators, isTextSearch } from '../plan/parse-filters.js'
 import { toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { viewOf, type ColumnView } from '../values/column-view.js'
@@ -22,8 +22,6 @@ export class RuleMistake extends Error {
     this.path = path
   }
 }
-
-const EQUALITIES = ['eq', 'ne', 'in', 'notIn']
 
 /** A field, or a column that the type does not show, such as the tenant's. */
 export function viewNamed(

@@ -1,7 +1,14 @@
 import type { Identity, Permission } from '../api/access.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { StoredValue } from '../api/values.js'
-import type { Entity, JunctionStorage, Relation, TableEntity, TypeTest } from '../model/model.js'
+import type {
+  Entity,
+  JunctionStorage,
+  Model,
+  Relation,
+  TableEntity,
+  TypeTest,
+} from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import { equalColumns, pinnedBy } from '../plan/index-path.js'
 import type { ColumnView } from '../values/column-view.js'
@@ -38,6 +45,8 @@ export interface Preset {
 /** What a role may do in one action on one type. */
 export interface Rule {
   readonly typeName: string
+  /** As the configuration has it. Members that have it from their interface have the same. */
+  readonly settings: unknown
   /** Missing where all are allowed. */
   readonly fields: ReadonlySet<string> | undefined
   /** The columns behind `fields`. */
@@ -64,6 +73,7 @@ export interface AccessRules {
   /** Those with a table, and those that some role names. Any other is open to whoever reaches it. */
   readonly guardedTypes: ReadonlySet<string>
   readonly entitiesByTable: ReadonlyMap<MappedTable, readonly TableEntity[]>
+  readonly aggregates: Model['aggregates']
   /** For each interface and union of `types`, the names of its members. */
   readonly members: ReadonlyMap<string, readonly string[]>
 }

@@ -55,11 +55,7 @@ export class Visitor {
   /** The rule for an action, or undefined where none is needed. Throws if it is not granted. */
   require(subject: Subject, permission: Permission, path: Path = []): Rule | undefined {
     const entities = this.#entitiesOf(subject)
-    // Each member has rules of its own, so a write must say which it means.
-    const isVague = permission !== 'read' && entityOf(subject)?.members
-    const rule = isVague
-      ? undefined
-      : entities.map((entity) => this.#rulesOf(entity)[permission]).find(Boolean)
+    const rule = this.#ruleFor(subject, permission)
     if (rule || entities.length === 0) return rule
     throw forbidden(
       `You may not ${permission} ${(entityOf(subject) ?? entities[0]!).type.name}`,
@@ -68,9 +64,7 @@ export class Visitor {
   }
 
   may(entity: TableEntity, permission: Permission): boolean {
-    return (permission === 'read' ? concreteEntities(entity) : [entity]).some(
-      (one) => this.#rulesOf(one)[permission],
-    )
+    return this.#ruleFor(entity, permission) !== undefined
   }
 
   /** Undefined where all rows are visible. A write also finds the rows that it may change but not read. */
@@ -132,6 +126,16 @@ export class Visitor {
         throw forbidden(`You may not write ${typeName} without a fitting claim "${claim}"`, path)
       }),
     )
+  }
+
+  #ruleFor(subject: Subject, permission: Permission): Rule | undefined {
+    const rules = this.#entitiesOf(subject).map((entity) => this.#rulesOf(entity)[permission])
+    // A write through an interface does not say which member it means, so all must have one rule.
+    const isVague =
+      permission !== 'read' &&
+      entityOf(subject)?.members &&
+      rules.some((rule) => rule?.settings !== rules[0]?.settings)
+    return isVague ? undefined : rules.find(Boolean)
   }
 
   #rulesOf(entity: TableEntity): TypeRules {

@@ -58,6 +58,8 @@ export interface Column {
   readonly enumName?: string
   /** The members of a set, which is text that lists some of them. */
   readonly setMembers?: readonly string[]
+  /** For a time of day or an interval, whose kind is `other`. */
+  readonly span?: 'time' | 'interval'
   /** For money, which is read as text such as `$1,234.50`: the digits after the point. */
   readonly moneyScale?: number
   /** Whether it is text of the type that JSON is kept in, with no way to tell if it is. */

@@ -16,6 +16,7 @@ import { commandEnvironment } from './project/environment.js'
 import { importPlugins, pluginOption } from './project/host-plugins.js'
 import { createQuietApp } from './project/quiet-app.js'
 import { existingConfigFile, siteCommand } from './project/site.js'
+import { adviseOnTypes } from './check/types.js'
 
 export function checkCommand(): Command {
   return siteCommand('check')
@@ -51,6 +52,7 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
       const unreadable = await checkRights(runtime, problems)
       await checkKeys(runtime, unreadable, problems)
       await checkStoredValues(runtime, unreadable, problems)
+      await adviseOnTypes(runtime, unreadable, problems)
       await askExtensions(runtime, unreadable, problems)
       for (const line of [...describeHiddenRows(runtime), ...describeAccess(runtime)])
         console.log(line)

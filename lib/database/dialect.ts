@@ -134,8 +134,8 @@ export interface AggregateSpelling {
 
 export interface SearchSpelling {
   matches(text: Sql, phrases: Read<readonly Phrase[]>): Sql<boolean>
-  /** `text` with each of the phrases replaced. */
-  replace(text: Sql, phrases: Read<readonly Phrase[]>, replacement: string): Sql
+  /** How often the text has one of the phrases. */
+  count(text: Sql, phrases: Read<readonly Phrase[]>): Sql
   /** Passes at least the rows that have all of the words, by the table's full-text index. */
   narrow(search: IndexedSearch, words: Read<readonly string[]>): Sql<boolean>
   /** Whether that index has the rows that a transaction has yet to commit. */

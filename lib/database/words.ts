@@ -1,5 +1,7 @@
 // What a word is, for a search. The databases' own ideas differ, and depend on locales and collations.
 
+import { groupBy } from '../util/collections.js'
+
 /** Spaces, punctuation and symbols. Every full-text index that we use ends a word at these too. */
 const SEPARATORS: readonly (readonly [from: number, to: number])[] = [
   [0x01, 0x2f],
@@ -18,6 +20,7 @@ const SEPARATORS: readonly (readonly [from: number, to: number])[] = [
   [0x61b, 0x61b],
   [0x61f, 0x61f],
   [0x964, 0x965],
+  [0x1680, 0x1680],
   [0x2000, 0x206f],
   [0x20a0, 0x20cf],
   [0x2122, 0x2122],
@@ -37,7 +40,7 @@ const UNSPACED =
   /[\p{sc=Han}\p{sc=Hiragana}\p{sc=Katakana}\p{sc=Thai}\p{sc=Lao}\p{sc=Khmer}\p{sc=Myanmar}]/u
 
 /** Letters that every database takes for letters, and folds as we do. Not `ı`, `İ`, `ſ` or a sigma. */
-const COMMON_WORD = /^[\dA-Za-zÀ-ÖØ-öø-įĲ-žƠơƯưȘ-țẠ-ỹΆΈ-ΊΌΎ-ΡΤ-ρτ-ώЀ-џҐґא-תء-غف-ي가-힣]{1,84}$/u
+const INDEXABLE = /^[\dA-Za-zÀ-ÖØ-öø-įĲ-žƠơƯưȘ-țẠ-ỹΆΈ-ΊΌΎ-ΡΤ-ρτ-ώЀ-џҐґא-תء-غف-ي가-힣]{1,84}$/u
 
 /** How a regular expression of some database writes a character by its number. */
 export type Escape = (codePoint: number) => string
@@ -62,14 +65,18 @@ export function phrasesOf(text: string): Phrase[] {
   const chunks = text
     .split(/["“”„]/)
     .flatMap((part, place) => (place % 2 === 1 ? part : part.split(/\s+/)))
-  const phrases = chunks.map((chunk) => chunk.split(BETWEEN_WORDS).filter(Boolean))
+  const phrases = chunks.map(wordsIn)
   return [
     ...new Map(phrases.map((words) => [words.join(' ').toLowerCase(), words])).values(),
   ].filter(({ length }) => length > 0)
 }
 
-export function isCommonWord(word: string): boolean {
-  return COMMON_WORD.test(word)
+export function wordsIn(text: string): string[] {
+  return text.split(BETWEEN_WORDS).filter(Boolean)
+}
+
+export function isIndexable(word: string): boolean {
+  return INDEXABLE.test(word)
 }
 
 /** How a database's regular expressions differ from another's. */
@@ -93,15 +100,15 @@ export function patternOf(
     )
     return `[${forms.join('')}]`
   }
-  return phrases
-    .map((words) => {
-      const whole = words.map((word) => [...word].map(letter).join('')).join(`[${between}]+`)
-      const characters = [...words.join('')]
-      const [isOpen, isOpenEnded] = [characters[0]!, characters.at(-1)!].map((character) =>
-        UNSPACED.test(character),
-      )
-      return `${isOpen ? '' : start(between)}${whole}${isOpenEnded ? '' : end(between)}`
-    })
+  // Those with the same kind of ends share them, which keeps the pattern small.
+  const byEnds = groupBy(phrases, (words) => {
+    const characters = [...words.join('')]
+    return `${UNSPACED.test(characters[0]!) ? '' : start(between)}\0${UNSPACED.test(characters.at(-1)!) ? '' : end(between)}`
+  })
+  const spell = (words: Phrase): string =>
+    words.map((word) => [...word].map(letter).join('')).join(`[${between}]+`)
+  return [...byEnds]
+    .map(([ends, some]) => ends.split('\0').join(`(?:${some.map(spell).join('|')})`))
     .join('|')
 }
 

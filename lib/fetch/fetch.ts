@@ -1,6 +1,6 @@
 import { getArgumentValues } from 'graphql'
 import { assertMayAsk } from '../access/check-criteria.js'
-import type { RelatedCollection } from '../model/model.js'
+import type { Collection, RelatedCollection } from '../model/model.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
@@ -19,8 +19,9 @@ import {
 } from './parents.js'
 import type { Batch } from './row-reader.js'
 import { run } from './run.js'
-import type { Row } from '../api/values.js'
+import type { Row, Value } from '../api/values.js'
 import { CONNECTION_FILTERS } from '../model/row-fields.js'
+import { fixedParts } from '../plan/index-path.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 
@@ -68,8 +69,7 @@ async function fetchFor(
     ? parseCriteria(plan, args, UNLIMITED)
     : parseCriteria(plan, args, scope.runtime, scope)
   // Without a name, it is our own look for a row by its key.
-  if (visitor && collection.name && !plan.skip)
-    assertMayAsk(visitor, collection.entity, parsed, collection.aggregate)
+  if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
   const criteria = forParents(parsed, plan, parents, scope.runtime)
   const inputs = {
     values: criteria.values,
@@ -143,7 +143,7 @@ const MAX_PARENT_SLOTS = 16
 function forParents(
   criteria: Criteria,
   { collection }: Plan,
-  { keys, arePaired, areUnchecked }: Parents,
+  { keys, tuples, arePaired, areUnchecked }: Parents,
   { database, config }: Runtime,
 ): Criteria {
   const isPaged = (collection.shape !== 'list' || !!criteria.page) && keys.length > 0
@@ -153,13 +153,29 @@ function forParents(
       ? 2 ** Math.ceil(Math.log2(keys.length))
       : undefined
   if (!arePaired && !areUnchecked && !hasOneParent && !parentSlots) return criteria
-  const structure = `${criteria.structure} ${arePaired} ${areUnchecked} ${hasOneParent} ${parentSlots}`
+  const hasOwnCursors = hasOneParent && holdKey(criteria, collection, tuples?.[0] ?? keys)
+  const structure = `${criteria.structure} ${arePaired} ${hasOwnCursors} ${areUnchecked} ${hasOneParent} ${parentSlots}`
   return {
     ...criteria,
     pairsKeys: arePaired,
     hasUncheckedParents: areUnchecked,
     hasOneParent,
+    hasOwnCursors,
     parentSlots,
     structure,
   }
+}
+
+/** Whether a page's cursors have this key in the terms that hold their parent's. */
+function holdKey(criteria: Criteria, collection: Collection, key: readonly Value[]): boolean {
+  const { page, values } = criteria
+  if (!page?.after && !page?.before) return false
+  const fixed = fixedParts(collection, criteria)
+  return [page.after, page.before].every(
+    (bound) =>
+      bound?.every(
+        (index, place) =>
+          fixed[place] === -1 || (index !== null && values[index] === key[fixed[place]!]),
+      ) ?? true,
+  )
 }

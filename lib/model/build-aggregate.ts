@@ -96,7 +96,7 @@ export function buildAggregate(source: AggregateSource): Aggregate {
         `An aggregate has count, and ${PARTS.filter((name) => name !== 'count').join(', ')} as objects`,
       )
   }
-  return { type, measures, key }
+  return { type, entity: source.entity, measures, key }
 }
 
 function report(
@@ -144,7 +144,10 @@ function buildMeasure(
   const isNumber = (isNumeric(column) || column.moneyScale !== undefined) && view.as !== 'flag'
   const isCounted = column.kind === 'boolean' && scalar !== 'Boolean'
   const isOrdered =
-    isNumber || isTemporal(column) || (column.kind === 'text' && view.as === 'stored')
+    isNumber ||
+    isTemporal(column) ||
+    column.span ||
+    (column.kind === 'text' && view.as === 'stored')
   const misfit = describeMisfit(column, field.type)
   if (misfit || !(isOrdered || isCounted))
     return report(source, type, field, misfit ?? 'Only numbers, times and text can be aggregated')
@@ -152,6 +155,7 @@ function buildMeasure(
   const measure = { ...view, statistic, typeName: type.name, fieldName: field.name }
   if (statistic === 'min' || statistic === 'max')
     return { ...measure, decode: isCounted ? Number : fieldDecoder(column, field.type) }
+  if (column.span === 'interval') return { ...measure, decode: String }
   const trouble =
     (isNumber || isCounted) && view.as !== 'unixTime'
       ? undefined
@@ -211,6 +215,7 @@ function buildKey(source: AggregateSource, type: GraphQLObjectType): Entity {
     fields,
     relations,
     collections,
+    branchRelations: new Map(),
     branches: new Map(),
     typeTests: [],
   }

@@ -1,4 +1,10 @@
-import { getNamedType, GraphQLObjectType, isEnumType, type GraphQLArgument } from 'graphql'
+import {
+  getNamedType,
+  getNullableType,
+  GraphQLObjectType,
+  isEnumType,
+  type GraphQLArgument,
+} from 'graphql'
 import { placeOf, type Report } from '../config/problems.js'
 import { suggest } from '../util/suggest.js'
 import type { FilterBuilder } from './build-filters.js'
@@ -48,7 +54,12 @@ export function buildCollection<Link extends Relation | undefined>(
   for (const argument of definition.args) {
     const isPageArgument = PAGE_ARGUMENTS.includes(argument.name)
     if (argument.name === source.languageArgument) continue
-    if (aggregate && shape === 'list' && argument.name === 'groupBy') {
+    if (aggregate && argument.name === 'groupBy') {
+      if (shape !== 'list')
+        report(
+          `To take groupBy, ${name} must return [${aggregate.type.name}]`,
+          placeOf(argument.astNode),
+        )
       checkValues(argument, aggregate.type, (value) => findGrouping(aggregate, value), report)
       continue
     }
@@ -56,18 +67,18 @@ export function buildCollection<Link extends Relation | undefined>(
     if (argument.name === 'orderBy') {
       takesOrderBy = true
       if (aggregate)
-        checkValues(
-          argument,
-          aggregate.type,
-          (value) => findGroupOrder(aggregate, entity, value),
-          report,
-        )
+        checkValues(argument, aggregate.type, (value) => findGroupOrder(aggregate, value), report)
       else checkValues(argument, entity.type, (value) => findOrderTerm(entity, value), report)
     } else if (
       SLICING_ARGUMENTS[shape].includes(argument.name) &&
       (aggregate || !isTaken(entity, argument.name))
     ) {
       slicedBy.push(argument.name)
+      if (String(getNullableType(argument.type)) !== 'Int')
+        report(
+          `The argument "${argument.name}" of ${name} must take an Int`,
+          placeOf(argument.astNode),
+        )
     } else if (isPageArgument && !columnOfField(entity.table, argument.name)) {
       report(
         `The argument "${argument.name}" of ${name} is ignored: only a field that returns a Connection type has pages`,

@@ -15,7 +15,7 @@ import { describeFilterMisfit } from '../values/fit.js'
 import type { FilterInput, FilterInputs, TableEntity } from './model.js'
 import { snakeCase } from './names.js'
 import { columnOfField, noSingleKey, noSuchColumn } from './tables.js'
-import { nodesAmong, nodesNamedBy } from './nodes.js'
+import { branchesThrough, nodesAmong, nodesNamedBy } from './nodes.js'
 
 const COMPARISONS = ['eq', 'ne', 'in', 'notIn', 'lt', 'lte', 'gt', 'gte'] as const
 export const TEXT_SEARCHES = ['contains', 'startsWith', 'endsWith'] as const
@@ -94,7 +94,14 @@ export class FilterBuilder {
     const isWhole = entity.fields.get(name)?.isScalar
     const filter = columnFilter(column, input.type)
     if (column.setMembers && !isWhole) return { ...filter, view: { column, as: 'members' } }
-    return byGlobalId(nodesNamedBy(entity, column), filter, [column])!
+    const branches = branchesThrough(entity, column)
+    if (branches.length === 0) return byGlobalId(nodesNamedBy(entity, column), filter, [column])!
+    const typed = byGlobalId(
+      branches.flatMap(({ target }) => nodesAmong(target)),
+      filter,
+      [column],
+    )!
+    return typed.kind === 'globalId' ? { ...typed, branches } : typed
   }
 
   #where(entity: TableEntity, type: GraphQLInputObjectType, report: Report): FilterInputs {

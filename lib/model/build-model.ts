@@ -45,8 +45,6 @@ class ModelBuilder {
   readonly #entities: Entities
   /** By `tableMapping` key, then by row type. */
   readonly #targets = new Map<string, Target>()
-  /** For each relation with `targets`, its way to each. */
-  readonly #branches = new Map<DraftEntity, Map<string, Relation[]>>()
 
   constructor({ schema, config, catalog }: ModelSources, problems: Problems) {
     this.#schema = schema
@@ -72,7 +70,7 @@ class ModelBuilder {
 
     // Arguments come last, because they may name any relation.
     const fields = new RowFields(schema, config, this.#entities, this.#problems)
-    fields.addRelations(this.#branches)
+    fields.addRelations()
     const query = schema.getQueryType()!
     const roots = new Map(
       [...rootEntities].map(([field, entity]) => [
@@ -93,7 +91,10 @@ class ModelBuilder {
       entities,
       tableEntities,
       abstractEntities: all.filter(({ members }) => members) as TableEntity[],
-      groupKeys: fields.groupKeys,
+      aggregates: new Map(fields.aggregates.map((aggregate) => [aggregate.type.name, aggregate])),
+      groupKeys: new Map(
+        fields.aggregates.flatMap(({ key }) => (key ? [[key.type.name, key]] : [])),
+      ),
       nodeFields: new Map(
         lookups.map((field) => [
           field.name,
@@ -186,11 +187,7 @@ class ModelBuilder {
       const source = { owner, fieldName: field.name, settings, at }
       if (settings.typeField !== undefined || settings.targets) {
         const branches = this.#branch(field, source)
-        if (branches)
-          remember(this.#branches, owner, () => new Map<string, Relation[]>()).set(
-            field.name,
-            branches,
-          )
+        if (branches) owner.branchRelations.set(field.name, branches)
         continue
       }
 

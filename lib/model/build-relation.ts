@@ -11,6 +11,7 @@ import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { propertiesOf } from './references.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
+import { typeValue } from './type-columns.js'
 
 type Names = string | readonly string[]
 type Columns = readonly Column[]
@@ -225,7 +226,7 @@ class RelationBuilder {
     const name = settings.typeField!
     const column = owner.table && this.#column(owner.table, name, 'typeField')
     const values = typeValues.map((text) => {
-      const value = column ? encodeStored(column, text) : text
+      const value = column ? typeValue(column, text) : text
       return String(
         value ?? this.#fail(`The column "${name}" cannot hold "${text}"`, 'targets', text),
       )

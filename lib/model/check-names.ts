@@ -1,4 +1,4 @@
-import { isAbstractType, isObjectType, type GraphQLAbstractType, type GraphQLSchema } from 'graphql'
+import { isAbstractType, isObjectType, type GraphQLSchema } from 'graphql'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import { suggest } from '../util/suggest.js'
@@ -21,9 +21,7 @@ export function checkNames(schema: GraphQLSchema, config: LoadedConfig, problems
         problems.warn(message, at(section, typeName))
         continue
       }
-      const owners = isObjectType(type)
-        ? [type]
-        : schema.getPossibleTypes(type as GraphQLAbstractType)
+      const owners = isObjectType(type) ? [type] : schema.getPossibleTypes(type)
       const fieldNames = owners.flatMap((owner) => Object.keys(owner.getFields()))
       for (const name of Object.keys(entries).filter((key) => !fieldNames.includes(key))) {
         const message = `${typeName} has no field "${name}"${suggest(name, fieldNames)}`

@@ -36,6 +36,7 @@ export interface DraftEntity extends Entity {
   readonly fields: Map<string, ColumnField>
   readonly relations: Map<string, Relation>
   readonly collections: Map<string, RelationField>
+  readonly branchRelations: Map<string, Relation[]>
   readonly branches: Map<string, RelationField[]>
 }
 
@@ -44,6 +45,8 @@ export interface RelationSettings {
   readonly settings: RelationConfig
   readonly typeName: string
 }
+
+const AGGREGATE_HINT = '. To count the rows of a type such as Sale, name this one SaleAggregate'
 
 /** Pairs types with tables, each pair once, and gives their fields their columns. */
 export class Entities {
@@ -134,12 +137,15 @@ export class Entities {
     return entity
   }
 
-  #add(parts: Omit<Entity, 'fields' | 'relations' | 'collections' | 'branches'>): DraftEntity {
+  #add(
+    parts: Omit<Entity, 'fields' | 'relations' | 'collections' | 'branchRelations' | 'branches'>,
+  ): DraftEntity {
     const entity = {
       ...parts,
       fields: new Map(),
       relations: new Map(),
       collections: new Map(),
+      branchRelations: new Map(),
       branches: new Map(),
     }
     this.all.push(entity)
@@ -182,7 +188,7 @@ export class Entities {
         fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
       } else if (own(table.columnNames, name) === undefined && !(node && name === 'id')) {
         const message = isLeafType(named)
-          ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}`
+          ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}${name === 'count' ? AGGREGATE_HINT : ''}`
           : `Relation ${type.name}.${name} is not configured in the site configuration`
         this.gaps.push({
           typeName: type.name,

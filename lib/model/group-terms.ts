@@ -2,7 +2,7 @@ import { getNamedType } from 'graphql'
 import { isTemporal } from '../api/catalog.js'
 import type { Period } from '../database/dialect.js'
 import type { ColumnView } from '../values/column-view.js'
-import type { Measure, OrderTerm, Aggregate, TableEntity } from './model.js'
+import type { Measure, OrderTerm, Aggregate } from './model.js'
 import { findLoosely, readOrderEntry, findOrderTerm } from './order-terms.js'
 
 /** From the finest on. */
@@ -57,11 +57,7 @@ export function groupOrderNames(aggregate: Aggregate): string[] {
 }
 
 /** Reads `city`, `count`, `-sum.amount`, `shop.name` or the likes of `SUM_AMOUNT_DESC`. */
-export function findGroupOrder(
-  aggregate: Aggregate,
-  entity: TableEntity,
-  entry: string,
-): GroupTerm | undefined {
+export function findGroupOrder(aggregate: Aggregate, entry: string): GroupTerm | undefined {
   const names = groupOrderNames(aggregate)
   const {
     name: given,
@@ -70,7 +66,7 @@ export function findGroupOrder(
   } = readOrderEntry(entry, (candidate) => names.includes(candidate))
   const name = isLoose ? findLoosely(given, names) : names.find((known) => known === given)
   if (name === undefined) {
-    const term = findOrderTerm(entity, entry)
+    const term = findOrderTerm(aggregate.entity, entry)
     const [fieldName = ''] = term?.name.split('.') ?? []
     return term?.origin && aggregate.key?.relations.has(fieldName)
       ? { kind: 'related', name: term.name, isDescending, fieldName, term }

@@ -19,6 +19,8 @@ export interface Model {
   readonly entities: ReadonlyMap<string, Entity>
   /** Each pair of a type and a table. */
   readonly tableEntities: readonly TableEntity[]
+  /** By the name of their type. */
+  readonly aggregates: ReadonlyMap<string, Aggregate>
   /** The key types of aggregates, by name. */
   readonly groupKeys: ReadonlyMap<string, Entity>
   /** Relay's root fields, each with a way to the rows of each type, by the prefix of its ids. */
@@ -55,7 +57,8 @@ export interface Entity {
   readonly relations: ReadonlyMap<string, Relation>
   /** For each relation, what its field returns. */
   readonly collections: ReadonlyMap<string, RelationField>
-  /** For each relation that points into several tables, what its field returns from each. */
+  /** For each relation that points into several tables: its way to each, and what its field returns from there. */
+  readonly branchRelations: ReadonlyMap<string, readonly Relation[]>
   readonly branches: ReadonlyMap<string, readonly RelationField[]>
   /** What a row of the table must pass to be one of this type. */
   readonly typeTests: readonly TypeTest[]
@@ -235,6 +238,8 @@ export type FilterInput =
       readonly nodes: readonly TableEntity[]
       readonly key: readonly ColumnView[]
       readonly plain: FilterInput
+      /** Set for the column of a relation into several tables, where an id tells the table too. */
+      readonly branches?: readonly Relation[]
     }
   /** Takes words to find in the table's `searched` columns. */
   | { readonly kind: 'search'; readonly table: MappedTable }
@@ -246,6 +251,7 @@ export type Statistic = 'sum' | 'avg' | 'min' | 'max'
 /** A type such as `SaleAggregate`, held against the table of `Sale`. */
 export interface Aggregate {
   readonly type: GraphQLObjectType
+  readonly entity: TableEntity
   /** By paths such as `sum.amount`. */
   readonly measures: ReadonlyMap<string, Measure>
   /** The type of `key`, with the fields that groups can be made by. Its relations start at a group. */

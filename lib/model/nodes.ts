@@ -11,7 +11,7 @@ import type { Column } from '../api/catalog.js'
 import type { CoreConfig } from '../api/config.js'
 import { own } from '../util/collections.js'
 import { decodeGlobalId } from '../values/global-id.js'
-import type { FieldDefinition, TableEntity, RelationField } from './model.js'
+import type { FieldDefinition, TableEntity, RelationField, Entity, Relation } from './model.js'
 import { relationByKey } from './references.js'
 import { concreteEntities } from './type-columns.js'
 
@@ -93,4 +93,21 @@ export function keyInGlobalId(nodes: readonly TableEntity[], id: unknown): unkno
   return nodes
     .map(({ node, table }) => decodeGlobalId(id, node!.prefix, table.key.length))
     .find(Boolean)
+}
+
+/** The ways of the relations into several tables that have their reference in this column. */
+export function branchesThrough({ branchRelations }: Entity, column: Column): Relation[] {
+  return [...branchRelations.values()]
+    .flat()
+    .filter(
+      ({ reference, storage, target }) =>
+        reference.columns.length === 2 &&
+        reference.columns[0] === column &&
+        target.table.key.length === 1 &&
+        target.table.key[0] === storage.targetColumns[0],
+    )
+}
+
+export function branchFor(branches: readonly Relation[], id: unknown): Relation | undefined {
+  return branches.find(({ target }) => keyInGlobalId(nodesAmong(target), id))
 }

@@ -25,7 +25,6 @@ export const CONNECTION_FILTERS = '#connection'
 
 /** Builds the fields that return rows, or figures of rows, once all relations are known. */
 export class RowFields {
-  readonly groupKeys = new Map<string, Entity>()
   readonly #schema: GraphQLSchema
   readonly #config: LoadedConfig
   readonly #entities: Entities
@@ -40,7 +39,11 @@ export class RowFields {
     this.#problems = problems
   }
 
-  addRelations(branches: ReadonlyMap<DraftEntity, ReadonlyMap<string, readonly Relation[]>>): void {
+  get aggregates(): Aggregate[] {
+    return [...this.#aggregates.values()]
+  }
+
+  addRelations(): void {
     const { all } = this.#entities
     const shared = all.flatMap((abstract) => this.#sharedRelations(abstract))
     for (const { abstract, member, name } of shared)
@@ -58,7 +61,7 @@ export class RowFields {
         )
       for (const [name, relation] of entity.relations)
         entity.collections.set(name, fieldFor(name, relation))
-      for (const [name, relations] of branches.get(entity) ?? [])
+      for (const [name, relations] of entity.branchRelations)
         entity.branches.set(
           name,
           relations.map((relation) => ({ ...fieldFor(name, relation), isOneOfSeveral: true })),
@@ -131,8 +134,8 @@ export class RowFields {
       aggregatedType(this.#schema, rowType, this.#config, entity.table)?.name !== entity.type.name
     )
       return undefined
-    return remember(this.#aggregates, entity, () => {
-      const aggregate = buildAggregate({
+    return remember(this.#aggregates, entity, () =>
+      buildAggregate({
         type: rowType as GraphQLObjectType,
         entity,
         gap: (type, part) => this.#entities.gap(type, part),
@@ -141,9 +144,7 @@ export class RowFields {
           name: `${entity.type.name}.${part.name}`,
         }),
         problems: this.#problems,
-      })
-      if (aggregate.key) this.groupKeys.set(aggregate.key.type.name, aggregate.key)
-      return aggregate
-    })
+      }),
+    )
   }
 }

@@ -6,9 +6,9 @@ import {
   type GraphQLAbstractType,
   type GraphQLNamedType,
 } from 'graphql'
-import type { MappedTable } from '../api/catalog.js'
+import type { Column, MappedTable } from '../api/catalog.js'
 import type { TypeConfig } from '../api/config.js'
-import type { Row } from '../api/values.js'
+import type { Row, Value } from '../api/values.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import { toArray } from '../util/collections.js'
@@ -81,7 +81,7 @@ export class TypeColumns {
     if (!member && settings.default) return undefined
     const isNegated = member !== undefined && member.name === settings.default
     const values = Object.entries(settings.values).flatMap(([text, typeName]) => {
-      const value = encodeStored(column, text)
+      const value = typeValue(column, text)
       if (value === undefined)
         this.#problems.error(
           `The column "${column.name}" cannot hold "${text}"`,
@@ -146,6 +146,14 @@ export function isSameField(a: GraphQLObjectType, b: GraphQLObjectType, name: st
     )
   })
   return first !== undefined && first === second
+}
+
+/** A key of `values` or `targets` as its column holds it. */
+export function typeValue(column: Column, text: string): Value | undefined {
+  return encodeStored(
+    column,
+    column.isFlag && (text === 'true' || text === 'false') ? text === 'true' : text,
+  )
 }
 
 /** The object types that an entity's rows can have. */

@@ -26,6 +26,8 @@ export interface SearchCondition {
   readonly phrases: readonly number[]
   /** Those of its words that the table's full-text index knows, if there are any. */
   readonly indexed: number | undefined
+  /** Whether so few rows have those that a scan would take long to fill a page. */
+  readonly isRare: boolean
   /** Whether the statement is to start from the rows that the index finds. */
   readonly leads?: boolean
 }

@@ -34,6 +34,8 @@ export interface Criteria {
   readonly pairsKeys?: boolean
   /** For a relation: whether all parents that ask have the same key. */
   readonly hasOneParent?: boolean
+  /** Whether its cursors are those of rows of that one parent. */
+  readonly hasOwnCursors?: boolean
   /** For a relation: whether its parents may be rows that the request cannot see. */
   readonly hasUncheckedParents?: boolean
   /** For a page of each parent: their number, rounded up, if a statement can have a part for each. */
@@ -71,7 +73,7 @@ export interface CriteriaSettings {
 export interface Guards extends FilterOptions {
   hasOwnResolver(typeName: string, fieldName: string): boolean
   isGuarded(entity: Entity, fieldName: string): boolean
-  /** Whether the host's code changes what a field of a related row gives. */
+  /** Whether the host's code changes what a field gives. */
   isAltered(entity: TableEntity, fieldName: string): boolean
   mayReadColumn(entity: TableEntity, column: Column): boolean
   /** For an order whose cursors would hold what the client may not read. */

@@ -8,7 +8,7 @@ import {
   type Grouping,
   type GroupTerm,
 } from '../model/group-terms.js'
-import type { Measure, Aggregate, TableEntity, Entity, Hop } from '../model/model.js'
+import type { Measure, Aggregate, TableEntity, Hop } from '../model/model.js'
 import { suggest } from '../util/suggest.js'
 import { assertUnguarded, type Guards } from './criteria.js'
 import { idOf } from './identity.js'
@@ -16,8 +16,12 @@ import { entriesOf, requireOrderTerm, assertFewHops, troubleWithHop } from './or
 import type { Arguments } from './parse-filters.js'
 import type { Plan } from './plan.js'
 
+const IS_ALTERED =
+  'has a resolver, a transformer or afterFind, which may keep its stored value from clients'
+
 /** What one request asks of an aggregate. */
 export interface Groups {
+  readonly aggregate: Aggregate
   readonly by: readonly Grouping[]
   /** A total order: it ends with the key. */
   readonly order: readonly GroupTerm[]
@@ -33,14 +37,11 @@ export function parseGroups(
 ): Groups {
   const { entity, takesOrderBy } = collection
   const aggregate = collection.aggregate!
-  const by = parseGroupings(
-    aggregate,
-    entity,
-    collection.shape === 'list' ? args.groupBy : undefined,
-    guards,
-  )
+  const by = parseGroupings(aggregate, args.groupBy, guards)
+  if (by.length > 0 && collection.shape !== 'list')
+    throw inputError(`${collection.name} gives one result, and so no groups`)
   const asked = entriesOf(takesOrderBy ? args.orderBy : undefined).map((entry) => {
-    const term = findGroupOrder(aggregate, entity, entry.slice(0, 500))
+    const term = findGroupOrder(aggregate, entry.slice(0, 500))
     const fail = (reason: string): Error =>
       inputError(`Cannot order by "${entry.slice(0, 100)}": ${reason}`)
     if (!term)
@@ -66,14 +67,14 @@ export function parseGroups(
   assertFewHops(asked.flatMap((term) => (term.kind === 'related' ? term.term : [])))
 
   const isGuarded = ({ fieldName }: Measure): boolean =>
-    guards?.isGuarded(entity, fieldName) ?? false
+    guards?.isAltered(entity, fieldName) ?? false
   for (const measure of [
     ...measures,
     ...asked.flatMap((term) => (term.kind === 'measure' ? term.measure : [])),
   ]) {
     const trouble =
       measure.trouble ??
-      (isGuarded(measure) && `${entity.type.name}.${measure.fieldName} has a resolver of its own`)
+      (isGuarded(measure) && `${entity.type.name}.${measure.fieldName} ${IS_ALTERED}`)
     if (trouble)
       throw inputError(`Cannot give ${measure.statistic}.${measure.fieldName}: ${trouble}`)
   }
@@ -97,12 +98,11 @@ export function parseGroups(
     asked.map((term) => [term.name, term.isDescending]),
     all.map(idOf),
   ])
-  return { by, order, measures: all, name }
+  return { aggregate, by, order, measures: all, name }
 }
 
 function parseGroupings(
   aggregate: Aggregate,
-  entity: TableEntity,
   groupBy: unknown,
   guards: Guards | undefined,
 ): Grouping[] {
@@ -111,8 +111,8 @@ function parseGroupings(
   for (const entry of entriesOf(groupBy).map((text) => text.slice(0, 100))) {
     const grouping = findGrouping(aggregate, entry)
     const trouble = grouping
-      ? troubleWithKey(aggregate.key!, entity, grouping.fieldName, guards)
-      : `${aggregate.key?.type.name ?? `${aggregate.type.name}.key`} has no such field${suggest(entry, groupingNames(aggregate))}`
+      ? troubleWithKey(aggregate, grouping.fieldName, guards)
+      : `${aggregate.key?.type.name ?? `${aggregate.type.name}.key`} has no such field${hintFor(aggregate, entry)}`
     if (trouble) throw inputError(`Cannot group by "${entry}": ${trouble}`)
     // A month tells its year too.
     const other = groupings.get(grouping!.fieldName)
@@ -123,16 +123,21 @@ function parseGroupings(
 }
 
 function troubleWithKey(
-  key: Entity,
-  entity: TableEntity,
+  { key, entity }: Aggregate,
   fieldName: string,
   guards: Guards | undefined,
 ): string | undefined {
-  if (guards?.isGuarded(entity, fieldName))
-    return `${entity.type.name}.${fieldName} has a resolver of its own`
-  return key.relations.has(fieldName) ? troubleWithHop(hopTo(entity, fieldName)) : undefined
+  if (guards?.isAltered(entity, fieldName)) return `${entity.type.name}.${fieldName} ${IS_ALTERED}`
+  return key!.relations.has(fieldName) ? troubleWithHop(hopTo(entity, fieldName)) : undefined
 }
 
 export function hopTo(owner: TableEntity, fieldName: string): Hop {
   return { owner, fieldName, relation: owner.relations.get(fieldName)! }
+}
+
+function hintFor(aggregate: Aggregate, entry: string): string {
+  const names = groupingNames(aggregate)
+  return names.includes(`${entry.split('.')[0]}.day`)
+    ? `. A time is grouped by ${PERIODS.join(', ')}`
+    : suggest(entry, names)
 }

@@ -73,6 +73,27 @@ export function accessOf(
   }
 }
 
+/** For each term of an order, the part of the parent's key that all of a parent's rows have in it, or -1. */
+export function fixedParts(
+  collection: Collection,
+  criteria: Pick<Criteria, 'condition' | 'order'>,
+): number[] {
+  const storage = collection.relation?.storage
+  const columns =
+    storage?.kind === 'junction'
+      ? storage.from
+      : storage?.kind === 'direct'
+        ? storage.targetColumns
+        : []
+  const parts = accessOf(collection, criteria).sorted.map((column) => columns.indexOf(column!))
+  return parts.includes(-1) ? parts : parts.map(() => -1)
+}
+
+/** An order, or a cursor's position in it, without those terms. An index need not follow them. */
+export function varying<T>(items: readonly T[], fixed: readonly number[]): T[] {
+  return items.filter((_, place) => fixed[place] === -1)
+}
+
 /** The path that follows the order furthest. */
 export function findIndexPath(access: Access): IndexPath | undefined {
   const paths = access.table.indexes.flatMap((index) => pathThrough(index, access) ?? [])

@@ -1,12 +1,9 @@
 import type { MappedTable } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
-import { phrasesOf } from '../database/words.js'
 import { limitError } from '../limits/limit-error.js'
 import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { Entity, FilterInput, FilterInputs } from '../model/model.js'
-import { keyInGlobalId } from '../model/nodes.js'
-import { textIndexOf } from '../model/tables.js'
 import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
@@ -20,6 +17,8 @@ import {
   type TextSearch,
 } from './condition.js'
 import { idOf } from './identity.js'
+import { globalIdCondition } from './parse-global-ids.js'
+import { searchCondition } from './parse-search.js'
 
 export type Arguments = Readonly<Record<string, unknown>>
 
@@ -31,14 +30,13 @@ export const BOUNDS: Record<string, [Comparison, Rounding]> = {
   gte: ['>=', 'up'],
 }
 
-const EQUALITIES = ['eq', 'ne', 'in', 'notIn']
-
-/** So that the databases can compile the patterns. */
-const MAX_SEARCH_LENGTH = 1000
+export const EQUALITIES = ['eq', 'ne', 'in', 'notIn']
 
 export interface FilterOptions {
   /** False where a full-text index may lack some rows. */
   readonly usesTextIndex?: boolean
+  /** The share of a table's rows that have a word. 0 for a rare one. */
+  shareOf?(table: MappedTable, word: string): number
   hasGlobalIds?(entity: Entity): boolean
 }
 
@@ -46,13 +44,13 @@ export interface FilterOptions {
 export class FilterParser {
   readonly values: unknown[] = []
   readonly #limits: Limits
-  readonly #options: FilterOptions
+  readonly options: FilterOptions
   #depth = 0
   #filters = 0
   #listEntries = 0
 
   constructor(limits: Limits, options: FilterOptions = {}) {
-    this.#options = options
+    this.options = options
     this.#limits = limits
   }
 
@@ -64,10 +62,10 @@ export class FilterParser {
     for (const [name, filter] of filters) {
       const value = own(input, name)
       if (value === undefined) continue
-      this.#countFilters(1)
-      conditions.push(this.#filter(name, filter, value))
+      this.countFilters(1)
+      conditions.push(this.filter(name, filter, value))
     }
-    if (conditions.length === 0 && this.#depth > 1) this.#countFilters(1)
+    if (conditions.length === 0 && this.#depth > 1) this.countFilters(1)
     this.#depth--
     return conditions.length === 1 ? conditions[0]! : { kind: 'and', conditions }
   }
@@ -76,7 +74,7 @@ export class FilterParser {
     return this.values.push(value) - 1
   }
 
-  #filter(name: string, filter: FilterInput, value: unknown): Condition {
+  filter(name: string, filter: FilterInput, value: unknown): Condition {
     switch (filter.kind) {
       case 'unusable':
         throw inputError(
@@ -87,9 +85,9 @@ export class FilterParser {
       case 'relation':
         return this.#relation(name, filter, value)
       case 'globalId':
-        return this.#globalId(name, filter, value)
+        return globalIdCondition(this, name, filter, value)
       case 'search':
-        return this.#search(filter.table, (value as string | null) ?? '')
+        return searchCondition(this, filter.table, (value as string | null) ?? '')
       default: {
         if (value === null) return ALWAYS
         const conditions = toArray(value)
@@ -115,74 +113,23 @@ export class FilterParser {
       const isAlone = isNull && Object.values(others).every((other) => other === undefined)
       return isAlone ? not(related(ALWAYS)) : NEVER
     }
-    return related(this.#filter(name, filter, value))
-  }
-
-  #globalId(name: string, filter: FilterInput & { kind: 'globalId' }, value: unknown): Condition {
-    const nodes = filter.nodes.filter((entity) => this.#options.hasGlobalIds?.(entity))
-    if (nodes.length === 0) return this.#filter(name, filter.plain, value)
-    const { key } = filter
-    const toLocal = (given: unknown): unknown => {
-      if (Array.isArray(given)) return given.map(toLocal)
-      if (isOperators(given))
-        return Object.fromEntries(
-          Object.entries(given).map(([operator, operand]) => [operator, toLocal(operand)]),
-        )
-      return keyInGlobalId(nodes, given)?.[0] ?? given
-    }
-    if (key.length === 1) return this.#column(name, key[0]!, true, toLocal(value))
-
-    const isAmong = (ids: unknown): Condition => {
-      this.#countFilters(toArray(ids).length)
-      const keys = toArray(ids)
-        .map((id) => keyInGlobalId(nodes, id))
-        .filter((parts) => parts !== undefined)
-      const hasKey = (parts: readonly unknown[]): Condition => ({
-        kind: 'and',
-        conditions: key.map((view, place) => this.#operator(name, view, 'eq', parts[place])),
-      })
-      return { kind: 'or', conditions: keys.map(hasKey) }
-    }
-    const tests = isOperators(value) ? Object.entries(value) : [['in', value] as const]
-    const conditions = tests.map(([operator, ids]) => {
-      if (!EQUALITIES.includes(operator))
-        throw inputError(`The filter "${name}" takes ${EQUALITIES.join(', ')}`)
-      return operator === 'eq' || operator === 'in' ? isAmong(ids) : not(isAmong(ids))
-    })
-    return { kind: 'and', conditions }
-  }
-
-  #search(table: MappedTable, text: string): Condition {
-    if (text.length > MAX_SEARCH_LENGTH)
-      throw inputError(`A search may have ${MAX_SEARCH_LENGTH} characters at most`)
-    const phrases = phrasesOf(text)
-    // An empty search box asks for everything. Punctuation alone is no word of any row.
-    if (phrases.length === 0) return /[^\s"]/.test(text) ? NEVER : ALWAYS
-    this.#countFilters(phrases.length - 1)
-    const index = this.#options.usesTextIndex ? textIndexOf(table) : undefined
-    const known = phrases.flat().filter((word) => index?.knows(word))
-    return {
-      kind: 'search',
-      table,
-      phrases: phrases.map((phrase) => this.add(phrase)),
-      indexed: known.length > 0 ? this.add(known) : undefined,
-    }
+    return related(this.filter(name, filter, value))
   }
 
   #column(name: string, view: ColumnView, hasOperators: boolean, value: unknown): Condition {
     if (Array.isArray(value)) {
-      if (!hasOperators || !value.some(isOperators)) return this.#operator(name, view, 'in', value)
-      this.#countFilters(value.length)
+      if (!hasOperators || !value.some(isOperators)) return this.operator(name, view, 'in', value)
+      this.countFilters(value.length)
       return { kind: 'or', conditions: value.map((item) => this.#column(name, view, true, item)) }
     }
-    if (!hasOperators || !isOperators(value)) return this.#operator(name, view, 'eq', value)
+    if (!hasOperators || !isOperators(value)) return this.operator(name, view, 'eq', value)
     const conditions = Object.entries(value)
       .filter(([, operand]) => operand !== undefined)
-      .map(([operator, operand]) => this.#operator(name, view, operator, operand))
+      .map(([operator, operand]) => this.operator(name, view, operator, operand))
     return { kind: 'and', conditions }
   }
 
-  #operator(name: string, given: ColumnView, operator: string, operand: unknown): Condition {
+  operator(name: string, given: ColumnView, operator: string, operand: unknown): Condition {
     if (toArray(operand).some((item) => isOperators(item) || Array.isArray(item))) {
       throw inputError(
         `The filter "${name}" takes single values, and cannot be compared with a map or a nested list`,
@@ -225,7 +172,7 @@ export class FilterParser {
     return { kind: 'compare', view, operator: comparison, value: this.add(bound) }
   }
 
-  #countFilters(count: number): void {
+  countFilters(count: number): void {
     if ((this.#filters += count) > this.#limits.maxFilters)
       throw limitError(this.#limits, 'maxFilters')
   }
@@ -270,7 +217,7 @@ export function describeCondition(condition: Condition): string {
     case 'related':
       return `related${idOf(condition.relation)}(${describeCondition(condition.condition)})`
     case 'search':
-      return `search${idOf(condition.table)}(${condition.phrases.length},${condition.indexed})`
+      return `search${idOf(condition.table)}(${condition.phrases.length},${condition.indexed},${condition.isRare})`
     case 'compare':
       return `${idOf(condition.view)}${condition.operator}`
     default:

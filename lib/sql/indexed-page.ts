@@ -9,9 +9,11 @@ import {
   accessOf,
   equalColumns,
   findIndexPath,
+  fixedParts,
   isSelective,
   searchedBy,
   startsAnIndex,
+  varying,
 } from '../plan/index-path.js'
 import { upToGap } from '../util/collections.js'
 import { termSql, type TermSql } from './keyset.js'
@@ -45,15 +47,24 @@ export interface IndexedPage {
 export function indexedPage(
   writer: SqlWriter,
   collection: Collection,
-  criteria: Criteria,
+  whole: Criteria,
   source: RowSource,
-  page: Pick<Page, 'size' | 'isBackward' | 'after' | 'before'>,
+  asked: Pick<Page, 'size' | 'isBackward' | 'after' | 'before'>,
 ): IndexedPage | undefined {
+  const fixed = fixedParts(collection, whole).map((part) =>
+    whole.hasOwnCursors || !(asked.after ?? asked.before) ? part : -1,
+  )
+  const criteria = { ...whole, order: { ...whole.order, terms: varying(whole.order.terms, fixed) } }
+  const page = {
+    ...asked,
+    after: asked.after && varying(asked.after, fixed),
+    before: asked.before && varying(asked.before, fixed),
+  }
   const { dialect } = writer
   const storage = collection.relation?.storage
   // No index has the values that an overlay shows.
   if ((storage && !isByColumn(storage)) || typeof source.alias !== 'string') return undefined
-  const isNarrowed = searchesIn(criteria.condition).some(({ indexed }) => indexed !== undefined)
+  const isNarrowed = searchesIn(criteria.condition).some(({ isRare }) => isRare)
   if (isNarrowed || criteria.order.terms.some(({ origin }) => origin)) return undefined
   const access = accessOf(collection, criteria, writer.conditionColumns)
   const path = findIndexPath(access)

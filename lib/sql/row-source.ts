@@ -5,7 +5,7 @@ import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Collection, DirectStorage, JunctionStorage, Storage } from '../model/model.js'
 import { LIST_POSITION } from '../model/order-terms.js'
-import { conjunctsOf, searchesIn, type ColumnCondition, type Condition } from '../plan/condition.js'
+import { conjunctsOf, type ColumnCondition, type Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath, indexedSearchIn, isSelective } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
@@ -64,19 +64,13 @@ export function sourceOf(
   } = tableRows(writer, { ...collection, isSearched: !!search }, stored, setting)
   // Where behaviors have added subqueries, planning for one record takes longer than finding it.
   const keepsPlan = search && collection.shape === 'record' && writer.aliasCount > aliasCount
-  const leading = collection.relation
-    ? undefined
-    : searchesIn(criteria.condition).find(({ indexed }) => indexed !== undefined)
-  const marked = (part: Condition): Condition =>
-    keepsPlan && part === search
-      ? { ...(part as ColumnCondition), isHidden: true }
-      : part === leading
-        ? { ...leading, leads: true }
-        : part
-  const asked: Condition =
-    keepsPlan || leading
-      ? { kind: 'and', conditions: conjunctsOf(criteria.condition).map(marked) }
-      : criteria.condition
+  function marked(part: Condition): Condition {
+    if (keepsPlan && part === search) return { ...(part as ColumnCondition), isHidden: true }
+    if (part.kind !== 'search') return part
+    const isWorthIt = part.isRare || isScanned(collection, criteria, isCounted)
+    return isWorthIt ? { ...part, leads: !collection.relation } : { ...part, indexed: undefined }
+  }
+  const asked: Condition = { kind: 'and', conditions: conjunctsOf(criteria.condition).map(marked) }
   const conditions = [conditionSql(writer, asked, alias), ...visible]
   const source = { alias, link, from, conditions }
   const storage = collection.relation?.storage

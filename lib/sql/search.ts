@@ -44,11 +44,10 @@ export function relevanceSql(
 ): Sql {
   const phrases: Read<Phrase[]> = ({ values }) =>
     searches.flatMap((search) => search.phrases.map((phrase) => values[phrase] as Phrase))
-  const scores = textsOf(dialect, searches[0]!.table, alias).map((text, place, { length }) => {
-    const lengthWith = (replacement: string): Sql =>
-      sql`char_length(${dialect.search.replace(text, phrases, replacement)})`
-    return sql`${sql.lit(length - place)} * coalesce(${lengthWith('x')} - ${lengthWith('')}, 0)`
-  })
+  const scores = textsOf(dialect, searches[0]!.table, alias).map(
+    (text, place, { length }) =>
+      sql`${sql.lit(length - place)} * coalesce(${dialect.search.count(text, phrases)}, 0)`,
+  )
   return sql`(${sql.join(scores, sql` + `)})`
 }
 

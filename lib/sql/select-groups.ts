@@ -45,7 +45,7 @@ export function selectGroups(
   const statement = new GroupStatement(writer, plan, source.alias)
   const { list, rows, keys } = statement
   const parent = source.owner && statement.groupBy(columnSql(...source.owner))
-  const owner = parent && ownerOutput(list, [ROWS, { ...source.owner![1], name: parent.name }])
+  const owner = parent && ownerOutput(list, [ROWS, { ...source.owner[1], name: parent.name }])
   const layout = statement.addLayout(groups)
   const order = groups.order.flatMap((term) => statement.orderBy(term))
 
@@ -189,6 +189,7 @@ class GroupStatement {
     const { statistic, column, fieldName, decode } = measure
     const isStored =
       column.kind === 'float' ||
+      column.span ||
       (column.kind !== 'boolean' && (statistic === 'min' || statistic === 'max'))
     return {
       name: fieldName,

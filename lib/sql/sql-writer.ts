@@ -61,7 +61,8 @@ export class SqlWriter {
 
   /** What their type, behaviors and access rules ask of rows. Every mention of a table goes through here. */
   rowConditions(subject: Subject, alias: string, setting: RowSetting = {}): Sql<boolean>[] {
-    const typeTests = entityOf(subject)?.typeTests ?? []
+    // A translation has its original's type.
+    const typeTests = (!setting.isOverlay && entityOf(subject)?.typeTests) || []
     for (const { column, isNegated } of typeTests) if (!isNegated) this.conditionColumns.add(column)
     return [
       ...typeTests.map((test) => typeTestSql(this.dialect, test, alias)),

@@ -16,6 +16,7 @@ import { own } from '../util/collections.js'
 import { Access } from './access.js'
 import { Caller } from './caller.js'
 import type { Scope } from './scope.js'
+import type { WordShares } from '../sql/word-shares.js'
 
 export interface RuntimeParts {
   readonly config: LoadedConfig
@@ -26,6 +27,7 @@ export interface RuntimeParts {
   readonly log: FastifyBaseLogger
   readonly authorize: Authorize | undefined
   readonly accessOptions: AccessOptions
+  readonly wordShares: ReadonlyMap<MappedTable, WordShares>
   /** Handed in, because a context reads and writes, which later stages do. */
   readonly createContext: (scope: Scope) => RequestContext
 }
@@ -40,6 +42,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly log: FastifyBaseLogger
   readonly authorize: Authorize | undefined
   readonly createContext: RuntimeParts['createContext']
+  readonly wordShares: RuntimeParts['wordShares']
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly behaviors: AttachedBehaviors
@@ -64,6 +67,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     log,
     authorize,
     accessOptions,
+    wordShares,
     createContext,
   }: RuntimeParts) {
     this.config = config
@@ -74,6 +78,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     this.log = log
     this.authorize = authorize
     this.createContext = createContext
+    this.wordShares = wordShares
     this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
     this.maxLimit = config.settings.pagination?.maxLimit ?? 100
     this.behaviors = new AttachedBehaviors({
@@ -112,7 +117,10 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
 
   /** A column that `id` has stays its value, unless we look rows up by their ids. A host that does so has ids of its own. */
   hasGlobalIds({ node, fields }: Entity): boolean {
-    if (!node || !fields.has('id')) return node !== undefined
+    return node !== undefined && (!fields.has('id') || this.servesNodes)
+  }
+
+  get servesNodes(): boolean {
     const { nodeFields, schema } = this.model
     return (
       nodeFields.size > 0 &&

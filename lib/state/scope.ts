@@ -21,7 +21,7 @@ import { own, remember } from '../util/collections.js'
 import { Budget } from './budget.js'
 import { callerOf, type Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
-import type { Column } from '../api/catalog.js'
+import type { Column, MappedTable } from '../api/catalog.js'
 import { concreteEntities } from '../model/type-columns.js'
 
 export type Variables = Readonly<Record<string, unknown>>
@@ -167,12 +167,17 @@ export class Scope implements Guards {
     return (
       this.isGuarded(entity, fieldName) ||
       concreteEntities(entity).some(isTransformed) ||
-      this.runtime.hasAfterFind(entity.table)
+      (this.runtime.hasAfterFind(entity.table) &&
+        concreteEntities(entity).some(({ fields }) => fields.has(fieldName)))
     )
   }
 
   mayReadColumn(entity: TableEntity, column: Column): boolean {
     return this.caller.visitor?.mayReadColumn(entity, column) ?? true
+  }
+
+  shareOf(table: MappedTable, word: string): number {
+    return this.runtime.wordShares.get(table)?.get(word.toLowerCase()) ?? 0
   }
 
   get usesTextIndex(): boolean {

@@ -20,6 +20,8 @@ import { validateValues } from './validate-row.js'
 import { explainViolations, writeAtomically } from './violations.js'
 import { whereSql } from './where.js'
 import { assertStillAllowed, isCheckedAfterwards, ruleCondition } from './write-rules.js'
+import { branchesOf } from './branch-references.js'
+import { checkType } from './member-rows.js'
 
 export async function updateAll(
   session: Session,
@@ -46,6 +48,7 @@ export async function updateAll(
   const chosen = Object.keys(values)
   await checkReferences(hooks, table, [{ values, pathOf }], 'unenforced')
   Object.assign(values, forced)
+  checkType(hooks, entity, { values, previous: {}, pathOf })
   const plain = Object.entries(values).filter(([, value]) => !isExpression(value))
   validateValues(table, Object.fromEntries(plain), hooks.rejectAt(pathOf))
   hooks.assertValid()
@@ -55,7 +58,10 @@ export async function updateAll(
   }
   const store = new SessionStore(session, entity)
   // A key of several columns refers to other rows from each row.
-  const shared = hidingKeysOf(session, table).flatMap(({ key: { columns } }) =>
+  const shared = [
+    ...hidingKeysOf(session, table).map(({ key }) => key.columns),
+    ...branchesOf(session, table).map(({ reference }) => reference.columns.map(({ name }) => name)),
+  ].flatMap((columns) =>
     columns.length > 1 && columns.some((name) => name in values) ? columns : [],
   )
   const needsRows = shared.length > 0 || isCheckedAfterwards(session, store, rule)

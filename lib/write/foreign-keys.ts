@@ -9,6 +9,7 @@ import type { RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { MESSAGES } from './violations.js'
+import { checkBranchReferences } from './branch-references.js'
 
 /** A foreign key that the database cannot judge: it does not know of it, or the request may not see all rows that it leads to. */
 interface HidingKey {
@@ -45,6 +46,7 @@ export async function checkForeignKeys(
   saves: readonly Pick<RowSave, 'values' | 'previous' | 'chosen' | 'pathOf'>[],
 ): Promise<void> {
   const { session } = hooks
+  await checkBranchReferences(hooks, table, saves)
   for (const { key, target } of hidingKeysOf(session, table)) {
     if (isDeclared(session.runtime.model, table, key)) continue
     const referrers = saves.flatMap(({ values, previous, chosen = [], pathOf }) => {

@@ -105,6 +105,13 @@ export async function saveLinks(
 
   await new RowDeleter(hooks, store, pathsAt(families[0]!.owner.path), identity).delete(dropped)
   await checkLinks(hooks, store, identity, saves.flat())
+  for (const { values, forced = {}, pathOf } of from.length + to.length > 2 ? saves.flat() : []) {
+    const isOverruled = linkColumns.some(
+      (column) =>
+        column.name in values && contradicts(column, values[column.name], forced[column.name]),
+    )
+    if (isOverruled) throw invalid(DIFFERS, pathOf())
+  }
   await new RowSaver(hooks, store, { identity }).save(saves.flat())
   families.forEach(
     ({ owner }, index) => (owner.isRelinked ||= saves[index]!.some(({ wasWritten }) => wasWritten)),

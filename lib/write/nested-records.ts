@@ -5,6 +5,7 @@ import type { Relation, TableEntity } from '../model/model.js'
 import { isOperators } from '../plan/parse-filters.js'
 import { toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
+import { isOnlyKey } from './record-input.js'
 
 export interface NestedRecord {
   readonly path: Path
@@ -27,7 +28,7 @@ export function nestedRecords(
     if (entry._ids === undefined) throw invalid('Must be set', [...path, '_ids'])
     if (Object.keys(entry).length > 1) throw invalid('_ids must stand alone', path)
     return toArray(entry._ids ?? undefined).map((key, place) => [
-      isOperators(key) ? null : key,
+      isOperators(key) && !(target.table.key.length > 1 && isOnlyKey(target, key)) ? null : key,
       [...path, '_ids', place],
     ])
   })

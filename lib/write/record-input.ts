@@ -74,7 +74,12 @@ export function keyIn(entity: TableEntity, data: Readonly<Row>, path: Path): Row
   if (!fields.some(({ name }) => name in data)) return undefined
   for (const { name } of fields) {
     if (!isOneValue(data[name]))
-      throw invalid('The key must be set to one value. To insert, leave it out', [...path, name])
+      throw invalid(
+        fields.length > 1
+          ? `Each of ${fields.map((field) => field.name).join(', ')} must be set to one value, since together they are the key`
+          : 'The key must be set to one value. To insert, leave it out',
+        [...path, name],
+      )
   }
   return Object.fromEntries(fields.map(({ name, column }) => [column.name, data[name]]))
 }

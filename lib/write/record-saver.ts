@@ -7,7 +7,7 @@ import type { Relation, TableEntity } from '../model/model.js'
 import { isObject } from '../util/type-guards.js'
 import { Batch } from './batch.js'
 import { Hooks, type Guard } from './hooks.js'
-import { giveType } from './member-rows.js'
+import { checkType } from './member-rows.js'
 import { isToOne } from './nested-records.js'
 import {
   actionBelow,
@@ -27,7 +27,7 @@ import { isStoredOnOwner, type Owner } from './relation-write.js'
 import { RowSaver, type RowSave } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
-import { putReference } from './shared-columns.js'
+import { checkBelonging, putReference } from './shared-columns.js'
 import { UNWRITTEN } from './validate-row.js'
 import { WaitingRecords } from './waiting-records.js'
 
@@ -191,7 +191,7 @@ export class RecordSaver {
       if (draft.previous) for (const { name } of table.key) delete draft.values[name]
       else draft.soughtBy = draft.search?.by.map(({ name }) => name)
     }
-    for (const draft of changing) if (!draft.previous) giveType(hooks, entity, draft)
+    for (const draft of changing) checkType(hooks, entity, draft)
     const direct = changing.map(({ values, previous, pathOf }) => ({
       values: { ...values },
       previous,
@@ -210,6 +210,7 @@ export class RecordSaver {
     await checkReferences(hooks, table, direct, 'unenforced')
     for (const [index, draft] of changing.entries()) {
       draft.chosen = Object.keys(direct[index]!.values)
+      if (options.sharesColumns) checkBelonging(hooks, entity, draft)
       Object.assign(draft.values, draft.preset)
     }
     const wanted = [

@@ -29,6 +29,8 @@ export interface ListOptions {
   readonly isNew?: boolean
   readonly conflict?: readonly string[]
   readonly isNested?: boolean
+  /** Whether the records are children that refer to their parent in several columns. */
+  readonly sharesColumns?: boolean
   /** Overrides `saveStrategy` for the records' relations. */
   readonly mode?: 'link' | 'unlink'
   /** What the caller needs of new rows. */

@@ -40,7 +40,13 @@ export async function saveRelation(saver: RecordSaver, write: RelationWrite): Pr
   })
   if (!children) assertHasKey(target, owners[0]!.path)
   const wanted = children ? [] : storage.targetColumns
-  const drafts = await saver.save(target, records, { action, fields, wanted, isNested: true })
+  const drafts = await saver.save(target, records, {
+    action,
+    fields,
+    wanted,
+    isNested: true,
+    sharesColumns: !!children && storage.targetColumns.length > 1,
+  })
   let start = 0
   for (const family of families)
     family.drafts = drafts.slice(start, (start += family.records.length))

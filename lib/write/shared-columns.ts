@@ -49,6 +49,24 @@ export function putReference(
   }
 }
 
+/** The same for a child, whose parent gives it a reference of several columns. */
+export function checkBelonging({ errors }: Hooks, entity: TableEntity, draft: Draft): void {
+  const { preset = {}, path } = draft
+  const columns = Object.keys(preset).map((name) => entity.table.columns.get(name)!)
+  const settled = settledValues(entity, { ...draft, preset: undefined }, columns)
+  const isShared = (column: Column): boolean =>
+    column.name in (draft.forced ?? {}) ||
+    entity.table.key.includes(column) ||
+    otherReferences(entity, columns).some((other) => other.includes(column))
+  if (
+    columns.some(
+      (column) =>
+        isShared(column) && contradicts(column, preset[column.name], settled[column.name]),
+    )
+  )
+    errors.push({ path, message: DIFFERS })
+}
+
 export const DIFFERS = 'Its key differs from this record in a column that the two share'
 
 export function contradicts(column: Column, value: unknown, other: unknown): boolean {

@@ -21,6 +21,7 @@ import { currentUnit } from './transaction.js'
 import { rejectMissing, validateValues } from './validate-row.js'
 import { explainViolations } from './violations.js'
 import { withWriteSlot } from './write-slots.js'
+import { branchesOf } from './branch-references.js'
 
 const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
 
@@ -51,6 +52,7 @@ export function canInsertAlone(
       'writesInTurn',
     ) &&
     hidingKeysOf(session, table).length === 0 &&
+    branchesOf(session, table).length === 0 &&
     !currentUnit(database)
   )
 }

@@ -1,9 +1,13 @@
-import { readFileSync } from 'node:fs'
-import { PAGE_INFO, walk } from '../support/app.js'
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { parse, stringify } from 'yaml'
+import { PAGE_INFO, startApp, walk } from '../support/app.js'
 import { command, server } from '../support/command.js'
 import { engine, needsData, scratchDatabase } from '../support/database.js'
 import { dataFile, directoryWith, projectFile } from '../support/files.js'
 import t from '../support/tap.js'
+
+const toPascal = (name) => name.replace(/(?:^|_)(\w)/g, (_, letter) => letter.toUpperCase())
 
 t.test(
   'examples/chinook on the real database',
@@ -71,7 +75,7 @@ t.test('init, check and serve need no edit', needsData, async (t) => {
       and 3 > (select count(*) from track as other where other.album_id = track.album_id
         and (other.milliseconds > track.milliseconds or (other.milliseconds = track.milliseconds and other.track_id < track.track_id)))
     order by 1, 2, track.milliseconds desc, 3`
-  const toPascal = (name) => name.replace(/(?:^|_)(\w)/g, (_, letter) => letter.toUpperCase())
+
   const expected = await database.run(
     engine === 'mysql' ? statement.replace(/\b(album|track|\w+_id)\b/g, toPascal) : statement,
   )
@@ -82,4 +86,59 @@ t.test('init, check and serve need no edit', needsData, async (t) => {
     readFileSync(projectFile('README.md'), 'utf8'),
   )
   t.equal((await query(sample)).data.artists.length, 26, "the README's query")
+})
+
+t.test("a first week's queries match hand-written SQL", needsData, async (t) => {
+  const database = await scratchDatabase(t)
+  await database.load(dataFile(`chinook/${engine}.sql`))
+  const named = (text) =>
+    engine === 'mysql'
+      ? text.replace(/\b(artist|album|track|invoice|\w+_(id|country|date))\b/g, toPascal)
+      : text
+  const cwd = directoryWith(t)
+  await command(['init'], { cwd, env: { DATABASE_URL: database.url } })
+  const configFile = join(cwd, 'config/sites/main/config.yaml')
+  const site = parse(readFileSync(configFile, 'utf8'))
+  site.typograph.tableMapping.found = named('track')
+  site.typograph.tables = {
+    ...site.typograph.tables,
+    [named('track')]: { search: ['name', 'composer'] },
+  }
+  writeFileSync(configFile, stringify(site))
+  const api = await startApp(t, {
+    db: database.db,
+    configFile,
+    mercurius: { schema: 'extend type Query { found(search: String): [Track!]! }' },
+  })
+
+  async function compare(field, toRow, statement) {
+    const expected = (await database.run(named(statement))).map((row) => Object.values(row).join())
+    t.ok(expected.length >= 5, `${expected.length} rows`)
+    t.same(
+      (await api.data(`{ rows: ${field} }`)).rows.map((row) => toRow(row).join()),
+      expected,
+    )
+  }
+  await compare(
+    'invoicesBy(groupBy: ["billingCountry", "invoiceDate.year"]) { key { billingCountry invoiceDate } sum { total } }',
+    ({ key, sum }) => [key.billingCountry, key.invoiceDate.slice(0, 4), sum.total.toFixed(2)],
+    'select billing_country, extract(year from invoice_date) as y, sum(total) from invoice group by 1, 2 order by 1, 2',
+  )
+  await compare(
+    'artists(orderBy: "-albums.count", first: 5) { name albumsConnection { aggregate { count } } }',
+    ({ name, albumsConnection }) => [name, albumsConnection.aggregate.count],
+    'select name, count(*) from artist join album using (artist_id) group by artist.artist_id, name order by 2 desc, artist.artist_id limit 5',
+  )
+  await compare(
+    'tracks(orderBy: "album.title") { trackId }',
+    Object.values,
+    'select track_id from track join album using (album_id) order by title, track_id',
+  )
+  const has = (word) =>
+    `lower(concat(' ', name, ' ', coalesce(composer, ''), ' ')) ${engine === 'mysql' ? 'regexp' : '~'} '[^a-z]${word}[^a-z]'`
+  await compare(
+    'found(search: "page \\"ROBERT plant\\"") { trackId }',
+    Object.values,
+    `select track_id from track where ${has('page')} and ${has('robert plant')} order by 1`,
+  )
 })

@@ -11,9 +11,13 @@ export function draftAggregate(
   type: DraftType,
   typeNames: Namespace,
   rootNames: Namespace,
+  notes: string[],
 ): DraftAggregate | undefined {
   const name = `${type.name}Aggregate`
-  if (typeNames.claim([name]) !== name) return undefined
+  if (typeNames.claim([name]) !== name)
+    return void notes.push(
+      `${type.name} gets no aggregates, since a table has taken the name ${name}`,
+    )
   const { table } = type
   const toOne = type.relations.filter(
     ({ isToMany, settings }) => !isToMany && !settings.storageType,
@@ -32,15 +36,21 @@ export function draftAggregate(
       ? { name: typeNames.claim([`${type.name}${suffix}`, `${name}${suffix}`]), fields: lines }
       : undefined
 
+  const amounts = fields.filter((field) => isAmount(field) && !type.key.includes(field.column.name))
+  const times = fields.filter(({ typeName }) => typeName === 'Date' || typeName === 'DateTime')
+  const bounds = part(
+    'Bounds',
+    times.length > 0
+      ? [...amounts, ...times].map(({ name, typeName }) => `${name}: ${typeName}`)
+      : [],
+  )
   const numbers = part(
     'Numbers',
-    fields
-      .filter((field) => isAmount(field) && !type.key.includes(field.column.name))
-      .map(
-        // An average is no whole number, and a sum may outgrow Int.
-        ({ name, typeName }) =>
-          `${name}: ${typeName === 'Int' || typeName === 'Float' ? 'Float' : 'String'}`,
-      ),
+    amounts.map(
+      // An average is no whole number, and a sum may outgrow Int.
+      ({ name, typeName }) =>
+        `${name}: ${typeName === 'Int' || typeName === 'Float' ? 'Float' : 'String'}`,
+    ),
   )
   const key = part('Key', [
     ...fields
@@ -54,7 +64,7 @@ export function draftAggregate(
     ...toOne.map((relation) => `${relation.name}: ${relation.target.name}`),
   ])
   const root = (suffix: string): string => rootNames.claim([`${type.roots.list}${suffix}`])
-  return { name, numbers, key, roots: { total: root('Total'), groups: key && root('By') } }
+  return { name, numbers, bounds, key, roots: { total: root('Total'), groups: key && root('By') } }
 }
 
 function isAmount({ name, column, typeName }: DraftField): boolean {

@@ -1,6 +1,8 @@
 import type { Column, Table } from '../../api/catalog.js'
 import type { RelationConfig, TableConfig } from '../../api/config.js'
 import type { KnownType } from '../../api/extension.js'
+import { columnOfField } from '../../model/tables.js'
+import { unmapped } from './draft-behaviors.js'
 import type { Namespace } from './naming.js'
 
 /** A type as `init` is going to write it. */
@@ -31,6 +33,8 @@ export interface DraftAggregate {
   readonly name: string
   /** Each is missing where the type has no field for it. */
   readonly numbers: DraftPart | undefined
+  /** For `min` and `max`, where there are times beside the numbers. */
+  readonly bounds: DraftPart | undefined
   readonly key: DraftPart | undefined
   readonly roots: { readonly total: string; readonly groups: string | undefined }
 }
@@ -67,4 +71,10 @@ export function hasRootFields(type: DraftType, all: readonly DraftType[]): boole
     !type.known.isOnlyRelated ||
     !all.some(({ relations }) => relations.some(({ target }) => target === type))
   )
+}
+
+/** An argument that is named after a column or a relation would filter by it. */
+export function isFreeArgument({ table, settings, relations }: DraftType, name: string): boolean {
+  const mapped = { ...unmapped(table), columnNames: settings.columns ?? {} }
+  return !columnOfField(mapped, name) && !relations.some((relation) => relation.name === name)
 }

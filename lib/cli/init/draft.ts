@@ -11,7 +11,7 @@ import { draftAggregate } from './draft-aggregate.js'
 import { draftBehaviors, unmapped } from './draft-behaviors.js'
 import { draftKnownParts } from './draft-known.js'
 import { draftRelations, referenceWords } from './draft-relations.js'
-import type { DraftType } from './draft-types.js'
+import { isFreeArgument, type DraftType } from './draft-types.js'
 import { enumValuesOf, scalarOf } from './field-types.js'
 import { Namespace, camel, nameable, pascal, plural, singular, wordsOf } from './naming.js'
 
@@ -81,8 +81,12 @@ export function draftApi(
   }
   draftKnownParts(types, rootNames)
   draftRelations(catalog, types, choice.junctions, notes)
+  for (const type of types.filter((candidate) => !isFreeArgument(candidate, 'offset')))
+    notes.push(
+      `${type.name} gets no page numbers, since the argument "offset" would filter by its column`,
+    )
   // Last, so that no table has to give up its name for them.
-  for (const type of types) type.aggregate = draftAggregate(type, typeNames, rootNames)
+  for (const type of types) type.aggregate = draftAggregate(type, typeNames, rootNames, notes)
   if (types.length > 1 && types.every(({ relations }) => relations.length === 0)) {
     notes.push(
       'No foreign key links these tables, so there are no relations. Add them under "relations"',

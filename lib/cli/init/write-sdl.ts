@@ -1,15 +1,13 @@
 import { Kind, print } from 'graphql'
 import {
   hasRootFields,
+  isFreeArgument,
   type DraftAggregate,
   type DraftEnum,
   type DraftField,
   type DraftType,
 } from './draft-types.js'
-import { STATISTICS } from '../../model/build-aggregate.js'
-import { columnOfField } from '../../model/tables.js'
 import { toArray } from '../../util/collections.js'
-import { unmapped } from './draft-behaviors.js'
 
 const PAGE_ARGUMENTS = ['first: Int', 'after: String', 'last: Int', 'before: String']
 
@@ -57,22 +55,15 @@ function aggregateFields({ name, aggregate }: DraftType, more: readonly string[]
     ...toArray(groups).map((root) =>
       field(
         root,
-        ['groupBy: [String!]!', where, 'orderBy: [String!]', 'first: Int', ...more],
+        ['groupBy: [String!]!', where, 'orderBy: [String!]', 'first: Int', 'offset: Int', ...more],
         `[${aggregate.name}!]!`,
       ),
     ),
   ]
 }
 
-/** An argument that is named after a column or a relation would filter by it. */
-function freeArguments({ table, settings, relations }: DraftType, ...names: string[]): string[] {
-  const mapped = { ...unmapped(table), columnNames: settings.columns ?? {} }
-  return names
-    .filter(
-      (name) =>
-        !columnOfField(mapped, name) && !relations.some((relation) => relation.name === name),
-    )
-    .map((name) => `${name}: Int`)
+function freeArguments(type: DraftType, ...names: string[]): string[] {
+  return names.filter((name) => isFreeArgument(type, name)).map((name) => `${name}: Int`)
 }
 
 function manyFields(name: string, target: DraftType, more: readonly string[] = []): string[] {
@@ -134,11 +125,16 @@ function outputType({ column, typeName, isNullable }: DraftField): string {
   return `${column.isArray || column.setMembers ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
 }
 
-function aggregateTypes({ name, numbers, key }: DraftAggregate): string[] {
-  const statistics = numbers ? STATISTICS.map((statistic) => `${statistic}: ${numbers.name}`) : []
+function aggregateTypes({ name, numbers, bounds, key }: DraftAggregate): string[] {
+  const parts = { sum: numbers, avg: numbers, min: bounds ?? numbers, max: bounds ?? numbers }
+  const statistics = Object.entries(parts).flatMap(([statistic, part]) =>
+    part ? `${statistic}: ${part.name}` : [],
+  )
   return [
     block(`type ${name}`, [...(key ? [`key: ${key.name}`] : []), 'count: Int!', ...statistics]),
-    ...[numbers, key].flatMap((part) => (part ? block(`type ${part.name}`, part.fields) : [])),
+    ...[numbers, bounds, key].flatMap((part) =>
+      part ? block(`type ${part.name}`, part.fields) : [],
+    ),
   ]
 }
 

@@ -8,9 +8,11 @@ import {
   accessOf,
   equalColumns,
   findIndexPath,
+  fixedParts,
   hasIndexOn,
   searchedBy,
   startsAnIndex,
+  varying,
 } from '../../plan/index-path.js'
 import { tableSql } from '../../sql/pieces.js'
 import { isByColumn, referencedColumns } from '../../sql/row-source.js'
@@ -54,8 +56,12 @@ export function indexForRelation({ storage, target }: Relation): MissingIndex[] 
 export function indexForPages(
   { behaviors, database: { dialect } }: Runtime,
   collection: Collection,
-  asked: Asked,
+  whole: Asked,
 ): MissingIndex | undefined {
+  const asked = {
+    ...whole,
+    order: { ...whole.order, terms: varying(whole.order.terms, fixedParts(collection, whole)) },
+  }
   if (collection.relation && !isByColumn(collection.relation.storage)) return undefined
   const hiding = behaviors
     .of(collection.entity.table)

@@ -84,6 +84,7 @@ export function toColumn(
     shownType: kind === 'text' && row.dataType !== 'set' ? 'text' : row.columnType,
     isArray: false,
     bits: BITS[row.dataType],
+    span: row.dataType === 'time' ? 'time' : undefined,
     isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
     // A column that defaults to a zero date uses it for NULL.
     isNullable: row.isNullable === 'YES' || (isTime && /^'?0000-/.test(row.defaultValue ?? '')),

@@ -4,7 +4,7 @@ import type { Column, TextIndex } from '../../api/catalog.js'
 import type { Read } from '../../api/sql.js'
 import type { SearchSpelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
-import { type PatternSyntax, type Phrase, patternOf, isCommonWord } from '../../database/words.js'
+import { type PatternSyntax, type Phrase, patternOf, isIndexable } from '../../database/words.js'
 import { groupBy } from '../../util/collections.js'
 import type { IndexRow } from './indexes.js'
 
@@ -31,8 +31,13 @@ function pattern(phrases: Read<readonly Phrase[]>): Sql {
 export const search: SearchSpelling = {
   seesOwnWrites: false,
   matches: (text, phrases) => sql`${exact(text)} regexp ${pattern(phrases)}`,
-  replace: (text, phrases, replacement) =>
-    sql`regexp_replace(${exact(text)}, ${pattern(phrases)}, ${sql.lit(replacement)})`,
+
+  // MariaDB and MySQL refer to a match in different ways, which this does without.
+  count(text, phrases) {
+    const lengthWith = (replacement: string): Sql =>
+      sql`char_length(regexp_replace(${exact(text)}, ${pattern(phrases)}, ${sql.lit(replacement)}))`
+    return sql`(${lengthWith('x')} - ${lengthWith('')})`
+  },
 
   narrow: ({ alias, index }, words) =>
     sql`match (${sql.join(index.columns.map((name) => sql.id(alias, name)))}) against (${parameter(
@@ -78,7 +83,7 @@ export function toTextIndexes(
   return [...groupBy(rows, ({ name }) => name)].flatMap(([name, parts]) => {
     const columns = parts.flatMap(({ column }) => table.columns.get(column!) ?? [])
     const knows = (word: string): boolean =>
-      isCommonWord(word) &&
+      isIndexable(word) &&
       word.length >= Number(shortest) &&
       word.length <= Number(longest) &&
       !columns[0]!.foreignCharacter?.test(word) &&

@@ -346,6 +346,7 @@ function toColumn(
     defaultSql: isRouted ? (row.defaultSql ?? undefined) : undefined,
     bits: BITS[typeName],
     isPadded: typeName === 'bpchar',
+    span: typeName === 'interval' ? typeName : /^time(tz)?$/.test(typeName) ? 'time' : undefined,
     enumName: enumLabels ? column.sqlType : undefined,
     ignoresCase: typeName === 'citext',
     enumLabels: enumLabels ?? undefined,

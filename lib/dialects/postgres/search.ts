@@ -3,7 +3,7 @@ import type { Sql } from '../../api/sql.js'
 import type { TextIndex } from '../../api/catalog.js'
 import type { SearchSpelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
-import { patternOf, isCommonWord, type PatternSyntax } from '../../database/words.js'
+import { patternOf, isIndexable, type PatternSyntax } from '../../database/words.js'
 
 const SYNTAX: PatternSyntax = {
   escape: (code) => `\\U${code.toString(16).padStart(8, '0')}`,
@@ -15,7 +15,7 @@ const SYNTAX: PatternSyntax = {
 const COUNTING: PatternSyntax = { ...SYNTAX, end: (separators) => `(?=$|[${separators}])` }
 
 /** PostgreSQL's own parser would keep `AC/DC` or an address whole, and drop what looks like a tag. */
-function wordsIn(text: Sql): Sql {
+function spaced(text: Sql): Sql {
   return sql`regexp_replace((${text}) COLLATE "default", '[^[:alnum:]]+', ' ', 'g')`
 }
 
@@ -25,7 +25,7 @@ function vectorOf(columns: readonly Sql[]): Sql {
     columns.map((column) => sql`coalesce(${column}::text, '')`),
     sql` || ' ' || `,
   )
-  return sql`to_tsvector('simple', ${wordsIn(text)})`
+  return sql`to_tsvector('simple', ${spaced(text)})`
 }
 
 /** Some collations refuse regular expressions. */
@@ -37,13 +37,14 @@ export const search: SearchSpelling = {
   matches: (text, phrases) =>
     sql`${plain(text)} ~ ${parameter((bindings) => patternOf(phrases(bindings), SYNTAX))}`,
 
-  replace: (text, phrases, replacement) =>
-    sql`regexp_replace(${plain(text)}, ${parameter((bindings) => patternOf(phrases(bindings), COUNTING))}, ${sql.lit(replacement)}, 'g')`,
+  // Each match gains a character.
+  count: (text, phrases) =>
+    sql`(char_length(regexp_replace(${plain(text)}, ${parameter((bindings) => patternOf(phrases(bindings), COUNTING))}, ${sql.val('\\&x')}, 'g')) - char_length(${text}))`,
 
   narrow({ table, tableSql, alias, index, leads }, words) {
     const given = parameter((bindings) => words(bindings).join(' '))
     const hasWords = (row: string): Sql<boolean> =>
-      sql`${vectorOf(index.columns.map((name) => sql.id(row, name)))} @@ plainto_tsquery('simple', ${wordsIn(sql`${given}::text`)})`
+      sql`${vectorOf(index.columns.map((name) => sql.id(row, name)))} @@ plainto_tsquery('simple', ${spaced(sql`${given}::text`)})`
     if (!leads) return hasWords(alias)
     // The planner overrates a rare word, and would walk the whole table in the page's order.
     const key = table.primaryKey.length === 1 ? table.primaryKey[0]! : 'ctid'
@@ -55,7 +56,7 @@ export const search: SearchSpelling = {
 }
 
 /** Gives the lower case of `I` and `Ü` as an index has them, which depends on the database's locale. */
-export const CASE_PROBE = sql`tsvector_to_array(to_tsvector('simple', ${wordsIn(sql`'I' || chr(case when getdatabaseencoding() = 'UTF8' then 220 else 32 end)`)}))`
+export const CASE_PROBE = sql`tsvector_to_array(to_tsvector('simple', ${spaced(sql`'I' || chr(case when getdatabaseencoding() = 'UTF8' then 220 else 32 end)`)}))`
 
 const VECTOR =
   /^to_tsvector\('simple'::regconfig, regexp_replace\((.*) COLLATE "default"\)?, '\[\^\[:alnum:\]\]\+'::text, ' '::text, 'g'::text\)\)$/s
@@ -71,7 +72,7 @@ export function toTextIndex(
   )
   if (columns.length === 0) return undefined
   const knows = (word: string): boolean =>
-    isCommonWord(word) &&
+    isIndexable(word) &&
     (probe === 'iü' || (/^\w+$/.test(word) && (probe?.[0] === 'i' || !/i/i.test(word))))
   return { name, columns, knows }
 }

@@ -65,7 +65,7 @@ t.test('init, check and serve work on an awkward database', async (t) => {
   const { query } = await server(t, ['serve'], { cwd, env })
   const schema = buildClientSchema((await query(getIntrospectionQuery())).data)
   const roots = Object.keys(schema.getQueryType().getFields()).filter(
-    (name) => !name.endsWith('Connection'),
+    (name) => !/(Connection|Total|By)$/.test(name),
   )
   t.same(roots.sort(), [
     'categories',
@@ -171,6 +171,8 @@ t.test('--tables chooses, and only --force overwrites', async (t) => {
       category: 'categories',
       categories: 'categories',
       categoriesConnection: 'categories',
+      categoriesTotal: 'categories',
+      categoriesBy: 'categories',
     },
     tables: { categories: { behaviors: { tenant: true } } },
   })

@@ -12,13 +12,14 @@ import { collectFields } from 'graphql/execution/collectFields.js'
 import type { Row } from '../lib/api/values.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import { projectionFor, type Projection, type PropertyOf } from '../lib/jit/projection.js'
-import { PlanBuilder, slotOf } from '../lib/plan/build-plan.js'
+import { PlanBuilder } from '../lib/plan/build-plan.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { AskedField } from '../lib/plan/plan-cache.js'
 import { GLOBAL_ID, type Plan } from '../lib/plan/plan.js'
 import type { Runtime } from '../lib/state/runtime.js'
 import { operationScope, type Scope } from '../lib/state/scope.js'
 import { remember } from '../lib/util/collections.js'
+import { slotOf } from '../lib/plan/slots.js'
 
 /** A query whose variables have been checked. */
 export interface Query extends Pick<

@@ -14,8 +14,8 @@ import { rowWith } from '../lib/model/references.js'
 import { originOf, type Origin } from './late-count.js'
 import type { Row } from '../lib/api/values.js'
 import { CONNECTION_FILTERS } from '../lib/model/row-fields.js'
-import { slotOf } from '../lib/plan/build-plan.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
+import { slotOf } from '../lib/plan/slots.js'
 
 const countPlans = new WeakMap<Collection, Plan>()
 

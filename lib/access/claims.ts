@@ -1,7 +1,7 @@
 import type { Identity } from '../api/access.js'
 import type { Value } from '../api/values.js'
 import type { ColumnCondition } from '../plan/condition.js'
-import { BOUNDS, isOperators, isTextSearch } from '../plan/parse-filters.js'
+import { BOUNDS, isTextSearch, isOperators } from '../plan/operators.js'
 import { own } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'

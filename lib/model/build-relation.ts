@@ -11,6 +11,7 @@ import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { propertiesOf } from './references.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
+import { treeRelation } from './tree-relation.js'
 import { typeValue } from './type-columns.js'
 
 type Names = string | readonly string[]
@@ -98,41 +99,7 @@ class RelationBuilder {
         `A tree relation needs the tree behavior on "${target.table.reference}", and must stay in that table`,
       )
     }
-
-    const { zeroIsKey } = tree
-    const referenceTo = (column: Column): Reference => ({
-      columns: [column],
-      properties: [propertiesOf(owner, column)],
-    })
-    const saving = {
-      as: axis === 'parent' ? 'uid' : 'foreignKey',
-      replaces: settings.saveStrategy === 'replace',
-    } as const
-    if (axis === 'parent') {
-      const storage = {
-        kind: 'direct',
-        targetColumns: [tree.key],
-        isUnique: true,
-        match: [],
-        zeroIsKey,
-      } as const
-      return { target, reference: referenceTo(tree.parent), storage, order: [], saving }
-    }
-    if (axis === 'children') {
-      const storage = {
-        kind: 'direct',
-        targetColumns: [tree.parent],
-        isUnique: false,
-        match: tree.fixed,
-        zeroIsKey,
-      } as const
-      const order = toArray(tree.bounds?.left ?? tree.order).map((column) =>
-        orderTerm('#stored', { column, as: 'stored' }),
-      )
-      return { target, reference: referenceTo(tree.key), storage, order, saving }
-    }
-    const storage = { kind: 'tree', targetColumns: [tree.key], tree, axis, zeroIsKey } as const
-    return { target, reference: referenceTo(tree.key), storage, order: [linkTerm(LIST_POSITION)] }
+    return treeRelation(this.#source, tree, axis)
   }
 
   uid(): Relation | undefined {

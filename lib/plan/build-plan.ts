@@ -2,19 +2,16 @@ import {
   getNamedType,
   isAbstractType,
   isObjectType,
-  print,
   type FieldNode,
   type GraphQLObjectType,
   type GraphQLResolveInfo,
 } from 'graphql'
 // The executor's own function, so that fragments and directives mean the same to the plan.
 import { collectSubfields } from 'graphql/execution/collectFields.js'
-import type { MappedTable } from '../api/catalog.js'
 import type {
   Aggregate,
   CollectionField,
   ColumnField,
-  Entity,
   FieldDefinition,
   Measure,
   TableEntity,
@@ -24,43 +21,20 @@ import { remember } from '../util/collections.js'
 import {
   plainSelection,
   type ConnectionPart,
+  type HostCode,
   type Plan,
   type RelationPlan,
   type Selection,
   type SlotPlan,
 } from './plan.js'
 import { idOf } from './identity.js'
+import { toKeep, otherMeasures, allReadable } from './kept-plans.js'
+import { slotOf } from './slots.js'
 
 /** The nodes that merge into one key of the response. */
 type Occurrence = readonly FieldNode[]
 
 type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>
-
-/** Where the host's code gets to see rows. */
-export interface HostCode {
-  hasHostResolver(field: FieldDefinition): boolean
-  hasAfterFind(table: MappedTable): boolean
-  mayDependOnVisitor(table: MappedTable): boolean
-  transformsWithRow(typeName: string, fieldName: string): boolean
-  hasGlobalIds(entity: Entity): boolean
-}
-
-const ROW_PARTS: ConnectionPart[] = ['edges', 'cursor', 'nodes', 'pageInfo']
-
-const slots = new WeakMap<FieldNode, string>()
-const plainSlots = new Map<string, string>()
-
-/** Aliases of one relation share a slot, and so a statement, if their arguments read the same. */
-export function slotOf(node: FieldNode): string {
-  const { name, arguments: args } = node
-  return args?.length
-    ? remember(slots, node, () => `@${name.value}(${args.map(print).join()})`)
-    : remember(plainSlots, name.value, () => `@${name.value}()`)
-}
-
-export function isSlot(property: string): boolean {
-  return property.startsWith('@')
-}
 
 export class PlanBuilder {
   /** How many fields it has looked at, as a measure of the plan's size. */
@@ -129,47 +103,7 @@ export class PlanBuilder {
     collection: Source,
     occurrences: Occurrence[],
   ): Plan<Source> {
-    return this.#complete(this.plan(collection, occurrences))
-  }
-
-  #complete<Kept extends Plan>(plan: Kept): Kept {
-    const { collection, parts } = plan
-    const completed = new Map<RelationPlan, RelationPlan>()
-    const complete = (selection: Selection): Selection => ({
-      ...selection,
-      fields:
-        selection.members || collection.aggregate
-          ? []
-          : allReadable(selection.entity, selection.fields),
-      members: selection.members?.map(complete),
-      relations: selection.relations
-        .filter((relation) => this.#isSameForAll(relation))
-        .map((relation) => remember(completed, relation, () => this.#complete(relation))),
-      isExposed: !collection.aggregate,
-      hasGlobalId: !collection.aggregate && this.#host.hasGlobalIds(selection.entity),
-    })
-
-    return {
-      ...plan,
-      selection: complete(plan.selection),
-      parts: collection.shape === 'connection' ? new Set([...parts, ...ROW_PARTS]) : parts,
-      spareMeasures:
-        collection.aggregate && otherMeasures(collection.aggregate.measures, plan.measures!),
-      summaries: undefined,
-      mayBeKept: true,
-    }
-  }
-
-  /** Whether a relation depends neither on a request's variables nor on who is asking. */
-  #isSameForAll({ collection: { shape, relation, isOneOfSeveral }, node }: RelationPlan): boolean {
-    const { target, storage } = relation
-    const tables = storage.kind === 'junction' ? [target.table, storage.table] : [target.table]
-    return (
-      shape !== 'connection' &&
-      !node?.arguments?.length &&
-      !isOneOfSeveral &&
-      !tables.some((table) => this.#host.mayDependOnVisitor(table))
-    )
+    return toKeep(this.plan(collection, occurrences), this.#host)
   }
 
   #figures(
@@ -301,20 +235,6 @@ export class PlanBuilder {
   #liveType(name: string): GraphQLObjectType {
     return this.#operation.schema.getType(name) as GraphQLObjectType
   }
-}
-
-/** A column that the role may not read must fail only the queries that select it. */
-function allReadable({ fields }: TableEntity, selected: readonly ColumnField[]): ColumnField[] {
-  return [...fields.values()].filter(
-    (field) => field.column.isReadable !== false || selected.includes(field),
-  )
-}
-
-function otherMeasures(all: Aggregate['measures'], asked: readonly Measure[]): Measure[] {
-  return [...all.values()].filter(
-    (measure) =>
-      !asked.includes(measure) && !measure.trouble && measure.column.isReadable !== false,
-  )
 }
 
 function addToSlot(groups: Map<string, Occurrence[]>, nodes: Occurrence): void {

@@ -1,18 +1,13 @@
-import type { Column } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
 import { NO_LIMITS, type Limits } from '../api/limits.js'
-import type { Collection, ColumnField, Entity, OrderTerm, TableEntity } from '../model/model.js'
+import type { ColumnField } from '../model/model.js'
 import { searchesIn, type Condition } from './condition.js'
 import type { CursorSeal } from './cursor-seal.js'
 import { decodeCursor } from './cursor.js'
 import { type Groups, parseGroups } from './groups.js'
-import { hopsOf, parseOrder, type Order } from './order.js'
-import {
-  FilterParser,
-  describeCondition,
-  type Arguments,
-  type FilterOptions,
-} from './parse-filters.js'
+import { type Guards, mayBreakTies, assertUnguarded } from './guards.js'
+import { parseOrder, type Order } from './order.js'
+import { FilterParser, describeCondition, type Arguments } from './parse-filters.js'
 import type { Plan } from './plan.js'
 
 /** One request's arguments for a collection, checked and split into structure and values. */
@@ -68,16 +63,6 @@ export interface CriteriaSettings {
   readonly canSort: boolean
 
   readonly limits: Limits
-}
-
-export interface Guards extends FilterOptions {
-  hasOwnResolver(typeName: string, fieldName: string): boolean
-  isGuarded(entity: Entity, fieldName: string): boolean
-  /** Whether the host's code changes what a field gives. */
-  isAltered(entity: TableEntity, fieldName: string): boolean
-  mayReadColumn(entity: TableEntity, column: Column): boolean
-  /** For an order whose cursors would hold what the client may not read. */
-  sealFor(collection: Collection, order: Order): CursorSeal | undefined
 }
 
 /** For the host's own reads. */
@@ -154,25 +139,6 @@ function sliceOf(slicedBy: readonly string[], args: Arguments): { start: number;
     start: asked('offset') ?? 0,
     size: Math.min(asked('first') ?? Infinity, asked('limit') ?? Infinity),
   }
-}
-
-/** The order of a guarded field's values, and cursors that hold them, would give them away. */
-export function assertUnguarded(entity: TableEntity, term: OrderTerm, guards: Guards): void {
-  const [{ name, origin }, hops] = [term, hopsOf(term)]
-  const isGuarded = origin
-    ? hops.some(({ owner, fieldName }) => guards.isGuarded(owner, fieldName)) ||
-      (origin.kind === 'field' && guards.isAltered(hops.at(-1)!.relation.target, origin.fieldName))
-    : guards.isGuarded(entity, name)
-  if (isGuarded) throw inputError(`Cannot order by "${name}": it has a resolver of its own`)
-}
-
-function mayBreakTies(entity: TableEntity, column: Column, guards: Guards | undefined): boolean {
-  const fields = [...entity.fields.values()].filter((field) => field.column === column)
-  return (
-    !guards ||
-    (guards.mayReadColumn(entity, column) &&
-      !fields.some(({ name }) => guards.isGuarded(entity, name)))
-  )
 }
 
 function listPage(start: number, size: number, parser: FilterParser): Page {

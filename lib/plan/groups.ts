@@ -10,7 +10,7 @@ import {
 } from '../model/group-terms.js'
 import type { Measure, Aggregate, TableEntity, Hop } from '../model/model.js'
 import { suggest } from '../util/suggest.js'
-import { assertUnguarded, type Guards } from './criteria.js'
+import { assertUnguarded, type Guards } from './guards.js'
 import { idOf } from './identity.js'
 import { entriesOf, requireOrderTerm, assertFewHops, troubleWithHop } from './order.js'
 import type { Arguments } from './parse-filters.js'

@@ -2,35 +2,18 @@ import type { MappedTable } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
 import { limitError } from '../limits/limit-error.js'
-import { TEXT_SEARCHES } from '../model/build-filters.js'
 import type { Entity, FilterInput, FilterInputs } from '../model/model.js'
 import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
-import { encode, type Rounding } from '../values/encode.js'
-import {
-  ALWAYS,
-  NEVER,
-  not,
-  type Comparison,
-  type Condition,
-  type TextSearch,
-} from './condition.js'
+import { encode } from '../values/encode.js'
+import { ALWAYS, NEVER, not, type Condition } from './condition.js'
 import { idOf } from './identity.js'
+import { isOperators, EQUALITIES, isTextSearch, BOUNDS } from './operators.js'
 import { globalIdCondition } from './parse-global-ids.js'
 import { searchCondition } from './parse-search.js'
 
 export type Arguments = Readonly<Record<string, unknown>>
-
-/** Each bound's SQL operator, and the way to round it that keeps its meaning. */
-export const BOUNDS: Record<string, [Comparison, Rounding]> = {
-  lt: ['<', 'up'],
-  lte: ['<=', 'down'],
-  gt: ['>', 'down'],
-  gte: ['>=', 'up'],
-}
-
-export const EQUALITIES = ['eq', 'ne', 'in', 'notIn']
 
 export interface FilterOptions {
   /** False where a full-text index may lack some rows. */
@@ -196,14 +179,6 @@ function viewForEquality(view: ColumnView, operand: unknown): ColumnView {
     !column.enumLabels ||
     toArray(operand).every((item) => item === null || encode(view, item) !== undefined)
   return isKnown ? view : remember(labelViews, view, () => ({ column, as: 'label' }))
-}
-
-export function isOperators(value: unknown): value is Arguments {
-  return isObject(value) && !(value instanceof Date) && !(value instanceof Uint8Array)
-}
-
-export function isTextSearch(operator: string): operator is TextSearch {
-  return (TEXT_SEARCHES as readonly string[]).includes(operator)
 }
 
 /** Equal for conditions that give the same SQL. */

@@ -4,7 +4,8 @@ import { keyInGlobalId, branchFor } from '../model/nodes.js'
 import { toArray } from '../util/collections.js'
 import { viewOf } from '../values/column-view.js'
 import { NEVER, not, type Condition } from './condition.js'
-import { isOperators, EQUALITIES, type FilterParser } from './parse-filters.js'
+import { isOperators, EQUALITIES } from './operators.js'
+import type { FilterParser } from './parse-filters.js'
 
 export function globalIdCondition(
   parser: FilterParser,

@@ -2,9 +2,9 @@ import { Kind, visit, type GraphQLResolveInfo, type OperationDefinitionNode } fr
 import { LRUCache } from 'lru-cache'
 import type { CollectionField } from '../model/model.js'
 import { remember } from '../util/collections.js'
-import { PlanBuilder, type HostCode } from './build-plan.js'
+import { PlanBuilder } from './build-plan.js'
 import { idOf } from './identity.js'
-import type { Plan } from './plan.js'
+import type { HostCode, Plan } from './plan.js'
 
 /** Rough sizes in bytes. A plan keeps its parsed query alive, so that counts too. */
 const CACHE_SIZE = 32 * 1024 * 1024

@@ -3,10 +3,13 @@ import type {
   Collection,
   CollectionField,
   ColumnField,
+  Entity,
+  FieldDefinition,
   Measure,
   RelationField,
   TableEntity,
 } from '../model/model.js'
+import type { MappedTable } from '../api/catalog.js'
 
 /** What to fetch for a field that returns rows. It never depends on a request's values. */
 export interface Plan<Source extends Collection = Collection> {
@@ -66,4 +69,13 @@ export function plainSelection(
   relations: readonly RelationPlan[] = [],
 ): Selection {
   return { entity, fields, blanks: [], relations, isExposed: false, leaves: [], keyBytes: 0 }
+}
+
+/** Where the host's code gets to see rows. */
+export interface HostCode {
+  hasHostResolver(field: FieldDefinition): boolean
+  hasAfterFind(table: MappedTable): boolean
+  mayDependOnVisitor(table: MappedTable): boolean
+  transformsWithRow(typeName: string, fieldName: string): boolean
+  hasGlobalIds(entity: Entity): boolean
 }

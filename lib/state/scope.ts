@@ -14,7 +14,6 @@ import type { AnyKysely } from '../api/sql.js'
 import type { Replica } from '../database/replicas.js'
 import { Deadline } from '../limits/deadline.js'
 import type { Collection, Entity, TableEntity } from '../model/model.js'
-import type { Guards } from '../plan/criteria.js'
 import type { CursorSeal } from '../plan/cursor-seal.js'
 import type { Order } from '../plan/order.js'
 import { own, remember } from '../util/collections.js'
@@ -23,6 +22,7 @@ import { callerOf, type Caller } from './caller.js'
 import type { Runtime } from './runtime.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import { concreteEntities } from '../model/type-columns.js'
+import type { Guards } from '../plan/guards.js'
 
 export type Variables = Readonly<Record<string, unknown>>
 

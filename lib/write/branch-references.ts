@@ -7,7 +7,7 @@ import { isSameValue } from '../values/store.js'
 import { findRows } from './find-rows.js'
 import type { Hooks } from './hooks.js'
 import { valuesIn } from './relation-write.js'
-import type { RowSave } from './row-saver.js'
+import type { ChosenValues } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { UNWRITTEN } from './validate-row.js'
@@ -17,7 +17,7 @@ import { MESSAGES } from './violations.js'
 export async function checkBranchReferences(
   hooks: Hooks,
   table: MappedTable,
-  saves: readonly Pick<RowSave, 'values' | 'previous' | 'chosen' | 'pathOf'>[],
+  saves: readonly ChosenValues[],
 ): Promise<void> {
   const { session } = hooks
   for (const { reference, storage, target } of branchesOf(session, table)) {

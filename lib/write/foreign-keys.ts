@@ -5,7 +5,7 @@ import { isSameValue } from '../values/store.js'
 import { findRows } from './find-rows.js'
 import type { Hooks } from './hooks.js'
 import { isDeclared, looseKeysOf } from './references.js'
-import type { RowSave } from './row-saver.js'
+import type { ChosenValues } from './row-saver.js'
 import { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { MESSAGES } from './violations.js'
@@ -43,7 +43,7 @@ export function hidingKeysOf(session: Session, table: MappedTable): HidingKey[] 
 export async function checkForeignKeys(
   hooks: Hooks,
   table: MappedTable,
-  saves: readonly Pick<RowSave, 'values' | 'previous' | 'chosen' | 'pathOf'>[],
+  saves: readonly ChosenValues[],
 ): Promise<void> {
   const { session } = hooks
   await checkBranchReferences(hooks, table, saves)

@@ -40,6 +40,9 @@ export interface RowSave extends Pick<Culprit, 'pathOf'> {
   wasWritten?: boolean
 }
 
+/** What the checks of references need of a save. */
+export type ChosenValues = Pick<RowSave, 'values' | 'previous' | 'chosen' | 'pathOf'>
+
 export interface RowSaverOptions {
   /** What the caller needs of a new row. */
   readonly wanted?: readonly Column[]

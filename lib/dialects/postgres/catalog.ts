@@ -1,5 +1,4 @@
 import { sql, type QueryResult } from 'kysely'
-import type { Sql } from '../../api/sql.js'
 import {
   Catalog,
   type Column,
@@ -10,9 +9,10 @@ import {
   type Table,
 } from '../../api/catalog.js'
 import type { AnyKysely } from '../../api/sql.js'
-import { groupBy, upToGap } from '../../util/collections.js'
+import { upToGap } from '../../util/collections.js'
 import { outputSettingsOf } from './output-settings.js'
 import { CASE_PROBE, toTextIndex } from './search.js'
+import { columnNames, foreignKeysOf, agreedKeys } from './catalog-keys.js'
 
 const KINDS: Record<string, ColumnKind> = {
   int2: 'integer',
@@ -251,31 +251,6 @@ export async function readCatalog(
   return new Catalog(rows.map(({ description }) => toTable(JSON.parse(description) as TableRow)))
 }
 
-function foreignKeysOf(isOfTable: Sql): Sql {
-  return sql`(
-    select json_agg(json_build_object(
-      'name', conname,
-      'columns', ${columnNames('conrelid', 'conkey')},
-      'table', nspname || '.' || relname,
-      'referencedColumns', ${columnNames('confrelid', 'confkey')},
-      'isDeferred', condeferred
-    ) order by conkey, conname)
-    from pg_constraint
-    join pg_class on pg_class.oid = confrelid
-    join pg_namespace on pg_namespace.oid = relnamespace
-    where ${isOfTable} and contype = 'f' and conparentid = 0
-  )`
-}
-
-/** The names for an array of column numbers, in its order. */
-function columnNames(table: string, numbers: string) {
-  return sql`(
-    select json_agg(attname order by place)
-    from unnest(${sql.raw(numbers)}) with ordinality as entry (number, place)
-    left join pg_attribute on attrelid = ${sql.ref(table)} and attnum = number
-  )`
-}
-
 function toTable(row: TableRow): Table {
   const { schema, name, isOnPath, comment, columns, primaryKey, isView, isInternal } = row
   const { triggers, rules } = row
@@ -298,7 +273,7 @@ function toTable(row: TableRow): Table {
         ? undefined
         : (row.expressionIndexes ?? []).flatMap((index) => toTextIndex(index, row.caseProbe) ?? []),
     foreignKeys: row.foreignKeys ?? [],
-    partitionKeys: agreedKeys(row),
+    partitionKeys: agreedKeys(row.foreignKeys ?? [], row.partitionKeys ?? []),
     isView,
     isInternal,
     // A view hides what the tables under it have.
@@ -310,19 +285,6 @@ function toTable(row: TableRow): Table {
     isLockable: row.isLockable && !(isView && rules.exist),
     comment: comment ?? undefined,
   }
-}
-
-/** Partitions may lead to different tables from one column, which then is no reference of the whole. */
-function agreedKeys({ foreignKeys, partitionKeys }: TableRow): ForeignKey[] {
-  const declared = (foreignKeys ?? []).map(({ columns }) => columns.join())
-  return [...groupBy(partitionKeys ?? [], ({ columns }) => columns.join())].flatMap(
-    ([columns, keys]) => {
-      const targets = new Set(
-        keys.map(({ table, referencedColumns }) => [table, ...referencedColumns].join()),
-      )
-      return targets.size === 1 && !declared.includes(columns) ? keys[0]! : []
-    },
-  )
 }
 
 function toColumn(

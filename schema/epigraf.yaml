@@ -18,9 +18,14 @@ typograph:
     Footnote: footnotes
 
   tables:
-    projects: &entity
+    articles: &entity
       behaviors: &common { versioned: true, published: true, timestamp: true }
-    articles: *entity
+    projects:
+      columns:
+        descriptionHtml: description
+        descriptionText: description
+        descriptionXml: description
+      behaviors: *common
     links: *entity
     types: *entity
     sections:
@@ -28,31 +33,51 @@ typograph:
         <<: *common
         tree: { level: level, order: sortno, scope: [articles_id, { deleted: 0 }] }
     properties:
-      columns: { contentHtml: content, contentText: content, contentXml: content }
+      columns:
+        contentHtml: content
+        contentText: content
+        contentXml: content
+        elementsHtml: elements
+        elementsText: elements
+        elementsXml: elements
+        sourceFromHtml: source_from
+        sourceFromText: source_from
+        sourceFromXml: source_from
       behaviors:
         <<: *common
         tree: { level: level, scope: [propertytype, { deleted: 0 }] }
     items:
       columns:
-        {
-          contentHtml: content,
-          contentText: content,
-          contentXml: content,
-          translationHtml: translation,
-          translationText: translation,
-          translationXml: translation,
-        }
+        contentHtml: content
+        contentText: content
+        contentXml: content
+        translationHtml: translation
+        translationText: translation
+        translationXml: translation
+        valueHtml: value
+        valueText: value
+        valueXml: value
+        sourceFromHtml: source_from
+        sourceFromText: source_from
+        sourceFromXml: source_from
+        sourceAdditionHtml: source_addition
+        sourceAdditionText: source_addition
+        sourceAdditionXml: source_addition
+        dateAddHtml: date_add
+        dateAddText: date_add
+        dateAddXml: date_add
+        fileCopyrightHtml: file_copyright
+        fileCopyrightText: file_copyright
+        fileCopyrightXml: file_copyright
       behaviors: *common
     footnotes:
       columns:
-        {
-          segmentHtml: segment,
-          segmentText: segment,
-          segmentXml: segment,
-          contentHtml: content,
-          contentText: content,
-          contentXml: content,
-        }
+        segmentHtml: segment
+        segmentText: segment
+        segmentXml: segment
+        contentHtml: content
+        contentText: content
+        contentXml: content
       behaviors: *common
 
   relations:
@@ -123,12 +148,18 @@ typograph:
     Footnote:
       source: { sourceField: from_id, typeField: from_tab, targets: *entities }
     Property:
+      related: { targetType: Property, sourceField: related_id }
+      property: { targetType: Property, sourceField: properties_id }
       parent: { storageType: tree, axis: parent }
       children: { storageType: tree, axis: children }
       ancestors: { storageType: tree, axis: ancestors }
       descendants: { storageType: tree, axis: descendants }
 
   fieldTransforms:
+    Project:
+      descriptionHtml: epigrafHtml
+      descriptionText: epigrafText
+      descriptionXml: epigrafXml
     Item:
       contentHtml: epigrafHtml
       contentText: epigrafText
@@ -136,10 +167,31 @@ typograph:
       translationHtml: epigrafHtml
       translationText: epigrafText
       translationXml: epigrafXml
+      valueHtml: epigrafHtml
+      valueText: epigrafText
+      valueXml: epigrafXml
+      sourceFromHtml: epigrafHtml
+      sourceFromText: epigrafText
+      sourceFromXml: epigrafXml
+      sourceAdditionHtml: epigrafHtml
+      sourceAdditionText: epigrafText
+      sourceAdditionXml: epigrafXml
+      dateAddHtml: epigrafHtml
+      dateAddText: epigrafText
+      dateAddXml: epigrafXml
+      fileCopyrightHtml: epigrafHtml
+      fileCopyrightText: epigrafText
+      fileCopyrightXml: epigrafXml
     Property:
       contentHtml: epigrafHtml
       contentText: epigrafText
       contentXml: epigrafXml
+      elementsHtml: epigrafHtml
+      elementsText: epigrafText
+      elementsXml: epigrafXml
+      sourceFromHtml: epigrafHtml
+      sourceFromText: epigrafText
+      sourceFromXml: epigrafXml
     Footnote:
       segmentHtml: epigrafHtml
       segmentText: epigrafText

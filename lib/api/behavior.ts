@@ -41,6 +41,11 @@ export interface TableBehavior {
   readonly afterDelete?: Hook<DeleteEvent>
   /** Runs once the outermost transaction has committed. What it throws is logged. */
   readonly afterCommit?: Hook<SaveEvent | DeleteEvent>
+  /** Gets the columns that a query filters, searches, orders or groups by, or aggregates. To keep one that `afterFind` hides secret, throw. */
+  readonly beforeFind?: Hook<{
+    readonly columns: readonly string[]
+    readonly context: RequestContext
+  }>
   /** May change the rows, in field names, that a repository or a query has read. */
   readonly afterFind?: Hook<{
     readonly rows: Row[]

@@ -22,6 +22,7 @@ import { run } from './run.js'
 import type { Row, Value } from '../api/values.js'
 import { CONNECTION_FILTERS } from '../model/row-fields.js'
 import { fixedParts } from '../plan/index-path.js'
+import { runBeforeFind } from './before-find.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 
@@ -70,6 +71,8 @@ async function fetchFor(
     : parseCriteria(plan, args, scope.runtime, scope)
   // Without a name, it is our own look for a row by its key.
   if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
+  if (scope.runtime.hasBeforeFind && collection.name && !plan.skip)
+    await runBeforeFind(collection.entity, parsed, scope)
   const criteria = forParents(parsed, plan, parents, scope.runtime)
   const inputs = {
     values: criteria.values,

@@ -23,6 +23,7 @@ const MEMBERS: readonly string[] = [
   'afterCommit',
   'beforeDelete',
   'afterDelete',
+  'beforeFind',
   'afterFind',
   'finders',
   'methods',

@@ -53,6 +53,8 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly callers = new WeakMap<object, Caller>()
   readonly plans: PlanCache
   readonly statements: StatementCache
+  /** Whether any behavior has that hook. Until all are attached, one may. */
+  hasBeforeFind = true
   /** The field resolvers that the plugin installed. */
   readonly ownResolvers = new WeakSet<object>()
   /** Those of them that only hand out what a plan fetches. */
@@ -101,6 +103,11 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     for (const registry of [resolvers, transformers, comparators, behaviors]) registry.close()
     this.behaviors.attachAll(problems)
     this.access.seal(schema, problems)
+    this.hasBeforeFind =
+      problems.of('error').length > 0 ||
+      this.model.tables.used.some((table) =>
+        this.behaviors.of(table).some(({ beforeFind }) => beforeFind),
+      )
     this.plans.clear()
     this.statements.clear()
   }

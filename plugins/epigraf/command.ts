@@ -14,6 +14,10 @@ import type { Epigraf } from './epigraf.js'
 import { FORMATS, type Format } from './export/media-types.js'
 import type { ImportOptions } from './import/import.js'
 import { LISTED } from './model/published.js'
+import { templateFile } from './model/files.js'
+import { withoutPrefix } from './model/iri.js'
+import { TABLE_NAMES } from './model/tables.js'
+import { databaseNameSql } from './settings.js'
 
 const MAPPING = 'EXT:fastify-typograph/schema/epigraf.yaml'
 
@@ -26,16 +30,28 @@ export function epigrafCommand(tools: CommandTools): Command {
     .addCommand(
       siteCommand('init')
         .description('write the configuration, and create the tables if there are none')
-        .action((options: SiteOptions) => init(tools, options)),
+        .option('--example', 'also load a small invented edition')
+        .action(async (options: AppOptions & { example?: boolean }) => {
+          await init(tools, options)
+          if (options.example)
+            await withApp(options, (app) =>
+              importFile(epigrafOf(app), templateFile('example.xml'), {}),
+            )
+        }),
     )
     .addCommand(
       siteCommand('import')
         .description('import a CSV or XML file, all of it or nothing')
         .argument('<file>')
         .option('--preview', 'list what would change, and change nothing')
+        .addOption(
+          new Option('--table <name>', 'for rows that do not tell their table').choices(
+            TABLE_NAMES,
+          ),
+        )
         .addOption(pluginOption())
         .action((file: string, options: AppOptions & ImportOptions) =>
-          withApp(options, (app) => importFile(epigrafOf(app), file, options.preview)),
+          withApp(options, (app) => importFile(epigrafOf(app), file, options)),
         ),
     )
     .addCommand(
@@ -64,9 +80,14 @@ function epigrafOf(app: FastifyInstance): Epigraf {
 async function init({ openSite, withDatabase }: CommandTools, options: SiteOptions): Promise<void> {
   const site = openSite(options)
   const { createEpigrafTables } = await import('./migration.js')
-  const isCreated = await withDatabase(async ({ db, dialect }) =>
-    createEpigrafTables(db, dialect.name, (await dialect.readCatalog(db, [])).names),
-  )
+  const { isCreated, database } = await withDatabase(async ({ db, dialect }) => ({
+    isCreated: await createEpigrafTables(
+      db,
+      dialect.name,
+      (await dialect.readCatalog(db, [])).names,
+    ),
+    database: (await databaseNameSql(dialect.name).execute(db)).rows[0]!.name,
+  }))
   console.log(
     isCreated
       ? "Created Epigraf's twelve tables"
@@ -74,12 +95,20 @@ async function init({ openSite, withDatabase }: CommandTools, options: SiteOptio
   )
 
   if (!site.text.includes(MAPPING)) site.append('imports', { resource: MAPPING })
-  if (!site.has('epigraf')) site.set('epigraf', { minPublished: LISTED })
+  if (!site.has('epigraf'))
+    site.set('epigraf', {
+      minPublished: LISTED,
+      ...(withoutPrefix(database) !== database && { database: withoutPrefix(database) }),
+    })
   if (site.save())
     console.log(`Wrote ${site.path}. Guests see published rows only; minPublished: 0 shows all`)
 }
 
-async function importFile(epigraf: Epigraf, file: string, preview = false): Promise<void> {
+async function importFile(
+  epigraf: Epigraf,
+  file: string,
+  { preview = false, table }: ImportOptions,
+): Promise<void> {
   let bytes: Buffer
   try {
     if (statSync(file).size > epigraf.maxImportBytes) throw new CommandError(epigraf.tooLarge)
@@ -93,15 +122,16 @@ async function importFile(epigraf: Epigraf, file: string, preview = false): Prom
   }
   const { changes, unchanged, deleted, warnings } = await epigraf.import(bytes, {
     preview,
+    table,
     onProgress,
   })
 
   for (const warning of warnings) console.error(`Warning: ${warning}`)
   for (const { line, action, id, columns } of preview ? changes : [])
     console.log(`Line ${line}: ${action} ${id}${columns ? ` (${columns.join(', ')})` : ''}`)
-  for (const [table, rows] of groupBy(changes, (change) => change.table)) {
+  for (const [name, rows] of groupBy(changes, (change) => change.table)) {
     const created = rows.filter(({ action }) => action === 'create').length
-    console.log(`${table}: ${created} created, ${rows.length - created} updated`)
+    console.log(`${name}: ${created} created, ${rows.length - created} updated`)
   }
   console.log(
     `${unchanged} unchanged, ${deleted} deleted${preview ? '. This was a preview: nothing was written' : ''}`,

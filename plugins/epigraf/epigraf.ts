@@ -7,6 +7,7 @@ import { ImportError } from './import/source.js'
 import { Reader } from './model/reader.js'
 import { TABLE_NAMES } from './model/tables.js'
 import type { Settings } from './settings.js'
+import type { Layout } from './pages/layout.js'
 
 /** The lowest publication level that a request may see. Return nothing for the configured one. */
 export type LevelFor = (request: FastifyRequest) => number | undefined | Promise<number | undefined>
@@ -17,6 +18,8 @@ export class Epigraf {
   readonly baseUrl: string | undefined
   /** Set it from a sub-plugin, or through the plugin's option. */
   minPublishedFor: LevelFor | undefined
+  /** Likewise: puts a page into a document of the host's. */
+  layout: Layout | undefined
   readonly #typograph: Typograph
   readonly #settings: Settings
   readonly #levels = new WeakMap<FastifyRequest, Promise<number>>()
@@ -38,7 +41,7 @@ export class Epigraf {
       throw new ImportError([{ line: 1, message: this.tooLarge }])
     return importFile(
       (type) => this.#typograph.repository(type),
-      this.#settings.database,
+      this.#settings.databases,
       file,
       options,
     )
@@ -47,7 +50,7 @@ export class Epigraf {
   /** Everything that is live, published or not. */
   export(format: Format): AsyncIterable<string> {
     const articles = this.#typograph.repository('Article')
-    const reader = new Reader(articles, 0, this.#settings.database)
+    const reader = new Reader(articles, 0, this.#settings.databases)
     return exportEverything(
       articles.store,
       reader,
@@ -79,11 +82,15 @@ export class Epigraf {
     return true
   }
 
-  async readerFor(request: FastifyRequest | undefined): Promise<Reader> {
+  async readerFor(
+    request: FastifyRequest | undefined,
+    options?: { isForPage: boolean },
+  ): Promise<Reader> {
     return new Reader(
       this.#typograph.repository('Article', { request }),
       await this.levelOf(request),
-      this.#settings.database,
+      this.#settings.databases,
+      options,
     )
   }
 }

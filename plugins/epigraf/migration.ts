@@ -23,6 +23,10 @@ const COLUMNS = {
   meta: `${COMMON} name value`,
 }
 
+export function isKnownColumn(table: keyof typeof COLUMNS, name: string): boolean {
+  return COLUMNS[table].split(' ').some((entry) => /^\w+/.exec(entry)![0] === name)
+}
+
 const INDEXED =
   /^(projects_id|articles_id|sections_id|properties_id|parent_id|root_id|from_id|propertytype|norm_iri)$/
 

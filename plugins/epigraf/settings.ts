@@ -1,3 +1,5 @@
+import { sql, type RawBuilder } from 'kysely'
+import { withoutPrefix } from './model/iri.js'
 import { LISTED } from './model/published.js'
 
 /** The `epigraf` key of the site's file. */
@@ -11,6 +13,8 @@ export interface Settings {
   readonly baseUrl: string | undefined
   /** Stands in the IRIs of rows that have no fragment. Default: the database's name. */
   readonly database: string
+  /** That name first, and then the others under which such IRIs are found. */
+  readonly databases: readonly string[]
 }
 
 export function readSettings(given: unknown, database: string): Settings {
@@ -42,5 +46,13 @@ export function readSettings(given: unknown, database: string): Settings {
       )
     settings[key] = isNumber ? Number(text) : key === 'baseUrl' ? text.replace(/\/?$/, '/') : text
   }
-  return settings as unknown as Settings
+  const names = [String(settings.database), database]
+  return {
+    ...settings,
+    databases: [...new Set([...names, ...names.map(withoutPrefix)])],
+  } as unknown as Settings
+}
+
+export function databaseNameSql(dialect: 'postgres' | 'mysql'): RawBuilder<{ name: string }> {
+  return sql`select ${sql.raw(dialect === 'mysql' ? 'database()' : 'current_database()')} as name`
 }

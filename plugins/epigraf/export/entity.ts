@@ -1,7 +1,9 @@
 import type { Row } from '../../../lib/toolkit/index.js'
 import { normalize } from '../model/iri.js'
+import { inOrderOf } from '../model/outline.js'
 import type { Reader } from '../model/reader.js'
 import {
+  INTERNAL_COLUMN,
   LOCAL_COLUMN,
   TABLES,
   isTableName,
@@ -24,9 +26,6 @@ export type PathFinder = (
   table: TableName,
   id: unknown,
 ) => Promise<string | undefined> | string | undefined
-
-/** Notes for editors, which Epigraf also leaves out of what it publishes. */
-const INTERNAL_COLUMN = /^(comment|status|created_by|modified_by|import_db|import_id)$/
 
 export async function toEntity(
   table: TableName,
@@ -69,9 +68,11 @@ export class Entities {
     this.reader = reader
   }
 
-  plain(table: TableName, row: Row): Promise<Entity> {
+  async plain(table: TableName, row: Row): Promise<Entity> {
     const shown = Object.fromEntries(
-      Object.entries(row).filter(([name]) => !INTERNAL_COLUMN.test(name)),
+      Object.entries(await this.reader.withoutHiddenLabels(table, row)).filter(
+        ([name]) => !INTERNAL_COLUMN.test(name),
+      ),
     )
     return toEntity(table, shown, this.reader.pathOf(table, row), async (target, id) => {
       const found = await this.reader.target(target, id)
@@ -92,11 +93,7 @@ export class Entities {
       filter?: Row,
     ): Promise<Entity[]> => {
       const rows = await this.reader.related(target, column, row.id, filter)
-      return Promise.all(
-        rows
-          .toSorted((a, b) => Number(a[order]) - Number(b[order]))
-          .map((child) => this.whole(target, child)),
-      )
+      return Promise.all(inOrderOf(order, rows).map((child) => this.whole(target, child)))
     }
 
     if (table === 'articles') {

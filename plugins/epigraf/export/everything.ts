@@ -51,7 +51,9 @@ export async function* exportEverything(
   if (isRdf(format))
     return yield* writeRdf(
       format,
-      documents<Graph>(['articles', 'properties'], (entity) => triplesOf(entity, reader, iriBase)),
+      documents<Graph>(['articles', 'properties'], (entity) =>
+        triplesOf(entity, reader, iriBase, format),
+      ),
     )
   if (format === 'md')
     return yield* documents(['articles'], (entity) => toMarkdown(entity, reader, iriBase))

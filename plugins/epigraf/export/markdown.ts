@@ -1,7 +1,9 @@
 import { groupBy } from '../../../lib/toolkit/index.js'
-import { render } from '../model/markup.js'
-import { captionOf, type Reader } from '../model/reader.js'
-import { textOf } from '../model/tables.js'
+import { renderField } from '../model/annotations.js'
+import { labelOf, captionOf } from '../model/labels.js'
+import { footnotesBeside, markOf } from '../model/marks.js'
+import type { Reader } from '../model/reader.js'
+import { INTERNAL_COLUMN, textOf } from '../model/tables.js'
 import { typeOf, type Entity } from './entity.js'
 
 const USUAL_FIELDS = ['value', 'content', 'translation', 'property', 'date', 'file']
@@ -13,14 +15,15 @@ const escape = (text: string): string =>
     /[\\`*_[\]<>|&]|^\s*[#+=-]|(?<=^\s*\d+)\./gm,
     (found) => `${found.slice(0, -1)}\\${found.at(-1)}`,
   )
-const inline = (text: string): string => escape(text.replace(/\s+/g, ' ').trim())
+export const inline = (text: string): string => escape(text.replace(/\s+/g, ' ').trim())
 
 export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string): Promise<string> {
   const { row, fields, parts } = entity
   const types = await reader.types
   async function text({ table, row: source }: Entity, column: string): Promise<string> {
-    const { markup, annotations } = await reader.markupOf(table, source, column)
-    return render(markup, 'md', types, annotations).trim()
+    return INTERNAL_COLUMN.test(column)
+      ? ''
+      : (await renderField(reader, table, source, column, 'md')).trim()
   }
 
   async function fieldsOf(item: Entity): Promise<[caption: string, value: string][]> {
@@ -35,7 +38,9 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
         return [
           caption,
           name === 'property'
-            ? captionOf(item.parts.property?.row ?? {})
+            ? item.parts.property
+              ? await labelOf(reader, 'properties', item.parts.property.row)
+              : ''
             : await text(item, COLUMNS[name] ?? name),
         ]
       }),
@@ -73,12 +78,18 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
     return [heading, ...tables]
   }
 
-  const footnotes = [...groupBy(parts.footnotes ?? [], typeOf)].map(async ([type, notes]) => [
+  const inText = parts.footnotes?.[0]
+    ? (await footnotesBeside(reader, parts.footnotes[0].row)).map(({ id }) => id)
+    : []
+  const ordered = (parts.footnotes ?? []).toSorted(
+    (a, b) => inText.indexOf(a.row.id) - inText.indexOf(b.row.id),
+  )
+  const footnotes = [...groupBy(ordered, typeOf)].map(async ([type, notes]) => [
     `## ${inline(types.of('footnotes', type).caption || textOf(type))}`,
     ...(await Promise.all(
       notes.map(
         async (note) =>
-          `\\[${inline(textOf(note.row.name))}\\] ${escape(await text(note, 'content'))}`,
+          `\\[${inline(await markOf(reader, note.row))}\\] ${escape(await text(note, 'content'))}`,
       ),
     )),
   ])

@@ -13,14 +13,17 @@ import { TABLES, referenceOf, textOf } from '../model/tables.js'
 import type { TypeConfigs } from '../model/type-configs.js'
 import { flatten, typeOf, type Entity } from './entity.js'
 
-const ATTRIBUTE = /^(id|\w+type|scope|sortno|published|level|norm_iri|from_(field|tagname|tagid))$/
+const ATTRIBUTE = /^(id|\w*type|scope|sortno|published|level|norm_iri|from_(field|tagname|tagid))$/
 
 /** The mark lets spreadsheets see that the file is UTF-8. */
 export function csvHeader(columns: readonly string[]): string {
   return `\ufeff${csvLines([columns])}`
 }
 
-export function csvRows(entities: readonly Entity[], columns: readonly string[]): string {
+export function csvRows(
+  entities: readonly Pick<Entity, 'fields'>[],
+  columns: readonly string[],
+): string {
   return csvLines(
     entities.map(({ fields }) => columns.map((name) => addFormulaGuard(textOf(fields[name])))),
   )
@@ -31,10 +34,26 @@ function csvLines(lines: readonly (readonly string[])[]): string {
   return stringify(lines as string[][], { delimiter: ';', quoted_match: /^\s|\s$|[,\t\r]/ })
 }
 
-export function toCsv(entities: readonly Entity[]): string {
+/** An empty cell would erase a field that was withheld, so such a row lists its other fields in `_fields`. */
+export function toCsv(
+  entities: readonly Entity[],
+  isWithheld: (entity: Entity, column: string) => boolean,
+): string {
   const all = entities.flatMap(flatten)
   const columns = [...new Set(['id', ...all.flatMap(({ fields }) => Object.keys(fields))])]
-  return csvHeader(columns) + csvRows(all, columns)
+  const rows = all.map((entity) => {
+    const { table, fields } = entity
+    const written = columns.filter(
+      (name) => name in fields || !(isWithheld(entity, name) || referenceOf(table, name)),
+    )
+    return {
+      fields: columns.some((name) => isWithheld(entity, name))
+        ? { ...fields, _fields: written.join() }
+        : fields,
+    }
+  })
+  if (rows.some(({ fields }) => '_fields' in fields)) columns.push('_fields')
+  return csvHeader(columns) + csvRows(rows, columns)
 }
 
 export function toJson({ fields, parts }: Entity): Row {

@@ -1,4 +1,5 @@
 import type { Row, TableStore } from '../../../lib/toolkit/index.js'
+import { yearsOf } from '../model/dates.js'
 import { normalize, parsePath, tableOfId } from '../model/iri.js'
 import {
   LOCAL_COLUMN,
@@ -47,6 +48,7 @@ const OTHER_HEADERS = [
   'table',
   'table_name',
   'type',
+  'types',
   'iri',
   '_action',
   'action',
@@ -72,8 +74,11 @@ export interface Entry {
   readonly path: { readonly type: string; readonly fragment: string } | undefined
   /** Null stands for an empty cell. */
   readonly values: Row
-  readonly references: Record<string, string>
+  /** Null for one that is to be cleared. */
+  readonly references: Record<string, string | null>
   readonly textColumns: string[] | undefined
+  /** Columns whose cell held elements, which are keys if the field turns out to be JSON. */
+  readonly elementColumns: string[]
 }
 
 export class EntryReader {
@@ -96,10 +101,14 @@ export class EntryReader {
     ])
   }
 
+  #isColumn(header: string): boolean {
+    return TABLE_NAMES.some((name) => this.#stores[name].table.columns.has(header))
+  }
+
   readonly isKnown = (header: string): boolean => this.#known.has(header)
 
   read(
-    { line, cells, textCells, table: element }: SourceRecord,
+    { line, cells, textCells, elementCells, table: element }: SourceRecord,
     defaultTable: TableName | undefined,
   ): Entry | undefined {
     const fail = (message: string): undefined =>
@@ -128,7 +137,10 @@ export class EntryReader {
 
     const store = this.#stores[table]
     const { typeColumn } = TABLES[table]
-    const aliases: Record<string, string> = { iri: 'norm_iri', type: typeColumn, ...ALIASES[table] }
+    const aliases: Record<string, string> = {
+      ...(typeColumn && { iri: 'norm_iri', type: typeColumn, types: typeColumn }),
+      ...ALIASES[table],
+    }
     const allowed = cell('_fields')
       ? cell('_fields')
           .toLowerCase()
@@ -158,6 +170,9 @@ export class EntryReader {
         (allowed && !allowed.some((name) => columnOf(name) === column) && !isIdentity)
       )
         continue
+      // In a file of several tables, an empty `content` is the items' column, and no wish to erase a section's comment.
+      if (header !== column && !text && !allowed?.includes(header) && this.#isColumn(header))
+        continue
       // A column's own name beats its alias, unless it is empty.
       const other = texts.get(column)
       if (!other?.text || (header === column && text)) texts.set(column, { text, header })
@@ -172,10 +187,12 @@ export class EntryReader {
       values: {},
       references: {},
       textColumns: textCells && [],
+      elementColumns: (elementCells ?? []).flatMap((header) => columnOf(header) ?? []),
     }
     for (const [column, { text, header }] of texts) {
       if (referenceOf(table, column)) {
         if (text.trim()) entry.references[column] = text.trim()
+        else if (allowed?.some((name) => columnOf(name) === column)) entry.references[column] = null
         continue
       }
       const value = toValue(store, column, text)
@@ -195,6 +212,11 @@ export class EntryReader {
         fail(`${column} "${given}" contradicts the id "${label}"`)
     }
     if (table === 'items') splitFileName(entry.values)
+    const dating = textOf(entry.values.date_value)
+    if (dating && !entry.values.date_start && !yearsOf(dating))
+      this.#findings.warnings.add(
+        `Line ${line}: no years follow from the date "${dating.slice(0, 60)}"`,
+      )
     return entry
   }
 }

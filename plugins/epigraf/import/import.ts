@@ -1,15 +1,23 @@
 import { sql } from 'kysely'
-import { groupBy, type Repository, type Row, type TableStore } from '../../../lib/toolkit/index.js'
+import {
+  groupBy,
+  messageOf,
+  remember,
+  type Repository,
+  type Row,
+  type TableStore,
+} from '../../../lib/toolkit/index.js'
 import { escapeText } from '../model/markup.js'
-import { LIVE, TABLES, TABLE_NAMES, type TableName } from '../model/tables.js'
+import { LIVE, TABLES, TABLE_NAMES, textOf, type TableName } from '../model/tables.js'
 import { TypeConfigs } from '../model/type-configs.js'
 import { deleteRows } from '../model/versioned.js'
 import { readCsv } from './csv.js'
 import { EntryReader, type Entry } from './entries.js'
 import { ImportError, decode, type Findings, type ImportProblem } from './source.js'
 import { Targets, type Target } from './targets.js'
-import { writeTable, type Change } from './write.js'
+import { keepVersions, writeTable, type Change } from './write.js'
 import { readXml } from './xml.js'
+import { elementsToJson } from './formats.js'
 
 export interface ImportOptions {
   /** Does all of it, and then undoes it. */
@@ -34,7 +42,7 @@ class PreviewDone extends Error {}
 
 export async function importFile(
   repositoryOf: (type: string) => Repository,
-  database: string,
+  databases: readonly string[],
   bytes: Buffer,
   options: ImportOptions,
 ): Promise<ImportResult> {
@@ -52,20 +60,28 @@ export async function importFile(
 
   const work = async (): Promise<void> => {
     await lockTables(store)
-    const targets = await toTargets(store, database, entries, problems)
+    const { targets, types } = await toTargets(store, databases, entries, problems)
     if (problems.length > 0) throw new ImportError(problems)
 
     const written = targets.filter(({ isWritten }) => isWritten)
     const byTable = groupBy(written, ({ table }) => table)
+    const updated = new Map<TableName, unknown[]>()
     const touched = { sections: new Set(), properties: new Set() }
     let done = 0
     for (const table of TABLE_NAMES) {
-      await writeTable(articles, table, byTable.get(table) ?? [], (changes, rows, count) => {
-        result.changes.push(...changes)
-        if (table === 'sections' || table === 'properties')
-          for (const row of rows) touched[table].add(row[TREE_SCOPES[table]] ?? null)
-        options.onProgress?.((done += count), written.length)
-      })
+      await writeTable(
+        articles,
+        table,
+        byTable.get(table) ?? [],
+        types,
+        ({ changes, touched: rows, updatedIds }, count) => {
+          result.changes.push(...changes)
+          if (TABLES[table].type) remember(updated, table, (): unknown[] => []).push(...updatedIds)
+          if (table === 'sections' || table === 'properties')
+            for (const row of rows) touched[table].add(row[TREE_SCOPES[table]] ?? null)
+          options.onProgress?.((done += count), written.length)
+        },
+      )
     }
     result.unchanged = written.length - result.changes.length
     result.deleted = await clear(store, targets, touched.sections)
@@ -81,6 +97,8 @@ export async function importFile(
     if (options.preview) throw new PreviewDone()
     for (const table of TABLE_NAMES)
       if (byTable.has(table)) await store.dialect.continueSerial(store.db, table, 'id')
+    // Last, so that the copies have their places in the trees, and take no id that the file has given out.
+    for (const [table, ids] of updated) await keepVersions(store.of(table), ids)
   }
   await articles.transaction(work).catch((error: unknown) => {
     if (!(error instanceof PreviewDone)) throw error
@@ -116,12 +134,12 @@ async function lockTables(store: TableStore): Promise<void> {
 
 async function toTargets(
   store: TableStore,
-  database: string,
+  databases: readonly string[],
   entries: Entry[],
   problems: ImportProblem[],
-): Promise<Target[]> {
+): Promise<{ targets: Target[]; types: TypeConfigs }> {
   const targets = new Targets(problems)
-  for (const table of TABLE_NAMES) await targets.load(store.of(table), table, database)
+  for (const table of TABLE_NAMES) await targets.load(store.of(table), table, databases)
   const placed = entries.map((entry) => targets.add(entry))
 
   const ownTypes: Row[] = entries
@@ -144,6 +162,18 @@ async function toTargets(
     for (const column of entry.textColumns ?? []) {
       if (types.isMarkup(table, type, column)) values[column] = escapeText(values[column] as string)
     }
+    for (const column of entry.elementColumns.filter(
+      (name) => name in values && types.formatOf(table, type, name) === 'json',
+    )) {
+      try {
+        values[column] = elementsToJson(textOf(values[column]))
+      } catch (error) {
+        problems.push({
+          line: entry.line,
+          message: `${column} is a JSON field. ${messageOf(error)}`,
+        })
+      }
+    }
     for (const [name, value] of Object.entries({ ...values, ...targets.resolve(entry) })) {
       // An empty cell does not undo what the IRI path, or an earlier row of the file, has set.
       if (value !== null || !(name in target.values)) target.values[name] = value
@@ -157,7 +187,7 @@ async function toTargets(
     if (table === 'items' && values.sections_id)
       values.articles_id ??= targets.articleOf(values.sections_id, sections)
   }
-  return targets.all
+  return { targets: targets.all, types }
 }
 
 /** Deletes what cleared articles and sections contain, apart from what the file lists. */

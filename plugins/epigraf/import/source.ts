@@ -10,6 +10,8 @@ export interface SourceRecord {
   readonly table?: TableName
   /** Cells with decoded text, which must be escaped again if their field turns out to be markup. */
   readonly textCells?: string[]
+  /** Cells that held elements, without saying what they are. */
+  readonly elementCells?: string[]
 }
 
 export interface ImportProblem {

@@ -43,7 +43,11 @@ export class Targets {
     this.#problems = problems
   }
 
-  async load(store: TableStore, table: TableName, database: string): Promise<void> {
+  async load(
+    store: TableStore,
+    table: TableName,
+    [database, ...spellings]: readonly string[],
+  ): Promise<void> {
     const toContainer =
       table === 'sections' ? ['articles_id'] : table === 'items' ? ['sections_id'] : []
     const rows = await store.select(
@@ -58,7 +62,9 @@ export class Targets {
       existing.lastId = Math.max(existing.lastId, Number(row.id))
       if (row.deleted !== LIVE && row.deleted !== DELETED) continue
       existing.byId.set(Number(row.id), row)
-      const path = pathOf(table, row, database)
+      const path = pathOf(table, row, database!)
+      for (const other of spellings.map((name) => pathOf(table, row, name)))
+        if (other !== path) existing.byPath.set(other, row)
       const younger = existing.byPath.get(path)
       // As an export tells rows apart that share an IRI.
       if (younger) existing.byPath.set(`${path}~${textOf(younger.id)}`, younger)
@@ -113,7 +119,7 @@ export class Targets {
           isCleared: false,
         }),
       )
-      if (!stored && entry.path)
+      if (!stored && entry.path && typeColumn)
         Object.assign(target.values, {
           [typeColumn]: entry.path.type || null,
           norm_iri: entry.path.fragment,
@@ -142,6 +148,10 @@ export class Targets {
     const resolved: Row = {}
     for (const [column, text] of Object.entries(references)) {
       const { table: fixed, tableColumn } = referenceOf(table, column)!
+      if (text === null) {
+        Object.assign(resolved, { [column]: null })
+        continue
+      }
       const target = tableOfId(text) ?? fixed ?? values[tableColumn!]
       const id =
         isTableName(target) && (fixed ?? target) === target ? this.#find(target, text) : undefined

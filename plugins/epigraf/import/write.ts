@@ -5,8 +5,11 @@ import {
   type Row,
   type TableStore,
 } from '../../../lib/toolkit/index.js'
+import { derivedDates } from '../model/dates.js'
 import { DELETED, LIVE, TABLES, type TableName } from '../model/tables.js'
-import { deleteContents } from '../model/versioned.js'
+import type { TypeConfigs } from '../model/type-configs.js'
+import { deleteContents, versionOf } from '../model/versioned.js'
+import { saysTheSame } from './formats.js'
 import { ImportError, type ImportProblem } from './source.js'
 import type { Target } from './targets.js'
 
@@ -25,16 +28,35 @@ export interface Change {
   readonly columns?: readonly string[]
 }
 
-/** Writes one table's targets, and reports each changed row in its state before and after. */
+interface Outcome {
+  readonly changes: Change[]
+  /** Each changed row in its state before and after. */
+  readonly touched: Row[]
+  readonly updatedIds: unknown[]
+}
+
+/** Copies these rows as they are now, as a save does. */
+export async function keepVersions(store: TableStore, ids: readonly unknown[]): Promise<void> {
+  for (let start = 0; start < ids.length; start += ROWS_PER_STEP) {
+    const rows = await store.select(
+      { id: ids.slice(start, start + ROWS_PER_STEP), deleted: LIVE },
+      { withHidden: true },
+    )
+    await store.insertMany(rows.map(versionOf))
+  }
+}
+
+/** Writes one table's targets, and reports on each step. */
 export async function writeTable(
   repository: Repository,
   table: TableName,
   targets: Target[],
-  report: (changes: Change[], rows: Row[], done: number) => void,
+  types: TypeConfigs,
+  report: (outcome: Outcome, done: number) => void,
 ): Promise<void> {
   const attempt = (step: Target[]) =>
     repository
-      .transaction(({ store }) => writeStep(store.of(table), table, step))
+      .transaction(({ store }) => writeStep(store.of(table), table, step, types))
       .catch((error: unknown) => {
         if (error instanceof WriteError) return error
         throw error
@@ -44,7 +66,7 @@ export async function writeTable(
     const step = targets.slice(start, start + ROWS_PER_STEP)
     const outcome = await attempt(step)
     if (!(outcome instanceof WriteError)) {
-      report(outcome.changes, outcome.touched, step.length)
+      report(outcome, step.length)
       continue
     }
     // The database does not tell which row it has refused.
@@ -62,7 +84,8 @@ async function writeStep(
   store: TableStore,
   table: TableName,
   step: Target[],
-): Promise<{ changes: Change[]; touched: Row[] }> {
+  types: TypeConfigs,
+): Promise<Outcome> {
   const now = new Date()
   const rows = await store.select(
     { id: step.filter((target) => target.stored).map(({ id }) => id) },
@@ -74,15 +97,20 @@ async function writeStep(
   for (const { id, stored, values, line, label } of step) {
     if (!stored) {
       const given = Object.fromEntries(Object.entries(values).filter(([, value]) => value !== null))
-      inserts.push({ ...(!given.modified && { created: now, modified: now }), ...given, id })
+      inserts.push({
+        ...(!given.modified && { created: now, modified: now }),
+        ...given,
+        ...derivedDates(given),
+        id,
+      })
       touched.push(inserts.at(-1)!)
       changes.push({ action: 'create', table, line, id: label })
       continue
     }
     const previous = byId.get(id)!
-    const changed = changesTo(store, table, previous, values)
+    const changed = changesTo(store, table, previous, values, types)
     if (Object.keys(changed).length === 0) continue
-    updates.push({ id, ...changed, modified: values.modified ?? now })
+    updates.push({ id, ...changed, ...derivedDates(changed), modified: values.modified ?? now })
     touched.push(previous, { ...previous, ...changed })
     changes.push({ action: 'update', table, line, id: label, columns: Object.keys(changed) })
   }
@@ -97,10 +125,16 @@ async function writeStep(
     if (table === 'sections' && articles_id)
       await store.of('items').update({ sections_id: id, deleted: LIVE }, { articles_id })
   }
-  return { changes, touched }
+  return { changes, touched, updatedIds: updates.map(({ id }) => id) }
 }
 
-function changesTo(store: TableStore, table: TableName, previous: Row, values: Row): Row {
+function changesTo(
+  store: TableStore,
+  table: TableName,
+  previous: Row,
+  values: Row,
+  types: TypeConfigs,
+): Row {
   const changed: Row = {}
   // A row that was deleted comes back.
   for (const [name, value] of Object.entries({ ...values, deleted: values.deleted ?? LIVE })) {
@@ -115,7 +149,10 @@ function changesTo(store: TableStore, table: TableName, previous: Row, values: R
     )
       continue
     const next = value ?? (kind === 'text' ? '' : FLAG.test(name) ? 0 : null)
-    if (next !== previous[name]) changed[name] = next
+    const format = (): string | undefined =>
+      types.formatOf(table, previous[TABLES[table].typeColumn], name)
+    if (next !== previous[name] && !saysTheSame(format(), previous[name], next))
+      changed[name] = next
   }
   return changed
 }

@@ -21,6 +21,7 @@ const ROOTS: TableName[] = ['articles', 'properties', 'projects']
 interface OpenRecord extends SourceRecord {
   readonly table: TableName
   readonly textCells: string[]
+  readonly elementCells: string[]
   readonly elements: Set<string>
 }
 
@@ -46,7 +47,14 @@ export function readXml(text: string, { problems }: Findings): SourceRecord[] {
     )
     const table = tableOfId(cells.id ?? '') ?? element
     const id = (cells.id ||= `${table}-tmp-element-${records.length}`)
-    const record = { line: parser.line, table, cells, textCells: [], elements: new Set<string>() }
+    const record = {
+      line: parser.line,
+      table,
+      cells,
+      textCells: [],
+      elementCells: [],
+      elements: new Set<string>(),
+    }
     const outer = openRecords()
 
     // A record inside a link only says where the link leads.
@@ -84,6 +92,7 @@ export function readXml(text: string, { problems }: Findings): SourceRecord[] {
         report(`<${name}> does not hold valid JSON`)
       return
     }
+    if (format !== 'xml') record.elementCells.push(column)
     let index = 0
     for (const tag of tagsIn(children)) {
       tag.attributes = Object.fromEntries(

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import type { Row } from '../../../lib/toolkit/index.js'
 import { TABLES, isTableName, textOf, type TableName } from './tables.js'
 
@@ -14,17 +15,29 @@ export function normalize(text: string): string {
 
 /** The columns that `pathOf` reads. */
 export function iriColumns(table: TableName): string[] {
+  if (table === 'meta') return ['id', 'name']
+  if (table === 'files') return ['id', 'root', 'path', 'name']
   const fallback = table === 'projects' ? ['signature'] : table === 'types' ? ['name'] : []
   return ['id', TABLES[table].typeColumn, 'norm_iri', ...fallback]
 }
 
 /** `table/type/fragment`. A row without a fragment of its own gets one from the database's name. */
 export function pathOf(table: TableName, row: Row, database: string): string {
+  if (table === 'meta') return `meta/setting/${normalize(textOf(row.name) || textOf(row.id))}`
+  if (table === 'files') {
+    const place = [row.root, row.path, row.name].map(textOf).join('\n')
+    return `files/file/${createHash('sha256').update(place).digest('hex').slice(0, 24)}`
+  }
   const fallback =
     table === 'types'
       ? textOf(row.name)
       : `${database}~${(table === 'projects' && textOf(row.signature)) || textOf(row.id)}`
   return `${table}/${normalize(textOf(row[TABLES[table].typeColumn]))}/${normalize(textOf(row.norm_iri) || fallback || textOf(row.id))}`
+}
+
+/** Epigraf leaves the prefix of a database's name out of IRIs. */
+export function withoutPrefix(database: string): string {
+  return database.replace(/^epi_(?=.)/, '')
 }
 
 export function parsePath(

@@ -1,7 +1,5 @@
-import { escapeUTF8 } from 'entities'
 import { SaxesParser } from 'saxes'
-import { textOf } from './tables.js'
-import type { TypeConfigs } from './type-configs.js'
+import type { Row } from '../../../lib/toolkit/index.js'
 
 export interface Tag {
   readonly name: string
@@ -11,19 +9,24 @@ export interface Tag {
 
 export type Markup = (string | Tag)[]
 
-/** What a tag's one link leads to, or its footnote's name. */
+/** What one link of a tag leads to. `target` and `iri` are empty if that is nothing, or hidden. */
+export interface LinkTarget {
+  readonly target: string
+  readonly iri: string
+  readonly value: string
+}
+
+/** What is attached to the tags with one id. */
 export interface Annotation {
-  readonly link?: { readonly target: string; readonly iri: string; readonly value: string }
-  readonly counter?: string
+  readonly links: readonly (LinkTarget & { readonly row: Row })[]
+  readonly footnote?: { readonly row: Row; readonly mark: string }
+  /** Whether the tag's `value` is an attribute of its own, and not a copy of its target's label. */
+  readonly ownsValue: boolean
 }
 
 export type Annotations = (tagId: string | undefined) => Annotation | undefined
 
 export const MAX_NESTING = 100
-
-/** Elements that a type may ask for in `html_tag`. None of them runs or loads anything. */
-const HTML_TAGS =
-  /^(span|b|i|u|s|em|strong|sub|sup|small|mark|q|cite|code|del|ins|abbr|p|div|blockquote|h[1-6]|ul|ol|li)$/
 
 // eslint-disable-next-line no-control-regex
 const NOT_IN_XML = /[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]/g
@@ -84,9 +87,9 @@ export function toXml(markup: Markup, annotations?: Annotations): string {
   const parts = markup.map((node) => {
     if (typeof node === 'string') return escapeText(node)
     const attributes = { ...node.attributes }
-    const link = annotations?.(attributes.id)?.link
-    if (link) delete attributes.value
-    for (const [name, value] of Object.entries(link ?? {})) attributes[`data-link-${name}`] = value
+    const annotation = annotations?.(attributes.id)
+    if (annotation?.links.length === 1 && !annotation.ownsValue) delete attributes.value
+    Object.assign(attributes, linkAttributes(annotation))
     const start = node.name + attributesToXml(attributes)
     return node.children.length > 0
       ? `<${start}>${toXml(node.children, annotations)}</${node.name}>`
@@ -95,50 +98,57 @@ export function toXml(markup: Markup, annotations?: Annotations): string {
   return parts.join('')
 }
 
-/** Renders each tag as its type says. For HTML all text is escaped, that of the types too. */
-export function render(
-  markup: Markup,
-  format: 'html' | 'txt' | 'md',
-  types: TypeConfigs,
-  annotations: Annotations,
-): string {
-  const escape = (text: unknown): string =>
-    format === 'html' ? escapeUTF8(textOf(text)) : textOf(text)
-  const parts = markup.map((node) => {
-    if (typeof node === 'string') return escape(node)
-    const config = types.ofTag(node.name)
-    const kind = config.tag_type ?? 'bracket'
-    if (kind === 'break') return format === 'html' ? '<br>' : '\n'
+/** A tag with several links gets none. */
+export function linkAttributes(annotation: Annotation | undefined): Record<string, string> {
+  const [link, ...others] = annotation?.links ?? []
+  return link && others.length === 0
+    ? { 'data-link-target': link.target, 'data-link-iri': link.iri, 'data-link-value': link.value }
+    : {}
+}
 
-    const annotation = annotations(node.attributes.id)
-    const fed = (place: string): string =>
-      [
-        ...Object.entries(config.attributes ?? {}).map(([name, setting]) => [
-          setting?.render,
-          node.attributes[name],
-        ]),
-        ...Object.entries(config.fields ?? {}).map(([name, setting]) => [
-          typeof setting === 'object' && setting?.render,
-          name === 'to' ? annotation?.link?.value : annotation?.counter,
-        ]),
-      ]
-        .map(([where, value]) => (where === place ? escape(value) : ''))
-        .join('')
-    const setting = (name: 'prefix' | 'content' | 'postfix'): string =>
-      escape(config[format]?.[name] ?? config[name] ?? config[`html_${name}`])
-
-    const inner = render(node.children, format, types, annotations)
-    const middle = fed('text') || (kind === 'text' && setting('content')) || inner
-    const text =
-      kind === 'format'
-        ? inner
-        : setting('prefix') + fed('prefix') + middle + fed('postfix') + setting('postfix')
-    if (format !== 'html') return text
-    const element = [config.html?.tag, config.html_tag, 'span'].find((name) =>
-      HTML_TAGS.test(name ?? ''),
-    )!
-    const iri = annotation?.link?.iri ? ` data-link-iri="${escape(annotation.link.iri)}"` : ''
-    return `<${element} class="xml_tag_${escape(node.name)}"${iri}>${text}</${element}>`
+/** Takes stored `data-link-*` out of all tags, and `value` out of those with these ids. Also in text that is not well-formed. */
+export function withoutLabels(text: string, tagIds: ReadonlySet<unknown>): string {
+  return text.replace(/<[^<>\s"']+(?:\s+[^<>\s="']+\s*=\s*(?:"[^"]*"|'[^']*'))+/g, (tag) => {
+    const attributes = [...tag.matchAll(/\s+([^\s="']+)\s*=\s*(?:"([^"]*)"|'([^']*)')/g)]
+    const id = attributes.find(([, name]) => name === 'id')
+    const isLabel = (name: string): boolean =>
+      name.startsWith('data-link-') || (name === 'value' && tagIds.has(id?.[2] ?? id?.[3]))
+    return (
+      tag.slice(0, attributes[0]!.index) +
+      attributes.flatMap(([whole, name]) => (isLabel(name!) ? [] : whole)).join('')
+    )
   })
-  return parts.join('')
+}
+
+/** Whether `given` is `stored`, apart from its spelling and from the labels that a download leaves out. */
+export function isSameMarkup(stored: Markup, given: Markup): boolean {
+  const [first, second] = [joinedText(stored), joinedText(given)]
+  return (
+    first.length === second.length &&
+    first.every((node, index) => {
+      const other = second[index]!
+      if (typeof node === 'string' || typeof other === 'string') return node === other
+      const isKept = (name: string): boolean =>
+        name in other.attributes || (name !== 'value' && !name.startsWith('data-link-'))
+      const names = new Set([
+        ...Object.keys(node.attributes).filter(isKept),
+        ...Object.keys(other.attributes),
+      ])
+      return (
+        node.name === other.name &&
+        [...names].every((name) => node.attributes[name] === other.attributes[name]) &&
+        isSameMarkup(node.children, other.children)
+      )
+    })
+  )
+}
+
+function joinedText(markup: Markup): Markup {
+  const joined: Markup = []
+  for (const node of markup) {
+    if (typeof node === 'string' && typeof joined.at(-1) === 'string')
+      joined.push((joined.pop() as string) + node)
+    else if (node !== '') joined.push(node)
+  }
+  return joined
 }

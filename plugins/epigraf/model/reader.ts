@@ -1,91 +1,193 @@
 import DataLoader from 'dataloader'
-import { sql } from 'kysely'
+import { sql, type RawBuilder, type SqlBool } from 'kysely'
 import {
+  remember,
   groupBy,
-  type Repository,
-  type Row,
-  type SelectOptions,
   type TableStore,
+  type Row,
+  type Repository,
+  type SelectOptions,
 } from '../../../lib/toolkit/index.js'
-import { normalize, parsePath, pathOf } from './iri.js'
-import { parseMarkup, type Annotation, type Annotations, type Markup } from './markup.js'
-import { isPublished, levelFor, type Access } from './published.js'
-import { LIVE, TABLES, isTableName, textOf, type TableName } from './tables.js'
-import { TypeConfigs } from './type-configs.js'
+import { pathOf, parsePath, normalize } from './iri.js'
+import { withoutLabels } from './markup.js'
+import { type Access, levelFor, isPublished, isPublic } from './published.js'
+import { TABLES, LIVE, textOf, isTableName, type TableName } from './tables.js'
+import { TypeConfigs, readTypes } from './type-configs.js'
+
+/** The columns that name a record where another refers to it. */
+const LABELS = ['name', 'lemma', 'signature']
 
 /** Reads live rows, by column, as far as one request may see them. Look-ups by id are batched. */
 export class Reader {
-  /** Stands in IRIs for rows that have no fragment. */
-  readonly database: string
+  readonly minPublished: number
+  readonly #databases: readonly string[]
   readonly #store: TableStore
-  readonly #minPublished: number
+  readonly #isForPage: boolean
   readonly #loaders = new Map<string, DataLoader<unknown, Row[]>>()
+  readonly #results = new Map<string, unknown>()
   #types: Promise<TypeConfigs> | undefined
 
-  constructor(repository: Repository, minPublished: number, database: string) {
+  constructor(
+    repository: Repository,
+    minPublished: number,
+    databases: readonly string[],
+    { isForPage = false } = {},
+  ) {
     // The level is applied here, with the access that fits. The host's other behaviors still hold.
     this.#store = repository.without('published').store
-    this.#minPublished = minPublished
-    this.database = database
+    this.minPublished = minPublished
+    this.#databases = databases
+    this.#isForPage = isForPage
+  }
+
+  get isGuest(): boolean {
+    return this.minPublished > 0
+  }
+
+  get dialect(): 'postgres' | 'mysql' {
+    return this.#store.dialect.name
+  }
+
+  get types(): Promise<TypeConfigs> {
+    return (this.#types ??= readTypes(this.#store.of('types')).then((types) =>
+      this.#isForPage ? types.preview : types,
+    ))
+  }
+
+  hasColumn(table: TableName, name: string): boolean {
+    return this.#store.of(table).table.columns.has(name)
   }
 
   /** One that has forgotten what this one has loaded. */
   forget(): this {
     this.#loaders.clear()
+    this.#results.clear()
     return this
   }
 
-  select(
+  /** Works something out once for all who ask under this key. */
+  once<T>(key: string, work: () => Promise<T>): Promise<T> {
+    return remember(this.#results, key, work) as Promise<T>
+  }
+
+  async select(
     table: TableName,
     filter: Row,
     access: Access,
     options: SelectOptions = {},
   ): Promise<Row[]> {
-    const level = levelFor(this.#minPublished, access)
-    const isVisible =
-      level <= 0
-        ? sql`true`
-        : table === 'users'
-          ? sql`false`
-          : isPublished(table, (name) => sql.id('t', name), sql.lit(level), access)
-    return this.#store.of(table).select(
+    const level = levelFor(this.minPublished, access)
+    const isVisible = !this.isGuest
+      ? sql`true`
+      : TABLES[table].type
+        ? isPublished(
+            table,
+            (name) => sql.id('t', name),
+            { level: sql.lit(level), privateNames: sql.val((await this.types).privateNames) },
+            access,
+          )
+        : sql`false`
+    const where = sql`${isVisible} and ${options.where ?? sql`true`}`
+    const store = this.#store.of(table)
+    const rows = await store.select(
       { ...filter, deleted: LIVE },
-      {
-        orderBy: sql`t.id`,
-        ...options,
-        where: sql`${isVisible} and ${options.where ?? sql`true`}`,
-      },
+      { orderBy: sql`t.id`, ...options, where },
     )
+    for (const name of LABELS)
+      if (this.hasColumn(table, name) && !(await store.mayRead(name)))
+        for (const row of rows) delete row[name]
+    return this.isGuest
+      ? Promise.all(rows.map((row) => this.withoutPrivateFields(table, row)))
+      : rows
+  }
+
+  /** A condition for `select`: that the request may see this field of the row. */
+  async showsField(table: TableName, column: string): Promise<RawBuilder<SqlBool>> {
+    return this.isGuest
+      ? isPublic(
+          table,
+          (name) => sql.id('t', name),
+          sql.val((await this.types).privateNames),
+          sql.lit(column),
+        )
+      : sql`true`
+  }
+
+  async withoutPrivateFields(table: TableName, row: Row): Promise<Row> {
+    const [types, type] = [await this.types, row[TABLES[table].typeColumn]]
+    return Object.fromEntries(
+      Object.entries(row).filter(
+        ([name]) => name !== 'file_source' && !types.isPrivate(table, type, name),
+      ),
+    )
+  }
+
+  /** A tag may hold a copy of its target's label. */
+  async withoutHiddenLabels(table: TableName, row: Row): Promise<Row> {
+    const columns = Object.keys(row).filter(
+      (name) => this.isGuest && /<[^<>]*\s(value|data-link-\w+)\s*=/.test(textOf(row[name])),
+    )
+    if (columns.length === 0) return row
+    const [all, visible] = await Promise.all([
+      this.#load(`links of ${table}`, row.id, 'from_id', (ids) =>
+        this.#store
+          .of('links')
+          .select({ from_tab: table, from_id: ids, deleted: LIVE }, { withHidden: true }),
+      ),
+      this.related('links', 'from_id', row.id, { from_tab: table }),
+    ])
+    const isOpen = async ({ id, to_id }: Row): Promise<boolean> => {
+      const link = visible.find((other) => other.id === id)
+      return !to_id || (await this.target(link?.to_tab, link?.to_id)) !== undefined
+    }
+    const areOpen = await Promise.all(all.map(isOpen))
+    const hidden = new Set(all.filter((_, index) => !areOpen[index]).map((link) => link.from_tagid))
+    return {
+      ...row,
+      ...Object.fromEntries(
+        columns.map((name) => [name, withoutLabels(textOf(row[name]), hidden)]),
+      ),
+    }
   }
 
   /** The rows that have `value` in `column`, reached from a row that is visible. */
   related(table: TableName, column: string, value: unknown, filter: Row = {}): Promise<Row[]> {
-    const key = JSON.stringify([table, column, filter])
-    let loader = this.#loaders.get(key)
-    if (!loader) {
-      loader = new DataLoader(async (values: readonly unknown[]) => {
-        const groups = groupBy(
-          await this.select(table, { ...filter, [column]: values }, 'nested'),
-          (row) => row[column],
-        )
-        return values.map((wanted) => groups.get(wanted) ?? [])
-      })
-      this.#loaders.set(key, loader)
-    }
-    return loader.load(value)
+    return this.#load(JSON.stringify([table, column, filter]), value, column, (values) =>
+      this.select(table, { ...filter, [column]: values }, 'nested'),
+    )
   }
 
   async target(table: unknown, id: unknown): Promise<Row | undefined> {
     return isTableName(table) && id ? (await this.related(table, 'id', id))[0] : undefined
   }
 
+  /** The visible properties above one, from the root down. */
+  ancestorsOf(property: Row): Promise<Row[]> {
+    if (!property.parent_id) return Promise.resolve([])
+    const isAbove = (row: Row, { propertytype, lft, rght }: Row): boolean =>
+      row.propertytype === propertytype &&
+      Number(row.lft) < Number(lft) &&
+      Number(row.rght) > Number(rght)
+    const loadAll = async (below: readonly unknown[]): Promise<Row[][]> => {
+      const ids = sql.join(below.map((row) => (row as Row).id))
+      const where = sql`t.rght > t.lft + 1 and exists (select 1 from properties as below where below.id in (${ids}) and below.propertytype = t.propertytype and below.lft > t.lft and below.lft < t.rght)`
+      const rows = await this.select('properties', {}, 'nested', { where, orderBy: sql`t.lft` })
+      return below.map((one) => rows.filter((row) => isAbove(row, one as Row)))
+    }
+    return remember(
+      this.#loaders,
+      'ancestors',
+      () => new DataLoader(loadAll, { cacheKeyFn: (row) => (row as Row).id }),
+    ).load(property)
+  }
+
   pathOf(table: TableName, row: Row): string {
-    return pathOf(table, row, this.database)
+    return pathOf(table, row, this.#databases[0]!)
   }
 
   async byPath(path: string): Promise<{ table: TableName; row: Row } | undefined> {
     const parsed = parsePath(path)
-    if (!parsed) return undefined
+    if (!parsed || !TABLES[parsed.table].typeColumn) return undefined
     const { table, type, fragment } = parsed
     const wanted = `${table}/${normalize(type)}/${normalize(fragment)}`
     const id = /~(\d+)$/.exec(fragment)?.[1]
@@ -100,71 +202,24 @@ export class Reader {
       [{}, { where: isUnusual }],
     ]
     for (const [filter, options] of searches) {
-      const row = (await this.select(table, filter, 'opened', options)).find(
-        (candidate) => this.pathOf(table, candidate) === wanted,
+      const row = (await this.select(table, filter, 'opened', options)).find((candidate) =>
+        this.#databases.some((database) => pathOf(table, candidate, database) === wanted),
       )
       if (row) return { table, row }
     }
     return undefined
   }
 
-  /** Types shape the output whether or not they are published themselves. */
-  get types(): Promise<TypeConfigs> {
-    return (this.#types ??= this.#store
-      .of('types')
-      .select({ deleted: LIVE }, { withHidden: true })
-      .then((rows) => new TypeConfigs(rows)))
-  }
-
-  /** A field's content, and what its tags are annotated with. */
-  async markupOf(
-    table: TableName,
-    row: Row,
+  #load(
+    key: string,
+    value: unknown,
     column: string,
-  ): Promise<{ markup: Markup; annotations: Annotations; types: TypeConfigs }> {
-    const types = await this.types
-    const text = textOf(row[column])
-    const markup = types.isMarkup(table, row[TABLES[table].typeColumn], column)
-      ? parseMarkup(text)
-      : [text]
-    const found = new Map<unknown, Annotation>()
-    if (markup.some((node) => typeof node !== 'string')) {
-      const [links, footnotes] = await Promise.all([
-        this.related('links', 'from_id', row.id, { from_tab: table }),
-        this.related('footnotes', 'from_id', row.id, { from_tab: table }),
-      ])
-      const single = [
-        ...groupBy(
-          links.filter((link) => (link.from_field || column) === column),
-          (link) => link.from_tagid,
-        ).values(),
-      ]
-        .filter(({ length }) => length === 1)
-        .flat()
-      await Promise.all(
-        single.map(async (link) =>
-          found.set(link.from_tagid, { link: await this.#describe(link, types) }),
-        ),
-      )
-      for (const footnote of footnotes)
-        found.set(footnote.from_tagid, { counter: textOf(footnote.name) })
+    select: (values: readonly unknown[]) => Promise<Row[]>,
+  ): Promise<Row[]> {
+    const loadAll = async (values: readonly unknown[]): Promise<Row[][]> => {
+      const groups = groupBy(await select(values), (row) => row[column])
+      return values.map((wanted) => groups.get(wanted) ?? [])
     }
-    return { markup, annotations: (tagId) => found.get(tagId), types }
+    return remember(this.#loaders, key, () => new DataLoader(loadAll)).load(value)
   }
-
-  async #describe(link: Row, types: TypeConfigs): Promise<Annotation['link']> {
-    const target = await this.target(link.to_tab, link.to_id)
-    if (!target)
-      return { target: '', iri: '', value: types.ofTag(textOf(link.from_tagname)).caption ?? '' }
-    const table = link.to_tab as TableName
-    return {
-      target: `${table}-${textOf(target.id)}`,
-      iri: this.pathOf(table, target),
-      value: captionOf(target),
-    }
-  }
-}
-
-export function captionOf({ lemma, name, signature }: Row): string {
-  return textOf(lemma) || textOf(name) || textOf(signature)
 }

@@ -9,6 +9,10 @@ export const TABLES = {
   items: { type: 'Item', element: 'item', typeColumn: 'itemtype' },
   footnotes: { type: 'Footnote', element: 'footnote', typeColumn: 'from_tagname' },
   links: { type: 'Link', element: 'link', typeColumn: 'from_tagname' },
+  notes: { type: undefined, element: 'note', typeColumn: 'notetype' },
+  // These two have no types and no IRIs of their own.
+  files: { type: undefined, element: 'file', typeColumn: '' },
+  meta: { type: undefined, element: 'setting', typeColumn: '' },
 } as const
 
 export type TableName = keyof typeof TABLES
@@ -48,6 +52,16 @@ export function referenceOf(
 
 /** Columns that belong to one database or that follow from others, and so are never carried over. */
 export const LOCAL_COLUMN = /^(id|version_id|job_id|level|lft|rght|lastopen_.*)$/
+
+/** Notes for editors, which Epigraf also leaves out of what it publishes. */
+export const INTERNAL_COLUMN = /^(comment|status|created_by|modified_by|import_db|import_id)$/
+
+/** The column behind a GraphQL field, also behind its rendered forms. */
+export function columnOfField(fieldName: string): string {
+  return fieldName
+    .replace(/(Html|Text|Xml)$/, '')
+    .replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`)
+}
 
 export function textOf(value: unknown): string {
   return typeof value === 'string'

@@ -1,26 +1,70 @@
-import type { Row } from '../../../lib/toolkit/index.js'
-import { textOf, type TableName } from './tables.js'
+import { sql } from 'kysely'
+import { isObject, type Row, type TableStore } from '../../../lib/toolkit/index.js'
+import { textOf, TABLES, LIVE, type TableName } from './tables.js'
 
-export interface TagOutput {
+/** Where a value goes in a rendered tag. */
+export interface Rendered {
+  render?: string
+  /** A sign to print as many times as the value says. */
+  repeat?: string
+  /** Stands in for 0 or nothing. */
+  default?: string
+}
+
+export interface FieldConfig extends Rendered {
+  format?: string
+  caption?: string
+  showcaption?: boolean
+  display?: boolean | string
+  public?: boolean
+  counter?: string
+  keys?: Record<string, string | { caption?: string } | null>
+  options?: Record<string, string>
+  baseurl?: string
+}
+
+export interface TagConfig {
+  tag_type?: string
+  tag?: string
   prefix?: string
   content?: string
   postfix?: string
+  fields?: Record<string, string | FieldConfig | null>
+  attributes?: Record<string, Rendered | null>
 }
 
-/** The part of `types.config` that is read here. */
-export interface TypeConfig extends TagOutput {
+export interface ColumnConfig {
   caption?: string
-  tag_type?: string
+  key?: string
+  value?: string
+  aggregate?: string
+  default?: boolean
+  public?: boolean
+}
+
+export type TextFormat = 'html' | 'txt' | 'md' | 'ttl' | 'rdf' | 'jsonld'
+
+/** The part of `types.config` that is read here. It comes from the database, so any value may be of another kind. */
+export interface TypeConfig extends TagConfig, Partial<Record<TextFormat, TagConfig>> {
+  caption?: string | false
+  public?: boolean
+  display?: boolean | string
   html_tag?: string
   html_prefix?: string
   html_content?: string
   html_postfix?: string
-  html?: TagOutput & { tag?: string }
-  txt?: TagOutput
-  md?: TagOutput
-  fields?: Record<string, string | { format?: string; caption?: string; render?: string } | null>
-  attributes?: Record<string, { render?: string } | null>
-  view?: string | { name?: string }
+  css_style?: string
+  view?: string | { name?: string; grouped?: boolean }
+  name?: { prefix?: string; postfix?: string }
+  displayfield?: string
+  role?: string
+  type?: string
+  dates?: string[]
+  footnotes?: string[]
+  header?: ColumnConfig[]
+  sections?: Record<string, { type?: string; weight?: number } | string | null>
+  columns?: Record<string, string | ColumnConfig | null>
+  namespaces?: Record<string, { baseurl?: string; button?: string } | null>
   triples?: {
     base?: string
     namespaces?: Record<string, string>
@@ -30,41 +74,195 @@ export interface TypeConfig extends TagOutput {
 
 const MARKUP_BY_DEFAULT = ['sections.comment', 'footnotes.content', 'footnotes.segment']
 
-/** The configuration of each type, in its default mode and preset. */
-export class TypeConfigs {
-  readonly #configs = new Map<string, TypeConfig>()
+/** Names under `fields` that stand for other columns. */
+const FIELD_COLUMNS: Record<string, string[]> = {
+  date: ['date_value', 'date_sort', 'date_start', 'date_end', 'date_add'],
+  file: [
+    'file_name',
+    'file_path',
+    'file_type',
+    'file_source',
+    'file_copyright',
+    'file_meta',
+    'file_online',
+  ],
+  pos: ['pos_x', 'pos_y', 'pos_z'],
+  property: ['properties_id'],
+  project: ['projects_id'],
+  to: ['to_id', 'to_tab'],
+  links: ['links_id', 'links_tab'],
+}
 
-  constructor(rows: Iterable<Row>) {
-    for (const { scope, name, mode, preset, caption, config } of rows) {
-      if ((mode || 'default') !== 'default' || (preset || 'default') !== 'default') continue
-      this.#configs.set(`${textOf(scope)}/${textOf(name)}`, {
-        caption: textOf(caption),
-        ...parseConfig(config),
-      })
+export function columnsOfField(name: string): string[] {
+  return Object.hasOwn(FIELD_COLUMNS, name) ? FIELD_COLUMNS[name]! : [name]
+}
+
+/** The configuration of each type: its default row, with that of a mode over it. */
+export class TypeConfigs {
+  readonly #rows: readonly Row[]
+  readonly #configs = new Map<string, TypeConfig>()
+  /** As `table/type` and `table/type/column`. */
+  readonly #private = new Set<string>()
+  #preview: TypeConfigs | undefined
+
+  constructor(rows: readonly Row[], mode = 'default') {
+    this.#rows = rows
+    const modeOf = (row: Row): string => textOf(row.mode) || 'default'
+    const plain = rows
+      .filter((row) => (row.preset || 'default') === 'default')
+      .toSorted((a, b) => Number(a.sortno) - Number(b.sortno))
+    for (const row of [
+      ...plain.filter((one) => modeOf(one) === 'default'),
+      ...plain.filter((one) => modeOf(one) === 'preview'),
+    ]) {
+      const [key, config, isDefault] = [
+        `${textOf(row.scope)}/${textOf(row.name)}`,
+        parseConfig(row.config),
+        modeOf(row) === 'default',
+      ]
+      if (isDefault) this.#configs.set(key, { caption: textOf(row.caption), ...config })
+      else if (mode === 'preview')
+        this.#configs.set(key, merge(this.#configs.get(key) ?? {}, config))
+      // What guests must not see on a page, they must not get in another format.
+      if (isOff(config.public) || (isDefault && row.published === 0)) this.#private.add(key)
+      for (const [name, field] of fieldsOf(config))
+        for (const column of isOff(field.public) ? columnsOfField(name) : [])
+          this.#private.add(`${key}/${column}`)
     }
+  }
+
+  /** As the pages have them. */
+  get preview(): TypeConfigs {
+    return (this.#preview ??= new TypeConfigs(this.#rows, 'preview'))
+  }
+
+  /** All that is private as one text, which SQL can look in. */
+  get privateNames(): string {
+    return `|${[...this.#private].join('|')}|`
+  }
+
+  isPrivate(table: string, type: unknown, column?: string): boolean {
+    return this.#private.has([table, textOf(type), ...(column ? [column] : [])].join('/'))
+  }
+
+  isPrivateInAny(table: TableName, column: string): boolean {
+    return this.in(table).some(([name]) => this.isPrivate(table, name, column))
   }
 
   of(table: TableName, type: unknown): TypeConfig {
     return this.#configs.get(`${table}/${textOf(type)}`) ?? {}
   }
 
-  ofTag(name: string): TypeConfig {
-    return this.#configs.get(`links/${name}`) ?? this.of('footnotes', name)
+  ofRow(table: TableName, row: Row): TypeConfig {
+    return this.of(table, row[TABLES[table].typeColumn])
+  }
+
+  in(table: TableName): [name: string, config: TypeConfig][] {
+    return [...this.#configs].flatMap(([key, config]) =>
+      key.startsWith(`${table}/`) ? [[key.slice(table.length + 1), config]] : [],
+    )
+  }
+
+  /** With what it says for a format. RDF falls back on plain text. */
+  ofTag(name: string, format?: TextFormat): TypeConfig {
+    const config = this.#configs.get(`links/${name}`) ?? this.of('footnotes', name)
+    if (!format) return config
+    const older = {
+      prefix: config.html_prefix,
+      content: config.html_content,
+      postfix: config.html_postfix,
+      tag: config.html_tag,
+    }
+    const layers = [
+      config,
+      ...(['html', 'md', 'txt'].includes(format) ? [] : [config.txt]),
+      config[format],
+    ]
+    return layers.reduce<TypeConfig>(
+      (below, layer) => merge(below, isObject(layer) ? layer : {}),
+      older,
+    )
+  }
+
+  formatOf(table: TableName, type: unknown, column: string): string | undefined {
+    const [, field] = fieldsOf(this.of(table, type)).find(([name]) => name === column) ?? []
+    return field?.format ?? (MARKUP_BY_DEFAULT.includes(`${table}.${column}`) ? 'xml' : undefined)
   }
 
   /** Whether a field holds annotated XML rather than plain text. */
   isMarkup(table: TableName, type: unknown, column: string): boolean {
-    const field = this.of(table, type).fields?.[column]
-    const format = typeof field === 'object' ? field?.format : undefined
-    return format ? format === 'xml' : MARKUP_BY_DEFAULT.includes(`${table}.${column}`)
+    return this.formatOf(table, type, column) === 'xml'
+  }
+}
+
+const known = new WeakMap<object, { signature: string; types: TypeConfigs }>()
+
+/** Reads them afresh, and parses them only when they have changed. They count whether or not they are published. */
+export async function readTypes(store: TableStore): Promise<TypeConfigs> {
+  const columns = [
+    'scope',
+    'name',
+    'mode',
+    'preset',
+    'sortno',
+    'published',
+    'caption',
+    'config',
+  ].filter((name) => store.table.columns.has(name))
+  const rows = await store.select(
+    { deleted: LIVE },
+    { columns, withHidden: true, orderBy: sql`t.id` },
+  )
+  const signature = JSON.stringify(rows)
+  if (known.get(store.table)?.signature !== signature)
+    known.set(store.table, { signature, types: new TypeConfigs(rows) })
+  return known.get(store.table)!.types
+}
+
+export function fieldsOf({ fields }: TagConfig): [name: string, config: FieldConfig][] {
+  return entriesOf(fields).map(([name, field]) => [
+    name,
+    typeof field === 'string' ? { caption: field } : field,
+  ])
+}
+
+/** The entries of a setting that should be a map or a list, without empty ones. */
+export function entriesOf<T>(
+  setting: Readonly<Record<string, T>> | readonly T[] | undefined,
+): [string, NonNullable<T>][] {
+  const entries: [string, T][] = Object.entries(typeof setting === 'object' ? (setting ?? {}) : {})
+  return entries.flatMap(([key, value]) =>
+    value === null || value === undefined ? [] : [[key, value]],
+  )
+}
+
+export function isOff(setting: unknown): boolean {
+  return setting === false || setting === 0 || setting === 'false' || setting === '0'
+}
+
+function merge<T extends object>(below: T, above: object): T {
+  const merged = Object.entries(above).map(([key, value]: [string, unknown]): [string, unknown] => {
+    const other = (below as Row)[key]
+    return [key, isObject(other) && isObject(value) ? merge(other, value) : (value ?? other)]
+  })
+  return { ...below, ...Object.fromEntries(merged) }
+}
+
+export function readConfig(config: unknown): TypeConfig | Error {
+  try {
+    const parsed: unknown = JSON.parse(textOf(config).trim() || '{}')
+    return isObject(parsed) ? parsed : {}
+  } catch (error) {
+    return error as Error
   }
 }
 
 function parseConfig(config: unknown): TypeConfig {
-  try {
-    return JSON.parse(textOf(config)) as TypeConfig
-  } catch {
-    // A type without a readable configuration has the defaults.
-    return {}
-  }
+  const parsed = readConfig(config)
+  // One that cannot be read has the defaults, unless it may have been meant to hide something.
+  return parsed instanceof Error
+    ? /"public"\s*:\s*"?(false|0)/.test(textOf(config))
+      ? { public: false }
+      : {}
+    : parsed
 }

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
-import type { Behavior, TableStore } from '../../../lib/toolkit/index.js'
+import type { Behavior, Row, TableStore } from '../../../lib/toolkit/index.js'
 import { DELETED, LIVE, VERSION } from './tables.js'
+import { derivedDates } from './dates.js'
 
 /** For each table, the rows that cannot be without one of its own. */
 const CONTENTS: Record<string, [table: string, column: string][]> = {
@@ -18,11 +19,13 @@ export const versioned: Behavior = () => ({
   beforeDelete: (event) => void (event.mark = { column: 'deleted', value: DELETED }),
   afterDelete: ({ store, previous, dependents }) =>
     deleteContents(store, [previous.id, ...dependents]),
-  async afterSave({ store, saved }) {
-    const { id, ...state } = saved!
-    await store.insert({ ...state, deleted: VERSION, version_id: id })
-  },
+  beforeSave: ({ values }) => void Object.assign(values, derivedDates(values)),
+  afterSave: ({ store, saved }) => store.insert(versionOf(saved!)),
 })
+
+export function versionOf({ id, ...state }: Readonly<Row>): Row {
+  return { ...state, deleted: VERSION, version_id: id }
+}
 
 /** Marks the live rows that match, with all that they contain, and returns their number. */
 export async function deleteRows(

@@ -1,0 +1,82 @@
+import type { MappedTable, Column } from '../api/catalog.js'
+import type { Grouping } from '../model/group-terms.js'
+import type { TableEntity, OrderTerm, Relation } from '../model/model.js'
+import type { Condition } from '../plan/condition.js'
+import type { Criteria } from '../plan/criteria.js'
+import { hopsOf } from '../plan/order.js'
+import type { Scope } from '../state/scope.js'
+import { groupBy, toArray } from '../util/collections.js'
+import type { ColumnView } from '../values/column-view.js'
+
+type Use = readonly [table: MappedTable, column: Column]
+
+/** Tells the behaviors of each table which of its columns a client's arguments would reveal. */
+export async function runBeforeFind(
+  entity: TableEntity,
+  criteria: Criteria,
+  scope: Scope,
+): Promise<void> {
+  for (const [table, uses] of groupBy(usesOf(entity, criteria), ([used]) => used)) {
+    const columns = [...new Set(uses.map(([, { name }]) => name))]
+    for (const { beforeFind } of scope.runtime.behaviors.of(table))
+      await beforeFind?.({ columns, context: scope.context })
+  }
+}
+
+function usesOf(entity: TableEntity, { condition, order, sortBy, groups }: Criteria): Use[] {
+  const { table } = entity
+  const own = ({ column }: ColumnView): Use => [table, column]
+  function inTerm(term: OrderTerm): Use[] {
+    const hops = hopsOf(term)
+    const last: Use[] =
+      term.origin?.kind === 'field'
+        ? [[hops.at(-1)!.relation.target.table, term.column]]
+        : entity.fields.has(term.name)
+          ? [own(term)]
+          : []
+    return [...hops.flatMap(({ owner, relation }) => inRelation(owner.table, relation)), ...last]
+  }
+  const inKey = ({ fieldName }: Grouping): Use[] => {
+    const field = groups!.aggregate.key!.fields.get(fieldName)
+    return field ? [own(field)] : inRelation(table, entity.relations.get(fieldName)!)
+  }
+  return [
+    ...inCondition(table, condition),
+    ...order.terms.flatMap(inTerm),
+    ...[...toArray(sortBy), ...(groups?.measures ?? [])].map(own),
+    ...(groups?.by.flatMap(inKey) ?? []),
+    ...(groups?.order.flatMap((term) =>
+      term.kind === 'measure'
+        ? [own(term.measure)]
+        : term.kind === 'related'
+          ? inTerm(term.term)
+          : [],
+    ) ?? []),
+  ]
+}
+
+function inCondition(table: MappedTable, condition: Condition): Use[] {
+  switch (condition.kind) {
+    case 'and':
+    case 'or':
+      return condition.conditions.flatMap((part) => inCondition(table, part))
+    case 'not':
+      return inCondition(table, condition.condition)
+    case 'related':
+      return [
+        ...inRelation(table, condition.relation),
+        ...inCondition(condition.relation.target.table, condition.condition),
+      ]
+    case 'search':
+      return table.searched!.map((column) => [table, column])
+    default:
+      return [[table, condition.view.column]]
+  }
+}
+
+function inRelation(table: MappedTable, { reference, storage, target }: Relation): Use[] {
+  return [
+    ...reference.columns.map((column): Use => [table, column]),
+    ...storage.targetColumns.map((column): Use => [target.table, column]),
+  ]
+}

@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { Typograph } from '../../lib/toolkit/index.js'
+import { isObject, type Typograph } from '../../lib/toolkit/index.js'
 import { exportEverything } from './export/everything.js'
 import type { Format } from './export/media-types.js'
 import { importFile, type ImportOptions, type ImportResult } from './import/import.js'
@@ -86,11 +86,12 @@ export class Epigraf {
     request: FastifyRequest | undefined,
     options?: { isForPage: boolean },
   ): Promise<Reader> {
+    const site = this.#typograph.siteConfig.typograph
     return new Reader(
       this.#typograph.repository('Article', { request }),
       await this.levelOf(request),
       this.#settings.databases,
-      options,
+      { ...options, hasRules: isObject(site) && site.access !== undefined },
     )
   }
 }

@@ -45,7 +45,7 @@ export function extendGraphql(
           .without('published')
           .find({ where: { id: ids } }),
       ])
-      if (reader.isGuest)
+      if (reader.isRestricted)
         await Promise.all(records.map((record) => withhold(reader, table, record)))
       const byId = new Map(
         records.map((record) => [record.id, Object.assign(record, { __typename: type })]),

@@ -2,6 +2,7 @@ import { groupBy } from '../../../lib/toolkit/index.js'
 import { renderField } from '../model/annotations.js'
 import { labelOf, captionOf } from '../model/labels.js'
 import { footnotesBeside, markOf } from '../model/marks.js'
+import { escapeMarkdown } from '../model/markup.js'
 import type { Reader } from '../model/reader.js'
 import { INTERNAL_COLUMN, textOf } from '../model/tables.js'
 import { typeOf, type Entity } from './entity.js'
@@ -9,13 +10,8 @@ import { typeOf, type Entity } from './entity.js'
 const USUAL_FIELDS = ['value', 'content', 'translation', 'property', 'date', 'file']
 const COLUMNS: Record<string, string> = { date: 'date_value', file: 'file_name' }
 
-/** Users' text must not turn into markup or HTML. */
-const escape = (text: string): string =>
-  text.replace(
-    /[\\`*_[\]<>|&]|^\s*[#+=-]|(?<=^\s*\d+)\./gm,
-    (found) => `${found.slice(0, -1)}\\${found.at(-1)}`,
-  )
-export const inline = (text: string): string => escape(text.replace(/\s+/g, ' ').trim())
+const oneLine = (text: string): string => text.replace(/\s+/g, ' ').trim()
+export const inline = (text: string): string => escapeMarkdown(oneLine(text))
 
 export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string): Promise<string> {
   const { row, fields, parts } = entity
@@ -34,12 +30,12 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
         const setting = configured[name]
         const caption =
           textOf(typeof setting === 'string' ? setting : setting?.caption) ||
-          name[0]!.toUpperCase() + name.slice(1)
+          name.slice(0, 1).toUpperCase() + name.slice(1)
         return [
           caption,
           name === 'property'
             ? item.parts.property
-              ? await labelOf(reader, 'properties', item.parts.property.row)
+              ? inline(await labelOf(reader, 'properties', item.parts.property.row))
               : ''
             : await text(item, COLUMNS[name] ?? name),
         ]
@@ -48,7 +44,9 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
   }
 
   async function section(source: Entity): Promise<string[]> {
-    const items = (await Promise.all((source.parts.items ?? []).map(fieldsOf))).filter((item) =>
+    // The stored index is no part of the text.
+    const shown = (source.parts.items ?? []).filter((item) => typeOf(item) !== 'search')
+    const items = (await Promise.all(shown.map(fieldsOf))).filter((item) =>
       item.some(([, value]) => value),
     )
     const { view } = types.of('sections', typeOf(source))
@@ -61,7 +59,7 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
         ...items
           .flat()
           .filter(([, value]) => value)
-          .map(([caption, value]) => `*${inline(caption)}*: ${escape(value)}`),
+          .map(([caption, value]) => `*${inline(caption)}*: ${value}`),
       ]
     }
     const tables = [
@@ -70,7 +68,7 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
       [
         rows[0]!.map(([caption]) => inline(caption)),
         rows[0]!.map(() => '---'),
-        ...rows.map((item) => item.map(([, value]) => inline(value))),
+        ...rows.map((item) => item.map(([, value]) => oneLine(value))),
       ]
         .map((cells) => `| ${cells.join(' | ')} |`)
         .join('\n'),
@@ -85,11 +83,11 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
     (a, b) => inText.indexOf(a.row.id) - inText.indexOf(b.row.id),
   )
   const footnotes = [...groupBy(ordered, typeOf)].map(async ([type, notes]) => [
-    `## ${inline(types.of('footnotes', type).caption || textOf(type))}`,
+    `## ${inline(textOf(types.of('footnotes', type).caption || '') || textOf(type))}`,
     ...(await Promise.all(
       notes.map(
         async (note) =>
-          `\\[${inline(await markOf(reader, note.row))}\\] ${escape(await text(note, 'content'))}`,
+          `\\[${inline(await markOf(reader, note.row))}\\] ${await text(note, 'content')}`,
       ),
     )),
   ])

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { groupBy } from '../../../lib/toolkit/index.js'
-import { type Markup, parseMarkup, isSameMarkup } from '../model/markup.js'
+import { type Markup, parseMarkup, isSameMarkup, withoutLabels } from '../model/markup.js'
 
 /** Epigraf exports a JSON field as elements. Those of one name make a list. */
 export function elementsToJson(xml: string): string {
@@ -21,6 +21,9 @@ export function elementsToJson(xml: string): string {
 /** Whether a text says what the stored one does, in another spelling. */
 export function saysTheSame(format: string | undefined, stored: unknown, given: unknown): boolean {
   if (typeof stored !== 'string' || typeof given !== 'string') return false
+
+  // A download leaves the labels of hidden targets out.
+  if (given === withoutLabels(stored, (id) => !hasLabel(given, id))) return true
   if (format === 'xml') return isSameMarkup(parseMarkup(stored), parseMarkup(given))
   try {
     // Long numbers would be rounded.
@@ -32,4 +35,8 @@ export function saysTheSame(format: string | undefined, stored: unknown, given: 
   } catch {
     return false
   }
+}
+
+function hasLabel(text: string, tagId: string | undefined): boolean {
+  return withoutLabels(text, (id) => id === tagId) !== withoutLabels(text, () => false)
 }

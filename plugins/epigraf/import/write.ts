@@ -110,7 +110,12 @@ async function writeStep(
     const previous = byId.get(id)!
     const changed = changesTo(store, table, previous, values, types)
     if (Object.keys(changed).length === 0) continue
-    updates.push({ id, ...changed, ...derivedDates(changed), modified: values.modified ?? now })
+    updates.push({
+      id,
+      ...changed,
+      ...derivedDates(changed, values),
+      modified: values.modified ?? now,
+    })
     touched.push(previous, { ...previous, ...changed })
     changes.push({ action: 'update', table, line, id: label, columns: Object.keys(changed) })
   }

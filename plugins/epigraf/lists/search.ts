@@ -1,10 +1,10 @@
 import { escapeText } from 'entities'
 import { sql, type RawBuilder, type SqlBool } from 'kysely'
 import { groupBy, type Row } from '../../../lib/toolkit/index.js'
-import { parseMarkup, type Markup } from '../model/markup.js'
 import type { Reader } from '../model/reader.js'
-import { textOf, type TableName } from '../model/tables.js'
+import type { TableName } from '../model/tables.js'
 import { unknown, httpError, ListParameters } from './parameters.js'
+import { renderField } from '../model/annotations.js'
 
 const CAPTIONS = ['signature', 'name', 'norm_iri', 'norm_data', 'id']
 
@@ -18,6 +18,8 @@ const FIELDS: Partial<Record<TableName, Record<string, string[]>>> = {
   },
 }
 
+const MAX_TERM_LENGTH = 200
+const INSIDE_TAG = `("[^"]*"|'[^']*'|[^<>"'])*`
 const ITEM_TEXTS = ['content', 'translation', 'value']
 
 function each(names: readonly string[]): Record<string, string[]> {
@@ -45,6 +47,8 @@ export async function search(
   const [, indexName] = (table === 'articles' && /^text\.(.+)/.exec(field)) || []
   if (!indexName && !Object.hasOwn(fields, field))
     throw unknown('field', field, Object.keys(fields))
+  if (term.length > MAX_TERM_LENGTH)
+    throw httpError(400, `A term may have ${MAX_TERM_LENGTH} characters at most`)
   if (!term) return { where: sql`true`, itemIds: new Map() }
 
   const items = indexName || field === 'text' ? await findItems(reader, term, indexName) : []
@@ -91,7 +95,18 @@ async function hasTerm(
   }
   const tests = columns.map(async (name) => {
     if (name === 'id') return /^\d{1,9}$/.test(term) ? sql`t.id = ${Number(term)}` : sql`false`
-    const letters = sql`regexp_replace(${sql.id('t', name)}, '<[A-Za-z/][^<>]*>', ''${sql.raw(isMysql ? '' : ", 'g'")})`
+    const replaced = (
+      text: RawBuilder<unknown>,
+      pattern: string,
+      by: string,
+    ): RawBuilder<unknown> =>
+      sql`regexp_replace(${text}, ${sql.lit(pattern)}, ${sql.lit(by)}${sql.raw(isMysql ? '' : ", 'g'")})`
+    // An empty tag may stand inside a word, as a line break does, or between two.
+    const column = sql.id('t', name)
+    const texts = [
+      column,
+      ...(term.includes(' ') ? [replaced(column, ` *(<[A-Za-z]${INSIDE_TAG}/> *)+`, ' ')] : []),
+    ].map((text) => replaced(text, `<[A-Za-z/]${INSIDE_TAG}>`, ''))
     const spellings = [
       ...new Set([
         term,
@@ -100,7 +115,7 @@ async function hasTerm(
       ]),
     ]
     return sql`((${sql.join(
-      spellings.map((spelling) => like(letters, spelling)),
+      texts.flatMap((text) => spellings.map((spelling) => like(text, spelling))),
       sql` or `,
     )}) and ${await reader.showsField(table, name)})`
   })
@@ -113,30 +128,30 @@ const MAX_HITS = 3
 /** The term as an article has it, with the text before and after. */
 export type Hit = readonly [before: string, found: string, after: string]
 
-export async function hitsIn(reader: Reader, items: readonly Row[], term: string): Promise<Hit[]> {
-  const pattern = new RegExp(term.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&'), 'iu')
-  const rows = await Promise.all(
-    items.slice(0, MAX_HITS).map(({ id }) => reader.target('items', id)),
+export function hitsIn(reader: Reader, items: readonly Row[], term: string): Promise<Hit[]> {
+  // Brackets and dividers may stand between its letters.
+  const characters = [...term.replace(/\s+/g, '')].map((character) =>
+    character.replace(/[\\^$.*+?()[\]{}|/]/, '\\$&'),
   )
-  return rows.flatMap((row) => {
-    const texts = ITEM_TEXTS.map((name) =>
-      lettersOf(parseMarkup(textOf(row?.[name]))).replace(/\s+/g, ' '),
+  const pattern = new RegExp(characters.join('[^\\p{L}\\p{N}]{0,5}'), 'iu')
+  async function hitIn({ id }: Row): Promise<Hit[]> {
+    const row = (await reader.target('items', id)) ?? {}
+    const texts = await Promise.all(
+      ITEM_TEXTS.map((name) => renderField(reader, 'items', row, name, 'txt')),
     )
-    const match = texts.map((text) => pattern.exec(text)).find(Boolean)
+    const match = texts.map((text) => pattern.exec(text.replace(/\s+/g, ' '))).find(Boolean)
     if (!match) return []
     const [before, after] = [
       match.input.slice(0, match.index),
       match.input.slice(match.index + match[0].length),
     ]
-    const hit: Hit = [
-      before.length > CONTEXT ? `…${before.slice(-CONTEXT)}` : before,
-      match[0],
-      after.length > CONTEXT ? `${after.slice(0, CONTEXT)}…` : after,
+    return [
+      [
+        before.length > CONTEXT ? `…${before.slice(-CONTEXT)}` : before,
+        match[0],
+        after.length > CONTEXT ? `${after.slice(0, CONTEXT)}…` : after,
+      ],
     ]
-    return [hit]
-  })
-}
-
-function lettersOf(markup: Markup): string {
-  return markup.map((node) => (typeof node === 'string' ? node : lettersOf(node.children))).join('')
+  }
+  return Promise.all(items.slice(0, MAX_HITS).map(hitIn)).then((hits) => hits.flat())
 }

@@ -64,9 +64,10 @@ function century(text: string, countsDown: boolean): Years | undefined {
   return countsDown ? [base + 101 - to, base + 101 - from] : [base + from, base + to]
 }
 
-/** The columns that follow from an item's new `date_value`, as far as the same write does not give them. */
-export function derivedDates(changes: Readonly<Row>): Row {
+/** The columns that follow from an item's new `date_value`, as far as the same write does not change them. For a dating that cannot be read, those `given` stay. */
+export function derivedDates(changes: Readonly<Row>, given = changes): Row {
   if (!('date_value' in changes)) return {}
-  const [start = null, end = null] = yearsOf(textOf(changes.date_value)) ?? []
+  const [start = given.date_start ?? null, end = given.date_end ?? null] =
+    yearsOf(textOf(changes.date_value)) ?? []
   return { date_start: changes.date_start ?? start, date_end: changes.date_end ?? end }
 }

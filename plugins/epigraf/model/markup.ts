@@ -106,13 +106,16 @@ export function linkAttributes(annotation: Annotation | undefined): Record<strin
     : {}
 }
 
-/** Takes stored `data-link-*` out of all tags, and `value` out of those with these ids. Also in text that is not well-formed. */
-export function withoutLabels(text: string, tagIds: ReadonlySet<unknown>): string {
+/** Takes stored `data-link-*` out of all tags, and `value` out of those whose target is hidden. Also in text that is not well-formed. */
+export function withoutLabels(
+  text: string,
+  isHidden: (tagId: string | undefined) => boolean,
+): string {
   return text.replace(/<[^<>\s"']+(?:\s+[^<>\s="']+\s*=\s*(?:"[^"]*"|'[^']*'))+/g, (tag) => {
     const attributes = [...tag.matchAll(/\s+([^\s="']+)\s*=\s*(?:"([^"]*)"|'([^']*)')/g)]
     const id = attributes.find(([, name]) => name === 'id')
     const isLabel = (name: string): boolean =>
-      name.startsWith('data-link-') || (name === 'value' && tagIds.has(id?.[2] ?? id?.[3]))
+      name.startsWith('data-link-') || (name === 'value' && isHidden(id?.[2] ?? id?.[3]))
     return (
       tag.slice(0, attributes[0]!.index) +
       attributes.flatMap(([whole, name]) => (isLabel(name!) ? [] : whole)).join('')
@@ -152,3 +155,10 @@ function joinedText(markup: Markup): Markup {
   }
   return joined
 }
+
+/** Users' text must not turn into markup or HTML. */
+export const escapeMarkdown = (text: string): string =>
+  text.replace(
+    /[\\`*_[\]<>|&]|^\s*[#+=-]|(?<=^\s*\d+)\./gm,
+    (found) => `${found.slice(0, -1)}\\${found.at(-1)}`,
+  )

@@ -15,6 +15,7 @@ const RELATIONS: Record<string, string> = {
   properties_id: 'property',
   projects_id: 'project',
   related_id: 'related',
+  parent_id: 'parent',
   links_id: 'target',
   to_id: 'target',
 }
@@ -55,7 +56,8 @@ export function published(readerFor: ReaderFor): Behavior {
       async afterFind({ rows, context }) {
         // The host's own repositories get whole records.
         const reader = (context.request ?? context.graphql) && (await readerFor(context))
-        if (reader?.isGuest) await Promise.all(rows.map((record) => withhold(reader, name, record)))
+        if (reader?.isRestricted)
+          await Promise.all(rows.map((record) => withhold(reader, name, record)))
       },
     }
   }
@@ -66,7 +68,7 @@ export async function withhold(reader: Reader, table: TableName, record: Row): P
   const row = byColumn(record)
   const shown = await reader.withoutHiddenLabels(
     table,
-    await reader.withoutPrivateFields(table, row),
+    (await reader.withoutPrivateFields(table, [{ ...row }]))[0]!,
   )
   for (const field of Object.keys(record)) {
     const column = columnOfField(field)

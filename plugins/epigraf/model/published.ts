@@ -47,12 +47,14 @@ export function isPublished(
   /** A footnote or a link is as secret as the field that it stands in. */
   const anchor = (of: ColumnOf, names: TableName[]): Condition => {
     const inPublicField = (name: TableName, source: ColumnOf): Condition =>
-      sql`${rule(name, source)} and ${isPublic(name, source, privateNames, of('from_field'))}`
+      sql`${rule(name, source)} and ${isPublic(name, source, privateNames, sql`coalesce(nullif(${of('from_field')}, ''), 'content')`)}`
     const sources = names.map(
       (name) =>
         sql`(${of('from_tab')} = ${sql.lit(name)} and ${container(name, of('from_id'), inPublicField)})`,
     )
-    return sql`(coalesce(${of('from_field')}, '') not in ('comment', 'status', 'file_source') and (${sql.join(sources, sql` or `)}))`
+    // A section has no other annotated field than its comment.
+    const field = sql`coalesce(nullif(${of('from_field')}, ''), case when ${of('from_tab')} = 'sections' then 'comment' else 'content' end)`
+    return sql`(${field} not in ('comment', 'status', 'file_source') and (${sql.join(sources, sql` or `)}))`
   }
 
   const hasHiddenAncestor = (of: ColumnOf): Condition => sql`exists (
@@ -73,6 +75,8 @@ export function isPublished(
         return sql`(${inherits(of)} and ${anchor(of, ['items', 'sections', 'articles', 'properties', 'projects'])})`
       case 'links':
         return sql`(${inherits(of)} and ${anchor(of, ['items', 'footnotes', 'sections', 'articles', 'properties', 'projects'])})`
+      case 'types':
+        return sql`(${of('published')} >= ${level} and position(concat('|', ${of('scope')}, '/', ${of('name')}, '|') in ${privateNames}) = 0)`
       default:
         return sql`${of('published')} >= ${level}`
     }

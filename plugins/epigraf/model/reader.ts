@@ -11,7 +11,7 @@ import {
 import { pathOf, parsePath, normalize } from './iri.js'
 import { withoutLabels } from './markup.js'
 import { type Access, levelFor, isPublished, isPublic } from './published.js'
-import { TABLES, LIVE, textOf, isTableName, type TableName } from './tables.js'
+import { TABLES, LIVE, textOf, isTableName, type TableName, DELETED } from './tables.js'
 import { TypeConfigs, readTypes } from './type-configs.js'
 
 /** The columns that name a record where another refers to it. */
@@ -23,6 +23,7 @@ export class Reader {
   readonly #databases: readonly string[]
   readonly #store: TableStore
   readonly #isForPage: boolean
+  readonly #hasRules: boolean
   readonly #loaders = new Map<string, DataLoader<unknown, Row[]>>()
   readonly #results = new Map<string, unknown>()
   #types: Promise<TypeConfigs> | undefined
@@ -31,17 +32,23 @@ export class Reader {
     repository: Repository,
     minPublished: number,
     databases: readonly string[],
-    { isForPage = false } = {},
+    { isForPage = false, hasRules = false } = {},
   ) {
     // The level is applied here, with the access that fits. The host's other behaviors still hold.
     this.#store = repository.without('published').store
     this.minPublished = minPublished
     this.#databases = databases
     this.#isForPage = isForPage
+    this.#hasRules = hasRules
   }
 
   get isGuest(): boolean {
     return this.minPublished > 0
+  }
+
+  /** Whether its level or access rules may keep something from it. */
+  get isRestricted(): boolean {
+    return this.isGuest || this.#hasRules
   }
 
   get dialect(): 'postgres' | 'mysql' {
@@ -96,9 +103,20 @@ export class Reader {
     for (const name of LABELS)
       if (this.hasColumn(table, name) && !(await store.mayRead(name)))
         for (const row of rows) delete row[name]
-    return this.isGuest
-      ? Promise.all(rows.map((row) => this.withoutPrivateFields(table, row)))
-      : rows
+    // A footnote or a link goes with the record that it stands in, also where a role's rule hides that.
+    const hasSource = async ({ from_tab, from_id }: Row): Promise<boolean> =>
+      !from_id ||
+      from_tab === table ||
+      from_tab === 'links' ||
+      !!(await this.target(from_tab, from_id))
+    const areKept =
+      this.#hasRules && (table === 'footnotes' || table === 'links')
+        ? await Promise.all(rows.map(hasSource))
+        : undefined
+    return this.withoutPrivateFields(
+      table,
+      areKept ? rows.filter((_, index) => areKept[index]) : rows,
+    )
   }
 
   /** A condition for `select`: that the request may see this field of the row. */
@@ -113,39 +131,55 @@ export class Reader {
       : sql`true`
   }
 
-  async withoutPrivateFields(table: TableName, row: Row): Promise<Row> {
-    const [types, type] = [await this.types, row[TABLES[table].typeColumn]]
-    return Object.fromEntries(
-      Object.entries(row).filter(
-        ([name]) => name !== 'file_source' && !types.isPrivate(table, type, name),
-      ),
+  /** Takes them out of these rows. */
+  async withoutPrivateFields(table: TableName, rows: Row[]): Promise<Row[]> {
+    if (!this.isGuest || !rows[0]) return rows
+    const [types, { typeColumn }] = [await this.types, TABLES[table]]
+    const columns = Object.keys(rows[0]).filter(
+      (name) => name === 'file_source' || types.isPrivateInAny(table, name),
     )
+    for (const row of rows) {
+      const type = row[typeColumn]
+      for (const name of columns)
+        if (name === 'file_source' || types.isPrivate(table, type, name)) delete row[name]
+    }
+    return rows
   }
 
   /** A tag may hold a copy of its target's label. */
   async withoutHiddenLabels(table: TableName, row: Row): Promise<Row> {
     const columns = Object.keys(row).filter(
-      (name) => this.isGuest && /<[^<>]*\s(value|data-link-\w+)\s*=/.test(textOf(row[name])),
+      (name) => this.isRestricted && /\s(value|data-link-\w+)\s*=\s*["']/.test(textOf(row[name])),
     )
     if (columns.length === 0) return row
     const [all, visible] = await Promise.all([
       this.#load(`links of ${table}`, row.id, 'from_id', (ids) =>
         this.#store
           .of('links')
-          .select({ from_tab: table, from_id: ids, deleted: LIVE }, { withHidden: true }),
+          .select(
+            { from_tab: table, from_id: ids, deleted: [LIVE, DELETED] },
+            { withHidden: true },
+          ),
       ),
       this.related('links', 'from_id', row.id, { from_tab: table }),
     ])
     const isOpen = async ({ id, to_id }: Row): Promise<boolean> => {
       const link = visible.find((other) => other.id === id)
-      return !to_id || (await this.target(link?.to_tab, link?.to_id)) !== undefined
+      const target = await this.target(link?.to_tab, link?.to_id)
+      return (
+        !to_id ||
+        (!!target &&
+          LABELS.every(
+            (name) => name in target || !this.hasColumn(link!.to_tab as TableName, name),
+          ))
+      )
     }
     const areOpen = await Promise.all(all.map(isOpen))
     const hidden = new Set(all.filter((_, index) => !areOpen[index]).map((link) => link.from_tagid))
     return {
       ...row,
       ...Object.fromEntries(
-        columns.map((name) => [name, withoutLabels(textOf(row[name]), hidden)]),
+        columns.map((name) => [name, withoutLabels(textOf(row[name]), (id) => hidden.has(id))]),
       ),
     }
   }

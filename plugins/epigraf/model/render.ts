@@ -6,6 +6,7 @@ import {
   type Annotations,
   type Tag,
   type Annotation,
+  escapeMarkdown,
 } from './markup.js'
 import { textOf } from './tables.js'
 import {
@@ -42,23 +43,35 @@ interface Parts {
   readonly close: string
 }
 
-/** Renders each tag as its type says. For HTML all text is escaped, that of the types too. */
+/** Renders each tag as its type says. For HTML and Markdown all text is escaped. */
 export function render(
   { markup, annotations, types }: AnnotatedText,
   format: TextFormat,
   decorate?: Decorate,
 ): string {
-  const escape = format === 'html' ? escapeUTF8 : String
+  const escape = format === 'html' ? escapeUTF8 : format === 'md' ? escapeMarkdown : String
   const configs = new Map<string, TypeConfig>()
 
   function renderTag(tag: Tag): string {
     const config = remember(configs, tag.name, () => types.ofTag(tag.name, format))
     const annotation = annotations(tag.attributes.id)
-    const { kind, open, value, close } = partsOf(tag, config, annotation)
+    // On a page, the mark of a tag that encloses letters follows it.
+    const isMarkedAfter = decorate && annotation && tag.children.length > 0
+    const { kind, open, value, close } = partsOf(
+      tag,
+      config,
+      isMarkedAfter ? { ...annotation, footnote: undefined } : annotation,
+    )
     const inner = kind === 'empty' ? '' : renderAll(tag.children)
     // Only a tag that stands for a text of its own may put that in place of its letters.
     const middle = kind === 'text' ? escape(value) || inner : inner || escape(value)
-    if (format !== 'html') return kind === 'break' ? `\n${inner}` : open + middle + close
+    // What a type says for Markdown is Markdown.
+    const outer = (text: string, own: unknown): string =>
+      format === 'md' && own && text === own ? text.replaceAll('<', '\\<') : escape(text)
+    if (format !== 'html')
+      return kind === 'break'
+        ? `\n${inner}`
+        : outer(open, config.md?.prefix) + middle + outer(close, config.md?.postfix)
 
     const href = hrefOf(tag, config)
     const element =

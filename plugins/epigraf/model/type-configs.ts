@@ -89,7 +89,9 @@ const FIELD_COLUMNS: Record<string, string[]> = {
   pos: ['pos_x', 'pos_y', 'pos_z'],
   property: ['properties_id'],
   project: ['projects_id'],
-  to: ['to_id', 'to_tab'],
+  to: ['to_id', 'to_tab', 'links_id', 'links_tab'],
+  related: ['related_id'],
+  parent: ['parent_id'],
   links: ['links_id', 'links_tab'],
 }
 

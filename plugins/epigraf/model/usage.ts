@@ -36,7 +36,13 @@ export async function articlesUsing(reader: Reader, propertyId: unknown): Promis
     const rows = await reader.select('articles', { id: [...wanted] }, 'listed', {
       orderBy: sql`t.signature, t.id`,
     })
-    return ids.map((id) => rows.filter((row) => uses.get(id)?.has(row.id)))
+    const places = new Map(rows.map((row, place) => [row.id, place]))
+    return ids.map((id) =>
+      [...(uses.get(id) ?? [])]
+        .flatMap((article) => places.get(article) ?? [])
+        .sort((a, b) => a - b)
+        .map((place) => rows[place]!),
+    )
   }
   return (await reader.once('articles using', async () => new DataLoader(loadAll))).load(propertyId)
 }

@@ -77,7 +77,14 @@ export async function articleListView(context: PageContext): Promise<View> {
     kept: ['sort', 'direction', 'limit'].flatMap((name) =>
       parameters.text(name) ? { name, value: parameters.text(name) } : [],
     ),
-    facets: [...facets, columnFacet(list, columns)],
+    // Folded, they leave a phone's screen to the results.
+    facets: [
+      ...facets.map((facet, index) => ({
+        ...facet,
+        isOpen: index === 0 || facet.options.some(({ isChecked }) => isChecked),
+      })),
+      columnFacet(list, columns),
+    ],
     isNarrowed: Object.keys(parameters.query).some(
       (name) =>
         /^(term|date|projects|articletypes|properties\..*\.selected)$/.test(name) &&
@@ -116,10 +123,7 @@ export function shownColumns({ columns, available }: List): ListColumn[] {
   return columns ?? (usual.length > 0 ? usual : usable.slice(0, 2))
 }
 
-function columnFacet(
-  { available }: List,
-  shown: readonly ListColumn[],
-): Facet & { isFolded: true } {
+function columnFacet({ available }: List, shown: readonly ListColumn[]): Facet {
   const options = [...available.values()]
     .filter((column) => !mistakeIn(column))
     .map((column) => ({
@@ -128,7 +132,7 @@ function columnFacet(
       depth: 0,
       isChecked: shown.includes(column),
     }))
-  return { caption: 'Columns', name: 'columns', options, isFolded: true }
+  return { caption: 'Columns', name: 'columns', options }
 }
 
 async function facetsOf(context: PageContext): Promise<Facet[]> {

@@ -1,12 +1,14 @@
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import typograph from 'fastify-typograph'
 import epigraf, { createEpigrafTables } from 'fastify-typograph/epigraf'
 import { stringify } from 'yaml'
 import { createApp } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
-import { directoryWith } from '../../support/files.js'
+import { directoryWith, projectFile } from '../../support/files.js'
 
-const TABLES = 'links footnotes items sections articles projects properties types users'.split(' ')
+const TABLES =
+  'links footnotes items sections articles projects properties types users notes files'.split(' ')
 
 export async function epigrafDatabase(t, serverUrl) {
   const database = await scratchDatabase(t, serverUrl)
@@ -21,7 +23,7 @@ export async function epigrafDatabase(t, serverUrl) {
 export async function startEpigraf(
   t,
   { db },
-  { settings, access, minPublishedFor, ...options } = {},
+  { settings, access, minPublishedFor, layout, ...options } = {},
 ) {
   const site = stringify({
     imports: [{ resource: 'EXT:fastify-typograph/schema/epigraf.yaml' }],
@@ -31,11 +33,13 @@ export async function startEpigraf(
   const api = createApp(t)
   const configFile = join(directoryWith(t, { 'config.yaml': site }), 'config.yaml')
   await api.app.register(typograph, { db, configFile, ...options })
-  await api.app.register(epigraf, { minPublishedFor })
+  await api.app.register(epigraf, { minPublishedFor, layout })
   await api.app.ready()
 
   return Object.assign(api, {
     import: (file, more) => api.app.epigraf.import(Buffer.from(file), more),
+    page: (path, headers) =>
+      api.app.inject({ url: `/epi/${path}`, headers: { accept: 'text/html', ...headers } }),
     get: (path, headers) => api.app.inject({ url: `/epi/${path}`, headers }),
     async export(format) {
       let text = ''
@@ -45,8 +49,10 @@ export async function startEpigraf(
   })
 }
 
-const type = (scope, name, config) =>
+export const type = (scope, name, config) =>
   `<type id="types/${scope}/${name}"><name>${name}</name><config format="json">${JSON.stringify(config)}</config></type>`
+
+export const EXAMPLE = readFileSync(projectFile('templates/epigraf/example.xml'), 'utf8')
 
 /** A small invented edition, with each level of publication. */
 export const EDITION = `<?xml version="1.0"?>

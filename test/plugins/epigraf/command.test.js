@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { command, server } from '../../support/command.js'
-import { scratchDatabase } from '../../support/database.js'
+import { needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -33,4 +33,27 @@ t.test("the manual's way from an empty database to a query", async (t) => {
 
   const { query } = await server(t, ['serve'], options)
   t.same(await query(block('graphql')), JSON.parse(block('json')))
+})
+
+t.test('--example, --table, and a database that lacks a newer column', needsServer, async (t) => {
+  const database = await scratchDatabase(t)
+  const options = {
+    cwd: directoryWith(t, { 'rows.csv': 'type;iri;lemma\nplaces;ford;Ford' }),
+    env: { DATABASE_URL: database.url },
+  }
+  t.match(await command(['epigraf', 'init', '--example'], options), {
+    code: 0,
+    output: /articles: 3 created/,
+  })
+  await database.run(
+    `alter table items drop column itemgroup;\ninsert into types (scope, name, config) values ('articles', 'odd', '{"columns": {"a": {"key": "nmae"}}}');`,
+  )
+  t.match(await command(['check'], options), {
+    code: 0,
+    output: /Advice: .*articles have no "nmae"/,
+  })
+  t.match(await command(['epigraf', 'import', 'rows.csv', '--table', 'properties'], options), {
+    code: 0,
+    output: /properties: 1 created/,
+  })
 })

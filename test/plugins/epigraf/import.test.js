@@ -1,5 +1,5 @@
 import iconv from 'iconv-lite'
-import { EDITION, epigrafDatabase, startEpigraf } from './collection.js'
+import { EDITION, epigrafDatabase, startEpigraf, type } from './collection.js'
 import t from '../../support/tap.js'
 
 const database = await epigrafDatabase(t)
@@ -179,8 +179,7 @@ t.test('items follow their section into its article', async (t) => {
 t.test('IRIs that normalize alike stay two rows', async (t) => {
   const file = 'id;name\narticles/a/Tür;One\narticles/a/tuer;Two'
   await api.import(file)
-  for (const again of [file, await api.export('csv')])
-    t.hasStrict(await api.import(again), { unchanged: 2 })
+  for (const again of [file, await api.export('csv')]) t.same((await api.import(again)).changes, [])
 })
 
 t.test('XML gives links their root, and text stays text in a known row', async (t) => {
@@ -215,4 +214,85 @@ t.test('no value is dropped or misplaced in silence', async (t) => {
     (await api.import('id;name;content\narticles/a/x;"Ave\narticles/a/y;Nail 5";Text')).warnings,
     [/stray quote/, /articles has no column "content"/],
   )
+})
+
+t.test('an import keeps a copy of what it changes, and derives years', async (t) => {
+  const dated = (date) => `id;date\nitems/text/one;${date}`
+  await api.import(dated('1431'))
+  for (let round = 0; round < 2; round++) await api.import(dated('15. Jh.'))
+  t.same(
+    (await database.run('select deleted, date_start, date_end from items order by id')).map(
+      Object.values,
+    ),
+    [
+      [0, 1401, 1500],
+      [2, 1401, 1500],
+    ],
+  )
+  await api.import('id;date;date_start;date_end\nitems/text/one;Late Gothic;1401;1500')
+  t.same(await database.run('select date_end from items where deleted = 0'), [{ date_end: 1500 }])
+  t.match((await api.import(dated('Gothic'))).warnings, [/no years follow from the date "Gothic"/])
+  const [{ id }] = await database.run('select id from items where deleted = 0')
+  t.match(
+    await api.app.typograph
+      .repository('Item')
+      .without('published')
+      .save({ id, dateValue: 'um 1600' }),
+    { dateStart: 1595, dateEnd: 1605 },
+  )
+})
+
+t.test('files, notes and meta are exported and imported', async (t) => {
+  await database.insert('files', [
+    { name: 'a.jpg', path: 'x', type: 'jpg', size: 7 },
+    { name: 'a.jpg', path: 'y', type: null, size: null },
+  ])
+  await database.insert('notes', [
+    { notetype: 'wiki', norm_iri: 'rules', name: 'Rules', content: '<p>Keep</p>' },
+  ])
+  await database.run("insert into meta (name, value) values ('motto', 'Thus far')")
+  const rows = async () =>
+    Promise.all(
+      [
+        'name, path, type, size from files',
+        'norm_iri, name, content, format from notes',
+        'name, value from meta',
+      ].map((part) => database.run(`select ${part} order by 1, 2`)),
+    )
+  const before = await rows()
+  for (const format of ['csv', 'xml']) {
+    const file = await api.export(format)
+    t.same((await api.import(file)).changes, [])
+    await database.run(
+      "delete from files;\ndelete from notes;\ndelete from meta where name = 'motto';",
+    )
+    await api.import(file)
+    t.same(await rows(), before, format)
+  }
+})
+
+t.test('a default IRI is found with the prefix epi_ and without', async (t) => {
+  const prefixed = await startEpigraf(t, database, {
+    settings: { minPublished: 0, database: 'epi_town' },
+  })
+  await database.insert('articles', [{ id: 7, articletype: 'stone' }])
+  for (const name of ['epi_town', 'town']) {
+    t.same(
+      await prefixed.data(`{ iri(path: "articles/stone/${name}~7") { ... on Article { iri } } }`),
+      { iri: { iri: 'articles/stone/epi_town~7' } },
+    )
+    t.match((await prefixed.import(`id;name\narticles/stone/${name}~7;${name}`)).changes, [
+      { action: 'update' },
+    ])
+  }
+})
+
+t.test('a JSON field takes elements as its keys, or refuses them', async (t) => {
+  const withMeta = (meta) =>
+    `<epi>${type('items', 'image', { fields: { file_meta: { format: 'json' } } })}<item id="items/image/a"><file_meta>${meta}</file_meta></item></epi>`
+  await api.import(withMeta('<by>A &amp; B</by><tag>x</tag><tag>y</tag>'))
+  t.same(await database.run('select file_meta from items'), [
+    { file_meta: '{"by":"A & B","tag":["x","y"]}' },
+  ])
+  await t.rejects(api.import(withMeta('loose <by>A</by>')), /file_meta is a JSON field/)
 })

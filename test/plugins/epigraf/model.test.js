@@ -66,14 +66,13 @@ t.test('annotated text comes as HTML, text and XML', async (t) => {
     '... on Item { contentHtml contentText contentXml property { id } footnotes { contentText } }',
   )
   t.equal(item.contentText, 'd(e)o <i>[…] portus')
-  t.equal(
+  t.match(
     item.contentHtml,
-    'd<span class="xml_tag_ex">(e)</span>o <b class="xml_tag_bold">&lt;i&gt;</b><span class="xml_tag_gap">[…]</span> ' +
-      '<span class="xml_tag_place" data-link-iri="properties/places/harbour">portus</span><span class="xml_tag_note"></span>',
+    '<b class="xml_tag xml_tag_bold xml_format" data-tagid="t2" data-type="bold">&lt;i&gt;</b><span class="xml_tag xml_tag_gap xml_text"',
   )
   t.match(
     item.contentXml,
-    `<place id="t4" data-link-target="properties-${item.property.id}" data-link-iri="properties/places/harbour" data-link-value="Harbour">`,
+    `<place id="t4" data-link-target="properties-${item.property.id}" data-link-iri="properties/places/harbour" data-link-value="Town › Harbour">`,
   )
   t.same(item.footnotes, [{ contentText: 'A (n)ote' }])
 

@@ -7,6 +7,8 @@ import t from '../support/tap.js'
 const open = { settings: { minPublished: 0 } }
 const emptyAsNull = (data) =>
   JSON.parse(JSON.stringify(data), (_key, value) => (value === '' ? null : value))
+// The dump's `files` has times without a zone, and the table that we create has them in UTC.
+const withoutZone = (text) => text.replace(/(T\d\d:\d\d:\d\d)Z/g, '$1')
 const needsMysqlData = { skip: needsData.skip || only('mysql').skip }
 
 t.test("Epigraf's import example", needsData, async (t) => {
@@ -56,7 +58,7 @@ t.test("Epigraf's movies", needsMysqlData, async (t) => {
       async (t) => {
         const copy = await startEpigraf(t, await epigrafDatabase(t, TEST_IMPORT_URL), open)
         await copy.import(await api.export(format))
-        t.equal(await copy.export(format), await api.export(format))
+        t.equal(withoutZone(await copy.export(format)), withoutZone(await api.export(format)))
         t.strictSame(emptyAsNull(await copy.data(content)), emptyAsNull(await api.data(content)))
       },
     )

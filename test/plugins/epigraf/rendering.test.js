@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs'
 import { parseFragment } from 'parse5'
 import { yearsOf } from '../../../dist/plugins/epigraf/model/dates.js'
 import { counted } from '../../../dist/plugins/epigraf/model/marks.js'
@@ -5,6 +6,7 @@ import { parseMarkup } from '../../../dist/plugins/epigraf/model/markup.js'
 import { render } from '../../../dist/plugins/epigraf/model/render.js'
 import { TypeConfigs } from '../../../dist/plugins/epigraf/model/type-configs.js'
 import { createRandom } from '../../property/world.js'
+import { projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 import { EXAMPLE, epigrafDatabase, startEpigraf, type } from './collection.js'
 
@@ -133,6 +135,16 @@ t.test('years follow from a dating', async (t) => {
     Gothic: undefined,
   }))
     t.same(yearsOf(dating), years, dating)
+})
+
+t.test("the manual's example", async (t) => {
+  const manual = readFileSync(projectFile('docs/epigraf-text.md'), 'utf8')
+  const [file, query, result] = [...manual.matchAll(/^```\w.*\n([^]*?)^```/gm)].map(
+    ([, code]) => code,
+  )
+  const api = await startEpigraf(t, await epigrafDatabase(t))
+  await api.import(file)
+  t.same(await api.data(query), JSON.parse(result).data)
 })
 
 const database = await epigrafDatabase(t)

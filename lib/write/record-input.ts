@@ -76,7 +76,7 @@ export function keyIn(entity: TableEntity, data: Readonly<Row>, path: Path): Row
     if (!isOneValue(data[name]))
       throw invalid(
         fields.length > 1
-          ? `Each of ${fields.map((field) => field.name).join(', ')} must be set to one value, since together they are the key`
+          ? `The key must be set to one value for each of ${fields.map((field) => field.name).join(', ')}`
           : 'The key must be set to one value. To insert, leave it out',
         [...path, name],
       )

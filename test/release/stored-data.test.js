@@ -102,7 +102,8 @@ t.test("so does the release's Epigraf import", needsRelease, async (t) => {
     const { query, url, stop } = await version.serve(t, [], { cwd })
     const graphql = await query('{ articles { iri name sections { name items { contentText } } } }')
     const route = await (await fetch(new URL('/epi/articles/view/1.json', url))).json()
-    answers.push({ output, graphql, route })
+    // The release does not export the table `meta`.
+    answers.push({ output: output.replace(/^ *<setting [^]*?<\/setting>\n/gm, ''), graphql, route })
     await stop()
   }
   t.match(answers[0], {

@@ -17,7 +17,7 @@ const script = `
     "2fa on" boolean, "or" integer, "größe" decimal(20, 2), "名前" text, full_name text
   );
   ${isMysql ? '' : `comment on column people."Full Name" is 'As "printed" \\ here';`}
-  create table categories (id integer primary key, name text);
+  create table categories (id integer primary key, name varchar(50));
   create table "order" (
     id bigint primary key, buyer integer references people (id), seller_code varchar(9) references people (code),
     status ${isMysql ? "enum('draft', 'in review')" : 'status'}, price decimal(8, 2)

@@ -21,6 +21,7 @@ import { packageFile } from '../util/package-file.js'
 import type { LoadedConfig } from './load-config.js'
 import { placeOf, type Problems } from './problems.js'
 import { readText } from './read-text.js'
+import { explainGraphqlError } from './stray-characters.js'
 
 const SHIPPED_FILES = ['Pagination', 'Scalars', 'Filters']
 
@@ -33,7 +34,8 @@ export function loadSchema(
   let hasFailed = false
   const report = (error: unknown, fallback: Place = config.at('schemaFiles')): void => {
     hasFailed = true
-    problems.error(messageOf(error), placeOfError(error) ?? fallback)
+    const message = error instanceof GraphQLError ? explainGraphqlError(error) : messageOf(error)
+    problems.error(message, placeOfError(error) ?? fallback)
   }
 
   const seen = new Set<string>()

@@ -2,6 +2,7 @@ import type { ASTNode } from 'graphql'
 import type { Place, Warnings } from '../api/config.js'
 import { InvalidConfigError } from '../api/errors.js'
 import { displayPath } from '../util/display-path.js'
+import { oddSpaceIn } from './stray-characters.js'
 
 /** An error stops the start, a warning costs one field, and advice costs nothing. */
 export type Severity = 'error' | 'warning' | 'advice'
@@ -45,7 +46,10 @@ export class Problems implements Warnings {
 
 export function formatProblem({ file, line, key, message }: Problem): string {
   const position = file && (line ? `${displayPath(file)}:${line}` : displayPath(file))
-  return [position, key, message].filter(Boolean).join(': ')
+  // Nobody can see that the name in the message is not the one that they meant.
+  const space = oddSpaceIn(`${key}${message}`)
+  const hint = space ? ` (there is ${space} in this)` : ''
+  return [position, key, message + hint].filter(Boolean).join(': ')
 }
 
 export function placeOf(node: ASTNode | null | undefined): Place {

@@ -1,3 +1,4 @@
+import { channel } from 'node:diagnostics_channel'
 import { readFileSync } from 'node:fs'
 import { UnreadableFileError, codeOf, messageOf } from '../api/errors.js'
 import { displayPath } from '../util/display-path.js'
@@ -8,8 +9,12 @@ const REASONS: Record<string, string> = {
   EACCES: 'permission denied',
 }
 
+/** Gets the path of each file or folder that a site is about to read. `typograph serve --watch` listens here. */
+export const fileChannel = channel('fastify-typograph:file')
+
 /** Reads a text file however an editor saved it: UTF-8 or UTF-16, with any line ending. */
 export function readText(file: string): string {
+  fileChannel.publish(file)
   let bytes: Buffer
   try {
     bytes = readFileSync(file)

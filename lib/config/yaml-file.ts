@@ -4,17 +4,26 @@ import { InvalidConfigError, messageOf } from '../api/errors.js'
 import { remember } from '../util/collections.js'
 import { formatProblem } from './problems.js'
 import { readText } from './read-text.js'
+import { strayCharactersIn } from './stray-characters.js'
 
 /** For each map and list that was read from a file, where its entries stand. */
 const places = new WeakMap<object, Map<string, Place>>()
 
 export function readYamlDocument(file: string, lineCounter = new LineCounter()): Document {
-  const document = parseDocument(readText(file), { lineCounter, merge: true, prettyErrors: false })
-  if (document.errors.length === 0) return document
-  const lines = document.errors.map(({ message, pos }) =>
-    formatProblem({ severity: 'error', message, file, line: lineCounter.linePos(pos[0]).line }),
+  const text = readText(file)
+  const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false })
+  const causes = strayCharactersIn(text, document)
+  const faults =
+    causes.length > 0
+      ? causes
+      : document.errors.map(({ message, pos }) => ({
+          message,
+          line: lineCounter.linePos(pos[0]).line,
+        }))
+  if (faults.length === 0) return document
+  throw new InvalidConfigError(
+    faults.map((fault) => formatProblem({ ...fault, severity: 'error', file })).join('\n'),
   )
-  throw new InvalidConfigError(lines.join('\n'))
 }
 
 /** A file's plain value. `placeAt` tells the line of anything inside it. */

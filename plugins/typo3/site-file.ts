@@ -4,6 +4,7 @@ import { globSync } from 'tinyglobby'
 import type { Place, Warnings } from '../../lib/api/config.js'
 import { messageOf } from '../../lib/api/errors.js'
 import type { SiteFile } from '../../lib/api/extension.js'
+import { fileChannel } from '../../lib/config/read-text.js'
 import { placeAt, readYaml, setPlace } from '../../lib/config/yaml-file.js'
 import { own, toArray } from '../../lib/util/collections.js'
 import { displayPath } from '../../lib/util/display-path.js'
@@ -24,14 +25,14 @@ export function readSiteFile(file: string, warnings: Warnings): SiteFile {
       // The folders above the pattern are no part of it, whatever characters their names have.
       const [, folder = '', pattern] = /^([^*?[{]*\/)?(.*)$/.exec(resource)!
       if (isObject(entry) && entry.glob) {
-        const files = globSync(pattern!, {
-          cwd: paths.resolve(folder, dirname(importer)),
-          absolute: true,
-        })
+        const cwd = paths.resolve(folder, dirname(importer))
+        fileChannel.publish(cwd)
+        const files = globSync(pattern!, { cwd, absolute: true })
         hasSkippedImports ||= files.length === 0
         return files.sort()
       }
       const path = paths.resolve(resource, dirname(importer))
+      fileChannel.publish(path)
       if (!existsSync(path)) throw new Error(`There is no ${displayPath(path)}`)
       return [path]
     } catch (error) {

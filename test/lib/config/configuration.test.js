@@ -84,6 +84,40 @@ t.test('what stops the start names its file, line and cause', async (t) => {
   )
 })
 
+t.test('what a web page or a chat leaves in a file is named', async (t) => {
+  const failure = (config, sdl = SDL) => startError(t, { db, sdl, config })
+  const noBreak = 'This line has a no-break space (U+00A0). Replace it with a plain space'
+  const fence = 'This line is a Markdown fence. Remove it'
+  t.equal(
+    await failure(YAML.replaceAll('    ', '\t')),
+    'config.yaml:5: Tabs are not allowed as indentation. Replace the tab in this line with spaces. Line 7 has the same',
+  )
+  t.equal(
+    await failure(YAML.replace('  tableMapping', '\u00a0\u00a0tableMapping')),
+    `config.yaml:6: ${noBreak}`,
+    'although YAML takes that line for a key at the top level',
+  )
+  t.equal(await failure(YAML.replace('experts: ', 'experts:\u00a0')), `config.yaml:7: ${noBreak}`)
+  t.equal(await failure(YAML.replace('- s', '-\u00a0s')), `config.yaml:5: ${noBreak}`)
+  t.match(
+    await failure(`${YAML.replace(/expert\n$/, 'expert\u00a0\n')}  strict: true\n`),
+    /^config\.yaml:7: .*no table.*there is a no-break space/,
+  )
+  t.equal(
+    await failure(`\`\`\`yaml\n${YAML}\`\`\`\n`),
+    `config.yaml:1: ${fence}. Line 9 has the same`,
+  )
+  t.equal(await failure(YAML, `\`\`\`graphql\n${SDL}\`\`\``), `schema.graphql:1: ${fence}`)
+  t.equal(
+    await failure(YAML, SDL.replace('  givenName', '\u00a0 givenName')),
+    `schema.graphql:7: ${noBreak}`,
+  )
+
+  const note = 'note: |\n  ```\n  \ta\n  \u00a0b: c\ntitle: a\u00a0b\n'
+  const { app } = await startApp(t, { db, sdl: SDL, config: note + YAML })
+  t.has(app.typograph.siteConfig, { note: '```\n\ta\n\u00a0b: c\n', title: 'a\u00a0b' })
+})
+
 t.test('nothing that guards rows fails open', async (t) => {
   const failure = (lines) => startError(t, { db, sdl: SDL, config: YAML + lines })
   t.match(

@@ -1,7 +1,8 @@
 // Each folder imports only from itself and from the folders below it, types included.
 const LAYERS = [
   'lib/cli',
-  'lib/cli/(check|example|explain|init)',
+  'lib/cli/update',
+  'lib/cli/(check|example|explain|init|serve|types)',
   'lib/cli/project',
   'lib',
   'plugins',

@@ -80,6 +80,8 @@ export interface Table {
   readonly name: string
   /** The name to write in a configuration: with the schema only where it is needed. */
   readonly reference: string
+  /** Whether statements must name its schema, although a configuration need not. */
+  readonly needsSchema?: boolean
   readonly columns: ReadonlyMap<string, Column>
   readonly primaryKey: readonly string[]
   readonly indexes: readonly Index[]

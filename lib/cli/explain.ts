@@ -13,6 +13,7 @@ import type { AppOptions } from '../api/command-tools.js'
 import { CommandError, messageOf } from '../api/errors.js'
 import type { Row } from '../api/values.js'
 import { readText } from '../config/read-text.js'
+import { explainGraphqlError } from '../config/stray-characters.js'
 import { statementChannel, type StatementRun } from '../fetch/statement-channel.js'
 import { isObject } from '../util/type-guards.js'
 import { describeRuns } from './explain/statement-tree.js'
@@ -76,7 +77,10 @@ function parseFile(file: string, source: string): DocumentNode {
   try {
     return parse(source)
   } catch (error) {
-    throw error instanceof GraphQLError ? new CommandError(withPlace(file, error)) : error
+    if (!(error instanceof GraphQLError)) throw error
+    throw new CommandError(
+      withPlace(file, { ...error.toJSON(), message: explainGraphqlError(error) }),
+    )
   }
 }
 

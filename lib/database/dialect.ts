@@ -27,6 +27,8 @@ export interface Dialect extends SqlDialect {
   readonly deadlockEndsTransaction: boolean
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
+  /** Gives as `name` each table and view of each schema, with that schema. */
+  readonly allTableNames: Sql<{ name: string }>
   /** `write` in pieces, which is much quicker for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
   /** A query that gives these rows, and is quicker to plan than VALUES. Undefined for values that it cannot carry. */
@@ -185,7 +187,13 @@ export type Writing = Pick<
 >
 export type Spelling = Omit<
   Dialect,
-  keyof ErrorCodes | keyof Writing | 'name' | 'readCatalog' | 'checkConnection' | 'explain'
+  | keyof ErrorCodes
+  | keyof Writing
+  | 'name'
+  | 'readCatalog'
+  | 'allTableNames'
+  | 'checkConnection'
+  | 'explain'
 >
 
 /** One kind of database: how to reach it, and how to speak to it. */
@@ -208,6 +216,8 @@ export interface DriverTraits {
   readonly pipelines: boolean
   /** Whether those runs may be inserts, which then all fail or are all committed. */
   readonly pipelinesInserts?: boolean
+  /** The schema that the URL names, in which a table is looked for first. */
+  readonly schema?: string
   /** Whether a commit that the server has turned into a rollback may pass for a success. */
   readonly mayHideRollback: boolean
 }

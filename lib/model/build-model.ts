@@ -1,5 +1,5 @@
 import { isAbstractType, isObjectType, type GraphQLNamedType, type GraphQLSchema } from 'graphql'
-import type { Catalog, MappedTable } from '../api/catalog.js'
+import type { MappedTable } from '../api/catalog.js'
 import type { Place } from '../api/config.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
@@ -12,17 +12,15 @@ import { checkKeyChoice } from './check-key-choice.js'
 import { checkNames } from './check-names.js'
 import type { FieldDefinition, Model, Relation, TableEntity } from './model.js'
 import { shapeOf } from './shape.js'
-import { Tables, noSingleKey } from './tables.js'
+import { Tables, noSingleKey, type TableSources } from './tables.js'
 import { aggregatedType } from './build-aggregate.js'
 import { Entities, type DraftEntity } from './entities.js'
 import { lookupFieldsOf, nodeCollections } from './nodes.js'
 import { RowFields } from './row-fields.js'
 import { TypeColumns, concreteEntities } from './type-columns.js'
 
-export interface ModelSources {
+export interface ModelSources extends TableSources {
   readonly schema: GraphQLSchema
-  readonly config: LoadedConfig
-  readonly catalog: Catalog
 }
 
 /** What a key of `tableMapping`, or a `targetType`, stands for. */
@@ -46,11 +44,12 @@ class ModelBuilder {
   /** By `tableMapping` key, then by row type. */
   readonly #targets = new Map<string, Target>()
 
-  constructor({ schema, config, catalog }: ModelSources, problems: Problems) {
+  constructor(sources: ModelSources, problems: Problems) {
+    const { schema, config } = sources
     this.#schema = schema
     this.#config = config
     this.#problems = problems
-    this.#tables = new Tables(catalog, config, problems)
+    this.#tables = new Tables(sources, problems)
     const typeColumns = new TypeColumns(schema, config, problems)
     this.#entities = new Entities(schema, config, typeColumns, this.#readMapping(typeColumns))
   }

@@ -5,11 +5,19 @@ import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import { own, remember, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
+import { noSuchTable } from './missing-tables.js'
 import { snakeCase, withoutCaseOrUnderscores } from './names.js'
 
 /** An entry of the `tables` setting, with the name that it was written under. */
 export interface TableSettings extends TableConfig {
   readonly name: string
+}
+
+export interface TableSources {
+  readonly config: LoadedConfig
+  readonly catalog: Catalog
+  /** Tables beyond the catalog, to suggest for a name that it lacks. */
+  readonly otherNames: readonly string[]
 }
 
 /** The database's tables with the `tables` setting applied. */
@@ -20,9 +28,11 @@ export class Tables implements TableFinder {
   readonly #mapped = new Map<Table, MappedTable>()
   readonly #config: LoadedConfig
   readonly #problems: Problems
+  readonly #otherNames: readonly string[]
 
-  constructor(catalog: Catalog, config: LoadedConfig, problems: Problems) {
+  constructor({ catalog, config, otherNames }: TableSources, problems: Problems) {
     this.catalog = catalog
+    this.#otherNames = otherNames
     this.conventions = config.extensions.conventions
     this.#config = config
     this.#problems = problems
@@ -72,7 +82,7 @@ export class Tables implements TableFinder {
   }
 
   #noSuchTable(name: string): string {
-    return `The database has no table "${name}"${suggest(name, this.catalog.names)}`
+    return noSuchTable(name, this.catalog, this.#otherNames)
   }
 
   #map(table: Table): MappedTable {

@@ -27,8 +27,8 @@ export function holderOf(alias: RowAlias, name: string): string {
   return typeof alias !== 'string' && alias.keeps.includes(name) ? alias.original : shownOf(alias)
 }
 
-export function tableSql({ schema, name, reference }: Table): Sql {
-  return reference === name ? sql.id(name) : sql.id(schema, name)
+export function tableSql({ schema, name, reference, needsSchema }: Table): Sql {
+  return reference === name && !needsSchema ? sql.id(name) : sql.id(schema, name)
 }
 
 export function columnSql(alias: RowAlias, { name }: Pick<Column, 'name'>): Sql {

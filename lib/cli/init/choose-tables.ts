@@ -1,14 +1,12 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
 import type { Catalog, ForeignKey, Table } from '../../api/catalog.js'
-import { CommandError } from '../../api/errors.js'
 import type { KnownDatabase } from '../../api/extension.js'
-import { suggest } from '../../util/suggest.js'
-import { wordsOf } from './naming.js'
+import { spoken } from './naming.js'
+import { holdsKeysAndValues, looksSecret } from './secrets.js'
+import type { Selection } from './selection.js'
 
-const MIGRATION_TABLE = /^kysely_migration(_lock)?$/
-
-const SECRET_COLUMN =
-  /pass(word|wd|phrase|code)|secret(?!ar)|token(?!s? count)|credential|(api|private|access|auth|encryption|session) ?key|\b(pass|pwd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/
+const MIGRATION_TABLE =
+  /^((kysely|knex)_migrations?(_lock)?|(_prisma|__drizzle|schema|django|pg)_?migrations|flyway_schema_history|databasechangelog(lock)?|alembic_version|SequelizeMeta|ar_internal_metadata)$/
 
 /** Columns that do not make a junction table a thing in its own right. */
 const ORDER_COLUMN = /^(sorting|position|sort ?order|sort)$/
@@ -20,58 +18,68 @@ export interface Junction {
   readonly sorting: string | undefined
 }
 
+/** Why a column must not be shown, if it must not. */
+export type Withholding = (table: Table, columnName: string) => string | undefined
+
 export interface Choice {
   readonly tables: readonly Table[]
   readonly junctions: readonly Junction[]
   readonly known: KnownDatabase | undefined
+  readonly whyWithheld: Withholding
 }
 
-const spoken = (name: string): string => wordsOf(name).join(' ')
-
-export function looksSecret(columnName: string): boolean {
-  return SECRET_COLUMN.test(spoken(columnName))
-}
-
-/** Also true for a column that refers to a secret, since it holds a copy. */
-export function holdsSecret({ foreignKeys }: Table, columnName: string): boolean {
-  const referenced = foreignKeys.flatMap(
-    (key) => key.referencedColumns[key.columns.indexOf(columnName)] ?? [],
-  )
-  return [columnName, ...referenced].some(looksSecret)
+export interface ChoiceSources {
+  readonly catalog: Catalog
+  readonly selection: Selection
+  readonly known: KnownDatabase | undefined
+  /** The tables to choose from. */
+  readonly candidates: readonly Table[]
+  /** Those that have a type already. */
+  readonly served?: readonly Table[]
+  readonly whyWithheld?: Withholding
 }
 
 /** Which tables become types, and which only link those. */
-export function chooseTables(
-  catalog: Catalog,
-  names: string[] | undefined,
-  known: KnownDatabase | undefined,
-  notes: string[],
-): Choice {
-  const wanted = names
-    ? named(catalog, names)
-    : catalog.tables.filter((table) => isPublic(table, known, notes))
-  const candidates = catalog.tables.flatMap((table) => asJunction(catalog, table) ?? [])
-  const junctions = candidates.filter(({ sides }) =>
-    sides.every((side) => wanted.includes(catalog.find(side.table)!)),
-  )
+export function chooseTables(sources: ChoiceSources, notes: string[]): Choice {
+  const { catalog, selection, known, candidates, served = [] } = sources
+  const whyWithheld = withholding(sources)
+  const wanted = candidates.filter((table) => {
+    const reason = whyLeftOut(table, sources)
+    if (reason && !table.isInternal) notes.push(`Left out the table ${table.reference}: ${reason}`)
+    return !reason && (!table.isInternal || selection.names(table))
+  })
+  const ends = [...wanted, ...served]
+  const junctions = catalog.tables
+    .filter((table) => !selection.excludes(table) && !served.includes(table))
+    .flatMap((table) => asJunction(catalog, table, whyWithheld) ?? [])
+    .filter(({ sides }) => sides.every((side) => ends.includes(catalog.find(side.table)!)))
   return {
     tables: wanted.filter((table) => !junctions.some((junction) => junction.table === table)),
     junctions,
     known,
+    whyWithheld,
   }
 }
 
-function named(catalog: Catalog, names: string[]): Table[] {
-  const missing = names.filter((name) => !catalog.find(name))
-  if (missing.length === 0) return [...new Set(names.map((name) => catalog.find(name)!))]
-  throw new CommandError(
-    missing
-      .map((name) => `The database has no table "${name}"${suggest(name, catalog.names)}`)
-      .join('\n'),
-  )
+function withholding({ catalog, selection, whyWithheld }: ChoiceSources): Withholding {
+  const ownReason: Withholding = (table, name) => {
+    if (selection.excludesColumn(table, name)) return '--exclude names it'
+    return looksSecret(table, name) ? 'it looks like a secret' : whyWithheld?.(table, name)
+  }
+  // A column that refers to such a one holds a copy.
+  const refersToOne = ({ foreignKeys }: Table, name: string): boolean =>
+    foreignKeys.some(({ table, columns, referencedColumns }) => {
+      const [target, referenced] = [catalog.find(table), referencedColumns[columns.indexOf(name)]]
+      return target && referenced !== undefined && ownReason(target, referenced)
+    })
+  return (table, name) =>
+    ownReason(table, name) ??
+    (refersToOne(table, name) ? 'it refers to a column that is left out' : undefined)
 }
 
-function isPublic(table: Table, known: KnownDatabase | undefined, notes: string[]): boolean {
+function whyLeftOut(table: Table, { selection, known }: ChoiceSources): string | undefined {
+  if (selection.excludes(table)) return '--exclude names it'
+  if (selection.names(table)) return undefined
   const [key = ''] = table.primaryKey
   const holdsLogins =
     /\bsessions?$/.test(spoken(table.name)) && table.columns.get(key)?.kind === 'text'
@@ -80,15 +88,19 @@ function isPublic(table: Table, known: KnownDatabase | undefined, notes: string[
     known?.isPublic(table) === false ||
     BUILT_INS.askInit((rules) => rules.isPrivate?.(table)) ||
     holdsLogins ||
-    table.primaryKey.some(looksSecret)
-  if (!isPrivate) return !table.isInternal
-  notes.push(
-    `Left out the table ${table.reference}: it is not meant for the public. To serve it${known ? ' as a type' : ''}, name it in --tables`,
-  )
-  return false
+    table.primaryKey.some((name) => looksSecret(table, name))
+  const remedy = `To serve it${known ? ' as a type' : ''}, name it in --tables`
+  if (isPrivate) return `it is not meant for the public. ${remedy}`
+  return holdsKeysAndValues(table)
+    ? `it holds keys and values, among which may be secrets. ${remedy}`
+    : undefined
 }
 
-function asJunction(catalog: Catalog, table: Table): Junction | undefined {
+function asJunction(
+  catalog: Catalog,
+  table: Table,
+  whyWithheld: Withholding,
+): Junction | undefined {
   const [first, second, ...more] = table.foreignKeys
   if (!first || !second || more.length > 0 || table.isInternal) return undefined
   const linking = [...first.columns, ...second.columns]
@@ -96,8 +108,7 @@ function asJunction(catalog: Catalog, table: Table): Junction | undefined {
   const isWithin = (key: ForeignKey, other: ForeignKey): boolean =>
     key.columns.every((name) => other.columns.includes(name))
   if (isWithin(first, second) || isWithin(second, first)) return undefined
-  if ([...linking, ...first.referencedColumns, ...second.referencedColumns].some(looksSecret))
-    return undefined
+  if (linking.some((name) => whyWithheld(table, name))) return undefined
 
   const others = [...table.columns.values()].filter(({ name }) => !linking.includes(name))
   const sorting = others.find(({ name }) => ORDER_COLUMN.test(spoken(name)))?.name

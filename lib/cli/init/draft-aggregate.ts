@@ -18,6 +18,19 @@ export function draftAggregate(
     return void notes.push(
       `${type.name} gets no aggregates, since a table has taken the name ${name}`,
     )
+  const part = (suffix: string, lines: readonly string[]): DraftPart | undefined =>
+    lines.length > 0
+      ? { name: typeNames.claim([`${type.name}${suffix}`, `${name}${suffix}`]), fields: lines }
+      : undefined
+  const lines = aggregateLines(type)
+  const bounds = part('Bounds', lines.bounds.length > lines.numbers.length ? lines.bounds : [])
+  const [numbers, key] = [part('Numbers', lines.numbers), part('Key', lines.key)]
+  const root = (suffix: string): string => rootNames.claim([`${type.roots.list}${suffix}`])
+  return { name, numbers, bounds, key, roots: { total: root('Total'), groups: key && root('By') } }
+}
+
+/** In SDL: the fields to sum up, to find the least and greatest of, and to group by. */
+export function aggregateLines(type: DraftType): Record<'numbers' | 'bounds' | 'key', string[]> {
   const { table } = type
   const toOne = type.relations.filter(
     ({ isToMany, settings }) => !isToMany && !settings.storageType,
@@ -31,40 +44,24 @@ export function draftAggregate(
     ({ name, column }) =>
       !column.isArray && !references.includes(column.name) && !own(type.transformers, name),
   )
-  const part = (suffix: string, lines: string[]): DraftPart | undefined =>
-    lines.length > 0
-      ? { name: typeNames.claim([`${type.name}${suffix}`, `${name}${suffix}`]), fields: lines }
-      : undefined
-
   const amounts = fields.filter((field) => isAmount(field) && !type.key.includes(field.column.name))
   const times = fields.filter(({ typeName }) => typeName === 'Date' || typeName === 'DateTime')
-  const bounds = part(
-    'Bounds',
-    times.length > 0
-      ? [...amounts, ...times].map(({ name, typeName }) => `${name}: ${typeName}`)
-      : [],
+  const labels = fields.filter(
+    (field) =>
+      isLabel(field) &&
+      !isUnique(table, [field.column.name]) &&
+      type.key.join() !== field.column.name,
   )
-  const numbers = part(
-    'Numbers',
-    amounts.map(
+  const line = ({ name, typeName }: DraftField): string => `${name}: ${typeName}`
+  return {
+    numbers: amounts.map(
       // An average is no whole number, and a sum may outgrow Int.
       ({ name, typeName }) =>
         `${name}: ${typeName === 'Int' || typeName === 'Float' ? 'Float' : 'String'}`,
     ),
-  )
-  const key = part('Key', [
-    ...fields
-      .filter(
-        (field) =>
-          isLabel(field) &&
-          !isUnique(table, [field.column.name]) &&
-          type.key.join() !== field.column.name,
-      )
-      .map(({ name, typeName }) => `${name}: ${typeName}`),
-    ...toOne.map((relation) => `${relation.name}: ${relation.target.name}`),
-  ])
-  const root = (suffix: string): string => rootNames.claim([`${type.roots.list}${suffix}`])
-  return { name, numbers, bounds, key, roots: { total: root('Total'), groups: key && root('By') } }
+    bounds: [...amounts, ...times].map(line),
+    key: [...labels.map(line), ...toOne.map(({ name, target }) => `${name}: ${target.name}`)],
+  }
 }
 
 function isAmount({ name, column, typeName }: DraftField): boolean {

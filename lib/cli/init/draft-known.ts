@@ -3,25 +3,31 @@ import { addRelation } from './draft-relations.js'
 import type { DraftType } from './draft-types.js'
 import { camel, wordsOf, type Namespace } from './naming.js'
 
-/** Adds what the catalog does not tell, to types that have their fields. */
-export function draftKnownParts(types: readonly DraftType[], rootNames: Namespace): void {
+/** Adds what the catalog does not tell, to types that have their fields. The `existing` ones get only what concerns new fields and types. */
+export function draftKnownParts(
+  types: readonly DraftType[],
+  existing: readonly DraftType[],
+  rootNames: Namespace,
+): void {
   for (const type of types) {
     const { foundBy = [], transformers = {}, computed = {}, relations = {}, behaviors } = type.known
+    const isNew = !existing.includes(type)
     for (const field of type.fields) {
       const transformer = own(transformers, field.column.name)
       if (transformer) type.transformers[field.name] = transformer
-      if (foundBy.includes(field.column.name))
+      if (isNew && foundBy.includes(field.column.name))
         type.finders.push({
           name: rootNames.claim([camel([...type.words, 'by', ...wordsOf(field.name)])]),
           field,
         })
     }
-    for (const [name, [, transformer]] of Object.entries(computed))
+    for (const [name, [, transformer]] of Object.entries(isNew ? computed : {}))
       type.transformers[type.names.claim([name])] = transformer
     for (const [name, { table, isToMany, settings }] of Object.entries(relations)) {
       const target = types.find((other) => other.table.reference === table)
-      if (target) addRelation(type, target, isToMany, [[name]], settings)
+      if (target && (isNew || !existing.includes(target)))
+        addRelation(type, target, isToMany, [[name]], settings)
     }
-    if (behaviors) type.settings.behaviors = { ...type.settings.behaviors, ...behaviors }
+    if (isNew && behaviors) type.settings.behaviors = { ...type.settings.behaviors, ...behaviors }
   }
 }

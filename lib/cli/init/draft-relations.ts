@@ -1,7 +1,7 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
 import { isUnique, type Catalog, type ForeignKey } from '../../api/catalog.js'
 import type { RelationConfig } from '../../api/config.js'
-import { looksSecret, type Junction } from './choose-tables.js'
+import type { Choice } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
 import { camel, nameable, plural, wordsOf } from './naming.js'
 
@@ -38,7 +38,8 @@ function inKeyOrder(key: ForeignKey, parent: DraftType | undefined): ForeignKey 
 export function draftRelations(
   catalog: Catalog,
   types: readonly DraftType[],
-  junctions: readonly Junction[],
+  { junctions, whyWithheld }: Choice,
+  isWanted: (child: DraftType, key: ForeignKey, parent: DraftType) => boolean,
   notes: string[],
 ): void {
   const typeOf = (key: ForeignKey): DraftType | undefined =>
@@ -46,7 +47,8 @@ export function draftRelations(
   const links = types.flatMap((child) =>
     child.table.foreignKeys.flatMap((key) => {
       const parent = typeOf(key)
-      if (!parent || [...key.columns, ...key.referencedColumns].some(looksSecret)) return []
+      if (!parent || key.columns.some((name) => whyWithheld(child.table, name))) return []
+      if (!isWanted(child, key, parent)) return []
       const isNamedAlike =
         key.columns.length > 1 && key.columns.join() === key.referencedColumns.join()
       return {
@@ -133,6 +135,6 @@ export function addRelation(
     name,
     target,
     isToMany,
-    settings: { targetType: target.name, ...settings },
+    settings: { targetType: target.targetName, ...settings },
   })
 }

@@ -1,4 +1,4 @@
-import type { Column, Table } from '../../api/catalog.js'
+import type { Column, ForeignKey, Table } from '../../api/catalog.js'
 import type { RelationConfig, TableConfig } from '../../api/config.js'
 import type { KnownType } from '../../api/extension.js'
 import { columnOfField } from '../../model/tables.js'
@@ -13,6 +13,11 @@ export interface DraftType {
   /** Empty if the table has none. */
   readonly key: readonly string[]
   readonly roots: { readonly record: string; readonly list: string }
+  /** The types that filter and page it, where it has them. */
+  readonly whereName: string | undefined
+  readonly connectionName: string | undefined
+  /** What a relation to it has as its `targetType`. */
+  readonly targetName: string
   /** Whether it implements Relay's `Node`. */
   readonly isNode: boolean
   readonly names: Namespace
@@ -63,6 +68,18 @@ export interface DraftRelation {
 export interface DraftEnum {
   readonly name: string
   readonly values: readonly string[]
+}
+
+/** What a site has already, for `init --update` to add to. */
+export interface Existing {
+  /** One for each type that may get more. Their lists start empty. */
+  readonly types: readonly DraftType[]
+  readonly typeNames: readonly string[]
+  readonly rootNames: readonly string[]
+  /** By the database's names for them. */
+  readonly enumNames: ReadonlyMap<string, string>
+  isNewColumn(table: Table, column: Column): boolean
+  isNewReference(table: Table, key: ForeignKey): boolean
 }
 
 /** A type that only others should lead to gets root fields if none does. */

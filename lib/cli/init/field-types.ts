@@ -32,11 +32,13 @@ export function scalarOf(table: Table, column: Column): string {
   return column.isUnsigned && column.bits === 32 && !isKey ? 'BigInt' : 'Int'
 }
 
+export function enumValueOf(label: string): string {
+  return wordsOf(label).join('_').toUpperCase().replace(/^\d/, '_$&')
+}
+
 /** GraphQL names for an enum column's labels, if each leads back to its label. */
 export function enumValuesOf({ enumLabels = [] }: Column): string[] | undefined {
-  const values = enumLabels.map((label) =>
-    wordsOf(label).join('_').toUpperCase().replace(/^\d/, '_$&'),
-  )
+  const values = enumLabels.map(enumValueOf)
   const isFaithful = enumLabels.every(
     (label, index) =>
       values[index] &&

@@ -11,6 +11,8 @@ export function wordsOf(name: string): string[] {
     .filter(Boolean)
 }
 
+export const spoken = (name: string): string => wordsOf(name).join(' ')
+
 export function pascal(words: readonly string[]): string {
   return words.map((word) => word[0]!.toUpperCase() + word.slice(1)).join('')
 }

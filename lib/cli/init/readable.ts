@@ -3,19 +3,20 @@ import { CommandError } from '../../api/errors.js'
 import type { Database } from '../../database/database.js'
 import { readAccessTo } from '../project/read-access.js'
 import { draftBehaviors } from './draft-behaviors.js'
+import type { Selection } from './selection.js'
 
 /** The catalog as far as the database's user may read it. `notes` gets what is left out. */
 export async function readablePart(
   database: Database,
   catalog: Catalog,
-  named: readonly string[] | undefined,
+  { candidates, selection }: { candidates: readonly Table[]; selection: Selection },
   notes: string[],
 ): Promise<Catalog> {
-  const wanted = named?.map((name) => catalog.find(name))
   const tables: Table[] = []
   for (const table of catalog.tables) {
     const note = (text: string): void => {
-      if (wanted ? wanted.includes(table) : !table.isInternal) notes.push(text)
+      if (candidates.includes(table) && (!table.isInternal || selection.names(table)))
+        notes.push(text)
     }
     const { denied, hasUnseenColumns } = await readAccessTo(database, table)
     const guards =
@@ -26,7 +27,7 @@ export async function readablePart(
         missing && denied.length < table.columns.size
           ? `its column ${missing.name}, which hides rows`
           : 'it'
-      if (wanted?.includes(table))
+      if (candidates.includes(table) && selection.names(table))
         throw new CommandError(
           `Cannot serve the table ${table.reference}: this role may not read ${reason}`,
         )

@@ -27,7 +27,7 @@ export function writeSdl(
   return new Map([['schema/Query.graphql', query], ...files])
 }
 
-function rootFields(type: DraftType, more: readonly string[]): string[] {
+export function rootFields(type: DraftType, more: readonly string[]): string[] {
   const keyFields = type.key.map((name) => type.fields.find(({ column }) => column.name === name)!)
   const isById = type.isNode && keyFields.length === 1 && keyFields[0]!.name === 'rowId'
   const keyArguments = isById
@@ -67,49 +67,62 @@ function freeArguments(type: DraftType, ...names: string[]): string[] {
 }
 
 function manyFields(name: string, target: DraftType, more: readonly string[] = []): string[] {
-  const args = [`where: ${target.name}Where`, 'orderBy: [String!]', ...more]
+  const where = toArray(target.whereName).map((input) => `where: ${input}`)
+  const args = [...where, 'orderBy: [String!]', ...more]
   const offset = freeArguments(target, 'offset')
   const list = field(
     name,
     [...args, ...freeArguments(target, 'first', 'limit').slice(0, 1), ...offset],
     `[${target.name}!]!`,
   )
-  if (target.key.length === 0) return [list]
+  if (!target.connectionName) return [list]
   return [
     list,
     field(
       `${name}Connection`,
       [...args, ...PAGE_ARGUMENTS, ...offset],
-      `${target.name}Connection!`,
+      `${target.connectionName}!`,
     ),
   ]
 }
 
-function typeFile(type: DraftType): string {
-  const { name, fields, relations } = type
+export function columnLines({ fields }: DraftType): string[] {
+  return fields.map((item) => described(item.column.comment, `${item.name}: ${outputType(item)}`))
+}
+
+export function relationLines({ relations }: DraftType): string[] {
+  return relations.flatMap(({ name, target, isToMany }) =>
+    isToMany ? manyFields(name, target) : `${name}: ${target.name}`,
+  )
+}
+
+export function filterLines({ fields, relations }: DraftType): string[] {
+  return [
+    ...fields
+      .filter(({ typeName }) => typeName !== 'JSON')
+      .map(({ name, typeName }) => `${name}: ${typeName}Filter`),
+    ...relations.flatMap(({ name, target }) =>
+      target.whereName ? `${name}: ${target.whereName}` : [],
+    ),
+  ]
+}
+
+export function typeFile(type: DraftType): string {
+  const { name } = type
   const definitions = [
     described(
       type.table.comment,
       block(`type ${name}${type.isNode ? ' implements Node' : ''}`, [
         ...(type.isNode ? ['id: ID!'] : []),
-        ...fields.map((item) =>
-          described(item.column.comment, `${item.name}: ${outputType(item)}`),
-        ),
+        ...columnLines(type),
         ...Object.entries(type.known.computed ?? {}).map(
           ([field, [typeName]]) => `${field}: ${typeName}`,
         ),
-        ...relations.flatMap((relation) =>
-          relation.isToMany
-            ? manyFields(relation.name, relation.target)
-            : `${relation.name}: ${relation.target.name}`,
-        ),
+        ...relationLines(type),
       ]),
     ),
     block(`input ${name}Where`, [
-      ...fields
-        .filter(({ typeName }) => typeName !== 'JSON')
-        .map((item) => `${item.name}: ${item.typeName}Filter`),
-      ...relations.map((relation) => `${relation.name}: ${relation.target.name}Where`),
+      ...filterLines(type),
       `and: [${name}Where!]`,
       `or: [${name}Where!]`,
       `not: ${name}Where`,
@@ -151,7 +164,7 @@ function connectionTypes({ name, aggregate }: DraftType): string[] {
   ]
 }
 
-function enumTypes({ name, values }: DraftEnum): string[] {
+export function enumTypes({ name, values }: DraftEnum): string[] {
   const operators = [
     `eq: ${name}`,
     `ne: ${name}`,
@@ -167,7 +180,7 @@ function field(name: string, args: readonly string[], type: string): string {
   return line.length <= 98 ? line : `${name}(\n${indent(args)}\n): ${type}`
 }
 
-function block(head: string, lines: readonly string[]): string {
+export function block(head: string, lines: readonly string[]): string {
   return `${head} {\n${indent(lines)}\n}`
 }
 

@@ -1,5 +1,5 @@
 import { Document, YAMLMap, isMap, isScalar, isSeq } from 'yaml'
-import type { CoreConfig } from '../../api/config.js'
+import type { CoreConfig, RelationConfig } from '../../api/config.js'
 import type { KnownDatabase } from '../../api/extension.js'
 import { spliceKey } from '../project/site-document.js'
 import { hasRootFields, type DraftType } from './draft-types.js'
@@ -22,7 +22,7 @@ export function writeYaml(
   if (!isMap(document.get('typograph'))) document.set('typograph', new YAMLMap())
   const settings = document.get('typograph') as YAMLMap
 
-  const tables = Object.fromEntries(types.map((type) => [type.table.reference, type.settings]))
+  const { tableMapping, tables, relations, fieldTransforms: transforms } = settingsOf(types)
   for (const [name, table] of Object.entries(before?.tables ?? {})) {
     if (table?.behaviors)
       tables[name] = {
@@ -32,19 +32,13 @@ export function writeYaml(
   }
   const sections = {
     schemaFiles,
-    tableMapping: Object.fromEntries(types.flatMap((type) => mappingOf(type, types))),
-    tables: Object.fromEntries(
-      Object.entries(tables).filter(([, table]) => Object.keys(table).length > 0),
-    ),
-    relations: Object.fromEntries(
-      types
-        .filter(({ relations }) => relations.length > 0)
-        .map((type) => [type.name, relationsOf(type)]),
-    ),
+    tableMapping,
+    tables,
+    relations,
   }
-  const transformed = types.filter(({ transformers }) => Object.keys(transformers).length > 0)
+  const transformed = Object.entries(transforms)
   const fieldTransforms = { ...before?.fieldTransforms }
-  for (const { name, transformers } of transformed)
+  for (const [name, transformers] of transformed)
     fieldTransforms[name] = { ...transformers, ...fieldTransforms[name] }
   const added = Object.entries(known).map(([key, value]): [string, object] => [
     key,
@@ -63,6 +57,24 @@ export function writeYaml(
   return spliceKey(text || SCHEMA_HINT, document, 'typograph')
 }
 
+/** The settings for these types. Those that are `extended` have their root fields already. */
+export function settingsOf(
+  types: readonly DraftType[],
+  extended: readonly DraftType[] = [],
+): Required<Pick<CoreConfig, 'tableMapping' | 'tables' | 'relations' | 'fieldTransforms'>> {
+  const all = [...extended, ...types]
+  const section = <T extends object>(
+    entryOf: (type: DraftType) => [string, T],
+  ): Record<string, T> =>
+    Object.fromEntries(all.map(entryOf).filter(([, value]) => Object.keys(value).length > 0))
+  return {
+    tableMapping: Object.fromEntries(types.flatMap((type) => mappingOf(type, all))),
+    tables: section(({ table, settings }) => [table.reference, settings]),
+    relations: section((type) => [type.name, relationsOf(type)]),
+    fieldTransforms: section(({ name, transformers }) => [name, transformers]),
+  }
+}
+
 function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string][] {
   const { name, roots, table, key, finders, aggregate } = type
   if (!hasRootFields(type, all)) return [[name, table.reference]]
@@ -79,10 +91,10 @@ function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string]
   return [...fields, ...figures].map((field) => [field, table.reference])
 }
 
-function relationsOf({ relations }: DraftType): object {
+function relationsOf({ relations }: DraftType): Record<string, RelationConfig> {
   return Object.fromEntries(
     relations.flatMap(({ name, settings, isToMany, target }) =>
-      (isToMany && target.key.length > 0 ? [name, `${name}Connection`] : [name]).map((field) => [
+      (isToMany && target.connectionName ? [name, `${name}Connection`] : [name]).map((field) => [
         field,
         settings,
       ]),
@@ -91,11 +103,12 @@ function relationsOf({ relations }: DraftType): object {
 }
 
 /** A list and its connection are one relation, so the second refers to the first. */
-function shareConnectionSettings(document: Document, types: readonly DraftType[]): void {
+export function shareConnectionSettings(document: Document, types: readonly DraftType[]): void {
   for (const type of types) {
     for (const { name, isToMany } of type.relations) {
       const path = ['typograph', 'relations', type.name]
-      const settings = document.getIn([...path, name]) as YAMLMap
+      const settings = document.getIn([...path, name]) as YAMLMap | undefined
+      if (!settings) continue
       settings.flow = !isToMany && settings.items.length <= 2
       for (const { value } of settings.items) if (isSeq(value)) value.flow = true
       if (!isToMany || !document.hasIn([...path, `${name}Connection`])) continue

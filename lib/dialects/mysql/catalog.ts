@@ -16,6 +16,10 @@ interface TableName {
 
 const tableKey = ({ schema, table }: TableName): string => JSON.stringify([schema, table])
 
+export const allTableNames = sql<{ name: string }>`
+  select concat(table_schema, '.', table_name) as name from information_schema.tables
+  where table_schema not in ('information_schema', 'performance_schema', 'mysql', 'sys') order by 1`
+
 /** In MySQL a schema is a database. `all` stands for the current one. */
 export async function readCatalog(
   db: AnyKysely,

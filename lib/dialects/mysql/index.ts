@@ -2,7 +2,7 @@ import { MysqlAdapter } from 'kysely'
 import { InvalidOptionsError } from '../../api/errors.js'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { withoutSecrets } from '../../database/urls.js'
-import { readCatalog } from './catalog.js'
+import { allTableNames, readCatalog } from './catalog.js'
 import { OwnMysqlAdapter } from './connection.js'
 import { errorCodes } from './error-codes.js'
 import { explain } from './explain.js'
@@ -15,6 +15,7 @@ export const mysql: DatabaseKind = {
   dialect: {
     name: 'mysql',
     readCatalog,
+    allTableNames,
     checkConnection,
     explain,
     withSettings,

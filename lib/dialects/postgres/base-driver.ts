@@ -18,7 +18,15 @@ import {
 export const TEXT_TYPE_IDS = [1082, 1114, 1184]
 
 /** Tells a Kysely instance with one of our drivers from others. */
-export class OwnPostgresAdapter extends PostgresAdapter {}
+export class OwnPostgresAdapter extends PostgresAdapter {
+  /** The one that the URL names. */
+  readonly schema: string | undefined
+
+  constructor(schema?: string) {
+    super()
+    this.schema = schema
+  }
+}
 
 /** Kysely's PostgreSQL dialect, less the driver. */
 export abstract class PostgresBaseDialect implements KyselyDialect {

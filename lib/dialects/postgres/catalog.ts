@@ -12,6 +12,7 @@ import type { AnyKysely } from '../../api/sql.js'
 import { upToGap } from '../../util/collections.js'
 import { outputSettingsOf } from './output-settings.js'
 import { CASE_PROBE, toTextIndex } from './search.js'
+import { putFirstOnPath, schemaOf } from './search-path.js'
 import { columnNames, foreignKeysOf, agreedKeys } from './catalog-keys.js'
 
 const KINDS: Record<string, ColumnKind> = {
@@ -92,6 +93,11 @@ interface TableRow {
   hasRowSecurity: boolean
   isLockable: boolean
 }
+
+export const allTableNames = sql<{ name: string }>`
+  select nspname || '.' || relname as name from pg_class join pg_namespace n on n.oid = relnamespace
+  where relkind in ('r', 'p', 'v', 'm', 'f') and nspname !~ '^pg_' and nspname <> 'information_schema'
+  order by 1`
 
 export async function readCatalog(
   db: AnyKysely,
@@ -242,13 +248,17 @@ export async function readCatalog(
     join pg_namespace n on n.oid = c.relnamespace
     order by n.nspname, c.relname
   `
+  const first = schemaOf(db.getExecutor().adapter)
   async function read(transaction: AnyKysely): Promise<QueryResult<{ description: string }>> {
     // The planner overrates this statement, and would spend seconds on compiling it.
     await sql`set local jit = off`.execute(transaction)
+    // Behind a pooler, this need not be a connection that the driver has set up.
+    if (first) await transaction.executeQuery(putFirstOnPath(first, 'transaction'))
     return query.execute(transaction)
   }
   const { rows } = await (db.isTransaction ? read(db) : db.transaction().execute(read))
-  return new Catalog(rows.map(({ description }) => toTable(JSON.parse(description) as TableRow)))
+  const tables = rows.map(({ description }) => toTable(JSON.parse(description) as TableRow))
+  return new Catalog(first ? tables.map((table) => ({ ...table, needsSchema: true })) : tables)
 }
 
 function toTable(row: TableRow): Table {

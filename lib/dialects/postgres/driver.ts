@@ -12,6 +12,7 @@ import {
   toQueryResult,
 } from './base-driver.js'
 import { cancelStatement } from './cancel.js'
+import { putFirstOnPath } from './search-path.js'
 import { queryTextRows } from './text-rows-query.js'
 import { poolSettingsOf } from './url.js'
 
@@ -43,6 +44,7 @@ export class PipeliningAdapter extends OwnPostgresAdapter {}
 /** A Kysely dialect for PostgreSQL that prepares the plugin's statements. It owns its pool. */
 export class PreparedPostgresDialect extends PostgresBaseDialect {
   readonly #config: PreparedPostgresConfig
+  readonly #schema: UrlSchema | undefined
 
   constructor({
     onWarning = (message) => process.emitWarning(message),
@@ -50,27 +52,37 @@ export class PreparedPostgresDialect extends PostgresBaseDialect {
   }: PreparedPostgresConfig) {
     super()
     const { connectionString } = config
-    const fromUrl = connectionString && poolSettingsOf(connectionString, onWarning)
+    const { schema, ...fromUrl } = connectionString
+      ? poolSettingsOf(connectionString, onWarning)
+      : {}
+    this.#schema = schema === undefined ? undefined : { name: schema, warn: onWarning }
     // We read results as text, and group statements into round trips ourselves.
     this.#config = { ...config, ...fromUrl, binary: false, pipeline: false }
   }
 
   override createAdapter(): OwnPostgresAdapter {
-    return new PipeliningAdapter()
+    return new PipeliningAdapter(this.#schema?.name)
   }
 
   createDriver(): Driver {
-    return new PreparingDriver(this.#config)
+    return new PreparingDriver(this.#config, this.#schema)
   }
+}
+
+interface UrlSchema {
+  readonly name: string
+  warn?: (message: string) => void
 }
 
 class PreparingDriver extends PostgresBaseDriver {
   readonly #pool: pg.Pool
   readonly #connections = new WeakMap<pg.PoolClient, PreparingConnection>()
   readonly #server = { keepsStatements: true }
+  readonly #schema: UrlSchema | undefined
 
-  constructor(config: PreparedPostgresConfig) {
+  constructor(config: PreparedPostgresConfig, schema: UrlSchema | undefined) {
     super()
+    this.#schema = schema
     const types = new pg.TypeOverrides()
     for (const id of TEXT_TYPE_IDS) types.setTypeParser(id, (text: string) => text)
     this.#pool = new pg.Pool({ connectionTimeoutMillis: 5000, keepAlive: true, types, ...config })
@@ -93,12 +105,22 @@ class PreparingDriver extends PostgresBaseDriver {
     if (known) return known
 
     const connection = new PreparingConnection(client, this.#server)
-    await client.query(EXACT_FLOATS).catch((error: unknown) => {
+    await this.#setUp(client).catch((error: unknown) => {
       client.release(true)
       throw new NoConnectionError(error)
     })
     this.#connections.set(client, connection)
     return connection
+  }
+
+  async #setUp(client: pg.PoolClient): Promise<void> {
+    await client.query(EXACT_FLOATS)
+    const schema = this.#schema
+    if (!schema) return
+    const { sql, parameters } = putFirstOnPath(schema.name, 'session')
+    if ((await client.query(sql, [...parameters])).rowCount !== 0) return
+    schema.warn?.(`The database has no schema "${schema.name}", which its URL names`)
+    schema.warn = undefined
   }
 
   async releaseConnection(connection: DatabaseConnection): Promise<void> {

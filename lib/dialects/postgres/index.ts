@@ -2,10 +2,11 @@ import { PostgresAdapter, sql } from 'kysely'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { OwnPostgresAdapter } from './base-driver.js'
 import { cancelOverdue } from './cancel.js'
-import { readCatalog } from './catalog.js'
+import { allTableNames, readCatalog } from './catalog.js'
 import { PipeliningAdapter, PreparedPostgresDialect } from './driver.js'
 import { errorCodes } from './error-codes.js'
 import { explain } from './explain.js'
+import { schemaOf } from './search-path.js'
 import { underSettings } from './session-settings.js'
 import { spelling } from './spelling.js'
 import { writing } from './writing.js'
@@ -14,6 +15,7 @@ export const postgres: DatabaseKind = {
   dialect: {
     name: 'postgres',
     readCatalog,
+    allTableNames,
     checkConnection: async (db) => void (await sql`select 1`.execute(db)),
     cancelOverdue,
     explain,
@@ -48,6 +50,7 @@ export const postgres: DatabaseKind = {
       cancelsItself: adapter instanceof OwnPostgresAdapter,
       pipelines: adapter instanceof PipeliningAdapter,
       pipelinesInserts: adapter instanceof PipeliningAdapter,
+      schema: schemaOf(adapter),
       mayHideRollback: !(adapter instanceof OwnPostgresAdapter),
     }
   },

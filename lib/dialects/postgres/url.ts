@@ -19,8 +19,11 @@ const PASSED_ON = [
   'query_timeout',
 ]
 
-/** The settings of a `pg` pool for a URL. */
-export function poolSettingsOf(url: string, warn: (message: string) => void): pg.PoolConfig {
+/** The settings of a `pg` pool for a URL, and the schema that it names. */
+export function poolSettingsOf(
+  url: string,
+  warn: (message: string) => void,
+): pg.PoolConfig & { schema?: string } {
   const parameters = new UrlParameters(url)
   const followsLibpq =
     parameters.take('uselibpqcompat') === 'true' &&
@@ -31,11 +34,13 @@ export function poolSettingsOf(url: string, warn: (message: string) => void): pg
   const tls = takeTls(parameters, sslnegotiation === 'direct' || binding === 'require')
   // Text always travels as UTF-8, and a pooler is noticed without being told.
   parameters.takeAll('client_encoding', 'charset', 'pgbouncer')
+  const schema = parameters.take('schema')
   const connectionString = parameters.urlWith(PASSED_ON)
   parameters.reportRest(tls !== undefined, warn)
 
   return {
     connectionString,
+    ...(schema && { schema }),
     ...(tls && { ssl: tls.use !== 'off' && sslOf(tls, followsLibpq) }),
     ...(sslnegotiation && { sslnegotiation }),
     ...(binding && { enableChannelBinding: binding !== 'disable' }),

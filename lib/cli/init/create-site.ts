@@ -1,0 +1,107 @@
+import { existsSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { Catalog } from '../../api/catalog.js'
+import type { SiteOptions } from '../../api/command-tools.js'
+import { CommandError } from '../../api/errors.js'
+import type { KnownDatabase } from '../../api/extension.js'
+import { Problems } from '../../config/problems.js'
+import { readText } from '../../config/read-text.js'
+import type { Database } from '../../database/database.js'
+import { displayPath } from '../../util/display-path.js'
+import { isObject } from '../../util/type-guards.js'
+import { commandEnvironment } from '../project/environment.js'
+import { applyChanges } from '../project/file-changes.js'
+import { readSiteDocument } from '../project/site-document.js'
+import { configFileOf } from '../project/site.js'
+import { withDatabase } from '../project/with-database.js'
+import { chooseTables } from './choose-tables.js'
+import type { DraftType } from './draft-types.js'
+import { draftApi } from './draft.js'
+import { lockFileOf, lockText, seenIn } from './lock-file.js'
+import { isInReach, readTables } from './read-tables.js'
+import { readablePart } from './readable.js'
+import { Selection, type Patterns } from './selection.js'
+import { writeSdl } from './write-sdl.js'
+import { writeYaml } from './write-yaml.js'
+
+export interface InitOptions extends SiteOptions, Patterns {
+  readonly force?: boolean
+  readonly relay?: boolean
+  readonly update?: boolean
+  readonly dryRun?: boolean
+}
+
+export async function createSite(options: InitOptions): Promise<void> {
+  const configFile = configFileOf(options)
+  // First, since the site's file may use what `.env` sets.
+  const { DATABASE_URL } = await commandEnvironment()
+  const site = readSiteDocument(configFile)
+  const { content } = site ? BUILT_INS.files.readSite(configFile, new Problems()) : {}
+  if (isObject(content) && content.typograph && !options.force) {
+    throw new CommandError(
+      `${displayPath(configFile)} has a typograph key already. Pass --force to replace its mapping, or choose another --site. To add what is new and keep your edits, pass --update`,
+    )
+  }
+
+  const notes: string[] = []
+  const { all, types, known } = await withDatabase(DATABASE_URL, (database) =>
+    draftSite(database, options, notes),
+  )
+  if (types.length === 0) {
+    throw new CommandError(
+      [...notes, 'The database has no table to serve. Is DATABASE_URL right?'].join('\n'),
+    )
+  }
+
+  const sdl = writeSdl(types, known?.rootArguments ?? [])
+  const files = new Map([...sdl].map(([name, text]) => [join(dirname(configFile), name), text]))
+  const taken = [...files.keys()].filter((file) => existsSync(file)).map(displayPath)
+  if (taken.length > 0 && !options.force) {
+    throw new CommandError(
+      `Nothing was written, because these files exist. Pass --force to overwrite them:\n${taken.join('\n')}`,
+    )
+  }
+  const mapping = { types, schemaFiles: [...sdl.keys()], settings: known?.settings ?? {} }
+  files.set(configFile, writeYaml(mapping, site, site ? readText(configFile) : ''))
+  files.set(lockFileOf(configFile), lockText({ ...options, seen: seenIn(all) }))
+  applyChanges(files, options.dryRun)
+
+  for (const note of [...notes, ...(known?.notesOn(types.map(({ table }) => table)) ?? [])])
+    console.log(note)
+  if (options.dryRun) return console.log('Nothing was written')
+  console.log(
+    `Wrote ${displayPath(configFile)} and ${sdl.size} schema files for ${types.map(({ name }) => name).join(', ')}`,
+  )
+  console.log(
+    'Everything in them will be public. Remove what should not be, then run "typograph check" and "typograph serve"',
+  )
+}
+
+async function draftSite(
+  database: Database,
+  options: InitOptions,
+  notes: string[],
+): Promise<{ all: Catalog; types: DraftType[]; known: KnownDatabase | undefined }> {
+  const all = await readTables(database, options)
+  const selection = new Selection(options)
+  const chosenOf = ({ tables }: Catalog): typeof tables =>
+    tables.filter((table) => selection.includes(table) && isInReach(table, options, database))
+  const catalog = await readablePart(database, all, { candidates: chosenOf(all), selection }, notes)
+
+  const beyond = all.tables.filter((table) => !isInReach(table, options, database))
+  for (const schema of new Set(beyond.map((table) => table.schema)))
+    notes.push(
+      `Left out the schema ${schema}: the URL names ${database.schema}. To serve it, pass --tables '${database.schema}.*,${schema}.*'`,
+    )
+
+  const known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))
+  const choice = chooseTables({ catalog, selection, known, candidates: chosenOf(catalog) }, notes)
+  const sources = {
+    ...choice,
+    catalog,
+    dialect: database.dialect,
+    isForRelay: options.relay === true,
+  }
+  return { all, known, types: draftApi(sources, notes) }
+}

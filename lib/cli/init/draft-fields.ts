@@ -1,0 +1,97 @@
+import type { Column } from '../../api/catalog.js'
+import { columnOfField } from '../../model/tables.js'
+import { zeroIsNull } from '../../sql/views.js'
+import { own } from '../../util/collections.js'
+import { viewOf } from '../../values/column-view.js'
+import type { Choice } from './choose-tables.js'
+import { unmapped } from './draft-behaviors.js'
+import { referenceWords } from './draft-relations.js'
+import type { DraftType } from './draft-types.js'
+import { enumValuesOf, scalarOf } from './field-types.js'
+import { Namespace, camel, nameable, pascal, wordsOf } from './naming.js'
+
+/** As arguments or in a where-input, these mean something else. */
+const RESERVED_FIELDS = ['and', 'or', 'not', 'where', 'orderBy', 'sortBy']
+
+export interface FieldDrafting extends Choice {
+  readonly isForRelay: boolean
+  readonly typeNames: Namespace
+  readonly enumNames: Map<string, string>
+  /** Gets what is left out. */
+  readonly notes: string[]
+}
+
+export function fieldNamespace(isForRelay: boolean, taken: readonly string[] = []): Namespace {
+  return new Namespace([...RESERVED_FIELDS, ...(isForRelay ? ['id'] : []), ...taken])
+}
+
+/** Gives the type a field for each of these columns that may be shown. */
+export function draftFields(
+  type: DraftType,
+  columns: readonly Column[],
+  drafting: FieldDrafting,
+): void {
+  const { known, whyWithheld, typeNames, enumNames, notes } = drafting
+  const { table } = type
+  const internal = columns.filter((column) => known?.isPublicColumn(table, column) === false)
+  const unserved = internal
+    .map(({ name }) => name)
+    .filter((name) => !own(type.known.computed, name) && !own(type.known.relations, name))
+  if (unserved.length > 0)
+    notes.push(
+      `Left out these columns of ${table.reference}, which are not known to be public: ${unserved.join(', ')}`,
+    )
+  for (const column of columns.filter((candidate) => !internal.includes(candidate))) {
+    const reason = whyWithheld(table, column.name)
+    if (reason) {
+      notes.push(`Left out the column ${table.reference}.${column.name}: ${reason}`)
+      continue
+    }
+    const typeName = enumOf(type, column, typeNames, enumNames) ?? scalarOf(table, column)
+    addField(type, column, typeName, drafting.isForRelay)
+  }
+}
+
+function enumOf(
+  type: DraftType,
+  column: Column,
+  typeNames: Namespace,
+  known: Map<string, string>,
+): string | undefined {
+  const values = enumValuesOf(column)
+  if (!values) return undefined
+  const { enumName } = column
+  const existing = enumName && known.get(enumName)
+  if (existing) return existing
+  const words = enumName
+    ? nameable(wordsOf(enumName), 'enum')
+    : [...type.words, ...wordsOf(column.name)]
+  const name = typeNames.claim([pascal(words), pascal([...words, 'enum'])], ['Filter'])
+  if (enumName) known.set(enumName, name)
+  type.enums.push({ name, values })
+  return name
+}
+
+function addField(type: DraftType, column: Column, typeName: string, isForRelay: boolean): void {
+  const { table, settings } = type
+  let words = nameable(wordsOf(column.name), 'column')
+  // The relation gets the plain name.
+  const reference = table.foreignKeys.find(({ columns }) => columns.join() === column.name)
+  if (
+    reference &&
+    referenceWords(reference).length === words.length &&
+    !type.key.includes(column.name)
+  )
+    words = [...words, 'id']
+
+  // Relay takes every field of that name for a global id.
+  if (isForRelay && camel(words) === 'id') words = ['row', 'id']
+  const name = type.names.claim(
+    RESERVED_FIELDS.includes(camel(words)) ? [camel([...words, 'value'])] : [camel(words)],
+  )
+  const isNullable =
+    column.isNullable || zeroIsNull(viewOf(column, typeName)) || column.kind === 'json'
+  type.fields.push({ name, column, typeName, isNullable })
+  if (columnOfField(unmapped(table), name) !== column)
+    settings.columns = { ...settings.columns, [name]: column.name }
+}

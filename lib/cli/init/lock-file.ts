@@ -1,0 +1,92 @@
+import { existsSync } from 'node:fs'
+import { Ajv } from 'ajv'
+import { Document, visit } from 'yaml'
+import type { Catalog, ForeignKey, Table } from '../../api/catalog.js'
+import { CommandError } from '../../api/errors.js'
+import { readYaml } from '../../config/yaml-file.js'
+import { displayPath } from '../../util/display-path.js'
+import type { Patterns } from './selection.js'
+
+/** What `init` has seen of the database. Only this tells a new column from one that the user has removed. */
+export interface Lock extends Patterns {
+  /** By the tables' references. Entries outlast their tables, so that a migration that is undone and run again brings nothing back. */
+  readonly seen: Readonly<Record<string, SeenTable>>
+  /** The tables, and the columns as `table.column`, whose loss has been reported. */
+  readonly gone?: readonly string[]
+}
+
+export interface SeenTable {
+  /** Each with its kind, or with its labels. */
+  readonly columns: Readonly<Record<string, string | readonly string[]>>
+  readonly references?: readonly string[]
+}
+
+const HEADER = ` What "typograph init" has seen of the database. Commit this file.
+ "typograph init --update" adds only what is not listed here. To get a column back, delete its line.`
+
+const TEXTS = { type: 'array', items: { type: 'string' } }
+const SHAPE = {
+  type: 'object',
+  required: ['version', 'seen'],
+  additionalProperties: false,
+  properties: {
+    version: { const: 1 },
+    tables: TEXTS,
+    exclude: TEXTS,
+    gone: TEXTS,
+    seen: {
+      type: 'object',
+      additionalProperties: {
+        type: 'object',
+        required: ['columns'],
+        additionalProperties: false,
+        properties: {
+          columns: { type: 'object', additionalProperties: { anyOf: [{ type: 'string' }, TEXTS] } },
+          references: TEXTS,
+        },
+      },
+    },
+  },
+}
+
+export function lockFileOf(configFile: string): string {
+  return `${configFile.replace(/\.ya?ml$/, '')}.lock`
+}
+
+export function readLock(file: string): Lock | undefined {
+  if (!existsSync(file)) return undefined
+  const [content, ajv] = [readYaml(file), new Ajv()]
+  if (ajv.validate(SHAPE, content)) return content as Lock
+  throw new CommandError(
+    `${displayPath(file)} is damaged: ${ajv.errorsText(ajv.errors, { dataVar: 'the file' })}. Restore it, or delete it to start from the database as it is`,
+  )
+}
+
+export function lockText({ tables, exclude, seen, gone }: Lock): string {
+  const unlessEmpty = (list?: readonly string[]): unknown => (list?.length ? list : undefined)
+  const document = new Document(
+    { version: 1, tables, exclude: unlessEmpty(exclude), seen, gone: unlessEmpty(gone) },
+    { aliasDuplicateObjects: false },
+  )
+  visit(document, { Seq: (_key, list) => void (list.flow = true) })
+  document.commentBefore = HEADER
+  return document.toString({ lineWidth: 0, flowCollectionPadding: false })
+}
+
+export function seenIn(catalog: Catalog): Lock['seen'] {
+  const tables = catalog.tables.filter(({ isInternal }) => !isInternal)
+  return Object.fromEntries(tables.map((table) => [table.reference, seenOf(table, catalog)]))
+}
+
+export function seenOf(table: Table, catalog: Catalog): SeenTable {
+  const columns = [...table.columns.values()].map(
+    ({ name, kind, enumLabels }) => [name, enumLabels ?? kind] as const,
+  )
+  const references = table.foreignKeys.map((key) => describeReference(key, catalog))
+  return { columns: Object.fromEntries(columns), ...(references.length > 0 && { references }) }
+}
+
+/** Not by the constraint's name, which migrations change. */
+export function describeReference({ columns, table }: ForeignKey, catalog: Catalog): string {
+  return `${columns.join(' + ')} to ${catalog.find(table)?.reference ?? table}`
+}

@@ -1,0 +1,100 @@
+import { isDeepStrictEqual } from 'node:util'
+import {
+  Document,
+  YAMLMap,
+  YAMLSeq,
+  isCollection,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  parseDocument,
+  type Pair,
+} from 'yaml'
+import { CommandError } from '../../api/errors.js'
+import { own } from '../../util/collections.js'
+import { isObject } from '../../util/type-guards.js'
+import { below, endOfLine, insertAll, startOfLine, type Insertion } from './insertions.js'
+
+type Collection = YAMLMap | YAMLSeq
+
+/** A file's text with the entries of `additions` merged in. Writing its whole document would change its layout. */
+export function addToYaml(text: string, additions: Document, fileName: string): string {
+  const document = parseDocument(text, { merge: true })
+  const result = insertAll(text, [
+    ...merge(text, document.contents, additions.contents as Collection),
+  ])
+
+  // An alias, or a merged key, would carry an entry to further places or hide others.
+  const changed = parseDocument(result, { merge: true })
+  const expected = joined(document.toJS(), additions.toJS())
+  if (changed.errors.length === 0 && isDeepStrictEqual(changed.toJS(), expected)) return result
+  throw new CommandError(
+    `Nothing was written, because ${fileName} has an alias or a merge key where these settings belong. Spell that part out, and try again:\n${additions.toString({ lineWidth: 0 })}`,
+  )
+}
+
+function* merge(text: string, target: unknown, additions: Collection): Generator<Insertion, void> {
+  if (!isCollection(target)) return
+  const missing = isMap(additions) ? new YAMLMap() : new YAMLSeq()
+  for (const item of additions.items) {
+    const name = isPair(item) ? String(item.key) : undefined
+    const pair = isMap(target) ? target.items.find(({ key }) => String(key) === name) : undefined
+    if (pair) yield* mergeEntry(text, pair, (item as Pair).value as Collection)
+    else missing.items.push(item as never)
+  }
+  if (missing.items.length === 0) return
+
+  const last = target.items.at(-1)
+  if (target.flow) {
+    const entries = print(Object.assign(missing, { flow: true }))
+      .slice(1, -1)
+      .trim()
+    // PHP writes an empty map as a list.
+    if (!last && isMap(missing) !== isMap(target)) return
+    yield last
+      ? { offset: endOf(last), text: `, ${entries}` }
+      : { offset: target.range![0] + 1, text: entries }
+  } else {
+    const indentation = ' '.repeat(startOfLine(text, startOf(target)).length)
+    yield { offset: lineEndAfter(text, last), text: below(print(missing), indentation) }
+  }
+}
+
+function* mergeEntry(text: string, pair: Pair, additions: Collection): Generator<Insertion, void> {
+  if (!isEmpty(pair.value)) return yield* merge(text, pair.value, additions)
+  const indentation = ' '.repeat(startOfLine(text, startOf(pair.key)).length + 2)
+  yield { offset: lineEndAfter(text, pair), text: below(print(additions), indentation) }
+}
+
+function print(collection: Collection): string {
+  return new Document(collection).toString({ lineWidth: 0 }).trimEnd()
+}
+
+const isEmpty = (node: unknown): boolean =>
+  !node || (isScalar(node) && node.source === '' && node.value === null)
+
+function startOf(node: unknown): number {
+  return isNode(node) ? node.range![0] : 0
+}
+
+/** By its last leaf, since the range of a block takes in the comments that follow. */
+function endOf(node: unknown): number {
+  if (isPair(node)) return endOf(isEmpty(node.value) ? node.key : node.value)
+  if (isCollection(node) && !node.flow) return endOf(node.items.at(-1))
+  return isNode(node) ? node.range![1] : 0
+}
+
+function lineEndAfter(text: string, node: unknown): number {
+  return endOfLine(text, text.slice(0, endOf(node)).trimEnd().length)
+}
+
+function joined(before: unknown, added: unknown): unknown {
+  if (Array.isArray(before) && Array.isArray(added)) return [before, added].flat()
+  if (!isObject(before) || !isObject(added)) return added
+  const entries = Object.entries(added).map(([key, value]) => [
+    key,
+    joined(own(before, key), value),
+  ])
+  return { ...before, ...Object.fromEntries(entries) } as unknown
+}

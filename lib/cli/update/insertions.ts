@@ -1,0 +1,31 @@
+/** Text to put into a file. Nothing is ever taken out, so the user's edits, comments and order stay. */
+export interface Insertion {
+  readonly offset: number
+  readonly text: string
+}
+
+/** Those at one offset keep their order. */
+export function insertAll(original: string, insertions: readonly Insertion[]): string {
+  return insertions
+    .toSorted((a, b) => a.offset - b.offset)
+    .reduceRight(
+      (result, { offset, text }) => result.slice(0, offset) + text + result.slice(offset),
+      original,
+    )
+}
+
+export function endOfLine(text: string, offset: number): number {
+  const end = text.indexOf('\n', offset)
+  return end === -1 ? text.length : end
+}
+
+/** What stands before the offset in its line. */
+export function startOfLine(text: string, offset: number): string {
+  const before = text.slice(0, offset)
+  return before.slice(before.lastIndexOf('\n') + 1)
+}
+
+/** The lines, to follow the end of another. */
+export function below(lines: string, indentation: string): string {
+  return `\n${lines.replace(/^(?=.)/gm, indentation)}`
+}

@@ -1,0 +1,124 @@
+import type { Catalog, Column, ForeignKey, Table } from '../../api/catalog.js'
+import { own } from '../../util/collections.js'
+import { describeReference, seenOf, type Lock, type SeenTable } from '../init/lock-file.js'
+
+export interface Loss {
+  /** As the lock file has it. */
+  readonly table: string
+  readonly column?: string
+  /** False once an update has reported it. */
+  readonly isRecent: boolean
+}
+
+const nameOf = ({ table, column }: Omit<Loss, 'isRecent'>): string =>
+  column === undefined ? table : `${table}.${column}`
+
+/** How the database differs from what the lock file has seen. */
+export class News {
+  readonly losses: readonly Loss[]
+  readonly #lock: Lock
+  readonly #catalog: Catalog
+  /** The lock file's name for each table, which may have its schema in it or not. */
+  readonly #names = new Map<string, string>()
+
+  constructor(lock: Lock, catalog: Catalog) {
+    this.#lock = lock
+    this.#catalog = catalog
+    this.losses = Object.entries(lock.seen)
+      .flatMap(([name, { columns }]): Omit<Loss, 'isRecent'>[] => {
+        const table = catalog.find(name)
+        if (!table) return [{ table: name }]
+        this.#names.set(table.reference, name)
+        return Object.keys(columns)
+          .filter((column) => !table.columns.has(column))
+          .map((column) => ({ table: name, column }))
+      })
+      .map((loss) => ({ ...loss, isRecent: !lock.gone?.includes(nameOf(loss)) }))
+  }
+
+  isNewTable(table: Table): boolean {
+    return !this.#seen(table)
+  }
+
+  /** False in a new table. */
+  isNewColumn(table: Table, { name }: Pick<Column, 'name'>): boolean {
+    const seen = this.#seen(table)
+    return seen !== undefined && !Object.hasOwn(seen.columns, name)
+  }
+
+  isNewReference(table: Table, key: ForeignKey): boolean {
+    const seen = this.#seen(table)
+    // By its columns alone, since the table that it leads to may have been renamed.
+    const [columns] = /^.* to /.exec(describeReference(key, this.#catalog))!
+    return seen !== undefined && !seen.references?.some((entry) => entry.startsWith(columns))
+  }
+
+  newLabels(table: Table, { name, enumLabels = [] }: Column): string[] {
+    const seen = own(this.#seen(table)?.columns, name)
+    return Array.isArray(seen) ? enumLabels.filter((label) => !seen.includes(label)) : []
+  }
+
+  /** The table that has just gone, if this new one may be it under another name. */
+  formerTable(table: Table): string | undefined {
+    return this.losses.find(({ table: name, column, isRecent }) => {
+      if (column !== undefined || !isRecent) return false
+      const before = Object.keys(this.#lock.seen[name]!.columns)
+      const kept = before.filter((other) => table.columns.has(other))
+      return name.split('.').at(-1) === table.name || kept.length >= before.length * 0.75
+    })?.table
+  }
+
+  /** Likewise for a new column: a renamed one keeps its kind and its place. */
+  formerColumn(table: Table, column: Column): string | undefined {
+    const seen = this.#seen(table)?.columns ?? {}
+    const [before, now] = [Object.keys(seen), [...table.columns.keys()]]
+    const placeIn = (names: string[], name: string): number =>
+      names
+        .slice(0, names.indexOf(name))
+        .filter((other) => before.includes(other) && now.includes(other)).length
+    return this.losses.find(
+      ({ table: name, column: lost, isRecent }) =>
+        isRecent &&
+        lost !== undefined &&
+        name === this.#names.get(table.reference) &&
+        (Array.isArray(seen[lost]) ? 'enum' : seen[lost]) === column.kind &&
+        placeIn(before, lost) === placeIn(now, column.name),
+    )?.column
+  }
+
+  /** What the lock file holds once these tables have been looked at. */
+  after(tables: readonly Table[], { isWhole }: { isWhole: boolean }): Pick<Lock, 'seen' | 'gone'> {
+    const seen = { ...this.#lock.seen }
+    for (const table of tables) {
+      const name = this.#names.get(table.reference) ?? table.reference
+      seen[name] = union(own(seen, name), seenOf(table, this.#catalog))
+    }
+    // A loss stays recent until its table, or for a table every other, has been searched for a new name.
+    const isSettled = ({ table, isRecent }: Loss): boolean =>
+      isWhole || !isRecent || tables.includes(this.#catalog.find(table)!)
+    return { seen, gone: this.losses.filter(isSettled).map(nameOf) }
+  }
+
+  #seen({ reference }: Table): SeenTable | undefined {
+    const name = this.#names.get(reference)
+    return name === undefined ? undefined : this.#lock.seen[name]
+  }
+}
+
+function union(before: SeenTable | undefined, now: SeenTable): SeenTable {
+  const both = (a: readonly string[] = [], b: readonly string[] = []): string[] => [
+    ...new Set([...a, ...b]),
+  ]
+  const columns = Object.entries(now.columns).map(([name, kind]) => {
+    const labels = own(before?.columns, name)
+    return [
+      name,
+      typeof kind === 'object' && typeof labels === 'object' ? both(labels, kind) : kind,
+    ] as const
+  })
+  const references = both(before?.references, now.references)
+  return {
+    columns: { ...before?.columns, ...Object.fromEntries(columns) },
+    ...(references.length > 0 && { references }),
+  }
+}

@@ -1,0 +1,145 @@
+import { getNamedType, isEnumType, isInputObjectType, type GraphQLInputObjectType } from 'graphql'
+import type { Table } from '../../api/catalog.js'
+import type { CoreConfig } from '../../api/config.js'
+import type { KnownDatabase } from '../../api/extension.js'
+import type { CollectionField, Gap, Model, TableEntity } from '../../model/model.js'
+import { withoutCaseOrUnderscores } from '../../model/names.js'
+import { own, toArray } from '../../util/collections.js'
+import { fieldNamespace } from '../init/draft-fields.js'
+import type { DraftRelation, DraftType } from '../init/draft-types.js'
+import { stemOf } from '../init/draft.js'
+import { pascal, wordsOf } from '../init/naming.js'
+
+/** A type of the user's, under whatever names they have given it and its parts. */
+export interface ServedType {
+  readonly entity: TableEntity
+  readonly where: GraphQLInputObjectType | undefined
+  /** Takes what is to be added. */
+  readonly draft: DraftType
+}
+
+export interface Site {
+  readonly model: Model
+  readonly settings: CoreConfig
+}
+
+export function entitiesOf({ model }: Site, { reference }: Table): TableEntity[] {
+  return model.tableEntities.filter(({ table }) => table.reference === reference)
+}
+
+export function servesColumn(site: Site, table: Table, name: string): boolean {
+  return entitiesOf(site, table).some(({ fields }) =>
+    [...fields.values()].some(({ column }) => column.name === name),
+  )
+}
+
+/** The type that a table's additions belong to. Undefined where that would be a guess. */
+export function servedType(
+  site: Site,
+  table: Table,
+  known: KnownDatabase | undefined,
+): ServedType | undefined {
+  const { model, settings } = site
+  const all = entitiesOf(site, table)
+  const entity =
+    all.length === 1 ? all[0] : all.find(({ type }) => type.name === pascal(stemOf(table)))
+  const hasOtherTables = model.tableEntities.some(
+    (other) => other !== entity && other.type === entity?.type,
+  )
+  if (!entity || hasOtherTables || entity.typeTests.length > 0) return undefined
+
+  const { name } = entity.type
+  const collections = [
+    ...model.roots.values(),
+    ...model.tableEntities.flatMap(({ collections }) => [...collections.values()]),
+  ].filter((field): field is CollectionField => field?.entity === entity && !field.aggregate)
+  const where = [
+    ...collections.flatMap(({ definition }) =>
+      definition.args.filter((arg) => arg.name === 'where').map(({ type }) => getNamedType(type)),
+    ),
+    model.schema.getType(`${name}Where`),
+  ].find(isInputObjectType)
+  const connection = collections.find(({ shape }) => shape === 'connection')?.definition.type
+
+  const mapping = Object.entries(settings.tableMapping ?? {})
+  const isTarget = collections.some(({ relation }) => !relation) || own(settings.tableMapping, name)
+  const taken = [
+    entity.type.getFields(),
+    where?.getFields(),
+    entity.table.columnNames,
+    own(settings.relations, name),
+    own(settings.fieldTransforms, name),
+  ]
+  const key = entity.table.key.map((column) => column.name)
+  const draft: DraftType = {
+    name,
+    words: wordsOf(name),
+    table,
+    key,
+    roots: { record: '', list: '' },
+    whereName: where?.name,
+    connectionName: key.length > 0 ? getNamedType(connection)?.name : undefined,
+    targetName: isTarget
+      ? name
+      : mapping.find(([, mapped]) => model.tables.find(mapped) === entity.table)![0],
+    isNode: entity.node !== undefined,
+    names: fieldNamespace(
+      model.nodeFields.size > 0,
+      taken.flatMap((names) => Object.keys(names ?? {})),
+    ),
+    fields: [],
+    relations: [],
+    enums: [],
+    known: known?.typeOf(table) ?? {},
+    transformers: {},
+    finders: [],
+    settings: {},
+  }
+  return { entity, where, draft }
+}
+
+/** Whether the user has written this relation by hand. */
+export function hasRelation(
+  { relations }: TableEntity,
+  { target, settings }: DraftRelation,
+): boolean {
+  const are = (columns: readonly { name: string }[], names?: string | string[]): boolean =>
+    columns.map(({ name }) => name).join() === toArray(names).join()
+  return [...relations.values()].some(({ target: other, reference, storage }) => {
+    if (other.table.reference !== target.table.reference) return false
+    if (storage.kind === 'junction')
+      return (
+        storage.table.reference === settings.mmTable && are(storage.from, settings.mmSourceField)
+      )
+    return (
+      are(reference.columns, settings.sourceField) ||
+      are(storage.targetColumns, settings.foreignKeyField)
+    )
+  })
+}
+
+/** The enums that further columns can share, by the database's names for them. */
+export function sharedEnums({ model: { tableEntities, schema } }: Site): Map<string, string> {
+  return new Map(
+    tableEntities.flatMap(({ type, fields }) =>
+      [...fields].flatMap(([name, { column }]) => {
+        const named = getNamedType(type.getFields()[name]?.type)
+        const canShare = isEnumType(named) && schema.getType(`${named.name}Filter`)
+        return column.enumName && canShare ? [[column.enumName, named.name] as const] : []
+      }),
+    ),
+  )
+}
+
+/** The fields that a column which is gone has left without one. */
+export function fieldsNeeding(site: Site, table: Table, columnName: string): Gap[] {
+  const loose = withoutCaseOrUnderscores
+  return entitiesOf(site, table).flatMap(({ type, table: { columnNames } }) =>
+    site.model.gaps.filter(
+      ({ typeName, fieldName, lacksColumn }) =>
+        lacksColumn &&
+        typeName === type.name &&
+        loose(own(columnNames, fieldName) ?? fieldName) === loose(columnName),
+    ),
+  )
+}

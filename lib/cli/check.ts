@@ -1,5 +1,4 @@
 import type { Command } from 'commander'
-import fastifyPlugin from 'fastify-plugin'
 import type { SiteOptions } from '../api/command-tools.js'
 import { InvalidConfigError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
@@ -12,11 +11,10 @@ import { adviseOnIndexes } from './check/indexes.js'
 import { checkKeys } from './check/keys.js'
 import { checkRights } from './check/rights.js'
 import { checkStoredValues } from './check/stored-values.js'
-import { commandEnvironment } from './project/environment.js'
-import { importPlugins, pluginOption } from './project/host-plugins.js'
-import { createQuietApp } from './project/quiet-app.js'
-import { existingConfigFile, siteCommand } from './project/site.js'
 import { adviseOnTypes } from './check/types.js'
+import { pluginOption } from './project/host-plugins.js'
+import { existingConfigFile, siteCommand } from './project/site.js'
+import { withRuntime } from './project/with-runtime.js'
 
 export function checkCommand(): Command {
   return siteCommand('check')
@@ -27,42 +25,14 @@ export function checkCommand(): Command {
 
 async function check(options: SiteOptions & { plugin?: string[] }): Promise<void> {
   const configFile = existingConfigFile(options)
-  const { DATABASE_URL } = await commandEnvironment()
-  const plugins = await importPlugins(options.plugin)
-  const { setUp } = await import('../../plugins/typograph.js')
   const problems = new Problems()
-  const app = createQuietApp()
   let hasStoppedEarly = false
   try {
-    let runtime!: Runtime
-    // Under the plugin's name, since sub-plugins may declare that they depend on it.
-    await app.register(
-      fastifyPlugin(
-        async (instance) => {
-          runtime = await setUp(instance, { configFile, databaseUrl: DATABASE_URL }, problems)
-        },
-        { name: 'fastify-typograph' },
-      ),
-    )
-    for (const plugin of plugins) await app.register(plugin)
-    await app.ready()
-    adviseOnIndexes(runtime, problems)
-    for (const warning of runtime.database.warnings) problems.add('advice', warning)
-    if (problems.of('error').length === 0) {
-      const unreadable = await checkRights(runtime, problems)
-      await checkKeys(runtime, unreadable, problems)
-      await checkStoredValues(runtime, unreadable, problems)
-      await adviseOnTypes(runtime, unreadable, problems)
-      await askExtensions(runtime, unreadable, problems)
-      for (const line of [...describeHiddenRows(runtime), ...describeAccess(runtime)])
-        console.log(line)
-    }
+    await withRuntime(options, problems, (runtime) => inspect(runtime, problems))
   } catch (error) {
     // An error that carries the problems only says that the checks cannot go further.
     if (!(error instanceof InvalidConfigError && 'problems' in error)) throw error
     hasStoppedEarly = true
-  } finally {
-    await app.close()
   }
 
   const mismatches = problems.of('error', 'warning')
@@ -79,4 +49,16 @@ async function check(options: SiteOptions & { plugin?: string[] }): Promise<void
       'The database can be compared only once the schema loads. Mend this and check again',
     )
   process.exitCode = 1
+}
+
+async function inspect(runtime: Runtime, problems: Problems): Promise<void> {
+  adviseOnIndexes(runtime, problems)
+  for (const warning of runtime.database.warnings) problems.add('advice', warning)
+  if (problems.of('error').length > 0) return
+  const unreadable = await checkRights(runtime, problems)
+  await checkKeys(runtime, unreadable, problems)
+  await checkStoredValues(runtime, unreadable, problems)
+  await adviseOnTypes(runtime, unreadable, problems)
+  await askExtensions(runtime, unreadable, problems)
+  for (const line of [...describeHiddenRows(runtime), ...describeAccess(runtime)]) console.log(line)
 }

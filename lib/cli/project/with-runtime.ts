@@ -1,0 +1,39 @@
+import type { FastifyInstance } from 'fastify'
+import fastifyPlugin from 'fastify-plugin'
+import type { AppOptions } from '../../api/command-tools.js'
+import type { Problems } from '../../config/problems.js'
+import type { Runtime } from '../../state/runtime.js'
+import { commandEnvironment } from './environment.js'
+import { importPlugins } from './host-plugins.js'
+import { createQuietApp } from './quiet-app.js'
+import { existingConfigFile } from './site.js'
+
+/** As `withApp`, for a command that looks inside. What does not fit is added to `problems`. */
+export async function withRuntime<T>(
+  options: AppOptions,
+  problems: Problems,
+  use: (runtime: Runtime, app: FastifyInstance) => T | Promise<T>,
+): Promise<T> {
+  const configFile = existingConfigFile(options)
+  const { DATABASE_URL } = await commandEnvironment()
+  const plugins = await importPlugins(options.plugin)
+  const { setUp } = await import('../../../plugins/typograph.js')
+  const app = createQuietApp()
+  try {
+    let runtime!: Runtime
+    // Under the plugin's name, since sub-plugins may declare that they depend on it.
+    await app.register(
+      fastifyPlugin(
+        async (instance) => {
+          runtime = await setUp(instance, { configFile, databaseUrl: DATABASE_URL }, problems)
+        },
+        { name: 'fastify-typograph' },
+      ),
+    )
+    for (const plugin of plugins) await app.register(plugin)
+    await app.ready()
+    return await use(runtime, app)
+  } finally {
+    await app.close()
+  }
+}

@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { SiteOptions } from '../api/command-tools.js'
+import type { AppOptions } from '../api/command-tools.js'
 import { InvalidConfigError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
 import type { Runtime } from '../state/runtime.js'
@@ -9,6 +9,8 @@ import { askExtensions } from './check/extensions.js'
 import { describeHiddenRows } from './check/hidden-rows.js'
 import { adviseOnIndexes } from './check/indexes.js'
 import { checkKeys } from './check/keys.js'
+import { readOperationFiles } from './check/operation-files.js'
+import { checkOperations } from './check/operations.js'
 import { checkRights } from './check/rights.js'
 import { checkStoredValues } from './check/stored-values.js'
 import { adviseOnTypes } from './check/types.js'
@@ -19,30 +21,45 @@ import { withRuntime } from './project/with-runtime.js'
 export function checkCommand(): Command {
   return siteCommand('check')
     .description('hold schema, configuration and database against each other')
+    .option('--operations <patterns...>', "also check clients' queries, as in 'src/**/*.graphql'")
     .addOption(pluginOption())
     .action(check)
 }
 
-async function check(options: SiteOptions & { plugin?: string[] }): Promise<void> {
+async function check(options: AppOptions & { operations?: string[] }): Promise<void> {
   const configFile = existingConfigFile(options)
   const problems = new Problems()
+  // Apart, so that a client's mistake stops none of the site's own checks.
+  const ofClients = new Problems()
+  const files = options.operations ? readOperationFiles(options.operations, ofClients) : []
+  let operations = 0
   let hasStoppedEarly = false
   try {
-    await withRuntime(options, problems, (runtime) => inspect(runtime, problems))
+    await withRuntime(options, problems, async (runtime, { graphql: { schema } }) => {
+      await inspect(runtime, problems)
+      operations = checkOperations(files, { runtime, schema }, ofClients)
+    })
   } catch (error) {
     // An error that carries the problems only says that the checks cannot go further.
     if (!(error instanceof InvalidConfigError && 'problems' in error)) throw error
     hasStoppedEarly = true
   }
 
-  const mismatches = problems.of('error', 'warning')
+  const mismatches = [...problems.of('error', 'warning'), ...ofClients.of('error')]
   mismatches.sort(
     (a, b) => (a.file ?? '').localeCompare(b.file ?? '') || (a.line ?? 0) - (b.line ?? 0),
   )
   for (const problem of mismatches) console.log(formatProblem(problem))
-  for (const advice of problems.of('advice')) console.log(`Advice: ${formatProblem(advice)}`)
-  if (mismatches.length === 0)
-    return console.log(`${displayPath(configFile)} fits its schema and the database`)
+  for (const advice of [...problems.of('advice'), ...ofClients.of('advice')])
+    console.log(`Advice: ${formatProblem(advice)}`)
+  if (mismatches.length === 0) {
+    console.log(`${displayPath(configFile)} fits its schema and the database`)
+    if (options.operations)
+      console.log(
+        `${operations} ${operations === 1 ? 'operation fits' : 'operations fit'} the schema and the limits`,
+      )
+    return
+  }
   console.log(`${mismatches.length} ${mismatches.length === 1 ? 'problem' : 'problems'}`)
   if (hasStoppedEarly)
     console.log(

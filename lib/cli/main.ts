@@ -14,6 +14,7 @@ import { pluginOption } from './project/host-plugins.js'
 import { withApp } from './project/quiet-app.js'
 import { siteCommand } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
+import { schemaCommand } from './schema.js'
 import { serveCommand } from './serve.js'
 
 const TOOLS: CommandTools = {
@@ -35,6 +36,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .version(version)
     .addCommand(initCommand())
     .addCommand(checkCommand())
+    .addCommand(schemaCommand())
     .addCommand(explainCommand())
     .addCommand(exampleCommand())
     .addCommand(serveCommand())

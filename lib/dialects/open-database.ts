@@ -74,6 +74,10 @@ export async function openDatabase(
   }
 }
 
+export function isEmbedded(url: string): boolean {
+  return kindOfUrl(url).embeddedUrls?.test(url) ?? false
+}
+
 function assertOneSource({ db, databaseUrl }: DatabaseSource): void {
   if (db && databaseUrl !== undefined) {
     throw new InvalidOptionsError('Pass only one of the options "db" and "databaseUrl"')

@@ -6,13 +6,17 @@ import { readText } from '../../config/read-text.js'
 
 const EMBEDDED_DIRECTORY = '.typograph'
 
-/** The environment over `.env`, with the embedded database where neither names one. */
-export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
+/** Into the process, because plugins and `%env()%` read it there. */
+export function loadEnvFile(): void {
   // Node's own parser drops a variable that follows a line of spaces.
-  // Into the process, because plugins and `%env()%` read it there.
   for (const [name, value] of Object.entries(existsSync('.env') ? parse(readText('.env')) : {})) {
     process.env[name] ??= value
   }
+}
+
+/** The environment over `.env`, with the embedded database where neither names one. */
+export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
+  loadEnvFile()
   const environment = await readEnvironment(Fastify(), [
     'DATABASE_URL',
     'DATABASE_REPLICA_URLS',

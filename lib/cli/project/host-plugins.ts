@@ -12,11 +12,16 @@ export function pluginOption(): Option {
 }
 
 /** The sub-plugins for a site: those of the built-ins, and then these files. */
-export async function importPlugins(files: readonly string[] = []): Promise<FastifyPluginAsync[]> {
+export async function importPlugins(
+  files: readonly string[] = [],
+  load = (url: string): Promise<unknown> => import(url),
+): Promise<FastifyPluginAsync[]> {
   const plugins = BUILT_INS.all.flatMap(({ subPlugin }) => subPlugin ?? [])
   for (const file of files) {
-    const module = (await import(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
-      throw new CommandError(`Cannot load the plugin ${file}: ${messageOf(error)}`)
+    const module = (await load(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
+      throw new CommandError(`Cannot load the plugin ${file}: ${messageOf(error)}`, {
+        cause: error,
+      })
     })) as { default?: unknown }
     if (typeof module.default !== 'function') {
       throw new CommandError(`${file} must have a Fastify plugin as its default export`)

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
+import type { TypographOptions } from '../../../plugins/typograph.js'
 import type { AppOptions } from '../../api/command-tools.js'
 import type { Problems } from '../../config/problems.js'
 import type { Runtime } from '../../state/runtime.js'
@@ -17,23 +18,30 @@ export async function withRuntime<T>(
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
   const plugins = await importPlugins(options.plugin)
-  const { setUp } = await import('../../../plugins/typograph.js')
   const app = createQuietApp()
   try {
-    let runtime!: Runtime
-    // Under the plugin's name, since sub-plugins may declare that they depend on it.
-    await app.register(
-      fastifyPlugin(
-        async (instance) => {
-          runtime = await setUp(instance, { configFile, databaseUrl: DATABASE_URL }, problems)
-        },
-        { name: 'fastify-typograph' },
-      ),
-    )
+    const runtime = await registerSite(app, { configFile, databaseUrl: DATABASE_URL }, problems)
     for (const plugin of plugins) await app.register(plugin)
     await app.ready()
     return await use(runtime, app)
   } finally {
     await app.close()
   }
+}
+
+/** Registers the plugin, and leaves it to the caller which of its problems stop the start. */
+export async function registerSite(
+  app: FastifyInstance,
+  options: TypographOptions,
+  problems: Problems,
+): Promise<Runtime> {
+  const { setUp } = await import('../../../plugins/typograph.js')
+  let runtime!: Runtime
+  // Under the plugin's name, since sub-plugins may declare that they depend on it.
+  await app.register(
+    fastifyPlugin(async (instance) => void (runtime = await setUp(instance, options, problems)), {
+      name: 'fastify-typograph',
+    }),
+  )
+  return runtime
 }

@@ -1,0 +1,103 @@
+import {
+  GraphQLError,
+  Kind,
+  TypeInfo,
+  typeFromAST,
+  valueFromAST,
+  visit,
+  visitWithTypeInfo,
+  type DocumentNode,
+  type FieldNode,
+  type GraphQLInputType,
+  type GraphQLSchema,
+  type OperationDefinitionNode,
+} from 'graphql'
+import type { Row } from '../../api/values.js'
+import { placeOf, type Problems } from '../../config/problems.js'
+import type { CollectionField, FieldDefinition } from '../../model/model.js'
+import { PlanBuilder } from '../../plan/build-plan.js'
+import { parseCriteria } from '../../plan/criteria.js'
+import type { Runtime } from '../../state/runtime.js'
+import { Scope } from '../../state/scope.js'
+
+/** What an argument means depends on another one, so it cannot be judged while that is unknown. */
+const DEPENDS_ON = { orderBy: 'groupBy', offset: 'first' }
+
+/**
+ * Reads the arguments of a valid operation as the server would. An order, a filter's size or a
+ * negative `first` can be wrong although its type is right. A variable counts with its default.
+ */
+export function checkArguments(
+  document: DocumentNode,
+  { runtime, schema }: { runtime: Runtime; schema: GraphQLSchema },
+  problems: Problems,
+): void {
+  const unconditional = visit(document, { Directive: () => null })
+  const variableValues = defaultsOf(document.definitions[0] as OperationDefinitionNode, schema)
+  const fragments = Object.fromEntries(
+    unconditional.definitions.flatMap((node) =>
+      node.kind === Kind.FRAGMENT_DEFINITION ? [[node.name.value, node]] : [],
+    ),
+  )
+  const builder = new PlanBuilder({ schema, fragments, variableValues }, runtime)
+  const scope = Object.assign(new Scope(runtime, {}, variableValues), { schema })
+  const types = new TypeInfo(schema)
+
+  function checkField(node: FieldNode): void {
+    const parent = types.getParentType()!
+    const collection = collectionOf(runtime, parent.name, node.name.value)
+    if (!collection) return
+    const args = knownArguments(types.getFieldDef()!, node, variableValues)
+    const place = { ...placeOf(node), key: `${parent.name}.${node.name.value}` }
+    try {
+      if (parent === schema.getQueryType()) scope.inLanguageOf(args)
+      parseCriteria(builder.plan(collection, [[node]]), args, runtime, scope)
+    } catch (error) {
+      if (!(error instanceof GraphQLError)) throw error
+      problems.error(error.message, place)
+    }
+    const size = Number(args.first ?? args.last)
+    if (collection.shape === 'connection' && size > runtime.maxLimit) {
+      const message = `It asks for ${size} rows, and gets at most ${runtime.maxLimit} (pagination.maxLimit)`
+      problems.add('advice', message, place)
+    }
+  }
+  visit(unconditional, visitWithTypeInfo(types, { Field: checkField }))
+}
+
+function collectionOf(
+  { model, access }: Runtime,
+  typeName: string,
+  fieldName: string,
+): CollectionField | null | undefined {
+  if (!access.isPlanned(typeName, fieldName)) return undefined
+  if (typeName === model.schema.getQueryType()?.name) return model.roots.get(fieldName)
+  return (model.groupKeys.get(typeName) ?? model.entities.get(typeName))?.collections.get(fieldName)
+}
+
+function defaultsOf({ variableDefinitions }: OperationDefinitionNode, schema: GraphQLSchema): Row {
+  return Object.fromEntries(
+    (variableDefinitions ?? []).flatMap(({ variable, type, defaultValue }) => {
+      const value = valueFromAST(defaultValue, typeFromAST(schema, type) as GraphQLInputType)
+      return value === undefined ? [] : [[variable.name.value, value]]
+    }),
+  )
+}
+
+function knownArguments(field: FieldDefinition, node: FieldNode, variables: Row): Row {
+  const args: Row = {}
+  const unknown = new Set<string>()
+  for (const { name, type, defaultValue } of field.args) {
+    const written = node.arguments?.find((argument) => argument.name.value === name)?.value
+    args[name] = written ? valueFromAST(written, type, variables) : defaultValue
+    if (!written) continue
+    visit(written, {
+      Variable(variable) {
+        if (!Object.hasOwn(variables, variable.name.value)) unknown.add(name)
+      },
+    })
+  }
+  for (const [name, other] of Object.entries(DEPENDS_ON)) if (unknown.has(other)) delete args[name]
+  // A cursor is no part of a query's text, and may be sealed for a role.
+  return { ...args, after: undefined, before: undefined }
+}

@@ -1,0 +1,38 @@
+import type { Command } from 'commander'
+import { printSchema, type GraphQLSchema } from 'graphql'
+import { BUILT_INS } from '../../plugins/built-ins.js'
+import type { AppOptions } from '../api/command-tools.js'
+import { loadConfig } from '../config/load-config.js'
+import { loadSchema } from '../config/load-schema.js'
+import { Problems, formatProblem } from '../config/problems.js'
+import { implementScalars } from '../values/scalars.js'
+import { loadEnvFile } from './project/environment.js'
+import { pluginOption } from './project/host-plugins.js'
+import { existingConfigFile, siteCommand } from './project/site.js'
+import { withRuntime } from './project/with-runtime.js'
+
+export function schemaCommand(): Command {
+  return siteCommand('schema')
+    .description('print the whole served SDL; needs a database only with --plugin')
+    .addOption(pluginOption())
+    .action(schema)
+}
+
+async function schema(options: AppOptions): Promise<void> {
+  const problems = new Problems()
+  // What a sub-plugin adds to the schema shows only once it has run.
+  const served = options.plugin
+    ? await withRuntime(options, problems, (_runtime, app) => app.graphql.schema)
+    : schemaOfFiles(options, problems)
+  problems.stopAt('error')
+  for (const warning of problems.of('warning')) console.error(formatProblem(warning))
+  console.log(printSchema(served))
+}
+
+function schemaOfFiles(options: AppOptions, problems: Problems): GraphQLSchema {
+  loadEnvFile()
+  const config = loadConfig({ configFile: existingConfigFile(options) }, BUILT_INS, problems)
+  const schema = loadSchema(config, problems)
+  implementScalars(schema)
+  return schema
+}

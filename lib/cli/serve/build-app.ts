@@ -1,0 +1,62 @@
+import Fastify, { type FastifyInstance, type FastifyPluginAsync } from 'fastify'
+import type { Environment } from '../../../plugins/env.js'
+import { health } from '../../../plugins/health.js'
+import type { TypographOptions } from '../../../plugins/typograph.js'
+import { CommandError } from '../../api/errors.js'
+import { splitList } from '../../values/decode.js'
+import { PLUGIN_TIMEOUT_MS } from '../project/quiet-app.js'
+
+export interface ServedSite {
+  readonly configFile: string
+  readonly environment: Environment & { DATABASE_URL: string }
+  readonly plugins: readonly FastifyPluginAsync[]
+}
+
+type Register = (app: FastifyInstance, options: TypographOptions) => Promise<unknown>
+
+const registerPlugin: Register = async (app, options) =>
+  app.register((await import('../../../plugins/typograph.js')).typograph, options)
+
+/** The app that `serve` runs, ready but not listening. */
+export async function buildApp(
+  { configFile, environment, plugins }: ServedSite,
+  register = registerPlugin,
+): Promise<FastifyInstance> {
+  const { useBearerTokens } = await import('../project/logins.js')
+  const languageEndpoints = new Set<string>()
+  const app: FastifyInstance = Fastify({
+    // The plugin tells the language from the URL as it was.
+    rewriteUrl: ({ url = '' }) =>
+      languageEndpoints.has(url.replace(/\/?(\?.*)?$/, ''))
+        ? url.replace(/^[^?]*/, '/graphql')
+        : url,
+    logger: { level: parseLevel(environment.LOG_LEVEL ?? 'warn') },
+    pluginTimeout: PLUGIN_TIMEOUT_MS,
+  })
+  try {
+    await register(app, {
+      configFile,
+      databaseUrl: environment.DATABASE_URL,
+      replicaUrls: splitList(environment.DATABASE_REPLICA_URLS ?? ''),
+      ...(await useBearerTokens(app)),
+      mercurius: { graphiql: true },
+    })
+    for (const path of app.typograph.languagePaths) languageEndpoints.add(`${path}/graphql`)
+    await app.register(health)
+    for (const plugin of plugins) await app.register(plugin)
+    if (!app.hasRoute({ method: 'GET', url: '/' })) {
+      app.get('/', (_request, reply) => reply.redirect('/graphiql'))
+    }
+    await app.ready()
+    return app
+  } catch (error) {
+    await app.close()
+    throw error
+  }
+}
+
+function parseLevel(text: string): string {
+  const levels = ['silent', 'fatal', 'error', 'warn', 'info', 'debug', 'trace']
+  if (levels.includes(text.toLowerCase())) return text.toLowerCase()
+  throw new CommandError(`The variable LOG_LEVEL must be one of ${levels.join(', ')}`)
+}

@@ -1,0 +1,115 @@
+import type { FastifyInstance } from 'fastify'
+import { DatabaseConnectionError } from '../../api/errors.js'
+import { Problems, formatProblem } from '../../config/problems.js'
+import { fileChannel } from '../../config/read-text.js'
+import type { Database } from '../../database/database.js'
+import { isEmbedded, openDatabase } from '../../dialects/open-database.js'
+import { displayPath } from '../../util/display-path.js'
+import { registerSite } from '../project/with-runtime.js'
+import { buildApp, type ServedSite } from './build-app.js'
+import { describeFailure } from './describe-failure.js'
+import { newMistakes, type Version } from './new-mistakes.js'
+import { PluginLoader } from './plugin-loader.js'
+import { Switchboard } from './switchboard.js'
+import { WatchedFiles } from './watched-files.js'
+
+type Site = Omit<ServedSite, 'plugins'>
+
+export async function watchSite(site: Site, plugins: readonly string[] = []): Promise<WatchedSite> {
+  // The embedded database opens once only. On a server, each version has a pool with its own limits.
+  const databaseUrl = site.environment.DATABASE_URL
+  const shared = isEmbedded(databaseUrl) ? await openDatabase({ databaseUrl }) : undefined
+  return new WatchedSite(site, new PluginLoader(plugins), shared).start()
+}
+
+/** Builds a new app whenever a file changes, and serves the last one that was good. */
+class WatchedSite extends Switchboard {
+  readonly #site: Site
+  readonly #loader: PluginLoader
+  readonly #shared: Database | undefined
+  readonly #stop = new AbortController()
+  #files = new WatchedFiles()
+  #good: Version | undefined
+  #following: Promise<void> | undefined
+
+  constructor(site: Site, loader: PluginLoader, shared: Database | undefined) {
+    super()
+    this.#site = site
+    this.#loader = loader
+    this.#shared = shared
+  }
+
+  async start(): Promise<this> {
+    await this.#load().catch((error: unknown) => {
+      // No edit would mend it.
+      if (error instanceof DatabaseConnectionError) throw error
+      return this.#report(error)
+    })
+    this.#following = this.#follow()
+    return this
+  }
+
+  override async close(): Promise<void> {
+    this.#stop.abort()
+    await this.#following
+    await super.close()
+    await this.#shared?.close()
+  }
+
+  async #follow(): Promise<void> {
+    for (let changed; (changed = await this.#files.changes(this.#stop.signal)).length > 0;) {
+      const names = changed.map((path) => displayPath(path)).join(', ')
+      await this.#load().then(
+        () => console.log(`Reloaded after a change to ${names}`),
+        (error: unknown) => this.#report(error),
+      )
+    }
+  }
+
+  async #load(): Promise<void> {
+    const [before, files] = [this.#files, new WatchedFiles()]
+    const watch = (path: unknown): void => files.add(path as string)
+    fileChannel.subscribe(watch)
+    try {
+      this.switchTo(await this.#build(files))
+    } catch (error) {
+      // A start that fails does not get to every file.
+      for (const path of before.paths) files.add(path)
+      throw error
+    } finally {
+      fileChannel.unsubscribe(watch)
+      this.#loader.addImports(files)
+      this.#files = files
+    }
+  }
+
+  async #build(files: WatchedFiles): Promise<FastifyInstance> {
+    const problems = new Problems()
+    const source = this.#shared && { db: this.#shared.db, databaseUrl: undefined }
+    let isStrict = false
+    const plugins = await this.#loader.load(files)
+    const app = await buildApp({ ...this.#site, plugins }, async (app, options) => {
+      const { config } = await registerSite(app, { ...options, ...source }, problems)
+      isStrict = config.settings.strict ?? false
+      problems.stopAt('error')
+    })
+
+    const version = { schema: app.graphql.schema, warnings: problems.of('warning') }
+    const breaksSomething = this.#good && newMistakes(this.#good, version).length > 0
+    try {
+      problems.stopAt('error')
+      if (isStrict || breaksSomething) problems.stopAt('warning')
+    } catch (error) {
+      await app.close()
+      throw error
+    }
+    for (const warning of version.warnings) console.error(formatProblem(warning))
+    this.#good = version
+    return app
+  }
+
+  async #report(error: unknown): Promise<void> {
+    console.error(await describeFailure(error, this.#files.paths))
+    console.error(this.#good ? 'Still serving the last good schema' : 'Waiting for a change')
+  }
+}

@@ -31,7 +31,7 @@ const LAYERS = [
   'lib/dialects/(mysql|postgres)',
   'lib/database',
   'lib/config',
-  'lib/(jit|limits)',
+  'lib/(jit|limits|tracing)',
   'lib/api',
   'lib/util',
 ]

@@ -12,6 +12,7 @@ import { routeOptions } from './http.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { guardSockets } from './sockets.js'
+import { traceOperations } from './tracing.js'
 import { isObject } from '../lib/util/type-guards.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
@@ -63,6 +64,7 @@ export async function serveGraphql(
   const admission = runtime.access.tellsCallersApart ? new Admission(runtime) : undefined
   chooseExecution(app, runtime, jit, admission)
   if (host.subscription) guardSockets(app, runtime, admission)
+  traceOperations(app, runtime.limits)
 
   const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)
   if (!isIdeOn || host.routes === false || host.onlyPersisted) return

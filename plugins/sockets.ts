@@ -14,6 +14,7 @@ import type { Runtime } from '../lib/state/runtime.js'
 import type { Admission } from './admission.js'
 import { masked, throwMasked } from './masking.js'
 import { isOverSocket } from './request-error.js'
+import { tracedSubscribe } from './tracing.js'
 
 /** Gives operations over a WebSocket what Fastify's routes and Mercurius's execution give the others. */
 export function guardSockets(
@@ -59,6 +60,7 @@ export function guardSockets(
     )) {
       if (field.subscribe) field.subscribe = withMaskedErrors(field.subscribe, runtime)
       if (admission) field.subscribe = admitted(field.subscribe ?? defaultFieldResolver, admission)
+      if (field.subscribe) field.subscribe = tracedSubscribe(field.subscribe, limits)
     }
   })
 }

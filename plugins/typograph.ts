@@ -75,7 +75,7 @@ export async function setUp(
 
     app.decorate<Typograph>('typograph', {
       ...registries,
-      db: database.db,
+      db: database.original,
       tables: { find: (name) => model.tables.find(name) },
       siteConfig: config.site,
       languagePaths: config.languages?.paths ?? [],

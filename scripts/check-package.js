@@ -67,6 +67,8 @@ try {
       '@types/node@20',
     )
     assert.ok(existsSync(join(cwd, 'node_modules/fastify-typograph/docs/plugin.md')))
+    // An optional peer, so all that follows is done without it.
+    assert.ok(!existsSync(join(cwd, 'node_modules/@opentelemetry/api')))
     run(cwd, 'npx', 'typograph', 'example')
     assert.deepEqual(await firstExpert(cwd), { data: { expert: { firstName: 'Mirela' } } })
 

@@ -13,6 +13,7 @@ const SUITE = [
   'lib/fetch/relations',
   'lib/limits/timeouts',
   'lib/jit',
+  'lib/tracing',
   'epigraf/command',
   'resolvers/mutations',
 ]

@@ -15,7 +15,9 @@ export interface DatabaseSource {
 export type PoolLimits = Pick<Limits, 'maxConnections' | 'connectionWaitMs'>
 
 export interface Database extends DriverTraits {
-  /** The instance that resolvers get. */
+  /** The host's instance itself, if it has passed one. Otherwise the same as `db`. */
+  readonly original: AnyKysely
+  /** The instance that resolvers get. Its statements are traced. */
   readonly db: AnyKysely
   /** The same without the host's plugins, which would rename our columns or parse our text. */
   readonly plain: AnyKysely

@@ -3,6 +3,7 @@ import type { Column, MappedTable, Table, TextIndex } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
 import type { StoredValue, Value } from '../api/values.js'
+import type { TracedSystem } from '../tracing/traced-system.js'
 import type { PoolLimits } from './database.js'
 import type { Settings } from './settings.js'
 import type { Phrase } from './words.js'
@@ -199,6 +200,7 @@ export type Spelling = Omit<
 /** One kind of database: how to reach it, and how to speak to it. */
 export interface DatabaseKind {
   readonly dialect: Dialect
+  readonly tracing: TracedSystem
   /** The URLs that name such a database, and those of them that may name a replica. */
   readonly urls: RegExp
   readonly replicaUrls?: RegExp

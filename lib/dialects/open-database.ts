@@ -9,6 +9,7 @@ import type { DatabaseKind, DriverTraits } from '../database/dialect.js'
 import { Replicas, type Replica } from '../database/replicas.js'
 import { explainConnectionError } from '../database/tls.js'
 import { withoutSecrets } from '../database/urls.js'
+import { traceStatements } from '../tracing/trace-statements.js'
 import { mysql } from './mysql/index.js'
 import { postgres } from './postgres/index.js'
 
@@ -36,8 +37,11 @@ export async function openDatabase(
       'The option "replicaUrls" must list postgres:// URLs, for a PostgreSQL database',
     )
   }
+  const traced = (untraced: AnyKysely, url?: string): AnyKysely =>
+    traceStatements(untraced, kind.tracing, url && kind.embeddedUrls?.test(url) ? undefined : url)
+  const primary = traced(instance, databaseUrl)
   const toReplica = async (url: string): Promise<Replica> => ({
-    db: await connectTo(url),
+    db: traced(await connectTo(url), url),
     name: withoutSecrets(url),
   })
   const replicas =
@@ -48,8 +52,9 @@ export async function openDatabase(
   let closing: Promise<unknown> | undefined
   const database: Database = {
     ...driver,
-    db: instance,
-    plain: instance.withoutPlugins(),
+    original: db ?? primary,
+    db: primary,
+    plain: primary.withoutPlugins(),
     dialect: kind.dialect,
     warnings,
     replicas,

@@ -4,6 +4,7 @@ import { isOutage } from '../database/database-error.js'
 import type { Dialect } from '../database/dialect.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
 import { isRefusal } from '../limits/limit-error.js'
+import { keepInTrace } from '../tracing/statement-spans.js'
 import { remember } from '../util/collections.js'
 import type { ResultRecord } from './run.js'
 
@@ -34,6 +35,7 @@ export class Pipeline {
 
   run(query: PreparedQuery): Promise<ResultRecord[]> {
     if (this.#groupSize <= 1) return this.#runAlone(query)
+    keepInTrace(query)
     return new Promise((resolve) => {
       // A run's settings last to the end of its group, unless the next run replaces each of them.
       const fits = this.#group?.[0]!.query.settings?.names === query.settings?.names

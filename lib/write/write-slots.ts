@@ -12,7 +12,7 @@ export function withWriteSlot<T>(
   deadline: Deadline | undefined,
   work: () => Promise<T>,
 ): Promise<T> {
-  return remember(slotsByPool, database.db, () => new WriteSlots(limits)).use(work, deadline)
+  return remember(slotsByPool, database.original, () => new WriteSlots(limits)).use(work, deadline)
 }
 
 class WriteSlots {

@@ -9,6 +9,7 @@ import { explain } from './explain.js'
 import { checkConnection } from './session.js'
 import { spelling } from './spelling.js'
 import { withSettings } from './statement-settings.js'
+import { tracing } from './tracing.js'
 import { writing } from './writing.js'
 
 export const mysql: DatabaseKind = {
@@ -23,6 +24,7 @@ export const mysql: DatabaseKind = {
     ...writing,
     ...errorCodes,
   },
+  tracing,
   urls: /^(mysql|mariadb):\/\//,
 
   async connect(url, limits, warn) {

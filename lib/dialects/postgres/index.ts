@@ -9,6 +9,7 @@ import { explain } from './explain.js'
 import { schemaOf } from './search-path.js'
 import { underSettings } from './session-settings.js'
 import { spelling } from './spelling.js'
+import { tracing } from './tracing.js'
 import { writing } from './writing.js'
 
 export const postgres: DatabaseKind = {
@@ -24,6 +25,7 @@ export const postgres: DatabaseKind = {
     ...writing,
     ...errorCodes,
   },
+  tracing,
   urls: /^(postgres(ql)?:\/\/|pglite:)/,
   replicaUrls: /^postgres(ql)?:\/\//,
 

@@ -14,7 +14,7 @@ const VERB = /^(select|insert|update|delete|merge|replace)$/
 const COMMAND = /^\w+( (transaction|(to )?savepoint)\b)?/
 const NAME = /^["`a-z_\x80-\uffff]/i
 /** May stand where a table is expected. */
-const NO_TABLE = /^(lateral|only|select|values|with|ignore|rows)$/
+const NO_TABLE = /^(lateral|only|select|values|with|ignore|rows|dual)$/
 
 export function describeStatement(sql: string, pattern: RegExp): StatementDescription {
   const tokens: string[] = []

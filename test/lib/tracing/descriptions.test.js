@@ -30,6 +30,7 @@ t.test('a summary has the verb and the tables', async (t) => {
     '(select 1 from a) union (select 1 from b)': 'SELECT a b',
     'with a as (select 1 from b) delete from c': 'DELETE b c',
     'insert into a (b) values (1) on conflict (b) do update set b = 2': 'INSERT a',
+    'select 1 from dual': 'SELECT',
     'UPDATE a SET b = replace(b, 1, 2)': 'UPDATE a',
     'start transaction isolation level read committed': 'START TRANSACTION',
     'rollback to savepoint "a"': 'ROLLBACK TO SAVEPOINT',

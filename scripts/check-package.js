@@ -76,6 +76,12 @@ try {
     compileHost(cwd, 'host.ts')
     console.log(`Installed from ${name}: it serves the example, and a TypeScript host compiles`)
   }
+
+  assert.ok(process.env.TEST_POSTGRES_URL, 'The tutorial needs TEST_POSTGRES_URL')
+  execFileSync(process.execPath, ['scripts/test.js', 'test/tutorial.test.js'], {
+    env: { ...process.env, TEST_TARBALL: tarball },
+    stdio: 'inherit',
+  })
 } finally {
   rmSync(scratch, { recursive: true, force: true })
 }

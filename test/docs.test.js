@@ -54,7 +54,8 @@ t.test('the code map names files that exist', async (t) => {
 t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQL' }, async (t) => {
   const database = await scratchDatabase(t)
 
-  for (const page of pages) {
+  // The tutorial has a test of its own.
+  for (const page of pages.filter((page) => page !== 'docs/tutorial.md')) {
     const all = [...read(page).matchAll(/^```(\w+) ?(.*)\n([^]*?)^```/gm)].map(
       ([, language, note, code]) => ({ language, note, code }),
     )

@@ -18,8 +18,10 @@ import type { TreeShape } from './tree.js'
 export interface Extension<Settings = object, Options = object> {
   /** A JSON Schema for each key that it adds under `typograph`. With `$comment: 'guards'`, a mistake in or around the key stops the start. */
   readonly settings?: Readonly<Record<string, object>>
-  /** For editors: each of its behaviors, with what each of their settings means. */
-  readonly behaviorSettings?: Readonly<Record<string, Readonly<Record<string, string>>>>
+  /** For editors: a JSON Schema for each key that it reads beside `typograph`, and checks itself. */
+  readonly siteKeys?: Readonly<Record<string, object>>
+  /** For editors: what each of its behaviors does, and what each of their settings means. */
+  readonly behaviorSettings?: Readonly<Record<string, BehaviorMeanings>>
   readonly files?: FileRules<Settings>
   readonly conventions?: Conventions<Settings>
   /** Undefined for a site that has none. */
@@ -34,6 +36,8 @@ export interface Extension<Settings = object, Options = object> {
   /** What the command registers for a site, before the user's `--plugin` files. */
   readonly subPlugin?: FastifyPluginAsync
 }
+
+type BehaviorMeanings = readonly [summary: string, settings: Readonly<Record<string, string>>]
 
 export interface Setup<Settings = object, Options = object> {
   readonly config: SiteConfig<Settings>

@@ -46,14 +46,16 @@ export class Extensions {
   get configSchema(): object {
     const schema = JSON.parse(readText(packageFile('schema/core.schema.json'))) as CoreSchema
     const { typograph, table } = schema.definitions
-    for (const { settings, behaviorSettings = {} } of this.all) {
+    for (const { settings, siteKeys, behaviorSettings = {} } of this.all) {
+      Object.assign(schema.properties, siteKeys)
       Object.assign(typograph.properties, settings)
-      for (const [name, meanings] of Object.entries(behaviorSettings)) {
+      for (const [name, [summary, meanings]] of Object.entries(behaviorSettings)) {
         // No stricter than for any behavior, since a host may register its own under this name.
         const properties = Object.entries(meanings).map(
           ([key, description]) => [key, { description }] as const,
         )
         table.properties.behaviors.properties[name] = {
+          description: summary,
           type: ['boolean', 'object'],
           properties: Object.fromEntries(properties),
         }
@@ -64,6 +66,7 @@ export class Extensions {
 }
 
 interface CoreSchema {
+  properties: object
   definitions: {
     typograph: { properties: object }
     table: { properties: { behaviors: { properties: Record<string, object> } } }

@@ -28,7 +28,7 @@ export function validateConfig(
   problems: Problems,
 ): Set<string> {
   const validate = remember(validators, extensions, () =>
-    new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true }).compile(
+    new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true, strictTypes: false }).compile(
       extensions.configSchema,
     ),
   )

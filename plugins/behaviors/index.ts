@@ -10,12 +10,12 @@ import { validate } from './validate.js'
 /** The behaviors that suit any database. */
 export const behaviors: Extension = {
   behaviorSettings: {
-    timestamp: TIMESTAMP_SETTINGS,
-    sluggable: SLUGGABLE_SETTINGS,
-    softDelete: SOFT_DELETE_SETTINGS,
-    tree: TREE_SETTINGS,
-    optimisticLock: OPTIMISTIC_LOCK_SETTINGS,
-    validate: {},
+    timestamp: ['Sets the times of creation and change.', TIMESTAMP_SETTINGS],
+    sluggable: ['Makes a unique slug.', SLUGGABLE_SETTINGS],
+    softDelete: ['Marks a deleted row, and hides it.', SOFT_DELETE_SETTINGS],
+    tree: ['Keeps the rows as a tree.', TREE_SETTINGS],
+    optimisticLock: ['Refuses a save that names an older version.', OPTIMISTIC_LOCK_SETTINGS],
+    validate: ['Holds each field against the JSON Schema under its name.', {}],
   },
   conventions: {
     treeOf: (table, { tree: settings }) =>

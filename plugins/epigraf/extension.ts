@@ -2,9 +2,11 @@ import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { Extension, Row } from '../../lib/toolkit/index.js'
 import { sql } from 'kysely'
+import { SETTINGS_SCHEMA } from './settings.js'
 
 /** Epigraf's part in the `typograph` command. Its sub-plugin is loaded only for a site that asks for it. */
 export const epigrafExtension: Extension = {
+  siteKeys: { epigraf: SETTINGS_SCHEMA },
   command: async (tools) => (await import('./command.js')).epigrafCommand(tools),
   async advise({ config, tables, execute, advise }) {
     if (!('epigraf' in config.site) || !tables.find('types')) return

@@ -12,18 +12,19 @@ import { conventions } from './conventions.js'
 import { initRules } from './init-rules.js'
 import { siteLanguages } from './languages.js'
 import { schemaPath } from './schema-path.js'
-import { SETTINGS_SCHEMAS, type Typo3Settings } from './settings.js'
+import { IMPORTS_SCHEMA, SETTINGS_SCHEMAS, type Typo3Settings } from './settings.js'
 import { readSiteFile } from './site-file.js'
 import { readSites, toSite } from './sites.js'
 
 /** TYPO3's site files, conventions, languages and visibility rules. */
 export const typo3: Extension<Typo3Settings, EnableFieldsOptions> = {
   settings: SETTINGS_SCHEMAS,
+  siteKeys: { imports: IMPORTS_SCHEMA },
   behaviorSettings: {
-    enableFields: ENABLE_FIELDS_SETTINGS,
-    translate: TRANSLATE_SETTINGS,
-    pageAccess: PAGE_ACCESS_SETTINGS,
-    routed: ROUTED_SETTINGS,
+    enableFields: ['Hides the rows that TYPO3 hides.', ENABLE_FIELDS_SETTINGS],
+    translate: ['Overlays each row with its translation.', TRANSLATE_SETTINGS],
+    pageAccess: ['Hides the rows of pages that the visitor cannot open.', PAGE_ACCESS_SETTINGS],
+    routed: ['Keeps root fields to the pages of this site.', ROUTED_SETTINGS],
   },
   // A TYPO3 without Composer keeps its sites in typo3conf.
   files: { siteFolders: ['typo3conf'], readSite: readSiteFile, schemaPath },

@@ -12,6 +12,7 @@ export const SETTINGS_SCHEMAS = {
     additionalProperties: { $ref: '#/definitions/name' },
   },
   typo3: {
+    description: "TYPO3's rules for a whole site.",
     $comment: 'guards',
     type: 'object',
     additionalProperties: false,
@@ -24,6 +25,16 @@ export const SETTINGS_SCHEMAS = {
         description: 'Hide the records of pages that the visitor cannot open.',
         type: 'boolean',
       },
+    },
+  },
+}
+
+export const IMPORTS_SCHEMA = {
+  description: 'A list of other YAML files to merge into this one, which wins over them.',
+  items: {
+    properties: {
+      resource: { description: 'The path, from this file or starting with EXT:.' },
+      glob: { description: 'Whether that path is a pattern.' },
     },
   },
 }

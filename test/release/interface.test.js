@@ -130,7 +130,7 @@ t.test('configuration keys and their choices', needsRelease, async (t) => {
     80,
   )
 
-  const validate = new Ajv({ allowUnionTypes: true }).compile(
+  const validate = new Ajv({ allowUnionTypes: true, strictTypes: false }).compile(
     readJson(current.file('schema/config.schema.json')),
   )
   for (const file of [

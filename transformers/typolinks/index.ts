@@ -35,6 +35,7 @@ export function typolinks(readSites: ReadSites): Extension<TypolinksSettings> {
 }
 
 const SETTINGS_SCHEMA = {
+  description: 'How t3:// links become URLs.',
   type: 'object',
   additionalProperties: false,
   properties: {
@@ -47,11 +48,15 @@ const SETTINGS_SCHEMA = {
       description:
         'For t3://record links: identifier to a URL template such as /news/{uid}, or to url and table.',
       type: 'object',
+      propertyNames: { title: 'identifier' },
       additionalProperties: {
         type: ['string', 'object'],
         required: ['url'],
         additionalProperties: false,
-        properties: { url: { $ref: '#/definitions/name' }, table: { $ref: '#/definitions/name' } },
+        properties: {
+          url: { description: 'The URL template.', $ref: '#/definitions/name' },
+          table: { description: 'The table of the records.', $ref: '#/definitions/name' },
+        },
       },
     },
   },

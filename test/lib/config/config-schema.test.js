@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { BUILT_INS } from '../../../dist/plugins/built-ins.js'
+import { REFERENCE_FILE, configReference } from '../../../scripts/config-reference.js'
 import { projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -7,5 +8,12 @@ t.test("the editors' schema is the one in force. If not, run `npm run schema`", 
   t.strictSame(
     JSON.parse(readFileSync(projectFile('schema/config.schema.json'), 'utf8')),
     BUILT_INS.configSchema,
+  )
+})
+
+t.test('the reference page is made from it', async (t) => {
+  t.equal(
+    readFileSync(projectFile(REFERENCE_FILE), 'utf8'),
+    await configReference(BUILT_INS.configSchema),
   )
 })

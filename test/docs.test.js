@@ -11,6 +11,7 @@ import t from './support/tap.js'
 
 // Each page is run as one app on top of the example: its SQL, SDL, YAML and sub-plugins are added,
 // and each query must give the JSON that follows it. A block marked `excerpt` is only parsed.
+// A page that defines `Query` itself runs without the example's schema.
 
 const read = (path) => readFileSync(projectFile(path), 'utf8')
 const pages = [
@@ -72,19 +73,15 @@ t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQ
       await seedExampleTables(database)
       for (const { code } of of('sql')) await database.run(code)
 
-      const example = ['Types', 'Query'].map((name) =>
-        read(`templates/example/schema/Example${name}.graphql`),
-      )
+      const ownSdl = of('graphql').flatMap((block) => (isQuery(block) ? [] : block.code))
+      const standsAlone = ownSdl.some((code) => /^type Query\b/m.test(code))
+      const example = (...names) =>
+        standsAlone ? [] : names.map((name) => read(`templates/example/${name}`))
       const sdl = [
-        ...example,
-        ...of('graphql')
-          .filter((block) => !isQuery(block))
-          .map(({ code }) => code),
+        ...example('schema/ExampleTypes.graphql', 'schema/ExampleQuery.graphql'),
+        ...ownSdl,
       ].join('\n')
-      const settings = [
-        read('templates/example/config.yaml'),
-        ...of('yaml').map(({ code }) => code),
-      ]
+      const settings = [...example('config.yaml'), ...of('yaml').map(({ code }) => code)]
       const site = settings.map((text) => YAML.parse(text)).reduce(merge)
       const config = YAML.stringify({
         ...site,

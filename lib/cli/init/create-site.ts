@@ -18,7 +18,7 @@ import { withDatabase } from '../project/with-database.js'
 import { chooseTables } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
 import { draftApi } from './draft.js'
-import { lockFileOf, lockText, seenIn } from './lock-file.js'
+import { formerExclusions, lockFileOf, lockText, seenIn } from './lock-file.js'
 import { isInReach, readTables } from './read-tables.js'
 import { readablePart } from './readable.js'
 import { Selection, type Patterns } from './selection.js'
@@ -64,7 +64,13 @@ export async function createSite(options: InitOptions): Promise<void> {
   }
   const mapping = { types, schemaFiles: [...sdl.keys()], settings: known?.settings ?? {} }
   files.set(configFile, writeYaml(mapping, site, site ? readText(configFile) : ''))
-  files.set(lockFileOf(configFile), lockText({ ...options, seen: seenIn(all) }))
+  const lockFile = lockFileOf(configFile)
+  const dropped = formerExclusions(lockFile).filter((text) => !options.exclude?.includes(text))
+  if (dropped.length > 0)
+    notes.push(
+      `The earlier --exclude '${dropped.join()}' no longer holds. To keep it, pass it again`,
+    )
+  files.set(lockFile, lockText({ ...options, seen: seenIn(all) }))
   applyChanges(files, options.dryRun)
 
   for (const note of [...notes, ...(known?.notesOn(types.map(({ table }) => table)) ?? [])])

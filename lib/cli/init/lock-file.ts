@@ -41,7 +41,11 @@ const SHAPE = {
         required: ['columns'],
         additionalProperties: false,
         properties: {
-          columns: { type: 'object', additionalProperties: { anyOf: [{ type: 'string' }, TEXTS] } },
+          columns: {
+            type: 'object',
+            nullable: true,
+            additionalProperties: { anyOf: [{ type: 'string' }, TEXTS] },
+          },
           references: TEXTS,
         },
       },
@@ -56,10 +60,26 @@ export function lockFileOf(configFile: string): string {
 export function readLock(file: string): Lock | undefined {
   if (!existsSync(file)) return undefined
   const [content, ajv] = [readYaml(file), new Ajv()]
-  if (ajv.validate(SHAPE, content)) return content as Lock
+  if (ajv.validate(SHAPE, content)) {
+    const lock = content as Lock
+    // Deleting the line of a table's last column leaves null.
+    const tables = Object.entries(lock.seen).map(
+      ([name, table]) => [name, { ...table, columns: { ...table.columns } }] as const,
+    )
+    return { ...lock, seen: Object.fromEntries(tables) }
+  }
   throw new CommandError(
     `${displayPath(file)} is damaged: ${ajv.errorsText(ajv.errors, { dataVar: 'the file' })}. Restore it, or delete it to start from the database as it is`,
   )
+}
+
+/** What an earlier `init` was told to leave out, as far as its file can still be read. */
+export function formerExclusions(file: string): readonly string[] {
+  try {
+    return readLock(file)?.exclude ?? []
+  } catch {
+    return []
+  }
 }
 
 export function lockText({ tables, exclude, seen, gone }: Lock): string {

@@ -18,7 +18,9 @@ const SECRET_VALUE = anyOf(
   /\b(signing|hmac|consumer|licen[cs]e) ?keys?\b/,
   /digests?( hash| value)?$/,
   /\b(o?auth(ori[sz]ation|entication)?|access|security|2 ?fa|two factor|one time) ?codes?\b|\bcode verifier\b|^authori[sz]ation( header)?$/,
-  /(card|\bcc) ?(number|num|no|nr)\b|(credit|debit) ?card$|\b(cvv|cvc)2?\b|\bcard (security|verification)|^(card )?(pin|pan)( hash)?$/,
+  /\b((credit|debit|bank|gift|payment)?card|cc) ?(number|num|no|nr)\b(?! last ?(4|four))|(credit|debit) ?card$/,
+  /\b(cvv|cvc)2?\b|\bcard (security|verification)|\bgift ?card code$/,
+  /^(card |hashed |encrypted )?(pin|pan)( hash| number)?$|\bsession (key|data)$/,
   /\b(security|concurrency) stamp\b/,
 )
 
@@ -28,9 +30,13 @@ const PLAIN_COLUMN = /^(key|code|number|value|hash|id)$/
 const SETTINGS_TABLE =
   /(option|meta|meta ?data|setting|config|configuration|config data|preference|variable|parameter|secret|registry)s?$/
 
+const HAS_SETTINGS = /\b(user|account|tenant|site|blog|app|plugin)\b/
+
 export function looksSecret(table: Table, columnName: string): boolean {
   const words = spoken(columnName)
   const kind = table.columns.get(columnName)?.kind
+  // Such as `max_tokens`, which counts words.
+  if ((kind === 'integer' || kind === 'bigint') && /\btokens\b/.test(words)) return false
   if (CREDENTIAL.test(words)) return true
   if (kind === 'boolean' || table.columns.get(columnName)?.isFlag) return false
   if (SECRET_VALUE.test(words)) return true
@@ -45,11 +51,18 @@ export function looksSecret(table: Table, columnName: string): boolean {
 }
 
 /** In a table such as WordPress's options, no column's name tells which rows are secrets. */
-export function holdsKeysAndValues({ name, columns, foreignKeys }: Table): boolean {
+export function holdsKeysAndValues({ name, columns, primaryKey, foreignKeys }: Table): boolean {
   const names = [...columns.keys()].map(spoken)
   const isSettings = SETTINGS_TABLE.test(spoken(name))
+  const owners = [...columns.keys()]
+    .filter((column) => !primaryKey.includes(column) || primaryKey.length > 1)
+    .filter(
+      (column) =>
+        spoken(column).endsWith(' id') || foreignKeys.some((key) => key.columns.includes(column)),
+    )
   // Such as a product's options.
-  const isOfRecords = /options?$/.test(spoken(name)) && foreignKeys.length > 0
+  const isOfRecords =
+    /options?$/.test(spoken(name)) && owners.some((column) => !HAS_SETTINGS.test(spoken(column)))
   return [...columns.values()].some((column) => {
     const [, prefix] = /^(.*?)(value|val)$/.exec(spoken(column.name)) ?? []
     if (prefix === undefined || !['text', 'json', 'binary'].includes(column.kind)) return false

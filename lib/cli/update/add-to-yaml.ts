@@ -40,18 +40,14 @@ function* merge(text: string, target: unknown, additions: Collection): Generator
   for (const item of additions.items) {
     const name = isPair(item) ? String(item.key) : undefined
     const pair = isMap(target) ? target.items.find(({ key }) => String(key) === name) : undefined
-    if (pair) yield* mergeEntry(text, pair, (item as Pair).value as Collection)
+    if (pair) yield* mergeEntry(text, pair, (item as Pair).value as Collection, target.flow)
     else missing.items.push(item as never)
   }
   if (missing.items.length === 0) return
 
   const last = target.items.at(-1)
   if (target.flow) {
-    const entries = print(Object.assign(missing, { flow: true }))
-      .slice(1, -1)
-      .trim()
-    // PHP writes an empty map as a list.
-    if (!last && isMap(missing) !== isMap(target)) return
+    const entries = printFlow(missing).slice(1, -1).trim()
     yield last
       ? { offset: endOf(last), text: `, ${entries}` }
       : { offset: target.range![0] + 1, text: entries }
@@ -61,10 +57,29 @@ function* merge(text: string, target: unknown, additions: Collection): Generator
   }
 }
 
-function* mergeEntry(text: string, pair: Pair, additions: Collection): Generator<Insertion, void> {
-  if (!isEmpty(pair.value)) return yield* merge(text, pair.value, additions)
-  const indentation = ' '.repeat(startOfLine(text, startOf(pair.key)).length + 2)
+function* mergeEntry(
+  text: string,
+  pair: Pair,
+  additions: Collection,
+  isInFlow = false,
+): Generator<Insertion, void> {
+  const { key, value } = pair
+  // PHP writes an empty map as a list.
+  const isVacant = isCollection(value)
+    ? value.items.length === 0
+    : isScalar(value) && value.value === null
+  if (!isVacant) return yield* merge(text, value, additions)
+
+  const offset = text.slice(0, startOf(value)).replace(/[ \t]+$/, '').length
+  const replaces = isEmpty(value) ? 0 : endOf(value) - offset
+  if (isInFlow) return yield { offset, replaces, text: ` ${printFlow(additions)}` }
+  const indentation = ' '.repeat(startOfLine(text, startOf(key)).length + 2)
+  yield { offset, replaces, text: '' }
   yield { offset: lineEndAfter(text, pair), text: below(print(additions), indentation) }
+}
+
+function printFlow(collection: Collection): string {
+  return print(Object.assign(collection, { flow: true }))
 }
 
 function print(collection: Collection): string {

@@ -1,30 +1,26 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
-import type { Catalog, Table } from '../../api/catalog.js'
+import type { ForeignKey, Table } from '../../api/catalog.js'
 import type { KnownDatabase } from '../../api/extension.js'
 import type { Database } from '../../database/database.js'
-import { chooseTables, type Withholding } from '../init/choose-tables.js'
+import { chooseTables } from '../init/choose-tables.js'
 import type { DraftType, Existing } from '../init/draft-types.js'
 import { draftApi } from '../init/draft.js'
 import { isInReach } from '../init/read-tables.js'
 import { readablePart } from '../init/readable.js'
 import { Selection, type Patterns } from '../init/selection.js'
+import { heldBackColumns, whyReferenceWaits, whyTableWaits, type Evidence } from './held-back.js'
 import type { News } from './news.js'
 import {
   entitiesOf,
-  fieldsNeeding,
   hasRelation,
   servedType,
   servesColumn,
   sharedEnums,
   type ServedType,
-  type Site,
 } from './served-types.js'
 
-export interface UpdateSources {
-  readonly site: Site
+export interface UpdateSources extends Evidence {
   readonly database: Database
-  readonly all: Catalog
-  readonly news: News
   /** What `init` was first asked for, and all exclusions. */
   readonly remembered: Patterns
   /** The `--tables` of this run, which then looks at no others. */
@@ -35,6 +31,8 @@ export interface Update {
   readonly types: readonly DraftType[]
   readonly served: readonly ServedType[]
   readonly known: KnownDatabase | undefined
+  /** The references of the tables that now serve as junctions. */
+  readonly junctions: readonly string[]
   /** The tables whose news are dealt with. */
   readonly examined: readonly Table[]
 }
@@ -48,9 +46,13 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     (table) =>
       selection.includes(table) && (!table.isInternal || selection.names(table) || isServed(table)),
   )
-  const offered = examined.filter(
-    (table) => !isServed(table) && isOffered(table, selection, sources, notes),
+  const unserved = examined.filter(
+    (table) => !isServed(table) && (selection.names(table) || news.isNewTable(table)),
   )
+  const reasons = new Map(
+    unserved.map((table) => [table, whyNotOffered(table, selection, sources)]),
+  )
+  const offered = unserved.filter((table) => !reasons.get(table))
   const changed = examined.filter((table) => isServed(table) && hasNews(table, news))
 
   const catalog = await readablePart(
@@ -79,7 +81,7 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       known,
       candidates: readable(offered),
       served: catalog.tables.filter(isServed),
-      whyWithheld: keptBack(sources),
+      whyWithheld: heldBackColumns(sources),
     },
     notes,
   )
@@ -90,6 +92,19 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
         (news.isNewTable(table) ? !news.formerTable(table) : selection.names(table))) ||
       sides.some((side) => choice.tables.includes(catalog.find(side.table)!)),
   )
+  for (const [{ reference }, reason] of reasons) {
+    if (reason && !junctions.some(({ table }) => table.reference === reference))
+      notes.push(
+        `Left out the table ${reference}: ${reason}. To serve it as a new type, name it in --tables`,
+      )
+  }
+  const isNewReference = (table: Table, key: ForeignKey): boolean => {
+    if (!isExamined(table) || !news.isNewReference(table, key)) return false
+    const reason = whyReferenceWaits(table, key, sources)
+    if (reason)
+      notes.push(`Added no relation for ${table.reference}.${key.columns.join(' + ')}: ${reason}`)
+    return !reason
+  }
   const { model, settings } = site
   const existing: Existing = {
     types: served.map(({ draft }) => draft),
@@ -105,7 +120,7 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       isExamined(table) &&
       news.isNewColumn(table, column) &&
       !servesColumn(site, table, column.name),
-    isNewReference: (table, key) => isExamined(table) && news.isNewReference(table, key),
+    isNewReference,
   }
   const types = draftApi(
     {
@@ -123,7 +138,13 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     draft: { relations },
   } of served)
     relations.splice(0, Infinity, ...relations.filter((relation) => !hasRelation(entity, relation)))
-  return { types, served, known, examined }
+  return {
+    types,
+    served,
+    known,
+    examined,
+    junctions: junctions.map(({ table }) => table.reference),
+  }
 }
 
 function hasNews(table: Table, news: News): boolean {
@@ -133,42 +154,17 @@ function hasNews(table: Table, news: News): boolean {
   )
 }
 
-/** Whether a table without a type may get one. */
-function isOffered(
+/** Why a new table is not offered, unless it is named. */
+function whyNotOffered(
   table: Table,
   selection: Selection,
-  { news, remembered, asked, database }: UpdateSources,
-  notes: string[],
-): boolean {
-  if (selection.names(table)) return true
-  if (!news.isNewTable(table)) return false
-  const former = news.formerTable(table)
-  const isChosen =
-    asked ?? (new Selection(remembered).includes(table) && isInReach(table, remembered, database))
-  const reason = former
-    ? `it may be ${former} under a new name`
-    : !isChosen && 'it is not among the tables that init was given'
-  if (reason)
-    notes.push(
-      `Left out the table ${table.reference}: ${reason}. To serve it as a new type, name it in --tables`,
-    )
-  return !reason
-}
-
-/** A column that the user has removed must not come back under a new name, as a copy or as a relation. */
-function keptBack({ site, news, all }: UpdateSources): Withholding {
-  return (readable, name) => {
-    const table = all.find(readable.reference)!
-    const column = table.columns.get(name)
-    const entities = entitiesOf(site, table)
-    if (!column || entities.length === 0 || servesColumn(site, table, name)) return undefined
-    if (!news.isNewColumn(table, column))
-      return entities.some((entity) => entity.table.key.some((part) => part.name === name))
-        ? undefined
-        : 'it has no field'
-    const former = news.formerColumn(table, column)
-    return former && !fieldsNeeding(site, table, former).length
-      ? `it may be ${former}, which has no field, under a new name`
-      : undefined
-  }
+  sources: UpdateSources,
+): string | undefined {
+  const { remembered, asked, database } = sources
+  if (selection.names(table) || selection.excludes(table)) return undefined
+  if (!asked && !new Selection(remembered).includes(table))
+    return 'it is not among the tables that init was given'
+  if (!asked && !isInReach(table, remembered, database))
+    return `the URL names the schema ${database.schema}`
+  return whyTableWaits(table, selection, sources)
 }

@@ -1,7 +1,9 @@
-/** Text to put into a file. Nothing is ever taken out, so the user's edits, comments and order stay. */
+/** Text to put into a file. Nothing with content is ever taken out, so the user's edits, comments and order stay. */
 export interface Insertion {
   readonly offset: number
   readonly text: string
+  /** The length of an empty value, such as `null`, that has to make way. */
+  readonly replaces?: number
 }
 
 /** Those at one offset keep their order. */
@@ -9,7 +11,8 @@ export function insertAll(original: string, insertions: readonly Insertion[]): s
   return insertions
     .toSorted((a, b) => a.offset - b.offset)
     .reduceRight(
-      (result, { offset, text }) => result.slice(0, offset) + text + result.slice(offset),
+      (result, { offset, text, replaces = 0 }) =>
+        result.slice(0, offset) + text + result.slice(offset + replaces),
       original,
     )
 }

@@ -1,6 +1,7 @@
 import type { Catalog, Column, ForeignKey, Table } from '../../api/catalog.js'
 import { own } from '../../util/collections.js'
 import { describeReference, seenOf, type Lock, type SeenTable } from '../init/lock-file.js'
+import { wordsOf } from '../init/naming.js'
 
 export interface Loss {
   /** As the lock file has it. */
@@ -12,6 +13,11 @@ export interface Loss {
 
 const nameOf = ({ table, column }: Omit<Loss, 'isRecent'>): string =>
   column === undefined ? table : `${table}.${column}`
+
+/** Whether a table has enough of these columns to stem from the one that they belong to. */
+export function isMostlyIn(names: readonly string[], { columns }: Table): boolean {
+  return names.length > 0 && names.filter((name) => columns.has(name)).length >= names.length * 0.75
+}
 
 /** How the database differs from what the lock file has seen. */
 export class News {
@@ -48,6 +54,7 @@ export class News {
 
   isNewReference(table: Table, key: ForeignKey): boolean {
     const seen = this.#seen(table)
+    if (key.columns.some((name) => this.isNewColumn(table, { name }))) return true
     // By its columns alone, since the table that it leads to may have been renamed.
     const [columns] = /^.* to /.exec(describeReference(key, this.#catalog))!
     return seen !== undefined && !seen.references?.some((entry) => entry.startsWith(columns))
@@ -63,27 +70,45 @@ export class News {
     return this.losses.find(({ table: name, column, isRecent }) => {
       if (column !== undefined || !isRecent) return false
       const before = Object.keys(this.#lock.seen[name]!.columns)
-      const kept = before.filter((other) => table.columns.has(other))
-      return name.split('.').at(-1) === table.name || kept.length >= before.length * 0.75
+      return name.split('.').at(-1) === table.name || isMostlyIn(before, table)
     })?.table
   }
 
-  /** Likewise for a new column: a renamed one keeps its kind and its place. */
-  formerColumn(table: Table, column: Column): string | undefined {
+  /** The columns that have just gone from a table. */
+  lostColumns({ reference }: Table): string[] {
+    return this.losses.flatMap(({ table, column, isRecent }) =>
+      isRecent && table === this.#names.get(reference) ? (column ?? []) : [],
+    )
+  }
+
+  /** Those that a new column may be. A renamed one keeps its kind and place, and a converted one the words of its name. */
+  formerColumns(table: Table, column: Column): string[] {
     const seen = this.#seen(table)?.columns ?? {}
     const [before, now] = [Object.keys(seen), [...table.columns.keys()]]
     const placeIn = (names: string[], name: string): number =>
       names
         .slice(0, names.indexOf(name))
         .filter((other) => before.includes(other) && now.includes(other)).length
-    return this.losses.find(
-      ({ table: name, column: lost, isRecent }) =>
-        isRecent &&
-        lost !== undefined &&
-        name === this.#names.get(table.reference) &&
-        (Array.isArray(seen[lost]) ? 'enum' : seen[lost]) === column.kind &&
-        placeIn(before, lost) === placeIn(now, column.name),
-    )?.column
+    const isWithin = (part: string, whole: string): boolean =>
+      wordsOf(part).every((word) => wordsOf(whole).includes(word))
+    return this.lostColumns(table).filter(
+      (lost) =>
+        isWithin(lost, column.name) ||
+        isWithin(column.name, lost) ||
+        ((Array.isArray(seen[lost]) ? 'enum' : seen[lost]) === column.kind &&
+          placeIn(before, lost) === placeIn(now, column.name)),
+    )
+  }
+
+  /** The column that has just gone from a foreign key, if this new key may be that one. */
+  formerReference(table: Table, key: ForeignKey): string | undefined {
+    const linking = (this.#seen(table)?.references ?? []).flatMap((entry) =>
+      entry.slice(0, entry.lastIndexOf(' to ')).split(' + '),
+    )
+    return key.columns
+      .filter((name) => this.isNewColumn(table, { name }))
+      .flatMap((name) => this.formerColumns(table, table.columns.get(name)!))
+      .find((name) => linking.includes(name))
   }
 
   /** What the lock file holds once these tables have been looked at. */

@@ -1,22 +1,27 @@
 import { BUILT_INS } from '../../../plugins/built-ins.js'
-import type { Catalog } from '../../api/catalog.js'
+import type { Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
 import { loadConfig } from '../../config/load-config.js'
 import { loadSchema } from '../../config/load-schema.js'
-import { Problems, formatProblem } from '../../config/problems.js'
+import { Problems } from '../../config/problems.js'
 import { loadModel } from '../../model/load-model.js'
-import { displayPath } from '../../util/display-path.js'
 import type { InitOptions } from '../init/create-site.js'
 import { lockFileOf, lockText, readLock, seenIn } from '../init/lock-file.js'
 import { readTables } from '../init/read-tables.js'
-import type { Patterns } from '../init/selection.js'
+import { Selection, type Patterns } from '../init/selection.js'
 import { commandEnvironment } from '../project/environment.js'
 import { applyChanges } from '../project/file-changes.js'
 import { existingConfigFile } from '../project/site.js'
 import { withDatabase } from '../project/with-database.js'
-import { draftUpdate } from './draft-update.js'
+import { draftUpdate, type Update } from './draft-update.js'
 import { News } from './news.js'
-import { entitiesOf, fieldsNeeding, servesColumn, type Site } from './served-types.js'
+import {
+  describeFirstRun,
+  describeLosses,
+  describeServedExclusions,
+  describeUnserved,
+} from './report.js'
+import { entitiesOf } from './served-types.js'
 import { writeUpdate } from './write-update.js'
 
 /** `typograph init --update`. */
@@ -46,13 +51,12 @@ export async function updateSite(options: InitOptions): Promise<void> {
     ])
     // Without a record, whatever has no field may have been removed on purpose.
     const lock = found ?? { seen: seenIn(all) }
-    const [news, remembered, notes] = [
-      new News(lock, all),
-      rememberedPatterns(lock, options),
-      [] as string[],
-    ]
+    const news = new News(lock, all)
+    const evidence = { site, all, news }
+    const remembered = rememberedPatterns(lock, options)
+    const notes: string[] = []
     const update = await draftUpdate(
-      { site, database, all, news, remembered, asked: options.tables },
+      { ...evidence, database, remembered, asked: options.tables },
       notes,
     )
     const { texts, added } = writeUpdate(update, { model, config, news })
@@ -63,10 +67,19 @@ export async function updateSite(options: InitOptions): Promise<void> {
     )
     const written = applyChanges(texts, options.dryRun)
 
+    // Where the lock file cannot tell what is new, or the user asks, they get the whole difference.
+    const selection = new Selection(options)
+    const compared = update.examined.filter(
+      (table) =>
+        !found ||
+        (entitiesOf(site, table).length > 0 && (selection.names(table) || news.isNewTable(table))),
+    )
     const report = [
-      ...(found ? [] : describeFirstRun(site, all, lockFile)),
+      ...(found ? [] : describeFirstRun(evidence, lockFile)),
       ...notes,
-      ...describeLosses(site, all, news),
+      ...describeUnserved(site, compared, (table, name) => isAddedBy(update, table, name)),
+      ...describeServedExclusions(evidence, options),
+      ...describeLosses(evidence),
     ]
     for (const line of report) console.log(line)
     if (added.length === 0) console.log('There is nothing to add')
@@ -87,47 +100,17 @@ function rememberedPatterns(lock: Patterns, { tables = [], exclude = [] }: Patte
   }
 }
 
-function describeFirstRun(site: Site, all: Catalog, lockFile: string): string[] {
-  const unserved = all.tables.flatMap((table) => {
-    if (entitiesOf(site, table).length === 0)
-      return table.isInternal ||
-        site.model.tables.used.some(({ reference }) => reference === table.reference)
-        ? []
-        : table.reference
-    const columns = [...table.columns.keys()].filter((name) => !servesColumn(site, table, name))
-    return columns.length > 0 ? `${table.reference} (${columns.join(', ')})` : []
-  })
-  return [
-    `There was no ${displayPath(lockFile)} to tell what is new from what you have removed. Later updates add what comes after this one`,
-    ...(unserved.length > 0
-      ? [
-          `Not served: ${unserved.join(', ')}`,
-          'To add a table, name it in --tables. To add a column, delete its line in that file and update again',
-        ]
-      : []),
-  ]
-}
-
-/** Each loss once, and after that for as long as the files depend on it. */
-function describeLosses(site: Site, all: Catalog, { losses }: News): string[] {
-  const mapped = Object.values(site.settings.tableMapping ?? {})
-  return losses.flatMap(({ table, column, isRecent }) => {
-    const users =
-      column === undefined
-        ? mapped.includes(table)
-          ? ['tableMapping']
-          : []
-        : fieldsNeeding(site, all.find(table)!, column).map(
-            ({ typeName, fieldName, place: { file, line } }) =>
-              formatProblem({
-                severity: 'warning',
-                file,
-                line,
-                message: `${typeName}.${fieldName}`,
-              }),
-          )
-    if (!isRecent && users.length === 0) return []
-    const what = column === undefined ? `the table ${table}` : `the column ${table}.${column}`
-    return `Gone from the database: ${what}${users.length > 0 ? `. It is still needed by ${users.join(', ')}` : ''}`
-  })
+/** Whether the update gives a column a field, or uses its table as a junction. */
+function isAddedBy(
+  { types, served, junctions }: Update,
+  { reference }: Table,
+  name: string,
+): boolean {
+  return (
+    junctions.includes(reference) ||
+    [...types, ...served.map(({ draft }) => draft)].some(
+      ({ table, fields }) =>
+        table.reference === reference && fields.some(({ column }) => column.name === name),
+    )
+  )
 }

@@ -55,6 +55,8 @@ interface ColumnRow {
   name: string
   typeName: string
   sqlType: string
+  /** With its schema, for a user's own type, where statements cannot rely on the search path. */
+  fullType: string | null
   isArray: boolean
   isNullable: boolean
   hasDefault: boolean
@@ -104,6 +106,7 @@ export async function readCatalog(
   schemas: readonly string[] | 'all',
   { assumesRights = false } = {},
 ): Promise<Catalog> {
+  const first = schemaOf(db.getExecutor().adapter)
   const isWanted =
     schemas === 'all'
       ? sql`true`
@@ -129,6 +132,9 @@ export async function readCatalog(
         'name', a.attname,
         'typeName', t.typname,
         'sqlType', format_type(t.oid, -1),
+        'fullType', case when ${sql.lit(first !== undefined)} and t.typtype <> 'b' and t.typnamespace <> 'pg_catalog'::regnamespace
+          then format('%s.%I', t.typnamespace::regnamespace, t.typname)
+        end,
         'isArray', b.is_array,
         'isNullable', not a.attnotnull,
         'hasDefault', a.atthasdef or a.attidentity <> '' or declared.typdefault is not null,
@@ -248,7 +254,6 @@ export async function readCatalog(
     join pg_namespace n on n.oid = c.relnamespace
     order by n.nspname, c.relname
   `
-  const first = schemaOf(db.getExecutor().adapter)
   async function read(transaction: AnyKysely): Promise<QueryResult<{ description: string }>> {
     // The planner overrates this statement, and would spend seconds on compiling it.
     await sql`set local jit = off`.execute(transaction)
@@ -302,13 +307,14 @@ function toColumn(
   { moneyScale, roundsFloats }: TableRow,
   isRouted: boolean,
 ): Column {
-  const { typeName, category, boundType, enumLabels, comment, size, ...column } = row
+  const { typeName, category, boundType, enumLabels, comment, size, fullType, ...column } = row
   const kind = enumLabels ? 'enum' : (KINDS[typeName] ?? 'other')
   return {
     ...column,
     kind,
     // Under quote_all_identifiers, built-in names are quoted too.
-    sqlType: column.sqlType.replace(/^"(money|text|bpchar)"$/, '$1'),
+    sqlType: fullType ?? column.sqlType.replace(/^"(money|text|bpchar)"$/, '$1'),
+    ...(fullType && { shownType: column.sqlType }),
     moneyScale: typeName === 'money' ? moneyScale : undefined,
     outputSettings: outputSettingsOf(
       { kind, typeName, category, boundType, isArray: column.isArray },

@@ -1,0 +1,82 @@
+import type { Table } from '../../api/catalog.js'
+import { formatProblem } from '../../config/problems.js'
+import type { Gap } from '../../model/model.js'
+import { displayPath } from '../../util/display-path.js'
+import { Selection, type Patterns } from '../init/selection.js'
+import type { Evidence } from './held-back.js'
+import { entitiesOf, fieldsNeeding, servesColumn, type Site } from './served-types.js'
+
+// The lines that an update prints about what it does not change.
+
+/** Without a record, it can only hold the files against the database. */
+export function describeFirstRun({ site, all }: Evidence, lockFile: string): string[] {
+  const mapped = new Set(Object.values(site.settings.tableMapping ?? {}))
+  const gaps = site.model.gaps.filter(({ lacksColumn }) => lacksColumn)
+  return [
+    `There was no ${displayPath(lockFile)} to tell what is new from what you have removed. Later updates add what comes after this one`,
+    ...[...mapped].filter((name) => !all.find(name)).map((name) => goneTable(name, true)),
+    ...gaps.map((gap) => `${describeField(gap)} has no column. It is gone, or needs a resolver`),
+  ]
+}
+
+/** What these tables have and the site lacks, unless this update has just added it. */
+export function describeUnserved(
+  site: Site,
+  tables: readonly Table[],
+  isAdded: (table: Table, columnName: string) => boolean,
+): string[] {
+  const unserved = tables.flatMap((table) => {
+    const names = [...table.columns.keys()]
+    if (entitiesOf(site, table).length > 0) {
+      const left = names.filter((name) => !servesColumn(site, table, name) && !isAdded(table, name))
+      return left.length > 0 ? `  ${table.reference} (${left.join(', ')})` : []
+    }
+    const isUsed = site.model.tables.used.some(({ reference }) => reference === table.reference)
+    return table.isInternal || isUsed || names.some((name) => isAdded(table, name))
+      ? []
+      : `  ${table.reference}`
+  })
+  if (unserved.length === 0) return []
+  return [
+    'Not served:',
+    ...unserved,
+    'To add a table, name it in --tables. To add a column, delete its line in the lock file and update again',
+  ]
+}
+
+/** Each loss once, and after that for as long as the files depend on it. */
+export function describeLosses({ site, all, news }: Evidence): string[] {
+  const mapped = Object.values(site.settings.tableMapping ?? {})
+  return news.losses.flatMap(({ table, column, isRecent }) => {
+    if (column === undefined)
+      return isRecent || mapped.includes(table) ? goneTable(table, mapped.includes(table)) : []
+    const users = fieldsNeeding(site, all.find(table)!, column).map(describeField)
+    return isRecent || users.length > 0 ? gone(`the column ${table}.${column}`, users) : []
+  })
+}
+
+/** An update takes nothing out, so `--exclude` does not hide what is served already. */
+export function describeServedExclusions({ site, all }: Evidence, patterns: Patterns): string[] {
+  const selection = new Selection(patterns)
+  const served = all.tables.flatMap((table) =>
+    entitiesOf(site, table).length > 0 && selection.excludes(table)
+      ? table.reference
+      : [...table.columns.keys()]
+          .filter((name) => selection.excludesColumn(table, name))
+          .filter((name) => servesColumn(site, table, name))
+          .map((name) => `${table.reference}.${name}`),
+  )
+  return served.map((name) => `Still served in spite of --exclude: ${name}. Remove it by hand`)
+}
+
+function goneTable(name: string, isMapped: boolean): string {
+  return gone(`the table ${name}`, isMapped ? ['tableMapping'] : [])
+}
+
+function gone(what: string, users: readonly string[]): string {
+  return `Gone from the database: ${what}${users.length > 0 ? `. It is still needed by ${users.join(', ')}` : ''}`
+}
+
+function describeField({ typeName, fieldName, place: { file, line } }: Gap): string {
+  return formatProblem({ severity: 'warning', file, line, message: `${typeName}.${fieldName}` })
+}

@@ -1,3 +1,4 @@
+import { distance } from 'fastest-levenshtein'
 import type { Catalog } from '../api/catalog.js'
 import type { Database } from '../database/database.js'
 import { suggest } from '../util/suggest.js'
@@ -14,14 +15,21 @@ export async function otherNamesFor(
 
 /** The same name in another schema is a better guess than a similar name. */
 export function noSuchTable(name: string, catalog: Catalog, otherNames: readonly string[]): string {
-  const bare = (text: string): string => text.slice(text.indexOf('.') + 1).toLowerCase()
-  const namesakes = otherNames
-    .map((other) => catalog.find(other)?.reference ?? other)
-    .filter((other) => other !== name && bare(other) === bare(name))
-    .slice(0, 5)
-  const hint =
-    namesakes.length > 0
-      ? `. Did you mean ${namesakes.map((other) => `"${other}"`).join(' or ')}?`
-      : suggest(name, catalog.names)
+  const spelling = (text: string): string => withoutSchema(text).toLowerCase()
+  const within = (edits: number): string[] =>
+    otherNames
+      .map((other) => catalog.find(other)?.reference ?? other)
+      .filter((other) => other !== name && distance(spelling(other), spelling(name)) <= edits)
+  // Among all of a server's tables, anything further off would be chance.
+  const hint = didYouMean(within(0)) || suggest(name, catalog.names) || didYouMean(within(1))
   return `The database has no table "${name}"${hint}`
+}
+
+export function withoutSchema(name: string): string {
+  return name.slice(name.indexOf('.') + 1)
+}
+
+export function didYouMean(names: readonly string[]): string {
+  const quoted = [...new Set(names)].slice(0, 5).map((name) => `"${name}"`)
+  return quoted.length > 0 ? `. Did you mean ${quoted.join(' or ')}?` : ''
 }

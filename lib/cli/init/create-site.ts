@@ -96,9 +96,10 @@ async function draftSite(
   const catalog = await readablePart(database, all, { candidates: chosenOf(all), selection }, notes)
 
   const beyond = all.tables.filter((table) => !isInReach(table, options, database))
+  const own = beyond.length < all.tables.length ? `${database.schema}.*,` : ''
   for (const schema of new Set(beyond.map((table) => table.schema)))
     notes.push(
-      `Left out the schema ${schema}: the URL names ${database.schema}. To serve it, pass --tables '${database.schema}.*,${schema}.*'`,
+      `Left out the schema ${schema}: the URL names ${database.schema}. To serve it, pass --tables '${own}${schema}.*'`,
     )
 
   const known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))

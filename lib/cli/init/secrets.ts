@@ -9,17 +9,18 @@ const anyOf = (...patterns: RegExp[]): RegExp =>
 const CREDENTIAL = anyOf(
   /pass(word|wd|phrase|code)|secret(?!ar)|token(?!s? count)|credential/,
   /(api|private|access|auth|encryption|session) ?key/,
-  /\b(pass|pwd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/,
+  /\b((user)?(pass|pwd?)(hash)?|pswd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/,
 )
 
 /** A flag of such a name, like `weekly_digest`, is a preference. */
 const SECRET_VALUE = anyOf(
-  /(activat(e|ion)|reset|confirm(ation)?|verif(y|ication)|unlock|recovery|invit(e|ation)|remember( me)?|login|magic) ?(key|code|hash|link|nonce)s?\b/,
-  /\b(signing|hmac|consumer|licen[cs]e) ?keys?\b/,
-  /digests?( hash| value)?$/,
-  /\b(o?auth(ori[sz]ation|entication)?|access|security|2 ?fa|two factor|one time) ?codes?\b|\bcode verifier\b|^authori[sz]ation( header)?$/,
-  /\b((credit|debit|bank|gift|payment)?card|cc) ?(number|num|no|nr)\b(?! last ?(4|four))|(credit|debit) ?card$/,
-  /\b(cvv|cvc)2?\b|\bcard (security|verification)|\bgift ?card code$/,
+  /(activat(e|ion)|reset|confirm(ation)?|verif(y|ication)|unlock|recovery|invit(e|ation)|remember( me)?|login|magic|sign ?up|validation|unsubscribe|email change) ?(key|code|hash|link|nonce)s?\b/,
+  /\b(signing|hmac|consumer|licen[cs]e|registration|act|activ|master|shared|webhook|ssh) ?keys?\b/,
+  /\b(jwt|bearer|psk|nonce|security answer|(2 ?fa|two factor) seed)( hash)?$/,
+  /digests?( hash| value| ha ?1)?$/,
+  /\b(o?auth(ori[sz]ation|entication)?|access|security|2 ?fa|two factor|one time|access grant) ?codes?\b|\bcode verifier\b|^authori[sz]ation( header| grant)?$/,
+  /\b((credit|debit|bank|gift|payment)?card|cc) ?(number|num|no|nr)\b(?! last ?(4|four))|(credit|debit|payment) ?card$/,
+  /\b(cvv|cvc)2?\b|\bcard (security|verification)|\bgift ?card code$|\bprimary account number$/,
   /^(card |hashed |encrypted )?(pin|pan)( hash| number)?$|\bsession (key|data)$/,
   /\b(security|concurrency) stamp\b/,
 )
@@ -28,7 +29,13 @@ const SECRET_VALUE = anyOf(
 const PLAIN_COLUMN = /^(key|code|number|value|hash|id)$/
 
 const SETTINGS_TABLE =
-  /(option|meta|meta ?data|setting|config|configuration|config data|preference|variable|parameter|secret|registry)s?$/
+  /(option|meta|meta ?data|setting|config|configuration|config data|preference|variable|parameter|secret|registry|\b(pref|param|kv))s?$/
+
+/** Settings only where they belong to the system or to an account, and not to a product. */
+const PROPERTIES_TABLE =
+  /\b(user|account|app|application|sys|system) (attribute|propert(y|ie)|prop)s?$/
+
+const SETTING_NAMES = 'key k name path var variable option setting property attribute'.split(' ')
 
 const HAS_SETTINGS = /\b(user|account|tenant|site|blog|app|plugin)\b/
 
@@ -39,7 +46,8 @@ export function looksSecret(table: Table, columnName: string): boolean {
   if ((kind === 'integer' || kind === 'bigint') && /\btokens\b/.test(words)) return false
   if (CREDENTIAL.test(words)) return true
   if (kind === 'boolean' || table.columns.get(columnName)?.isFlag) return false
-  if (SECRET_VALUE.test(words)) return true
+  // Joomla has its key in `activation`, where others have a date.
+  if (SECRET_VALUE.test(words) || (words === 'activation' && kind === 'text')) return true
   if (!PLAIN_COLUMN.test(words) || (words === 'id' && kind !== 'text')) return false
 
   const owner = singular(wordsOf(table.name)).join(' ')
@@ -53,7 +61,7 @@ export function looksSecret(table: Table, columnName: string): boolean {
 /** In a table such as WordPress's options, no column's name tells which rows are secrets. */
 export function holdsKeysAndValues({ name, columns, primaryKey, foreignKeys }: Table): boolean {
   const names = [...columns.keys()].map(spoken)
-  const isSettings = SETTINGS_TABLE.test(spoken(name))
+  const isSettings = SETTINGS_TABLE.test(spoken(name)) || PROPERTIES_TABLE.test(spoken(name))
   const owners = [...columns.keys()]
     .filter((column) => !primaryKey.includes(column) || primaryKey.length > 1)
     .filter(
@@ -63,11 +71,12 @@ export function holdsKeysAndValues({ name, columns, primaryKey, foreignKeys }: T
   // Such as a product's options.
   const isOfRecords =
     /options?$/.test(spoken(name)) && owners.some((column) => !HAS_SETTINGS.test(spoken(column)))
+  const mayBeSecret = isSettings && !isOfRecords
   return [...columns.values()].some((column) => {
-    const [, prefix] = /^(.*?)(value|val)$/.exec(spoken(column.name)) ?? []
+    const value = mayBeSecret ? /^(.*?)(value|val|\bv|\bdata)$/ : /^(.*?)(value|val)$/
+    const [, prefix] = value.exec(spoken(column.name)) ?? []
     if (prefix === undefined || !['text', 'json', 'binary'].includes(column.kind)) return false
-    const has = (...words: string[]): boolean =>
-      words.some((word) => names.includes(prefix + word) || names.includes(word))
-    return has('key') || (isSettings && !isOfRecords && has('name', 'path', 'var'))
+    const keys = mayBeSecret ? SETTING_NAMES : ['key']
+    return keys.some((word) => names.includes(prefix + word) || names.includes(word))
   })
 }

@@ -1,6 +1,6 @@
 import type { Catalog, Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
-import { noSuchTable } from '../../model/missing-tables.js'
+import { didYouMean, noSuchTable, withoutSchema } from '../../model/missing-tables.js'
 import { suggest } from '../../util/suggest.js'
 
 export interface Patterns {
@@ -73,16 +73,27 @@ export function assertAllMatch(
   const messages = [
     ...tables
       .filter((pattern) => !catalog.tables.some((table) => matchesTable(pattern, table)))
-      .map((pattern) =>
-        isPattern(pattern)
-          ? `No table matches "${pattern}"`
-          : noSuchTable(pattern, catalog, otherNames),
-      ),
+      .map((pattern) => noMatch(pattern, catalog, otherNames)),
     ...exclude
       .filter((pattern) => !excludesSome(toRegExp(pattern)))
       .map((pattern) => `--exclude "${pattern}" matches no table or column${hintFor(pattern)}`),
   ]
   if (messages.length > 0) throw new CommandError(messages.join('\n'))
+}
+
+function noMatch(pattern: string, catalog: Catalog, otherNames: readonly string[]): string {
+  const schemas = schemasIn(otherNames)
+  if (schemas.includes(pattern))
+    return `"${pattern}" is a schema. For its tables, write "${pattern}.*"`
+  if (!isPattern(pattern)) return noSuchTable(pattern, catalog, otherNames)
+
+  const bare = withoutSchema(pattern)
+  const inSchemas = (names: readonly string[]): string[] =>
+    names.map((schema) => `${schema}.${bare}`)
+  const matching = otherNames.filter((name) => toRegExp(bare).test(withoutSchema(name)))
+  const hint =
+    bare === '*' ? suggest(pattern, inSchemas(schemas)) : didYouMean(inSchemas(schemasIn(matching)))
+  return `No table matches "${pattern}"${hint}`
 }
 
 const isPattern = (text: string): boolean => /[*?]/.test(text)

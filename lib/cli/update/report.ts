@@ -1,21 +1,22 @@
 import type { Table } from '../../api/catalog.js'
-import { formatProblem } from '../../config/problems.js'
-import type { Gap } from '../../model/model.js'
 import { displayPath } from '../../util/display-path.js'
 import { Selection, type Patterns } from '../init/selection.js'
+import { tablesNamedIn, usersOfColumn, usersOfTable } from './dependants.js'
 import type { Evidence } from './held-back.js'
-import { entitiesOf, fieldsNeeding, servesColumn, type Site } from './served-types.js'
+import { entitiesOf, servesColumn, type Site } from './served-types.js'
 
 // The lines that an update prints about what it does not change.
 
 /** Without a record, it can only hold the files against the database. */
 export function describeFirstRun({ site, all }: Evidence, lockFile: string): string[] {
-  const mapped = new Set(Object.values(site.settings.tableMapping ?? {}))
+  const missing = [...new Set(tablesNamedIn(site))].filter((name) => !all.find(name))
   const gaps = site.model.gaps.filter(({ lacksColumn }) => lacksColumn)
   return [
     `There was no ${displayPath(lockFile)} to tell what is new from what you have removed. Later updates add what comes after this one`,
-    ...[...mapped].filter((name) => !all.find(name)).map((name) => goneTable(name, true)),
-    ...gaps.map((gap) => `${describeField(gap)} has no column. It is gone, or needs a resolver`),
+    ...missing.map((name) => gone(`the table ${name}`, usersOfTable(site, name))),
+    ...gaps.map(
+      (gap) => `${gap.typeName}.${gap.fieldName} has no column. It is gone, or needs a resolver`,
+    ),
   ]
 }
 
@@ -46,12 +47,13 @@ export function describeUnserved(
 
 /** Each loss once, and after that for as long as the files depend on it. */
 export function describeLosses({ site, all, news }: Evidence): string[] {
-  const mapped = Object.values(site.settings.tableMapping ?? {})
   return news.losses.flatMap(({ table, column, isRecent }) => {
-    if (column === undefined)
-      return isRecent || mapped.includes(table) ? goneTable(table, mapped.includes(table)) : []
-    const users = fieldsNeeding(site, all.find(table)!, column).map(describeField)
-    return isRecent || users.length > 0 ? gone(`the column ${table}.${column}`, users) : []
+    const users =
+      column === undefined
+        ? usersOfTable(site, table)
+        : usersOfColumn(site, all.find(table)!, column)
+    const what = column === undefined ? `the table ${table}` : `the column ${table}.${column}`
+    return isRecent || users.length > 0 ? gone(what, users) : []
   })
 }
 
@@ -69,14 +71,6 @@ export function describeServedExclusions({ site, all }: Evidence, patterns: Patt
   return served.map((name) => `Still served in spite of --exclude: ${name}. Remove it by hand`)
 }
 
-function goneTable(name: string, isMapped: boolean): string {
-  return gone(`the table ${name}`, isMapped ? ['tableMapping'] : [])
-}
-
 function gone(what: string, users: readonly string[]): string {
   return `Gone from the database: ${what}${users.length > 0 ? `. It is still needed by ${users.join(', ')}` : ''}`
-}
-
-function describeField({ typeName, fieldName, place: { file, line } }: Gap): string {
-  return formatProblem({ severity: 'warning', file, line, message: `${typeName}.${fieldName}` })
 }

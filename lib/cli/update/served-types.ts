@@ -2,7 +2,7 @@ import { getNamedType, isEnumType, isInputObjectType, type GraphQLInputObjectTyp
 import type { Table } from '../../api/catalog.js'
 import type { CoreConfig } from '../../api/config.js'
 import type { KnownDatabase } from '../../api/extension.js'
-import type { CollectionField, Gap, Model, TableEntity } from '../../model/model.js'
+import type { CollectionField, Model, TableEntity } from '../../model/model.js'
 import { withoutCaseOrUnderscores } from '../../model/names.js'
 import { own, toArray } from '../../util/collections.js'
 import { fieldNamespace } from '../init/draft-fields.js'
@@ -132,14 +132,25 @@ export function sharedEnums({ model: { tableEntities, schema } }: Site): Map<str
 }
 
 /** The fields that a column which is gone has left without one. */
-export function fieldsNeeding(site: Site, table: Table, columnName: string): Gap[] {
+export function fieldsNeeding(
+  site: Site,
+  table: Table,
+  columnName: string,
+): { typeName: string; fieldName: string }[] {
   const loose = withoutCaseOrUnderscores
-  return entitiesOf(site, table).flatMap(({ type, table: { columnNames } }) =>
-    site.model.gaps.filter(
-      ({ typeName, fieldName, lacksColumn }) =>
-        lacksColumn &&
-        typeName === type.name &&
-        loose(own(columnNames, fieldName) ?? fieldName) === loose(columnName),
-    ),
-  )
+  return entitiesOf(site, table).flatMap(({ type, fields, table: { columnNames } }) => {
+    const lacksColumn = (name: string): boolean =>
+      site.model.gaps.some(
+        (gap) => gap.lacksColumn && gap.typeName === type.name && gap.fieldName === name,
+      )
+    return Object.keys(type.getFields())
+      .filter((name) => !fields.has(name))
+      .filter((name) => {
+        const named = own(columnNames, name)
+        return (
+          loose(named ?? name) === loose(columnName) && (named !== undefined || lacksColumn(name))
+        )
+      })
+      .map((fieldName) => ({ typeName: type.name, fieldName }))
+  })
 }

@@ -3,7 +3,7 @@ import type { Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
 import { loadConfig } from '../../config/load-config.js'
 import { loadSchema } from '../../config/load-schema.js'
-import { Problems } from '../../config/problems.js'
+import { Problems, formatProblem } from '../../config/problems.js'
 import { loadModel } from '../../model/load-model.js'
 import type { InitOptions } from '../init/create-site.js'
 import { lockFileOf, lockText, readLock, seenIn } from '../init/lock-file.js'
@@ -21,7 +21,7 @@ import {
   describeServedExclusions,
   describeUnserved,
 } from './report.js'
-import { entitiesOf } from './served-types.js'
+import { entitiesOf, type Site } from './served-types.js'
 import { writeUpdate } from './write-update.js'
 
 /** `typograph init --update`. */
@@ -38,13 +38,15 @@ export async function updateSite(options: InitOptions): Promise<void> {
 
   await withDatabase(DATABASE_URL, async (database) => {
     const model = await loadModel({ schema, config, database }, problems)
-    problems.stopAt('error')
     const site = { model, settings: config.settings }
+    assertUsable(site, problems)
     const mapped = Object.values(config.settings.tableMapping ?? {})
     if (mapped.length > 0 && !mapped.some((name) => model.tables.find(name)))
       throw new CommandError('The database has none of the mapped tables. Is DATABASE_URL right?')
 
-    const all = await readTables(database, options, [
+    // An exclusion that has matched before is not misspelt, even if its columns are gone.
+    const exclude = options.exclude?.filter((pattern) => !found?.exclude?.includes(pattern))
+    const all = await readTables(database, { ...options, exclude }, [
       ...mapped,
       ...(found?.tables ?? []),
       ...Object.keys(found?.seen ?? {}),
@@ -74,12 +76,13 @@ export async function updateSite(options: InitOptions): Promise<void> {
         !found ||
         (entitiesOf(site, table).length > 0 && (selection.names(table) || news.isNewTable(table))),
     )
+    const losses = describeLosses(evidence)
     const report = [
       ...(found ? [] : describeFirstRun(evidence, lockFile)),
       ...notes,
       ...describeUnserved(site, compared, (table, name) => isAddedBy(update, table, name)),
       ...describeServedExclusions(evidence, options),
-      ...describeLosses(evidence),
+      ...losses,
     ]
     for (const line of report) console.log(line)
     if (added.length === 0) console.log('There is nothing to add')
@@ -90,7 +93,20 @@ export async function updateSite(options: InitOptions): Promise<void> {
       console.log(
         `${config.settings.access ? 'A role that may read all of a type may read its new fields' : 'All of it will be public'}. Remove what should not be served, then run "typograph check"`,
       )
+    else if (losses.length > 0) console.log('Run "typograph check" to find what to remove')
   })
+}
+
+/** An error leaves the model incomplete, unless it is about the settings of a table that is gone. */
+function assertUsable({ model, settings }: Site, problems: Problems): void {
+  const ofGoneTables = Object.keys(settings.tables ?? {})
+    .filter((name) => !model.tables.find(name))
+    .map((name) => `typograph.tables.${name}`)
+  const errors = problems.of('error').filter(({ key = '' }) => !ofGoneTables.includes(key))
+  if (errors.length === 0) return
+  throw new CommandError(
+    [...errors.map(formatProblem), 'Nothing was written. Mend this and update again'].join('\n'),
+  )
 }
 
 function rememberedPatterns(lock: Patterns, { tables = [], exclude = [] }: Patterns): Patterns {

@@ -3,8 +3,8 @@ import { Ajv } from 'ajv'
 import { Document, visit } from 'yaml'
 import type { Catalog, ForeignKey, Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
-import { readYaml } from '../../config/yaml-file.js'
-import { displayPath } from '../../util/display-path.js'
+import { formatProblem } from '../../config/problems.js'
+import { placeAt, readYaml } from '../../config/yaml-file.js'
 import type { Patterns } from './selection.js'
 
 /** What `init` has seen of the database. Only this tells a new column from one that the user has removed. */
@@ -30,7 +30,7 @@ const SHAPE = {
   required: ['version', 'seen'],
   additionalProperties: false,
   properties: {
-    version: { const: 1 },
+    version: { type: 'integer', minimum: 1, maximum: 1 },
     tables: TEXTS,
     exclude: TEXTS,
     gone: TEXTS,
@@ -68,8 +68,15 @@ export function readLock(file: string): Lock | undefined {
     )
     return { ...lock, seen: Object.fromEntries(tables) }
   }
+  const { instancePath, message } = ajv.errors![0]!
+  const path = instancePath.split('/').slice(1)
   throw new CommandError(
-    `${displayPath(file)} is damaged: ${ajv.errorsText(ajv.errors, { dataVar: 'the file' })}. Restore it, or delete it to start from the database as it is`,
+    formatProblem({
+      ...placeAt(content, path),
+      file,
+      severity: 'error',
+      message: `This file is damaged: ${path.join('.') || 'it'} ${message}. Restore it, or delete it to start from the database as it is`,
+    }),
   )
 }
 

@@ -72,7 +72,10 @@ function* mergeEntry(
 
   const offset = text.slice(0, startOf(value)).replace(/[ \t]+$/, '').length
   const replaces = isEmpty(value) ? 0 : endOf(value) - offset
-  if (isInFlow) return yield { offset, replaces, text: ` ${printFlow(additions)}` }
+  if (isInFlow) {
+    yield { offset, replaces, text: ` ${printFlow(additions)}` }
+    return
+  }
   const indentation = ' '.repeat(startOfLine(text, startOf(key)).length + 2)
   yield { offset, replaces, text: '' }
   yield { offset: lineEndAfter(text, pair), text: below(print(additions), indentation) }

@@ -85,10 +85,11 @@ export class News {
   formerColumns(table: Table, column: Column): string[] {
     const seen = this.#seen(table)?.columns ?? {}
     const [before, now] = [Object.keys(seen), [...table.columns.keys()]]
+    // An object puts keys that are numbers first.
+    const isLandmark = (name: string): boolean =>
+      before.includes(name) && now.includes(name) && !/^\d+$/.test(name)
     const placeIn = (names: string[], name: string): number =>
-      names
-        .slice(0, names.indexOf(name))
-        .filter((other) => before.includes(other) && now.includes(other)).length
+      names.slice(0, names.indexOf(name)).filter(isLandmark).length
     const isWithin = (part: string, whole: string): boolean =>
       wordsOf(part).every((word) => wordsOf(whole).includes(word))
     return this.lostColumns(table).filter(
@@ -142,8 +143,10 @@ function union(before: SeenTable | undefined, now: SeenTable): SeenTable {
     ] as const
   })
   const references = both(before?.references, now.references)
+  const lost = Object.entries(before?.columns ?? {}).filter(([name]) => !own(now.columns, name))
   return {
-    columns: { ...before?.columns, ...Object.fromEntries(columns) },
+    // In the table's order, by which a renamed column is recognised.
+    columns: Object.fromEntries([...columns, ...lost]),
     ...(references.length > 0 && { references }),
   }
 }

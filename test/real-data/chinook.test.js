@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parse, stringify } from 'yaml'
 import { PAGE_INFO, startApp, walk } from '../support/app.js'
-import { command, server } from '../support/command.js'
+import { command, inProcess, server } from '../support/command.js'
 import { engine, needsData, scratchDatabase } from '../support/database.js'
 import { dataFile, directoryWith, projectFile } from '../support/files.js'
 import t from '../support/tap.js'
@@ -140,5 +140,67 @@ t.test("a first week's queries match hand-written SQL", needsData, async (t) => 
     'found(search: "page \\"ROBERT plant\\"") { trackId }',
     Object.values,
     `select track_id from track where ${has('page')} and ${has('robert plant')} order by 1`,
+  )
+})
+
+t.test('init --update follows a migration and keeps every edit', needsData, async (t) => {
+  const database = await scratchDatabase(t)
+  await database.load(dataFile(`chinook/${engine}.sql`))
+  const named = (text) =>
+    engine === 'mysql' ? text.replace(/\b(customer|track|review|fax|\w+_id)\b/g, toPascal) : text
+  const cwd = directoryWith(t)
+  const run = (...args) => inProcess(args, { cwd, env: { DATABASE_URL: database.url } })
+  const pathOf = (name) => join(cwd, 'config/sites/main', name)
+  await run('init')
+
+  const edits = {
+    'schema/Customer.graphql': (text) =>
+      `# Contact details stay private.\n${text}`
+        .replace(/^ {2}(email|phone):.*\n/gm, '')
+        .replaceAll('  company:', '  employer:'),
+    'schema/Track.graphql': (text) => text.replace('  composer:', '  "Who wrote it"\n  composer:'),
+    'config.yaml': (text) =>
+      text.replace(
+        '  tables:\n',
+        `$&    # Our own names\n    ${named('customer')}: { columns: { employer: company } }\n`,
+      ),
+  }
+  const edited = Object.entries(edits).map(([name, edit]) => {
+    const text = edit(readFileSync(pathOf(name), 'utf8'))
+    writeFileSync(pathOf(name), text)
+    return [name, text.split('\n')]
+  })
+  await database.run(
+    named(`
+      create table review (review_id integer primary key, stars integer, track_id integer, foreign key (track_id) references track (track_id));
+      insert into review values (1, 5, 1);
+      alter table customer add nickname varchar(20) default 'Lu';
+      alter table customer drop column fax;`),
+  )
+
+  const { output } = await run('init', '--update')
+  t.match(output, /^Added Review, Customer.nickname, Track.reviews$/m)
+  t.match(output, /^Gone from the database: the column customer.fax/im)
+  for (const [name, lines] of edited) {
+    const kept = readFileSync(pathOf(name), 'utf8')
+      .split('\n')
+      .reduce((count, line) => count + Number(line === lines[count]), 0)
+    t.equal(kept, lines.length, `${name} has all its lines, in their order`)
+  }
+  t.notMatch(readFileSync(pathOf('schema/Customer.graphql'), 'utf8'), /email|phone|company/)
+
+  const check = await run('check')
+  t.equal(check.code, 1)
+  t.same(
+    check.output.match(/^\S+:\d+: .*/gm).map((line) => /has no column "(\w+)"$/.exec(line)?.[1]),
+    ['fax', 'fax', 'fax'],
+    'as a field, a filter and a key to group by',
+  )
+  const api = await startApp(t, { db: database.db, configFile: pathOf('config.yaml') })
+  t.match(
+    await api.data(
+      '{ customer(customerId: 1) { employer nickname } track(trackId: 1) { reviews { stars } } }',
+    ),
+    { customer: { employer: /^Embraer/, nickname: 'Lu' }, track: { reviews: [{ stars: 5 }] } },
   )
 })

@@ -93,7 +93,8 @@ export async function updateSite(options: InitOptions): Promise<void> {
       console.log(
         `${config.settings.access ? 'A role that may read all of a type may read its new fields' : 'All of it will be public'}. Remove what should not be served, then run "typograph check"`,
       )
-    else if (losses.length > 0) console.log('Run "typograph check" to find what to remove')
+    else if (losses.length > 0)
+      console.log('Run "typograph check" to see if anything has to be removed')
   })
 }
 

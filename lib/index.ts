@@ -26,8 +26,12 @@ export type {
   UpsertOptions,
   WriteOptions,
 } from './api/repository.js'
+export type { Sites, Tables } from './api/sites.js'
 export type { TableStore } from './api/store.js'
 export type { Tree, TreePosition } from './api/tree.js'
+export type { InputOf, RecordOf, TypeName, WhereOf } from './api/typed-records.js'
+export type { BehaviorMembers, RepositoryOf } from './api/typed-repository.js'
+export type { ResolverOf, ResultOf } from './api/typed-resolvers.js'
 export type { Registry, Typograph } from './api/typograph.js'
 export { WriteError, type FieldError } from './api/write-error.js'
 export { PreparedPostgresDialect, type PreparedPostgresConfig } from './dialects/postgres/driver.js'

@@ -4,11 +4,12 @@ import type { Expression, RawBuilder, SqlBool } from 'kysely'
 import type { MercuriusContext } from 'mercurius'
 import type { Action } from './config.js'
 import type { Repository } from './repository.js'
-import type { AnyKysely } from './sql.js'
+import type { IfTyped, SiteKysely } from './sites.js'
+import type { RepositoryLookup } from './typed-repository.js'
 
 /** What resolvers, transformers and behaviors get. It is one object for a whole operation, or for each of its languages. */
 export interface RequestContext {
-  readonly db: AnyKysely
+  readonly db: SiteKysely
   /** Missing under `app.graphql(...)`. */
   readonly request: FastifyRequest | undefined
   readonly log: FastifyBaseLogger
@@ -31,7 +32,7 @@ export interface RequestContext {
     columns: readonly string[],
   ) => Promise<Record<string, unknown>[]>
   /** A type's repository, whose behaviors and access rules see this request. */
-  readonly repository: (typeName: string) => Repository
+  readonly repository: IfTyped<RepositoryLookup, (typeName: string) => Repository>
   /** Runs a read as the plugin runs its own: logged, and without the plugins of `db`. */
   readonly execute: <Row>(query: RawBuilder<unknown>) => Promise<Row[]>
 }

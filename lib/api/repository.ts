@@ -76,11 +76,11 @@ export interface CoreRepository {
   unlink(key: unknown, relation: string, targets: unknown): Promise<void>
 }
 
-export interface SoftDeleteMethods {
+export interface SoftDeleteMethods<Key = unknown> {
   /** Brings one row back. False if there is no such deleted row. */
-  undelete(key: unknown): Promise<boolean>
+  undelete(key: Key): Promise<boolean>
   /** Removes a row for good, whether or not it is marked. */
-  hardDelete(key: unknown): Promise<boolean>
+  hardDelete(key: Key): Promise<boolean>
   /** Removes every marked row for good, and returns their number. */
   purge(): Promise<number>
 }

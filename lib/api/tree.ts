@@ -25,30 +25,30 @@ export const POSITIONS = ['firstChild', 'lastChild', 'prevSibling', 'nextSibling
 export type TreePosition = (typeof POSITIONS)[number]
 
 /** `repository.tree`. Reads give records, in tree order and without the hidden ones. */
-export interface Tree {
+export interface Tree<Node = Row, Key = unknown, Field extends string = string> {
   /** All descendants or, with `direct`, the children alone. */
-  children(key: unknown, options?: { direct?: boolean }): Promise<Row[]>
-  childCount(key: unknown, options?: { direct?: boolean }): Promise<number>
+  children(key: Key, options?: { direct?: boolean }): Promise<Node[]>
+  childCount(key: Key, options?: { direct?: boolean }): Promise<number>
   /** From the root down to the node itself. */
-  path(key: unknown): Promise<Row[]>
+  path(key: Key): Promise<Node[]>
   /** 0 at the top level. */
-  level(key: unknown): Promise<number>
-  siblings(key: unknown): Promise<Row[]>
-  previous(key: unknown): Promise<Row | null>
-  next(key: unknown): Promise<Row | null>
+  level(key: Key): Promise<number>
+  siblings(key: Key): Promise<Node[]>
+  previous(key: Key): Promise<Node | null>
+  next(key: Key): Promise<Node | null>
   /** The top-level records, or the children of `key`, each with its `children`. */
-  threaded(key?: unknown): Promise<Row[]>
+  threaded(key?: Key): Promise<Threaded<Node>[]>
   /** Keys to indented labels, in tree order. */
-  list(options?: { key?: unknown; field?: string; spacer?: string }): Promise<Map<unknown, string>>
+  list(options?: { key?: Key; field?: Field; spacer?: string }): Promise<Map<Key, string>>
   /** With `null` as the target, the node becomes the first or last at the top level. */
-  move(key: unknown, target: unknown, position?: TreePosition): Promise<void>
+  move(key: Key, target: Key | null, position?: TreePosition): Promise<void>
   /** Among its siblings. False if it is the first already. `Infinity` moves it to the top. */
-  moveUp(key: unknown, steps?: number): Promise<boolean>
-  moveDown(key: unknown, steps?: number): Promise<boolean>
+  moveUp(key: Key, steps?: number): Promise<boolean>
+  moveDown(key: Key, steps?: number): Promise<boolean>
   /** The node's children take its place, and it goes to the end of the top level, or is deleted. */
-  removeFromTree(key: unknown, options?: { delete?: boolean }): Promise<void>
+  removeFromTree(key: Key, options?: { delete?: boolean }): Promise<void>
   /** Sorts siblings by a field, such as `name` or `-name`: everywhere, or below `key`. */
-  reorder(options: { by: string; key?: unknown }): Promise<void>
+  reorder(options: { by: Field | `-${Field}`; key?: Key }): Promise<void>
   /**
    * Rebuilds the bounds from the parents, or the parents from the bounds, and returns how many nodes
    * changed. Orphans, and one node of each cycle, go to the top level. `scope` limits it, by column.
@@ -57,3 +57,5 @@ export interface Tree {
   /** What is wrong, hidden rows included. Empty for a sound tree. */
   verify(): Promise<string[]>
 }
+
+type Threaded<Node> = string extends keyof Node ? Node : Node & { children: Threaded<Node>[] }

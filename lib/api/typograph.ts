@@ -4,7 +4,9 @@ import type { Behavior } from './behavior.js'
 import type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './context.js'
 import type { TableFinder } from './extension.js'
 import type { Repository } from './repository.js'
-import type { AnyKysely } from './sql.js'
+import type { IfTyped, SiteKysely } from './sites.js'
+import type { RepositoryLookup } from './typed-repository.js'
+import type { ResolverRegistry } from './typed-resolvers.js'
 
 /** Named functions that sub-plugins add until the app is ready. */
 export interface Registry<Entry> {
@@ -13,12 +15,16 @@ export interface Registry<Entry> {
   has(name: string): boolean
 }
 
+interface RepositoryOptions {
+  request?: FastifyRequest
+}
+
 export interface Typograph {
-  readonly resolvers: Registry<Resolver>
+  readonly resolvers: IfTyped<ResolverRegistry, Registry<Resolver>>
   readonly transformers: Registry<Transformer>
   readonly comparators: Registry<Comparator>
   readonly behaviors: Registry<Behavior>
-  readonly db: AnyKysely
+  readonly db: SiteKysely
   /** The database's tables, with their columns and keys. */
   readonly tables: Pick<TableFinder, 'find'>
   /** The whole configuration file, for sub-plugins that have keys of their own in it. */
@@ -30,7 +36,10 @@ export interface Typograph {
   /** The context that registered resolvers get, for use in a resolver that Mercurius runs. */
   contextOf(graphql: unknown, info: GraphQLResolveInfo): RequestContext
   /** Without a request, no access rule holds, and behaviors see an anonymous visitor. */
-  repository(typeName: string, options?: { request?: FastifyRequest }): Repository
+  repository: IfTyped<
+    RepositoryLookup<[options?: RepositoryOptions]>,
+    (typeName: string, options?: RepositoryOptions) => Repository
+  >
 }
 
 declare module 'fastify' {

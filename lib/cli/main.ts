@@ -16,6 +16,7 @@ import { siteCommand } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
 import { schemaCommand } from './schema.js'
 import { serveCommand } from './serve.js'
+import { typesCommand } from './types.js'
 
 const TOOLS: CommandTools = {
   siteCommand,
@@ -38,6 +39,7 @@ export async function main(argv: readonly string[]): Promise<void> {
     .addCommand(checkCommand())
     .addCommand(schemaCommand())
     .addCommand(explainCommand())
+    .addCommand(typesCommand())
     .addCommand(exampleCommand())
     .addCommand(serveCommand())
 

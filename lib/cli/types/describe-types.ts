@@ -1,0 +1,143 @@
+import type { MappedTable } from '../../api/catalog.js'
+import { joinDataOf } from '../../model/join-data.js'
+import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
+import type { Model, Relation, TableEntity } from '../../model/model.js'
+import { troubleWithHop } from '../../plan/order.js'
+import type { Runtime } from '../../state/runtime.js'
+import { missingBehaviorsOf } from './missing-behaviors.js'
+import { fieldValues, joinValues } from './record-values.js'
+import { inlineObject, literal, object, sortedByName, union, type Property } from './syntax.js'
+
+/** What `lib/api/typed-records.ts` works from: `types` have a repository, and only relations lead to `targets`. */
+export function describeTypes(runtime: Runtime): { types: Property[]; targets: Property[] } {
+  const { model } = runtime
+  const all = [...model.tableEntities, ...model.abstractEntities]
+  const describeAll = (entities: readonly TableEntity[]): Property[] =>
+    sortedByName(
+      entities.map((entity) => ({
+        name: nameOf(model, entity),
+        comment: entity.type.description,
+        type: describeType(runtime, entity),
+      })),
+    )
+  return {
+    types: describeAll(all.filter((entity) => hasRepository(model, entity))),
+    targets: describeAll(all.filter((entity) => !hasRepository(model, entity))),
+  }
+}
+
+function hasRepository({ entities }: Model, entity: TableEntity): boolean {
+  return entities.get(entity.type.name) === entity
+}
+
+function nameOf(model: Model, entity: TableEntity): string {
+  const { type, table } = entity
+  return hasRepository(model, entity) ? type.name : `${type.name}@${table.reference}`
+}
+
+function describeType(runtime: Runtime, entity: TableEntity): string {
+  const commentOn = (name: string): Property['comment'] =>
+    entity.type.getFields()[name]?.description
+  const key = keyFieldsOf(entity).map(({ name }) => name)
+  const fields = [...fieldsWithKey(entity).values()].map((field) => ({
+    ...field,
+    ...fieldValues(entity, field),
+  }))
+  const relations = [...entity.relations]
+    .filter(([name]) => !entity.collections.get(name)!.aggregate)
+    .map(([name, relation]) => ({ name, relation }))
+
+  const readonly = [
+    ...fields.filter(({ name, column }) => column.isGenerated && !key.includes(name)),
+    ...relations.filter(({ relation }) => !relation.saving),
+  ]
+  const unordered = [
+    ...fields.filter(({ name }) => !entity.fields.get(name)?.isScalar),
+    ...relations.filter(({ name, relation }) =>
+      troubleWithHop({ owner: entity, fieldName: name, relation }),
+    ),
+  ]
+  const parts = {
+    fields: object(
+      fields.map(({ name, read }) => ({ name, type: read, comment: commentOn(name) })),
+    ),
+    accepts: object(
+      fields
+        .filter(({ read, accepted }) => union(read) !== union(accepted))
+        .map(({ name, accepted }) => ({ name, type: accepted })),
+    ),
+    key: union(key.map(literal)),
+    relations: object(
+      relations.map(({ name, relation }) => ({
+        name,
+        type: describeRelation(runtime, entity, name, relation),
+      })),
+    ),
+    readonly: union(readonly.map(({ name }) => literal(name))),
+    unordered: union(unordered.map(({ name }) => literal(name))),
+    isSearched: entity.table.searched ? 'true' : 'never',
+    behaviors: object(describeBehaviors(runtime, entity.table)),
+  }
+  return object(
+    Object.entries(parts)
+      .filter(([name, type]) => name === 'fields' || (type !== '{}' && type !== 'never'))
+      .map(([name, type]) => ({ name, type })),
+  )
+}
+
+function describeRelation(
+  runtime: Runtime,
+  owner: TableEntity,
+  name: string,
+  relation: Relation,
+): string {
+  const { storage, target } = relation
+  const isToOne = owner.collections.get(name)!.shape === 'record'
+  const has = !isToOne ? 'many' : isCertain(runtime, owner, relation) ? 'one' : 'oneOrNone'
+  const joined = storage.kind === 'junction' ? joinDataOf(relation, storage) : []
+  const joinData = (side: 'read' | 'accepted'): string =>
+    inlineObject(joined.map(([name, column]) => ({ name, type: joinValues(column)[side] })))
+  return inlineObject([
+    { name: 'type', type: literal(nameOf(runtime.model, target)) },
+    { name: 'has', type: literal(has) },
+    ...(joined.length === 0
+      ? []
+      : [
+          { name: 'joinData', type: joinData('read') },
+          { name: 'joinInput', type: joinData('accepted') },
+        ]),
+  ])
+}
+
+/** Whether a foreign key vouches for the related row, and nothing can hide it. */
+function isCertain(runtime: Runtime, { table }: TableEntity, relation: Relation): boolean {
+  const { reference, storage, target } = relation
+  if (storage.kind !== 'direct' || storage.match.length > 0) return false
+  const namesOf = (columns: readonly { name: string }[]): string =>
+    columns.map(({ name }) => name).join()
+  const isVouchedFor = table.foreignKeys.some(
+    (key) =>
+      key.table === `${target.table.schema}.${target.table.name}` &&
+      key.columns.join() === namesOf(reference.columns) &&
+      key.referencedColumns.join() === namesOf(storage.targetColumns),
+  )
+  const mayBeHidden =
+    target.typeTests.length > 0 ||
+    target.table.hasRowSecurity ||
+    runtime.mayDependOnVisitor(target.table) ||
+    missingBehaviorsOf(runtime, target.table).length > 0
+  return isVouchedFor && !mayBeHidden && reference.columns.every(({ isNullable }) => !isNullable)
+}
+
+function describeBehaviors(runtime: Runtime, table: MappedTable): Property[] {
+  const attached = runtime.behaviors.of(table).map(({ name, methods, properties, finders }) => ({
+    name,
+    type: inlineObject(
+      Object.entries({ methods, properties, finders })
+        .filter(([, members]) => members)
+        .map(([kind, members]) => ({ name: kind, type: Object.keys(members!).map(literal) })),
+    ),
+  }))
+  const missing = missingBehaviorsOf(runtime, table).map((name) => ({ name, type: '{}' }))
+  return sortedByName([...attached, ...missing])
+}

@@ -12,15 +12,19 @@ import type {
 } from './typed-records.js'
 
 /** `Given` if each of its paths is right. Else what could stand there, for the error and the editor. */
-export type Paths<Option extends keyof Choices<never, never>, Name, Given> = [Given] extends [
+export type Paths<Option extends PathOption, Name, Given> = [Given] extends [
   Corrected<Option, Name, Given>,
 ]
   ? Given
   : NoInfer<Corrected<Option, Name, Given>>
 
-type Corrected<Option extends keyof Choices<never, never>, Name, Given> = Given extends string
-  ? Checked<Given, Choices<Name, Given>[Option]>
-  : { readonly [Index in keyof Given]: Corrected<Option, Name, Given[Index]> }
+type Corrected<Option extends PathOption, Name, Given> = string extends Given
+  ? Given
+  : Given extends string
+    ? Checked<Given, Choices<Name, Given>[Option]>
+    : { readonly [Index in keyof Given]: Corrected<Option, Name, Given[Index]> }
+
+type PathOption = 'contain' | 'fields' | 'orderBy'
 
 interface Choices<Name, Path> {
   contain: ContainPath<Name, Path>

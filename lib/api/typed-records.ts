@@ -46,9 +46,13 @@ export type RecordWith<Name, Paths> = [Paths] extends [never]
       [Relation in FirstStep<Paths>]: Related<Name, Relation, StepsAfter<Paths, Relation>>
     }
 
-/** A record of which it is not known which relations it was read with. */
+/** A record of which it is not known which relations it was read with. It lacks those that a resolver could not return. */
 export type OpenRecord<Name> = Fields<Name> & {
-  [Relation in RelationName<Name>]?: Shaped<Name, Relation, OpenRecord<Target<Name, Relation>>>
+  [Relation in Exclude<RelationName<Name>, About<Name, 'unservable'>>]?: Shaped<
+    Name,
+    Relation,
+    Fields<Target<Name, Relation>>
+  >
 }
 
 type FirstStep<Path> = Path extends `${infer Step}.${string}` ? Step : Path & string

@@ -35,7 +35,8 @@ export type RepositoryOf<Name extends TypeName> = Name extends unknown
 
 /** A name that is only known to be a `string` gives the untyped repository. */
 export type RepositoryLookup<More extends unknown[] = []> = <Name extends string>(
-  typeName: Checked<Name, TypeName>,
+  // The second member lets a type parameter of the caller pass.
+  typeName: Checked<Name, TypeName> | NoInfer<Name & TypeName>,
   ...more: More
 ) => Name extends TypeName ? RepositoryOf<Name> : Repository
 

@@ -1,6 +1,6 @@
 import type { GraphQLResolveInfo } from 'graphql'
 import type { RequestContext, Resolver } from './context.js'
-import type { Checked, Entry, NamesIn, SitePart } from './sites.js'
+import type { AllOf, Checked, Entry, NamesIn, SitePart } from './sites.js'
 import type { Inherited } from './typed-records.js'
 
 type RootField = NamesIn<SitePart<'resolvers'>>
@@ -24,25 +24,23 @@ export interface ResolverRegistry {
 }
 
 /** What a resolver may give for an object type: its fields, by their own names or by their columns'. */
-export type ResultOf<Name extends NamesIn<SitePart<'results'>>> = EitherName<
-  Entry<Entry<SitePart<'results'>, Name>, 'fields'>,
-  Entry<Entry<SitePart<'results'>, Name>, 'columns'>
->
+export type ResultOf<Name extends NamesIn<SitePart<'results'>>> = [Columns<Name>] extends [never]
+  ? ByField<Name>
+  : // Each side has the other as optional, or a wrong value would pass as an extra property.
+    (ByField<Name> & Partial<ByColumn<Name>>) | (ByColumn<Name> & Partial<ByField<Name>>)
 
-// Each side has the other as optional, or a wrong value would pass as an extra property.
-type EitherName<Fields, Columns> = [Columns] extends [never]
-  ? ByField<Fields>
-  : | (ByField<Fields> & Partial<ByColumn<Fields, Columns>>)
-    | (ByColumn<Fields, Columns> & Partial<ByField<Fields>>)
+type Fields<Name> = AllOf<Entry<Entry<SitePart<'results'>, Name>, 'fields'>>
+type Columns<Name> = Entry<Entry<SitePart<'results'>, Name>, 'columns'>
 
-type ByField<Fields> = {
-  readonly [Field in keyof Fields]: Awaitable<Fields[Field]> | Inherited<Field>
+type ByField<Name> = {
+  readonly [Field in keyof Fields<Name>]: Awaitable<Fields<Name>[Field]> | Inherited<Field>
 }
 
-type ByColumn<Fields, Columns> = {
-  readonly [
-    Field in keyof Fields as Field extends keyof Columns ? Columns[Field] & string : Field
-  ]: Awaitable<Fields[Field]> | Inherited<Field>
+type ByColumn<Name> = {
+  readonly [Field in keyof ByField<Name> as ColumnOf<Name, Field>]: ByField<Name>[Field]
 }
+
+type ColumnOf<Name, Field> =
+  Field extends NamesIn<Columns<Name>> ? Entry<Columns<Name>, Field> & string : Field
 
 type Awaitable<Value> = Value | PromiseLike<Value>

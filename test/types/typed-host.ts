@@ -8,6 +8,7 @@ import type {
   RepositoryOf,
   ResolverOf,
   Tables,
+  TypeName,
   WhereOf,
 } from 'fastify-typograph'
 import type { Selectable } from 'kysely'
@@ -45,6 +46,15 @@ export async function names() {
   posts.without('softDelet')
   // @ts-expect-error No such field
   posts.columnOf('published')
+}
+
+export const countOf = <Name extends TypeName>(name: Name) => repository(name).count()
+
+export async function untyped(body: any) {
+  await repository(body.type).count()
+  const [post] = await posts.find({ contain: body.contain, orderBy: body.order, where: body.where })
+  typeOf(post!.title).is<string>(true)
+  await posts.save(body.post, { fields: body.fields })
 }
 
 export async function records() {
@@ -235,6 +245,8 @@ export function rootFields() {
   resolvers.register('statistics', () => ({ post_count: posts.count(), state: 'DRAFT' }))
   resolvers.register('search', () => [{ __typename: 'Author', id: 1, full_name: 'a' }])
   resolvers.register('assets', () => db.selectFrom('asset').selectAll().execute())
+  resolvers.register('links', ({ where }) => repository('Link0').find({ where }))
+  resolvers.register('links', async () => [await repository('Link0').save({})])
   resolvers.register(text, (args) => args.anything)
   // @ts-expect-error No such field
   resolvers.register('psots', () => [])
@@ -248,6 +260,8 @@ export function rootFields() {
   resolvers.register('posts', () => db.selectFrom('post').select('id').execute())
   // @ts-expect-error A wrong value
   resolvers.register('statistics', () => ({ postCount: 'one', state: 'DRAFT' }))
+  // @ts-expect-error A list where a connection belongs
+  resolvers.register('post', () => posts.get(1, { contain: ['author.postPage'] }))
   // @ts-expect-error No __typename
   resolvers.register('search', () => authors.find())
 }

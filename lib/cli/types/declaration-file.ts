@@ -32,6 +32,7 @@ export function declarationFile(runtime: Runtime, siteName: string): string {
     `import type { ColumnType, Generated, GeneratedAlways } from 'kysely'`,
     `declare module 'fastify-typograph' {\n  interface Sites ${sites}\n}`,
     'type ListOf<Item> = readonly (Item | PromiseLike<Item>)[]',
+    'interface Nesting {}',
     `interface SiteTypes ${object(types)}`,
     `interface SiteTargets ${object(targets)}`,
     `interface SiteResolvers ${object(describeResolvers(model))}`,

@@ -1,4 +1,5 @@
 import {
+  getNamedType,
   getNullableType,
   isEnumType,
   isInputObjectType,
@@ -6,6 +7,7 @@ import {
   isNonNullType,
   type GraphQLArgument,
   type GraphQLInputField,
+  type GraphQLInputObjectType,
   type GraphQLInputType,
   type GraphQLSchema,
 } from 'graphql'
@@ -60,7 +62,18 @@ function inputValue(type: GraphQLInputType): Union {
 
 function presentValue(type: GraphQLInputType): Union {
   if (isListType(type)) return arrayOf(inputValue(type.ofType))
-  if (isInputObjectType(type)) return [`SiteInputs[${literal(type.name)}]`]
+  if (isInputObjectType(type))
+    return [`SiteInputs[${literal(type.name)}]${hasNestedInputs(type) ? ' & Nesting' : ''}`]
   if (isEnumType(type)) return type.getValues().map(({ name }) => literal(name))
   return own(SCALARS, String(type)) ?? UNKNOWN
+}
+
+/**
+ * TypeScript stops comparing two types once it sees both repeat. Without the empty `Nesting` in common, it
+ * would follow a `where` through every related table, and fail with "Excessive stack depth".
+ */
+function hasNestedInputs(type: GraphQLInputObjectType): boolean {
+  return Object.values(type.getFields()).some((field) =>
+    isInputObjectType(getNamedType(field.type)),
+  )
 }

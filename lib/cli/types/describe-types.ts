@@ -1,4 +1,4 @@
-import type { MappedTable } from '../../api/catalog.js'
+import type { Column, MappedTable } from '../../api/catalog.js'
 import { joinDataOf } from '../../model/join-data.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
 import type { Model, Relation, TableEntity } from '../../model/model.js'
@@ -57,6 +57,11 @@ function describeType(runtime: Runtime, entity: TableEntity): string {
       troubleWithHop({ owner: entity, fieldName: name, relation }),
     ),
   ]
+  // A repository reads a connection as a list, and of an interface only what its members share.
+  const unservable = relations.filter(
+    ({ name, relation }) =>
+      entity.collections.get(name)!.shape === 'connection' || relation.target.members,
+  )
   const parts = {
     fields: object(
       fields.map(({ name, read }) => ({ name, type: read, comment: commentOn(name) })),
@@ -73,8 +78,9 @@ function describeType(runtime: Runtime, entity: TableEntity): string {
         type: describeRelation(runtime, entity, name, relation),
       })),
     ),
-    readonly: union(readonly.map(({ name }) => literal(name))),
-    unordered: union(unordered.map(({ name }) => literal(name))),
+    readonly: namesOf(readonly),
+    unordered: namesOf(unordered),
+    unservable: namesOf(unservable),
     isSearched: entity.table.searched ? 'true' : 'never',
     behaviors: object(describeBehaviors(runtime, entity.table)),
   }
@@ -83,6 +89,10 @@ function describeType(runtime: Runtime, entity: TableEntity): string {
       .filter(([name, type]) => name === 'fields' || (type !== '{}' && type !== 'never'))
       .map(([name, type]) => ({ name, type })),
   )
+}
+
+function namesOf(items: readonly { name: string }[]): string {
+  return union(items.map(({ name }) => literal(name)))
 }
 
 function describeRelation(
@@ -112,14 +122,13 @@ function describeRelation(
 /** Whether a foreign key vouches for the related row, and nothing can hide it. */
 function isCertain(runtime: Runtime, { table }: TableEntity, relation: Relation): boolean {
   const { reference, storage, target } = relation
-  if (storage.kind !== 'direct' || storage.match.length > 0) return false
-  const namesOf = (columns: readonly { name: string }[]): string =>
-    columns.map(({ name }) => name).join()
+  if (storage.kind !== 'direct' || storage.match.length > 0 || !storage.zeroIsKey) return false
+  const listOf = (columns: readonly Column[]): string => columns.map(({ name }) => name).join()
   const isVouchedFor = table.foreignKeys.some(
     (key) =>
       key.table === `${target.table.schema}.${target.table.name}` &&
-      key.columns.join() === namesOf(reference.columns) &&
-      key.referencedColumns.join() === namesOf(storage.targetColumns),
+      key.columns.join() === listOf(reference.columns) &&
+      key.referencedColumns.join() === listOf(storage.targetColumns),
   )
   const mayBeHidden =
     target.typeTests.length > 0 ||

@@ -1,4 +1,5 @@
 import {
+  appendFileSync,
   cpSync,
   existsSync,
   mkdirSync,
@@ -9,6 +10,7 @@ import {
 } from 'node:fs'
 import { join, relative } from 'node:path'
 import { format } from 'prettier'
+import YAML from 'yaml'
 import { createExampleTables } from '../../../dist/lib/cli/example/tables.js'
 import { startApp, writeSite } from '../../support/app.js'
 import { inProcess } from '../../support/command.js'
@@ -29,6 +31,22 @@ function examplesOfDocs() {
         ([, code], index) => [`src/${page}.${index + 1}.ts`, code],
       ),
     )
+}
+
+/** Adds a path of relations that is longer than TypeScript would follow. */
+function addLongChain(folder) {
+  const config = YAML.parse(read(join(folder, 'config.yaml')))
+  let sdl = 'extend type Query { links(where: Link0Where!): [Link0!]! }'
+  for (let index = 0; index < 110; index++) {
+    const [name, next] = [`Link${index}`, `Link${(index + 1) % 110}`]
+    sdl += `
+      type ${name} { id: Int!  next: ${next} }
+      input ${name}Where { id: IntFilter  next: ${next}Where }`
+    config.typograph.tableMapping[name] = 'link'
+    config.typograph.relations[name] = { next: { targetType: next } }
+  }
+  appendFileSync(join(folder, 'schema.graphql'), sdl)
+  writeFileSync(join(folder, 'config.yaml'), YAML.stringify(config))
 }
 
 /** The errors in a project's own files, declarations included, and in the package's public types. */
@@ -67,6 +85,7 @@ t.test('the type tests and the examples of the docs compile', only('pglite'), as
   const cwd = directoryWith(t, { ...sources, 'package.json': '{ "type": "module" }' })
   cpSync(projectFile('templates/example'), join(cwd, 'config/sites/main'), { recursive: true })
   cpSync(projectFile('test/types/site'), join(cwd, 'config/sites/blog'), { recursive: true })
+  addLongChain(join(cwd, 'config/sites/blog'))
   mkdirSync(join(cwd, 'node_modules'))
   symlinkSync(projectFile(''), join(cwd, 'node_modules/fastify-typograph'))
   for (const name of ['fastify', 'graphql', 'kysely'])

@@ -26,6 +26,7 @@ typograph:
       assets: { targetType: Asset, storageType: foreignKey, foreignKeyField: post_id }
     Author:
       posts: { targetType: Post, storageType: foreignKey, foreignKeyField: author_id }
+      postPage: { targetType: Post, storageType: foreignKey, foreignKeyField: author_id }
     Category:
       ancestors: { storageType: tree, axis: ancestors }
   fieldTransforms:

@@ -17,6 +17,7 @@ create table post_tag (
 );
 create table revision (post_id int references post, number int, body text, primary key (post_id, number));
 create table asset (id serial primary key, kind text not null, width int, post_id int);
+create table link (id int primary key, next int);
 create view post_title as select id, title, image from post;
 create type "odd'" as enum ('it''s', 'a "b" \');
 create table "odd */ name" ("two words" int, "it's" "odd'", "class" text, "1st" text, "new" int);

@@ -14,6 +14,14 @@ export default defineConfig(
     // Fastify tells plugins and hooks from callback-style ones by their being async.
     rules: { '@typescript-eslint/require-await': 'off' },
   },
+  {
+    // Without a generated file, which only hosts have, most of these types come to `never`.
+    files: ['lib/api/typed-*.ts'],
+    rules: {
+      '@typescript-eslint/no-duplicate-type-constituents': 'off',
+      '@typescript-eslint/no-redundant-type-constituents': 'off',
+    },
+  },
   { files: ['test/**/*.ts'], extends: [typescript.configs.disableTypeChecked] },
   { files: ['templates/graphiql/*.js'], languageOptions: { globals: globals.browser } },
   {

@@ -29,7 +29,7 @@ export type {
 export type { Sites, Tables } from './api/sites.js'
 export type { TableStore } from './api/store.js'
 export type { Tree, TreePosition } from './api/tree.js'
-export type { InputOf, RecordOf, TypeName, WhereOf } from './api/typed-records.js'
+export type { InputOf, OpenRecord, RecordOf, TypeName, WhereOf } from './api/typed-records.js'
 export type { BehaviorMembers, RepositoryOf } from './api/typed-repository.js'
 export type { ResolverOf, ResultOf } from './api/typed-resolvers.js'
 export type { Registry, Typograph } from './api/typograph.js'

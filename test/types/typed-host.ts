@@ -50,7 +50,8 @@ export async function names() {
 
 export const countOf = <Name extends TypeName>(name: Name) => repository(name).count()
 
-export async function untyped(body: any) {
+export async function untyped() {
+  const body = JSON.parse(text)
   await repository(body.type).count()
   const [post] = await posts.find({ contain: body.contain, orderBy: body.order, where: body.where })
   typeOf(post!.title).is<string>(true)

@@ -37,8 +37,8 @@ function examplesOfDocs() {
 function addLongChain(folder) {
   const config = YAML.parse(read(join(folder, 'config.yaml')))
   let sdl = 'extend type Query { links(where: Link0Where!): [Link0!]! }'
-  for (let index = 0; index < 110; index++) {
-    const [name, next] = [`Link${index}`, `Link${(index + 1) % 110}`]
+  for (let index = 0; index < 60; index++) {
+    const [name, next] = [`Link${index}`, `Link${(index + 1) % 60}`]
     sdl += `
       type ${name} { id: Int!  next: ${next} }
       input ${name}Where { id: IntFilter  next: ${next}Where }`

@@ -46,7 +46,7 @@ export interface RelationSettings {
   readonly typeName: string
 }
 
-const AGGREGATE_HINT = '. To count the rows of a type such as Sale, name this one SaleAggregate'
+const AGGREGATE_HINT = 'To count the rows of a type such as Sale, name this one SaleAggregate'
 
 /** Pairs types with tables, each pair once, and gives their fields their columns. */
 export class Entities {
@@ -187,8 +187,10 @@ export class Entities {
           this.gap(type, field)(`${type.name}.${name}: ${misfit}`, placeOf(field.astNode))
         fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
       } else if (own(table.columnNames, name) === undefined && !(node && name === 'id')) {
+        const lack = noSuchColumn(table, snakeCase(name))
+        const hint = name === 'count' ? `${lack.endsWith('?') ? '' : '.'} ${AGGREGATE_HINT}` : ''
         const message = isLeafType(named)
-          ? `${type.name}.${name} has no resolver and no column. ${noSuchColumn(table, snakeCase(name))}${name === 'count' ? AGGREGATE_HINT : ''}`
+          ? `${type.name}.${name} has no resolver and no column. ${lack}${hint}`
           : `Relation ${type.name}.${name} is not configured in the site configuration`
         this.gaps.push({
           typeName: type.name,

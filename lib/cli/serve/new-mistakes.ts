@@ -27,9 +27,9 @@ export function newMistakes(good: Version, next: Version): Problem[] {
   )
 }
 
-/** Without the line, which any edit above it moves. */
+/** Without the line, which any edit above it moves, and the nearest name, which a migration may change. */
 function identityOf({ key, message }: Problem): string {
-  return `${key} ${message}`
+  return `${key} ${message.replace(/ Did you mean [^?]*\?|\./g, '')}`
 }
 
 function lineOf({ file, line }: Pick<Problem, 'file' | 'line'>): string {

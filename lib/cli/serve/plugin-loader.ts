@@ -1,4 +1,5 @@
-import { createRequire, register } from 'node:module'
+import { Module, createRequire, register } from 'node:module'
+import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads'
 import type { FastifyPluginAsync } from 'fastify'
@@ -8,21 +9,27 @@ import type { WatchedFiles } from './watched-files.js'
 
 const { cache: commonJs } = createRequire(import.meta.url)
 
+/** What `require` tries after a path. */
+const ENDINGS = ['', '.js', '.json', '/index.js', '/index.json']
+
 /** Imports plugin files, and the user's files that they import, afresh each time. */
 export class PluginLoader {
   readonly #files: readonly string[]
   readonly #channel = new MessageChannel()
   readonly #loadedBefore = new Set(Object.keys(commonJs))
   #reloads = 0
+  #watched: WatchedFiles | undefined
 
   constructor(files: readonly string[]) {
     this.#files = files
     const { port2: data } = this.#channel
-    if (files.length > 0)
-      register('./module-hooks.js', import.meta.url, { data, transferList: [data] })
+    if (files.length === 0) return
+    register('./module-hooks.js', import.meta.url, { data, transferList: [data] })
+    onFailedRequire((path) => this.#watched?.add(path))
   }
 
   load(watched: WatchedFiles): Promise<FastifyPluginAsync[]> {
+    this.#watched = watched
     for (const path of this.#required()) delete commonJs[path]
     const query = `?${RELOAD_PARAMETER}=${++this.#reloads}`
     return importPlugins(this.#files, (url) => {
@@ -43,4 +50,19 @@ export class PluginLoader {
       (path) => isUsersModule(path) && !this.#loadedBefore.has(path) && !path.endsWith('.node'),
     )
   }
+}
+
+/** Tells which files could mend a `require` that throws. Node's cache has none of them. */
+function onFailedRequire(tell: (path: string) => void): void {
+  Module.prototype.require = new Proxy(Reflect.get(Module.prototype, 'require'), {
+    apply(require, parent: Module, args: [id: string]): unknown {
+      try {
+        return Reflect.apply(require, parent, args)
+      } catch (error) {
+        const path = /^[./]/.test(args[0]) && resolve(parent.path, args[0])
+        if (path && isUsersModule(path)) for (const ending of ENDINGS) tell(resolve(path + ending))
+        throw error
+      }
+    },
+  })
 }

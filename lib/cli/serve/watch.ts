@@ -40,6 +40,8 @@ class WatchedSite extends Switchboard {
   }
 
   async start(): Promise<this> {
+    // A forgotten `await` in a plugin is one more mistake to mend while the server runs.
+    process.on('unhandledRejection', (error) => void this.#reportRejection(error))
     await this.#load().catch((error: unknown) => {
       // No edit would mend it.
       if (error instanceof DatabaseConnectionError) throw error
@@ -106,6 +108,11 @@ class WatchedSite extends Switchboard {
     for (const warning of version.warnings) console.error(formatProblem(warning))
     this.#good = version
     return app
+  }
+
+  async #reportRejection(error: unknown): Promise<void> {
+    console.error(await describeFailure(error, this.#files.paths))
+    console.error('Nothing handles this rejection, so it would end a server without --watch')
   }
 
   async #report(error: unknown): Promise<void> {

@@ -95,7 +95,11 @@ t.test('a mistake is printed with its place, and the last good schema serves', a
   t.match(await save('a.yaml', yaml('post')), 'Reloaded')
   t.match(await save('plugin.mjs', plugin('app.nope()')), /plugin\.mjs:4: app\.nope is not a/)
   t.same(await data('{ word }'), { word: 'two!' })
-  t.match(await save('plugin.mjs', plugin()), 'Reloaded')
+  await save('suffix.cjs', `module.exports = require('./mark.cjs')`)
+  t.match(await save('mark.cjs', `module.exports = '!'`), /Still serving/)
+  const rejection = printed(/plugin\.mjs:4: lost\nNothing handles/)
+  t.match(await save('plugin.mjs', plugin(`Promise.reject(new Error('lost'))`)), 'Reloaded')
+  await rejection
 })
 
 t.test('a new field is served before its mapping is written', async (t) => {

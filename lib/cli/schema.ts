@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Command } from 'commander'
 import { printSchema, type GraphQLSchema } from 'graphql'
 import { BUILT_INS } from '../../plugins/built-ins.js'
@@ -22,7 +23,9 @@ async function schema(options: AppOptions): Promise<void> {
   const problems = new Problems()
   // What a sub-plugin adds to the schema shows only once it has run.
   const served = options.plugin
-    ? await withRuntime(options, problems, (_runtime, app) => app.graphql.schema)
+    ? await printingToStderr(() =>
+        withRuntime(options, problems, (_runtime, app) => app.graphql.schema),
+      )
     : schemaOfFiles(options, problems)
   problems.stopAt('error')
   for (const warning of problems.of('warning')) console.error(formatProblem(warning))
@@ -35,4 +38,14 @@ function schemaOfFiles(options: AppOptions, problems: Problems): GraphQLSchema {
   const schema = loadSchema(config, problems)
   implementScalars(schema)
   return schema
+}
+
+/** Keeps what plugins print out of the SDL, also if a timer of theirs prints after it. */
+function printingToStderr<T>(work: () => T): T {
+  const inWork = new AsyncLocalStorage<true>()
+  const { stdout, stderr } = process
+  const write = stdout.write.bind(stdout)
+  stdout.write = ((...args: Parameters<typeof write>) =>
+    inWork.getStore() ? stderr.write(...args) : write(...args)) as typeof write
+  return inWork.run(true, work)
 }

@@ -6,21 +6,22 @@ import {
   valueFromASTUntyped,
   type GraphQLScalarType,
   type GraphQLSchema,
+  type ValueNode,
 } from 'graphql'
 import { formatDriverDate, formatUnixTime, parseMoment } from './temporal.js'
 
 type Implementation = Pick<GraphQLScalarType, 'serialize' | 'parseValue' | 'parseLiteral'>
 
-function reject(name: string, value: unknown, expected: string): never {
+function reject(name: string, value: unknown, expected: string, nodes?: ValueNode): never {
   const shown = inspect(value, { maxStringLength: 50, depth: 0 })
-  throw new GraphQLError(`${name} cannot represent ${shown}: expected ${expected}`)
+  throw new GraphQLError(`${name} cannot represent ${shown}: expected ${expected}`, { nodes })
 }
 
 function temporal(name: string, kind: 'date' | 'instant', example: string): Implementation {
-  const parseValue = (value: unknown): string =>
+  const parse = (value: unknown, node?: ValueNode): string =>
     typeof value === 'string' && parseMoment(value) && (kind !== 'date' || value.length === 10)
       ? value
-      : reject(name, value, `ISO 8601 such as "${example}"`)
+      : reject(name, value, `ISO 8601 such as "${example}"`, node)
   return {
     serialize(value) {
       if (typeof value === 'string') return value
@@ -29,25 +30,25 @@ function temporal(name: string, kind: 'date' | 'instant', example: string): Impl
         (typeof value === 'number' && formatUnixTime(value, kind))
       return text || reject(name, value, 'text, a Date or Unix seconds')
     },
-    parseValue,
-    parseLiteral: (node) => parseValue(valueFromASTUntyped(node)),
+    parseValue: (value) => parse(value),
+    parseLiteral: (node) => parse(valueFromASTUntyped(node), node),
   }
 }
 
-function toDigits(value: unknown): string {
+function toDigits(value: unknown, node?: ValueNode): string {
   const isExact = typeof value === 'bigint' || Number.isSafeInteger(value)
   if (isExact || (typeof value === 'string' && /^-?\d+$/.test(value))) return String(value)
-  return reject('BigInt', value, 'a whole number, as a string if it has over 15 digits')
+  return reject('BigInt', value, 'a whole number, as a string if it has over 15 digits', node)
 }
 
 const SCALARS: Record<string, Implementation> = {
   DateTime: temporal('DateTime', 'instant', '2024-03-10T08:30:00Z'),
   Date: temporal('Date', 'date', '2024-03-10'),
   BigInt: {
-    serialize: toDigits,
-    parseValue: toDigits,
+    serialize: (value) => toDigits(value),
+    parseValue: (value) => toDigits(value),
     parseLiteral: (node) =>
-      toDigits(node.kind === Kind.INT ? node.value : valueFromASTUntyped(node)),
+      toDigits(node.kind === Kind.INT ? node.value : valueFromASTUntyped(node), node),
   },
 }
 

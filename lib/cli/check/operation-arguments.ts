@@ -2,6 +2,7 @@ import {
   GraphQLError,
   Kind,
   TypeInfo,
+  isAbstractType,
   typeFromAST,
   valueFromAST,
   visit,
@@ -9,9 +10,12 @@ import {
   type DocumentNode,
   type FieldNode,
   type GraphQLInputType,
+  type GraphQLObjectType,
   type GraphQLSchema,
   type OperationDefinitionNode,
+  type ValueNode,
 } from 'graphql'
+import type { Place } from '../../api/config.js'
 import type { Row } from '../../api/values.js'
 import { placeOf, type Problems } from '../../config/problems.js'
 import type { CollectionField, FieldDefinition } from '../../model/model.js'
@@ -19,6 +23,9 @@ import { PlanBuilder } from '../../plan/build-plan.js'
 import { parseCriteria } from '../../plan/criteria.js'
 import type { Runtime } from '../../state/runtime.js'
 import { Scope } from '../../state/scope.js'
+
+/** Lists whose entries are right or wrong each by itself. */
+const NAME_LISTS = ['orderBy', 'groupBy']
 
 /** What an argument means depends on another one, so it cannot be judged while that is unknown. */
 const DEPENDS_ON = { orderBy: 'groupBy', offset: 'first' }
@@ -45,21 +52,29 @@ export function checkArguments(
 
   function checkField(node: FieldNode): void {
     const parent = types.getParentType()!
-    const collection = collectionOf(runtime, parent.name, node.name.value)
-    if (!collection) return
-    const args = knownArguments(types.getFieldDef()!, node, variableValues)
     const place = { ...placeOf(node), key: `${parent.name}.${node.name.value}` }
-    try {
-      if (parent === schema.getQueryType()) scope.inLanguageOf(args)
-      parseCriteria(builder.plan(collection, [[node]]), args, runtime, scope)
-    } catch (error) {
-      if (!(error instanceof GraphQLError)) throw error
-      problems.error(error.message, place)
-    }
+    const members = isAbstractType(parent) ? schema.getPossibleTypes(parent) : [parent]
+    // One member that takes the arguments may be the only one that the operation meets.
+    const refusals = members.map((member) => refusalOf(member, node, place))
+    if (refusals[0] && refusals.every(Boolean)) problems.error(refusals[0], place)
+  }
+
+  function refusalOf(parent: GraphQLObjectType, node: FieldNode, place: Place): string | undefined {
+    const collection = collectionOf(runtime, parent.name, node.name.value)
+    if (!collection) return undefined
+    const args = knownArguments(parent.getFields()[node.name.value]!, node, variableValues)
     const size = Number(args.first ?? args.last)
     if (collection.shape === 'connection' && size > runtime.maxLimit) {
       const message = `It asks for ${size} rows, and gets at most ${runtime.maxLimit} (pagination.maxLimit)`
       problems.add('advice', message, place)
+    }
+    try {
+      if (parent === schema.getQueryType()) scope.inLanguageOf(args)
+      parseCriteria(builder.plan(collection, [[node]]), args, runtime, scope)
+      return undefined
+    } catch (error) {
+      if (!(error instanceof GraphQLError)) throw error
+      return error.message
     }
   }
   visit(unconditional, visitWithTypeInfo(types, { Field: checkField }))
@@ -85,17 +100,17 @@ function defaultsOf({ variableDefinitions }: OperationDefinitionNode, schema: Gr
 }
 
 function knownArguments(field: FieldDefinition, node: FieldNode, variables: Row): Row {
+  const isKnown = (value: ValueNode): boolean =>
+    value.kind !== Kind.VARIABLE || Object.hasOwn(variables, value.name.value)
   const args: Row = {}
   const unknown = new Set<string>()
   for (const { name, type, defaultValue } of field.args) {
-    const written = node.arguments?.find((argument) => argument.name.value === name)?.value
+    let written = node.arguments?.find((argument) => argument.name.value === name)?.value
+    if (written)
+      visit(written, { Variable: (variable) => void (isKnown(variable) || unknown.add(name)) })
+    if (written?.kind === Kind.LIST && NAME_LISTS.includes(name))
+      written = { ...written, values: written.values.filter(isKnown) }
     args[name] = written ? valueFromAST(written, type, variables) : defaultValue
-    if (!written) continue
-    visit(written, {
-      Variable(variable) {
-        if (!Object.hasOwn(variables, variable.name.value)) unknown.add(name)
-      },
-    })
   }
   for (const [name, other] of Object.entries(DEPENDS_ON)) if (unknown.has(other)) delete args[name]
   // A cursor is no part of a query's text, and may be sealed for a role.

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs'
-import { resolve } from 'node:path'
+import { relative, resolve, sep } from 'node:path'
 import {
   GraphQLError,
   Kind,
@@ -37,22 +37,32 @@ export function readOperationFiles(
 }
 
 function matchingFiles(patterns: readonly string[]): string[] {
-  const negated = patterns.filter((pattern) => pattern.startsWith('!'))
+  const negated = patterns.flatMap((pattern) => (pattern.startsWith('!') ? pattern.slice(1) : []))
   const files = patterns.flatMap((pattern) => {
-    if (negated.includes(pattern)) return []
+    if (pattern.startsWith('!')) return []
     // A path that exists is no pattern, whatever brackets it has.
     const stats = statSync(pattern, { throwIfNoEntry: false })
     if (stats?.isFile()) return resolve(pattern)
     const glob = stats ? `${convertPathToPattern(pattern)}/**/*.{graphql,gql}` : pattern
-    const found = globSync([glob, ...negated], {
+    const ignore = pattern.includes('node_modules') ? negated : [...negated, '**/node_modules/**']
+    const found = globSync(glob, {
       absolute: true,
       expandDirectories: false,
-      ignore: pattern.includes('node_modules') ? [] : ['**/node_modules/**'],
+      ignore: ignore.flatMap((other) => alsoAbove(other, glob)),
     })
     if (found.length === 0) throw new CommandError(`No file matches ${pattern}`)
     return found.map((file) => resolve(file))
   })
   return [...new Set(files)].sort()
+}
+
+/** A leading `**` does not match `..`, by which a glob may leave the working directory. */
+function alsoAbove(pattern: string, glob: string): string[] {
+  if (!pattern.startsWith('**')) return [pattern]
+  const levels = relative('.', glob)
+    .split(sep)
+    .filter((part) => part === '..').length
+  return Array.from({ length: levels + 1 }, (_, level) => '../'.repeat(level) + pattern)
 }
 
 function parseFile(file: string, problems: Problems): ExecutableDefinitionNode[] {

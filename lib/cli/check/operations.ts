@@ -44,7 +44,8 @@ export function checkOperations(
     severity: Severity = 'error',
   ): boolean {
     const errors = validate(schema, document, rules)
-    for (const { message, nodes } of errors) problems.add(severity, message, placeOf(nodes?.at(-1)))
+    for (const { message, nodes } of errors)
+      problems.add(severity, message, placeOf(nodes?.at(-1) ?? document.definitions[0]))
     return errors.length === 0
   }
 

@@ -22,11 +22,12 @@ const sdl = `
     posts(where: PostWhere, orderBy: [String!], first: Int, last: Int, offset: Int, after: String): PostConnection!
     scores(groupBy: [String!], orderBy: [String!]): [PostAggregate!]!
   }
-  type Board { id: Int!  name: String  posts(orderBy: [String!]): [Post!]! }
+  interface HasPosts { posts(orderBy: [String!]): [Post!]! }
+  type Board implements HasPosts { id: Int!  name: String  posts(orderBy: [String!]): [Post!]! }
   type Post { id: Int!  title: String  score: Int @deprecated(reason: "Gone soon")  day: Date  board: Board }
   type PostAggregate { key: PostKey  count: Int! }
   type PostKey { title: String }
-  input PostWhere { title: StringFilter  id: IntFilter  or: [PostWhere!] }
+  input PostWhere { title: StringFilter  id: IntFilter  day: Date  or: [PostWhere!] }
   ${connectionTypes('Post')}`
 const config = {
   tableMapping: { boards: 'board', posts: 'post', scores: 'post' },
@@ -77,8 +78,14 @@ t.test('schema names a mistake, and prints no schema', async (t) => {
 let env
 t.test('schema has what a sub-plugin adds', async (t) => {
   env = { DATABASE_URL: await database.handOver() }
-  const plugin = `export default async (app) => app.graphql.extendSchema('extend type Query { extra: Int }')`
+  const plugin = `process.stdout.write('Loading')
+    export default async (app) => app.graphql.extendSchema('extend type Query { extra: Int }')`
+  const { write } = process.stderr
+  const logged = []
+  process.stderr.write = (text) => logged.push(text)
   const { output } = await run(t, { 'p.mjs': plugin }, ['schema', '--plugin', 'p.mjs'], env)
+  process.stderr.write = write
+  t.ok(logged.includes('Loading'))
   t.ok(buildSchema(output).getQueryType().getFields().extra)
 })
 
@@ -133,6 +140,12 @@ t.test('each mistake in an operation is named once, with its place', async (t) =
     ['{ boards {\n posts(orderBy: "titel") { id } } }', /^2: Board.posts: Cannot order by "titel"/],
     ['query ($o: [String!] = "x") { posts(orderBy: $o) { totalCount } }', /Cannot order by "x"/],
     ['{ scores(groupBy: "titel") { count } }', /Cannot group by "titel"/],
+    [
+      '{ boards { ... on HasPosts { posts(orderBy: "x") { id } } } }',
+      /HasPosts.posts: Cannot order/,
+    ],
+    ['query ($o: String!) { posts(orderBy: [$o, "y"]) { totalCount } }', /Cannot order by "y"/],
+    ['{ posts(\n where: { day: "x" }) { totalCount } }', /^2: Date cannot represent/],
     ['{ posts(first: "1") { totalCount } }', /Int cannot represent/],
   ]
   const { code, output } = await check(
@@ -153,6 +166,11 @@ t.test('each mistake in an operation is named once, with its place', async (t) =
     t.match(new RegExp(`^q/${index}.graphql:(.*)`, 'm').exec(output)?.[1], expected, text)
   t.match(output, 'code.tsx: Operations are read from GraphQL files')
   t.match(output, `\n${mistakes.length + 1} problems\n`)
+})
+
+t.test('files are left out beyond the working directory too', async (t) => {
+  const files = { 'a.gql': '{ boards { id } }', 'node_modules/b.gql': '{', 'made/c.gql': '{' }
+  t.match(await check(t, {}, directoryWith(t, files), '!**/made/**'), { code: 0 })
 })
 
 t.test('a pattern that finds no operation fails', async (t) => {

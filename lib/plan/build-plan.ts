@@ -140,7 +140,7 @@ export class PlanBuilder {
 
   /** With `isNamed`, each row says which type it has. */
   #rows(entity: TableEntity, occurrences: Occurrence[], isNamed: boolean): Selection {
-    if (!entity.members) return this.#selection(entity, occurrences, isNamed, new Map())
+    if (!entity.members) return this.#selection(entity, occurrences, isNamed)
     const shared = new Map<string, RelationPlan>()
     const members = entity.members.map((member) =>
       this.#selection(member.entity, occurrences, true, shared),
@@ -166,7 +166,7 @@ export class PlanBuilder {
     entity: TableEntity,
     occurrences: Occurrence[],
     isNamed: boolean,
-    shared: Map<string, RelationPlan>,
+    shared?: Map<string, RelationPlan>,
   ): Selection {
     const fields = new Set<ColumnField>()
     const blanks = new Map<string, unknown>(isNamed ? [['__typename', entity.type.name]] : [])
@@ -192,12 +192,12 @@ export class PlanBuilder {
 
     const relations = [...related].flatMap(([slot, group]) =>
       (entity.branches.get(nameOf(group)) ?? [entity.collections.get(nameOf(group))!]).map(
-        (collection) =>
-          remember(
-            shared,
-            JSON.stringify([idOf(collection), group.map((nodes) => nodes.map(idOf))]),
-            () => this.#slotPlan(collection, slot, group),
-          ),
+        (collection) => {
+          const plan = (): RelationPlan => this.#slotPlan(collection, slot, group)
+          if (!shared) return plan()
+          const key = JSON.stringify([idOf(collection), group.map((nodes) => nodes.map(idOf))])
+          return remember(shared, key, plan)
+        },
       ),
     )
     // There is no telling which fields a resolver of the host reads.

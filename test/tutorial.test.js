@@ -1,11 +1,11 @@
 import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { appendFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { dirname, join } from 'node:path'
 import { promisify } from 'node:util'
 import { only, scratchDatabase } from './support/database.js'
 import { directoryWith, projectFile } from './support/files.js'
+import { freePort } from './support/servers.js'
 import t from './support/tap.js'
 
 // Follows the page as a reader would: the sentence before a block says what to do with it.
@@ -13,14 +13,6 @@ import t from './support/tap.js'
 
 const { TEST_TARBALL } = process.env
 const STARTS_SERVER = /^(npx typograph serve.*|node server\.js)\n/m
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
-}
 
 /** Without a tarball, this checkout stands in for what npm would install. */
 function linkPackages(cwd) {

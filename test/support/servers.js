@@ -41,7 +41,7 @@ function ownDirectory(user) {
   return directory
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1')
   await once(server, 'listening')
   const { port } = server.address()

@@ -85,6 +85,17 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     },
     notes,
   )
+  const lacksType = (table: Table): boolean =>
+    isServed(table) && !served.some(({ draft }) => draft.table === table)
+  for (const table of [...choice.tables, ...readable(changed)].filter((one) => !lacksType(one))) {
+    for (const key of table.foreignKeys) {
+      const target = catalog.find(key.table)
+      if (!target || !lacksType(target) || !news.isNewReference(table, key)) continue
+      notes.push(
+        `Added no relation for ${table.reference}.${key.columns.join(' + ')}: no single type stands for the table ${target.reference}, so add it by hand`,
+      )
+    }
+  }
   const isExamined = (table: Table): boolean => examined.includes(all.find(table.reference)!)
   const junctions = choice.junctions.filter(
     ({ table, sides }) =>

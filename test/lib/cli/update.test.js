@@ -225,6 +225,22 @@ t.test('without a lock file, only what is asked for is added', needsServer, asyn
   ])
 })
 
+t.test(
+  'a relation whose target is one of several types is left to the user',
+  needsServer,
+  async (t) => {
+    const site = copyOfSite(t, (text) => text.replace(/\bTag(?!\.)/g, 'Label'))
+    site.edit('schema/Tag.graphql', [
+      /$/,
+      'type Topic { id: Int! }\nextend type Query { topics: [Topic] }',
+    ])
+    site.edit('config.yaml', ['  tableMapping:\n', '$&    topics: tag\n'])
+    const { output } = await site.run('init', '--update')
+    t.match(output, 'Added no relation for post.tag_id: no single type stands for the table tag')
+    t.match(output, 'Left out the junction table author_tag')
+  },
+)
+
 t.test('--tables and --exclude narrow an update', needsServer, async (t) => {
   const site = copyOfSite(t)
   const first = await site.run('init', '--update', '--tables', 'audit', '--exclude', '*.born,*.age')

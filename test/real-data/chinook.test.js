@@ -83,9 +83,9 @@ t.test('init, check and serve need no edit', needsData, async (t) => {
   t.same(found, expected.map(Object.values))
 
   const [, sample] = /```graphql excerpt\n([^`]*)/.exec(
-    readFileSync(projectFile('README.md'), 'utf8'),
+    readFileSync(projectFile('docs/init.md'), 'utf8'),
   )
-  t.equal((await query(sample)).data.artists.length, 26, "the README's query")
+  t.equal((await query(sample)).data.artists.length, 26, "the manual's query")
 })
 
 t.test("a first week's queries match hand-written SQL", needsData, async (t) => {

@@ -6,7 +6,6 @@ import type { Database } from '../database/database.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Caller } from '../state/caller.js'
 import type { Runtime } from '../state/runtime.js'
-import { remember } from '../util/collections.js'
 import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
@@ -44,10 +43,11 @@ export interface TransactionOptions {
 /** Another write has inserted the row that this one had looked for. A second try will find it. */
 export class LostRace extends WriteError {}
 
-const units = new WeakMap<Database, AsyncLocalStorage<Unit>>()
+/** One for all apps: before Node 24, each storage that was ever used slows every promise down. */
+const units = new AsyncLocalStorage<ReadonlyMap<Database, Unit>>()
 
 export function currentUnit(database: Database): Unit | undefined {
-  const unit = units.get(database)?.getStore()
+  const unit = units.getStore()?.get(database)
   if (!unit?.isOpen) return undefined
   // Another statement would be committed on its own.
   if (unit.aborted.by) throw unit.aborted.by
@@ -72,7 +72,7 @@ export function notingPlugin(database: Database): KyselyPlugin {
 }
 
 export function noteFailure(database: Database, error: unknown): void {
-  const unit = units.get(database)?.getStore()
+  const unit = units.getStore()?.get(database)
   const { dialect } = database
   if (unit && dialect.deadlockEndsTransaction && dialect.failureOf(error) === 'deadlock')
     unit.aborted.by ??= error as Error
@@ -85,10 +85,9 @@ export async function atomically<T>(
   { caller, retries = true, deadline, onCommit }: TransactionOptions,
 ): Promise<T> {
   const { database } = runtime
-  const storage = remember(units, database, () => new AsyncLocalStorage<Unit>())
   async function runIn(unit: Unit): Promise<T> {
     try {
-      const result = await storage.run(unit, work)
+      const result = await units.run(new Map(units.getStore()).set(database, unit), work)
       if (unit.aborted.by) throw unit.aborted.by
       return result
     } finally {

@@ -255,6 +255,30 @@ t.test('calls inside transaction share it, and a failed one leaves no trace', as
   )
 })
 
+t.test("two apps' transactions stay apart, and a further app costs promises nothing", async (t) => {
+  const otherDatabase = await scratchDatabase(t)
+  await createBlog(otherDatabase)
+  const [one, other] = [await start(t), await startBlog(t, otherDatabase)]
+  // Each AsyncLocalStorage that is in use leaves a symbol on every new promise.
+  const marks = () => Object.getOwnPropertySymbols(Promise.resolve()).length
+  await t.rejects(
+    one.articles.transaction(async () => {
+      const before = marks()
+      await other.articles.transaction(async () => {
+        await one.articles.save({ title: 'Undone' })
+        await other.articles.save({ title: 'Kept' })
+        t.equal(marks(), before)
+      })
+      throw new Error('Stop')
+    }),
+    /Stop/,
+  )
+  t.same(
+    [await one.articles.count({ title: 'Undone' }), await other.articles.count({ title: 'Kept' })],
+    [0, 1],
+  )
+})
+
 t.test('findOrCreate makes one row when called concurrently', async (t) => {
   const { tags, count } = await start(t)
   const found = await Promise.all(

@@ -58,7 +58,7 @@ export function createContext(scope: Scope): RequestContext {
       if (primary.isTransaction) noteStatement(runtime.database, compiled.sql)
       await caller.identify()
       return (await run(
-        { compiled, lookups: [], hasNamedColumns: true },
+        { compiled, lookups: [], needs: {}, hasNamedColumns: true },
         NO_INPUTS,
         scope,
       )) as Row[]

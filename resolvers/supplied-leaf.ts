@@ -49,6 +49,7 @@ export function suppliedLeaf(
   }
   if (value instanceof Uint8Array) {
     const bytes = Buffer.from(value)
+    if (column?.isPackedVector) return field!.decode(bytes.toString('hex'))
     // MySQL's bit columns come as bytes.
     return column?.kind === 'integer'
       ? field!.decode(parseInt(bytes.toString('hex'), 16))

@@ -51,6 +51,8 @@ export interface Column {
   readonly isPadded?: boolean
   /** Whether the database takes `a` and `A` for equal. */
   readonly ignoresCase?: boolean
+  /** Whether it takes `a` and `a ` for different, although it ignores case. */
+  readonly countsTrailingSpaces?: boolean
   /** Finds a character that the column's character set lacks. */
   readonly foreignCharacter?: RegExp
   readonly enumLabels?: readonly string[]
@@ -62,6 +64,10 @@ export interface Column {
   readonly span?: 'time' | 'interval'
   /** For money, which is read as text such as `$1,234.50`: the digits after the point. */
   readonly moneyScale?: number
+  /** The spatial reference system that a geometry column is declared with. */
+  readonly srid?: number
+  /** Whether it is a vector that is read as the bytes of its floats. */
+  readonly isPackedVector?: boolean
   /** Whether it is text of the type that JSON is kept in, with no way to tell if it is. */
   readonly mayBeJson?: boolean
   /** Whether the user may use its values, but not name their type. */
@@ -90,6 +96,8 @@ export interface Table {
   /** The full-text indexes that can serve a search. Missing where the table can have none. */
   readonly textIndexes?: readonly TextIndex[]
   readonly foreignKeys: readonly ForeignKey[]
+  /** Its CHECK constraints, each with the columns that it looks at. */
+  readonly checks?: readonly { readonly name: string; readonly columns: readonly string[] }[]
   /** Those that its partitions declare, and it does not. They need not hold for all rows. */
   readonly partitionKeys?: readonly ForeignKey[]
   readonly isView: boolean
@@ -117,6 +125,8 @@ export interface Index {
   /** Null stands for an expression. */
   readonly columns: readonly (string | null)[]
   readonly isUnique: boolean
+  /** Whether the database keeps it up, but has been told not to find rows by it. */
+  readonly isIgnored?: boolean
   /** What its entries are sorted by, as far as ORDER BY can follow that. */
   readonly order?: readonly IndexStep[]
 }
@@ -143,6 +153,10 @@ export interface ForeignKey {
   readonly referencedColumns: readonly string[]
   /** Whether it is checked only at the commit. */
   readonly isDeferred?: boolean
+  /** Whether the database never checks it. */
+  readonly isUnenforced?: boolean
+  /** Whether some rows may break it: those that were there before it, or any if it is unenforced. */
+  readonly isUnvalidated?: boolean
 }
 
 /** The tables and views of a database. */

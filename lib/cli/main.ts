@@ -46,10 +46,21 @@ export async function main(argv: readonly string[]): Promise<void> {
   for (const extension of BUILT_INS.all) {
     if (extension.command) program.addCommand(await extension.command(TOOLS))
   }
+  printThroughConsole(program)
   try {
     await program.parseAsync(argv)
   } catch (error) {
     console.error(messageOf(error))
     process.exitCode = 1
   }
+}
+
+/** Like all else that the commands say, so that one place has all of their output. */
+function printThroughConsole(command: Command): void {
+  const withoutLastBreak = (text: string): string => text.replace(/\n$/, '')
+  command.configureOutput({
+    writeOut: (text) => console.log(withoutLastBreak(text)),
+    writeErr: (text) => console.error(withoutLastBreak(text)),
+  })
+  command.commands.forEach(printThroughConsole)
 }

@@ -1,10 +1,12 @@
-import type { CompiledQuery, Dialect as KyselyDialect, DialectAdapter } from 'kysely'
+import type { Dialect as KyselyDialect, DialectAdapter } from 'kysely'
 import type { Column, MappedTable, Table, TextIndex } from '../api/catalog.js'
 import type { SqlDialect } from '../api/sql-dialect.js'
 import type { AnyKysely, Read, Sql } from '../api/sql.js'
 import type { StoredValue, Value } from '../api/values.js'
+import type { Deadline } from '../limits/deadline.js'
 import type { TracedSystem } from '../tracing/traced-system.js'
 import type { PoolLimits } from './database.js'
+import type { PreparedQuery } from './prepared-query.js'
 import type { Settings } from './settings.js'
 import type { Phrase } from './words.js'
 
@@ -18,12 +20,14 @@ export type Failure =
   | 'replicaConflict'
   /** The database's user lacks a right. */
   | 'denied'
+  /** An update has a subquery on the table that it changes, which this database does not allow. */
+  | 'readsItsTarget'
 
 /** What the core needs of a database, beyond what it shares with behaviors. */
 export interface Dialect extends SqlDialect {
   failureOf(error: unknown): Failure | undefined
   /** Whether this database's driver made the error. */
-  isOwnError(error: unknown): boolean
+  isOwnError(this: void, error: unknown): boolean
   /** Whether a deadlock ends the whole transaction, and not just its savepoint. */
   readonly deadlockEndsTransaction: boolean
   /** Whether foreign keys are checked after each row, and not once for a statement. */
@@ -39,12 +43,21 @@ export interface Dialect extends SqlDialect {
   ) => Sql | undefined
   /** Ends a SELECT, and keeps others from changing its rows but not from referring to them. */
   readonly changeLock: Sql
-  /** Follows INSERT, so that a column without a value is an error under any settings. */
-  readonly strictInsert?: Sql
+  /** The value as the column will hold it, where storing it may round or pad it. Else undefined. */
+  readonly asStored?: (column: Column, value: Value) => Sql | undefined
+  /** Missing where every insert into a table with a counted key can have RETURNING. */
+  readonly counter?: Counter
   /** Gives as `count` a number that grows with each row that the transaction inserts into a table or those under it. */
   readonly countInserts?: (table: Table) => Sql
-  /** Has a transaction's statements stop in time, on a driver that does not know of deadlines. */
-  readonly limitStatements?: (remainingMs: number) => Sql
+  /**
+   * Has a transaction's statements stop in time, on a driver that does not know of deadlines. What it
+   * returns is called before the transaction ends. Missing where `withSettings` is enough.
+   */
+  readonly limitTransaction?: (
+    transaction: AnyKysely,
+    pool: AnyKysely,
+    deadline: Deadline,
+  ) => Promise<(() => Promise<void>) | undefined>
   /** Like `lock`, for one part of what the name stands for. Without `part`, it waits for all parts. */
   lockPart(name: string, schema: string, part?: string): Sql
 
@@ -52,10 +65,17 @@ export interface Dialect extends SqlDialect {
   readonly needsLiteralLimit: boolean
   /** A typed value that the planner does not look at, so that it keeps one plan. Missing where it keeps none. */
   readonly hidden?: (value: Sql) => Sql
-  /** Gives a statement's text with what has the server stop it in time. Missing where no text is needed for that. */
-  readonly withSettings?: (statement: string) => (remainingMs?: number) => string
+  /** Gives a statement's text with the settings that it needs, and its time limit. Missing where no text is needed for those. */
+  readonly withSettings?: (
+    statement: string,
+    needs?: StatementNeeds,
+  ) => (remainingMs?: number) => string
+  /** The needs under which a statement that has failed is worth another run. */
+  readonly needsAfter?: (error: unknown, needs: StatementNeeds) => StatementNeeds | undefined
   /** Whether rows go through a temporary table if they are ordered by any but the first table of a join. */
   readonly sortsJoinsInTables: boolean
+  /** Whether it has the fault that `lib/sql/backward-ties.ts` works around. */
+  readonly misordersBackwardTies?: boolean
   readonly paging: Paging
   /** Missing where it would gain nothing. */
   readonly packing?: Packing
@@ -81,7 +101,35 @@ export interface Dialect extends SqlDialect {
   /** A column as CREATE INDEX takes it, to find rows by or to give an order. Undefined if it cannot. */
   indexPart(column: Column, use: 'search' | 'order'): Sql | undefined
   /** How the database reads a query's rows. With `runs`, it runs the query to measure each step. */
-  explain(db: AnyKysely, query: CompiledQuery, runs: boolean): Promise<QueryPlan>
+  explain(db: AnyKysely, query: PreparedQuery, runs: boolean): Promise<QueryPlan>
+}
+
+/** What the writer of a statement knows of it, and a server may need settings for. */
+export interface StatementNeeds {
+  /** It reads rows, which must come as they are stored, even if the server would not store them today. */
+  readsRows?: boolean
+  /** It orders a tree's nodes by a `PathSpelling`. */
+  sortsByPath?: boolean
+  /** It orders by a column whose values may agree in more than their first 255 characters. */
+  sortsLongText?: boolean
+  /** The memory for its sort, once the server's own amount has proved too small. */
+  sortBytes?: number
+  /** It has subqueries for the values at which a page ends. */
+  looksUpBoundaries?: boolean
+  /** It has a subquery, or a list of values, in a FROM clause. */
+  hasDerivedTables?: boolean
+  /** It inserts or updates. A value that is missing or does not fit must be an error under any settings. */
+  storesValues?: boolean
+  /** It inserts 0 into a counted column, and its session takes that for a value like any other. */
+  keepsZeroKeys?: boolean
+}
+
+/** How to learn the numbers that an insert without RETURNING has counted up. */
+export interface Counter {
+  /** Forgets the session's last number. Gives `step`, and as `keepsZero` 0 if a given 0 is counted up too. */
+  readonly reset: Sql
+  /** Whether the insert since then has counted `first` itself, and did not get it from a trigger. */
+  hasStartedAt(first: bigint): Sql<boolean>
 }
 
 /** A parameter, and the SQL around it. */
@@ -118,6 +166,15 @@ export type Paging = (
       readonly computed: Sql
       /** Follows a table, and has it searched by a range of another index than its primary key. */
       readonly byNarrowerIndex: Sql
+      /**
+       * Whether a subquery is planned without knowing that a value from outside it is one value. To
+       * follow an index, it must then also order by the column that equals that value.
+       */
+      readonly outerValuesVary?: boolean
+      /** A column as a subquery hands it out to be compared with. Missing where that is the column. */
+      readonly boundaryOf?: (operand: Sql, column: Column) => Sql
+      /** Follows SELECT, and has a table read by this index. It does no harm once the index is dropped. */
+      readonly byIndex?: (alias: string, index: string) => Sql | undefined
     }
 ) & {
   /** The parents' keys as a table of `number`, from 1, and `key`. Undefined for a type that it cannot hold. */
@@ -129,6 +186,8 @@ export type Period = 'day' | 'month' | 'year'
 export interface AggregateSpelling {
   /** A number, an amount or a boolean in a form that adds up without loss. */
   addend(value: Sql, column: Column): Sql
+  /** A value in the form in which its least and greatest are taken. Missing where that is the value. */
+  readonly extreme?: (value: Sql, column: Column) => Sql
   /** With at least the digits that a float has. */
   average(addend: Sql, column: Column): Sql
   /** The first day of the period that a time, or a number of Unix seconds, lies in. A point in time counts in UTC. */
@@ -162,6 +221,8 @@ export interface PathSpelling {
   /** A key that is no number, as text that sorts like it. */
   key(value: Sql): Sql
   append(path: Sql, step: Sql): Sql
+  /** What to order by. Missing where that is the path itself. */
+  readonly sorted?: (path: Sql) => Sql
 }
 
 // The parts in which each database's folder builds its dialect.
@@ -181,9 +242,10 @@ export type Writing = Pick<
   | 'spellValue'
   | 'selectValues'
   | 'changeLock'
-  | 'strictInsert'
+  | 'counter'
+  | 'asStored'
   | 'countInserts'
-  | 'limitStatements'
+  | 'limitTransaction'
   | 'lockPart'
 >
 export type Spelling = Omit<
@@ -197,10 +259,20 @@ export type Spelling = Omit<
   | 'explain'
 >
 
-/** One kind of database: how to reach it, and how to speak to it. */
-export interface DatabaseKind {
+/** What a server has turned out to be, and how to speak to it. */
+export interface ServerKind {
+  readonly product: string
+  readonly version: string
+  /** The oldest version of the product that we support. */
+  readonly oldestVersion: string
   readonly dialect: Dialect
   readonly tracing: TracedSystem
+}
+
+/** The servers that share a protocol, and how to reach them. */
+export interface DatabaseKind extends Pick<Dialect, 'isOwnError'> {
+  /** Asks the server what it is. Throws if it cannot be reached. */
+  identify(db: AnyKysely): Promise<ServerKind>
   /** The URLs that name such a database, and those of them that may name a replica. */
   readonly urls: RegExp
   readonly replicaUrls?: RegExp

@@ -1,5 +1,6 @@
 import type { CompiledQuery, KyselyPlugin, QueryId } from 'kysely'
 import type { Deadline } from '../limits/deadline.js'
+import type { StatementNeeds } from './dialect.js'
 import type { Settings } from './settings.js'
 
 /** A query with hints for our own drivers. Other drivers ignore them. */
@@ -12,6 +13,10 @@ export interface PreparedQuery extends CompiledQuery {
   readonly runs?: readonly QueryRun[]
   /** With `takesTextRows`, outside a transaction: settings for this statement alone. */
   readonly settings?: Settings
+  /** Set for our own statements, whose `sql` has been through the dialect's `withSettings`. */
+  readonly needs?: StatementNeeds
+  /** With `runs`: the text from before that. */
+  readonly bareSql?: string
   /** When to cancel the statement. */
   readonly deadline?: Deadline
 }

@@ -5,10 +5,11 @@ import { DEFAULT_LIMITS } from '../api/limits.js'
 import type { AnyKysely } from '../api/sql.js'
 import { NoConnectionError, wasThrownInDriver } from '../database/database-error.js'
 import type { Database, DatabaseSource, PoolLimits } from '../database/database.js'
-import type { DatabaseKind, DriverTraits } from '../database/dialect.js'
-import { Replicas, type Replica } from '../database/replicas.js'
+import type { DatabaseKind, DriverTraits, ServerKind } from '../database/dialect.js'
+import { Replicas } from '../database/replicas.js'
 import { explainConnectionError } from '../database/tls.js'
 import { withoutSecrets } from '../database/urls.js'
+import { versionWarning } from '../database/versions.js'
 import { traceStatements } from '../tracing/trace-statements.js'
 import { mysql } from './mysql/index.js'
 import { postgres } from './postgres/index.js'
@@ -37,46 +38,60 @@ export async function openDatabase(
       'The option "replicaUrls" must list postgres:// URLs, for a PostgreSQL database',
     )
   }
-  const traced = (untraced: AnyKysely, url?: string): AnyKysely =>
-    traceStatements(untraced, kind.tracing, url && kind.embeddedUrls?.test(url) ? undefined : url)
-  const primary = traced(instance, databaseUrl)
-  const toReplica = async (url: string): Promise<Replica> => ({
-    db: traced(await connectTo(url), url),
-    name: withoutSecrets(url),
-  })
-  const replicas =
-    log && replicaUrls.length > 0
-      ? new Replicas(await Promise.all(replicaUrls.map(toReplica)), log)
-      : undefined
+  // A pool connects on its first use, so these need no closing if the start fails.
+  const replicaDbs = await Promise.all(
+    (log ? replicaUrls : []).map(async (url: string) => [url, await connectTo(url)] as const),
+  )
 
-  let closing: Promise<unknown> | undefined
-  const database: Database = {
-    ...driver,
-    original: db ?? primary,
-    db: primary,
-    plain: primary.withoutPlugins(),
-    dialect: kind.dialect,
-    warnings,
-    replicas,
-    isDriverError: (error) =>
-      error instanceof NoConnectionError ||
-      wasThrownInDriver(error) ||
-      KINDS.some(({ dialect }) => dialect.isOwnError(error)),
-    close: async () =>
-      void (await (closing ??= Promise.all([!db && instance.destroy(), replicas?.close()]))),
-  }
-  try {
-    await database.dialect.checkConnection(database.plain)
-    return database
-  } catch (error) {
-    await database.close().catch(() => {})
+  const server = await examine(kind, instance.withoutPlugins()).catch(async (error) => {
+    if (!db) await instance.destroy().catch(() => {})
     const name = databaseUrl
       ? ` ${kind.embeddedUrls?.test(databaseUrl) ? databaseUrl : withoutSecrets(databaseUrl)}`
       : ''
     throw new DatabaseConnectionError(
       `Cannot open the database${name}: ${explainConnectionError(error)}`,
     )
+  })
+  const warning = versionWarning(server)
+  if (warning) warnings.push(warning)
+
+  const traced = (untraced: AnyKysely, url?: string): AnyKysely =>
+    traceStatements(untraced, server.tracing, url && kind.embeddedUrls?.test(url) ? undefined : url)
+  const primary = traced(instance, databaseUrl)
+  const replicas =
+    log && replicaDbs.length > 0
+      ? new Replicas(
+          replicaDbs.map(([url, replica]) => ({
+            db: traced(replica, url),
+            name: withoutSecrets(url),
+          })),
+          log,
+        )
+      : undefined
+
+  let closing: Promise<unknown> | undefined
+  return {
+    ...driver,
+    original: db ?? primary,
+    db: primary,
+    plain: primary.withoutPlugins(),
+    dialect: server.dialect,
+    warnings,
+    replicas,
+    isDriverError: (error) =>
+      error instanceof NoConnectionError ||
+      wasThrownInDriver(error) ||
+      KINDS.some(({ isOwnError }) => isOwnError(error)),
+    close: async () =>
+      void (await (closing ??= Promise.all([!db && instance.destroy(), replicas?.close()]))),
   }
+}
+
+/** Throws if the server cannot be reached, or its sessions are unfit for use. */
+async function examine(kind: DatabaseKind, db: AnyKysely): Promise<ServerKind> {
+  const server = await kind.identify(db)
+  await server.dialect.checkConnection(db)
+  return server
 }
 
 export function isEmbedded(url: string): boolean {

@@ -48,11 +48,16 @@ export async function readRows(
 }
 
 function pack(
-  { compiled, lookups, columnCount, isSimple }: RowsStatement,
+  { compiled, lookups, needs, columnCount, isSimple }: RowsStatement,
   packing: Packing,
 ): Packed {
   const sql = packing.pack(compiled.sql, columnCount)
-  const statement = { compiled: { ...compiled, sql }, lookups, name: nameFor(sql) }
+  const statement = {
+    compiled: { ...compiled, sql },
+    lookups,
+    needs: { ...needs },
+    name: nameFor(sql),
+  }
   return { statement, pipelined: { ...statement, isSimple }, rowCount: 0 }
 }
 

@@ -1,5 +1,6 @@
 import type { AnyKysely, Bindings } from '../api/sql.js'
 import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
+import type { StatementNeeds } from '../database/dialect.js'
 import { bind } from '../database/parameter.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
 import type { Statement } from '../sql/statement-cache.js'
@@ -17,7 +18,8 @@ const DEAD_ON_ARRIVAL_MS = 50
 
 export type Inputs = Omit<Bindings, 'lookups' | 'claims'>
 
-const timedTexts = new WeakMap<Statement, (remainingMs: number) => string>()
+/** A statement's text with its settings, by the needs that those were made from. */
+const timedTexts = new WeakMap<StatementNeeds, (remainingMs: number) => string>()
 
 export async function run(
   statement: Statement,
@@ -46,13 +48,12 @@ export async function run(
   try {
     budget.assertNotSpent()
     deadline.assertNotPassed()
-    const { withSettings } = scope.runtime.database.dialect
     const query: PreparedQuery = {
       query: compiled.query,
       queryId: compiled.queryId,
-      sql: withSettings
-        ? remember(timedTexts, statement, () => withSettings(compiled.sql))(deadline.remainingMs)
-        : compiled.sql,
+      sql: textOf(statement, scope),
+      bareSql: compiled.sql,
+      needs: statement.needs,
       parameters: compiled.parameters.map((value) => bind(value, bindings)),
       // A prepared statement that has gone stale is run again, which a transaction would refuse.
       statementName: scope.primary.isTransaction ? undefined : statement.name,
@@ -73,6 +74,12 @@ export async function run(
   }
 }
 
+function textOf({ compiled, needs }: Statement, { runtime, deadline }: Scope): string {
+  const { withSettings } = runtime.database.dialect
+  if (!withSettings) return compiled.sql
+  return remember(timedTexts, needs, () => withSettings(compiled.sql, needs))(deadline.remainingMs)
+}
+
 async function send(
   query: PreparedQuery,
   statement: Statement,
@@ -84,8 +91,8 @@ async function send(
   const { sql } = statement.compiled
   const db = replica?.db ?? scope.primary
 
-  const stopWatching =
-    replica || runtime.database.cancelsItself ? undefined : watchForeignDriver(db, query, scope)
+  const needsWatching = !replica && !runtime.database.cancelsItself && dialect.cancelOverdue
+  const stopWatching = needsWatching ? watchForeignDriver(db, query, scope) : undefined
   const start = performance.now()
   try {
     const pipelines = replica !== undefined || runtime.database.pipelines
@@ -101,6 +108,13 @@ async function send(
     const durationMs = performance.now() - start
     if (deadline.remainingMs === 0) log.warn({ sql, durationMs }, 'A statement ran out of time')
     deadline.assertNotPassed()
+
+    const needs = dialect.needsAfter?.(error, query.needs ?? {})
+    if (needs) {
+      // Later runs start with them, and are spared the failure.
+      statement.needs = needs
+      return await send({ ...query, needs, sql: textOf(statement, scope) }, statement, scope)
+    }
 
     const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
     if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {

@@ -1,5 +1,6 @@
 import { channel } from 'node:diagnostics_channel'
-import type { CompiledQuery, KyselyPlugin, QueryId, RootOperationNode } from 'kysely'
+import type { KyselyPlugin, QueryId, RootOperationNode } from 'kysely'
+import type { PreparedQuery } from '../database/prepared-query.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import type { Runtime } from '../state/runtime.js'
@@ -13,7 +14,7 @@ export interface Purpose {
 
 export interface StatementRun {
   readonly runtime: Runtime
-  readonly query: CompiledQuery
+  readonly query: PreparedQuery
   /** Missing for a statement of the host. */
   readonly purpose?: Purpose
   /** Missing if the statement failed. */

@@ -165,13 +165,15 @@ export function isSelective(condition: Condition): boolean {
 }
 
 export function startsAnIndex({ indexes }: Table, { name }: Column): boolean {
-  return indexes.some(({ columns }) => columns[0] === name)
+  return indexes.some(({ columns, isIgnored }) => !isIgnored && columns[0] === name)
 }
 
 /** Whether some index starts with these columns, in any order. */
 export function hasIndexOn({ indexes }: Table, columns: readonly Column[]): boolean {
-  return indexes.some((index) =>
-    columns.every(({ name }) => index.columns.slice(0, columns.length).includes(name)),
+  return indexes.some(
+    (index) =>
+      !index.isIgnored &&
+      columns.every(({ name }) => index.columns.slice(0, columns.length).includes(name)),
   )
 }
 

@@ -6,6 +6,7 @@ import { orderSql } from './keyset.js'
 import { allOf, anyOf } from './pieces.js'
 import { ownerOperand, type RowSource } from './row-source.js'
 import type { SelectList } from './select-list.js'
+import type { SqlWriter } from './sql-writer.js'
 import {
   boundarySql,
   indexOrderSql,
@@ -21,7 +22,7 @@ type Bounding = Paging & { by: 'bounding' }
 
 /** The page of a root field, or of the one parent with the key `key`. */
 export function boundedPage(
-  dialect: Dialect,
+  { dialect, needs }: SqlWriter,
   paging: Bounding,
   page: IndexedPage,
   list: Pick<SelectList, 'columns' | 'joins'>,
@@ -31,10 +32,13 @@ export function boundedPage(
   const conditions = [...source.conditions]
   if (key) conditions.unshift(sql`${ownerOperand(dialect, source)} = ${key}`)
 
-  // A subquery that holds another one narrows no range. A table of one row is read beforehand, and does.
-  const isNested = stretches.some(({ served }) => served[1] && !rarelyTies(served[0]!))
+  // On MariaDB, a subquery that holds another one narrows no range. A table of one row is read beforehand, and does.
+  const isNested =
+    !paging.outerValuesVary && stretches.some(({ served }) => served[1] && !rarelyTies(served[0]!))
   const table =
     isNested && !page.isPlain && new BoundaryTable(sql`(select 1 as one)`, 'bounds', sql`limit 1`)
+  if (table) needs.hasDerivedTables = true
+  if (!page.isPlain) needs.looksUpBoundaries = true
   const within = page.isPlain
     ? allOf(stretches[0]!.conditions)
     : withinSql(dialect, paging, page, conditions, (boundary) =>
@@ -46,7 +50,7 @@ export function boundedPage(
 
 /** The rows up to the end of each parent's page, and perhaps a few more. `parents` is the alias of `keys`. */
 export function boundedSource(
-  dialect: Dialect,
+  { dialect, needs }: SqlWriter,
   paging: Bounding,
   page: IndexedPage,
   keys: Sql,
@@ -62,6 +66,7 @@ export function boundedSource(
     stretch.empty ? stretch : { ...stretch, conditions: [hidden(stretch.conditions)] },
   )
 
+  needs.hasDerivedTables = needs.looksUpBoundaries = true
   const table = new BoundaryTable(keys, parents, paging.computed)
   const within = withinSql(
     dialect,
@@ -69,6 +74,7 @@ export function boundedSource(
     { ...page, stretches },
     [sql`${parent} = ${key}`, ...others],
     (boundary) => table.add(boundary),
+    page.owner && { operand: parent, step: page.owner.step },
   )
   return {
     from: sql`${table.from} join ${source.from}`,
@@ -98,35 +104,52 @@ class BoundaryTable {
   }
 }
 
-/** `keep` is given each boundary's subquery, and returns what stands for it from then on. */
+/** A column of the index that has one value throughout a subquery. */
+type Level = Pick<ServedTerm, 'operand' | 'step'>
+
+/**
+ * `keep` is given each boundary's subquery, and returns what stands for it from then on. `parent` is
+ * given where the statement around the subqueries has the parents' keys.
+ */
 function withinSql(
   dialect: Dialect,
   paging: Bounding,
-  { source, size, stretches }: IndexedPage,
+  { source, size, stretches, index }: IndexedPage,
   conditions: readonly Sql<boolean>[],
   keep: (boundary: Sql) => Sql,
+  parent?: Level,
 ): Sql<boolean> {
   function upTo(
     [term, ...next]: readonly ServedTerm[],
     scope: readonly Sql<boolean>[],
+    levels: readonly Level[],
   ): Sql<boolean>[] {
     if (!term) return []
     const boundary = keep(
       boundarySql(term, size, (operand, isReversed) => {
-        const order = indexOrderSql(dialect, operand, term.step, term.isAgainstIndex !== isReversed)
-        return sql`${selectSql(paging, source)} ${operand} from ${source.from} where ${allOf(scope)} order by ${order}`
+        const ordered = parent && paging.outerValuesVary ? [parent, ...levels, term] : [term]
+        const order = sql.join(
+          ordered.map((one) =>
+            indexOrderSql(dialect, one.operand, one.step, term.isAgainstIndex !== isReversed),
+          ),
+        )
+        const value = paging.boundaryOf?.(operand, term.term.column) ?? operand
+        return sql`${selectSql(paging, source, paging.byIndex?.(index.alias, index.name))} ${value} from ${source.from} where ${allOf(scope)} order by ${order}`
       }),
     )
     if (next.length === 0 || rarelyTies(term)) return [precedesSql(term, boundary, true)]
     const isLevel = sql<boolean>`${term.operand} = ${boundary}`
     return [
-      anyOf([precedesSql(term, boundary), allOf([isLevel, ...upTo(next, [...scope, isLevel])])]),
+      anyOf([
+        precedesSql(term, boundary),
+        allOf([isLevel, ...upTo(next, [...scope, isLevel], [...levels, term])]),
+      ]),
     ]
   }
 
   return anyOf(
     stretches.map(({ conditions: own, served }) =>
-      allOf([...own, ...upTo(served.slice(0, MAX_BOUNDARIES), [...conditions, ...own])]),
+      allOf([...own, ...upTo(served.slice(0, MAX_BOUNDARIES), [...conditions, ...own], [])]),
     ),
   )
 }
@@ -135,6 +158,7 @@ function withinSql(
 const MAX_BOUNDARIES = 2
 
 /** The optimizer would start at a small target table, and read all links to it. */
-function selectSql({ inOrder }: Bounding, { owner, link }: RowSource): Sql {
-  return owner?.[0] === link ? sql`select ${inOrder}` : sql`select`
+function selectSql({ inOrder }: Bounding, { owner, link }: RowSource, hint?: Sql): Sql {
+  const select = hint ? sql`select ${hint}` : sql`select`
+  return owner?.[0] === link ? sql`${select} ${inOrder}` : select
 }

@@ -32,6 +32,7 @@ export function rankedSql(
   parent: Sql,
   size: number | undefined,
 ): Sql {
+  draft.writer.needs.hasDerivedTables = true
   const place = sql`row_number() over (partition by ${parent}${orderBySql(draft)}) as place`
   const { offset, reach } = draft.criteria
   const isWanted =
@@ -53,11 +54,12 @@ export function placesSql(start: Read<number>, size: Read<number>): Sql<boolean>
 
 /** Cuts a page that was read from the first row on down to the rows after the offset. Its LIMIT keeps its order. */
 export function pastOffset(
-  { criteria: { offset, reach } }: Draft,
+  { writer, criteria: { offset, reach } }: Draft,
   query: Sql,
   { size }: { size: number },
 ): Sql {
   if (offset === undefined) return query
+  writer.needs.hasDerivedTables = true
   return sql`select * from (${query}) as skipping limit ${sql.lit(size - reach)} offset ${parameter(({ values }) => values[offset])}`
 }
 

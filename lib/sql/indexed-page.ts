@@ -31,6 +31,8 @@ export interface IndexedPage {
   /** The whole order. */
   readonly terms: readonly TermSql[]
   readonly stretches: readonly Stretch[]
+  /** The index, and the alias of its table. */
+  readonly index: { readonly name: string; readonly alias: string }
   /** For a relation: how the index has the parents, and whether it starts with them. */
   readonly owner?: { readonly step: IndexStep; readonly isFirst: boolean }
   /** Whether the client asks for more than the index tells. */
@@ -130,6 +132,7 @@ export function indexedPage(
     isBackward: page.isBackward,
     terms,
     stretches,
+    index: { name: path.index.name, alias },
     hasFilters: filters.length > 0,
     owner: path.owner && { step: path.owner, isFirst: order[0] === path.owner },
     skipsColumns: order.indexOf(served.at(-1)!.step) >= served.length + (path.owner ? 1 : 0),

@@ -6,7 +6,7 @@ import type { Dialect } from '../database/dialect.js'
 import type { OrderTerm } from '../model/model.js'
 import type { Bound, Page } from '../plan/criteria.js'
 import { allOf, anyOf, columnSql, type RowAlias } from './pieces.js'
-import { operandOf, zeroIsNull } from './views.js'
+import { operandOf, withoutZero } from './views.js'
 
 /** An order term as one statement sees it. */
 export interface TermSql {
@@ -25,7 +25,7 @@ export function termSql(dialect: Dialect, term: OrderTerm, alias: RowAlias): Ter
 
 export function termSqlOf(dialect: Dialect, term: OrderTerm, whole: Sql): TermSql {
   const column = dialect.sortedPart?.(whole, term.column) ?? whole
-  const stored = term.isNullable && zeroIsNull(term) ? sql`nullif(${column}, 0)` : column
+  const stored = term.isNullable ? withoutZero(column, term) : column
   return {
     term,
     stored,

@@ -7,16 +7,13 @@ import { fromSql, type IndexedPage } from './indexed-page.js'
 import { allOf } from './pieces.js'
 import { equalParts, keyAt, ownerOperand } from './row-source.js'
 import type { SelectList } from './select-list.js'
+import type { SqlWriter } from './sql-writer.js'
 import { walkedPage } from './walked-page.js'
 import type { Column } from '../api/catalog.js'
 
 export function pageOfOne(draft: Draft, whole: IndexedPage): Written | undefined {
-  const {
-    writer: { dialect },
-    plan,
-    criteria,
-    list,
-  } = draft
+  const { writer, plan, criteria, list } = draft
+  const { dialect } = writer
   const page = ofLeadingParts(dialect, whole, (place, column) =>
     (dialect.typedValue ?? dialect.value)(column, ({ tuples }) => tuples![0]![place]),
   )
@@ -36,7 +33,7 @@ export function pageOfOne(draft: Draft, whole: IndexedPage): Written | undefined
       )
     : undefined
   return {
-    query: pastOffset(draft, onePage(dialect, page, list, key), page),
+    query: pastOffset(draft, onePage(writer, page, list, key), page),
     owner: undefined,
     countLabel,
   }
@@ -58,11 +55,12 @@ function ofLeadingParts(
   }
 }
 
-export function onePage(dialect: Dialect, page: IndexedPage, list: SelectList, key?: Sql): Sql {
+export function onePage(writer: SqlWriter, page: IndexedPage, list: SelectList, key?: Sql): Sql {
+  const { dialect } = writer
   const { paging } = dialect
   return paging.by === 'walking'
     ? walkedPage(dialect, paging, page, list, key)
-    : boundedPage(dialect, paging, page, list, key)
+    : boundedPage(writer, paging, page, list, key)
 }
 
 export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined {
@@ -101,14 +99,14 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
       owner,
     }
   }
-  const near = boundedSource(dialect, paging, page, keys, parents)
+  const near = boundedSource(writer, paging, page, keys, parents)
   const rows = sql`${fromSql(near, list)} where ${allOf(near.conditions)}`
   return { query: rankedSql(draft, sql`select ${paging.inOrder}`, rows, number, page.size), owner }
 }
 
 /** Slower to plan than a join, but the index is narrowed by the cursor too. */
 function unionOfPages(
-  { writer: { dialect }, source, list, ceiling }: Draft,
+  { writer, source, list, ceiling }: Draft,
   paging: Paging & { by: 'bounding' },
   page: IndexedPage,
   slots: number,
@@ -116,9 +114,10 @@ function unionOfPages(
   const label = list.add(sql`null`)
   const parts = Array.from({ length: slots }, (_, place) => {
     const columns = list.columns.with(label, sql`${sql.lit(place + 1)} as ${sql.id(String(label))}`)
-    return sql`(${boundedPage(dialect, paging, page, { columns, joins: list.joins }, keyAt(dialect, source, place))})`
+    return sql`(${boundedPage(writer, paging, page, { columns, joins: list.joins }, keyAt(writer.dialect, source, place))})`
   })
   // Each part has a LIMIT, and so keeps its order.
-  const query = sql`select * from (${sql.join(parts, sql` union all `)}) as pages${ceiling}`
+  writer.needs.hasDerivedTables = true
+  const query = sql`select pages.* from (${sql.join(parts, sql` union all `)}) as pages${ceiling}`
   return { query, owner: { label, decode: Number, isNumber: true } }
 }

@@ -95,6 +95,7 @@ export class RelatedValues {
     })
     const parts = [...source.leading!, source.owner!].map((part) => columnSql(...part))
     const counts = writer.newAlias()
+    writer.needs.hasDerivedTables = true
     const keys = columns.map((column, place) => ({ ...column, name: `key${place}` }))
     const named = parts.map((part, place) => sql`${part} as ${sql.id(keys[place]!.name)}`)
     const isOwn = refersTo(

@@ -122,7 +122,7 @@ export function relatedRows(
     )
   } else if (storage.kind === 'tree') {
     link = writer.newAlias()
-    const links = treeLinks(dialect, storage.tree, storage.axis, () => sql`true`)
+    const links = treeLinks(writer, storage.tree, storage.axis, () => sql`true`)
     from = sql`${from} join ${links} as ${sql.id(link)} on ${sql.id(link, 'node')} = ${columnSql(...key)}`
     conditions.unshift(
       sql`${sql.id(link, 'owner')} = ${columnSql(...reference)}`,

@@ -94,13 +94,14 @@ export function sourceOf(
       }
     }
     case 'list': {
+      writer.needs.hasDerivedTables = true
       const entries = dialect.entryTable(column, (bindings) => bindings.entries)
       const key = dialect.operand(columnSql(stored, column), column)
       const listed = sql`${entries} as ${sql.id(link)} join ${joined} on ${key} = ${sql.id(link, 'key')}`
       return { ...source, from: listed, owner: [link, LIST_OWNER] }
     }
     case 'tree': {
-      const links = treeLinks(dialect, storage.tree, storage.axis, (key) =>
+      const links = treeLinks(writer, storage.tree, storage.axis, (key) =>
         dialect.isInBatch(key, column, ({ keys }) => keys),
       )
       const nodes = sql`${links} as ${sql.id(link)} join ${joined} on ${columnSql(stored, column)} = ${sql.id(link, 'node')}`
@@ -143,6 +144,7 @@ export function ofAllParents(
 ): RowSource {
   if (!source.owner || !isByColumn(relation?.storage)) return source
   const { dialect } = writer
+  if (source.leading?.length || pairsKeys) writer.needs.hasDerivedTables = true
   if (source.leading?.length) {
     const [parents, parts] = [writer.newAlias(), [...source.leading, source.owner]]
     const tuples = dialect.tupleTable(parts.map(([, column]) => column))

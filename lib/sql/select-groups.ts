@@ -1,7 +1,7 @@
 import { getNamedType, GraphQLObjectType, isNonNullType } from 'graphql'
 import { sql } from 'kysely'
 import type { Sql } from '../api/sql.js'
-import type { Dialect } from '../database/dialect.js'
+import type { Dialect, StatementNeeds } from '../database/dialect.js'
 import type { Read } from '../api/sql.js'
 import { parameter } from '../database/parameter.js'
 import { STATISTICS } from '../model/build-aggregate.js'
@@ -22,7 +22,7 @@ import { ofAllParents, sourceOf } from './row-source.js'
 import { SelectList, EMPTY_LAYOUT, type RowLayout } from './select-list.js'
 import { type Ceilings, type RowsQuery, ownerOutput } from './select.js'
 import type { SqlWriter } from './sql-writer.js'
-import { zeroIsNull, operandOf } from './views.js'
+import { isLongText, operandOf, withoutZero } from './views.js'
 
 const ROWS = 'grouped'
 const COUNT = sql`count(*)`
@@ -44,6 +44,7 @@ export function selectGroups(
   )
   const statement = new GroupStatement(writer, plan, source.alias)
   const { list, rows, keys } = statement
+  writer.needs.hasDerivedTables = true
   const parent = source.owner && statement.groupBy(columnSql(...source.owner))
   const owner = parent && ownerOutput(list, [ROWS, { ...source.owner[1], name: parent.name }])
   const layout = statement.addLayout(groups)
@@ -85,6 +86,7 @@ class GroupStatement {
   readonly keys: Sql[] = []
   readonly countLabel: number
   readonly #dialect: Dialect
+  readonly #needs: StatementNeeds
   readonly #plan: Plan
   readonly #aggregate: Aggregate
   readonly #alias: RowAlias
@@ -98,6 +100,7 @@ class GroupStatement {
     this.list = new SelectList(writer)
     this.countLabel = this.list.add(COUNT)
     this.#dialect = writer.dialect
+    this.#needs = writer.needs
     this.#plan = plan
     this.#aggregate = plan.collection.aggregate!
     this.#alias = alias
@@ -168,7 +171,8 @@ class GroupStatement {
   /** With NULL for what clients see as null. */
   #stored(view: ColumnView): Sql {
     const value = columnSql(this.#alias, view.column)
-    return zeroIsNull(view) ? sql`nullif(${value}, 0)` : value
+    if (isLongText(view.column)) this.#needs.sortsLongText = true
+    return withoutZero(value, view)
   }
 
   #measure(measure: Measure): Sql {
@@ -176,8 +180,11 @@ class GroupStatement {
       const { statistic, column } = measure
       const { aggregation } = this.#dialect
       const isAdded = statistic === 'sum' || statistic === 'avg' || column.kind === 'boolean'
+      const stored = this.#stored(measure)
       const value = this.#carry(
-        isAdded ? aggregation.addend(this.#stored(measure), column) : this.#stored(measure),
+        isAdded
+          ? aggregation.addend(stored, column)
+          : (aggregation.extreme?.(stored, column) ?? stored),
       )
       return statistic === 'avg'
         ? aggregation.average(value, column)

@@ -10,6 +10,7 @@ import { accessOf } from '../plan/index-path.js'
 import type { Plan } from '../plan/plan.js'
 import { parseJson, referenceDecoder, storedDecoder, viewDecoder } from '../values/decode.js'
 import { identityOf } from '../values/references.js'
+import { tieGuards } from './backward-ties.js'
 import { orderBySql, pastOffset, rankedSql, type Draft, type Written } from './draft.js'
 import { fromSql, indexedPage } from './indexed-page.js'
 import { betweenSql, termSql, termSqlOf, type TermSql } from './keyset.js'
@@ -22,6 +23,7 @@ import type { SqlWriter } from './sql-writer.js'
 import { searchesIn } from '../plan/condition.js'
 import { RelatedValues } from './related-values.js'
 import { relevanceSql } from './search.js'
+import { isLongText } from './views.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
@@ -69,7 +71,9 @@ export function selectRows(
 ): RowsQuery {
   const { dialect } = writer
   const { page, sortBy } = criteria
-  const source = sourceOf(writer, plan.collection, criteria)
+  const visible = sourceOf(writer, plan.collection, criteria)
+  const guards = tieGuards(writer, plan.collection.entity.table, criteria, visible.alias)
+  const source = { ...visible, conditions: [...visible.conditions, ...guards] }
   const aliasOf = ({ isOnLink }: OrderTerm): RowAlias => (isOnLink ? source.link : source.alias)
   const list = new SelectList(writer)
   const related = new RelatedValues(writer, source.alias, list.joins)
@@ -82,6 +86,7 @@ export function selectRows(
         : related.valueOf(origin, column)
     return termSqlOf(dialect, term, value)
   })
+  if (terms.some(({ term }) => isLongText(term.column))) writer.needs.sortsLongText = true
   const hasCursors =
     plan.collection.entity.table.key.length > 0 &&
     (plan.parts.has('cursor') || plan.parts.has('pageInfo'))
@@ -140,7 +145,7 @@ function selectRoot(draft: Draft): Written {
     page && indexedPage(writer, plan.collection, criteria, source, toRead(plan, criteria, page))
   if (indexed && !indexed.isPlain)
     return {
-      query: pastOffset(draft, onePage(writer.dialect, indexed, list), indexed),
+      query: pastOffset(draft, onePage(writer, indexed, list), indexed),
       owner: undefined,
     }
 

@@ -3,7 +3,7 @@ import { entityOf, type Subject } from '../access/rules.js'
 import type { Lookup, OtherRow, RowSql, TableBehavior } from '../api/behavior.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
-import type { Dialect } from '../database/dialect.js'
+import type { Dialect, StatementNeeds } from '../database/dialect.js'
 import { columnPieces, typeTestSql } from './column-pieces.js'
 import { allOf, tableSql } from './pieces.js'
 
@@ -32,6 +32,8 @@ export class SqlWriter {
   readonly dialect: Dialect
   /** What must be looked up before each run. The results are the bindings' `lookups`. */
   readonly lookups: Lookup[] = []
+  /** Noted by each part of the statement as it is written. */
+  readonly needs: StatementNeeds = { readsRows: true }
   /** The columns that row conditions have asked for. */
   readonly conditionColumns = new Set<Column>()
   /** Those of them that are known to have one value. */

@@ -4,6 +4,7 @@ import { LRUCache } from 'lru-cache'
 import type { Lookup } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Database } from '../database/database.js'
+import type { StatementNeeds } from '../database/dialect.js'
 import { conjunctsOf } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath } from '../plan/index-path.js'
@@ -28,6 +29,8 @@ export interface Statement {
   /** Its parameters are `Parameter`s, or constants. */
   readonly compiled: CompiledQuery
   readonly lookups: readonly Lookup[]
+  /** Replaced, and never changed or shared: the text with the settings is cached by this object. */
+  needs: StatementNeeds
   /** Set for a statement of the host. Ours number their columns and decode them themselves. */
   readonly hasNamedColumns?: boolean
   /** Whether it has a LIMIT, and no client's value can make it much slower for one run than for another. */
@@ -98,6 +101,7 @@ export class StatementCache {
       ...outputs,
       compiled,
       lookups: writer.lookups,
+      needs: writer.needs,
       isSimple: !plan.skip && isSimple(plan, criteria),
 
       name: undefined,

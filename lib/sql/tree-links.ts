@@ -6,14 +6,16 @@ import type { TreeShape } from '../api/tree.js'
 import type { Dialect } from '../database/dialect.js'
 import { isEmptyReference } from './empty-references.js'
 import { allOf, anyOf, columnSql, tableSql } from './pieces.js'
+import type { SqlWriter } from './sql-writer.js'
 
 /** A table of `owner`, `node` and `position`: the nodes on an axis, for each owner that is wanted. */
 export function treeLinks(
-  dialect: Dialect,
+  { dialect, needs }: Pick<SqlWriter, 'dialect' | 'needs'>,
   tree: TreeShape,
   axis: Axis,
   isWanted: (key: Sql) => Sql<boolean>,
 ): Sql {
+  needs.hasDerivedTables = true
   const { key, parent, bounds } = tree
   const table = tableSql(tree.table)
   const [o, n] = [
@@ -72,6 +74,7 @@ export function treeLinks(
   if (axis === 'descendants') {
     // Going down, a cycle can only lead back to the owner. The path sorts the nodes depth first.
     const { path } = dialect
+    needs.sortsByPath = true
     const place = tree.order
       ? sql`coalesce(${sortable(dialect, n(tree.order), tree.order)}, 'x')`
       : sql`'-'`
@@ -79,7 +82,7 @@ export function treeLinks(
     return walk(
       sql`${n(parent)} = walk.node and not (${isTop(n(parent))})`,
       [path.empty, path.append(sql`walk.carried`, step)],
-      sql`select owner, node, row_number() over (partition by owner order by carried) as position from walk where depth > 0`,
+      sql`select owner, node, row_number() over (partition by owner order by ${path.sorted?.(sql`carried`) ?? sql`carried`}) as position from walk where depth > 0`,
     )
   }
 

@@ -25,3 +25,18 @@ export function operandOf(
 export function zeroIsNull({ column, as }: ColumnView): boolean {
   return as === 'unixTime' || column.specialValues?.test('0000-00-00') === true
 }
+
+/** The column with NULL for a 0 that clients see as null. */
+export function withoutZero(expression: Sql, view: ColumnView): Sql {
+  if (!zeroIsNull(view)) return expression
+  // On MySQL, NULLIF would turn a time into text, which compares with a cursor's time letter by letter.
+  // A date is right as text, and MySQL 9 takes a CASE for NULL if it gives one such as `2024-01-00`.
+  return view.as === 'unixTime' || view.column.kind === 'date'
+    ? sql`nullif(${expression}, 0)`
+    : sql`case when ${expression} <> 0 then ${expression} end`
+}
+
+/** Whether a server's sort may look at less of a value than its comparisons do. */
+export function isLongText({ kind, size = Infinity }: Column): boolean {
+  return kind === 'binary' || (kind === 'text' && size > 255)
+}

@@ -44,3 +44,16 @@ export function chunksOf<T>(items: readonly T[], size: number): T[][] {
     items.slice(index * size, (index + 1) * size),
   )
 }
+
+/** Splits a list wherever the key changes, so that the order stays as it is. */
+export function runsOf<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
+  const runs: T[][] = []
+  let last: string | undefined
+  for (const item of items) {
+    const key = keyOf(item)
+    if (key === last) runs.at(-1)?.push(item)
+    else runs.push([item])
+    last = key
+  }
+  return runs
+}

@@ -9,6 +9,7 @@ import {
 } from 'graphql'
 import { isNumeric, isTemporal, type Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
+import { unpackVector } from '../database/vectors.js'
 import { remember } from '../util/collections.js'
 import { TRUE_WORDS, matchName, viewOf, type ColumnView } from './column-view.js'
 import { formatMoment, formatUnixTime, formatUsual, parseMoment, toMoment } from './temporal.js'
@@ -17,7 +18,8 @@ import { formatMoment, formatUnixTime, formatUsual, parseMoment, toMoment } from
 export type Decoder<Result = unknown> = (raw: unknown) => Result
 
 /** The value as stored. It is what keys, cursors and `encode` work with. */
-export function storedDecoder({ kind }: Column): Decoder<Value> {
+export function storedDecoder({ kind, isPackedVector }: Column): Decoder<Value> {
+  if (isPackedVector) return (raw) => unpackVector(Buffer.from(String(raw), 'hex'))
   switch (kind) {
     case 'integer':
       return toInteger

@@ -1,5 +1,6 @@
 import type { Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
+import { packVector, unpackVector } from '../database/vectors.js'
 import { AMOUNT, TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
 import { formatMoment, parseMoment, startOfDay } from './temporal.js'
 
@@ -40,6 +41,10 @@ export function encodeStored(
   if (text === undefined || text.includes('\0') || column.foreignCharacter?.test(text))
     return undefined
   if (column.specialValues?.test(text)) return text
+  if (column.isPackedVector) {
+    const bytes = packVector(text)
+    return bytes && unpackVector(bytes)
+  }
   switch (kind) {
     case 'decimal':
     case 'float':

@@ -34,6 +34,7 @@ export function toKeys(
 export function identityOf(column: Column): (key: Value) => Value {
   if (isWholeNumber(column)) return column.kind === 'integer' ? Number : String
   if (column.kind === 'decimal') return (key) => withoutTrailingZeros(String(key))
+  if (column.ignoresCase && column.countsTrailingSpaces) return (key) => String(key).toLowerCase()
   if (column.ignoresCase) return (key) => String(key).toLowerCase().trimEnd()
   return column.isPadded ? (key) => String(key).trimEnd() : String
 }

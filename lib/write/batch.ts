@@ -1,4 +1,5 @@
 import { sql } from 'kysely'
+import { violationIn } from './own-violation.js'
 import type { SessionStore } from './session-store.js'
 import type { Session } from './session.js'
 import { currentUnit } from './transaction.js'
@@ -77,7 +78,7 @@ export async function togetherOrAlone<Job>(
   }
   await store.execute(sql`savepoint typograph_batch`)
   const isDone = await together(jobs).catch((error: unknown) => {
-    if (store.dialect.violationOf(error)) return false
+    if (violationIn(error, store.dialect)) return false
     throw error
   })
   if (!isDone) await store.execute(sql`rollback to savepoint typograph_batch`)

@@ -30,7 +30,10 @@ export function hidingKeysOf(session: Session, table: MappedTable): HidingKey[] 
     )
     return target &&
       isReadable &&
-      (loose.includes(key) || target.hasRowSecurity || session.hides({ table: target }))
+      (loose.includes(key) ||
+        key.isUnenforced ||
+        target.hasRowSecurity ||
+        session.hides({ table: target }))
       ? { key, target }
       : []
   })

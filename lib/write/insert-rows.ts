@@ -1,11 +1,13 @@
-import { isExpression, sql } from 'kysely'
 import type { Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
-import { invalid } from '../api/write-error.js'
+import type { StatementNeeds } from '../database/dialect.js'
+import { runsOf } from '../util/collections.js'
 import { referenceDecoder } from '../values/decode.js'
 import { findRows } from './find-rows.js'
 import type { SessionStore } from './session-store.js'
-import { insertSql } from './insert-sql.js'
+import { insertAndLookUp, keepsZero } from './insert-and-look-up.js'
+import { insertSql, isRequired } from './insert-sql.js'
+import { isOpen, withDefaults } from './open-values.js'
 
 /** Well inside the limits on parameters, and on the size of a packet. */
 const MAX_VALUES = 30_000
@@ -29,33 +31,27 @@ export async function insertRows(
     (!table.hasTriggers &&
       EXACT_KINDS.includes(column.kind) &&
       !column.isArray &&
+      !(column.isPadded && rows.some((row) => String(row[column.name]).endsWith(' '))) &&
       !rows.some((row) => isOpen(column, row)))
   const unknown = wanted.every(isKnown)
     ? []
     : wanted.filter(({ isReadable }) => isReadable !== false)
-  // Such a server reports one counted key for a statement.
-  const goesAlone = unknown.length > 0 && table.canReturn === false && !table.routesInserts
+  const keepsZeroKeys = await keepsZero(store, rows)
+  const needs = { storesValues: true, keepsZeroKeys }
 
+  const insert = table.routesInserts
+    ? insertRouted
+    : unknown.length > 0 && table.canReturn === false
+      ? insertAndLookUp
+      : insertReturning
+  // MySQL refuses DEFAULT for a column that has none, before a trigger could fill it.
+  const required = table.fillsInserts ? [...table.columns.values()].filter(isRequired) : []
+  const leftOut = (row: Row): string => required.map(({ name }) => row[name] === undefined).join()
   const written: (Row | undefined)[] = []
-  for (const chunk of goesAlone ? rows.map((row) => [row]) : inChunks(rows)) {
-    const insert = table.routesInserts
-      ? insertRouted
-      : goesAlone
-        ? insertAndLookUp
-        : insertReturning
-    for (const row of await insert(store, chunk, unknown)) written.push(row)
+  for (const chunk of runsOf(rows, leftOut).flatMap((run) => [...inChunks(run)])) {
+    for (const row of await insert(store, chunk, unknown, needs)) written.push(row)
   }
   return written
-}
-
-/** Whether the database chooses the value. A counted one is also counted up for 0. */
-function isOpen({ name, isCounted }: Column, row: Readonly<Row>): boolean {
-  const value = row[name]
-  return (
-    value === undefined ||
-    isExpression(value) ||
-    (isCounted === true && (value === 0 || value === null))
-  )
 }
 
 function* inChunks(rows: readonly Row[]): Generator<Row[]> {
@@ -77,8 +73,9 @@ async function insertReturning(
   store: SessionStore,
   rows: Row[],
   wanted: readonly Column[],
+  needs: StatementNeeds,
 ): Promise<(Row | undefined)[]> {
-  const result = await store.execute(insertSql(store.dialect, store.table, rows, wanted))
+  const result = await store.execute(insertSql(store.dialect, store.table, rows, wanted), needs)
   const count =
     wanted.length > 0 ? result.rows.length : Number(result.numAffectedRows ?? rows.length)
   if (count < rows.length) return rows.map(() => undefined)
@@ -95,38 +92,21 @@ async function insertReturning(
   })
 }
 
-/** For a server without RETURNING. */
-async function insertAndLookUp(
-  store: SessionStore,
-  given: Row[],
-  wanted: readonly Column[],
-): Promise<(Row | undefined)[]> {
-  const { key } = store.table
-  const row = (await withDefaultKeys(store, given))[0]!
-  const open = key.filter((column) => isOpen(column, row))
-  const unknowable = open.find(({ isCounted }) => !isCounted) ?? open[1]
-  if (unknowable) throw invalid('Is required', [unknowable.name])
-
-  const { insertId = 0n } = await store.execute(insertSql(store.dialect, store.table, [row], []))
-  for (const { name, isUnsigned } of open)
-    row[name] = String(isUnsigned ? BigInt.asUintN(64, insertId) : insertId)
-  return findRows(store, key, [row], { columns: wanted.map(({ name }) => name), withHidden: true })
-}
-
 /** The insert may report no row although it has written one, so keys are made first and looked up afterwards. */
 async function insertRouted(
   store: SessionStore,
   given: Row[],
   wanted: readonly Column[],
+  needs: StatementNeeds,
 ): Promise<(Row | undefined)[]> {
   const { table, dialect } = store
   const countInserts = async (): Promise<number> =>
     Number((await store.execute(dialect.countInserts!(table))).rows[0]!.count)
-  const rows = wanted.length > 0 ? await withDefaultKeys(store, given) : given
+  const rows = wanted.length > 0 ? await withDefaults(store, given, table.key) : given
   const returns = table.canReturn !== false
 
   const before = await countInserts()
-  const returned = await insertReturning(store, rows, returns ? wanted : [])
+  const returned = await insertReturning(store, rows, returns ? wanted : [], needs)
   const isReported = !returned.includes(undefined)
   // A row with such a key may have been there before.
   if (!isReported && (await countInserts()) - before < rows.length) return returned
@@ -138,24 +118,4 @@ async function insertRouted(
   return hasKeys && table.key.length > 0
     ? findRows(store, table.key, rows, options)
     : rows.map(() => undefined)
-}
-
-async function withDefaultKeys(store: SessionStore, given: readonly Row[]): Promise<Row[]> {
-  const rows = given.map((row) => ({ ...row }))
-  for (const column of store.table.key) {
-    const { name, defaultSql, isCounted } = column
-    const lacking = rows.filter((row) => row[name] === undefined)
-    if (lacking.length === 0 || isCounted || defaultSql === undefined) continue
-    const one = sql`select ${store.dialect.read(sql.raw(`(${defaultSql})`), column)} as made`
-    const { rows: made } = await store.execute(
-      sql.join(
-        lacking.map(() => one),
-        sql` union all `,
-      ),
-    )
-    lacking.forEach((row, index) => {
-      if (made[index]!.made !== null) row[name] = referenceDecoder(column)(made[index]!.made)
-    })
-  }
-  return rows
 }

@@ -18,13 +18,9 @@ export function insertSql(
 ): Sql {
   const all = [...table.columns.values()]
   const given = all.filter(({ name }) => rows.some((row) => Object.hasOwn(row, name)))
-  const columns = given.length > 0 ? given : all.slice(0, 1)
+  // A row without values must still name a column, and DEFAULT is an error for one that has none.
+  const columns = given.length > 0 ? given : [all.find((column) => !isRequired(column)) ?? all[0]!]
 
-  const leavesToTrigger =
-    table.fillsInserts &&
-    all.some((column) => isRequired(column) && rows.some((row) => row[column.name] === undefined))
-  const insert =
-    leavesToTrigger && dialect.strictInsert ? sql`insert ${dialect.strictInsert}` : sql`insert`
   const overrides = columns.some(
     ({ isGenerated, defaultSql }) => isGenerated && defaultSql && table.routesInserts,
   )
@@ -33,7 +29,7 @@ export function insertSql(
       sql`${dialect.read(sql.id(column.name), column)} as ${sql.id(String(label))}`,
   )
   const returning = list.length > 0 ? sql` returning ${sql.join(list)}` : sql``
-  return sql`${insert} into ${tableSql(table)} (${sql.join(columns.map(({ name }) => sql.id(name)))})${sql.raw(overrides ? ' overriding system value' : '')} ${selectSql(dialect, table, columns, rows) ?? valuesSql(dialect, columns, rows)}${returning}`
+  return sql`insert into ${tableSql(table)} (${sql.join(columns.map(({ name }) => sql.id(name)))})${sql.raw(overrides ? ' overriding system value' : '')} ${selectSql(dialect, table, columns, rows) ?? valuesSql(dialect, columns, rows)}${returning}`
 }
 
 export function isRequired({ isNullable, hasDefault, isGenerated }: Column): boolean {

@@ -147,7 +147,10 @@ function isEnforcedOn(session: Session, { foreignKeys }: MappedTable, target: Ta
   const { table, column } = target
   const isHiding =
     session.hides({ table }) || (table.hasRowSecurity === true && column.isReadable !== false)
-  return !isHiding && foreignKeys.some((key) => !key.isDeferred && leadsTo(key, target))
+  return (
+    !isHiding &&
+    foreignKeys.some((key) => !key.isDeferred && !key.isUnenforced && leadsTo(key, target))
+  )
 }
 
 async function withoutFitting(

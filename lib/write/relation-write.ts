@@ -71,10 +71,10 @@ export async function rowsOfEach(
   match: readonly Match[],
   owners: readonly Owner[],
 ): Promise<Row[][]> {
-  // Without a foreign key, rows may be left of an earlier owner with the same key.
-  const isFresh = columns.every(
-    (column) => hasForeignKey(store.table, column) || column.isReadable === false,
-  )
+  // Without a foreign key that holds for all rows, some may be left of an earlier owner with the same key.
+  const isFresh =
+    !store.table.foreignKeys.some(({ isUnvalidated }) => isUnvalidated) &&
+    columns.every((column) => hasForeignKey(store.table, column) || column.isReadable === false)
   const asking = owners.filter(
     ({ isNew, reference }) =>
       !reference.includes(UNWRITTEN) && !reference.includes(null) && !(isNew && isFresh),

@@ -8,21 +8,23 @@ import type { ColumnFilter, SelectOptions, TableStore } from '../api/store.js'
 import type { TreeShape } from '../api/tree.js'
 import type { Row, StoredValue } from '../api/values.js'
 import { heldBack, invalid } from '../api/write-error.js'
-import type { Dialect } from '../database/dialect.js'
+import type { Dialect, StatementNeeds } from '../database/dialect.js'
 import { NO_INPUTS, bind } from '../database/parameter.js'
 import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
 import { noSuchColumn } from '../model/tables.js'
 import { allOf, anyOf, columnSql, tableSql } from '../sql/pieces.js'
 import { treeLinks } from '../sql/tree-links.js'
-import { toArray } from '../util/collections.js'
+import { chunksOf, toArray } from '../util/collections.js'
 import { referenceDecoder, storedDecoder } from '../values/decode.js'
 import { encodeStored } from '../values/encode.js'
 import { toStored } from '../values/store.js'
-import { ROWS_PER_STATEMENT } from './find-rows.js'
+import { ROWS_PER_STATEMENT, anyRowOf } from './find-rows.js'
 import { insertRows } from './insert-rows.js'
 import type { Session } from './session.js'
 import { currentUnit, noteFailure, noteStatement, notingPlugin } from './transaction.js'
 import { asUpdate } from './write-rules.js'
+
+const STORES = { storesValues: true }
 
 /** A table as one repository's session sees it. */
 export class SessionStore implements TableStore {
@@ -103,6 +105,7 @@ export class SessionStore implements TableStore {
     if (unit.locks.has(name)) return
     unit.connection.hasLocked = true
     const { rows } = await this.execute(statement())
+    unit.deadline?.assertNotPassed()
     if (Number(rows[0]?.locked) !== 1)
       throw new RepositoryError('Another write has held its lock for too long')
     unit.locks.add(name)
@@ -126,7 +129,9 @@ export class SessionStore implements TableStore {
       options.limit !== undefined && sql`limit ${sql.lit(options.limit)}`,
       options.forUpdate ? sql`for update` : options.lock,
     ]
-    const { rows } = await this.execute(sql.join(clauses.filter(Boolean), sql` `))
+    const { rows } = await this.execute(sql.join(clauses.filter(Boolean), sql` `), {
+      readsRows: true,
+    })
     const decoders = columns.map(
       (column, index) => [column.name, `c${index}`, referenceDecoder(column)] as const,
     )
@@ -141,14 +146,16 @@ export class SessionStore implements TableStore {
   async keysAlong(tree: TreeShape, axis: Axis, from: unknown): Promise<unknown[]> {
     const { dialect } = this
     const { key } = tree
+    const needs = {}
     const links = treeLinks(
-      dialect,
+      { dialect, needs },
       tree,
       axis,
       (column) => sql`${column} = ${dialect.value(key, () => encodeStored(key, from))}`,
     )
     const { rows } = await this.execute(
       sql`select ${dialect.read(sql`link.node`, key)} as node from ${links} as link order by link.position`,
+      needs,
     )
     return rows.map(({ node }) => storedDecoder(key)(node))
   }
@@ -177,10 +184,23 @@ export class SessionStore implements TableStore {
       ([name, value]) =>
         sql`${sql.id(name)} = ${isExpression(value) ? value : this.dialect.write(this.column(name), stored(this.column(name), value))}`,
     )
-    const { numAffectedRows } = await this.execute(
-      sql`update ${tableSql(this.table)} as t set ${sql.join(assignments)} where ${this.matching(filter)} and ${where}`,
-    )
-    return Number(numAffectedRows)
+    const updateWhere = async (condition: Sql): Promise<number> => {
+      const update = sql`update ${tableSql(this.table)} as t set ${sql.join(assignments)} where ${condition}`
+      return Number((await this.execute(update, STORES)).numAffectedRows)
+    }
+    try {
+      return await updateWhere(sql`${this.matching(filter)} and ${where}`)
+    } catch (error) {
+      const { key } = this.table
+      if (this.dialect.failureOf(error) !== 'readsItsTarget' || key.length === 0) throw error
+      // The statement was refused before it began. So the rows are found first, and then changed by key.
+      const columns = key.map(({ name }) => name)
+      const rows = await this.select(filter, { columns, where, withHidden: true, forUpdate: true })
+      let count = 0
+      for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
+        count += await updateWhere(anyRowOf(this, key, chunk))
+      return count
+    }
   }
 
   async updateMany(columnNames: readonly string[], rows: readonly Readonly<Row>[]): Promise<void> {
@@ -189,7 +209,10 @@ export class SessionStore implements TableStore {
       const values = rows
         .slice(start, start + ROWS_PER_STATEMENT)
         .map((row) => [key, ...columns].map((column) => stored(column, row[column.name])))
-      await this.execute(this.dialect.updateRows(tableSql(this.table), key, columns, values))
+      await this.execute(
+        this.dialect.updateRows(tableSql(this.table), key, columns, values),
+        STORES,
+      )
     }
   }
 
@@ -240,7 +263,7 @@ export class SessionStore implements TableStore {
     return asUpdate(this.#session, this, { rows, columns }, work)
   }
 
-  async execute(query: RawBuilder<unknown>): Promise<QueryResult<Row>> {
+  async execute(query: RawBuilder<unknown>, needs: StatementNeeds = {}): Promise<QueryResult<Row>> {
     const identifying = this.#session.caller.identify()
     if (identifying) await identifying
     const { db, scope, runtime } = this.#session
@@ -251,9 +274,10 @@ export class SessionStore implements TableStore {
     const bindings = { ...NO_INPUTS, lookups: [] }
     const timed: PreparedQuery = {
       ...compiled,
-      sql: this.dialect.withSettings?.(compiled.sql)(deadline?.remainingMs) ?? compiled.sql,
+      sql: this.dialect.withSettings?.(compiled.sql, needs)(deadline?.remainingMs) ?? compiled.sql,
       parameters: compiled.parameters.map((value) => bind(value, bindings)),
       deadline,
+      needs,
     }
     const start = performance.now()
     try {
@@ -266,6 +290,8 @@ export class SessionStore implements TableStore {
     } catch (error) {
       noteFailure(runtime.database, error)
       deadline?.assertNotPassed()
+      const greater = this.dialect.needsAfter?.(error, needs)
+      if (greater) return this.execute(query, greater)
       throw error
     }
   }

@@ -23,6 +23,8 @@ import { explainViolations } from './violations.js'
 import { withWriteSlot } from './write-slots.js'
 import { branchesOf } from './branch-references.js'
 
+const NEEDS = { storesValues: true }
+
 const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
 
 /** Whether inserting `data` is one statement that nothing else depends on, and so needs no transaction. */
@@ -33,7 +35,7 @@ export function canInsertAlone(
 ): boolean {
   const { database } = session.runtime
   return (
-    database.cancelsItself &&
+    (database.cancelsItself || !database.dialect.limitTransaction) &&
     !session.caller.visitor &&
     !session.caller.settings &&
     !table.hasTriggers &&
@@ -101,7 +103,8 @@ export async function insertAlone(
   const { rows, numAffectedRows } = await explainViolations(session, { table, pathOf }, () =>
     withWriteSlot(session.runtime, deadline, async (): Promise<QueryResult<ResultRecord>> => {
       deadline.assertNotPassed()
-      const sql = dialect.withSettings?.(statement.sql)(deadline.remainingMs) ?? statement.sql
+      const sql =
+        dialect.withSettings?.(statement.sql, NEEDS)(deadline.remainingMs) ?? statement.sql
       // Not raced against the deadline: only the database can tell whether it was stopped in time.
       const query: PreparedQuery = {
         query: statement.query,
@@ -111,6 +114,7 @@ export async function insertAlone(
         statementName: statement.statementName,
         takesTextRows: fields.length > 0,
         deadline,
+        needs: NEEDS,
       }
       return isShared
         ? { rows: await pipelineFor(statement, plain, dialect).run(query) }

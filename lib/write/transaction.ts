@@ -138,8 +138,8 @@ function inTransaction<T>(
   const state = { hasLocked: false }
   async function run(db: AnyKysely): Promise<[T, Unit['afterCommit']]> {
     deadline?.assertNotPassed()
-    if (deadline && !cancelsItself)
-      await dialect.limitStatements?.(deadline.remainingMs).execute(db)
+    const endLimit =
+      deadline && !cancelsItself ? await dialect.limitTransaction?.(db, plain, deadline) : undefined
     const unit: Unit = {
       db,
       caller,
@@ -152,7 +152,7 @@ function inTransaction<T>(
       lastCall: Promise.resolve(),
       isOpen: true,
     }
-    const result = await runIn(unit)
+    const result = await runIn(unit).finally(endLimit)
     // Fails if `work` has caught an error that ended the transaction.
     if (mayHideRollback) await sql`select 1`.execute(db)
     deadline?.assertNotPassed()

@@ -2,6 +2,7 @@ import type { MappedTable } from '../api/catalog.js'
 import type { Violation } from '../api/sql-dialect.js'
 import { WriteError, type FieldError, type Path } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
+import { violationIn } from './own-violation.js'
 import { pathsFor } from './record-input.js'
 import type { Session } from './session.js'
 import { LostRace } from './transaction.js'
@@ -53,7 +54,7 @@ export async function explainViolations<T>(
   try {
     return await action()
   } catch (error) {
-    const violation = session.runtime.database.dialect.violationOf(error)
+    const violation = violationIn(error, session.runtime.database.dialect)
     throw violation ? explain(session, violation, culprit) : error
   }
 }
@@ -80,12 +81,14 @@ function columnsOf({ constraint = '', column }: Violation, table: MappedTable): 
   const declared = [...table.indexes, ...(table.partialIndexes ?? []), ...table.foreignKeys].find(
     ({ name }) => name === constraint,
   )
-  // A check that was not given a name has its column in the one that the database made up.
-  return declared
-    ? declared.columns.flatMap((name) => name ?? [])
-    : [...table.columns.keys()].filter(
-        (name) => constraint === name || constraint.endsWith(`_${name}_check`),
-      )
+  if (declared) return declared.columns.flatMap((name) => name ?? [])
+  // A check of several columns is the fault of the whole record.
+  const check = table.checks?.find(({ name }) => name === constraint)
+  if (check?.columns.length === 1) return [...check.columns]
+  // The check of a partition or of a view's table is not listed, but its made-up name may have the column.
+  return [...table.columns.keys()].filter(
+    (name) => constraint === name || constraint.endsWith(`_${name}_check`),
+  )
 }
 
 /** Also explains the constraints that are checked only at the commit. */

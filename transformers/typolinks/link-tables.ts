@@ -98,7 +98,8 @@ export class LinkTables {
     return this.#load(search, uid, async (uids) => {
       const { table, select, untested } = await this.#select(search)
       const [pages, starts] = [tableSql(table), sql.join(uids)]
-      const rows = await this.#run(sql`
+      // Inside a SELECT, which on MySQL takes the settings that allow for any depth.
+      const rows = await this.#run(sql`select found.* from (
         with recursive lineage (uid, pid) as (
           select uid, pid from ${pages} where uid in (${starts})
           union
@@ -106,7 +107,8 @@ export class LinkTables {
         )
         ${select} from ${pages} as t where t.uid in (${starts})
         union all
-        ${untested} from lineage join ${pages} as t on t.uid = lineage.uid where t.uid not in (${starts})`)
+        ${untested} from lineage join ${pages} as t on t.uid = lineage.uid where t.uid not in (${starts})
+      ) as found`)
       const byUid = new Map(rows.map((row) => [row.uid, row]))
       return uids.map((start) => {
         const line = new Set<LinkRow>()

@@ -20,7 +20,8 @@ export async function readAccessTo(
   async function mayRead(list: Sql): Promise<boolean> {
     try {
       return Boolean(
-        await sql`select 1 from (select ${list} from ${tableSql(table)}) as t where false`.execute(
+        // Without the LIMIT, MySQL would drop the unused columns before it looks at the rights.
+        await sql`select 1 from (select ${list} from ${tableSql(table)} limit 0) as t where false`.execute(
           plain,
         ),
       )

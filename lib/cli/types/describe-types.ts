@@ -126,6 +126,7 @@ function isCertain(runtime: Runtime, { table }: TableEntity, relation: Relation)
   const listOf = (columns: readonly Column[]): string => columns.map(({ name }) => name).join()
   const isVouchedFor = table.foreignKeys.some(
     (key) =>
+      !key.isUnvalidated &&
       key.table === `${target.table.schema}.${target.table.name}` &&
       key.columns.join() === listOf(reference.columns) &&
       key.referencedColumns.join() === listOf(storage.targetColumns),

@@ -1,17 +1,23 @@
 import { sql } from 'kysely'
 import { isWholeNumber } from '../../api/catalog.js'
+import type { Sql } from '../../api/sql.js'
 import type { Period, AggregateSpelling } from '../../database/dialect.js'
 
 const FIRST_DAYS: Record<Period, string> = { day: '%Y-%m-%d', month: '%Y-%m-01', year: '%Y-01-01' }
+
+const asShown = (float: Sql): Sql => sql`(concat(${float}) + 0e0)`
 
 export const aggregation: AggregateSpelling = {
   // A float adds what it shows.
   addend: (value, { sqlType }) =>
     sqlType.startsWith('float')
-      ? sql`(concat(${value}) + 0e0)`
+      ? asShown(value)
       : /^(bit|year)/.test(sqlType)
         ? sql`(${value} + 0)`
         : value,
+
+  // MySQL would give the least float with the digits of a double: 19.989999771118164 for 19.99.
+  extreme: (value, { sqlType }) => (sqlType.startsWith('float') ? asShown(value) : value),
 
   // AVG would give four digits more than the column has.
   average: (addend, { kind }) =>

@@ -42,10 +42,11 @@ export interface ColumnRow {
   comment: string
 }
 
-export interface Server {
-  readonly isMariaDb: boolean
-  /** Whether an insert can have RETURNING. */
-  readonly returnsRows: boolean
+/** What is known of a column beside its row. */
+interface ColumnFacts extends Pick<Column, 'mayBeJson' | 'defaultSql' | 'srid'> {
+  /** Whether it is text that a check holds to JSON. */
+  readonly isJson: boolean
+  readonly isInView: boolean
 }
 
 /** MariaDB keeps JSON in text of this type, with a check. */
@@ -53,19 +54,7 @@ export function hasJsonType({ dataType, collation }: ColumnRow): boolean {
   return dataType === 'longtext' && collation === 'utf8mb4_bin'
 }
 
-/** MariaDB shows every default as SQL. MySQL shows a constant bare, and escapes an expression's quotes. */
-function defaultSqlOf({ defaultValue, extra }: ColumnRow, { isMariaDb }: Server): string {
-  if (defaultValue === null || isMariaDb) return defaultValue ?? 'NULL'
-  if (extra.includes('DEFAULT_GENERATED')) return defaultValue.replace(/\\(['\\])/g, '$1')
-  return `convert(x'${Buffer.from(defaultValue).toString('hex')}' using utf8mb4)`
-}
-
-/** `isJson` is undefined where the user cannot see the table's checks. */
-export function toColumn(
-  row: ColumnRow,
-  { isJson, isInView }: { isJson: boolean | undefined; isInView: boolean },
-  server: Server,
-): Column {
+export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnFacts): Column {
   const kind = isJson
     ? 'json'
     : (KINDS.find(([pattern]) => pattern.test(row.dataType))?.[1] ?? 'other')
@@ -74,6 +63,7 @@ export function toColumn(
     label.replace(/(['\\])\1/g, '$1'),
   )
   return {
+    ...facts,
     name: row.name,
     kind,
     // Texts of any length compare with each other, but only under one collation.
@@ -85,6 +75,7 @@ export function toColumn(
     isArray: false,
     bits: BITS[row.dataType],
     span: row.dataType === 'time' ? 'time' : undefined,
+    isPadded: row.dataType === 'char',
     isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
     // A column that defaults to a zero date uses it for NULL.
     isNullable: row.isNullable === 'YES' || (isTime && /^'?0000-/.test(row.defaultValue ?? '')),
@@ -93,16 +84,16 @@ export function toColumn(
     size: Number(kind === 'text' ? row.length : kind === 'decimal' && row.precision) || undefined,
     isUnsigned: /\bunsigned\b/.test(row.columnType),
     ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
+    countsTrailingSpaces: /_0900_|_nopad_/.test(row.collation ?? ''),
     foreignCharacter: kind === 'text' ? FOREIGN_CHARACTERS[row.charset ?? ''] : undefined,
     enumLabels: kind === 'enum' ? labels : undefined,
     setMembers: row.dataType === 'set' ? labels : undefined,
-    mayBeJson: isJson === undefined && server.isMariaDb && hasJsonType(row),
+    isPackedVector: row.dataType === 'vector',
     isReadable: row.privileges.split(',').includes('select'),
     isCounted:
       row.extra.includes('auto_increment') ||
       // A view does not tell which of its numbers is.
       (isInView && (kind === 'integer' || kind === 'bigint')),
-    defaultSql: server.returnsRows ? undefined : defaultSqlOf(row, server),
     specialValues: isTime ? ZERO_DATE : undefined,
     comment: row.comment || undefined,
   }

@@ -1,64 +1,121 @@
-import {
-  MysqlAdapter,
-  MysqlDriver,
-  type CompiledQuery,
-  type DatabaseConnection,
-  type QueryResult,
-} from 'kysely'
+import type { DatabaseConnection, QueryResult } from 'kysely'
 import { LRUCache } from 'lru-cache'
-import type { PreparedQuery } from '../../database/prepared-query.js'
-import type { RunOptions } from './preparing.js'
+import type { PoolConnection, QueryError, ResultSetHeader } from 'mysql2'
+import type { Dialect } from '../../database/dialect.js'
+import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
+import type { Deadline } from '../../limits/deadline.js'
 
-/** Tells a Kysely instance with our driver from others. */
-export class OwnMysqlAdapter extends MysqlAdapter {}
+/** The server has one limit for all its clients. Statements beyond these are sent as text. */
+const MAX_PREPARED_STATEMENTS = 50
 
-/** Kysely's driver, with what `PreparedQuery` allows for. */
-export class OwnMysqlDriver extends MysqlDriver {
-  override async acquireConnection(): Promise<DatabaseConnection> {
-    return new OwnConnection(await super.acquireConnection())
-  }
+/** Unknown statement, not supported, too many, and out of date. */
+const CANNOT_PREPARE = new Set([1243, 1295, 1461, 1615])
 
-  override releaseConnection(connection: never): Promise<void> {
-    return super.releaseConnection((connection as OwnConnection).inner as never)
-  }
+/** How long a statement has to end after its deadline, before its connection is cut. */
+const GRACE_MS = 2000
+
+export interface ConnectionTraits extends Pick<Dialect, 'withSettings'> {
+  readonly prepares?: boolean
+  /** Stops the statement that the connection is running. */
+  readonly kill?: () => Promise<void>
 }
 
-class OwnConnection implements DatabaseConnection {
-  readonly inner: DatabaseConnection
+export class OwnConnection implements DatabaseConnection {
+  readonly #raw: PoolConnection
+  readonly #traits: ConnectionTraits
+  readonly #prepared = new Set<string>()
+  #prepares: boolean
 
-  constructor(inner: DatabaseConnection) {
-    this.inner = inner
+  constructor(raw: PoolConnection, traits: ConnectionTraits) {
+    this.#raw = raw
+    this.#traits = traits
+    this.#prepares = traits.prepares ?? false
+  }
+
+  release(): void {
+    this.#raw.release()
   }
 
   executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
-    if (query.runs)
-      return this.#executeRuns(
-        query,
-        query.runs.map((run) => run.parameters),
-      ) as Promise<QueryResult<Row>>
-    return query.takesTextRows ? this.#execute(query) : this.inner.executeQuery(query)
+    return query.runs
+      ? (this.#executeRuns(query, query.runs) as Promise<QueryResult<Row>>)
+      : this.#execute(query)
   }
 
-  streamQuery<Row>(
-    ...args: Parameters<DatabaseConnection['streamQuery']>
-  ): AsyncIterableIterator<QueryResult<Row>> {
-    return this.inner.streamQuery(...args)
+  async *streamQuery<Row>(query: PreparedQuery): AsyncIterableIterator<QueryResult<Row>> {
+    const rows = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
+    for await (const row of rows) yield { rows: [row as Row] }
   }
 
-  /** Kysely hands `sql` to `mysql2` as it is, which takes its options there too. */
-  #execute<Row>({ sql, parameters, statementName }: PreparedQuery): Promise<QueryResult<Row>> {
-    const options: RunOptions = { sql, rowsAsArray: true, comesAgain: statementName !== undefined }
-    return this.inner.executeQuery({ sql: options, parameters } as unknown as CompiledQuery)
+  /** Our statements come with their settings. Those that a resolver has built get them here. */
+  #textOf(query: PreparedQuery): string {
+    const deadline = query.needs ? undefined : deadlineOf(query)
+    return (deadline && this.#traits.withSettings?.(query.sql)(deadline.remainingMs)) ?? query.sql
+  }
+
+  async #execute<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
+    const { kill } = this.#traits
+    const deadline = deadlineOf(query)
+    deadline?.assertNotPassed()
+    const sent = this.#send(query)
+    const result = await (kill && deadline ? this.#within(deadline, sent, kill) : sent)
+    return Array.isArray(result) ? { rows: result as Row[] } : toQueryResult(result)
+  }
+
+  #send(query: PreparedQuery): Promise<unknown[] | ResultSetHeader> {
+    const options = { sql: this.#textOf(query), rowsAsArray: query.takesTextRows ?? false }
+    const values = query.parameters as never[]
+    return new Promise((resolve, reject) => {
+      const settle = (error: QueryError | null, result: unknown): void =>
+        error ? reject(error) : resolve(result as unknown[] | ResultSetHeader)
+      if (!this.#mayPrepare(query)) return void this.#raw.query(options, values, settle)
+      this.#raw.execute(options, values, (error, result) => {
+        if (!CANNOT_PREPARE.has(error?.errno ?? 0)) return settle(error, result)
+        this.#prepares = false
+        this.#raw.query(options, values, settle)
+      })
+    })
+  }
+
+  #mayPrepare({ sql, parameters, statementName, takesTextRows, needs }: PreparedQuery): boolean {
+    // MariaDB rewrites a derived table on its first run, and has a history of faults on the second.
+    if (!this.#prepares || !statementName || !takesTextRows || needs?.hasDerivedTables) return false
+    if (!parameters.every(isPlain)) return false
+    if (this.#prepared.size < MAX_PREPARED_STATEMENTS) this.#prepared.add(sql)
+    return this.#prepared.has(sql)
+  }
+
+  /** Settles like `statement`, which is killed when its time is up. */
+  #within<T>(deadline: Deadline, statement: Promise<T>, kill: () => Promise<void>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      let cut: NodeJS.Timeout | undefined
+      let killing: Promise<void> | undefined
+      const stopWatching = deadline.watch((error) => {
+        killing = kill().catch(() => {})
+        // The server undoes the open transaction of a connection that is gone.
+        cut = setTimeout(() => (this.#raw.destroy(), reject(error)), GRACE_MS)
+      })
+      const end = async (): Promise<void> => {
+        stopWatching()
+        // A kill that arrives late must not hit the connection's next statement.
+        if (killing) await killing
+        clearTimeout(cut)
+      }
+      statement.finally(end).then(resolve, reject)
+    })
   }
 
   /** As one union, in which each row starts with the number of its run. A part that has a LIMIT keeps its order. */
   async #executeRuns(
     query: PreparedQuery,
-    runs: readonly (readonly unknown[])[],
+    runs: NonNullable<PreparedQuery['runs']>,
   ): Promise<QueryResult<unknown[][]>> {
-    const texts = unions.memo(query.sql)
-    const sql = (texts[runs.length] ??= unionOf(query.sql, runs.length))
-    const { rows } = await this.#execute<unknown[]>({ ...query, sql, parameters: runs.flat() })
+    const { bareSql = query.sql, needs, deadline } = query
+    const union = (): string => unionOf(bareSql, runs.length)
+    const sql = (unions.memo(query.sql)[runs.length] ??=
+      this.#traits.withSettings?.(union(), needs)(deadline?.remainingMs) ?? union())
+    const parameters = runs.flatMap((run) => run.parameters)
+    const { rows } = await this.#execute<unknown[]>({ ...query, sql, parameters })
     const results = runs.map((): unknown[][] => [])
     for (const row of rows) results[Number(row.shift())]!.push(row)
     return { rows: results }
@@ -67,13 +124,33 @@ class OwnConnection implements DatabaseConnection {
 
 const unions = new LRUCache<string, string[]>({ max: 100, memoMethod: () => [] })
 
-/** What stands before the first column, such as the time limit, is there once. */
-function unionOf(sql: string, count: number): string {
-  const start = /select (\/\*\+.*?\*\/ )?/.exec(sql)!
-  const rest = sql.slice(start.index + start[0].length)
-  const parts = Array.from(
-    { length: count },
-    (_, run) => `(${run === 0 ? start[0] : 'select '}${run} as run, ${rest})`,
+/** What stands before the first column of each of our reads. */
+const START = /^select (straight_join )?/
+
+function unionOf(select: string, count: number): string {
+  const part = (run: number): string => `(${select.replace(START, `$&${run} as run, `)})`
+  return Array.from({ length: count }, (_, run) => part(run)).join(' union all ')
+}
+
+/** Lists and unquoted values are written into the text. */
+function isPlain(value: unknown): boolean {
+  return (
+    typeof value === 'string' ||
+    value === null ||
+    Number.isSafeInteger(value) ||
+    Buffer.isBuffer(value)
   )
-  return sql.slice(0, start.index) + parts.join(' union all ')
+}
+
+function toQueryResult({
+  insertId,
+  affectedRows,
+  changedRows,
+}: ResultSetHeader): QueryResult<never> {
+  return {
+    rows: [],
+    insertId: BigInt(insertId) || undefined,
+    numAffectedRows: BigInt(affectedRows),
+    numChangedRows: BigInt(changedRows),
+  }
 }

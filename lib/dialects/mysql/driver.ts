@@ -1,24 +1,25 @@
 import {
   CompiledQuery,
   MysqlDialect,
-  MysqlQueryCompiler,
+  MysqlDriver,
+  type DatabaseConnection,
   type Dialect as KyselyDialect,
-  type MysqlPool,
-  type MysqlDialectConfig,
-  type MysqlAdapter,
-  type Driver,
-  type QueryCompiler,
-  type QueryId,
-  type RootOperationNode,
 } from 'kysely'
-import { createPool, type Pool } from 'mysql2'
+import {
+  createConnection,
+  createPool,
+  type Pool,
+  type PoolConnection,
+  type PoolOptions,
+} from 'mysql2'
 import { NoConnectionError } from '../../database/database-error.js'
 import type { PoolLimits } from '../../database/database.js'
-import { deadlineOf } from '../../database/prepared-query.js'
-import { OwnMysqlAdapter, OwnMysqlDriver } from './connection.js'
-import { prepareOn } from './preparing.js'
+import { OwnConnection, type ConnectionTraits } from './connection.js'
+import { SERVER_ID } from './kill.js'
+import { OwnMysqlAdapter } from './own-adapter.js'
+import { PRODUCTS } from './products.js'
+import { askServer } from './server.js'
 import { SESSION } from './session.js'
-import { withSettings } from './statement-settings.js'
 import { poolSettingsOf } from './url.js'
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */
@@ -27,64 +28,101 @@ export async function createMysqlDialect(
   limits: PoolLimits,
   warn: (message: string) => void,
 ): Promise<KyselyDialect> {
+  const settings = await poolSettingsOf(url, limits, warn)
   const pool = createPool({
-    ...(await poolSettingsOf(url, limits, warn)),
+    ...settings,
     dateStrings: true,
     timezone: 'Z',
     supportBigNumbers: true,
     bigNumberStrings: true,
   })
-  pool.on('connection', prepareOn)
-  return new OwnMysqlDialect({
-    pool: withBoundedWait(pool, limits.connectionWaitMs),
-    onCreateConnection: async (connection) =>
-      void (await connection.executeQuery(CompiledQuery.raw(SESSION))),
-  })
+  const adapter = new OwnMysqlAdapter()
+  const stock = new MysqlDialect({ pool })
+  return {
+    createAdapter: () => adapter,
+    createDriver: () => new OwnMysqlDriver({ pool, settings, adapter, limits }),
+    createQueryCompiler: () => stock.createQueryCompiler(),
+    createIntrospector: (db) => stock.createIntrospector(db),
+  }
 }
 
-/** `mysql2` would wait for a free connection without end. */
-function withBoundedWait(pool: Pool, waitMs: number): MysqlPool {
-  return {
-    end: (callback) => pool.end(callback),
-    getConnection(callback) {
-      const settle = callback as (error: unknown, connection?: unknown) => void
+interface DriverParts {
+  readonly pool: Pool
+  readonly settings: PoolOptions
+  readonly adapter: OwnMysqlAdapter
+  readonly limits: PoolLimits
+}
+
+/** Kysely's transactions and savepoints, on connections that know what `PreparedQuery` allows for. */
+class OwnMysqlDriver extends MysqlDriver {
+  readonly #parts: DriverParts
+  readonly #connections = new WeakMap<PoolConnection, OwnConnection>()
+
+  constructor(parts: DriverParts) {
+    super({ pool: parts.pool })
+    this.#parts = parts
+  }
+
+  override async acquireConnection(): Promise<DatabaseConnection> {
+    const raw = await this.#take()
+    const known = this.#connections.get(raw)
+    if (known) return known
+    try {
+      const connection = new OwnConnection(raw, await this.#setUp(raw))
+      this.#connections.set(raw, connection)
+      return connection
+    } catch (error) {
+      // Without our settings, it must serve nobody.
+      raw.destroy()
+      throw error
+    }
+  }
+
+  override async releaseConnection(connection: never): Promise<void> {
+    ;(connection as OwnConnection).release()
+  }
+
+  /** `mysql2` would wait for a free connection without end. */
+  #take(): Promise<PoolConnection> {
+    const { pool, limits } = this.#parts
+    return new Promise((resolve, reject) => {
       let hasGivenUp = false
-      const timer = setTimeout(() => ((hasGivenUp = true), settle(new NoConnectionError())), waitMs)
+      const timer = setTimeout(() => {
+        hasGivenUp = true
+        reject(new NoConnectionError())
+      }, limits.connectionWaitMs)
       pool.getConnection((error, connection) => {
         clearTimeout(timer)
-        if (hasGivenUp) connection?.release()
-        else settle(error && new NoConnectionError(error), connection)
+        if (error) reject(new NoConnectionError(error))
+        else if (hasGivenUp) connection.release()
+        else resolve(connection)
       })
-    },
-  }
-}
-
-class OwnMysqlDialect extends MysqlDialect {
-  readonly #config: MysqlDialectConfig
-
-  constructor(config: MysqlDialectConfig) {
-    super(config)
-    this.#config = config
+    })
   }
 
-  override createDriver(): Driver {
-    return new OwnMysqlDriver(this.#config)
+  async #setUp(raw: PoolConnection): Promise<ConnectionTraits> {
+    const plain = new OwnConnection(raw, {})
+    await plain.executeQuery(CompiledQuery.raw(SESSION))
+    const server = (this.#parts.adapter.server ??= await askServer(plain))
+    const { dialectFor, prepares, needsKill } = PRODUCTS[server.product]
+    const { withSettings } = dialectFor(server)
+    if (!needsKill) return { withSettings, prepares }
+
+    const { rows } = await plain.executeQuery<{ id: string }>(
+      CompiledQuery.raw(`select ${SERVER_ID} as id`),
+    )
+    return { withSettings, prepares, kill: () => this.#kill(raw.threadId, rows[0]?.id) }
   }
 
-  override createAdapter(): MysqlAdapter {
-    return new OwnMysqlAdapter()
-  }
-
-  override createQueryCompiler(): QueryCompiler {
-    return new TimedQueryCompiler()
-  }
-}
-
-/** Gives the queries of the host's code what ours get, such as the request's deadline. */
-class TimedQueryCompiler extends MysqlQueryCompiler {
-  override compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
-    const query = super.compileQuery(node, queryId)
-    const deadline = deadlineOf(query)
-    return deadline ? { ...query, sql: withSettings(query.sql)(deadline.remainingMs) } : query
+  /** On a connection of its own, since all of the pool's may be waiting for the same lock. */
+  async #kill(threadId: number, serverId: string | undefined): Promise<void> {
+    const connection = createConnection(this.#parts.settings).on('error', () => {})
+    try {
+      const other = connection.promise()
+      const [found] = await other.query(`select 1 from dual where ${SERVER_ID} = ?`, [serverId])
+      if (Array.isArray(found) && found.length > 0) await other.query('kill query ?', [threadId])
+    } finally {
+      connection.end(() => {})
+    }
   }
 }

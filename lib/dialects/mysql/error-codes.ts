@@ -6,16 +6,20 @@ import { isObject } from '../../util/type-guards.js'
 // By number, since MariaDB and MySQL name some errors differently.
 
 /** Text with a character that the column's character set lacks, or a value out of range. */
-const INPUT_ERRORS = [1267, 1270, 1271, 3988, 1525, 1367]
+const INPUT_ERRORS = [1267, 1270, 1271, 3854, 3988, 1525, 1367]
 /** The server is shutting down, has killed the connection, or has closed it for being idle. */
 const OUTAGES = [1053, 1927, 4031]
 const DEADLOCK = 1213
+const READS_ITS_TARGET = [1093, 1443]
+const OUT_OF_SORT_MEMORY = 1038
 /** For a database, a table, a column, or what a view is made of. */
 const DENIALS = [1044, 1142, 1143, 1356, 1449]
 
 const numberOf = (error: unknown): number => (error as { errno?: number } | undefined)?.errno ?? 0
 /** `mysql2` marks each error after which the connection is gone. */
 const isFatal = (error: unknown): boolean => isObject(error) && error.fatal === true
+
+export const isOutOfSortMemory = (error: unknown): boolean => numberOf(error) === OUT_OF_SORT_MEMORY
 
 /** Raised by a trigger, which may choose its number or its state. */
 const isSignal = (error: unknown): boolean =>
@@ -36,6 +40,13 @@ const VIOLATIONS: Record<number, Violation['kind']> = {
   1406: 'value',
   1416: 'value',
   3037: 'value',
+  3140: 'value',
+  3157: 'value',
+  3616: 'value',
+  3617: 'value',
+  3643: 'value',
+  3854: 'value',
+  3988: 'value',
   4079: 'value',
   1369: 'check',
   1423: 'required',
@@ -47,6 +58,7 @@ export const errorCodes: ErrorCodes = {
   failureOf(error) {
     if (OUTAGES.includes(numberOf(error)) || isFatal(error)) return 'outage'
     if (DENIALS.includes(numberOf(error))) return 'denied'
+    if (READS_ITS_TARGET.includes(numberOf(error))) return 'readsItsTarget'
     return numberOf(error) === DEADLOCK ? 'deadlock' : undefined
   },
 
@@ -65,7 +77,10 @@ export const errorCodes: ErrorCodes = {
     const [, key] = /for key '(?:[^'.]+\.)?([^']+)'$/i.exec(message) ?? []
     const [, quoted, bare] =
       /constraint (?:[`'"](?:[^`'".]+\.)?([^`'"]+)[`'"]|(\S+) FOREIGN KEY)/i.exec(message) ?? []
-    const [, column] = /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message) ?? []
+    // MySQL names a JSON column with its table.
+    const [, jsonColumn] = /in value for column '[^']*?\.([^']+)'\.$/.exec(message) ?? []
+    const [, column = jsonColumn] =
+      (!jsonColumn && /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message)) || []
     return kind && { kind, constraint: key ?? quoted ?? bare, column: key ? undefined : column }
   },
 }

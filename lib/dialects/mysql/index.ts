@@ -2,30 +2,15 @@ import { MysqlAdapter } from 'kysely'
 import { InvalidOptionsError } from '../../api/errors.js'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { withoutSecrets } from '../../database/urls.js'
-import { allTableNames, readCatalog } from './catalog.js'
-import { OwnMysqlAdapter } from './connection.js'
 import { errorCodes } from './error-codes.js'
-import { explain } from './explain.js'
-import { checkConnection } from './session.js'
-import { spelling } from './spelling.js'
-import { withSettings } from './statement-settings.js'
+import { OwnMysqlAdapter } from './own-adapter.js'
+import { PRODUCTS } from './products.js'
+import { askServer } from './server.js'
 import { tracing } from './tracing.js'
-import { writing } from './writing.js'
 
 export const mysql: DatabaseKind = {
-  dialect: {
-    name: 'mysql',
-    readCatalog,
-    allTableNames,
-    checkConnection,
-    explain,
-    withSettings,
-    ...spelling,
-    ...writing,
-    ...errorCodes,
-  },
-  tracing,
   urls: /^(mysql|mariadb):\/\//,
+  isOwnError: errorCodes.isOwnError,
 
   async connect(url, limits, warn) {
     if (!URL.canParse(url))
@@ -34,13 +19,30 @@ export const mysql: DatabaseKind = {
     return createMysqlDialect(url, limits, warn)
   },
 
-  // By name as well, since the host's Kysely may be another copy of the package.
-  driverOf: (adapter) =>
-    adapter instanceof MysqlAdapter || /mysql/i.test(adapter.constructor.name)
-      ? {
-          cancelsItself: true,
-          pipelines: adapter instanceof OwnMysqlAdapter,
-          mayHideRollback: false,
-        }
-      : undefined,
+  async identify(db) {
+    const { adapter } = db.getExecutor()
+    // Our own driver has asked by the time it hands out a connection.
+    const server = await db
+      .connection()
+      .execute(
+        async (one) => (adapter instanceof OwnMysqlAdapter && adapter.server) || askServer(one),
+      )
+    const { product, version } = server
+    const { dialectFor, oldestVersion } = PRODUCTS[product]
+    return {
+      product,
+      version,
+      oldestVersion,
+      dialect: dialectFor(server),
+      tracing: { ...tracing, name: product.toLowerCase() },
+    }
+  },
+
+  driverOf(adapter) {
+    // By name as well, since the host's Kysely may be another copy of the package.
+    if (!(adapter instanceof MysqlAdapter) && !/mysql/i.test(adapter.constructor.name))
+      return undefined
+    const isOwn = adapter instanceof OwnMysqlAdapter
+    return { cancelsItself: isOwn, pipelines: isOwn, mayHideRollback: false }
+  },
 }

@@ -1,4 +1,4 @@
-import type { Index, IndexStep } from '../../api/catalog.js'
+import type { Column, Index, IndexStep } from '../../api/catalog.js'
 import { groupBy, upToGap } from '../../util/collections.js'
 
 /** One column of an index, as `information_schema.statistics` has it. */
@@ -9,17 +9,31 @@ export interface IndexRow {
   type: string
   direction: string | null
   prefixLength: string | null
+  isIgnored: string
 }
 
-export function toIndexes(rows: readonly IndexRow[], engine: string | null): Index[] {
-  const byName = groupBy(rows, ({ name }) => name)
+/** A column that is not among the `visible` ones is treated like an expression. */
+export function toIndexes(
+  rows: readonly IndexRow[],
+  engine: string | null,
+  visible: ReadonlyMap<string, Column>,
+): Index[] {
+  const known = rows.map((row) => (visible.has(row.column ?? '') ? row : { ...row, column: null }))
+  const byName = groupBy(known, ({ name }) => name)
   return [...byName].map(([name, parts]) => {
     const columns = parts.map(({ column }) => column)
     const isUnique = parts[0]!.isPlain === '0'
     // InnoDB ends each entry with the row's key.
     const key = (engine === 'InnoDB' && !isUnique && byName.get('PRIMARY')) || []
     const sorted = [...parts, ...key.filter(({ column }) => !columns.includes(column))]
-    return { name, columns, isUnique, order: upToGap(sorted.map(toStep)) }
+    const isIgnored = parts[0]!.isIgnored === '1'
+    return {
+      name,
+      columns,
+      isUnique,
+      isIgnored,
+      order: isIgnored ? [] : upToGap(sorted.map(toStep)),
+    }
   })
 }
 

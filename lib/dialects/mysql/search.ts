@@ -6,6 +6,7 @@ import type { SearchSpelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { type PatternSyntax, type Phrase, patternOf, isIndexable } from '../../database/words.js'
 import { groupBy } from '../../util/collections.js'
+import { hasUsualParser } from './definitions.js'
 import type { IndexRow } from './indexes.js'
 
 const SYNTAX: PatternSyntax = {
@@ -60,7 +61,7 @@ function canIndex(columns: readonly Column[]): boolean {
       ignoresCase &&
       sqlType === columns[0]!.sqlType &&
       /^text character set (utf8|latin1|ascii)/.test(sqlType) &&
-      !sqlType.includes('turkish'),
+      !/turkish|_tr_/.test(sqlType),
   )
 }
 
@@ -73,23 +74,40 @@ export interface TextSettings {
 
 export const TEXT_SETTINGS = sql`select concat(@@innodb_ft_min_token_size) as shortest, concat(@@innodb_ft_max_token_size) as longest, coalesce(nullif(@@innodb_ft_user_stopword_table, ''), nullif(@@innodb_ft_server_stopword_table, '')) as stopWordTable`
 
+interface IndexedTable {
+  readonly engine: string | null
+  readonly columns: ReadonlyMap<string, Column>
+  /** Missing if the role may not see it. */
+  readonly definition: string | undefined
+}
+
 /** Undefined where there is no telling which words an index leaves out. */
 export function toTextIndexes(
   rows: readonly IndexRow[],
-  table: { readonly engine: string | null; readonly columns: ReadonlyMap<string, Column> },
+  { engine, columns: all, definition = '' }: IndexedTable,
   { shortest, longest, stopWordTable }: TextSettings,
 ): TextIndex[] | undefined {
-  if (table.engine !== 'InnoDB' || stopWordTable) return undefined
-  return [...groupBy(rows, ({ name }) => name)].flatMap(([name, parts]) => {
-    const columns = parts.flatMap(({ column }) => table.columns.get(column!) ?? [])
+  if (engine !== 'InnoDB' || stopWordTable) return undefined
+  const usable = rows.filter(({ isIgnored }) => isIgnored !== '1')
+  const indexes = [...groupBy(usable, ({ name }) => name)].map(([name, parts]) => ({
+    name,
+    names: parts.map(({ column }) => column ?? ''),
+  }))
+  return indexes.flatMap(({ name, names }) => {
+    const columns = names.flatMap((column) => all.get(column) ?? [])
+    // MATCH names columns, and the server takes any index that has just those.
+    const isTrusted = indexes
+      .filter((other) => other.names.toSorted().join() === names.toSorted().join())
+      .every((other) => hasUsualParser(definition, other.name))
     const knows = (word: string): boolean =>
+      isTrusted &&
       isIndexable(word) &&
       word.length >= Number(shortest) &&
       word.length <= Number(longest) &&
       !columns[0]!.foreignCharacter?.test(word) &&
       !STOP_WORDS.has(word.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase())
-    return columns.length === parts.length && canIndex(columns)
-      ? { name, columns: columns.map((column) => column.name), knows }
+    return columns.length === names.length && canIndex(columns)
+      ? { name, columns: names, knows }
       : []
   })
 }

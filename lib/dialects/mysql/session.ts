@@ -18,7 +18,7 @@ const fitMode = UNFIT_MODES.reduce(
 )
 
 /** Run on each connection of our own pool, whatever the server's defaults are. */
-export const SESSION = `set names utf8mb4 collate utf8mb4_unicode_ci, time_zone = '+00:00', sql_mode = ${fitMode}, autocommit = 1, completion_type = 0, sql_auto_is_null = 0, sql_select_limit = 18446744073709551615, max_sort_length = greatest(@@max_sort_length, ${SORTED_BYTES}), lc_messages = 'en_US'`
+export const SESSION = `set names utf8mb4 collate utf8mb4_unicode_ci, time_zone = '+00:00', sql_mode = ${fitMode}, autocommit = 1, completion_type = 0, sql_auto_is_null = 0, sql_select_limit = 18446744073709551615, max_sort_length = cast(greatest(@@max_sort_length, ${SORTED_BYTES}) as unsigned), lc_messages = 'en_US'`
 
 /** For a host's pool, whose sessions are not ours to change: what each setting must be. */
 const REQUIREMENTS: [isMet: string, advice: string][] = [

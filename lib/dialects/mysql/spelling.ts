@@ -2,17 +2,20 @@ import { sql } from 'kysely'
 import type { Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
-import type { Dialect, Spelling } from '../../database/dialect.js'
+import type { Dialect, Paging, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
-import { PATH_BYTES } from './statement-settings.js'
-import { isGeometry, jsonColumnType, toDriverValue } from './values.js'
+import { PATH_BYTES } from './settings.js'
+import { isGeometry, jsonColumnType, toComparedValue } from './values.js'
 import { aggregation } from './aggregation.js'
 import { search } from './search.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
 
-const textOf = (expression: Sql, sqlType: string): Sql =>
-  asText(isGeometry(sqlType) ? sql`st_astext(${expression})` : expression)
+function textOf(expression: Sql, { sqlType, isPackedVector }: Column): Sql {
+  // The server's own text for a vector has six digits of each number, and a float needs nine.
+  if (isPackedVector) return sql`hex(${expression})`
+  return asText(isGeometry(sqlType) ? sql`st_astext(${expression})` : expression)
+}
 
 const LONGEST_INDEXED_TEXT = 768
 const SORTED_CHARACTERS = 255
@@ -23,9 +26,18 @@ const isIn: Dialect['isIn'] = (operand, column, read) => {
   // The driver writes an array as a list, and SQL has no empty list.
   const list = parameter((bindings) => {
     const values = read(bindings)
-    return values.length > 0 ? values.map((value) => toDriverValue(column, value)) : null
+    return values.length > 0 ? values.map((value) => toComparedValue(column, value)) : null
   })
   return sql`${operand} in (${list})`
+}
+
+export const paging: Paging & { by: 'bounding' } = {
+  by: 'bounding',
+  inOrder: sql`straight_join`,
+  // Any FORCE has MariaDB prefer a range. This one names no index that a migration may drop.
+  byNarrowerIndex: sql`force index for group by (primary) ignore index for join (primary)`,
+  computed: sql`limit 18446744073709551615`,
+  keyTable,
 }
 
 export const spelling: Spelling = {
@@ -33,14 +45,7 @@ export const spelling: Spelling = {
   correlatesRecursion: false,
   needsLiteralLimit: false,
   sortsJoinsInTables: true,
-  paging: {
-    by: 'bounding',
-    inOrder: sql`straight_join`,
-    // Any FORCE has MariaDB prefer a range. This one names no index that a migration may drop.
-    byNarrowerIndex: sql`force index for group by (primary) ignore index for join (primary)`,
-    computed: sql`limit 18446744073709551615`,
-    keyTable,
-  },
+  paging,
 
   search,
   aggregation,
@@ -48,10 +53,10 @@ export const spelling: Spelling = {
   path: {
     // The column takes its size from the first row. This one is never cut short.
     empty: sql`cast(',' as char(${sql.lit(2 * PATH_BYTES)}) character set ascii)`,
-    key: (value) => sql`hex(weight_string(${value}))`,
+    key: (value) => sql`convert(hex(weight_string(${value})) using ascii)`,
     // The subquery fails, for a path that is too long to be sorted by.
     append: (path, step) =>
-      sql`if(length(${path}) < ${sql.lit(PATH_BYTES - 10_000)}, concat(${path}, convert(${step} using ascii), ','), (select 'a' from dual where ${step} is not null union all select 'b'))`,
+      sql`if(length(${path}) < ${sql.lit(PATH_BYTES - 10_000)}, concat(${path}, convert(${step} using ascii), ','), convert((select 'a' from dual where ${step} is not null union all select 'b') using ascii))`,
   },
   setHasAny(set, column, read) {
     const pattern = parameter((bindings) =>
@@ -72,7 +77,8 @@ export const spelling: Spelling = {
     return use === 'search' ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})` : undefined
   },
 
-  read(expression, { kind, sqlType, mayBeJson }) {
+  read(expression, column) {
+    const { kind, sqlType, mayBeJson } = column
     switch (mayBeJson ? 'json' : kind) {
       case 'integer':
         // Drivers hand over a bit as bytes, and many hosts turn a tinyint into a boolean.
@@ -88,18 +94,19 @@ export const spelling: Spelling = {
         // A bare conversion is still marked as JSON, which the driver would parse.
         return sql`concat('', ${asText(expression)})`
       default:
-        return textOf(expression, sqlType)
+        return textOf(expression, column)
     }
   },
 
-  operand(expression, { kind, sqlType }) {
+  operand(expression, column) {
+    const { kind, sqlType } = column
     // A float shows six digits, and must equal what it shows.
     if (kind === 'float' && sqlType.startsWith('float')) return sql`(concat(${expression}) + 0e0)`
     // Compared with a year, 24 would be read as 2024.
     if (sqlType.startsWith('year')) return sql`(${expression} + 0)`
     // A set is sorted by its bits, but compared as text.
     if (sqlType.startsWith('set')) return sql`concat(${expression})`
-    return kind === 'json' || kind === 'other' ? textOf(expression, sqlType) : expression
+    return kind === 'json' || kind === 'other' ? textOf(expression, column) : expression
   },
 
   // Sorting stops at max_sort_length, and a cursor must not tell apart what the sort does not.
@@ -127,7 +134,7 @@ export const spelling: Spelling = {
       // Compared with a number, an enum follows the order of its labels, as ORDER BY does.
       return column.enumLabels
         ? column.enumLabels.indexOf(String(value)) + 1
-        : toDriverValue(column, value)
+        : toComparedValue(column, value)
     }),
 
   isIn,

@@ -1,8 +1,7 @@
 import { tokenPattern, type TracedSystem } from '../../tracing/traced-system.js'
 import { isObject } from '../../util/type-guards.js'
 
-export const tracing: TracedSystem = {
-  name: 'mysql',
+export const tracing: Omit<TracedSystem, 'name'> = {
   defaultPort: 3306,
   tokens: tokenPattern({
     comment: [/(?:#|--(?!\S))[^\n]*/, /\/\*[^]*?(?:\*\/|$)/],

@@ -2,10 +2,13 @@ import { sql } from 'kysely'
 import { isWholeNumber, type Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
+import { packVector } from '../../database/vectors.js'
+
+const unquoted = (text: string): unknown => ({ toSqlString: () => text })
 
 /** `encode` has checked the form of all that is written here without quotes. */
 export function toDriverValue(column: Column, value: Value): unknown {
-  const unquoted = (text: string): unknown => ({ toSqlString: () => text })
+  if (column.isPackedVector) return packVector(String(value))
   // As text, a number would be compared as a float and lose digits.
   if (isWholeNumber(column) || column.kind === 'decimal' || column.kind === 'float') {
     return typeof value === 'string' ? unquoted(value) : value
@@ -20,6 +23,22 @@ export function toDriverValue(column: Column, value: Value): unknown {
     default:
       return value
   }
+}
+
+/** Like `toDriverValue`, for a comparison with the column's operand. */
+export function toComparedValue(column: Column, value: Value): unknown {
+  if (column.isPackedVector) return packVector(String(value))?.toString('hex').toUpperCase()
+  // A strict MySQL refuses `2024-00-00` as text even where a row has it, but takes it as a number.
+  return column.specialValues?.test(String(value))
+    ? unquoted(zeroDateAsNumber(column, String(value)))
+    : toDriverValue(column, value)
+}
+
+function zeroDateAsNumber({ kind }: Column, text: string): string {
+  const [whole = '', fraction] = text.replace(/[^\d.]/g, '').split('.')
+  return kind === 'date'
+    ? whole.slice(0, 8)
+    : `${whole.padEnd(14, '0')}.${Number(fraction) ? fraction : 0}`
 }
 
 /** The type that a value for this column takes in JSON_TABLE. */

@@ -6,7 +6,6 @@ import type { SpelledValue, Writing } from '../../database/dialect.js'
 import { isGeometry, jsonColumnType, toDriverValue } from './values.js'
 import type { Column } from '../../api/catalog.js'
 import { spelledSql } from '../../database/parameter.js'
-import { STRICT } from './statement-settings.js'
 
 const LOCK_WAIT_SECONDS = 30
 const LOCK_SLOTS = 509
@@ -17,7 +16,12 @@ export const writing: Writing = {
   serialType: sql`integer auto_increment`,
   continueSerial: async () => {},
   changeLock: sql`for update`,
-  strictInsert: sql.raw(STRICT),
+  counter: {
+    // Without last_insert_id(0), the number of an earlier insert could pass for that of the next.
+    reset: sql`select concat(find_in_set('NO_AUTO_VALUE_ON_ZERO', @@sql_mode)) as keepsZero, concat(@@auto_increment_increment) as step, last_insert_id(0)`,
+    hasStartedAt: (first) => sql`last_insert_id() = ${sql.lit(first)}`,
+  },
+  asStored,
   spellValue,
   write: (column, value) => spelledSql(spellValue(column, value)),
 
@@ -46,8 +50,18 @@ export const writing: Writing = {
 function spellValue(column: Column, value: StoredValue): SpelledValue {
   if (value === null) return ['', null, '']
   return isGeometry(column.sqlType)
-    ? ['st_geomfromtext(', value, ')']
+    ? ['st_geomfromtext(', value, column.srid ? `, ${column.srid})` : ')']
     : ['', toDriverValue(column, value as Value), '']
+}
+
+function asStored(column: Column, value: Value): Sql | undefined {
+  const given = spelledSql(spellValue(column, value))
+  if (column.isPadded) return String(value).endsWith(' ') ? sql`rtrim(${given})` : undefined
+  const [, type, size = ''] =
+    /^(datetime|timestamp|time|decimal|binary)\b(\([\d,]+\))?/.exec(column.sqlType) ?? []
+  const isFull = type === 'binary' && size === `(${Buffer.byteLength(String(value), 'base64')})`
+  if (!type || isFull) return undefined
+  return sql`cast(${given} as ${sql.raw((type === 'timestamp' ? 'datetime' : type) + size)})`
 }
 
 /** Neighbouring numbers never share a slot. */

@@ -3,6 +3,10 @@ import type { Sql } from '../../api/sql.js'
 import type { ForeignKey } from '../../api/catalog.js'
 import { groupBy } from '../../util/collections.js'
 
+/**
+ * Without the PERIOD keys of version 18: their ranges lie within those of the rows that they refer to,
+ * and a relation compares for equality. What older versions lack is read through JSON.
+ */
 export function foreignKeysOf(isOfTable: Sql): Sql {
   return sql`(
     select json_agg(json_build_object(
@@ -10,12 +14,15 @@ export function foreignKeysOf(isOfTable: Sql): Sql {
       'columns', ${columnNames('conrelid', 'conkey')},
       'table', nspname || '.' || relname,
       'referencedColumns', ${columnNames('confrelid', 'confkey')},
-      'isDeferred', condeferred
+      'isDeferred', condeferred,
+      'isUnenforced', to_jsonb(pg_constraint) ->> 'conenforced' = 'false',
+      'isUnvalidated', not convalidated
     ) order by conkey, conname)
     from pg_constraint
     join pg_class on pg_class.oid = confrelid
     join pg_namespace on pg_namespace.oid = relnamespace
     where ${isOfTable} and contype = 'f' and conparentid = 0
+      and to_jsonb(pg_constraint) ->> 'conperiod' is distinct from 'true'
   )`
 }
 

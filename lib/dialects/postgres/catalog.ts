@@ -85,6 +85,7 @@ interface TableRow {
   caseProbe: string[]
   foreignKeys: ForeignKey[] | null
   partitionKeys: ForeignKey[] | null
+  checks: Table['checks'] | null
   moneyScale: number
   roundsFloats: boolean
   isView: boolean
@@ -136,7 +137,10 @@ export async function readCatalog(
           then format('%s.%I', t.typnamespace::regnamespace, t.typname)
         end,
         'isArray', b.is_array,
-        'isNullable', not a.attnotnull,
+        -- From version 18, NOT NULL may be NOT VALID, and older rows may then hold NULL.
+        'isNullable', not a.attnotnull or exists (
+          select from pg_constraint where conrelid = c.oid and contype = 'n' and conkey[1] = a.attnum and not convalidated
+        ),
         'hasDefault', a.atthasdef or a.attidentity <> '' or declared.typdefault is not null,
         'isGenerated', a.attgenerated <> '' or a.attidentity = 'a',
         'size', case
@@ -219,6 +223,10 @@ export async function readCatalog(
       ),
       'caseProbe', (select ${CASE_PROBE}),
       'foreignKeys', ${foreignKeysOf(sql`conrelid = c.oid`)},
+      'checks', (
+        select json_agg(json_build_object('name', conname, 'columns', coalesce(${columnNames('conrelid', 'conkey')}, '[]')))
+        from pg_constraint where conrelid = c.oid and contype = 'c'
+      ),
       'partitionKeys', case when c.relkind = 'p' then
         ${foreignKeysOf(sql`conrelid in (select relid from pg_partition_tree(c.oid) where level > 0)`)}
       end,
@@ -289,6 +297,7 @@ function toTable(row: TableRow): Table {
         : (row.expressionIndexes ?? []).flatMap((index) => toTextIndex(index, row.caseProbe) ?? []),
     foreignKeys: row.foreignKeys ?? [],
     partitionKeys: agreedKeys(row.foreignKeys ?? [], row.partitionKeys ?? []),
+    checks: row.checks ?? [],
     isView,
     isInternal,
     // A view hides what the tables under it have.

@@ -1,5 +1,5 @@
 import { PostgresAdapter, sql } from 'kysely'
-import type { DatabaseKind } from '../../database/dialect.js'
+import type { DatabaseKind, Dialect } from '../../database/dialect.js'
 import { OwnPostgresAdapter } from './base-driver.js'
 import { cancelOverdue } from './cancel.js'
 import { allTableNames, readCatalog } from './catalog.js'
@@ -12,20 +12,21 @@ import { spelling } from './spelling.js'
 import { tracing } from './tracing.js'
 import { writing } from './writing.js'
 
+const dialect: Dialect = {
+  name: 'postgres',
+  readCatalog,
+  allTableNames,
+  checkConnection: async (db) => void (await sql`select 1`.execute(db)),
+  cancelOverdue,
+  explain,
+  underSettings,
+  ...spelling,
+  ...writing,
+  ...errorCodes,
+}
+
 export const postgres: DatabaseKind = {
-  dialect: {
-    name: 'postgres',
-    readCatalog,
-    allTableNames,
-    checkConnection: async (db) => void (await sql`select 1`.execute(db)),
-    cancelOverdue,
-    explain,
-    underSettings,
-    ...spelling,
-    ...writing,
-    ...errorCodes,
-  },
-  tracing,
+  isOwnError: errorCodes.isOwnError,
   urls: /^(postgres(ql)?:\/\/|pglite:)/,
   replicaUrls: /^postgres(ql)?:\/\//,
 
@@ -42,6 +43,13 @@ export const postgres: DatabaseKind = {
       max: limits.maxConnections,
       connectionTimeoutMillis: limits.connectionWaitMs,
     })
+  },
+
+  async identify(db) {
+    const { rows } = await sql<{ version: string }>`
+      select substring(current_setting('server_version') from '[0-9.]+') as version`.execute(db)
+    const version = rows[0]?.version ?? ''
+    return { product: 'PostgreSQL', version, oldestVersion: '15', dialect, tracing }
   },
 
   driverOf(adapter) {

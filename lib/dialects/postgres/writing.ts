@@ -23,8 +23,12 @@ export const writing: Writing = {
       ? sql`select coalesce(sum(n_tup_ins), 0) as count from pg_stat_xact_user_tables`
       : sql`with recursive family (id) as (select format('%I.%I', ${schema}::text, ${name}::text)::regclass::oid union select inhrelid from pg_inherits join family on inhparent = id) select sum(pg_stat_get_xact_tuples_inserted(id)) as count from family`,
 
-  limitStatements: (remainingMs) =>
-    sql`select set_config('statement_timeout', least(nullif(extract(epoch from current_setting('statement_timeout')::interval) * 1000, 0), ${sql.lit(Math.ceil(remainingMs))})::bigint::text, true)`,
+  async limitTransaction(transaction, _pool, { remainingMs }) {
+    await sql`select set_config('statement_timeout', least(nullif(extract(epoch from current_setting('statement_timeout')::interval) * 1000, 0), ${sql.lit(Math.ceil(remainingMs))})::bigint::text, true)`.execute(
+      transaction,
+    )
+    return undefined
+  },
 
   spellValue,
   write: (column, value) => spelledSql(spellValue(column, value)),

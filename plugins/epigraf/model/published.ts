@@ -57,8 +57,9 @@ export function isPublished(
     return sql`(${field} not in ('comment', 'status', 'file_source') and (${sql.join(sources, sql` or `)}))`
   }
 
+  // Right after an import, MySQL takes the table for small, and without the hint reads all of it for each row.
   const hasHiddenAncestor = (of: ColumnOf): Condition => sql`exists (
-    select 1 from sections as above where above.articles_id = ${of('articles_id')} and above.deleted = 0
+    select /*+ INDEX(above) */ 1 from sections as above where above.articles_id = ${of('articles_id')} and above.deleted = 0
     and above.lft < ${of('lft')} and above.rght > ${of('rght')} and (above.published < ${level} or not ${isPublic('sections', (field) => sql.id('above', field), privateNames)}))`
 
   function rule(name: TableName, of: ColumnOf): Condition {

@@ -91,7 +91,9 @@ class Translations {
     this.#language = language
     this.#parent = parent
     this.#pid = table.columns.get('pid')
-    this.#hasIndex = table.indexes.some(({ columns }) => columns[0] === parent.name)
+    this.#hasIndex = table.indexes.some(
+      ({ columns, isIgnored }) => !isIgnored && columns[0] === parent.name,
+    )
     this.#isPages = table.name === 'pages'
     this.#isRootLevel = rootLevel
   }

@@ -1,0 +1,47 @@
+// What information_schema does not tell, and only SHOW CREATE TABLE does.
+
+import { sql } from 'kysely'
+import type { AnyKysely } from '../../api/sql.js'
+import type { Row } from '../../api/values.js'
+import { errorCodes } from './error-codes.js'
+
+/** Undefined for a role that has grants on single columns only. */
+export async function definitionOf(
+  db: AnyKysely,
+  schema: string,
+  table: string,
+): Promise<string | undefined> {
+  try {
+    const { rows } = await sql<Row>`show create table ${sql.id(schema, table)}`.execute(db)
+    return String(rows[0]!['Create Table'])
+  } catch (error) {
+    if (errorCodes.failureOf(error) === 'denied') return undefined
+    throw error
+  }
+}
+
+/** How a name is quoted there depends on ANSI_QUOTES and sql_quote_show_create. */
+function spellingsOf(name: string): string[] {
+  return ['`', '"', ''].map((quote) => quote + name.replaceAll(quote, quote + quote) + quote)
+}
+
+export function checksJson(definition: string, column: string): boolean {
+  return spellingsOf(column).some((name) => definition.includes(`CHECK (json_valid(${name}))`))
+}
+
+/** False for a full-text index with a parser such as ngram, whose words are not ours. */
+export function hasUsualParser(definition: string, index: string): boolean {
+  const starts = spellingsOf(index).map((name) => `  FULLTEXT KEY ${name} (`)
+  const line = definition.split('\n').find((line) => starts.some((start) => line.startsWith(start)))
+  return line !== undefined && !line.includes(' WITH PARSER ')
+}
+
+/** The columns that a check's condition, or a default, names. */
+export function columnsIn(clause: string, columns: readonly string[]): string[] {
+  // MySQL shows a literal's quotes with backslashes.
+  const tokens: string[] =
+    clause.match(
+      /\\'[^]*?\\'|'(?:[^'\\]|\\[^])*'|`(?:[^`]|``)*`|"(?:[^"]|"")*"|[\w$\x80-\uffff]+\(?/g,
+    ) ?? []
+  return columns.filter((column) => spellingsOf(column).some((name) => tokens.includes(name)))
+}

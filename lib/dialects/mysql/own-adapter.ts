@@ -1,0 +1,8 @@
+import { MysqlAdapter } from 'kysely'
+import type { Server } from './server.js'
+
+/** Tells a Kysely instance with our driver from others, without loading `mysql2`. */
+export class OwnMysqlAdapter extends MysqlAdapter {
+  /** Known from the first connection on. */
+  server: Server | undefined
+}

@@ -1,8 +1,26 @@
 import { execFileSync } from 'node:child_process'
-import { cpSync, rmSync } from 'node:fs'
+import { createHash } from 'node:crypto'
+import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { globSync } from 'tinyglobby'
+
+// With --if-changed, a build of the same sources is left as it is.
+const STAMP = 'dist/.sources'
+const options = process.argv.slice(2).filter((option) => option !== '--if-changed')
+const { include } = JSON.parse(readFileSync('tsconfig.json', 'utf8'))
+const hash = createHash('sha256')
+for (const file of globSync([
+  ...include,
+  'tsconfig.json',
+  'package-lock.json',
+  'scripts/build.js',
+]).sort())
+  hash.update(file).update(readFileSync(file))
+const sources = hash.digest('hex')
+const isCurrent = existsSync(STAMP) && readFileSync(STAMP, 'utf8') === sources
+if (isCurrent && process.argv.includes('--if-changed')) process.exit()
 
 rmSync('dist', { recursive: true, force: true })
-execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...process.argv.slice(2)], {
+execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', ...options], {
   stdio: 'inherit',
 })
 
@@ -18,3 +36,4 @@ const graphiqlFiles = {
 for (const [name, source] of Object.entries(graphiqlFiles)) {
   cpSync(`node_modules/${source}`, `dist/graphiql/${name}`)
 }
+writeFileSync(STAMP, sources)

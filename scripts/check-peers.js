@@ -8,11 +8,11 @@ import { compileHost } from './compile-host.js'
 const SUITE = [
   'plugins/typograph',
   'plugins/mercurius',
-  'lib/dialects',
+  'mysql/settings',
+  'postgres/settings',
   'lib/write/repository',
   'lib/fetch/relations',
   'lib/limits/timeouts',
-  'lib/jit',
   'lib/tracing',
   'epigraf/command',
   'resolvers/mutations',
@@ -68,6 +68,8 @@ for (const [end, packages] of Object.entries(ENDS)) {
       end === 'highest'
         ? join(cwd, `node_modules/node-${process.platform}-${process.arch}/bin/node`)
         : process.execPath
+    // Its tests do not depend on the database, and so are left out on a server.
+    run(node, ['scripts/test.js', 'lib/jit'])
     for (const [variable, url] of databases.length > 0 ? databases : [[]])
       run(node, ['scripts/test.js', ...SUITE], variable && { [variable]: url })
   } finally {

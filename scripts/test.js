@@ -2,21 +2,30 @@
 // Files share a few processes, since loading the package and PGlite takes longer than most of them run.
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { globSync } from 'tinyglobby'
 
+/** A file with this line runs on the embedded database alone. */
+const RUNS_ONCE = '// The database makes no difference to this file.'
+/** They go first, so that no process is left with one of them when the others are done. */
+const SLOW = /property|trees|cli\/|release|real-data|docs/
+
 const wanted = process.argv.slice(2)
+const isOnServer = Boolean(process.env.TEST_POSTGRES_URL || process.env.TEST_MYSQL_URL)
 const files = globSync('test/**/*.test.js')
   .filter((file) => wanted.length === 0 || wanted.some((part) => file.includes(part)))
+  .filter((file) => !isOnServer || !readFileSync(file, 'utf8').includes(RUNS_ONCE))
   .sort()
+  .sort((a, b) => SLOW.test(b) - SLOW.test(a))
 if (files.length === 0) throw new Error('No test file matches')
 const totals = { pass: 0, fail: 0, skip: 0 }
 
 async function work() {
-  // Optimizing PGlite's WebAssembly takes longer than the suite runs.
   const worker = fork('test/support/worker.js', {
-    execArgv: ['--liftoff-only'],
-    env: { ...process.env, TAP_TIMEOUT: '1200' },
+    // With a larger young generation, the collector runs far less often.
+    execArgv: ['--max-semi-space-size=64', '--min-semi-space-size=64'],
+    env: { ...process.env, TAP_TIMEOUT: '3600' },
     silent: true,
   })
   let output = ''

@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { createHash } from 'node:crypto'
 import { ApolloClient, HttpLink, InMemoryCache, gql } from '@apollo/client'
 import { relayStylePagination } from '@apollo/client/utilities'
@@ -91,10 +92,9 @@ t.test('mercurius-auth: what it denies is neither fetched nor given away', async
 
   const query = '{ experts { givenName born disciplines { name taxonomy { name } } } }'
   const { experts } = await api.data(query, {}, { headers: { 'x-user': 'admin' } })
-  t.match(experts[0], {
-    born: 1980,
-    disciplines: [{ name: 'Optics', taxonomy: { name: 'Sciences' } }],
-  })
+  const [{ born, disciplines }] = experts
+  t.same([born, disciplines.length], [1980, 3])
+  t.same(disciplines[0], { name: 'Optics', taxonomy: { name: 'Sciences' } })
   t.equal(api.statements.length, 2, 'still batched')
 
   const denied = await api.query(query)

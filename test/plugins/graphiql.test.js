@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { chromium } from 'playwright-core'
 import { command, server } from '../support/command.js'
 import { directoryWith } from '../support/files.js'

@@ -2,16 +2,18 @@ import assert from 'node:assert/strict'
 import { buildSchema, graphql, parse, printSchema } from 'graphql'
 import { isSafeToCompile } from '../../dist/lib/jit/jit-safety.js'
 import { startApp } from '../support/app.js'
-import { engine, scratchDatabase } from '../support/database.js'
+import { engine, only, scratchDatabase } from '../support/database.js'
 import { naiveResolver } from './naive.js'
 import { randomQuery } from './random-query.js'
 import { TYPES, config, createIndexes, createRandom, createRows, sdl } from './world.js'
+import { watchDerivedTables } from '../support/statements.js'
 import t from '../support/tap.js'
 
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=5000 npm test -- property/property
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
 const runs = Number(process.env.PROPERTY_RUNS ?? 120)
 
+const undeclared = watchDerivedTables(t)
 const random = createRandom(seed)
 const database = await scratchDatabase(t)
 const tables = await createRows(database, random)
@@ -71,4 +73,8 @@ t.test(`and so they do where indexes serve the pages (seed ${seed})`, async (t) 
   await createIndexes(database, random, engine === 'mysql')
   const fromIndex = await compareQueries(t)
   t.ok(fromIndex > runs / 30, `${fromIndex} statements read each parent's page from an index`)
+})
+
+t.test('each of those statements has declared its derived tables', only('mysql'), async (t) => {
+  t.same([...undeclared], [])
 })

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { parse, stringify } from 'yaml'
 import { PAGE_INFO, startApp, walk } from '../support/app.js'
-import { command, inProcess, server } from '../support/command.js'
+import { command, server } from '../support/command.js'
 import { engine, needsData, scratchDatabase } from '../support/database.js'
 import { dataFile, directoryWith, projectFile } from '../support/files.js'
 import t from '../support/tap.js'
@@ -149,7 +149,7 @@ t.test('init --update follows a migration and keeps every edit', needsData, asyn
   const named = (text) =>
     engine === 'mysql' ? text.replace(/\b(customer|track|review|fax|\w+_id)\b/g, toPascal) : text
   const cwd = directoryWith(t)
-  const run = (...args) => inProcess(args, { cwd, env: { DATABASE_URL: database.url } })
+  const run = (...args) => command(args, { cwd, env: { DATABASE_URL: database.url } })
   const pathOf = (name) => join(cwd, 'config/sites/main', name)
   await run('init')
 

@@ -6,12 +6,11 @@ import { getIntrospectionQuery } from 'graphql'
 import ts from 'typescript'
 import YAML from 'yaml'
 import { spawned } from '../support/command.js'
-import { engine, scratchDatabase } from '../support/database.js'
+import { engine, needsData, scratchDatabase } from '../support/database.js'
 import { dataFile, directoryWith, projectFile } from '../support/files.js'
 import t from '../support/tap.js'
-import { current, needsRelease, released } from './versions.js'
+import { current, needsRelease, onPostgres, releases } from './versions.js'
 
-const needsPostgres = { skip: needsRelease.skip || (engine !== 'postgres' && 'runs on postgres') }
 const read = (file) => readFileSync(file, 'utf8')
 const readJson = (file) => JSON.parse(read(file))
 const COMPILER_OPTIONS = {
@@ -21,20 +20,23 @@ const COMPILER_OPTIONS = {
   target: ts.ScriptTarget.ES2022,
 }
 
-/** Everything that `list` finds in the release must be there today. */
+/** Everything that `list` finds in a release must be there today. */
 async function assertKept(t, list, atLeast) {
-  const [before, now] = [await list(released), new Set(await list(current))]
-  t.ok(before.length >= atLeast, `${before.length} to keep`)
-  t.same(
-    before.filter((entry) => !now.has(entry)),
-    [],
-  )
+  const now = new Set(await list(current))
+  for (const released of releases) {
+    const before = await list(released)
+    t.ok(before.length >= atLeast, `${before.length} to keep from ${released.name}`)
+    t.same(
+      before.filter((entry) => !now.has(entry)),
+      [],
+    )
+  }
 }
 
 const entriesOf = (version) =>
   Object.entries(readJson(version.file('package.json')).exports).filter(([, entry]) => entry.types)
 
-t.test('exported values and files', needsRelease, async (t) => {
+t.test('exported values and files', onPostgres, async (t) => {
   await assertKept(
     t,
     async (version) => {
@@ -51,7 +53,7 @@ t.test('exported values and files', needsRelease, async (t) => {
   )
 })
 
-t.test('exported types, with their members', needsRelease, async (t) => {
+t.test('exported types, with their members', onPostgres, async (t) => {
   await assertKept(
     t,
     (version) =>
@@ -81,12 +83,12 @@ t.test('exported types, with their members', needsRelease, async (t) => {
   )
 })
 
-t.test('a TypeScript host compiles, and gets the same answers', needsPostgres, async (t) => {
+t.test('a TypeScript host compiles, and gets the same answers', onPostgres, async (t) => {
   const files = Object.fromEntries(
     ['host.ts', 'host.graphql'].map((name) => [name, read(projectFile(`test/release/${name}`))]),
   )
   const results = []
-  for (const version of [released, current]) {
+  for (const version of [...releases, current]) {
     const cwd = version.project(t, files)
     const program = ts.createProgram([join(cwd, 'host.ts')], COMPILER_OPTIONS)
     t.same(
@@ -104,10 +106,10 @@ t.test('a TypeScript host compiles, and gets the same answers', needsPostgres, a
     )
   }
   t.match(results[0], { code: 0, output: /Not that.*"total":4.*api.graphql.aepfel/ })
-  t.strictSame(results[1], results[0])
+  for (const result of results.slice(1)) t.strictSame(result, results[0])
 })
 
-t.test('configuration keys and their choices', needsRelease, async (t) => {
+t.test('configuration keys and their choices', onPostgres, async (t) => {
   await assertKept(
     t,
     (version) => {
@@ -139,22 +141,28 @@ t.test('configuration keys and their choices', needsRelease, async (t) => {
     'examples/host-app/config.yaml',
     'bench/typograph.yaml',
   ])
-    t.ok(validate(YAML.parse(read(released.file(file)))), file)
+    for (const released of releases) t.ok(validate(YAML.parse(read(released.file(file)))), file)
 })
 
 t.test(
-  "the release's configuration files, and what its init wrote",
-  { skip: needsPostgres.skip || (!process.env.TEST_DATA_DIR && 'needs TEST_DATA_DIR') },
+  "a release's configuration files, and what its init wrote",
+  { skip: needsRelease.skip || needsData.skip },
   async (t) => {
-    for (const name of ['chinook', 'typo3']) {
+    for (const [released, name] of releases.flatMap((one) => [
+      [one, 'chinook'],
+      [one, 'typo3'],
+    ])) {
       const database = await scratchDatabase(t)
-      await database.load(dataFile(`${name}/postgres.sql`))
+      await database.load(dataFile(`${name}/${engine}.sql`))
       const options = { cwd: directoryWith(t), env: { DATABASE_URL: database.url } }
       t.match(await released.command(['init', '--site', 'drafted'], options), { code: 0 })
 
       for (const site of [
         ['--site', 'drafted'],
-        ['--config', released.file(`examples/${name}/config.yaml`)],
+        // Chinook's names differ between its two scripts.
+        ...(name === 'typo3' || engine === 'postgres'
+          ? [['--config', released.file(`examples/${name}/config.yaml`)]]
+          : []),
       ]) {
         const answers = []
         for (const version of [released, current]) {
@@ -175,23 +183,21 @@ t.test(
           await stop()
         }
         t.equal(answers[0].errors, undefined)
-        t.strictSame(answers[1], answers[0], `${name} ${site[0]}`)
+        t.strictSame(answers[1], answers[0], `${released.name} ${name} ${site[0]}`)
       }
     }
   },
 )
 
-t.test('commands, with their arguments, flags and choices', needsRelease, async (t) => {
-  async function commandsOf(version, path = []) {
-    const { output } = await version.command([...path, '--help'])
-    const [own, subcommands = ''] = output.split('\nCommands:\n')
-    const usage = own.split('\n')[0]
-    const flags = [...own.matchAll(/^ {2}(?:-\w, )?(--[\w-]+(?: <)?)/gm)].map(([, flag]) => flag)
-    const choices = /choices:([^)]*)/.exec(own)?.[1].match(/"\w+"/g) ?? []
-    const found = [usage, ...[...flags, ...choices].map((entry) => `${path.join(' ')} ${entry}`)]
-    for (const [, name] of subcommands.matchAll(/^ {2}(?!help)(\w+)/gm))
-      found.push(...(await commandsOf(version, [...path, name])))
-    return found
+t.test('commands, with their arguments, flags and choices', onPostgres, async (t) => {
+  async function commandsOf(version) {
+    const { output } = await spawned([projectFile('test/release/help-pages.js'), version.file('')])
+    return JSON.parse(output).flatMap(({ path, own }) => {
+      const usage = own.split('\n')[0]
+      const flags = [...own.matchAll(/^ {2}(?:-\w, )?(--[\w-]+(?: <)?)/gm)].map(([, flag]) => flag)
+      const choices = /choices:([^)]*)/.exec(own)?.[1].match(/"\w+"/g) ?? []
+      return [usage, ...[...flags, ...choices].map((entry) => `${path.join(' ')} ${entry}`)]
+    })
   }
   await assertKept(t, commandsOf, 60)
 })

@@ -1,9 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { PAGE_INFO } from '../support/app.js'
+import { PAGE_INFO, connectionTypes } from '../support/app.js'
+import { engine, scratchDatabase } from '../support/database.js'
 import { directoryWith } from '../support/files.js'
 import t from '../support/tap.js'
-import { current, needsRelease, released } from './versions.js'
+import { current, needsRelease, onPostgres, releases, second } from './versions.js'
 
 const EVERYTHING = `{
   taxonomies { uid name description disciplines { uid } }
@@ -48,8 +49,14 @@ async function pageOf({ query }, [field, pick, end = ''], args) {
   return pick(data).edges
 }
 
-t.test("the release's example opens whole, and its cursors go on", needsRelease, async (t) => {
-  const cwd = directoryWith(t)
+/** A project folder. On PostgreSQL's turn its database is the embedded one, whose files must open too. */
+async function projectWith(t, files) {
+  const env = engine === 'mysql' && { '.env': `DATABASE_URL=${(await scratchDatabase(t)).url}` }
+  return directoryWith(t, { ...env, ...files })
+}
+
+async function assertExampleOpens(t, released) {
+  const cwd = await projectWith(t)
   t.match(await released.command(['example'], { cwd }), { code: 0 })
   addWalks(cwd)
   const old = await released.serve(t, [], { cwd })
@@ -75,7 +82,7 @@ t.test("the release's example opens whole, and its cursors go on", needsRelease,
     t.equal((await fetch(new URL(path, now.url))).status, 200, path)
   await now.stop()
   t.match(await current.command(['example'], { cwd }), { code: 0, output: /have rows already/ })
-})
+}
 
 const CSV = `id;name;content;published;article;section;parent_id
 articles/stone/first;Grenzstein ö😀;;4;;;
@@ -84,8 +91,8 @@ sections/text/top;Top;;;articles/stone/first;;sections/text/front
 items/text/line;;Thus far;;;sections/text/top;
 `
 
-t.test("so does the release's Epigraf import", needsRelease, async (t) => {
-  const cwd = directoryWith(t, {
+async function assertImportOpens(t, released) {
+  const cwd = await projectWith(t, {
     'stones.csv': CSV,
     'more.csv': 'id;name\narticles/stone/second;Next',
   })
@@ -102,7 +109,7 @@ t.test("so does the release's Epigraf import", needsRelease, async (t) => {
     const { query, url, stop } = await version.serve(t, [], { cwd })
     const graphql = await query('{ articles { iri name sections { name items { contentText } } } }')
     const route = await (await fetch(new URL('/epi/articles/view/1.json', url))).json()
-    // The release does not export the table `meta`.
+    // The first release does not export the table `meta`.
     answers.push({ output: output.replace(/^ *<setting [^]*?<\/setting>\n/gm, ''), graphql, route })
     await stop()
   }
@@ -120,4 +127,50 @@ t.test("so does the release's Epigraf import", needsRelease, async (t) => {
   })
   t.match(await epigraf(current, 'import', 'more.csv'), { code: 0, output: /articles: 1 created/ })
   t.match(await current.command(['tree', 'verify', 'Section'], { cwd }), { code: 0 })
+}
+
+for (const released of releases) {
+  t.test(`the example of ${released.name} opens whole, and its cursors go on`, needsRelease, (t) =>
+    assertExampleOpens(t, released),
+  )
+  t.test('so does its Epigraf import', needsRelease, (t) => assertImportOpens(t, released))
+}
+
+t.test(`the sealed cursors of ${second.name} go on`, onPostgres, async (t) => {
+  const { url, run } = await scratchDatabase(t)
+  await run(
+    "create table post (id integer primary key, title text);\ninsert into post values (1, 'a'), (2, 'b'), (3, 'c');",
+  )
+  const cwd = directoryWith(t, {
+    'config/sites/main/schema.graphql': `type Query { posts(first: Int, after: String): PostConnection! }  type Post { id: Int  title: String }  ${connectionTypes('Post')}`,
+    'config/sites/main/config.yaml':
+      'typograph: { schemaFiles: [schema.graphql], tableMapping: { posts: post }, access: { anonymous: { Post: { read: { fields: [title] } } } } }',
+  })
+  const options = {
+    cwd,
+    env: { DATABASE_URL: url, CURSOR_SECRET: 'a secret that both versions are given' },
+  }
+  const old = await second.serve(t, [], options)
+  const [{ cursor }] = (await old.query('{ posts(first: 1) { edges { cursor } } }')).data.posts
+    .edges
+  t.ok(cursor.startsWith('sealed.'), 'it is sealed')
+  const now = await current.serve(t, [], options)
+  t.same(await now.query(`{ posts(after: "${cursor}") { nodes { title } } }`), {
+    data: { posts: { nodes: [{ title: 'b' }, { title: 'c' }] } },
+  })
+})
+
+t.test(`init goes on from the lock file of ${second.name}`, onPostgres, async (t) => {
+  const { url, run } = await scratchDatabase(t)
+  await run(
+    'create table author (id integer primary key, name text);\ncreate table book (id integer primary key, author_id integer references author, title text);',
+  )
+  const options = { cwd: directoryWith(t), env: { DATABASE_URL: url } }
+  t.match(await second.command(['init'], options), { code: 0 })
+  const read = (name) => readFileSync(join(options.cwd, 'config/sites/main', name), 'utf8')
+  const lock = read('config.lock')
+  t.match(await current.command(['init', '--update'], options), { code: 0 })
+  t.equal(read('config.lock'), lock)
+  await run('alter table book add pages integer;')
+  t.match(await current.command(['init', '--update'], options), { code: 0, output: 'Book.pages' })
 })

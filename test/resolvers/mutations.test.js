@@ -106,7 +106,7 @@ t.test('an update or delete whose key variable is unset is refused', async (t) =
 })
 
 t.test('authorize may use the database, however many writes there are at once', async (t) => {
-  const api = await start(t, async () => (await database.run('select 1 as one'))[0].one === 1)
+  const api = await start(t, async () => (await database.run("select 'a' as one"))[0].one === 'a')
   const input = { title: 'A', tags: [{ name: 'x' }] }
   const results = await Promise.all(Array.from({ length: 25 }, () => api.send(SAVE, { input })))
   t.same(

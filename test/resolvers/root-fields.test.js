@@ -118,6 +118,7 @@ t.test('a failed statement is an error with a code, and its text goes to the log
     sdl: 'type Query { rows: [Row] }  type Row { uid: Int }',
     config: { tableMapping: { rows: 'doomed' } },
   })
+  await api.interpreter()
   await database.run('drop table doomed;')
   const result = await api.query('{ rows { uid } }')
   t.match(result, { data: { rows: null }, errors: [{ extensions: { code: 'DATABASE_ERROR' } }] })

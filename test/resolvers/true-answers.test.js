@@ -71,7 +71,7 @@ t.test(
       errors: [{ extensions: { committed: ['save'] } }],
     })
     t.equal((await api.query('mutation { refuse save(input: {}) { id } }')).data, null)
-    t.equal(await api.count('bill'), 3, 'and no field runs after one that has cost all data')
+    t.equal(await api.count('bill'), 4, 'and no field runs after one that has cost all data')
   },
 )
 

@@ -29,13 +29,16 @@ export function createApp(t, serverOptions) {
       return { status: response.statusCode, ...response.json() }
     },
 
-    /** Sends a query until it is compiled and prepared, and insists on one answer throughout. */
+    /** Gives the same app with `jit: 0`, where graphql-js alone answers. `startApp` sets it. */
+    interpreter: undefined,
+
+    /** Sends a query until it is compiled and prepared, and insists on the interpreter's answer throughout. */
     async query(...request) {
-      const first = await api.send(...request)
-      for (let run = 0; run < 2; run++) {
-        assert.equal(JSON.stringify(await api.send(...request)), JSON.stringify(first))
-      }
-      return first
+      const answers = api.interpreter ? [await (await api.interpreter()).send(...request)] : []
+      for (let run = 0; run < 3; run++) answers.push(await api.send(...request))
+      for (const answer of answers.slice(1))
+        assert.equal(JSON.stringify(answer), JSON.stringify(answers[0]))
+      return answers.at(-1)
     },
 
     async data(...request) {
@@ -64,8 +67,18 @@ export function writeSite(t, { sdl, config = {} }) {
 }
 
 /** A ready app with the plugin and, as a sub-plugin, `extend`. */
-export async function startApp(t, { sdl, config, extend, serverOptions, ...options }) {
+export async function startApp(t, given) {
+  const { sdl, config, extend, serverOptions, ...options } = given
   const api = createApp(t, serverOptions)
+  let twin
+  // On the same pool, so that a test's count of connections holds.
+  api.interpreter = () =>
+    (twin ??= startApp(t, {
+      ...given,
+      db: options.db ?? api.app.typograph.db,
+      databaseUrl: undefined,
+      mercurius: { ...options.mercurius, jit: 0 },
+    }))
   await api.app.register(typograph, {
     ...(sdl && { configFile: writeSite(t, { sdl, config }) }),
     ...options,

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 
 import { format } from 'node:util'
-import { engine } from './database.js'
+import { embedded } from './database.js'
 import { projectFile } from './files.js'
 
 const OWN_VARIABLES = ['DATABASE_URL', 'PORT', 'HOST', 'LOG_LEVEL', 'NODE_OPTIONS']
@@ -25,12 +25,13 @@ export function launch(args, { cwd, env, nodeOptions = [] }) {
 
 /** Runs `typograph`, or a script, to its end in a process of its own. */
 export async function spawned(args, options = {}) {
+  await embedded?.letGo(options.env?.DATABASE_URL)
   const run = launch(args, options)
   return { code: await run.finished, output: run.output }
 }
 
 /** Runs `typograph` to its end in this process, which has loaded the package and PGlite already. */
-export async function inProcess(args, { cwd = '.', env } = {}) {
+export async function command(args, { cwd = '.', env } = {}) {
   const { main } = await import('../../dist/lib/cli/main.js')
   const before = {
     cwd: process.cwd(),
@@ -38,27 +39,32 @@ export async function inProcess(args, { cwd = '.', env } = {}) {
     exitCode: process.exitCode,
     log: console.log,
     error: console.error,
+    exit: process.exit,
   }
   let output = ''
   console.log = console.error = (...parts) => (output += `${format(...parts)}\n`)
   const inherited = Object.entries(process.env).filter(([name]) => !OWN_VARIABLES.includes(name))
   Object.assign(process, { env: { ...Object.fromEntries(inherited), ...env }, exitCode: 0 })
   process.chdir(cwd)
+  // Commander would end this process after its help, or a mistake in the arguments.
+  let exitCode
+  process.exit = (code) => {
+    exitCode ??= code
+    throw new Error('')
+  }
   try {
     await main(['node', 'typograph', ...args])
-    return { code: process.exitCode, output }
+    return { code: exitCode ?? process.exitCode, output }
   } finally {
     process.chdir(before.cwd)
-    Object.assign(process, { env: before.env, exitCode: before.exitCode })
+    Object.assign(process, { env: before.env, exitCode: before.exitCode, exit: before.exit })
     Object.assign(console, { log: before.log, error: before.error })
   }
 }
 
-/** The quick way for `npm test`, and the real one in the runs on a server. */
-export const command = engine === 'pglite' ? inProcess : spawned
-
 /** Starts `typograph`, or a script, and waits for it to print the URL of its endpoint. */
 export async function server(t, args, options = {}) {
+  await embedded?.letGo(options.env?.DATABASE_URL)
   const run = launch(args, { ...options, env: { PORT: '0', ...options.env } })
   const stop = (signal) => (run.child.kill(signal), run.finished)
   t.teardown(() => stop())

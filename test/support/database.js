@@ -1,25 +1,54 @@
 import { randomBytes } from 'node:crypto'
-import {
-  cpSync,
-  existsSync,
-  mkdtempSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  mkdirSync,
-} from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { readFileSync } from 'node:fs'
 import { sql } from 'kysely'
+import { isAtLeast } from '../../dist/lib/database/versions.js'
 import { openDatabase } from '../../dist/lib/dialects/open-database.js'
-import { projectFile } from './files.js'
 
 const { TEST_POSTGRES_URL, TEST_MYSQL_URL, TEST_DATA_DIR } = process.env
 if (TEST_POSTGRES_URL && TEST_MYSQL_URL)
   throw new Error('Set TEST_POSTGRES_URL or TEST_MYSQL_URL, not both')
 
-/** Which database this run of the suite uses. */
+/** Which kind of database this run of the suite uses. `mysql` stands for MariaDB too. */
 export const engine = TEST_POSTGRES_URL ? 'postgres' : TEST_MYSQL_URL ? 'mysql' : 'pglite'
+
+export const embedded = engine === 'pglite' ? await import('./embedded.js') : undefined
+
+async function askVersion() {
+  const { db, close } = await openDatabase({ databaseUrl: TEST_POSTGRES_URL || TEST_MYSQL_URL })
+  const { rows } = await sql`select version() as text`.execute(db).finally(close)
+  return rows[0].text
+}
+const versionText = embedded ? 'PGlite' : await askVersion()
+
+/** `PostgreSQL`, `PGlite`, `MariaDB` or `MySQL`. */
+export const product = /PostgreSQL|PGlite|MariaDB/.exec(versionText)?.[0] ?? 'MySQL'
+
+/** For a test of what one product has, from some version on. */
+export const needsProduct = (name, least = '') => ({
+  skip:
+    !(product === name && isAtLeast(/[\d.]+/.exec(versionText)?.[0] ?? '', least)) &&
+    `needs ${name} ${least}`,
+})
+
+/** A table of the numbers from 1 to `count`, in the column `n`. */
+export function numbers(count) {
+  if (engine !== 'mysql') return `generate_series(1, ${count}) n`
+  const list = `concat('[', repeat('0,', ${count - 1}), '0]')`
+  return `(select cast(place as signed) as n from json_table(${list}, '$[*]' columns (place for ordinality)) j) s`
+}
+
+/** MySQL has no such type. */
+export const UUID_TYPE = product === 'MySQL' ? 'char(36)' : 'uuid'
+
+/** MySQL 8 accepts REFERENCES after a column's type, and ignores it. */
+function withForeignKeys(statement) {
+  if (product !== 'MySQL' || !/^\s*(create|alter) table/.test(statement)) return statement
+  const separator = /^\s*alter/.test(statement) ? ', add' : ','
+  return statement.replace(
+    /(?<=(?:[(,]|\badd column)\s*)(?!foreign|constraint)([\w`]+)( (?:[^(),]|\(\d+\))+?) (references \S+ ?\([^)]*\)(?: on (?:delete|update) (?:cascade|set null|restrict))*)([^(),]*)/g,
+    `$1$2$4${separator} foreign key ($1) $3`,
+  )
+}
 
 /** The column type of a key that the database counts up. */
 export const SERIAL =
@@ -31,35 +60,20 @@ export const only = (...engines) => ({
 export const needsServer = only('postgres', 'mysql')
 export const needsData = { skip: needsServer.skip || (!TEST_DATA_DIR && 'needs TEST_DATA_DIR') }
 
-/** Copying an empty embedded database is several seconds quicker than creating one. */
-async function emptyPglite() {
-  const cache = projectFile('node_modules/.cache')
-  const template = join(cache, 'empty-pglite')
-  if (!existsSync(template)) {
-    mkdirSync(cache, { recursive: true })
-    const draft = mkdtempSync(`${template}-`)
-    await (await openDatabase({ databaseUrl: `pglite:${draft}` })).close()
-    // Another test file may have been quicker.
-    if (existsSync(template)) rmSync(draft, { recursive: true })
-    else renameSync(draft, template)
-  }
-  const directory = mkdtempSync(join(tmpdir(), 'typograph-pglite-'))
-  cpSync(template, directory, { recursive: true })
-  return directory
-}
-
 /** An empty database for the length of a test. `url` is missing for PGlite, which has one user. */
 export async function scratchDatabase(t, serverUrl = TEST_POSTGRES_URL || TEST_MYSQL_URL) {
   const name = `typograph_test_${randomBytes(6).toString('hex')}`
   const server = serverUrl && (await openDatabase({ databaseUrl: serverUrl }))
   const url = server ? Object.assign(new URL(serverUrl), { pathname: `/${name}` }).href : undefined
-  const directory = server ? undefined : await emptyPglite()
-  if (server) await sql`create database ${sql.id(name)}`.execute(server.db)
+  const borrowed = server ? undefined : await embedded.borrowDatabase()
+  const directory = borrowed?.directory
+  const charset = server && server.dialect.name === 'mysql' ? 'character set utf8mb4' : ''
+  if (server) await sql`create database ${sql.id(name)} ${sql.raw(charset)}`.execute(server.db)
   const { db, dialect, close } = await openDatabase({ databaseUrl: url ?? `pglite:${directory}` })
 
   t.teardown(async () => {
     await close()
-    if (!server) return rmSync(directory, { recursive: true })
+    if (!server) return borrowed.giveBack()
     if (dialect.name === 'mysql')
       await sql`drop database if exists ${sql.id(`${name}_other`)}`.execute(server.db)
     await sql`drop database ${sql.id(name)} ${sql.raw(dialect.name === 'mysql' ? '' : 'with (force)')}`.execute(
@@ -73,7 +87,7 @@ export async function scratchDatabase(t, serverUrl = TEST_POSTGRES_URL || TEST_M
     dialect,
     url,
     quote: (name) => sql.id(name).compile(db).sql,
-    /** A URL for another process. An embedded database is then closed to this one. */
+    /** A URL for a command. An embedded database is then closed to `db`. */
     async handOver() {
       if (!url) await close()
       return url ?? `pglite:${directory}`
@@ -88,17 +102,22 @@ export async function scratchDatabase(t, serverUrl = TEST_POSTGRES_URL || TEST_M
       return db.connection().execute(async (connection) => {
         let result
         for (const statement of script.split(/;\s*$/m).filter((text) => text.trim())) {
-          result = await sql.raw(statement).execute(connection)
+          result = await sql.raw(withForeignKeys(statement)).execute(connection)
         }
         return result.rows
       })
     },
     /** Loads a dump. */
-    async load(file) {
+    async load(file, edit = (dump) => dump) {
       const loader = await openDatabase({
-        databaseUrl: engine === 'mysql' ? `${url}?multipleStatements=true` : url,
+        databaseUrl: dialect.name === 'mysql' ? `${url}?multipleStatements=true` : url,
       })
-      await sql.raw(readFileSync(file, 'utf8')).execute(loader.db).finally(loader.close)
+      const dump = edit(readFileSync(file, 'utf8'))
+      // To MySQL, a statement for MariaDB alone is an empty one, which it refuses.
+      await sql
+        .raw(product === 'MySQL' ? dump.replace(/^\/\*M!.*$/gm, '') : dump)
+        .execute(loader.db)
+        .finally(loader.close)
     },
     async insert(table, rows) {
       for (let start = 0; start < rows.length; start += 2000) {

@@ -19,13 +19,16 @@ import { directoryWith } from './files.js'
 
 // Servers of the tests' own, on loopback, which they are free to stop.
 
-const { TEST_POSTGRES_BIN, TEST_PGBOUNCER, TEST_MARIADBD } = process.env
+const { TEST_POSTGRES_BIN, TEST_PGBOUNCER, TEST_MARIADBD, TEST_MYSQLD } = process.env
 
 export const needsOwnServers = {
   skip: !(TEST_POSTGRES_BIN && TEST_PGBOUNCER) && 'needs TEST_POSTGRES_BIN and TEST_PGBOUNCER',
 }
 
 export const needsOwnMariadb = { skip: !TEST_MARIADBD && 'needs TEST_MARIADBD' }
+export const needsOwnMysql = {
+  skip: !(TEST_MARIADBD || TEST_MYSQLD) && 'needs TEST_MARIADBD or TEST_MYSQLD',
+}
 
 /** No server runs as root. */
 function account(user = 'postgres') {
@@ -177,23 +180,46 @@ function copyCertificate({ file }, directory, user) {
   }
 }
 
-/** A new MariaDB server with the database `shop`, and with these options. */
-export async function startMariadb(t, { certificate, options = [] } = {}) {
+let emptyData
+
+/** MySQL takes many seconds to set a data directory up, so a process does that once. */
+function emptyMysqlData(options, run) {
+  if (emptyData) return emptyData
+  const directory = ownDirectory('mysql')
+  process.once('exit', () => rmSync(directory, { recursive: true }))
+  const data = `${directory}/data`
+  execFileSync(TEST_MYSQLD, [...options, `--datadir=${data}`, '--initialize-insecure'], run)
+  return (emptyData = data)
+}
+
+/** A new MariaDB or MySQL server with the database `shop`, and with these options. */
+export async function startMysql(t, { certificate, options = [] } = {}) {
   const [directory, port] = [ownDirectory('mysql'), await freePort()]
   const common = [
     '--no-defaults',
     `--datadir=${directory}/data`,
     // A server that starts removes the temporary files that it finds, also those of another one.
     `--tmpdir=${directory}`,
-    '--innodb-log-file-size=4M',
+    ...(TEST_MARIADBD
+      ? ['--innodb-log-file-size=4M']
+      : [
+          '--innodb-redo-log-capacity=8M',
+          '--innodb-doublewrite=OFF',
+          '--innodb-flush-method=nosync',
+          '--skip-log-bin',
+          '--mysqlx=OFF',
+          '--auto-generate-certs=OFF',
+        ]),
     '--innodb-flush-log-at-trx-commit=0',
   ]
   const run = { ...account('mysql'), cwd: directory, stdio: 'ignore' }
-  execFileSync(
-    'mariadb-install-db',
-    [...common, '--auth-root-authentication-method=normal', '--skip-test-db'],
-    run,
-  )
+  if (TEST_MARIADBD)
+    execFileSync(
+      'mariadb-install-db',
+      [...common, '--auth-root-authentication-method=normal', '--skip-test-db'],
+      run,
+    )
+  else execFileSync('cp', ['-a', emptyMysqlData(common, run), `${directory}/data`])
   if (certificate) copyCertificate(certificate, directory, 'mysql')
   const tls = certificate
     ? [
@@ -204,7 +230,7 @@ export async function startMariadb(t, { certificate, options = [] } = {}) {
     : []
   writeFileSync(join(directory, 'init.sql'), 'create database shop character set utf8mb4;')
   const child = spawn(
-    TEST_MARIADBD,
+    TEST_MARIADBD ?? TEST_MYSQLD,
     [
       ...common,
       `--port=${port}`,

@@ -1,4 +1,8 @@
 import root from 'tap'
+import { makeStrict } from './strict.js'
+
+makeStrict(root)
+root.beforeEach(makeStrict)
 
 // What a test file takes for `t`: tap's root if the file is run alone, else its own subtest.
 let current = root
@@ -8,7 +12,7 @@ export { current as default }
 export async function runFile(file) {
   let test
   const environment = { ...process.env }
-  await root.test(file, { timeout: 300_000 }, async (t) => {
+  await root.test(file, { timeout: 1_200_000 }, async (t) => {
     current = test = t
     await import(new URL(`../../${file}`, import.meta.url))
   })

@@ -2,7 +2,7 @@ import { readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { parse } from 'yaml'
 import { startApp } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { needsServer, only, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
@@ -43,7 +43,7 @@ const url = await database.handOver()
 async function init(t, args, DATABASE_URL = url) {
   const cwd = directoryWith(t)
   const configFile = join(cwd, 'config.yaml')
-  const run = await inProcess(['init', '--config', configFile, ...args], {
+  const run = await command(['init', '--config', configFile, ...args], {
     cwd,
     env: { DATABASE_URL },
   })
@@ -107,7 +107,7 @@ t.test('check suggests the table of another schema', needsServer, async (t) => {
     'a.graphql': 'type Query { deals: [Deal] } type Deal { id: Int }',
   })
   t.match(
-    await inProcess(['check', '--config', 'config.yaml'], { cwd, env: { DATABASE_URL: url } }),
+    await command(['check', '--config', 'config.yaml'], { cwd, env: { DATABASE_URL: url } }),
     {
       code: 1,
       output: new RegExp(`no table "deal". Did you mean .*"${sales}.deal"`),

@@ -1,10 +1,11 @@
+// The database makes no difference to this file.
 import { codegen } from '@graphql-codegen/core'
 import * as typescript from '@graphql-codegen/typescript'
 import * as operations from '@graphql-codegen/typescript-operations'
 import { buildClientSchema, buildSchema, getIntrospectionQuery, parse, printSchema } from 'graphql'
 import { stringify } from 'yaml'
 import { connectionTypes, startApp } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
@@ -44,7 +45,7 @@ const SITE = {
   'a.yaml': stringify({ typograph: { schemaFiles: ['a.graphql'], ...config } }),
 }
 const run = (t, files, args, env) =>
-  inProcess([...args, '--config', 'a.yaml'], { cwd: directoryWith(t, { ...SITE, ...files }), env })
+  command([...args, '--config', 'a.yaml'], { cwd: directoryWith(t, { ...SITE, ...files }), env })
 const unusable = { DATABASE_URL: 'nothing:' }
 
 t.test('schema prints what is served, without a database', async (t) => {

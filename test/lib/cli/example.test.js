@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { command, server } from '../../support/command.js'
-import { engine, needsServer, scratchDatabase } from '../../support/database.js'
+import { embedded, engine, needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -73,6 +73,7 @@ t.test('--site and --no-seed, in a site file that has other keys', async (t) => 
   const original =
     "# Our blog\nrootPageId: 1 # keep\nlanguages:\n  -\n    title:   'English'\nbaseVariants: {  }"
   const { cwd, read } = await project(t, { [path]: original })
+  await embedded?.copyEmptyDatabase(join(cwd, '.typograph'))
   t.equal((await command(['example', '--site', 'blog', '--no-seed'], { cwd })).code, 0)
   t.ok(read(path).startsWith(`${original}\n\ntypograph:\n`))
   const { query } = await server(t, ['serve', '--site', 'blog'], { cwd })

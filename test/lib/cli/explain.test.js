@@ -1,6 +1,6 @@
 import { stringify } from 'yaml'
 import { connectionTypes } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
@@ -39,7 +39,7 @@ const SITE = {
 }
 
 const run = (t, files, ...args) =>
-  inProcess([...args, '--config', 'a.yaml', '--plugin', 'secret.mjs'], {
+  command([...args, '--config', 'a.yaml', '--plugin', 'secret.mjs'], {
     cwd: directoryWith(t, { ...SITE, ...files }),
     env,
   })

@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import { startApp } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { engine, needsServer, only } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import { restricted } from '../../support/roles.js'
@@ -28,11 +28,11 @@ t.test(
   async (t) => {
     const databaseUrl = await restricted(t, OFFICE)
     const options = { cwd: directoryWith(t), env: { DATABASE_URL: databaseUrl } }
-    t.match(await inProcess(['init', '--tables', 'inbox'], options), {
+    t.match(await command(['init', '--tables', 'inbox'], options), {
       code: 1,
       output: /inbox: this role may not read it/,
     })
-    const { code, output } = await inProcess(['init'], options)
+    const { code, output } = await command(['init'], options)
     t.equal(code, 0)
     t.match(output, /Left out the table inbox: this role may not read it/)
     t.match(
@@ -41,7 +41,7 @@ t.test(
         ? /Left out some columns of member/
         : /Left out the column member.birth_note: this role/,
     )
-    t.match(await inProcess(['check'], options), { code: 0 })
+    t.match(await command(['check'], options), { code: 0 })
 
     const api = await startApp(t, {
       databaseUrl,
@@ -74,7 +74,7 @@ t.test('check reports what it may not read', needsServer, async (t) => {
   const env = {
     DATABASE_URL: await restricted(t, `${OFFICE}\ngrant insert (birth_note) on member to $role;`),
   }
-  const { code, output } = await inProcess(['check', '--config', 'a.yaml'], { cwd, env })
+  const { code, output } = await command(['check', '--config', 'a.yaml'], { cwd, env })
   t.equal(code, 1)
   t.match(
     output,
@@ -87,7 +87,7 @@ t.test('a table whose hiding column is denied is not drafted', only('postgres'),
     t,
     'create table tx_news (uid integer primary key, pid integer, hidden integer);\ngrant select (uid, pid) on tx_news to $role;',
   )
-  t.match(await inProcess(['init'], { cwd: directoryWith(t), env: { DATABASE_URL } }), {
+  t.match(await command(['init'], { cwd: directoryWith(t), env: { DATABASE_URL } }), {
     code: 1,
     output: /its column hidden, which hides rows/,
   })
@@ -108,8 +108,8 @@ t.test(
     grant select, update on shown to $role;`,
     )
     const options = { cwd: directoryWith(t), env: { DATABASE_URL: databaseUrl } }
-    await inProcess(['init'], options)
-    t.match(await inProcess(['check'], options), {
+    await command(['init'], options)
+    t.match(await command(['check'], options), {
       code: 1,
       output: /cannot see all columns of "tx_news", so enableFields may miss/,
     })

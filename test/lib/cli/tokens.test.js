@@ -1,9 +1,8 @@
 import { once } from 'node:events'
-import { cpSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { SignJWT, UnsecuredJWT, exportJWK, generateKeyPair } from 'jose'
 import { command, server, spawned } from '../../support/command.js'
-import { only, scratchDatabase } from '../../support/database.js'
+import { embedded, only, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -18,13 +17,8 @@ async function statusOf(url, authorization) {
 
 t.test('examples/tenants', only('pglite', 'postgres'), async (t) => {
   const cwd = directoryWith(t)
-  const env = { JWT_SECRET, DATABASE_URL: await (await scratchDatabase(t)).handOver() }
-  const isEmbedded = env.DATABASE_URL.startsWith('pglite:')
-  if (isEmbedded) {
-    // A copy of an empty database is quicker than a new one.
-    cpSync(env.DATABASE_URL.slice('pglite:'.length), `${cwd}/.typograph`, { recursive: true })
-    delete env.DATABASE_URL
-  }
+  const env = { JWT_SECRET, ...(!embedded && { DATABASE_URL: (await scratchDatabase(t)).url }) }
+  await embedded?.copyEmptyDatabase(`${cwd}/.typograph`)
   const setup = await spawned([projectFile('examples/tenants/setup.js')], { cwd, env })
   const [member, editor, other] = [...setup.output.matchAll(/: (\S+)$/gm)].map(([, token]) => ({
     authorization: `Bearer ${token}`,

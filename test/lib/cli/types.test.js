@@ -13,8 +13,8 @@ import { format } from 'prettier'
 import YAML from 'yaml'
 import { createExampleTables } from '../../../dist/lib/cli/example/tables.js'
 import { startApp, writeSite } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
-import { engine, only, scratchDatabase } from '../../support/database.js'
+import { command } from '../../support/command.js'
+import { UUID_TYPE, engine, only, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -92,12 +92,9 @@ t.test('the type tests and the examples of the docs compile', only('pglite'), as
     symlinkSync(projectFile(`node_modules/${name}`), join(cwd, 'node_modules', name))
 
   const options = { cwd, env: { DATABASE_URL: await database.handOver() } }
-  t.same(await inProcess(['types'], options), { code: 0, output: `Wrote src/${FILE}\n` })
+  t.same(await command(['types'], options), { code: 0, output: `Wrote src/${FILE}\n` })
   t.same(
-    await inProcess(
-      ['types', '--site', 'blog', '--plugin', 'config/sites/blog/plugin.js'],
-      options,
-    ),
+    await command(['types', '--site', 'blog', '--plugin', 'config/sites/blog/plugin.js'], options),
     {
       code: 0,
       output:
@@ -127,7 +124,7 @@ t.test('the command', only('postgres', 'mysql'), async (t) => {
     'own.d.ts': 'export type Mine = 1',
   })
   const types = (...args) =>
-    inProcess(['types', ...args], { cwd, env: { DATABASE_URL: database.url } })
+    command(['types', ...args], { cwd, env: { DATABASE_URL: database.url } })
   const file = join(cwd, FILE)
 
   t.match(await types('--check'), { code: 1, output: `${FILE} is missing` })
@@ -161,7 +158,7 @@ const COLUMNS = [
   ['float', '1.5', 'Float', 'String'],
   ['boolean', 'true', 'Boolean'],
   ['text', `'1'`, 'String', 'Int', 'Boolean', 'JSON', '[String!]', '[Int!]', 'Size'],
-  ['uuid', `'123e4567-e89b-12d3-a456-426614174000'`, 'ID'],
+  [UUID_TYPE, `'123e4567-e89b-12d3-a456-426614174000'`, 'ID'],
   ['date', `'2024-03-10'`, 'Date', 'DateTime'],
   ['timestamp', `'2024-03-10 08:30:00'`, 'DateTime'],
   ['time', `'08:30:00'`, 'String'],
@@ -230,7 +227,7 @@ t.test('real values have the declared types', async (t) => {
 
   const cwd = directoryWith(t)
   const env = { DATABASE_URL: await database.handOver() }
-  t.match(await inProcess(['types', '--config', writeSite(t, site)], { cwd, env }), { code: 0 })
+  t.match(await command(['types', '--config', writeSite(t, site)], { cwd, env }), { code: 0 })
   const text = read(join(cwd, FILE))
   // A record's fields come first in the file, and what is read comes first in a column's type.
   const typeOf = (name) => new RegExp(` ${name}: (?:\\w+<)?([^,>\\n]*)`).exec(text)[1]

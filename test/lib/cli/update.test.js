@@ -4,7 +4,7 @@ import { sql } from 'kysely'
 import { Document, parse, stringify } from 'yaml'
 import { addToYaml } from '../../../dist/lib/cli/update/add-to-yaml.js'
 import { openDatabase } from '../../../dist/lib/dialects/open-database.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { engine, needsServer, only, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
@@ -63,7 +63,7 @@ function siteWith(t, files) {
   const read = (path) => readFileSync(join(cwd, path), 'utf8')
   return {
     read,
-    run: (...args) => inProcess([...args, '--config', 'config.yaml'], { cwd, env }),
+    run: (...args) => command([...args, '--config', 'config.yaml'], { cwd, env }),
     remove: (path) => rmSync(join(cwd, path)),
     files: () =>
       Object.fromEntries(
@@ -157,7 +157,7 @@ t.test('an update adds what is new, and keeps every edit', async (t) => {
   if (engine === 'pglite') return
 
   const problems = problemsIn((await site.run('check')).output)
-  t.match(problems, [/./])
+  t.ok(problems.length > 0)
   t.same(
     problems.filter((line) => !ABOUT_LOSSES.test(line)),
     [],

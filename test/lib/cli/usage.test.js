@@ -1,7 +1,8 @@
+// The database makes no difference to this file.
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { spawned as command } from '../../support/command.js'
-import { needsServer, only, scratchDatabase } from '../../support/database.js'
+import { command, spawned } from '../../support/command.js'
+import { scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -10,7 +11,7 @@ const SITE = {
   'a.graphql': 'type Query { a: Int }',
 }
 
-t.test('every command has help', only('pglite'), async (t) => {
+t.test('every command has help', async (t) => {
   for (const name of ['example', 'serve', 'init', 'check', 'explain']) {
     t.match(await command([name, '--help']), {
       code: 0,
@@ -19,7 +20,7 @@ t.test('every command has help', only('pglite'), async (t) => {
   }
 })
 
-t.test('a failure is a plain message and a non-zero exit', only('pglite'), async (t) => {
+t.test('a failure is a plain message and a non-zero exit', async (t) => {
   const cwd = directoryWith(t, { ...SITE, 'bad.yaml': 'typograph: [', 'empty.mjs': '' })
   const cases = [
     [['serv'], /unknown command 'serv'[^]*serve/],
@@ -44,13 +45,13 @@ t.test('a failure is a plain message and a non-zero exit', only('pglite'), async
   }
 })
 
-t.test('so is a port in use', needsServer, async (t) => {
-  const { url } = await scratchDatabase(t)
+t.test('so is a port in use, in a process of its own', async (t) => {
+  const url = await (await scratchDatabase(t)).handOver()
   const taken = createServer().listen(0, '127.0.0.1')
   await once(taken, 'listening')
   t.teardown(() => taken.close())
   const env = { DATABASE_URL: url, PORT: String(taken.address().port) }
-  const result = await command(['serve', '--config', 'config.yaml'], {
+  const result = await spawned(['serve', '--config', 'config.yaml'], {
     cwd: directoryWith(t, SITE),
     env,
   })

@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'

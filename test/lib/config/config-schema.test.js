@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { readFileSync } from 'node:fs'
 import { BUILT_INS } from '../../../dist/plugins/built-ins.js'
 import { REFERENCE_FILE, configReference } from '../../../scripts/config-reference.js'

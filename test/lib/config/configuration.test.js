@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { join } from 'node:path'
 import { startApp, startError, withoutDirectory } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'

@@ -7,9 +7,9 @@ import { needsServer, scratchDatabase } from '../../support/database.js'
 import {
   createCertificate,
   execute,
-  needsOwnMariadb,
+  needsOwnMysql,
   needsOwnServers,
-  startMariadb,
+  startMysql,
   startPostgres,
   until,
 } from '../../support/servers.js'
@@ -17,7 +17,7 @@ import t from '../../support/tap.js'
 
 const IS_ENCRYPTED = {
   postgres: sql`select ssl as found from pg_stat_ssl where pid = pg_backend_pid()`,
-  mysql: sql`select variable_value as found from information_schema.session_status where variable_name = 'Ssl_cipher'`,
+  mysql: sql`select variable_value as found from ${sql.id(process.env.TEST_MYSQLD ? 'performance_schema' : 'information_schema')}.session_status where variable_name = 'Ssl_cipher'`,
 }
 
 /** `encrypted`, `plain`, or why it did not open. */
@@ -47,7 +47,7 @@ const DEMANDS = [
 ]
 const SERVERS = {
   PostgreSQL: [needsOwnServers, (t, certificate) => startPostgres(t, undefined, { certificate })],
-  MariaDB: [needsOwnMariadb, (t, certificate) => startMariadb(t, { certificate })],
+  'MariaDB or MySQL': [needsOwnMysql, (t, certificate) => startMysql(t, { certificate })],
 }
 
 for (const [name, [needs, start]] of Object.entries(SERVERS)) {
@@ -89,7 +89,7 @@ for (const [name, [needs, start]] of Object.entries(SERVERS)) {
       )
 
       const own =
-        name === 'MariaDB'
+        name !== 'PostgreSQL'
           ? ['ssl-mode=PREFERRED', 'ssl={"rejectUnauthorized":false}']
           : ['uselibpqcompat=true&sslmode=require']
       for (const query of own) t.equal(await outcomeOf(`${url}?${query}`), 'encrypted', query)

@@ -28,7 +28,12 @@ t.test('many rows come as one, and say the same', only('pglite', 'postgres'), as
   await database.insert('item', random.times(200, 200, drawRow))
 
   const runs = watchStatements(t)
-  const rowCounts = () => runs.splice(0).map(({ rowCount }) => rowCount)
+  // The first run of each query is the interpreting app's.
+  const rowCounts = () =>
+    runs
+      .splice(0)
+      .slice(1)
+      .map(({ rowCount }) => rowCount)
   const query = `query ($uid: IntFilter = {}) { items(uid: $uid) { uid ${COLUMNS.map(({ name }) => name)} } }`
   const start = () =>
     startApp(t, {

@@ -1,7 +1,7 @@
 import { PreparedPostgresDialect } from 'fastify-typograph'
 import { Kysely, sql } from 'kysely'
 import { startApp } from '../../support/app.js'
-import { only, scratchDatabase } from '../../support/database.js'
+import { needsProduct, numbers, only, scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
 
 t.test(
@@ -50,10 +50,10 @@ t.test(
   },
 )
 
-t.test('on MariaDB they share a union, which is prepared', only('mysql'), async (t) => {
+t.test('on MariaDB they share a union, which is prepared', needsProduct('MariaDB'), async (t) => {
   const database = await scratchDatabase(t)
   await database.run(`create table item (uid integer primary key, name varchar(9));
-    insert into item select seq, concat('n?', seq) from seq_1_to_8;`)
+    insert into item select n, concat('n?', n) from ${numbers(8)};`)
   const { app } = await startApp(t, {
     databaseUrl: database.url,
     sdl: 'type Query { item(uid: Int): Item }  type Item { name: String }',

@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { GraphQLError } from 'graphql'
 import { startApp } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
@@ -35,6 +36,7 @@ t.test('a query is compiled from its second run on', async (t) => {
     'query ($on: Boolean!) { engine expert { uid @skip(if: $on) ...F } } fragment F on Expert { born }',
     { on: true },
   )
+  t.same(engines.splice(0, 1), ['interpreted'], 'in the app with `jit: 0`')
   t.same(engines, ['interpreted', 'compiled', 'compiled'])
 })
 

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { sql } from 'kysely'
 import { startApp, writeSite } from '../../support/app.js'
-import { command, server } from '../../support/command.js'
+import { server, spawned } from '../../support/command.js'
 import { only, scratchDatabase } from '../../support/database.js'
 import { directoryWith, projectFile } from '../../support/files.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
@@ -53,7 +53,7 @@ t.test(
 t.test('20,000 distinct queries leave memory flat', only('postgres'), async (t) => {
   const database = await scratchDatabase(t)
   const config = writeSite(t, await createPortal(database))
-  const { code, output } = await command(
+  const { code, output } = await spawned(
     [projectFile('test/lib/limits/distinct-queries.js'), config],
     {
       env: { DATABASE_URL: database.url },

@@ -1,16 +1,12 @@
 import { CompiledQuery } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
-import { engine, scratchDatabase } from '../../support/database.js'
+import { engine, numbers, scratchDatabase } from '../../support/database.js'
 import { watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 const [POSTS, BOARDS] = [20_000, 5]
 const isMysql = engine === 'mysql'
 const database = await scratchDatabase(t)
-const numbers = (count) =>
-  isMysql
-    ? `(select cast(seq as signed) as n from seq_1_to_${count}) s`
-    : `generate_series(1, ${count}) n`
 const moment = isMysql
   ? `'2020-01-01' + interval n minute`
   : `timestamp '2020-01-01' + n * interval '1 minute'`
@@ -60,13 +56,13 @@ const api = await startApp(t, {
 const runs = watchStatements(t)
 
 /** Runs a statement again, and has the database count the rows that it takes from tables and indexes. */
-function rowsReadBy({ sql, parameters }) {
+function rowsReadBy({ sql, parameters, needs }) {
   return database.db.connection().execute(async (connection) => {
     const run = async (text, values) =>
       (await connection.executeQuery(CompiledQuery.raw(text, values))).rows
     if (isMysql) {
       await run('flush status')
-      await run(database.dialect.withSettings(sql)(), parameters)
+      await run(database.dialect.withSettings(sql, needs)(), parameters)
       const counters = await run(
         `show session status where variable_name like 'Handler_read%' or variable_name = 'Handler_icp_attempts'`,
       )
@@ -134,6 +130,21 @@ for (const [place, template, statements, fields] of PLACES) {
 }
 
 t.test('so does a page from the middle', async (t) => {
+  for (const [orderBy, position] of [
+    ['stars', [1, POSTS / 2]],
+    // PostgreSQL reads the rows that tie with the cursor once, where the order runs against the index.
+    ...(isMysql ? [['-stars', [1, POSTS / 2]]] : []),
+    ['-score', [500, POSTS / 2]],
+  ]) {
+    const cursor = btoa(`keyset:${JSON.stringify([`${orderBy},#key`, ...position])}`)
+    for (const side of ['first: 3, after', 'last: 3, before']) {
+      const page = `orderBy: "${orderBy}", ${side}: "${cursor}") { nodes { title } }`
+      for (const query of [`{ posts(board: 2, ${page} }`, `{ boards { posts(${page} } }`]) {
+        const { rowsRead } = await cost(query)
+        t.ok(rowsRead < 600, `${query}: ${rowsRead} rows read`)
+      }
+    }
+  }
   for (const field of ['posts', 'pinned']) {
     for (const args of ['first: 3, after', 'last: 3, before']) {
       const { data, rowsRead } = await cost(
@@ -153,7 +164,7 @@ t.test('without an index for the order, each row is read once', async (t) => {
     '{ boards { posts(orderBy: "title", first: 1) { nodes { id } } } }',
   )
   t.equal(statements, 2)
-  // MariaDB also counts its passes over the temporary table of the window function.
+  // MariaDB and MySQL also count their passes over the temporary table of the window function.
   t.ok(rowsRead >= POSTS && rowsRead < POSTS * (isMysql ? 8 : 1.1), `${rowsRead} rows read`)
 })
 
@@ -195,5 +206,44 @@ t.test("a page under a large tenant's rule costs the page", async (t) => {
     )
     const rowsRead = await rowsReadBy(runs.at(-1).query)
     t.same([data.memos.nodes[0].id, rowsRead < 100], [first, true], `${rowsRead} rows read`)
+  }
+})
+
+t.test('many NULLs, or a key of two columns, do not make a page dearer', async (t) => {
+  await database.run(`
+    create table line (bill integer, place integer, board integer not null, rating integer, primary key (bill, place));
+    insert into line select n % 2000, n, 1 + n % ${BOARDS}, case when n % 2 = 0 then n end from ${numbers(POSTS)};
+    create table vote (id integer primary key, board integer not null, rating integer);
+    insert into vote select place, board, rating from line;
+    create index vote_rating on vote (rating, id);
+    create index vote_board on vote (board, rating, id);
+    ${isMysql ? 'analyze table line, vote' : 'analyze'};`)
+  const { send } = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { lines(bill: IntFilter, ${PAGING}): LineConnection  votes(${PAGING}): VoteConnection  boards: [Board] }
+      type Line { bill: Int  place: Int }  type Vote { id: Int  rating: Int }  type Board { votes(${PAGING}): VoteConnection }
+      ${connectionTypes('Line', 'Vote')}`,
+    config: {
+      tableMapping: { lines: 'line', votes: 'vote', boards: 'board' },
+      relations: {
+        Board: {
+          votes: { targetType: 'Vote', storageType: 'foreignKey', foreignKeyField: 'board' },
+        },
+      },
+    },
+  })
+  const votes = ['"rating", first', '"-rating", first', '"rating", last'].map(
+    (args) => `votes(orderBy: ${args}: 3) { nodes { id } }`,
+  )
+  for (const field of [...votes, 'lines(bill: { in: [5, 6] }, last: 3) { nodes { place } }']) {
+    t.equal((await send(`{ ${field} }`)).errors, undefined)
+    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    t.ok(rowsRead < 600, `${field}: ${rowsRead} rows read`)
+  }
+  // Upwards and for many parents, MariaDB and MySQL pass over the NULLs at the start of the index one by one.
+  for (const field of votes.slice(isMysql ? 1 : 0)) {
+    t.equal((await send(`{ boards { ${field} } }`)).errors, undefined)
+    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    t.ok(rowsRead < 600, `each board's ${field}: ${rowsRead} rows read`)
   }
 })

@@ -12,7 +12,7 @@ await database.run(`
     uid integer primary key, happened ${isMysql ? 'timestamp(6) null' : 'timestamptz'}, day date, ratio ${isMysql ? 'float' : 'real'},
     seconds integer not null, active smallint, size ${isMysql ? "enum('small', 'medium', 'large')" : 'size'}, big bigint
   );
-  insert into event values
+  insert ${isMysql ? 'ignore' : ''} into event values
     (1, '2024-01-01 00:00:00.000002', '2024-01-02', 0.3, 0, 2, 'large', 9007199254740993),
     (2, null, ${isMysql ? "'0000-00-00'" : 'null'}, 0.1, 20, 1, null, null),
     (3, '2024-01-01 00:00:00.000001', '2024-01-01', 0.1, 10, null, 'small', 9007199254740992),

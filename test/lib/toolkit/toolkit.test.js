@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { readFileSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'

@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { tracing as mysql } from '../../../dist/lib/dialects/mysql/tracing.js'
 import { tracing as postgres } from '../../../dist/lib/dialects/postgres/tracing.js'
 import { describeServer } from '../../../dist/lib/tracing/describe-server.js'

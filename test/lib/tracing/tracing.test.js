@@ -12,7 +12,14 @@ import { createPool } from 'mysql2'
 import pg from 'pg'
 import WebSocket from 'ws'
 import { startApp } from '../../support/app.js'
-import { SERIAL, engine, needsServer, only, scratchDatabase } from '../../support/database.js'
+import {
+  SERIAL,
+  engine,
+  needsServer,
+  only,
+  product,
+  scratchDatabase,
+} from '../../support/database.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -123,7 +130,7 @@ t.test('an operation and its statements follow the conventions', async (t) => {
   const url = database.url && new URL(database.url)
   t.match(text, /^select .* from .*author.* where /)
   t.strictSame(attributes, {
-    'db.system.name': engine === 'mysql' ? 'mysql' : 'postgresql',
+    'db.system.name': { MySQL: 'mysql', MariaDB: 'mariadb' }[product] ?? 'postgresql',
     'db.query.summary': 'SELECT author',
     ...(url && {
       'db.namespace': url.pathname.slice(1),

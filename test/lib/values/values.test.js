@@ -9,7 +9,14 @@ import {
 import { createPool } from 'mysql2'
 import pg from 'pg'
 import { PAGE_INFO, connectionTypes, startApp, walk } from '../../support/app.js'
-import { engine, needsServer, only, scratchDatabase } from '../../support/database.js'
+import {
+  UUID_TYPE,
+  engine,
+  needsServer,
+  only,
+  product,
+  scratchDatabase,
+} from '../../support/database.js'
 import t from '../../support/tap.js'
 
 process.env.TZ = 'Asia/Tokyo'
@@ -23,7 +30,8 @@ await database.run(
   create table sample (
     uid integer primary key, big bigint, exact decimal(19, 2), ratio float, day date, wall datetime(6),
     instant timestamp(6) null, flag smallint, yes bit(1), seconds integer unsigned, mood enum('calm', 'in-a-hurry'),
-    doc json, words set('a', 'b'), days json, moods json, bigs text, token uuid, bytes blob, address inet4,
+    doc json, words set('a', 'b'), days json, moods json, bigs text, token ${UUID_TYPE}, bytes blob,
+    address ${product === 'MySQL' ? 'varchar(15)' : 'inet4'},
     packed text, twin integer
   );
   insert into sample values (
@@ -32,7 +40,7 @@ await database.run(
     'a,b', '["2024-03-10"]', '["CALM"]', '9007199254740993', '${UUID}', x'00ff', '10.0.0.1',
     '{"a": [1]}', 1
   );
-  insert into sample (uid, flag, yes, seconds, day, wall, instant, packed) values (2, 0, 0, 0, 0, 0, 0, 'not json');
+  insert ignore into sample (uid, flag, yes, seconds, day, wall, instant, packed) values (2, 0, 0, 0, 0, 0, 0, 'not json');
   insert into sample (uid) values (3);
 `
     : `
@@ -197,7 +205,9 @@ t.test('a zero date is null, to filters too', only('mysql'), async (t) => {
 })
 
 t.test('text outside the character set of its column matches nothing', only('mysql'), async (t) => {
-  await database.run('alter table sample modify packed text character set utf8mb3;')
+  await database.run(
+    "set @mode = @@sql_mode, sql_mode = '';\nalter table sample modify packed text character set utf8mb3;\nset sql_mode = @mode;",
+  )
   const narrow = await startApp(t, { ...site, db: database.db })
   t.same(await narrow.data('{ loose(packed: "😀") { uid } }'), { loose: [] })
   t.match(
@@ -282,7 +292,7 @@ const KEYS = {
   bigint: ['9007199254740992', '9007199254740993', '9007199254740994'],
   'numeric(19, 2)': ['12345678901234567.88', '12345678901234567.89', '12345678901234567.90'],
   'varchar(20)': ['a "b" \\', 'b {ü}', "c'est"],
-  uuid: [UUID, UUID.replace(/^0/, '1'), UUID.replace(/^0/, '2')],
+  [UUID_TYPE]: [UUID, UUID.replace(/^0/, '1'), UUID.replace(/^0/, '2')],
 }
 for (const [index, [type, [a, b, c]]] of Object.entries(KEYS).entries()) {
   t.test(`${type} works as a key, in relations and in cursors`, async (t) => {

@@ -29,6 +29,7 @@ t.test(
     ])
     t.match(await errorsOf(bills.create({ id: 8, lines: [data.lines[0], data.lines[0]] })), [
       /^lines\.1\..*already taken/,
+      /^lines\.1\..*already taken/,
     ])
     t.equal(await outcomeOf(bills.create({ id: 8, labels: [{ id: 99 }] })), 'NOT_FOUND')
     t.equal(await count('bill'), 1)

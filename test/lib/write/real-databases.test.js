@@ -2,7 +2,14 @@ import { sql } from 'kysely'
 import { POSTGRES_TYPES, columnTypes } from '../../property/drawn/column-types.js'
 import { startApp } from '../../support/app.js'
 import { errorsOf } from '../../support/blog.js'
-import { SERIAL, engine, needsServer, only, scratchDatabase } from '../../support/database.js'
+import {
+  SERIAL,
+  engine,
+  needsServer,
+  only,
+  product,
+  scratchDatabase,
+} from '../../support/database.js'
 import { restricted } from '../../support/roles.js'
 import { SHOP, openShop, outcomeOf } from '../../support/shop.js'
 import t from '../../support/tap.js'
@@ -43,10 +50,14 @@ const trigger = (table, when, body) =>
 const NEXT = isMysql ? '' : 'return new;'
 
 t.test('the row that comes back is the one that was written, whatever made its key', async (t) => {
-  await database.run(`create sequence numbers start with 500;
-    create table by_sequence (id integer primary key default nextval(${isMysql ? 'numbers' : "'numbers'"}), other ${isMysql ? 'integer auto_increment unique' : 'serial'}, note text);
+  // MySQL has no sequences.
+  const byDefault =
+    product === 'MySQL' ? '(ascii(note) + 403)' : `nextval(${isMysql ? 'numbers' : "'numbers'"})`
+  if (product !== 'MySQL') await database.run('create sequence numbers start with 500;')
+  await database.run(`
+    create table by_sequence (id integer primary key default ${byDefault}, other ${isMysql ? 'integer auto_increment unique' : 'serial'}, note text);
     insert into by_sequence (id, note) values (2, 'older');
-    create table by_trigger (id varchar(9) primary key, note varchar(9), stamp integer not null);`)
+    create table by_trigger (id varchar(9) primary key, note varchar(9) unique, stamp integer not null);`)
   await trigger(
     'by_trigger',
     'before insert',

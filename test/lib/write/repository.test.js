@@ -1,5 +1,5 @@
 import { startApp, uids } from '../../support/app.js'
-import { scratchDatabase } from '../../support/database.js'
+import { product, scratchDatabase } from '../../support/database.js'
 import { createBlog, errorsOf, startBlog } from '../../support/blog.js'
 import t from '../../support/tap.js'
 
@@ -155,7 +155,7 @@ t.test('every failure has a path, and nothing is written', async (t) => {
     ),
     [
       'titel: Article has no such field to write. Did you mean "title"?',
-      `rating: Is out of range for ${database.dialect.name === 'mysql' ? 'smallint(6)' : 'smallint'}`,
+      `rating: Is out of range for ${product === 'MariaDB' ? 'smallint(6)' : 'smallint'}`,
       'title: Is required',
       'tags.1.name: Must not have more than 20 characters',
       'comments.0.body: Is required',

@@ -161,8 +161,8 @@ t.test('whole-tree calls keep to the trees of their request', async (t) => {
       '4,77,5',
     ])
     t.match(
-      await api.app.typograph.repository('Node').tree.verify(),
-      ['Node 4 has the missing parent 77'],
+      (await api.app.typograph.repository('Node').tree.verify())[0],
+      'Node 4 has the missing parent 77',
       'the host sees all',
     )
     await t.rejects(tree.reorder({ by: 'name', scope: 1 }), /no option "scope"/)

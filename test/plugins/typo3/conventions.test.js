@@ -1,5 +1,5 @@
 import { PAGE_INFO, connectionTypes, startApp, walk } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { only, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
@@ -246,16 +246,16 @@ t.test(
       env: { DATABASE_URL: await database.handOver() },
     }
 
-    t.match(await inProcess(['init', '--tables', 'shift,tx_news'], options), {
+    t.match(await command(['init', '--tables', 'shift,tx_news'], options), {
       code: 0,
       output: /Turned off enableFields for shift: .*hidden/,
     })
-    t.match(await inProcess(['check'], options), {
+    t.match(await command(['check'], options), {
       code: 0,
       output: /^Rows of tx_news are hidden by deleted, endtime \(enableFields\)\nconfig.* fits/,
     })
 
-    const { code, output } = await inProcess(['check', '--config', 'a.yaml'], options)
+    const { code, output } = await command(['check', '--config', 'a.yaml'], options)
     t.equal(code, 1)
     t.match(
       output.split('\n').filter((line) => line.startsWith('a.yaml')),

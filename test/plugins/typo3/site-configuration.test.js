@@ -1,3 +1,4 @@
+// The database makes no difference to this file.
 import { join } from 'node:path'
 import typograph from 'fastify-typograph'
 import { createApp, startApp, startError, withoutDirectory, writeSite } from '../../support/app.js'

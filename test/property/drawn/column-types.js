@@ -1,3 +1,5 @@
+import { UUID_TYPE } from '../../support/database.js'
+
 // A value is its SQL literal and what a client must get for it.
 
 const same = (...values) => values.map((value) => [String(value), value])
@@ -61,7 +63,7 @@ export function columnTypes(isMysql) {
       values: quoted('2024-03-10', '1969-12-31', '2024-10-03', '1000-01-01', '9999-12-31'),
     },
     {
-      sql: 'uuid',
+      sql: UUID_TYPE,
       isKey: true,
       values: quoted(
         ...['0', '1', '7', 'a', 'f'].map(

@@ -1,3 +1,4 @@
+import { product } from '../../support/database.js'
 import { columnTypes } from './column-types.js'
 
 const TABLE_NAMES = [
@@ -207,11 +208,11 @@ const MYSQL_SETTINGS = {
     "'ANSI'",
     "'ANSI_QUOTES,ONLY_FULL_GROUP_BY'",
     "'TRADITIONAL,HIGH_NOT_PRECEDENCE'",
-    "'NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH,EMPTY_STRING_IS_NULL'",
+    `'NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH${product === 'MariaDB' ? ',EMPTY_STRING_IS_NULL' : ''}'`,
   ],
   autocommit: [0, 1],
   sql_quote_show_create: [0, 1],
-  max_recursive_iterations: [1, 1000],
+  [product === 'MariaDB' ? 'max_recursive_iterations' : 'cte_max_recursion_depth']: [1, 1000],
   time_zone: ["'+09:00'", "'-03:30'"],
 }
 

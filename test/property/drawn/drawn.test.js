@@ -3,10 +3,10 @@ import { join } from 'node:path'
 import { sql } from 'kysely'
 
 import { PAGE_INFO, startApp, walk } from '../../support/app.js'
-import { inProcess } from '../../support/command.js'
+import { command } from '../../support/command.js'
 import { engine, needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
-import { needsOwnMariadb, startMariadb } from '../../support/servers.js'
+import { needsOwnMysql, startMysql } from '../../support/servers.js'
 import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { POSTGRES_TYPES } from './column-types.js'
@@ -20,9 +20,9 @@ const databases = Number(process.env.PROPERTY_DATABASES ?? 8)
 const QUERIES = 15
 
 const isMysql = engine === 'mysql'
-const needs = isMysql ? needsOwnMariadb : needsServer
+const needs = isMysql ? needsOwnMysql : needsServer
 // Its settings are the whole server's.
-const server = isMysql && !needs.skip ? await startMariadb(t) : undefined
+const server = isMysql && !needs.skip ? await startMysql(t) : undefined
 
 /** Draws and creates a database, and calls `use` with a connection that none of the drawn settings reach. */
 async function withDrawnDatabase(t, random, use) {
@@ -59,8 +59,8 @@ for (let seed = firstSeed; seed < firstSeed + databases; seed++) {
       const random = createRandom(seed)
       await withDrawnDatabase(t, random, async ({ tables, databaseUrl, plainSql }) => {
         const options = { cwd: directoryWith(t), env: { DATABASE_URL: databaseUrl } }
-        for (const command of ['init', 'check']) {
-          const { code, output } = await inProcess([command], options)
+        for (const name of ['init', 'check']) {
+          const { code, output } = await command([name], options)
           assert.equal(code, 0, output)
           for (const advice of output.match(/^ +CREATE INDEX .*/gm) ?? [])
             await plainSql.run(advice)

@@ -2,7 +2,8 @@ import assert from 'node:assert/strict'
 import { buildSchema, graphql, printSchema } from 'graphql'
 import { createTextIndexSql } from '../../../dist/lib/cli/project/missing-indexes.js'
 import { startApp } from '../../support/app.js'
-import { engine, scratchDatabase } from '../../support/database.js'
+import { engine, only, scratchDatabase } from '../../support/database.js'
+import { watchDerivedTables } from '../../support/statements.js'
 import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { naiveResolver } from './naive.js'
@@ -13,6 +14,7 @@ import { INDEXES, TYPES, configWith, createRows, sdl } from './world.js'
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
 const runs = Number(process.env.PROPERTY_RUNS ?? (engine === 'pglite' ? 40 : 150))
 
+const undeclared = watchDerivedTables(t)
 const random = createRandom(seed)
 const database = await scratchDatabase(t)
 const tables = await createRows(database, random, engine === 'mysql')
@@ -79,4 +81,8 @@ t.test(`random queries give the naive result (seed ${seed})`, async (t) => {
     }
     t.match((await compareQueries(t, true)).statements, /@@|against/)
   })
+})
+
+t.test('each of those statements has declared its derived tables', only('mysql'), async (t) => {
+  t.same([...undeclared], [])
 })

@@ -1,9 +1,12 @@
 import { Kysely, MysqlDialect, sql } from 'kysely'
 import { createPool } from 'mysql2'
 import { startApp, startError } from '../../../support/app.js'
-import { only, scratchDatabase } from '../../../support/database.js'
-import { needsOwnMariadb, startMariadb } from '../../../support/servers.js'
+import { only, product, scratchDatabase } from '../../../support/database.js'
+import { needsOwnMariadb, needsOwnMysql, startMysql } from '../../../support/servers.js'
 import t from '../../../support/tap.js'
+
+const isMariadb = product === 'MariaDB'
+const RECURSION = isMariadb ? 'max_recursive_iterations' : 'cte_max_recursion_depth'
 
 const TABLES = `
   create table note (id integer auto_increment primary key, body text, code char(5), extra json, parent_id integer, foreign key (parent_id) references note (id));
@@ -18,17 +21,17 @@ const SITE = {
   },
 }
 
-t.test("the server's settings, and the URL's, change no result", needsOwnMariadb, async (t) => {
-  const server = await startMariadb(t, {
-    options: ['--skip-character-set-client-handshake', '--character-set-server=latin1'],
+t.test("the server's settings, and the URL's, change no result", needsOwnMysql, async (t) => {
+  const server = await startMysql(t, {
+    options: ['--loose-skip-character-set-client-handshake', '--character-set-server=latin1'],
   })
   await server.run(`set names utf8mb4; ${TABLES}
-    set global autocommit = 0, global completion_type = 'CHAIN', global sql_quote_show_create = 0, global max_recursive_iterations = 1, global sql_select_limit = 2,
+    set global autocommit = 0, global completion_type = 'CHAIN', global sql_quote_show_create = 0, global ${RECURSION} = 1, global sql_select_limit = 2,
       global sql_auto_is_null = 1, global max_sort_length = 64, global lc_messages = 'de_DE'`)
 
   for (const mode of [
     'ANSI,ONLY_FULL_GROUP_BY,HIGH_NOT_PRECEDENCE',
-    'ORACLE,NO_BACKSLASH_ESCAPES,EMPTY_STRING_IS_NULL,PAD_CHAR_TO_FULL_LENGTH',
+    `${isMariadb ? 'ORACLE,EMPTY_STRING_IS_NULL,' : ''}NO_BACKSLASH_ESCAPES,PAD_CHAR_TO_FULL_LENGTH`,
   ]) {
     await server.run(`set global sql_mode = '${mode}'`)
     const api = await startApp(t, {
@@ -85,8 +88,8 @@ t.test(
     ])
       t.match(await startError(t, { ...SITE, db: hostDb(setting) }), setting.split(' ')[0])
     t.match(
-      await startError(t, { ...SITE, db: hostDb("sql_mode = 'EMPTY_STRING_IS_NULL'") }),
-      'EMPTY_STRING_IS_NULL',
+      await startError(t, { ...SITE, db: hostDb("sql_mode = 'PAD_CHAR_TO_FULL_LENGTH'") }),
+      'PAD_CHAR_TO_FULL_LENGTH',
     )
     t.match(
       await startError(t, { ...SITE, db: hostDb('autocommit = 1', { charset: 'utf8' }) }),
@@ -95,9 +98,7 @@ t.test(
 
     const api = await startApp(t, {
       ...SITE,
-      db: hostDb(
-        "max_recursive_iterations = 1, sql_quote_show_create = 0, sql_mode = 'ANSI_QUOTES'",
-      ),
+      db: hostDb(`${RECURSION} = 1, sql_quote_show_create = 0, sql_mode = 'ANSI_QUOTES'`),
     })
     t.match((await api.data('{ notes { extra { stars } below { id } } }')).notes[0], {
       extra: { stars: 4 },
@@ -109,10 +110,10 @@ t.test(
 )
 
 t.test(
-  'a server without RETURNING gives back the row that it wrote, and md5() is not needed',
+  'an older server is named in the log, gives back the row that it wrote without RETURNING, and needs no md5()',
   needsOwnMariadb,
   async (t) => {
-    const server = await startMariadb(t, { options: ['--version=10.4.0-MariaDB'] })
+    const server = await startMysql(t, { options: ['--version=10.4.0-MariaDB'] })
     await server.run(`${TABLES}
     create table token (id char(36) primary key default (uuid()), title text);
     create table line (id integer auto_increment, kind varchar(9) default 'it''s', title text, primary key (id, kind));`)
@@ -121,6 +122,7 @@ t.test(
       sdl: `${SITE.sdl} extend type Query { tokens: [Token]  lines: [Line] }  type Token { id: ID  title: String }  type Line { id: Int  kind: String  title: String }`,
       config: { ...SITE.config, tableMapping: { notes: 'note', tokens: 'token', lines: 'line' } },
     })
+    t.match(api.logged('warn'), [/^MariaDB 10\.4\.0 is older than 10\.11, the oldest version/])
     const { repository } = api.app.typograph
     t.match(await repository('Token').saveMany([{ title: 'a' }, { title: 'b' }]), [
       { id: /^[\da-f-]{36}$/, title: 'a' },

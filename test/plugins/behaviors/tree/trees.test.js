@@ -257,12 +257,12 @@ t.test('verify and recover, from parents and from bounds', async (t) => {
   const { tree, plant, outline } = await start(t, { level: 'depth' })
   await plant(null, 1, 2, 1)
   await database.run('update node set parent_id = null;')
-  t.match(await tree.verify(), [/^Node 1 has rght 8 instead of 2/])
+  t.match((await tree.verify())[0], /^Node 1 has rght 8 instead of 2/)
   t.same([await tree.recover({ from: 'bounds' }), await outline()], [3, 'n1 _n2 __n3 _n4'])
   await database.run(
     'update node set lft = null, rght = 0;\nupdate node set parent_id = 3 where id = 2;',
   )
-  t.match(await tree.verify(), [/Node 2 is its own ancestor/])
+  t.match((await tree.verify())[0], /Node 2 is its own ancestor/)
   await t.rejects(tree.recover({ from: 'bounds' }), /bounds of node \d are broken/)
   await t.rejects(tree.move(4, 2), /Recover the tree first/)
   await tree.recover()

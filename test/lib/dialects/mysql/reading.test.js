@@ -1,0 +1,259 @@
+import { Kysely, MysqlDialect } from 'kysely'
+import { createPool } from 'mysql2'
+import { connectionTypes, startApp } from '../../../support/app.js'
+import { command } from '../../../support/command.js'
+import { needsProduct, numbers, only, product, scratchDatabase } from '../../../support/database.js'
+import { directoryWith } from '../../../support/files.js'
+import { restricted } from '../../../support/roles.js'
+import { watchStatements } from '../../../support/statements.js'
+import { pagedIds, serveTable } from '../../../support/tables.js'
+import t from '../../../support/tap.js'
+
+const onBoth = only('mysql')
+const database = onBoth.skip ? undefined : await scratchDatabase(t)
+const ids = (rows) => rows.map(({ id }) => id)
+
+t.test('pages by a nullable time give each row once, with zero dates too', onBoth, async (t) => {
+  for (const [place, type] of ['datetime', 'datetime(6)', 'timestamp', 'date'].entries()) {
+    const [early, late] =
+      type === 'date'
+        ? ['2024-01-02', '2024-01-03']
+        : ['2024-01-02 10:00:01', '2024-01-02 10:00:03']
+    // A timestamp can be all zeros, but cannot have some.
+    const partial = type === 'timestamp' ? '2024-01-01' : '2024-01-00'
+    await database.run(`create table timed${place} (id integer primary key, at ${type} null);
+      set @mode = @@sql_mode, sql_mode = '';
+      insert into timed${place} values (1, '${late}'), (2, null), (3, '${early}'), (4, 0), (5, '${early}'), (6, '${partial}');
+      set sql_mode = @mode;`)
+    for (const index of ['select 1', `create index by_time on timed${place} (at, id)`]) {
+      await database.run(index)
+      const api = await serveTable(t, database.db, `timed${place}`, 'id: Int  at: DateTime')
+      t.same(await pagedIds(api, 'at'), [6, 3, 5, 1, 2, 4], type)
+      t.same(await pagedIds(api, '-at'), [1, 3, 5, 6, 2, 4], type)
+    }
+  }
+})
+
+t.test(
+  'the least and the greatest time or float are as the column shows them',
+  onBoth,
+  async (t) => {
+    await database.run(`create table visit (id integer primary key, at datetime(6), price float);
+    insert into visit values (1, '2024-01-02 10:00:01.5', 19.99), (2, '2024-01-02 09:00:00', 0.1), (3, null, null);`)
+    const options = { cwd: directoryWith(t), env: { DATABASE_URL: database.url } }
+    t.match(await command(['init', '--tables', 'visit'], options), { code: 0 })
+    const api = await startApp(t, {
+      db: database.db,
+      configFile: `${options.cwd}/config/sites/main/config.yaml`,
+    })
+    t.same(await api.data('{ total: visitsTotal { min { at price } max { at price } } }'), {
+      total: {
+        min: { at: '2024-01-02T09:00:00', price: 0.1 },
+        max: { at: '2024-01-02T10:00:01.5', price: 19.99 },
+      },
+    })
+  },
+)
+
+t.test('texts that differ only after 700 characters are paged in order', onBoth, async (t) => {
+  for (const collation of ['unicode_ci', 'general_ci', 'bin']) {
+    await database.run(`create table long_${collation} (id integer primary key, title varchar(760) collate utf8mb4_${collation});
+      insert into long_${collation} values ${['c', 'a', 'b'].map((end, id) => `(${id}, '${'é'.repeat(700)}${end}')`)};`)
+    const api = await serveTable(t, database.db, `long_${collation}`, 'id: Int  title: String')
+    t.same(await pagedIds(api, 'title'), [1, 2, 0], collation)
+  }
+})
+
+t.test('rows are sorted beside JSON and texts of any size', onBoth, async (t) => {
+  const texts = ['a', 'b', 'c', 'd', 'e']
+  await database.run(`create table report (id integer primary key, title varchar(9), body json, ${texts.map((name) => `${name} text`)});
+    insert into report select n, 50 - n, json_object('text', repeat('x', if(n = 3, 5000000, 300000))), ${texts.map(() => "repeat('y', 60000)")} from ${numbers(20)};`)
+  const fields = `id: Int  title: String  body: JSON  ${texts.map((name) => `${name}: String`)}`
+  const pool = createPool(database.url)
+  const hostDb = new Kysely({ dialect: new MysqlDialect({ pool }) })
+  t.teardown(() => hostDb.destroy())
+  const descending = Array.from({ length: 20 }, (_, index) => 20 - index)
+  for (const db of [database.db, hostDb]) {
+    const api = await serveTable(t, db, 'report', fields)
+    for (const selection of ['body', texts.join(' ')]) {
+      const { data, errors } = await api.send(`{ rows(orderBy: "title") { id ${selection} } }`)
+      t.same([errors, ids(data.rows)], [undefined, descending], selection)
+    }
+    t.same(ids(await api.rows.find({ orderBy: 'title' })), descending)
+    t.same(api.logged('error'), [])
+  }
+})
+
+t.test('a full-text index that is not the usual one changes no search', onBoth, async (t) => {
+  const variants =
+    product === 'MySQL'
+      ? [
+          'fulltext key (body) with parser ngram',
+          'fulltext key (body) with parser ngram, fulltext key (body)',
+          'fulltext key (body) invisible',
+        ]
+      : ['fulltext key (body) ignored']
+  for (const [place, index] of [...variants, 'fulltext key (body)'].entries()) {
+    const table = `article${place}`
+    await database.run(`create table ${table} (id integer primary key, body text, ${index});
+      insert into ${table} values (1, 'rain in Asia'), (2, 'nothing');`)
+    const fewRights = await restricted(t, `grant select (id, body) on ${table} to $role;`, database)
+    for (const source of [database.db, fewRights]) {
+      const api = await serveTable(t, source, table, 'id: Int', { settings: { search: ['body'] } })
+      t.same(await api.data('{ rows(search: "rain") { id } }'), { rows: [{ id: 1 }] }, index)
+      // Under column grants there is no telling which parser an index has.
+      const isUsed = place === variants.length && source === database.db
+      t.equal(api.statements.join().includes('against'), isUsed)
+    }
+  }
+})
+
+t.test(
+  'keys that differ in a space at their end stay apart where the collation says so',
+  onBoth,
+  async (t) => {
+    const key = `varchar(9) collate ${product === 'MySQL' ? 'utf8mb4_0900_ai_ci' : 'utf8mb4_general_nopad_ci'}`
+    await database.run(`create table shelf (code ${key} primary key);
+    create table box (id integer primary key, shelf ${key});
+    insert into shelf values ('a'), ('a ');
+    insert into box values (1, 'A'), (2, 'a ');`)
+    const api = await startApp(t, {
+      db: database.db,
+      sdl: 'type Query { shelves: [Shelf] }  type Shelf { code: String  boxes: [Box] }  type Box { id: Int }',
+      config: {
+        tableMapping: { shelves: 'shelf', Box: 'box' },
+        relations: {
+          Shelf: {
+            boxes: { targetType: 'Box', storageType: 'foreignKey', foreignKeyField: 'shelf' },
+          },
+        },
+      },
+    })
+    t.same((await api.data('{ shelves { code boxes { id } } }')).shelves, [
+      { code: 'a', boxes: [{ id: 1 }] },
+      { code: 'a ', boxes: [{ id: 2 }] },
+    ])
+  },
+)
+
+t.test('init drafts around the keys that column grants hide', onBoth, async (t) => {
+  const DATABASE_URL = await restricted(
+    t,
+    `create table team (id integer primary key, code varchar(9) not null unique);
+    create table player (team_id integer, number integer, name varchar(9), pin integer, primary key (team_id, number), unique (name, pin), foreign key (team_id) references team (id));
+    insert into team values (1, 'a');
+    insert into player values (1, 7, 'Oda', 1), (1, 8, 'Oda', 2);
+    grant select (code) on team to $role;
+    grant select (team_id, name) on player to $role;`,
+  )
+  const options = { cwd: directoryWith(t), env: { DATABASE_URL } }
+  for (const name of ['init', 'check']) t.match(await command([name], options), { code: 0 })
+  const api = await startApp(t, {
+    databaseUrl: DATABASE_URL,
+    configFile: `${options.cwd}/config/sites/main/config.yaml`,
+  })
+  t.same(await api.data('{ team(code: "a") { code } players { name } }'), {
+    team: { code: 'a' },
+    players: [{ name: 'Oda' }, { name: 'Oda' }],
+  })
+})
+
+t.test("one parent's pages through a junction table share a round trip", onBoth, async (t) => {
+  await database.run(`create table list (id integer primary key);
+    create table song (id integer primary key);
+    create table entry (list integer, song integer, primary key (list, song));
+    insert into list values (1), (2);
+    insert into song values (1), (2);
+    insert into entry values (1, 2), (2, 1);`)
+  const { app } = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { list(id: Int): List }  type List { songs(first: Int): SongConnection }  type Song { id: Int } ${connectionTypes('Song')}`,
+    config: {
+      tableMapping: { list: 'list', Song: 'song' },
+      relations: {
+        List: {
+          songs: {
+            targetType: 'Song',
+            storageType: 'mmTable',
+            mmTable: 'entry',
+            mmSourceField: 'list',
+            mmTargetField: 'song',
+          },
+        },
+      },
+    },
+  })
+  const runs = watchStatements(t)
+  await app.graphql('{ list(id: 1) { songs(first: 1) { nodes { id } } } }')
+  const { query } = runs.at(-1)
+  const parametersFor = (list) => ({ parameters: query.parameters.map(() => list) })
+  const { rows } = await database.db
+    .getExecutor()
+    .executeQuery({ ...query, deadline: undefined, runs: [1, 2].map(parametersFor) })
+  t.same(rows, [[[2]], [[1]]])
+})
+
+t.test(
+  'a login with a password opens, or is told what it lacks',
+  needsProduct('MySQL'),
+  async (t) => {
+    await database.run('create table open (id integer primary key);')
+    const url = new URL(await restricted(t, 'grant select on open to $role;', database))
+    url.password = 'secret'
+    const open = async (query) => {
+      // The server remembers a login, and then needs neither a key nor TLS.
+      await database.run(
+        `alter user ${url.username}@localhost identified by 'secret', ${url.username}@'%' identified by 'secret';`,
+      )
+      return serveTable(t, `${url}${query}`, 'open', 'id: Int')
+    }
+    await t.rejects(open(''), /allowPublicKeyRetrieval/)
+    for (const query of ['?allowPublicKeyRetrieval=true', '?ssl-mode=PREFERRED'])
+      t.same(await (await open(query)).data('{ rows { id } }'), { rows: [] })
+  },
+)
+
+t.test(
+  'ties are broken from the end where a filter picks values of an index',
+  onBoth,
+  async (t) => {
+    await database.run(`create table tied (id integer primary key, rank_ integer not null, key (rank_));
+    create table paired (id integer, part varchar(9), rank_ integer not null, primary key (part, id), key (rank_));
+    insert into tied select n, n % 50 from ${numbers(1000)};
+    insert into paired select n, 'a', n % 50 from ${numbers(1000)};
+    analyze table tied, paired;`)
+    for (const table of ['tied', 'paired']) {
+      const api = await startApp(t, {
+        db: database.db,
+        sdl: `type Query { rows(where: RowWhere, orderBy: [String!], first: Int, last: Int): RowConnection }
+        type Row { id: Int  part: String  rank: Int }  input RowWhere { rank: IntFilter  or: [RowWhere!] }  ${connectionTypes('Row')}`.replace(
+          table === 'tied' ? 'part: String' : /$/,
+          '',
+        ),
+        config: {
+          tableMapping: { rows: table },
+          tables: { [table]: { columns: { rank: 'rank_' } } },
+        },
+      })
+      const descending = table === 'tied' ? '["-rank", "-id"]' : '["-rank", "-part", "-id"]'
+      for (const where of [
+        'rank: { in: [5, 6] }',
+        'rank: { gte: 6, lte: 6 }',
+        'or: [{ rank: { eq: 5 } }, { rank: { eq: 6 } }]',
+      ]) {
+        const { a, b } = await api.data(`{
+        a: rows(where: { ${where} }, orderBy: "rank", last: 2) { nodes { id } }
+        b: rows(where: { ${where} }, orderBy: ${descending}, first: 2) { nodes { id } }
+      }`)
+        t.same(
+          [ids(a.nodes), ids(b.nodes)],
+          [
+            [906, 956],
+            [956, 906],
+          ],
+          `${table}: ${where}`,
+        )
+      }
+    }
+  },
+)

@@ -1,0 +1,76 @@
+import { startApp } from '../../../support/app.js'
+import { errorsOf } from '../../../support/blog.js'
+import { command } from '../../../support/command.js'
+import { needsProduct, scratchDatabase } from '../../../support/database.js'
+import { directoryWith } from '../../../support/files.js'
+import { pagedIds, serveTable } from '../../../support/tables.js'
+import t from '../../../support/tap.js'
+
+const on18 = needsProduct('PostgreSQL', '18')
+
+async function drafted(t, script) {
+  const database = await scratchDatabase(t)
+  await database.run(script)
+  const options = { cwd: directoryWith(t), env: { DATABASE_URL: database.url } }
+  t.match(await command(['init'], options), { code: 0 })
+  return startApp(t, {
+    db: database.db,
+    configFile: `${options.cwd}/config/sites/main/config.yaml`,
+  })
+}
+
+t.test('a NOT NULL that is NOT VALID may hide NULLs', on18, async (t) => {
+  const { db, run } = await scratchDatabase(t)
+  await run(`create table memo (id integer primary key, note text);
+    insert into memo values (1, null), (2, 'b'), (3, 'a');
+    create index on memo (note, id);
+    alter table memo add constraint has_note not null note not valid;`)
+  const api = await serveTable(t, db, 'memo', 'id: Int  note: String')
+  t.same(
+    [await pagedIds(api, 'note'), await pagedIds(api, '-note')],
+    [
+      [3, 2, 1],
+      [2, 3, 1],
+    ],
+  )
+  t.same(await errorsOf(api.rows.create({ id: 4 })), ['note: Is required'])
+})
+
+t.test('a PERIOD foreign key is no relation', on18, async (t) => {
+  const api = await drafted(
+    t,
+    `create table room (id int4range, valid daterange, primary key (id, valid without overlaps));
+    create table booking (id integer primary key, room_id int4range, during daterange, foreign key (room_id, period during) references room (id, period valid));`,
+  )
+  const fieldsOf = (name) => Object.keys(api.app.graphql.schema.getType(name).getFields())
+  t.same(
+    [fieldsOf('Booking'), fieldsOf('Room')],
+    [
+      ['id', 'roomId', 'during'],
+      ['id', 'valid'],
+    ],
+  )
+})
+
+t.test(
+  'a foreign key that is NOT ENFORCED is a relation, which the plugin checks',
+  on18,
+  async (t) => {
+    const api = await drafted(
+      t,
+      `create table author (id integer primary key);
+    create table book (id integer primary key, author_id integer not null references author not enforced, twice integer generated always as (2 * id) virtual);
+    insert into author values (1);
+    insert into book values (1, 1), (2, 9);`,
+    )
+    t.same((await api.data('{ books { twice author { id } } }')).books, [
+      { twice: 2, author: { id: 1 } },
+      { twice: 4, author: null },
+    ])
+    const books = api.app.typograph.repository('Book')
+    t.same(await errorsOf(books.create({ id: 3, authorId: 9 })), [
+      'authorId: Refers to a row that does not exist',
+    ])
+    t.same(await errorsOf(books.save({ id: 1, twice: 5 })), ['twice: Is set by the database'])
+  },
+)

@@ -3,28 +3,28 @@ import { execFileSync, fork } from 'node:child_process'
 import { once } from 'node:events'
 import { benchFile } from './support.js'
 
-const BOTH = ['postgres', 'mariadb']
+const ALL = ['postgres', 'mariadb', 'mysql']
 
 /** By the name of their server: the name to print, and the databases that they serve. */
 export const CONTESTANTS = {
-  typograph: { title: 'fastify-typograph', engines: BOTH },
+  typograph: { title: 'fastify-typograph', engines: ALL },
   ...(process.env.BENCH_BASELINE && {
     baseline: {
       title: 'Baseline',
-      engines: BOTH,
+      engines: ALL,
       api: 'typograph',
       file: 'servers/typograph.js',
       build: process.env.BENCH_BASELINE,
     },
   }),
-  floor: { title: 'Floor', engines: BOTH },
+  floor: { title: 'Floor', engines: ALL },
   postgraphile5: { title: 'PostGraphile 5', engines: ['postgres'] },
   postgraphile4: {
     title: 'PostGraphile 4',
     engines: ['postgres'],
     file: 'postgraphile4/server.js',
   },
-  platformatic: { title: 'Platformatic', engines: BOTH },
+  platformatic: { title: 'Platformatic', engines: ALL },
 }
 
 const guarded = (title, api, guard, engines) => ({
@@ -39,7 +39,7 @@ const typo3 = (api, guard) => ({
   title: api,
   api,
   guard,
-  engines: BOTH,
+  engines: ALL,
   file: 'servers/typograph.js',
 })
 
@@ -48,7 +48,7 @@ const GUARDED = {
   typo3Off: typo3('typograph', 'false'),
   typo3On: typo3('typograph', 'true'),
   typo3Translated: typo3('translated', 'true'),
-  rules: guarded('With a tenant rule', 'typograph', 'rules', BOTH),
+  rules: guarded('With a tenant rule', 'typograph', 'rules', ALL),
   policies: guarded('With row-level security', 'typograph', 'policies', ['postgres']),
   postgraphilePolicies: guarded(
     'PostGraphile 5 with row-level security',

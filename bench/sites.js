@@ -5,11 +5,21 @@ import { benchFile, execute } from './support.js'
 
 export const SERVERS = {
   postgres: process.env.BENCH_POSTGRES_URL ?? 'postgres://postgres@127.0.0.1:5432/postgres',
-  mariadb: process.env.BENCH_MYSQL_URL ?? 'mysql://root@127.0.0.1:3306/mysql',
+  mariadb: process.env.BENCH_MARIADB_URL ?? 'mysql://root@127.0.0.1:3306/mysql',
+  mysql: process.env.BENCH_MYSQL_URL ?? 'mysql://root@127.0.0.1:3308/mysql',
 }
 
 /** Other data is served as `init` drafts it. */
 const CONFIGS = { portal: 'typograph.yaml', shop: 'shop.yaml', typo3: 'typo3.yaml' }
+
+/** MariaDB has a table of numbers for each name such as `seq_1_to_50`. MySQL must be given them. */
+function withSequences(script) {
+  const tables = [...new Set(script.match(/seq_1_to_\d+/g))].map((name) => {
+    const list = `concat('[', repeat('0,', ${name.split('_').at(-1)} - 1), '0]')`
+    return `create temporary table ${name} (seq bigint primary key) select seq from json_table(${list}, '$[*]' columns (seq for ordinality)) as numbers;`
+  })
+  return tables.join('\n') + script
+}
 
 /** Scratch databases on one server, each loaded on first use and with our configuration for it. */
 export class Sites {
@@ -26,13 +36,20 @@ export class Sites {
   /** `edit` may change the SQL that loads the data, for a database of its own under `label`. */
   async get(data, { label = data, edit = (script) => script } = {}) {
     if (this.#sites.has(label)) return this.#sites.get(label)
+    const isPostgres = this.#engine === 'postgres'
     const name = `typograph_bench_${process.pid}_${label}`
-    await execute(SERVERS[this.#engine], `create database ${name}`)
+    await execute(
+      SERVERS[this.#engine],
+      `create database ${name} ${isPostgres ? '' : 'character set utf8mb4'}`,
+    )
     this.#names.push(name)
     const url = Object.assign(new URL(SERVERS[this.#engine]), { pathname: `/${name}` }).href
-    await execute(url, edit(readFileSync(benchFile(`data/${data}.${this.#engine}.sql`), 'utf8')))
+    const script = edit(
+      readFileSync(benchFile(`data/${data}.${isPostgres ? 'postgres' : 'mysql'}.sql`), 'utf8'),
+    )
+    await execute(url, this.#engine === 'mysql' ? withSequences(script) : script)
     // Or autovacuum would do it in the middle of somebody's turn.
-    if (this.#engine === 'postgres') await execute(url, 'vacuum analyze')
+    if (isPostgres) await execute(url, 'vacuum analyze')
 
     const configFile = data in CONFIGS ? benchFile(CONFIGS[data]) : this.#init(url, name)
     return this.#sites.set(label, { url, configFile }).get(label)

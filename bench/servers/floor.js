@@ -2,7 +2,7 @@
 import Fastify from 'fastify'
 
 const isPostgres = process.env.DATABASE_URL.startsWith('postgres')
-const statements = await import(isPostgres ? './floor-postgres.js' : './floor-mariadb.js')
+const statements = await import(isPostgres ? './floor-postgres.js' : './floor-mysql.js')
 
 const keyOf = (cursor) => Number(atob(cursor).slice('cursor:'.length))
 

@@ -36,7 +36,7 @@ export async function taxonomies() {
   return [...byKey.values()]
 }
 
-// There is no lateral join, so each board's posts are a part of one union. Here and in `feed`, ties
+// MariaDB has no lateral join, so each board's posts are a part of one union. Here and in `feed`, ties
 // are broken the way the index runs: that is quicker than our order, and these rows have none.
 const boards = prepared('select id, name from board order by id')
 const NEWEST =
@@ -65,15 +65,25 @@ export async function profile(key) {
   return { name: rows[0].name, posts: { totalCount: rows[0].totalCount, nodes } }
 }
 
-const NEW_BILL = 'insert into bill (customer, note) values (?, ?) returning id, customer, note'
-const newBill = prepared(NEW_BILL)
+const [[{ version }]] = await pool.query('select version() as version')
 
-export const insertBill = async ({ customer, note }) => (await newBill(customer, note))[0]
+async function addBill(connection, { customer, note = null }) {
+  const insert = 'insert into bill (customer, note) values (?, ?)'
+  if (version.includes('MariaDB'))
+    return (
+      await connection.execute(`${insert} returning id, customer, note`, [customer, note])
+    )[0][0]
+  // MySQL has no RETURNING, and whoever writes by hand knows that only the key is new.
+  const [{ insertId }] = await connection.execute(insert, [customer, note])
+  return { id: insertId, customer, note }
+}
 
-export async function insertBillWithLines({ customer, note = null, lines }) {
+export const insertBill = (bill) => addBill(pool, bill)
+
+export async function insertBillWithLines({ lines, ...given }) {
   const connection = await pool.getConnection()
   await connection.query('begin')
-  const [[bill]] = await connection.query(NEW_BILL, [customer, note])
+  const bill = await addBill(connection, given)
   await connection.query('insert into bill_line (bill_id, item, quantity) values ?', [
     lines.map(({ item, quantity }) => [bill.id, item, quantity]),
   ])

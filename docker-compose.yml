@@ -36,6 +36,27 @@ services:
       timeout: 3s
       retries: 30
 
+  # `docker compose --profile mysql up -d --wait`
+  mysql:
+    profiles: [mysql]
+    image: mysql:8.4
+    environment:
+      MYSQL_USER: typograph
+      MYSQL_PASSWORD: typograph
+      MYSQL_DATABASE: typograph
+      MYSQL_ROOT_PASSWORD: typograph
+    ports:
+      - 127.0.0.1:3308:3306
+    volumes:
+      - mysql:/var/lib/mysql
+    healthcheck:
+      # Over TCP, for the same reason as PostgreSQL's.
+      test: [CMD, mysqladmin, ping, --host=127.0.0.1, --silent]
+      interval: 2s
+      timeout: 3s
+      retries: 60
+
 volumes:
   postgres:
   mariadb:
+  mysql:

@@ -1,6 +1,6 @@
 import type { DatabaseConnection, QueryResult } from 'kysely'
 import { LRUCache } from 'lru-cache'
-import type { PoolConnection, QueryError, ResultSetHeader } from 'mysql2'
+import type { Connection, QueryError, ResultSetHeader } from 'mysql2'
 import type { Dialect } from '../../database/dialect.js'
 import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
 import type { Deadline } from '../../limits/deadline.js'
@@ -20,20 +20,16 @@ export interface ConnectionTraits extends Pick<Dialect, 'withSettings'> {
   readonly kill?: () => Promise<void>
 }
 
-export class OwnConnection implements DatabaseConnection {
-  readonly #raw: PoolConnection
+export class OwnConnection<Raw extends Connection = Connection> implements DatabaseConnection {
+  readonly raw: Raw
   readonly #traits: ConnectionTraits
   readonly #prepared = new Set<string>()
   #prepares: boolean
 
-  constructor(raw: PoolConnection, traits: ConnectionTraits) {
-    this.#raw = raw
+  constructor(raw: Raw, traits: ConnectionTraits) {
+    this.raw = raw
     this.#traits = traits
     this.#prepares = traits.prepares ?? false
-  }
-
-  release(): void {
-    this.#raw.release()
   }
 
   executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
@@ -43,7 +39,7 @@ export class OwnConnection implements DatabaseConnection {
   }
 
   async *streamQuery<Row>(query: PreparedQuery): AsyncIterableIterator<QueryResult<Row>> {
-    const rows = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
+    const rows = this.raw.query(this.#textOf(query), [...query.parameters]).stream()
     for await (const row of rows) yield { rows: [row as Row] }
   }
 
@@ -68,11 +64,11 @@ export class OwnConnection implements DatabaseConnection {
     return new Promise((resolve, reject) => {
       const settle = (error: QueryError | null, result: unknown): void =>
         error ? reject(error) : resolve(result as unknown[] | ResultSetHeader)
-      if (!this.#mayPrepare(query)) return void this.#raw.query(options, values, settle)
-      this.#raw.execute(options, values, (error, result) => {
+      if (!this.#mayPrepare(query)) return void this.raw.query(options, values, settle)
+      this.raw.execute(options, values, (error, result) => {
         if (!CANNOT_PREPARE.has(error?.errno ?? 0)) return settle(error, result)
         this.#prepares = false
-        this.#raw.query(options, values, settle)
+        this.raw.query(options, values, settle)
       })
     })
   }
@@ -93,7 +89,7 @@ export class OwnConnection implements DatabaseConnection {
       const stopWatching = deadline.watch((error) => {
         killing = kill().catch(() => {})
         // The server undoes the open transaction of a connection that is gone.
-        cut = setTimeout(() => (this.#raw.destroy(), reject(error)), GRACE_MS)
+        cut = setTimeout(() => (this.raw.destroy(), reject(error)), GRACE_MS)
       })
       const end = async (): Promise<void> => {
         stopWatching()

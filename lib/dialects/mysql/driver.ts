@@ -15,7 +15,7 @@ import {
 import { NoConnectionError } from '../../database/database-error.js'
 import type { PoolLimits } from '../../database/database.js'
 import { OwnConnection, type ConnectionTraits } from './connection.js'
-import { SERVER_ID } from './kill.js'
+import { askSessionId, killerFor, type SessionId } from './kill.js'
 import { OwnMysqlAdapter } from './own-adapter.js'
 import { PRODUCTS } from './products.js'
 import { askServer } from './server.js'
@@ -79,7 +79,7 @@ class OwnMysqlDriver extends MysqlDriver {
   }
 
   override async releaseConnection(connection: never): Promise<void> {
-    ;(connection as OwnConnection).release()
+    ;(connection as OwnConnection<PoolConnection>).raw.release()
   }
 
   /** `mysql2` would wait for a free connection without end. */
@@ -108,21 +108,18 @@ class OwnMysqlDriver extends MysqlDriver {
     const { withSettings } = dialectFor(server)
     if (!needsKill) return { withSettings, prepares }
 
-    const { rows } = await plain.executeQuery<{ id: string }>(
-      CompiledQuery.raw(`select ${SERVER_ID} as id`),
-    )
-    return { withSettings, prepares, kill: () => this.#kill(raw.threadId, rows[0]?.id) }
+    const session = await askSessionId(plain)
+    return { withSettings, prepares, kill: () => this.#kill(session) }
   }
 
   /** On a connection of its own, since all of the pool's may be waiting for the same lock. */
-  async #kill(threadId: number, serverId: string | undefined): Promise<void> {
-    const connection = createConnection(this.#parts.settings).on('error', () => {})
+  async #kill(session: SessionId): Promise<void> {
+    const other = createConnection(this.#parts.settings).on('error', () => {})
     try {
-      const other = connection.promise()
-      const [found] = await other.query(`select 1 from dual where ${SERVER_ID} = ?`, [serverId])
-      if (Array.isArray(found) && found.length > 0) await other.query('kill query ?', [threadId])
+      const kill = await killerFor(session, new OwnConnection(other, {}))
+      await kill?.()
     } finally {
-      connection.end(() => {})
+      other.end(() => {})
     }
   }
 }

@@ -1,33 +1,48 @@
 // MySQL has no time limit for a write. Only KILL QUERY, sent on another connection, stops one.
 
-import { sql } from 'kysely'
+import { CompiledQuery } from 'kysely'
 import type { Dialect } from '../../database/dialect.js'
+import { askForRow, type Runner } from './server.js'
 
-/** Behind a load balancer, another connection may lead to another server, with other sessions. */
-export const SERVER_ID = 'concat(@@server_uuid)'
+/** Behind a load balancer, another connection may lead to another server, which has the same numbers. */
+export interface SessionId {
+  readonly number: bigint
+  readonly server: string
+}
 
-/** For a host's pool, whose connections are out of our reach. It needs a free one. */
+export async function askSessionId(connection: Runner): Promise<SessionId> {
+  const { number = '', server = '' } = await askForRow(
+    connection,
+    'select concat(connection_id()) as number, concat(@@server_uuid) as server limit 1',
+  )
+  return { number: BigInt(number), server }
+}
+
+/** What stops a session's statement through the `other` connection. Undefined if that leads to another server. */
+export async function killerFor(
+  session: SessionId,
+  other: Runner,
+): Promise<(() => Promise<unknown>) | undefined> {
+  if ((await askSessionId(other)).server !== session.server) return undefined
+  return () => other.executeQuery(CompiledQuery.raw(`kill query ${session.number}`))
+}
+
+/** For a host's pool, where the kill has to wait until one of the pool's connections is free. */
 export const limitTransaction: Dialect['limitTransaction'] = async (
   transaction,
   pool,
   deadline,
 ) => {
-  const { rows } = await sql<{ id: string; server: string }>`
-    select concat(connection_id()) as id, ${sql.raw(SERVER_ID)} as server`.execute(transaction)
-  const [session] = rows
-  if (!session) return undefined
-
+  const session = await askSessionId(transaction)
   let isOver = false
   let killing: Promise<unknown> | undefined
   const stopWatching = deadline.watch(() => {
-    const kill = pool.connection().execute(async (other) => {
-      const { rows } =
-        await sql`select 1 from dual where ${sql.raw(SERVER_ID)} = ${session.server}`.execute(other)
-      // By the time a connection is free, the session may be serving another request.
-      if (rows.length === 0 || isOver) return
-      await (killing = sql`kill query ${sql.lit(BigInt(session.id))}`.execute(other))
+    const attempt = pool.connection().execute(async (other) => {
+      const kill = await killerFor(session, other)
+      // Once the transaction is over, its session may be serving another request.
+      if (!isOver) await (killing = kill?.())
     })
-    kill.catch(() => {})
+    attempt.catch(() => {})
   })
   return async () => {
     isOver = true

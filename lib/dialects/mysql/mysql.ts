@@ -96,7 +96,10 @@ function boundaryOf(operand: Sql, { kind }: Column): Sql {
   return kind === 'date' ? sql`${operand} + 0` : operand
 }
 
-/** Left to itself, MySQL takes any index that starts with a boundary's equal columns, and sorts what it finds. */
+/**
+ * Names the index in which a page's end is looked up. For `where board = 1 order by stars`, MySQL may
+ * otherwise take another index that starts with `board`, and sort all of that board's rows.
+ */
 function byIndex(alias: string, index: string): Sql | undefined {
   // Some characters would end the comment, or be taken for a parameter.
   return /^[\w$ -]+$/.test(index) ? sql`/*+ INDEX(${sql.id(alias)} ${sql.id(index)}) */` : undefined

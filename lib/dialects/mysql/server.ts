@@ -9,20 +9,28 @@ export interface Server {
   readonly modes: readonly string[]
 }
 
-interface Runner {
+/** A Kysely instance, or one of a driver's connections. */
+export interface Runner {
   executeQuery(query: CompiledQuery): Promise<QueryResult<unknown>>
 }
 
-// A host may give its server any version string, but only MariaDB runs a comment that starts with M.
-const QUESTION = CompiledQuery.raw(
-  "select concat('M', /*M! 'ariaDB', */ '.') as mark, concat(version()) as version, concat(@@sql_mode) as modes limit 1",
-)
+/** For a statement whose columns are all text, which no driver's settings convert. */
+export async function askForRow(
+  runner: Runner,
+  statement: string,
+): Promise<Partial<Record<string, string>>> {
+  const { rows } = await runner.executeQuery(CompiledQuery.raw(statement))
+  return (rows[0] ?? {}) as Record<string, string>
+}
 
 export async function askServer(runner: Runner): Promise<Server> {
-  const { rows } = await runner.executeQuery(QUESTION)
-  const { mark, version, modes } = (rows[0] ?? {}) as Record<string, string | null | undefined>
+  // A server can be given any version string. But only MariaDB runs what is in a /*M! comment.
+  const { product, version, modes } = await askForRow(
+    runner,
+    "select coalesce(/*M! 'MariaDB', */ 'MySQL', '') as product, concat(version()) as version, concat(@@sql_mode) as modes limit 1",
+  )
   return {
-    product: mark?.startsWith('MariaDB') ? 'MariaDB' : 'MySQL',
+    product: product === 'MariaDB' ? 'MariaDB' : 'MySQL',
     version: /^[\d.]*/.exec(version ?? '')?.[0] ?? '',
     modes: modes ? modes.split(',') : [],
   }

@@ -104,7 +104,10 @@ export function pageOfEach(draft: Draft, page: IndexedPage): Written | undefined
   return { query: rankedSql(draft, sql`select ${paging.inOrder}`, rows, number, page.size), owner }
 }
 
-/** Slower to plan than a join, but the index is narrowed by the cursor too. */
+/**
+ * Slower to plan than a join, but the index is narrowed by the cursor too. It could leave out NULLs as
+ * well. That would make the usual page, which has few of them, about four times as slow.
+ */
 function unionOfPages(
   { writer, source, list, ceiling }: Draft,
   paging: Paging & { by: 'bounding' },

@@ -1,7 +1,7 @@
 import { stringify } from 'yaml'
 import { connectionTypes } from '../../support/app.js'
 import { command } from '../../support/command.js'
-import { needsServer, scratchDatabase } from '../../support/database.js'
+import { needsServer, only, product, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -101,6 +101,14 @@ t.test('what it cannot run is an error that names the cause', async (t) => {
 t.test('check advises on the index for the pages of a relation', async (t) => {
   const result = await run(t, {}, 'check')
   t.match(result, { code: 0, output: /No index starts with post\.board_id/ })
+  t.same(indexesIn(result), ['post (board_id, score DESC, id)'])
+})
+
+t.test('an index that the optimizer may not use counts as missing', only('mysql'), async (t) => {
+  const hidden = product === 'MySQL' ? 'invisible' : 'ignored'
+  await database.run(`create index hidden on post (board_id, score desc, id) ${hidden};`)
+  const result = await run(t, {}, 'check')
+  t.match(result.output, /No index starts with post\.board_id/)
   t.same(indexesIn(result), ['post (board_id, score DESC, id)'])
 })
 

@@ -1,7 +1,8 @@
-import { startApp } from '../../../support/app.js'
+import { readFileSync } from 'node:fs'
+import { startApp, writeSite } from '../../../support/app.js'
 import { errorsOf } from '../../../support/blog.js'
 import { command } from '../../../support/command.js'
-import { needsProduct, scratchDatabase } from '../../../support/database.js'
+import { needsProduct, only, scratchDatabase } from '../../../support/database.js'
 import { directoryWith } from '../../../support/files.js'
 import { pagedIds, serveTable } from '../../../support/tables.js'
 import t from '../../../support/tap.js'
@@ -74,3 +75,22 @@ t.test(
     t.same(await errorsOf(books.save({ id: 1, twice: 5 })), ['twice: Is set by the database'])
   },
 )
+
+t.test('a foreign key that is NOT VALID promises no related row', only('postgres'), async (t) => {
+  const database = await scratchDatabase(t)
+  await database.run(`create table person (id integer primary key);
+    create table book (id integer primary key, author integer not null references person, editor integer not null);
+    alter table book add foreign key (editor) references person not valid;`)
+  const toPerson = (sourceField) => ({ targetType: 'Person', sourceField })
+  const site = writeSite(t, {
+    sdl: 'type Query { books: [Book] }  type Book { author: Person  editor: Person }  type Person { id: Int }',
+    config: {
+      tableMapping: { books: 'book', Person: 'person' },
+      relations: { Book: { author: toPerson('author'), editor: toPerson('editor') } },
+    },
+  })
+  const options = { cwd: directoryWith(t), env: { DATABASE_URL: database.url } }
+  t.match(await command(['types', '--config', site], options), { code: 0 })
+  const types = readFileSync(`${options.cwd}/typograph.generated.d.ts`, 'utf8')
+  t.match(types, /author: \{[^}]*has: 'one'[^]*editor: \{[^}]*has: 'oneOrNone'/)
+})

@@ -51,7 +51,7 @@ export interface Column {
   readonly isPadded?: boolean
   /** Whether the database takes `a` and `A` for equal. */
   readonly ignoresCase?: boolean
-  /** Whether it takes `a` and `a ` for different, although it ignores case. */
+  /** Whether it takes `a` and `a ` for different. */
   readonly countsTrailingSpaces?: boolean
   /** Finds a character that the column's character set lacks. */
   readonly foreignCharacter?: RegExp
@@ -62,6 +62,8 @@ export interface Column {
   readonly setMembers?: readonly string[]
   /** For a time of day or an interval, whose kind is `other`. */
   readonly span?: 'time' | 'interval'
+  /** What the text of a value must look like, where its kind is `other` and the database would not object. */
+  readonly form?: RegExp
   /** For money, which is read as text such as `$1,234.50`: the digits after the point. */
   readonly moneyScale?: number
   /** The spatial reference system that a geometry column is declared with. */

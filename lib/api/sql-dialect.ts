@@ -53,8 +53,8 @@ export interface SqlDialect {
   /** Matches a LIKE pattern that escapes with `!`, ignoring case. */
   isLike(text: Sql, read: Read<string | undefined>): Sql<boolean>
 
-  /** A value from `toStored`, to write into the column. */
-  write(column: Column, value: StoredValue): Sql
+  /** A value from `toStored`, to write into the column. In an update, `replaced` is the column as it stands. */
+  write(column: Column, value: StoredValue, replaced?: Sql): Sql
   /** Sets columns of many rows in one statement. Each row is its key and then its values. */
   updateRows(
     table: Sql,

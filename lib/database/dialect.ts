@@ -126,7 +126,7 @@ export interface StatementNeeds {
 
 /** How to learn the numbers that an insert without RETURNING has counted up. */
 export interface Counter {
-  /** Forgets the session's last number. Gives `step`, and as `keepsZero` 0 if a given 0 is counted up too. */
+  /** Forgets the session's last number. Gives the `step` between numbers, and `storesZero`: above 0 if a key of 0 is stored as it is. */
   readonly reset: Sql
   /** Whether the insert since then has counted `first` itself, and did not get it from a trigger. */
   hasStartedAt(first: bigint): Sql<boolean>

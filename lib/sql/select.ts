@@ -72,7 +72,7 @@ export function selectRows(
   const { dialect } = writer
   const { page, sortBy } = criteria
   const visible = sourceOf(writer, plan.collection, criteria)
-  const guards = tieGuards(writer, plan.collection.entity.table, criteria, visible.alias)
+  const guards = tieGuards(dialect, plan.collection.entity.table, criteria, visible.alias)
   const source = { ...visible, conditions: [...visible.conditions, ...guards] }
   const aliasOf = ({ isOnLink }: OrderTerm): RowAlias => (isOnLink ? source.link : source.alias)
   const list = new SelectList(writer)

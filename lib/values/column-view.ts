@@ -1,4 +1,5 @@
 import { isNumeric, isWholeNumber, type Column, type ColumnKind } from '../api/catalog.js'
+import { withoutEmoji } from '../database/labels.js'
 
 /**
  * A column as a GraphQL type sees it. A number or text under `Boolean` is a `flag`, and a whole
@@ -38,7 +39,7 @@ export function viewOf(column: Column, typeName?: string): ColumnView {
 
 /** Finds `in-progress` for `IN_PROGRESS`, since enum labels need not be valid GraphQL names. */
 export function matchName(name: string, names: readonly string[]): string | undefined {
-  if (names.includes(name)) return name
+  if (names.includes(name) || names.includes(withoutEmoji(name))) return name
   const loose = (text: string): string => text.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '')
   const matches = names.filter((candidate) => loose(candidate) === loose(name))
   return matches.length === 1 ? matches[0] : undefined

@@ -7,7 +7,7 @@ import type { StatementNeeds } from '../database/dialect.js'
 import { runsOf } from '../util/collections.js'
 import { findRows, type FindRowsOptions } from './find-rows.js'
 import { insertSql } from './insert-sql.js'
-import { asStored, withDefaults } from './open-values.js'
+import { withDefaults, withStoredValues } from './open-values.js'
 import { OwnViolation } from './own-violation.js'
 import type { SessionStore } from './session-store.js'
 
@@ -18,7 +18,7 @@ export async function keepsZero(store: SessionStore, rows: readonly Row[]): Prom
     ({ name, isCounted }) => isCounted && rows.some((row) => row[name] === 0),
   )
   if (!counter || !givesZero || store.table.canReturn) return false
-  return Number((await store.execute(counter.reset)).rows[0]?.keepsZero) > 0
+  return Number((await store.execute(counter.reset)).rows[0]?.storesZero) > 0
 }
 
 /**
@@ -92,7 +92,7 @@ async function byCounter(insert: Insert, counted: Column): Promise<Row[] | undef
     canUndo === false
       ? key.filter(({ name }) => name !== counted.name && rows[0]![name] !== undefined)
       : []
-  const numbered = (await asStored(store, rows, group)).map((row, place) => ({
+  const numbered = (await withStoredValues(store, rows, group)).map((row, place) => ({
     ...row,
     [counted.name]: String(first + BigInt(place) * step),
   }))
@@ -103,7 +103,7 @@ async function byCounter(insert: Insert, counted: Column): Promise<Row[] | undef
 async function byValues(insert: Insert, uniques: readonly Column[][]): Promise<Row[] | undefined> {
   const { store, options } = insert
   const { table } = store
-  const rows = await asStored(store, insert.rows, [...new Set(uniques.flat())])
+  const rows = await withStoredValues(store, insert.rows, [...new Set(uniques.flat())])
   // A trigger may replace any value. One that an older row has would then lead to that row.
   const unused: Column[][] = []
   for (const columns of uniques) {
@@ -157,6 +157,6 @@ function cannotFind({ key, isView }: MappedTable, row: Row): Error {
     kind: 'trigger',
     column: column?.name,
     message:
-      'The database sets this key without reporting it, and the new row has no other unique value to be found by',
+      'The database sets or changes this key without reporting it, and the new row has no other unique value to be found by',
   })
 }

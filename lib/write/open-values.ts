@@ -34,7 +34,7 @@ export function withDefaults(
 }
 
 /** The rows with these columns' values as the database will store them: rounded, padded or trimmed. */
-export function asStored(
+export function withStoredValues(
   store: SessionStore,
   rows: readonly Row[],
   columns: readonly Column[],

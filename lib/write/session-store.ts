@@ -180,9 +180,11 @@ export class SessionStore implements TableStore {
     values: Readonly<Row>,
     where: RawBuilder<unknown> = sql`true`,
   ): Promise<number> {
+    const written = (column: Column, value: unknown): Sql =>
+      this.dialect.write(column, stored(column, value), sql.id('t', column.name))
     const assignments = Object.entries(values).map(
       ([name, value]) =>
-        sql`${sql.id(name)} = ${isExpression(value) ? value : this.dialect.write(this.column(name), stored(this.column(name), value))}`,
+        sql`${sql.id(name)} = ${isExpression(value) ? value : written(this.column(name), value)}`,
     )
     const updateWhere = async (condition: Sql): Promise<number> => {
       const update = sql`update ${tableSql(this.table)} as t set ${sql.join(assignments)} where ${condition}`

@@ -67,7 +67,7 @@ function caseSql(
     )
   const cases = updates.map(
     ({ previous, values }) =>
-      sql`when ${isRow(previous)} then ${dialect.write(column, values[column.name] as StoredValue)}`,
+      sql`when ${isRow(previous)} then ${dialect.write(column, values[column.name] as StoredValue, columnSql('t', column))}`,
   )
   // A value without a cast takes its type from there. Other columns need no right to be read.
   const otherwise =

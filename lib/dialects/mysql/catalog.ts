@@ -84,7 +84,16 @@ export async function readCatalog(
       comment: (!isView && comment) || undefined,
     })
   }
-  return new Catalog(tables)
+  return new Catalog(withChecksOfViews(tables))
+}
+
+/** A write to a view fails on a check of the table behind it, which only that check's name can lead to. */
+function withChecksOfViews(tables: readonly Table[]): Table[] {
+  const all = tables.flatMap(({ checks = [] }) => checks)
+  const unmistakable = [...groupBy(all, ({ name }) => name).values()].flatMap((namesakes) =>
+    namesakes.length === 1 ? namesakes : [],
+  )
+  return tables.map((table) => (table.isView ? { ...table, checks: unmistakable } : table))
 }
 
 function toColumns(

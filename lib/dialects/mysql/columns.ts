@@ -19,6 +19,9 @@ const BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, 
 
 const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
 
+/** The forms in which the server takes a TIME. In a comparison, it would take any other text for midnight. */
+const TIME = /^\s*(\d{4}-\d\d-\d\d[ T]|-?(\d\d? )?)\d+(:[0-5]?\d){0,2}(\.\d*)?\s*$/
+
 /** For other character sets, the server's refusal becomes an input error. */
 const FOREIGN_CHARACTERS: Record<string, RegExp> = {
   utf8: /[\u{10000}-\u{10ffff}]/u,
@@ -75,6 +78,7 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     isArray: false,
     bits: BITS[row.dataType],
     span: row.dataType === 'time' ? 'time' : undefined,
+    form: row.dataType === 'time' ? TIME : undefined,
     isPadded: row.dataType === 'char',
     isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
     // A column that defaults to a zero date uses it for NULL.

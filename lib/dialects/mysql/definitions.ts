@@ -36,12 +36,14 @@ export function hasUsualParser(definition: string, index: string): boolean {
   return line !== undefined && !line.includes(' WITH PARSER ')
 }
 
+/** Literals, quoted names and words. A function's name comes with its bracket. */
+const TOKENS = /'(?:[^'\\]|\\[^])*'|`(?:[^`]|``)*`|"(?:[^"]|"")*"|[\w$\x80-\uffff]+\(?/g
+
 /** The columns that a check's condition, or a default, names. */
 export function columnsIn(clause: string, columns: readonly string[]): string[] {
-  // MySQL shows a literal's quotes with backslashes.
-  const tokens: string[] =
-    clause.match(
-      /\\'[^]*?\\'|'(?:[^'\\]|\\[^])*'|`(?:[^`]|``)*`|"(?:[^"]|"")*"|[\w$\x80-\uffff]+\(?/g,
-    ) ?? []
-  return columns.filter((column) => spellingsOf(column).some((name) => tokens.includes(name)))
+  // A name stands there in the case in which it was typed.
+  const tokens = new Set(clause.toLowerCase().match(TOKENS))
+  return columns.filter((column) =>
+    spellingsOf(column.toLowerCase()).some((name) => tokens.has(name)),
+  )
 }

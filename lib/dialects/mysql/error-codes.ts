@@ -77,10 +77,12 @@ export const errorCodes: ErrorCodes = {
     const [, key] = /for key '(?:[^'.]+\.)?([^']+)'$/i.exec(message) ?? []
     const [, quoted, bare] =
       /constraint (?:[`'"](?:[^`'".]+\.)?([^`'"]+)[`'"]|(\S+) FOREIGN KEY)/i.exec(message) ?? []
+    const [, check] = /^Check constraint '([^]+)' is violated\.$/.exec(message) ?? []
     // MySQL names a JSON column with its table.
     const [, jsonColumn] = /in value for column '[^']*?\.([^']+)'\.$/.exec(message) ?? []
     const [, column = jsonColumn] =
       (!jsonColumn && /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message)) || []
-    return kind && { kind, constraint: key ?? quoted ?? bare, column: key ? undefined : column }
+    const exact = key ?? check
+    return kind && { kind, constraint: exact ?? quoted ?? bare, column: exact ? undefined : column }
   },
 }

@@ -91,9 +91,9 @@ function hinted(statement: string, settings: readonly string[], limitMs?: number
   )
 }
 
-/** MySQL 9 loses a date such as `2024-01-00` on its way out of a subquery, but not its number. */
+/** MySQL 9 loses a date such as `2024-01-00` on its way out of a subquery, but not its text. */
 function boundaryOf(operand: Sql, { kind }: Column): Sql {
-  return kind === 'date' ? sql`${operand} + 0` : operand
+  return kind === 'date' ? sql`concat(${operand})` : operand
 }
 
 /**
@@ -105,17 +105,17 @@ function byIndex(alias: string, index: string): Sql | undefined {
   return /^[\w$ -]+$/.test(index) ? sql`/*+ INDEX(${sql.id(alias)} ${sql.id(index)}) */` : undefined
 }
 
-/** MySQL's catalog shows each byte of an expression's UTF-8 as a character: `Ã¼` for `ü`. */
+/** MySQL's catalog escapes an expression's quotes, and shows each byte of its UTF-8 as a character: `Ã¼` for `ü`. */
 function decodeExpression(shown: string): string {
   const bytes = Buffer.from(shown, 'latin1')
-  return bytes.toString('latin1') === shown && isUtf8(bytes) ? bytes.toString() : shown
+  const text = bytes.toString('latin1') === shown && isUtf8(bytes) ? bytes.toString() : shown
+  return text.replace(/\\(['\\])/g, '$1')
 }
 
-/** MySQL shows a constant bare, and escapes the quotes of an expression. */
+/** MySQL shows a constant without its quotes. */
 function defaultSqlOf({ defaultValue, extra, dataType }: ColumnRow): string {
   if (defaultValue === null) return 'NULL'
-  if (extra.includes('DEFAULT_GENERATED'))
-    return decodeExpression(defaultValue).replace(/\\(['\\])/g, '$1')
+  if (extra.includes('DEFAULT_GENERATED')) return decodeExpression(defaultValue)
   if (/^(bit|(var)?binary)$/.test(dataType) && /^(0x[\dA-F]+|b'[01]+')$/.test(defaultValue))
     return defaultValue
   return `convert(x'${Buffer.from(defaultValue).toString('hex')}' using utf8mb4)`

@@ -22,6 +22,9 @@ const STOP_WORDS = new Set(
   ),
 )
 
+/** Letters that a latin1 collation may not take for their other case. */
+const UNFOLDED_IN_LATIN1 = /[œšžÿ]/i
+
 /** The pattern spells out each letter's cases, which a collation would add to. */
 const exact = (text: Sql): Sql => sql`${text} collate utf8mb4_bin`
 
@@ -105,6 +108,7 @@ export function toTextIndexes(
       word.length >= Number(shortest) &&
       word.length <= Number(longest) &&
       !columns[0]!.foreignCharacter?.test(word) &&
+      !(columns[0]!.sqlType.includes(' latin1 ') && UNFOLDED_IN_LATIN1.test(word)) &&
       !STOP_WORDS.has(word.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase())
     return columns.length === names.length && canIndex(columns)
       ? { name, columns: names, knows }

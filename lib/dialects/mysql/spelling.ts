@@ -5,7 +5,7 @@ import type { Value } from '../../api/values.js'
 import type { Dialect, Paging, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './settings.js'
-import { isGeometry, jsonColumnType, toComparedValue } from './values.js'
+import { isGeometry, jsonColumnType, numberOfLabel, toComparedValue } from './values.js'
 import { aggregation } from './aggregation.js'
 import { search } from './search.js'
 
@@ -15,6 +15,11 @@ function textOf(expression: Sql, { sqlType, isPackedVector }: Column): Sql {
   // The server's own text for a vector has six digits of each number, and a float needs nine.
   if (isPackedVector) return sql`hex(${expression})`
   return asText(isGeometry(sqlType) ? sql`st_astext(${expression})` : expression)
+}
+
+/** Not a TIME, whose text would put `100:00:00` before `30:00:00`. */
+function isComparedAsText({ kind, span }: Column): boolean {
+  return kind === 'json' || (kind === 'other' && !span)
 }
 
 const LONGEST_INDEXED_TEXT = 768
@@ -69,9 +74,10 @@ export const spelling: Spelling = {
     // Several members at once name the whole set.
     return sql`(${set} regexp ${pattern} or ${isIn(set, column, read)})`
   },
-  indexPart({ name, kind, sqlType, size = 0 }, use) {
+  indexPart(column, use) {
+    const { name, kind, sqlType, size = 0 } = column
     // Such a column is compared through an expression.
-    if (kind === 'json' || kind === 'other' || /^(float|year|set)/.test(sqlType)) return undefined
+    if (isComparedAsText(column) || /^(float|year|set)/.test(sqlType)) return undefined
     const isLong = sqlType.endsWith('blob') || (kind === 'text' && size > LONGEST_INDEXED_TEXT)
     if (!isLong) return sql.id(name)
     return use === 'search' ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})` : undefined
@@ -106,7 +112,7 @@ export const spelling: Spelling = {
     if (sqlType.startsWith('year')) return sql`(${expression} + 0)`
     // A set is sorted by its bits, but compared as text.
     if (sqlType.startsWith('set')) return sql`concat(${expression})`
-    return kind === 'json' || kind === 'other' ? textOf(expression, column) : expression
+    return isComparedAsText(column) ? textOf(expression, column) : expression
   },
 
   // Sorting stops at max_sort_length, and a cursor must not tell apart what the sort does not.
@@ -133,7 +139,7 @@ export const spelling: Spelling = {
       if (value === undefined) return null
       // Compared with a number, an enum follows the order of its labels, as ORDER BY does.
       return column.enumLabels
-        ? column.enumLabels.indexOf(String(value)) + 1
+        ? numberOfLabel(column, String(value))
         : toComparedValue(column, value)
     }),
 

@@ -2,6 +2,7 @@ import { sql } from 'kysely'
 import { isWholeNumber, type Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
+import { withoutEmoji } from '../../database/labels.js'
 import { packVector } from '../../database/vectors.js'
 
 const unquoted = (text: string): unknown => ({ toSqlString: () => text })
@@ -32,6 +33,16 @@ export function toComparedValue(column: Column, value: Value): unknown {
   return column.specialValues?.test(String(value))
     ? unquoted(zeroDateAsNumber(column, String(value)))
     : toDriverValue(column, value)
+}
+
+/** An enum's labels are numbered from 1. */
+export function numberOfLabel({ name, enumLabels = [] }: Column, label: string): number {
+  const shown = withoutEmoji(label)
+  if (enumLabels.indexOf(shown) !== enumLabels.lastIndexOf(shown))
+    throw new Error(
+      `The place of "${label}" in the enum ${name} is unknown, since the server shows several of its labels as "${shown}"`,
+    )
+  return enumLabels.indexOf(shown) + 1
 }
 
 function zeroDateAsNumber({ kind }: Column, text: string): string {

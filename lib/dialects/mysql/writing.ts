@@ -18,12 +18,18 @@ export const writing: Writing = {
   changeLock: sql`for update`,
   counter: {
     // Without last_insert_id(0), the number of an earlier insert could pass for that of the next.
-    reset: sql`select concat(find_in_set('NO_AUTO_VALUE_ON_ZERO', @@sql_mode)) as keepsZero, concat(@@auto_increment_increment) as step, last_insert_id(0)`,
+    reset: sql`select concat(find_in_set('NO_AUTO_VALUE_ON_ZERO', @@sql_mode)) as storesZero, concat(@@auto_increment_increment) as step, last_insert_id(0)`,
     hasStartedAt: (first) => sql`last_insert_id() = ${sql.lit(first)}`,
   },
   asStored,
   spellValue,
-  write: (column, value) => spelledSql(spellValue(column, value)),
+  write(column, value, replaced) {
+    // A geometry's text does not have its SRID. Unless the column declares one, it keeps the one it had.
+    const keepsSrid = isGeometry(column.sqlType) && !column.srid && column.isReadable !== false
+    return keepsSrid && replaced && value !== null
+      ? sql`st_geomfromtext(${value}, coalesce(st_srid(${replaced}), 0))`
+      : spelledSql(spellValue(column, value))
+  },
 
   updateRows(table, key, columns, rows) {
     const given = [key, ...columns].map(

@@ -137,9 +137,9 @@ export async function readCatalog(
           then format('%s.%I', t.typnamespace::regnamespace, t.typname)
         end,
         'isArray', b.is_array,
-        -- From version 18, NOT NULL may be NOT VALID, and older rows may then hold NULL.
+        -- From version 18, NOT NULL may be NOT VALID or NO INHERIT. Older rows, or those of a child table, may then hold NULL.
         'isNullable', not a.attnotnull or exists (
-          select from pg_constraint where conrelid = c.oid and contype = 'n' and conkey[1] = a.attnum and not convalidated
+          select from pg_constraint where conrelid = c.oid and contype = 'n' and conkey[1] = a.attnum and (not convalidated or connoinherit)
         ),
         'hasDefault', a.atthasdef or a.attidentity <> '' or declared.typdefault is not null,
         'isGenerated', a.attgenerated <> '' or a.attidentity = 'a',

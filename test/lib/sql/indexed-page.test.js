@@ -247,3 +247,46 @@ t.test('many NULLs, or a key of two columns, do not make a page dearer', async (
     t.ok(rowsRead < 600, `each board's ${field}: ${rowsRead} rows read`)
   }
 })
+
+t.test("each parent's page costs the page, whatever type it is ordered by", async (t) => {
+  const columns = {
+    on_day: ['date', `cast(${moment.replaceAll('minute', 'day')} as date)`],
+    at_time: ['time', `cast(${moment.replaceAll('minute', 'second')} as time)`],
+    at_instant: [isMysql ? 'timestamp' : 'timestamptz', moment],
+    price: ['decimal(9, 2)', 'n * 0.25'],
+    weight: ['double precision', 'n * 0.25'],
+    serial_number: ['bigint', 'n'],
+    code: ['varchar(9)', `concat('c', n)`],
+  }
+  const names = Object.keys(columns)
+  // MariaDB and MySQL end an index with the key by themselves.
+  await database.run(`
+    create table entry (id integer primary key, board integer not null, ${names.map((name) => `${name} ${columns[name][0]} not null`)});
+    insert into entry select n, 1 + n % ${BOARDS}, ${names.map((name) => columns[name][1])} from ${numbers(POSTS / 4)};
+    ${names.map((name) => `create index entry_${name} on entry (board, ${name}${isMysql ? '' : ', id'});`).join('\n')}
+    ${isMysql ? 'analyze table entry' : 'analyze entry'};`)
+  const { send } = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { boards: [Board] }  type Board { entries(${PAGING}): EntryConnection }
+      type Entry { id: Int  ${names.map((name) => `${name}: String`).join(' ')} }  ${connectionTypes('Entry')}`,
+    config: {
+      tableMapping: { boards: 'board', Entry: 'entry' },
+      relations: {
+        Board: {
+          entries: { targetType: 'Entry', storageType: 'foreignKey', foreignKeyField: 'board' },
+        },
+      },
+    },
+  })
+  for (const name of names) {
+    for (const args of [`"${name}", first`, `"-${name}", first`, `"${name}", last`]) {
+      const { data } = await send(`{ boards { entries(orderBy: ${args}: 3) { nodes { id } } } }`)
+      const rowsRead = await rowsReadBy(runs.at(-1).query)
+      t.same(
+        [data.boards[0].entries.nodes.length, rowsRead < 600],
+        [3, true],
+        `${args}: ${rowsRead} rows read`,
+      )
+    }
+  }
+})

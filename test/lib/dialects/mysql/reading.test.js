@@ -257,3 +257,89 @@ t.test(
     }
   },
 )
+
+t.test('so are they where a relation, a view or the parents pick them', onBoth, async (t) => {
+  await database.run(`create table author (id integer primary key);
+    create table essay (id integer primary key, author integer not null, title text, key (author));
+    create view picked as select * from essay where author in (5, 6);
+    insert into author values (5), (6);
+    insert into essay select n, n % 400, 'a' from ${numbers(2000)};
+    analyze table author, essay;`)
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { essays(where: EssayWhere, orderBy: [String!], first: Int): [Essay]  picked(orderBy: [String!], first: Int): [Picked]  authors: [Author] }
+      type Essay { id: Int  title: String  author: Int  by: Author }  type Picked { id: Int  title: String  author: Int }
+      type Author { id: Int  essays(orderBy: [String!]): [Essay] }
+      input EssayWhere { by: AuthorWhere }  input AuthorWhere { id: IntFilter }`,
+    config: {
+      tableMapping: { essays: 'essay', picked: 'picked', authors: 'author' },
+      tables: { picked: { primaryKey: 'id' } },
+      relations: {
+        Essay: { by: { targetType: 'Author', sourceField: 'author' } },
+        Author: {
+          essays: { targetType: 'Essay', storageType: 'foreignKey', foreignKeyField: 'author' },
+        },
+      },
+    },
+  })
+  const order = 'orderBy: ["-author", "-id"]'
+  const { essays, picked, authors } = await api.data(`{
+    essays(where: { by: { id: { in: [5, 6] } } }, ${order}, first: 5) { id title }
+    picked(${order}, first: 5) { id title }
+    authors { essays(${order}) { id title } }
+  }`)
+  for (const rows of [essays, picked, authors[1].essays])
+    t.same(ids(rows), [1606, 1206, 806, 406, 6])
+})
+
+t.test('a TIME is sorted and compared as a length of time', onBoth, async (t) => {
+  await database.run(`create table lap (id integer primary key, took time(1));
+    insert into lap values (1, '30:00:00'), (2, '100:00:00'), (3, '-01:00:00'), (4, '-02:00:00'), (5, '09:00:00'), (6, '00:00:00'), (7, '09:00:00.5'), (8, null);`)
+  for (const index of ['select 1', 'create index by_time on lap (took, id)']) {
+    await database.run(index)
+    const api = await serveTable(t, database.db, 'lap', 'id: Int  took: String')
+    const found = async (took) => ids(await api.rows.find({ where: { took } }))
+    t.same(await pagedIds(api, 'took'), [4, 3, 6, 5, 7, 1, 2, 8])
+    t.same(await found({ gt: '9:00' }), [1, 2, 7])
+    t.same(await found({ in: ['09:00', 'noon'] }), [5])
+    t.same(await found({ startsWith: '-' }), [3, 4])
+    t.same(await found('noon'), [])
+    await t.rejects(found({ gt: 'noon' }), /noon/)
+  }
+})
+
+t.test('labels with emoji work, although the catalog shows them as "?"', onBoth, async (t) => {
+  const text = 'character set utf8mb4 collate utf8mb4_bin'
+  await database.run(
+    `create table reaction (id integer primary key, mood enum('sad', '👍', 'ok 👌') ${text}, marks set('👍', 'x') ${text});`,
+  )
+  const api = await serveTable(t, database.db, 'reaction', 'id: Int  mood: String  marks: [String]')
+  const reactions = [
+    { id: 1, mood: 'ok 👌', marks: ['👍', 'x'] },
+    { id: 2, mood: '👍', marks: ['x'] },
+    { id: 3, mood: 'sad', marks: [] },
+  ]
+  t.same(await api.rows.saveMany(reactions, { isNew: true }), reactions)
+  for (const { id, mood } of reactions) t.same(ids(await api.rows.find({ where: { mood } })), [id])
+  t.same(await pagedIds(api, 'mood'), [3, 2, 1])
+})
+
+t.test('an index on latin1 finds each letter in its other case', onBoth, async (t) => {
+  const words = [...'àáâãäåæçèéêëìíîïðñòóôõöøùúûüýþÿœšž'].map(
+    (letter, place) => `w${place}${letter}`,
+  )
+  for (const language of ['swedish', 'german1', 'german2', 'danish', 'general', 'spanish']) {
+    const table = `words_${language}`
+    await database.run(`create table ${table} (id integer primary key, body text collate latin1_${language}_ci, fulltext key (body));
+      insert into ${table} values (1, '${words.join(' ')}'), (2, '${words.join(' ').toUpperCase()}');`)
+    const api = await serveTable(t, database.db, table, 'id: Int', {
+      settings: { search: ['body'] },
+    })
+    for (const search of [words.join(' '), words.join(' ').toUpperCase()].flatMap((all) =>
+      all.match(/(\S+ ?){1,6}/g),
+    )) {
+      const { data, errors } = await api.send(`{ rows(search: "${search}", orderBy: "id") { id } }`)
+      t.same(errors ?? ids(data.rows), [1, 2], `${language}: ${search}`)
+    }
+  }
+})

@@ -116,7 +116,8 @@ t.test(
     insert into lost values ('mine', 'older');
     create trigger lose before insert on lost for each row set new.id = concat('k', new.note);`)
     const { rows } = await serveTable(t, database.db, 'lost', 'id: ID  note: String')
-    const REASON = /id: The database sets this key without reporting it.*no other unique value/
+    const REASON =
+      /id: The database sets or changes this key without reporting it.*no other unique value/
     t.match(await errorsOf(rows.save({ note: 'a' })), [REASON])
     t.match(
       await errorsOf(rows.create({ id: 'mine', note: 'a' })),
@@ -151,7 +152,7 @@ t.test('a lax sql_mode makes up no value, and cuts none short', onBoth, async (t
     for (const [name, value] of Object.entries({
       note: 'é'.repeat(200),
       price: 1000,
-      span: 'noon',
+      span: '900:00:00',
     })) {
       const misfit = `${name}: Does not fit its column`
       t.same(await errorsOf(rows.save({ stamp: 1, [name]: value })), [misfit])
@@ -354,4 +355,15 @@ t.test('updateAll takes a condition that leads back to its table', onBoth, async
     (await docs.find()).map(({ title }) => title),
     ['a', 'a', 'c'],
   )
+})
+
+t.test('an updated geometry keeps its SRID where the column declares none', onBoth, async (t) => {
+  await database.run(`create table pin (id integer primary key, spot point);
+    insert into pin values (1, st_geomfromtext('POINT(1 1)', 4326)), (2, st_geomfromtext('POINT(1 1)', 3857)), (3, null);`)
+  const { rows } = await serveTable(t, database.db, 'pin', 'id: Int  spot: String')
+  await rows.saveMany([1, 2, 3].map((id) => ({ id, spot: `POINT(${id} 8)` })))
+  t.same(await rows.save({ id: 1, spot: 'POINT(50 9)' }), { id: 1, spot: 'POINT(50 9)' })
+  t.same(await database.run('select group_concat(st_srid(spot) order by id) as srids from pin'), [
+    { srids: '4326,3857,0' },
+  ])
 })

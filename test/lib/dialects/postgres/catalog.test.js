@@ -37,6 +37,16 @@ t.test('a NOT NULL that is NOT VALID may hide NULLs', on18, async (t) => {
   t.same(await errorsOf(api.rows.create({ id: 4 })), ['note: Is required'])
 })
 
+t.test('so may one that is NO INHERIT', on18, async (t) => {
+  const api = await drafted(
+    t,
+    `create table memo (id integer primary key, stars integer not null no inherit);
+    create table old_memo () inherits (memo);
+    insert into old_memo values (1, null);`,
+  )
+  t.same(await api.data('{ memos { stars } }'), { memos: [{ stars: null }] })
+})
+
 t.test('a PERIOD foreign key is no relation', on18, async (t) => {
   const api = await drafted(
     t,

@@ -53,6 +53,11 @@ export interface Column {
   readonly ignoresCase?: boolean
   /** Whether it takes `a` and `a ` for different. */
   readonly countsTrailingSpaces?: boolean
+  /**
+   * The collation of a view's text. If the view makes that text of literals, the collation counts no more
+   * than the connection's, and a comparison fails unless it names one of the two.
+   */
+  readonly looseCollation?: string
   /** Finds a character that the column's character set lacks. */
   readonly foreignCharacter?: RegExp
   readonly enumLabels?: readonly string[]
@@ -62,8 +67,8 @@ export interface Column {
   readonly setMembers?: readonly string[]
   /** For a time of day or an interval, whose kind is `other`. */
   readonly span?: 'time' | 'interval'
-  /** What the text of a value must look like, where its kind is `other` and the database would not object. */
-  readonly form?: RegExp
+  /** What a value must look like to be compared with it, where the database would guess at other text. */
+  readonly comparedForm?: RegExp
   /** For money, which is read as text such as `$1,234.50`: the digits after the point. */
   readonly moneyScale?: number
   /** The spatial reference system that a geometry column is declared with. */

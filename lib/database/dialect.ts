@@ -164,8 +164,8 @@ export type Paging = (
       readonly inOrder: Sql
       /** Ends a derived table that must be computed, and not merged into the statement. */
       readonly computed: Sql
-      /** Follows a table, and has it searched by a range of another index than its primary key. */
-      readonly byNarrowerIndex: Sql
+      /** Follows a table, and has it searched by a range of another index than its primary key. For a dialect without `byIndex`. */
+      readonly byNarrowerIndex?: Sql
       /**
        * Whether a subquery is planned without knowing that a value from outside it is one value. To
        * follow an index, it must then also order by the column that equals that value.

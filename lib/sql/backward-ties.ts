@@ -4,11 +4,17 @@
 // from the end" fails without it, for as long as the servers have the fault.
 
 import { sql } from 'kysely'
-import { isWholeNumber, type Column, type MappedTable } from '../api/catalog.js'
+import {
+  isTemporal,
+  isWholeNumber,
+  type Column,
+  type IndexStep,
+  type MappedTable,
+} from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Criteria } from '../plan/criteria.js'
-import { columnSql, tableSql, type RowAlias } from './pieces.js'
+import { anyOf, columnSql, tableSql, type RowAlias } from './pieces.js'
 
 /**
  * Conditions that every row meets, for the orders that can run into the fault. The filters do not tell
@@ -23,29 +29,57 @@ export function tieGuards(
   if (!dialect.misordersBackwardTies) return []
   const terms = order.terms.filter(({ origin, isOnLink }) => !origin && !isOnLink)
   return terms.flatMap(({ column, isDescending }, place) => {
-    const isReadBackwards = isDescending !== (page?.isBackward ?? false)
-    const follows = terms.slice(0, place).some((term) => followsInIndex(table, term.column, column))
-    return isReadBackwards && follows ? anyValueOf(table, alias, column) : []
+    const isReadDownwards = isDescending !== (page?.isBackward ?? false)
+    const isReadBackwards = terms
+      .slice(0, place)
+      .flatMap((earlier) => appendedSteps(table, earlier.column, column))
+      .some((step) => step.isDescending !== isReadDownwards)
+    return isReadBackwards ? (anyValueOf(dialect, table, alias, column) ?? []) : []
   })
 }
 
-/** An index ends with the parts of the key that it lacks. A condition on the first of them is enough. */
-function followsInIndex(table: MappedTable, before: Column, column: Column): boolean {
-  if (column.isNullable) return false
-  // A view shows no indexes.
-  if (table.isView) return table.key.includes(column)
-  return table.indexes.some(
-    ({ columns }) =>
-      columns.includes(before.name) &&
-      table.key.find(({ name }) => !columns.includes(name)) === column,
-  )
+/**
+ * InnoDB ends an index with the parts of the primary key that it lacks, and a condition on the first of
+ * them is enough. This gives how `column` is sorted wherever it is that part of an index with `earlier`.
+ */
+function appendedSteps(
+  { isView, primaryKey, indexes }: MappedTable,
+  earlier: Column,
+  column: Column,
+): Pick<IndexStep, 'isDescending'>[] {
+  // A view shows no indexes, and a table without a primary key does not show what InnoDB uses in its place.
+  if (isView || primaryKey.length === 0) return [{ isDescending: false }]
+  return indexes.flatMap(({ columns, order = [] }) => {
+    const step = order[columns.length]
+    return columns.includes(earlier.name) && step?.column === column.name ? step : []
+  })
 }
 
 /** True for every row, in a way that the optimizer does not see through. */
-function anyValueOf(table: MappedTable, alias: RowAlias, column: Column): Sql<boolean> {
+function anyValueOf(
+  dialect: Dialect,
+  table: MappedTable,
+  alias: RowAlias,
+  column: Column,
+): Sql<boolean> | undefined {
   const value = columnSql(alias, column)
-  if (isWholeNumber(column)) return sql`(${value} <= 1 or ${value} >= 2)`
-  // Compared with a number, an enum follows the order of its labels.
-  if (column.enumLabels) return sql`${value} >= 0`
-  return sql`${value} >= (select ${sql.id(column.name)} from ${tableSql(table)} order by 1 limit 1)`
+  const orNull: Sql<boolean>[] = column.isNullable ? [sql`${value} is null`] : []
+  if (isWholeNumber(column)) return anyOf([sql`${value} <= 1`, sql`${value} >= 2`, ...orNull])
+  const least = leastOf(dialect, table, column)
+  return least && anyOf([sql`${value} >= ${least}`, ...orNull])
+}
+
+function leastOf(dialect: Dialect, table: MappedTable, column: Column): Sql | undefined {
+  // An enum's labels are numbered from 1, and 0 is the zero date.
+  if (column.enumLabels || isTemporal(column)) return sql`0`
+  // Under other collations, a tab comes before the empty text, which is filled up with spaces.
+  if (column.kind === 'binary' || column.countsTrailingSpaces)
+    return dialect.value(column, () => '')
+
+  // This reads a view once more, which is worth it for its key alone.
+  const isKey = table.key.includes(column) || table.primaryKey.includes(column.name)
+  const name = sql.id(column.name)
+  return isKey && !column.setMembers
+    ? sql`(select ${name} from ${tableSql(table)} where ${name} is not null order by 1 limit 1)`
+    : undefined
 }

@@ -45,7 +45,12 @@ export function boundedPage(
         table ? table.add(boundary) : boundary,
       )
   const from = table ? sql`${table.from} join ${source.from}` : source.from
-  return sql`${selectSql(paging, source)} ${sql.join(list.columns)} ${fromSql({ from }, list)} where ${allOf([...conditions, within])} order by ${orderSql(dialect, terms, isBackward)} limit ${sql.lit(size)}`
+  // After a cursor, MySQL might rather walk along the primary key, through the rows of all other parents.
+  const hint =
+    page.isPlain && !page.hasFilters
+      ? paging.byIndex?.(page.index.alias, page.index.name)
+      : undefined
+  return sql`${selectSql(paging, source, hint)} ${sql.join(list.columns)} ${fromSql({ from }, list)} where ${allOf([...conditions, within])} order by ${orderSql(dialect, terms, isBackward)} limit ${sql.lit(size)}`
 }
 
 /** The rows up to the end of each parent's page, and perhaps a few more. `parents` is the alias of `keys`. */

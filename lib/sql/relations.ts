@@ -19,6 +19,8 @@ export function located(alias: RowAlias, columns: readonly Column[]): Located[] 
 /** Whether the database can compare two columns as they are, and so use their indexes. */
 export function areComparable(a: Column, b: Column): boolean {
   if (a.isArray || b.isArray) return false
+  // Such as `time` and `time(3)`.
+  if (a.comparedForm && a.comparedForm === b.comparedForm) return true
   return (isWholeNumber(a) && isWholeNumber(b)) || (a.kind === b.kind && a.sqlType === b.sqlType)
 }
 

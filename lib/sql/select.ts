@@ -153,8 +153,11 @@ function selectRoot(draft: Draft): Written {
   const { paging } = writer.dialect
   const needsHint =
     paging.by === 'bounding' && indexed && indexed.narrowsKey && (page.after ?? page.before)
-  const from = needsHint ? sql`${source.from} ${paging.byNarrowerIndex}` : source.from
-  let query = sql`select ${sql.join(list.columns)} ${rowsSql(draft, { ...source, from })}${orderBySql(draft)}`
+  const hint = needsHint && paging.byIndex?.(indexed.index.alias, indexed.index.name)
+  const select = hint ? sql`select ${hint}` : sql`select`
+  const suffix = needsHint && paging.byNarrowerIndex
+  const from = suffix ? sql`${source.from} ${suffix}` : source.from
+  let query = sql`${select} ${sql.join(list.columns)} ${rowsSql(draft, { ...source, from })}${orderBySql(draft)}`
   if (offset !== undefined) {
     const most = ceilings ? ceilings.maxRows + 2 : Number.MAX_SAFE_INTEGER
     const limit = parameter(({ values }) => (page ? values[page.limit] : most))

@@ -43,8 +43,16 @@ export function treeLinks(
   if (axis === 'children')
     return joined(amongSiblings, sql`${n(parent)} = ${o(key)}`, sql`not (${isTop(n(parent))})`)
   if (axis === 'siblings') {
-    const sharesParent = sql<boolean>`(${n(parent)} = ${o(parent)} or (${isTop(n(parent))} and ${isTop(o(parent))}))`
-    return joined(amongSiblings, sharesParent, sql`${n(key)} <> ${o(key)}`)
+    // Joined by an OR of the two, each node would be compared with every row.
+    const isAnother = sql<boolean>`${n(key)} <> ${o(key)}`
+    const belowParent = joined(
+      amongSiblings,
+      isAnother,
+      sql`${n(parent)} = ${o(parent)}`,
+      sql`not (${isTop(o(parent))})`,
+    )
+    const atTop = joined(amongSiblings, isAnother, isTop(n(parent)), isTop(o(parent)))
+    return sql`(${belowParent} union all ${atTop})`
   }
 
   if (bounds) {

@@ -62,7 +62,7 @@ export function encodeStored(
     case 'instant':
       return encodeTime(kind, text, rounding)
     default:
-      return column.form?.test(text) === false ? undefined : text
+      return column.comparedForm?.test(text) === false ? undefined : text
   }
 }
 

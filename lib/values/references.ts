@@ -33,7 +33,8 @@ export function toKeys(
 /** One form for all the keys that the database takes for equal, to group rows by. */
 export function identityOf(column: Column): (key: Value) => Value {
   if (isWholeNumber(column)) return column.kind === 'integer' ? Number : String
-  if (column.kind === 'decimal') return (key) => withoutTrailingZeros(String(key))
+  if (column.kind === 'decimal' || column.span === 'time')
+    return (key) => withoutTrailingZeros(String(key))
   if (column.ignoresCase && column.countsTrailingSpaces) return (key) => String(key).toLowerCase()
   if (column.ignoresCase) return (key) => String(key).toLowerCase().trimEnd()
   return column.isPadded ? (key) => String(key).trimEnd() : String

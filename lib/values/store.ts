@@ -45,7 +45,9 @@ export function toStored(column: Column, value: unknown): StoredValue | Error {
 function toElement(column: Column, value: unknown): Value | Error {
   const given =
     value instanceof Date && isWholeNumber(column) ? Math.floor(value.getTime() / 1000) : value
-  const stored = encodeStored(column, given, isTemporal(column) ? 'down' : undefined)
+  // The database takes more forms in a write, where it also refuses what it does not understand.
+  const written = column.comparedForm ? { ...column, comparedForm: undefined } : column
+  const stored = encodeStored(written, given, isTemporal(column) ? 'down' : undefined)
   const sqlType = column.shownType ?? column.sqlType
   if (stored === undefined)
     return new Error(

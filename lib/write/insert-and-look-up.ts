@@ -45,13 +45,15 @@ export async function insertAndLookUp(
     const [counted, another] = countable.filter((column) => isLeftOut(column, row))
     return another ? undefined : counted
   }
-  const uniquesIn = (row: Row): Column[][] =>
-    uniques.filter((columns) =>
-      columns.every((column) => !isLeftOut(column, row) && !isExpression(row[column.name])),
-    )
+  const hasValues = (row: Row, columns: readonly Column[]): boolean =>
+    columns.every((column) => !isLeftOut(column, row) && !isExpression(row[column.name]))
+  // Neighbours that are found again in the same way share a statement.
   const wayTo = (row: Row): string =>
     countedIn(row)?.name ??
-    uniquesIn(row)
+    uniques
+      .filter((columns) => hasValues(row, columns))
+      // Unless a trigger may replace its values, the first unique index is all that it takes.
+      .slice(0, table.fillsInserts ? undefined : 1)
       .map((columns) => uniques.indexOf(columns))
       .join()
 
@@ -60,9 +62,8 @@ export async function insertAndLookUp(
   for (const run of runsOf(rows, wayTo)) {
     const insert: Insert = { store, rows: run, needs, options }
     const counted = countedIn(run[0]!)
-    const stored = await (counted
-      ? byCounter(insert, counted)
-      : byValues(insert, uniquesIn(run[0]!)))
+    const shared = uniques.filter((columns) => run.every((row) => hasValues(row, columns)))
+    const stored = await (counted ? byCounter(insert, counted) : byValues(insert, shared))
     if (!stored && run.length === 1 && table.key.length > 0) throw cannotFind(table, run[0]!)
     const fallback = table.key.length > 0 ? run.map(() => undefined) : run
     for (const row of stored ?? fallback) found.push(row)

@@ -3,7 +3,7 @@ import { Catalog, type Column, type ForeignKey, type Table } from '../../api/cat
 import type { AnyKysely, Sql } from '../../api/sql.js'
 import { groupBy } from '../../util/collections.js'
 import { readTableRows, type CatalogSources, type TableRows } from './catalog-rows.js'
-import { hasJsonType, toColumn, type ColumnRow } from './columns.js'
+import { defaultsToInstant, hasJsonType, toColumn, type ColumnRow } from './columns.js'
 import { checksJson, columnsIn, definitionOf } from './definitions.js'
 import { toIndexes } from './indexes.js'
 import { TEXT_SETTINGS, toTextIndexes, type TextSettings } from './search.js'
@@ -15,7 +15,8 @@ export interface CatalogTraits extends CatalogSources {
   readonly returnsRows: boolean
   /** Whether a JSON column is long text with a check, and no type of its own. */
   readonly keepsJsonAsText: boolean
-  readonly defaultSqlOf: (column: ColumnRow) => string
+  /** `definition` is the table's, where it was needed and could be read. */
+  readonly defaultSqlOf: (column: ColumnRow, definition: string | undefined) => string | undefined
   /** Missing where a check's condition is shown as it was written. */
   readonly decodeExpression?: (shown: string) => string
 }
@@ -47,7 +48,9 @@ export async function readCatalog(
     const isView = type === 'VIEW'
     const parts = groupBy(rows.indexes, ({ type }) => type === 'FULLTEXT')
     const needsDefinition =
-      parts.has(true) || (traits.keepsJsonAsText && rows.columns.some(hasJsonType))
+      parts.has(true) ||
+      rows.columns.some(defaultsToInstant) ||
+      (traits.keepsJsonAsText && rows.columns.some(hasJsonType))
     const definition = needsDefinition && !isView ? await definitionOf(db, schema, name) : undefined
     // RETURNING takes the right to insert into the columns that it names.
     const canReturn =
@@ -105,7 +108,7 @@ function toColumns(
   return new Map(
     columns.map((row) => {
       const mayHoldJson = keepsJsonAsText && hasJsonType(row)
-      const defaultSql = canReturn ? undefined : defaultSqlOf(row)
+      const defaultSql = canReturn ? undefined : defaultSqlOf(row, definition)
       const column = toColumn(row, {
         isJson: definition !== undefined && checksJson(definition, row.name),
         mayBeJson: mayHoldJson && definition === undefined,

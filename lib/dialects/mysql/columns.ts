@@ -19,8 +19,8 @@ const BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, 
 
 const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
 
-/** The forms in which the server takes a TIME. In a comparison, it would take any other text for midnight. */
-const TIME = /^\s*(\d{4}-\d\d-\d\d[ T]|-?(\d\d? )?)\d+(:[0-5]?\d){0,2}(\.\d*)?\s*$/
+/** From -838 to 838 hours. In a comparison, the server may take any other text for midnight. */
+const TIME = /^-?([0-7]?\d?\d|8[0-2]\d|83[0-8])(:[0-5]?\d){1,2}(\.\d{1,6})?$/
 
 /** For other character sets, the server's refusal becomes an input error. */
 const FOREIGN_CHARACTERS: Record<string, RegExp> = {
@@ -57,6 +57,11 @@ export function hasJsonType({ dataType, collation }: ColumnRow): boolean {
   return dataType === 'longtext' && collation === 'utf8mb4_bin'
 }
 
+/** Whether its default is a fixed point in time, which is shown without its time zone. */
+export function defaultsToInstant({ dataType, defaultValue }: ColumnRow): boolean {
+  return dataType === 'timestamp' && /^[12]\d{3}-/.test(defaultValue ?? '')
+}
+
 export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnFacts): Column {
   const kind = isJson
     ? 'json'
@@ -78,7 +83,7 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     isArray: false,
     bits: BITS[row.dataType],
     span: row.dataType === 'time' ? 'time' : undefined,
-    form: row.dataType === 'time' ? TIME : undefined,
+    comparedForm: row.dataType === 'time' ? TIME : undefined,
     isPadded: row.dataType === 'char',
     isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
     // A column that defaults to a zero date uses it for NULL.
@@ -92,6 +97,8 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     foreignCharacter: kind === 'text' ? FOREIGN_CHARACTERS[row.charset ?? ''] : undefined,
     enumLabels: kind === 'enum' ? labels : undefined,
     setMembers: row.dataType === 'set' ? labels : undefined,
+    looseCollation:
+      (isInView && kind === 'text' && row.charset === 'utf8mb4' && row.collation) || undefined,
     isPackedVector: row.dataType === 'vector',
     isReadable: row.privileges.split(',').includes('select'),
     isCounted:

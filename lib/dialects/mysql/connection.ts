@@ -120,8 +120,8 @@ export class OwnConnection<Raw extends Connection = Connection> implements Datab
 
 const unions = new LRUCache<string, string[]>({ max: 100, memoMethod: () => [] })
 
-/** What stands before the first column of each of our reads. */
-const START = /^select (straight_join )?/
+/** What stands before the first column of each of our reads: a hint and a modifier may follow SELECT. */
+const START = /^select (\/\*\+ [^*]*\*\/ )?(straight_join )?/
 
 function unionOf(select: string, count: number): string {
   const part = (run: number): string => `(${select.replace(START, `$&${run} as run, `)})`

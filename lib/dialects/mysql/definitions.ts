@@ -25,14 +25,31 @@ function spellingsOf(name: string): string[] {
   return ['`', '"', ''].map((quote) => quote + name.replaceAll(quote, quote + quote) + quote)
 }
 
+function lineOf(definition: string, starts: readonly string[]): string | undefined {
+  return definition
+    .split('\n')
+    .find((line) => starts.some((start) => line.startsWith(`  ${start}`)))
+}
+
 export function checksJson(definition: string, column: string): boolean {
   return spellingsOf(column).some((name) => definition.includes(`CHECK (json_valid(${name}))`))
 }
 
+/** As a literal. */
+export function defaultTimeIn(definition: string, column: string): string | undefined {
+  const line = lineOf(
+    definition,
+    spellingsOf(column).map((name) => `${name} timestamp`),
+  )
+  return / DEFAULT ('[\d :.-]+')/.exec(line ?? '')?.[1]
+}
+
 /** False for a full-text index with a parser such as ngram, whose words are not ours. */
 export function hasUsualParser(definition: string, index: string): boolean {
-  const starts = spellingsOf(index).map((name) => `  FULLTEXT KEY ${name} (`)
-  const line = definition.split('\n').find((line) => starts.some((start) => line.startsWith(start)))
+  const line = lineOf(
+    definition,
+    spellingsOf(index).map((name) => `FULLTEXT KEY ${name} (`),
+  )
   return line !== undefined && !line.includes(' WITH PARSER ')
 }
 

@@ -8,6 +8,7 @@ import type { CatalogTraits } from './catalog.js'
 import type { Server } from './server.js'
 import { UNLIMITED, settingsBy, sortSettings } from './settings.js'
 import { sharedDialect } from './shared-dialect.js'
+import { paging } from './spelling.js'
 
 export function mariadbDialect({ version }: Server): Dialect {
   const catalog: CatalogTraits = {
@@ -18,7 +19,14 @@ export function mariadbDialect({ version }: Server): Dialect {
     checks: sql`(select constraint_schema as table_schema, table_name, constraint_name, check_clause from information_schema.check_constraints) as checks`,
     spatialColumns: sql`(select g_table_schema as table_schema, g_table_name as table_name, g_geometry_column as column_name, srid from information_schema.geometry_columns) as spatial_columns`,
   }
-  return { ...sharedDialect(catalog), withSettings, explain }
+  // Any FORCE has MariaDB prefer a range. This one names no index that a migration may drop.
+  const byNarrowerIndex = sql`force index for group by (primary) ignore index for join (primary)`
+  return {
+    ...sharedDialect(catalog),
+    paging: { ...paging, byNarrowerIndex },
+    withSettings,
+    explain,
+  }
 }
 
 const withSettings = settingsBy(

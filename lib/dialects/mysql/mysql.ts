@@ -7,7 +7,8 @@ import type { Sql } from '../../api/sql.js'
 import type { Dialect, StatementNeeds } from '../../database/dialect.js'
 import { isAtLeast } from '../../database/versions.js'
 import type { CatalogTraits } from './catalog.js'
-import type { ColumnRow } from './columns.js'
+import { defaultsToInstant, type ColumnRow } from './columns.js'
+import { defaultTimeIn } from './definitions.js'
 import { limitTransaction } from './kill.js'
 import type { Server } from './server.js'
 import { UNLIMITED, settingsBy, sortSettings } from './settings.js'
@@ -113,7 +114,10 @@ function decodeExpression(shown: string): string {
 }
 
 /** MySQL shows a constant without its quotes. */
-function defaultSqlOf({ defaultValue, extra, dataType }: ColumnRow): string {
+function defaultSqlOf(row: ColumnRow, definition = ''): string | undefined {
+  const { name, defaultValue, extra, dataType } = row
+  // The catalog has it in the time zone of whoever made the table, and the definition in ours.
+  if (defaultsToInstant(row)) return defaultTimeIn(definition, name)
   if (defaultValue === null) return 'NULL'
   if (extra.includes('DEFAULT_GENERATED')) return decodeExpression(defaultValue)
   if (/^(bit|(var)?binary)$/.test(dataType) && /^(0x[\dA-F]+|b'[01]+')$/.test(defaultValue))

@@ -33,14 +33,22 @@ const isIn: Dialect['isIn'] = (operand, column, read) => {
     const values = read(bindings)
     return values.length > 0 ? values.map((value) => toComparedValue(column, value)) : null
   })
-  return sql`${operand} in (${list})`
+  if (!column.looseCollation) return sql`${operand} in (${list})`
+  // One entry with a collation gives it to the whole comparison.
+  const first = collated(
+    column,
+    parameter((bindings) => read(bindings)[0] ?? null),
+  )
+  return sql`${operand} in (${first}, ${list})`
+}
+
+function collated({ looseCollation }: Column, value: Sql): Sql {
+  return looseCollation ? sql`(${asText(value)} collate ${sql.id(looseCollation)})` : value
 }
 
 export const paging: Paging & { by: 'bounding' } = {
   by: 'bounding',
   inOrder: sql`straight_join`,
-  // Any FORCE has MariaDB prefer a range. This one names no index that a migration may drop.
-  byNarrowerIndex: sql`force index for group by (primary) ignore index for join (primary)`,
   computed: sql`limit 18446744073709551615`,
   keyTable,
 }
@@ -133,15 +141,17 @@ export const spelling: Spelling = {
       : sql`(${operand} is null) ${direction}, ${operand} ${direction}`
   },
 
-  value: (column, read) =>
-    parameter((bindings) => {
+  value(column, read) {
+    const given = parameter((bindings) => {
       const value = read(bindings)
       if (value === undefined) return null
       // Compared with a number, an enum follows the order of its labels, as ORDER BY does.
       return column.enumLabels
         ? numberOfLabel(column, String(value))
         : toComparedValue(column, value)
-    }),
+    })
+    return collated(column, given)
+  },
 
   isIn,
   isInBatch: isIn,

@@ -1,6 +1,6 @@
 import { CompiledQuery } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
-import { engine, numbers, scratchDatabase } from '../../support/database.js'
+import { engine, numbers, only, scratchDatabase } from '../../support/database.js'
 import { watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
@@ -289,4 +289,68 @@ t.test("each parent's page costs the page, whatever type it is ordered by", asyn
       )
     }
   }
+})
+
+t.test('a page by the key after a cursor reads no rows of other parents', async (t) => {
+  await database.run(`
+    create table card (id integer primary key, board integer not null, stars integer not null, title varchar(9) not null);
+    insert into card select n, case when n % 20 = 0 and n < ${POSTS / 2} then 1 else 2 + n % 19 end, n % 7, 'c' from ${numbers(POSTS)};
+    create index card_board on card (board${isMysql ? '' : ', id'});
+    create index card_stars on card (board, stars);
+    ${isMysql ? 'analyze table card' : 'analyze card'};`)
+  const { send } = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { cards(board: Int, ${PAGING}): CardConnection  boards(id: [Int!]): [Board] }
+      type Board { cards(${PAGING}): CardConnection }  type Card { id: Int  board: Int  title: String }  ${connectionTypes('Card')}`,
+    config: {
+      tableMapping: { boards: 'board', cards: 'card' },
+      relations: {
+        Board: {
+          cards: { targetType: 'Card', storageType: 'foreignKey', foreignKeyField: 'board' },
+        },
+      },
+    },
+  })
+  const page = `first: 3, after: "${btoa(`cursor:${POSTS / 4}`)}") { nodes { id title } }`
+  for (const field of [
+    `cards(board: 1, ${page}`,
+    `boards(id: 1) { cards(${page} }`,
+    `boards(id: [1, 2]) { cards(${page} }`,
+  ]) {
+    const { data } = await send(`{ ${field} }`)
+    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    const { nodes } = (data.boards?.[0] ?? data).cards
+    // PostgreSQL may walk along the key where that is nearly as quick.
+    t.same(
+      [nodes[0].id, rowsRead < (isMysql ? 40 : 600)],
+      [POSTS / 4 + 20, true],
+      `${field}: ${rowsRead} rows read`,
+    )
+  }
+})
+
+t.test('the siblings of several nodes cost those siblings', only('mysql'), async (t) => {
+  await database.run(`
+    create table node (id integer primary key, parent_id integer, key (parent_id));
+    insert into node select n, nullif(n div 4, 0) from ${numbers(POSTS / 4)};
+    analyze table node;`)
+  const { send } = await startApp(t, {
+    db: database.db,
+    sdl: 'type Query { items(id: [Int!]): [Item] }  type Item { id: Int  siblings: [Item] }',
+    config: {
+      tableMapping: { items: 'node' },
+      tables: { node: { behaviors: { tree: { left: false } } } },
+      relations: { Item: { siblings: { storageType: 'tree', axis: 'siblings' } } },
+    },
+  })
+  const { data } = await send('{ items(id: [2, 401]) { siblings { id } } }')
+  t.same(
+    data.items.map(({ siblings }) => siblings.map(({ id }) => id)),
+    [
+      [1, 3],
+      [400, 402, 403],
+    ],
+  )
+  const rowsRead = await rowsReadBy(runs.at(-1).query)
+  t.ok(rowsRead < 600, `${rowsRead} rows read`)
 })

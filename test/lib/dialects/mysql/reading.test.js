@@ -292,6 +292,104 @@ t.test('so are they where a relation, a view or the parents pick them', onBoth, 
     t.same(ids(rows), [1606, 1206, 806, 406, 6])
 })
 
+t.test('and whatever the key is, or the view makes of it', onBoth, async (t) => {
+  const padded = "lpad(n, 5, '0')"
+  const keys = {
+    bigint: ['bigint unsigned', 'n'],
+    text: ['varchar(9)', padded],
+    padded: ['varchar(9) collate utf8mb4_general_ci', padded],
+    binary: ['binary(5)', padded],
+    date: ['date', "'2000-01-01' + interval n day"],
+    datetime: ['datetime', "'2000-01-01' + interval n day"],
+    timestamp: ['timestamp', "'2000-01-01' + interval n day"],
+    decimal: ['decimal(9, 1)', 'n'],
+  }
+  const create = (table, type, value, indexes) =>
+    database.run(`create table ${table} (k ${type} not null, id integer not null, part integer not null, a integer not null, ${indexes});
+      insert into ${table} select ${value}, n, 1, n % 400 from ${numbers(2000)};
+      analyze table ${table};`)
+  async function assertOrder(table, primaryKey, orderBy, expected = [1606, 1206, 806]) {
+    const api = await startApp(t, {
+      db: database.db,
+      sdl: 'type Query { rows(a: [Int!], orderBy: [String!], first: Int): [Row] }  type Row { k: String  id: Int  part: Int  a: Int }',
+      config: { tableMapping: { rows: table }, tables: { [table]: { primaryKey } } },
+    })
+    const { data, errors } = await api.send(
+      `{ rows(a: [5, 6], orderBy: ${JSON.stringify(orderBy)}, first: 3) { id } }`,
+    )
+    t.same(errors ?? ids(data.rows), expected, table)
+  }
+
+  for (const [name, [type, value]] of Object.entries(keys)) {
+    await create(`by_${name}`, type, value, 'primary key (k), key (a)')
+    await database.run(`create view over_${name} as select * from by_${name};`)
+    await assertOrder(`by_${name}`, undefined, ['-a', '-k'])
+    await assertOrder(`over_${name}`, 'k', ['-a', '-k'])
+  }
+  await create('wider_key', 'integer', 'n', 'primary key (part, k), key (a)')
+  await assertOrder('wider_key', 'k', ['-a', '-part', '-k'])
+  await create('unique_key', 'integer', 'n', 'unique (k), key (a)')
+  await assertOrder('unique_key', undefined, ['-a', '-k'])
+  await create('downwards', 'integer', 'n', 'primary key (k desc), key (a desc)')
+  await assertOrder('downwards', undefined, ['a'], [5, 405, 805])
+  await database.run(
+    'create view outer_side as select by_bigint.* from downwards left join by_bigint on by_bigint.a = downwards.k;',
+  )
+  await assertOrder('outer_side', 'k', ['-a', '-k'])
+  await assertOrder('over_bigint', undefined, ['-a', '-k'])
+})
+
+t.test(
+  "a view's own text can be compared, under whatever collation it was made",
+  onBoth,
+  async (t) => {
+    const collations = ['general_ci', 'bin', ...(product === 'MySQL' ? ['0900_ai_ci'] : [])]
+    await database.run(
+      `create table task (id integer primary key);
+      insert into task values (1), (2), (3);`,
+    )
+    for (const collation of collations) {
+      const view = `task_${collation}`
+      await database.run(`set @before = @@collation_connection, collation_connection = 'utf8mb4_${collation}';
+      create view ${view} as select id, case id when 1 then 'open' when 2 then 'done' else 'geprüft' end as status from task;
+      set collation_connection = @before;`)
+      const api = await serveTable(t, database.db, view, 'id: Int  status: String', {
+        settings: { primaryKey: 'id' },
+      })
+      const found = async (status) => ids(await api.rows.find({ where: { status } }))
+      t.same(await found('open'), [1], collation)
+      t.same(await found({ in: ['done', 'geprüft'] }), [2, 3])
+      t.same(await found({ notIn: ['done', 'open'] }), [3])
+      t.same(await found({ in: [] }), [])
+      t.same(await found({ gt: 'e', contains: 'prü' }), [3])
+      t.same(await pagedIds(api, 'status'), [2, 3, 1])
+      t.same(ids(await api.rows.find({ orderBy: ['id', '-status'] })), [1, 2, 3])
+    }
+  },
+)
+
+t.test('a relation matches times of different precision', onBoth, async (t) => {
+  await database.run(`create table slot (id time primary key);
+    create table talk (id integer primary key, slot time(3));
+    insert into slot values ('09:00'), ('10:00');
+    insert into talk values (1, '10:00'), (2, '10:00:00.5');`)
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: 'type Query { slots: [Slot]  talks: [Talk] }  type Slot { id: ID  talks: [Talk] }  type Talk { id: Int  at: Slot }',
+    config: {
+      tableMapping: { slots: 'slot', talks: 'talk' },
+      relations: {
+        Slot: { talks: { targetType: 'Talk', storageType: 'foreignKey', foreignKeyField: 'slot' } },
+        Talk: { at: { targetType: 'Slot', sourceField: 'slot' } },
+      },
+    },
+  })
+  t.same(await api.data('{ slots { talks { id } }  talks { at { id } } }'), {
+    slots: [{ talks: [] }, { talks: [{ id: 1 }] }],
+    talks: [{ at: { id: '10:00:00' } }, { at: null }],
+  })
+})
+
 t.test('a TIME is sorted and compared as a length of time', onBoth, async (t) => {
   await database.run(`create table lap (id integer primary key, took time(1));
     insert into lap values (1, '30:00:00'), (2, '100:00:00'), (3, '-01:00:00'), (4, '-02:00:00'), (5, '09:00:00'), (6, '00:00:00'), (7, '09:00:00.5'), (8, null);`)
@@ -301,7 +399,7 @@ t.test('a TIME is sorted and compared as a length of time', onBoth, async (t) =>
     const found = async (took) => ids(await api.rows.find({ where: { took } }))
     t.same(await pagedIds(api, 'took'), [4, 3, 6, 5, 7, 1, 2, 8])
     t.same(await found({ gt: '9:00' }), [1, 2, 7])
-    t.same(await found({ in: ['09:00', 'noon'] }), [5])
+    t.same(await found({ in: ['09:00', 'noon', '99', '0960', '9999:00:00'] }), [5])
     t.same(await found({ startsWith: '-' }), [3, 4])
     t.same(await found('noon'), [])
     await t.rejects(found({ gt: 'noon' }), /noon/)

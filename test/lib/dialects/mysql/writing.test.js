@@ -152,7 +152,7 @@ t.test('a lax sql_mode makes up no value, and cuts none short', onBoth, async (t
     for (const [name, value] of Object.entries({
       note: 'é'.repeat(200),
       price: 1000,
-      span: '900:00:00',
+      span: 'noon',
     })) {
       const misfit = `${name}: Does not fit its column`
       t.same(await errorsOf(rows.save({ stamp: 1, [name]: value })), [misfit])
@@ -366,4 +366,19 @@ t.test('an updated geometry keeps its SRID where the column declares none', onBo
   t.same(await database.run('select group_concat(st_srid(spot) order by id) as srids from pin'), [
     { srids: '4326,3857,0' },
   ])
+})
+
+t.test('rows with and without a unique value share a statement', onBoth, async (t) => {
+  await database.run('create table member (id integer primary key, note varchar(20) unique);')
+  const api = await serveTable(t, database.db, 'member', 'id: Int  note: String')
+  const members = records(100, (id) => ({ id, note: id % 2 ? `m${id}` : null }))
+  t.ok((await saveAll(t, api, members)) < 20)
+})
+
+t.test("a key's fixed TIMESTAMP default is the same moment in any zone", onBoth, async (t) => {
+  await database.run(`set @zone = @@time_zone, time_zone = '+03:00';
+    create table tariff (id integer not null, since timestamp not null default '2020-01-01 00:00:00', primary key (id, since));
+    set time_zone = @zone;`)
+  const { rows } = await serveTable(t, database.url, 'tariff', 'id: Int  since: DateTime')
+  t.same(await rows.create({ id: 1 }), { id: 1, since: '2019-12-31T21:00:00Z' })
 })

@@ -20,7 +20,7 @@ export async function askForRow(
   statement: string,
 ): Promise<Partial<Record<string, string>>> {
   const { rows } = await runner.executeQuery(CompiledQuery.raw(statement))
-  return (rows[0] ?? {}) as Record<string, string>
+  return rows[0] ?? {}
 }
 
 export async function askServer(runner: Runner): Promise<Server> {

@@ -1,6 +1,8 @@
 import mysql from 'mysql2/promise'
 
 const pool = mysql.createPool({ uri: process.env.DATABASE_URL, connectionLimit: 10, trace: false })
+const [[{ version }]] = await pool.query('select version() as version')
+const isMariadb = version.includes('MariaDB')
 
 const prepared =
   (text) =>
@@ -42,11 +44,23 @@ const boards = prepared('select id, name from board order by id')
 const NEWEST =
   '(select board_id as board, id, title from post where board_id = ? order by created_at desc, id desc limit 3)'
 
-export async function latestPosts() {
+async function latestByUnion() {
   const names = new Map((await boards()).map(({ id, name }) => [id, name]))
   const posts = await prepared(Array(names.size).fill(NEWEST).join(' union all '))(...names.keys())
   return posts.map(({ board, id, title }) => ({ board, name: names.get(board), id, title }))
 }
+
+// On MySQL, this takes a third of the time of that union, or of a lateral join.
+const latestByBoundary = prepared(`
+  select straight_join b.id as board, b.name, p.id, p.title from (
+    select id, name, (
+      select created_at from post force index (board_id) where board_id = board.id
+      order by board_id desc, created_at desc limit 1 offset 2
+    ) as since from board limit 1000
+  ) b join post p on p.board_id >= b.id and p.board_id <= b.id and p.created_at >= b.since
+  order by b.id, p.created_at desc, p.id desc`)
+
+export const latestPosts = isMariadb ? latestByUnion : latestByBoundary
 
 export const feed = prepared(`
   select p.id, p.title, date_format(p.created_at, '%Y-%m-%dT%T') as createdAt,
@@ -65,11 +79,9 @@ export async function profile(key) {
   return { name: rows[0].name, posts: { totalCount: rows[0].totalCount, nodes } }
 }
 
-const [[{ version }]] = await pool.query('select version() as version')
-
 async function addBill(connection, { customer, note = null }) {
   const insert = 'insert into bill (customer, note) values (?, ?)'
-  if (version.includes('MariaDB'))
+  if (isMariadb)
     return (
       await connection.execute(`${insert} returning id, customer, note`, [customer, note])
     )[0][0]

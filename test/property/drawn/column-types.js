@@ -1,4 +1,4 @@
-import { UUID_TYPE } from '../../support/database.js'
+import { UUID_TYPE, product } from '../../support/database.js'
 
 // A value is its SQL literal and what a client must get for it.
 
@@ -43,7 +43,12 @@ export function columnTypes(isMysql) {
       sql: 'varchar(20)',
       isKey: true,
       values: WORDS,
-      spellings: isMysql && { a: ['A', 'ä', 'a '], é: ['e', 'É'], B: ['b'] },
+      // MySQL's default collation counts a space at the end.
+      spellings: isMysql && {
+        a: ['A', 'ä', product === 'MySQL' ? 'Ä' : 'a '],
+        é: ['e', 'É'],
+        B: ['b'],
+      },
     },
     {
       sql: 'decimal(20,2)',

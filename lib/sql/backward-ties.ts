@@ -8,33 +8,56 @@ import {
   isTemporal,
   isWholeNumber,
   type Column,
+  type Index,
   type IndexStep,
   type MappedTable,
 } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
+import type { OrderTerm } from '../model/model.js'
 import type { Criteria } from '../plan/criteria.js'
+import { termSql, type TermSql } from './keyset.js'
 import { anyOf, columnSql, tableSql, type RowAlias } from './pieces.js'
 
+interface TieGuards {
+  /** Every row meets them. */
+  readonly conditions: readonly Sql<boolean>[]
+  /** They end the order, and leave it as it is. */
+  readonly terms: readonly TermSql[]
+}
+
 /**
- * Conditions that every row meets, for the orders that can run into the fault. The filters do not tell
- * whether a statement will: a join, a view or a behavior may pick values of `a` as well.
+ * For the orders that can run into the fault. The filters do not tell whether a statement will: a join,
+ * a view or a behavior may pick values of `a` as well.
  */
 export function tieGuards(
   dialect: Dialect,
   table: MappedTable,
-  { order, page }: Criteria,
+  criteria: Criteria,
   alias: RowAlias,
-): Sql<boolean>[] {
-  if (!dialect.misordersBackwardTies) return []
+): TieGuards {
+  const conditions: Sql<boolean>[] = []
+  for (const term of dialect.misordersBackwardTies ? termsAtRisk(table, criteria) : []) {
+    const condition = anyValueOf(dialect, table, alias, term.column)
+    if (!condition) {
+      // No index has an expression in order, so the server sorts the rows itself.
+      const again = termSql(dialect, term, alias)
+      return { conditions: [], terms: [{ ...again, operand: sql`concat(${again.operand})` }] }
+    }
+    conditions.push(condition)
+  }
+  return { conditions, terms: [] }
+}
+
+/** The terms that may be read backwards from the end of an index. */
+function termsAtRisk(table: MappedTable, { order, page }: Criteria): OrderTerm[] {
   const terms = order.terms.filter(({ origin, isOnLink }) => !origin && !isOnLink)
-  return terms.flatMap(({ column, isDescending }, place) => {
+  return terms.filter(({ column, isDescending }, place) => {
     const isReadDownwards = isDescending !== (page?.isBackward ?? false)
-    const isReadBackwards = terms
+    return terms
       .slice(0, place)
       .flatMap((earlier) => appendedSteps(table, earlier.column, column))
       .some((step) => step.isDescending !== isReadDownwards)
-    return isReadBackwards ? (anyValueOf(dialect, table, alias, column) ?? []) : []
   })
 }
 
@@ -47,15 +70,18 @@ function appendedSteps(
   earlier: Column,
   column: Column,
 ): Pick<IndexStep, 'isDescending'>[] {
-  // A view shows no indexes, and a table without a primary key does not show what InnoDB uses in its place.
-  if (isView || primaryKey.length === 0) return [{ isDescending: false }]
+  // A view shows no indexes, and InnoDB takes a unique index in place of a missing primary key.
+  const mayBeInKey = ({ isUnique, columns }: Index): boolean =>
+    isUnique && columns.includes(column.name)
+  if (isView || (primaryKey.length === 0 && indexes.some(mayBeInKey)))
+    return [{ isDescending: false }, { isDescending: true }]
   return indexes.flatMap(({ columns, order = [] }) => {
     const step = order[columns.length]
     return columns.includes(earlier.name) && step?.column === column.name ? step : []
   })
 }
 
-/** True for every row, in a way that the optimizer does not see through. */
+/** True for every row, in a way that the optimizer does not see through. Undefined if there is no cheap one. */
 function anyValueOf(
   dialect: Dialect,
   table: MappedTable,

@@ -73,7 +73,7 @@ export function selectRows(
   const { page, sortBy } = criteria
   const visible = sourceOf(writer, plan.collection, criteria)
   const guards = tieGuards(dialect, plan.collection.entity.table, criteria, visible.alias)
-  const source = { ...visible, conditions: [...visible.conditions, ...guards] }
+  const source = { ...visible, conditions: [...visible.conditions, ...guards.conditions] }
   const aliasOf = ({ isOnLink }: OrderTerm): RowAlias => (isOnLink ? source.link : source.alias)
   const list = new SelectList(writer)
   const related = new RelatedValues(writer, source.alias, list.joins)
@@ -109,7 +109,16 @@ export function selectRows(
   if (list.columns.length === 0) list.add(sql`1`)
 
   const ceiling = ceilings ? sql` limit ${sql.lit(outputs.overflow)}` : sql``
-  const draft = { writer, plan, criteria, source, terms, list, ceilings, ceiling }
+  const draft = {
+    writer,
+    plan,
+    criteria,
+    source,
+    terms: [...terms, ...guards.terms],
+    list,
+    ceilings,
+    ceiling,
+  }
   const written = (source.owner ? selectRelated : selectRoot)(draft)
   return { ...outputs, ...written, columnCount: list.columns.length }
 }

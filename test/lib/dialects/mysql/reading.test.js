@@ -332,6 +332,13 @@ t.test('and whatever the key is, or the view makes of it', onBoth, async (t) => 
   await assertOrder('unique_key', undefined, ['-a', '-k'])
   await create('downwards', 'integer', 'n', 'primary key (k desc), key (a desc)')
   await assertOrder('downwards', undefined, ['a'], [5, 405, 805])
+  await database.run('create view over_downwards as select * from downwards;')
+  await assertOrder('over_downwards', 'k', ['a'], [5, 405, 805])
+  for (const name of ['padded', 'decimal']) {
+    await create(`${name}_first`, ...keys[name], 'primary key (k, id), key (a)')
+    await database.run(`create view over_${name}_first as select * from ${name}_first;`)
+    await assertOrder(`over_${name}_first`, 'id', ['-a', '-k', '-id'])
+  }
   await database.run(
     'create view outer_side as select by_bigint.* from downwards left join by_bigint on by_bigint.a = downwards.k;',
   )

@@ -47,16 +47,14 @@ export async function readCatalog(
     const { schema, table: name, type, engine, comment } = rows.table
     const isView = type === 'VIEW'
     const parts = groupBy(rows.indexes, ({ type }) => type === 'FULLTEXT')
-    const needsDefinition =
-      parts.has(true) ||
-      rows.columns.some(defaultsToInstant) ||
-      (traits.keepsJsonAsText && rows.columns.some(hasJsonType))
+    const mayHoldJson = traits.keepsJsonAsText && rows.columns.some(hasJsonType)
+    const needsDefinition = mayHoldJson || parts.has(true) || rows.columns.some(defaultsToInstant)
     const definition = needsDefinition && !isView ? await definitionOf(db, schema, name) : undefined
     // RETURNING takes the right to insert into the columns that it names.
     const canReturn =
       traits.returnsRows &&
       rows.columns.every(({ privileges }) => privileges.split(',').includes('insert'))
-    const columns = toColumns(rows, { definition, canReturn }, traits)
+    const columns = toColumns(rows, { definition, canReturn, mayHoldJson }, traits)
     // Under column grants, MySQL still shows the indexes of the columns that it hides.
     const indexes = toIndexes(parts.get(false) ?? [], engine, columns)
     const key = indexes.find((index) => index.name === 'PRIMARY')?.columns ?? []
@@ -99,22 +97,28 @@ function withChecksOfViews(tables: readonly Table[]): Table[] {
   return tables.map((table) => (table.isView ? { ...table, checks: unmistakable } : table))
 }
 
+interface TableFacts {
+  readonly definition: string | undefined
+  readonly canReturn: boolean
+  readonly mayHoldJson: boolean
+}
+
 function toColumns(
   { table, columns, spatialColumns }: TableRows,
-  { definition, canReturn }: { definition: string | undefined; canReturn: boolean },
-  { keepsJsonAsText, defaultSqlOf }: CatalogTraits,
+  { definition, canReturn, mayHoldJson }: TableFacts,
+  { defaultSqlOf }: CatalogTraits,
 ): Map<string, Column> {
   const names = columns.map(({ name }) => name)
   return new Map(
     columns.map((row) => {
-      const mayHoldJson = keepsJsonAsText && hasJsonType(row)
       const defaultSql = canReturn ? undefined : defaultSqlOf(row, definition)
       const column = toColumn(row, {
-        isJson: definition !== undefined && checksJson(definition, row.name),
-        mayBeJson: mayHoldJson && definition === undefined,
+        isJson: mayHoldJson && definition !== undefined && checksJson(definition, row.name),
+        mayBeJson: mayHoldJson && definition === undefined && hasJsonType(row),
         isInView: table.type === 'VIEW',
         // A default that is made of other columns cannot be had before the row.
-        defaultSql: columnsIn(defaultSql ?? '', names).length > 0 ? undefined : defaultSql,
+        defaultSql:
+          defaultSql && columnsIn(defaultSql, names).length === 0 ? defaultSql : undefined,
         srid: Number(spatialColumns.find(({ name }) => name === row.name)?.srid) || undefined,
       })
       return [row.name, column]

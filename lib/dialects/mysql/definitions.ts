@@ -53,8 +53,8 @@ export function hasUsualParser(definition: string, index: string): boolean {
   return line !== undefined && !line.includes(' WITH PARSER ')
 }
 
-/** Literals, quoted names and words. A function's name comes with its bracket. */
-const TOKENS = /'(?:[^'\\]|\\[^])*'|`(?:[^`]|``)*`|"(?:[^"]|"")*"|[\w$\x80-\uffff]+\(?/g
+/** Literals with their prefix, as in `x'1f'`, quoted names and words. A function's name comes with its bracket. */
+const TOKENS = /\w*'(?:[^'\\]|\\[^])*'|`(?:[^`]|``)*`|"(?:[^"]|"")*"|[\w$\x80-\uffff]+\(?/g
 
 /** The columns that a check's condition, or a default, names. */
 export function columnsIn(clause: string, columns: readonly string[]): string[] {

@@ -448,3 +448,11 @@ t.test('an index on latin1 finds each letter in its other case', onBoth, async (
     }
   }
 })
+
+t.test('a full-text index does not turn checked text into JSON', onBoth, async (t) => {
+  await database.run(
+    `create table memo (id integer primary key, title varchar(9), body varchar(9) check (json_valid(body)), fulltext (title));`,
+  )
+  const { tables } = await database.dialect.readCatalog(database.db, [])
+  t.equal(tables.find(({ name }) => name === 'memo').columns.get('body').kind, 'text')
+})

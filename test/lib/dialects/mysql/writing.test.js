@@ -382,3 +382,10 @@ t.test("a key's fixed TIMESTAMP default is the same moment in any zone", onBoth,
   const { rows } = await serveTable(t, database.url, 'tariff', 'id: Int  since: DateTime')
   t.same(await rows.create({ id: 1 }), { id: 1, since: '2019-12-31T21:00:00Z' })
 })
+
+t.test("a key's default is known beside columns named x and b", onBoth, async (t) => {
+  await database.run(`create table spot (id integer not null, layer varchar(9) not null default 'top', seen bit(1) not null default b'1',
+    x integer, b integer, primary key (id, layer, seen));`)
+  const { rows } = await serveTable(t, database.db, 'spot', 'id: Int  layer: String  seen: Int')
+  t.same(await rows.create({ id: 1 }), { id: 1, layer: 'top', seen: 1 })
+})

@@ -124,6 +124,8 @@ export interface StatementNeeds {
   keepsZeroKeys?: boolean
 }
 
+export const STORES_VALUES: Readonly<StatementNeeds> = { storesValues: true }
+
 /** How to learn the numbers that an insert without RETURNING has counted up. */
 export interface Counter {
   /** Forgets the session's last number. Gives the `step` between numbers, and `storesZero`: above 0 if a key of 0 is stored as it is. */

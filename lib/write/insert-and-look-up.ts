@@ -14,10 +14,11 @@ import type { SessionStore } from './session-store.js'
 /** Whether the rows give 0 for a counted column, and the session stores that as it is. */
 export async function keepsZero(store: SessionStore, rows: readonly Row[]): Promise<boolean> {
   const { counter } = store.dialect
+  if (!counter || store.table.canReturn) return false
   const givesZero = [...store.table.columns.values()].some(
     ({ name, isCounted }) => isCounted && rows.some((row) => row[name] === 0),
   )
-  if (!counter || !givesZero || store.table.canReturn) return false
+  if (!givesZero) return false
   return Number((await store.execute(counter.reset)).rows[0]?.storesZero) > 0
 }
 

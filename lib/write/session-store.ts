@@ -8,7 +8,7 @@ import type { ColumnFilter, SelectOptions, TableStore } from '../api/store.js'
 import type { TreeShape } from '../api/tree.js'
 import type { Row, StoredValue } from '../api/values.js'
 import { heldBack, invalid } from '../api/write-error.js'
-import type { Dialect, StatementNeeds } from '../database/dialect.js'
+import { STORES_VALUES, type Dialect, type StatementNeeds } from '../database/dialect.js'
 import { NO_INPUTS, bind } from '../database/parameter.js'
 import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
 import { noSuchColumn } from '../model/tables.js'
@@ -23,8 +23,6 @@ import { insertRows } from './insert-rows.js'
 import type { Session } from './session.js'
 import { currentUnit, noteFailure, noteStatement, notingPlugin } from './transaction.js'
 import { asUpdate } from './write-rules.js'
-
-const STORES = { storesValues: true }
 
 /** A table as one repository's session sees it. */
 export class SessionStore implements TableStore {
@@ -188,7 +186,7 @@ export class SessionStore implements TableStore {
     )
     const updateWhere = async (condition: Sql): Promise<number> => {
       const update = sql`update ${tableSql(this.table)} as t set ${sql.join(assignments)} where ${condition}`
-      return Number((await this.execute(update, STORES)).numAffectedRows)
+      return Number((await this.execute(update, STORES_VALUES)).numAffectedRows)
     }
     try {
       return await updateWhere(sql`${this.matching(filter)} and ${where}`)
@@ -213,7 +211,7 @@ export class SessionStore implements TableStore {
         .map((row) => [key, ...columns].map((column) => stored(column, row[column.name])))
       await this.execute(
         this.dialect.updateRows(tableSql(this.table), key, columns, values),
-        STORES,
+        STORES_VALUES,
       )
     }
   }

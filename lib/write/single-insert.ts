@@ -2,6 +2,7 @@ import type { QueryResult } from 'kysely'
 import { LRUCache } from 'lru-cache'
 import type { Row, StoredValue } from '../api/values.js'
 import { heldBack } from '../api/write-error.js'
+import { STORES_VALUES } from '../database/dialect.js'
 import type { PreparedQuery } from '../database/prepared-query.js'
 import { pipelineFor } from '../fetch/pipeline.js'
 import { readOutput } from '../fetch/row-reader.js'
@@ -22,8 +23,6 @@ import { rejectMissing, validateValues } from './validate-row.js'
 import { explainViolations } from './violations.js'
 import { withWriteSlot } from './write-slots.js'
 import { branchesOf } from './branch-references.js'
-
-const NEEDS = { storesValues: true }
 
 const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
 
@@ -104,7 +103,7 @@ export async function insertAlone(
     withWriteSlot(session.runtime, deadline, async (): Promise<QueryResult<ResultRecord>> => {
       deadline.assertNotPassed()
       const sql =
-        dialect.withSettings?.(statement.sql, NEEDS)(deadline.remainingMs) ?? statement.sql
+        dialect.withSettings?.(statement.sql, STORES_VALUES)(deadline.remainingMs) ?? statement.sql
       // Not raced against the deadline: only the database can tell whether it was stopped in time.
       const query: PreparedQuery = {
         query: statement.query,
@@ -114,7 +113,7 @@ export async function insertAlone(
         statementName: statement.statementName,
         takesTextRows: fields.length > 0,
         deadline,
-        needs: NEEDS,
+        needs: STORES_VALUES,
       }
       return isShared
         ? { rows: await pipelineFor(statement, plain, dialect).run(query) }

@@ -1,11 +1,9 @@
 import { sql } from 'kysely'
 import { isWholeNumber } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
 import type { Period, AggregateSpelling } from '../../database/dialect.js'
+import { asShown } from './values.js'
 
 const FIRST_DAYS: Record<Period, string> = { day: '%Y-%m-%d', month: '%Y-%m-01', year: '%Y-01-01' }
-
-const asShown = (float: Sql): Sql => sql`(concat(${float}) + 0e0)`
 
 export const aggregation: AggregateSpelling = {
   // A float adds what it shows.

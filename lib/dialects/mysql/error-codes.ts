@@ -80,8 +80,8 @@ export const errorCodes: ErrorCodes = {
     const [, check] = /^Check constraint '([^]+)' is violated\.$/.exec(message) ?? []
     // MySQL names a JSON column with its table.
     const [, jsonColumn] = /in value for column '[^']*?\.([^']+)'\.$/.exec(message) ?? []
-    const [, column = jsonColumn] =
-      (!jsonColumn && /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message)) || []
+    const [, otherColumn] = /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message) ?? []
+    const column = jsonColumn ?? otherColumn
     const exact = key ?? check
     return kind && { kind, constraint: exact ?? quoted ?? bare, column: exact ? undefined : column }
   },

@@ -5,7 +5,7 @@ import type { Value } from '../../api/values.js'
 import type { Dialect, Paging, Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './settings.js'
-import { isGeometry, jsonColumnType, numberOfLabel, toComparedValue } from './values.js'
+import { asShown, isGeometry, jsonColumnType, numberOfLabel, toComparedValue } from './values.js'
 import { aggregation } from './aggregation.js'
 import { search } from './search.js'
 
@@ -115,7 +115,7 @@ export const spelling: Spelling = {
   operand(expression, column) {
     const { kind, sqlType } = column
     // A float shows six digits, and must equal what it shows.
-    if (kind === 'float' && sqlType.startsWith('float')) return sql`(concat(${expression}) + 0e0)`
+    if (kind === 'float' && sqlType.startsWith('float')) return asShown(expression)
     // Compared with a year, 24 would be read as 2024.
     if (sqlType.startsWith('year')) return sql`(${expression} + 0)`
     // A set is sorted by its bits, but compared as text.

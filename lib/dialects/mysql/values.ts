@@ -52,6 +52,11 @@ function zeroDateAsNumber({ kind }: Column, text: string): string {
     : `${whole.padEnd(14, '0')}.${Number(fraction) ? fraction : 0}`
 }
 
+/** A FLOAT as the number that its six digits show. */
+export function asShown(float: Sql): Sql {
+  return sql`(concat(${float}) + 0e0)`
+}
+
 /** The type that a value for this column takes in JSON_TABLE. */
 export function jsonColumnType({ kind, sqlType }: Column): Sql {
   return sql.raw(

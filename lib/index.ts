@@ -1,6 +1,6 @@
 export { typograph as default, typograph, type TypographOptions } from '../plugins/typograph.js'
 export type { TypographConfig } from '../plugins/built-ins.js'
-export type { MercuriusSettings } from '../plugins/graphql.js'
+export type { MercuriusSettings } from '../plugins/mercurius/register.js'
 export { enableFields, type EnableFieldsOptions } from '../plugins/typo3/behaviors/enable-fields.js'
 export type { AccessConfig, Identify, Identity, SessionSettings } from './api/access.js'
 export type {

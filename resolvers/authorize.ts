@@ -4,18 +4,17 @@ import type { Row } from '../lib/api/values.js'
 import { WriteError, invalid } from '../lib/api/write-error.js'
 import { keyFieldsOf } from '../lib/model/key-fields.js'
 import type { TableEntity } from '../lib/model/model.js'
-import type { Scope } from '../lib/state/scope.js'
+import { RepositorySession } from '../lib/repository/session.js'
+import type { Scope } from '../lib/runtime/scope.js'
 import { groupBy, remember } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
-import { findRows } from '../lib/write/find-rows.js'
 import type { Guard, Question } from '../lib/write/hooks.js'
 import { recordsBelow } from '../lib/write/nested-records.js'
 import { isOnlyKey, keyData } from '../lib/write/record-input.js'
-import { withPresetsToFindBy } from '../lib/write/record-rules.js'
-import { nestedAction } from '../lib/write/record-saver.js'
-import { searchFor, type ListOptions, type RecordInput } from '../lib/write/record-search.js'
-import { SessionStore } from '../lib/write/session-store.js'
-import { Session } from '../lib/write/session.js'
+import { withPresetsToFindBy } from '../lib/write/records/record-rules.js'
+import { nestedAction } from '../lib/write/records/record-saver.js'
+import { findRows } from '../lib/write/rows/find-rows.js'
+import { searchFor, type ListOptions, type RecordInput } from '../lib/write/rows/record-search.js'
 import { refuseUnsetKeys, refuseUntypedRecords } from './mutation-input.js'
 import type { MutationCall } from './mutation.js'
 
@@ -90,7 +89,7 @@ function likelyEffect({ entity, data, options: { action, isNested } }: Asked): E
 
 /** The records of an upsert whose rows are there. */
 async function existingAmong(records: readonly Asked[], scope: Scope): Promise<Set<Asked>> {
-  const session = new Session(scope.runtime, scope)
+  const session = new RepositorySession(scope.runtime, scope)
   const sought = records.flatMap((record) => {
     const { entity, options } = record
     try {
@@ -107,7 +106,7 @@ async function existingAmong(records: readonly Asked[], scope: Scope): Promise<S
   for (const group of groupBy(sought, ({ search }) => search.by).values()) {
     const [{ record, search }] = group as [(typeof sought)[number]]
     const wanted = group.map((item) => item.search.values)
-    const rows = await findRows(new SessionStore(session, record.entity), search.by, wanted, {
+    const rows = await findRows(session.storeOf(record.entity), search.by, wanted, {
       columns: [],
     })
     group.forEach((item, index) => rows[index] && existing.add(item.record))

@@ -8,16 +8,16 @@ import {
 import { toError } from '../lib/api/errors.js'
 import type { FieldDefinition, TableEntity } from '../lib/model/model.js'
 import { shapeOf } from '../lib/model/shape.js'
-import type { Runtime } from '../lib/state/runtime.js'
-import { scopeOf } from '../lib/state/scope.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { scopeOf } from '../lib/runtime/scope.js'
 import { own } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
+import { idResolver } from './node.js'
 import { relationResolver } from './relation.js'
 import { mutationResolver, rootResolver, type FieldResolver } from './root.js'
 import { SuppliedRows } from './supplied-rows.js'
 import { summaryResolver, totalCountResolver } from './total-count.js'
 import { withTransformer } from './transform.js'
-import { idResolver } from './node.js'
 
 /** Mercurius's `resolvers` option. */
 export type HostResolvers = Record<string, unknown>

@@ -1,13 +1,13 @@
 import { Kind, getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 'graphql'
 import { collectFields } from 'graphql/execution/collectFields.js'
-import type { Scope } from '../lib/state/scope.js'
+import { RepositorySession } from '../lib/repository/session.js'
+import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
 import type { Guard } from '../lib/write/hooks.js'
-import { Session } from '../lib/write/session.js'
 import { writeAtomically } from '../lib/write/violations.js'
 import { authorize } from './authorize.js'
-import { write, type MutationCall } from './mutation.js'
 import { withLocalIds } from './local-ids.js'
+import { write, type MutationCall } from './mutation.js'
 
 // An error in a non-null field of a mutation takes the whole `data` along, also that of the fields
 // before it. So where one follows another, they share a transaction, which that error undoes.
@@ -89,7 +89,7 @@ async function writeTogether(
   asked: ReadonlyMap<string, MutationCall>,
   scope: Scope,
 ): Promise<Map<string, Outcome>> {
-  const session = new Session(scope.runtime, scope)
+  const session = new RepositorySession(scope.runtime, scope)
   const outcomes = new Map<string, Outcome>()
   const allowed: [key: string, call: MutationCall, guard: Guard][] = []
   let failedKey: string | undefined

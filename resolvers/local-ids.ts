@@ -1,22 +1,22 @@
 import {
-  type GraphQLArgument,
-  type GraphQLInputField,
   getNamedType,
   isInputObjectType,
+  type GraphQLArgument,
+  type GraphQLInputField,
 } from 'graphql'
 import type { Row, Value } from '../lib/api/values.js'
 import { invalid } from '../lib/api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../lib/model/key-fields.js'
-import type { Mutation, FieldDefinition, TableEntity, Relation } from '../lib/model/model.js'
+import type { FieldDefinition, Mutation, Relation, TableEntity } from '../lib/model/model.js'
 import {
+  branchFor,
+  branchesThrough,
+  keyInGlobalId,
   nodesAmong,
   nodesNamedBy,
-  keyInGlobalId,
-  branchesThrough,
-  branchFor,
 } from '../lib/model/nodes.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
-import type { Runtime } from '../lib/state/runtime.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
 import { isObject } from '../lib/util/type-guards.js'
 import { encodeStored } from '../lib/values/encode.js'
 

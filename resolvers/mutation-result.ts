@@ -15,7 +15,7 @@ import type { Row } from '../lib/api/values.js'
 import type { CollectionField, ColumnField } from '../lib/model/model.js'
 import type { Plan, Selection } from '../lib/plan/plan.js'
 import { bySelection, rowsOf } from '../lib/plan/result.js'
-import type { Scope } from '../lib/state/scope.js'
+import type { Scope } from '../lib/runtime/scope.js'
 
 // An error in a non-null field takes the record above it along. After the commit, that would leave a
 // write answered with an error and no data.

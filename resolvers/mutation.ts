@@ -6,16 +6,17 @@ import { fetchRoot } from '../lib/fetch/fetch.js'
 import type { Mutation, TableEntity } from '../lib/model/model.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { AskedField } from '../lib/plan/plan-cache.js'
-import type { Scope } from '../lib/state/scope.js'
+import { createRepository } from '../lib/repository/repository.js'
+import { RepositorySession } from '../lib/repository/session.js'
+import type { Scope } from '../lib/runtime/scope.js'
 import { matchName } from '../lib/values/column-view.js'
 import type { Guard } from '../lib/write/hooks.js'
 import { keyData, keyIn, keyOfRow } from '../lib/write/record-input.js'
-import { searchFor } from '../lib/write/record-search.js'
-import { createRepository } from '../lib/write/repository.js'
-import { deleteRows } from '../lib/write/row-deleter.js'
-import { saveRecords } from '../lib/write/save-calls.js'
-import { Session } from '../lib/write/session.js'
-import { canInsertAlone, insertAlone } from '../lib/write/single-insert.js'
+import { saveRecords } from '../lib/write/records/record-saver.js'
+import { searchFor } from '../lib/write/rows/record-search.js'
+import { deleteRows } from '../lib/write/rows/row-deleter.js'
+import { canInsertAlone, insertAlone } from '../lib/write/rows/single-insert.js'
+import type { Session } from '../lib/write/session.js'
 import { writeAtomically } from '../lib/write/violations.js'
 import { authorize } from './authorize.js'
 import { assertPresentable, infallibleFields } from './mutation-result.js'
@@ -30,7 +31,7 @@ export interface MutationCall {
 /** Runs a mapped field. Its result is read before the commit, so that an error there undoes the write. */
 export async function mutate(call: MutationCall, scope: Scope): Promise<unknown> {
   const { action, entity, result } = call.mutation
-  const session = new Session(scope.runtime, scope)
+  const session = new RepositorySession(scope.runtime, scope)
   const guard = await authorize(call, scope)
 
   const input = call.args.input as Row

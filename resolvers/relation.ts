@@ -2,14 +2,14 @@ import { isAbstractType } from 'graphql'
 import type { Row } from '../lib/api/values.js'
 import type { Entity, FieldDefinition } from '../lib/model/model.js'
 import { emptyValueOf, shapeOf } from '../lib/model/shape.js'
-import type { Runtime } from '../lib/state/runtime.js'
-import { Scope, scopeOf } from '../lib/state/scope.js'
+import { slotOf } from '../lib/plan/slots.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { Scope, scopeOf } from '../lib/runtime/scope.js'
 import { toArray } from '../lib/util/collections.js'
+import { isObject } from '../lib/util/type-guards.js'
 import { loadRelation } from './relation-loader.js'
 import { reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
-import { isObject } from '../lib/util/type-guards.js'
-import { slotOf } from '../lib/plan/slots.js'
 
 /** Hands out what the root's plan fetched. Only rows that no plan produced cost a promise. */
 export function relationResolver(

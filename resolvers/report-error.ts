@@ -3,7 +3,7 @@ import { messageOf } from '../lib/api/errors.js'
 import { WriteError } from '../lib/api/write-error.js'
 import { databaseError } from '../lib/database/database-error.js'
 import { isRefusal, limitError } from '../lib/limits/limit-error.js'
-import type { Scope } from '../lib/state/scope.js'
+import type { Scope } from '../lib/runtime/scope.js'
 import { isObject } from '../lib/util/type-guards.js'
 
 /** Logs what the host's code threw, and returns it as an error with a code. */

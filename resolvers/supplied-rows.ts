@@ -12,12 +12,12 @@ import {
 import type { Row } from '../lib/api/values.js'
 import type { ColumnField, FieldDefinition } from '../lib/model/model.js'
 import { snakeCase } from '../lib/model/names.js'
-import type { Scope } from '../lib/state/scope.js'
+import { memberFor } from '../lib/model/type-columns.js'
+import { isSlot } from '../lib/plan/slots.js'
+import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { suppliedLeaf } from './supplied-leaf.js'
-import { memberFor } from '../lib/model/type-columns.js'
-import { isSlot } from '../lib/plan/slots.js'
 
 const snakeNames = new WeakMap<FieldDefinition, string>()
 

@@ -1,8 +1,8 @@
 import type { GraphQLResolveInfo } from 'graphql'
 import type { Transformer } from '../lib/api/context.js'
 import type { Row } from '../lib/api/values.js'
-import type { Runtime } from '../lib/state/runtime.js'
-import { scopeOf } from '../lib/state/scope.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
+import { scopeOf } from '../lib/runtime/scope.js'
 import { isPromise } from '../lib/util/type-guards.js'
 import type { FieldResolver } from './root.js'
 

@@ -7,10 +7,10 @@ import { compileHost } from './compile-host.js'
 
 const SUITE = [
   'plugins/typograph',
-  'plugins/mercurius',
+  'mercurius/mercurius',
   'mysql/settings',
   'postgres/settings',
-  'lib/write/repository',
+  'lib/repository',
   'lib/fetch/relations',
   'lib/limits/timeouts',
   'lib/tracing',
@@ -69,7 +69,7 @@ for (const [end, packages] of Object.entries(ENDS)) {
         ? join(cwd, `node_modules/node-${process.platform}-${process.arch}/bin/node`)
         : process.execPath
     // Its tests do not depend on the database, and so are left out on a server.
-    run(node, ['scripts/test.js', 'lib/jit'])
+    run(node, ['scripts/test.js', 'mercurius/jit'])
     for (const [variable, url] of databases.length > 0 ? databases : [[]])
       run(node, ['scripts/test.js', ...SUITE], variable && { [variable]: url })
   } finally {

@@ -1,10 +1,10 @@
-import type { MappedTable, Column } from '../api/catalog.js'
+import type { Column, MappedTable } from '../api/catalog.js'
 import type { Grouping } from '../model/group-terms.js'
-import type { TableEntity, OrderTerm, Relation } from '../model/model.js'
+import type { OrderTerm, Relation, TableEntity } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
 import { hopsOf } from '../plan/order.js'
-import type { Scope } from '../state/scope.js'
+import type { Scope } from '../runtime/scope.js'
 import { groupBy, toArray } from '../util/collections.js'
 import type { ColumnView } from '../values/column-view.js'
 

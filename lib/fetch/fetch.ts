@@ -1,13 +1,18 @@
 import { getArgumentValues } from 'graphql'
 import { assertMayAsk } from '../access/check-criteria.js'
+import type { Row, Value } from '../api/values.js'
 import type { Collection, RelatedCollection } from '../model/model.js'
+import { CONNECTION_FILTERS } from '../model/row-fields.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
+import { fixedParts } from '../plan/index-path.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
 import { bySelection, rowsOf } from '../plan/result.js'
-import type { Runtime } from '../state/runtime.js'
-import type { Scope } from '../state/scope.js'
+import { run } from '../run/run.js'
+import type { Runtime } from '../runtime/runtime.js'
+import type { Scope } from '../runtime/scope.js'
 import { assemble, ownersIn } from './assemble.js'
+import { runBeforeFind } from './before-find.js'
 import { readRows } from './packed-rows.js'
 import {
   canPair,
@@ -18,11 +23,6 @@ import {
   type Parents,
 } from './parents.js'
 import type { Batch } from './row-reader.js'
-import { run } from './run.js'
-import type { Row, Value } from '../api/values.js'
-import { CONNECTION_FILTERS } from '../model/row-fields.js'
-import { fixedParts } from '../plan/index-path.js'
-import { runBeforeFind } from './before-find.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
 

@@ -1,8 +1,8 @@
 import type { Packing } from '../database/dialect.js'
-import { nameFor, type RowsStatement, type Statement } from '../sql/statement-cache.js'
-import type { Scope } from '../state/scope.js'
-import { run, type Inputs, type ResultRecord } from './run.js'
-import type { Purpose } from './statement-channel.js'
+import { run, type Inputs, type ResultRecord } from '../run/run.js'
+import type { Purpose } from '../run/statement-channel.js'
+import type { Scope } from '../runtime/scope.js'
+import { nameFor, type RowsStatement, type Statement } from '../sql/statements/statement-cache.js'
 
 /** From here on, packing saves the driver more than it costs the database. */
 const MANY_ROWS = 40

@@ -1,10 +1,10 @@
 import type { Bindings, ListEntry } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { Reference, Relation, Storage } from '../model/model.js'
-import { unpadded, joinParts } from '../model/references.js'
+import { joinParts, unpadded } from '../model/references.js'
 import { referencedColumns } from '../sql/row-source.js'
 import { remember } from '../util/collections.js'
-import { identityOf, toKey, toKeys } from '../values/references.js'
+import { identityOf, toKey, toKeys } from '../values/keys.js'
 
 /** Names the parents that share a reference, and so a result. Null for those with none. */
 export type Owner = Value | null

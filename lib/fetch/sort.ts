@@ -2,10 +2,10 @@ import { isNumeric } from '../api/catalog.js'
 import type { Comparator } from '../api/context.js'
 import type { Value } from '../api/values.js'
 import type { ColumnField } from '../model/model.js'
+import type { ResultRecord } from '../run/run.js'
+import type { RowsQuery } from '../sql/draft.js'
 import type { Output } from '../sql/select-list.js'
-import type { RowsQuery } from '../sql/select.js'
 import { readOutput } from './row-reader.js'
-import type { ResultRecord } from './run.js'
 
 const localeComparators = new WeakSet<Comparator>()
 

@@ -1,30 +1,30 @@
 import {
-  isObjectType,
-  isLeafType,
   getNamedType,
   getNullableType,
-  type GraphQLSchema,
+  isLeafType,
+  isObjectType,
   type GraphQLNamedType,
   type GraphQLObjectType,
+  type GraphQLSchema,
 } from 'graphql'
-import { type MappedTable, type Column, isNumeric, isTemporal } from '../api/catalog.js'
+import { isNumeric, isTemporal, type Column, type MappedTable } from '../api/catalog.js'
 import type { LoadedConfig } from '../config/load-config.js'
-import { placeOf, type Report, type Problems } from '../config/problems.js'
+import { placeOf, type Problems, type Report } from '../config/problems.js'
 import { own } from '../util/collections.js'
 import { viewOf } from '../values/column-view.js'
 import { fieldDecoder, type Decoder } from '../values/decode.js'
 import { describeMisfit } from '../values/fit.js'
-import { withoutTrailingZeros } from '../values/references.js'
+import { withoutTrailingZeros } from '../values/keys.js'
 import type {
-  Statistic,
-  TableEntity,
+  Aggregate,
+  ColumnField,
+  Entity,
   FieldDefinition,
+  Measure,
   Relation,
   RelationField,
-  Aggregate,
-  Measure,
-  Entity,
-  ColumnField,
+  Statistic,
+  TableEntity,
 } from './model.js'
 import { snakeCase } from './names.js'
 import { isToOneField } from './order-terms.js'

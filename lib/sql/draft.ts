@@ -1,13 +1,44 @@
 import { sql } from 'kysely'
 import type { Read, Sql } from '../api/sql.js'
+import type { Value } from '../api/values.js'
+import { parameter } from '../database/parameter.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import { orderSql, type TermSql } from './keyset.js'
 import type { RowSource } from './row-source.js'
-import type { SelectList } from './select-list.js'
-import type { Ceilings, RowsQuery } from './select.js'
+import type { Output, RowLayout, SelectList } from './select-list.js'
 import type { SqlWriter } from './sql-writer.js'
-import { parameter } from '../database/parameter.js'
+
+/** Tells which parent a record belongs to. */
+export interface OwnerOutput extends Output<Value> {
+  /** Whether the value is the place of the parent's key among the keys, from 1. */
+  readonly isNumber?: boolean
+}
+
+export interface RowsQuery {
+  readonly query: Sql
+  readonly layout: RowLayout
+  /** Missing for a root field, and where there is one parent. */
+  readonly owner: OwnerOutput | undefined
+  /** For cursors: the record's value for each order term. */
+  readonly position: readonly Output<Value | null>[]
+  readonly sortValue: Output<Value | null> | undefined
+  /** Where each record carries the number of rows on all pages, which saves a statement. */
+  readonly countLabel?: number
+  /** Set where the records come in no order, and are to be sorted by these whole numbers. */
+  readonly lateOrder?: readonly { readonly label: number; readonly isDescending: boolean }[]
+  /** The statement stops at this many records, which is more than a response may have. */
+  readonly overflow: number
+  readonly columnCount: number
+  /** For an aggregate without groups: the record for a parent that has no rows. */
+  readonly emptyRecord?: readonly unknown[]
+}
+
+/** The most rows of a response, and of a page. */
+export interface Ceilings {
+  readonly maxRows: number
+  readonly maxLimit: number
+}
 
 /** A statement whose select list is written, and that has yet to find its rows. */
 export interface Draft {

@@ -3,7 +3,7 @@ import { isTemporal, isWholeNumber, type Column } from '../api/catalog.js'
 import type { StoredValue, Value } from '../api/values.js'
 import { matchName, type ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
-import { identityOf } from './references.js'
+import { identityOf } from './keys.js'
 
 /** Undoes what reading does for a field of this type. A misfit is left for `toStored` to find. */
 export function fromField(

@@ -1,8 +1,7 @@
 import { sql } from 'kysely'
+import { currentUnit } from '../run/transaction.js'
 import { violationIn } from './own-violation.js'
-import type { SessionStore } from './session-store.js'
-import type { Session } from './session.js'
-import { currentUnit } from './transaction.js'
+import type { Session, Store } from './session.js'
 
 /**
  * Gathers rows of one table to write together. A hook that uses the database expects to find just the
@@ -67,7 +66,7 @@ export class Batch<Job> {
  * which row was refused, so they are then undone and tried by halves, down to `alone`.
  */
 export async function togetherOrAlone<Job>(
-  store: SessionStore,
+  store: Store,
   jobs: readonly Job[],
   together: (jobs: readonly Job[]) => Promise<boolean>,
   alone: (job: Job) => Promise<void>,

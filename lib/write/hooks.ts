@@ -4,10 +4,9 @@ import type { Action } from '../api/config.js'
 import type { Effect } from '../api/context.js'
 import type { Row } from '../api/values.js'
 import { WriteError, type FieldError } from '../api/write-error.js'
+import { currentUnit } from '../run/transaction.js'
 import type { Batch } from './batch.js'
-import { SessionStore } from './session-store.js'
-import type { Session } from './session.js'
-import { currentUnit } from './transaction.js'
+import type { Session, Store } from './session.js'
 import { fieldError, type PathOf } from './violations.js'
 
 type HookName =
@@ -58,8 +57,8 @@ export class Hooks {
   }
 
   /** Call this before locking a row, or the two locks could wait for each other. */
-  async open(subject: Subject): Promise<SessionStore> {
-    const store = new SessionStore(this.session, subject)
+  async open(subject: Subject): Promise<Store> {
+    const store = this.session.storeOf(subject)
     if (this.session.has(subject.table, 'writesInTurn')) await store.lock()
     return store
   }
@@ -76,7 +75,7 @@ export class Hooks {
       void this.errors.push(fieldError(this.session, pathOf, message, column))
   }
 
-  eventFor(store: SessionStore, pathOf: PathOf): WriteEvent {
+  eventFor(store: Store, pathOf: PathOf): WriteEvent {
     const reject: WriteEvent['reject'] = (message, column) =>
       void this.errors.push({ path: pathOf(column), message })
     return { context: this.session.scope.context, store, pathOf, reject }

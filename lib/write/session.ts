@@ -1,134 +1,51 @@
-import { sql } from 'kysely'
-import { entityOf, type Subject } from '../access/rules.js'
+import type { QueryResult, RawBuilder } from 'kysely'
+import type { Subject } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
 import type { TableBehavior } from '../api/behavior.js'
 import type { MappedTable } from '../api/catalog.js'
-import { RepositoryError } from '../api/errors.js'
-import { NO_LIMITS } from '../api/limits.js'
 import type { AnyKysely, Sql } from '../api/sql.js'
-import { areSameSettings } from '../database/settings.js'
-import type { NamedBehavior } from '../registries/attached-behaviors.js'
-import { boundCondition } from '../sql/row-condition.js'
-import { writerFor } from '../sql/rule-conditions.js'
+import type { ColumnFilter, SelectOptions, TableStore } from '../api/store.js'
+import type { Row } from '../api/values.js'
+import type { Dialect, StatementNeeds } from '../database/dialect.js'
+import type { NamedBehavior } from '../runtime/attached-behaviors.js'
+import type { Caller } from '../runtime/caller.js'
+import type { Runtime } from '../runtime/runtime.js'
+import type { Scope } from '../runtime/scope.js'
 import type { SqlWriter } from '../sql/sql-writer.js'
-import { callerOf, type Caller } from '../state/caller.js'
-import type { Runtime } from '../state/runtime.js'
-import { Scope, type Origin } from '../state/scope.js'
-import { atomically, currentUnit } from './transaction.js'
 
-/** Who a repository works for, and which behaviors it leaves out. */
-export class Session {
+/** Who a write is for, and which behaviors it leaves out. `lib/repository` hands it in. */
+export interface Session {
   readonly runtime: Runtime
-  readonly skip: readonly string[]
   readonly caller: Caller
-  readonly #origin: Origin
-  #scope: Scope | undefined
-
-  /** If `origin` is an operation's scope, the writes of its mutation end with its time. */
-  constructor(runtime: Runtime, origin: Origin, skip: readonly string[] = []) {
-    this.runtime = runtime
-    this.#origin = origin
-    this.skip = skip
-    this.caller = origin instanceof Scope ? origin.caller : callerOf(runtime, origin)
-  }
-
-  without(behaviors: readonly string[]): Session {
-    return new Session(this.runtime, this.#origin, [...this.skip, ...behaviors])
-  }
-
   /** The current transaction, if there is one. Never a replica. */
-  get db(): AnyKysely {
-    return this.#transaction ?? this.caller.through(this.runtime.database.plain)
-  }
-
-  get #transaction(): AnyKysely | undefined {
-    const { caller, runtime } = this
-    const unit = currentUnit(runtime.database)
-    const isGuest =
-      unit &&
-      caller !== unit.caller &&
-      caller !== runtime.host &&
-      runtime.access.options.sessionSettings
-    if (isGuest && !areSameSettings(caller.settings, unit.caller.settings))
-      throw new RepositoryError(
-        "A request's repository cannot join a transaction that has other session settings",
-      )
-    return unit?.db
-  }
-
-  get isForRequest(): boolean {
-    return this.#origin.request !== undefined
-  }
-
-  /** The rules that bind it. A call may use `caller.visitor` once it has waited for this, as in a transaction. */
-  async visitor(): Promise<Visitor | undefined> {
-    await this.caller.identify()
-    return this.caller.visitor
-  }
-
-  /** One for a whole transaction, so that its rows agree on the time. */
-  get scope(): Scope {
-    const { runtime } = this
-    const db = this.#transaction ?? runtime.database.plain
-    if (this.#scope?.primary !== db || !db.isTransaction) {
-      const deadline = currentUnit(runtime.database)?.deadline
-      this.#scope = new Scope(runtime, this.#origin, {}, NO_LIMITS, db, { deadline })
-    }
-    return this.#scope
-  }
-
-  behaviorsOf(table: MappedTable): readonly NamedBehavior[] {
-    return this.runtime.behaviors.of(table, this.skip)
-  }
-
+  readonly db: AnyKysely
+  /** The same for a whole transaction, so that all of its rows get the same `context.now`. */
+  readonly scope: Scope
+  /** False where the host's own code writes, with no request behind it. */
+  readonly isForRequest: boolean
+  without(behaviors: readonly string[]): Session
+  storeOf(subject: Subject): Store
+  /** Waits until the caller is identified. After that, and in a transaction, `caller.visitor` is the same. */
+  visitor(): Promise<Visitor | undefined>
+  behaviorsOf(table: MappedTable): readonly NamedBehavior[]
   /** Whether a behavior of the table has one of these members. */
-  has(table: MappedTable, ...members: (keyof TableBehavior)[]): boolean {
-    return this.behaviorsOf(table).some((behavior) => members.some((name) => behavior[name]))
-  }
-
-  /** Whether there may be rows that it cannot see. */
-  hides(subject: Subject): boolean {
-    return (
-      !!entityOf(subject)?.typeTests.length ||
-      this.has(subject.table, 'rowCondition') ||
-      this.caller.visitor?.visibleRows(subject, false) !== undefined
-    )
-  }
-
-  /** A condition of the statements that it writes itself, with this request's values in it. */
-  async condition(
+  has(table: MappedTable, ...members: (keyof TableBehavior)[]): boolean
+  /** Whether a type column, a behavior or an access rule may keep some rows from it. */
+  hides(subject: Subject): boolean
+  /** The condition that `write` makes, with this request's values in it. */
+  condition(
     write: (writer: SqlWriter) => Sql<boolean>,
-    values: readonly unknown[] = [],
-  ): Promise<Sql<boolean>> {
-    const { database, behaviors } = this.runtime
-    const visitor = await this.visitor()
-    const writer = writerFor(database.dialect, behaviors.of, {
-      visitor,
-      skip: this.skip,
-      isWriting: true,
-    })
-    const condition = write(writer)
-    return sql`${await boundCondition(writer, condition, this.scope.context, { values, claims: visitor?.claims })}`
-  }
+    values?: readonly unknown[],
+  ): Promise<Sql<boolean>>
+  atomically<T>(work: () => Promise<T>, options?: { retries?: boolean }): Promise<T>
+}
 
-  async atomically<T>(work: () => Promise<T>, { retries = true } = {}): Promise<T> {
-    const { caller } = this
-    // Before the transaction holds a connection, since the host's functions may need one.
-    const identifying = caller.identify()
-    if (identifying) await identifying
-    const operation = this.#origin instanceof Scope ? this.#origin.operation : undefined
-    const key = operation?.writingFor
-    return atomically(
-      this.runtime,
-      work,
-      operation && key !== undefined
-        ? {
-            caller,
-            retries,
-            deadline: operation.deadline,
-            onCommit: () => operation.noteCommit(key),
-          }
-        : { caller, retries },
-    )
-  }
+/** The store that behaviors get, with the members that only the core uses. */
+export interface Store extends TableStore {
+  readonly subject: Subject
+  readonly dialect: Dialect
+  /** `lock` is a clause such as `for update`, which ends the statement. */
+  select(filter: ColumnFilter, options?: SelectOptions & { lock?: Sql }): Promise<Row[]>
+  deleteWhere(condition: (alias: string) => Sql<boolean>): Promise<number>
+  execute(query: RawBuilder<unknown>, needs?: StatementNeeds): Promise<QueryResult<Row>>
 }

@@ -2,10 +2,10 @@ import type { MappedTable } from '../api/catalog.js'
 import type { Violation } from '../api/sql-dialect.js'
 import { WriteError, type FieldError, type Path } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
+import { LostRace } from '../run/transaction.js'
 import { violationIn } from './own-violation.js'
 import { pathsFor } from './record-input.js'
 import type { Session } from './session.js'
-import { LostRace } from './transaction.js'
 
 export const MESSAGES: Record<Violation['kind'], string> = {
   unique: 'Is already taken',

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { buildSchema, graphql, parse, printSchema } from 'graphql'
-import { isSafeToCompile } from '../../dist/lib/jit/jit-safety.js'
+import { isSafeToCompile } from '../../dist/plugins/mercurius/jit-safety.js'
 import { startApp } from '../support/app.js'
 import { engine, only, scratchDatabase } from '../support/database.js'
 import { naiveResolver } from './naive.js'

@@ -1,8 +1,8 @@
 import type { MappedTable } from '../../api/catalog.js'
 import { NO_LIMITS } from '../../api/limits.js'
 import type { Problems } from '../../config/problems.js'
-import type { Runtime } from '../../state/runtime.js'
-import { Scope } from '../../state/scope.js'
+import type { Runtime } from '../../runtime/runtime.js'
+import { Scope } from '../../runtime/scope.js'
 
 /** What the shipped features have to say of the served tables. */
 export async function askExtensions(

@@ -1,5 +1,5 @@
+import type { Runtime } from '../../runtime/runtime.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
-import type { Runtime } from '../../state/runtime.js'
 
 /** A line for each table in which behaviors hide rows, since some do so without being asked. */
 export function describeHiddenRows({ model, behaviors, database }: Runtime): string[] {

@@ -5,7 +5,7 @@ import type { RelationField } from '../../model/model.js'
 import { ALWAYS } from '../../plan/condition.js'
 import { hasIndexOn } from '../../plan/index-path.js'
 import { parseOrder } from '../../plan/order.js'
-import type { Runtime } from '../../state/runtime.js'
+import type { Runtime } from '../../runtime/runtime.js'
 import {
   createIndexSql,
   createTextIndexSql,

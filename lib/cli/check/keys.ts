@@ -4,11 +4,11 @@ import { isNumeric, isUnique, type Column, type MappedTable } from '../../api/ca
 import type { Sql } from '../../api/sql.js'
 import type { Problems } from '../../config/problems.js'
 import type { Relation, RelationField } from '../../model/model.js'
-import { allOf, columnSql, tableSql } from '../../sql/pieces.js'
-import type { Runtime } from '../../state/runtime.js'
-import { own } from '../../util/collections.js'
-import { referencedColumns } from '../../sql/row-source.js'
 import { relationFieldsOf } from '../../model/references.js'
+import type { Runtime } from '../../runtime/runtime.js'
+import { allOf, columnSql, tableSql } from '../../sql/pieces.js'
+import { referencedColumns } from '../../sql/row-source.js'
+import { own } from '../../util/collections.js'
 
 /** Reports keys and relations that name more rows than one, or pass one over. */
 export async function checkKeys(

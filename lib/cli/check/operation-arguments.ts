@@ -21,8 +21,8 @@ import { placeOf, type Problems } from '../../config/problems.js'
 import type { CollectionField, FieldDefinition } from '../../model/model.js'
 import { PlanBuilder } from '../../plan/build-plan.js'
 import { parseCriteria } from '../../plan/criteria.js'
-import type { Runtime } from '../../state/runtime.js'
-import { Scope } from '../../state/scope.js'
+import type { Runtime } from '../../runtime/runtime.js'
+import { Scope } from '../../runtime/scope.js'
 
 /** Lists whose entries are right or wrong each by itself. */
 const NAME_LISTS = ['orderBy', 'groupBy']

@@ -23,7 +23,7 @@ import { placeOf, type Problems, type Severity } from '../../config/problems.js'
 import { measureDocument } from '../../limits/document-limits.js'
 import { limitError } from '../../limits/limit-error.js'
 import { scanSource } from '../../limits/source-limits.js'
-import type { Runtime } from '../../state/runtime.js'
+import type { Runtime } from '../../runtime/runtime.js'
 import { checkArguments } from './operation-arguments.js'
 import { Fragments } from './operation-files.js'
 

@@ -2,12 +2,12 @@ import { sql } from 'kysely'
 import type { MappedTable } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
 import type { Problems } from '../../config/problems.js'
+import type { Runtime } from '../../runtime/runtime.js'
+import { Scope } from '../../runtime/scope.js'
 import { typeTestSql } from '../../sql/column-pieces.js'
 import { columnSql, tableSql } from '../../sql/pieces.js'
 import { boundCondition } from '../../sql/row-condition.js'
 import { SqlWriter } from '../../sql/sql-writer.js'
-import type { Runtime } from '../../state/runtime.js'
-import { Scope } from '../../state/scope.js'
 
 const SHOWN_VALUES = 10
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs'
 import { parse } from 'dotenv'
 import Fastify from 'fastify'
-import { readEnvironment, type Environment } from '../../../plugins/env.js'
+import { readEnvironment, type Environment } from '../../../plugins/setup/env.js'
 import { readText } from '../../config/read-text.js'
 
 const EMBEDDED_DIRECTORY = '.typograph'

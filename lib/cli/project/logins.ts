@@ -1,6 +1,6 @@
 import type { FastifyBaseLogger, FastifyInstance, FastifyRequest } from 'fastify'
 import { createRemoteJWKSet, errors, jwtVerify, type JWTPayload } from 'jose'
-import { readEnvironment, type Environment } from '../../../plugins/env.js'
+import { readEnvironment, type Environment } from '../../../plugins/setup/env.js'
 import type { AccessOptions, Identity } from '../../api/access.js'
 import type { CoreConfig } from '../../api/config.js'
 import { CommandError } from '../../api/errors.js'

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto'
 import { sql } from 'kysely'
 import { isTemporal, isUnique, type Column, type MappedTable } from '../../api/catalog.js'
 import type { Collection, Relation } from '../../model/model.js'
+import { textIndexOf } from '../../model/tables.js'
 import { conjunctsOf, type Condition } from '../../plan/condition.js'
 import type { Criteria } from '../../plan/criteria.js'
 import {
@@ -14,12 +15,11 @@ import {
   startsAnIndex,
   varying,
 } from '../../plan/index-path.js'
+import type { Runtime } from '../../runtime/runtime.js'
 import { tableSql } from '../../sql/pieces.js'
 import { isByColumn, referencedColumns } from '../../sql/row-source.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
-import type { Runtime } from '../../state/runtime.js'
 import { upToGap } from '../../util/collections.js'
-import { textIndexOf } from '../../model/tables.js'
 
 /** An index that a table lacks. */
 export interface MissingIndex {

@@ -1,6 +1,6 @@
 import Fastify, { type FastifyInstance, type FastifyPluginAsync } from 'fastify'
-import type { Environment } from '../../../plugins/env.js'
-import { health } from '../../../plugins/health.js'
+import { health } from '../../../plugins/http/health.js'
+import type { Environment } from '../../../plugins/setup/env.js'
 import type { TypographOptions } from '../../../plugins/typograph.js'
 import { CommandError } from '../../api/errors.js'
 import { splitList } from '../../values/decode.js'

@@ -1,4 +1,4 @@
-import type { Runtime } from '../../state/runtime.js'
+import type { Runtime } from '../../runtime/runtime.js'
 import { describeInputs } from './describe-arguments.js'
 import { describeResolvers, describeResults } from './describe-resolvers.js'
 import { describeTables } from './describe-tables.js'

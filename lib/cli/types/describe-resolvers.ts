@@ -13,7 +13,7 @@ import {
 } from 'graphql'
 import type { FieldDefinition, Model, TableEntity } from '../../model/model.js'
 import { snakeCase } from '../../model/names.js'
-import type { Runtime } from '../../state/runtime.js'
+import type { Runtime } from '../../runtime/runtime.js'
 import { groupBy, own } from '../../util/collections.js'
 import { describeArguments } from './describe-arguments.js'
 import { driverValue } from './describe-tables.js'

@@ -1,6 +1,6 @@
 import type { Table } from '../../api/catalog.js'
 import type { Place } from '../../api/config.js'
-import type { Runtime } from '../../state/runtime.js'
+import type { Runtime } from '../../runtime/runtime.js'
 
 export interface MissingBehavior {
   readonly name: string

@@ -1,0 +1,146 @@
+import { LRUCache } from 'lru-cache'
+import { assertMayAsk, assertMayFollow } from '../access/check-criteria.js'
+import type { Visitor } from '../access/visitor.js'
+import { RepositoryError } from '../api/errors.js'
+import { assertKnownOptions } from '../api/options.js'
+import type { FindOptions } from '../api/repository.js'
+import type { Row } from '../api/values.js'
+import { fetchRoot } from '../fetch/fetch.js'
+import { joinDataOf } from '../model/join-data.js'
+import { fieldsWithKey } from '../model/key-fields.js'
+import type { Collection, Shape, TableEntity } from '../model/model.js'
+import { UNLIMITED, parseCriteria } from '../plan/criteria.js'
+import { idOf } from '../plan/identity.js'
+import { plainSelection, type Plan, type Selection } from '../plan/plan.js'
+import { rowsOf } from '../plan/result.js'
+import { noteStatement } from '../run/transaction.js'
+import { groupBy, remember } from '../util/collections.js'
+import { suggest } from '../util/suggest.js'
+import type { RepositorySession } from './session.js'
+import { checkedWhere, filtersOf } from './where.js'
+
+const plans = new LRUCache<string, Plan>({ max: 200 })
+
+/** Reads as a query does, with every field of the type that the role may read. `isByKey` spares the right to filter by that. */
+export async function find(
+  session: RepositorySession,
+  entity: TableEntity,
+  options: FindOptions,
+  { isByKey = false } = {},
+): Promise<Row[]> {
+  const visitor = await session.visitor()
+  const records = await findWhole(session, entity, options, { isChecked: !isByKey })
+  if (visitor) dropUnreadable(visitor, entity, records, options.contain ?? [])
+  return records
+}
+
+/** The same with all fields. */
+export async function findWhole(
+  session: RepositorySession,
+  entity: TableEntity,
+  options: FindOptions,
+  { onlyReadable = false, isChecked = false },
+): Promise<Row[]> {
+  assertKnownOptions('find', options, ['where', 'orderBy', 'limit', 'offset', 'contain'])
+  const { where = {}, orderBy, limit, offset, contain = [] } = options
+  if (!Array.isArray(contain))
+    throw new RepositoryError('The option "contain" must be a list of relations')
+  noteStatement(session.runtime.database)
+  const shape: Shape = limit === undefined ? 'list' : 'connection'
+  const plan = remember<string, Plan>(
+    plans,
+    JSON.stringify([idOf(entity), shape, contain, session.skip, onlyReadable]),
+    (): Plan => {
+      const filters = new Map([['where', { kind: 'and', filters: filtersOf(entity) } as const]])
+      const collection: Collection = {
+        shape,
+        entity,
+        relation: undefined,
+        filters,
+        takesOrderBy: true,
+        slicedBy: ['offset'],
+      }
+      return {
+        collection,
+        selection: selectionOf(session, entity, contain as string[], onlyReadable),
+        parts: new Set(['nodes']),
+        copies: 1,
+        skip: session.skip,
+      }
+    },
+  )
+  const args = { where: checkedWhere(entity, where), orderBy, first: limit, offset }
+  const { visitor } = session.caller
+  if (visitor) assertMayContain(visitor, plan.selection)
+  if (visitor && isChecked) assertMayAsk(visitor, entity, parseCriteria(plan, args, UNLIMITED))
+  return rowsOf(shape, await fetchRoot(plan, args, session.scope))
+}
+
+function assertMayContain(visitor: Visitor, { entity, relations }: Selection): void {
+  visitor.require(entity, 'read')
+  for (const { slot, selection } of relations) {
+    assertMayFollow(visitor, entity, slot)
+    assertMayContain(visitor, selection)
+  }
+}
+
+/** Takes out of records, and of those in `contain`, the fields that the role may not read. */
+export function dropUnreadable(
+  visitor: Visitor,
+  entity: TableEntity,
+  records: readonly Row[],
+  contain: readonly string[],
+): void {
+  for (const name of fieldsWithKey(entity).keys()) {
+    if (!visitor.mayReadField(entity.type.name, name))
+      for (const record of records) delete record[name]
+  }
+  for (const [name, below] of containedBelow(contain)) {
+    const relation = entity.relations.get(name)!
+    const related = records.flatMap((record) => record[name] ?? []) as Row[]
+    dropUnreadable(visitor, relation.target, related, below)
+    const { storage } = relation
+    if (storage.kind !== 'junction') continue
+    for (const [field, column] of joinDataOf(relation, storage)) {
+      if (!visitor.mayReadColumn(storage, column))
+        for (const { _joinData } of related) delete (_joinData as Row | undefined)?.[field]
+    }
+  }
+}
+
+/** For each relation in `contain`, the paths below it. */
+function containedBelow(contain: readonly string[]): [name: string, below: string[]][] {
+  return [...groupBy(contain, (path) => path.split('.')[0]!)].map(([name, paths]) => [
+    name,
+    paths.map((path) => path.slice(name.length + 1)).filter(Boolean),
+  ])
+}
+
+function selectionOf(
+  session: RepositorySession,
+  entity: TableEntity,
+  contain: readonly string[],
+  onlyReadable: boolean,
+): Selection {
+  const relations = containedBelow(contain).map(([slot, below]) => {
+    const field = entity.collections.get(slot)
+    if (!field || field.aggregate)
+      throw new RepositoryError(
+        `${entity.type.name} has no relation "${slot}"${suggest(slot, entity.relations.keys())}`,
+      )
+    const collection = { ...field, shape: field.shape === 'record' ? 'record' : 'list' } as const
+
+    return {
+      slot,
+      collection,
+      selection: selectionOf(session, field.entity, below, onlyReadable),
+      parts: new Set<never>(),
+      copies: 1,
+      skip: session.skip,
+    }
+  })
+  const fields = [...fieldsWithKey(entity).values()].filter(
+    ({ column }) => !onlyReadable || column.isReadable !== false,
+  )
+  return plainSelection(entity, fields, relations)
+}

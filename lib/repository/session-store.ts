@@ -1,0 +1,314 @@
+import { isExpression, sql, type QueryResult, type RawBuilder } from 'kysely'
+import type { Subject } from '../access/rules.js'
+import { readableColumns, type Column, type MappedTable } from '../api/catalog.js'
+import type { Axis } from '../api/config.js'
+import { RepositoryError } from '../api/errors.js'
+import type { AnyKysely, Sql } from '../api/sql.js'
+import type { ColumnFilter, SelectOptions, TableStore } from '../api/store.js'
+import type { TreeShape } from '../api/tree.js'
+import type { Row, StoredValue } from '../api/values.js'
+import { heldBack, invalid } from '../api/write-error.js'
+import { STORES_VALUES, type Dialect, type StatementNeeds } from '../database/dialect.js'
+import { NO_INPUTS, bind } from '../database/parameter.js'
+import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
+import { noSuchColumn } from '../model/tables.js'
+import { currentUnit, noteFailure, noteStatement, notingPlugin } from '../run/transaction.js'
+import { allOf, anyOf, columnSql, tableSql } from '../sql/pieces.js'
+import { treeLinks } from '../sql/tree-links.js'
+import { chunksOf, toArray } from '../util/collections.js'
+import { referenceDecoder, storedDecoder } from '../values/decode.js'
+import { encodeStored } from '../values/encode.js'
+import { toStored } from '../values/store.js'
+import { ROWS_PER_STATEMENT, anyRowOf } from '../write/rows/find-rows.js'
+import { insertRows } from '../write/rows/insert-rows.js'
+import { asUpdate } from '../write/rows/write-rules.js'
+import type { Session, Store } from '../write/session.js'
+
+/** A table as one repository's session sees it. */
+export class SessionStore implements Store {
+  readonly table: MappedTable
+  readonly subject: Subject
+  readonly #session: Session
+
+  constructor(session: Session, subject: Subject) {
+    this.#session = session
+    this.subject = subject
+    this.table = subject.table
+  }
+
+  get isUnderPolicies(): boolean {
+    const { database } = this.#session.runtime
+    return (
+      this.table.hasRowSecurity === true && currentUnit(database)?.caller.settings !== undefined
+    )
+  }
+
+  get isForRequest(): boolean {
+    return this.#session.isForRequest
+  }
+
+  get db(): AnyKysely {
+    const { db, runtime } = this.#session
+    if (!db.isTransaction) return db
+    return db
+      .withPlugin(notingPlugin(runtime.database))
+      .withPlugin(deadlinePlugin(this.#session.scope.deadline))
+  }
+
+  get dialect(): Dialect {
+    return this.#session.runtime.database.dialect
+  }
+
+  of(tableName: string): TableStore {
+    const table = this.#session.runtime.model.tables.find(tableName)
+    if (!table) throw new RepositoryError(`The database has no table "${tableName}"`)
+    return this.#session.storeOf({ table })
+  }
+
+  column(name: string): Column {
+    const column = this.table.columns.get(name)
+    if (!column) throw new RepositoryError(noSuchColumn(this.table, name))
+    return column
+  }
+
+  toStored(name: string, value: unknown): unknown {
+    return toStored(this.column(name), value)
+  }
+
+  lock(name = ''): Promise<void> {
+    const { dialect, table } = this
+    const whole = `typograph ${table.reference} ${name}`
+    const hasParts = name === '' && this.#hasParts
+    return this.#take(whole, () =>
+      hasParts ? dialect.lockPart(whole, table.schema) : dialect.lock(whole, table.schema),
+    )
+  }
+
+  async lockPart(part: string): Promise<void> {
+    if (!this.#hasParts) return this.lock()
+    const whole = `typograph ${this.table.reference} `
+    if (!currentUnit(this.#session.runtime.database)?.locks.has(whole))
+      await this.#take(`${whole}#${part}`, () =>
+        this.dialect.lockPart(whole, this.table.schema, part),
+      )
+  }
+
+  get #hasParts(): boolean {
+    return this.#session.runtime.behaviors.of(this.table).some(({ locksParts }) => locksParts)
+  }
+
+  async #take(name: string, statement: () => Sql): Promise<void> {
+    const unit = currentUnit(this.#session.runtime.database)
+    if (!unit) throw new RepositoryError('A lock needs a transaction')
+    if (unit.locks.has(name)) return
+    unit.connection.hasLocked = true
+    const { rows } = await this.execute(statement())
+    unit.deadline?.assertNotPassed()
+    if (Number(rows[0]?.locked) !== 1)
+      throw new RepositoryError('Another write has held its lock for too long')
+    unit.locks.add(name)
+  }
+
+  async select(filter: ColumnFilter, options: SelectOptions & { lock?: Sql } = {}): Promise<Row[]> {
+    const columns = options.columns?.map((name) => this.column(name)) ?? readableColumns(this.table)
+    const list = columns.map(
+      (column, index) =>
+        sql`${this.dialect.read(columnSql('t', column), column)} as ${sql.id(`c${index}`)}`,
+    )
+    const conditions = [
+      this.matching(filter),
+      ...toArray(options.where),
+      ...(options.withHidden ? [] : [await this.isVisible()]),
+    ]
+    const clauses = [
+      sql`select ${sql.join(list)} from ${tableSql(this.table)} as t where ${sql.join(conditions, sql` and `)}`,
+      options.orderBy && sql`order by ${options.orderBy}`,
+      options.limit !== undefined && sql`limit ${sql.lit(options.limit)}`,
+      options.forUpdate ? sql`for update` : options.lock,
+    ]
+    const { rows } = await this.execute(sql.join(clauses.filter(Boolean), sql` `), {
+      readsRows: true,
+    })
+    const decoders = columns.map(
+      (column, index) => [column.name, `c${index}`, referenceDecoder(column)] as const,
+    )
+    return rows.map((record) => {
+      const row: Row = {}
+      for (const [name, label, decode] of decoders)
+        row[name] = record[label] === null ? null : decode(record[label])
+      return row
+    })
+  }
+
+  async keysAlong(tree: TreeShape, axis: Axis, from: unknown): Promise<unknown[]> {
+    const { dialect } = this
+    const { key } = tree
+    const needs = {}
+    const links = treeLinks(
+      { dialect, needs },
+      tree,
+      axis,
+      (column) => sql`${column} = ${dialect.value(key, () => encodeStored(key, from))}`,
+    )
+    const { rows } = await this.execute(
+      sql`select ${dialect.read(sql`link.node`, key)} as node from ${links} as link order by link.position`,
+      needs,
+    )
+    return rows.map(({ node }) => storedDecoder(key)(node))
+  }
+
+  async insert(values: Readonly<Row>): Promise<Row> {
+    const { key } = this.table
+    const [row] = await insertRows(this, [this.#toWritten(values)], key)
+    if (!row) throw heldBack('insert', [])
+    return Object.fromEntries(key.map(({ name }) => [name, row[name]]))
+  }
+
+  async insertMany(rows: readonly Readonly<Row>[]): Promise<void> {
+    await insertRows(
+      this,
+      rows.map((row) => this.#toWritten(row)),
+      [],
+    )
+  }
+
+  async update(
+    filter: ColumnFilter,
+    values: Readonly<Row>,
+    where: RawBuilder<unknown> = sql`true`,
+  ): Promise<number> {
+    const written = (column: Column, value: unknown): Sql =>
+      this.dialect.write(column, stored(column, value), sql.id('t', column.name))
+    const assignments = Object.entries(values).map(
+      ([name, value]) =>
+        sql`${sql.id(name)} = ${isExpression(value) ? value : written(this.column(name), value)}`,
+    )
+    const updateWhere = async (condition: Sql): Promise<number> => {
+      const update = sql`update ${tableSql(this.table)} as t set ${sql.join(assignments)} where ${condition}`
+      return Number((await this.execute(update, STORES_VALUES)).numAffectedRows)
+    }
+    try {
+      return await updateWhere(sql`${this.matching(filter)} and ${where}`)
+    } catch (error) {
+      const { key } = this.table
+      if (this.dialect.failureOf(error) !== 'readsItsTarget' || key.length === 0) throw error
+      // The statement was refused before it began. So the rows are found first, and then changed by key.
+      const columns = key.map(({ name }) => name)
+      const rows = await this.select(filter, { columns, where, withHidden: true, forUpdate: true })
+      let count = 0
+      for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
+        count += await updateWhere(anyRowOf(this, key, chunk))
+      return count
+    }
+  }
+
+  async updateMany(columnNames: readonly string[], rows: readonly Readonly<Row>[]): Promise<void> {
+    const [key, ...columns] = [this.table.key[0]!, ...columnNames.map((name) => this.column(name))]
+    for (let start = 0; start < rows.length; start += ROWS_PER_STATEMENT) {
+      const values = rows
+        .slice(start, start + ROWS_PER_STATEMENT)
+        .map((row) => [key, ...columns].map((column) => stored(column, row[column.name])))
+      await this.execute(
+        this.dialect.updateRows(tableSql(this.table), key, columns, values),
+        STORES_VALUES,
+      )
+    }
+  }
+
+  delete(filter: ColumnFilter): Promise<number> {
+    return this.deleteWhere((alias) => this.matching(filter, alias))
+  }
+
+  async deleteWhere(condition: (alias: string) => Sql<boolean>): Promise<number> {
+    const { numAffectedRows } = await this.execute(
+      sql`delete from ${tableSql(this.table)} where ${condition(this.table.name)}`,
+    )
+    return Number(numAffectedRows)
+  }
+
+  matching(filter: ColumnFilter, alias = 't'): Sql<boolean> {
+    return allOf(
+      Object.entries(filter).map(([name, value]) => {
+        if (value === undefined) throw invalid('Must be set', [name])
+        const column = this.column(name)
+        const values = toArray<unknown>(value)
+        const fitting = values.flatMap((item) => encodeStored(column, item) ?? [])
+        const isIn = this.dialect.isInBatch(
+          this.dialect.operand(columnSql(alias, column), column),
+          column,
+          () => fitting,
+        )
+        return anyOf([
+          ...(fitting.length > 0 ? [isIn] : []),
+          ...(values.includes(null) ? [sql<boolean>`${columnSql(alias, column)} is null`] : []),
+        ])
+      }),
+    )
+  }
+
+  isVisible(alias = 't'): Promise<Sql<boolean>> {
+    return this.#session.condition((writer) => allOf(writer.rowConditions(this.subject, alias)))
+  }
+
+  async mayRead(name: string): Promise<boolean> {
+    return (await this.#session.visitor())?.mayReadColumn(this.subject, this.column(name)) ?? true
+  }
+
+  asUpdate<T>(
+    rows: readonly Readonly<Row>[],
+    columns: readonly string[],
+    work: () => Promise<T>,
+  ): Promise<T> {
+    return asUpdate(this.#session, this, { rows, columns }, work)
+  }
+
+  async execute(query: RawBuilder<unknown>, needs: StatementNeeds = {}): Promise<QueryResult<Row>> {
+    const identifying = this.#session.caller.identify()
+    if (identifying) await identifying
+    const { db, scope, runtime } = this.#session
+    const compiled = query.compile(db)
+    noteStatement(runtime.database, compiled.sql)
+    const deadline = currentUnit(runtime.database)?.deadline
+    deadline?.assertNotPassed()
+    const bindings = { ...NO_INPUTS, lookups: [] }
+    const timed: PreparedQuery = {
+      ...compiled,
+      sql: this.dialect.withSettings?.(compiled.sql, needs)(deadline?.remainingMs) ?? compiled.sql,
+      parameters: compiled.parameters.map((value) => bind(value, bindings)),
+      deadline,
+      needs,
+    }
+    const start = performance.now()
+    try {
+      const result = await db.getExecutor().executeQuery<Row>(timed)
+      scope.log.debug(
+        { sql: compiled.sql, durationMs: performance.now() - start },
+        'Ran a statement',
+      )
+      return result
+    } catch (error) {
+      noteFailure(runtime.database, error)
+      deadline?.assertNotPassed()
+      const greater = this.dialect.needsAfter?.(error, needs)
+      if (greater) return this.execute(query, greater)
+      throw error
+    }
+  }
+
+  #toWritten(row: Readonly<Row>): Row {
+    return Object.fromEntries(
+      Object.entries(row)
+        .filter(([, value]) => value !== undefined)
+        .map(([name, value]) => [
+          name,
+          isExpression(value) ? value : stored(this.column(name), value),
+        ]),
+    )
+  }
+}
+
+function stored(column: Column, value: unknown): StoredValue {
+  const result = toStored(column, value)
+  if (result instanceof Error) throw invalid(result.message, [column.name])
+  return result
+}

@@ -1,0 +1,242 @@
+import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import {
+  OperationTypeNode,
+  getArgumentValues,
+  isObjectType,
+  type GraphQLResolveInfo,
+  type GraphQLSchema,
+} from 'graphql'
+import { collectFields } from 'graphql/execution/collectFields.js'
+import type { MercuriusContext } from 'mercurius'
+import { hidesPosition } from '../access/check-criteria.js'
+import type { Column, MappedTable } from '../api/catalog.js'
+import type { RequestContext } from '../api/context.js'
+import type { AnyKysely } from '../api/sql.js'
+import type { Replica } from '../database/replicas.js'
+import { Deadline } from '../limits/deadline.js'
+import type { Collection, Entity, TableEntity } from '../model/model.js'
+import { concreteEntities } from '../model/type-columns.js'
+import type { CursorSeal } from '../plan/cursor-seal.js'
+import type { Guards } from '../plan/guards.js'
+import type { Order } from '../plan/order.js'
+import { own, remember } from '../util/collections.js'
+import { Budget } from './budget.js'
+import { callerOf, type Caller } from './caller.js'
+import type { Runtime } from './runtime.js'
+
+export type Variables = Readonly<Record<string, unknown>>
+
+/** Who is asking. */
+export type Origin = Partial<Pick<RequestContext, 'request' | 'graphql'>>
+
+/** The state of one operation. */
+export class Scope implements Guards {
+  readonly runtime: Runtime
+  readonly variables: Variables
+  readonly request: FastifyRequest | undefined
+  readonly caller: Caller
+  readonly log: FastifyBaseLogger
+  readonly deadline: Deadline
+  readonly budget: Budget
+  /** Where reads go when no replica takes them. */
+  readonly primary: AnyKysely
+  /** One for the whole operation, so that its statements see the same progress. */
+  replica: Replica | undefined
+  /** The schema that the operation runs against, which the host may have extended or replaced. */
+  schema: GraphQLSchema
+  readonly graphql: MercuriusContext | undefined
+  readonly startedAt: number
+  /** The key of the mutation's field that is running, whose writes end with the operation's time. */
+  writingFor: string | undefined
+  /** The keys of the fields that have committed a write. */
+  committed: Set<string> | undefined
+  /** The scope that keeps track of the writes: itself, unless it is one for a language. */
+  operation: Scope = this
+  #context: RequestContext | undefined
+  #language: number | undefined
+  /** The same operation in each language that it asks for, by id and by root field's key. */
+  #inLanguages: Map<number | string, Scope> | undefined
+
+  constructor(
+    runtime: Runtime,
+    origin: Origin,
+    variables: Variables,
+    limits = runtime.limits,
+    primary = runtime.database.plain,
+    { deadline = new Deadline(limits), budget = new Budget(limits) } = {},
+  ) {
+    this.runtime = runtime
+    this.variables = variables
+    this.request = origin.request
+    this.graphql = origin.graphql
+    this.caller = origin instanceof Scope ? origin.caller : callerOf(runtime, origin)
+    this.log = this.request?.log ?? runtime.log
+    this.deadline = deadline
+    this.budget = budget
+    this.primary = primary
+    this.schema = runtime.model.schema
+    this.startedAt = Date.now()
+    if (origin instanceof Scope) this.#language = origin.#language
+  }
+
+  noteCommit(key: string): void {
+    ;(this.committed ??= new Set()).add(key)
+  }
+
+  /** The same operation, reading inside a transaction. */
+  within(transaction: AnyKysely): Scope {
+    const scope = new Scope(
+      this.runtime,
+      this,
+      this.variables,
+      this.runtime.limits,
+      transaction,
+      this,
+    )
+    scope.schema = this.schema
+    return scope
+  }
+
+  /** Undefined on a site without languages. */
+  get language(): number | undefined {
+    return (this.#language ??= this.runtime.config.languages?.choose(undefined, this.request))
+  }
+
+  /** The same operation in the language of a root field with these arguments. */
+  inLanguageOf(args: Variables): Scope {
+    const { languages } = this.runtime.config
+    if (!languages) return this
+    const language = languages.choose(own(args, languages.argument), this.request)
+    return remember((this.#inLanguages ??= new Map<number | string, Scope>()), language, () => {
+      const scope = Object.assign(this.within(this.primary), {
+        replica: this.replica,
+        operation: this.operation,
+        startedAt: this.startedAt,
+      })
+      scope.#language = language
+      return scope
+    })
+  }
+
+  /** The same for a field at any depth. */
+  inLanguageAt({ path, schema, fragments, operation }: GraphQLResolveInfo): Scope {
+    let root = path
+    while (root.prev) root = root.prev
+    return remember(
+      (this.#inLanguages ??= new Map<number | string, Scope>()),
+      String(root.key),
+      () => {
+        const type = schema.getRootType(operation.operation)!
+        const [node] = collectFields(
+          schema,
+          fragments,
+          this.variables,
+          type,
+          operation.selectionSet,
+        ).get(String(root.key))!
+        return this.inLanguageOf(
+          getArgumentValues(type.getFields()[node!.name.value]!, node!, this.variables),
+        )
+      },
+    )
+  }
+
+  isGuarded(entity: Entity, fieldName: string): boolean {
+    const { type, fields, relations, members } = entity
+    if (members) return members.some((member) => this.isGuarded(member.entity, fieldName))
+    return (
+      (fields.has(fieldName) || relations.has(fieldName)) &&
+      this.hasOwnResolver(type.name, fieldName)
+    )
+  }
+
+  hasOwnResolver(typeName: string, fieldName: string): boolean {
+    const live = this.schema.getType(typeName)
+    const field = isObjectType(live) ? live.getFields()[fieldName] : undefined
+    // Taking a field out of the schema guards it too.
+    return !field || this.runtime.hasHostResolver(field)
+  }
+
+  hasGlobalIds(entity: Entity): boolean {
+    return this.runtime.hasGlobalIds(entity)
+  }
+
+  isAltered(entity: TableEntity, fieldName: string): boolean {
+    const isTransformed = ({ type }: Entity): boolean =>
+      own(own(this.runtime.config.settings.fieldTransforms, type.name), fieldName) !== undefined
+    return (
+      this.isGuarded(entity, fieldName) ||
+      concreteEntities(entity).some(isTransformed) ||
+      (this.runtime.hasAfterFind(entity.table) &&
+        concreteEntities(entity).some(({ fields }) => fields.has(fieldName)))
+    )
+  }
+
+  mayReadColumn(entity: TableEntity, column: Column): boolean {
+    return this.caller.visitor?.mayReadColumn(entity, column) ?? true
+  }
+
+  shareOf(table: MappedTable, word: string): number {
+    return this.runtime.wordShares.get(table)?.get(word.toLowerCase()) ?? 0
+  }
+
+  get usesTextIndex(): boolean {
+    return !this.primary.isTransaction || this.runtime.database.dialect.search.seesOwnWrites
+  }
+
+  sealFor(collection: Collection, order: Order): CursorSeal | undefined {
+    const { visitor } = this.caller
+    return visitor && hidesPosition(visitor, collection.entity, order)
+      ? this.runtime.access.cursorSealOf(collection)
+      : undefined
+  }
+
+  get context(): RequestContext {
+    return (this.#context ??= this.runtime.createContext(this))
+  }
+}
+
+const kScope = Symbol('typograph.scope')
+
+/** The scope for a resolver: its operation's, in the language of its root field. */
+export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolveInfo): Scope {
+  const scope = operationScope(runtime, context, info)
+  // A mutation's own field keeps track of its writes on the operation's scope.
+  const isWriting = info.parentType === info.schema.getMutationType()
+  return runtime.config.languages && !isWriting ? scope.inLanguageAt(info) : scope
+}
+
+export function operationScope(
+  runtime: Runtime,
+  context: unknown,
+  info: Pick<GraphQLResolveInfo, 'schema' | 'operation' | 'variableValues'>,
+): Scope {
+  const holder = context as MercuriusContext & { [kScope]?: Scope }
+  const known = holder[kScope]
+  // A context can outlive an operation, as in a subscription. The variables object cannot.
+  if (known?.variables === info.variableValues) return known
+
+  const scope = new Scope(
+    runtime,
+    { request: requestOf(holder), graphql: holder },
+    info.variableValues,
+  )
+  scope.schema = info.schema
+  // A mutation must read what it has written.
+  if (info.operation.operation === OperationTypeNode.QUERY)
+    scope.replica = runtime.database.replicas?.next()
+  return (holder[kScope] = scope)
+}
+
+/** The keys of the fields that have committed a write in the context's last operation. */
+export function committedIn(context: MercuriusContext): string[] {
+  return [...((context as { [kScope]?: Scope })[kScope]?.committed ?? [])]
+}
+
+/** Whatever its type says, a context has no reply over a WebSocket, and neither under `app.graphql(...)`. */
+export function requestOf(context: MercuriusContext): FastifyRequest | undefined {
+  if (context.reply?.request !== undefined) return context.reply.request
+  const { request } = context as { request?: FastifyRequest }
+  // The host's `onConnect` may copy what a client has sent into the context.
+  return typeof request?.raw?.on === 'function' ? request : undefined
+}

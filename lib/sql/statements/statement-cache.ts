@@ -1,0 +1,129 @@
+import { createHash } from 'node:crypto'
+import type { CompiledQuery } from 'kysely'
+import { LRUCache } from 'lru-cache'
+import type { Lookup } from '../../api/behavior.js'
+import type { Sql } from '../../api/sql.js'
+import type { Database } from '../../database/database.js'
+import type { StatementNeeds } from '../../database/dialect.js'
+import { conjunctsOf } from '../../plan/condition.js'
+import type { Criteria } from '../../plan/criteria.js'
+import { accessOf, findIndexPath } from '../../plan/index-path.js'
+import { shapeIdOf } from '../../plan/plan-shape.js'
+import type { Plan } from '../../plan/plan.js'
+import type { Ceilings, RowsQuery } from '../draft.js'
+import { writerFor, type Reader } from '../rule-conditions.js'
+import type { BehaviorsOf, SqlWriter } from '../sql-writer.js'
+import { selectGroups } from './select-groups.js'
+import { selectCount, selectRows, type CountQuery } from './select.js'
+
+/** Rough sizes in bytes. Kysely keeps a statement's syntax tree beside its text. */
+const CACHE_SIZE = 32 * 1024 * 1024
+const SIZE_PER_CHARACTER = 100
+
+export interface Statement {
+  /** Its parameters are `Parameter`s, or constants. */
+  readonly compiled: CompiledQuery
+  readonly lookups: readonly Lookup[]
+  /** Replaced, and never changed or shared: the text with the settings is cached by this object. */
+  needs: StatementNeeds
+  /** Set for a statement of the host. Ours number their columns and decode them themselves. */
+  readonly hasNamedColumns?: boolean
+  /** Whether it has a LIMIT, and no client's value can make it much slower for one run than for another. */
+  readonly isSimple?: boolean
+
+  /** Given on the second use: a statement that runs once is not worth preparing. */
+  name?: string
+}
+
+export type RowsStatement = Statement & Omit<RowsQuery, 'query'>
+export type CountStatement = Statement & Omit<CountQuery, 'query'>
+
+/** Each role and language has statements of its own. */
+export type Viewer = Pick<Reader, 'visitor' | 'language'>
+
+export class StatementCache {
+  readonly #statements = new LRUCache<string, Statement>({ max: 1000, maxSize: CACHE_SIZE })
+  readonly #database: Database
+  readonly #behaviorsOf: BehaviorsOf
+  readonly #ceilings: Ceilings
+
+  constructor(database: Database, behaviorsOf: BehaviorsOf, ceilings: Ceilings) {
+    this.#database = database
+    this.#behaviorsOf = behaviorsOf
+    this.#ceilings = ceilings
+  }
+
+  rows(plan: Plan, criteria: Criteria, viewer: Viewer): RowsStatement {
+    return this.#get('rows', criteria.groups ? selectGroups : selectRows, plan, criteria, viewer)
+  }
+
+  count(plan: Plan, criteria: Criteria, viewer: Viewer): CountStatement {
+    return this.#get('count', selectCount, plan, criteria, viewer)
+  }
+
+  clear(): void {
+    this.#statements.clear()
+  }
+
+  #get<Query extends { query: Sql }>(
+    kind: 'rows' | 'count',
+    write: (writer: SqlWriter, plan: Plan, criteria: Criteria, ceilings?: Ceilings) => Query,
+    plan: Plan,
+    criteria: Criteria,
+    viewer: Viewer,
+  ): Statement & Omit<Query, 'query'> {
+    const { visitor, language } = viewer
+    const shape = `${shapeIdOf(plan)} ${kind} ${criteria.structure}`
+    const key = visitor || language !== undefined ? `${visitor?.key} ${language} ${shape}` : shape
+    const cached = this.#statements.get(key)
+    if (cached) {
+      cached.name ??= nameFor(cached.compiled.sql)
+      return cached as Statement & Omit<Query, 'query'>
+    }
+    const writer = writerFor(this.#database.dialect, this.#behaviorsOf, {
+      visitor,
+      language,
+      skip: plan.skip,
+    })
+    const { query, ...outputs } = write(
+      writer,
+      plan,
+      criteria,
+      plan.skip ? undefined : this.#ceilings,
+    )
+    const compiled = query.compile(this.#database.plain)
+    const statement = {
+      ...outputs,
+      compiled,
+      lookups: writer.lookups,
+      needs: writer.needs,
+      isSimple: !plan.skip && isSimple(plan, criteria),
+
+      name: undefined,
+    }
+    this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
+    return statement
+  }
+}
+
+/** From the text, so that behind a pooler a name can never run another process's statement. */
+export function nameFor(sql: string): string {
+  return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
+}
+
+/** A record by its key, all rows, or a page whose filters and order are an index's. */
+function isSimple({ collection }: Plan, criteria: Criteria): boolean {
+  const { condition, order, page } = criteria
+  if (criteria.groups || criteria.offset !== undefined || order.terms.some(({ origin }) => origin))
+    return false
+  const parts = conjunctsOf(condition)
+  const equal = parts.flatMap((part) =>
+    part.kind === 'compare' && part.operator === '=' ? [part.view.column] : [],
+  )
+  if (equal.length < parts.length) return false
+  const { key } = collection.entity.table
+  if (key.length === 1 && equal.includes(key[0]!)) return true
+  if (equal.length === 0 && (collection.relation || !page || order.name === '')) return true
+  const path = page && findIndexPath(accessOf(collection, criteria))
+  return !!path && equal.every(({ name }) => path.index.columns.includes(name))
+}

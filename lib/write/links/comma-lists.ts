@@ -1,0 +1,57 @@
+import { invalid } from '../../api/write-error.js'
+import { splitList } from '../../values/decode.js'
+import { toKeys } from '../../values/keys.js'
+import type { Hooks } from '../hooks.js'
+import { replaces, type Family, type RelationWrite } from './relation-write.js'
+
+/** Gives each owner its new comma list. Entries that this request cannot see stay, and so do those of other tables. */
+export async function saveLists(
+  { session }: Hooks,
+  write: RelationWrite,
+  families: readonly Family[],
+): Promise<void> {
+  const { relation, mode } = write
+  const { target, storage } = relation
+  const { name } = storage.targetColumns[0]!
+  const lists = families.map(
+    ({
+      owner: {
+        reference: [reference],
+      },
+    }) => {
+      const entries = Array.isArray(reference)
+        ? reference.map(String)
+        : splitList(String((reference as string | null) ?? ''))
+      return entries
+        .filter((entry) => storage.zeroIsKey || entry !== '0')
+        .map((entry) => ({ entry, key: toKeys(storage, entry).map(String)[0] }))
+    },
+  )
+  const listed = replaces(write) ? lists.flat().flatMap(({ key }) => key ?? []) : []
+  const rows =
+    listed.length > 0
+      ? await session.storeOf(target).select({ [name]: listed }, { columns: [name] })
+      : []
+  const visible = new Set(rows.map((row) => String(row[name])))
+
+  for (const [index, { owner, drafts }] of families.entries()) {
+    const present = lists[index]!
+    const given = new Set(drafts.map(({ saved }) => String(saved![name])))
+    const dropped = mode === 'unlink' ? given : visible
+    const kept = present.filter(({ key }) => key === undefined || !dropped.has(key))
+    const keptKeys = new Set(kept.map(({ key }) => key))
+    // An entry keeps its spelling, such as `tt_content_12`.
+    const spellings = new Map(present.toReversed().map(({ key, entry }) => [key, entry]))
+    const added =
+      mode === 'unlink'
+        ? []
+        : [...given].filter((key) => !keptKeys.has(key)).map((key) => spellings.get(key) ?? key)
+    const others = kept.map(({ entry }) => entry)
+    const entries = replaces(write) ? [...added, ...others] : [...others, ...added]
+
+    const { isArray } = relation.reference.columns[0]!
+    if (!isArray && entries.some((entry) => entry.includes(',')))
+      throw invalid('A comma list cannot hold a key with a comma', owner.path)
+    owner.reference = [isArray ? entries : entries.join()]
+  }
+}

@@ -1,0 +1,27 @@
+import type { TableEntity } from '../../model/model.js'
+import { isSameValue } from '../../values/store.js'
+import type { Hooks } from '../hooks.js'
+import type { Draft } from './record-saver.js'
+
+/** Gives a new row the value that makes it one of its type, and refuses a value that would make a row another's. */
+export function checkType(
+  { errors }: Hooks,
+  { type, typeTests }: TableEntity,
+  {
+    values,
+    preset,
+    forced,
+    previous,
+    pathOf,
+  }: Pick<Draft, 'values' | 'previous' | 'pathOf'> & Partial<Pick<Draft, 'preset' | 'forced'>>,
+): void {
+  for (const { column, values: allowed, isNegated } of typeTests) {
+    const given = { ...values, ...preset, ...forced }[column.name]
+    if (given === undefined && previous) continue
+    if (given === undefined && !isNegated && allowed.length === 1) values[column.name] = allowed[0]
+    else if (allowed.some((value) => isSameValue(column, value, given)) === isNegated) {
+      const message = `A ${type.name} has ${isNegated ? 'none' : 'one'} of ${allowed.join(', ')} in ${column.name}`
+      errors.push({ path: pathOf(column.name), message })
+    }
+  }
+}

@@ -1,0 +1,117 @@
+import { sql } from 'kysely'
+import type { Column } from '../../api/catalog.js'
+import type { Sql } from '../../api/sql.js'
+import type { SelectOptions, TableStore } from '../../api/store.js'
+import type { Row } from '../../api/values.js'
+import { anyOf, columnSql } from '../../sql/pieces.js'
+import { chunksOf, groupBy, toArray } from '../../util/collections.js'
+import { encodeStored } from '../../values/encode.js'
+import { identityOf } from '../../values/keys.js'
+import type { Store } from '../session.js'
+
+export const ROWS_PER_STATEMENT = 5000
+
+export type FindRowsOptions = Pick<SelectOptions, 'columns' | 'withHidden' | 'where'> & {
+  readonly lock?: Sql
+}
+
+/** Equal for rows that the database takes for equal in these columns, as far as that can be told here. */
+export function signatureBy(columns: readonly Column[]): (row: Readonly<Row>) => string {
+  const parts = columns.map((column) => {
+    const identity = column.kind === 'float' ? Number : identityOf(column)
+    return (row: Readonly<Row>): string => {
+      const value = encodeStored(column, row[column.name])
+      return value === undefined ? '\0' : String(identity(value))
+    }
+  })
+  return parts.length === 1 ? parts[0]! : (row) => JSON.stringify(parts.map((part) => part(row)))
+}
+
+export function pick(row: Readonly<Row>, columns: readonly Column[]): Row {
+  return Object.fromEntries(columns.map(({ name }) => [name, row[name]]))
+}
+
+export function valuesIn(columns: readonly Column[], values: readonly unknown[]): Row {
+  return Object.fromEntries(columns.map(({ name }, place) => [name, values[place]]))
+}
+
+/** Matches the rows that equal one of `rows` in these columns. */
+export function anyRowOf(
+  store: TableStore,
+  columns: readonly Column[],
+  rows: readonly Readonly<Row>[],
+  alias = 't',
+): Sql<boolean> {
+  const variety = ({ name }: Column): number =>
+    columns.length === 1 ? 0 : new Set(rows.map((row) => row[name])).size
+  const [listed, ...shared] = columns.toSorted((a, b) => variety(b) - variety(a))
+  const groups = groupBy(rows, (row) => JSON.stringify(shared.map(({ name }) => String(row[name]))))
+  return anyOf(
+    [...groups.values()].map((group) =>
+      store.matching(
+        { ...pick(group[0]!, shared), [listed!.name]: group.map((row) => row[listed!.name]) },
+        alias,
+      ),
+    ),
+  )
+}
+
+/** For each of `wanted`, the row that equals it in the columns `by`. Locks are taken in one order. */
+export async function findRows(
+  store: Store,
+  by: readonly Column[],
+  wanted: readonly Readonly<Row>[],
+  options: FindRowsOptions = {},
+): Promise<(Row | undefined)[]> {
+  const columns = options.columns && [
+    ...new Set([...by.map(({ name }) => name), ...options.columns]),
+  ]
+  const orderBy =
+    options.lock &&
+    sql.join(by.map((column) => store.dialect.operand(columnSql('t', column), column)))
+  const select = (rows: readonly Readonly<Row>[]): Promise<Row[]> =>
+    store.select(
+      {},
+      {
+        ...options,
+        columns,
+        orderBy,
+        where: sql.join([anyRowOf(store, by, rows), ...toArray(options.where)], sql` and `),
+      },
+    )
+  if (wanted.length === 1) return [(await select(wanted))[0]]
+
+  const signature = signatureBy(by)
+  const found = new Map<string, Row>()
+  for (const chunk of chunksOf(wanted, ROWS_PER_STATEMENT)) {
+    for (const row of await select(chunk)) found.set(signature(row), row)
+  }
+  const rows = wanted.map((row) => found.get(signature(row)))
+
+  // Only the database knows that `é` is `e`, or how it spells a value.
+  const hasStrangers = found.size > new Set(rows.filter(Boolean)).size
+  const hasAccents = (row: Readonly<Row>): boolean =>
+    by.some(({ name, ignoresCase }) => ignoresCase && /\P{ASCII}/u.test(String(row[name])))
+  const areAllUnsure = hasStrangers || [...found.values()].some(hasAccents)
+  for (const [index, row] of wanted.entries()) {
+    if (!rows[index] && found.size > 0 && (areAllUnsure || hasAccents(row)))
+      [rows[index]] = await select([row])
+  }
+  return rows
+}
+
+/** Like `findRows`, with a lock on each row where the role can take one. */
+export async function lockRows(
+  store: Store,
+  by: readonly Column[],
+  wanted: readonly Readonly<Row>[],
+  lock: Sql,
+): Promise<(Row | undefined)[]> {
+  const { isLockable, hasRowSecurity } = store.table
+  if (isLockable === false) return findRows(store, by, wanted)
+  const locked = await findRows(store, by, wanted, { lock })
+  if (!hasRowSecurity || !locked.includes(undefined)) return locked
+  // A lock passes over the rows that the policies for updates leave out.
+  const plain = await findRows(store, by, wanted)
+  return locked.map((row, index) => row ?? plain[index])
+}

@@ -1,0 +1,29 @@
+import { setTimeout } from 'node:timers/promises'
+import type { FastifyInstance } from 'fastify'
+import { sql } from 'kysely'
+import { forLog } from '../../lib/database/database-error.js'
+
+const READY_TIMEOUT_MS = 2000
+
+/** `/health` says that the process lives, and `/ready` that the primary database answers. */
+export async function health(app: FastifyInstance): Promise<void> {
+  // Probes that come while one is running share it, so that they cannot use up the pool.
+  let probe: Promise<boolean> | undefined
+  async function reachDatabase(): Promise<boolean> {
+    try {
+      return Boolean(await sql`select 1`.execute(app.typograph.db))
+    } catch (error) {
+      app.log.warn({ err: forLog(error) }, 'The database does not answer')
+      return false
+    } finally {
+      probe = undefined
+    }
+  }
+
+  app.get('/health', async () => ({ status: 'ok' }))
+  app.get('/ready', async (_request, reply) => {
+    const tooLate = setTimeout(READY_TIMEOUT_MS, false, { ref: false })
+    const isReady = await Promise.race([(probe ??= reachDatabase()), tooLate])
+    return reply.code(isReady ? 200 : 503).send({ status: isReady ? 'ok' : 'unavailable' })
+  })
+}

@@ -1,0 +1,95 @@
+import {
+  Kind,
+  getVariableValues,
+  type DocumentNode,
+  type GraphQLError,
+  type OperationDefinitionNode,
+} from 'graphql'
+import type { MercuriusContext } from 'mercurius'
+import { findRefusal, type AskedOperation } from '../../lib/access/check-selection.js'
+import type { Role } from '../../lib/access/rules.js'
+import type { Visitor } from '../../lib/access/visitor.js'
+import { clientError } from '../../lib/api/errors.js'
+import { WriteError } from '../../lib/api/write-error.js'
+import { Deadline } from '../../lib/limits/deadline.js'
+import { isRefusal } from '../../lib/limits/limit-error.js'
+import { callerOf } from '../../lib/runtime/caller.js'
+import type { Runtime } from '../../lib/runtime/runtime.js'
+import { requestOf } from '../../lib/runtime/scope.js'
+import { remember } from '../../lib/util/collections.js'
+import { throwMasked } from './masking.js'
+import { isOverSocket, requestError } from './request-error.js'
+
+/** Refuses an operation as a whole, before any of it runs, if it selects what its role may not read. */
+export class Admission {
+  readonly #runtime: Runtime
+  /** The roles that may read all of an operation, whatever its variables. */
+  readonly #admitted = new WeakMap<OperationDefinitionNode, Set<Role>>()
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime
+  }
+
+  /** The rules for an operation, once the host has said who is asking. */
+  visitorOf(context: MercuriusContext): Visitor | undefined | Promise<Visitor | undefined> {
+    const runtime = this.#runtime
+    const request = requestOf(context)
+    // A socket outlives a login.
+    if (request && isOverSocket(context)) runtime.callers.delete(request)
+    const caller = callerOf(runtime, { request, graphql: context })
+    function fail(error: unknown): never {
+      const isOurs = error instanceof WriteError || isRefusal(error)
+      if (!isOurs) throwMasked(error, runtime)
+      throw requestError(
+        [error instanceof WriteError ? clientError(error.code, error.message) : error],
+        context,
+      )
+    }
+    try {
+      const identifying = caller.identify()
+      return identifying
+        ? new Deadline(runtime.limits).race(identifying).then(() => caller.visitor, fail)
+        : caller.visitor
+    } catch (error) {
+      fail(error)
+    }
+  }
+
+  refusalOf(visitor: Visitor, asked: AskedOperation): GraphQLError | undefined {
+    const { access } = this.#runtime
+    const roles = remember(this.#admitted, asked.operation, () => new Set<Role>())
+    if (roles.has(visitor.role)) return undefined
+    const refusal = findRefusal(visitor, { ...asked, variableValues: undefined }, access)
+    if (!refusal) roles.add(visitor.role)
+    return refusal && findRefusal(visitor, asked, access)
+  }
+
+  /** A hook is not told which of several operations is asked for. So each refused one throws when the executor takes it up. */
+  withRefusals(
+    visitor: Visitor,
+    asked: Omit<AskedOperation, 'operation'>,
+    document: DocumentNode,
+    context: MercuriusContext,
+  ): DocumentNode {
+    const { schema, variableValues = {} } = asked
+    const definitions = document.definitions.map((operation) => {
+      if (operation.kind !== Kind.OPERATION_DEFINITION) return operation
+      const { coerced } = getVariableValues(
+        schema,
+        operation.variableDefinitions ?? [],
+        variableValues,
+        { maxErrors: 1 },
+      )
+      const refusal = this.refusalOf(visitor, { ...asked, operation, variableValues: coerced })
+      if (!refusal) return operation
+      const refuse = (): never => {
+        throw requestError([refusal], context)
+      }
+      return Object.defineProperties(
+        { ...operation },
+        { variableDefinitions: { get: refuse }, selectionSet: { get: refuse } },
+      )
+    })
+    return { ...document, definitions }
+  }
+}

@@ -1,0 +1,109 @@
+import { GraphQLError, type DocumentNode, type GraphQLSchema } from 'graphql'
+import mercurius, { type MercuriusContext, type MercuriusOptions } from 'mercurius'
+import { databaseError } from '../../lib/database/database-error.js'
+import { isRefusal } from '../../lib/limits/limit-error.js'
+import type { Runtime } from '../../lib/runtime/runtime.js'
+import { committedIn, requestOf } from '../../lib/runtime/scope.js'
+import { explainRequestError, requestErrorStatus } from '../http/route-options.js'
+import { canonicalErrors } from './canonical-errors.js'
+
+type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
+type Execution = Parameters<ErrorFormatter>[0]
+
+export interface Operation {
+  readonly schema: GraphQLSchema
+  readonly document: DocumentNode
+  /** Called when a null in a non-null field has cost the whole result. */
+  readonly onTotalNull: () => void
+}
+
+const kOperation = Symbol('typograph.operation')
+
+type Holder = MercuriusContext & { [kOperation]?: Operation }
+
+/** A formatter is not told which document its errors belong to. */
+export function rememberOperation(context: MercuriusContext, operation: Operation): void {
+  ;(context as Holder)[kOperation] = operation
+}
+
+/** Tidies the errors before the host's formatter, or else Mercurius's, sees them. */
+export function errorFormatter(
+  runtime: Runtime,
+  hostFormatter: ErrorFormatter | undefined,
+): ErrorFormatter {
+  const format = hostFormatter ?? mercurius.defaultErrorFormatter
+  return (execution, context) => {
+    const mask = (error: GraphQLError): GraphQLError => maskDatabaseError(error, runtime, context)
+    if (execution.data !== undefined) {
+      const tidied = tidyExecution(execution, context)
+      return format(
+        { ...tidied, errors: tidied.errors.map(mask).map(namingCommits(tidied, context)) },
+        context,
+      )
+    }
+
+    const errors = execution.errors.map((error) => explainRequestError(error, runtime.limits))
+    const { statusCode, response } = format({ ...execution, errors: errors.map(mask) }, context)
+    // A subscription's reply is no real one.
+    if (hostFormatter || context.reply?.send === undefined) return { statusCode, response }
+    // One operation's mistake is not the whole batch's.
+    const isInBatch = 'operationsCount' in context
+    return {
+      statusCode: isInBatch ? statusCode : requestErrorStatus(errors[0], context.reply, statusCode),
+      response: { errors: response.errors },
+    }
+  }
+}
+
+function tidyExecution(execution: Execution, context: MercuriusContext): Execution {
+  // What was resolved before a limit was reached would be a shortened result.
+  const refusal = execution.errors.find(isRefusal)
+  // But a write that has been committed keeps its answer.
+  if (refusal && committedIn(context).length === 0) {
+    return {
+      ...execution,
+      data: null,
+      errors: [new GraphQLError(refusal.message, { extensions: refusal.extensions })],
+    }
+  }
+
+  const operation = (context as Holder)[kOperation]
+  if (!operation) return execution
+  const errors = canonicalErrors(operation.schema, operation.document, execution.errors)
+  if (execution.data === null && errors[0]?.message.startsWith('Cannot return null'))
+    operation.onTotalNull()
+  return { ...execution, errors }
+}
+
+/** The host's code can fail after a commit, and cost the field its data. The errors then say what was written. */
+function namingCommits(
+  { data }: Execution,
+  context: MercuriusContext,
+): (error: GraphQLError) => GraphQLError {
+  const committed = committedIn(context).filter((key) => (data?.[key] ?? null) === null)
+  return (error) => {
+    if (committed.length === 0) return error
+    const { message, path, originalError, locations } = error
+    const extensions = { ...error.extensions, committed }
+    return Object.assign(new GraphQLError(message, { path, originalError, extensions }), {
+      locations,
+    })
+  }
+}
+
+/** Resolvers and hooks that Mercurius runs for the host do not pass through ours. */
+function maskDatabaseError(
+  error: GraphQLError,
+  runtime: Runtime,
+  context: MercuriusContext,
+): GraphQLError {
+  if (!runtime.database.isDriverError(error.originalError)) return error
+  const { message, extensions } = databaseError(
+    error.originalError,
+    runtime,
+    requestOf(context)?.log ?? runtime.log,
+  )
+  return Object.assign(new GraphQLError(message, { path: error.path, extensions }), {
+    locations: error.locations,
+  })
+}

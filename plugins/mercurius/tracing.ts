@@ -1,0 +1,41 @@
+import type { FastifyInstance } from 'fastify'
+import { Kind, type GraphQLFieldResolver } from 'graphql'
+import type { MercuriusContext } from 'mercurius'
+import type { Limits } from '../../lib/api/limits.js'
+import { describeOperation } from '../../lib/tracing/describe-operation.js'
+import { inOperationSpan } from '../../lib/tracing/operation-span.js'
+import { activeTelemetry } from '../../lib/tracing/telemetry.js'
+
+/**
+ * Makes a span of each query and mutation. Routes, `reply.graphql` and sockets all call
+ * `app.graphql`. Hooks would not do: they cannot enclose the execution, and miss what is thrown.
+ */
+export function traceOperations(app: FastifyInstance, { maxTokens }: Limits): void {
+  app.graphql = new Proxy(app.graphql, {
+    apply(graphql, self, args: Parameters<FastifyInstance['graphql']>): unknown {
+      const telemetry = activeTelemetry()
+      if (!telemetry) return Reflect.apply(graphql, self, args)
+      const [source, , , operationName] = args
+      return inOperationSpan(telemetry, describeOperation(source, operationName, maxTokens), () =>
+        Reflect.apply(graphql, self, args),
+      )
+    },
+  })
+}
+
+type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
+
+/** Makes a span of a subscription's start. One that lasted to its end might never be exported. */
+export function tracedSubscribe(subscribe: Subscribe, { maxTokens }: Limits): Subscribe {
+  return (source, args, context, info) => {
+    const telemetry = activeTelemetry()
+    if (!telemetry) return subscribe(source, args, context, info)
+    const { operation, fragments } = info
+    const description = describeOperation(
+      { kind: Kind.DOCUMENT, definitions: [operation, ...Object.values(fragments)] },
+      operation.name?.value,
+      maxTokens,
+    )
+    return inOperationSpan(telemetry, description, () => subscribe(source, args, context, info))
+  }
+}

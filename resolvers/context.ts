@@ -1,14 +1,12 @@
 import { sql, type Expression, type RawBuilder, type SqlBool } from 'kysely'
 import type { MappedTable } from '../lib/api/catalog.js'
 import type { RequestContext } from '../lib/api/context.js'
-import type { Sql } from '../lib/api/sql.js'
+import type { AnyKysely, Sql } from '../lib/api/sql.js'
 import { NO_INPUTS } from '../lib/database/parameter.js'
-import { deadlinePlugin } from '../lib/database/prepared-query.js'
+import { readRecords } from '../lib/fetch/read-records.js'
 import { noSingleKey } from '../lib/model/tables.js'
 import { createRepository } from '../lib/repository/repository.js'
-import { run } from '../lib/run/run.js'
-import { reportingPlugin, statementChannel } from '../lib/run/statement-channel.js'
-import { noteStatement, notingPlugin } from '../lib/run/transaction.js'
+import { forHostCode, noteStatement } from '../lib/run/transaction.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { allOf, columnSql } from '../lib/sql/pieces.js'
 import { boundCondition } from '../lib/sql/row-condition.js'
@@ -20,11 +18,7 @@ import { encodeStored } from '../lib/values/encode.js'
 /** What the host's resolvers, transformers and behaviors get of an operation. */
 export function createContext(scope: Scope): RequestContext {
   const { runtime, primary, caller } = scope
-  const db = (
-    primary.isTransaction
-      ? primary.withPlugin(notingPlugin(runtime.database))
-      : caller.through(runtime.database.db)
-  ).withPlugin(deadlinePlugin(scope.deadline))
+  let db: AnyKysely | undefined
 
   function tableNamed(name: string): MappedTable {
     const table = runtime.model.tables.find(name)
@@ -44,7 +38,10 @@ export function createContext(scope: Scope): RequestContext {
     boundCondition(writer, written, context, { claims: caller.visitor?.claims })
 
   const context: RequestContext = {
-    db: statementChannel.hasSubscribers ? db.withPlugin(reportingPlugin(runtime)) : db,
+    get db() {
+      const source = primary.isTransaction ? primary : caller.through(runtime.database.db)
+      return (db ??= forHostCode(source, scope))
+    },
     request: scope.request,
     log: scope.log,
     now: new Date(scope.startedAt),
@@ -57,11 +54,7 @@ export function createContext(scope: Scope): RequestContext {
       const compiled = query.compile(runtime.database.plain)
       if (primary.isTransaction) noteStatement(runtime.database, compiled.sql)
       await caller.identify()
-      return (await run(
-        { compiled, lookups: [], needs: {}, hasNamedColumns: true },
-        NO_INPUTS,
-        scope,
-      )) as Row[]
+      return readRecords<Row>({ compiled, lookups: [], needs: {}, isRead: true }, NO_INPUTS, scope)
     },
     rowCondition: async (name, alias, { asOverlay = false } = {}) => {
       const [table, writer] = [tableNamed(name), await newWriter()]

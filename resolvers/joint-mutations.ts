@@ -1,5 +1,5 @@
 import { Kind, getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 'graphql'
-import { collectFields } from 'graphql/execution/collectFields.js'
+import { collectFields } from '../lib/internals/graphql.js'
 import { RepositorySession } from '../lib/repository/session.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
@@ -9,8 +9,8 @@ import { authorize } from './authorize.js'
 import { withLocalIds } from './local-ids.js'
 import { write, type MutationCall } from './mutation.js'
 
-// An error in a non-null field of a mutation takes the whole `data` along, also that of the fields
-// before it. So where one follows another, they share a transaction, which that error undoes.
+// An error in a non-null field of a mutation sets all of `data` to null, and the client would never learn of
+// the writes before it. So where such a field follows another, they share a transaction, which the error undoes.
 
 type Outcome = PromiseSettledResult<unknown>
 
@@ -45,7 +45,7 @@ function jointCalls(
     parentType,
     operation.selectionSet,
   )) {
-    const fieldName = fieldNodes[0]!.name.value
+    const fieldName = fieldNodes[0].name.value
     const definition = parentType.getFields()[fieldName]
     if (!definition) continue
     const mutation = runtime.model.mutations.get(fieldName)
@@ -73,7 +73,7 @@ function jointCalls(
           runtime,
           mutation,
           definition,
-          getArgumentValues(definition, fieldNodes[0]!, variableValues),
+          getArgumentValues(definition, fieldNodes[0], variableValues),
         )
       },
     })
@@ -135,7 +135,7 @@ async function writeTogether(
     for (const [key, { status }] of outcomes) if (status === 'fulfilled') scope.noteCommit(key)
   } catch (reason) {
     for (const [key, call] of asked) {
-      // The fields before the failed one pass, so that the error is reported in its place. Their data is lost anyway.
+      // The fields before the failed one keep their outcomes, so that the error gets that one's path. `data` is null anyway.
       const outcome = outcomes.get(key)
       const passes =
         failedKey !== undefined &&

@@ -31,7 +31,7 @@ export async function fetchNodes(
   async function fetchType(collection: RelationField): Promise<void> {
     const { entity } = collection
     // To find a row by its id is to read that.
-    if (scope.caller.visitor?.mayReadField(entity.type.name, 'id') === false) return
+    if (scope.caller.visitor?.fields.isGranted(entity.type.name, 'id') === false) return
     const wanted = ids
       .map((id, place) => ({ place, key: keyInGlobalId([entity], id) }))
       .filter(({ key }) => key)

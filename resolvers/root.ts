@@ -1,4 +1,4 @@
-import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
+import type { GraphQLFieldResolver, GraphQLResolveInfo, OperationDefinitionNode } from 'graphql'
 import type { Resolver } from '../lib/api/context.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import type { CollectionField, FieldDefinition } from '../lib/model/model.js'
@@ -6,7 +6,6 @@ import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf, type Scope } from '../lib/runtime/scope.js'
-import { fetchedValue } from '../plugins/mercurius/answer.js'
 import { jointOutcome } from './joint-mutations.js'
 import { allowLateCount } from './late-count.js'
 import { withLocalIds } from './local-ids.js'
@@ -16,6 +15,20 @@ import { reportError, reportFetchError } from './report-error.js'
 import { SuppliedRows } from './supplied-rows.js'
 
 export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
+
+type FetchedValues = ReadonlyMap<string | number, Promise<unknown> | undefined>
+
+const fetchedValues = new WeakMap<OperationDefinitionNode, FetchedValues>()
+
+/** A copy of an operation for one request, whose root fields give these values, by their keys in the response. */
+export function withFetchedValues(
+  operation: OperationDefinitionNode,
+  values: FetchedValues,
+): OperationDefinitionNode {
+  const copy = { ...operation }
+  fetchedValues.set(copy, values)
+  return copy
+}
 
 /** A custom resolver if there is one, else the mapped table, else null. */
 export function rootResolver(
@@ -31,7 +44,7 @@ export function rootResolver(
       const nodes = runtime.model.nodeFields.get(field.name)
       if (nodes) return await fetchNodes(nodes, args, scope, info)
       if (collection) {
-        const fetched = fetchedValue(info)
+        const fetched = fetchedValues.get(info.operation)?.get(info.path.key)
         if (fetched) return await fetched
         const plan = runtime.plans.get(collection, info)
         return allowLateCount(plan, await fetchRoot(plan, args, scope), info, args)
@@ -43,7 +56,7 @@ export function rootResolver(
   }
 }
 
-/** A custom resolver if there is one, else the mapped action. Null without an error would pass for a write. */
+/** A custom resolver if there is one, else the mapped action, else an error: a plain null would look like a success. */
 export function mutationResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
   const mutation = runtime.model.mutations.get(field.name)
   return async (_root, args, context, info) => {
@@ -64,7 +77,7 @@ export function mutationResolver(runtime: Runtime, field: FieldDefinition): Fiel
     } catch (error) {
       throw (custom ? reportError : reportFetchError)(error, scope, info)
     } finally {
-      // A resolver that has been answered with TIMEOUT may run on, but must not commit.
+      // After a TIMEOUT, the host's resolver may still be running. Its writes keep the deadline, and so cannot commit.
       if (scope.deadline.remainingMs > 0) scope.writingFor = undefined
     }
   }

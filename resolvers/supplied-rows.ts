@@ -17,7 +17,7 @@ import { isSlot } from '../lib/plan/slots.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
-import { suppliedLeaf } from './supplied-leaf.js'
+import { decodeSupplied } from '../lib/values/supplied.js'
 
 const snakeNames = new WeakMap<FieldDefinition, string>()
 
@@ -29,7 +29,7 @@ export class SuppliedRows {
   readonly #scope: Scope
   readonly #schema: GraphQLSchema
   readonly #report: (error: unknown) => Error
-  /** Rows may refer to each other. */
+  /** Each row is copied once for each type, or rows that refer to each other would be copied without end. */
   readonly #copies = new Map<GraphQLObjectType, Map<object, Row>>()
   readonly #pending: PromiseLike<void>[] = []
 
@@ -78,7 +78,7 @@ export class SuppliedRows {
   #convert(value: unknown, type: GraphQLOutputType, column?: ColumnField): unknown {
     if (value === null || value === undefined) return value
     if (value instanceof Error) return this.#report(value)
-    if (isLeafType(getNamedType(type))) return suppliedLeaf(value, type, column)
+    if (isLeafType(getNamedType(type))) return decodeSupplied(value, type, column)
     // Text, a number or bytes may be a relation's reference.
     if (typeof value !== 'object' || value instanceof Uint8Array) return value
 
@@ -127,14 +127,14 @@ export class SuppliedRows {
 
     const copy: Row = {}
     copies.set(row, copy)
-    // Relations on a planned row were fetched for another selection.
+    // A resolver may pass on a planned row. Its relations were fetched for another selection, and may lack fields.
     for (const name of Object.keys(row)) if (!isSlot(name)) copy[name] = row[name]
     for (const field of fields) {
       const isInherited = field.name in Object.prototype && !Object.hasOwn(row, field.name)
       let value = isInherited ? undefined : row[field.name]
       if (value === undefined) value = row[otherName(field) ?? '']
       if (value === undefined && !isInherited) continue
-      // graphql-js would call it and the JIT would not.
+      // graphql-js would call the function and graphql-jit would not, so the answer would change once it is compiled.
       if (typeof value === 'function' && !field.resolve) value = misfit(field.type, 'a function')
       this.#put(copy, field.name, value, field.type, columns?.get(field.name))
     }

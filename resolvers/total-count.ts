@@ -6,6 +6,7 @@ import { rowWith } from '../lib/model/references.js'
 import { CONNECTION_FILTERS } from '../lib/model/row-fields.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import { plainSelection, type Plan } from '../lib/plan/plan.js'
+import { EVERY_RULE } from '../lib/plan/read-policy.js'
 import type { Connection } from '../lib/plan/result.js'
 import { slotOf } from '../lib/plan/slots.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
@@ -35,7 +36,7 @@ export function totalCountResolver(runtime: Runtime): FieldResolver {
   }
 }
 
-/** The same for a connection's aggregates. */
+/** Likewise reads a connection's aggregates, and fetches them if a cached connection lacks them. */
 export function summaryResolver(runtime: Runtime): FieldResolver {
   return (source, args, context, info) => {
     const planned = (source as Row)[slotOf(info.fieldNodes[0]!)]
@@ -82,5 +83,6 @@ function countPlan(collection: Collection): Plan {
     selection: plainSelection(collection.entity, []),
     parts: new Set(['totalCount'] as const),
     copies: 0,
+    policy: EVERY_RULE,
   }))
 }

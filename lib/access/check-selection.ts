@@ -26,11 +26,11 @@ export interface AskedOperation {
   readonly schema: GraphQLSchema
   readonly operation: OperationDefinitionNode
   readonly fragments: Readonly<Record<string, FragmentDefinitionNode>>
-  /** Without them, all that `@skip` and `@include` may leave out counts as selected. */
+  /** If they are missing, all that `@skip` and `@include` may leave out counts as selected. */
   readonly variableValues?: Readonly<Row>
 }
 
-/** Whether the rules for a type decide on a root field, which else is granted by its name. */
+/** Whether a root field is served from a table, and so by its type's rules. Any other must be granted by its name. */
 export type IsMappedRoot = (typeName: string, fieldName: string) => boolean
 
 export interface ServedFields {
@@ -54,7 +54,7 @@ export function findRefusal(
   { schema, operation, fragments, variableValues }: AskedOperation,
   { isMappedRoot, isPlanned }: ServedFields,
 ): GraphQLError | undefined {
-  const { rules, role } = visitor
+  const { rules, role, fields } = visitor
   const roots = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()]
   const visited = new Set<string>()
   const objectsOf = (type: GraphQLNamedType | undefined): readonly GraphQLObjectType[] =>
@@ -66,11 +66,10 @@ export function findRefusal(
   function refusedIn(type: GraphQLObjectType, field: FieldDefinition): string | undefined {
     const isRoot = roots.includes(type)
     if (!isRoot && isClosed(type)) return type.name
-    const needsName = isRoot
-      ? !isMappedRoot(type.name, field.name)
-      : rules.guardedTypes.has(type.name)
-    if (needsName && !visitor.mayReadField(type.name, field.name))
-      return `${type.name}.${field.name}`
+    const isOpen = isRoot
+      ? isMappedRoot(type.name, field.name) || fields.isGranted(type.name, field.name)
+      : fields.mayRead(type.name, field.name)
+    if (!isOpen) return `${type.name}.${field.name}`
     // A count or a `__typename` tells of rows without selecting any of their fields.
     const { rowType } = shapeOf(field.type)
     const summed = rules.aggregates.get(rowType.name)?.entity
@@ -86,17 +85,15 @@ export function findRefusal(
     for (const type of types) {
       // Introspection has no definition here.
       const field = type.getFields()[node.name.value]
-      const refused =
-        field && (refusedIn(type, field) ?? (part && refusedFigure(visitor, part, field.name)))
-      if (refused)
-        return new GraphQLError(
-          `You may not ${refused.startsWith(`${schema.getMutationType()?.name}.`) ? 'run' : 'read'} ${refused}`,
-          {
-            nodes: node,
-            extensions: { code: 'FORBIDDEN' },
-          },
-        )
       if (!field) continue
+      let refused = refusedIn(type, field)
+      if (part && !fields.mayReadFigure(part.aggregate, part.name, field.name))
+        refused ??= `${part.aggregate.entity.type.name}.${field.name}`
+      if (refused) {
+        const verb = refused.startsWith(`${schema.getMutationType()?.name}.`) ? 'run' : 'read'
+        const extensions = { code: 'FORBIDDEN' }
+        return new GraphQLError(`You may not ${verb} ${refused}`, { nodes: node, extensions })
+      }
       const named = getNamedType(field.type)
       const isOurs = arePaging
         ? ['edges', 'node', 'nodes'].includes(field.name)
@@ -107,7 +104,7 @@ export function findRefusal(
       const isAbsent = (object: GraphQLObjectType): boolean =>
         isOurs &&
         isAbstractType(named) &&
-        (isClosed(object) || (isLookup && !visitor.mayReadField(object.name, 'id')))
+        (isClosed(object) || (isLookup && !fields.isGranted(object.name, 'id')))
       for (const object of objectsOf(named)) if (!isAbsent(object)) below.add(object)
     }
     const aggregate = types.map(({ name }) => rules.aggregates.get(name)).find(Boolean)
@@ -141,10 +138,8 @@ export function findRefusal(
       if (node.kind === Kind.FIELD) refusal = inField(node, parents)
       else if (node.kind === Kind.INLINE_FRAGMENT) refusal = inFragment(node, parents)
       else {
-        const [fragment, use] = [
-          fragments[node.name.value],
-          `${node.name.value} ${types.join()} ${arePaging} ${part?.aggregate.type.name} ${part?.name}`,
-        ]
+        const fragment = fragments[node.name.value]
+        const use = `${node.name.value} ${types.join()} ${arePaging} ${part?.aggregate.type.name} ${part?.name}`
         if (fragment && !visited.has(use) && visited.add(use))
           refusal = inFragment(fragment, parents)
       }
@@ -156,21 +151,6 @@ export function findRefusal(
   return inSet(operation.selectionSet, {
     types: objectsOf(schema.getRootType(operation.operation) ?? undefined),
   })
-}
-
-/** An aggregate's fields take the right to read what they are made of. */
-function refusedFigure(
-  visitor: Visitor,
-  { aggregate: { entity, key, measures }, name }: NonNullable<Parents['part']>,
-  fieldName: string,
-): string | undefined {
-  const view = name === 'key' ? key?.fields.get(fieldName) : measures.get(`${name}.${fieldName}`)
-  const isAllowed = view
-    ? visitor.mayReadColumn(entity, view.column)
-    : name !== 'key' ||
-      !key?.relations.has(fieldName) ||
-      visitor.mayReadField(entity.type.name, fieldName)
-  return isAllowed ? undefined : `${entity.type.name}.${fieldName}`
 }
 
 function isLeftOut(node: SelectionNode, variables: Readonly<Row>): boolean {

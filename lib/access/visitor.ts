@@ -1,5 +1,4 @@
 import type { Identity, Permission } from '../api/access.js'
-import type { Column } from '../api/catalog.js'
 import type { Row } from '../api/values.js'
 import { forbidden, type Path } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
@@ -8,6 +7,7 @@ import { idOf } from '../plan/identity.js'
 import { toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ClaimReader } from './claims.js'
+import { FieldAccess } from './field-access.js'
 import {
   ANONYMOUS,
   entityOf,
@@ -35,10 +35,11 @@ export function visitorFor(rules: AccessRules, identity: unknown): Visitor | und
 export class Visitor {
   readonly rules: AccessRules
   readonly role: Role
-  /** One for each of the role's. */
+  /** The value for each of the role's `claims`. */
   readonly claims: readonly ReturnType<ClaimReader>[]
   /** Equal for visitors who take the same SQL: the role, and which claims are missing or lists. */
   readonly key: string
+  readonly fields = new FieldAccess(this)
   readonly #identity: Identity
 
   constructor(rules: AccessRules, role: Role, identity: Identity) {
@@ -54,7 +55,7 @@ export class Visitor {
 
   /** The rule for an action, or undefined where none is needed. Throws if it is not granted. */
   require(subject: Subject, permission: Permission, path: Path = []): Rule | undefined {
-    const entities = this.#entitiesOf(subject)
+    const entities = this.entitiesOf(subject)
     const rule = this.#ruleFor(subject, permission)
     if (rule || entities.length === 0) return rule
     throw forbidden(
@@ -69,15 +70,15 @@ export class Visitor {
 
   /** Undefined where all rows are visible. A write also finds the rows that it may change but not read. */
   visibleRows(subject: Subject, isWriting: boolean): Where | undefined {
-    const entities = this.#entitiesOf(subject)
+    const entities = this.entitiesOf(subject)
     const ways = entities.flatMap((entity) => {
-      const { read, update, delete: remove } = this.#rulesOf(entity)
+      const { read, update, delete: remove } = this.rulesOf(entity)
       const rules = read
         ? [read]
         : isWriting && entity === subject
           ? [update ?? [], remove ?? []].flat()
           : []
-      // A member's rule speaks of its own rows alone.
+      // The rule for one member of an interface must not show the rows of the other members.
       const tests =
         entity === subject ? [] : entity.typeTests.map((test): Where => ({ kind: 'type', test }))
       return rules.map(({ where }) => [...tests, ...toArray(where)])
@@ -87,34 +88,6 @@ export class Visitor {
       way.length === 1 ? way[0]! : { kind: 'and', parts: way },
     )
     return parts.length === 1 ? parts[0] : { kind: 'or', parts }
-  }
-
-  /** For an interface or a union: on each member that it may read at all. */
-  mayReadField(typeName: string, fieldName: string): boolean {
-    const members = this.rules.members
-      .get(typeName)
-      ?.filter((name) => this.role.byType.get(name)?.read)
-    if (members)
-      return members.length > 0 && members.every((name) => this.mayReadField(name, fieldName))
-    const rule = this.role.byType.get(typeName)?.read
-    return rule !== undefined && (rule.fields?.has(fieldName) ?? true)
-  }
-
-  /** Whether it may read or write the field, so that an error may name it. */
-  knowsField(entity: TableEntity, name: string): boolean {
-    const { read, create, update } = this.#rulesOf(entity)
-    return [read, create, update].some((rule) => rule && (rule.fields?.has(name) ?? true))
-  }
-
-  mayReadColumn(subject: Subject, column: Column): boolean {
-    const entities = this.#entitiesOf(subject)
-    const shows = (entity: TableEntity): boolean => {
-      const { read } = this.#rulesOf(entity)
-      return read !== undefined && (read.columns?.has(column) ?? true)
-    }
-    const areMembers = entityOf(subject)?.members !== undefined
-    const hides = (entity: TableEntity): boolean => this.may(entity, 'read') && !shows(entity)
-    return entities.length === 0 || (entities.some(shows) && !(areMembers && entities.some(hides)))
   }
 
   /** What a rule's `set` gives, by column. */
@@ -129,7 +102,7 @@ export class Visitor {
   }
 
   #ruleFor(subject: Subject, permission: Permission): Rule | undefined {
-    const rules = this.#entitiesOf(subject).map((entity) => this.#rulesOf(entity)[permission])
+    const rules = this.entitiesOf(subject).map((entity) => this.rulesOf(entity)[permission])
     // A write through an interface does not say which member it means, so all must have one rule.
     const isVague =
       permission !== 'read' &&
@@ -138,12 +111,15 @@ export class Visitor {
     return isVague ? undefined : rules.find(Boolean)
   }
 
-  #rulesOf(entity: TableEntity): TypeRules {
+  rulesOf(entity: TableEntity): TypeRules {
     return this.role.byEntity.get(entity) ?? NOTHING
   }
 
-  /** The types whose rules count. A relation is granted by its field, so for links it is those that the role names. */
-  #entitiesOf(subject: Subject): readonly TableEntity[] {
+  /**
+   * The types whose rules decide on these rows. A junction table is granted with its relation's field, so
+   * a type that is mapped to it counts only if the role has rules for that type.
+   */
+  entitiesOf(subject: Subject): readonly TableEntity[] {
     if ('type' in subject) return concreteEntities(subject)
     const entities = this.rules.entitiesByTable.get(subject.table) ?? []
     return 'kind' in subject

@@ -18,6 +18,8 @@ export interface SelectOptions {
   /** Also the rows that behaviors hide. */
   readonly withHidden?: boolean
   readonly forUpdate?: boolean
+  /** Columns that the rows lack, unless the access rules let the request read them. */
+  readonly ifReadable?: readonly string[]
 }
 
 /** One table in column names, inside the current transaction. No hook runs for what it does. */
@@ -53,7 +55,7 @@ export interface TableStore {
   updateMany(columnNames: readonly string[], rows: readonly Readonly<Row>[]): Promise<void>
   /** Removes every row that matches, hidden or not. */
   delete(filter: ColumnFilter): Promise<number>
-  /** Whether the access rules let the request read a column. `select` does not ask. */
+  /** Whether the access rules let the request read a column. `select` asks only for those in `ifReadable`. */
   mayRead(column: string): Promise<boolean>
   /**
    * Runs `work`, which changes these columns of these rows, as an update: the access rules must allow it

@@ -13,10 +13,9 @@ import {
   type DocumentNode,
   type GraphQLSchema,
 } from 'graphql'
-// buildASTSchema runs these rules too, but throws their messages without their locations.
-import { validateSDL } from 'graphql/validation/validate.js'
 import type { Place } from '../api/config.js'
 import { messageOf } from '../api/errors.js'
+import { validateSDL } from '../internals/graphql.js'
 import { packageFile } from '../util/package-file.js'
 import type { LoadedConfig } from './load-config.js'
 import { placeOf, type Problems } from './problems.js'

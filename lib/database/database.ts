@@ -22,7 +22,8 @@ export interface Database extends DriverTraits {
   /** The same without the host's plugins, which would rename our columns or parse our text. */
   readonly plain: AnyKysely
   readonly dialect: Dialect
-
+  /** Splits a statement into comments, literals and names. */
+  readonly tokens: RegExp
   /** What was wrong with its URLs, but not enough to stop. */
   readonly warnings: readonly string[]
   readonly replicas: Replicas | undefined

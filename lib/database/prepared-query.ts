@@ -1,7 +1,28 @@
+import { createHash } from 'node:crypto'
 import type { CompiledQuery, KyselyPlugin, QueryId } from 'kysely'
 import type { Deadline } from '../limits/deadline.js'
 import type { StatementNeeds } from './dialect.js'
 import type { Settings } from './settings.js'
+
+/** What the runner takes. One that is kept serves many runs, each with parameters of its own. */
+export interface Statement extends Pick<PreparedQuery, 'takesTextRows'> {
+  readonly compiled: CompiledQuery
+  /** Whether it changes nothing. Only then may it go to a replica, be sent twice or be left unanswered. */
+  readonly isRead: boolean
+  /** Whether its runs are all about as quick, so that one may wait for others that share its round trip. */
+  readonly mayBePipelined?: boolean
+  /** Set once it is worth preparing. */
+  name?: string
+  /** The runner raises them if the server turns out to need more. */
+  needs: StatementNeeds
+  /** Kept by the runner: its text with the settings for `needs`, by the time that is left. */
+  timedText?: (remainingMs?: number) => string
+}
+
+/** From the text, so that behind a pooler a name can never run another process's statement. */
+export function nameFor(sql: string): string {
+  return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
+}
 
 /** A query with hints for our own drivers. Other drivers ignore them. */
 export interface PreparedQuery extends CompiledQuery {
@@ -15,7 +36,7 @@ export interface PreparedQuery extends CompiledQuery {
   readonly settings?: Settings
   /** Set for our own statements, whose `sql` has been through the dialect's `withSettings`. */
   readonly needs?: StatementNeeds
-  /** With `runs`: the text from before that. */
+  /** With `runs`: the text without those settings. */
   readonly bareSql?: string
   /** When to cancel the statement. */
   readonly deadline?: Deadline

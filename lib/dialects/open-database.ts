@@ -10,6 +10,7 @@ import { Replicas } from '../database/replicas.js'
 import { explainConnectionError } from '../database/tls.js'
 import { withoutSecrets } from '../database/urls.js'
 import { versionWarning } from '../database/versions.js'
+import { adapterOf, isKysely } from '../internals/kysely.js'
 import { traceStatements } from '../tracing/trace-statements.js'
 import { mysql } from './mysql/index.js'
 import { postgres } from './postgres/index.js'
@@ -76,6 +77,7 @@ export async function openDatabase(
     db: primary,
     plain: primary.withoutPlugins(),
     dialect: server.dialect,
+    tokens: server.tracing.tokens,
     warnings,
     replicas,
     isDriverError: (error) =>
@@ -102,7 +104,7 @@ function assertOneSource({ db, databaseUrl }: DatabaseSource): void {
   if (db && databaseUrl !== undefined) {
     throw new InvalidOptionsError('Pass only one of the options "db" and "databaseUrl"')
   }
-  if (db && typeof db.getExecutor !== 'function') {
+  if (db && !isKysely(db)) {
     throw new InvalidOptionsError('The option "db" must be a Kysely instance')
   }
   if (!db && !databaseUrl) {
@@ -120,7 +122,7 @@ function kindOfUrl(url: string): DatabaseKind {
 
 function kindOfInstance(db: AnyKysely): { kind: DatabaseKind; driver: DriverTraits } {
   for (const kind of KINDS) {
-    const driver = kind.driverOf(db.getExecutor().adapter)
+    const driver = kind.driverOf(adapterOf(db))
     if (driver) return { kind, driver }
   }
   throw new InvalidOptionsError('The option "db" must be a Kysely instance for PostgreSQL or MySQL')

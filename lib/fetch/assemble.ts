@@ -1,12 +1,12 @@
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
-import type { ResultRecord } from '../run/run.js'
 import type { Scope } from '../runtime/scope.js'
 import type { OwnerOutput } from '../sql/draft.js'
 import type { CountStatement, RowsStatement } from '../sql/statements/statement-cache.js'
 import { groupBy, remember } from '../util/collections.js'
 import { cutPage, toConnection } from './connection.js'
 import type { Owner, Parents } from './parents.js'
+import type { ResultRecord } from './read-records.js'
 import { RowReader, readOutput, type Batch } from './row-reader.js'
 import { inLateOrder, sortRecords } from './sort.js'
 

@@ -3,8 +3,8 @@ import type { Criteria, Page } from '../plan/criteria.js'
 import { encodeCursor, placeCursor } from '../plan/cursor.js'
 import type { Plan } from '../plan/plan.js'
 import type { Connection } from '../plan/result.js'
-import type { ResultRecord } from '../run/run.js'
 import type { RowsStatement } from '../sql/statements/statement-cache.js'
+import type { ResultRecord } from './read-records.js'
 import { readOutput } from './row-reader.js'
 
 /** A page's records in forward order, without the one that was read beyond it. */

@@ -7,8 +7,8 @@ import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import { fixedParts } from '../plan/index-path.js'
 import type { Arguments } from '../plan/parse-filters.js'
 import type { Plan } from '../plan/plan.js'
+import { EVERY_RULE } from '../plan/read-policy.js'
 import { bySelection, rowsOf } from '../plan/result.js'
-import { run } from '../run/run.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Scope } from '../runtime/scope.js'
 import { assemble, ownersIn } from './assemble.js'
@@ -22,6 +22,7 @@ import {
   toParents,
   type Parents,
 } from './parents.js'
+import { readRecords } from './read-records.js'
 import type { Batch } from './row-reader.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
@@ -46,8 +47,8 @@ export function fetchRelated(
   const pairUp = canPair(relation.storage)
     ? () => toPairedParents(relation.storage, references)
     : undefined
-  // A repository may have left behaviors out, and a resolver may give any row.
-  const areUnchecked = !arePlanned || !!plan.skip
+  // Parents are known to be visible only if a plan has read them under every rule. A resolver may give any row.
+  const areUnchecked = !arePlanned || plan.policy !== EVERY_RULE
   const parents = toParents(relation, references)
   return fetchFor(areUnchecked ? { ...parents, areUnchecked } : parents, plan, args, scope, pairUp)
 }
@@ -59,33 +60,28 @@ async function fetchFor(
   scope: Scope,
   pairUp?: () => Parents,
 ): Promise<unknown[]> {
-  const { statements } = scope.runtime
-  const { collection, parts } = plan
+  const { runtime } = scope
+  const { statements } = runtime
+  const { collection, parts, policy } = plan
   const identifying = scope.caller.identify()
   if (identifying) await scope.deadline.race(identifying)
   const { visitor } = scope.caller
   if (collection.isOneOfSeveral && visitor && !visitor.may(collection.entity, 'read'))
     return parents.owners.map(() => null)
-  const parsed = plan.skip
-    ? parseCriteria(plan, args, UNLIMITED)
-    : parseCriteria(plan, args, scope.runtime, scope)
-  // Without a name, it is our own look for a row by its key.
-  if (visitor && collection.name && !plan.skip) assertMayAsk(visitor, collection.entity, parsed)
-  if (scope.runtime.hasBeforeFind && collection.name && !plan.skip)
+  const settings = policy.limits ? runtime : UNLIMITED
+  const parsed = parseCriteria(plan, args, settings, policy.fieldGuards ? scope : undefined)
+  if (policy.argumentAccess && visitor) assertMayAsk(visitor, collection.entity, parsed)
+  if (policy.beforeFind && runtime.hasBeforeFind)
     await runBeforeFind(collection.entity, parsed, scope)
-  const criteria = forParents(parsed, plan, parents, scope.runtime)
-  const inputs = {
-    values: criteria.values,
-    keys: parents.keys,
-    entries: parents.entries,
-    tuples: parents.tuples,
-  }
-  const mayHaveRows = parents === ROOT || inputs.keys.length + inputs.entries.length > 0
+  const criteria = forParents(parsed, plan, parents, runtime)
+  const { keys, entries, tuples } = parents
+  const inputs = { values: criteria.values, keys, entries, tuples }
+  const mayHaveRows = parents === ROOT || keys.length + entries.length > 0
   const needsRows =
     mayHaveRows &&
     (collection.shape !== 'connection' || parts.size > Number(parts.has('totalCount')))
 
-  const viewer = { visitor, language: plan.skip ? undefined : scope.language }
+  const viewer = { visitor, language: policy.language ? scope.language : undefined }
   const statement = statements.rows(plan, criteria, viewer)
   const isCounted = needsRows && statement.countLabel !== undefined
   const counter =
@@ -95,14 +91,17 @@ async function fetchFor(
   const purpose = { plan, criteria }
   const reading = needsRows ? readRows(statement, inputs, scope, purpose) : []
   const [records, counts] = counter
-    ? await Promise.all([reading, run(counter, inputs, scope, { ...purpose, isCount: true })])
+    ? await Promise.all([
+        reading,
+        readRecords(counter, inputs, scope, { ...purpose, isCount: true }),
+      ])
     : [await reading, []]
 
   const fetched = { plan, criteria, parents, statement, records, counter, counts, scope }
   if (pairUp && hasStranger(parents, ownersIn(fetched)))
     return fetchFor({ ...pairUp(), areUnchecked: parents.areUnchecked }, plan, args, scope)
   const { values, batches } = assemble(fetched)
-  // What waited for the database has aged, and would keep the records from the quick collector.
+  // This array survived the await, so it is in V8's old generation. Emptying it lets the young collector free the records.
   records.length = 0
 
   if (batches.length === 1) await fillIn(batches[0]!, scope)
@@ -118,17 +117,22 @@ async function fetchFor(
     )
     values.forEach((connection, index) => ((connection as Row)[summary.slot] = figures[index]))
   }
-  if (plan.selection.isExposed || plan.skip) await runAfterFind(plan, values, scope)
+  if (policy.afterFind && !collection.aggregate && runtime.hasAfterFind(collection.entity.table))
+    await runAfterFind(plan, values, scope)
   return values
 }
 
 async function runAfterFind(plan: Plan, values: readonly unknown[], scope: Scope): Promise<void> {
   const { shape, entity } = plan.collection
-  for (const { afterFind } of scope.runtime.behaviors.of(entity.table, plan.skip)) {
-    const all = afterFind ? [...new Set(values)].flatMap((value) => rowsOf(shape, value)) : []
+  for (const { afterFind } of scope.runtime.behaviors.of(
+    entity.table,
+    plan.policy.withoutBehaviors,
+  )) {
+    if (!afterFind) continue
+    const all = [...new Set(values)].flatMap((value) => rowsOf(shape, value))
     for (const [selection, rows] of bySelection(plan, all))
       if (rows.length > 0)
-        await afterFind!({ rows, type: selection.entity.type.name, context: scope.context })
+        await afterFind({ rows, type: selection.entity.type.name, context: scope.context })
   }
 }
 
@@ -136,7 +140,7 @@ async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promi
   const { collection, node, slot } = plan
   const args = node ? getArgumentValues(collection.definition, node, scope.variables) : {}
   const values = await fetchRelated(plan, args, references, scope, { arePlanned: true })
-  // Of the plans for a relation into several tables, one has the row.
+  // A relation into several tables has a plan for each. One finds the row, and the others must not erase it.
   parents.forEach((parent, index) => (parent[slot] ??= values[index]))
 }
 
@@ -169,7 +173,7 @@ function forParents(
   }
 }
 
-/** Whether a page's cursors have this key in the terms that hold their parent's. */
+/** Whether a page's cursors come from rows of the parent with this key, and not from another parent's. */
 function holdKey(criteria: Criteria, collection: Collection, key: readonly Value[]): boolean {
   const { page, values } = criteria
   if (!page?.after && !page?.before) return false

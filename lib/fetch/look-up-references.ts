@@ -8,6 +8,7 @@ import type {
 } from '../model/model.js'
 import { joinParts, partsOf, propertiesOf, relationByKey } from '../model/references.js'
 import { plainSelection, type Plan } from '../plan/plan.js'
+import { BY_OWN_KEY } from '../plan/read-policy.js'
 import type { Scope } from '../runtime/scope.js'
 import { remember } from '../util/collections.js'
 import { referenceDecoder } from '../values/decode.js'
@@ -18,7 +19,10 @@ const lookupPlans = new WeakMap<Relation, Plan<RelatedCollection>>()
 /** The values of a reference's or a key's columns. */
 type Parts = readonly unknown[]
 
-/** Each row's reference for a relation. Where a row has only its key, or its translation's is needed, that is read from the table. */
+/**
+ * The value by which each row refers to a relation's rows. It is read from the table where a resolver's
+ * row has only its own key, or where the relation starts from the row's translation.
+ */
 export async function fetchReferences(
   entity: Entity,
   relation: Relation,
@@ -80,5 +84,7 @@ function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedC
     selection: plainSelection(entity, fields),
     parts: new Set(),
     copies: 0,
+    // Its rows hold references alone, which are not for a behavior to see or change.
+    policy: { ...BY_OWN_KEY, afterFind: false },
   }
 }

@@ -1,19 +1,20 @@
 import type { Packing } from '../database/dialect.js'
-import { run, type Inputs, type ResultRecord } from '../run/run.js'
-import type { Purpose } from '../run/statement-channel.js'
+import { nameFor } from '../database/prepared-query.js'
+import type { Purpose } from '../run/report.js'
 import type { Scope } from '../runtime/scope.js'
-import { nameFor, type RowsStatement, type Statement } from '../sql/statements/statement-cache.js'
+import type { ReadStatement, RowsStatement } from '../sql/statements/statement-cache.js'
+import { readRecords, type Inputs, type ResultRecord } from './read-records.js'
 
-/** From here on, packing saves the driver more than it costs the database. */
+/** From this many rows on, packing them into one saves the driver more time than it costs the database. */
 const MANY_ROWS = 40
-const SMALL_ROW = 300
+const SMALL_ROW_CHARACTERS = 300
 /** Larger results are better off on connections of their own. */
 const MAX_PIPELINED_ROWS = 300
 
 interface Packed {
-  readonly statement: Statement
-  readonly pipelined: Statement
-  /** Of the last result, or 0 if that did not suit packing. */
+  readonly statement: ReadStatement
+  readonly pipelined: ReadStatement
+  /** The number of rows in the last result, or 0 if those were too few or too large to pack. */
   rowCount: number
 }
 
@@ -30,16 +31,16 @@ export async function readRows(
   const { packing } = scope.runtime.database.dialect
   const { columnCount } = statement
   let packed = packedStatements.get(statement)
-  if (!packing || packed === null) return run(statement, inputs, scope, purpose)
+  if (!packing || packed === null) return readRecords(statement, inputs, scope, purpose)
 
   let records: ResultRecord[] | undefined
   if (packed?.rowCount) {
     const chosen = packed.rowCount > MAX_PIPELINED_ROWS ? packed.statement : packed.pipelined
-    const [row] = await run(chosen, inputs, scope, purpose)
+    const [row] = await readRecords(chosen, inputs, scope, purpose)
     records = row && packing.unpack(row, columnCount)
     if (!records) packedStatements.set(statement, null)
   }
-  records ??= await run(statement, inputs, scope, purpose)
+  records ??= await readRecords(statement, inputs, scope, purpose)
 
   const suits = areManyAndSmall(records, columnCount)
   if (suits && !packed) packedStatements.set(statement, (packed = pack(statement, packing)))
@@ -47,18 +48,11 @@ export async function readRows(
   return records
 }
 
-function pack(
-  { compiled, lookups, needs, columnCount, isSimple }: RowsStatement,
-  packing: Packing,
-): Packed {
-  const sql = packing.pack(compiled.sql, columnCount)
-  const statement = {
-    compiled: { ...compiled, sql },
-    lookups,
-    needs: { ...needs },
-    name: nameFor(sql),
-  }
-  return { statement, pipelined: { ...statement, isSimple }, rowCount: 0 }
+function pack(source: RowsStatement, packing: Packing): Packed {
+  const sql = packing.pack(source.compiled.sql, source.columnCount)
+  const compiled = { ...source.compiled, sql }
+  const pipelined = { ...source, compiled, name: nameFor(sql), timedText: undefined }
+  return { statement: { ...pipelined, mayBePipelined: false }, pipelined, rowCount: 0 }
 }
 
 function areManyAndSmall(records: readonly ResultRecord[], columnCount: number): boolean {
@@ -69,5 +63,5 @@ function areManyAndSmall(records: readonly ResultRecord[], columnCount: number):
     const record = records[Math.floor((sample * records.length) / SAMPLES)]!
     for (let label = 0; label < columnCount; label++) characters += String(record[label]).length
   }
-  return characters < SMALL_ROW * SAMPLES
+  return characters < SMALL_ROW_CHARACTERS * SAMPLES
 }

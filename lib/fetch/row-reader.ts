@@ -1,10 +1,10 @@
 import type { Row } from '../api/values.js'
 import { GLOBAL_ID, type Plan, type RelationPlan } from '../plan/plan.js'
-import type { ResultRecord } from '../run/run.js'
 import type { Output, RowLayout } from '../sql/select-list.js'
 import { remember, toArray } from '../util/collections.js'
 import { constantName, evaluate } from '../util/evaluate.js'
 import { encodeGlobalId } from '../values/global-id.js'
+import type { ResultRecord } from './read-records.js'
 
 /** The rows that wait for a relation, each with its reference. One of several parts is a list. */
 export interface Batch {

@@ -2,9 +2,9 @@ import { isNumeric } from '../api/catalog.js'
 import type { Comparator } from '../api/context.js'
 import type { Value } from '../api/values.js'
 import type { ColumnField } from '../model/model.js'
-import type { ResultRecord } from '../run/run.js'
 import type { RowsQuery } from '../sql/draft.js'
 import type { Output } from '../sql/select-list.js'
+import type { ResultRecord } from './read-records.js'
 import { readOutput } from './row-reader.js'
 
 const localeComparators = new WeakSet<Comparator>()

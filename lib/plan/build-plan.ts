@@ -6,8 +6,7 @@ import {
   type GraphQLObjectType,
   type GraphQLResolveInfo,
 } from 'graphql'
-// The executor's own function, so that fragments and directives mean the same to the plan.
-import { collectSubfields } from 'graphql/execution/collectFields.js'
+import { collectSubfields, type FieldNodes } from '../internals/graphql.js'
 import type {
   Aggregate,
   CollectionField,
@@ -18,6 +17,8 @@ import type {
 } from '../model/model.js'
 import { emptyValueOf, shapeOf } from '../model/shape.js'
 import { remember } from '../util/collections.js'
+import { idOf } from './identity.js'
+import { allReadable, otherMeasures, toKeep } from './kept-plans.js'
 import {
   plainSelection,
   type ConnectionPart,
@@ -27,8 +28,7 @@ import {
   type Selection,
   type SlotPlan,
 } from './plan.js'
-import { idOf } from './identity.js'
-import { toKeep, otherMeasures, allReadable } from './kept-plans.js'
+import { BY_OWN_KEY, EVERY_RULE } from './read-policy.js'
 import { slotOf } from './slots.js'
 
 /** The nodes that merge into one key of the response. */
@@ -53,17 +53,15 @@ export class PlanBuilder {
   ): Plan<Source> {
     const { entity, shape, definition } = collection
     const parts = new Set<ConnectionPart>()
-    if (collection.aggregate)
-      return {
-        collection,
-        parts,
-        copies: occurrences.length,
-        ...this.#figures(collection.aggregate, entity, occurrences),
-      }
+    const policy = collection.isStored ? BY_OWN_KEY : EVERY_RULE
+    if (collection.aggregate) {
+      const figures = this.#figures(collection.aggregate, entity, occurrences)
+      return { collection, parts, policy, copies: occurrences.length, ...figures }
+    }
     const isNamed = isAbstractType(shapeOf(definition.type).rowType)
     if (shape !== 'connection') {
       const selection = this.#rows(entity, occurrences, isNamed)
-      return { collection, selection, parts, copies: occurrences.length }
+      return { collection, selection, parts, policy, copies: occurrences.length }
     }
 
     const connectionType = this.#liveType(getNamedType(definition.type).name)
@@ -92,7 +90,8 @@ export class PlanBuilder {
     const summaries = [...summed].map(([slot, group]) =>
       this.#slotPlan(collection.summaries!.get(nameOf(group))!, slot, group),
     )
-    return { collection, selection: this.#rows(entity, rows, isNamed), parts, copies, summaries }
+    const selection = this.#rows(entity, rows, isNamed)
+    return { collection, selection, parts, policy, copies, summaries }
   }
 
   /**
@@ -161,7 +160,7 @@ export class PlanBuilder {
     return { ...this.plan(collection, group), slot, node: group[0]![0]! }
   }
 
-  /** `shared` has the plans that other members have for the same relation and the same part of the query. */
+  /** Members of an interface that select one relation alike use one plan from `shared`, and so one statement. */
   #selection(
     entity: TableEntity,
     occurrences: Occurrence[],
@@ -179,7 +178,7 @@ export class PlanBuilder {
     for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
       const isGlobalId = field.name === 'id' && this.#host.hasGlobalIds(entity)
       const column = isGlobalId ? undefined : entity.fields.get(field.name)
-      keyBytes += (nodes[0]!.alias ?? nodes[0]!.name).value.length + '"":"",'.length
+      keyBytes += (nodes[0].alias ?? nodes[0].name).value.length + '"":"",'.length
       if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
       isExposed ||= this.#host.transformsWithRow(entity.type.name, field.name)
       if (this.#host.hasHostResolver(field)) isExposed = true
@@ -208,7 +207,7 @@ export class PlanBuilder {
       blanks: [...blanks],
       relations,
       isExposed,
-      // A resolver that wraps ours gets no other way to tell the row's table.
+      // Also where `id` has a host's resolver, which may wrap ours. The row has nothing else that names its table.
       hasGlobalId: hasGlobalId || (isExposed && this.#host.hasGlobalIds(entity)),
       leaves: [...leaves].map(([name, copies]) => ({ name, copies })),
       keyBytes,
@@ -218,14 +217,14 @@ export class PlanBuilder {
   *#subfields(
     type: GraphQLObjectType,
     occurrences: Occurrence[],
-  ): Generator<[FieldDefinition, Occurrence]> {
+  ): Generator<[FieldDefinition, FieldNodes]> {
     const { schema, fragments, variableValues } = this.#operation
     for (const occurrence of occurrences) {
       const subfields = collectSubfields(schema, fragments, variableValues, type, occurrence)
       for (const nodes of subfields.values()) {
         this.fieldCount++
         // `__typename` has no definition.
-        const field = type.getFields()[nodes[0]!.name.value]
+        const field = type.getFields()[nodes[0].name.value]
         if (field) yield [field, nodes]
       }
     }
@@ -237,8 +236,8 @@ export class PlanBuilder {
   }
 }
 
-function addToSlot(groups: Map<string, Occurrence[]>, nodes: Occurrence): void {
-  remember(groups, slotOf(nodes[0]!), (): Occurrence[] => []).push(nodes)
+function addToSlot(groups: Map<string, Occurrence[]>, nodes: FieldNodes): void {
+  remember(groups, slotOf(nodes[0]), (): Occurrence[] => []).push(nodes)
 }
 
 function nameOf(group: readonly Occurrence[]): string {

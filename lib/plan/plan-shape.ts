@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { remember } from '../util/collections.js'
 import { idOf } from './identity.js'
 import type { Plan, Selection } from './plan.js'
+import { EVERY_RULE } from './read-policy.js'
 
 const byPlan = new WeakMap<Plan, object>()
 const byDescription = new LRUCache<string, object>({
@@ -13,7 +14,8 @@ const byDescription = new LRUCache<string, object>({
 export function shapeIdOf(plan: Plan): number {
   return idOf(
     remember(byPlan, plan, () => {
-      const description = `${[...plan.parts].sort().join()} ${JSON.stringify(plan.skip)} ${describe(plan)}`
+      const policy = plan.policy === EVERY_RULE ? '' : JSON.stringify(plan.policy)
+      const description = `${[...plan.parts].sort().join()} ${policy} ${describe(plan)}`
       return remember<string, object>(byDescription, description, () => ({}))
     }),
   )

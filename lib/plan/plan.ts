@@ -1,4 +1,5 @@
 import type { FieldNode } from 'graphql'
+import type { MappedTable } from '../api/catalog.js'
 import type {
   Collection,
   CollectionField,
@@ -9,7 +10,7 @@ import type {
   RelationField,
   TableEntity,
 } from '../model/model.js'
-import type { MappedTable } from '../api/catalog.js'
+import type { ReadPolicy } from './read-policy.js'
 
 /** What to fetch for a field that returns rows. It never depends on a request's values. */
 export interface Plan<Source extends Collection = Collection> {
@@ -19,13 +20,14 @@ export interface Plan<Source extends Collection = Collection> {
   readonly parts: ReadonlySet<ConnectionPart>
   /** How many times each row appears in the response, through aliases. */
   readonly copies: number
-  /** Set for a repository's plan, which the limits on clients do not bind: behaviors to leave out. */
-  readonly skip?: readonly string[]
+  readonly policy: ReadPolicy
+  /** For a repository's relation: whether each row comes with its junction row's values, in `_joinData`. */
+  readonly hasJoinData?: boolean
   /** Whether the host's code gets the result first, and may keep it for other queries. */
   readonly mayBeKept?: boolean
   /** For an aggregate: what to compute. `selection` then has the relations of its key alone. */
   readonly measures?: readonly Measure[]
-  /** The others, where the host's code sees the result and may read any. */
+  /** The aggregate's other measures, computed too where the host's code gets the result and may read any. */
   readonly spareMeasures?: readonly Measure[]
   /** For a connection: the aggregates of its rows on all pages. */
   readonly summaries?: readonly SlotPlan[]

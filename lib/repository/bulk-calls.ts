@@ -1,5 +1,6 @@
 import { isExpression, sql } from 'kysely'
 import type { Rule } from '../access/rules.js'
+import type { TableBehavior } from '../api/behavior.js'
 import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { invalid } from '../api/write-error.js'
@@ -60,7 +61,7 @@ export async function updateAll(
     if (name) values[name] ??= sql`coalesce(${sql.id(name)}, 0) + 1`
   }
   const store = session.storeOf(entity)
-  // A key of several columns refers to other rows from each row.
+  // If only a part of a foreign key of several columns changes, each row's new target depends on its other parts.
   const shared = [
     ...hidingKeysOf(session, table).map(({ key }) => key.columns),
     ...branchesOf(session, table).map(({ reference }) => reference.columns.map(({ name }) => name)),
@@ -105,6 +106,13 @@ export async function updateAll(
   return explainViolations(session, { table, pathOf }, () => session.atomically(work))
 }
 
+/** The members of a behavior that play no part in deleting rows once they are found. */
+const NO_PART_IN_DELETES: readonly (keyof TableBehavior)[] = [
+  ...(['rowCondition', 'guardsWrites', 'inLanguage', 'beforeFind', 'afterFind'] as const),
+  ...(['beforeMarshal', 'beforeValidate', 'beforeSave', 'afterSave', 'versionColumn'] as const),
+  ...(['locksParts', 'finders', 'methods', 'properties'] as const),
+]
+
 export async function deleteAll(
   session: Session,
   entity: TableEntity,
@@ -118,7 +126,7 @@ export async function deleteAll(
   const columns = table.key.map(({ name }) => name)
 
   async function work(): Promise<number> {
-    // Locked as they are matched, so that a row which another write is changing is tested afresh.
+    // With `for update`, a row that another write is changing is tested again once that write has ended.
     const locksFirst =
       table.isLockable !== false &&
       !table.hasRowSecurity &&
@@ -127,20 +135,17 @@ export async function deleteAll(
       {},
       { columns, where: condition, withHidden: true, forUpdate: locksFirst },
     )
-    const isPlain =
-      locksFirst &&
-      !table.hasTriggers &&
-      !session.has(table, 'beforeDelete', 'afterDelete', 'afterCommit')
+    const isPlain = locksFirst && !table.hasTriggers && session.hasOnly(table, NO_PART_IN_DELETES)
     if (!isPlain) return deleteRows(session, entity, rows)
     for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
       await store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias))
-    // The statement does not count those that a cascade has taken first.
+    // Not the statement's own count, which lacks the rows that a cascade from an earlier one has deleted.
     return rows.length
   }
   return writeAtomically(session, entity, work, { isDelete: true })
 }
 
-/** Rows outside the rule are left out, as those that do not match are. */
+/** `where` and the role's rule together: a row that the role may not change is passed over, and is no error. */
 async function conditionFor(
   call: string,
   session: Session,

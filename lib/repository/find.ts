@@ -1,5 +1,4 @@
 import { LRUCache } from 'lru-cache'
-import { assertMayAsk, assertMayFollow } from '../access/check-criteria.js'
 import type { Visitor } from '../access/visitor.js'
 import { RepositoryError } from '../api/errors.js'
 import { assertKnownOptions } from '../api/options.js'
@@ -9,9 +8,9 @@ import { fetchRoot } from '../fetch/fetch.js'
 import { joinDataOf } from '../model/join-data.js'
 import { fieldsWithKey } from '../model/key-fields.js'
 import type { Collection, Shape, TableEntity } from '../model/model.js'
-import { UNLIMITED, parseCriteria } from '../plan/criteria.js'
 import { idOf } from '../plan/identity.js'
 import { plainSelection, type Plan, type Selection } from '../plan/plan.js'
+import { BY_OWN_KEY, type ReadPolicy } from '../plan/read-policy.js'
 import { rowsOf } from '../plan/result.js'
 import { noteStatement } from '../run/transaction.js'
 import { groupBy, remember } from '../util/collections.js'
@@ -21,7 +20,15 @@ import { checkedWhere, filtersOf } from './where.js'
 
 const plans = new LRUCache<string, Plan>({ max: 200 })
 
-/** Reads as a query does, with every field of the type that the role may read. `isByKey` spares the right to filter by that. */
+/** The host's code asks for stored rows, and as many as it likes. */
+const REPOSITORY_READ: ReadPolicy = {
+  ...BY_OWN_KEY,
+  limits: false,
+  fieldGuards: false,
+  language: false,
+}
+
+/** Reads records with the fields that the role may read. With `isByKey`, it needs no right to filter by the key. */
 export async function find(
   session: RepositorySession,
   entity: TableEntity,
@@ -34,7 +41,7 @@ export async function find(
   return records
 }
 
-/** The same with all fields. */
+/** The same with all fields, or with `onlyReadable` those whose columns the database lets us read. */
 export async function findWhole(
   session: RepositorySession,
   entity: TableEntity,
@@ -49,7 +56,7 @@ export async function findWhole(
   const shape: Shape = limit === undefined ? 'list' : 'connection'
   const plan = remember<string, Plan>(
     plans,
-    JSON.stringify([idOf(entity), shape, contain, session.skip, onlyReadable]),
+    JSON.stringify([idOf(entity), shape, contain, session.skip, onlyReadable, isChecked]),
     (): Plan => {
       const filters = new Map([['where', { kind: 'and', filters: filtersOf(entity) } as const]])
       const collection: Collection = {
@@ -60,26 +67,26 @@ export async function findWhole(
         takesOrderBy: true,
         slicedBy: ['offset'],
       }
+      const policy = { ...REPOSITORY_READ, withoutBehaviors: session.skip }
       return {
         collection,
-        selection: selectionOf(session, entity, contain as string[], onlyReadable),
+        selection: selectionOf(entity, contain as string[], policy, onlyReadable),
         parts: new Set(['nodes']),
         copies: 1,
-        skip: session.skip,
+        policy: { ...policy, argumentAccess: isChecked },
       }
     },
   )
   const args = { where: checkedWhere(entity, where), orderBy, first: limit, offset }
   const { visitor } = session.caller
   if (visitor) assertMayContain(visitor, plan.selection)
-  if (visitor && isChecked) assertMayAsk(visitor, entity, parseCriteria(plan, args, UNLIMITED))
   return rowsOf(shape, await fetchRoot(plan, args, session.scope))
 }
 
 function assertMayContain(visitor: Visitor, { entity, relations }: Selection): void {
   visitor.require(entity, 'read')
   for (const { slot, selection } of relations) {
-    assertMayFollow(visitor, entity, slot)
+    visitor.fields.assertMayFollow(entity, slot)
     assertMayContain(visitor, selection)
   }
 }
@@ -91,20 +98,16 @@ export function dropUnreadable(
   records: readonly Row[],
   contain: readonly string[],
 ): void {
-  for (const name of fieldsWithKey(entity).keys()) {
-    if (!visitor.mayReadField(entity.type.name, name))
-      for (const record of records) delete record[name]
-  }
+  visitor.fields.withhold(entity, records)
   for (const [name, below] of containedBelow(contain)) {
     const relation = entity.relations.get(name)!
     const related = records.flatMap((record) => record[name] ?? []) as Row[]
     dropUnreadable(visitor, relation.target, related, below)
     const { storage } = relation
     if (storage.kind !== 'junction') continue
-    for (const [field, column] of joinDataOf(relation, storage)) {
-      if (!visitor.mayReadColumn(storage, column))
-        for (const { _joinData } of related) delete (_joinData as Row | undefined)?.[field]
-    }
+    const links = related.flatMap(({ _joinData }) => _joinData ?? []) as Row[]
+    for (const [field, column] of joinDataOf(relation, storage))
+      visitor.fields.withholdColumn(storage, column, links, field)
   }
 }
 
@@ -117,9 +120,9 @@ function containedBelow(contain: readonly string[]): [name: string, below: strin
 }
 
 function selectionOf(
-  session: RepositorySession,
   entity: TableEntity,
   contain: readonly string[],
+  policy: ReadPolicy,
   onlyReadable: boolean,
 ): Selection {
   const relations = containedBelow(contain).map(([slot, below]) => {
@@ -129,14 +132,15 @@ function selectionOf(
         `${entity.type.name} has no relation "${slot}"${suggest(slot, entity.relations.keys())}`,
       )
     const collection = { ...field, shape: field.shape === 'record' ? 'record' : 'list' } as const
-
+    const selection = selectionOf(field.entity, below, policy, onlyReadable)
     return {
       slot,
       collection,
-      selection: selectionOf(session, field.entity, below, onlyReadable),
+      selection,
       parts: new Set<never>(),
       copies: 1,
-      skip: session.skip,
+      policy,
+      hasJoinData: true,
     }
   })
   const fields = [...fieldsWithKey(entity).values()].filter(

@@ -1,4 +1,3 @@
-import { mayFollow } from '../access/check-criteria.js'
 import { RepositoryError } from '../api/errors.js'
 import type { Row } from '../api/values.js'
 import { notFound } from '../api/write-error.js'
@@ -38,7 +37,8 @@ export async function saveAndRead(
     const relationsOf = (index: number): readonly string[] =>
       contain ??
       Object.keys(records[index]!.data as Row).filter(
-        (name) => entity.relations.has(name) && (!visitor || mayFollow(visitor, entity, name)),
+        (name) =>
+          entity.relations.has(name) && (!visitor || visitor.fields.mayFollow(entity, name)),
       )
 
     const saved: Row[] = []

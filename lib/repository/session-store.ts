@@ -10,9 +10,9 @@ import type { Row, StoredValue } from '../api/values.js'
 import { heldBack, invalid } from '../api/write-error.js'
 import { STORES_VALUES, type Dialect, type StatementNeeds } from '../database/dialect.js'
 import { NO_INPUTS, bind } from '../database/parameter.js'
-import { deadlinePlugin, type PreparedQuery } from '../database/prepared-query.js'
 import { noSuchColumn } from '../model/tables.js'
-import { currentUnit, noteFailure, noteStatement, notingPlugin } from '../run/transaction.js'
+import { run, throughRunner } from '../run/run.js'
+import { currentUnit, forHostCode, noteStatement } from '../run/transaction.js'
 import { allOf, anyOf, columnSql, tableSql } from '../sql/pieces.js'
 import { treeLinks } from '../sql/tree-links.js'
 import { chunksOf, toArray } from '../util/collections.js'
@@ -48,11 +48,8 @@ export class SessionStore implements Store {
   }
 
   get db(): AnyKysely {
-    const { db, runtime } = this.#session
-    if (!db.isTransaction) return db
-    return db
-      .withPlugin(notingPlugin(runtime.database))
-      .withPlugin(deadlinePlugin(this.#session.scope.deadline))
+    const { db, scope } = this.#session
+    return db.isTransaction ? forHostCode(db, scope) : throughRunner(db, scope)
   }
 
   get dialect(): Dialect {
@@ -132,12 +129,15 @@ export class SessionStore implements Store {
     const decoders = columns.map(
       (column, index) => [column.name, `c${index}`, referenceDecoder(column)] as const,
     )
-    return rows.map((record) => {
+    const decoded = rows.map((record) => {
       const row: Row = {}
       for (const [name, label, decode] of decoders)
         row[name] = record[label] === null ? null : decode(record[label])
       return row
     })
+    for (const column of columns.filter(({ name }) => options.ifReadable?.includes(name)))
+      this.#session.caller.visitor?.fields.withholdColumn(this.subject, column, decoded)
+    return decoded
   }
 
   async keysAlong(tree: TreeShape, axis: Axis, from: unknown): Promise<unknown[]> {
@@ -192,7 +192,7 @@ export class SessionStore implements Store {
     } catch (error) {
       const { key } = this.table
       if (this.dialect.failureOf(error) !== 'readsItsTarget' || key.length === 0) throw error
-      // The statement was refused before it began. So the rows are found first, and then changed by key.
+      // MySQL refuses an update whose condition reads the same table. So the rows are found first, and changed by key.
       const columns = key.map(({ name }) => name)
       const rows = await this.select(filter, { columns, where, withHidden: true, forUpdate: true })
       let count = 0
@@ -251,7 +251,8 @@ export class SessionStore implements Store {
   }
 
   async mayRead(name: string): Promise<boolean> {
-    return (await this.#session.visitor())?.mayReadColumn(this.subject, this.column(name)) ?? true
+    const visitor = await this.#session.visitor()
+    return visitor?.fields.mayReadColumn(this.subject, this.column(name)) ?? true
   }
 
   asUpdate<T>(
@@ -265,34 +266,15 @@ export class SessionStore implements Store {
   async execute(query: RawBuilder<unknown>, needs: StatementNeeds = {}): Promise<QueryResult<Row>> {
     const identifying = this.#session.caller.identify()
     if (identifying) await identifying
-    const { db, scope, runtime } = this.#session
-    const compiled = query.compile(db)
+    const { runtime, caller, primary, replica, budget, log, request, graphql } = this.#session.scope
+    const compiled = query.compile(primary)
     noteStatement(runtime.database, compiled.sql)
-    const deadline = currentUnit(runtime.database)?.deadline
-    deadline?.assertNotPassed()
     const bindings = { ...NO_INPUTS, lookups: [] }
-    const timed: PreparedQuery = {
-      ...compiled,
-      sql: this.dialect.withSettings?.(compiled.sql, needs)(deadline?.remainingMs) ?? compiled.sql,
-      parameters: compiled.parameters.map((value) => bind(value, bindings)),
-      deadline,
-      needs,
-    }
-    const start = performance.now()
-    try {
-      const result = await db.getExecutor().executeQuery<Row>(timed)
-      scope.log.debug(
-        { sql: compiled.sql, durationMs: performance.now() - start },
-        'Ran a statement',
-      )
-      return result
-    } catch (error) {
-      noteFailure(runtime.database, error)
-      deadline?.assertNotPassed()
-      const greater = this.dialect.needsAfter?.(error, needs)
-      if (greater) return this.execute(query, greater)
-      throw error
-    }
+    const parameters = compiled.parameters.map((value) => bind(value, bindings))
+    // The host's own writes have no time limit, so only a mutation's transaction gives one.
+    const deadline = currentUnit(runtime.database)?.deadline
+    const sender = { runtime, caller, primary, replica, budget, log, request, graphql, deadline }
+    return run({ compiled, needs, isRead: false }, parameters, sender)
   }
 
   #toWritten(row: Readonly<Row>): Row {

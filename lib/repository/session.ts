@@ -88,6 +88,14 @@ export class RepositorySession implements Session {
     return this.behaviorsOf(table).some((behavior) => members.some((name) => behavior[name]))
   }
 
+  hasOnly(table: MappedTable, members: readonly string[]): boolean {
+    return this.behaviorsOf(table).every((behavior) =>
+      Object.entries(behavior).every(
+        ([key, value]) => !value || key === 'name' || members.includes(key),
+      ),
+    )
+  }
+
   hides(subject: Subject): boolean {
     return (
       !!entityOf(subject)?.typeTests.length ||
@@ -112,23 +120,13 @@ export class RepositorySession implements Session {
   }
 
   async atomically<T>(work: () => Promise<T>, { retries = true } = {}): Promise<T> {
-    const { caller } = this
-    // Before the transaction holds a connection, since the host's functions may need one.
-    const identifying = caller.identify()
+    // Before the transaction takes a connection: `identify` may need one, and the pool may have no other.
+    const identifying = this.caller.identify()
     if (identifying) await identifying
     const operation = this.#origin instanceof Scope ? this.#origin.operation : undefined
     const key = operation?.writingFor
-    return atomically(
-      this.runtime,
-      work,
-      operation && key !== undefined
-        ? {
-            caller,
-            retries,
-            deadline: operation.deadline,
-            onCommit: () => operation.noteCommit(key),
-          }
-        : { caller, retries },
-    )
+    if (!operation || key === undefined) return atomically(this.scope, work, { retries })
+    const onCommit = (): void => operation.noteCommit(key)
+    return atomically(this.scope, work, { retries, deadline: operation.deadline, onCommit })
   }
 }

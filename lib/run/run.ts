@@ -1,151 +1,161 @@
-import type { AnyKysely, Bindings } from '../api/sql.js'
+import type { QueryResult } from 'kysely'
+import type { AnyKysely } from '../api/sql.js'
 import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
-import type { StatementNeeds } from '../database/dialect.js'
-import { bind } from '../database/parameter.js'
-import type { PreparedQuery } from '../database/prepared-query.js'
+import type { PreparedQuery, Statement } from '../database/prepared-query.js'
+import { withConnectionMethods } from '../internals/kysely.js'
+import type { Deadline } from '../limits/deadline.js'
 import type { Scope } from '../runtime/scope.js'
-import type { Statement } from '../sql/statements/statement-cache.js'
-import { remember } from '../util/collections.js'
-import { isPromise } from '../util/type-guards.js'
 import { pipelineFor } from './pipeline.js'
-import { startReport, statementChannel, type Purpose } from './statement-channel.js'
+import { startReport, type Purpose, type Witness } from './report.js'
 
-/** One row of a result, by the labels of the select list. */
-export type ResultRecord = Readonly<Record<number, unknown>>
+/** Who a statement is sent for, where to, and within which limits. */
+export interface Sender
+  extends
+    Omit<Witness, 'runtime'>,
+    Pick<Scope, 'runtime' | 'caller' | 'primary' | 'replica' | 'budget'> {
+  readonly deadline: Deadline | undefined
+}
 
-/** A connection that fails this soon was dead already, so the statement is sent once more. */
+/** A connection that fails this soon was dead already, so a read is sent once more. */
 const DEAD_ON_ARRIVAL_MS = 50
 
-export type Inputs = Omit<Bindings, 'lookups' | 'claims'>
-
-/** A statement's text with its settings, by the needs that those were made from. */
-const timedTexts = new WeakMap<StatementNeeds, (remainingMs: number) => string>()
-
-export async function run(
+/**
+ * Runs one of our statements, under its sender's deadline, session settings and budget. A read fails with
+ * an error that is fit for clients. Any other fails with the driver's, which names the broken constraint.
+ */
+export async function run<Row>(
   statement: Statement,
-  inputs: Inputs,
-  scope: Scope,
+  parameters: readonly unknown[],
+  sender: Sender,
   purpose?: Purpose,
-): Promise<ResultRecord[]> {
-  let lookups = statement.lookups.map((lookup) => lookup(scope.context))
-  if (lookups.some(isPromise)) lookups = await scope.deadline.race(Promise.all(lookups))
-  const { visitor, settings } = scope.caller
-  const bindings = {
-    values: inputs.values,
-    keys: inputs.keys,
-    entries: inputs.entries,
-    tuples: inputs.tuples,
-    lookups,
-    claims: visitor?.claims,
-  }
-
-  const { compiled } = statement
-  const { deadline, budget } = scope
-  const turn = budget.takeTurn()
+): Promise<QueryResult<Row>> {
+  const { compiled, isRead } = statement
+  const { deadline, budget, primary } = sender
+  // If a hook has not awaited its write, a write that waited for a turn could be overtaken by the COMMIT.
+  const takesTurn = isRead || !primary.isTransaction
+  const turn = takesTurn && budget.takeTurn()
   if (turn) await turn
   let report: ReturnType<typeof startReport> | undefined
-  let records: ResultRecord[] | undefined
+  let result: QueryResult<Row> | undefined
   try {
-    budget.assertNotSpent()
-    deadline.assertNotPassed()
+    if (isRead) budget.assertNotSpent()
+    deadline?.assertNotPassed()
     const query: PreparedQuery = {
       query: compiled.query,
       queryId: compiled.queryId,
-      sql: textOf(statement, scope),
+      sql: textOf(statement, sender),
       bareSql: compiled.sql,
       needs: statement.needs,
-      parameters: compiled.parameters.map((value) => bind(value, bindings)),
-      // A prepared statement that has gone stale is run again, which a transaction would refuse.
-      statementName: scope.primary.isTransaction ? undefined : statement.name,
+      parameters,
+      // The driver repeats a prepared statement that a migration has broken, and in a transaction it cannot.
+      statementName: primary.isTransaction ? undefined : statement.name,
       deadline,
-      takesTextRows: !statement.hasNamedColumns,
-      settings: scope.primary.isTransaction ? undefined : settings,
+      takesTextRows: statement.takesTextRows,
+      // A transaction has had them since it began.
+      settings: primary.isTransaction ? undefined : sender.caller.settings,
     }
-    if (statementChannel.hasSubscribers)
-      report = startReport({
-        runtime: scope.runtime,
-        query: { ...query, sql: compiled.sql },
-        purpose,
-      })
-    return (records = await deadline.race(send(query, statement, scope)))
+    report = startReport(query, sender, purpose)
+    const sending = send<Row>(query, statement, sender)
+    // A write is awaited past its deadline, since only the database's answer tells whether it was stopped.
+    return (result = await (isRead && deadline ? deadline.race(sending) : sending))
   } finally {
-    report?.(records?.length)
-    budget.endTurn()
+    report?.(result)
+    if (takesTurn) budget.endTurn()
   }
 }
 
-function textOf({ compiled, needs }: Statement, { runtime, deadline }: Scope): string {
-  const { withSettings } = runtime.database.dialect
-  if (!withSettings) return compiled.sql
-  return remember(timedTexts, needs, () => withSettings(compiled.sql, needs))(deadline.remainingMs)
+/**
+ * `db` for the statements that others send on our connections: Kysely's BEGIN and COMMIT, a dialect's own and
+ * those that the host's code builds. They are logged and reported like ours, and sent as they are.
+ */
+export function throughRunner(
+  db: AnyKysely,
+  witness: Witness,
+  onFailure?: (error: unknown) => void,
+): AnyKysely {
+  return withConnectionMethods(db, (connection) => ({
+    async executeQuery<Row>(query: PreparedQuery, ...rest: []) {
+      // Only a query that comes from `run`, which reports it, has `needs`.
+      const report = query.needs ? undefined : startReport(query, witness)
+      let result: QueryResult<Row> | undefined
+      try {
+        return (result = await connection.executeQuery<Row>(query, ...rest))
+      } catch (error) {
+        onFailure?.(error)
+        throw error
+      } finally {
+        report?.(result)
+      }
+    },
+  }))
 }
 
-async function send(
+function textOf(statement: Statement, { runtime, deadline }: Sender): string {
+  const { compiled, needs } = statement
+  statement.timedText ??= runtime.database.dialect.withSettings?.(compiled.sql, needs)
+  return statement.timedText?.(deadline?.remainingMs) ?? compiled.sql
+}
+
+async function send<Row>(
   query: PreparedQuery,
   statement: Statement,
-  scope: Scope,
+  sender: Sender,
   isRetry = false,
-): Promise<ResultRecord[]> {
-  const { runtime, replica, deadline, log } = scope
+): Promise<QueryResult<Row>> {
+  const { runtime, deadline, log } = sender
   const { dialect } = runtime.database
-  const { sql } = statement.compiled
-  const db = replica?.db ?? scope.primary
+  const { compiled, isRead } = statement
+  const replica = isRead ? sender.replica : undefined
+  const db = replica?.db ?? sender.primary
 
-  const needsWatching = !replica && !runtime.database.cancelsItself && dialect.cancelOverdue
-  const stopWatching = needsWatching ? watchForeignDriver(db, query, scope) : undefined
+  const needsWatching = isRead && !replica && !runtime.database.cancelsItself && !db.isTransaction
+  const watch = needsWatching ? cancelWhenOverdue(query, sender) : undefined
   const start = performance.now()
   try {
-    const pipelines = replica !== undefined || runtime.database.pipelines
-    // Our own driver sends the settings in the statement's round trip.
-    const target = pipelines && query.takesTextRows ? db : scope.caller.through(db)
-    const rows =
-      pipelines && statement.isSimple && query.statementName
-        ? await pipelineFor(statement, db, dialect).run(query)
-        : (await target.getExecutor().executeQuery<ResultRecord>(query)).rows
-    log.debug({ sql, durationMs: performance.now() - start }, 'Ran a statement')
-    return rows
+    const isOwnDriver = replica !== undefined || runtime.database.pipelines
+    if (isOwnDriver && statement.mayBePipelined && query.statementName)
+      return { rows: (await pipelineFor(statement, db, dialect).run(query)) as Row[] }
+    // Our own driver sends `query.settings` in the same round trip. Any other needs a transaction for them.
+    const target = isOwnDriver && query.takesTextRows ? db : sender.caller.through(db)
+    return await target.executeQuery<Row>(query)
   } catch (error) {
     const durationMs = performance.now() - start
-    if (deadline.remainingMs === 0) log.warn({ sql, durationMs }, 'A statement ran out of time')
-    deadline.assertNotPassed()
+    if (deadline?.remainingMs === 0)
+      log.warn({ sql: compiled.sql, durationMs }, 'A statement ran out of time')
+    deadline?.assertNotPassed()
 
     const needs = dialect.needsAfter?.(error, query.needs ?? {})
     if (needs) {
-      // Later runs start with them, and are spared the failure.
-      statement.needs = needs
-      return await send({ ...query, needs, sql: textOf(statement, scope) }, statement, scope)
+      // Later runs of the statement start with these needs, and are spared the failure.
+      Object.assign(statement, { needs, timedText: undefined })
+      return await send({ ...query, needs, sql: textOf(statement, sender) }, statement, sender)
     }
+    if (!isRead) throw error
 
     const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
     if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {
       if (isLost) runtime.database.replicas?.markDown(replica, error)
-      scope.replica = undefined
-      return await send(query, statement, scope)
+      sender.replica = undefined
+      return await send(query, statement, sender)
     }
-    if (isLost && !isRetry && !db.isTransaction && durationMs < DEAD_ON_ARRIVAL_MS) {
-      return await send(query, statement, scope, true)
-    }
-    throw databaseError(error, runtime, log, sql)
+    if (isLost && !isRetry && !db.isTransaction && durationMs < DEAD_ON_ARRIVAL_MS)
+      return await send(query, statement, sender, true)
+    throw databaseError(error, runtime, log, compiled.sql)
   } finally {
-    stopWatching?.()
+    clearInterval(watch)
   }
 }
 
-/** Cancels the statement on a driver that does not know of deadlines. */
-function watchForeignDriver(db: AnyKysely, { sql }: PreparedQuery, { runtime }: Scope): () => void {
-  const { timeoutMs } = runtime.limits
-  let isCancelling = false
-  // Again and again, since the statement may have waited for a connection before it began.
-  const timer = setInterval(
-    () => {
-      if (isCancelling || db.isTransaction) return
-      isCancelling = true
-      void runtime.database.dialect
-        .cancelOverdue?.(db, sql, timeoutMs)
-        .catch(() => {})
-        .finally(() => (isCancelling = false))
-    },
-    Math.min(timeoutMs + 100, 2 ** 31 - 1),
-  )
-  return () => clearInterval(timer)
+/** A host's driver knows nothing of deadlines, so the server is asked to cancel the statement. */
+function cancelWhenOverdue({ sql }: PreparedQuery, sender: Sender): NodeJS.Timeout | undefined {
+  const { limits, database } = sender.runtime
+  const { cancelOverdue } = database.dialect
+  let cancelling: Promise<unknown> | undefined
+  if (!cancelOverdue) return undefined
+  const cancel = (): void =>
+    void (cancelling ??= cancelOverdue(throughRunner(sender.primary, sender), sql, limits.timeoutMs)
+      .catch(() => {})
+      .finally(() => (cancelling = undefined)))
+  // Repeatedly: a statement that has waited for a connection is not yet overdue in the server's eyes.
+  return setInterval(cancel, Math.min(limits.timeoutMs + 100, 2 ** 31 - 1))
 }

@@ -1,11 +1,15 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { sql, type KyselyPlugin } from 'kysely'
+import { toError } from '../api/errors.js'
 import type { AnyKysely } from '../api/sql.js'
 import { WriteError } from '../api/write-error.js'
 import type { Database } from '../database/database.js'
+import { deadlinePlugin } from '../database/prepared-query.js'
+import { sqlOf } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Caller } from '../runtime/caller.js'
-import type { Runtime } from '../runtime/runtime.js'
+import type { Scope } from '../runtime/scope.js'
+import { throughRunner } from './run.js'
 import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
@@ -13,28 +17,32 @@ const MAX_ATTEMPTS = 4
 /** A transaction, or a savepoint in one. */
 export interface Unit {
   readonly db: AnyKysely
-  /** Whose session settings it has. */
+  /** The caller whose session settings it has. */
   readonly caller: Caller
   readonly depth: number
   readonly afterCommit: (() => Promise<void>)[]
-  /** The locks that it holds. The server may let go of a savepoint's when that is undone. */
+  /** The names of the locks that it holds. A savepoint has its own list, since its rollback may release its locks. */
   readonly locks: Set<string>
-  /** Whether the connection has taken any lock. */
-  readonly connection: { hasLocked: boolean }
+  /** What a transaction shares with all of its savepoints. */
+  readonly connection: ConnectionState
   /** When its statements are stopped. After that, it is not committed. */
   readonly deadline: Deadline | undefined
-  /** Told before each statement, with its text if that is known. It may throw. */
+  /** Called before each statement, with its text if that is known. To keep the statement from running, it throws. */
   onStatement?: (text?: string) => void
-  /** The error with which the database has ended the whole transaction, as MySQL does on a deadlock. */
-  readonly aborted: { by?: Error }
-  /** Savepoints nest, so calls that are started together must take turns. */
+  /** The last nested call. The next one waits for it, since savepoints can nest but not overlap. */
   lastCall: Promise<unknown>
   isOpen: boolean
 }
 
+interface ConnectionState {
+  /** Whether it has taken a lock, which on MySQL outlasts the transaction until it is released. */
+  hasLocked?: boolean
+  /** The error with which the database has ended the whole transaction, as MySQL does on a deadlock. */
+  abortedBy?: Error
+}
+
 export interface TransactionOptions {
-  readonly caller: Caller
-  /** Whether `work` may run again after it has given way to another write. */
+  /** Whether `work` may run again after a deadlock or a `LostRace`. */
   readonly retries?: boolean
   readonly deadline?: Deadline
   readonly onCommit?: () => void
@@ -49,46 +57,42 @@ const units = new AsyncLocalStorage<ReadonlyMap<Database, Unit>>()
 export function currentUnit(database: Database): Unit | undefined {
   const unit = units.getStore()?.get(database)
   if (!unit?.isOpen) return undefined
-  // Another statement would be committed on its own.
-  if (unit.aborted.by) throw unit.aborted.by
+  // The server has left the transaction, so it would commit any further statement at once.
+  if (unit.connection.abortedBy) throw unit.connection.abortedBy
   return unit
 }
 
+/** Tells the current transaction, if there is one, that a statement is about to run. */
 export function noteStatement(database: Database, text?: string): void {
   currentUnit(database)?.onStatement?.(text)
 }
 
-/** Notes the statements that the host's code builds on a transaction. */
-export function notingPlugin(database: Database): KyselyPlugin {
-  return {
-    transformQuery({ node, queryId }) {
-      currentUnit(database)?.onStatement?.(
-        database.plain.getExecutor().compileQuery(node, queryId).sql,
-      )
-      return node
+/** `db` for the host's code. Its queries get the deadline, and a transaction is told of them. */
+export function forHostCode(db: AnyKysely, scope: Scope): AnyKysely {
+  const { database } = scope.runtime
+  const noting: KyselyPlugin = {
+    transformQuery(query) {
+      currentUnit(database)?.onStatement?.(sqlOf(database.plain, query))
+      return query.node
     },
     transformResult: async ({ result }) => result,
   }
-}
-
-export function noteFailure(database: Database, error: unknown): void {
-  const unit = units.getStore()?.get(database)
-  const { dialect } = database
-  if (unit && dialect.deadlockEndsTransaction && dialect.failureOf(error) === 'deadlock')
-    unit.aborted.by ??= error as Error
+  // A transaction has gone through the runner since it began.
+  const watched = db.isTransaction ? db.withPlugin(noting) : throughRunner(db, scope)
+  return watched.withPlugin(deadlinePlugin(scope.deadline))
 }
 
 /** All of `work` or none of it. Inside another call, it is part of that one's transaction. */
 export async function atomically<T>(
-  runtime: Runtime,
+  scope: Scope,
   work: () => Promise<T>,
-  { caller, retries = true, deadline, onCommit }: TransactionOptions,
+  { retries = true, deadline, onCommit }: TransactionOptions,
 ): Promise<T> {
-  const { database } = runtime
+  const { database } = scope.runtime
   async function runIn(unit: Unit): Promise<T> {
     try {
       const result = await units.run(new Map(units.getStore()).set(database, unit), work)
-      if (unit.aborted.by) throw unit.aborted.by
+      if (unit.connection.abortedBy) throw unit.connection.abortedBy
       return result
     } finally {
       // A call that was not awaited must not run on after the transaction has ended.
@@ -108,8 +112,8 @@ export async function atomically<T>(
 
   const mayRetry = (error: unknown): boolean =>
     isRace(error) || (retries && database.dialect.failureOf(error) === 'deadlock')
-  const [result, afterCommit] = await withWriteSlot(runtime, deadline, () =>
-    tryAgainIf(mayRetry, () => inTransaction(database, caller, deadline, runIn)),
+  const [result, afterCommit] = await withWriteSlot(scope.runtime, deadline, () =>
+    tryAgainIf(mayRetry, () => inTransaction(scope, deadline, runIn)),
   )
   onCommit?.()
   for (const callback of afterCommit) await callback()
@@ -130,12 +134,18 @@ async function tryAgainIf<T>(
 }
 
 function inTransaction<T>(
-  { plain, dialect, mayHideRollback, cancelsItself }: Database,
-  caller: Caller,
+  scope: Scope,
   deadline: Deadline | undefined,
   runIn: (unit: Unit) => Promise<T>,
 ): Promise<[T, Unit['afterCommit']]> {
-  const state = { hasLocked: false }
+  const { caller, runtime } = scope
+  const { plain, dialect, mayHideRollback, cancelsItself } = runtime.database
+  const state: ConnectionState = {}
+  function noteFailure(error: unknown): void {
+    if (dialect.deadlockEndsTransaction && dialect.failureOf(error) === 'deadlock')
+      state.abortedBy ??= toError(error)
+  }
+
   async function run(db: AnyKysely): Promise<[T, Unit['afterCommit']]> {
     deadline?.assertNotPassed()
     const endLimit =
@@ -148,23 +158,21 @@ function inTransaction<T>(
       locks: new Set(),
       connection: state,
       deadline,
-      aborted: {},
       lastCall: Promise.resolve(),
       isOpen: true,
     }
     const result = await runIn(unit).finally(endLimit)
-    // Fails if `work` has caught an error that ended the transaction.
+    // If `work` has caught a failed statement's error, this fails too. A host's driver might report the COMMIT as done.
     if (mayHideRollback) await sql`select 1`.execute(db)
     deadline?.assertNotPassed()
     return [result, unit.afterCommit]
   }
 
-  return caller
-    .through(plain)
+  return throughRunner(caller.through(plain), scope, noteFailure)
     .connection()
     .execute(async (connection) => {
       try {
-        // So that whoever has waited for a lock sees what its holder wrote.
+        // At this level, a write that has waited for a lock sees what the lock's holder has written.
         return await connection.transaction().setIsolationLevel('read committed').execute(run)
       } finally {
         // If this fails, the connection is gone and its locks with it.
@@ -194,7 +202,7 @@ async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): P
   } catch (error) {
     await sql`rollback to savepoint ${savepoint}`
       .execute(unit.db)
-      .catch(() => (unit.aborted.by ??= error as Error))
+      .catch(() => (unit.connection.abortedBy ??= error as Error))
     throw error
   }
 }

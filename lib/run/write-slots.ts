@@ -6,7 +6,7 @@ import { remember } from '../util/collections.js'
 
 const slotsByPool = new WeakMap<object, WriteSlots>()
 
-/** Writers may wait long for a lock. So they queue here, and leave a quarter of the connections to reads. */
+/** A write may hold its connection long while it waits for a lock. So writes queue here for three quarters of the pool. */
 export function withWriteSlot<T>(
   { database, limits }: Runtime,
   deadline: Deadline | undefined,
@@ -39,7 +39,7 @@ class WriteSlots {
     }
   }
 
-  /** The queue may be long, as long as it moves. */
+  /** Waits for a free slot. All who wait fail once no write has ended for `connectionWaitMs`. */
   #turn(deadline: Deadline | undefined): Promise<void> {
     return new Promise((resolve, reject) => {
       const leave = (error?: Error): void => {

@@ -6,13 +6,13 @@ import {
   type GraphQLResolveInfo,
   type GraphQLSchema,
 } from 'graphql'
-import { collectFields } from 'graphql/execution/collectFields.js'
 import type { MercuriusContext } from 'mercurius'
 import { hidesPosition } from '../access/check-criteria.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { RequestContext } from '../api/context.js'
 import type { AnyKysely } from '../api/sql.js'
 import type { Replica } from '../database/replicas.js'
+import { collectFields } from '../internals/graphql.js'
 import { Deadline } from '../limits/deadline.js'
 import type { Collection, Entity, TableEntity } from '../model/model.js'
 import { concreteEntities } from '../model/type-columns.js'
@@ -135,7 +135,7 @@ export class Scope implements Guards {
           operation.selectionSet,
         ).get(String(root.key))!
         return this.inLanguageOf(
-          getArgumentValues(type.getFields()[node!.name.value]!, node!, this.variables),
+          getArgumentValues(type.getFields()[node.name.value]!, node, this.variables),
         )
       },
     )
@@ -173,7 +173,7 @@ export class Scope implements Guards {
   }
 
   mayReadColumn(entity: TableEntity, column: Column): boolean {
-    return this.caller.visitor?.mayReadColumn(entity, column) ?? true
+    return this.caller.visitor?.fields.mayReadColumn(entity, column) ?? true
   }
 
   shareOf(table: MappedTable, word: string): number {

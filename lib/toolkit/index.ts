@@ -60,6 +60,7 @@ export {
 } from '../api/write-error.js'
 export { assertKnownSettings, columnSetting } from '../model/settings.js'
 export { columnOfField, noSuchColumn } from '../model/tables.js'
+export { fieldsOf, withholdRelation } from '../plan/slots.js'
 export { isUnset, markColumn, markDeleted, unfitColumn } from '../sql/flag-columns.js'
 export { tableSql } from '../sql/pieces.js'
 export { groupBy, remember, toArray } from '../util/collections.js'

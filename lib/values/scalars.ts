@@ -52,6 +52,10 @@ const SCALARS: Record<string, Implementation> = {
   },
 }
 
+export function isOwnScalar(name: string): boolean {
+  return Object.hasOwn(SCALARS, name)
+}
+
 /** Gives the shipped scalars their behaviour, also where the user's SDL declares them. */
 export function implementScalars(schema: GraphQLSchema): void {
   for (const [name, implementation] of Object.entries(SCALARS)) {

@@ -149,7 +149,7 @@ export function pathsFor(
     ]
     const found =
       names.find((name) => name in input) ??
-      names.find((name) => visitor?.knowsField(entity, name) ?? true)
+      names.find((name) => visitor?.fields.isKnown(entity, name) ?? true)
     return found === undefined ? path : [...path, found]
   }
 }

@@ -30,6 +30,8 @@ export interface Session {
   behaviorsOf(table: MappedTable): readonly NamedBehavior[]
   /** Whether a behavior of the table has one of these members. */
   has(table: MappedTable, ...members: (keyof TableBehavior)[]): boolean
+  /** Whether its behaviors have no members but these. A shortcut asks this, so that a new hook rules it out. */
+  hasOnly(table: MappedTable, members: readonly (keyof TableBehavior)[]): boolean
   /** Whether a type column, a behavior or an access rule may keep some rows from it. */
   hides(subject: Subject): boolean
   /** The condition that `write` makes, with this request's values in it. */

@@ -1,20 +1,18 @@
 import createError from '@fastify/error'
-import type { FastifyReply, FastifyRequest, preValidationHookHandler } from 'fastify'
-import { GraphQLError, type ExecutionResult } from 'graphql'
+import type { preValidationHookHandler } from 'fastify'
+import type { ExecutionResult } from 'graphql'
 import type { MercuriusOptions } from 'mercurius'
-import { codeOf } from '../../lib/api/errors.js'
 import type { Limits } from '../../lib/api/limits.js'
 import type { Row } from '../../lib/api/values.js'
 import { limitError } from '../../lib/limits/limit-error.js'
 import { toArray } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
-import { REQUEST_ERROR_CODE, requestError } from '../mercurius/request-error.js'
+import { requestError } from '../mercurius/request-error.js'
+import { chooseMediaType } from './statuses.js'
 
 // What the GraphQL over HTTP specification asks beyond what Mercurius does.
 
-const GRAPHQL_RESPONSE = 'application/graphql-response+json'
-
-/** Levels of a variable beyond those that filters may have. Coercing them is recursive. */
+/** How much deeper than a filter a variable may nest. graphql-js coerces by recursion, which a deep one would overflow. */
 const SPARE_NESTING = 100
 
 const MalformedRequestError = createError('TYPOGRAPH_ERR_MALFORMED_REQUEST', '%s', 400)
@@ -85,7 +83,7 @@ function checkParameters(parameters: unknown, takesHashes: boolean, limits: Limi
   }
 }
 
-/** As Mercurius's request schema would. Left as text, "false" would count as true. */
+/** Makes `persisted` a boolean, as the request schema that we turn off would. The text "false" would count as true. */
 function readPersistedFlag(parameters: Row): void {
   const { persisted } = parameters
   if (persisted === undefined || typeof persisted === 'boolean') return
@@ -109,51 +107,8 @@ function isDeeperThan(value: unknown, levels: number): boolean {
   return levels === 0 || Object.values(value).some((item) => isDeeperThan(item, levels - 1))
 }
 
-/** Returns whether the client gets the specification's own media type. */
-function chooseMediaType(request: FastifyRequest, reply: FastifyReply): boolean {
-  const { accept } = request.headers
-  if (!accept?.includes(GRAPHQL_RESPONSE)) return false
-  const quality = (type: string): number => {
-    const entry = accept.split(',').find((item) => item.split(';')[0]!.trim() === type)
-    return entry ? Number(/;\s*q=([\d.]+)/.exec(entry)?.[1] ?? 1) : 0
-  }
-  const isPreferred =
-    quality(GRAPHQL_RESPONSE) > 0 && quality(GRAPHQL_RESPONSE) >= quality('application/json')
-  if (isPreferred) reply.type(`${GRAPHQL_RESPONSE}; charset=utf-8`)
-  return isPreferred
-}
-
-/** Puts Fastify's and Mercurius's words for a request that was not executed into ours. */
-export function explainRequestError(error: GraphQLError, limits: Limits): GraphQLError {
-  const cause = error.originalError
-  if (codeOf(cause) === 'FST_ERR_CTP_BODY_TOO_LARGE') {
-    const { message, extensions } = limitError(limits, 'maxBodyBytes')
-    return new GraphQLError(message, { extensions, originalError: cause })
-  }
-  // On a GET request, Mercurius reads the operation without looking whether it found one.
-  const isWithoutOperation =
-    cause instanceof TypeError && /null \(reading 'operation'\)/.test(cause.message)
-  return isWithoutOperation
-    ? new GraphQLError('"operationName" must name one operation of the document')
-    : error
-}
-
-/** The status for a request that was not executed, given the one that Mercurius would send. */
-export function requestErrorStatus(
-  error: GraphQLError | undefined,
-  reply: FastifyReply,
-  status: number,
-): number {
-  // Fastify forgets the type when an error is thrown.
-  const isStrict = chooseMediaType(reply.request, reply)
-  if (status === 405) reply.header('allow', 'POST')
-  const isWellFormed = !error?.originalError || codeOf(error.originalError) === REQUEST_ERROR_CODE
-  if (!isWellFormed) return status === 200 && isStrict ? 500 : status
-  return isStrict ? 400 : 200
-}
-
 /** Mercurius's response schema would turn the indexes in an error's path into strings. */
 function serialize(result: ExecutionResult): string {
-  // The interpreter puts `errors` first, and the JIT `data`.
+  // graphql-js puts `errors` first and graphql-jit `data`, and a query's answer must not change once it is compiled.
   return JSON.stringify(result.errors ? { data: result.data, ...result } : result)
 }

@@ -1,10 +1,4 @@
-import {
-  Kind,
-  getVariableValues,
-  type DocumentNode,
-  type GraphQLError,
-  type OperationDefinitionNode,
-} from 'graphql'
+import type { GraphQLError, OperationDefinitionNode } from 'graphql'
 import type { MercuriusContext } from 'mercurius'
 import { findRefusal, type AskedOperation } from '../../lib/access/check-selection.js'
 import type { Role } from '../../lib/access/rules.js'
@@ -34,7 +28,7 @@ export class Admission {
   visitorOf(context: MercuriusContext): Visitor | undefined | Promise<Visitor | undefined> {
     const runtime = this.#runtime
     const request = requestOf(context)
-    // A socket outlives a login.
+    // A socket may stay open after its token has expired, so each operation on it is identified anew.
     if (request && isOverSocket(context)) runtime.callers.delete(request)
     const caller = callerOf(runtime, { request, graphql: context })
     function fail(error: unknown): never {
@@ -59,37 +53,9 @@ export class Admission {
     const { access } = this.#runtime
     const roles = remember(this.#admitted, asked.operation, () => new Set<Role>())
     if (roles.has(visitor.role)) return undefined
+    // First as if `@skip` and `@include` left nothing out. If that passes, it does under any variables.
     const refusal = findRefusal(visitor, { ...asked, variableValues: undefined }, access)
     if (!refusal) roles.add(visitor.role)
     return refusal && findRefusal(visitor, asked, access)
-  }
-
-  /** A hook is not told which of several operations is asked for. So each refused one throws when the executor takes it up. */
-  withRefusals(
-    visitor: Visitor,
-    asked: Omit<AskedOperation, 'operation'>,
-    document: DocumentNode,
-    context: MercuriusContext,
-  ): DocumentNode {
-    const { schema, variableValues = {} } = asked
-    const definitions = document.definitions.map((operation) => {
-      if (operation.kind !== Kind.OPERATION_DEFINITION) return operation
-      const { coerced } = getVariableValues(
-        schema,
-        operation.variableDefinitions ?? [],
-        variableValues,
-        { maxErrors: 1 },
-      )
-      const refusal = this.refusalOf(visitor, { ...asked, operation, variableValues: coerced })
-      if (!refusal) return operation
-      const refuse = (): never => {
-        throw requestError([refusal], context)
-      }
-      return Object.defineProperties(
-        { ...operation },
-        { variableDefinitions: { get: refuse }, selectionSet: { get: refuse } },
-      )
-    })
-    return { ...document, definitions }
   }
 }

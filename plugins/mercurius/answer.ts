@@ -4,13 +4,12 @@ import {
   getArgumentValues,
   getNamedType,
   isLeafType,
-  type FieldNode,
-  type GraphQLResolveInfo,
+  type GraphQLObjectType,
   type OperationDefinitionNode,
 } from 'graphql'
-import { collectFields } from 'graphql/execution/collectFields.js'
 import type { Row } from '../../lib/api/values.js'
 import { fetchRoot } from '../../lib/fetch/fetch.js'
+import { collectFields, type FieldNodes } from '../../lib/internals/graphql.js'
 import { PlanBuilder } from '../../lib/plan/build-plan.js'
 import type { Arguments } from '../../lib/plan/parse-filters.js'
 import type { AskedField } from '../../lib/plan/plan-cache.js'
@@ -19,6 +18,7 @@ import { slotOf } from '../../lib/plan/slots.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { operationScope, type Scope } from '../../lib/runtime/scope.js'
 import { remember } from '../../lib/util/collections.js'
+import { withFetchedValues } from '../../resolvers/root.js'
 import { projectionFor, type Projection, type PropertyOf } from './projection.js'
 
 /** A query whose variables have been checked. */
@@ -42,9 +42,8 @@ interface Root {
 }
 
 const projections = new WeakMap<Plan, Projection | null | undefined>()
-const fetchedValues = new WeakMap<OperationDefinitionNode, ReadonlyMap<string, Promise<unknown>>>()
 
-/** Undefined unless every field of the query comes straight from a table. */
+/** Answers a query without an executor. Undefined unless every field of it comes straight from a table. */
 export function answer(
   runtime: Runtime,
   query: Query,
@@ -66,37 +65,29 @@ export function answer(
       operation.selectionSet,
     )) {
       data[key] = parentType.name
-      if (nodes[0]!.name.value === '__typename') continue
-      const root = rootOf(scope, query, key, nodes)
+      if (nodes[0].name.value === '__typename') continue
+      const root = rootOf(scope, query, parentType, [key, nodes])
       if (!root) return undefined
       roots.push(root)
     }
   } catch (error) {
-    // A null in a required argument or an unknown language, which the executor reports.
+    // Such as a null in a required argument, or an unknown language. graphql-js will report it with its path.
     if (error instanceof GraphQLError) return undefined
     throw error
   }
   return fill(data, roots, operation)
 }
 
-/** What `answer` has fetched for a root field before it left the query to graphql-js. */
-export function fetchedValue({
-  operation,
-  path,
-}: GraphQLResolveInfo): Promise<unknown> | undefined {
-  return fetchedValues.get(operation)?.get(String(path.key))
-}
-
 function rootOf(
   scope: Scope,
   query: Query,
-  key: string,
-  fieldNodes: readonly FieldNode[],
+  parentType: GraphQLObjectType,
+  [key, fieldNodes]: [string, FieldNodes],
 ): Root | undefined {
   const { schema, operation, fragments, variableValues } = query
   const { runtime } = scope
-  const parentType = schema.getQueryType()!
-  const fieldName = fieldNodes[0]!.name.value
+  const [node] = fieldNodes
+  const fieldName = node.name.value
   const field = parentType.getFields()[fieldName]
   const collection = runtime.model.roots.get(fieldName)
   const isPlain =
@@ -122,7 +113,7 @@ function rootOf(
     : runtime.plans.get(collection, asked)
   const project = query.isNew ? newProjection() : remember(projections, plan, newProjection)
   if (!project) return undefined
-  const args = getArgumentValues(field, fieldNodes[0]!, variableValues)
+  const args = getArgumentValues(field, node, variableValues)
   return { key, plan, project, args, scope: scope.inLanguageOf(args) }
 }
 
@@ -146,12 +137,10 @@ async function fill(
   try {
     const values = fetching.length === 1 ? [await fetching[0]] : await Promise.all(fetching)
     roots.forEach(({ key, project }, index) => (data[key] = project(values[index])))
-
     return { data }
   } catch {
-    // A copy, which stands for this one request.
-    const handedOver = { ...operation }
-    fetchedValues.set(handedOver, new Map(roots.map(({ key }, index) => [key, fetching[index]!])))
-    return { operation: handedOver }
+    // graphql-js gives errors their paths and nulls. It gets what was fetched, so that nothing is read twice.
+    const values = new Map(roots.map(({ key }, index) => [key, fetching[index]]))
+    return { operation: withFetchedValues(operation, values) }
   }
 }

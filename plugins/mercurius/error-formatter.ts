@@ -1,14 +1,23 @@
+import type { FastifyReply } from 'fastify'
 import { GraphQLError, type DocumentNode, type GraphQLSchema } from 'graphql'
 import mercurius, { type MercuriusContext, type MercuriusOptions } from 'mercurius'
+import { codeOf } from '../../lib/api/errors.js'
+import type { Limits } from '../../lib/api/limits.js'
 import { databaseError } from '../../lib/database/database-error.js'
-import { isRefusal } from '../../lib/limits/limit-error.js'
+import { isRefusal, limitError } from '../../lib/limits/limit-error.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { committedIn, requestOf } from '../../lib/runtime/scope.js'
-import { explainRequestError, requestErrorStatus } from '../http/route-options.js'
 import { canonicalErrors } from './canonical-errors.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
 type Execution = Parameters<ErrorFormatter>[0]
+
+/** The status for a request that was not executed, given the one that Mercurius would send. */
+export type StatusOf = (
+  error: GraphQLError | undefined,
+  reply: FastifyReply,
+  status: number,
+) => number
 
 export interface Operation {
   readonly schema: GraphQLSchema
@@ -30,6 +39,7 @@ export function rememberOperation(context: MercuriusContext, operation: Operatio
 export function errorFormatter(
   runtime: Runtime,
   hostFormatter: ErrorFormatter | undefined,
+  statusOf: StatusOf,
 ): ErrorFormatter {
   const format = hostFormatter ?? mercurius.defaultErrorFormatter
   return (execution, context) => {
@@ -44,19 +54,34 @@ export function errorFormatter(
 
     const errors = execution.errors.map((error) => explainRequestError(error, runtime.limits))
     const { statusCode, response } = format({ ...execution, errors: errors.map(mask) }, context)
-    // A subscription's reply is no real one.
+    // Over a socket, the reply is a stand-in that has no status.
     if (hostFormatter || context.reply?.send === undefined) return { statusCode, response }
-    // One operation's mistake is not the whole batch's.
+    // A batch has one status, which one operation's mistake must not decide.
     const isInBatch = 'operationsCount' in context
     return {
-      statusCode: isInBatch ? statusCode : requestErrorStatus(errors[0], context.reply, statusCode),
+      statusCode: isInBatch ? statusCode : statusOf(errors[0], context.reply, statusCode),
       response: { errors: response.errors },
     }
   }
 }
 
+/** Gives a clear message for two errors of Fastify's and Mercurius's that have none. */
+function explainRequestError(error: GraphQLError, limits: Limits): GraphQLError {
+  const cause = error.originalError
+  if (codeOf(cause) === 'FST_ERR_CTP_BODY_TOO_LARGE') {
+    const { message, extensions } = limitError(limits, 'maxBodyBytes')
+    return new GraphQLError(message, { extensions, originalError: cause })
+  }
+  // On a GET request, Mercurius reads the operation without looking whether it found one.
+  const isWithoutOperation =
+    cause instanceof TypeError && /null \(reading 'operation'\)/.test(cause.message)
+  return isWithoutOperation
+    ? new GraphQLError('"operationName" must name one operation of the document')
+    : error
+}
+
 function tidyExecution(execution: Execution, context: MercuriusContext): Execution {
-  // What was resolved before a limit was reached would be a shortened result.
+  // Once a limit is reached, all data is dropped: what was resolved until then would pass for the whole result.
   const refusal = execution.errors.find(isRefusal)
   // But a write that has been committed keeps its answer.
   if (refusal && committedIn(context).length === 0) {
@@ -91,7 +116,7 @@ function namingCommits(
   }
 }
 
-/** Resolvers and hooks that Mercurius runs for the host do not pass through ours. */
+/** Hides a driver's message where it comes from a resolver or a hook that the host has given to Mercurius itself. */
 function maskDatabaseError(
   error: GraphQLError,
   runtime: Runtime,

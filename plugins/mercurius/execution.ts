@@ -1,4 +1,3 @@
-import type { FastifyInstance } from 'fastify'
 import {
   Kind,
   getOperationAST,
@@ -17,13 +16,14 @@ import type { Admission } from './admission.js'
 import { answer } from './answer.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
 import { isSafeToCompile } from './jit-safety.js'
+import { operationsAskedFor, type Patches } from './patches.js'
 import { executionOf } from './ready-data.js'
 import { requestError } from './request-error.js'
 
 class DocumentState implements Operation {
   readonly schema: GraphQLSchema
   readonly document: DocumentNode
-  /** Missing if there are several, since a hook is not told which one is asked for. */
+  /** Missing if the document has several. Such a document is always interpreted. */
   readonly operation: OperationDefinitionNode | undefined
   readonly fragments = Object.create(null) as Record<string, FragmentDefinitionNode>
   /** Counts down to the run for which Mercurius compiles. */
@@ -44,23 +44,22 @@ class DocumentState implements Operation {
     return (this.#isSafe ??= isSafeToCompile(this.schema, this.document))
   }
 
-  /** The JIT then keeps one error only, and not always the one that graphql-js has reported. */
+  /** When a null costs the whole result, graphql-jit keeps one error, and not always the one that graphql-js does. */
   onTotalNull(): void {
     if (this.runsLeft >= 0) this.#isSafe = false
   }
 }
 
-/** Chooses who runs an operation: a projection, graphql-jit or graphql-js. All give the same answer. */
-export function chooseExecution(
-  app: FastifyInstance,
+/** The hooks that admit an operation, and choose who runs it: a projection, graphql-jit or graphql-js. All answer alike. */
+export function executionHooks(
   runtime: Runtime,
   jit: MercuriusOptions['jit'],
   admission: Admission | undefined,
-): void {
+): Pick<Patches, 'beforeHooks' | 'afterHooks'> {
   const states = new WeakMap<DocumentNode, DocumentState>()
   const threshold = typeof jit === 'number' ? jit : 1
 
-  addLastHook(app, async (schema, document, context, variables) => {
+  const afterHooks: preExecutionHookHandler = async (schema, document, context, variables) => {
     const isNew = !states.has(document)
     const state = remember(states, document, () => new DocumentState(schema, document, threshold))
     rememberOperation(context, state)
@@ -69,19 +68,14 @@ export function chooseExecution(
 
     const identifying = admission?.visitorOf(context)
     const visitor = isPromise(identifying) ? await identifying : identifying
-    if (visitor && !operation)
-      return {
-        document: admission!.withRefusals(
-          visitor,
-          { schema, fragments, variableValues: variables },
-          document,
-          context,
-        ),
+    if (admission && visitor) {
+      for (const asked of operation ? [operation] : operationsAskedFor(document, context)) {
+        const values = operation ? variableValues : coerce(schema, asked, variables).coerced
+        const query = { schema, operation: asked, fragments, variableValues: values }
+        const refusal = admission.refusalOf(visitor, query)
+        if (refusal) throw requestError([refusal], context)
       }
-    const refusal =
-      visitor &&
-      admission!.refusalOf(visitor, { schema, operation: operation!, fragments, variableValues })
-    if (refusal) throw requestError([refusal], context)
+    }
 
     const answering =
       threshold > 0 &&
@@ -95,44 +89,32 @@ export function chooseExecution(
         document: { ...document, definitions: [result.operation, ...Object.values(fragments)] },
       }
     }
-    // Mercurius interprets a document that a hook has returned. One that comes once is not worth checking.
+    // Mercurius never compiles a document that a hook has returned. `isSafe` is asked only once the text has come again.
     return state.runsLeft-- < threshold && state.isSafe ? undefined : { document }
-  })
+  }
+
+  const beforeHooks: preExecutionHookHandler = (schema, document, context, variables) =>
+    void checkedVariables(schema, getOperationAST(document) ?? undefined, variables, context)
+  return { beforeHooks, afterHooks }
 }
 
-/** Mercurius leaves the variables unchecked whenever it is about to compile. */
+/** Mercurius checks the variables before its hooks, except on the run for which it compiles. */
 function checkedVariables(
   schema: GraphQLSchema,
   operation: OperationDefinitionNode | undefined,
   variables: Row | undefined,
   context: MercuriusContext,
 ): Row | undefined {
-  const { coerced, errors } = getVariableValues(
-    schema,
-    operation?.variableDefinitions ?? [],
-    variables ?? {},
-    { maxErrors: 50 },
-  )
+  const { coerced, errors } = coerce(schema, operation, variables)
   if (errors && variables !== undefined) throw requestError(errors, context)
   return coerced
 }
 
-/** The host's hooks may refuse or change an operation, so ours moves behind each one that is added. */
-function addLastHook(app: FastifyInstance, hook: preExecutionHookHandler): void {
-  const addHook = app.graphql.addHook.bind(app.graphql) as (name: string, hook: unknown) => void
-  let count = 0
-  function add(): void {
-    const place = ++count
-    addHook('preExecution', ((schema, document, context, variables) => {
-      if (place === count) return hook(schema, document, context, variables)
-      if (place === 1)
-        checkedVariables(schema, getOperationAST(document) ?? undefined, variables, context)
-      return undefined
-    }) satisfies preExecutionHookHandler)
-  }
-  add()
-  app.graphql.addHook = ((name: string, added: unknown) => {
-    addHook(name, added)
-    if (name === 'preExecution') add()
-  }) as typeof app.graphql.addHook
+function coerce(
+  schema: GraphQLSchema,
+  operation: OperationDefinitionNode | undefined,
+  variables: Row | undefined,
+): ReturnType<typeof getVariableValues> {
+  const definitions = operation?.variableDefinitions ?? []
+  return getVariableValues(schema, definitions, variables ?? {}, { maxErrors: 50 })
 }

@@ -41,8 +41,9 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
     for (let token = document.loc?.startToken; token; token = token.next ?? undefined)
       size += SIZE_PER_TOKEN
 
-    // Those caches count queries, however large they are. Replacing the schema empties them.
-    recentSize += size - (recentSizes.push(size) > 2 * cachedQueries ? recentSizes.shift()! : 0)
+    // Mercurius bounds its caches by the number of queries, however large. Only `replaceSchema` empties them.
+    recentSize += size
+    if (recentSizes.push(size) > 2 * cachedQueries) recentSize -= recentSizes.shift()!
     if (recentSize <= CACHE_SIZE) return
     recentSizes.length = recentSize = 0
     app.graphql.replaceSchema(schema)

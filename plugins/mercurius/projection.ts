@@ -15,8 +15,8 @@ import {
   type GraphQLOutputType,
   type GraphQLResolveInfo,
 } from 'graphql'
-import { collectSubfields } from 'graphql/execution/collectFields.js'
 import { LRUCache } from 'lru-cache'
+import { collectSubfields } from '../../lib/internals/graphql.js'
 import { constantName, evaluate } from '../../lib/util/evaluate.js'
 
 // Fetched rows need no executor: each field is a property, to copy under its key of the response.

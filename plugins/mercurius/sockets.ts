@@ -16,7 +16,7 @@ import { masked, throwMasked } from './masking.js'
 import { isOverSocket } from './request-error.js'
 import { tracedSubscribe } from './tracing.js'
 
-/** Gives operations over a WebSocket what Fastify's routes and Mercurius's execution give the others. */
+/** Applies limits, admission, masking and tracing to operations over a WebSocket, which pass no route. */
 export function guardSockets(
   app: FastifyInstance,
   runtime: Runtime,
@@ -46,18 +46,11 @@ export function guardSockets(
     measureDocument(document, limits)
   })
 
-  // Nor does it format what a hook or a subscription's source throws there.
-  const addHook = app.graphql.addHook.bind(app.graphql) as (name: string, hook: unknown) => void
-  app.graphql.addHook = ((name: string, hook: () => unknown) =>
-    addHook(
-      name,
-      typeof hook === 'function' && name !== 'onExtendSchema' ? masked(hook, runtime) : hook,
-    )) as typeof app.graphql.addHook
-
   app.addHook('onReady', async () => {
     for (const field of Object.values(
       app.graphql.schema.getSubscriptionType()?.getFields() ?? {},
     )) {
+      // Mercurius sends what a subscription's source throws to the client as it is.
       if (field.subscribe) field.subscribe = withMaskedErrors(field.subscribe, runtime)
       if (admission) field.subscribe = admitted(field.subscribe ?? defaultFieldResolver, admission)
       if (field.subscribe) field.subscribe = tracedSubscribe(field.subscribe, limits)
@@ -65,14 +58,14 @@ export function guardSockets(
   })
 }
 
-/** A client may have sent a syntax tree, which no lexer has seen. */
+/** Over a socket, a client may send a syntax tree in place of a text. It is printed, so that the same limits hold. */
 function sourceOf(document: DocumentNode): string {
   return document.loc instanceof Location ? document.loc.source.body : print(document)
 }
 
 type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
 
-/** Not in a hook, since Mercurius gives the request the client's headers only after those. */
+/** Not in a hook: `identify` needs the client's headers, which Mercurius puts on the request after its hooks. */
 function admitted(subscribe: Subscribe, admission: Admission): Subscribe {
   return async (source, args, context, info) => {
     const visitor = await admission.visitorOf(context)

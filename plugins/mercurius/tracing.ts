@@ -1,26 +1,18 @@
-import type { FastifyInstance } from 'fastify'
 import { Kind, type GraphQLFieldResolver } from 'graphql'
 import type { MercuriusContext } from 'mercurius'
 import type { Limits } from '../../lib/api/limits.js'
 import { describeOperation } from '../../lib/tracing/describe-operation.js'
 import { inOperationSpan } from '../../lib/tracing/operation-span.js'
 import { activeTelemetry } from '../../lib/tracing/telemetry.js'
+import type { Patches } from './patches.js'
 
-/**
- * Makes a span of each query and mutation. Routes, `reply.graphql` and sockets all call
- * `app.graphql`. Hooks would not do: they cannot enclose the execution, and miss what is thrown.
- */
-export function traceOperations(app: FastifyInstance, { maxTokens }: Limits): void {
-  app.graphql = new Proxy(app.graphql, {
-    apply(graphql, self, args: Parameters<FastifyInstance['graphql']>): unknown {
-      const telemetry = activeTelemetry()
-      if (!telemetry) return Reflect.apply(graphql, self, args)
-      const [source, , , operationName] = args
-      return inOperationSpan(telemetry, describeOperation(source, operationName, maxTokens), () =>
-        Reflect.apply(graphql, self, args),
-      )
-    },
-  })
+/** Makes a span of each query and mutation. */
+export function traceOperations({ maxTokens }: Limits): Patches['enclose'] {
+  return ([source, , , operationName], proceed) => {
+    const telemetry = activeTelemetry()
+    if (!telemetry) return proceed()
+    return inOperationSpan(telemetry, describeOperation(source, operationName, maxTokens), proceed)
+  }
 }
 
 type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>

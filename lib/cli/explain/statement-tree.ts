@@ -2,7 +2,7 @@ import { messageOf } from '../../api/errors.js'
 import type { QueryPlan } from '../../database/dialect.js'
 import { searchesIn } from '../../plan/condition.js'
 import type { Plan } from '../../plan/plan.js'
-import type { StatementRun } from '../../run/statement-channel.js'
+import type { StatementRun } from '../../run/report.js'
 import { createIndexSql, createTextIndexSql, indexesFor } from '../project/missing-indexes.js'
 
 /** The lines that show each statement under the one whose rows it was run for. */

@@ -2,6 +2,7 @@ import { MysqlAdapter } from 'kysely'
 import { InvalidOptionsError } from '../../api/errors.js'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { withoutSecrets } from '../../database/urls.js'
+import { adapterOf } from '../../internals/kysely.js'
 import { errorCodes } from './error-codes.js'
 import { OwnMysqlAdapter } from './own-adapter.js'
 import { PRODUCTS } from './products.js'
@@ -20,7 +21,7 @@ export const mysql: DatabaseKind = {
   },
 
   async identify(db) {
-    const { adapter } = db.getExecutor()
+    const adapter = adapterOf(db)
     // Our own driver has asked by the time it hands out a connection.
     const server = await db
       .connection()

@@ -4,6 +4,7 @@ import { sql } from 'kysely'
 import type pg from 'pg'
 import type { AnyKysely } from '../../api/sql.js'
 import { isObject } from '../../util/type-guards.js'
+import { cancelKeyOf, type CancelKey } from './pg-internals.js'
 
 /** How long the server has to act on a cancel request before its connection is cut. */
 const GRACE_MS = 2000
@@ -11,14 +12,12 @@ const GRACE_MS = 2000
 const CANCEL_REQUEST_CODE = 80877102
 const SSL_REQUEST_CODE = 80877103
 
-type Client = pg.Client & { processID: number; secretKey: number; sslNegotiation?: string }
-
 /**
  * Sends the protocol's cancel request. Unlike `pg_cancel_backend`, it needs no free connection
  * and finds its way through a pooler. Returns a function to call once the statement has ended.
  */
 export function cancelStatement(poolClient: pg.PoolClient): () => void {
-  const client = poolClient as unknown as Client
+  const client = cancelKeyOf(poolClient)
   const { host, port } = client
   const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host)
   socket.on('error', () => {}).setTimeout(GRACE_MS, () => socket.destroy())
@@ -29,7 +28,7 @@ export function cancelStatement(poolClient: pg.PoolClient): () => void {
   if (client.ssl) encrypt(socket, client, send)
   else send(socket)
 
-  const timer = setTimeout(() => client.connection.stream.destroy(), GRACE_MS)
+  const timer = setTimeout(() => client.stream.destroy(), GRACE_MS)
   return () => clearTimeout(timer)
 }
 
@@ -39,10 +38,10 @@ function packet(...numbers: number[]): Buffer {
   return bytes
 }
 
-/** With the checks of the connection itself, since the request holds that one's secret. */
+/** Checks the server's certificate as the client's own connection does, since the request holds its secret key. */
 function encrypt(
   socket: Socket,
-  { host, ssl, sslNegotiation }: Client,
+  { host, ssl, sslNegotiation }: CancelKey,
   onSecure: (stream: Socket) => void,
 ): void {
   const given = (isObject(ssl) ? ssl : {}) as ConnectionOptions

@@ -9,11 +9,12 @@ import {
   type Table,
 } from '../../api/catalog.js'
 import type { AnyKysely } from '../../api/sql.js'
+import { adapterOf } from '../../internals/kysely.js'
 import { upToGap } from '../../util/collections.js'
+import { agreedKeys, columnNames, foreignKeysOf } from './catalog-keys.js'
 import { outputSettingsOf } from './output-settings.js'
-import { CASE_PROBE, toTextIndex } from './search.js'
 import { putFirstOnPath, schemaOf } from './search-path.js'
-import { columnNames, foreignKeysOf, agreedKeys } from './catalog-keys.js'
+import { CASE_PROBE, toTextIndex } from './search.js'
 
 const KINDS: Record<string, ColumnKind> = {
   int2: 'integer',
@@ -107,7 +108,7 @@ export async function readCatalog(
   schemas: readonly string[] | 'all',
   { assumesRights = false } = {},
 ): Promise<Catalog> {
-  const first = schemaOf(db.getExecutor().adapter)
+  const first = schemaOf(adapterOf(db))
   const isWanted =
     schemas === 'all'
       ? sql`true`

@@ -12,8 +12,8 @@ import {
   toQueryResult,
 } from './base-driver.js'
 import { cancelStatement } from './cancel.js'
+import { queryTextRows } from './pg-internals.js'
 import { putFirstOnPath } from './search-path.js'
-import { queryTextRows } from './text-rows-query.js'
 import { poolSettingsOf } from './url.js'
 
 /** A connection that has prepared this many statements is replaced, which frees them. */

@@ -1,19 +1,14 @@
-import {
-  CompiledQuery,
-  Kysely,
-  type DatabaseConnection,
-  type Driver,
-  type QueryResult,
-} from 'kysely'
+import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely'
 import type { AnyKysely } from '../../api/sql.js'
 import type { PreparedQuery } from '../../database/prepared-query.js'
 import type { Settings } from '../../database/settings.js'
+import { withConnection, withDriver } from '../../internals/kysely.js'
 import { PostgresBaseDriver } from './base-driver.js'
 
 // Settings are only ever local to a transaction. So no connection keeps any, whatever fails, and
 // whoever gets it next: from our pool, the host's or a pooler's.
 
-/** Takes the settings' `parameters`. */
+/** The statement that applies the settings until the transaction ends. It takes their `parameters`. */
 export function setLocally({ parameters }: Settings): string {
   const calls = []
   for (let place = 1; place < parameters.length; place += 2)
@@ -26,16 +21,7 @@ export function underSettings(
   db: AnyKysely,
   settings: () => Promise<Settings | undefined>,
 ): AnyKysely {
-  const executor = db.getExecutor()
-  return new Kysely({
-    plugins: [...executor.plugins],
-    dialect: {
-      createAdapter: () => executor.adapter,
-      createDriver: (): Driver => new BorrowingDriver(db, settings),
-      createQueryCompiler: () => executor,
-      createIntrospector: () => db.introspection,
-    },
-  })
+  return withDriver(db, new BorrowingDriver(db, settings))
 }
 
 class BorrowingDriver extends PostgresBaseDriver {
@@ -51,18 +37,12 @@ class BorrowingDriver extends PostgresBaseDriver {
   async init(): Promise<void> {}
 
   async acquireConnection(): Promise<DatabaseConnection> {
-    // First, since the host's function may need a connection itself.
+    // Before a connection is taken: the host's `sessionSettings` may need one, and the pool may have no other.
     const settings = await this.#settings()
     return new Promise((acquired, failed) => {
-      this.#db
-        .getExecutor()
-        .provideConnection(
-          (inner) =>
-            new Promise<void>((giveBack) =>
-              acquired(new BorrowedConnection(inner, settings, giveBack)),
-            ),
-        )
-        .catch(failed)
+      const borrow = (inner: DatabaseConnection): Promise<void> =>
+        new Promise((giveBack) => acquired(new BorrowedConnection(inner, settings, giveBack)))
+      withConnection(this.#db, borrow).catch(failed)
     })
   }
 
@@ -109,7 +89,7 @@ class BorrowedConnection implements DatabaseConnection {
     this.#giveBack = giveBack
   }
 
-  /** In turn, or one statement's commit could come between another's settings and that statement. */
+  /** One at a time. Otherwise the COMMIT that follows one statement could end the settings of the next before it runs. */
   executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const result = this.#lastTurn.then(() => this.#execute<Row>(query))
     this.#lastTurn = result.catch(() => {})
@@ -131,7 +111,7 @@ class BorrowedConnection implements DatabaseConnection {
       return result
     }
 
-    // A prepared statement that has gone stale is run again, which a transaction would refuse.
+    // Not prepared: the driver repeats a prepared statement that a migration has broken, and in a transaction it cannot.
     const plain: PreparedQuery = { ...query, statementName: undefined, settings: undefined }
     try {
       await this.#set()

@@ -104,11 +104,11 @@ export function selectRows(
 /** A repository's record comes with what its junction row holds. */
 function withJoinData(
   layout: RowLayout,
-  { collection: { relation }, skip }: Plan,
+  { collection: { relation }, hasJoinData }: Plan,
   list: SelectList,
   { link }: RowSource,
 ): RowLayout {
-  if (!skip || relation?.storage.kind !== 'junction') return layout
+  if (!hasJoinData || relation?.storage.kind !== 'junction') return layout
   const properties = joinDataOf(relation, relation.storage).map(([name, column]) => ({
     name,
     label: list.addColumn(link, column),

@@ -1,10 +1,8 @@
-import { createHash } from 'node:crypto'
-import type { CompiledQuery } from 'kysely'
 import { LRUCache } from 'lru-cache'
 import type { Lookup } from '../../api/behavior.js'
 import type { Sql } from '../../api/sql.js'
 import type { Database } from '../../database/database.js'
-import type { StatementNeeds } from '../../database/dialect.js'
+import { nameFor, type Statement } from '../../database/prepared-query.js'
 import { conjunctsOf } from '../../plan/condition.js'
 import type { Criteria } from '../../plan/criteria.js'
 import { accessOf, findIndexPath } from '../../plan/index-path.js'
@@ -20,29 +18,19 @@ import { selectCount, selectRows, type CountQuery } from './select.js'
 const CACHE_SIZE = 32 * 1024 * 1024
 const SIZE_PER_CHARACTER = 100
 
-export interface Statement {
-  /** Its parameters are `Parameter`s, or constants. */
-  readonly compiled: CompiledQuery
+/** Its parameters are constants, or `Parameter`s that find their values in a request's bindings. */
+export interface ReadStatement extends Statement {
   readonly lookups: readonly Lookup[]
-  /** Replaced, and never changed or shared: the text with the settings is cached by this object. */
-  needs: StatementNeeds
-  /** Set for a statement of the host. Ours number their columns and decode them themselves. */
-  readonly hasNamedColumns?: boolean
-  /** Whether it has a LIMIT, and no client's value can make it much slower for one run than for another. */
-  readonly isSimple?: boolean
-
-  /** Given on the second use: a statement that runs once is not worth preparing. */
-  name?: string
 }
 
-export type RowsStatement = Statement & Omit<RowsQuery, 'query'>
-export type CountStatement = Statement & Omit<CountQuery, 'query'>
+export type RowsStatement = ReadStatement & Omit<RowsQuery, 'query'>
+export type CountStatement = ReadStatement & Omit<CountQuery, 'query'>
 
 /** Each role and language has statements of its own. */
 export type Viewer = Pick<Reader, 'visitor' | 'language'>
 
 export class StatementCache {
-  readonly #statements = new LRUCache<string, Statement>({ max: 1000, maxSize: CACHE_SIZE })
+  readonly #statements = new LRUCache<string, ReadStatement>({ max: 1000, maxSize: CACHE_SIZE })
   readonly #database: Database
   readonly #behaviorsOf: BehaviorsOf
   readonly #ceilings: Ceilings
@@ -71,47 +59,39 @@ export class StatementCache {
     plan: Plan,
     criteria: Criteria,
     viewer: Viewer,
-  ): Statement & Omit<Query, 'query'> {
+  ): ReadStatement & Omit<Query, 'query'> {
     const { visitor, language } = viewer
     const shape = `${shapeIdOf(plan)} ${kind} ${criteria.structure}`
     const key = visitor || language !== undefined ? `${visitor?.key} ${language} ${shape}` : shape
     const cached = this.#statements.get(key)
     if (cached) {
+      // Only on its second use: a statement that runs once is not worth preparing.
       cached.name ??= nameFor(cached.compiled.sql)
-      return cached as Statement & Omit<Query, 'query'>
+      return cached as ReadStatement & Omit<Query, 'query'>
     }
-    const writer = writerFor(this.#database.dialect, this.#behaviorsOf, {
-      visitor,
-      language,
-      skip: plan.skip,
-    })
-    const { query, ...outputs } = write(
-      writer,
-      plan,
-      criteria,
-      plan.skip ? undefined : this.#ceilings,
-    )
+    const { policy } = plan
+    const reader = { visitor, language, skip: policy.withoutBehaviors }
+    const writer = writerFor(this.#database.dialect, this.#behaviorsOf, reader)
+    const ceilings = policy.limits ? this.#ceilings : undefined
+    const { query, ...outputs } = write(writer, plan, criteria, ceilings)
     const compiled = query.compile(this.#database.plain)
     const statement = {
       ...outputs,
       compiled,
       lookups: writer.lookups,
       needs: writer.needs,
-      isSimple: !plan.skip && isSimple(plan, criteria),
-
+      isRead: true,
+      takesTextRows: true,
+      mayBePipelined: policy.limits && isSimple(plan, criteria),
       name: undefined,
+      timedText: undefined,
     }
     this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
     return statement
   }
 }
 
-/** From the text, so that behind a pooler a name can never run another process's statement. */
-export function nameFor(sql: string): string {
-  return `typograph_${createHash('sha256').update(sql).digest('hex').slice(0, 32)}`
-}
-
-/** A record by its key, all rows, or a page whose filters and order are an index's. */
+/** Whether no value can make one run much slower than another: a record by its key, all rows, or a page from an index. */
 function isSimple({ collection }: Plan, criteria: Criteria): boolean {
   const { condition, order, page } = criteria
   if (criteria.groups || criteria.offset !== undefined || order.terms.some(({ origin }) => origin))

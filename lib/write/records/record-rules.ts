@@ -54,7 +54,7 @@ export function assertMayTry(visitor: Visitor, entity: TableEntity, { search, pa
       ({ column }) =>
         search.by.includes(column) &&
         !entity.table.key.includes(column) &&
-        !visitor.mayReadColumn(entity, column),
+        !visitor.fields.mayReadColumn(entity, column),
     )
     const preset = visitor.may(entity, 'create')
       ? visitor.require(entity, 'create')!.set.map(({ column }) => column.name)

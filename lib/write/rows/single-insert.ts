@@ -1,18 +1,17 @@
-import type { QueryResult } from 'kysely'
 import { LRUCache } from 'lru-cache'
+import type { TableBehavior } from '../../api/behavior.js'
 import type { Row, StoredValue } from '../../api/values.js'
 import { heldBack } from '../../api/write-error.js'
 import { STORES_VALUES } from '../../database/dialect.js'
-import type { PreparedQuery } from '../../database/prepared-query.js'
+import { nameFor, type Statement } from '../../database/prepared-query.js'
+import type { ResultRecord } from '../../fetch/read-records.js'
 import { readOutput } from '../../fetch/row-reader.js'
 import type { ColumnField, TableEntity } from '../../model/model.js'
 import { idOf } from '../../plan/identity.js'
-import { pipelineFor } from '../../run/pipeline.js'
-import type { ResultRecord } from '../../run/run.js'
+import { run } from '../../run/run.js'
 import { currentUnit } from '../../run/transaction.js'
 import { withWriteSlot } from '../../run/write-slots.js'
 import type { Scope } from '../../runtime/scope.js'
-import { nameFor } from '../../sql/statements/statement-cache.js'
 import { remember } from '../../util/collections.js'
 import { Hooks } from '../hooks.js'
 import { marshal, pathsFor } from '../record-input.js'
@@ -24,7 +23,21 @@ import { hidingKeysOf } from './foreign-keys.js'
 import { insertSql } from './insert-sql.js'
 import { rejectMissing, validateValues } from './validate-row.js'
 
-const statements = new LRUCache<string, Omit<PreparedQuery, 'parameters'>>({ max: 200 })
+const statements = new LRUCache<string, Statement>({ max: 200 })
+
+/** The members of a behavior that play no part in an insert. Any other needs the full save. */
+const NO_PART_IN_INSERTS: readonly (keyof TableBehavior)[] = [
+  'beforeFind',
+  'inLanguage',
+  'beforeLock',
+  'beforeDelete',
+  'afterDelete',
+  'locksParts',
+  'versionColumn',
+  'finders',
+  'methods',
+  'properties',
+]
 
 /** Whether inserting `data` is one statement that nothing else depends on, and so needs no transaction. */
 export function canInsertAlone(
@@ -33,28 +46,16 @@ export function canInsertAlone(
   data: Readonly<Row>,
 ): boolean {
   const { database } = session.runtime
+  const { visitor, settings } = session.caller
+  const stopsInTime = database.cancelsItself || !database.dialect.limitTransaction
+  const isPlainTable = !table.hasTriggers && table.canReturn !== false && typeTests.length === 0
   return (
-    (database.cancelsItself || !database.dialect.limitTransaction) &&
-    !session.caller.visitor &&
-    !session.caller.settings &&
-    !table.hasTriggers &&
-    typeTests.length === 0 &&
-    table.canReturn !== false &&
+    stopsInTime &&
+    isPlainTable &&
+    !(visitor ?? settings ?? currentUnit(database)) &&
+    session.hasOnly(table, NO_PART_IN_INSERTS) &&
     !Object.keys(data).some((name) => relations.has(name)) &&
-    !session.has(
-      table,
-      'rowCondition',
-      'beforeMarshal',
-      'beforeValidate',
-      'beforeSave',
-      'afterSave',
-      'afterCommit',
-      'afterFind',
-      'writesInTurn',
-    ) &&
-    hidingKeysOf(session, table).length === 0 &&
-    branchesOf(session, table).length === 0 &&
-    !currentUnit(database)
+    hidingKeysOf(session, table).length + branchesOf(session, table).length === 0
   )
 }
 
@@ -64,7 +65,7 @@ export async function insertAlone(
   entity: TableEntity,
   data: Readonly<Row>,
   fields: readonly ColumnField[],
-  { deadline, log }: Scope,
+  scope: Scope,
 ): Promise<Row> {
   const { table } = entity
   const { plain, dialect, pipelinesInserts } = session.runtime.database
@@ -81,46 +82,31 @@ export async function insertAlone(
   const spelled = columns.map((column) =>
     dialect.spellValue(column, values[column.name] as StoredValue),
   )
-  const shape = `${idOf(table)} ${fields.map(idOf).join()} ${columns.map((column, index) => `${idOf(column)}${spelled[index]![0]}${spelled[index]![2]}`).join()}`
-  const statement = remember<string, Omit<PreparedQuery, 'parameters'>>(statements, shape, () => {
-    const compiled = insertSql(
-      dialect,
-      table,
-      [values],
-      fields.map(({ column }) => column),
-    ).compile(plain)
-    const { query, queryId, sql } = compiled
-    return { query, queryId, sql, statementName: nameFor(sql) }
+  const frames = spelled.map(([before, , after]) => before + after)
+  const shape = `${idOf(table)} ${fields.map(idOf).join()} ${columns.map(idOf).join()} ${frames.join()}`
+  const statement = remember<string, Statement>(statements, shape, () => {
+    const returned = fields.map(({ column }) => column)
+    const compiled = insertSql(dialect, table, [values], returned).compile(plain)
+    // Pipelined inserts share one commit. One that waits for another's unique value would hold up the rest.
+    const mayWait = table.indexes.some(
+      (index) => index.isUnique && index.columns.some((name) => name === null || name in values),
+    )
+    return {
+      compiled,
+      name: nameFor(compiled.sql),
+      needs: STORES_VALUES,
+      isRead: false,
+      takesTextRows: fields.length > 0,
+      mayBePipelined: pipelinesInserts && fields.length > 0 && !mayWait,
+    }
   })
 
-  const start = performance.now()
-  // Inserts that arrive together share a commit, unless one could wait for a unique value.
-  const mayWait = table.indexes.some(
-    (index) => index.isUnique && index.columns.some((name) => name === null || name in values),
-  )
-  const isShared = pipelinesInserts && fields.length > 0 && !mayWait
+  const parameters = spelled.map(([, value]) => value)
   const { rows, numAffectedRows } = await explainViolations(session, { table, pathOf }, () =>
-    withWriteSlot(session.runtime, deadline, async (): Promise<QueryResult<ResultRecord>> => {
-      deadline.assertNotPassed()
-      const sql =
-        dialect.withSettings?.(statement.sql, STORES_VALUES)(deadline.remainingMs) ?? statement.sql
-      // Not raced against the deadline: only the database can tell whether it was stopped in time.
-      const query: PreparedQuery = {
-        query: statement.query,
-        queryId: statement.queryId,
-        sql,
-        parameters: spelled.map(([, value]) => value),
-        statementName: statement.statementName,
-        takesTextRows: fields.length > 0,
-        deadline,
-        needs: STORES_VALUES,
-      }
-      return isShared
-        ? { rows: await pipelineFor(statement, plain, dialect).run(query) }
-        : plain.getExecutor().executeQuery(query)
-    }),
+    withWriteSlot(scope.runtime, scope.deadline, () =>
+      run<ResultRecord>(statement, parameters, scope),
+    ),
   )
-  log.debug({ sql: statement.sql, durationMs: performance.now() - start }, 'Ran a statement')
   if ((fields.length > 0 ? rows.length : Number(numAffectedRows)) === 0)
     throw heldBack('insert', [])
   return Object.fromEntries(

@@ -1,12 +1,14 @@
 import {
+  fieldsOf,
   forbidden,
-  type RequestContext,
+  withholdRelation,
   type Behavior,
+  type RequestContext,
   type Row,
 } from '../../../lib/toolkit/index.js'
-import { type Access, levelFor, accessFor, isPublished } from './published.js'
+import { accessFor, isPublished, levelFor, type Access } from './published.js'
 import type { Reader } from './reader.js'
-import { isTableName, TABLES, type TableName, columnOfField } from './tables.js'
+import { TABLES, columnOfField, isTableName, type TableName } from './tables.js'
 
 export type ReaderFor = (context: RequestContext) => Promise<Reader>
 
@@ -47,9 +49,7 @@ export function published(readerFor: ReaderFor): Behavior {
       async beforeFind({ columns, context }) {
         const reader = await readerFor(context)
         const types = reader.isGuest ? await reader.types : undefined
-        const secret = columns.find(
-          (column) => types && (column === 'file_source' || types.isPrivateInAny(name, column)),
-        )
+        const secret = columns.find((column) => types?.isPrivateInAny(name, column))
         if (secret) throw forbidden(`You may not filter or order ${name} by ${secret}`)
       },
 
@@ -77,22 +77,11 @@ export async function withhold(reader: Reader, table: TableName, record: Row): P
     else if (column in row) delete record[field]
   }
   for (const [column, relation] of Object.entries(RELATIONS)) {
-    if (!(await reader.types).isPrivate(table, row[TABLES[table].typeColumn], column)) continue
-    for (const field of Object.keys(record))
-      if (field.startsWith(`@${relation}(`)) record[field] = null
-    Object.defineProperty(record, relation, {
-      value: null,
-      enumerable: false,
-      configurable: true,
-      writable: true,
-    })
+    if ((await reader.types).isPrivate(table, row[TABLES[table].typeColumn], column))
+      withholdRelation(record, relation)
   }
 }
 
 export function byColumn(record: Readonly<Row>): Row {
-  return Object.fromEntries(
-    Object.entries(record).flatMap(([field, value]) =>
-      field.startsWith('@') ? [] : [[columnOfField(field), value]],
-    ),
-  )
+  return Object.fromEntries(fieldsOf(record).map(([field, value]) => [columnOfField(field), value]))
 }

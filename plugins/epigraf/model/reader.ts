@@ -1,17 +1,17 @@
 import DataLoader from 'dataloader'
 import { sql, type RawBuilder, type SqlBool } from 'kysely'
 import {
-  remember,
   groupBy,
-  type TableStore,
-  type Row,
+  remember,
   type Repository,
+  type Row,
   type SelectOptions,
+  type TableStore,
 } from '../../../lib/toolkit/index.js'
-import { pathOf, parsePath, normalize } from './iri.js'
+import { normalize, parsePath, pathOf } from './iri.js'
 import { withoutLabels } from './markup.js'
-import { type Access, levelFor, isPublished, isPublic } from './published.js'
-import { TABLES, LIVE, textOf, isTableName, type TableName, DELETED } from './tables.js'
+import { isPublic, isPublished, levelFor, type Access } from './published.js'
+import { DELETED, LIVE, TABLES, isTableName, textOf, type TableName } from './tables.js'
 import { TypeConfigs, readTypes } from './type-configs.js'
 
 /** The columns that name a record where another refers to it. */
@@ -34,7 +34,7 @@ export class Reader {
     databases: readonly string[],
     { isForPage = false, hasRules = false } = {},
   ) {
-    // The level is applied here, with the access that fits. The host's other behaviors still hold.
+    // `select` applies the publication level itself, since that differs for lists, single records and their parts.
     this.#store = repository.without('published').store
     this.minPublished = minPublished
     this.#databases = databases
@@ -65,7 +65,7 @@ export class Reader {
     return this.#store.of(table).table.columns.has(name)
   }
 
-  /** One that has forgotten what this one has loaded. */
+  /** Drops all that it has loaded, and returns itself. */
   forget(): this {
     this.#loaders.clear()
     this.#results.clear()
@@ -95,14 +95,8 @@ export class Reader {
           )
         : sql`false`
     const where = sql`${isVisible} and ${options.where ?? sql`true`}`
-    const store = this.#store.of(table)
-    const rows = await store.select(
-      { ...filter, deleted: LIVE },
-      { orderBy: sql`t.id`, ...options, where },
-    )
-    for (const name of LABELS)
-      if (this.hasColumn(table, name) && !(await store.mayRead(name)))
-        for (const row of rows) delete row[name]
+    const all = { orderBy: sql`t.id`, ...options, where, ifReadable: LABELS }
+    const rows = await this.#store.of(table).select({ ...filter, deleted: LIVE }, all)
     // A footnote or a link goes with the record that it stands in, also where a role's rule hides that.
     const hasSource = async ({ from_tab, from_id }: Row): Promise<boolean> =>
       !from_id ||
@@ -131,13 +125,11 @@ export class Reader {
       : sql`true`
   }
 
-  /** Takes them out of these rows. */
+  /** Takes the fields that a guest may not see out of these rows. */
   async withoutPrivateFields(table: TableName, rows: Row[]): Promise<Row[]> {
     if (!this.isGuest || !rows[0]) return rows
     const [types, { typeColumn }] = [await this.types, TABLES[table]]
-    const columns = Object.keys(rows[0]).filter(
-      (name) => name === 'file_source' || types.isPrivateInAny(table, name),
-    )
+    const columns = Object.keys(rows[0]).filter((name) => types.isPrivateInAny(table, name))
     for (const row of rows) {
       const type = row[typeColumn]
       for (const name of columns)
@@ -146,7 +138,7 @@ export class Reader {
     return rows
   }
 
-  /** A tag may hold a copy of its target's label. */
+  /** A tag in a text may hold a copy of its target's label, which must go if the request cannot see the target. */
   async withoutHiddenLabels(table: TableName, row: Row): Promise<Row> {
     const columns = Object.keys(row).filter(
       (name) => this.isRestricted && /\s(value|data-link-\w+)\s*=\s*["']/.test(textOf(row[name])),

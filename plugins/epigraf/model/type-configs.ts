@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
 import { isObject, type Row, type TableStore } from '../../../lib/toolkit/index.js'
-import { textOf, TABLES, LIVE, type TableName } from './tables.js'
+import { LIVE, TABLES, textOf, type TableName } from './tables.js'
 
 /** Where a value goes in a rendered tag. */
 export interface Rendered {
@@ -148,7 +148,10 @@ export class TypeConfigs {
   }
 
   isPrivateInAny(table: TableName, column: string): boolean {
-    return this.in(table).some(([name]) => this.isPrivate(table, name, column))
+    return (
+      column === 'file_source' ||
+      this.in(table).some(([name]) => this.isPrivate(table, name, column))
+    )
   }
 
   of(table: TableName, type: unknown): TypeConfig {

@@ -1,7 +1,24 @@
+// All that we use of `pg` beyond its documentation. `test/lib/internals.test.js` fails when it changes.
+
+import type { Duplex } from 'node:stream'
 import type pg from 'pg'
 import utils from 'pg/lib/utils'
 import type { QueryRun } from '../../database/prepared-query.js'
 import { setLocally } from './session-settings.js'
+
+/** What it takes to cancel a client's statement from outside, or else to cut its connection. */
+export function cancelKeyOf(client: pg.PoolClient): CancelKey {
+  const { host, port, ssl, sslNegotiation, processID, secretKey, connection } =
+    client as unknown as pg.Client & CancelKey
+  return { host, port, ssl, sslNegotiation, processID, secretKey, stream: connection.stream }
+}
+
+export interface CancelKey extends Pick<pg.Client, 'host' | 'port' | 'ssl'> {
+  readonly sslNegotiation: string | undefined
+  readonly processID: number
+  readonly secretKey: number
+  readonly stream: Duplex
+}
 
 type TextRow = (string | null)[]
 
@@ -34,8 +51,8 @@ class TextRowsQuery implements pg.Submittable {
   submit(connection: pg.Connection): void {
     connection.stream.cork()
     for (const [index, { parameters, settings }] of this.#runs.entries()) {
-      // They end with the implicit transaction, at the Sync below. They come before the statement is
-      // parsed, because that already takes the role's rights.
+      // The settings last until the Sync below ends the implicit transaction. They are sent before the
+      // statement is parsed, because parsing already checks the rights of the role that they may set.
       if (settings) {
         if (index === 0 || !this.name)
           connection.parse({ name: '', text: setLocally(settings), types: [] }, true)

@@ -1,0 +1,51 @@
+import { channel } from 'node:diagnostics_channel'
+import type { QueryResult } from 'kysely'
+import type { PreparedQuery } from '../database/prepared-query.js'
+import type { Criteria } from '../plan/criteria.js'
+import type { Plan } from '../plan/plan.js'
+import type { Runtime } from '../runtime/runtime.js'
+import type { Origin, Scope } from '../runtime/scope.js'
+
+/** Who is told of a statement. While the app starts, there is only the log. */
+export interface Witness extends Origin, Pick<Scope, 'log'> {
+  readonly runtime?: Runtime
+}
+
+/** The field that a statement is run for. */
+export interface Purpose {
+  readonly plan: Plan
+  readonly criteria: Criteria
+  readonly isCount?: boolean
+}
+
+export interface StatementRun {
+  readonly runtime: Runtime
+  readonly query: PreparedQuery
+  /** Missing for a statement that no plan has made. */
+  readonly purpose?: Purpose
+  /** Missing if the statement failed. */
+  readonly rowCount: number | undefined
+  readonly durationMs: number
+}
+
+/** Gets a `StatementRun` for each statement. `typograph explain` listens here. */
+export const statementChannel = channel('fastify-typograph:statement')
+
+/** Call this before a statement is sent, and what it returns afterwards: with the result, if there is one. */
+export function startReport(
+  query: PreparedQuery,
+  witness: Witness,
+  purpose?: Purpose,
+): (result: QueryResult<unknown> | undefined) => void {
+  const { runtime, log } = witness
+  const sql = query.bareSql ?? query.sql
+  const start = performance.now()
+  return (result) => {
+    const durationMs = performance.now() - start
+    // Statements that are not ours go one level lower, since the host's may have values in their text.
+    if (result) log[query.needs ? 'debug' : 'trace']({ sql, durationMs }, 'Ran a statement')
+    if (!runtime || !statementChannel.hasSubscribers) return
+    const run = { runtime, query: { ...query, sql }, purpose, durationMs }
+    statementChannel.publish({ ...run, rowCount: result?.rows.length } satisfies StatementRun)
+  }
+}

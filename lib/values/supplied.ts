@@ -1,0 +1,60 @@
+import {
+  getNamedType,
+  getNullableType,
+  isEnumType,
+  isListType,
+  isSpecifiedScalarType,
+  type GraphQLOutputType,
+} from 'graphql'
+import { isTemporal, type Column } from '../api/catalog.js'
+import type { ColumnView } from './column-view.js'
+import type { Decoder } from './decode.js'
+import { isOwnScalar } from './scalars.js'
+import { formatDriverDate } from './temporal.js'
+
+type Field = ColumnView & { readonly decode: Decoder }
+
+/**
+ * A value from a host's resolver, as a planned row would have it. A resolver may pass on what its driver
+ * gave it. That is put into the form in which our statements select it, for the field's own decoder.
+ */
+export function decodeSupplied(value: unknown, type: GraphQLOutputType, field?: Field): unknown {
+  const named = getNamedType(type)
+  // Any other scalar is JSON or the host's, and decides for itself what it takes.
+  const isOurs = isSpecifiedScalarType(named) || isOwnScalar(named.name) || isEnumType(named)
+  if (Array.isArray(value)) return isOurs ? value.map((item) => decodeSupplied(item, named)) : value
+
+  const isStructured = named.name === 'JSON' || isListType(getNullableType(type))
+  const isText = typeof value === 'string' && field && !field.column.isArray
+  // Only a text column: a driver has parsed a JSON column already, and may have found a string in it.
+  if (isStructured && isText) return field.column.kind === 'text' ? field.decode(value) : value
+  if (!isOurs || (value instanceof Date && /^(Int|Float)$/.test(named.name))) return value
+
+  const raw = asSelected(value, field?.column, named.name)
+  return field && raw !== null && isStored(value, field) ? field.decode(raw) : raw
+}
+
+/** Turns the objects that drivers make back into text. */
+function asSelected(value: unknown, column: Column | undefined, typeName: string): unknown {
+  if (value instanceof Date) {
+    const kind = column?.kind ?? (typeName === 'Date' && 'date')
+    return formatDriverDate(value, kind === 'date' || kind === 'timestamp' ? kind : 'instant')
+  }
+  if (!(value instanceof Uint8Array)) return typeof value === 'bigint' ? String(value) : value
+  const bytes = Buffer.from(value)
+  // MySQL's bit columns come as bytes.
+  if (column?.kind === 'integer') return parseInt(bytes.toString('hex'), 16)
+  return bytes.toString(column?.isPackedVector ? 'hex' : 'base64')
+}
+
+/** Whether the value is in its column's form. A resolver may also give the field's, which must not be decoded again. */
+function isStored(value: unknown, { column, as }: ColumnView): boolean {
+  if (value instanceof Date) return isTemporal(column)
+  if (value instanceof Uint8Array) return column.kind === 'integer' || !!column.isPackedVector
+  if (column.isArray || !['string', 'number', 'bigint'].includes(typeof value)) return false
+  if (as === 'unixTime') return /^-?\d+$/.test(String(value))
+  if (as === 'amount') return typeof value === 'string' && !/^-?\d+(\.\d+)?$/.test(value)
+  if (as === 'flag' || column.kind === 'enum') return true
+  // SQL spells a time with a space, or has the day alone. ISO 8601 stays as it was given.
+  return isTemporal(column) && /^[\d-]{10}( |$)/.test(String(value))
+}

@@ -1,0 +1,88 @@
+// Where Mercurius has no option for what we need, we wrap its methods. All of that is done here, once.
+// `test/lib/internals.test.js` fails when what it relies on changes.
+
+import type { FastifyInstance } from 'fastify'
+import { Kind, getOperationAST, type DocumentNode, type OperationDefinitionNode } from 'graphql'
+import type { preExecutionHookHandler } from 'mercurius'
+import { toArray } from '../../lib/util/collections.js'
+import { isObject } from '../../lib/util/type-guards.js'
+
+type Hook = (...args: never[]) => unknown
+type Call = Parameters<FastifyInstance['graphql']>
+
+export interface Patches {
+  /** Runs before the host's `preExecution` hooks, if it has any. */
+  readonly beforeHooks: preExecutionHookHandler
+  /** Runs after them, since they may refuse or change the operation. */
+  readonly afterHooks: preExecutionHookHandler
+  /** Wraps each hook that the host adds. */
+  readonly wrapHook: ((hook: Hook) => Hook) | undefined
+  /** Told of each field that the host resolves. Later, a resolver that replaces ours looks like one that wraps it. */
+  readonly onResolver: (typeName: string, fieldName: string) => void
+  /** Encloses each query and mutation, from a route, a socket or the host's code. Hooks miss what is thrown. */
+  readonly enclose: (call: Call, proceed: () => Promise<unknown>) => Promise<unknown>
+  /** Whether `operationsAskedFor` is to know each call's `operationName`, which costs a promise. */
+  readonly notesOperations: boolean
+}
+
+export function patchMercurius(app: FastifyInstance, patches: Patches): void {
+  patchAddHook(app, patches)
+
+  const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
+  app.graphql.defineResolvers = (resolvers) => {
+    for (const [typeName, fields] of Object.entries(resolvers))
+      for (const name of isObject(fields) ? Object.keys(fields) : [])
+        patches.onResolver(typeName, name)
+    defineResolvers(resolvers)
+  }
+
+  app.graphql = new Proxy(app.graphql, {
+    apply(graphql, self, call: Call) {
+      const run = (args: Call): Promise<unknown> => graphql.apply(self, args)
+      return patches.enclose(call, () => (patches.notesOperations ? noting(call, run) : run(call)))
+    },
+  })
+}
+
+/** Hooks can only be appended. So ours is added again behind each of the host's, and only the last copy runs. */
+function patchAddHook(app: FastifyInstance, { beforeHooks, afterHooks, wrapHook }: Patches): void {
+  const addHook = app.graphql.addHook.bind(app.graphql) as (name: string, hook: unknown) => void
+  let count = 0
+  function addOurs(): void {
+    const place = ++count
+    addHook('preExecution', (...args: Parameters<preExecutionHookHandler>) =>
+      place === count ? afterHooks(...args) : place === 1 ? beforeHooks(...args) : undefined,
+    )
+  }
+  addOurs()
+  app.graphql.addHook = ((name: string, hook: Hook) => {
+    const isWrapped = wrapHook && typeof hook === 'function' && name !== 'onExtendSchema'
+    addHook(name, isWrapped ? wrapHook(hook) : hook)
+    if (name === 'preExecution') addOurs()
+  }) as typeof app.graphql.addHook
+}
+
+/** The `operationName` of each call that is running, by its context. */
+const operationNames = new WeakMap<object, string | undefined>()
+
+function noting(
+  [source, given, variables, operationName]: Call,
+  run: (call: Call) => Promise<unknown>,
+): Promise<unknown> {
+  // The host may give two running calls one context, and each needs its own entry.
+  const context = given && !operationNames.has(given) ? given : { ...given }
+  operationNames.set(context, operationName)
+  return run([source, context, variables, operationName]).finally(() =>
+    operationNames.delete(context),
+  )
+}
+
+/** Which of a document's operations will run, which a hook is not told. For a call that we have not seen, any may. */
+export function operationsAskedFor(
+  document: DocumentNode,
+  context: object,
+): readonly OperationDefinitionNode[] {
+  return operationNames.has(context)
+    ? toArray(getOperationAST(document, operationNames.get(context)) ?? undefined)
+    : document.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION)
+}

@@ -15,9 +15,11 @@ export type {
   WriteEvent,
 } from './api/behavior.js'
 export type { Column, MappedTable } from './api/catalog.js'
+export type { CommandTools } from './api/command-tools.js'
 export type { RelationConfig, TableConfig } from './api/config.js'
 export type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './api/context.js'
 export type { ErrorCode } from './api/errors.js'
+export type { Checkup, Extension, Provided, Setup, TablesRead } from './api/extension.js'
 export type {
   FindOptions,
   GetOptions,

@@ -10,7 +10,7 @@ import { typo3 } from './typo3/index.js'
 import type { Typo3Settings } from './typo3/settings.js'
 import { readSites } from './typo3/sites.js'
 
-/** The one place where the core learns of what ships with it. */
+/** What ships with the package. The plugin and the command start from this list, and hand it down as a value. */
 export const BUILT_INS = new Extensions([
   locale,
   typo3,

@@ -3,6 +3,7 @@ import fastifyPlugin from 'fastify-plugin'
 import type { AccessOptions } from '../lib/api/access.js'
 import type { Authorize } from '../lib/api/context.js'
 import { InvalidOptionsError } from '../lib/api/errors.js'
+import type { Extension } from '../lib/api/extension.js'
 import { DEFAULT_LIMITS } from '../lib/api/limits.js'
 import type { Typograph } from '../lib/api/typograph.js'
 import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
@@ -11,7 +12,8 @@ import { Problems, formatProblem, type Severity } from '../lib/config/problems.j
 import type { DatabaseSource } from '../lib/database/database.js'
 import { loadModel } from '../lib/model/load-model.js'
 import { createRepository } from '../lib/repository/repository.js'
-import { createRegistries } from '../lib/runtime/registries.js'
+import { throughRunner } from '../lib/run/run.js'
+import { createRegistries, providedBy } from '../lib/runtime/registries.js'
 import { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf } from '../lib/runtime/scope.js'
 import { readWordShares } from '../lib/sql/word-shares.js'
@@ -30,6 +32,8 @@ export interface TypographOptions
   mercurius?: MercuriusSettings
   /** Without it and without access rules, every mapped mutation is refused. */
   authorize?: Authorize
+  /** Features that bring their own settings, SDL or behaviors. */
+  extensions?: readonly Extension[]
   /** Put before the paths of the GraphQL routes. */
   prefix?: string
 }
@@ -40,27 +44,30 @@ export async function setUp(
   options: TypographOptions,
   problems: Problems,
 ): Promise<Runtime> {
-  const config = loadConfig(options, BUILT_INS, problems)
+  const extensions = BUILT_INS.with(options.extensions)
+  const config = loadConfig(options, extensions, problems)
   const schema = loadSchema(config, problems, hostSources(options.mercurius))
   implementScalars(schema)
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
   const accessOptions = await readAccessOptions(app, options, config, problems)
   const database = await connect(app, options, limits)
-  // Not among the problems: under `strict`, a URL that has worked so far must go on working.
+  // Logged, and not added to the problems, which under `strict` would stop an app whose URL works.
   for (const warning of database.warnings) app.log.warn(warning)
   try {
     if (accessOptions.sessionSettings && !database.dialect.underSettings)
       throw new InvalidOptionsError('The option "sessionSettings" needs PostgreSQL')
-    const model = await loadModel({ schema, config, database }, problems, {
+    const starting = { ...database, plain: throughRunner(database.plain, { log: app.log }) }
+    const model = await loadModel({ schema, config, database: starting }, problems, {
       assumesRights: accessOptions.sessionSettings !== undefined,
     })
-    const registries = createRegistries(BUILT_INS, {
-      config,
-      options,
-      tables: model.tables,
-      warnings: problems,
+    const setup = { config, options, tables: model.tables, warnings: problems }
+    const provided = await providedBy(extensions, setup).catch((error: unknown) => {
+      // An extension may have failed on a faulty setting, whose own error says more.
+      problems.stopAt('error')
+      throw error
     })
+    const registries = createRegistries(provided, problems)
     const runtime = new Runtime({
       config,
       model,
@@ -70,7 +77,8 @@ export async function setUp(
       log: app.log,
       authorize: options.authorize,
       accessOptions,
-      wordShares: await readWordShares(database, model.tables.used, app.log),
+      wordShares: await readWordShares(starting, model.tables.used, app.log),
+      readListeners: provided.flatMap(({ onRead }) => onRead ?? []),
       createContext,
     })
 

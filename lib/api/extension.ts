@@ -1,43 +1,30 @@
 import type { Command } from 'commander'
-import type { FastifyPluginAsync, FastifyRequest } from 'fastify'
 import type { Behavior } from './behavior.js'
-import type { Catalog, Column, MappedTable, Table } from './catalog.js'
+import type { Column, MappedTable } from './catalog.js'
 import type { CommandTools } from './command-tools.js'
-import type {
-  BehaviorsConfig,
-  HangsOn,
-  Place,
-  RelationConfig,
-  SiteConfig,
-  Warnings,
-} from './config.js'
-import type { Comparator, RequestContext, Transformer } from './context.js'
-import type { TreeShape } from './tree.js'
+import type { Place, SiteConfig, Warnings } from './config.js'
+import type { Comparator, RequestContext, Resolver, Transformer } from './context.js'
 
-/** All that a shipped feature adds. The core knows such features through this alone. */
+/** A feature that brings its own settings, SDL, behaviors or command. Every member is optional. */
 export interface Extension<Settings = object, Options = object> {
-  /** A JSON Schema for each key that it adds under `typograph`. With `$comment: 'guards'`, a mistake in or around the key stops the start. */
+  /** What error messages call it. */
+  readonly name?: string
+  /** A JSON Schema for each key that it adds under `typograph`. */
   readonly settings?: Readonly<Record<string, object>>
-  /** For editors: a JSON Schema for each key that it reads beside `typograph`, and checks itself. */
-  readonly siteKeys?: Readonly<Record<string, object>>
-  /** For editors: what each of its behaviors does, and what each of their settings means. */
-  readonly behaviorSettings?: Readonly<Record<string, BehaviorMeanings>>
-  readonly files?: FileRules<Settings>
-  readonly conventions?: Conventions<Settings>
-  /** Undefined for a site that has none. */
-  languages?(config: SiteConfig<Settings>, warnings: Warnings): Languages | undefined
+  /** SDL to add to the site's. It may extend `Query` and `Mutation`, whether or not the site has them. */
+  readonly sdl?: string | SdlSource<Settings>['sdl']
+  /** Called once for each app, when the database's tables are known. */
+  provide?(setup: Setup<Settings, Options>): Provided | Promise<Provided>
   /** Adds to what `typograph check` advises. */
   advise?(checkup: Checkup<Settings>): void | Promise<void>
-  /** What the registries hold before the host adds to them. */
-  provide?(setup: Setup<Settings, Options>): Provided
-  readonly init?: InitRules
-  /** A subcommand of `typograph`. Async, so that an app need not load it. */
-  command?(tools: CommandTools): Promise<Command>
-  /** What the command registers for a site, before the user's `--plugin` files. */
-  readonly subPlugin?: FastifyPluginAsync
+  /** A subcommand of `typograph`. It may be async, so that an app need not load the command's code. */
+  command?(tools: CommandTools): Command | Promise<Command>
 }
 
-type BehaviorMeanings = readonly [summary: string, settings: Readonly<Record<string, string>>]
+/** TypeScript checks a method's parameters loosely, which lets one list hold extensions with different settings. */
+interface SdlSource<Settings> {
+  sdl(config: SiteConfig<Settings>): string | undefined
+}
 
 export interface Setup<Settings = object, Options = object> {
   readonly config: SiteConfig<Settings>
@@ -53,34 +40,22 @@ export interface TableFinder {
   require(name: string, place: Place): MappedTable | undefined
 }
 
+/** The named functions go into the registries, where the host may replace them. */
 export interface Provided {
+  /** By the name of their root field. */
+  readonly resolvers?: Record<string, Resolver>
   readonly transformers?: Record<string, Transformer>
   readonly comparators?: Record<string, Comparator>
   readonly behaviors?: Record<string, Behavior>
+  /** Called before each statement that reads tables. What it throws fails the read. */
+  readonly onRead?: (read: TablesRead) => void
 }
 
-export interface SiteFile {
-  readonly content: unknown
-  readonly hasSkippedImports: boolean
-}
-
-/** How a site's files are found and read. */
-export interface FileRules<Settings = object> {
-  /** Where the command looks for `sites/`, after `config`. */
-  readonly siteFolders: readonly string[]
-  readSite(file: string, warnings: Warnings): SiteFile
-  /** The file that an entry of `schemaFiles` names. */
-  schemaPath(entry: string, index: number, config: SiteConfig<Settings>): string
-}
-
-/** The languages that root fields are read in. Behaviors say with `inLanguage` what that means for a table. */
-export interface Languages {
-  /** The root fields' argument, which then is no filter. */
-  readonly argument: string
-  /** The paths under which an endpoint stands for a language, such as `/de`. */
-  readonly paths: readonly string[]
-  /** The id for the argument's value, or without one for the request. Throws an input error. */
-  choose(given: unknown, request: FastifyRequest | undefined): number
+export interface TablesRead extends Partial<Pick<RequestContext, 'request' | 'graphql'>> {
+  /** Each table or view that the statement names, also for a filter, a behavior or an access rule. */
+  readonly tables: readonly string[]
+  /** The field that it is read for, such as `Query.posts`. Missing in the host's own reads. */
+  readonly field: string | undefined
 }
 
 export interface Checkup<Settings = object> {
@@ -96,88 +71,4 @@ export interface Checkup<Settings = object> {
   readonly rootFields: readonly string[]
   readonly execute: RequestContext['execute']
   readonly advise: (message: string, place: Place) => void
-}
-
-/** As a method, so that a list can hold extensions with different settings. */
-interface Suits<Settings> {
-  test(table: Table, config: SiteConfig<Settings>): boolean
-}
-
-/** What holds where a configuration is silent. */
-export interface Conventions<Settings = object> {
-  /** A key that goes before the table's primary key. */
-  readonly keyOf?: (table: Table) => readonly string[] | undefined
-  /** Whether 0 and empty text refer to no row, in a column without a foreign key. */
-  readonly zeroMeansNone?: boolean
-  /** Where a row of a type without a table may carry its key, before `id`. */
-  readonly keyProperty?: string
-  /** The columns of a junction table. */
-  readonly junction?: { readonly from: string; readonly to: string; readonly sorting: string }
-  /** What may stand before a key in a comma list that refers to this table. */
-  readonly listPrefixOf?: (table: Table, key: Column) => string | undefined
-  /** Behaviors that are on unless they are set to `false`, each with the tables that get it. */
-  readonly defaultBehaviors?: Readonly<Record<string, Suits<Settings>['test']>>
-  /** For a relation whose rows or links have their owner's key in `column`. Default: `translation`. */
-  readonly hangsOn?: (owner: Table, table: Table, column: Column) => HangsOn | undefined
-  /** The tree that a table's behaviors keep, for `storageType: tree`. Throws at a mistake. */
-  readonly treeOf?: (table: MappedTable, behaviors: BehaviorsConfig) => TreeShape | undefined
-}
-
-/** What `typograph init` should know of some tables. Undefined leaves the answer to others. */
-export interface InitRules {
-  /** For a database whose tables it knows. `tables` are those that the role may read. */
-  readonly recognise?: (tables: Pick<Catalog, 'find'>) => KnownDatabase | undefined
-  readonly isPrivate?: (table: Table) => boolean
-  /** The part of a table's name that names its type. */
-  readonly nameOf?: (table: Table) => string | undefined
-  /** The scalar for a column of integers. */
-  readonly scalarOf?: (table: Table, column: Column) => string | undefined
-  /** Whether a junction table may have this column, given in words, and still only link. */
-  readonly isBookkeeping?: (words: string) => boolean
-  /** The column that orders a junction table's rows as its second side sees them. */
-  readonly reverseOrderOf?: (junction: Table) => string | undefined
-  /** The `behaviors` to write for a table. */
-  readonly behaviorsOf?: (draft: TableDraft) => BehaviorsConfig | undefined
-}
-
-export interface TableDraft {
-  readonly table: Table
-  /** Tells the user. */
-  readonly note: (text: string) => void
-  /** The columns by which the behavior, with no settings, would hide rows. Throws if it cannot serve the table. */
-  readonly tryOut: (behavior: Behavior) => Column[]
-}
-
-/** What `typograph init` writes for the database of a system that it knows. */
-export interface KnownDatabase {
-  /** Whether a table is served without being named. */
-  isPublic(table: Table): boolean
-  isPublicColumn(table: Table, column: Column): boolean
-  typeOf(table: Table): KnownType
-  /** For each root field, in SDL. */
-  readonly rootArguments: readonly string[]
-  /** Keys under `typograph`. What the site has there stays. */
-  readonly settings: Readonly<Record<string, object>>
-  /** What to tell the user of the tables that are served. */
-  notesOn(tables: readonly Table[]): string[]
-}
-
-export interface KnownType {
-  /** Whether its rows are public only through the records that refer to them. */
-  readonly isOnlyRelated?: boolean
-  /** Columns that get a root field of their own to find one record by. */
-  readonly foundBy?: readonly string[]
-  /** By column. */
-  readonly transformers?: Readonly<Record<string, string>>
-  /** Fields that a transformer fills, by name. */
-  readonly computed?: Readonly<Record<string, readonly [type: string, transformer: string]>>
-  /** By name. One whose table is not served is left out. */
-  readonly relations?: Readonly<Record<string, KnownRelation>>
-  readonly behaviors?: BehaviorsConfig
-}
-
-export interface KnownRelation {
-  readonly table: string
-  readonly isToMany: boolean
-  readonly settings: RelationConfig
 }

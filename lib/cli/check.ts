@@ -1,5 +1,4 @@
 import type { Command } from 'commander'
-import type { AppOptions } from '../api/command-tools.js'
 import { InvalidConfigError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
 import type { Runtime } from '../runtime/runtime.js'
@@ -15,7 +14,7 @@ import { describeAccess } from './check/role-table.js'
 import { checkStoredValues } from './check/stored-values.js'
 import { adviseOnTypes } from './check/types.js'
 import { pluginOption } from './project/host-plugins.js'
-import { existingConfigFile, siteCommand } from './project/site.js'
+import { existingConfigFile, siteCommand, type Invocation } from './project/site.js'
 import { withRuntime } from './project/with-runtime.js'
 
 export function checkCommand(): Command {
@@ -26,7 +25,7 @@ export function checkCommand(): Command {
     .action(check)
 }
 
-async function check(options: AppOptions & { operations?: string[] }): Promise<void> {
+async function check(options: Invocation & { operations?: string[] }): Promise<void> {
   const configFile = existingConfigFile(options)
   const problems = new Problems()
   // Apart, so that a client's mistake stops none of the site's own checks.

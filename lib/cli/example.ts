@@ -1,10 +1,10 @@
 import type { Command } from 'commander'
-import type { SiteOptions } from '../api/command-tools.js'
 import { displayPath } from '../util/display-path.js'
 import { planExampleFiles } from './example/files.js'
 import { createExampleTables, seedExampleTables } from './example/tables.js'
 import { commandEnvironment } from './project/environment.js'
-import { configFileOf, siteCommand } from './project/site.js'
+import { extensionsOf, pluginOption } from './project/host-plugins.js'
+import { configFileOf, siteCommand, type Invocation } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
 import { writeText } from './project/write-text.js'
 
@@ -12,13 +12,14 @@ export function exampleCommand(): Command {
   return siteCommand('example')
     .description('create the example tables, schema files and configuration; keeps what exists')
     .option('--no-seed', 'leave the tables empty')
+    .addOption(pluginOption())
     .action(example)
 }
 
-async function example(options: SiteOptions & { seed: boolean }): Promise<void> {
+async function example(options: Invocation & { seed: boolean }): Promise<void> {
   const { DATABASE_URL } = await commandEnvironment()
   // First, so that a clash with the user's schema leaves the database as it is too.
-  const files = planExampleFiles(configFileOf(options))
+  const files = planExampleFiles(configFileOf(options), await extensionsOf(options))
 
   await withDatabase(DATABASE_URL, async (database) => {
     await createExampleTables(database)

@@ -9,7 +9,6 @@ import {
   type DocumentNode,
   type FormattedExecutionResult,
 } from 'graphql'
-import type { AppOptions } from '../api/command-tools.js'
 import { CommandError, messageOf } from '../api/errors.js'
 import type { Row } from '../api/values.js'
 import { readText } from '../config/read-text.js'
@@ -19,9 +18,9 @@ import { isObject } from '../util/type-guards.js'
 import { describeRuns } from './explain/statement-tree.js'
 import { pluginOption } from './project/host-plugins.js'
 import { withApp } from './project/quiet-app.js'
-import { siteCommand } from './project/site.js'
+import { siteCommand, type Invocation } from './project/site.js'
 
-interface ExplainOptions extends AppOptions {
+interface ExplainOptions extends Invocation {
   variables?: Row
   operation?: string
   header?: Record<string, string>

@@ -1,6 +1,7 @@
 import { Option, type Command } from 'commander'
 import { splitList } from '../values/decode.js'
 import { createSite, type InitOptions } from './init/create-site.js'
+import { pluginOption } from './project/host-plugins.js'
 import { siteCommand } from './project/site.js'
 import { updateSite } from './update/update-site.js'
 
@@ -22,6 +23,7 @@ export function initCommand(): Command {
       ]),
     )
     .option('--dry-run', 'print the difference, and write nothing')
+    .addOption(pluginOption())
     .action((options: InitOptions) => (options.update ? updateSite(options) : createSite(options)))
 }
 

@@ -1,15 +1,13 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { Command } from 'commander'
 import { printSchema, type GraphQLSchema } from 'graphql'
-import { BUILT_INS } from '../../plugins/built-ins.js'
-import type { AppOptions } from '../api/command-tools.js'
 import { loadConfig } from '../config/load-config.js'
 import { loadSchema } from '../config/load-schema.js'
 import { Problems, formatProblem } from '../config/problems.js'
 import { implementScalars } from '../values/scalars.js'
 import { loadEnvFile } from './project/environment.js'
 import { pluginOption } from './project/host-plugins.js'
-import { existingConfigFile, siteCommand } from './project/site.js'
+import { existingConfigFile, siteCommand, type Invocation } from './project/site.js'
 import { withRuntime } from './project/with-runtime.js'
 
 export function schemaCommand(): Command {
@@ -19,7 +17,7 @@ export function schemaCommand(): Command {
     .action(schema)
 }
 
-async function schema(options: AppOptions): Promise<void> {
+async function schema(options: Invocation): Promise<void> {
   const problems = new Problems()
   // What a sub-plugin adds to the schema shows only once it has run.
   const served = options.plugin
@@ -32,9 +30,9 @@ async function schema(options: AppOptions): Promise<void> {
   console.log(printSchema(served))
 }
 
-function schemaOfFiles(options: AppOptions, problems: Problems): GraphQLSchema {
+function schemaOfFiles(options: Invocation, problems: Problems): GraphQLSchema {
   loadEnvFile()
-  const config = loadConfig({ configFile: existingConfigFile(options) }, BUILT_INS, problems)
+  const config = loadConfig({ configFile: existingConfigFile(options) }, options.builtIns, problems)
   const schema = loadSchema(config, problems)
   implementScalars(schema)
   return schema

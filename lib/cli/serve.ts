@@ -1,15 +1,14 @@
 import type { Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { InvalidArgumentError, type Command } from 'commander'
-import type { AppOptions } from '../api/command-tools.js'
 import { CommandError, codeOf } from '../api/errors.js'
 import { commandEnvironment } from './project/environment.js'
 import { importPlugins, pluginOption } from './project/host-plugins.js'
-import { existingConfigFile, siteCommand } from './project/site.js'
+import { existingConfigFile, siteCommand, type Invocation } from './project/site.js'
 import { buildApp } from './serve/build-app.js'
 import { watchSite } from './serve/watch.js'
 
-interface ServeOptions extends AppOptions {
+interface ServeOptions extends Invocation {
   port?: number
   host?: string
   watch?: boolean
@@ -39,8 +38,8 @@ async function serve(options: ServeOptions): Promise<void> {
   const host = options.host ?? environment.HOST ?? '127.0.0.1'
 
   const service: Service = options.watch
-    ? await watchSite({ configFile, environment }, options.plugin)
-    : await buildApp({ configFile, environment, plugins: await importPlugins(options.plugin) })
+    ? await watchSite({ configFile, environment }, options)
+    : await buildApp({ configFile, environment, ...(await importPlugins(options)) })
   try {
     await service.listen({ port, host })
   } catch (error) {

@@ -1,7 +1,6 @@
 import { existsSync, statSync } from 'node:fs'
 import { relative, resolve, sep } from 'node:path'
 import type { Command } from 'commander'
-import type { AppOptions } from '../api/command-tools.js'
 import { CommandError } from '../api/errors.js'
 import { Problems, formatProblem } from '../config/problems.js'
 import { readText } from '../config/read-text.js'
@@ -9,13 +8,13 @@ import type { Runtime } from '../runtime/runtime.js'
 import { displayPath } from '../util/display-path.js'
 import { suggest } from '../util/suggest.js'
 import { pluginOption } from './project/host-plugins.js'
-import { existingConfigFile, siteCommand } from './project/site.js'
+import { existingConfigFile, siteCommand, type Invocation } from './project/site.js'
 import { withRuntime } from './project/with-runtime.js'
 import { writeText } from './project/write-text.js'
 import { HEADER, declarationFile, isSameFile } from './types/declaration-file.js'
 import { missingBehaviors } from './types/missing-behaviors.js'
 
-interface TypesOptions extends AppOptions {
+interface TypesOptions extends Invocation {
   readonly out?: string
   readonly check?: boolean
 }

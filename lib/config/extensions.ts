@@ -1,17 +1,26 @@
 import { resolve } from 'node:path'
-import type { Conventions, Extension, FileRules, InitRules } from '../api/extension.js'
+import type { BuiltIn, Conventions, FileRules, InitRules } from '../api/built-in.js'
+import { InvalidOptionsError } from '../api/errors.js'
+import type { Extension } from '../api/extension.js'
 import { packageFile } from '../util/package-file.js'
+import { isObject } from '../util/type-guards.js'
+import { checkedExtension } from './check-extension.js'
 import { readText } from './read-text.js'
 import { readYaml } from './yaml-file.js'
 
 /** What several extensions say, as if one had said it. An earlier one goes first. */
 export class Extensions {
-  readonly all: readonly Extension[]
+  /** Those that ship with the package, and then the host's. */
+  readonly all: readonly BuiltIn[]
+  /** The host's, each with what messages call it. */
+  readonly ofHost: ReadonlyMap<Extension, string>
   readonly conventions: Conventions
   readonly files: FileRules
 
-  constructor(all: readonly Extension[]) {
+  constructor(builtIns: readonly BuiltIn[], ofHost = new Map<Extension, string>()) {
+    const all: BuiltIn[] = [...builtIns, ...ofHost.keys()]
     this.all = all
+    this.ofHost = ofHost
     this.conventions = all.reduceRight(
       (merged, { conventions }) => ({
         ...merged,
@@ -23,6 +32,28 @@ export class Extensions {
     this.files = all.find(({ files }) => files)?.files ?? PLAIN_FILES
   }
 
+  /** The built-ins with the host's extensions. Throws at a mistake in one of those. */
+  with(given: unknown = []): Extensions {
+    if (!Array.isArray(given)) throw new InvalidOptionsError('"extensions" must be a list')
+    if (given.length === 0) return this
+    const taken = new Set(Object.keys(this.configSchema.definitions.typograph.properties))
+    const ofHost = new Map<Extension, string>()
+    for (const [index, entry] of [...new Set<unknown>(given)].entries()) {
+      const name = isObject(entry) && entry.name
+      const label = typeof name === 'string' ? `extension "${name}"` : `extension no. ${index + 1}`
+      const extension = checkedExtension(entry, label)
+      for (const key of Object.keys(extension.settings ?? {})) {
+        if (taken.has(key))
+          throw new InvalidOptionsError(
+            `The ${label} adds the setting "${key}", which exists already`,
+          )
+        taken.add(key)
+      }
+      ofHost.set(extension, label)
+    }
+    return new Extensions(this.all, ofHost)
+  }
+
   /** The first answer of an `init` rule that is neither undefined nor false. */
   askInit<T>(ask: (rules: InitRules) => T | undefined): T | undefined {
     return this.all
@@ -30,7 +61,7 @@ export class Extensions {
       .find((answer) => answer !== undefined && answer !== false)
   }
 
-  /** The keys that hide rows, each with the names in it. */
+  /** The settings that are marked with `$comment: 'guards'` because they hide rows, each with the names in it. */
   get guardingKeys(): Map<string, string[]> {
     const schemas = this.all.flatMap(({ settings = {} }) =>
       Object.entries(settings as Record<string, { $comment?: string; properties?: object }>),
@@ -43,14 +74,14 @@ export class Extensions {
   }
 
   /** The JSON Schema of a site's file. */
-  get configSchema(): object {
+  get configSchema(): CoreSchema {
     const schema = JSON.parse(readText(packageFile('schema/core.schema.json'))) as CoreSchema
     const { typograph, table } = schema.definitions
     for (const { settings, siteKeys, behaviorSettings = {} } of this.all) {
       Object.assign(schema.properties, siteKeys)
       Object.assign(typograph.properties, settings)
       for (const [name, [summary, meanings]] of Object.entries(behaviorSettings)) {
-        // No stricter than for any behavior, since a host may register its own under this name.
+        // Descriptions only, and no types: a host may register a behavior of its own under this name.
         const properties = Object.entries(meanings).map(
           ([key, description]) => [key, { description }] as const,
         )

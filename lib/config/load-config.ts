@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path'
+import type { Languages } from '../api/built-in.js'
 import type { CoreConfig, KeyPath, Place, SiteConfig } from '../api/config.js'
 import { InvalidOptionsError } from '../api/errors.js'
-import type { Languages } from '../api/extension.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import type { Extensions } from './extensions.js'

@@ -56,6 +56,15 @@ export function loadSchema(
       report(error)
     }
   }
+  for (const extension of config.extensions.all) {
+    const label = config.extensions.ofHost.get(extension)
+    try {
+      const text = typeof extension.sdl === 'function' ? extension.sdl(config) : extension.sdl
+      if (text) definitions.push(...onSiteRoots(parse(new Source(text, label)), definitions))
+    } catch (error) {
+      report(error, { file: label })
+    }
+  }
   if (hasFailed) problems.stopAt('error')
 
   const document: DocumentNode = { kind: Kind.DOCUMENT, definitions: withShippedTypes(definitions) }
@@ -73,6 +82,24 @@ function parseFile(file: string): DefinitionNode[] {
   const source = new Source(readText(file), file)
   const isEmpty = new Lexer(source).lookahead().kind === TokenKind.EOF
   return isEmpty ? [] : [...parse(source).definitions]
+}
+
+/** An extension cannot know whether the site has a `Query` or a `Mutation` to extend, or what it calls them. */
+function onSiteRoots(added: DocumentNode, site: readonly DefinitionNode[]): DefinitionNode[] {
+  const all = [...site, ...added.definitions]
+  const roots = all.flatMap((node) => ('operationTypes' in node && node.operationTypes) || [])
+  const defined = new Set(all.filter(isTypeDefinitionNode).map(({ name }) => name.value))
+  return added.definitions.flatMap((node) => {
+    if (node.kind !== Kind.OBJECT_TYPE_EXTENSION || !/^(Query|Mutation)$/.test(node.name.value))
+      return node
+    const [name, operation] = [node.name.value, node.name.value.toLowerCase()]
+    const root = roots.find((candidate) => String(candidate.operation) === operation)
+    if (root) return { ...node, name: { ...node.name, value: root.type.name.value } }
+    if (defined.has(name)) return node
+    defined.add(name)
+    const asRoot = roots.length > 0 ? `extend schema { ${operation}: ${name} }` : ''
+    return [...parse(`type ${name} ${asRoot}`).definitions, node]
+  })
 }
 
 /** Adds the shipped types that the definitions use without defining them. */

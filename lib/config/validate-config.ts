@@ -1,5 +1,8 @@
+import { createRequire } from 'node:module'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
+import type { FormatsPlugin } from 'ajv-formats'
 import type { Place } from '../api/config.js'
+import { InvalidOptionsError, messageOf } from '../api/errors.js'
 import { remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
@@ -27,11 +30,10 @@ export function validateConfig(
   at: (...path: string[]) => Place,
   problems: Problems,
 ): Set<string> {
-  const validate = remember(validators, extensions, () =>
-    new Ajv({ allErrors: true, verbose: true, allowUnionTypes: true, strictTypes: false }).compile(
-      extensions.configSchema,
-    ),
+  const hostKeys = [...extensions.ofHost.keys()].flatMap(({ settings = {} }) =>
+    Object.keys(settings),
   )
+  const validate = remember(validators, extensions, () => compile(extensions, hostKeys))
   validate(root)
   if (validate.errors?.filter((error) => convertText(root, error)).length) validate(root)
 
@@ -39,14 +41,17 @@ export function validateConfig(
   const unusable: string[][] = []
   for (const error of validate.errors ?? []) {
     const path = error.instancePath.split('/').slice(2).map(unescapePointer)
+    // There is no telling what the setting of a host's extension guards, so any mistake in it is an error.
+    const isHosts = hostKeys.includes(path[0] ?? '')
     if (error.keyword === 'additionalProperties') {
       const key = String(error.params.additionalProperty)
       const value = (error.data as Record<string, unknown>)[key]
-      const known = Object.keys(error.parentSchema?.properties as object)
+      const known = Object.keys((error.parentSchema?.properties ?? {}) as object)
       // A misspelt key around a behavior or access rules would leave rows unguarded.
       const { guardingKeys } = extensions
       const guardingNames = [...guardingKeys.values()].flat()
       const isGuarding =
+        isHosts ||
         path[0] === 'tables' ||
         path[0] === 'types' ||
         guardingKeys.has(path[0] ?? '') ||
@@ -59,12 +64,14 @@ export function validateConfig(
       const severity = isGuarding ? 'error' : 'warning'
       problems.add(severity, `Unknown key "${key}"${suggest(key, known)}`, at(...path, key))
     } else if (error.keyword === 'enum') {
-      if (typeof error.data !== 'string') continue
-      const allowed = error.params.allowedValues as string[]
-      problems.warn(
-        `"${error.data}" is not one of ${allowed.join(', ')}${suggest(error.data, allowed)}`,
-        at(...path),
-      )
+      // In our own settings, such a value has an error for its type too.
+      if (typeof error.data !== 'string' && !isHosts) continue
+      const [given, allowed] = [
+        String(error.data),
+        (error.params.allowedValues as unknown[]).map(String),
+      ]
+      const message = `"${given}" is not one of ${allowed.join(', ')}${suggest(given, allowed)}`
+      problems.add(isHosts ? 'error' : 'warning', message, at(...path))
     } else {
       problems.error(describe(error), at(...path))
       unusable.push(path)
@@ -73,9 +80,27 @@ export function validateConfig(
   }
   if (unusable.some(([section = 'schemaFiles']) => section === 'schemaFiles'))
     problems.stopAt('error')
-  // Without them the other checks can still run, and the errors stop the start after that.
+  // With the faulty settings gone, the other checks can run and report too. The errors stop the start after that.
   for (const path of unusable) remove(root, ['typograph', ...path])
   return brokenRelations
+}
+
+function compile({ configSchema }: Extensions, hostKeys: readonly string[]): ValidateFunction {
+  const lenient = { allowUnionTypes: true, strictTypes: false, strictTuples: false }
+  const ajv = new Ajv({ ...lenient, allErrors: true, verbose: true, useDefaults: true })
+  if (hostKeys.length > 0) addFormats(ajv)
+  try {
+    return ajv.compile(configSchema)
+  } catch (error) {
+    throw new InvalidOptionsError(
+      `An extension's JSON Schema for the setting "${hostKeys.join('" or "')}" is not valid: ${messageOf(error)}`,
+    )
+  }
+}
+
+/** Loaded on first use, since our own settings have no `format`. */
+function addFormats(ajv: Ajv): void {
+  ;(createRequire(import.meta.url)('ajv-formats') as FormatsPlugin)(ajv)
 }
 
 /** Generated files, and placeholders, give numbers as text. Returns whether the error is mended. */
@@ -97,7 +122,7 @@ function convertText(root: unknown, { keyword, params, data, instancePath }: Err
   return true
 }
 
-/** Of a list, removes all. */
+/** Removes the setting at a path. If that leads into a list, the whole list goes. */
 function remove(parent: unknown, [key = '', ...rest]: string[]): void {
   if (!isObject(parent)) return
   if (rest.length === 0 || Array.isArray(parent[key])) delete parent[key]

@@ -74,7 +74,7 @@ export interface Dialect extends SqlDialect {
   readonly needsAfter?: (error: unknown, needs: StatementNeeds) => StatementNeeds | undefined
   /** Whether rows go through a temporary table if they are ordered by any but the first table of a join. */
   readonly sortsJoinsInTables: boolean
-  /** Whether it has the fault that `lib/sql/backward-ties.ts` works around. */
+  /** Whether it has the fault that `lib/sql/paging/backward-ties.ts` works around. */
   readonly misordersBackwardTies?: boolean
   readonly paging: Paging
   /** Missing where it would gain nothing. */

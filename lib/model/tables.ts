@@ -1,6 +1,7 @@
+import type { Conventions } from '../api/built-in.js'
 import type { Catalog, Column, MappedTable, Table, TextIndex } from '../api/catalog.js'
 import type { Place, TableConfig } from '../api/config.js'
-import type { Conventions, TableFinder } from '../api/extension.js'
+import type { TableFinder } from '../api/extension.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import { own, remember, toArray } from '../util/collections.js'

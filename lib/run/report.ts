@@ -5,6 +5,7 @@ import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Origin, Scope } from '../runtime/scope.js'
+import { tablesReadBy } from './tables-read.js'
 
 /** Who is told of a statement. While the app starts, there is only the log. */
 export interface Witness extends Origin, Pick<Scope, 'log'> {
@@ -39,6 +40,12 @@ export function startReport(
 ): (result: QueryResult<unknown> | undefined) => void {
   const { runtime, log } = witness
   const sql = query.bareSql ?? query.sql
+  const tables = runtime?.readListeners.length ? tablesReadBy(sql, runtime) : undefined
+  if (runtime && tables?.length) {
+    const { request, graphql } = witness
+    const read = { tables, field: purpose?.plan.collection.name, request, graphql }
+    for (const listener of runtime.readListeners) listener(read)
+  }
   const start = performance.now()
   return (result) => {
     const durationMs = performance.now() - start

@@ -1,19 +1,20 @@
 import { RegistryError } from '../api/errors.js'
 import type { Registry } from '../api/typograph.js'
 
+/** A registry. What the host registers goes before what extensions have provided. */
 export class NamedFunctions<
   Entry extends (...args: never[]) => unknown,
 > implements Registry<Entry> {
   readonly #kind: string
   readonly #warn: (message: string) => void
-  readonly #builtIn: Map<string, Entry>
+  readonly #provided: Map<string, Entry>
   readonly #registered = new Map<string, Entry>()
   #closed = false
 
-  constructor(kind: string, warn: (message: string) => void, builtIn: Record<string, Entry> = {}) {
+  constructor(kind: string, warn: (message: string) => void, provided: Record<string, Entry> = {}) {
     this.#kind = kind
     this.#warn = warn
-    this.#builtIn = new Map(Object.entries(builtIn))
+    this.#provided = new Map(Object.entries(provided))
   }
 
   register(name: string, entry: Entry): void {
@@ -35,7 +36,7 @@ export class NamedFunctions<
   }
 
   get(name: string): Entry | undefined {
-    return this.#registered.get(name) ?? this.#builtIn.get(name)
+    return this.#registered.get(name) ?? this.#provided.get(name)
   }
 
   has(name: string): boolean {
@@ -48,7 +49,7 @@ export class NamedFunctions<
   }
 
   get names(): string[] {
-    return [...this.#builtIn.keys(), ...this.#registered.keys()]
+    return [...this.#provided.keys(), ...this.#registered.keys()]
   }
 
   close(): void {

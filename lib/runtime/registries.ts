@@ -1,6 +1,9 @@
 import type { Behavior } from '../api/behavior.js'
+import type { Warnings } from '../api/config.js'
 import type { Comparator, Resolver, Transformer } from '../api/context.js'
+import { RegistryError } from '../api/errors.js'
 import type { Provided, Setup } from '../api/extension.js'
+import { checkedProvided } from '../config/check-extension.js'
 import type { Extensions } from '../config/extensions.js'
 import { NamedFunctions } from './named-functions.js'
 
@@ -11,15 +14,37 @@ export interface Registries {
   readonly behaviors: NamedFunctions<Behavior>
 }
 
-export function createRegistries(extensions: Extensions, setup: Setup): Registries {
-  const provided = extensions.all.map((extension) => extension.provide?.(setup))
-  const builtIn = <Kind extends keyof Provided>(kind: Kind): Provided[Kind] =>
-    Object.assign({}, ...provided.map((entries) => entries?.[kind])) as Provided[Kind]
-  const warn = (message: string): void => setup.warnings.warn(message)
+/** Asks each extension what it provides. A host's may replace what ships with the package, but not another host's. */
+export async function providedBy(extensions: Extensions, setup: Setup): Promise<Provided[]> {
+  const all: Provided[] = []
+  const providers = new Map<string, string>()
+  for (const extension of extensions.all) {
+    const provided = await extension.provide?.(setup)
+    const label = extensions.ofHost.get(extension)
+    all.push(label ? checkedProvided(provided, label) : (provided ?? {}))
+    if (!label) continue
+    for (const kind of ['resolver', 'transformer', 'comparator', 'behavior'] as const) {
+      for (const entry of Object.keys(provided?.[`${kind}s`] ?? {}).map(
+        (name) => `${kind} "${name}"`,
+      )) {
+        const other = providers.get(entry)
+        if (other)
+          throw new RegistryError(`The ${other} and the ${label} both provide the ${entry}`)
+        providers.set(entry, label)
+      }
+    }
+  }
+  return all
+}
+
+export function createRegistries(provided: readonly Provided[], warnings: Warnings): Registries {
+  const all = <Kind extends keyof Registries>(kind: Kind): Provided[Kind] =>
+    Object.assign({}, ...provided.map((entries) => entries[kind])) as Provided[Kind]
+  const warn = (message: string): void => warnings.warn(message)
   return {
-    resolvers: new NamedFunctions('resolver', warn),
-    transformers: new NamedFunctions('transformer', warn, builtIn('transformers')),
-    comparators: new NamedFunctions('comparator', warn, builtIn('comparators')),
-    behaviors: new NamedFunctions('behavior', warn, builtIn('behaviors')),
+    resolvers: new NamedFunctions('resolver', warn, all('resolvers')),
+    transformers: new NamedFunctions('transformer', warn, all('transformers')),
+    comparators: new NamedFunctions('comparator', warn, all('comparators')),
+    behaviors: new NamedFunctions('behavior', warn, all('behaviors')),
   }
 }

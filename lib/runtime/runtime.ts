@@ -3,6 +3,7 @@ import type { GraphQLSchema } from 'graphql'
 import type { AccessOptions } from '../api/access.js'
 import type { MappedTable } from '../api/catalog.js'
 import type { Authorize, Comparator, RequestContext } from '../api/context.js'
+import type { TablesRead } from '../api/extension.js'
 import type { Limits } from '../api/limits.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
@@ -28,7 +29,9 @@ export interface RuntimeParts {
   readonly authorize: Authorize | undefined
   readonly accessOptions: AccessOptions
   readonly wordShares: ReadonlyMap<MappedTable, WordShares>
-  /** Handed in, because a context reads and writes, which later stages do. */
+  /** The extensions' `onRead` hooks. */
+  readonly readListeners: readonly ((read: TablesRead) => void)[]
+  /** Handed in, since a context has repositories, and this layer must not import those. */
   readonly createContext: (scope: Scope) => RequestContext
 }
 
@@ -43,6 +46,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly authorize: Authorize | undefined
   readonly createContext: RuntimeParts['createContext']
   readonly wordShares: RuntimeParts['wordShares']
+  readonly readListeners: RuntimeParts['readListeners']
   readonly defaultLimit: number
   readonly maxLimit: number
   readonly behaviors: AttachedBehaviors
@@ -53,34 +57,25 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly callers = new WeakMap<object, Caller>()
   readonly plans: PlanCache
   readonly statements: StatementCache
-  /** Whether any behavior has that hook. Until all are attached, one may. */
+  /** Whether any behavior has a `beforeFind`. True until the app is ready, since one may yet be registered. */
   hasBeforeFind = true
   /** The field resolvers that the plugin installed. */
   readonly ownResolvers = new WeakSet<object>()
   /** Those of them that only hand out what a plan fetches. */
   readonly plainResolvers = new WeakSet<object>()
 
-  constructor({
-    config,
-    model,
-    database,
-    registries,
-    limits,
-    log,
-    authorize,
-    accessOptions,
-    wordShares,
-    createContext,
-  }: RuntimeParts) {
+  constructor(parts: RuntimeParts) {
+    const { config, model, database, registries, limits } = parts
     this.config = config
     this.model = model
     this.database = database
     this.registries = registries
     this.limits = limits
-    this.log = log
-    this.authorize = authorize
-    this.createContext = createContext
-    this.wordShares = wordShares
+    this.log = parts.log
+    this.authorize = parts.authorize
+    this.createContext = parts.createContext
+    this.wordShares = parts.wordShares
+    this.readListeners = parts.readListeners
     this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
     this.maxLimit = config.settings.pagination?.maxLimit ?? 100
     this.behaviors = new AttachedBehaviors({
@@ -89,7 +84,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
       config,
       dialect: database.dialect,
     })
-    this.access = new Access(this, accessOptions)
+    this.access = new Access(this, parts.accessOptions)
     this.plans = new PlanCache(this)
     this.statements = new StatementCache(database, this.behaviors.of, {
       maxRows: limits.maxRows,
@@ -97,7 +92,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     })
   }
 
-  /** Closes the registries, and forgets whatever a query made from them before that. */
+  /** Closes the registries once the app is ready. Plans and statements from before that may lack a behavior, and are dropped. */
   seal(schema: GraphQLSchema, problems: Problems): void {
     const { resolvers, transformers, comparators, behaviors } = this.registries
     for (const registry of [resolvers, transformers, comparators, behaviors]) registry.close()
@@ -122,7 +117,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     return name !== undefined && (this.registries.transformers.get(name)?.length ?? 0) > 2
   }
 
-  /** A column that `id` has stays its value, unless we look rows up by their ids. A host that does so has ids of its own. */
+  /** Whether `id` gives a global id. If it has a column, it gives that column's value unless we serve `node(id:)` ourselves. */
   hasGlobalIds({ node, fields }: Entity): boolean {
     return node !== undefined && (!fields.has('id') || this.servesNodes)
   }

@@ -15,6 +15,7 @@ export type {
   TableBehavior,
   WriteEvent,
 } from '../api/behavior.js'
+export type { BuiltIn as Extension, Conventions, InitRules } from '../api/built-in.js'
 export {
   hasForeignKey,
   isNumeric,
@@ -34,14 +35,7 @@ export type {
   Transformer,
 } from '../api/context.js'
 export { CommandError, codeOf, messageOf } from '../api/errors.js'
-export type {
-  Checkup,
-  Conventions,
-  Extension,
-  InitRules,
-  Setup,
-  TableFinder,
-} from '../api/extension.js'
+export type { Checkup, Setup, TableFinder } from '../api/extension.js'
 export { assertKnownOptions } from '../api/options.js'
 export type { FindOptions, Repository, SaveOptions } from '../api/repository.js'
 export type { SqlDialect } from '../api/sql-dialect.js'

@@ -15,46 +15,74 @@ const COMMAND = /^\w+( (transaction|(to )?savepoint)\b)?/
 const NAME = /^["`a-z_\x80-\uffff]/i
 /** May stand where a table is expected. */
 const NO_TABLE = /^(lateral|only|select|values|with|ignore|rows|dual)$/
+/** Words after which a comma no longer leads to a table. */
+const ENDS_FROM = /^(select|where|group|having|window|order|limit|for|returning|set)$/
 
 export function describeStatement(sql: string, pattern: RegExp): StatementDescription {
+  const { text, tokens } = tokenize(sql.slice(0, MAX_TEXT_LENGTH), pattern)
+  const { verb, tables } = outlineOf(tokens)
+  let summary = verb.toUpperCase()
+  for (const table of tables)
+    if (summary.length + table.length < MAX_SUMMARY_LENGTH) summary += ` ${table}`
+  return { text, summary }
+}
+
+/** The names that a SELECT reads from, as it spells them but without quotes. Some may be its own subqueries'. */
+export function namesReadBy(sql: string, pattern: RegExp): string[] {
+  const { verb, tables } = outlineOf(tokenize(sql, pattern).tokens)
+  return verb === 'select' ? [...tables] : []
+}
+
+function tokenize(sql: string, pattern: RegExp): { text: string; tokens: string[] } {
   const tokens: string[] = []
   let [text, end] = ['', 0]
-  for (const { 0: found, index, groups } of sql.slice(0, MAX_TEXT_LENGTH).matchAll(pattern)) {
-    if (groups!.comment) continue
-    const token = groups!.literal || BOOLEAN.test(found) ? '?' : found
+  for (const { 0: found, index, groups = {} } of sql.matchAll(pattern)) {
+    if (groups.comment) continue
+    const token = groups.literal || BOOLEAN.test(found) ? '?' : found
     text += text && index > end ? ` ${token}` : token
     end = index + found.length
     tokens.push(token)
   }
-  return { text, summary: summaryOf(tokens) }
+  return { text, tokens }
 }
 
-function summaryOf(tokens: readonly string[]): string {
+/** The whole statement, or an open bracket in it. */
+interface Level {
+  readonly outer?: Level
+  /** Without one, `from` is part of a call such as `extract`. */
+  verb?: string
+  isInFrom?: boolean
+}
+
+function outlineOf(tokens: readonly string[]): { verb: string; tables: Set<string> } {
   const words = tokens.map((token) => token.toLowerCase())
-  if (!/^(with|\()$/.test(words[0] ?? '') && !VERB.test(words[0] ?? ''))
-    return COMMAND.exec(words.slice(0, 3).join(' '))?.[0].toUpperCase() ?? ''
-
   const tables = new Set<string>()
-  /** The verb in each open bracket. Without one, `from` is part of a call such as `extract`. */
-  const verbs: (string | undefined)[] = [undefined]
-  words.forEach((word, place) => {
-    if (word === '(') verbs.push(undefined)
-    if (word === ')' && verbs.length > 1) verbs.pop()
-    const isVerb = VERB.test(word) && !verbs.at(-1) && words[place - 1] !== '.'
-    if (isVerb) verbs[verbs.length - 1] = word
+  if (!/^(with|\()$/.test(words[0] ?? '') && !VERB.test(words[0] ?? ''))
+    return { verb: COMMAND.exec(words.slice(0, 3).join(' '))?.[0] ?? '', tables }
 
-    const leadsToTable =
-      word === 'from'
-        ? verbs.at(-1) && words[place - 1] !== 'distinct'
-        : word === 'join' || word === 'into' || (word === 'update' && isVerb)
-    const table = leadsToTable && tableAt(tokens, place + 1, word === 'into')
+  const top: Level = {}
+  let level = top
+  let expectsTable = false
+  for (const [place, word] of words.entries()) {
+    const before = words[place - 1]
+    // After a dot, even a keyword is a name.
+    if (before === '.') continue
+    const table = expectsTable && tableAt(tokens, place, before === 'into')
     if (table) tables.add(table)
-  })
-
-  let summary = (verbs[0] ?? 'select').toUpperCase()
-  for (const table of tables)
-    if (summary.length + table.length < MAX_SUMMARY_LENGTH) summary += ` ${table}`
-  return summary
+    if (word === '(') level = { outer: level, isInFrom: expectsTable }
+    if (word === ')') level = level.outer ?? top
+    const isVerb = VERB.test(word) && !level.verb
+    if (isVerb) level.verb = word
+    const startsFrom = word === 'from' && !!level.verb && before !== 'distinct'
+    level.isInFrom = startsFrom || (level.isInFrom && !ENDS_FROM.test(word))
+    expectsTable = /^([(]|only)$/.test(word)
+      ? expectsTable
+      : startsFrom ||
+        /^(join|into)$/.test(word) ||
+        (word === 'update' && isVerb) ||
+        (/^(,|straight_join)$/.test(word) && !!level.isInFrom)
+  }
+  return { verb: top.verb ?? 'select', tables }
 }
 
 function tableAt(
@@ -67,5 +95,10 @@ function tableAt(
   let end = start + 1
   while (tokens[end] === '.') end += 2
   const isCall = tokens[end] === '(' && !hasColumns
-  return isCall ? undefined : tokens.slice(start, end).join('').replace(/["`]/g, '')
+  return isCall ? undefined : tokens.slice(start, end).map(unquoted).join('')
+}
+
+function unquoted(name: string): string {
+  const [quote] = /^["`]/.exec(name) ?? []
+  return quote ? name.slice(1, -1).replaceAll(quote + quote, quote) : name
 }

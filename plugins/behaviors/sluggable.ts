@@ -1,4 +1,3 @@
-import transliterate from '@sindresorhus/transliterate'
 import { sql } from 'kysely'
 import {
   assertKnownSettings,
@@ -18,7 +17,7 @@ export const SLUGGABLE_SETTINGS = {
   slug: 'The column for the slug. Default: slug.',
 }
 
-/** Gives a row that has no slug a unique one. It then stays, so that URLs do. */
+/** Gives a unique slug to a row that has none. A later change of the title leaves it alone, so that URLs keep working. */
 export const sluggable: Behavior = ({ table, settings }) => {
   assertKnownSettings(settings, Object.keys(SLUGGABLE_SETTINGS))
   const source = columnSetting(table, 'field', settings.field ?? 'title')
@@ -64,7 +63,8 @@ export const sluggable: Behavior = ({ table, settings }) => {
       const text = row[source.name]
       if (row[slug.name] || typeof text !== 'string' || Object.keys(event.values).length === 0)
         return
-      await makeUnique(event, slugify(text, maxLength) || slugify(table.name, maxLength))
+      const stem = (await slugify(text, maxLength)) || (await slugify(table.name, maxLength))
+      await makeUnique(event, stem)
     },
     // A behavior that comes later may have set the tenant since.
     async beforeSave(event) {
@@ -94,7 +94,11 @@ function spell(filters: readonly Row[]): string {
   return JSON.stringify(filters.map((filter) => Object.entries(filter).map(String)))
 }
 
-function slugify(text: string, maxLength: number): string {
+let transliteration: Promise<typeof import('@sindresorhus/transliterate')> | undefined
+
+async function slugify(text: string, maxLength: number): Promise<string> {
+  const { default: transliterate } = await (transliteration ??=
+    import('@sindresorhus/transliterate'))
   const words =
     transliterate(text)
       .toLowerCase()

@@ -1,5 +1,6 @@
+import { createRequire } from 'node:module'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
-import addFormats from 'ajv-formats'
+import type { FormatsPlugin } from 'ajv-formats'
 import {
   columnOfField,
   isNumeric,
@@ -20,9 +21,11 @@ export const validate: Behavior = ({ table, settings }) => {
     allowUnionTypes: true,
     multipleOfPrecision: 6,
   })
-  addFormats.default(ajv)
+  // Loaded here, so that a site without this behavior does not pay for it.
+  const addFormats = createRequire(import.meta.url)('ajv-formats') as FormatsPlugin
+  addFormats(ajv)
 
-  const checks = new Map<Column | undefined, ValidateFunction>()
+  const checks = new Map<Column, ValidateFunction>()
   for (const [field, schema] of Object.entries(settings)) {
     const column = columnOfField(table, field)
     if (!column) throw new Error(noSuchColumn(table, field))
@@ -41,15 +44,15 @@ export const validate: Behavior = ({ table, settings }) => {
     beforeMarshal({ data, reject }) {
       for (const [field, value] of Object.entries(data)) {
         const column = columnOfField(table, field)
-        const check = checks.get(column)
-        if (!check || value === undefined || check(asJson(column!, value))) continue
-        for (const message of new Set(check.errors!.map(describe))) reject(message, column!.name)
+        const check = column && checks.get(column)
+        if (!check || value === undefined || check(asJson(column, value))) continue
+        for (const message of new Set(check.errors!.map(describe))) reject(message, column.name)
       }
     },
   }
 }
 
-/** A keyword passes over a value of another type, which the column would then convert and take. */
+/** In the column's type: `maximum` ignores the text "999", which a number column would then convert and store. */
 function asJson(column: Column, value: unknown): unknown {
   if (value instanceof Date) return value.toJSON()
   if (column.isArray) return value

@@ -1,8 +1,23 @@
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
-import type { Extension, Row } from '../../lib/toolkit/index.js'
 import { sql } from 'kysely'
-import { SETTINGS_SCHEMA } from './settings.js'
+import type { Extension, Row } from '../../lib/toolkit/index.js'
+
+const SETTINGS_SCHEMA = {
+  description: "Turns Epigraf's routes on under the typograph command, and holds their settings.",
+  properties: {
+    minPublished: {
+      description: 'The level from 0 to 4 that a row needs to be listed. Default: 4.',
+    },
+    maxImportBytes: { description: 'The size of the largest file to import. Default: 50 MiB.' },
+    prefix: { description: 'Where the routes are. Default: /epi.' },
+    baseUrl: { description: 'The public URL of that prefix, for IRIs. Default: from the request.' },
+    database: {
+      description:
+        "Stands in the IRIs of rows that have no fragment. Default: the database's name.",
+    },
+  },
+}
 
 /** Epigraf's part in the `typograph` command. Its sub-plugin is loaded only for a site that asks for it. */
 export const epigrafExtension: Extension = {

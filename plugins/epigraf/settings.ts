@@ -17,22 +17,6 @@ export interface Settings {
   readonly databases: readonly string[]
 }
 
-export const SETTINGS_SCHEMA = {
-  description: "Turns Epigraf's routes on under the typograph command, and holds their settings.",
-  properties: {
-    minPublished: {
-      description: 'The level from 0 to 4 that a row needs to be listed. Default: 4.',
-    },
-    maxImportBytes: { description: 'The size of the largest file to import. Default: 50 MiB.' },
-    prefix: { description: 'Where the routes are. Default: /epi.' },
-    baseUrl: { description: 'The public URL of that prefix, for IRIs. Default: from the request.' },
-    database: {
-      description:
-        "Stands in the IRIs of rows that have no fragment. Default: the database's name.",
-    },
-  },
-}
-
 export function readSettings(given: unknown, database: string): Settings {
   const defaults = {
     minPublished: LISTED,

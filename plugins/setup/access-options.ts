@@ -24,7 +24,7 @@ export async function readAccessOptions(
     if (value !== undefined && typeof value !== 'function')
       throw new InvalidOptionsError(`The option "${name}" must be a function`)
   }
-  // An option that is passed over would leave everything open.
+  // Unknown options are ignored, but these would leave everything open if they were.
   for (const name of Object.keys(options)) {
     if (name === 'access')
       throw new InvalidOptionsError(
@@ -37,7 +37,7 @@ export async function readAccessOptions(
   const hasRules = config.settings.access !== undefined
   if (config.hasSkippedImports && (hasRules || identify))
     problems.error('An import is skipped, and may hold access rules', { file: config.file })
-  // Not among the problems: `serve` has it from a variable that a sub-plugin may have used all along.
+  // Logged, and no problem under `strict`: `serve` makes `identify` from JWT variables that may be meant for a sub-plugin.
   else if (identify && !hasRules)
     app.log.warn('Logins have no effect, and all is open: there is no "typograph.access"')
   if (!hasRules) return { sessionSettings }
@@ -46,7 +46,7 @@ export async function readAccessOptions(
   return { identify, sessionSettings, cursorSecret }
 }
 
-/** `app.typograph.authorize`. A sub-plugin's own write passes no rule, so the role must have no limits on it. */
+/** `app.typograph.authorize`. No rule is applied to a sub-plugin's own write, so it needs one without `where`, `fields` or `set`. */
 export async function authorizeSubPlugin(
   runtime: Runtime,
   question: Parameters<Authorize>[0],

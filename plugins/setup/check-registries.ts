@@ -47,7 +47,7 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
       problems.warn(message, placeOf(astNode))
     }
   }
-  for (const name of registries.resolvers.registeredNames) {
+  for (const name of registries.resolvers.names) {
     if (rootNames.includes(name)) continue
     problems.warn(`The resolver "${name}" matches no root field${suggest(name, rootNames)}`)
   }

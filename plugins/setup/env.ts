@@ -1,4 +1,3 @@
-import fastifyEnv from '@fastify/env'
 import type { FastifyInstance } from 'fastify'
 import { InvalidOptionsError, messageOf } from '../../lib/api/errors.js'
 
@@ -35,12 +34,13 @@ export async function readEnvironment(
 ): Promise<Environment> {
   // A variable that is set to nothing counts as unset.
   const present = names.filter((name) => process.env[name])
+  if (present.length === 0) return {}
   const properties = Object.fromEntries(present.map((name) => [name, VARIABLES[name]]))
   let environment: Environment = {}
   // In a context of its own, because @fastify/env decorates the instance that it is given.
   await app.register(async (context) => {
     try {
-      await context.register(fastifyEnv, {
+      await context.register(import('@fastify/env'), {
         confKey: 'typographEnv',
         schema: { type: 'object', properties },
       })

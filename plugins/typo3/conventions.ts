@@ -1,5 +1,5 @@
+import type { Conventions } from '../../lib/api/built-in.js'
 import { isUnique, isWholeNumber, type Table } from '../../lib/api/catalog.js'
-import type { Conventions } from '../../lib/api/extension.js'
 import { LANGUAGE_COLUMN, usualParentColumn } from './behaviors/language-columns.js'
 import type { Typo3Settings } from './settings.js'
 

@@ -1,4 +1,4 @@
-import type { Extension } from '../../lib/api/extension.js'
+import type { BuiltIn } from '../../lib/api/built-in.js'
 import { advise } from './advice.js'
 import {
   ENABLE_FIELDS_SETTINGS,
@@ -17,7 +17,7 @@ import { readSiteFile } from './site-file.js'
 import { readSites, toSite } from './sites.js'
 
 /** TYPO3's site files, conventions, languages and visibility rules. */
-export const typo3: Extension<Typo3Settings, EnableFieldsOptions> = {
+export const typo3: BuiltIn<Typo3Settings, EnableFieldsOptions> = {
   settings: SETTINGS_SCHEMAS,
   siteKeys: { imports: IMPORTS_SCHEMA },
   behaviorSettings: {

@@ -1,5 +1,5 @@
+import type { InitRules } from '../../lib/api/built-in.js'
 import { messageOf } from '../../lib/api/errors.js'
-import type { InitRules } from '../../lib/api/extension.js'
 import { enableFields } from './behaviors/enable-fields.js'
 import { isTypo3Table } from './conventions.js'
 import { knownDatabase } from './known-database.js'

@@ -1,6 +1,6 @@
+import type { KnownDatabase, KnownRelation, KnownType } from '../../lib/api/built-in.js'
 import type { Catalog, Table } from '../../lib/api/catalog.js'
 import type { RelationConfig } from '../../lib/api/config.js'
-import type { KnownDatabase, KnownRelation, KnownType } from '../../lib/api/extension.js'
 import { findColumn } from '../../lib/model/tables.js'
 import { own } from '../../lib/util/collections.js'
 import { isTypo3Table } from './conventions.js'

@@ -1,6 +1,6 @@
+import type { Languages } from '../../lib/api/built-in.js'
 import type { SiteConfig, Warnings } from '../../lib/api/config.js'
 import { inputError } from '../../lib/api/errors.js'
-import type { Languages } from '../../lib/api/extension.js'
 import type { Value } from '../../lib/api/values.js'
 import { languageOfRequest, type Language } from '../../transformers/typolinks/site.js'
 import { spellLocale, toSite } from './sites.js'

@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { globSync } from 'tinyglobby'
+import type { SiteFile } from '../../lib/api/built-in.js'
 import type { Place, Warnings } from '../../lib/api/config.js'
 import { messageOf } from '../../lib/api/errors.js'
-import type { SiteFile } from '../../lib/api/extension.js'
 import { fileChannel } from '../../lib/config/read-text.js'
 import { placeAt, readYaml, setPlace } from '../../lib/config/yaml-file.js'
 import { own, toArray } from '../../lib/util/collections.js'
 import { displayPath } from '../../lib/util/display-path.js'
 import { isObject } from '../../lib/util/type-guards.js'
+import { findFiles } from './glob.js'
 import { Typo3Paths } from './paths.js'
 
 /** Reads a YAML file as TYPO3 does: with its `imports` merged in and its placeholders filled. */
@@ -23,11 +23,11 @@ export function readSiteFile(file: string, warnings: Warnings): SiteFile {
       const resource = fillPlaceholders(isObject(entry) ? entry.resource : undefined, top)
       if (typeof resource !== 'string') throw new Error('It has no "resource"')
       // The folders above the pattern are no part of it, whatever characters their names have.
-      const [, folder = '', pattern] = /^([^*?[{]*\/)?(.*)$/.exec(resource)!
+      const [, folder = '', pattern = ''] = /^([^*?[{]*\/)?(.*)$/.exec(resource)!
       if (isObject(entry) && entry.glob) {
         const cwd = paths.resolve(folder, dirname(importer))
         fileChannel.publish(cwd)
-        const files = globSync(pattern!, { cwd, absolute: true })
+        const files = findFiles(pattern, cwd)
         hasSkippedImports ||= files.length === 0
         return files.sort()
       }

@@ -1,4 +1,4 @@
-import { XMLParser } from 'fast-xml-parser'
+import { SaxesParser } from 'saxes'
 import type { LinkRow, LinkTables, Search } from './link-tables.js'
 import { UnresolvedLink, encodePath, encodeSegments, parseUid, rooted } from './urls.js'
 
@@ -19,20 +19,6 @@ const FALLBACK_STORAGE = 0
 
 /** Their address is in the file on disk, not in the database. */
 const ONLINE_MEDIA = ['youtube', 'vimeo']
-
-const xml = new XMLParser({
-  ignoreAttributes: false,
-  parseTagValue: false,
-  isArray: (name) => ['sheet', 'language', 'field', 'value'].includes(name),
-})
-
-interface FlexForm {
-  T3FlexForms?: {
-    data?: {
-      sheet?: { language?: { field?: { '@_index': string; value?: { '#text'?: string }[] }[] }[] }[]
-    }
-  }
-}
 
 interface Storage {
   readonly uid: number
@@ -116,12 +102,28 @@ function assertAvailable(file: LinkRow | undefined): asserts file is LinkRow {
     throw new UnresolvedLink('online media needs TYPO3')
 }
 
-function readStorage(row: LinkRow): Storage {
-  const sheets = (xml.parse(row.configuration ?? '') as FlexForm).T3FlexForms?.data?.sheet ?? []
-  const fields = sheets.flatMap((sheet) => sheet.language?.[0]?.field ?? [])
-  const setting = (name: string): string =>
-    fields.find((field) => field['@_index'] === name)?.value?.[0]?.['#text'] ?? ''
+/** The fields of a FlexForm, the XML in which TYPO3 keeps a storage's settings. */
+function readFlexForm(xml: string): Map<string, string> {
+  const values = new Map<string, string>()
+  const parser = new SaxesParser()
+  let [field, text] = ['', '']
+  parser.on('opentag', ({ name, attributes }) => {
+    if (name === 'field') field = attributes.index ?? ''
+    text = ''
+  })
+  for (const event of ['text', 'cdata'] as const) parser.on(event, (part) => (text += part))
+  parser.on('closetag', ({ name }) => {
+    if (name === 'value' && !values.has(field)) values.set(field, text.trim())
+  })
+  // One storage's broken or empty settings must not fail the links into the others.
+  parser.on('error', () => {})
+  parser.write(xml.trim()).close()
+  return values
+}
 
+function readStorage(row: LinkRow): Storage {
+  const settings = readFlexForm(row.configuration ?? '')
+  const setting = (name: string): string => settings.get(name) ?? ''
   const basePath = setting('basePath')
   const isLocal = (!row.driver || row.driver === 'Local') && setting('pathType') !== 'absolute'
   const folder =

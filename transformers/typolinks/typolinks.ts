@@ -8,8 +8,13 @@ import { mailtoUrl } from './urls.js'
 /** `tel:` links come out of TYPO3 as they went in. */
 const LINK = /t3:\/\/|mailto:/
 
+export type LinkTransformers = Record<
+  'typolinks' | 'typolinkUrl' | 'pageUrl' | 'fileUrl' | 'fileProperty',
+  Transformer
+>
+
 /** The transformers for TYPO3's links, pages and files. They share their look-ups. */
-export function linkTransformers(settings: LinkSettings): Record<string, Transformer> {
+export function linkTransformers(settings: LinkSettings): LinkTransformers {
   const resolvers = new WeakMap<LinkContext, LinkResolver>()
   const resolverOf = (context: LinkContext): LinkResolver =>
     remember(resolvers, context, () => new LinkResolver(settings, context))

@@ -4,7 +4,7 @@ import type { Problems } from '../../config/problems.js'
 import type { Runtime } from '../../runtime/runtime.js'
 import { Scope } from '../../runtime/scope.js'
 
-/** What the shipped features have to say of the served tables. */
+/** What the extensions have to say of the served tables. */
 export async function askExtensions(
   runtime: Runtime,
   unreadable: ReadonlySet<MappedTable>,

@@ -2,8 +2,8 @@ import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { Source } from 'graphql'
 import { isMap, isSeq, type Document, type YAMLMap } from 'yaml'
-import { BUILT_INS } from '../../../plugins/built-ins.js'
 import { CommandError, messageOf } from '../../api/errors.js'
+import type { Extensions } from '../../config/extensions.js'
 import { loadConfig } from '../../config/load-config.js'
 import { loadSchema } from '../../config/load-schema.js'
 import { Problems } from '../../config/problems.js'
@@ -20,19 +20,17 @@ const TYPES_FILE = 'schema/ExampleTypes.graphql'
 const template = (name: string): string => packageFile(`templates/example/${name}`)
 
 /** The files to write, by path. Files and settings that the user has are never replaced. */
-export function planExampleFiles(configFile: string): Map<string, string> {
+export function planExampleFiles(configFile: string, extensions: Extensions): Map<string, string> {
   const site = readSiteDocument(configFile)
-  const { typograph } = ((site && BUILT_INS.files.readSite(configFile, new Problems()).content) ??
-    {}) as {
-    typograph?: { schemaFiles?: unknown }
-  }
+  const content = site && extensions.files.readSite(configFile, new Problems()).content
+  const { typograph } = (content ?? {}) as { typograph?: { schemaFiles?: unknown } }
   const schemaFiles = toArray(typograph?.schemaFiles ?? undefined)
   const hasOwnSchema = schemaFiles.some((file) => file !== QUERY_FILE && file !== TYPES_FILE)
 
   const sdl = new Map([TYPES_FILE, QUERY_FILE].map((name) => [name, readText(template(name))]))
   if (hasOwnSchema) {
     sdl.set(QUERY_FILE, sdl.get(QUERY_FILE)!.replace('type Query', 'extend type Query'))
-    if (!schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, sdl)
+    if (!schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, extensions, sdl)
   }
 
   const files = new Map<string, string>()
@@ -47,11 +45,11 @@ export function planExampleFiles(configFile: string): Map<string, string> {
   return files
 }
 
-function assertNoClash(configFile: string, sdl: Map<string, string>): void {
+function assertNoClash(configFile: string, extensions: Extensions, sdl: Map<string, string>): void {
   const problems = new Problems()
   try {
     const sources = [...sdl].map(([name, text]) => new Source(text, name))
-    loadSchema(loadConfig({ configFile }, BUILT_INS, problems), problems, sources)
+    loadSchema(loadConfig({ configFile }, extensions, problems), problems, sources)
   } catch (error) {
     throw new CommandError(
       `The example does not fit the schema of ${displayPath(configFile)}, so nothing was changed. Try --site example.\n${messageOf(error)}`,

@@ -1,6 +1,6 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { KnownDatabase } from '../../api/built-in.js'
 import type { Catalog, ForeignKey, Table } from '../../api/catalog.js'
-import type { KnownDatabase } from '../../api/extension.js'
+import type { Extensions } from '../../config/extensions.js'
 import { spoken } from './naming.js'
 import { holdsKeysAndValues, looksSecret } from './secrets.js'
 import type { Selection } from './selection.js'
@@ -26,11 +26,13 @@ export interface Choice {
   readonly junctions: readonly Junction[]
   readonly known: KnownDatabase | undefined
   readonly whyWithheld: Withholding
+  readonly extensions: Extensions
 }
 
 export interface ChoiceSources {
   readonly catalog: Catalog
   readonly selection: Selection
+  readonly extensions: Extensions
   readonly known: KnownDatabase | undefined
   /** The tables to choose from. */
   readonly candidates: readonly Table[]
@@ -41,7 +43,7 @@ export interface ChoiceSources {
 
 /** Which tables become types, and which only link those. */
 export function chooseTables(sources: ChoiceSources, notes: string[]): Choice {
-  const { catalog, selection, known, candidates, served = [] } = sources
+  const { catalog, selection, known, extensions, candidates, served = [] } = sources
   const whyWithheld = withholding(sources)
   const wanted = candidates.filter((table) => {
     const reason = whyLeftOut(table, sources)
@@ -51,13 +53,14 @@ export function chooseTables(sources: ChoiceSources, notes: string[]): Choice {
   const ends = [...wanted, ...served]
   const junctions = catalog.tables
     .filter((table) => !selection.excludes(table) && !served.includes(table))
-    .flatMap((table) => asJunction(catalog, table, whyWithheld) ?? [])
+    .flatMap((table) => asJunction(table, sources, whyWithheld) ?? [])
     .filter(({ sides }) => sides.every((side) => ends.includes(catalog.find(side.table)!)))
   return {
     tables: wanted.filter((table) => !junctions.some((junction) => junction.table === table)),
     junctions,
     known,
     whyWithheld,
+    extensions,
   }
 }
 
@@ -66,7 +69,7 @@ function withholding({ catalog, selection, whyWithheld }: ChoiceSources): Withho
     if (selection.excludesColumn(table, name)) return '--exclude names it'
     return looksSecret(table, name) ? 'it looks like a secret' : whyWithheld?.(table, name)
   }
-  // A column that refers to such a one holds a copy.
+  // A foreign key to a withheld column holds copies of its values.
   const refersToOne = ({ foreignKeys }: Table, name: string): boolean =>
     foreignKeys.some(({ table, columns, referencedColumns }) => {
       const [target, referenced] = [catalog.find(table), referencedColumns[columns.indexOf(name)]]
@@ -77,7 +80,10 @@ function withholding({ catalog, selection, whyWithheld }: ChoiceSources): Withho
     (refersToOne(table, name) ? 'it refers to a column that is left out' : undefined)
 }
 
-function whyLeftOut(table: Table, { selection, known }: ChoiceSources): string | undefined {
+function whyLeftOut(
+  table: Table,
+  { selection, known, extensions }: ChoiceSources,
+): string | undefined {
   if (selection.excludes(table)) return '--exclude names it'
   if (selection.names(table)) return undefined
   const [key = ''] = table.primaryKey
@@ -86,7 +92,7 @@ function whyLeftOut(table: Table, { selection, known }: ChoiceSources): string |
   const isPrivate =
     MIGRATION_TABLE.test(table.name) ||
     known?.isPublic(table) === false ||
-    BUILT_INS.askInit((rules) => rules.isPrivate?.(table)) ||
+    extensions.askInit((rules) => rules.isPrivate?.(table)) ||
     holdsLogins ||
     table.primaryKey.some((name) => looksSecret(table, name))
   const remedy = `To serve it${known ? ' as a type' : ''}, name it in --tables`
@@ -97,8 +103,8 @@ function whyLeftOut(table: Table, { selection, known }: ChoiceSources): string |
 }
 
 function asJunction(
-  catalog: Catalog,
   table: Table,
+  { catalog, extensions }: ChoiceSources,
   whyWithheld: Withholding,
 ): Junction | undefined {
   const [first, second, ...more] = table.foreignKeys
@@ -117,7 +123,7 @@ function asJunction(
       name !== sorting &&
       table.primaryKey.join() !== name &&
       !BOOKKEEPING_COLUMN.test(spoken(name)) &&
-      !BUILT_INS.askInit((rules) => rules.isBookkeeping?.(spoken(name))),
+      !extensions.askInit((rules) => rules.isBookkeeping?.(spoken(name))),
   )
   const isReferenced = (): boolean =>
     catalog.tables.some(({ foreignKeys }) =>

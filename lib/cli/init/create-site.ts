@@ -1,10 +1,8 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { KnownDatabase } from '../../api/built-in.js'
 import type { Catalog } from '../../api/catalog.js'
-import type { SiteOptions } from '../../api/command-tools.js'
 import { CommandError } from '../../api/errors.js'
-import type { KnownDatabase } from '../../api/extension.js'
 import { Problems } from '../../config/problems.js'
 import { readText } from '../../config/read-text.js'
 import type { Database } from '../../database/database.js'
@@ -13,7 +11,7 @@ import { isObject } from '../../util/type-guards.js'
 import { commandEnvironment } from '../project/environment.js'
 import { applyChanges } from '../project/file-changes.js'
 import { readSiteDocument } from '../project/site-document.js'
-import { configFileOf } from '../project/site.js'
+import { configFileOf, type Invocation } from '../project/site.js'
 import { withDatabase } from '../project/with-database.js'
 import { chooseTables } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
@@ -25,7 +23,7 @@ import { Selection, type Patterns } from './selection.js'
 import { writeSdl } from './write-sdl.js'
 import { writeYaml } from './write-yaml.js'
 
-export interface InitOptions extends SiteOptions, Patterns {
+export interface InitOptions extends Invocation, Patterns {
   readonly force?: boolean
   readonly relay?: boolean
   readonly update?: boolean
@@ -37,7 +35,7 @@ export async function createSite(options: InitOptions): Promise<void> {
   // First, since the site's file may use what `.env` sets.
   const { DATABASE_URL } = await commandEnvironment()
   const site = readSiteDocument(configFile)
-  const { content } = site ? BUILT_INS.files.readSite(configFile, new Problems()) : {}
+  const { content } = site ? options.builtIns.files.readSite(configFile, new Problems()) : {}
   if (isObject(content) && content.typograph && !options.force) {
     throw new CommandError(
       `${displayPath(configFile)} has a typograph key already. Pass --force to replace its mapping, or choose another --site. To add what is new and keep your edits, pass --update`,
@@ -90,10 +88,11 @@ async function draftSite(
   notes: string[],
 ): Promise<{ all: Catalog; types: DraftType[]; known: KnownDatabase | undefined }> {
   const all = await readTables(database, options)
-  const selection = new Selection(options)
+  const [selection, extensions] = [new Selection(options), options.builtIns]
   const chosenOf = ({ tables }: Catalog): typeof tables =>
     tables.filter((table) => selection.includes(table) && isInReach(table, options, database))
-  const catalog = await readablePart(database, all, { candidates: chosenOf(all), selection }, notes)
+  const wanted = { candidates: chosenOf(all), selection, extensions }
+  const catalog = await readablePart(database, all, wanted, notes)
 
   const beyond = all.tables.filter((table) => !isInReach(table, options, database))
   const own = beyond.length < all.tables.length ? `${database.schema}.*,` : ''
@@ -102,8 +101,8 @@ async function draftSite(
       `Left out the schema ${schema}: the URL names ${database.schema}. To serve it, pass --tables '${own}${schema}.*'`,
     )
 
-  const known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))
-  const choice = chooseTables({ catalog, selection, known, candidates: chosenOf(catalog) }, notes)
+  const known = extensions.askInit((rules) => rules.recognise?.(catalog))
+  const choice = chooseTables({ ...wanted, catalog, known, candidates: chosenOf(catalog) }, notes)
   const sources = {
     ...choice,
     catalog,

@@ -1,7 +1,7 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { TableDraft } from '../../api/built-in.js'
 import type { Column, MappedTable, Table } from '../../api/catalog.js'
 import type { BehaviorsConfig } from '../../api/config.js'
-import type { TableDraft } from '../../api/extension.js'
+import type { Extensions } from '../../config/extensions.js'
 import type { Dialect } from '../../database/dialect.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
 
@@ -9,6 +9,7 @@ import { hidingColumns } from '../../sql/sql-writer.js'
 export function draftBehaviors(
   table: Table,
   dialect: Dialect,
+  extensions: Extensions,
   notes: string[],
 ): { behaviors: BehaviorsConfig | undefined; hidingColumns: Column[] } {
   let columns: Column[] = []
@@ -21,7 +22,7 @@ export function draftBehaviors(
       return columns
     },
   }
-  const behaviors = BUILT_INS.askInit((rules) => rules.behaviorsOf?.(draft))
+  const behaviors = extensions.askInit((rules) => rules.behaviorsOf?.(draft))
   const isOff = Object.values(behaviors ?? {}).includes(false)
   return { behaviors, hidingColumns: isOff ? [] : columns }
 }

@@ -31,7 +31,7 @@ export function draftFields(
   columns: readonly Column[],
   drafting: FieldDrafting,
 ): void {
-  const { known, whyWithheld, typeNames, enumNames, notes } = drafting
+  const { known, whyWithheld, extensions, typeNames, enumNames, notes } = drafting
   const { table } = type
   const internal = columns.filter((column) => known?.isPublicColumn(table, column) === false)
   const unserved = internal
@@ -47,7 +47,8 @@ export function draftFields(
       notes.push(`Left out the column ${table.reference}.${column.name}: ${reason}`)
       continue
     }
-    const typeName = enumOf(type, column, typeNames, enumNames) ?? scalarOf(table, column)
+    const typeName =
+      enumOf(type, column, typeNames, enumNames) ?? scalarOf(table, column, extensions)
     addField(type, column, typeName, drafting.isForRelay)
   }
 }

@@ -1,4 +1,3 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
 import { isUnique, type Catalog, type ForeignKey } from '../../api/catalog.js'
 import type { RelationConfig } from '../../api/config.js'
 import type { Choice } from './choose-tables.js'
@@ -38,7 +37,7 @@ function inKeyOrder(key: ForeignKey, parent: DraftType | undefined): ForeignKey 
 export function draftRelations(
   catalog: Catalog,
   types: readonly DraftType[],
-  { junctions, whyWithheld }: Choice,
+  { junctions, whyWithheld, extensions }: Choice,
   isWanted: (child: DraftType, key: ForeignKey, parent: DraftType) => boolean,
   notes: string[],
 ): void {
@@ -104,14 +103,14 @@ export function draftRelations(
       const [owner, target] = [ends[from]!, ends[to]!]
       const plain = plural(owner === target ? referenceWords(sides[to]!) : target.words)
       const order =
-        (from === 1 && BUILT_INS.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
+        (from === 1 && extensions.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
       addRelation(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
         storageType: 'mmTable',
         mmTable: table.reference,
         mmSourceField: oneOrAll(sides[from]!.columns),
         mmTargetField: oneOrAll(sides[to]!.columns),
         ...(order !== undefined &&
-          order !== BUILT_INS.conventions.junction?.sorting && { mmSortingField: order }),
+          order !== extensions.conventions.junction?.sorting && { mmSortingField: order }),
       })
     }
   }

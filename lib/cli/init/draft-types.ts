@@ -1,6 +1,6 @@
+import type { KnownType } from '../../api/built-in.js'
 import type { Column, ForeignKey, Table } from '../../api/catalog.js'
 import type { RelationConfig, TableConfig } from '../../api/config.js'
-import type { KnownType } from '../../api/extension.js'
 import { columnOfField } from '../../model/tables.js'
 import { unmapped } from './draft-behaviors.js'
 import type { Namespace } from './naming.js'

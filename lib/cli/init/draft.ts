@@ -1,5 +1,5 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
 import { isUnique, type Catalog, type ForeignKey, type Table } from '../../api/catalog.js'
+import type { Extensions } from '../../config/extensions.js'
 import type { Dialect } from '../../database/dialect.js'
 import type { Choice } from './choose-tables.js'
 import { draftAggregate } from './draft-aggregate.js'
@@ -72,7 +72,7 @@ export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
   }
   for (const type of types) {
     draftFields(type, [...type.table.columns.values()], drafting)
-    const { behaviors } = draftBehaviors(type.table, dialect, notes)
+    const { behaviors } = draftBehaviors(type.table, dialect, sources.extensions, notes)
     if (behaviors) type.settings.behaviors = behaviors
   }
   const all = [...existing.types, ...types]
@@ -99,15 +99,16 @@ export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
 }
 
 function draftType(table: Table, drafting: Drafting): DraftType | undefined {
-  const { typeNames, rootNames, isForRelay, notes } = drafting
+  const { typeNames, rootNames, isForRelay, extensions, notes } = drafting
   const known = drafting.known?.typeOf(table) ?? {}
   const isWithheld = (name: string): boolean => drafting.whyWithheld(table, name) !== undefined
   if ([...table.columns.keys()].every(isWithheld)) {
     notes.push(`Left out the table ${table.reference}: all its columns look like secrets`)
     return undefined
   }
-  // A cursor would show the key.
-  const key = keyOf(table).some(isWithheld) ? [] : keyOf(table)
+  const found = keyOf(table, extensions)
+  // A key with a withheld column is not used, since cursors would show its values.
+  const key = found.some(isWithheld) ? [] : found
 
   if (key.length === 0) {
     notes.push(
@@ -115,7 +116,7 @@ function draftType(table: Table, drafting: Drafting): DraftType | undefined {
     )
   }
 
-  const stem = stemOf(table)
+  const stem = stemOf(table, extensions)
   const qualified =
     table.reference === table.name
       ? [...stem, 'record']
@@ -124,7 +125,7 @@ function draftType(table: Table, drafting: Drafting): DraftType | undefined {
   const candidates = stem.at(-1) === 'connection' ? [[...stem, 'record']] : [stem, qualified]
   const name = typeNames.claim(candidates.map(pascal), ['Where', 'Connection', 'Edge'])
   const words = wordsOf(name)
-  const defaultKey = BUILT_INS.conventions.keyOf?.(table) ?? table.primaryKey
+  const defaultKey = extensions.conventions.keyOf?.(table) ?? table.primaryKey
   return {
     name,
     words,
@@ -154,15 +155,15 @@ function draftType(table: Table, drafting: Drafting): DraftType | undefined {
 }
 
 /** The words that name a table's type. */
-export function stemOf(table: Table): string[] {
-  const name = BUILT_INS.askInit((rules) => rules.nameOf?.(table)) ?? table.name
+export function stemOf(table: Table, extensions: Extensions): string[] {
+  const name = extensions.askInit((rules) => rules.nameOf?.(table)) ?? table.name
   return singular(nameable(wordsOf(name), 'table'))
 }
 
-function keyOf(table: Table): readonly string[] {
+function keyOf(table: Table, extensions: Extensions): readonly string[] {
   const isRequired = (name: string | null): name is string =>
     name !== null && !table.columns.get(name)?.isNullable
-  const usual = BUILT_INS.conventions.keyOf?.(table)
+  const usual = extensions.conventions.keyOf?.(table)
   if (usual?.every(isRequired) && isUnique(table, usual)) return usual
   if (table.primaryKey.length > 0) return table.primaryKey
   const unique = table.indexes.find((index) => index.isUnique && index.columns.every(isRequired))

@@ -1,5 +1,5 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
 import type { Column, ColumnKind, Table } from '../../api/catalog.js'
+import type { Extensions } from '../../config/extensions.js'
 import { matchName } from '../../values/column-view.js'
 import { wordsOf } from './naming.js'
 
@@ -18,12 +18,12 @@ const SCALARS: Partial<Record<ColumnKind, string>> = {
 /** A float keeps this many decimal digits. */
 const FLOAT_DIGITS = 15
 
-export function scalarOf(table: Table, column: Column): string {
+export function scalarOf(table: Table, column: Column, extensions: Extensions): string {
   const { kind, name } = column
   if (kind === 'decimal') return (column.size ?? Infinity) <= FLOAT_DIGITS ? 'Float' : 'String'
   if (kind !== 'integer') return SCALARS[kind] ?? 'String'
   if (column.isFlag) return 'Boolean'
-  const known = BUILT_INS.askInit((rules) => rules.scalarOf?.(table, column))
+  const known = extensions.askInit((rules) => rules.scalarOf?.(table, column))
   if (known) return known
   // An unsigned integer can outgrow Int, which a counted key is far from doing.
   const isKey =

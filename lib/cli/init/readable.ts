@@ -2,14 +2,14 @@ import { Catalog, type Column, type ForeignKey, type Table } from '../../api/cat
 import { CommandError } from '../../api/errors.js'
 import type { Database } from '../../database/database.js'
 import { readAccessTo } from '../project/read-access.js'
+import type { ChoiceSources } from './choose-tables.js'
 import { draftBehaviors } from './draft-behaviors.js'
-import type { Selection } from './selection.js'
 
 /** The catalog as far as the database's user may read it. `notes` gets what is left out. */
 export async function readablePart(
   database: Database,
   catalog: Catalog,
-  { candidates, selection }: { candidates: readonly Table[]; selection: Selection },
+  { candidates, selection, extensions }: Omit<ChoiceSources, 'catalog' | 'known'>,
   notes: string[],
 ): Promise<Catalog> {
   const tables: Table[] = []
@@ -20,7 +20,9 @@ export async function readablePart(
     }
     const { denied, hasUnseenColumns } = await readAccessTo(database, table)
     const guards =
-      denied.length === 0 ? [] : draftBehaviors(table, database.dialect, []).hidingColumns
+      denied.length === 0
+        ? []
+        : draftBehaviors(table, database.dialect, extensions, []).hidingColumns
     const missing = guards.find((column) => denied.includes(column))
     if (missing || denied.length === table.columns.size) {
       const reason =

@@ -1,6 +1,6 @@
 import { Document, YAMLMap, isMap, isScalar, isSeq } from 'yaml'
+import type { KnownDatabase } from '../../api/built-in.js'
 import type { CoreConfig, RelationConfig } from '../../api/config.js'
-import type { KnownDatabase } from '../../api/extension.js'
 import { spliceKey } from '../project/site-document.js'
 import { hasRootFields, type DraftType } from './draft-types.js'
 

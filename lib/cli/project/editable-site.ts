@@ -1,12 +1,12 @@
 import { Document, isSeq } from 'yaml'
-import type { EditableSite, SiteOptions } from '../../api/command-tools.js'
+import type { EditableSite } from '../../api/command-tools.js'
 import { readText } from '../../config/read-text.js'
 import { displayPath } from '../../util/display-path.js'
 import { readSiteDocument, spliceKey } from './site-document.js'
-import { configFileOf } from './site.js'
+import { configFileOf, type Invocation } from './site.js'
 import { writeText } from './write-text.js'
 
-export function openSite(options: SiteOptions): EditableSite {
+export function openSite(options: Invocation): EditableSite {
   const file = configFileOf(options)
   const existing = readSiteDocument(file)
   const document = existing?.contents ? existing : new Document({})

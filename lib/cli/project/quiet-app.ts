@@ -1,8 +1,7 @@
 import Fastify, { type FastifyInstance } from 'fastify'
-import type { AppOptions } from '../../api/command-tools.js'
 import { commandEnvironment } from './environment.js'
 import { importPlugins } from './host-plugins.js'
-import { existingConfigFile } from './site.js'
+import { existingConfigFile, type Invocation } from './site.js'
 
 /** The embedded database can take longer to start than Fastify allows a plugin. */
 export const PLUGIN_TIMEOUT_MS = 120_000
@@ -14,12 +13,12 @@ export function createQuietApp(): FastifyInstance {
 
 /** Calls `use` with a ready app for the site, and closes that afterwards. */
 export async function withApp(
-  options: AppOptions,
+  options: Invocation,
   use: (app: FastifyInstance) => Promise<void>,
 ): Promise<void> {
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
-  const plugins = await importPlugins(options.plugin)
+  const { plugins, extensions } = await importPlugins(options)
   // Not before it is needed: loading Mercurius would slow down every other command.
   const { typograph } = await import('../../../plugins/typograph.js')
   const { useBearerTokens } = await import('./logins.js')
@@ -28,6 +27,7 @@ export async function withApp(
     await app.register(typograph, {
       configFile,
       databaseUrl: DATABASE_URL,
+      extensions,
       ...(await useBearerTokens(app)),
     })
     for (const plugin of plugins) await app.register(plugin)

@@ -1,10 +1,15 @@
 import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { Command, InvalidArgumentError, Option } from 'commander'
-import { BUILT_INS } from '../../../plugins/built-ins.js'
-import type { SiteOptions } from '../../api/command-tools.js'
+import type { AppOptions } from '../../api/command-tools.js'
 import { CommandError } from '../../api/errors.js'
+import type { Extensions } from '../../config/extensions.js'
 import { displayPath } from '../../util/display-path.js'
+
+/** A subcommand's options, with the extensions that ship with the package. `main` adds those. */
+export interface Invocation extends AppOptions {
+  readonly builtIns: Extensions
+}
 
 /** A subcommand with the options that name its configuration. */
 export function siteCommand(name: string): Command {
@@ -18,15 +23,15 @@ function parseSiteName(name: string): string {
   throw new InvalidArgumentError('A site is named by its folder. For a path, use --config.')
 }
 
-export function configFileOf({ config, site }: SiteOptions): string {
+export function configFileOf({ config, site, builtIns }: Invocation): string {
   if (config !== undefined) return resolve(config)
-  const files = ['config', ...BUILT_INS.files.siteFolders].map((folder) =>
+  const files = ['config', ...builtIns.files.siteFolders].map((folder) =>
     resolve(folder, 'sites', site, 'config.yaml'),
   )
   return files.find((file) => existsSync(file)) ?? files[0]!
 }
 
-export function existingConfigFile(options: SiteOptions): string {
+export function existingConfigFile(options: Invocation): string {
   const file = configFileOf(options)
   if (existsSync(file)) return file
   throw new CommandError(

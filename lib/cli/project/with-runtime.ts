@@ -1,26 +1,26 @@
 import type { FastifyInstance } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { TypographOptions } from '../../../plugins/typograph.js'
-import type { AppOptions } from '../../api/command-tools.js'
 import type { Problems } from '../../config/problems.js'
 import type { Runtime } from '../../runtime/runtime.js'
 import { commandEnvironment } from './environment.js'
 import { importPlugins } from './host-plugins.js'
 import { createQuietApp } from './quiet-app.js'
-import { existingConfigFile } from './site.js'
+import { existingConfigFile, type Invocation } from './site.js'
 
 /** As `withApp`, for a command that looks inside. What does not fit is added to `problems`. */
 export async function withRuntime<T>(
-  options: AppOptions,
+  options: Invocation,
   problems: Problems,
   use: (runtime: Runtime, app: FastifyInstance) => T | Promise<T>,
 ): Promise<T> {
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
-  const plugins = await importPlugins(options.plugin)
+  const { plugins, extensions } = await importPlugins(options)
   const app = createQuietApp()
   try {
-    const runtime = await registerSite(app, { configFile, databaseUrl: DATABASE_URL }, problems)
+    const site = { configFile, databaseUrl: DATABASE_URL, extensions }
+    const runtime = await registerSite(app, site, problems)
     for (const plugin of plugins) await app.register(plugin)
     await app.ready()
     return await use(runtime, app)

@@ -1,15 +1,15 @@
-import Fastify, { type FastifyInstance, type FastifyPluginAsync } from 'fastify'
+import Fastify, { type FastifyInstance } from 'fastify'
 import { health } from '../../../plugins/http/health.js'
 import type { Environment } from '../../../plugins/setup/env.js'
 import type { TypographOptions } from '../../../plugins/typograph.js'
 import { CommandError } from '../../api/errors.js'
 import { splitList } from '../../values/decode.js'
+import type { HostCode } from '../project/host-plugins.js'
 import { PLUGIN_TIMEOUT_MS } from '../project/quiet-app.js'
 
-export interface ServedSite {
+export interface ServedSite extends HostCode {
   readonly configFile: string
   readonly environment: Environment & { DATABASE_URL: string }
-  readonly plugins: readonly FastifyPluginAsync[]
 }
 
 type Register = (app: FastifyInstance, options: TypographOptions) => Promise<unknown>
@@ -19,13 +19,13 @@ const registerPlugin: Register = async (app, options) =>
 
 /** The app that `serve` runs, ready but not listening. */
 export async function buildApp(
-  { configFile, environment, plugins }: ServedSite,
+  { configFile, environment, plugins, extensions }: ServedSite,
   register = registerPlugin,
 ): Promise<FastifyInstance> {
   const { useBearerTokens } = await import('../project/logins.js')
   const languageEndpoints = new Set<string>()
   const app: FastifyInstance = Fastify({
-    // The plugin tells the language from the URL as it was.
+    // `/de/graphql` is served by `/graphql`. The plugin tells the language from the URL before this rewrite.
     rewriteUrl: ({ url = '' }) =>
       languageEndpoints.has(url.replace(/\/?(\?.*)?$/, ''))
         ? url.replace(/^[^?]*/, '/graphql')
@@ -36,6 +36,7 @@ export async function buildApp(
   try {
     await register(app, {
       configFile,
+      extensions,
       databaseUrl: environment.DATABASE_URL,
       replicaUrls: splitList(environment.DATABASE_REPLICA_URLS ?? ''),
       ...(await useBearerTokens(app)),

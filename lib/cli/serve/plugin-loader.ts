@@ -2,8 +2,8 @@ import { Module, createRequire, register } from 'node:module'
 import { resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads'
-import type { FastifyPluginAsync } from 'fastify'
-import { importPlugins } from '../project/host-plugins.js'
+import { importPlugins, type HostCode } from '../project/host-plugins.js'
+import type { Invocation } from '../project/site.js'
 import { RELOAD_PARAMETER, isUsersModule } from './module-hooks.js'
 import type { WatchedFiles } from './watched-files.js'
 
@@ -14,25 +14,25 @@ const ENDINGS = ['', '.js', '.json', '/index.js', '/index.json']
 
 /** Imports plugin files, and the user's files that they import, afresh each time. */
 export class PluginLoader {
-  readonly #files: readonly string[]
+  readonly #options: Invocation
   readonly #channel = new MessageChannel()
   readonly #loadedBefore = new Set(Object.keys(commonJs))
   #reloads = 0
   #watched: WatchedFiles | undefined
 
-  constructor(files: readonly string[]) {
-    this.#files = files
+  constructor(options: Invocation) {
+    this.#options = options
     const { port2: data } = this.#channel
-    if (files.length === 0) return
+    if (!options.plugin) return
     register('./module-hooks.js', import.meta.url, { data, transferList: [data] })
     onFailedRequire((path) => this.#watched?.add(path))
   }
 
-  load(watched: WatchedFiles): Promise<FastifyPluginAsync[]> {
+  load(watched: WatchedFiles): Promise<HostCode> {
     this.#watched = watched
     for (const path of this.#required()) delete commonJs[path]
     const query = `?${RELOAD_PARAMETER}=${++this.#reloads}`
-    return importPlugins(this.#files, (url) => {
+    return importPlugins(this.#options, (url) => {
       watched.add(fileURLToPath(url))
       return import(url + query)
     })

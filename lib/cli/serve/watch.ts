@@ -5,6 +5,8 @@ import { fileChannel } from '../../config/read-text.js'
 import type { Database } from '../../database/database.js'
 import { isEmbedded, openDatabase } from '../../dialects/open-database.js'
 import { displayPath } from '../../util/display-path.js'
+import type { HostCode } from '../project/host-plugins.js'
+import type { Invocation } from '../project/site.js'
 import { registerSite } from '../project/with-runtime.js'
 import { buildApp, type ServedSite } from './build-app.js'
 import { describeFailure } from './describe-failure.js'
@@ -13,13 +15,13 @@ import { PluginLoader } from './plugin-loader.js'
 import { Switchboard } from './switchboard.js'
 import { WatchedFiles } from './watched-files.js'
 
-type Site = Omit<ServedSite, 'plugins'>
+type Site = Omit<ServedSite, keyof HostCode>
 
-export async function watchSite(site: Site, plugins: readonly string[] = []): Promise<WatchedSite> {
+export async function watchSite(site: Site, options: Invocation): Promise<WatchedSite> {
   // The embedded database opens once only. On a server, each version has a pool with its own limits.
   const databaseUrl = site.environment.DATABASE_URL
   const shared = isEmbedded(databaseUrl) ? await openDatabase({ databaseUrl }) : undefined
-  return new WatchedSite(site, new PluginLoader(plugins), shared).start()
+  return new WatchedSite(site, new PluginLoader(options), shared).start()
 }
 
 /** Builds a new app whenever a file changes, and serves the last one that was good. */
@@ -43,7 +45,7 @@ class WatchedSite extends Switchboard {
     // A forgotten `await` in a plugin is one more mistake to mend while the server runs.
     process.on('unhandledRejection', (error) => void this.#reportRejection(error))
     await this.#load().catch((error: unknown) => {
-      // No edit would mend it.
+      // Watching would not help: no edit of a file makes the database reachable.
       if (error instanceof DatabaseConnectionError) throw error
       return this.#report(error)
     })
@@ -75,7 +77,7 @@ class WatchedSite extends Switchboard {
     try {
       this.switchTo(await this.#build(files))
     } catch (error) {
-      // A start that fails does not get to every file.
+      // A start that fails has not read every file, so those of the last one stay watched.
       for (const path of before.paths) files.add(path)
       throw error
     } finally {
@@ -89,8 +91,8 @@ class WatchedSite extends Switchboard {
     const problems = new Problems()
     const source = this.#shared && { db: this.#shared.db, databaseUrl: undefined }
     let isStrict = false
-    const plugins = await this.#loader.load(files)
-    const app = await buildApp({ ...this.#site, plugins }, async (app, options) => {
+    const code = await this.#loader.load(files)
+    const app = await buildApp({ ...this.#site, ...code }, async (app, options) => {
       const { config } = await registerSite(app, { ...options, ...source }, problems)
       isStrict = config.settings.strict ?? false
       problems.stopAt('error')

@@ -1,6 +1,6 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
+import type { KnownDatabase } from '../../api/built-in.js'
 import type { ForeignKey, Table } from '../../api/catalog.js'
-import type { KnownDatabase } from '../../api/extension.js'
+import type { Extensions } from '../../config/extensions.js'
 import type { Database } from '../../database/database.js'
 import { chooseTables } from '../init/choose-tables.js'
 import type { DraftType, Existing } from '../init/draft-types.js'
@@ -21,6 +21,7 @@ import {
 
 export interface UpdateSources extends Evidence {
   readonly database: Database
+  readonly extensions: Extensions
   /** What `init` was first asked for, and all exclusions. */
   readonly remembered: Patterns
   /** The `--tables` of this run, which then looks at no others. */
@@ -39,7 +40,7 @@ export interface Update {
 
 /** Drafts what is new in the database, as `init` would, to fit the types that the site has. */
 export async function draftUpdate(sources: UpdateSources, notes: string[]): Promise<Update> {
-  const { site, database, all, news, remembered, asked } = sources
+  const { site, database, extensions, all, news, remembered, asked } = sources
   const selection = new Selection({ tables: asked, exclude: remembered.exclude })
   const isServed = (table: Table): boolean => entitiesOf(site, table).length > 0
   const examined = all.tables.filter(
@@ -58,13 +59,13 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
   const catalog = await readablePart(
     database,
     all,
-    { candidates: [...offered, ...changed], selection },
+    { candidates: [...offered, ...changed], selection, extensions },
     notes,
   )
   const readable = (tables: readonly Table[]): Table[] =>
     tables.flatMap(({ reference }) => catalog.find(reference) ?? [])
-  const known = BUILT_INS.askInit((rules) => rules.recognise?.(catalog))
-  const served = catalog.tables.flatMap((table) => servedType(site, table, known) ?? [])
+  const known = extensions.askInit((rules) => rules.recognise?.(catalog))
+  const served = catalog.tables.flatMap((table) => servedType(site, table, known, extensions) ?? [])
   for (const table of readable(changed)) {
     if (served.some(({ draft }) => draft.table === table)) continue
     const names = entitiesOf(site, table).map(({ type }) => type.name)
@@ -79,6 +80,7 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       catalog,
       selection,
       known,
+      extensions,
       candidates: readable(offered),
       served: catalog.tables.filter(isServed),
       whyWithheld: heldBackColumns(sources),

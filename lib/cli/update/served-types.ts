@@ -1,7 +1,8 @@
 import { getNamedType, isEnumType, isInputObjectType, type GraphQLInputObjectType } from 'graphql'
+import type { KnownDatabase } from '../../api/built-in.js'
 import type { Table } from '../../api/catalog.js'
 import type { CoreConfig } from '../../api/config.js'
-import type { KnownDatabase } from '../../api/extension.js'
+import type { Extensions } from '../../config/extensions.js'
 import type { CollectionField, Model, TableEntity } from '../../model/model.js'
 import { withoutCaseOrUnderscores } from '../../model/names.js'
 import { own, toArray } from '../../util/collections.js'
@@ -38,11 +39,14 @@ export function servedType(
   site: Site,
   table: Table,
   known: KnownDatabase | undefined,
+  extensions: Extensions,
 ): ServedType | undefined {
   const { model, settings } = site
   const all = entitiesOf(site, table)
   const entity =
-    all.length === 1 ? all[0] : all.find(({ type }) => type.name === pascal(stemOf(table)))
+    all.length === 1
+      ? all[0]
+      : all.find(({ type }) => type.name === pascal(stemOf(table, extensions)))
   const hasOtherTables = model.tableEntities.some(
     (other) => other !== entity && other.type === entity?.type,
   )

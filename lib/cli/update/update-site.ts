@@ -1,4 +1,3 @@
-import { BUILT_INS } from '../../../plugins/built-ins.js'
 import type { Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
 import { loadConfig } from '../../config/load-config.js'
@@ -11,6 +10,7 @@ import { readTables } from '../init/read-tables.js'
 import { Selection, type Patterns } from '../init/selection.js'
 import { commandEnvironment } from '../project/environment.js'
 import { applyChanges } from '../project/file-changes.js'
+import { extensionsOf } from '../project/host-plugins.js'
 import { existingConfigFile } from '../project/site.js'
 import { withDatabase } from '../project/with-database.js'
 import { draftUpdate, type Update } from './draft-update.js'
@@ -29,7 +29,7 @@ export async function updateSite(options: InitOptions): Promise<void> {
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
   const problems = new Problems()
-  const config = loadConfig({ configFile }, BUILT_INS, problems)
+  const config = loadConfig({ configFile }, await extensionsOf(options), problems)
   // What is mapped in a file that cannot be read would pass for missing.
   if (config.hasSkippedImports) problems.stopAt('error', 'warning')
   const schema = loadSchema(config, problems)
@@ -58,7 +58,7 @@ export async function updateSite(options: InitOptions): Promise<void> {
     const remembered = rememberedPatterns(lock, options)
     const notes: string[] = []
     const update = await draftUpdate(
-      { ...evidence, database, remembered, asked: options.tables },
+      { ...evidence, database, extensions: config.extensions, remembered, asked: options.tables },
       notes,
     )
     const { texts, added } = writeUpdate(update, { model, config, news })

@@ -5,7 +5,6 @@ import { withoutSecrets } from '../../database/urls.js'
 import { adapterOf } from '../../internals/kysely.js'
 import { errorCodes } from './error-codes.js'
 import { OwnMysqlAdapter } from './own-adapter.js'
-import { PRODUCTS } from './products.js'
 import { askServer } from './server.js'
 import { tracing } from './tracing.js'
 
@@ -29,7 +28,7 @@ export const mysql: DatabaseKind = {
         async (one) => (adapter instanceof OwnMysqlAdapter && adapter.server) || askServer(one),
       )
     const { product, version } = server
-    const { dialectFor, oldestVersion } = PRODUCTS[product]
+    const { dialectFor, oldestVersion } = (await import('./products.js')).PRODUCTS[product]
     return {
       product,
       version,

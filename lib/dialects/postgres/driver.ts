@@ -1,8 +1,9 @@
 import type { DatabaseConnection, Driver, QueryResult } from 'kysely'
-import pg from 'pg'
+import type pg from 'pg'
 import { codeOf, messageOf } from '../../api/errors.js'
 import { NoConnectionError } from '../../database/database-error.js'
 import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
+import { isObject } from '../../util/type-guards.js'
 import {
   OwnPostgresAdapter,
   PostgresBaseConnection,
@@ -25,7 +26,7 @@ const POOLER_ERRORS = new Set(['26000', '42P05'])
 /** The classes in which a statement fails once a type, column or schema has been replaced under it. */
 const STALE_STATEMENT = /^(0A|3F|42|XX)/
 
-/** Below 1, the server rounds a float on its way out. */
+/** With `extra_float_digits` below 1, the server would send floats rounded. */
 const EXACT_FLOATS = `select set_config('extra_float_digits', '1', false) where current_setting('extra_float_digits')::int < 1`
 
 /** Settings for the `pg` pool. The most common are named here; all others are passed on too. */
@@ -75,22 +76,32 @@ interface UrlSchema {
 }
 
 class PreparingDriver extends PostgresBaseDriver {
-  readonly #pool: pg.Pool
+  readonly #config: PreparedPostgresConfig
+  #pool!: pg.Pool
   readonly #connections = new WeakMap<pg.PoolClient, PreparingConnection>()
   readonly #server = { keepsStatements: true }
   readonly #schema: UrlSchema | undefined
 
   constructor(config: PreparedPostgresConfig, schema: UrlSchema | undefined) {
     super()
+    this.#config = config
     this.#schema = schema
+  }
+
+  /** Kysely calls this before the first connection, so an app on another database never loads `pg`. */
+  async init(): Promise<void> {
+    const { default: pg } = await import('pg')
     const types = new pg.TypeOverrides()
     for (const id of TEXT_TYPE_IDS) types.setTypeParser(id, (text: string) => text)
-    this.#pool = new pg.Pool({ connectionTimeoutMillis: 5000, keepAlive: true, types, ...config })
+    this.#pool = new pg.Pool({
+      connectionTimeoutMillis: 5000,
+      keepAlive: true,
+      types,
+      ...this.#config,
+    })
     // The pool has dropped the idle connection by then. Without a listener the process would end.
     this.#pool.on('error', () => {})
   }
-
-  async init(): Promise<void> {}
 
   async acquireConnection(): Promise<DatabaseConnection> {
     let client: pg.PoolClient
@@ -150,7 +161,7 @@ class PreparingConnection extends PostgresBaseConnection {
     deadline?.assertNotPassed()
     let onEnd: (() => void) | undefined
     const stopWatching = deadline?.watch(() => {
-      // The request may arrive late, and must not hit the connection's next statement.
+      // The cancel request may arrive late, and would then stop the next statement. So there is to be none.
       this.#isSpent = true
       onEnd = cancelStatement(this.#client)
     })
@@ -180,10 +191,11 @@ class PreparingConnection extends PostgresBaseConnection {
         this.#isSpent = true
         return await this.executeQuery({ ...query, statementName: undefined })
       }
-      // Whether it was prepared before it failed is not known.
+      // The server may or may not have prepared it before the failure, so the name cannot be used again here.
       if (name && !isPrepared) this.#isSpent = true
       // Anything but an ordinary SQL error leaves the connection in an unknown state.
-      if (!(error instanceof pg.DatabaseError) || /^(08|57P)/.test(code)) this.#isSpent = true
+      const isFromServer = isObject(error) && 'severity' in error
+      if (!isFromServer || /^(08|57P)/.test(code)) this.#isSpent = true
       throw error
     } finally {
       stopWatching?.()

@@ -1,35 +1,15 @@
 import { PostgresAdapter, sql } from 'kysely'
-import type { DatabaseKind, Dialect } from '../../database/dialect.js'
+import type { DatabaseKind } from '../../database/dialect.js'
 import { OwnPostgresAdapter } from './base-driver.js'
-import { cancelOverdue } from './cancel.js'
-import { allTableNames, readCatalog } from './catalog.js'
 import { PipeliningAdapter, PreparedPostgresDialect } from './driver.js'
 import { errorCodes } from './error-codes.js'
-import { explain } from './explain.js'
 import { schemaOf } from './search-path.js'
-import { underSettings } from './session-settings.js'
-import { spelling } from './spelling.js'
 import { tracing } from './tracing.js'
-import { writing } from './writing.js'
-
-const dialect: Dialect = {
-  name: 'postgres',
-  readCatalog,
-  allTableNames,
-  checkConnection: async (db) => void (await sql`select 1`.execute(db)),
-  cancelOverdue,
-  explain,
-  underSettings,
-  ...spelling,
-  ...writing,
-  ...errorCodes,
-}
 
 export const postgres: DatabaseKind = {
   isOwnError: errorCodes.isOwnError,
   urls: /^(postgres(ql)?:\/\/|pglite:)/,
   replicaUrls: /^postgres(ql)?:\/\//,
-
   embeddedUrls: /^pglite:/,
 
   async connect(url, limits, warn) {
@@ -48,6 +28,7 @@ export const postgres: DatabaseKind = {
   async identify(db) {
     const { rows } = await sql<{ version: string }>`
       select substring(current_setting('server_version') from '[0-9.]+') as version`.execute(db)
+    const { dialect } = await import('./dialect.js')
     const version = rows[0]?.version ?? ''
     return { product: 'PostgreSQL', version, oldestVersion: '15', dialect, tracing }
   },

@@ -1,0 +1,22 @@
+import { sql } from 'kysely'
+import type { Dialect } from '../../database/dialect.js'
+import { cancelOverdue } from './cancel.js'
+import { allTableNames, readCatalog } from './catalog.js'
+import { errorCodes } from './error-codes.js'
+import { explain } from './explain.js'
+import { underSettings } from './session-settings.js'
+import { spelling } from './spelling.js'
+import { writing } from './writing.js'
+
+export const dialect: Dialect = {
+  name: 'postgres',
+  readCatalog,
+  allTableNames,
+  checkConnection: async (db) => void (await sql`select 1`.execute(db)),
+  cancelOverdue,
+  explain,
+  underSettings,
+  ...spelling,
+  ...writing,
+  ...errorCodes,
+}

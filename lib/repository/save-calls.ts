@@ -12,7 +12,7 @@ import { writeAtomically } from '../write/violations.js'
 import { dropUnreadable, findWhole } from './find.js'
 import type { RepositorySession } from './session.js'
 
-/** Returns the records with the relations in `contain`, or else with those that each was given. */
+/** Saves the records and reads them back, with the relations in `contain` or else those in each one's input. */
 export async function saveAndRead(
   session: RepositorySession,
   entity: TableEntity,
@@ -41,17 +41,12 @@ export async function saveAndRead(
           entity.relations.has(name) && (!visitor || visitor.fields.mayFollow(entity, name)),
       )
 
+    const items = rows.map((row, index) => ({ row, index, relations: relationsOf(index) }))
     const saved: Row[] = []
-    for (const indexes of groupBy(rows.keys(), (index) =>
-      JSON.stringify(relationsOf(index)),
-    ).values()) {
-      const found = await readRows(
-        session,
-        entity,
-        indexes.map((index) => rows[index]!),
-        relationsOf(indexes[0]!),
-      )
-      indexes.forEach((index, place) => (saved[index] = found[place]!))
+    for (const group of groupBy(items, ({ relations }) => JSON.stringify(relations)).values()) {
+      const written = group.map(({ row }) => row)
+      const found = await readRows(session, entity, written, group[0]!.relations)
+      group.forEach(({ index }, place) => (saved[index] = found[place]!))
     }
     return saved
   })
@@ -68,15 +63,11 @@ async function readRows(
   const signature = (key: Readonly<Row>): string =>
     byColumn(Object.fromEntries(keyFields.map(({ name, column }) => [column.name, key[name]])))
   const { visitor } = session.caller
-  if (visitor && !visitor.may(entity, 'read')) return rows.map((row) => keyOfRow(entity, row))
-  const read = (
-    reader: RepositorySession,
-    where: Row,
-    relations: readonly string[],
-  ): Promise<Row[]> =>
+  const keys = rows.map((row) => keyOfRow(entity, row))
+  if (visitor && !visitor.may(entity, 'read')) return keys
+  const read = (reader: RepositorySession, where: Row, relations: readonly string[]) =>
     findWhole(reader, entity, { where, contain: relations }, { onlyReadable: true })
 
-  const keys = rows.map((row) => keyOfRow(entity, row))
   const found = new Map<string, Row>()
   const [{ name: first }] = keyFields as [ColumnField]
   for (const chunk of keys.length > 1 ? chunksOf(keys, keyFields.length > 1 ? 250 : 10_000) : []) {
@@ -86,8 +77,8 @@ async function readRows(
 
   const records: Row[] = []
   for (const key of keys) {
-    // The write may have hidden the row. Its writer still gets it back, without relations.
-    // If an access rule hides it, that is its key alone.
+    // If a behavior now hides the row, the caller still gets it back, without relations.
+    // If an access rule hides it, the caller gets only its key.
     const record =
       found.get(signature(key)) ??
       (await read(session, key, contain))[0] ??

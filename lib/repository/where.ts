@@ -4,7 +4,7 @@ import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { invalid } from '../api/write-error.js'
 import { OPERATORS } from '../model/build-filters.js'
-import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
+import { fieldsWithKey } from '../model/key-fields.js'
 import type { FilterInput, FilterInputs, TableEntity } from '../model/model.js'
 import { isOperators } from '../plan/operators.js'
 import { FilterParser } from '../plan/parse-filters.js'
@@ -13,6 +13,7 @@ import { allOf } from '../sql/pieces.js'
 import { toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
+import { asRecord } from '../write/record-input.js'
 import type { Session } from '../write/session.js'
 
 const filtersByEntity = new WeakMap<TableEntity, FilterInputs>()
@@ -37,21 +38,19 @@ export function filtersOf(entity: TableEntity): FilterInputs {
   const known = filtersByEntity.get(entity)
   if (known) return known
   const filters = new Map<string, FilterInput>()
+  // Cached before it is filled, since relations may lead back to this entity.
   filtersByEntity.set(entity, filters)
   for (const [name, view] of fieldsWithKey(entity))
     filters.set(name, { kind: 'column', view, hasOperators: true })
   for (const [name, relation] of entity.relations) {
-    filters.set(name, {
-      kind: 'relation',
-      relation,
-      filter: { kind: 'and', filters: filtersOf(relation.target) },
-    })
+    const filter: FilterInput = { kind: 'and', filters: filtersOf(relation.target) }
+    filters.set(name, { kind: 'relation', relation, filter })
   }
   for (const kind of ['and', 'or', 'not'] as const) filters.set(kind, { kind, filters })
   return filters
 }
 
-/** A misspelt or unset condition would otherwise match every row. */
+/** Rejects misspelt and unset conditions, which would match every row. Expands a relation's bare key. */
 export function checkedWhere(entity: TableEntity, where: unknown): Row {
   if (!isObject(where)) throw invalid('A condition must be an object')
   const filters = filtersOf(entity)
@@ -62,15 +61,7 @@ export function checkedWhere(entity: TableEntity, where: unknown): Row {
     if (value === undefined) throw invalid('Must be set', [name])
     if (filter.kind === 'relation') {
       const { target } = filter.relation
-      return [
-        name,
-        value === null
-          ? null
-          : checkedWhere(
-              target,
-              isOperators(value) ? value : { [keyFieldsOf(target)[0]?.name ?? '']: value },
-            ),
-      ]
+      return [name, value === null ? null : checkedWhere(target, asRecord(target, value))]
     }
     if (filter.kind !== 'column')
       return [name, toArray(value).map((part) => checkedWhere(entity, part))]

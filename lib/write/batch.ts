@@ -4,19 +4,17 @@ import { violationIn } from './own-violation.js'
 import type { Session, Store } from './session.js'
 
 /**
- * Gathers rows of one table to write together. A hook that uses the database expects to find just the
- * earlier rows there, as one that makes a slug unique does. From then on, rows are written one by one.
+ * Gathers rows of one table to write together. A hook that queries the table, say to make a slug unique,
+ * expects all earlier rows and no later ones. So once a hook uses the database, rows are written one by one.
  */
 export class Batch<Job> {
   isRowByRow = false
   readonly #session: Session
-
   readonly #write: (jobs: Job[]) => Promise<void>
   #jobs: Job[] = []
 
   constructor(session: Session, write: (jobs: Job[]) => Promise<void>) {
     this.#session = session
-
     this.#write = write
   }
 
@@ -31,14 +29,17 @@ export class Batch<Job> {
     if (jobs.length > 0) await this.#write(jobs)
   }
 
-  /** Calls after-hooks. One that only writes, as to a log, does not mind the later rows. */
+  /** Calls after-hooks. Only a SELECT ends the batching: a hook that just writes cannot see later rows. */
   async observe(hooks: () => Promise<void>): Promise<void> {
     const unit = currentUnit(this.#session.runtime.database)!
     unit.onStatement = (text = 'select') => void (this.isRowByRow ||= /\bselect\b/i.test(text))
     await hooks().finally(() => (unit.onStatement = undefined))
   }
 
-  /** Calls a before-hook. If earlier rows are waiting, its first statement stops it, and after `undo` it is called again. */
+  /**
+   * Calls a before-hook. If it sends a statement while earlier rows are still unwritten, that statement
+   * throws. `undo` then reverts the hook's changes, the rows are written, and the hook is called again.
+   */
   async watch<T>(hook: () => T, undo: () => void): Promise<Awaited<T>> {
     const unit = currentUnit(this.#session.runtime.database)!
     let wasStopped = false
@@ -62,8 +63,9 @@ export class Batch<Job> {
 }
 
 /**
- * Writes rows with shared statements, which `together` reports as done or not. Those do not tell
- * which row was refused, so they are then undone and tried by halves, down to `alone`.
+ * Writes the jobs with multi-row statements, in a savepoint. A failure does not tell which row was at fault.
+ * So if `together` returns false or breaks a constraint, it is rolled back and each half is tried in turn,
+ * down to single rows, which `alone` writes and reports errors for.
  */
 export async function togetherOrAlone<Job>(
   store: Store,

@@ -22,12 +22,12 @@ type EventOf<Name extends HookName> = Parameters<NonNullable<TableBehavior[Name]
 
 interface HookRun {
   readonly batch?: Pick<Batch<unknown>, 'watch'>
-  /** What the hooks may change, to put back if one must run again. */
+  /** The object that the hooks may change. It is restored when `Batch.watch` runs a hook again. */
   readonly changes?: Row
   readonly afterEach?: () => void
 }
 
-/** What `authorize` is asked, less the request. */
+/** The argument of the host's `authorize` function, without `request`. */
 export interface Question {
   readonly type: string
   readonly action: Action
@@ -35,7 +35,7 @@ export interface Question {
   readonly input: Readonly<Row>
 }
 
-/** Throws unless the write is allowed. `source` tells one record from another. Default: the input. */
+/** Throws unless `authorize` allows the write. Answers are cached by `source`, which defaults to the input. */
 export type Guard = (question: Question, source?: unknown) => Promise<void> | undefined
 
 /** Runs the behaviors' hooks for one call, and gathers its errors. */
@@ -43,12 +43,11 @@ export class Hooks {
   readonly session: Session
   /** Once there is one, rows are still validated but no longer written. */
   readonly errors: FieldError[] = []
-  /** Missing for the host's own calls. */
+  /** Missing for repository calls, which `authorize` is not asked about. */
   readonly guard: Guard | undefined
-  /** To run once all is written, since a condition may look at related rows. */
+  /** Access checks to run after the last write, since a rule's condition may look at related rows. */
   readonly lastChecks: (() => Promise<void>)[] = []
-
-  /** How many lists of rows it has saved or deleted. */
+  /** Counts the lists of rows saved or deleted, so that a last check can tell if any came after its own. */
   steps = 0
 
   constructor(session: Session, guard?: Guard) {
@@ -56,7 +55,7 @@ export class Hooks {
     this.session = session
   }
 
-  /** Call this before locking a row, or the two locks could wait for each other. */
+  /** Locks the table if a behavior has `writesInTurn`. Call it before locking a row, or risk a deadlock. */
   async open(subject: Subject): Promise<Store> {
     const store = this.session.storeOf(subject)
     if (this.session.has(subject.table, 'writesInTurn')) await store.lock()
@@ -65,7 +64,7 @@ export class Hooks {
 
   assertValid(): void {
     if (this.errors.length === 0) return
-    // A behavior may have found what the core finds too.
+    // A behavior and the built-in validation may report the same error.
     const distinct = new Map(this.errors.map((error) => [JSON.stringify(error), error]))
     throw new WriteError('VALIDATION_FAILED', [...distinct.values()])
   }
@@ -104,7 +103,11 @@ export class Hooks {
     }
   }
 
-  /** Runs an after-hook, and notes `afterCommit` for later. */
+  beforeLock(store: Store, pathOf: PathOf, previous: Row, values?: Row): Promise<void> {
+    return this.run('beforeLock', { ...this.eventFor(store, pathOf), previous, values })
+  }
+
+  /** Runs the after-hooks, and queues the `afterCommit` hooks on the transaction. */
   async finish(name: 'afterSave' | 'afterDelete', event: SaveEvent | DeleteEvent): Promise<void> {
     await this.run(name, event as never)
     this.assertValid()
@@ -113,11 +116,8 @@ export class Hooks {
       currentUnit(this.session.runtime.database)!.afterCommit.push(async () => {
         try {
           await afterCommit({ ...event, context: this.session.scope.context })
-        } catch (error) {
-          event.context.log.error(
-            { err: error },
-            `afterCommit of the behavior "${behavior}" failed`,
-          )
+        } catch (err) {
+          event.context.log.error({ err }, `afterCommit of the behavior "${behavior}" failed`)
         }
       })
     }

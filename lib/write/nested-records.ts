@@ -1,11 +1,10 @@
 import type { Row } from '../api/values.js'
 import { invalid, type Path } from '../api/write-error.js'
-import { keyFieldsOf } from '../model/key-fields.js'
 import type { Relation, TableEntity } from '../model/model.js'
 import { isOperators } from '../plan/operators.js'
 import { toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
-import { isOnlyKey } from './record-input.js'
+import { asRecord, isOnlyKey } from './record-input.js'
 
 export interface NestedRecord {
   readonly path: Path
@@ -15,7 +14,7 @@ export interface NestedRecord {
   readonly source: unknown
 }
 
-/** What stands under a relation's name, with keys and `_ids` turned into records. */
+/** The records in a relation's input value. A bare key, also in `_ids`, becomes a record with just that key. */
 export function nestedRecords(
   { target, storage }: Relation,
   value: unknown,
@@ -33,9 +32,7 @@ export function nestedRecords(
     ])
   })
   return entries.map(([entry, path]) => {
-    const { _joinData: joinData, ...data } = isOperators(entry)
-      ? entry
-      : { [keyFieldsOf(target)[0]?.name ?? '']: entry }
+    const { _joinData: joinData, ...data } = asRecord(target, entry)
     if (joinData !== undefined && storage.kind !== 'junction')
       throw invalid('Only a junction table has _joinData', path)
     return { path, data, joinData, source: entry }
@@ -54,10 +51,8 @@ export function* recordsBelow(
 ): Generator<[Relation, NestedRecord]> {
   for (const [name, relation] of entity.relations) {
     if (!relation.saving || data[name] === undefined) continue
-    for (const nested of nestedRecords(relation, data[name], isToOne(entity, name), [
-      ...path,
-      name,
-    ])) {
+    const base = [...path, name]
+    for (const nested of nestedRecords(relation, data[name], isToOne(entity, name), base)) {
       yield [relation, nested]
       yield* recordsBelow(relation.target, nested.data, nested.path)
     }

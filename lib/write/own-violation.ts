@@ -1,7 +1,7 @@
 import type { SqlDialect, Violation } from '../api/sql-dialect.js'
 import { WriteError } from '../api/write-error.js'
 
-/** A refusal of ours that, like the database's, knows the column but not the record that it came from. */
+/** A violation that this library detects. As for the database's, `explainViolations` adds the record's path. */
 export class OwnViolation extends WriteError {
   readonly violation: Violation
 

@@ -1,4 +1,5 @@
 import type { Visitor } from '../access/visitor.js'
+import type { Column } from '../api/catalog.js'
 import type { SaveAction } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
 import type { Row } from '../api/values.js'
@@ -11,7 +12,7 @@ import { fromField } from '../values/store.js'
 import type { Session } from './session.js'
 import type { PathOf } from './violations.js'
 
-/** The columns for the fields in `data`. Unknown fields are added to `errors`. */
+/** Converts `data` from fields to column values, without its relations. Unknown fields go to `errors`. */
 export function marshal(
   entity: TableEntity,
   data: Readonly<Row>,
@@ -40,7 +41,7 @@ export function isAllowed(fields: readonly string[] | undefined, name: string): 
   return !fields || fields.some((field) => field.split('.')[0] === name)
 }
 
-/** What an allow-list says of a relation's records. Undefined where it allows all. */
+/** The part of the `fields` allow-list for a relation: `tags.name` gives `name`. Undefined allows all. */
 export function fieldsBelow(
   fields: readonly string[] | undefined,
   name: string,
@@ -51,7 +52,7 @@ export function fieldsBelow(
   return below?.length ? below : undefined
 }
 
-/** A misspelt entry would have its field dropped without a word. */
+/** Checks the `fields` allow-list, where a typo would silently keep the real field from being saved. */
 export function assertKnownFields(session: Session, entity: TableEntity, fields: unknown): void {
   if (!Array.isArray(fields) || !fields.every((field) => typeof field === 'string'))
     throw new RepositoryError('The option "fields" must be a list of names')
@@ -59,7 +60,7 @@ export function assertKnownFields(session: Session, entity: TableEntity, fields:
   for (const name of new Set(fields.map((field) => field.split('.')[0]!))) {
     const [relation, below] = [entity.relations.get(name), fieldsBelow(fields, name)]
     if (relation && below) assertKnownFields(session, relation.target, below)
-    // A hook may take a field of its own out of the data.
+    // A `beforeMarshal` hook may consume input fields that the type does not have.
     if (!known.includes(name) && !session.has(entity.table, 'beforeMarshal'))
       throw new RepositoryError(
         `"fields" names "${name}", which ${entity.type.name} does not have${suggest(name, known)}`,
@@ -67,7 +68,7 @@ export function assertKnownFields(session: Session, entity: TableEntity, fields:
   }
 }
 
-/** Undefined if `data` has no key. A key that is there but unset must not turn into an insert. */
+/** The key in `data` by column, if any. An unset key throws, or an intended update would become an insert. */
 export function keyIn(entity: TableEntity, data: Readonly<Row>, path: Path): Row | undefined {
   const fields = keyFieldsOf(entity)
   assertHasKey(entity, path)
@@ -93,6 +94,11 @@ export function isOneValue(value: unknown): boolean {
   return value !== undefined && value !== null && !Array.isArray(value) && !isOperators(value)
 }
 
+/** Takes a bare key, such as `7`, for the record `{ id: 7 }`. A record stays as it is. */
+export function asRecord(entity: TableEntity, value: unknown): Row {
+  return isOperators(value) ? value : { [keyFieldsOf(entity)[0]?.name ?? '']: value }
+}
+
 /** A key, given alone or in a record, as an object of the key's fields. */
 export function keyData(entity: TableEntity, key: unknown): Row {
   const data = Object.fromEntries(
@@ -111,7 +117,7 @@ export function givenNames(data: Readonly<Row>): string[] {
   return Object.keys(data).filter((name) => data[name] !== undefined)
 }
 
-/** Whether `data` names a record and says nothing more of it. */
+/** Whether `data` has all fields of the key, and no others. */
 export function isOnlyKey(entity: TableEntity, data: Readonly<Row>): boolean {
   const keyFields = keyFieldsOf(entity)
   const given = givenNames(data)
@@ -122,12 +128,15 @@ export function isOnlyKey(entity: TableEntity, data: Readonly<Row>): boolean {
   )
 }
 
-/** What happens to the records that are nested in one which gets `action`. */
+/** The action for nested records. Those under an `update` are saved, since they may be new. */
 export function actionBelow(action: SaveAction): SaveAction {
   return action === 'update' ? 'save' : action
 }
 
-/** Leads from a column back to its field or relation. Without one that the visitor knows of, it leads to the record. */
+/**
+ * Maps a column to the error path of its field or relation, preferring one that is in `input`. If there is
+ * none, or the visitor's role may not know of it, the path is that of the whole record.
+ */
 export function pathsFor(
   entity: TableEntity,
   path: Path,
@@ -136,17 +145,11 @@ export function pathsFor(
 ): PathOf {
   return (columnName) => {
     if (columnName === undefined) return path
-    const names = [
-      ...[...fieldsWithKey(entity).values()]
-        .filter(({ column }) => column.name === columnName)
-        .map(({ name }) => name),
-      ...[...entity.relations]
-        .filter(
-          ([, { reference, saving }]) =>
-            saving && reference.columns.some(({ name }) => name === columnName),
-        )
-        .map(([name]) => name),
-    ]
+    const isSought = ({ name }: Column): boolean => name === columnName
+    const names: string[] = []
+    for (const [name, { column }] of fieldsWithKey(entity)) if (isSought(column)) names.push(name)
+    for (const [name, { reference, saving }] of entity.relations)
+      if (saving && reference.columns.some(isSought)) names.push(name)
     const found =
       names.find((name) => name in input) ??
       names.find((name) => visitor?.fields.isKnown(entity, name) ?? true)

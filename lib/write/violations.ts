@@ -21,7 +21,7 @@ export const MESSAGES: Record<Violation['kind'], string> = {
 /** Tells where in the input a column, or the whole row, came from. */
 export type PathOf = (column?: string) => Path
 
-/** Clients know of fields, so the name of a column that has none goes to the log alone. */
+/** An error at a column's field. If it has no field, the column is named in the log, but not to the client. */
 export function fieldError(
   session: Session,
   pathOf: PathOf,
@@ -33,15 +33,19 @@ export function fieldError(
   session.scope.log.warn(`A write fails on the column "${column}": ${message}`)
   return {
     path,
-    message: `A value that it has no field for ${message[0]!.toLowerCase()}${message.slice(1)}`,
+    message: `A value that it has no field for ${message.charAt(0).toLowerCase()}${message.slice(1)}`,
   }
 }
 
+/** The write that a constraint violation is blamed on. */
 export interface Culprit {
   readonly table: MappedTable
   readonly pathOf: PathOf
   readonly isDelete?: boolean
-  /** For an insert: the columns by which the row was looked for in vain. */
+  /**
+   * For an insert: the columns of the lookup that found no row. A unique violation on them means that
+   * a concurrent write has inserted the row since, so the transaction is worth retrying.
+   */
   readonly soughtBy?: readonly string[]
 }
 
@@ -85,13 +89,13 @@ function columnsOf({ constraint = '', column }: Violation, table: MappedTable): 
   // A check of several columns is the fault of the whole record.
   const check = table.checks?.find(({ name }) => name === constraint)
   if (check?.columns.length === 1) return [...check.columns]
-  // The check of a partition or of a view's table is not listed, but its made-up name may have the column.
+  // The catalog lacks the CHECKs of a partition or of a view's table, but their default names have the column.
   return [...table.columns.keys()].filter(
     (name) => constraint === name || constraint.endsWith(`_${name}_check`),
   )
 }
 
-/** Also explains the constraints that are checked only at the commit. */
+/** Runs `work` in a transaction, and also explains violations of deferred constraints, raised at the commit. */
 export function writeAtomically<T>(
   session: Session,
   entity: TableEntity,

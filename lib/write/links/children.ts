@@ -1,14 +1,14 @@
 import type { Row } from '../../api/values.js'
 import type { DirectStorage } from '../../model/model.js'
 import { assertHasKey, keyOfRow } from '../record-input.js'
-import { findRows, signatureBy, valuesIn } from '../rows/find-rows.js'
+import { findRows, namesOf, signatureBy, valuesIn } from '../rows/find-rows.js'
 import { searchFor } from '../rows/record-search.js'
 import { RowDeleter, askToDelete } from '../rows/row-deleter.js'
 import type { Store } from '../session.js'
 import {
+  loadPresent,
   noReference,
   replaces,
-  rowsOfEach,
   valuesOf,
   type Family,
   type NestedSaver,
@@ -17,15 +17,16 @@ import {
 } from './relation-write.js'
 import { columnToClear } from './shared-columns.js'
 
-/** The rows that refer to their owners. One that leaves loses its reference or, if it cannot be without one, is deleted. */
+/**
+ * Saves a relation whose foreign key is in the target's rows. A child that is removed from its owner has
+ * that key cleared. If the column is required or part of the primary key, the child is deleted instead.
+ */
 export class Children {
   readonly #saver: NestedSaver
   readonly #write: RelationWrite
   readonly #storage: DirectStorage
   readonly #families: readonly Family[]
   readonly #store: Store
-  /** Each owner's children before the write, where some may have to leave. */
-  #present: Row[][] = []
 
   constructor(
     saver: NestedSaver,
@@ -40,19 +41,23 @@ export class Children {
     this.#store = saver.hooks.session.storeOf(write.relation.target)
   }
 
+  /** The column values that make a row a child of this owner. */
   belongingOf({ reference }: Owner): Row {
     return { ...valuesIn(this.#storage.targetColumns, reference), ...valuesOf(this.#storage.match) }
   }
 
-  /** Before the given children are saved. Under a unique index, those that leave must go first. */
+  /**
+   * Call before saving the given children. Loads the present ones. If the foreign key is in a unique index,
+   * it also removes those that are being replaced, since a new child would collide with them.
+   */
   async makeRoom(): Promise<void> {
     const [write, store] = [this.#write, this.#store]
     const { targetColumns, match } = this.#storage
     const { key, indexes } = store.table
     if (!replaces(write) && write.mode !== 'unlink') return
-    this.#present = await rowsOfEach(store, targetColumns, match, write.owners)
-
-    if (this.#present.flat().length > 0) assertHasKey(write.relation.target, write.owners[0]!.path)
+    await loadPresent(store, targetColumns, match, this.#families)
+    if (this.#families.every(({ present }) => present.length === 0)) return
+    assertHasKey(write.relation.target, write.path)
 
     const isInTheWay = indexes.some(
       ({ isUnique, columns }) =>
@@ -60,22 +65,12 @@ export class Children {
         targetColumns.some(({ name }) => columns.includes(name)) &&
         !key.every(({ name }) => columns.includes(name)),
     )
-    if (
-      !isInTheWay ||
-      write.mode ||
-      this.#present.flat().length === 0 ||
-      this.#saver.hooks.errors.length > 0
-    )
-      return
+    if (!isInTheWay || write.mode || this.#saver.hooks.errors.length > 0) return
+    const options = { action: write.action, isNested: true }
     const keys = this.#families.flatMap(({ owner, records }) =>
       records.flatMap((record): Readonly<Row>[] => {
-        const options = { action: write.action, isNested: true }
-        const search = searchFor(
-          write.relation.target,
-          record.data,
-          { ...record, preset: this.belongingOf(owner) },
-          options,
-        )
+        const input = { ...record, preset: this.belongingOf(owner) }
+        const search = searchFor(write.relation.target, record.data, input, options)
         return search ? [search.values] : []
       }),
     )
@@ -83,7 +78,7 @@ export class Children {
     await this.#letGo(named, false)
   }
 
-  /** After they are saved. */
+  /** Call after saving the given children. Removes those that were replaced or unlinked. */
   async release(): Promise<void> {
     const { targetColumns } = this.#storage
     for (const { owner, drafts } of this.#families) {
@@ -96,30 +91,28 @@ export class Children {
     await this.#letGo(named, this.#write.mode === 'unlink')
   }
 
-  /** Lets go of the children that are among `rows`, or of the others. */
+  /** Removes from their owners the present children that are in `rows` or, without `isAmong`, that are not. */
   async #letGo(rows: readonly (Row | undefined)[], isAmong: boolean): Promise<void> {
     const { hooks } = this.#saver
     const { target } = this.#write.relation
-    const names = this.#storage.targetColumns.map(({ name }) => name)
+    const names = namesOf(this.#storage.targetColumns)
     const signature = signatureBy(target.table.key)
     const named = new Set(rows.flatMap((row) => (row ? signature(row) : [])))
     const leaves = (child: Row): boolean => named.has(signature(child)) === isAmong
-    const candidates = this.#present.flatMap((children, index) =>
-      children.filter(leaves).map((child) => ({ child, owner: this.#families[index]!.owner })),
+    const candidates = this.#families.flatMap(({ owner, present }) =>
+      present.filter(leaves).map((child) => ({ child, owner })),
     )
-    this.#present = this.#present.map((children) => children.filter((child) => !leaves(child)))
+    for (const family of this.#families)
+      family.present = family.present.filter((child) => !leaves(child))
 
-    // A record that was saved since, or another write, may have given one a new parent.
-    const current = await findRows(
-      this.#store,
-      target.table.key,
-      candidates.map(({ child }) => child),
-      { columns: names },
-    )
+    // Read them again: a record saved since, or a concurrent write, may have moved one to another parent.
+    const children = candidates.map(({ child }) => child)
+    const current = await findRows(this.#store, target.table.key, children, { columns: names })
     const leaving = candidates.filter(({ child }, index) =>
       names.every((name) => current[index]?.[name] === child[name]),
     )
-    if (leaving.length === 0) return
+    const [first] = leaving
+    if (!first) return
     for (const { owner } of leaving) owner.isRelinked = true
 
     const cleared = columnToClear(target, this.#storage.targetColumns)
@@ -135,7 +128,7 @@ export class Children {
       return void (await this.#saver.save(target, records, { action: 'save' }))
     }
     for (const { child } of leaving) await askToDelete(hooks, target, child)
-    const deleter = new RowDeleter(hooks, await hooks.open(target), () => leaving[0]!.owner.path)
+    const deleter = new RowDeleter(hooks, await hooks.open(target), () => first.owner.path)
     await deleter.deleteByIdentity(leaving.map(({ child }) => child))
   }
 }

@@ -4,7 +4,7 @@ import { toKeys } from '../../values/keys.js'
 import type { Hooks } from '../hooks.js'
 import { replaces, type Family, type RelationWrite } from './relation-write.js'
 
-/** Gives each owner its new comma list. Entries that this request cannot see stay, and so do those of other tables. */
+/** Puts each owner's new comma list into its `reference`. Entries for hidden rows or other tables stay. */
 export async function saveLists(
   { session }: Hooks,
   write: RelationWrite,
@@ -13,34 +13,30 @@ export async function saveLists(
   const { relation, mode } = write
   const { target, storage } = relation
   const { name } = storage.targetColumns[0]!
-  const lists = families.map(
-    ({
-      owner: {
-        reference: [reference],
-      },
-    }) => {
-      const entries = Array.isArray(reference)
-        ? reference.map(String)
-        : splitList(String((reference as string | null) ?? ''))
-      return entries
-        .filter((entry) => storage.zeroIsKey || entry !== '0')
-        .map((entry) => ({ entry, key: toKeys(storage, entry).map(String)[0] }))
-    },
-  )
-  const listed = replaces(write) ? lists.flat().flatMap(({ key }) => key ?? []) : []
+  const lists = families.map(({ owner, drafts }) => {
+    const [reference] = owner.reference
+    const entries = Array.isArray(reference)
+      ? reference.map(String)
+      : splitList(String((reference as string | null) ?? ''))
+    const present = entries
+      .filter((entry) => storage.zeroIsKey || entry !== '0')
+      .map((entry) => ({ entry, key: toKeys(storage, entry).map(String)[0] }))
+    return { owner, drafts, present }
+  })
+  const replaced = replaces(write) ? lists.flatMap(({ present }) => present) : []
+  const listed = replaced.flatMap(({ key }) => key ?? [])
   const rows =
     listed.length > 0
       ? await session.storeOf(target).select({ [name]: listed }, { columns: [name] })
       : []
   const visible = new Set(rows.map((row) => String(row[name])))
 
-  for (const [index, { owner, drafts }] of families.entries()) {
-    const present = lists[index]!
+  for (const { owner, drafts, present } of lists) {
     const given = new Set(drafts.map(({ saved }) => String(saved![name])))
     const dropped = mode === 'unlink' ? given : visible
     const kept = present.filter(({ key }) => key === undefined || !dropped.has(key))
     const keptKeys = new Set(kept.map(({ key }) => key))
-    // An entry keeps its spelling, such as `tt_content_12`.
+    // A key that was already listed keeps its spelling, such as the table prefix in `tt_content_12`.
     const spellings = new Map(present.toReversed().map(({ key, entry }) => [key, entry]))
     const added =
       mode === 'unlink'

@@ -1,3 +1,4 @@
+import type { Visitor } from '../../access/visitor.js'
 import type { Column } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
@@ -16,15 +17,22 @@ import { assertMayChange, assertMayWriteColumns } from '../rows/write-rules.js'
 import type { Store } from '../session.js'
 import type { PathOf } from '../violations.js'
 import {
+  loadPresent,
   replaces,
-  rowsOfEach,
   valuesOf,
   type Family,
+  type Owner,
   type RelationWrite,
 } from './relation-write.js'
 import { DIFFERS, contradicts } from './shared-columns.js'
 
-/** Makes the junction rows fit the given records. Links to rows that this request cannot see stay. */
+interface LinkSave extends RowSave {
+  readonly owner: Owner
+  /** The columns given in `_joinData`. */
+  chosen: readonly string[]
+}
+
+/** Inserts, updates and deletes junction rows to match the given records. Links to hidden rows stay. */
 export async function saveLinks(
   hooks: Hooks,
   write: RelationWrite,
@@ -35,9 +43,10 @@ export async function saveLinks(
   const { table, from, to, targetColumns, match } = storage
   const store = await hooks.open(storage)
   const linkColumns = linkColumnsOf(storage)
-  // The sorting column may be part of the key, and then it changes under the row.
+  // A composite key is no use for finding a link again: it may include the sorting column, which changes.
+  const [key, ...otherParts] = table.key
   const identity =
-    table.key.length === 1 && table.key[0]!.isReadable !== false ? table.key : linkColumns
+    key && otherParts.length === 0 && key.isReadable !== false ? table.key : linkColumns
   const sorting = relation.order[0]?.column.name
   const isUniqueOrder = table.indexes.some(
     ({ isUnique, columns }) => isUnique && columns.includes(sorting ?? ''),
@@ -52,31 +61,31 @@ export async function saveLinks(
         ? [...path, '_joinData', joinNames.get(column) ?? camelCase(column)]
         : path
 
-  const existing = await rowsOfEach(store, from, match, write.owners)
+  await loadPresent(store, from, match, families)
+  const existing = families.flatMap(({ present }) => present)
   const visible =
     replaces(write) || to.some(({ ignoresCase }) => ignoresCase)
-      ? await visibleTargets(hooks, write, storage, existing.flat())
+      ? await visibleTargets(hooks, write, storage, existing)
       : undefined
   const signature = signatureBy(to)
-  // Under a collation, a link may spell its target's key in another way.
+  // Under a case-insensitive collation, a link may spell the key differently from its target. Use the target's.
   const targetOf = (link: Row): string => signature(visible?.get(link) ?? link)
   const dropped: Row[] = []
-  const saves = families.map(({ owner, records, drafts }, index): RowSave[] => {
+  const saves = families.flatMap(({ owner, records, drafts, present }): LinkSave[] => {
     const wanted = new Map(
-      drafts.map(({ saved }, place) => {
-        const [start, end] = [valuesIn(from, owner.reference), renamed(saved!, targetColumns, to)]
-        if (
-          mode !== 'unlink' &&
-          to.some((column) => contradicts(column, end[column.name], start[column.name]))
-        )
-          throw invalid(DIFFERS, records[place]!.path)
+      records.map(({ path, joinData }, place) => {
+        const start = valuesIn(from, owner.reference)
+        const end = renamed(drafts[place]!.saved!, targetColumns, to)
+        const differs = (column: Column) =>
+          contradicts(column, end[column.name], start[column.name])
+        if (mode !== 'unlink' && to.some(differs)) throw invalid(DIFFERS, path)
         const link = { ...start, ...valuesOf(match), ...end }
-        return [targetOf(link), { link, ...records[place]! }]
+        return [targetOf(link), { link, path, joinData }]
       }),
     )
     const kept = new Map<string, Row>()
     let highest = 0
-    for (const link of existing[index]!) {
+    for (const link of present) {
       const isWanted = wanted.has(targetOf(link))
       if (mode === 'unlink' ? isWanted : !isWanted && replaces(write) && visible!.has(link)) {
         dropped.push(link)
@@ -88,68 +97,64 @@ export async function saveLinks(
     }
     if (mode === 'unlink') return []
 
-    // Where positions must be unique, new ones start past those in use.
+    // Replacing renumbers from 1, unless a unique index would make that collide with the links that stay.
     let position = replaces(write) && !(isUniqueOrder && kept.size > 0) ? 0 : highest
-    return [...wanted].map(([key, { link, path, joinData }]) => {
-      const previous = kept.get(key)
+    return [...wanted].map(([target, { link, path, joinData }]) => {
+      const previous = kept.get(target)
       const given = isAllowed(fields, '_joinData') ? joinValues(storage, joinData, path) : {}
       const values = {
         ...(!previous && link),
         ...(sorting && (replaces(write) || !previous) && { [sorting]: ++position }),
         ...given,
       }
-      return { previous, values, chosen: Object.keys(given), pathOf: pathsAt(path) }
+      return { owner, previous, values, chosen: Object.keys(given), pathOf: pathsAt(path) }
     })
   })
 
-  await new RowDeleter(hooks, store, pathsAt(families[0]!.owner.path), identity).delete(dropped)
-  await checkLinks(hooks, store, identity, saves.flat())
-  for (const { values, forced = {}, pathOf } of from.length + to.length > 2 ? saves.flat() : []) {
+  await new RowDeleter(hooks, store, pathsAt(write.path), identity).delete(dropped)
+  const { visitor } = hooks.session.caller
+  if (visitor) await applyRules(hooks, visitor, store, identity, saves)
+  const chosenValues = saves.map((save) => {
+    const columns = save.chosen.map((name) => store.column(name))
+    return { ...save, values: pick(save.values, columns) }
+  })
+  await checkReferences(hooks, table, chosenValues, 'unenforced')
+  // With composite keys, a rule's `set` may force a link column, and so point the link at another row.
+  for (const { values, forced = {}, pathOf } of from.length + to.length > 2 ? saves : []) {
     const isOverruled = linkColumns.some(
       (column) =>
         column.name in values && contradicts(column, values[column.name], forced[column.name]),
     )
     if (isOverruled) throw invalid(DIFFERS, pathOf())
   }
-  await new RowSaver(hooks, store, { identity }).save(saves.flat())
-  families.forEach(
-    ({ owner }, index) => (owner.isRelinked ||= saves[index]!.some(({ wasWritten }) => wasWritten)),
-  )
+  await new RowSaver(hooks, store, { identity }).save(saves)
+  for (const { owner, wasWritten } of saves) owner.isRelinked ||= wasWritten
 }
 
-/** Holds links against the rules of the junction table's own type, and `_joinData` against the rows that it refers to. */
-async function checkLinks(
-  hooks: Hooks,
+/** Applies the role's rules for the junction table's own type, if it has any, to the links that change. */
+async function applyRules(
+  { session }: Hooks,
+  visitor: Visitor,
   store: Store,
   identity: readonly Column[],
-  saves: readonly RowSave[],
+  saves: readonly LinkSave[],
 ): Promise<void> {
-  const { session } = hooks
-  const { visitor } = session.caller
-  const changes = ({ previous, values }: RowSave): string[] =>
-    Object.keys(values).filter(
+  const changing = saves.filter(({ previous, values }) =>
+    Object.keys(values).some(
       (name) => !isSameValue(store.column(name), previous?.[name], values[name]),
-    )
-  const changing = visitor ? saves.filter((save) => changes(save).length > 0) : []
+    ),
+  )
   const updates = changing.flatMap(({ previous, pathOf }) =>
     previous ? { row: previous, path: pathOf() } : [],
   )
   if (updates.length > 0) await assertMayChange(session, store, 'update', updates, identity)
   for (const save of changing) {
-    const rule = visitor!.require(store.subject, save.previous ? 'update' : 'create', save.pathOf())
+    const rule = visitor.require(store.subject, save.previous ? 'update' : 'create', save.pathOf())
     if (!rule) continue
-    assertMayWriteColumns(store, rule, save.chosen!, save.pathOf)
-    const forced = visitor!.presetsOf(rule, save.pathOf())
-    Object.assign(save, { rule, forced, chosen: save.chosen!.filter((name) => !(name in forced)) })
+    assertMayWriteColumns(store, rule, save.chosen, save.pathOf)
+    const forced = visitor.presetsOf(rule, save.pathOf())
+    Object.assign(save, { rule, forced, chosen: save.chosen.filter((name) => !(name in forced)) })
   }
-  const referrers = saves.map((save) => ({
-    ...save,
-    values: pick(
-      save.values,
-      save.chosen!.map((name) => store.column(name)),
-    ),
-  }))
-  await checkReferences(hooks, store.table, referrers, 'unenforced')
 }
 
 /** For each link to a row that this request can see, that row's key in the link's columns. */
@@ -161,12 +166,8 @@ async function visibleTargets(
 ): Promise<Map<Row, Row>> {
   const store = session.storeOf(relation.target)
   const named = links.filter((link) => to.every(({ name }) => link[name] !== null))
-  const targets = await findRows(
-    store,
-    targetColumns,
-    named.map((link) => renamed(link, to, targetColumns)),
-    { columns: [] },
-  )
+  const keys = named.map((link) => renamed(link, to, targetColumns))
+  const targets = await findRows(store, targetColumns, keys, { columns: [] })
   return new Map(
     named.flatMap((link, index) =>
       targets[index] ? [[link, renamed(targets[index], targetColumns, to)]] : [],
@@ -174,12 +175,10 @@ async function visibleTargets(
   )
 }
 
-/** A row's values in some columns, under the names of others. */
+/** The row's values in the columns `from`, under the names of the matching columns `to`. */
 function renamed(row: Readonly<Row>, from: readonly Column[], to: readonly Column[]): Row {
-  return valuesIn(
-    to,
-    from.map(({ name }) => row[name]),
-  )
+  const values = from.map(({ name }) => row[name])
+  return valuesIn(to, values)
 }
 
 function joinValues(storage: JunctionStorage, joinData: unknown, path: Path): Row {

@@ -19,16 +19,17 @@ import { columnToClear } from './shared-columns.js'
 export async function saveRelation(saver: NestedSaver, write: RelationWrite): Promise<void> {
   const { relation, owners, isToOne, action, fields } = write
   const { storage, target } = relation
-  // Rows that a role cannot see stay linked, so without any right to read, nothing would be replaced.
+  // Hidden rows stay linked. So for a role that may not read the target, replacing would silently remove none.
   const replaced = replaces(write) && owners.find(({ isNew }) => !isNew)
   if (replaced) saver.hooks.session.caller.visitor?.require(target, 'read', replaced.path)
   const families = owners.map((owner): Family => ({
     owner,
     records: nestedRecords(relation, owner.value, isToOne, owner.path),
     drafts: [],
+    present: [],
   }))
   const children =
-    relation.saving!.as === 'foreignKey' && storage.kind === 'direct'
+    relation.saving.as === 'foreignKey' && storage.kind === 'direct'
       ? new Children(saver, write, storage, families)
       : undefined
   await children?.makeRoom()
@@ -37,7 +38,7 @@ export async function saveRelation(saver: NestedSaver, write: RelationWrite): Pr
     const preset = write.mode === 'unlink' ? undefined : children?.belongingOf(owner)
     return records.map((record) => ({ ...record, preset }))
   })
-  if (!children) assertHasKey(target, owners[0]!.path)
+  if (!children) assertHasKey(target, write.path)
   const wanted = children ? [] : storage.targetColumns
   const drafts = await saver.save(target, records, {
     action,
@@ -58,6 +59,7 @@ export async function saveRelation(saver: NestedSaver, write: RelationWrite): Pr
   else await saveReferences(saver, write, families)
 }
 
+/** For a foreign key in the owner's own row: puts its new value into `owner.reference`. */
 async function saveReferences(
   { hooks }: NestedSaver,
   { entity, relation, mode }: RelationWrite,

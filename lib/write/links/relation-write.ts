@@ -12,7 +12,7 @@ import type { RowSave } from '../rows/row-saver.js'
 import { UNWRITTEN } from '../rows/validate-row.js'
 import type { Store } from '../session.js'
 
-/** Saves the records that are nested in a relation. `records/` hands it in, as they may nest further ones. */
+/** Saves nested records. `RecordSaver` implements it and is passed in, as importing it would make a cycle. */
 export interface NestedSaver {
   readonly hooks: Hooks
   save(
@@ -25,88 +25,97 @@ export interface NestedSaver {
 /** The row of a record, while its relations are saved. */
 export interface RecordRow extends RowSave {
   readonly path: Path
-  /** The columns that its parent sets. */
+  /** For a child: the foreign key to its parent, and the relation's `match` values. */
   readonly preset: Readonly<Row> | undefined
   /** The names of the relations that the record gives. */
   relations: readonly string[]
 }
 
-/** A record that gives a relation. */
+/** A record whose input has a value for the relation that is being saved. */
 export interface Owner {
   readonly value: unknown
   readonly path: Path
   readonly isNew: boolean
-  /** What its row holds in each of the relation's columns: its key, or else a reference, which is replaced by the new one. Undefined leaves a column alone. */
+  /**
+   * Its row's values in the relation's columns. For children and junction rows, the key that they refer to.
+   * Else its foreign key or comma list, which saving replaces; there, undefined leaves a column unchanged.
+   */
   reference: unknown[]
   isRelinked?: boolean
 }
 
-/** One relation of several records. */
+export type WritableRelation = Relation & Required<Pick<Relation, 'saving'>>
+
+/** The saving of one relation, for all records of a list that have a value for it. */
 export interface RelationWrite {
   /** The owners' type. */
   readonly entity: TableEntity
-  readonly relation: Relation
+  readonly relation: WritableRelation
   readonly owners: readonly Owner[]
+  /** The first owner's path, for errors that concern all of them. */
+  readonly path: Path
   readonly isToOne: boolean
   readonly action: SaveAction
   readonly fields: readonly string[] | undefined
   readonly mode: 'link' | 'unlink' | undefined
 }
 
-/** An owner with the records that it gives. */
+/** An owner with the records that its input nests under the relation. */
 export interface Family {
   readonly owner: Owner
   readonly records: readonly NestedRecord[]
   /** One for each record, once they are saved. */
   drafts: readonly RowSave[]
+  /** The stored children or junction rows that refer to the owner. Empty until `loadPresent` has run. */
+  present: readonly Row[]
 }
 
-export function isStoredOnOwner({ saving }: Relation): boolean {
-  return saving!.as === 'uid' || saving!.as === 'commaSeparated'
+export function isWritable(relation: Relation): relation is WritableRelation {
+  return relation.saving !== undefined
+}
+
+export function isStoredOnOwner({ saving }: WritableRelation): boolean {
+  return saving.as === 'uid' || saving.as === 'commaSeparated'
 }
 
 export function replaces({ relation, mode, isToOne }: RelationWrite): boolean {
-  return !mode && (relation.saving!.replaces || isToOne)
+  return !mode && (relation.saving.replaces || isToOne)
 }
 
 export function valuesOf(match: readonly Match[]): Row {
   return Object.fromEntries(match.map(({ column, value }) => [column.name, value]))
 }
 
+/** The value that makes a column refer to no row: NULL or, in a NOT NULL column with a default, 0 or ''. */
 export function noReference(column: Column, { zeroIsKey }: Storage): unknown {
-  return zeroIsKey || column.isNullable || !column.hasDefault
-    ? null
-    : isWholeNumber(column)
-      ? 0
-      : ''
+  if (zeroIsKey || column.isNullable || !column.hasDefault) return null
+  return isWholeNumber(column) ? 0 : ''
 }
 
-/** The visible rows that refer to each owner in `columns`. */
-export async function rowsOfEach(
+/** Sets each family's `present` to the visible rows that refer to its owner in `columns`. */
+export async function loadPresent(
   store: Store,
   columns: readonly Column[],
   match: readonly Match[],
-  owners: readonly Owner[],
-): Promise<Row[][]> {
-  // Without a foreign key that holds for all rows, some may be left of an earlier owner with the same key.
+  families: readonly Family[],
+): Promise<void> {
+  // Only a validated foreign key rules out that a new owner inherits orphans of a deleted row with its key.
   const isFresh =
     !store.table.foreignKeys.some(({ isUnvalidated }) => isUnvalidated) &&
     columns.every((column) => hasForeignKey(store.table, column) || column.isReadable === false)
-  const asking = owners.filter(
-    ({ isNew, reference }) =>
+  const asking = families.filter(
+    ({ owner: { isNew, reference } }) =>
       !reference.includes(UNWRITTEN) && !reference.includes(null) && !(isNew && isFresh),
   )
-  const keyOf = ({ reference }: Owner): Row => valuesIn(columns, reference)
-  const select = (some: readonly Owner[]): Promise<Row[]> =>
+  const keyOf = ({ owner }: Family): Row => valuesIn(columns, owner.reference)
+  const select = (some: readonly Family[]): Promise<Row[]> =>
     store.select(valuesOf(match), { where: anyRowOf(store, columns, some.map(keyOf)) })
-  const signature = signatureBy(columns)
-  const groups = new Map<Owner, Row[]>()
-  // Only the database knows which spellings a collation takes for one.
+  // Only the database knows which spellings a collation treats as equal, so each owner gets its own query.
   if (columns.some(({ ignoresCase }) => ignoresCase)) {
-    for (const owner of asking) groups.set(owner, await select([owner]))
+    for (const family of asking) family.present = await select([family])
   } else if (asking.length > 0) {
+    const signature = signatureBy(columns)
     const rows = groupBy(await select(asking), signature)
-    for (const owner of asking) groups.set(owner, rows.get(signature(keyOf(owner))) ?? [])
+    for (const family of asking) family.present = rows.get(signature(keyOf(family))) ?? []
   }
-  return owners.map((owner) => groups.get(owner) ?? [])
 }

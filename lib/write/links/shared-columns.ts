@@ -1,4 +1,5 @@
-// A reference of several columns often has one, such as the tenant's, in common with the row's key or with another reference.
+// A composite foreign key often shares a column, such as `tenant_id`, with the row's primary key or with
+// another foreign key. Setting or clearing one of them must not silently change the others.
 
 import { columnsOfRelation } from '../../access/read-rule.js'
 import type { Column } from '../../api/catalog.js'
@@ -10,7 +11,7 @@ import { pick } from '../rows/find-rows.js'
 import { UNWRITTEN } from '../rows/validate-row.js'
 import type { Owner, RecordRow } from './relation-write.js'
 
-/** The references in a row of this type, other than the one in `columns`. */
+/** The columns of each foreign key of this type, by relation or constraint, but for the one in `columns`. */
 function otherReferences(
   { table, relations }: TableEntity,
   columns: readonly Column[],
@@ -23,15 +24,15 @@ function otherReferences(
   ].filter((other) => !columns.every((column) => other.includes(column)))
 }
 
-/** The column to empty, so that a row refers to nothing in `columns` and keeps all else. */
+/** The one column to clear so that the foreign key `columns` refers to no row. Avoids shared columns. */
 export function columnToClear(entity: TableEntity, columns: readonly Column[]): Column {
   const shared = [...entity.table.key, ...otherReferences(entity, columns).flat()]
   const own = columns.filter((column) => !shared.includes(column))
-  // One NULL ends a reference. A first column is mostly a scope that the row stays in.
+  // One NULL disables a composite foreign key. Take the last, as the first is usually a scope like the tenant.
   return own.findLast(({ isNullable }) => isNullable) ?? own.at(-1) ?? columns.at(-1)!
 }
 
-/** Gives a draft its new reference, unless that contradicts the rest of the record. */
+/** Writes the owner's new foreign key into the draft, or adds an error where a shared column disagrees. */
 export function putReference(
   { errors }: Hooks,
   entity: TableEntity,
@@ -48,7 +49,7 @@ export function putReference(
   }
 }
 
-/** The same for a child, whose parent gives it a reference of several columns. */
+/** Adds an error if the foreign key that a child gets from its parent disagrees in a shared column. */
 export function checkBelonging({ errors }: Hooks, entity: TableEntity, draft: RecordRow): void {
   const { preset = {}, path } = draft
   const columns = Object.keys(preset).map((name) => entity.table.columns.get(name)!)
@@ -57,39 +58,34 @@ export function checkBelonging({ errors }: Hooks, entity: TableEntity, draft: Re
     column.name in (draft.forced ?? {}) ||
     entity.table.key.includes(column) ||
     otherReferences(entity, columns).some((other) => other.includes(column))
-  if (
-    columns.some(
-      (column) =>
-        isShared(column) && contradicts(column, preset[column.name], settled[column.name]),
-    )
-  )
-    errors.push({ path, message: DIFFERS })
+  const differs = (column: Column): boolean =>
+    isShared(column) && contradicts(column, preset[column.name], settled[column.name])
+  if (columns.some(differs)) errors.push({ path, message: DIFFERS })
 }
 
 export const DIFFERS = 'Its key differs from this record in a column that the two share'
 
 export function contradicts(column: Column, value: unknown, other: unknown): boolean {
-  return (
-    other !== undefined &&
-    other !== UNWRITTEN &&
-    value !== UNWRITTEN &&
-    !isSameValue(column, value, other)
-  )
+  const areKnown = other !== undefined && other !== UNWRITTEN && value !== UNWRITTEN
+  return areKnown && !isSameValue(column, value, other)
 }
 
-/** What the input, an earlier relation, the parent or a rule gives, and what the row's key and its other references keep. */
+/**
+ * The values that a new foreign key in `columns` must agree with: those that this save already writes, and
+ * the stored ones of the primary key and of the other composite foreign keys that it leaves as they are.
+ */
 function settledValues(
   entity: TableEntity,
   { previous, values, preset, forced, relations }: RecordRow,
   columns: readonly Column[],
 ): Row {
+  const written = { ...values, ...preset, ...forced }
+  if (!previous) return written
   const relinked = relations.map((name) => columnsOfRelation(entity, name))
   const stays = (other: readonly Column[]): boolean =>
     other.length > 1 &&
-    other.every(({ name }) => previous![name] !== null) &&
+    other.every(({ name }) => previous[name] !== null) &&
     !relinked.some((changed) => other.every((column) => changed.includes(column)))
-  const kept =
-    previous &&
-    pick(previous, [...entity.table.key, ...otherReferences(entity, columns).filter(stays).flat()])
-  return { ...kept, ...values, ...preset, ...forced }
+  const kept = [...entity.table.key, ...otherReferences(entity, columns).filter(stays).flat()]
+  return { ...pick(previous, kept), ...written }
 }

@@ -3,17 +3,18 @@ import { isSameValue } from '../../values/store.js'
 import type { Hooks } from '../hooks.js'
 import type { Draft } from './record-saver.js'
 
-/** Gives a new row the value that makes it one of its type, and refuses a value that would make a row another's. */
+type TypedRow = Pick<Draft, 'values' | 'previous' | 'pathOf' | 'forced'> & {
+  preset?: Draft['preset']
+}
+
+/**
+ * For types that share a table and are told apart by a discriminator column. Fills that column of a new row
+ * if only one value fits, and rejects a value that would make the row one of another type.
+ */
 export function checkType(
   { errors }: Hooks,
   { type, typeTests }: TableEntity,
-  {
-    values,
-    preset,
-    forced,
-    previous,
-    pathOf,
-  }: Pick<Draft, 'values' | 'previous' | 'pathOf'> & Partial<Pick<Draft, 'preset' | 'forced'>>,
+  { values, preset, forced, previous, pathOf }: TypedRow,
 ): void {
   for (const { column, values: allowed, isNegated } of typeTests) {
     const given = { ...values, ...preset, ...forced }[column.name]

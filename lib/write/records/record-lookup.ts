@@ -1,80 +1,68 @@
-import type { Column } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
 import { notFound } from '../../api/write-error.js'
-import type { TableEntity } from '../../model/model.js'
 import { isSameValue } from '../../values/store.js'
-import type { Hooks } from '../hooks.js'
 import { nestsOwnTable } from '../nested-records.js'
-import { findRows, lockRows, pick, signatureBy } from '../rows/find-rows.js'
-import type { ListOptions } from '../rows/record-search.js'
+import { findRows, lockRows, namesOf, pick, signatureBy } from '../rows/find-rows.js'
+import type { Search } from '../rows/record-search.js'
 import type { Store } from '../session.js'
-import type { Draft } from './record-saver.js'
+import type { Draft, RecordList } from './record-saver.js'
 
-/** Gives each draft its row. Only rows that may change are locked, so that links never wait for each other. */
-export async function lookUp(
-  hooks: Hooks,
-  store: Store,
-  entity: TableEntity,
-  drafts: readonly Draft[],
-  options: ListOptions,
-): Promise<void> {
+type Sought = Draft & { readonly search: Search }
+
+/**
+ * Sets each draft's `previous` to its stored row. Only rows that may change are locked, so that writes
+ * which merely link to the same row do not wait for each other.
+ */
+export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promise<void> {
+  const { hooks, store, entity, options } = list
   const { session } = hooks
   const { table, dialect } = store
-  let sought = drafts.filter(({ search }) => search)
-  const by = sought[0]?.search!.by
-  if (!by) return
-  const valuesOf = ({ search }: Draft): Readonly<Row> => search!.values
+  const all = drafts.filter((draft): draft is Sought => draft.search !== undefined)
+  const first = all[0]?.search
+  if (!first) return
+  const { by } = first
+  let sought = all
+  const valuesOf = ({ search }: Sought): Readonly<Row> => search.values
   const give = (rows: readonly (Row | undefined)[]): void =>
     sought.forEach((draft, index) => (draft.previous = rows[index]))
 
-  // A row that is not there yet cannot be locked.
+  // A row that does not exist yet cannot be locked, so concurrent upserts of it share a named lock.
   if (options.action === 'upsert' && !options.isNested)
-    await store.lock(`upsert ${signatureBy(by)(valuesOf(sought[0]!)).toLowerCase()}`)
+    await store.lock(`upsert ${signatureBy(by)(first.values).toLowerCase()}`)
 
   const hasLockHooks = session.has(table, 'beforeLock')
-  const all = sought
   if (options.isNested || hasLockHooks) {
-    const areLinks = sought.every((draft) => draft.search!.isLink && !draft.preset)
-    give(
-      await findRows(store, by, sought.map(valuesOf), {
-        columns: areLinks ? namesOf(options.wanted) : undefined,
-      }),
-    )
-    const mayChange = (draft: Draft): boolean =>
+    const areLinks = sought.every(({ search, preset }) => search.isLink && !preset)
+    const columns = areLinks ? namesOf(options.wanted ?? []) : undefined
+    give(await findRows(store, by, sought.map(valuesOf), { columns }))
+    const mayChange = (draft: Sought): boolean =>
       !options.isNested ||
       Object.keys(changesOf(store, draft)).length > 0 ||
-      (!draft.search!.isLink &&
-        (draft.relations.length > 0 || session.has(table, 'beforeValidate')))
+      (!draft.search.isLink && (draft.relations.length > 0 || session.has(table, 'beforeValidate')))
     sought = sought.filter((draft) => draft.previous && mayChange(draft))
   }
 
-  const staysInRow = (draft: Draft): boolean =>
-    !!draft.previous && !nestsOwnTable(entity, draft.data)
-  const changesOnly = hasLockHooks && drafts.every(staysInRow)
-  for (const draft of hasLockHooks ? sought : []) {
-    const values = changesOnly ? changesOf(store, draft) : undefined
-    await hooks.run('beforeLock', {
-      ...hooks.eventFor(store, draft.pathOf),
-      previous: draft.previous!,
-      values,
-    })
+  if (hasLockHooks) {
+    const changesOnly = drafts.every(
+      (draft) => draft.previous && !nestsOwnTable(entity, draft.data),
+    )
+    for (const draft of sought) {
+      const values = changesOnly ? changesOf(store, draft) : undefined
+      await hooks.beforeLock(store, draft.pathOf, draft.previous!, values)
+    }
   }
   if (sought.length > 0) {
     await hooks.open(entity)
-    // Hooks rely on the row staying as they see it.
+    // Hooks rely on `previous` staying current. Where rows cannot be locked, the table's lock stands in.
     if (table.isLockable === false && session.has(table, 'beforeValidate', 'beforeSave'))
       await store.lock()
     give(await lockRows(store, by, sought.map(valuesOf), dialect.changeLock))
   }
 
   for (const { search, previous, pathOf } of all) {
-    if (!previous && search!.mustExist)
-      throw notFound(entity.type.name, Object.values(pick(search!.values, by)), pathOf(by[0]!.name))
+    if (!previous && search.mustExist)
+      throw notFound(entity.type.name, Object.values(pick(search.values, by)), pathOf(by[0]!.name))
   }
-}
-
-function namesOf(columns: readonly Column[] = []): string[] {
-  return columns.map(({ name }) => name)
 }
 
 /** What a draft would change in its row, apart from the key that it was found by. */

@@ -7,19 +7,22 @@ import type { Row } from '../../api/values.js'
 import { forbidden, type Path } from '../../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
 import type { TableEntity } from '../../model/model.js'
+import { namesOf } from '../rows/find-rows.js'
 import type { ListOptions } from '../rows/record-search.js'
 import { assertMayChange, assertMayWriteColumns } from '../rows/write-rules.js'
-import type { Session, Store } from '../session.js'
 import { changesOf } from './record-lookup.js'
-import type { Draft } from './record-saver.js'
+import type { Draft, RecordList } from './record-saver.js'
 
-// What access rules ask of the records of a save.
+// Applies the role's access rules to the records of a save.
 
 export function effectOf({ previous, search }: Draft): Effect {
   return !previous ? 'create' : search!.isLink ? 'link' : 'update'
 }
 
-/** A record is looked for as `set` would make it. */
+/**
+ * Adds what the rule's `set` forces, such as a tenant's id, to the key or `conflict` fields of `data`. The
+ * lookup then uses the values that the row would be written with.
+ */
 export function withPresetsToFindBy(
   visitor: Visitor | undefined,
   entity: TableEntity,
@@ -33,23 +36,21 @@ export function withPresetsToFindBy(
   const presets = visitor.presetsOf(visitor.require(entity, permission)!, [])
   const fields = conflict?.map((name) => fieldsWithKey(entity).get(name)!) ?? keyFieldsOf(entity)
   const isSearch = fields.every(({ name, column }) => column.name in presets || name in data)
-  const forced = isSearch
-    ? fields.filter(
-        ({ name, column }) => column.name in presets && (action === 'upsert' || !(name in data)),
-      )
-    : []
-  return {
-    ...data,
-    ...Object.fromEntries(forced.map(({ name, column }) => [name, presets[column.name]])),
-  }
+  if (!isSearch) return { ...data }
+  const forced = fields
+    .filter(
+      ({ name, column }) => column.name in presets && (action === 'upsert' || !(name in data)),
+    )
+    .map(({ name, column }): [string, unknown] => [name, presets[column.name]])
+  return { ...data, ...Object.fromEntries(forced) }
 }
 
-/** Before the row is looked for, so that a role without the right learns nothing of it. */
+/** Runs before the lookup, so that a role without the permission cannot learn whether the row exists. */
 export function assertMayTry(visitor: Visitor, entity: TableEntity, { search, path }: Draft): void {
   if (search?.mustExist) visitor.require(entity, search.isLink ? 'read' : 'update', path)
   else if (!search || !visitor.may(entity, 'update')) visitor.require(entity, 'create', path)
   else {
-    // To find a row by a field is to filter by it.
+    // A lookup by a field reveals its values, so a role that may not read the field must be able to write it.
     const sought = [...entity.fields.values()].filter(
       ({ column }) =>
         search.by.includes(column) &&
@@ -59,24 +60,14 @@ export function assertMayTry(visitor: Visitor, entity: TableEntity, { search, pa
     const preset = visitor.may(entity, 'create')
       ? visitor.require(entity, 'create')!.set.map(({ column }) => column.name)
       : []
-    assertMayWriteFields(
-      entity,
-      visitor.require(entity, 'update')!,
-      sought.map(({ name }) => name),
-      path,
-      preset,
-    )
+    assertMayWriteFields(entity, visitor.require(entity, 'update')!, namesOf(sought), path, preset)
   }
 }
 
-/** Once their rows are found and locked. Gives each draft its rule, and what that sets. */
-export async function applyRules(
-  session: Session,
-  store: Store,
-  entity: TableEntity,
-  drafts: readonly Draft[],
-  { isNested }: ListOptions,
-): Promise<void> {
+/** Checks drafts whose rows are looked up and locked, and gives each its `rule`, `forced` and `pending`. */
+export async function applyRules(list: RecordList, drafts: readonly Draft[]): Promise<void> {
+  const { hooks, store, entity, options } = list
+  const { session } = hooks
   const { visitor } = session.caller
   if (!visitor) return
   const updates = drafts.flatMap(({ previous, path }) => (previous ? { row: previous, path } : []))
@@ -87,14 +78,12 @@ export async function applyRules(
     const { previous, path, pathOf, search } = draft
     const rule = visitor.require(entity, previous ? 'update' : 'create', path)!
     const forced = visitor.presetsOf(rule, path)
-    // What finds a row or guards it changes nothing.
-    const passing = previous
-      ? [...[...search!.by, ...entity.table.key].map(({ name }) => name), ...versions]
+    // The lookup, key and version columns only identify the row, so they need no permission to write.
+    const identifying = previous
+      ? [...namesOf([...search!.by, ...entity.table.key]), ...versions]
       : []
-    assertMayWriteFields(entity, rule, draft.given, path, [
-      ...passing,
-      ...Object.keys(draft.preset ?? {}),
-    ])
+    const passing = [...identifying, ...Object.keys(draft.preset ?? {})]
+    assertMayWriteFields(entity, rule, draft.given, path, passing)
     const moved = previous && Object.keys(changesOf(store, { ...draft, values: {} }))
     if (moved) assertMayWriteColumns(store, rule, moved, pathOf)
 
@@ -103,8 +92,8 @@ export async function applyRules(
       (name) =>
         !areAll(columnsOfRelation(entity, name), (column) => Object.hasOwn(forced, column.name)),
     )
-    // A nested record that is no child gets its link to the record above it afterwards.
-    const awaitsLink = isNested && !draft.preset
+    // Unless it holds the foreign key itself, a nested record is linked to its owner only after it is written.
+    const awaitsLink = options.isNested && !draft.preset
     const pending = [...entity.relations].flatMap(([name, relation]) =>
       columnsOfRelation(entity, name).length === 0 && (awaitsLink || draft.relations.includes(name))
         ? relation
@@ -114,7 +103,7 @@ export async function applyRules(
   }
 }
 
-/** A field whose column `set` overrides may be given, and so may those of the `passing` columns. */
+/** Throws for a name outside the rule's `fields`, unless its column is in `passing` or overridden by `set`. */
 export function assertMayWriteFields(
   entity: TableEntity,
   { fields, set }: Rule,
@@ -122,7 +111,8 @@ export function assertMayWriteFields(
   path: Path,
   passing: readonly (string | undefined)[] = [],
 ): void {
-  for (const name of fields ? names : []) {
+  if (!fields) return
+  for (const name of names) {
     const field = fieldsWithKey(entity).get(name)
     const passes = areAll(
       field ? [field.column] : columnsOfRelation(entity, name),
@@ -130,7 +120,7 @@ export function assertMayWriteFields(
         set.some((preset) => preset.column === column) ||
         (passing.includes(column.name) && !entity.relations.has(name)),
     )
-    if (!passes && !fields!.has(name))
+    if (!passes && !fields.has(name))
       throw forbidden(`You may not write ${entity.type.name}.${name}`, [...path, name])
   }
 }

@@ -3,16 +3,18 @@ import type { Effect } from '../../api/context.js'
 import type { Row } from '../../api/values.js'
 import { invalid } from '../../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
-import type { Relation, TableEntity } from '../../model/model.js'
+import type { TableEntity } from '../../model/model.js'
 import { isObject } from '../../util/type-guards.js'
 import { Batch } from '../batch.js'
 import { Hooks, type Guard } from '../hooks.js'
 import { saveRelation } from '../links/relation-saver.js'
 import {
   isStoredOnOwner,
+  isWritable,
   type NestedSaver,
   type Owner,
   type RecordRow,
+  type WritableRelation,
 } from '../links/relation-write.js'
 import { checkBelonging, putReference } from '../links/shared-columns.js'
 import { isToOne } from '../nested-records.js'
@@ -26,6 +28,7 @@ import {
   pathsFor,
 } from '../record-input.js'
 import { checkReferences } from '../rows/check-references.js'
+import { namesOf } from '../rows/find-rows.js'
 import {
   searchFor,
   type ListOptions,
@@ -40,17 +43,25 @@ import { changesOf, lookUp } from './record-lookup.js'
 import { applyRules, assertMayTry, effectOf, withPresetsToFindBy } from './record-rules.js'
 import { WaitingRecords } from './waiting-records.js'
 
-/** A record on its way to its row. */
+/** One input record, with what the steps of a save have found out about it so far. */
 export interface Draft extends RecordRow {
   readonly data: Row
   readonly search: Search | undefined
   /** The names of the fields that the caller has given. */
   readonly given: readonly string[]
-  /** Asks `authorize`, once it is known what happens to the row. */
+  /** Asks `authorize`. Called after the lookup, which decides between create, update and link. */
   readonly ask: (effect: Effect) => Promise<void> | undefined
 }
 
-/** The question for a nested record. One that only links is asked about as it is under `save`. */
+/** What the records of one list share while they are saved. */
+export interface RecordList {
+  readonly hooks: Hooks
+  readonly store: Store
+  readonly entity: TableEntity
+  readonly options: ListOptions
+}
+
+/** The action that `authorize` is told for a nested record. For a mere link, it is always `save`. */
 export function nestedAction(
   entity: TableEntity,
   data: Readonly<Row>,
@@ -59,7 +70,7 @@ export function nestedAction(
   return isOnlyKey(entity, data) ? 'save' : actionBelow(action)
 }
 
-/** Saves records with those nested in them, level by level: parents first, then the rows, then children. */
+/** Saves nested records level by level: the rows they refer to, then their own, then children and links. */
 class RecordSaver implements NestedSaver {
   readonly hooks: Hooks
 
@@ -74,22 +85,16 @@ class RecordSaver implements NestedSaver {
     options: ListOptions,
   ): Promise<Draft[]> {
     const { session } = this.hooks
-    const store = session.storeOf(entity)
+    const list = { hooks: this.hooks, store: session.storeOf(entity), entity, options }
     let waiting = new WaitingRecords(session.runtime.model, entity)
     const batch = new Batch<Draft>(session, (drafts) => {
       waiting = new WaitingRecords(session.runtime.model, entity)
-      return this.#write(store, entity, drafts, options)
+      return this.#write(list, drafts)
     })
 
     const drafts: Draft[] = []
     for (const record of records) {
-      const draft = await this.#draft(
-        store,
-        entity,
-        record,
-        options,
-        records.length > 1 ? batch : undefined,
-      )
+      const draft = await this.#draft(list, record, records.length > 1 ? batch : undefined)
       drafts.push(draft)
       if (waiting.mustPrecede(draft)) await batch.flush()
       waiting.add(draft)
@@ -99,33 +104,19 @@ class RecordSaver implements NestedSaver {
     return drafts
   }
 
-  async #draft(
-    store: Store,
-    entity: TableEntity,
-    record: RecordInput,
-    options: ListOptions,
-    batch: Batch<Draft> | undefined,
-  ): Promise<Draft> {
-    const { hooks } = this
+  async #draft(list: RecordList, record: RecordInput, batch?: Batch<Draft>): Promise<Draft> {
+    const { hooks, store, entity, options } = list
     const { data: input, path, preset, source = input } = record
     if (!isObject(input)) throw invalid('Must be an object', path)
     const action = options.isNested ? nestedAction(entity, input, options.action) : options.action
     const { visitor } = hooks.session.caller
     const pathOf = pathsFor(entity, path, input, visitor)
-    const data = withPresetsToFindBy(
-      visitor,
-      entity,
-      this.#allowed(entity, input, options),
-      options,
-    )
+    const data = withPresetsToFindBy(visitor, entity, this.#allowed(list, input), options)
     const given = givenNames(data)
     if (hooks.session.has(entity.table, 'beforeMarshal')) {
       await hooks.open(entity)
-      await hooks.run(
-        'beforeMarshal',
-        { ...hooks.eventFor(store, pathOf), data },
-        { batch, changes: data },
-      )
+      const event = { ...hooks.eventFor(store, pathOf), data }
+      await hooks.run('beforeMarshal', event, { batch, changes: data })
     }
     const draft: Draft = {
       path,
@@ -136,46 +127,34 @@ class RecordSaver implements NestedSaver {
       preset,
       search: searchFor(entity, data, record, options),
       values: marshal(entity, data, path, hooks.errors),
-      relations: Object.keys(data).filter(
-        (name) => data[name] !== undefined && entity.relations.get(name)?.saving,
-      ),
+      relations: givenNames(data).filter((name) => entity.relations.get(name)?.saving),
       previous: undefined,
     }
     if (visitor) assertMayTry(visitor, entity, draft)
     return draft
   }
 
-  /** What finds a row or guards it passes any allow-list. */
-  #allowed(
-    entity: TableEntity,
-    input: Readonly<Row>,
-    { fields, isNew, isNested, action, conflict = [] }: ListOptions,
-  ): Row {
+  /** Applies the `fields` allow-list. Key, `conflict` and version fields bypass it, except in an insert. */
+  #allowed({ hooks, entity, options }: RecordList, input: Readonly<Row>): Row {
+    const { fields, isNew, isNested, action, conflict = [] } = options
     if (!fields) return { ...input }
     const isInsert = isNew || (action === 'create' && !(isNested && isOnlyKey(entity, input)))
-    const versions = this.hooks.session
+    const versions = hooks.session
       .behaviorsOf(entity.table)
       .map(({ versionColumn }) => versionColumn)
     const guarding = [...fieldsWithKey(entity).values()].filter(({ column }) =>
       versions.includes(column.name),
     )
-    const passing = isInsert
-      ? []
-      : [...conflict, ...[...keyFieldsOf(entity), ...guarding].map(({ name }) => name)]
+    const passing = isInsert ? [] : [...conflict, ...namesOf([...keyFieldsOf(entity), ...guarding])]
     return Object.fromEntries(
       Object.entries(input).filter(([name]) => passing.includes(name) || isAllowed(fields, name)),
     )
   }
 
-  async #write(
-    store: Store,
-    entity: TableEntity,
-    drafts: readonly Draft[],
-    options: ListOptions,
-  ): Promise<void> {
-    const { hooks } = this
+  async #write(list: RecordList, drafts: readonly Draft[]): Promise<void> {
+    const { hooks, store, entity, options } = list
     const { table } = entity
-    await lookUp(hooks, store, entity, drafts, options)
+    await lookUp(list, drafts)
     for (const draft of drafts) {
       const asking = draft.ask(effectOf(draft))
       if (asking) await asking
@@ -184,104 +163,94 @@ class RecordSaver implements NestedSaver {
     }
     const changing = drafts.filter((draft) => {
       const isLeftAlone =
-        draft.previous && draft.search!.isLink && Object.keys(changesOf(store, draft)).length === 0
+        effectOf(draft) === 'link' && Object.keys(changesOf(store, draft)).length === 0
       if (isLeftAlone) draft.saved = draft.previous
       return !isLeftAlone
     })
     if (changing.length === 0) return
     await hooks.open(entity)
-    await applyRules(hooks.session, store, entity, changing, options)
+    await applyRules(list, changing)
 
     for (const draft of changing) {
       if (draft.previous) for (const { name } of table.key) delete draft.values[name]
       else draft.soughtBy = draft.search?.by.map(({ name }) => name)
+      checkType(hooks, entity, draft)
+      draft.chosen = Object.keys(draft.values)
     }
-    for (const draft of changing) checkType(hooks, entity, draft)
+    // Copied before relations and parents add their foreign keys, which need no check of their own.
     const direct = changing.map(({ values, previous, pathOf }) => ({
       values: { ...values },
       previous,
       pathOf,
     }))
-    const given = [...entity.relations].filter(([name]) =>
-      changing.some(({ relations }) => relations.includes(name)),
+    const given = [...entity.relations].flatMap(([name, relation]) =>
+      isWritable(relation) && changing.some(({ relations }) => relations.includes(name))
+        ? { name, relation }
+        : [],
     )
-    const [parents, children] = [
-      given.filter(([, relation]) => isStoredOnOwner(relation)),
-      given.filter(([, relation]) => !isStoredOnOwner(relation)),
-    ]
+    const parents = given.filter(({ relation }) => isStoredOnOwner(relation))
+    const children = given.filter(({ relation }) => !isStoredOnOwner(relation))
 
-    for (const [name, relation] of parents)
-      await this.#saveRelation(entity, name, relation, changing, options)
+    for (const { name, relation } of parents)
+      await this.#saveRelation(list, name, relation, changing)
     await checkReferences(hooks, table, direct, 'unenforced')
-    for (const [index, draft] of changing.entries()) {
-      draft.chosen = Object.keys(direct[index]!.values)
+    for (const draft of changing) {
       if (options.sharesColumns) checkBelonging(hooks, entity, draft)
       Object.assign(draft.values, draft.preset)
     }
-    const wanted = [
-      ...new Set([
-        ...(options.wanted ?? []),
-        ...children.flatMap(([, { reference }]) => reference.columns),
-      ]),
-    ]
+    const referenced = children.flatMap(({ relation }) => relation.reference.columns)
+    const wanted = [...new Set([...(options.wanted ?? []), ...referenced])]
     const rows = new RowSaver(hooks, store, { wanted })
     await rows.save(changing)
     if (hooks.errors.length > 0) await checkReferences(hooks, table, direct, 'enforced')
 
     const relinked = new Set<Draft>()
-    for (const [name, relation] of children) {
-      for (const draft of await this.#saveRelation(entity, name, relation, changing, options))
+    for (const { name, relation } of children) {
+      for (const draft of await this.#saveRelation(list, name, relation, changing))
         relinked.add(draft)
     }
     if (!hooks.session.has(table, 'beforeSave', 'afterSave', 'afterCommit')) return
-    const unchanged = [...relinked].filter(({ saved, wasWritten }) => saved && !wasWritten)
-    await rows.save(
-      unchanged.map(({ pathOf, saved }) => ({
-        pathOf,
-        previous: saved,
-        values: {},
-        isRelinked: true,
-      })),
-    )
+    // The save hooks also run for a row of which only the links have changed.
+    const saves = [...relinked]
+      .filter(({ saved, wasWritten }) => saved && !wasWritten)
+      .map(({ pathOf, saved }) => ({ pathOf, previous: saved, values: {}, isRelinked: true }))
+    await rows.save(saves)
   }
 
   /** Returns the drafts whose links have changed. */
   async #saveRelation(
-    entity: TableEntity,
+    { hooks, entity, options }: RecordList,
     name: string,
-    relation: Relation,
+    relation: WritableRelation,
     all: readonly Draft[],
-    options: ListOptions,
   ): Promise<Draft[]> {
     const isOnOwner = isStoredOnOwner(relation)
     const { columns } = relation.reference
     const drafts = all.filter(({ relations }) => relations.includes(name))
-    const owners = drafts.map(({ data, path, previous, saved = previous }): Owner => ({
-      value: data[name],
-      path: [...path, name],
-      isNew: !previous,
-      reference: columns.map((column) =>
+    const owners = drafts.map((draft): Owner & { draft: Draft } => {
+      const { data, path, previous, saved = previous } = draft
+      const reference = columns.map((column) =>
         saved ? saved[column.name] : isOnOwner ? null : UNWRITTEN,
-      ),
-    }))
+      )
+      return { draft, value: data[name], path: [...path, name], isNew: !previous, reference }
+    })
     await saveRelation(this, {
       entity,
       relation,
       owners,
+      path: owners[0]!.path,
       isToOne: isToOne(entity, name),
       action: actionBelow(options.action),
       fields: fieldsBelow(options.fields, name),
       mode: options.mode,
     })
     if (isOnOwner)
-      drafts.forEach((draft, index) =>
-        putReference(this.hooks, entity, draft, columns, owners[index]!),
-      )
-    return drafts.filter((_, index) => owners[index]!.isRelinked)
+      for (const owner of owners) putReference(hooks, entity, owner.draft, columns, owner)
+    return owners.filter(({ isRelinked }) => isRelinked).map(({ draft }) => draft)
   }
 }
 
-/** Inside a transaction. Returns the rows, by column. */
+/** Must be called inside a transaction. Returns the saved rows, by column name. */
 export async function saveRecords(
   session: Session,
   entity: TableEntity,

@@ -4,7 +4,7 @@ import { referredInOwnTable } from '../rows/check-references.js'
 import { signatureBy } from '../rows/find-rows.js'
 import type { Draft } from './record-saver.js'
 
-/** The records of a list that are to be written together. That must give what writing them in order would. */
+/** Tracks the records in an unwritten batch, which must have the same outcome as writing them one by one. */
 export class WaitingRecords {
   readonly #model: Model
   readonly #entity: TableEntity
@@ -26,7 +26,10 @@ export class WaitingRecords {
     this.#hasNestedOwnRows ||= this.#nestsOwnRows(draft)
   }
 
-  /** Whether a further record may be one of these, be nested in one or they in it, or refer to one. */
+  /**
+   * Whether the batch must be written before `draft` joins it: when both may touch the same row, directly
+   * or through nested records, or when `draft` may refer to a row of the batch.
+   */
   mustPrecede(draft: Draft): boolean {
     const key = this.#keyOf(draft)
     const twin = key === undefined ? undefined : this.#byKey.get(key)
@@ -38,7 +41,7 @@ export class WaitingRecords {
     )
   }
 
-  /** Without accents, which a collation may ignore. */
+  /** The record's key as text, if it has one. Accents are stripped, since a collation may ignore them. */
   #keyOf({ search, values }: Draft): string | undefined {
     const { key } = this.#entity.table
     const given = search?.values ?? values

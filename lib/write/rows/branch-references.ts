@@ -7,11 +7,11 @@ import { isSameValue } from '../../values/store.js'
 import type { Hooks } from '../hooks.js'
 import type { Session } from '../session.js'
 import { MESSAGES } from '../violations.js'
-import { findRows, valuesIn } from './find-rows.js'
+import { missingAmong, valuesIn } from './find-rows.js'
 import type { ChosenValues } from './row-saver.js'
 import { UNWRITTEN } from './validate-row.js'
 
-/** Adds an error where a request would newly point a relation with `targets` at a row that is missing or hidden. */
+/** Adds an error where a request points a polymorphic relation (`targets`) at a missing or hidden row. */
 export async function checkBranchReferences(
   hooks: Hooks,
   table: MappedTable,
@@ -27,9 +27,8 @@ export async function checkBranchReferences(
           column.name in values &&
           !isSameValue(column, previous?.[column.name], values[column.name]),
       )
-      const [own] = ownReferences(reference, [
-        reference.columns.map(({ name }) => row[name] ?? null),
-      ])
+      const parts = reference.columns.map(({ name }) => row[name] ?? null)
+      const [own] = ownReferences(reference, [parts])
       const key = storage.targetColumns.length > 1 ? (own as unknown[]) : [own]
       const namesNone = (part: unknown): boolean =>
         part === null ||
@@ -40,22 +39,26 @@ export async function checkBranchReferences(
         ? { wanted: valuesIn(storage.targetColumns, key), path: pathOf(reference.columns[0]!.name) }
         : []
     })
-    if (referrers.length === 0) continue
-    session.caller.visitor?.require(target, 'read', referrers[0]!.path)
-    const found = await findRows(
-      session.storeOf(target),
+    const [first] = referrers
+    if (!first) continue
+    session.caller.visitor?.require(target, 'read', first.path)
+    const store = session.storeOf(target)
+    const missing = await missingAmong(
+      store,
       storage.targetColumns,
-      referrers.map(({ wanted }) => wanted),
-      { columns: [] },
+      referrers,
+      ({ wanted }) => wanted,
     )
-    for (const { path } of referrers.filter((_, index) => !found[index]))
-      hooks.errors.push({ path, message: MESSAGES.reference })
+    for (const { path } of missing) hooks.errors.push({ path, message: MESSAGES.reference })
   }
 }
 
 const relationsByTable = new WeakMap<MappedTable, Relation[]>()
 
-/** The host's own writes may refer to rows that are still to come, as an import's do. */
+/**
+ * The table's polymorphic relations, one for each target. Empty outside a request: the host's own writes,
+ * such as an import, may refer to rows that do not exist yet.
+ */
 export function branchesOf(session: Session, table: MappedTable): Relation[] {
   if (!session.isForRequest) return []
   return remember(relationsByTable, table, () =>

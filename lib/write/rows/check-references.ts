@@ -6,8 +6,9 @@ import { toKey, toKeys } from '../../values/keys.js'
 import type { Hooks } from '../hooks.js'
 import type { Session } from '../session.js'
 import { MESSAGES, type PathOf } from '../violations.js'
-import { findRows } from './find-rows.js'
+import { missingAmong, namesOf } from './find-rows.js'
 
+/** A relation's single-column reference: `from` refers to `column` of `table`. */
 interface Target {
   readonly from: Column
   readonly table: MappedTable
@@ -34,24 +35,23 @@ function targetsOf(model: Model): Map<Column, Target[]> {
   return groupBy(targets, ({ from }) => from)
 }
 
-function candidatesFor(model: Model, column: Column): Target[] {
-  return remember(targetsByModel, model, () => targetsOf(model)).get(column) ?? []
+function candidatesFor(model: Model, table: MappedTable, name: string): Target[] {
+  return remember(targetsByModel, model, () => targetsOf(model)).get(table.columns.get(name)!) ?? []
 }
 
 const looseKeys = new WeakMap<MappedTable, ForeignKey[]>()
 
-/** The references of several columns in a table that only a relation declares, and no constraint. */
+/** The table's composite foreign keys that only a relation declares, with no constraint in the database. */
 export function looseKeysOf({ tableEntities }: Model, table: MappedTable): ForeignKey[] {
-  const names = (columns: readonly Column[]): string[] => columns.map(({ name }) => name)
   const keyTo = (
-    { schema, name }: MappedTable,
+    target: MappedTable,
     from: readonly Column[],
     to: readonly Column[],
   ): ForeignKey => ({
     name: '',
-    table: `${schema}.${name}`,
-    columns: names(from),
-    referencedColumns: names(to),
+    table: `${target.schema}.${target.name}`,
+    columns: namesOf(from),
+    referencedColumns: namesOf(to),
   })
   const signature = (key: ForeignKey): string => JSON.stringify([key.table, key.columns.toSorted()])
   return remember(looseKeys, table, () => {
@@ -59,13 +59,10 @@ export function looseKeysOf({ tableEntities }: Model, table: MappedTable): Forei
       [...owner.relations.values()].flatMap(({ saving, reference, storage, target }) => {
         if (storage.kind !== 'direct' || reference.columns.length < 2 || storage.match.length > 0)
           return []
-        if (saving?.as === 'uid')
-          return owner.table === table
-            ? keyTo(target.table, reference.columns, storage.targetColumns)
-            : []
-        return target.table === table
-          ? keyTo(owner.table, storage.targetColumns, reference.columns)
-          : []
+        const ownerEnd = { table: owner.table, columns: reference.columns }
+        const targetEnd = { table: target.table, columns: storage.targetColumns }
+        const [from, to] = saving?.as === 'uid' ? [ownerEnd, targetEnd] : [targetEnd, ownerEnd]
+        return from.table === table ? keyTo(to.table, from.columns, to.columns) : []
       }),
     )
     const known = new Set(table.foreignKeys.map(signature))
@@ -80,7 +77,7 @@ export function referredInOwnTable(
   values: Readonly<Row>,
 ): string[] {
   const given = Object.keys(values).filter((name) => values[name] !== null)
-  const targets = given.flatMap((name) => candidatesFor(model, table.columns.get(name)!))
+  const targets = given.flatMap((name) => candidatesFor(model, table, name))
   const keys = [...table.foreignKeys, ...looseKeysOf(model, table)].filter(
     (key) =>
       key.table === `${table.schema}.${table.name}` &&
@@ -92,10 +89,10 @@ export function referredInOwnTable(
   ]
 }
 
-/** Whether a relation stands for this foreign key, so that `checkReferences` sees to it. */
+/** Whether a relation declares this same foreign key, in which case `checkReferences` checks it. */
 export function isDeclared(model: Model, table: MappedTable, key: ForeignKey): boolean {
-  const candidates =
-    key.columns.length === 1 ? candidatesFor(model, table.columns.get(key.columns[0]!)!) : []
+  if (key.columns.length > 1) return false
+  const candidates = key.columns.flatMap((name) => candidatesFor(model, table, name))
   return candidates.length > 0 && candidates.every((target) => leadsTo(key, target))
 }
 
@@ -114,8 +111,9 @@ export interface Referrer {
 }
 
 /**
- * Adds an error for each value that would newly refer to a row that is missing or hidden. Where a
- * foreign key sees to all that, the look is needed only to name the mistake beside others.
+ * Adds an error for each new value of a relation's column that refers to a missing or hidden row.
+ * `unenforced` checks the columns for which no foreign key constraint does that. `enforced` checks the rest,
+ * which is needed only when other errors stop the write, so that all mistakes are reported together.
  */
 export async function checkReferences(
   hooks: Hooks,
@@ -125,7 +123,7 @@ export async function checkReferences(
 ): Promise<void> {
   const { session } = hooks
   for (const name of new Set(rows.flatMap(({ values }) => Object.keys(values)))) {
-    const candidates = candidatesFor(session.runtime.model, table.columns.get(name)!)
+    const candidates = candidatesFor(session.runtime.model, table, name)
     if (candidates.length === 0) continue
     const isEnforced = candidates.some((target) => isEnforcedOn(session, table, target))
     if (
@@ -152,6 +150,7 @@ function isEnforcedOn(session: Session, { foreignKeys }: MappedTable, target: Ta
   )
 }
 
+/** The rows whose new references this target does not satisfy. Another of the `candidates` still may. */
 async function withoutFitting(
   session: Session,
   { from, table, column, storage }: Target,
@@ -162,24 +161,22 @@ async function withoutFitting(
     storage.kind === 'list'
       ? toKeys(storage, reference)
       : [toKey(column, reference, storage.zeroIsKey) ?? []].flat()
-  const added = rows.map(({ values, previous }) => {
-    const present = new Set(keysOf(previous?.[from.name]))
-    return keysOf(values[from.name]).filter((key) => !present.has(key))
+  const changes = rows.map((row) => {
+    const present = new Set(keysOf(row.previous?.[from.name]))
+    return { row, added: keysOf(row.values[from.name]).filter((key) => !present.has(key)) }
   })
-  const keys = [...new Set(added.flat())]
-  const first = added.findIndex(({ length }) => length > 0)
-  if (first !== -1)
-    session.caller.visitor?.require({ table }, 'read', rows[first]!.pathOf(from.name))
-  const found = await findRows(
-    session.storeOf({ table }),
-    [column],
-    keys.map((key) => ({ [column.name]: key })),
-    { columns: [] },
+  const keys = [...new Set(changes.flatMap(({ added }) => added))]
+  const first = changes.find(({ added }) => added.length > 0)
+  if (first) session.caller.visitor?.require({ table }, 'read', first.row.pathOf(from.name))
+  const store = session.storeOf({ table })
+  const missing = new Set(
+    await missingAmong(store, [column], keys, (key) => ({ [column.name]: key })),
   )
-  const missing = new Set(keys.filter((_, index) => !found[index]))
-  // A 0 that this relation passes over may name a row for another one.
+  // This relation may read 0 as "no row". If another on the column has `zeroIsKey`, that one must decide.
   const takesNone = storage.zeroIsKey || !candidates.some((other) => other.storage.zeroIsKey)
-  return rows.filter((_, index) =>
-    added[index]!.length === 0 ? !takesNone : added[index]!.some((key) => missing.has(key)),
-  )
+  return changes
+    .filter(({ added }) =>
+      added.length === 0 ? !takesNone : added.some((key) => missing.has(key)),
+    )
+    .map(({ row }) => row)
 }

@@ -15,7 +15,7 @@ export type FindRowsOptions = Pick<SelectOptions, 'columns' | 'withHidden' | 'wh
   readonly lock?: Sql
 }
 
-/** Equal for rows that the database takes for equal in these columns, as far as that can be told here. */
+/** Makes a Map key of a row's `columns`. It follows the database's equality, as far as that is known here. */
 export function signatureBy(columns: readonly Column[]): (row: Readonly<Row>) => string {
   const parts = columns.map((column) => {
     const identity = column.kind === 'float' ? Number : identityOf(column)
@@ -25,6 +25,10 @@ export function signatureBy(columns: readonly Column[]): (row: Readonly<Row>) =>
     }
   })
   return parts.length === 1 ? parts[0]! : (row) => JSON.stringify(parts.map((part) => part(row)))
+}
+
+export function namesOf(items: readonly { readonly name: string }[]): string[] {
+  return items.map(({ name }) => name)
 }
 
 export function pick(row: Readonly<Row>, columns: readonly Column[]): Row {
@@ -42,43 +46,34 @@ export function anyRowOf(
   rows: readonly Readonly<Row>[],
   alias = 't',
 ): Sql<boolean> {
+  // The column with the most distinct values becomes a list, once for each combination of the others.
   const variety = ({ name }: Column): number =>
     columns.length === 1 ? 0 : new Set(rows.map((row) => row[name])).size
   const [listed, ...shared] = columns.toSorted((a, b) => variety(b) - variety(a))
   const groups = groupBy(rows, (row) => JSON.stringify(shared.map(({ name }) => String(row[name]))))
-  return anyOf(
-    [...groups.values()].map((group) =>
-      store.matching(
-        { ...pick(group[0]!, shared), [listed!.name]: group.map((row) => row[listed!.name]) },
-        alias,
-      ),
-    ),
-  )
+  const { name } = listed!
+  const filterOf = (group: readonly Readonly<Row>[]): Row => ({
+    ...pick(group[0]!, shared),
+    [name]: group.map((row) => row[name]),
+  })
+  return anyOf([...groups.values()].map((group) => store.matching(filterOf(group), alias)))
 }
 
-/** For each of `wanted`, the row that equals it in the columns `by`. Locks are taken in one order. */
+/** For each of `wanted`, the row that equals it in the columns `by`. Locks are sorted to avoid deadlocks. */
 export async function findRows(
   store: Store,
   by: readonly Column[],
   wanted: readonly Readonly<Row>[],
   options: FindRowsOptions = {},
 ): Promise<(Row | undefined)[]> {
-  const columns = options.columns && [
-    ...new Set([...by.map(({ name }) => name), ...options.columns]),
-  ]
+  const columns = options.columns && [...new Set([...namesOf(by), ...options.columns])]
   const orderBy =
     options.lock &&
     sql.join(by.map((column) => store.dialect.operand(columnSql('t', column), column)))
-  const select = (rows: readonly Readonly<Row>[]): Promise<Row[]> =>
-    store.select(
-      {},
-      {
-        ...options,
-        columns,
-        orderBy,
-        where: sql.join([anyRowOf(store, by, rows), ...toArray(options.where)], sql` and `),
-      },
-    )
+  const select = (rows: readonly Readonly<Row>[]): Promise<Row[]> => {
+    const where = sql.join([anyRowOf(store, by, rows), ...toArray(options.where)], sql` and `)
+    return store.select({}, { ...options, columns, orderBy, where })
+  }
   if (wanted.length === 1) return [(await select(wanted))[0]]
 
   const signature = signatureBy(by)
@@ -88,7 +83,8 @@ export async function findRows(
   }
   const rows = wanted.map((row) => found.get(signature(row)))
 
-  // Only the database knows that `é` is `e`, or how it spells a value.
+  // The database may match rows that the signature does not: a collation can equate `é` and `e`, and a value
+  // can come back in another spelling. Where that may have happened, ask for each missing row by itself.
   const hasStrangers = found.size > new Set(rows.filter(Boolean)).size
   const hasAccents = (row: Readonly<Row>): boolean =>
     by.some(({ name, ignoresCase }) => ignoresCase && /\P{ASCII}/u.test(String(row[name])))
@@ -100,7 +96,19 @@ export async function findRows(
   return rows
 }
 
-/** Like `findRows`, with a lock on each row where the role can take one. */
+/** The items for which `findRows` finds no row. */
+export async function missingAmong<Item>(
+  store: Store,
+  by: readonly Column[],
+  items: readonly Item[],
+  rowOf: (item: Item) => Readonly<Row>,
+  options?: FindRowsOptions,
+): Promise<Item[]> {
+  const found = await findRows(store, by, items.map(rowOf), { columns: [], ...options })
+  return items.filter((_, index) => !found[index])
+}
+
+/** Like `findRows`, and locks the rows if the table and the database user's rights allow it. */
 export async function lockRows(
   store: Store,
   by: readonly Column[],
@@ -111,7 +119,7 @@ export async function lockRows(
   if (isLockable === false) return findRows(store, by, wanted)
   const locked = await findRows(store, by, wanted, { lock })
   if (!hasRowSecurity || !locked.includes(undefined)) return locked
-  // A lock passes over the rows that the policies for updates leave out.
+  // Under row-level security, a locking SELECT skips rows that the UPDATE policies exclude, though they exist.
   const plain = await findRows(store, by, wanted)
   return locked.map((row, index) => row ?? plain[index])
 }

@@ -7,10 +7,10 @@ import type { Session } from '../session.js'
 import { MESSAGES } from '../violations.js'
 import { checkBranchReferences } from './branch-references.js'
 import { isDeclared, looseKeysOf } from './check-references.js'
-import { findRows } from './find-rows.js'
+import { missingAmong } from './find-rows.js'
 import type { ChosenValues } from './row-saver.js'
 
-/** A foreign key that the database cannot judge: it does not know of it, or the request may not see all rows that it leads to. */
+/** A foreign key to check here: no constraint enforces it, or the request may not see all target rows. */
 interface HidingKey {
   readonly key: ForeignKey
   readonly target: MappedTable
@@ -27,20 +27,16 @@ export function hidingKeysOf(session: Session, table: MappedTable): HidingKey[] 
     const isReadable = key.referencedColumns.every(
       (name) => target?.columns.get(name)?.isReadable !== false,
     )
-    return target &&
-      isReadable &&
-      (loose.includes(key) ||
-        key.isUnenforced ||
-        target.hasRowSecurity ||
-        session.hides({ table: target }))
-      ? { key, target }
-      : []
+    if (!target || !isReadable) return []
+    const isUnenforced = loose.includes(key) || key.isUnenforced
+    const needsCheck = isUnenforced || target.hasRowSecurity || session.hides({ table: target })
+    return needsCheck ? { key, target } : []
   })
 }
 
 /**
- * The database sees hidden rows too. So this adds the error that it would give for a missing row,
- * wherever the caller's own values would newly refer to one that is missing or hidden.
+ * A foreign key constraint accepts rows that are hidden from the request. So this looks up the rows that the
+ * caller's own values refer to, and adds the same error for a hidden row as for a missing one.
  */
 export async function checkForeignKeys(
   hooks: Hooks,
@@ -71,15 +67,10 @@ export async function checkForeignKeys(
 
     const store = session.storeOf({ table: target })
     for (const group of groupBy(referrers, ({ wanted }) => Object.keys(wanted).join()).values()) {
-      session.caller.visitor?.require(store.subject, 'read', group[0]!.paths[0])
-      const by = Object.keys(group[0]!.wanted).map((name) => store.column(name))
-      const found = await findRows(
-        store,
-        by,
-        group.map(({ wanted }) => wanted),
-        { columns: [] },
-      )
-      for (const { paths } of group.filter((_, index) => !found[index]))
+      const first = group[0]!
+      session.caller.visitor?.require(store.subject, 'read', first.paths[0])
+      const by = Object.keys(first.wanted).map((name) => store.column(name))
+      for (const { paths } of await missingAmong(store, by, group, ({ wanted }) => wanted))
         for (const path of paths) hooks.errors.push({ path, message: MESSAGES.reference })
     }
   }

@@ -1,4 +1,4 @@
-// Without RETURNING, new rows are read back: by the numbers that the insert has counted up, or by unique values that it was given.
+// Without RETURNING, new rows are read back by their AUTO_INCREMENT ("counted") column or by unique values.
 
 import { isExpression, type QueryResult } from 'kysely'
 import type { Column, MappedTable } from '../../api/catalog.js'
@@ -7,11 +7,11 @@ import type { StatementNeeds } from '../../database/dialect.js'
 import { runsOf } from '../../util/collections.js'
 import { OwnViolation } from '../own-violation.js'
 import type { Store } from '../session.js'
-import { findRows, type FindRowsOptions } from './find-rows.js'
+import { findRows, namesOf, type FindRowsOptions } from './find-rows.js'
 import { insertSql } from './insert-sql.js'
 import { withDefaults, withStoredValues } from './open-values.js'
 
-/** Whether the rows give 0 for a counted column, and the session stores that as it is. */
+/** Whether a row gives 0 for an AUTO_INCREMENT column, and NO_AUTO_VALUE_ON_ZERO makes the server store it. */
 export async function keepsZero(store: Store, rows: readonly Row[]): Promise<boolean> {
   const { counter } = store.dialect
   if (!counter || store.table.canReturn) return false
@@ -33,10 +33,10 @@ export async function insertAndLookUp(
   needs: StatementNeeds,
 ): Promise<(Row | undefined)[]> {
   const { table } = store
-  // Without a key, the new row may be impossible to find. So all its defaults are worked out beforehand.
+  // Without a key, the new row may be impossible to find, so all wanted defaults are evaluated beforehand.
   const rows = await withDefaults(store, given, table.key.length > 0 ? table.key : wanted)
   const uniques = uniqueColumnsOf(table)
-  // A view does not tell which of its numbers is counted, so that is taken to be its key.
+  // The catalog does not say which column of a view is AUTO_INCREMENT, so only its key is considered.
   const countable = (table.isView ? table.key : [...table.columns.values()]).filter(
     ({ isCounted, isReadable }) => isCounted && isReadable !== false,
   )
@@ -48,7 +48,7 @@ export async function insertAndLookUp(
   }
   const hasValues = (row: Row, columns: readonly Column[]): boolean =>
     columns.every((column) => !isLeftOut(column, row) && !isExpression(row[column.name]))
-  // Neighbours that are found again in the same way share a statement.
+  // Consecutive rows that are read back by the same columns share an INSERT.
   const wayTo = (row: Row): string =>
     countedIn(row)?.name ??
     uniques
@@ -58,14 +58,15 @@ export async function insertAndLookUp(
       .map((columns) => uniques.indexOf(columns))
       .join()
 
-  const options = { columns: wanted.map(({ name }) => name), withHidden: true }
+  const options = { columns: namesOf(wanted), withHidden: true }
   const found: (Row | undefined)[] = []
   for (const run of runsOf(rows, wayTo)) {
-    const insert: Insert = { store, rows: run, needs, options }
-    const counted = countedIn(run[0]!)
+    const insert: Insert = { store, rows: run, firstRow: run[0]!, needs, options }
+    const counted = countedIn(insert.firstRow)
     const shared = uniques.filter((columns) => run.every((row) => hasValues(row, columns)))
     const stored = await (counted ? byCounter(insert, counted) : byValues(insert, shared))
-    if (!stored && run.length === 1 && table.key.length > 0) throw cannotFind(table, run[0]!)
+    if (!stored && run.length === 1 && table.key.length > 0)
+      throw cannotFind(table, insert.firstRow)
     const fallback = table.key.length > 0 ? run.map(() => undefined) : run
     for (const row of stored ?? fallback) found.push(row)
   }
@@ -75,15 +76,19 @@ export async function insertAndLookUp(
 interface Insert {
   readonly store: Store
   readonly rows: readonly Row[]
+  readonly firstRow: Row
   readonly needs: StatementNeeds
   /** What to read of the new rows. */
   readonly options: FindRowsOptions
 }
 
-/** InnoDB reserves the numbers for a list of VALUES at once, so no other row is among them. Other engines get one row at a time. */
+/**
+ * Reads the rows back by counting up from the reported insert id. InnoDB reserves the ids for a whole VALUES
+ * list at once, so no other row is among them. Other engines get one row at a time.
+ */
 async function byCounter(insert: Insert, counted: Column): Promise<Row[] | undefined> {
-  const { store, rows, options } = insert
-  // Of one row, the server reports the number even if a trigger has chosen it.
+  const { store, rows, firstRow, options } = insert
+  // A single row needs no step or counter check: the server reports its id even if a trigger has chosen it.
   const counter = rows.length > 1 ? store.dialect.counter : undefined
   const step = counter ? BigInt(String((await store.execute(counter.reset)).rows[0]?.step)) : 0n
   const { insertId = 0n } = await send(insert)
@@ -92,7 +97,7 @@ async function byCounter(insert: Insert, counted: Column): Promise<Row[] | undef
   const { key, canUndo } = store.table
   const group =
     canUndo === false
-      ? key.filter(({ name }) => name !== counted.name && rows[0]![name] !== undefined)
+      ? key.filter(({ name }) => name !== counted.name && firstRow[name] !== undefined)
       : []
   const numbered = (await withStoredValues(store, rows, group)).map((row, place) => ({
     ...row,
@@ -106,7 +111,7 @@ async function byValues(insert: Insert, uniques: readonly Column[][]): Promise<R
   const { store, options } = insert
   const { table } = store
   const rows = await withStoredValues(store, insert.rows, [...new Set(uniques.flat())])
-  // A trigger may replace any value. One that an older row has would then lead to that row.
+  // A trigger may replace any value. So skip an index in which an older row matches: it would be read back.
   const unused: Column[][] = []
   for (const columns of uniques) {
     const older = table.fillsInserts
@@ -114,9 +119,9 @@ async function byValues(insert: Insert, uniques: readonly Column[][]): Promise<R
       : []
     if (!older.some(Boolean)) unused.push(columns)
   }
-  // Where it can be undone, the insert is tried: the server knows best whether a value is missing or taken.
+  // The row cannot be read back. If a rollback is possible, insert anyway, as the server's error is more exact.
   if (uniques.length === 0 && table.key.length > 0 && table.canUndo === false)
-    throw cannotFind(table, rows[0]!)
+    throw cannotFind(table, insert.firstRow)
 
   await send(insert)
   for (const columns of unused) {
@@ -137,9 +142,7 @@ function ifAll(rows: (Row | undefined)[]): Row[] | undefined {
 /** The sets of columns that tell a row from others, with the key first. */
 function uniqueColumnsOf({ key, indexes, columns }: MappedTable): Column[][] {
   const others = indexes
-    .filter(
-      (index) => index.isUnique && index.columns.join() !== key.map(({ name }) => name).join(),
-    )
+    .filter((index) => index.isUnique && index.columns.join() !== namesOf(key).join())
     .map((index) => index.columns.map((name) => columns.get(name ?? '')))
   return [[...key], ...others].filter(
     (set): set is Column[] =>

@@ -4,7 +4,7 @@ import type { StatementNeeds } from '../../database/dialect.js'
 import { runsOf } from '../../util/collections.js'
 import { referenceDecoder } from '../../values/decode.js'
 import type { Store } from '../session.js'
-import { findRows } from './find-rows.js'
+import { findRows, namesOf } from './find-rows.js'
 import { insertAndLookUp, keepsZero } from './insert-and-look-up.js'
 import { insertSql, isRequired } from './insert-sql.js'
 import { isOpen, withDefaults } from './open-values.js'
@@ -18,7 +18,7 @@ const EXACT_KINDS: readonly Column['kind'][] = ['integer', 'bigint', 'text', 'uu
 
 /**
  * Inserts rows of stored values. Returns each with the `wanted` columns as the database has them, or
- * undefined if it was held back. With nothing wanted, it needs no right to read.
+ * undefined if a trigger, rule or policy has skipped it. With nothing wanted, it needs no SELECT privilege.
  */
 export async function insertRows(
   store: Store,
@@ -92,7 +92,10 @@ async function insertReturning(
   })
 }
 
-/** The insert may report no row although it has written one, so keys are made first and looked up afterwards. */
+/**
+ * For a table whose trigger or rule redirects inserts, as to a child table. The INSERT may then report no row
+ * although it has written one, so the keys' defaults are evaluated first and the rows looked up afterwards.
+ */
 async function insertRouted(
   store: Store,
   given: Row[],
@@ -108,13 +111,13 @@ async function insertRouted(
   const before = await countInserts()
   const returned = await insertReturning(store, rows, returns ? wanted : [], needs)
   const isReported = !returned.includes(undefined)
-  // A row with such a key may have been there before.
+  // Too few rows were really inserted. A lookup by key could mistake an older row for a new one.
   if (!isReported && (await countInserts()) - before < rows.length) return returned
   if (wanted.length === 0) return rows
   if (isReported && returns) return returned
 
   const hasKeys = rows.every((row) => !table.key.some((column) => isOpen(column, row)))
-  const options = { columns: wanted.map(({ name }) => name), withHidden: true }
+  const options = { columns: namesOf(wanted), withHidden: true }
   return hasKeys && table.key.length > 0
     ? findRows(store, table.key, rows, options)
     : rows.map(() => undefined)

@@ -6,10 +6,10 @@ import type { Dialect } from '../../database/dialect.js'
 import { joinedSql } from '../../database/parameter.js'
 import { tableSql } from '../../sql/pieces.js'
 
-/** Below this, VALUES are as quick. */
+/** Below this many rows, VALUES is as quick as the dialect's `selectValues`. */
 const MANY_ROWS = 20
 
-/** The `returned` columns are named by their places. */
+/** The result names each `returned` column by its index in that list. */
 export function insertSql(
   dialect: Dialect,
   table: MappedTable,
@@ -36,7 +36,7 @@ export function isRequired({ isNullable, hasDefault, isGenerated }: Column): boo
   return !isNullable && !hasDefault && !isGenerated
 }
 
-/** Only VALUES can say DEFAULT, so each row must have each column that has one. */
+/** The rows as a SELECT. Undefined if a row needs DEFAULT, which only VALUES allows, or has an expression. */
 function selectSql(
   { selectValues }: Dialect,
   table: MappedTable,
@@ -62,7 +62,7 @@ function valuesSql(
   columns: readonly Column[],
   rows: readonly Readonly<Row>[],
 ): Sql {
-  // One node for all values, since Kysely takes longer over a node than the database over a row.
+  // One Kysely node for all values: compiling a node takes longer than the database takes to insert a row.
   const texts = ['']
   const values: unknown[] = []
   for (const [index, row] of rows.entries()) {
@@ -81,6 +81,5 @@ function valuesSql(
       texts.push(after)
     }
   }
-
   return sql`values (${joinedSql(texts, values)})`
 }

@@ -1,4 +1,4 @@
-// The values of a new row that the database chooses.
+// Has the database evaluate a new row's defaults and conversions before the INSERT, so the row can be found.
 
 import { isExpression, sql } from 'kysely'
 import type { Column } from '../../api/catalog.js'
@@ -10,7 +10,7 @@ import type { Store } from '../session.js'
 
 const PARTS_PER_UNION = 1000
 
-/** Whether the database may choose the value. A counted one is also counted up for 0. */
+/** Whether the database may choose the value. AUTO_INCREMENT also replaces 0 and NULL. */
 export function isOpen({ name, isCounted }: Column, row: Readonly<Row>): boolean {
   const value = row[name]
   return (
@@ -60,11 +60,8 @@ async function withComputed(
       return value ? { row, select: sql`select ${store.dialect.read(value, column)} as made` } : []
     })
     for (const chunk of chunksOf(parts, PARTS_PER_UNION)) {
-      const union = sql.join(
-        chunk.map(({ select }) => select),
-        sql` union all `,
-      )
-      const { rows: results } = await store.execute(union)
+      const selects = chunk.map(({ select }) => select)
+      const { rows: results } = await store.execute(sql.join(selects, sql` union all `))
       chunk.forEach(({ row }, index) => {
         const made = results[index]?.made ?? null
         if (made !== null) row[column.name] = referenceDecoder(column)(made)

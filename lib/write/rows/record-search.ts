@@ -10,7 +10,7 @@ import { isOneValue, isOnlyKey, keyIn } from '../record-input.js'
 import { signatureBy } from './find-rows.js'
 import { UNWRITTEN } from './validate-row.js'
 
-/** A record as a call, or the record above it, hands it in. */
+/** A record to save, from the call's own input or nested in another record. */
 export interface RecordInput {
   readonly data: unknown
   readonly path: Path
@@ -33,7 +33,7 @@ export interface ListOptions {
   readonly sharesColumns?: boolean
   /** Overrides `saveStrategy` for the records' relations. */
   readonly mode?: 'link' | 'unlink'
-  /** What the caller needs of new rows. */
+  /** The columns to read back from inserted rows. */
   readonly wanted?: readonly Column[]
 }
 
@@ -42,11 +42,11 @@ export interface Search {
   readonly by: readonly Column[]
   readonly values: Readonly<Row>
   readonly mustExist: boolean
-  /** Whether the record only names its row. */
+  /** Whether it is a nested record with nothing but its key, which links the row without editing it. */
   readonly isLink: boolean
 }
 
-/** Undefined for a record that is inserted without a look. */
+/** Undefined for a record that is inserted without a lookup. */
 export function searchFor(
   entity: TableEntity,
   data: Readonly<Row>,
@@ -71,7 +71,7 @@ export function searchFor(
       : undefined
   }
 
-  // The database may make a part of a new key.
+  // A new record may leave out the part of a composite key that the database generates.
   const isPartial = keyFieldsOf(entity).some(({ name }) => !(name in data))
   if (action === 'create' && !isBare && isPartial) return undefined
   const values = keyIn(entity, data, path)
@@ -81,13 +81,16 @@ export function searchFor(
 
   const isLink = isNested === true && isOnlyKey(entity, data)
   if (action === 'create' && !isLink) return undefined
-  // Where a type has nothing but its key, that is also all there is to a new record.
+  // If the type has only key fields, what looks like a link may as well be a complete new record.
   const isWholeRecord = !isBare && fieldsWithKey(entity).size === by.length
   const mayBeNew = (action === 'create' || action === 'upsert') && (!isLink || isWholeRecord)
   return { by, values, mustExist: !mayBeNew, isLink }
 }
 
-/** A role may add to a table whose key it may not read. With that key in the data, a save would mean an update. */
+/**
+ * For a table without a usable key, as when the database user may insert but not read the primary key.
+ * A `save` counts as an insert only if `data` lacks that key, since it would otherwise mean an update.
+ */
 function isInsertWithoutKey(
   { table, fields }: TableEntity,
   data: Readonly<Row>,
@@ -101,7 +104,7 @@ function isInsertWithoutKey(
   )
 }
 
-/** The key of a child that has its parent's reference in it, unless the child names another parent. */
+/** The key of a child whose key includes its foreign key to the parent, unless it names another parent. */
 function keyUnderParent(
   entity: TableEntity,
   data: Readonly<Row>,
@@ -135,18 +138,12 @@ function searchByFields(
   const fields = names.map((name) => fieldsWithKey(entity).get(name)!)
   const entries = fields.map((field): [string, unknown] => {
     const value = data[field.name]
-    // No two NULLs are equal, so each call would add a row.
+    const at = [...path, field.name]
+    // NULL never matches in a unique index, so each upsert would insert another row.
     if (!isOneValue(value))
-      throw invalid('Must be set to one value, since the record is found by it', [
-        ...path,
-        field.name,
-      ])
+      throw invalid('Must be set to one value, since the record is found by it', at)
     return [field.column.name, fromField(field, entity.type.getFields()[field.name]?.type, value)]
   })
-  return {
-    by: fields.map(({ column }) => column),
-    values: Object.fromEntries(entries),
-    mustExist: false,
-    isLink: false,
-  }
+  const by = fields.map(({ column }) => column)
+  return { by, values: Object.fromEntries(entries), mustExist: false, isLink: false }
 }

@@ -17,11 +17,11 @@ import { assertMayChange, nameOf } from './write-rules.js'
 
 interface Deletion {
   readonly event: DeleteEvent
-  /** For the rows that go with it. */
+  /** The events of the rows that a behavior deletes along with it, such as a tree node's descendants. */
   readonly dependents: readonly DeleteEvent[]
 }
 
-/** Deletes or marks rows of one table through their behaviors. */
+/** Deletes rows of one table, running their behaviors' hooks. A hook may `mark` them instead: a soft delete. */
 export class RowDeleter {
   readonly #hooks: Hooks
   readonly #store: Store
@@ -29,7 +29,7 @@ export class RowDeleter {
   readonly #identity: readonly Column[]
   readonly #areLinks: boolean
 
-  /** With `linkIdentity`, the rows are links that those columns tell apart, and may be gone already. */
+  /** `linkIdentity` is for junction rows: the columns that identify one. It is no error if those are gone. */
   constructor(hooks: Hooks, store: Store, pathOf: PathOf, linkIdentity?: readonly Column[]) {
     this.#hooks = hooks
     this.#store = store
@@ -44,17 +44,11 @@ export class RowDeleter {
     hooks.session.caller.visitor?.require(store.subject, 'delete', this.#pathOf())
     if (hooks.session.has(store.table, 'beforeLock')) {
       for (const previous of await findRows(store, this.#identity, wanted)) {
-        if (previous)
-          await hooks.run('beforeLock', {
-            ...hooks.eventFor(store, this.#pathOf),
-            previous,
-            values: undefined,
-          })
+        if (previous) await hooks.beforeLock(store, this.#pathOf, previous)
       }
     }
-    const rows = (await lockRows(store, this.#identity, wanted, sql`for update`)).filter(
-      (row) => row !== undefined,
-    )
+    const locked = await lockRows(store, this.#identity, wanted, sql`for update`)
+    const rows = locked.filter((row) => row !== undefined)
     await this.delete(rows)
     return rows.length
   }
@@ -76,19 +70,15 @@ export class RowDeleter {
         batch.isRowByRow = true
       }
       await batch.add({ event, dependents: await this.#dependentsOf(event) })
-      // Alone, to see what its after-hooks do.
+      // The first row goes alone, to learn whether its after-hooks read the database. See `Batch.observe`.
       if (row === rows[0] && hooks.session.has(store.table, 'afterDelete')) await batch.flush()
     }
     await batch.flush()
   }
 
   #eventFor(previous: Readonly<Row>): DeleteEvent {
-    return {
-      ...this.#hooks.eventFor(this.#store, this.#pathOf),
-      action: 'delete',
-      previous,
-      dependents: [],
-    }
+    const event = this.#hooks.eventFor(this.#store, this.#pathOf)
+    return { ...event, action: 'delete', previous, dependents: [] }
   }
 
   async #assertAllowed(rows: readonly Readonly<Row>[]): Promise<void> {
@@ -97,7 +87,7 @@ export class RowDeleter {
       await assertMayChange(this.#hooks.session, this.#store, 'delete', tested, this.#identity)
   }
 
-  /** Each row that goes with another is asked about, and gets the hooks, which may add further ones. */
+  /** Authorizes each dependent row and runs its `beforeDelete` hooks, which may add further dependents. */
   async #dependentsOf({ dependents, mark, previous, reject }: DeleteEvent): Promise<DeleteEvent[]> {
     const [hooks, store] = [this.#hooks, this.#store]
     const events: DeleteEvent[] = []
@@ -127,50 +117,43 @@ export class RowDeleter {
         for (const further of event.dependents) keys.push(further)
       }
     }
-    if (!mark) await this.#untie([...known])
+    if (!mark) await this.#untie(key, [...known])
     return events
   }
 
-  /** Where foreign keys are checked row by row, the rows must first let go of each other. */
-  async #untie(keys: readonly unknown[]): Promise<void> {
+  /** Clears the rows' foreign keys to their own table, which would fail a DELETE that is checked row by row. */
+  async #untie(key: string, keys: readonly unknown[]): Promise<void> {
     const store = this.#store
-    const { table } = store
-    for (const { columns, table: target } of store.dialect.checksRowByRow
-      ? table.foreignKeys
-      : []) {
-      if (target === `${table.schema}.${table.name}` && store.column(columns[0]!).isNullable)
-        await store.update({ [table.key[0]!.name]: keys }, { [columns[0]!]: null })
+    const { table, dialect } = store
+    if (!dialect.checksRowByRow) return
+    for (const { columns, table: target } of table.foreignKeys) {
+      const name = columns[0]!
+      if (target === `${table.schema}.${table.name}` && store.column(name).isNullable)
+        await store.update({ [key]: keys }, { [name]: null })
     }
   }
 
   async #write(deletions: readonly Deletion[], batch: Batch<Deletion>): Promise<void> {
     const [hooks, store] = [this.#hooks, this.#store]
     const culprit = { table: store.table, pathOf: this.#pathOf, isDelete: true }
-    for (const group of groupBy(
-      deletions,
-      ({ event: { mark } }) => mark && `${mark.column} ${String(mark.value)}`,
-    ).values()) {
-      await togetherOrAlone(
-        store,
-        group,
-        (jobs) => this.#remove(jobs),
-        async (job) => {
-          if (!(await explainViolations(hooks.session, culprit, () => this.#remove([job]))))
-            throw heldBack('delete', this.#pathOf())
-        },
-      )
+    const alone = async (job: Deletion): Promise<void> => {
+      if (!(await explainViolations(hooks.session, culprit, () => this.#remove([job]))))
+        throw heldBack('delete', this.#pathOf())
     }
+    const markOf = ({ event: { mark } }: Deletion) => mark && `${mark.column} ${String(mark.value)}`
+    for (const group of groupBy(deletions, markOf).values())
+      await togetherOrAlone(store, group, (jobs) => this.#remove(jobs), alone)
     for (const event of deletions.flatMap(eventsOf))
       await batch.observe(() => hooks.finish('afterDelete', event))
   }
 
-  /** Returns false if the database has held a row back. */
+  /** Returns false if a trigger, rule or policy has kept a row from being deleted. */
   async #remove(deletions: readonly Deletion[]): Promise<boolean> {
     const [store, identity] = [this.#store, this.#identity]
     const { mark, previous } = deletions[0]!.event
     const rows = deletions.flatMap(eventsOf).map((event) => event.previous)
     let count = 0
-    // A node and all under it go in one statement, since they refer to each other.
+    // A row and its dependents refer to each other, so they go in one statement however many they are.
     for (const chunk of deletions.length === 1 ? [rows] : chunksOf(rows, ROWS_PER_STATEMENT)) {
       const isAmong = (alias?: string) => anyRowOf(store, identity, chunk, alias)
       count += await (mark
@@ -181,7 +164,7 @@ export class RowDeleter {
 
     const left = await findRows(store, identity, rows, { columns: [], withHidden: !mark })
     if (left.some(Boolean)) return false
-    // A trigger or a cascade has done it, or another write, where the row could not be locked.
+    // The rows are gone but were not counted: by a trigger or cascade or, if unlockable, by a concurrent write.
     const isOurs = count > 0 || store.table.hasTriggers
     if (isOurs || this.#areLinks) return true
     throw notFound(nameOf(store), Object.values(pick(previous, identity)), this.#pathOf())
@@ -192,21 +175,17 @@ function eventsOf({ event, dependents }: Deletion): DeleteEvent[] {
   return [event, ...dependents]
 }
 
-/** For a row that the client has not named. */
+/** Asks `authorize` about a row that is deleted as a side effect: a dependent, or a removed child. */
 export async function askToDelete(
   { guard }: Hooks,
   entity: TableEntity,
   row: Readonly<Row>,
 ): Promise<void> {
-  await guard?.({
-    type: entity.type.name,
-    action: 'delete',
-    effect: 'delete',
-    input: keyOfRow(entity, row),
-  })
+  const type = entity.type.name
+  await guard?.({ type, action: 'delete', effect: 'delete', input: keyOfRow(entity, row) })
 }
 
-/** Inside a transaction. `guard` is asked about the rows that go with these. */
+/** Must be called inside a transaction. `guard` is asked only about the dependents of these rows. */
 export async function deleteRows(
   session: Session,
   entity: TableEntity,
@@ -214,7 +193,6 @@ export async function deleteRows(
   guard?: Guard,
 ): Promise<number> {
   const hooks = new Hooks(session, guard)
-  return new RowDeleter(hooks, await hooks.open(entity), pathsFor(entity, [])).deleteByIdentity(
-    keys,
-  )
+  const deleter = new RowDeleter(hooks, await hooks.open(entity), pathsFor(entity, []))
+  return deleter.deleteByIdentity(keys)
 }

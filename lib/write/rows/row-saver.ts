@@ -26,31 +26,33 @@ export interface RowSave extends Pick<Culprit, 'pathOf'> {
   soughtBy?: Culprit['soughtBy']
   previous: Row | undefined
   readonly values: Row
-  /** The access rule that allows it, and the values which that sets. */
+  /** The access rule that allows the write. `forced` has the values from its `set`. */
   rule?: Rule
   forced?: Readonly<Row>
-  /** Its relations that are written after it. */
+  /** The relations that are written after the row, and that the first check of its rule therefore skips. */
   pending?: readonly Relation[]
   /** The columns whose values the caller has chosen, as opposed to a parent, a rule or a hook. */
   chosen?: readonly string[]
-  /** Only its links have changed, which the hooks are told of like any change. */
+  /** Set if only its links have changed. The save hooks then run although there are no values. */
   readonly isRelinked?: boolean
   /** The row afterwards. Missing if errors have kept it from being written. */
   saved?: Row
   wasWritten?: boolean
 }
 
-/** What the checks of references need of a save. */
+type Update = RowSave & { previous: Row }
+
+/** The part of a save that the foreign key checks need. */
 export type ChosenValues = Pick<RowSave, 'values' | 'previous' | 'chosen' | 'pathOf'>
 
-export interface RowSaverOptions {
-  /** What the caller needs of a new row. */
+interface RowSaverOptions {
+  /** The columns to read back from inserted rows. */
   readonly wanted?: readonly Column[]
   /** The columns that tell a row from others. Default: the key. */
   readonly identity?: readonly Column[]
 }
 
-/** Writes rows of one table through their behaviors, in as few statements as those allow. */
+/** Validates and writes rows of one table, in as few statements as their behaviors' hooks allow. */
 export class RowSaver {
   readonly #hooks: Hooks
   readonly #store: Store
@@ -79,45 +81,37 @@ export class RowSaver {
         save.previous = (await this.#read([save.previous]))[0] ?? save.previous
       if (!(await this.#prepare(save, saves.length > 1 ? batch : undefined))) continue
       await batch.add(save)
-      // Alone, to see what its after-hooks do.
+      // The first row goes alone, to learn whether its after-hooks read the database. See `Batch.observe`.
       if (isFirst && this.#hasAfterHooks) await batch.flush()
       isFirst = false
     }
     await batch.flush()
-
     await this.#check(saves)
   }
 
-  /** At once, or a row that is not allowed could lend its rights to a later one. And again when all is written. */
+  /**
+   * Checks the written rows against their access rules now, since a later row's rule may match through a
+   * forbidden one. Queues a second check for the end of the call, when related rows may have changed.
+   */
   async #check(saves: readonly RowSave[]): Promise<void> {
     const [hooks, store, identity] = [this.#hooks, this.#store, this.#identity]
     const { session } = hooks
     const step = ++hooks.steps
     const written = saves.flatMap(
-      ({ saved, rule, previous, values, pending, pathOf }): Written[] =>
-        saved && isCheckedAfterwards(session, store, rule)
-          ? [
-              {
-                row: saved,
-                rule,
-                changed: previous && Object.keys(values),
-                pending,
-                path: pathOf(),
-              },
-            ]
-          : [],
+      ({ saved, rule, previous, values, pending, pathOf }): Written[] => {
+        if (!saved || !isCheckedAfterwards(session, store, rule)) return []
+        const changed = previous && Object.keys(values)
+        return [{ row: saved, rule, changed, pending, path: pathOf() }]
+      },
     )
     if (written.length === 0 || hooks.errors.length > 0) return
     await assertInsideRules(session, store, written, identity)
     hooks.lastChecks.push(async () => {
       const isSettled = hooks.steps === step && written.every(({ pending }) => !pending?.length)
-      if (!isSettled)
-        await assertInsideRules(
-          session,
-          store,
-          written.map((row) => ({ ...row, pending: [] })),
-          identity,
-        )
+      if (!isSettled) {
+        const complete = written.map((row) => ({ ...row, pending: [] }))
+        await assertInsideRules(session, store, complete, identity)
+      }
       await assertInsideGuards(session, store, written, identity)
     })
   }
@@ -130,13 +124,15 @@ export class RowSaver {
     const reject = hooks.rejectAt(save.pathOf)
 
     const dropUnchanged = (): void => {
-      for (const [name, value] of previous ? Object.entries(values) : []) {
-        if (isSameValue(store.column(name), previous![name], value)) delete values[name]
+      if (!previous) return
+      for (const [name, value] of Object.entries(values)) {
+        if (isSameValue(store.column(name), previous[name], value)) delete values[name]
       }
     }
     const validate = (): boolean => {
       validateValues(table, values, reject)
-      // A trigger may fill what is missing. If there may be none, it is named beside other mistakes.
+      // A trigger may fill a required column. If it is unknown whether the table has one, a missing value is
+      // reported only when the write fails anyway.
       const namesMissing =
         !table.fillsInserts || (table.fillsInserts === 'maybe' && hooks.errors.length > 0)
       if (!previous && namesMissing) rejectMissing(table, values, reject)
@@ -164,31 +160,15 @@ export class RowSaver {
     const [hooks, store] = [this.#hooks, this.#store]
     await checkForeignKeys(hooks, store.table, saves)
     if (hooks.errors.length > 0) return
-    const alone = (write: (save: RowSave) => Promise<boolean>) => async (save: RowSave) => {
-      const isDone = await explainViolations(hooks.session, { table: store.table, ...save }, () =>
-        write(save),
-      )
-      if (!isDone) throw heldBack(save.previous ? 'update' : 'insert', save.pathOf())
-    }
 
     for (const save of saves) save.saved = save.previous && { ...save.previous, ...save.values }
     // Updates first, since one may free a unique value that an insert takes.
     const updates = saves.filter(
-      ({ previous, values }) => previous && Object.keys(values).length > 0,
+      (save): save is Update => !!save.previous && Object.keys(save.values).length > 0,
     )
-    await togetherOrAlone(
-      store,
-      updates,
-      (jobs) => this.#update(jobs),
-      alone((save) => this.#update([save])),
-    )
+    await this.#send('update', updates, (jobs) => this.#update(jobs))
     const inserts = saves.filter(({ previous }) => !previous)
-    await togetherOrAlone(
-      store,
-      inserts,
-      (jobs) => this.#insert(jobs),
-      alone((save) => this.#insert([save])),
-    )
+    await this.#send('insert', inserts, (jobs) => this.#insert(jobs))
 
     for (const save of saves) save.wasWritten = true
     if (!this.#hasAfterHooks) return
@@ -201,33 +181,36 @@ export class RowSaver {
       )
   }
 
+  /** Writes the rows together if it can, and else throws the error of the first one that fails alone. */
+  #send<Save extends RowSave>(
+    action: 'insert' | 'update',
+    saves: readonly Save[],
+    write: (saves: readonly Save[]) => Promise<boolean>,
+  ): Promise<void> {
+    return togetherOrAlone(this.#store, saves, write, async (save) => {
+      const culprit = { table: this.#store.table, ...save }
+      const isDone = await explainViolations(this.#hooks.session, culprit, () => write([save]))
+      if (!isDone) throw heldBack(action, save.pathOf())
+    })
+  }
+
   async #insert(saves: readonly RowSave[]): Promise<boolean> {
     const isChecked = saves.some(({ rule }) =>
       isCheckedAfterwards(this.#hooks.session, this.#store, rule),
     )
     const wanted = isChecked ? [...new Set([...this.#wanted, ...this.#identity])] : this.#wanted
-    const rows = await insertRows(
-      this.#store,
-      saves.map(({ values }) => values),
-      wanted,
-    )
+    const values = saves.map((save) => save.values)
+    const rows = await insertRows(this.#store, values, wanted)
     saves.forEach((save, index) => (save.saved = rows[index]))
     return !rows.includes(undefined)
   }
 
-  async #update(saves: readonly RowSave[]): Promise<boolean> {
+  async #update(saves: readonly Update[]): Promise<boolean> {
     const store = this.#store
-    if (
-      await updateRows(
-        store,
-        this.#identity,
-        saves.map(({ previous, values }) => ({ previous: previous!, values })),
-      )
-    )
-      return true
+    if (await updateRows(store, this.#identity, saves)) return true
     if (!store.table.hasTriggers) return false
     // A trigger or rule may have made the change itself, which the statement does not count.
-    const current = await this.#read(saves.map(({ saved }) => saved!))
+    const current = await this.#read(saves.map((save) => ({ ...save.previous, ...save.values })))
     return saves.every(({ values }, index) =>
       Object.entries(values).every(([name, value]) =>
         isSameValue(store.column(name), current[index]?.[name], value),
@@ -240,12 +223,7 @@ export class RowSaver {
   }
 
   #eventOf({ pathOf, previous, values }: RowSave): SaveEvent {
-    return {
-      ...this.#hooks.eventFor(this.#store, pathOf),
-      action: 'save',
-      isNew: !previous,
-      values,
-      previous,
-    }
+    const event = this.#hooks.eventFor(this.#store, pathOf)
+    return { ...event, action: 'save', isNew: !previous, values, previous }
   }
 }

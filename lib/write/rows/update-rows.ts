@@ -8,10 +8,10 @@ import { encodeStored } from '../../values/encode.js'
 import type { Store } from '../session.js'
 import { anyRowOf } from './find-rows.js'
 
-/** Each row of a statement is tested against those before it. */
+/** Kept low, because the database walks a CASE with one WHEN per row for every row that it updates. */
 const ROWS_PER_STATEMENT = 250
 
-export interface RowUpdate {
+interface RowUpdate {
   readonly previous: Readonly<Row>
   /** Stored values, at least one. */
   readonly values: Readonly<Row>
@@ -24,14 +24,12 @@ export async function updateRows(
   updates: readonly RowUpdate[],
 ): Promise<boolean> {
   let areAllReached = true
-  for (const group of groupBy(updates, ({ values }) =>
-    JSON.stringify(Object.keys(values).sort()),
-  ).values()) {
-    const names = Object.keys(group[0]!.values)
-    const differs = (name: string): boolean =>
-      group.some(({ values }) => values[name] !== group[0]!.values[name])
-    const varying = names.filter(differs)
-    // MariaDB would test a later column against the new identity.
+  const columnsOf = ({ values }: RowUpdate): string => JSON.stringify(Object.keys(values).sort())
+  for (const group of groupBy(updates, columnsOf).values()) {
+    const first = group[0]!.values
+    const names = Object.keys(first)
+    const varying = names.filter((name) => group.some(({ values }) => values[name] !== first[name]))
+    // MariaDB assigns from left to right, so a later CASE would see the new identity and match the wrong row.
     const changesIdentity = identity.some(({ name }) => names.includes(name))
     const size =
       varying.length === 0
@@ -69,7 +67,8 @@ function caseSql(
     ({ previous, values }) =>
       sql`when ${isRow(previous)} then ${dialect.write(column, values[column.name] as StoredValue, columnSql('t', column))}`,
   )
-  // A value without a cast takes its type from there. Other columns need no right to be read.
+  // These values have no cast, so the CASE takes its type from the column in ELSE. Other columns go without,
+  // since naming a column there needs the SELECT privilege on it.
   const otherwise =
     column.kind === 'enum' || column.isTypeHidden
       ? sql` else coalesce(${columnSql('t', column)}, null)`

@@ -1,5 +1,12 @@
 import { sql } from 'kysely'
-import { EVERY_ROW, assuming, entityOf, relationsIn, type Rule } from '../../access/rules.js'
+import {
+  EVERY_ROW,
+  assuming,
+  entityOf,
+  relationsIn,
+  type Rule,
+  type Where,
+} from '../../access/rules.js'
 import type { Column } from '../../api/catalog.js'
 import { RepositoryError } from '../../api/errors.js'
 import type { Sql } from '../../api/sql.js'
@@ -15,12 +22,12 @@ import { groupBy } from '../../util/collections.js'
 import { pathsFor } from '../record-input.js'
 import type { Session, Store } from '../session.js'
 import type { PathOf } from '../violations.js'
-import { anyRowOf, findRows, pick } from './find-rows.js'
+import { anyRowOf, missingAmong, pick } from './find-rows.js'
 
-// What access rules, and behaviors with `guardsWrites`, ask of rows before and after they are written.
+// Checks rows before and after a write, against access rules and behaviors with `guardsWrites`.
 
-/** A row under test. */
-export interface Tested {
+/** A row to check, with the path for its error. */
+interface Tested {
   readonly row: Readonly<Row>
   readonly path: Path
 }
@@ -33,7 +40,9 @@ export interface Written extends Tested {
   readonly pending?: readonly Relation[]
 }
 
-/** The name by which errors speak of a store's rows. */
+type Ruled = Written & { readonly rule: Rule & { readonly where: Where } }
+
+/** What error messages call a store's rows: their type's name, or "link" if they have no type. */
 export function nameOf({ subject }: Store): string {
   return entityOf(subject)?.type.name ?? 'link'
 }
@@ -60,23 +69,19 @@ export async function assertMayChange(
   return rule
 }
 
-/** For changes that no field of the input names, such as a move's to the parent. */
+/** Checks columns that change without being in the input, such as the parent column when a row is moved. */
 export function assertMayWriteColumns(
   store: Store,
   rule: Rule | undefined,
   names: readonly string[],
   pathOf: PathOf,
 ): void {
-  const isAllowed = (column: Column): boolean =>
-    !rule?.columns ||
-    rule.columns.has(column) ||
-    rule.set.some((preset) => preset.column === column)
-  const refused = names.find((name) => !isAllowed(store.column(name)))
-  if (refused !== undefined)
-    throw forbidden(
-      `This changes a field of ${rule!.typeName} that you may not write`,
-      pathOf(refused),
-    )
+  for (const name of names) {
+    const column = store.column(name)
+    if (!rule?.columns || rule.columns.has(column)) continue
+    if (rule.set.some((preset) => preset.column === column)) continue
+    throw forbidden(`This changes a field of ${rule.typeName} that you may not write`, pathOf(name))
+  }
 }
 
 export function isCheckedAfterwards(
@@ -104,11 +109,12 @@ export async function assertInsideRules(
   written: readonly Written[],
   identity: readonly Column[],
 ): Promise<void> {
-  const ruled = written.filter(({ rule }) => rule?.where)
-  // A row must not vouch for itself, as a new membership would under "only members add members".
+  const ruled = written.filter((row): row is Ruled => !!row.rule?.where)
+  // A new or relinked row is left out of the related rows that the rule looks at. Otherwise a new membership
+  // would itself satisfy "only members add members".
   const newcomers = ruled
     .filter(({ rule, changed }) =>
-      relationsIn(rule!.where!).some(({ reference }) =>
+      relationsIn(rule.where).some(({ reference }) =>
         reference.columns.some(({ name }) => changed?.includes(name) ?? true),
       ),
     )
@@ -118,11 +124,10 @@ export async function assertInsideRules(
       ? [sql`(${anyRowOf(store, identity, newcomers, alias)}) is not true`]
       : []
 
-  for (const rows of groupBy(ruled, ({ rule, pending = [] }) =>
-    [rule!, ...pending].map(idOf).join(),
-  ).values()) {
+  const groups = groupBy(ruled, ({ rule, pending = [] }) => [rule, ...pending].map(idOf).join())
+  for (const rows of groups.values()) {
     const { rule, pending = [] } = rows[0]!
-    const where = assuming(rule!.where!, pending)
+    const where = assuming(rule.where, pending)
     const condition = await session.condition((writer) =>
       ruleSql(writer, session.caller.visitor!, where, 't', onRelated),
     )
@@ -162,7 +167,7 @@ async function assertPassing(
     throw forbidden(`This would leave a ${nameOf(store)} that you may not write`, failing.path)
 }
 
-/** `TableStore.asUpdate`. */
+/** Implements `TableStore.asUpdate`, which documents it. */
 export async function asUpdate<T>(
   session: Session,
   store: Store,
@@ -178,29 +183,26 @@ export async function asUpdate<T>(
   assertMayWriteColumns(store, rule, columns, entity ? pathsFor(entity, []) : () => [])
 
   const presets = rule ? visitor!.presetsOf(rule, []) : {}
-  // The work has put rows into their places by its own values.
+  // The rule's `set` is applied after `work`, and must not overwrite a value that `work` has placed rows by.
   const isOverruled = columns.some((name) => name in presets)
   if (isOverruled)
     throw forbidden(`This changes a field of ${nameOf(store)} that your role's rule sets`)
   const result = await work()
   if (Object.keys(presets).length > 0 && rows.length > 0)
     await store.update({}, presets, anyRowOf(store, key, rows))
-  await assertStillAllowed(
-    session,
-    store,
-    tested.map((row) => ({ ...row, rule, changed: [...columns, ...Object.keys(presets)] })),
-  )
+  const changed = [...columns, ...Object.keys(presets)]
+  const written = tested.map((row) => ({ ...row, rule, changed }))
+  await assertStillAllowed(session, store, written)
   return result
 }
 
-/** A row that cannot be found fails too. */
-async function firstFailing<T extends Tested>(
+/** The first row that does not satisfy `where`. A row that cannot be found fails too. */
+async function firstFailing(
   store: Store,
   identity: readonly Column[],
-  tested: readonly T[],
+  tested: readonly Tested[],
   where: Sql<boolean>,
-): Promise<T | undefined> {
-  const rows = tested.map(({ row }) => row)
-  const passing = await findRows(store, identity, rows, { columns: [], where, withHidden: true })
-  return tested.find((_, index) => !passing[index])
+): Promise<Tested | undefined> {
+  const options = { where, withHidden: true }
+  return (await missingAmong(store, identity, tested, ({ row }) => row, options))[0]
 }

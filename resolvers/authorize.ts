@@ -23,11 +23,14 @@ interface Asked extends RecordInput {
   readonly entity: TableEntity
   readonly data: Row
   readonly options: ListOptions
-  /** Whether its key has its parent's in it, which may not be known yet. */
+  /** Whether its key includes the foreign key to its parent, which may not be known before the write. */
   readonly inheritsKey?: boolean
 }
 
-/** Checks the input, and asks about each record in it. Before the write holds a connection, since `authorize` may need one. */
+/**
+ * Checks the input, and calls the host's `authorize` for each record in it. This runs before the write takes a
+ * connection from the pool, since the host's function may need one too.
+ */
 export async function authorize(
   { mutation, args, field }: MutationCall,
   scope: Scope,
@@ -52,9 +55,7 @@ export async function authorize(
       storage.targetColumns.some((column) => target.table.key.includes(column))
     records.push({ ...nested, entity: target, options, inheritsKey })
   }
-  const written = field.fieldNodes[0]!.arguments?.find(
-    (argument) => argument.name.value === 'input',
-  )
+  const written = field.fieldNodes[0]!.arguments?.find(({ name }) => name.value === 'input')
   refuseUnsetKeys(entity, written?.value, field.variableValues, [])
   const definition = field.parentType.getFields()[field.fieldName]!
   const { type } = definition.args.find((argument) => argument.name === 'input')!
@@ -63,17 +64,12 @@ export async function authorize(
   const existing =
     action === 'upsert' && scope.runtime.authorize ? await existingAmong(records, scope) : undefined
   for (const record of records) {
-    const {
-      entity: {
-        type: { name },
-      },
-      data,
-      source = data,
-      options,
-    } = record
+    const { data, source = data, options } = record
+    const { name } = record.entity.type
     const effect = existing?.has(record) ? 'update' : likelyEffect(record)
     const asking = guard({ type: name, action: options.action, effect, input: data }, source)
-    // The write asks again once it knows, and then gets this answer if the guess was right.
+    // A refusal of a mere guess is ignored. The write asks again once it knows whether the row exists, and gets
+    // this cached answer if the guess was right.
     const isGuess = record.inheritsKey && effect === 'create' && action !== 'create'
     await (isGuess ? asking?.catch(() => {}) : asking)
   }
@@ -87,7 +83,7 @@ function likelyEffect({ entity, data, options: { action, isNested } }: Asked): E
   return action === 'update' || (action === 'save' && hasKey) ? 'update' : 'create'
 }
 
-/** The records of an upsert whose rows are there. */
+/** The records of an upsert whose rows already exist. */
 async function existingAmong(records: readonly Asked[], scope: Scope): Promise<Set<Asked>> {
   const session = new RepositorySession(scope.runtime, scope)
   const sought = records.flatMap((record) => {
@@ -97,7 +93,7 @@ async function existingAmong(records: readonly Asked[], scope: Scope): Promise<S
       const search = searchFor(entity, data, record, options)
       return search && !search.isLink ? { record, search } : []
     } catch (error) {
-      // The write reports it, to those who may write.
+      // Left for the write to report, so that only authorized callers see what is wrong with the input.
       if (error instanceof WriteError) return []
       throw error
     }
@@ -106,17 +102,20 @@ async function existingAmong(records: readonly Asked[], scope: Scope): Promise<S
   for (const group of groupBy(sought, ({ search }) => search.by).values()) {
     const [{ record, search }] = group as [(typeof sought)[number]]
     const wanted = group.map((item) => item.search.values)
-    const rows = await findRows(session.storeOf(record.entity), search.by, wanted, {
-      columns: [],
-    })
+    const store = session.storeOf(record.entity)
+    const rows = await findRows(store, search.by, wanted, { columns: [] })
     group.forEach((item, index) => rows[index] && existing.add(item.record))
   }
   return existing
 }
 
+/** By record: true once it is allowed, and else the pending or rejected answer. */
+type Answers = Map<unknown, true | Promise<void>>
+
+/** Asks the host once for each record and question. Without `authorize`, only access rules allow writes. */
 function guardFor({ runtime, request, deadline }: Scope): Guard {
   if (runtime.access.hasRules && !runtime.authorize) return () => undefined
-  const answers = new Map<string, Map<unknown, true | Promise<void>>>()
+  const answers = new Map<string, Answers>()
 
   async function ask(question: Question): Promise<void> {
     deadline.assertNotPassed()
@@ -127,11 +126,7 @@ function guardFor({ runtime, request, deadline }: Scope): Guard {
 
   return (question, source = question.input) => {
     const { type, action, effect } = question
-    const bySource = remember(
-      answers,
-      `${action} ${effect} ${type}`,
-      () => new Map<unknown, true | Promise<void>>(),
-    )
+    const bySource = remember(answers, `${action} ${effect} ${type}`, (): Answers => new Map())
     const answer = remember(bySource, source, () =>
       ask(question).then(() => void bySource.set(source, true)),
     )

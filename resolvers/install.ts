@@ -66,13 +66,12 @@ function ownResolver(
   if (type === schema.getQueryType()) return rootResolver(runtime, field, roots.get(field.name))
   if (type === schema.getMutationType()) return mutationResolver(runtime, field)
 
-  if (field.name === 'totalCount' && shapeOf(type).shape === 'connection')
-    return totalCountResolver(runtime)
-  if (
-    shapeOf(type).shape === 'connection' &&
-    shapeOf(field.type).rowType.name === `${shapeOf(type).rowType.name}Aggregate`
-  )
-    return summaryResolver(runtime)
+  const { shape, rowType } = shapeOf(type)
+  if (shape === 'connection') {
+    if (field.name === 'totalCount') return totalCountResolver(runtime)
+    if (shapeOf(field.type).rowType.name === `${rowType.name}Aggregate`)
+      return summaryResolver(runtime)
+  }
   const entity = groupKeys.get(type.name) ?? entities.get(type.name)
   if (entity?.node && field.name === 'id') return idResolver(runtime, entity as TableEntity)
   if (!entity || entity.fields.has(field.name)) return undefined
@@ -84,7 +83,7 @@ function ownResolver(
   return isRelation ? relationResolver(runtime, entity, field) : undefined
 }
 
-/** Mercurius also takes root resolvers without their type, and calls them without a parent. */
+/** Mercurius also accepts root resolvers at the top level of `resolvers`, and puts them on the root value. */
 function rootValueResolver(
   { model: { schema } }: Runtime,
   type: GraphQLObjectType,
@@ -97,6 +96,7 @@ function rootValueResolver(
     : undefined
 }
 
+/** Wraps a host's resolver: a leaf is held to the deadline, and other values go through `SuppliedRows`. */
 function withSuppliedRows(
   runtime: Runtime,
   field: FieldDefinition,

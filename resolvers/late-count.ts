@@ -3,8 +3,9 @@ import type { Row } from '../lib/api/values.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Plan } from '../lib/plan/plan.js'
 
-// Counting can cost far more than a page. So a connection that a cache may keep is counted or summed only when
-// asked, and until then carries what that takes, as plain data which survives any cache's storage.
+// Counting can cost far more than a page. So a connection that the host may cache is not counted or summed in
+// advance. It carries its `Origin`, plain data that survives any cache's storage, from which total-count.ts
+// fetches those figures if a later query asks for them.
 
 const ORIGIN = '@origin'
 

@@ -38,17 +38,11 @@ export function withLocalIds(
     const entries = Object.entries(data).flatMap(([name, value]): [string, unknown][] => {
       const type = getNamedType(fields.find((field) => field.name === name)!.type)
       const target = owner.relations.get(name)?.target
-      if (isInputObjectType(type) && (target || fields === inputs))
-        return [
-          [
-            name,
-            each(value, (item) =>
-              isObject(item)
-                ? inRecord(target ?? owner, Object.values(type.getFields()), item)
-                : item,
-            ),
-          ],
-        ]
+      if (isInputObjectType(type) && (target || fields === inputs)) {
+        const inItem = (item: unknown): unknown =>
+          isObject(item) ? inRecord(target ?? owner, Object.values(type.getFields()), item) : item
+        return [[name, each(value, inItem)]]
+      }
       if (type.name !== 'ID') return [[name, value]]
       if (name === 'id' && active(nodesAmong(owner)).length > 0) return keyEntries(owner, value)
 
@@ -57,15 +51,8 @@ export function withLocalIds(
       if (branch && active(nodesAmong(branch.target)).length > 0)
         return branchEntries(owner, branch, name, data)
       const isOwnKey = name === '_ids' || (name === 'target' && fields === inputs)
-      const nodes = active(
-        isOwnKey
-          ? nodesAmong(owner)
-          : target
-            ? nodesAmong(target)
-            : column
-              ? nodesNamedBy(owner, column)
-              : [],
-      )
+      const keyed = isOwnKey ? owner : target
+      const nodes = active(keyed ? nodesAmong(keyed) : column ? nodesNamedBy(owner, column) : [])
       const toKey = (item: unknown): unknown => {
         const key = keyInGlobalId(nodes, item)
         return key && key.length > 1
@@ -80,17 +67,17 @@ export function withLocalIds(
   return runtime.model.schema.getType('Node') ? inRecord(entity, inputs, args) : args
 }
 
-/** A plain key is taken too, where it is one value. */
+/** The key fields that an `id` stands for. It may be a global id, or a plain key of one column. */
 function keyEntries(entity: TableEntity, id: unknown): [string, unknown][] {
   const fields = keyFieldsOf(entity)
   const key = keyInGlobalId(nodesAmong(entity), id)
   if (key) return fields.map(({ name }, place) => [name, key[place]])
   if (entity.fields.has('id')) return [['id', id]]
-  if (fields.length === 1) return [[fields[0]!.name, id]]
+  if (fields.length === 1) return fields.map(({ name }) => [name, id])
   throw invalid(`This is no id of a ${entity.type.name}`, ['id'])
 }
 
-/** The id tells the table too, which the input may leave out but must not contradict. */
+/** For a polymorphic foreign key, the global id also sets the type column. The input must not contradict it. */
 function branchEntries(
   { fields }: TableEntity,
   { reference, target }: Relation,
@@ -99,9 +86,10 @@ function branchEntries(
 ): [string, unknown][] {
   const [key] = keyInGlobalId(nodesAmong(target), data[name])!
   const field = [...fields.values()].find(({ column }) => column === reference.columns.at(-1))
-  const [usual] = reference.typeValues!
+  const typeValues = reference.typeValues!
+  const [usual] = typeValues
   const type = field && ((data[field.name] as Value | null | undefined) ?? usual)
-  if (!field || !reference.typeValues!.has(String(encodeStored(field.column, type))))
+  if (!field || !typeValues.has(String(encodeStored(field.column, type))))
     throw invalid(
       `This id is a ${target.type.name}'s, so ${field?.name ?? 'a field for the type column'} must be "${usual}"`,
       [name],

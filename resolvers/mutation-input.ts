@@ -24,25 +24,22 @@ export function refuseUnsetKeys(
     value.kind === Kind.VARIABLE && variables[value.name.value] === undefined
   if (node?.kind === Kind.LIST)
     node.values.forEach((item, index) => refuseUnsetKeys(entity, item, variables, [...path, index]))
-  for (const {
-    name: { value: name },
-    value,
-  } of node?.kind === Kind.OBJECT ? node.fields : []) {
+  if (node?.kind !== Kind.OBJECT) return
+  for (const { name: nameNode, value } of node.fields) {
+    const name = nameNode.value
+    const at = [...path, name]
     const isKey =
       name === '_ids' ||
       (name === 'id' && nodesAmong(entity).length > 0) ||
       keyFieldsOf(entity).some((field) => field.name === name)
     if (isKey && isUnset(value))
-      throw invalid(`The variable ${print(value)} is not set. To insert, leave the key out`, [
-        ...path,
-        name,
-      ])
+      throw invalid(`The variable ${print(value)} is not set. To insert, leave the key out`, at)
     const relation = entity.relations.get(name)
-    if (relation) refuseUnsetKeys(relation.target, value, variables, [...path, name])
+    if (relation) refuseUnsetKeys(relation.target, value, variables, at)
   }
 }
 
-/** A relation under a scalar such as JSON would carry records past the allow-list of input types. */
+/** Input types limit what a client may write. Nested records in a scalar such as JSON would bypass that. */
 export function refuseUntypedRecords(
   entity: TableEntity,
   inputType: GraphQLInputType,
@@ -50,7 +47,7 @@ export function refuseUntypedRecords(
 ): void {
   const type = getNamedType(inputType)
   for (const item of [value].flat()) {
-    // Under ID, an object is the key that a global id has held.
+    // An object under ID is a composite key that `withLocalIds` has decoded from a global id.
     if (typeof item !== 'object' || item === null || type.name === 'ID') continue
     if (!isInputObjectType(type))
       throw inputError(`A record of ${entity.type.name} needs an input type`)

@@ -17,8 +17,8 @@ import type { Plan, Selection } from '../lib/plan/plan.js'
 import { bySelection, rowsOf } from '../lib/plan/result.js'
 import type { Scope } from '../lib/runtime/scope.js'
 
-// An error in a non-null field takes the record above it along. After the commit, that would leave a
-// write answered with an error and no data.
+// An error in a non-null field makes the record above it null. After the commit, the client would get an error
+// and no data for a write that did happen. So the result is checked before the commit.
 
 /** Throws if the executor would give an error in place of the whole record. */
 export function assertPresentable(
@@ -53,14 +53,13 @@ function troubleWithRows(
 ): string | undefined {
   const { name: typeName } = selection.entity.type
   const fields = (schema.getType(typeName) as GraphQLObjectType).getFields()
+  const { leaves, blanks } = selection
+  const names = [...leaves.map(({ name }) => name), ...blanks.map(([name]) => name)]
   for (const row of rows) {
-    for (const name of [
-      ...selection.leaves.map((leaf) => leaf.name),
-      ...selection.blanks.map(([blank]) => blank),
-    ]) {
+    for (const name of names) {
       if (name === '__typename') continue
       const { type, resolve } = fields[name]!
-      const trouble = !resolve && isNonNullType(type) && leafTrouble(type, row[name])
+      const trouble = !resolve && leafTrouble(type, row[name])
       if (trouble) return `${typeName}.${name} ${trouble}`
     }
     for (const relation of selection.relations) {
@@ -90,7 +89,10 @@ function leafTrouble(type: GraphQLOutputType, value: unknown): string | undefine
   }
 }
 
-/** The fields to read, if the result is plain columns of which none can fail it. */
+/**
+ * The selected fields, if all are plain columns that cannot cause an error. An insert then needs no check of
+ * its result, and so no transaction.
+ */
 export function infallibleFields(
   { selection }: Plan,
   input: Readonly<Row>,
@@ -103,7 +105,7 @@ export function infallibleFields(
     !hasGlobalId &&
     relations.length + blanks.length === 0 &&
     leaves.every(({ copies }) => copies === 1)
-  // Such a record is about as large as its input.
+  // The record is about as large as its input, so under these limits it cannot be too large a response.
   const fitsLimit = limits.maxResponseBytes >= 4 * limits.maxBodyBytes
 
   function isInfallible({ name, column, as }: ColumnField): boolean {

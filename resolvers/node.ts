@@ -30,19 +30,16 @@ export async function fetchNodes(
 
   async function fetchType(collection: RelationField): Promise<void> {
     const { entity } = collection
-    // To find a row by its id is to read that.
+    // Finding a row by its id reveals the id, so the role must be allowed to read that field.
     if (scope.caller.visitor?.fields.isGranted(entity.type.name, 'id') === false) return
-    const wanted = ids
-      .map((id, place) => ({ place, key: keyInGlobalId([entity], id) }))
-      .filter(({ key }) => key)
+    const wanted = ids.flatMap((id, place) => {
+      const key = keyInGlobalId([entity], id)
+      return key ? { place, reference: joinParts(key) } : []
+    })
     if (wanted.length === 0) return
     const plan = scope.runtime.plans.get(collection, info)
-    const found = await fetchRelated(
-      plan,
-      {},
-      wanted.map(({ key }) => joinParts(key!)),
-      scope,
-    )
+    const references = wanted.map(({ reference }) => reference)
+    const found = await fetchRelated(plan, {}, references, scope)
     for (const row of found) scope.budget.addResult(plan, row)
     wanted.forEach(({ place }, index) => (rows[place] = found[index]))
   }
@@ -52,27 +49,24 @@ export async function fetchNodes(
   return isList ? rows : rows[0]
 }
 
-/** Hands out what a plan has made. For any other row, it makes the id from the key. */
+/** Resolves `id` to the global id. Rows that we fetched carry it. For others it is built from the key. */
 export function idResolver(runtime: Runtime, entity: TableEntity): FieldResolver {
   const { key } = entity.table
   const properties = key.map((column) => propertiesOf(entity, column))
   return (source, args, context, info) => {
     const row = source as Row
-    // Where the host looks rows up, or nobody does, an id that its code has given stays.
+    // Unless we serve `node(id:)` ourselves, an id that the host's code has set is left as it is.
     const isGiven = row.id !== undefined && !runtime.servesNodes
     if (isGiven || !runtime.hasGlobalIds(entity))
       return defaultFieldResolver(row, args, context, info)
     if (row[GLOBAL_ID] !== undefined) return row[GLOBAL_ID]
     if (keyInGlobalId([entity], row.id)) return row.id
-    const parts = partsOf(row, properties).map(
-      (part, place) => encodeStored(key[place]!, part) ?? part,
-    )
-    // A plan reads a bigint as text, whatever its size.
-    return encodeGlobalId(
-      entity.node!.prefix,
-      parts.map((part, place) =>
-        key[place]!.kind === 'bigint' && typeof part === 'number' ? String(part) : part,
-      ),
-    )
+    const given = partsOf(row, properties)
+    const parts = key.map((column, place) => {
+      const part = encodeStored(column, given[place]) ?? given[place]
+      // Fetched rows have a bigint as text, whatever its size, and the same row must get the same id.
+      return column.kind === 'bigint' && typeof part === 'number' ? String(part) : part
+    })
+    return encodeGlobalId(entity.node!.prefix, parts)
   }
 }

@@ -11,7 +11,7 @@ import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
 import { allowLateCount } from './late-count.js'
 
-export interface RelationRequest {
+interface RelationRequest {
   readonly entity: Entity
   readonly plan: Plan<RelatedCollection>
   readonly args: Arguments
@@ -23,7 +23,7 @@ type Loaders = Map<string, DataLoader<Row, unknown>>
 
 const loadersByScope = new WeakMap<Scope, Loaders>()
 
-/** Gathers the rows that ask for one relation, and fetches it for all of them as a plan would. */
+/** For rows that came without the relation: batches them with a DataLoader, and fetches it for all at once. */
 export function loadRelation(request: RelationRequest, row: Row): Promise<unknown> {
   const { entity, plan, args, scope, info } = request
   const loadAll = async (rows: readonly Row[]): Promise<unknown[]> => {

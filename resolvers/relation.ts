@@ -11,7 +11,7 @@ import { loadRelation } from './relation-loader.js'
 import { reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
 
-/** Hands out what the root's plan fetched. Only rows that no plan produced cost a promise. */
+/** Returns what was fetched with the parent, or what the host's row supplies. Else it loads the relation. */
 export function relationResolver(
   runtime: Runtime,
   entity: Entity | undefined,
@@ -21,7 +21,7 @@ export function relationResolver(
     entity?.branches.get(field.name) ?? toArray(entity?.collections.get(field.name))
   const isAbstract = collections.length > 0 && isAbstractType(shapeOf(field.type).rowType)
   const emptyValue = emptyValueOf(field.type)
-  // In a row read with `select *`, a null under this name is the column's and not an answer.
+  // If a column has the field's name, a null in a host's row may be that column's, and not "no related row".
   const isColumnName = collections.length > 0 && entity?.table?.columns.has(field.name) === true
 
   return (source, args, context, info) => {
@@ -31,7 +31,8 @@ export function relationResolver(
 
     const supplied = row[field.name]
     const isSupplied = supplied === null ? !isColumnName : isNestedValue(supplied)
-    // An operation is admitted on the promise that this field gives no type that its role may not read.
+    // The access check of the query skipped the member types that the role may not read, trusting this field
+    // never to return them. So supplied rows of such a type are not used.
     if (isSupplied && (!isAbstract || mayBeRead(scopeOf(runtime, context, info), supplied)))
       return supplied
     if (!entity || collections.length === 0) return emptyValue
@@ -48,9 +49,10 @@ export function relationResolver(
 }
 
 function mayBeRead({ caller: { visitor } }: Scope, supplied: unknown): boolean {
+  if (!visitor) return true
   const isOpen = (row: unknown): boolean =>
-    !isObject(row) || visitor!.role.byType.get(String(row.__typename))?.read !== undefined
-  return !visitor || toArray(supplied).every(isOpen)
+    !isObject(row) || visitor.role.byType.get(String(row.__typename))?.read !== undefined
+  return toArray(supplied).every(isOpen)
 }
 
 /** Rows, as opposed to a key, a list of keys or a count. */

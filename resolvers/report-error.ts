@@ -13,7 +13,7 @@ export function reportError(error: unknown, scope: Scope, info: GraphQLResolveIn
     return new GraphQLError(error.message, {
       extensions: { code: error.code, errors: error.errors },
     })
-  // Whatever fails after that has been cancelled.
+  // Past the deadline, a failure comes from the cancellation, so it is reported as the timeout.
   if (scope.deadline.remainingMs === 0) return limitError(scope.runtime.limits, 'timeoutMs')
   if (scope.runtime.database.isDriverError(error))
     return databaseError(error, scope.runtime, scope.log)
@@ -28,7 +28,7 @@ export function reportError(error: unknown, scope: Scope, info: GraphQLResolveIn
   return Object.assign(reported, { statusCode })
 }
 
-/** The same for an error from fetching, which may be ours and then is dealt with. */
+/** Like `reportError`, but an error that already has a code is one of ours, and passes unchanged. */
 export function reportFetchError(error: unknown, scope: Scope, info: GraphQLResolveInfo): Error {
   const isReported = error instanceof GraphQLError && typeof error.extensions.code === 'string'
   return isReported ? error : reportError(error, scope, info)

@@ -6,7 +6,7 @@ import { scopeOf } from '../lib/runtime/scope.js'
 import { isPromise } from '../lib/util/type-guards.js'
 import type { FieldResolver } from './root.js'
 
-/** Passes what `resolve` gives through a transformer. Whatever goes wrong leaves the raw value. */
+/** Passes a resolver's value through a transformer. If that fails, it is logged and the raw value is served. */
 export function withTransformer(
   runtime: Runtime,
   name: string,

@@ -17,7 +17,7 @@ export interface Fetched {
   readonly parents: Parents
   readonly statement: RowsStatement
   readonly records: readonly ResultRecord[]
-  /** Missing where nothing is counted, or the records carry the count. */
+  /** The separate count statement. Missing if nothing is counted, or the records carry the count. */
   readonly counter: CountStatement | undefined
   readonly counts: readonly ResultRecord[]
   readonly scope: Scope
@@ -29,12 +29,8 @@ const NONE: readonly ResultRecord[] = []
 export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[] } {
   const { plan, parents, statement, records, counter, scope } = fetched
   if (records.length === statement.overflow) scope.budget.refuse('maxRows')
-  const { lateOrder } = statement
-  const groups = groupByOwner(
-    lateOrder ? inLateOrder(records, lateOrder) : records,
-    statement.owner,
-    parents,
-  )
+  const ordered = statement.lateOrder ? inLateOrder(records, statement.lateOrder) : records
+  const groups = groupByOwner(ordered, statement.owner, parents)
   const counts = counter ? groupByOwner(fetched.counts, counter.owner, parents) : groups
   const { countLabel } = counter ?? statement
   const none = statement.emptyRecord ? [statement.emptyRecord] : NONE
@@ -51,6 +47,7 @@ export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[
   return { values, batches: reader.batches.filter((batch) => batch.parents.length > 0) }
 }
 
+/** The parents that the fetched rows and counts say they belong to. */
 export function ownersIn({ statement, records, counter, counts, parents }: Fetched): Owner[] {
   return [
     ...groupByOwner(records, statement.owner, parents).keys(),

@@ -1,8 +1,8 @@
 import type { Column, MappedTable } from '../api/catalog.js'
-import type { Grouping } from '../model/group-terms.js'
 import type { OrderTerm, Relation, TableEntity } from '../model/model.js'
 import type { Condition } from '../plan/condition.js'
 import type { Criteria } from '../plan/criteria.js'
+import type { Groups } from '../plan/groups.js'
 import { hopsOf } from '../plan/order.js'
 import type { Scope } from '../runtime/scope.js'
 import { groupBy, toArray } from '../util/collections.js'
@@ -10,7 +10,7 @@ import type { ColumnView } from '../values/column-view.js'
 
 type Use = readonly [table: MappedTable, column: Column]
 
-/** Tells the behaviors of each table which of its columns a client's arguments would reveal. */
+/** Calls each table's `beforeFind` hooks with the columns that the client filters, sorts or aggregates by. */
 export async function runBeforeFind(
   entity: TableEntity,
   criteria: Criteria,
@@ -36,22 +36,22 @@ function usesOf(entity: TableEntity, { condition, order, sortBy, groups }: Crite
           : []
     return [...hops.flatMap(({ owner, relation }) => inRelation(owner.table, relation)), ...last]
   }
-  const inKey = ({ fieldName }: Grouping): Use[] => {
-    const field = groups!.aggregate.key!.fields.get(fieldName)
-    return field ? [own(field)] : inRelation(table, entity.relations.get(fieldName)!)
-  }
+  const inGroups = ({ aggregate, measures, by, order: terms }: Groups): Use[] => [
+    ...measures.map(own),
+    ...by.flatMap(({ fieldName }) => {
+      const field = aggregate.key!.fields.get(fieldName)
+      return field ? [own(field)] : inRelation(table, entity.relations.get(fieldName)!)
+    }),
+    ...terms.flatMap((term) => {
+      if (term.kind === 'measure') return [own(term.measure)]
+      return term.kind === 'related' ? inTerm(term.term) : []
+    }),
+  ]
   return [
     ...inCondition(table, condition),
     ...order.terms.flatMap(inTerm),
-    ...[...toArray(sortBy), ...(groups?.measures ?? [])].map(own),
-    ...(groups?.by.flatMap(inKey) ?? []),
-    ...(groups?.order.flatMap((term) =>
-      term.kind === 'measure'
-        ? [own(term.measure)]
-        : term.kind === 'related'
-          ? inTerm(term.term)
-          : [],
-    ) ?? []),
+    ...toArray(sortBy).map(own),
+    ...toArray(groups).flatMap(inGroups),
   ]
 }
 

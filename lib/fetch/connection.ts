@@ -7,8 +7,9 @@ import type { RowsStatement } from '../sql/statements/statement-cache.js'
 import type { ResultRecord } from './read-records.js'
 import { readOutput } from './row-reader.js'
 
-/** A page's records in forward order, without the one that was read beyond it. */
-export interface CutPage {
+/** A page's records in forward order, without the extra one that was read to see if more follow. */
+interface CutPage {
+  readonly asked: Page
   readonly records: readonly ResultRecord[]
   readonly hasNextPage: boolean
   readonly hasPreviousPage: boolean
@@ -20,6 +21,7 @@ export function cutPage(fetched: readonly ResultRecord[], page: Page): CutPage {
   if (page.isBackward) records.reverse()
   const dropped = Math.max(0, records.length - (page.keepLast ?? Infinity))
   return {
+    asked: page,
     records: dropped > 0 ? records.slice(dropped) : records,
     hasNextPage: page.before !== undefined || (hasMore && !page.isBackward),
     hasPreviousPage:
@@ -27,9 +29,9 @@ export function cutPage(fetched: readonly ResultRecord[], page: Page): CutPage {
   }
 }
 
-export interface ConnectionContent {
+interface ConnectionContent {
   readonly page: CutPage
-  /** The page's records as they are shown, and the rows made from them. */
+  /** The page's records after `sortBy`. `nodes` are the rows made from them. */
   readonly shown: readonly ResultRecord[]
   readonly nodes: Row[]
   readonly totalCount: number
@@ -37,18 +39,17 @@ export interface ConnectionContent {
 
 export function toConnection(
   { parts }: Plan,
-  { order, page: asked }: Criteria,
+  { order }: Criteria,
   { position }: RowsStatement,
   { page, shown, nodes, totalCount }: ConnectionContent,
 ): Connection {
   function cursorOf(record: ResultRecord | undefined): string | null {
     if (!record) return null
-    if (position.length === 0) return placeCursor(asked!.start + page.records.indexOf(record))
-    const cursor = encodeCursor(
-      order,
-      position.map((output) => readOutput(output, record)),
-    )
-    return asked!.seal?.close(cursor) ?? cursor
+    // Rows without a key have no sort values to resume from, so their cursor is an offset.
+    if (position.length === 0) return placeCursor(page.asked.start + page.records.indexOf(record))
+    const values = position.map((output) => readOutput(output, record))
+    const cursor = encodeCursor(order, values)
+    return page.asked.seal?.close(cursor) ?? cursor
   }
   const hasCursors = parts.has('cursor')
   const edges = parts.has('edges')
@@ -58,7 +59,7 @@ export function toConnection(
     ? {
         hasNextPage: page.hasNextPage,
         hasPreviousPage: page.hasPreviousPage,
-        // The page's own ends rather than those after `sortBy`, so that the next page joins on.
+        // The ends in the database's order, not after `sortBy`, or the next page would skip or repeat rows.
         startCursor: cursorOf(page.records[0]),
         endCursor: cursorOf(page.records.at(-1)),
       }

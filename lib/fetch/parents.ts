@@ -2,11 +2,11 @@ import type { Bindings, ListEntry } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { Reference, Relation, Storage } from '../model/model.js'
 import { joinParts, unpadded } from '../model/references.js'
-import { referencedColumns } from '../sql/row-source.js'
+import { isByColumn, referencedColumns } from '../sql/row-source.js'
 import { remember } from '../util/collections.js'
 import { identityOf, toKey, toKeys } from '../values/keys.js'
 
-/** Names the parents that share a reference, and so a result. Null for those with none. */
+/** Identifies the parents with the same reference, which share one result. Null for an empty reference. */
 export type Owner = Value | null
 
 /** The parents of a relation, as its statement takes them. */
@@ -15,9 +15,9 @@ export interface Parents extends Pick<Bindings, 'keys' | 'entries' | 'tuples'> {
   readonly owners: readonly Owner[]
   /** One for each key. */
   readonly keyOwners: readonly Owner[]
-  /** Whether the database tells which key a row matches, by the key's entry. */
+  /** Whether `entries` are joined in, so that each row comes with the number of the key that it matched. */
   readonly arePaired?: boolean
-  /** Whether they may be rows that the request cannot see. */
+  /** Whether the parents may be hidden rows, as those from a custom resolver or a repository can be. */
   readonly areUnchecked?: boolean
 }
 
@@ -28,17 +28,12 @@ export function toParents(
   if (referencedColumns(storage).length > 1)
     return toTupleParents(storage, source, references as unknown[][])
   const column = referencedColumns(storage)[0]!
-  // Only a collation knows whether `é` is `e`.
-  if (
-    canPair(storage) &&
-    column.ignoresCase &&
-    references.some((reference) => /\P{ASCII}/u.test(String(reference)))
-  ) {
+  // Only the database's collation knows whether `é` equals `e`, so it has to match such keys to their rows.
+  const mayFold = canPair(storage) && column.ignoresCase
+  if (mayFold && references.some((reference) => /\P{ASCII}/u.test(String(reference))))
     return toPairedParents(storage, references)
-  }
   if (storage.kind !== 'list') {
     const identity = identityOf(column)
-
     const keys = new Map<Value, Value>()
     const owners = references.map((reference) => {
       const key = toKey(column, unpadded(reference, source.columns[0]), storage.zeroIsKey)
@@ -66,7 +61,7 @@ export function toParents(
   return { owners, keyOwners: [], keys: [], entries }
 }
 
-/** The database tells each row's parent by the number of its key, and so by its own idea of what is equal. */
+/** For composite keys. Each row comes with the number of its parent's tuple, so SQL decides what is equal. */
 function toTupleParents(
   storage: Storage,
   source: Reference,
@@ -88,14 +83,11 @@ function toTupleParents(
 
 /** Whether the rows are looked up by text, which a collation compares. */
 export function canPair(storage: Storage): boolean {
-  return (
-    (storage.kind === 'direct' || storage.kind === 'junction') &&
-    referencedColumns(storage).length === 1 &&
-    referencedColumns(storage)[0]!.kind === 'text'
-  )
+  const columns = referencedColumns(storage)
+  return isByColumn(storage) && columns.length === 1 && columns.every(({ kind }) => kind === 'text')
 }
 
-/** Slower, but right under any collation. */
+/** Has the database match rows to keys with a join. Slower, but right under any collation. */
 export function toPairedParents(storage: Storage, references: readonly unknown[]): Parents {
   const numbers = new Map<Value, number>()
   const owners = references.map((reference) => {
@@ -103,22 +95,17 @@ export function toPairedParents(storage: Storage, references: readonly unknown[]
     return key === undefined ? null : remember(numbers, key, () => numbers.size)
   })
   const entries = [...numbers].map(([key, owner]) => ({ owner, position: 0, key }))
-  return {
-    owners,
-    keyOwners: [...numbers.values()],
-    keys: [...numbers.keys()],
-    entries,
-    arePaired: true,
-  }
+  const keys = [...numbers.keys()]
+  return { owners, keyOwners: [...numbers.values()], keys, entries, arePaired: true }
 }
 
-/** Whether a collation has matched a row that spells its key like none of the parents. */
+/** Whether some row's key is spelled like no parent's, which means that the collation matched it loosely. */
 export function hasStranger({ owners }: Parents, found: Iterable<Owner>): boolean {
   const known = new Set(owners)
   return [...found].some((owner) => !known.has(owner))
 }
 
-/** For a relation into several tables: the references without their type, and empty where that is another table's. */
+/** For a polymorphic relation: strips the type column, and nulls the references to other tables. */
 export function ownReferences(
   { typeValues, columns }: Reference,
   references: readonly unknown[],

@@ -6,7 +6,7 @@ import { constantName, evaluate } from '../util/evaluate.js'
 import { encodeGlobalId } from '../values/global-id.js'
 import type { ResultRecord } from './read-records.js'
 
-/** The rows that wait for a relation, each with its reference. One of several parts is a list. */
+/** Rows whose relation is still to be fetched, and their references. A composite reference is an array. */
 export interface Batch {
   readonly plan: RelationPlan
   readonly parents: Row[]
@@ -20,7 +20,7 @@ export function readOutput<T>({ label, decode }: Output<T>, record: ResultRecord
 
 interface CompiledLayout {
   readonly read: (record: ResultRecord, batches: Batch[]) => Row
-  /** For each batch, the places that lead from the selection to its relation. */
+  /** For each batch, the path to its relation's plan, as indexes into nested `selection.relations`. */
   readonly paths: readonly (readonly number[])[]
 }
 
@@ -48,8 +48,8 @@ export class RowReader {
 }
 
 /**
- * Writes an object literal for the layout, which V8 builds several times faster than a loop could.
- * Names enter the code as JSON strings only, and everything else through `constants`.
+ * Generates an object literal for the layout, which V8 builds several times faster than a loop could. Against
+ * code injection, names enter as JSON strings only, and everything else through `constants`.
  */
 function compile(root: RowLayout): CompiledLayout {
   const constants: unknown[] = []
@@ -58,7 +58,7 @@ function compile(root: RowLayout): CompiledLayout {
   const output = ({ label, decode }: Output): string =>
     `(record[${label}] === null ? null : ${constant(decode)}(record[${label}]))`
 
-  // Members share a batch.
+  // The members of an interface or a union share one batch for the same relation.
   const batchAt = (path: number[]): number => {
     const known = paths.findIndex((other) => other.join() === path.join())
     return known === -1 ? paths.push(path) - 1 : known
@@ -89,20 +89,14 @@ function compile(root: RowLayout): CompiledLayout {
       ]),
     ]
     const literal = `{ ${entries.map(([name, code]) => `${JSON.stringify(name)}: ${code}`).join(', ')} }`
-    return batches.reduce(
-      (code, { place, reference }) =>
-        `${constant(enlist)}(batches[${batchAt([...path, place])}], ${code}, ${reference.length === 1 ? output(reference[0]!) : `[${reference.map(output).join()}]`})`,
-      literal,
-    )
+    return batches.reduce((code, { place, reference }) => {
+      const parts = reference.map(output).join()
+      return `${constant(enlist)}(batches[${batchAt([...path, place])}], ${code}, ${reference.length === 1 ? parts : `[${parts}]`})`
+    }, literal)
   }
 
-  return {
-    read: evaluate(
-      `(record, batches) => (${row(root, [])})`,
-      constants.length,
-    )(...constants) as CompiledLayout['read'],
-    paths,
-  }
+  const create = evaluate(`(record, batches) => (${row(root, [])})`, constants.length)
+  return { read: create(...constants) as CompiledLayout['read'], paths }
 }
 
 function enlist(batch: Batch, parent: Row, reference: unknown): Row {

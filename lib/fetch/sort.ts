@@ -24,7 +24,7 @@ export function sortRecords(
   output: Output<Value | null>,
   comparator: Comparator,
 ): ResultRecord[] {
-  // A collator reads no minus sign and no decimal point.
+  // `Intl.Collator` does not understand minus signs or decimal points, so numbers are compared as numbers.
   const isNumber = (isNumeric(field.column) && field.as === 'stored') || field.as === 'amount'
   const compare =
     isNumber && localeComparators.has(comparator) ? compareNumbers(comparator) : comparator
@@ -34,13 +34,13 @@ export function sortRecords(
     .map(({ record }) => record)
 }
 
-/** The collator settles numbers that differ in more digits than a float has. */
+/** Numbers that are equal as floats may differ in further digits. The collator breaks those ties. */
 function compareNumbers(collate: Comparator): Comparator {
   const toNumber = (text: string): number => (text === '' ? -Infinity : Number(text))
   return (a, b) => toNumber(a) - toNumber(b) || (a.startsWith('-') ? collate(b, a) : collate(a, b))
 }
 
-/** As ORDER BY would, with NULLs last. */
+/** Sorts the records of a statement that left its ORDER BY to us. NULLs come last. */
 export function inLateOrder(
   records: readonly ResultRecord[],
   order: NonNullable<RowsQuery['lateOrder']>,

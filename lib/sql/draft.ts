@@ -11,7 +11,7 @@ import type { SqlWriter } from './sql-writer.js'
 
 /** Tells which parent a record belongs to. */
 export interface OwnerOutput extends Output<Value> {
-  /** Whether the value is the place of the parent's key among the keys, from 1. */
+  /** Whether the value is not the parent's key itself, but its position among the keys, from 1. */
   readonly isNumber?: boolean
 }
 
@@ -22,12 +22,13 @@ export interface RowsQuery {
   readonly owner: OwnerOutput | undefined
   /** For cursors: the record's value for each order term. */
   readonly position: readonly Output<Value | null>[]
+  /** The field that `sortBy` names, by which the records are sorted in the process. */
   readonly sortValue: Output<Value | null> | undefined
-  /** Where each record carries the number of rows on all pages, which saves a statement. */
+  /** The column with the total count, if each record carries it. That saves a separate statement. */
   readonly countLabel?: number
-  /** Set where the records come in no order, and are to be sorted by these whole numbers. */
+  /** Set if the statement has no ORDER BY, and the process must sort by these integer columns. */
   readonly lateOrder?: readonly { readonly label: number; readonly isDescending: boolean }[]
-  /** The statement stops at this many records, which is more than a response may have. */
+  /** The statement's LIMIT. A result with this many records exceeds `maxRows`, and is refused. */
   readonly overflow: number
   readonly columnCount: number
   /** For an aggregate without groups: the record for a parent that has no rows. */
@@ -40,7 +41,7 @@ export interface Ceilings {
   readonly maxLimit: number
 }
 
-/** A statement whose select list is written, and that has yet to find its rows. */
+/** A statement in the making: its select list is done, but not yet its FROM, WHERE and paging. */
 export interface Draft {
   readonly writer: SqlWriter
   readonly plan: Plan
@@ -49,13 +50,13 @@ export interface Draft {
   readonly terms: readonly TermSql[]
   readonly list: SelectList
   readonly ceilings: Ceilings | undefined
-  /** The LIMIT of the whole statement. */
+  /** The LIMIT clause for `overflow`. Empty for the host's own reads, which have no ceilings. */
   readonly ceiling: Sql
 }
 
 export type Written = Pick<RowsQuery, 'query' | 'owner' | 'countLabel' | 'lateOrder'>
 
-/** Numbers each parent's rows, and keeps those after the offset. `size` includes the criteria's `reach`. */
+/** Pages each parent's rows with `row_number()`. `size` includes `reach`, the offset rounded up. */
 export function rankedSql(
   draft: Draft,
   select: Sql,
@@ -83,22 +84,9 @@ export function placesSql(start: Read<number>, size: Read<number>): Sql<boolean>
   return sql`place > ${parameter(start)} and place <= ${end}`
 }
 
-/** Cuts a page that was read from the first row on down to the rows after the offset. Its LIMIT keeps its order. */
-export function pastOffset(
-  { writer, criteria: { offset, reach } }: Draft,
-  query: Sql,
-  { size }: { size: number },
-): Sql {
-  if (offset === undefined) return query
-  writer.needs.hasDerivedTables = true
-  return sql`select * from (${query}) as skipping limit ${sql.lit(size - reach)} offset ${parameter(({ values }) => values[offset])}`
-}
-
-export function orderBySql(
-  { writer, criteria: { page }, terms: own }: Draft,
-  terms: readonly TermSql[] = own,
-): Sql {
+export function orderBySql(draft: Draft, terms = draft.terms): Sql {
+  const isBackward = draft.criteria.page?.isBackward ?? false
   return terms.length > 0
-    ? sql` order by ${orderSql(writer.dialect, terms, page?.isBackward ?? false)}`
+    ? sql` order by ${orderSql(draft.writer.dialect, terms, isBackward)}`
     : sql``
 }

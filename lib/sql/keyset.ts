@@ -13,9 +13,11 @@ export interface TermSql {
   readonly term: OrderTerm
   /** The stored value, with NULL for whatever is ordered as NULL. */
   readonly stored: Sql
-  /** Whether that is just the column. */
+  /** Whether `stored` is the bare column, with no expression around it. */
   readonly isPlain: boolean
+  /** What ORDER BY and cursors compare. */
   readonly operand: Sql
+  /** The type that a cursor's value is bound as. */
   readonly type: Column
 }
 
@@ -26,26 +28,17 @@ export function termSql(dialect: Dialect, term: OrderTerm, alias: RowAlias): Ter
 export function termSqlOf(dialect: Dialect, term: OrderTerm, whole: Sql): TermSql {
   const column = dialect.sortedPart?.(whole, term.column) ?? whole
   const stored = term.isNullable ? withoutZero(column, term) : column
-  return {
-    term,
-    stored,
-    isPlain: stored === whole && !term.origin,
-    ...operandOf(dialect, stored, term),
-  }
+  const isPlain = stored === whole && !term.origin
+  return { term, stored, isPlain, ...operandOf(dialect, stored, term) }
 }
 
 /** NULLs come last in either direction, and so first when a page is read from the end. */
 export function orderSql(dialect: Dialect, terms: readonly TermSql[], isReversed: boolean): Sql {
   const nulls = isReversed ? 'first' : 'last'
-  return sql.join(
-    terms.map(({ term, operand }) =>
-      dialect.orderBy(
-        operand,
-        term.isDescending !== isReversed,
-        term.isNullable ? nulls : undefined,
-      ),
-    ),
+  const parts = terms.map(({ term: { isDescending, isNullable }, operand }) =>
+    dialect.orderBy(operand, isDescending !== isReversed, isNullable ? nulls : undefined),
   )
+  return sql.join(parts)
 }
 
 /** The rows between a page's cursors. */
@@ -84,18 +77,20 @@ function beyondSql(
     return sql`(${operands}) ${sql.raw(first.operator)} (${values})`
   }
 
-  // Beyond in the first term, or level with it and beyond in the rest.
-  const beyond = steps.reduceRight<Sql<boolean> | undefined>((rest, step) => {
+  // A row is beyond the cursor in one term, or ties with it there and is beyond it in the later terms.
+  function beyondFrom(step: typeof first, [next, ...later]: typeof steps): Sql<boolean> {
     const { operand, operator, value } = step
     const isNull = sql<boolean>`${operand} is null`
     const ways: Sql<boolean>[] = []
     if (value) ways.push(sql`${operand} ${sql.raw(operator)} ${value}`)
     if (value && step.isNullable && side === 'after') ways.push(isNull)
     if (!value && side === 'before') ways.push(sql`${operand} is not null`)
-    if (rest) ways.push(allOf([value ? sql`${operand} = ${value}` : isNull, rest]))
+    const isTied = value ? sql<boolean>`${operand} = ${value}` : isNull
+    if (next) ways.push(allOf([isTied, beyondFrom(next, later)]))
     return anyOf(ways)
-  }, undefined)!
+  }
+  const beyond = beyondFrom(first, steps.slice(1))
   if (first.isNullable) return beyond
-  // Implied by the rest, but it is what lets an index start at the cursor.
+  // The first condition is implied by `beyond`, but lets the index scan start at the cursor.
   return allOf([sql`${first.operand} ${sql.raw(first.operator)}= ${first.value}`, beyond])
 }

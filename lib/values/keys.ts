@@ -3,7 +3,7 @@ import type { Value } from '../api/values.js'
 import { splitList } from './decode.js'
 import { encodeStored } from './encode.js'
 
-/** The key that a reference names in `column`. Undefined for malformed ones and, unless `zeroIsKey`, for 0 and empty ones. */
+/** A reference as a key of `column`. Undefined if it is malformed or, unless `zeroIsKey`, 0 or empty. */
 export function toKey(column: Column, reference: unknown, zeroIsKey: boolean): Value | undefined {
   const key = encodeStored(column, reference)
   return !zeroIsKey && (key === 0 || key === '0' || key === '') ? undefined : key
@@ -11,14 +11,11 @@ export function toKey(column: Column, reference: unknown, zeroIsKey: boolean): V
 
 /** The keys in a comma list or array, in stored order and each once. */
 export function toKeys(
-  {
-    targetColumns,
-    prefix = '',
-    zeroIsKey,
-  }: { targetColumns: readonly Column[]; prefix?: string; zeroIsKey: boolean },
+  list: { targetColumns: readonly Column[]; prefix?: string; zeroIsKey: boolean },
   reference: unknown,
 ): Value[] {
   if (reference === null || reference === undefined) return []
+  const { targetColumns, prefix = '', zeroIsKey } = list
   const entries: unknown[] = Array.isArray(reference)
     ? reference
     : splitList((reference as Value).toString())
@@ -30,7 +27,7 @@ export function toKeys(
   return [...new Set(keys)].filter((key) => key !== undefined)
 }
 
-/** One form for all the keys that the database takes for equal, to group rows by. */
+/** Normalizes keys, so that those which the database takes for equal are equal in a Map too. */
 export function identityOf(column: Column): (key: Value) => Value {
   if (isWholeNumber(column)) return column.kind === 'integer' ? Number : String
   if (column.kind === 'decimal' || column.span === 'time')

@@ -24,8 +24,8 @@ interface Standing {
 }
 
 /**
- * graphql-js stops at the first null in a non-null field, while the JIT goes on and reports the
- * rest, in another order. This keeps for both what is left when the first one wins.
+ * Gives the same errors in the same order from both executors. graphql-js stops at the first null in a non-null
+ * field, while graphql-jit goes on. So of the errors under one resulting null, only the first is kept.
  */
 export function canonicalErrors(
   schema: GraphQLSchema,
@@ -57,8 +57,8 @@ export function canonicalErrors(
 const layouts = new WeakMap<DocumentNode, ResponseLayout>()
 
 function compareRanks(a: number[], b: number[]): number {
-  const step = a.findIndex((rank, index) => rank !== b[index])
-  return step === -1 ? a.length - b.length : a[step]! - (b[step] ?? -1)
+  for (const [step, rank] of a.entries()) if (rank !== b[step]) return rank - (b[step] ?? -1)
+  return a.length - b.length
 }
 
 /** For a field that is selected twice, the JIT writes `Expert.(name,name)`. */
@@ -68,8 +68,9 @@ function withPlainFieldName(error: GraphQLError): GraphQLError {
   return Object.create(error, { message: { value: message, enumerable: true } }) as GraphQLError
 }
 
+/** The order and the types of a document's response keys, to locate an error's path by. */
 class ResponseLayout {
-  readonly #types = new Map<FieldNode, GraphQLType>()
+  readonly #types = new Map<FieldNode, GraphQLType | null | undefined>()
   readonly #fragments = new Map<string, readonly SelectionNode[]>()
   readonly #roots: SelectionNode[] = []
   readonly #levels = new Map<string, Map<string, FieldNode[]>>()
@@ -80,14 +81,14 @@ class ResponseLayout {
     visit(
       document,
       visitWithTypeInfo(info, {
-        Field: (node) => void this.#types.set(node, info.getType()!),
+        Field: (node) => void this.#types.set(node, info.getType()),
         FragmentDefinition: (node) =>
           void this.#fragments.set(node.name.value, node.selectionSet.selections),
         OperationDefinition: (node) => void operations.push(node.selectionSet.selections),
       }),
     )
     // A document with several operations is never compiled, so its errors stay as they are.
-    if (operations.length === 1) this.#roots.push(...operations[0]!)
+    if (operations.length === 1) this.#roots.push(...operations.flat())
   }
 
   standingOf(path: readonly (string | number)[]): Standing | undefined {
@@ -95,7 +96,7 @@ class ResponseLayout {
     let nullDepth = 0
     let selections: readonly SelectionNode[] = this.#roots
     let keys = ''
-    let type: GraphQLType | undefined
+    let type: GraphQLType | null | undefined
     for (const step of path) {
       if (typeof step === 'number') {
         const list = getNullableType(type)

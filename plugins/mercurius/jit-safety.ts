@@ -12,7 +12,6 @@ import {
   type SelectionNode,
   type ValueNode,
 } from 'graphql'
-import { remember } from '../../lib/util/collections.js'
 
 /** Compiled code takes some kilobytes for each field, and compiling blocks the event loop. */
 export const MAX_COMPILED_FIELDS = 300
@@ -29,13 +28,12 @@ export function isSafeToCompile(schema: GraphQLSchema, { definitions }: Document
   // Mercurius keeps one compiled operation for each document, whichever was asked for.
   if (!operation || others.length > 0) return false
 
-  // After an error that has cost all data, it would go on to write a mutation's later fields.
+  // After an error has made `data` null, compiled code would still run the mutation's later fields.
   if (operation.operation === OperationTypeNode.MUTATION) return false
 
-  const variableTypes = (operation.variableDefinitions ?? []).map(({ type }) =>
-    typeFromAST(schema, type),
-  )
-  if (!isSmallInput(variableTypes.map((type) => getNamedType(type)))) return false
+  const variables = operation.variableDefinitions ?? []
+  if (!isSmallInput(variables.map(({ type }) => getNamedType(typeFromAST(schema, type)))))
+    return false
 
   const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION)
   return new SelectionCheck(fragments).isSafe(operation.selectionSet.selections, '')
@@ -51,6 +49,8 @@ function isSmallInput(types: (GraphQLNamedType | undefined)[]): boolean {
   return true
 }
 
+type FieldsByKey = Map<string, [FieldNode, ...FieldNode[]]>
+
 class SelectionCheck {
   readonly #fragments: Map<string, FragmentDefinitionNode>
   readonly #paths = new Set<string>()
@@ -61,7 +61,7 @@ class SelectionCheck {
   }
 
   isSafe(selections: readonly SelectionNode[], parentPath: string): boolean {
-    const fields = new Map<string, FieldNode[]>()
+    const fields: FieldsByKey = new Map()
     if (!this.#collect(selections, fields)) return false
 
     for (const [key, nodes] of fields) {
@@ -69,25 +69,25 @@ class SelectionCheck {
       const path = `${key}_${parentPath}`.replace(/idx\d+_/g, '')
       if (this.#paths.has(path) || key === '__proto__') return false
       this.#paths.add(path)
-      // It mixes up the conditions of fields that merge.
+      // It mixes up the @skip and @include directives of fields that share a response key.
       if (nodes.length > 1 && nodes.some(isConditional)) return false
-      if (nodes[0]!.arguments?.some(({ value }) => hasNestedVariable(value))) return false
+      if (nodes[0].arguments?.some(({ value }) => hasNestedVariable(value))) return false
       const children = nodes.flatMap((node) => node.selectionSet?.selections ?? [])
       if (!this.isSafe(children, path)) return false
     }
     return true
   }
 
-  #collect(selections: readonly SelectionNode[], fields: Map<string, FieldNode[]>): boolean {
+  #collect(selections: readonly SelectionNode[], fields: FieldsByKey): boolean {
     return selections.every((selection) => {
       if (--this.#budget < 0) return false
       if (selection.kind === Kind.FIELD) {
-        remember(fields, (selection.alias ?? selection.name).value, (): FieldNode[] => []).push(
-          selection,
-        )
+        const key = (selection.alias ?? selection.name).value
+        const known = fields.get(key)
+        fields.set(key, known ? [...known, selection] : [selection])
         return true
       }
-      // It applies a fragment's condition wherever the fragment's fields are used.
+      // The compiler applies one spread's @skip or @include wherever the fragment's fields are used.
       if (isConditional(selection)) return false
       const fragment =
         selection.kind === Kind.FRAGMENT_SPREAD

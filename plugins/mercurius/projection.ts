@@ -19,13 +19,13 @@ import { LRUCache } from 'lru-cache'
 import { collectSubfields } from '../../lib/internals/graphql.js'
 import { constantName, evaluate } from '../../lib/util/evaluate.js'
 
-// Fetched rows need no executor: each field is a property, to copy under its key of the response.
-// A projection does only that. It reports no errors, but gives up and leaves the value to graphql-js.
+// Fetched rows need no executor: each field is a property to copy under its response key. A projection is
+// generated code that does only that. It reports no errors: it throws, and graphql-js runs instead.
 
 /** Throws if graphql-js would give an error, or do more than read and serialize. */
 export type Projection = (value: unknown) => unknown
 
-export type ProjectedField = Pick<
+type ProjectedField = Pick<
   GraphQLResolveInfo,
   'schema' | 'fragments' | 'variableValues' | 'fieldNodes' | 'returnType'
 >
@@ -37,13 +37,13 @@ export type PropertyOf = (
   owner: GraphQLObjectType,
 ) => string | undefined
 
-/** Compiled code by its text, which queries that differ in their arguments share. False until it comes again. */
+/** Keyed by source text, so queries that differ only in arguments share code. False if seen only once. */
 const compiled = new LRUCache<string, ReturnType<typeof evaluate> | false>({
   maxSize: 2_000_000,
   sizeCalculation: (_, code) => code.length + 500,
 })
 
-/** Null for a field that cannot be projected, and undefined for a shape that is not yet worth compiling. */
+/** Null if the field cannot be projected. Undefined when its code is first seen: only repeats are compiled. */
 export function projectionFor(
   field: ProjectedField,
   propertyOf: PropertyOf,
@@ -61,7 +61,7 @@ export function projectionFor(
 
 const MAX_FUNCTIONS = 5000
 
-/** Values that need no call of `serialize`. */
+/** For built-in scalars, a test for the values that `serialize` would return unchanged. */
 const AS_IT_IS = new Map<GraphQLLeafType, string>([
   [GraphQLString, `typeof v === 'string'`],
   [GraphQLInt, `typeof v === 'number' && (v | 0) === v`],
@@ -69,7 +69,7 @@ const AS_IT_IS = new Map<GraphQLLeafType, string>([
   [GraphQLBoolean, `typeof v === 'boolean'`],
 ])
 
-/** Writes expressions of the variable `v`. Names enter them as JSON strings only. */
+/** Generates expressions over the variable `v`. Against code injection, names enter as JSON strings only. */
 class ProjectionWriter {
   readonly constants: unknown[] = []
   readonly functions: string[] = []
@@ -97,12 +97,10 @@ class ProjectionWriter {
       return `Array.isArray(v) ? ${this.#function('items', body)}(v) : ${this.#giveUp()}`
     }
     if (isAbstractType(type) && !type.resolveType) {
-      const cases = this.#field.schema
-        .getPossibleTypes(type)
-        .map(
-          (member) =>
-            `v.__typename === ${JSON.stringify(member.name)} ? (${this.#present(member, nodes)}) : `,
-        )
+      const members = this.#field.schema.getPossibleTypes(type)
+      const cases = members.map(
+        (one) => `v.__typename === ${JSON.stringify(one.name)} ? (${this.#present(one, nodes)}) : `,
+      )
       return `${cases.join('')}${this.#giveUp()}`
     }
     if (!isObjectType(type) || type.isTypeOf) return this.#impossible()
@@ -114,14 +112,12 @@ class ProjectionWriter {
 
   #entries(type: GraphQLObjectType, parents: readonly FieldNode[]): string[] {
     const { schema, fragments, variableValues } = this.#field
-    return [...collectSubfields(schema, fragments, variableValues, type, parents)].map(
-      ([key, nodes]) => {
-        // In a literal, that key would set the prototype.
-        const code =
-          key === '__proto__' || !this.isPossible ? this.#impossible() : this.#entry(type, nodes)
-        return `${JSON.stringify(key)}: ${code}`
-      },
-    )
+    const fields = collectSubfields(schema, fragments, variableValues, type, parents)
+    return [...fields].map(([key, nodes]) => {
+      // In an object literal, `__proto__` would set the prototype.
+      if (key === '__proto__' || !this.isPossible) return this.#impossible()
+      return `${JSON.stringify(key)}: ${this.#entry(type, nodes)}`
+    })
   }
 
   #entry(type: GraphQLObjectType, nodes: readonly FieldNode[]): string {
@@ -129,12 +125,12 @@ class ProjectionWriter {
     if (node.name.value === '__typename') return JSON.stringify(type.name)
     const field = type.getFields()[node.name.value]
     const property = field && this.#propertyOf(field, node, type)
-    if (property === undefined) return this.#impossible()
-    // A property that is named after arguments is a constant, so that their literals are not in the code.
+    if (!field || property === undefined) return this.#impossible()
+    // This property's name contains the field's arguments. As a constant, it keeps the code shareable.
     const name = node.arguments?.length ? this.#constant(property) : JSON.stringify(property)
-    const value = this.value(field!.type, nodes)
-    // A resolver would look elsewhere for what is missing.
-    return `(v = row[${name}], ${field!.resolve ? `v === undefined ? ${this.#giveUp()} : ` : ''}${value})`
+    const value = this.value(field.type, nodes)
+    // A field's resolver would load a missing property, so that case is left to graphql-js.
+    return `(v = row[${name}], ${field.resolve ? `v === undefined ? ${this.#giveUp()} : ` : ''}${value})`
   }
 
   #function(parameter: string, body: string): string {

@@ -10,8 +10,8 @@ import {
 } from 'graphql'
 import type { Row } from '../../lib/api/values.js'
 
-// Mercurius always executes something, but lets a hook choose what. So a response that is ready goes
-// in as a variable, and comes out of a query that only picks its entries.
+// Mercurius always executes a document, but a hook may replace it. So a finished response is passed as the
+// variable `$data` to a stand-in query, whose fields just return its top-level entries.
 
 const Any = new GraphQLScalarType({ name: 'Any' })
 
@@ -41,14 +41,7 @@ export function executionOf(
     ...ENTRY,
     alias: { kind: Kind.NAME, value },
   }))
-  const operation: OperationDefinitionNode = {
-    ...TEMPLATE,
-    name,
-    selectionSet: { kind: Kind.SELECTION_SET, selections },
-  }
-  return {
-    schema: SCHEMA,
-    document: { kind: Kind.DOCUMENT, definitions: [operation] },
-    variables: { data },
-  }
+  const selectionSet = { ...TEMPLATE.selectionSet, selections }
+  const definitions = [{ ...TEMPLATE, name, selectionSet }]
+  return { schema: SCHEMA, document: { kind: Kind.DOCUMENT, definitions }, variables: { data } }
 }

@@ -1,11 +1,10 @@
 import { isAbstractType, isObjectType, type GraphQLSchema } from 'graphql'
 import { placeOf, type Problems } from '../../lib/config/problems.js'
-import type { FieldDefinition } from '../../lib/model/model.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { own } from '../../lib/util/collections.js'
 import { suggest } from '../../lib/util/suggest.js'
 
-/** The checks that must wait until the host has registered all that it has. */
+/** The start-up checks that must wait until the host has registered its resolvers and other functions. */
 export function checkRegistries(runtime: Runtime, schema: GraphQLSchema, problems: Problems): void {
   checkResolvers(runtime, schema, problems)
   checkTransformers(runtime, problems)
@@ -14,9 +13,8 @@ export function checkRegistries(runtime: Runtime, schema: GraphQLSchema, problem
 
 function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Problems): void {
   const { model, registries } = runtime
-  const rootTypes = [model.schema.getQueryType(), model.schema.getMutationType()].filter(
-    isObjectType,
-  )
+  const queryType = model.schema.getQueryType()
+  const rootTypes = [queryType, model.schema.getMutationType()].filter(isObjectType)
   const isResolvedByHost = (typeName: string, fieldName: string): boolean => {
     const type = schema.getType(typeName)
     const field = isObjectType(type) ? type.getFields()[fieldName] : undefined
@@ -38,11 +36,11 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
     for (const { name, astNode } of Object.values(type.getFields())) {
       rootNames.push(name)
       const isMapped =
-        type === model.schema.getQueryType()
+        type === queryType
           ? model.roots.has(name) || model.nodeFields.has(name)
           : own(runtime.config.settings.mutationMapping, name)
       if (isMapped || isResolvedByHost(type.name, name)) continue
-      const outcome = type === model.schema.getQueryType() ? 'null' : 'null and an error'
+      const outcome = type === queryType ? 'null' : 'null and an error'
       const message = `${type.name}.${name} gives ${outcome}: it is not mapped to a table and has no resolver`
       problems.warn(message, placeOf(astNode))
     }
@@ -76,12 +74,11 @@ function checkComparator(runtime: Runtime, problems: Problems): void {
   }
 
   const roots = [...model.roots].filter(([field]) => !registries.resolvers.has(field))
-  const definitions: (FieldDefinition | undefined)[] = [
+  const sortBy = [
     ...roots.map(([, collection]) => collection),
     ...[...model.entities.values()].flatMap(({ collections }) => [...collections.values()]),
-  ].map((collection) => collection?.definition)
-  const sortBy = definitions
-    .flatMap((field) => field?.args ?? [])
+  ]
+    .flatMap((collection) => collection?.definition.args ?? [])
     .find((arg) => arg.name === 'sortBy')
   if (!sortBy) return
   problems.warn(

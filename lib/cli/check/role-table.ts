@@ -6,22 +6,20 @@ import type { Runtime } from '../../runtime/runtime.js'
 export function describeAccess({ access, model }: Runtime): string[] {
   const { rules } = access
   if (!rules) return []
-  const rows = [...rules.roles.values()].flatMap(({ name, isUnrestricted, byType }) => {
+  const roles = [...rules.roles.values()]
+  const rows = roles.flatMap(({ name, isUnrestricted, byType }) => {
     const mark = name === ANONYMOUS ? '!' : ''
     if (isUnrestricted) return [[mark, name, 'every type', ...PERMISSIONS.map(() => 'all')]]
     const granted = [...byType].filter(([, actions]) => Object.keys(actions).length > 0)
     if (granted.length === 0) return [['', name, 'nothing']]
-    return granted.map(([type, actions]) => [
-      mark,
-      name,
-      type,
-      ...PERMISSIONS.map((permission) => describeRule(actions[permission])),
-    ])
+    return granted.map(([type, actions]) => {
+      const cells = PERMISSIONS.map((permission) => describeRule(actions[permission]))
+      return [mark, name, type, ...cells]
+    })
   })
-  const table = [['', 'Role', 'Type', ...PERMISSIONS], ...rows]
-  const widths = table[0]!.map((_, place) =>
-    Math.max(...table.map((row) => row[place]?.length ?? 0)),
-  )
+  const header = ['', 'Role', 'Type', ...PERMISSIONS]
+  const table = [header, ...rows]
+  const widths = header.map((_, place) => Math.max(...table.map((row) => row[place]?.length ?? 0)))
   const lines = table.map((row) =>
     row
       .map((cell, place) => cell.padEnd(widths[place]!))
@@ -30,7 +28,7 @@ export function describeAccess({ access, model }: Runtime): string[] {
   )
   if (rows.some(([mark]) => mark)) lines.push('! is open to anyone, without a login')
 
-  const limited = [...rules.roles.values()].filter(({ isUnrestricted }) => !isUnrestricted)
+  const limited = roles.filter(({ isUnrestricted }) => !isUnrestricted)
   const types = new Set(model.tableEntities.map(({ type }) => type.name))
   const forgotten = [...types].filter((type) => !limited.some(({ byType }) => byType.has(type)))
   if (forgotten.length > 0) lines.push(`No rule names ${forgotten.join(', ')}`)

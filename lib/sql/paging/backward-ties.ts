@@ -4,14 +4,7 @@
 // from the end" fails without it, for as long as the servers have the fault.
 
 import { sql } from 'kysely'
-import {
-  isTemporal,
-  isWholeNumber,
-  type Column,
-  type Index,
-  type IndexStep,
-  type MappedTable,
-} from '../../api/catalog.js'
+import { isTemporal, isWholeNumber, type Column, type MappedTable } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Dialect } from '../../database/dialect.js'
 import type { OrderTerm } from '../../model/model.js'
@@ -20,15 +13,15 @@ import { termSql, type TermSql } from '../keyset.js'
 import { anyOf, columnSql, tableSql, type RowAlias } from '../pieces.js'
 
 interface TieGuards {
-  /** Every row meets them. */
+  /** Extra WHERE conditions. They are true for every row, and only change how the index is read. */
   readonly conditions: readonly Sql<boolean>[]
-  /** They end the order, and leave it as it is. */
+  /** Extra ORDER BY terms, where no such condition exists. They repeat a term, so the order stays. */
   readonly terms: readonly TermSql[]
 }
 
 /**
- * For the orders that can run into the fault. The filters do not tell whether a statement will: a join,
- * a view or a behavior may pick values of `a` as well.
+ * Guards every order that can run into the fault, whatever the filters: a join, a view or a behavior may narrow
+ * `a` to a few values as well.
  */
 export function tieGuards(
   dialect: Dialect,
@@ -40,7 +33,7 @@ export function tieGuards(
   for (const term of dialect.misordersBackwardTies ? termsAtRisk(table, criteria) : []) {
     const condition = anyValueOf(dialect, table, alias, term.column)
     if (!condition) {
-      // No index has an expression in order, so the server sorts the rows itself.
+      // No index is sorted by this expression, so the server has to sort the rows itself.
       const again = termSql(dialect, term, alias)
       return { conditions: [], terms: [{ ...again, operand: sql`concat(${again.operand})` }] }
     }
@@ -56,32 +49,33 @@ function termsAtRisk(table: MappedTable, { order, page }: Criteria): OrderTerm[]
     const isReadDownwards = isDescending !== (page?.isBackward ?? false)
     return terms
       .slice(0, place)
-      .flatMap((earlier) => appendedSteps(table, earlier.column, column))
-      .some((step) => step.isDescending !== isReadDownwards)
+      .flatMap((earlier) => appendedDirections(table, earlier.column, column))
+      .includes(!isReadDownwards)
   })
 }
 
 /**
- * InnoDB ends an index with the parts of the primary key that it lacks, and a condition on the first of
- * them is enough. This gives how `column` is sorted wherever it is that part of an index with `earlier`.
+ * InnoDB appends to each index the primary key columns that it lacks, and a condition on the first of them is
+ * enough. For each index on `earlier` in which `column` is that one, tells whether it descends.
  */
-function appendedSteps(
+function appendedDirections(
   { isView, primaryKey, indexes }: MappedTable,
   earlier: Column,
   column: Column,
-): Pick<IndexStep, 'isDescending'>[] {
-  // A view shows no indexes, and InnoDB takes a unique index in place of a missing primary key.
-  const mayBeInKey = ({ isUnique, columns }: Index): boolean =>
-    isUnique && columns.includes(column.name)
-  if (isView || (primaryKey.length === 0 && indexes.some(mayBeInKey)))
-    return [{ isDescending: false }, { isDescending: true }]
+): boolean[] {
+  // A view shows no indexes, and InnoDB takes a unique index in place of a missing primary key. In both
+  // cases the direction is unknown, so either is possible.
+  const inUnique = indexes.some(
+    ({ isUnique, columns }) => isUnique && columns.includes(column.name),
+  )
+  if (isView || (primaryKey.length === 0 && inUnique)) return [false, true]
   return indexes.flatMap(({ columns, order = [] }) => {
     const step = order[columns.length]
-    return columns.includes(earlier.name) && step?.column === column.name ? step : []
+    return columns.includes(earlier.name) && step?.column === column.name ? step.isDescending : []
   })
 }
 
-/** True for every row, in a way that the optimizer does not see through. Undefined if there is no cheap one. */
+/** A condition that every row meets, but that the optimizer cannot drop. Undefined if none is cheap. */
 function anyValueOf(
   dialect: Dialect,
   table: MappedTable,
@@ -95,14 +89,15 @@ function anyValueOf(
   return least && anyOf([sql`${value} >= ${least}`, ...orNull])
 }
 
+/** A value that no value of the column sorts before. */
 function leastOf(dialect: Dialect, table: MappedTable, column: Column): Sql | undefined {
   // An enum's labels are numbered from 1, and 0 is the zero date.
   if (column.enumLabels || isTemporal(column)) return sql`0`
-  // Under other collations, a tab comes before the empty text, which is filled up with spaces.
+  // Collations that ignore trailing spaces pad '' with spaces, so a tab sorts before it.
   if (column.kind === 'binary' || column.countsTrailingSpaces)
     return dialect.value(column, () => '')
 
-  // This reads a view once more, which is worth it for its key alone.
+  // On a view this subquery runs the view a second time, which is only worth it for a key column.
   const isKey = table.key.includes(column) || table.primaryKey.includes(column.name)
   const name = sql.id(column.name)
   return isKey && !column.setMembers

@@ -15,10 +15,10 @@ import {
   type ServedTerm,
 } from './stretches.js'
 
-// Without lateral joins, and without a sort that can stop early, the values at which a page ends are
-// looked up in the index first. The statement then sorts only the rows up to there.
+// Paging for MySQL and MariaDB, without lateral joins or a sort that can stop early. Subqueries first look up
+// in the index the values at which the page ends, its boundaries. Only the rows up to there are sorted.
 
-type Bounding = Paging & { by: 'bounding' }
+export type Bounding = Paging & { by: 'bounding' }
 
 /** The page of a root field, or of the one parent with the key `key`. */
 export function boundedPage(
@@ -32,20 +32,22 @@ export function boundedPage(
   const conditions = [...source.conditions]
   if (key) conditions.unshift(sql`${ownerOperand(dialect, source)} = ${key}`)
 
-  // On MariaDB, a subquery that holds another one narrows no range. A table of one row is read beforehand, and does.
+  // A second boundary's subquery contains the first one's, and MariaDB narrows no index range by such a
+  // nested subquery. It does by the columns of a one-row derived table, which it reads beforehand.
   const isNested =
-    !paging.outerValuesVary && stretches.some(({ served }) => served[1] && !rarelyTies(served[0]!))
+    !paging.outerValuesVary &&
+    stretches.some(({ served: [first, second] }) => first && second && !rarelyTies(first))
   const table =
-    isNested && !page.isPlain && new BoundaryTable(sql`(select 1 as one)`, 'bounds', sql`limit 1`)
+    isNested && !page.isPlain
+      ? new BoundaryTable(sql`(select 1 as one)`, 'bounds', sql`limit 1`)
+      : undefined
   if (table) needs.hasDerivedTables = true
   if (!page.isPlain) needs.looksUpBoundaries = true
   const within = page.isPlain
-    ? allOf(stretches[0]!.conditions)
-    : withinSql(dialect, paging, page, conditions, (boundary) =>
-        table ? table.add(boundary) : boundary,
-      )
+    ? allOf(stretches.flatMap((stretch) => stretch.conditions))
+    : withinSql(dialect, paging, page, conditions, table)
   const from = table ? sql`${table.from} join ${source.from}` : source.from
-  // After a cursor, MySQL might rather walk along the primary key, through the rows of all other parents.
+  // Without a hint, MySQL may follow the primary key from the cursor on, through all other parents' rows.
   const hint =
     page.isPlain && !page.hasFilters
       ? paging.byIndex?.(page.index.alias, page.index.name)
@@ -53,7 +55,7 @@ export function boundedPage(
   return sql`${selectSql(paging, source, hint)} ${sql.join(list.columns)} ${fromSql({ from }, list)} where ${allOf([...conditions, within])} order by ${orderSql(dialect, terms, isBackward)} limit ${sql.lit(size)}`
 }
 
-/** The rows up to the end of each parent's page, and perhaps a few more. `parents` is the alias of `keys`. */
+/** The rows up to each parent's boundary: its page, and perhaps ties. `parents` is the alias of `keys`. */
 export function boundedSource(
   { dialect, needs }: SqlWriter,
   paging: Bounding,
@@ -63,7 +65,8 @@ export function boundedSource(
 ): Pick<RowSource, 'from' | 'conditions'> {
   const { source } = page
   const [parent, key] = [ownerOperand(dialect, source), sql.id(parents, 'key')]
-  // A constant that narrows any index would have the optimizer read that once for each parent.
+  // `is true` hides a condition from the optimizer, which would otherwise use its constant to pick another
+  // index, and read that once for each parent.
   const hidden = (conditions: readonly Sql<boolean>[]): Sql<boolean> =>
     sql`(${allOf(conditions)}) is true`
   const others = page.skipsColumns ? source.conditions : [hidden(source.conditions)]
@@ -73,22 +76,17 @@ export function boundedSource(
 
   needs.hasDerivedTables = needs.looksUpBoundaries = true
   const table = new BoundaryTable(keys, parents, paging.computed)
-  const within = withinSql(
-    dialect,
-    paging,
-    { ...page, stretches },
-    [sql`${parent} = ${key}`, ...others],
-    (boundary) => table.add(boundary),
-    page.owner && { operand: parent, step: page.owner.step },
-  )
+  const ofParent = [sql<boolean>`${parent} = ${key}`, ...others]
+  const prefix = page.owner && { operand: parent, step: page.owner.step }
+  const within = withinSql(dialect, paging, { ...page, stretches }, ofParent, table, prefix)
   return {
     from: sql`${table.from} join ${source.from}`,
-    // With `=`, the index would be searched by the key alone. This has a range planned for each parent.
+    // With `=` the index would be searched by the key alone. This way each parent gets a range plan.
     conditions: [sql`${parent} >= ${key} and ${parent} <= ${key}`, ...others, within],
   }
 }
 
-/** A derived table that gains a column for each boundary. Each may use those before it. */
+/** A derived table that gains a column for each boundary. A later boundary may refer to earlier ones. */
 class BoundaryTable {
   from: Sql
   readonly #alias: string
@@ -101,7 +99,7 @@ class BoundaryTable {
     this.#ending = ending
   }
 
-  /** Returns what stands for the boundary from then on. */
+  /** Adds the subquery as a column, and returns a reference to that column. */
   add(boundary: Sql): Sql {
     const [alias, name] = [sql.id(this.#alias), `boundary${this.#count++}`]
     this.from = sql`(select ${alias}.*, ${boundary} as ${sql.id(name)} from ${this.from} ${this.#ending}) as ${alias}`
@@ -113,15 +111,15 @@ class BoundaryTable {
 type Level = Pick<ServedTerm, 'operand' | 'step'>
 
 /**
- * `keep` is given each boundary's subquery, and returns what stands for it from then on. `parent` is
- * given where the statement around the subqueries has the parents' keys.
+ * The condition that a row is not beyond the page's boundaries. Their subqueries become columns of `table`, or
+ * else stand inline. `parent` is the parent's key column, in a statement for several parents.
  */
 function withinSql(
   dialect: Dialect,
   paging: Bounding,
   { source, size, stretches, index }: IndexedPage,
   conditions: readonly Sql<boolean>[],
-  keep: (boundary: Sql) => Sql,
+  table: BoundaryTable | undefined,
   parent?: Level,
 ): Sql<boolean> {
   function upTo(
@@ -130,26 +128,21 @@ function withinSql(
     levels: readonly Level[],
   ): Sql<boolean>[] {
     if (!term) return []
-    const boundary = keep(
-      boundarySql(term, size, (operand, isReversed) => {
-        const ordered = parent && paging.outerValuesVary ? [parent, ...levels, term] : [term]
-        const order = sql.join(
-          ordered.map((one) =>
-            indexOrderSql(dialect, one.operand, one.step, term.isAgainstIndex !== isReversed),
-          ),
-        )
-        const value = paging.boundaryOf?.(operand, term.term.column) ?? operand
-        return sql`${selectSql(paging, source, paging.byIndex?.(index.alias, index.name))} ${value} from ${source.from} where ${allOf(scope)} order by ${order}`
-      }),
-    )
+    const subquery = boundarySql(term, size, (operand, isReversed) => {
+      const ordered = parent && paging.outerValuesVary ? [parent, ...levels, term] : [term]
+      const order = sql.join(
+        ordered.map((one) =>
+          indexOrderSql(dialect, one.operand, one.step, term.isAgainstIndex !== isReversed),
+        ),
+      )
+      const value = paging.boundaryOf?.(operand, term.term.column) ?? operand
+      return sql`${selectSql(paging, source, paging.byIndex?.(index.alias, index.name))} ${value} from ${source.from} where ${allOf(scope)} order by ${order}`
+    })
+    const boundary = table ? table.add(subquery) : subquery
     if (next.length === 0 || rarelyTies(term)) return [precedesSql(term, boundary, true)]
     const isLevel = sql<boolean>`${term.operand} = ${boundary}`
-    return [
-      anyOf([
-        precedesSql(term, boundary),
-        allOf([isLevel, ...upTo(next, [...scope, isLevel], [...levels, term])]),
-      ]),
-    ]
+    const amongTies = upTo(next, [...scope, isLevel], [...levels, term])
+    return [anyOf([precedesSql(term, boundary), allOf([isLevel, ...amongTies])])]
   }
 
   return anyOf(
@@ -159,10 +152,10 @@ function withinSql(
   )
 }
 
-/** Each one repeats the subqueries of those before it. */
+/** How many order terms get a boundary. Few, since each repeats the subqueries of those before it. */
 const MAX_BOUNDARIES = 2
 
-/** The optimizer would start at a small target table, and read all links to it. */
+/** Has a junction table read first. The optimizer would start at a small target table, and read all links. */
 function selectSql({ inOrder }: Bounding, { owner, link }: RowSource, hint?: Sql): Sql {
   const select = hint ? sql`select ${hint}` : sql`select`
   return owner?.[0] === link ? sql`${select} ${inOrder}` : select

@@ -20,7 +20,7 @@ import { termSql, type TermSql } from '../keyset.js'
 import { isByColumn, type RowSource } from '../row-source.js'
 import type { SelectList } from '../select-list.js'
 import type { SqlWriter } from '../sql-writer.js'
-import { stretchesOf, type Stretch } from './stretches.js'
+import { stretchesOf, type ServedTerm, type Stretch } from './stretches.js'
 
 /** A page that is read from an index, at a cost that does not grow with the table. */
 export interface IndexedPage {
@@ -28,20 +28,20 @@ export interface IndexedPage {
   /** How many rows to read. */
   readonly size: number
   readonly isBackward: boolean
-  /** The whole order. */
+  /** All terms of the order, including those that the index does not follow. */
   readonly terms: readonly TermSql[]
   readonly stretches: readonly Stretch[]
-  /** The index, and the alias of its table. */
+  /** `alias` is that of the indexed table: the junction table, if there is one. */
   readonly index: { readonly name: string; readonly alias: string }
-  /** For a relation: how the index has the parents, and whether it starts with them. */
+  /** For a relation: the index column that holds the parent's key, and whether it is the first. */
   readonly owner?: { readonly step: IndexStep; readonly isFirst: boolean }
-  /** Whether the client asks for more than the index tells. */
+  /** Whether the client has filters that the index's columns cannot answer. */
   readonly hasFilters: boolean
-  /** Whether the index has further columns that conditions must narrow it by. */
+  /** Whether the index has other columns before or between the order's, which conditions must pin down. */
   readonly skipsColumns: boolean
-  /** Whether the order is the primary key's, within one value of the columns that the index has before it. */
+  /** Whether the order starts with the primary key, and `=` fixes all index columns before it. */
   readonly narrowsKey: boolean
-  /** Whether a plain ORDER BY follows the index from start to end. */
+  /** Whether the index gives the whole order in one direction, so that ORDER BY and LIMIT are enough. */
   readonly isPlain: boolean
 }
 
@@ -53,6 +53,8 @@ export function indexedPage(
   source: RowSource,
   asked: Pick<Page, 'size' | 'isBackward' | 'after' | 'before'>,
 ): IndexedPage | undefined {
+  // Order terms that hold the parent's key are constant within its page, so the index need not follow them.
+  // They stay if a cursor may come from another parent's row.
   const fixed = fixedParts(collection, whole).map((part) =>
     whole.hasOwnCursors || !(asked.after ?? asked.before) ? part : -1,
   )
@@ -64,7 +66,7 @@ export function indexedPage(
   }
   const { dialect } = writer
   const storage = collection.relation?.storage
-  // No index has the values that an overlay shows.
+  // Two aliases mean a row overlaid with its translation, and no index has those combined values.
   if ((storage && !isByColumn(storage)) || typeof source.alias !== 'string') return undefined
   const isNarrowed = searchesIn(criteria.condition).some(({ isRare }) => isRare)
   if (isNarrowed || criteria.order.terms.some(({ origin }) => origin)) return undefined
@@ -73,12 +75,13 @@ export function indexedPage(
   if (!path) return undefined
 
   const inIndex = ({ name }: Column): boolean => path.index.columns.includes(name)
+  // A rival is another index that could find the rows by a filter.
   const hasRival = searchedBy(criteria.condition).some(
     (column) =>
       startsAnIndex(collection.entity.table, column) &&
       (storage?.kind === 'junction' || !inIndex(column)),
   )
-  // For one list of one table the database can weigh the two itself.
+  // For a root field, or one parent without a junction table, the database can choose between the two.
   if (hasRival && storage && (storage.kind === 'junction' || !criteria.hasOneParent))
     return undefined
 
@@ -86,7 +89,8 @@ export function indexedPage(
   const filters = conjunctsOf(criteria.condition).filter(
     (part) => isJunction || !('view' in part) || !inIndex(part.view.column),
   )
-  // Such a page may never fill. Each boundary, or each parent's join, would then read to the end.
+  // So few rows may pass that the page never fills. Each boundary lookup, or each parent's join, would then
+  // read the index to its end.
   if (filters.some(isSelective) && (isJunction || dialect.paging.by === 'bounding'))
     return undefined
 
@@ -98,34 +102,34 @@ export function indexedPage(
   })
   const alias = isJunction ? source.link : source.alias
   const served = upToGap(
-    path.steps.map((step, position) => {
-      const { term } = terms[position]!
+    terms.map(({ term }, position) => {
+      const step = path.steps[position]
+      if (!step) return undefined
       const bare = termSql(dialect, { ...term, isNullable: false }, alias)
       const isAgainstIndex = (term.isDescending !== page.isBackward) !== step.isDescending
-      const canFollow = position === 0 ? !term.isNullable || terms.length > 1 : !term.isNullable
+      const canFollow = !term.isNullable || (position === 0 && terms.length > 1)
       return canFollow && isSortedAsStored(dialect, bare)
-        ? { ...bare, step, isAgainstIndex }
+        ? { ...bare, step, isAgainstIndex, hasNulls: term.isNullable }
         : undefined
     }),
   )
-  if (served.length === 0) return undefined
-  const hasNulls = terms[0]!.term.isNullable
-  const stretches = stretchesOf(dialect, served, terms.slice(served.length), hasNulls, page)
+  const [first] = served
+  if (!first) return undefined
+  const stretches = stretchesOf(dialect, served, terms.slice(served.length), page)
   if (stretches.length === 0) return undefined
 
   const order = path.index.order!
   const { table } = collection.entity
-  const leading = order
-    .slice(0, order.indexOf(served[0]!.step))
-    .map(({ column }) => table.columns.get(column)!)
-  const isEqual = (column: Column): boolean =>
-    writer.equalColumns.has(column) || equalColumns(criteria.condition).includes(column)
+  const leading = order.slice(0, order.indexOf(first.step))
+  const equal = [...writer.equalColumns, ...equalColumns(criteria.condition)]
+  const isEqual = (step: IndexStep): boolean =>
+    equal.some((column) => column === table.columns.get(step.column))
   const isByKey =
-    served[0]!.step.column === table.primaryKey[0] &&
+    first.step.column === table.primaryKey[0] &&
     filters.length === 0 &&
-    !searchedBy(criteria.condition).includes(served[0]!.term.column)
-  const hasUsualNulls = ({ nulls, isDescending }: IndexStep): boolean =>
-    !nulls || (nulls === 'first') === isDescending
+    !searchedBy(criteria.condition).includes(first.term.column)
+  const goesWithFirst = ({ step: { nulls, isDescending }, isAgainstIndex }: ServedTerm): boolean =>
+    (!nulls || (nulls === 'first') === isDescending) && isAgainstIndex === first.isAgainstIndex
   return {
     source,
     size: page.size,
@@ -135,15 +139,11 @@ export function indexedPage(
     index: { name: path.index.name, alias },
     hasFilters: filters.length > 0,
     owner: path.owner && { step: path.owner, isFirst: order[0] === path.owner },
-    skipsColumns: order.indexOf(served.at(-1)!.step) >= served.length + (path.owner ? 1 : 0),
+    skipsColumns: served.some(
+      ({ step }, place) => order.indexOf(step) > place + (path.owner ? 1 : 0),
+    ),
     narrowsKey: !storage && isByKey && leading.length > 0 && leading.every(isEqual),
-    isPlain:
-      !hasNulls &&
-      served.length === terms.length &&
-      served.every(
-        ({ step, isAgainstIndex }) =>
-          hasUsualNulls(step) && isAgainstIndex === served[0]!.isAgainstIndex,
-      ),
+    isPlain: !first.hasNulls && served.length === terms.length && served.every(goesWithFirst),
   }
 }
 
@@ -151,7 +151,7 @@ function isSortedAsStored(
   { paging }: Dialect,
   { isPlain, operand, stored, term }: TermSql,
 ): boolean {
-  // A boundary would be compared by its label, and not by its place among the labels.
+  // An enum sorts by the position of its labels, but a boundary would be compared with it as text.
   return isPlain && operand === stored && (paging.by === 'walking' || !term.column.enumLabels)
 }
 

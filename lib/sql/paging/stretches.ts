@@ -2,72 +2,62 @@ import { sql } from 'kysely'
 import type { IndexStep } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Dialect } from '../../database/dialect.js'
-import type { Bound, Page } from '../../plan/criteria.js'
+import type { Page } from '../../plan/criteria.js'
 import { betweenSql, type TermSql } from '../keyset.js'
 import { zeroIsNull } from '../views.js'
 
-/** An order term with the step of the index that follows it. */
+/** An order term that the index is sorted by. `step` is its column in the index. */
 export interface ServedTerm extends TermSql {
   readonly step: IndexStep
   /** Whether the index is read from its end to give this term's order. */
   readonly isAgainstIndex: boolean
+  /** Whether the term can be NULL, which only the first may. `term` itself always claims that it cannot. */
+  readonly hasNulls: boolean
 }
 
-/** Rows that stand together both in the order and in the index. */
+/** A run of rows that are adjacent both in the requested order and in the index: one index range. */
 export interface Stretch {
-  /** Besides those of the source. The cursors are among them. */
+  /** What selects the run, cursors included. The row source's own conditions are not repeated here. */
   readonly conditions: readonly Sql<boolean>[]
   /** The term that is NULL throughout, if there is one. */
   readonly empty?: ServedTerm
-  /** The terms that the index follows, which are never NULL here, and those after them. */
+  /** The terms that the index follows, never NULL in this run. `rest` are the terms after them. */
   readonly served: readonly ServedTerm[]
   readonly rest: readonly TermSql[]
 }
 
-type Cursors = Pick<Page, 'after' | 'before'>
-
-/** NULLs come last in either direction, which no index can give. So they are read apart from the values. */
+/** NULLs sort last in both directions, which no index gives. So they are a stretch apart from the values. */
 export function stretchesOf(
   dialect: Dialect,
   served: readonly ServedTerm[],
   rest: readonly TermSql[],
-  hasNulls: boolean,
-  { after, before }: Cursors,
+  { after, before }: Pick<Page, 'after' | 'before'>,
 ): Stretch[] {
   const all = [...served, ...rest]
-  if (!hasNulls) return [{ conditions: betweenSql(dialect, all, { after, before }), served, rest }]
+  const [first, ...later] = served
+  if (!first?.hasNulls)
+    return [{ conditions: betweenSql(dialect, all, { after, before }), served, rest }]
 
-  const first = served[0]!
   const { operand, term } = first
   const emptiness: [isEmpty: Sql<boolean>, isSet: Sql<boolean>][] = []
   if (term.column.isNullable) emptiness.push([sql`${operand} is null`, sql`${operand} is not null`])
   if (zeroIsNull(term)) emptiness.push([sql`${operand} = 0`, sql`${operand} <> 0`])
-  const isAmongNulls = (bound: Bound | undefined): boolean => bound?.[0] === null
+  const startsInNulls = after?.[0] === null
+  const endsInNulls = before?.[0] === null
 
   const stretches: Stretch[] = []
-  if (!isAmongNulls(after)) {
-    const between = betweenSql(dialect, all, {
-      after,
-      before: isAmongNulls(before) ? undefined : before,
-    })
-    stretches.push({
-      conditions: [...emptiness.map(([, isSet]) => isSet), ...between],
-      served,
-      rest,
-    })
+  if (!startsInNulls) {
+    const between = betweenSql(dialect, all, { after, before: endsInNulls ? undefined : before })
+    const conditions = [...emptiness.map(([, isSet]) => isSet), ...between]
+    stretches.push({ conditions, served, rest })
   }
-  if (!before || isAmongNulls(before)) {
+  if (!before || endsInNulls) {
     const between = betweenSql(dialect, all.slice(1), {
-      after: isAmongNulls(after) ? after!.slice(1) : undefined,
+      after: startsInNulls ? after.slice(1) : undefined,
       before: before?.slice(1),
     })
     for (const [isEmpty] of emptiness)
-      stretches.push({
-        conditions: [isEmpty, ...between],
-        empty: first,
-        served: served.slice(1),
-        rest,
-      })
+      stretches.push({ conditions: [isEmpty, ...between], empty: first, served: later, rest })
   }
   return stretches
 }
@@ -77,7 +67,7 @@ export function rarelyTies({ term: { column, as } }: TermSql): boolean {
   return as === 'unixTime' || column.kind === 'timestamp' || column.kind === 'instant'
 }
 
-/** The way in which the index is read for a term, or with `isReversed` the other way. */
+/** An ORDER BY term that matches an index column as it is stored, or with `isReversed` its exact opposite. */
 export function indexOrderSql(
   dialect: Dialect,
   operand: Sql,

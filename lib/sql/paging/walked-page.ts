@@ -8,12 +8,10 @@ import type { SelectList } from '../select-list.js'
 import { fromSql, type IndexedPage } from './indexed-page.js'
 import { boundarySql, indexOrderSql, precedesSql, rarelyTies, type Stretch } from './stretches.js'
 
-type Walking = Paging & { by: 'walking' }
-
-/** Reads each stretch of the index up to the size of the page. `key` is the parent's, for a relation. */
+/** Paging for PostgreSQL: reads up to a page from each stretch, and merges them. `key` is the parent's. */
 export function walkedPage(
   dialect: Dialect,
-  paging: Walking,
+  paging: Paging & { by: 'walking' },
   page: IndexedPage,
   list: SelectList,
   key: Sql | undefined,
@@ -24,7 +22,7 @@ export function walkedPage(
   if (parent)
     conditions.unshift(owner?.isFirst ? paging.isOnly(parent, key) : sql`${parent} = ${key}`)
 
-  /** Columns with one value are named too, so that no other index can give the order. */
+  /** Also orders by the columns that are constant here, so that no other index can give the order. */
   function orderOf({ empty, served }: Stretch, isReversed: boolean): Sql[] {
     const way = (served[0]?.isAgainstIndex ?? false) !== isReversed
     return [
@@ -38,7 +36,10 @@ export function walkedPage(
     ]
   }
 
-  /** Where ties are broken against the index, all rows that tie with the page's last would be read. */
+  /**
+   * If the second term runs against the first in the index, all rows that tie with the page's last one would be
+   * read and sorted. So those ties become a stretch of their own, read in the second term's direction.
+   */
   function splitAtBoundary(stretch: Stretch): Stretch[] {
     const [first, second] = stretch.served
     if (!first || !second || rarelyTies(first) || first.isAgainstIndex === second.isAgainstIndex)
@@ -47,14 +48,11 @@ export function walkedPage(
       const order = sql.join(orderOf({ ...stretch, served: [first] }, isReversed))
       return sql`select ${operand} from ${source.from} where ${allOf([...conditions, ...stretch.conditions])} order by ${order}`
     })
-    const narrowed = (condition: Sql<boolean>): Sql<boolean>[] => [...stretch.conditions, condition]
+    const { conditions: own, served } = stretch
+    const isTied = sql<boolean>`${first.operand} = ${boundary}`
     return [
-      { ...stretch, conditions: narrowed(precedesSql(first, boundary)) },
-      {
-        ...stretch,
-        conditions: narrowed(sql`${first.operand} = ${boundary}`),
-        served: stretch.served.slice(1),
-      },
+      { ...stretch, conditions: [...own, precedesSql(first, boundary)] },
+      { ...stretch, conditions: [...own, isTied], served: served.slice(1) },
     ]
   }
 
@@ -65,17 +63,13 @@ export function walkedPage(
   }
 
   const stretches = page.hasFilters ? page.stretches : page.stretches.flatMap(splitAtBoundary)
-  if (stretches.length === 1) return select(stretches[0]!, list.columns)
+  const [only] = stretches
+  if (only && stretches.length === 1) return select(only, list.columns)
 
-  const named = terms.map((term, position) => ({ ...term, operand: sql.id(`term${position}`) }))
-  const columns = [
-    ...list.columns,
-    ...terms.map(({ operand }, position) => sql`${operand} as ${named[position]!.operand}`),
-  ]
-  const parts = sql.join(
-    stretches.map((stretch) => sql`(${select(stretch, columns)})`),
-    sql` union all `,
-  )
+  const nameAt = (position: number): Sql => sql.id(`term${position}`)
+  const named = terms.map((term, position) => ({ ...term, operand: nameAt(position) }))
+  const sortColumns = terms.map(({ operand }, position) => sql`${operand} as ${nameAt(position)}`)
+  const parts = stretches.map((one) => sql`(${select(one, [...list.columns, ...sortColumns])})`)
   const labels = sql.join(list.columns.map((_, label) => sql.id(String(label))))
-  return sql`select ${labels} from (${parts}) as stretches order by ${orderSql(dialect, named, isBackward)} limit ${sql.lit(size)}`
+  return sql`select ${labels} from (${sql.join(parts, sql` union all `)}) as stretches order by ${orderSql(dialect, named, isBackward)} limit ${sql.lit(size)}`
 }

@@ -5,7 +5,7 @@ import type { Dialect, StatementNeeds } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
 import { STATISTICS } from '../../model/build-aggregate.js'
 import type { GroupTerm, Grouping } from '../../model/group-terms.js'
-import type { Aggregate, Entity, Measure, RelatedValue, Relation } from '../../model/model.js'
+import type { Entity, Measure, RelatedValue, Relation } from '../../model/model.js'
 import type { Criteria } from '../../plan/criteria.js'
 import { hopTo, type Groups } from '../../plan/groups.js'
 import type { Plan } from '../../plan/plan.js'
@@ -35,12 +35,8 @@ export function selectGroups(
 ): RowsQuery {
   const { collection } = plan
   const groups = criteria.groups!
-  const source = ofAllParents(
-    writer,
-    collection,
-    criteria,
-    sourceOf(writer, collection, criteria, { isCounted: true }),
-  )
+  const visible = sourceOf(writer, collection, criteria, { isCounted: true })
+  const source = ofAllParents(writer, collection, criteria, visible)
   const statement = new GroupStatement(writer, plan, source.alias)
   const { list, rows, keys } = statement
   writer.needs.hasDerivedTables = true
@@ -78,7 +74,10 @@ export function selectGroups(
   }
 }
 
-/** It groups the rows of a subquery, since the databases cannot tell that two expressions with parameters are one. */
+/**
+ * Builds `select <list> from (select <rows> ...) group by <keys>`. The subquery is needed because a database
+ * cannot tell that an expression with parameters is the same in the select list and in GROUP BY.
+ */
 class GroupStatement {
   readonly rows: SelectList
   readonly list: SelectList
@@ -87,10 +86,9 @@ class GroupStatement {
   readonly #dialect: Dialect
   readonly #needs: StatementNeeds
   readonly #plan: Plan
-  readonly #aggregate: Aggregate
   readonly #alias: RowAlias
   readonly #related: RelatedValues
-  /** By key field, what its groups are ordered by. */
+  /** For each field of the group key, the expressions to order by. */
   readonly #operands = new Map<string, Sql[]>()
   readonly #measures = new Map<Measure, Sql>()
 
@@ -101,7 +99,6 @@ class GroupStatement {
     this.#dialect = writer.dialect
     this.#needs = writer.needs
     this.#plan = plan
-    this.#aggregate = plan.collection.aggregate!
     this.#alias = alias
     this.#related = new RelatedValues(writer, alias, this.rows.joins)
   }
@@ -112,25 +109,20 @@ class GroupStatement {
     return { name, value: sql.id(ROWS, name) }
   }
 
-  addLayout({ by, measures }: Groups): RowLayout {
-    const { type, key } = this.#aggregate
+  addLayout({ aggregate: { type, key }, by, measures }: Groups): RowLayout {
+    const fields = type.getFields()
     const parts = [...groupBy(measures, ({ statistic }) => statistic)].map(([name, some]) => {
-      // Over no rows each figure is null, or else the object that must not have a null.
-      const fields = Object.values(
-        (getNamedType(type.getFields()[name]!.type) as GraphQLObjectType).getFields(),
-      )
-      const label = fields.some((field) => isNonNullType(field.type))
+      // Over no rows each figure is NULL. If one is non-null in the schema, the whole object becomes null.
+      const figures = (getNamedType(fields[name]!.type) as GraphQLObjectType).getFields()
+      const label = Object.values(figures).some((field) => isNonNullType(field.type))
         ? this.list.add(sql`nullif(${COUNT}, 0)`)
         : undefined
-      return {
-        name,
-        label,
-        layout: { ...EMPTY_LAYOUT, properties: some.map((measure) => this.#addMeasure(measure)) },
-      }
+      const properties = some.map((measure) => this.#addMeasure(measure))
+      return { name, label, layout: { ...EMPTY_LAYOUT, properties } }
     })
-    const hasKey = key && (by.length > 0 || isNonNullType(type.getFields().key!.type))
-    // A query may select nothing of one but its `__typename`.
-    const unasked = Object.values(type.getFields()).filter(
+    const hasKey = key && (by.length > 0 || isNonNullType(fields.key!.type))
+    // A statistic without measures still needs an object, as for `sum { __typename }`.
+    const unasked = Object.values(fields).filter(
       ({ name }) =>
         STATISTICS.some((statistic) => statistic === name) &&
         !parts.some((part) => part.name === name),
@@ -163,11 +155,12 @@ class GroupStatement {
     }
   }
 
+  /** Selects an expression in the subquery, and returns the outer query's reference to it. */
   #carry(expression: Sql): Sql {
     return sql.id(ROWS, String(this.rows.add(expression)))
   }
 
-  /** With NULL for what clients see as null. */
+  /** The column, with NULL in place of a stored 0 that clients see as null. */
   #stored(view: ColumnView): Sql {
     const value = columnSql(this.#alias, view.column)
     if (isLongText(view.column)) this.#needs.sortsLongText = true
@@ -197,11 +190,8 @@ class GroupStatement {
       column.kind === 'float' ||
       column.span ||
       (column.kind !== 'boolean' && (statistic === 'min' || statistic === 'max'))
-    return {
-      name: fieldName,
-      label: this.list.add(this.#dialect.read(this.#measure(measure), isStored ? column : AMOUNT)),
-      decode,
-    }
+    const value = this.#dialect.read(this.#measure(measure), isStored ? column : AMOUNT)
+    return { name: fieldName, label: this.list.add(value), decode }
   }
 
   #addKey(key: Entity, by: readonly Grouping[]): RowLayout {
@@ -221,11 +211,10 @@ class GroupStatement {
     return { ...EMPTY_LAYOUT, properties, batches }
   }
 
-  /** By the related row itself, so that all references to missing and hidden rows make one group. */
+  /** Groups by the joined row's key, not the foreign key, so that missing and hidden rows form one group. */
   #groupByRelation(fieldName: string, { storage, reference }: Relation): Property[] {
-    const related = originalOf(
-      this.#related.rowAt([hopTo(this.#plan.collection.entity, fieldName)]),
-    )
+    const hop = hopTo(this.#plan.collection.entity, fieldName)
+    const related = originalOf(this.#related.rowAt([hop]))
     return storage.targetColumns.map((column, place) => ({
       name: reference.properties[place]![0]!,
       label: this.#groupByValue(fieldName, columnSql(related, column), viewOf(column)),
@@ -236,26 +225,17 @@ class GroupStatement {
   #groupByField(key: Entity, { fieldName: name, period }: Grouping): Property {
     const field = key.fields.get(name)!
     const { column, as } = field
+    const stored = this.#stored(field)
     if (!period) {
-      const label = this.#groupByValue(
-        name,
-        this.#stored(field),
-        as === 'amount' ? viewOf(column) : field,
-      )
+      const label = this.#groupByValue(name, stored, as === 'amount' ? viewOf(column) : field)
       return { name, label, decode: as === 'flag' ? storedDecoder(FLAG) : field.decode }
     }
-    const label = this.#groupByValue(
-      name,
-      this.#dialect.aggregation.startOf(this.#stored(field), column, period),
-      viewOf(DAY),
-    )
+    const start = this.#dialect.aggregation.startOf(stored, column, period)
+    const label = this.#groupByValue(name, start, viewOf(DAY))
     const decode = fieldDecoder(DAY, key.type.getFields()[name]!.type)
     const isInUtc = column.kind === 'instant' || as === 'unixTime'
-    return {
-      name,
-      label,
-      decode: isInUtc ? (raw) => String(decode(raw)).replace(/T00:00:00$/, '$&Z') : decode,
-    }
+    const decodeUtc = (raw: unknown): string => String(decode(raw)).replace(/T00:00:00$/, '$&Z')
+    return { name, label, decode: isInUtc ? decodeUtc : decode }
   }
 
   /** Returns the label of the group's value. */
@@ -263,7 +243,7 @@ class GroupStatement {
     const { operand, type } = operandOf(this.#dialect, stored, view)
     const { value } = this.groupBy(operand)
     remember(this.#operands, fieldName, (): Sql[] => []).push(value)
-    // Such an operand cannot be read like its column.
+    // For these types the grouped operand cannot be read like the column, so `min` picks one row's value.
     const isText = type.kind === 'other' || type.kind === 'json'
     return this.list.add(
       isText

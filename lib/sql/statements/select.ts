@@ -13,7 +13,6 @@ import { parseJson, referenceDecoder, storedDecoder, viewDecoder } from '../../v
 import { identityOf } from '../../values/keys.js'
 import {
   orderBySql,
-  pastOffset,
   rankedSql,
   type Ceilings,
   type Draft,
@@ -52,12 +51,11 @@ export function selectRows(
   const visible = sourceOf(writer, plan.collection, criteria)
   const guards = tieGuards(dialect, plan.collection.entity.table, criteria, visible.alias)
   const source = { ...visible, conditions: [...visible.conditions, ...guards.conditions] }
-  const aliasOf = ({ isOnLink }: OrderTerm): RowAlias => (isOnLink ? source.link : source.alias)
   const list = new SelectList(writer)
   const related = new RelatedValues(writer, source.alias, list.joins)
   const terms = criteria.order.terms.map((term) => {
     const { origin, column } = term
-    if (!origin) return termSql(dialect, term, aliasOf(term))
+    if (!origin) return termSql(dialect, term, aliasOf(source, term))
     const value =
       origin.kind === 'relevance'
         ? relevanceSql(dialect, searchesIn(criteria.condition), source.alias)
@@ -70,7 +68,7 @@ export function selectRows(
     (plan.parts.has('cursor') || plan.parts.has('pageInfo'))
   const positionOf = ({ term, stored, isPlain }: TermSql): Output<Value | null> => ({
     label: isPlain
-      ? list.addColumn(aliasOf(term), term.column)
+      ? list.addColumn(aliasOf(source, term), term.column)
       : list.add(dialect.read(stored, term.column)),
     decode: viewDecoder(term),
   })
@@ -81,27 +79,25 @@ export function selectRows(
       label: list.addColumn(source.alias, sortBy.column),
       decode: viewDecoder(sortBy),
     },
-    // Each parent's page is read with one row more than it shows.
+    // Doubled for pages: each parent's is read with one row more than it shows.
     overflow: ceilings ? (page ? 2 : 1) * ceilings.maxRows + 2 : Infinity,
   }
   if (list.columns.length === 0) list.add(sql`1`)
 
   const ceiling = ceilings ? sql` limit ${sql.lit(outputs.overflow)}` : sql``
-  const draft = {
-    writer,
-    plan,
-    criteria,
-    source,
-    terms: [...terms, ...guards.terms],
-    list,
-    ceilings,
-    ceiling,
-  }
-  const written = (source.owner ? selectRelated : selectRoot)(draft)
+  const allTerms = [...terms, ...guards.terms]
+  const draft = { writer, plan, criteria, source, terms: allTerms, list, ceilings, ceiling }
+  const written = source.owner
+    ? selectRelated(draft, source.owner)
+    : { query: selectRoot(draft), owner: undefined }
   return { ...outputs, ...written, columnCount: list.columns.length }
 }
 
-/** A repository's record comes with what its junction row holds. */
+function aliasOf({ alias, link }: RowSource, { isOnLink }: OrderTerm): RowAlias {
+  return isOnLink ? link : alias
+}
+
+/** In a repository's plan, which alone has `skip`, a record gets its junction row's columns as `_joinData`. */
 function withJoinData(
   layout: RowLayout,
   { collection: { relation }, hasJoinData }: Plan,
@@ -116,27 +112,19 @@ function withJoinData(
   }))
   if (properties.length === 0) return layout
   const keyLabel = list.addColumn(link, relation.storage.to[0]!)
-  const joinData = {
-    place: -1,
-    slot: '_joinData',
-    keyLabel,
-    layout: { ...EMPTY_LAYOUT, properties },
-  }
-  return { ...layout, joins: [...layout.joins, joinData] }
+  const join = { place: -1, slot: '_joinData', keyLabel, layout: { ...EMPTY_LAYOUT, properties } }
+  return { ...layout, joins: [...layout.joins, join] }
 }
 
-function selectRoot(draft: Draft): Written {
+function selectRoot(draft: Draft): Sql {
   const { writer, plan, criteria, source, list, ceilings, ceiling } = draft
   const { page, offset } = criteria
   const indexed =
     page && indexedPage(writer, plan.collection, criteria, source, toRead(plan, criteria, page))
-  if (indexed && !indexed.isPlain)
-    return {
-      query: pastOffset(draft, onePage(writer, indexed, list), indexed),
-      owner: undefined,
-    }
+  if (indexed && !indexed.isPlain) return onePage(draft, indexed)
 
-  // For a value that most rows have, the optimizer would read the index from its start up to the cursor.
+  // If most rows have the filter's value, the optimizer would read the index from its start up to the cursor. A
+  // hint makes it start at the cursor.
   const { paging } = writer.dialect
   const needsHint =
     paging.by === 'bounding' && indexed && indexed.narrowsKey && (page.after ?? page.before)
@@ -148,73 +136,58 @@ function selectRoot(draft: Draft): Written {
   if (offset !== undefined) {
     const most = ceilings ? ceilings.maxRows + 2 : Number.MAX_SAFE_INTEGER
     const limit = parameter(({ values }) => (page ? values[page.limit] : most))
-    return {
-      query: sql`${query} limit ${limit} offset ${parameter(({ values }) => values[offset])}`,
-      owner: undefined,
-    }
+    return sql`${query} limit ${limit} offset ${parameter(({ values }) => values[offset])}`
   }
-  if (page && ceilings && writer.dialect.needsLiteralLimit)
+  if (!page)
+    return plan.collection.shape === 'record' ? sql`${query} limit 1` : sql`${query}${ceiling}`
+  if (ceilings && writer.dialect.needsLiteralLimit)
     query = sql`select * from (${query} limit ${sql.lit(Math.max(ceilings.maxLimit, page.size) + 1)}) as page`
-  if (page) query = sql`${query} limit ${parameter(({ values }) => values[page.limit])}`
-  else query = plan.collection.shape === 'record' ? sql`${query} limit 1` : sql`${query}${ceiling}`
-  return { query, owner: undefined }
+  return sql`${query} limit ${parameter(({ values }) => values[page.limit])}`
 }
 
-/** The row beyond a page tells whether there is another. An empty page needs one row to carry the count. */
+/** Enlarges a page by the offset's `reach`, and by one row to tell `hasNextPage` or to carry the count. */
 function toRead({ parts }: Plan, { reach }: Criteria, page: Page): Page {
   return { ...page, size: reach + page.size + Number(parts.has('pageInfo') || page.size === 0) }
 }
 
-/** The first of several related rows is a page too. */
+/** A to-one field over several related rows gives the first, which is read as a page of one. */
 const FIRST_ROW = { size: 1, isBackward: false, after: undefined, before: undefined }
 
-function selectRelated(draft: Draft): Written {
+function selectRelated(draft: Draft, keyColumn: Located): Written {
   const { writer, plan, criteria, source, list, ceiling } = draft
   const { collection } = plan
-  const page = criteria.page
-    ? toRead(plan, criteria, criteria.page)
-    : collection.shape === 'record'
-      ? FIRST_ROW
-      : undefined
-  const indexed = page && indexedPage(writer, collection, criteria, source, page)
-  const written = indexed && (criteria.hasOneParent ? pageOfOne : pageOfEach)(draft, indexed)
+  const page = criteria.page && toRead(plan, criteria, criteria.page)
+  const wanted = page ?? (collection.shape === 'record' ? FIRST_ROW : undefined)
+  const indexed = wanted && indexedPage(writer, collection, criteria, source, wanted)
+  const writePage = criteria.hasOneParent ? pageOfOne : pageOfEach
+  const written = indexed && writePage(draft, indexed, keyColumn)
   if (written) return written
 
   const all = ofAllParents(writer, collection, criteria, source)
-  const owner = ownerOutput(list, all.owner!)
-  const isSliced = criteria.page !== undefined || criteria.offset !== undefined
-  const lateOrder = !isSliced && lateOrderOf(draft)
-  if (lateOrder)
-    return {
-      query: sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${ceiling}`,
-      owner,
-      lateOrder,
-    }
-  const query = isSliced
-    ? rankedSql(
-        draft,
-        sql`select`,
-        rowsSql(draft, all),
-        columnSql(...all.owner!),
-        criteria.page && page!.size,
-      )
-    : sql`select ${sql.join(list.columns)} ${rowsSql(draft, all)}${orderBySql(draft, byLinks(draft))}${ceiling}`
-  return { query, owner }
+  const parent = all.owner!
+  const owner = ownerOutput(list, parent)
+  const rows = rowsSql(draft, all)
+  if (page || criteria.offset !== undefined)
+    return { query: rankedSql(draft, sql`select`, rows, columnSql(...parent), page?.size), owner }
+  const lateOrder = lateOrderOf(draft)
+  const select = sql`select ${sql.join(list.columns)} ${rows}`
+  if (lateOrder) return { query: sql`${select}${ceiling}`, owner, lateOrder }
+  return { query: sql`${select}${orderBySql(draft, byLinks(draft))}${ceiling}`, owner }
 }
 
-/** To sort an overlay's rows, MariaDB copies them to a table, which for long text is on disk. */
+/**
+ * To sort rows that are joined to their translations, MariaDB copies them to a temporary table, which for
+ * long text is on disk. So an order by integers alone is left to the process.
+ */
 function lateOrderOf({ writer, source, criteria: { order }, list }: Draft): RowsQuery['lateOrder'] {
   const isWorthIt = typeof source.alias !== 'string' && writer.dialect.sortsJoinsInTables
-  if (
-    !isWorthIt ||
-    !order.terms.every(
-      ({ column, as, origin }) => column.kind === 'integer' && as === 'stored' && !origin,
-    )
+  const isByIntegers = order.terms.every(
+    ({ column, as, origin }) => column.kind === 'integer' && as === 'stored' && !origin,
   )
-    return undefined
-  return order.terms.map(({ column, isOnLink, isDescending }) => ({
-    label: list.addColumn(isOnLink ? source.link : source.alias, column),
-    isDescending,
+  if (!isWorthIt || !isByIntegers) return undefined
+  return order.terms.map((term) => ({
+    label: list.addColumn(aliasOf(source, term), term.column),
+    isDescending: term.isDescending,
   }))
 }
 
@@ -223,23 +196,18 @@ function rowsSql({ writer, criteria: { page }, terms, list }: Draft, source: Row
   return sql`${fromSql(source, list)} where ${allOf([...source.conditions, ...between])}`
 }
 
-/** An order by the junction table alone, parent by parent, which spares sorting the joined rows. */
-function byLinks({
-  writer: { dialect },
-  plan: { collection },
-  criteria,
-  source,
-}: Draft): TermSql[] | undefined {
+/** The same order in junction table columns, if it has them all. That spares sorting the joined rows. */
+function byLinks({ writer, plan: { collection }, criteria, source }: Draft): TermSql[] | undefined {
+  const storage = collection.relation?.storage
   const { sorted } = accessOf(collection, criteria)
-  if (collection.relation?.storage.kind !== 'junction' || sorted.includes(undefined))
-    return undefined
-  const terms = criteria.order.terms.map((term, position) => ({
-    ...term,
-    column: sorted[position]!,
-  }))
-  return [...collection.relation.storage.from.map(keyTerm), ...terms].map((term) =>
-    termSql(dialect, term, source.link),
-  )
+  if (storage?.kind !== 'junction') return undefined
+  const terms = storage.from.map(keyTerm)
+  for (const [position, term] of criteria.order.terms.entries()) {
+    const column = sorted[position]
+    if (!column) return undefined
+    terms.push({ ...term, column })
+  }
+  return terms.map((term) => termSql(writer.dialect, term, source.link))
 }
 
 /** How many rows there are on all pages: one number, or one for each parent. */
@@ -248,12 +216,8 @@ export function selectCount(
   { collection }: Plan,
   criteria: Criteria,
 ): CountQuery {
-  const { from, conditions, owner } = ofAllParents(
-    writer,
-    collection,
-    criteria,
-    sourceOf(writer, collection, criteria, { isCounted: true }),
-  )
+  const source = sourceOf(writer, collection, criteria, { isCounted: true })
+  const { from, conditions, owner } = ofAllParents(writer, collection, criteria, source)
   const list = new SelectList(writer)
   const outputs = { countLabel: list.add(sql`count(*)`), owner: owner && ownerOutput(list, owner) }
   const groups = owner ? sql` group by ${columnSql(...owner)}` : sql``

@@ -6,6 +6,8 @@ const LAYERS = [
   'lib/cli/project',
   'lib',
   'plugins',
+  'plugins/(http|setup)',
+  'plugins/mercurius',
   'plugins/typo3',
   'plugins/typo3/behaviors',
   'plugins/behaviors',
@@ -18,10 +20,16 @@ const LAYERS = [
   'transformers/typolinks',
   'lib/toolkit',
   'resolvers',
+  'lib/repository',
+  'lib/write/records',
+  'lib/write/links',
+  'lib/write/rows',
   'lib/write',
   'lib/fetch',
-  'lib/state',
-  'lib/registries',
+  'lib/run',
+  'lib/runtime',
+  'lib/sql/statements',
+  'lib/sql/paging',
   'lib/sql',
   'lib/access',
   'lib/plan',
@@ -31,12 +39,15 @@ const LAYERS = [
   'lib/dialects/(mysql|postgres)',
   'lib/database',
   'lib/config',
-  'lib/(jit|limits|tracing)',
+  'lib/(limits|tracing)',
+  'lib/internals',
   'lib/api',
   'lib/util',
 ]
 
 const filesIn = (folder) => `^${folder}/[^/]+$`
+
+const FEATURES = '^(plugins/(?!http/|mercurius/|setup/)[^/]+/|transformers/)'
 
 /** What a user could have written. */
 const BUILT_FROM_EXPORTS = '^(plugins/(?:behaviors|epigraf|typo3/behaviors)|transformers/[^/]+)/'
@@ -61,8 +72,14 @@ export default {
     {
       name: 'one-list-of-built-ins',
       severity: 'error',
-      from: { path: '^(lib/|plugins/[^/]+$)', pathNot: '^(lib/index|plugins/built-ins)\\.ts$' },
-      to: { path: '^(plugins/[^/]+/|transformers/)' },
+      from: { pathNot: [FEATURES, '^(lib/index|plugins/built-ins)\\.ts$'] },
+      to: { path: FEATURES },
+    },
+    {
+      name: 'built-ins-are-handed-down',
+      severity: 'error',
+      from: { pathNot: '^(lib/index|lib/cli/main|plugins/(typograph|set-up))\\.ts$' },
+      to: { path: '^plugins/built-ins\\.ts$' },
     },
     {
       name: 'one-list-of-databases',

@@ -1,30 +1,13 @@
-import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
+import type { FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { AccessOptions } from '../lib/api/access.js'
 import type { Authorize } from '../lib/api/context.js'
-import { InvalidOptionsError } from '../lib/api/errors.js'
 import type { Extension } from '../lib/api/extension.js'
-import { DEFAULT_LIMITS } from '../lib/api/limits.js'
-import type { Typograph } from '../lib/api/typograph.js'
-import { loadConfig, type ConfigSource } from '../lib/config/load-config.js'
-import { loadSchema } from '../lib/config/load-schema.js'
+import type { ConfigSource } from '../lib/config/load-config.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
 import type { DatabaseSource } from '../lib/database/database.js'
-import { loadModel } from '../lib/model/load-model.js'
-import { createRepository } from '../lib/repository/repository.js'
-import { throughRunner } from '../lib/run/run.js'
-import { createRegistries, providedBy } from '../lib/runtime/registries.js'
-import { Runtime } from '../lib/runtime/runtime.js'
-import { scopeOf } from '../lib/runtime/scope.js'
-import { readWordShares } from '../lib/sql/word-shares.js'
-import { implementScalars } from '../lib/values/scalars.js'
-import { createContext } from '../resolvers/context.js'
-import { BUILT_INS, type BuiltInOptions, type TypographConfig } from './built-ins.js'
-import { serveGraphql } from './http/serve.js'
-import { hostSources, type MercuriusSettings } from './mercurius/register.js'
-import { authorizeSubPlugin, readAccessOptions } from './setup/access-options.js'
-import { checkRegistries } from './setup/check-registries.js'
-import { connect } from './setup/database.js'
+import type { BuiltInOptions, TypographConfig } from './built-ins.js'
+import type { MercuriusSettings } from './mercurius/register.js'
 
 export interface TypographOptions
   extends ConfigSource<TypographConfig>, DatabaseSource, AccessOptions, BuiltInOptions {
@@ -38,74 +21,9 @@ export interface TypographOptions
   prefix?: string
 }
 
-/** Sets the plugin up. Once the app is ready, `problems` holds all that is wrong. */
-export async function setUp(
-  app: FastifyInstance,
-  options: TypographOptions,
-  problems: Problems,
-): Promise<Runtime> {
-  const extensions = BUILT_INS.with(options.extensions)
-  const config = loadConfig(options, extensions, problems)
-  const schema = loadSchema(config, problems, hostSources(options.mercurius))
-  implementScalars(schema)
-  const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
-  const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
-  const accessOptions = await readAccessOptions(app, options, config, problems)
-  const database = await connect(app, options, limits)
-  // Logged, and not added to the problems, which under `strict` would stop an app whose URL works.
-  for (const warning of database.warnings) app.log.warn(warning)
-  try {
-    if (accessOptions.sessionSettings && !database.dialect.underSettings)
-      throw new InvalidOptionsError('The option "sessionSettings" needs PostgreSQL')
-    const starting = { ...database, plain: throughRunner(database.plain, { log: app.log }) }
-    const model = await loadModel({ schema, config, database: starting }, problems, {
-      assumesRights: accessOptions.sessionSettings !== undefined,
-    })
-    const setup = { config, options, tables: model.tables, warnings: problems }
-    const provided = await providedBy(extensions, setup).catch((error: unknown) => {
-      // An extension may have failed on a faulty setting, whose own error says more.
-      problems.stopAt('error')
-      throw error
-    })
-    const registries = createRegistries(provided, problems)
-    const runtime = new Runtime({
-      config,
-      model,
-      database,
-      registries,
-      limits,
-      log: app.log,
-      authorize: options.authorize,
-      accessOptions,
-      wordShares: await readWordShares(starting, model.tables.used, app.log),
-      readListeners: provided.flatMap(({ onRead }) => onRead ?? []),
-      createContext,
-    })
-
-    app.decorate<Typograph>('typograph', {
-      ...registries,
-      db: database.original,
-      tables: { find: (name) => model.tables.find(name) },
-      siteConfig: config.site,
-      languagePaths: config.languages?.paths ?? [],
-      authorize: (question) => authorizeSubPlugin(runtime, question),
-      contextOf: (graphql, info) => scopeOf(runtime, graphql, info).context,
-      repository: (typeName, origin = {}) => createRepository(runtime, typeName, origin),
-    })
-    await serveGraphql(app, runtime, options)
-    app.addHook('onReady', async () => {
-      runtime.seal(app.graphql.schema, problems)
-      checkRegistries(runtime, app.graphql.schema, problems)
-    })
-    return runtime
-  } catch (error) {
-    // Few hosts close an app that failed to start, and an open pool keeps their process alive.
-    await database.close()
-    throw error
-  }
-}
-
 const plugin: FastifyPluginAsync<TypographOptions> = async (app, options) => {
+  // Here, so that a script or a sub-plugin that imports the package for `WriteError` does not load a server.
+  const { setUp } = await import('./set-up.js')
   const problems = new Problems()
   const { config, database } = await setUp(app, options, problems)
   const stopAt = async (...severities: Severity[]): Promise<void> => {

@@ -68,7 +68,7 @@ class Measure {
       ({ node }) => (node.alias ?? node.name).value,
     ).values()) {
       this.#count((group.length - 1) ** 2 / COMPARISONS_PER_FIELD)
-      const { alias, name } = group[0]!.node
+      const { alias, name } = group[0].node
       if (alias && ++this.#aliases > this.#limits.maxAliases)
         throw limitError(this.#limits, 'maxAliases')
       const children = group.flatMap(({ node, within }) =>

@@ -5,18 +5,18 @@ import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import { groupBy, remember, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
+import { aggregatedType } from './build-aggregate.js'
 import { isPagedByNumber } from './build-collection.js'
 import { buildMutations } from './build-mutations.js'
 import { buildRelation, type RelationSource } from './build-relation.js'
 import { checkKeyChoice } from './check-key-choice.js'
 import { checkNames } from './check-names.js'
-import type { FieldDefinition, Model, Relation, TableEntity } from './model.js'
-import { shapeOf } from './shape.js'
-import { Tables, noSingleKey, type TableSources } from './tables.js'
-import { aggregatedType } from './build-aggregate.js'
 import { Entities, type DraftEntity } from './entities.js'
+import type { FieldDefinition, Model, Relation, TableEntity } from './model.js'
 import { lookupFieldsOf, nodeCollections } from './nodes.js'
 import { RowFields } from './row-fields.js'
+import { shapeOf } from './shape.js'
+import { Tables, noSingleKey, type TableSources } from './tables.js'
 import { TypeColumns, concreteEntities } from './type-columns.js'
 
 export interface ModelSources extends TableSources {
@@ -222,14 +222,14 @@ class ModelBuilder {
 
     const relations = [...groupBy(Object.keys(targets), (value) => targets[value]!)].map(
       ([name, typeValues]) => {
-        const { type, table } = this.#target(name, source.at('targets', typeValues[0]!)) ?? {}
+        const { type, table } = this.#target(name, source.at('targets', typeValues[0])) ?? {}
         if (!table) return undefined
         const target = (type && this.#entities.of(type, table)) as TableEntity | undefined
         if (
           !target ||
           !concreteEntities(target).every((entity) => this.#schema.isSubType(rowType, entity.type))
         )
-          return fail(`"${name}" is no member of ${rowType.name}`, 'targets', typeValues[0]!)
+          return fail(`"${name}" is no member of ${rowType.name}`, 'targets', typeValues[0])
         return buildRelation({ ...source, target, typeValues }, this.#tables, this.#problems)
       },
     )

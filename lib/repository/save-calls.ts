@@ -45,7 +45,7 @@ export async function saveAndRead(
     const saved: Row[] = []
     for (const group of groupBy(items, ({ relations }) => JSON.stringify(relations)).values()) {
       const written = group.map(({ row }) => row)
-      const found = await readRows(session, entity, written, group[0]!.relations)
+      const found = await readRows(session, entity, written, group[0].relations)
       group.forEach(({ index }, place) => (saved[index] = found[place]!))
     }
     return saved

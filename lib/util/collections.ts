@@ -1,4 +1,6 @@
-/** Reads a key that a user chose, which may be called `constructor`. */
+export type NonEmpty<T> = [T, ...T[]]
+
+/** Reads a key that a user chose. With `record[key]`, one called `constructor` would find the prototype's. */
 export function own<T>(
   record: Readonly<Record<string, T>> | undefined,
   key: string,
@@ -22,8 +24,8 @@ export function remember<K, V>(
   return value
 }
 
-export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
-  const groups = new Map<K, T[]>()
+export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, NonEmpty<T>> {
+  const groups = new Map<K, NonEmpty<T>>()
   for (const item of items) {
     const key = keyOf(item)
     const group = groups.get(key)
@@ -46,8 +48,8 @@ export function chunksOf<T>(items: readonly T[], size: number): T[][] {
 }
 
 /** Splits a list wherever the key changes, so that the order stays as it is. */
-export function runsOf<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
-  const runs: T[][] = []
+export function runsOf<T>(items: readonly T[], keyOf: (item: T) => string): NonEmpty<T>[] {
+  const runs: NonEmpty<T>[] = []
   let last: string | undefined
   for (const item of items) {
     const key = keyOf(item)

@@ -1,4 +1,5 @@
 import Fastify, { type FastifyInstance } from 'fastify'
+import { typograph } from '../../../plugins/typograph.js'
 import { commandEnvironment } from './environment.js'
 import { importPlugins } from './host-plugins.js'
 import { existingConfigFile, type Invocation } from './site.js'
@@ -19,8 +20,6 @@ export async function withApp(
   const configFile = existingConfigFile(options)
   const { DATABASE_URL } = await commandEnvironment()
   const { plugins, extensions } = await importPlugins(options)
-  // Not before it is needed: loading Mercurius would slow down every other command.
-  const { typograph } = await import('../../../plugins/typograph.js')
   const { useBearerTokens } = await import('./logins.js')
   const app = createQuietApp()
   try {

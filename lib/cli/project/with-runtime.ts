@@ -35,7 +35,8 @@ export async function registerSite(
   options: TypographOptions,
   problems: Problems,
 ): Promise<Runtime> {
-  const { setUp } = await import('../../../plugins/typograph.js')
+  // Not before it is needed: loading Mercurius would slow down every other command.
+  const { setUp } = await import('../../../plugins/set-up.js')
   let runtime!: Runtime
   // Under the plugin's name, since sub-plugins may declare that they depend on it.
   await app.register(

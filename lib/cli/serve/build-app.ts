@@ -1,7 +1,7 @@
 import Fastify, { type FastifyInstance } from 'fastify'
 import { health } from '../../../plugins/http/health.js'
 import type { Environment } from '../../../plugins/setup/env.js'
-import type { TypographOptions } from '../../../plugins/typograph.js'
+import { typograph, type TypographOptions } from '../../../plugins/typograph.js'
 import { CommandError } from '../../api/errors.js'
 import { splitList } from '../../values/decode.js'
 import type { HostCode } from '../project/host-plugins.js'
@@ -14,13 +14,10 @@ export interface ServedSite extends HostCode {
 
 type Register = (app: FastifyInstance, options: TypographOptions) => Promise<unknown>
 
-const registerPlugin: Register = async (app, options) =>
-  app.register((await import('../../../plugins/typograph.js')).typograph, options)
-
 /** The app that `serve` runs, ready but not listening. */
 export async function buildApp(
   { configFile, environment, plugins, extensions }: ServedSite,
-  register = registerPlugin,
+  register: Register = async (app, options) => app.register(typograph, options),
 ): Promise<FastifyInstance> {
   const { useBearerTokens } = await import('../project/logins.js')
   const languageEndpoints = new Set<string>()

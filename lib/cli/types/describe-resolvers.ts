@@ -51,7 +51,7 @@ export function describeResolvers(model: Model): Property[] {
     .flatMap((type) => Object.values(type.getFields()))
   return [...groupBy(sortedByName(fields), ({ name }) => name)].map(([name, namesakes]) => ({
     name,
-    comment: namesakes[0]!.description,
+    comment: namesakes[0].description,
     type: object([
       { name: 'args', type: namesakes.map(({ args }) => describeArguments(args)) },
       { name: 'result', type: namesakes.flatMap(({ type }) => resultValue(model, type)) },

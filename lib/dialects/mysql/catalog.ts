@@ -130,7 +130,7 @@ function toForeignKeys({ references }: TableRows): ForeignKey[] {
   return [...groupBy(references, ({ name }) => name)].map(([name, parts]) => ({
     name,
     columns: parts.map(({ column }) => column),
-    table: `${parts[0]!.toSchema}.${parts[0]!.toTable}`,
+    table: `${parts[0].toSchema}.${parts[0].toTable}`,
     referencedColumns: parts.map(({ toColumn }) => toColumn),
   }))
 }

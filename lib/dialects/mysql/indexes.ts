@@ -22,11 +22,11 @@ export function toIndexes(
   const byName = groupBy(known, ({ name }) => name)
   return [...byName].map(([name, parts]) => {
     const columns = parts.map(({ column }) => column)
-    const isUnique = parts[0]!.isPlain === '0'
+    const isUnique = parts[0].isPlain === '0'
     // InnoDB ends each entry with the row's key.
     const key = (engine === 'InnoDB' && !isUnique && byName.get('PRIMARY')) || []
     const sorted = [...parts, ...key.filter(({ column }) => !columns.includes(column))]
-    const isIgnored = parts[0]!.isIgnored === '1'
+    const isIgnored = parts[0].isIgnored === '1'
     return {
       name,
       columns,

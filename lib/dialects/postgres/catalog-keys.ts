@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
-import type { Sql } from '../../api/sql.js'
 import type { ForeignKey } from '../../api/catalog.js'
+import type { Sql } from '../../api/sql.js'
 import { groupBy } from '../../util/collections.js'
 
 /**
@@ -45,6 +45,6 @@ export function agreedKeys(
     const targets = new Set(
       keys.map(({ table, referencedColumns }) => [table, ...referencedColumns].join()),
     )
-    return targets.size === 1 && !declared.includes(columns) ? keys[0]! : []
+    return targets.size === 1 && !declared.includes(columns) ? keys[0] : []
   })
 }

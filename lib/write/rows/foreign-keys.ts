@@ -67,7 +67,7 @@ export async function checkForeignKeys(
 
     const store = session.storeOf({ table: target })
     for (const group of groupBy(referrers, ({ wanted }) => Object.keys(wanted).join()).values()) {
-      const first = group[0]!
+      const first = group[0]
       session.caller.visitor?.require(store.subject, 'read', first.paths[0])
       const by = Object.keys(first.wanted).map((name) => store.column(name))
       for (const { paths } of await missingAmong(store, by, group, ({ wanted }) => wanted))

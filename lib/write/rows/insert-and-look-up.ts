@@ -61,7 +61,7 @@ export async function insertAndLookUp(
   const options = { columns: namesOf(wanted), withHidden: true }
   const found: (Row | undefined)[] = []
   for (const run of runsOf(rows, wayTo)) {
-    const insert: Insert = { store, rows: run, firstRow: run[0]!, needs, options }
+    const insert: Insert = { store, rows: run, firstRow: run[0], needs, options }
     const counted = countedIn(insert.firstRow)
     const shared = uniques.filter((columns) => run.every((row) => hasValues(row, columns)))
     const stored = await (counted ? byCounter(insert, counted) : byValues(insert, shared))

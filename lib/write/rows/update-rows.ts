@@ -26,7 +26,7 @@ export async function updateRows(
   let areAllReached = true
   const columnsOf = ({ values }: RowUpdate): string => JSON.stringify(Object.keys(values).sort())
   for (const group of groupBy(updates, columnsOf).values()) {
-    const first = group[0]!.values
+    const first = group[0].values
     const names = Object.keys(first)
     const varying = names.filter((name) => group.some(({ values }) => values[name] !== first[name]))
     // MariaDB assigns from left to right, so a later CASE would see the new identity and match the wrong row.

@@ -126,7 +126,7 @@ export async function assertInsideRules(
 
   const groups = groupBy(ruled, ({ rule, pending = [] }) => [rule, ...pending].map(idOf).join())
   for (const rows of groups.values()) {
-    const { rule, pending = [] } = rows[0]!
+    const { rule, pending = [] } = rows[0]
     const where = assuming(rule.where, pending)
     const condition = await session.condition((writer) =>
       ruleSql(writer, session.caller.visitor!, where, 't', onRelated),

@@ -170,7 +170,7 @@ async function apply(
   const trees = groupBy(nodes.store.isUnderPolicies ? own : [], ({ row }) =>
     JSON.stringify(nodes.treeOf(row)),
   )
-  for (const [first] of trees.values()) await nodes.assertWhole(nodes.treeOf(first!.row))
+  for (const [first] of trees.values()) await nodes.assertWhole(nodes.treeOf(first.row))
   const keepingParent = (node: Placed): Placed => ({
     ...node,
     values: { ...node.values, [parent.name]: stored(node.row)[parent.name] },

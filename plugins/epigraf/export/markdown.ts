@@ -1,6 +1,6 @@
 import { groupBy } from '../../../lib/toolkit/index.js'
 import { renderField } from '../model/annotations.js'
-import { labelOf, captionOf } from '../model/labels.js'
+import { captionOf, labelOf } from '../model/labels.js'
 import { footnotesBeside, markOf } from '../model/marks.js'
 import { escapeMarkdown } from '../model/markup.js'
 import type { Reader } from '../model/reader.js'
@@ -66,8 +66,8 @@ export async function toMarkdown(entity: Entity, reader: Reader, iriBase: string
       ...groupBy(items, (item) => item.map(([caption]) => caption).join()).values(),
     ].map((rows) =>
       [
-        rows[0]!.map(([caption]) => inline(caption)),
-        rows[0]!.map(() => '---'),
+        rows[0].map(([caption]) => inline(caption)),
+        rows[0].map(() => '---'),
         ...rows.map((item) => item.map(([, value]) => oneLine(value))),
       ]
         .map((cells) => `| ${cells.join(' | ')} |`)

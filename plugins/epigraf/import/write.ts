@@ -122,7 +122,7 @@ async function writeStep(
 
   await store.insertMany(inserts)
   for (const group of groupBy(updates, (row) => Object.keys(row).join()).values()) {
-    await store.updateMany(Object.keys(group[0]!).slice(1), group)
+    await store.updateMany(Object.keys(group[0]).slice(1), group)
   }
   // What a row contains goes where the row goes.
   for (const { id, articles_id, deleted } of updates) {

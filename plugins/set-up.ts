@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS } from '../lib/api/limits.js'
 import type { Typograph } from '../lib/api/typograph.js'
 import { loadConfig } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
-import { Problems } from '../lib/config/problems.js'
+import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
 import { loadModel } from '../lib/model/load-model.js'
 import { createRepository } from '../lib/repository/repository.js'
 import { throughRunner } from '../lib/run/run.js'
@@ -87,4 +87,23 @@ export async function setUp(
     await database.close()
     throw error
   }
+}
+
+/** Sets the plugin up, and stops the start at an error or, under `strict`, at a warning. */
+export async function start(app: FastifyInstance, options: TypographOptions): Promise<void> {
+  const problems = new Problems()
+  const { config, database } = await setUp(app, options, problems)
+  const stopAt = async (...severities: Severity[]): Promise<void> => {
+    if (problems.of(...severities).length > 0) await database.close()
+    problems.stopAt(...severities)
+  }
+
+  await stopAt('error')
+  app.addHook('onReady', async () => {
+    await (config.settings.strict ? stopAt('error', 'warning') : stopAt('error'))
+    for (const problem of problems.of('warning')) {
+      const { file, line, key } = problem
+      app.log.warn({ file, line, key }, formatProblem(problem))
+    }
+  })
 }

@@ -4,7 +4,6 @@ import type { AccessOptions } from '../lib/api/access.js'
 import type { Authorize } from '../lib/api/context.js'
 import type { Extension } from '../lib/api/extension.js'
 import type { ConfigSource } from '../lib/config/load-config.js'
-import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
 import type { DatabaseSource } from '../lib/database/database.js'
 import type { BuiltInOptions, TypographConfig } from './built-ins.js'
 import type { MercuriusSettings } from './mercurius/register.js'
@@ -23,22 +22,8 @@ export interface TypographOptions
 
 const plugin: FastifyPluginAsync<TypographOptions> = async (app, options) => {
   // Here, so that a script or a sub-plugin that imports the package for `WriteError` does not load a server.
-  const { setUp } = await import('./set-up.js')
-  const problems = new Problems()
-  const { config, database } = await setUp(app, options, problems)
-  const stopAt = async (...severities: Severity[]): Promise<void> => {
-    if (problems.of(...severities).length > 0) await database.close()
-    problems.stopAt(...severities)
-  }
-
-  await stopAt('error')
-  app.addHook('onReady', async () => {
-    await (config.settings.strict ? stopAt('error', 'warning') : stopAt('error'))
-    for (const problem of problems.of('warning')) {
-      const { file, line, key } = problem
-      app.log.warn({ file, line, key }, formatProblem(problem))
-    }
-  })
+  const { start } = await import('./set-up.js')
+  await start(app, options)
 }
 
 export const typograph = fastifyPlugin(plugin, { name: 'fastify-typograph', fastify: '5.x' })

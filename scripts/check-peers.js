@@ -10,6 +10,8 @@ const SUITE = [
   'mercurius/mercurius',
   'mysql/settings',
   'postgres/settings',
+  'lib/internals',
+  'lib/run/runner',
   'lib/repository',
   'lib/fetch/relations',
   'lib/limits/timeouts',

@@ -91,6 +91,7 @@ t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQ
       for (const { code } of of('js')) modules.push(await importBlock(t, code))
       const api = await startApp(t, {
         db: database.db,
+        extensions: modules.flatMap(({ extensions = [] }) => extensions),
         sdl,
         config,
         ...modules.map(({ options }) => options ?? {}).reduce(merge, {}),

@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
-import type { FormatsPlugin } from 'ajv-formats'
+import addFormats from 'ajv-formats'
 import type { Place } from '../api/config.js'
 import { InvalidOptionsError, messageOf } from '../api/errors.js'
 import { remember } from '../util/collections.js'
@@ -66,11 +65,9 @@ export function validateConfig(
     } else if (error.keyword === 'enum') {
       // In our own settings, such a value has an error for its type too.
       if (typeof error.data !== 'string' && !isHosts) continue
-      const [given, allowed] = [
-        String(error.data),
-        (error.params.allowedValues as unknown[]).map(String),
-      ]
-      const message = `"${given}" is not one of ${allowed.join(', ')}${suggest(given, allowed)}`
+      const allowed = (error.params.allowedValues as unknown[]).map(String)
+      const hint = typeof error.data === 'string' ? suggest(error.data, allowed) : ''
+      const message = `"${String(error.data)}" is not one of ${allowed.join(', ')}${hint}`
       problems.add(isHosts ? 'error' : 'warning', message, at(...path))
     } else {
       problems.error(describe(error), at(...path))
@@ -88,7 +85,7 @@ export function validateConfig(
 function compile({ configSchema }: Extensions, hostKeys: readonly string[]): ValidateFunction {
   const lenient = { allowUnionTypes: true, strictTypes: false, strictTuples: false }
   const ajv = new Ajv({ ...lenient, allErrors: true, verbose: true, useDefaults: true })
-  if (hostKeys.length > 0) addFormats(ajv)
+  addFormats.default(ajv)
   try {
     return ajv.compile(configSchema)
   } catch (error) {
@@ -96,11 +93,6 @@ function compile({ configSchema }: Extensions, hostKeys: readonly string[]): Val
       `An extension's JSON Schema for the setting "${hostKeys.join('" or "')}" is not valid: ${messageOf(error)}`,
     )
   }
-}
-
-/** Loaded on first use, since our own settings have no `format`. */
-function addFormats(ajv: Ajv): void {
-  ;(createRequire(import.meta.url)('ajv-formats') as FormatsPlugin)(ajv)
 }
 
 /** Generated files, and placeholders, give numbers as text. Returns whether the error is mended. */

@@ -42,9 +42,9 @@ function asSelected(value: unknown, column: Column | undefined, typeName: string
   }
   if (!(value instanceof Uint8Array)) return typeof value === 'bigint' ? String(value) : value
   const bytes = Buffer.from(value)
+  if (column?.isPackedVector) return bytes.toString('hex')
   // MySQL's bit columns come as bytes.
-  if (column?.kind === 'integer') return parseInt(bytes.toString('hex'), 16)
-  return bytes.toString(column?.isPackedVector ? 'hex' : 'base64')
+  return column?.kind === 'integer' ? parseInt(bytes.toString('hex'), 16) : bytes.toString('base64')
 }
 
 /** Whether the value is in its column's form. A resolver may also give the field's, which must not be decoded again. */

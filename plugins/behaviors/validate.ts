@@ -1,6 +1,5 @@
-import { createRequire } from 'node:module'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
-import type { FormatsPlugin } from 'ajv-formats'
+import addFormats from 'ajv-formats'
 import {
   columnOfField,
   isNumeric,
@@ -21,9 +20,7 @@ export const validate: Behavior = ({ table, settings }) => {
     allowUnionTypes: true,
     multipleOfPrecision: 6,
   })
-  // Loaded here, so that a site without this behavior does not pay for it.
-  const addFormats = createRequire(import.meta.url)('ajv-formats') as FormatsPlugin
-  addFormats(ajv)
+  addFormats.default(ajv)
 
   const checks = new Map<Column, ValidateFunction>()
   for (const [field, schema] of Object.entries(settings)) {

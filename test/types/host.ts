@@ -1,6 +1,10 @@
 // Compiled against the installed package by scripts/check-package.js.
 import Fastify from 'fastify'
-import typograph, { PreparedPostgresDialect, type Behavior } from 'fastify-typograph'
+import typograph, {
+  PreparedPostgresDialect,
+  type Behavior,
+  type Extension,
+} from 'fastify-typograph'
 import { Kysely } from 'kysely'
 
 const db = new Kysely<{ expert: { uid: number } }>({
@@ -11,7 +15,20 @@ const tenant: Behavior = () => ({
   rowCondition: (row) => row.equals('tenant', ({ request }) => request?.headers['x-tenant']),
 })
 
+const greeting: Extension<{ greeting?: string }> = {
+  settings: { greeting: { type: 'string' } },
+  sdl: ({ settings }) => settings.greeting && 'extend type Query { greeting: String }',
+  provide: ({ config }) => ({
+    resolvers: { greeting: () => config.settings.greeting },
+    onRead: ({ tables, request }) => request?.log.info(tables.join()),
+  }),
+  command: ({ siteCommand }) => siteCommand('greet'),
+}
+// @ts-expect-error Only the shipped features have conventions.
+export const unpublished: Extension = { conventions: {} }
+
 const app = Fastify()
+await Fastify().register(typograph, { configFile: 'config.yaml', extensions: [greeting] })
 await app.register(typograph, { db, configFile: 'config.yaml', mercurius: { graphiql: true } })
 await app.register(async (app) => {
   app.typograph.resolvers.register('some', (args: { uid: number }, { db }, info) =>

@@ -108,6 +108,31 @@ t.test('what is not granted is refused', async (t) => {
     errors: [{ extensions: { code: 'FORBIDDEN' } }],
   })
 
+  const context = {}
+  const outcomes = await Promise.allSettled(
+    ['B', 'A', 'B', 'C', undefined].map((name) => api.app.graphql(both, context, undefined, name)),
+  )
+  t.same(
+    outcomes.map(
+      ({ value, reason }) => value?.data?.memo.id ?? (value ?? reason).errors[0].message,
+    ),
+    [
+      'You may not read Memo.secret',
+      101,
+      'You may not read Memo.secret',
+      'Unknown operation named "C".',
+      'Must provide operation name if query contains multiple operations.',
+    ],
+    'calls that share a context',
+  )
+  const either = `${switched.replace('query', 'query A')} query B { __typename }`
+  t.match(await guest.send(either, { all: false }, { operationName: 'A' }), {
+    data: { memo: { id: 101 } },
+  })
+  t.match(await guest.send(either, { all: true }, { operationName: 'A' }), {
+    errors: [{ message: 'You may not read Memo.secret' }],
+  })
+
   for (const role of ['nobody', 'constructor', 'Admin'])
     t.same(await api.as({ role }).error('{ __typename }'), refused(`There is no role "${role}"`))
   t.same(await api.as({ tenant: 1 }).error('{ memos { id } }'), refused('The login names no role'))

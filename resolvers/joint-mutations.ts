@@ -9,8 +9,9 @@ import { authorize } from './authorize.js'
 import { withLocalIds } from './local-ids.js'
 import { write, type MutationCall } from './mutation.js'
 
-// An error in a non-null field of a mutation sets all of `data` to null, and the client would never learn of
-// the writes before it. So where such a field follows another, they share a transaction, which the error undoes.
+// An error in a non-null mutation field sets all of `data` to null, so the client would never learn of the
+// writes before it. Where such a field follows another, all fields share a transaction, which the error
+// undoes.
 
 type Outcome = PromiseSettledResult<unknown>
 
@@ -19,7 +20,8 @@ const outcomesByScope = new WeakMap<Scope, Promise<Map<string, Outcome>> | null>
 /** The field's value, if it is one of several that are written together. */
 export function jointOutcome(scope: Scope, info: GraphQLResolveInfo): Promise<unknown> | undefined {
   const { selections } = info.operation.selectionSet
-  if (selections.length === 1 && selections[0]!.kind === Kind.FIELD) return undefined
+  if (selections.length === 1 && selections.every(({ kind }) => kind === Kind.FIELD))
+    return undefined
   const outcomes = remember(outcomesByScope, scope, () => {
     const calls = jointCalls(scope, info)
     return calls && writeTogether(calls, scope)
@@ -31,50 +33,28 @@ export function jointOutcome(scope: Scope, info: GraphQLResolveInfo): Promise<un
   })
 }
 
-/** Null unless all fields are mapped and unwrapped, since a host's resolver cannot be run ahead of its turn. */
-function jointCalls(
-  { runtime }: Scope,
-  info: GraphQLResolveInfo,
-): Map<string, MutationCall> | null {
+/** Null if no shared transaction is needed, or if a field has a host's resolver, which cannot be run early. */
+function jointCalls(scope: Scope, info: GraphQLResolveInfo): Map<string, MutationCall> | null {
+  const { runtime } = scope
   const { schema, fragments, variableValues, parentType, operation } = info
+  const shared = { schema, fragments, variableValues, parentType, operation }
+  const { selectionSet } = operation
+  const fields = collectFields(schema, fragments, variableValues, parentType, selectionSet)
   const calls = new Map<string, MutationCall>()
-  for (const [key, fieldNodes] of collectFields(
-    schema,
-    fragments,
-    variableValues,
-    parentType,
-    operation.selectionSet,
-  )) {
+  for (const [key, fieldNodes] of fields) {
     const fieldName = fieldNodes[0].name.value
     const definition = parentType.getFields()[fieldName]
     if (!definition) continue
     const mutation = runtime.model.mutations.get(fieldName)
-    if (
-      !mutation ||
-      runtime.hasHostResolver(definition) ||
-      runtime.registries.resolvers.has(fieldName)
-    )
-      return null
-    const field = {
-      schema,
-      fragments,
-      variableValues,
-      parentType,
-      operation,
-      fieldName,
-      fieldNodes,
-      returnType: definition.type,
-    }
+    if (!mutation || runtime.hasHostResolver(definition)) return null
+    if (runtime.registries.resolvers.has(fieldName)) return null
     calls.set(key, {
       mutation,
-      field,
+      field: { ...shared, fieldName, fieldNodes, returnType: definition.type },
+      // A getter, so that `writeTogether` catches an invalid argument as this field's own error.
       get args() {
-        return withLocalIds(
-          runtime,
-          mutation,
-          definition,
-          getArgumentValues(definition, fieldNodes[0], variableValues),
-        )
+        const given = getArgumentValues(definition, fieldNodes[0], variableValues)
+        return withLocalIds(runtime, mutation, definition, given)
       },
     })
   }
@@ -107,6 +87,8 @@ async function writeTogether(
   }
 
   async function writeAll(): Promise<void> {
+    // The transaction may be retried.
+    failedKey = undefined
     for (const [key, call, guard] of allowed) {
       const { entity, action } = call.mutation
       await settle(key, call, () =>
@@ -125,17 +107,13 @@ async function writeTogether(
         return null
       })
     }
-    if (allowed[0])
-      await writeAtomically(
-        session,
-        allowed[0][1].mutation.entity,
-        () => ((failedKey = undefined), writeAll()),
-      )
+    if (allowed[0]) await writeAtomically(session, allowed[0][1].mutation.entity, writeAll)
     scope.committed = undefined
     for (const [key, { status }] of outcomes) if (status === 'fulfilled') scope.noteCommit(key)
   } catch (reason) {
     for (const [key, call] of asked) {
-      // The fields before the failed one keep their outcomes, so that the error gets that one's path. `data` is null anyway.
+      // The fields before the failed one keep their outcomes, so that the error is reported at the failed
+      // field's path. Their undone values never reach the client, since `data` becomes null.
       const outcome = outcomes.get(key)
       const passes =
         failedKey !== undefined &&

@@ -53,7 +53,7 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
   })
 }
 
-/** Inside a transaction. Returns the field's value. */
+/** Does the field's write and returns its value. Call it inside a transaction. */
 export async function write(
   { mutation, args, field }: MutationCall,
   session: Session,
@@ -70,13 +70,8 @@ export async function write(
     await move(entity, args, scope)
   } else {
     const options = { action, conflict, wanted: result && entity.table.key }
-    const [row] = await saveRecords(
-      session,
-      entity,
-      [{ data: args.input, path: [] }],
-      options,
-      guard,
-    )
+    const inputs = [{ data: args.input, path: [] }]
+    const [row] = await saveRecords(session, entity, inputs, options, guard)
     key = keyOfRow(entity, row!)
   }
   if (!result) return true
@@ -87,10 +82,8 @@ export async function write(
 }
 
 async function move(entity: TableEntity, args: Arguments, scope: Scope): Promise<void> {
-  const position = matchName(
-    typeof args.position === 'string' ? args.position : 'lastChild',
-    POSITIONS,
-  )
+  const given = typeof args.position === 'string' ? args.position : 'lastChild'
+  const position = matchName(given, POSITIONS)
   if (!position) throw inputError(`The position must be one of ${POSITIONS.join(', ')}`)
   if (args.target === undefined)
     throw invalid('Must be set. For the top level, pass null', ['target'])

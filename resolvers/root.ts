@@ -20,7 +20,7 @@ type FetchedValues = ReadonlyMap<string | number, Promise<unknown> | undefined>
 
 const fetchedValues = new WeakMap<OperationDefinitionNode, FetchedValues>()
 
-/** A copy of an operation for one request, whose root fields give these values, by their keys in the response. */
+/** Copies an operation for one request, whose root resolvers then return these values, by response key. */
 export function withFetchedValues(
   operation: OperationDefinitionNode,
   values: FetchedValues,
@@ -56,7 +56,7 @@ export function rootResolver(
   }
 }
 
-/** A custom resolver if there is one, else the mapped action, else an error: a plain null would look like a success. */
+/** Runs a custom resolver or the mapped action. With neither it throws, since null would look like a success. */
 export function mutationResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
   const mutation = runtime.model.mutations.get(field.name)
   return async (_root, args, context, info) => {
@@ -65,19 +65,20 @@ export function mutationResolver(runtime: Runtime, field: FieldDefinition): Fiel
     scope.writingFor = String(info.path.key)
     try {
       if (custom) return await resolveCustom(custom, args, scope.inLanguageOf(args), info)
-      if (mutation)
-        return await (jointOutcome(scope, info) ??
-          mutate(
-            { mutation, args: withLocalIds(runtime, mutation, field, args), field: info },
-            scope,
-          ))
+      if (mutation) {
+        const joint = jointOutcome(scope, info)
+        if (joint) return await joint
+        const localArgs = withLocalIds(runtime, mutation, field, args)
+        return await mutate({ mutation, args: localArgs, field: info }, scope)
+      }
       throw new Error(
         `The mutation "${field.name}" has not run: its mapping is missing or has a mistake, which the start-up log names`,
       )
     } catch (error) {
       throw (custom ? reportError : reportFetchError)(error, scope, info)
     } finally {
-      // After a TIMEOUT, the host's resolver may still be running. Its writes keep the deadline, and so cannot commit.
+      // After a TIMEOUT the host's resolver may still run. Keeping the key keeps its writes under the expired
+      // deadline, so that they cannot commit.
       if (scope.deadline.remainingMs > 0) scope.writingFor = undefined
     }
   }

@@ -22,8 +22,8 @@ import { decodeSupplied } from '../lib/values/supplied.js'
 const snakeNames = new WeakMap<FieldDefinition, string>()
 
 /**
- * Copies what a resolver of the host returned so that each field is a settled property of its own
- * name, which is all that the JIT reads.
+ * Copies what a host's resolver returned, so that each field's value is a property under the field's name,
+ * and no promise. That is the only form that graphql-jit reads.
  */
 export class SuppliedRows {
   readonly #scope: Scope
@@ -40,7 +40,7 @@ export class SuppliedRows {
     this.#report = report
   }
 
-  /** A promise only if the value holds one. */
+  /** Returns the copy, as a promise only if the value contains one. */
   adopt(value: unknown, type: GraphQLOutputType): unknown {
     const holder: Row = {}
     this.#put(holder, 'value', value, type)
@@ -50,7 +50,7 @@ export class SuppliedRows {
   }
 
   async #settle(): Promise<void> {
-    // A promise may bring further ones, which this loop reaches too.
+    // A promise's result may contain further promises. They are appended, so this loop reaches them too.
     for (const promise of this.#pending) await promise
   }
 
@@ -79,7 +79,7 @@ export class SuppliedRows {
     if (value === null || value === undefined) return value
     if (value instanceof Error) return this.#report(value)
     if (isLeafType(getNamedType(type))) return decodeSupplied(value, type, column)
-    // Text, a number or bytes may be a relation's reference.
+    // In place of a related row, a resolver may give its key: text, a number or bytes.
     if (typeof value !== 'object' || value instanceof Uint8Array) return value
 
     if (isListType(type)) {
@@ -90,12 +90,9 @@ export class SuppliedRows {
     }
     if (!isObject(value)) return this.#report(misfit(type, 'a list'))
     if (!isAbstractType(type)) return isObjectType(type) ? this.#row(value, type) : value
-    const abstract =
-      type.resolveType || value.__typename
-        ? undefined
-        : this.#scope.runtime.model.abstractEntities.find(
-            (entity) => entity.type.name === type.name,
-          )
+    const { abstractEntities } = this.#scope.runtime.model
+    const needsName = !type.resolveType && !value.__typename
+    const abstract = needsName && abstractEntities.find((entity) => entity.type.name === type.name)
     const member = abstract && memberFor(abstract, value)
     const named = member ? { ...value, __typename: member.type.name } : value
     const rowType = this.#schema.getType(String(named.__typename))
@@ -127,14 +124,14 @@ export class SuppliedRows {
 
     const copy: Row = {}
     copies.set(row, copy)
-    // A resolver may pass on a planned row. Its relations were fetched for another selection, and may lack fields.
+    // A resolver may return a row that a plan fetched. Drop its relations, which may lack fields selected here.
     for (const name of Object.keys(row)) if (!isSlot(name)) copy[name] = row[name]
     for (const field of fields) {
       const isInherited = field.name in Object.prototype && !Object.hasOwn(row, field.name)
       let value = isInherited ? undefined : row[field.name]
       if (value === undefined) value = row[otherName(field) ?? '']
       if (value === undefined && !isInherited) continue
-      // graphql-js would call the function and graphql-jit would not, so the answer would change once it is compiled.
+      // graphql-js calls a function and graphql-jit does not, so the answer would change once it is compiled.
       if (typeof value === 'function' && !field.resolve) value = misfit(field.type, 'a function')
       this.#put(copy, field.name, value, field.type, columns?.get(field.name))
     }

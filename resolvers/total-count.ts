@@ -19,19 +19,14 @@ import type { FieldResolver } from './root.js'
 
 const countPlans = new WeakMap<Collection, Plan>()
 
-/** Reads the property, unless a cache has kept the connection from a query that did not count. */
+/** Reads `totalCount`, or counts now if the connection was cached by a query that did not select it. */
 export function totalCountResolver(runtime: Runtime): FieldResolver {
   return (source, args, context, info) => {
     const origin = originOf(source)
     if (!origin || (source as Row).totalCount !== undefined)
       return defaultFieldResolver(source, args, context, info)
-    const counting = fetchLate(
-      origin,
-      countPlan(connectionOf(runtime, origin)),
-      origin.args,
-      scopeOf(runtime, context, info),
-      info,
-    )
+    const plan = countPlan(connectionOf(runtime, origin))
+    const counting = fetchLate(origin, plan, origin.args, scopeOf(runtime, context, info), info)
     return counting.then((connection) => (connection as Connection).totalCount)
   }
 }
@@ -45,13 +40,8 @@ export function summaryResolver(runtime: Runtime): FieldResolver {
     if (planned !== undefined || !summary)
       return planned ?? defaultFieldResolver(source, args, context, info)
     const all = { ...args, [CONNECTION_FILTERS]: origin.args }
-    return fetchLate(
-      origin,
-      runtime.plans.get(summary, info),
-      all,
-      scopeOf(runtime, context, info),
-      info,
-    )
+    const plan = runtime.plans.get(summary, info)
+    return fetchLate(origin, plan, all, scopeOf(runtime, context, info), info)
   }
 }
 

@@ -29,7 +29,7 @@ export function assertMayFilter(visitor: Visitor, entity: TableEntity, condition
   }
 }
 
-/** Throws if the role may not read what the arguments use. A relation's configured order needs no right. */
+/** Throws if the arguments use a field that the role may not read. A relation's configured order is exempt. */
 export function assertMayAsk(
   visitor: Visitor,
   entity: TableEntity,
@@ -47,18 +47,20 @@ function assertMayGroup(
   { aggregate: { type, entity, key }, by, order, measures }: Groups,
 ): void {
   for (const { fieldName } of by) {
-    const field = key!.fields.get(fieldName)
-    visitor.fields.assertMayRead(key!.type.name, fieldName)
+    const { type: keyType, fields } = key!
+    const field = fields.get(fieldName)
+    visitor.fields.assertMayRead(keyType.name, fieldName)
     if (field) visitor.fields.assertMayUse(entity, field.column, 'group')
     else visitor.fields.assertMayFollow(entity, fieldName)
   }
   for (const term of order) {
     if (term.kind === 'related') assertMayOrder(visitor, entity, term.term)
-    if (term.kind === 'count' || term.kind === 'measure')
-      visitor.fields.assertMayRead(type.name, term.name.split('.')[0]!)
+    if (term.kind === 'count') visitor.fields.assertMayRead(type.name, 'count')
     if (term.kind !== 'measure') continue
-    visitor.fields.assertMayRead(term.measure.typeName, term.measure.fieldName)
-    visitor.fields.assertMayUse(entity, term.measure.column, 'order')
+    const { statistic, typeName, fieldName, column } = term.measure
+    visitor.fields.assertMayRead(type.name, statistic)
+    visitor.fields.assertMayRead(typeName, fieldName)
+    visitor.fields.assertMayUse(entity, column, 'order')
   }
   for (const { column } of measures) visitor.fields.assertMayUse(entity, column, 'aggregate')
 }
@@ -70,7 +72,7 @@ function assertMayOrder(visitor: Visitor, entity: TableEntity, term: OrderTerm):
     visitor.fields.assertMayUse(hops.at(-1)?.relation.target ?? entity, column, 'order')
 }
 
-/** Whether a cursor in this order would hold what the role may not read. */
+/** Whether cursors in this order would contain a column that the role may not read, and so must be sealed. */
 export function hidesPosition(visitor: Visitor, entity: TableEntity, { terms }: Order): boolean {
   return terms.some(
     ({ column, isOnLink, origin }) =>

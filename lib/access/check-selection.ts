@@ -26,25 +26,25 @@ export interface AskedOperation {
   readonly schema: GraphQLSchema
   readonly operation: OperationDefinitionNode
   readonly fragments: Readonly<Record<string, FragmentDefinitionNode>>
-  /** If they are missing, all that `@skip` and `@include` may leave out counts as selected. */
+  /** Without them, `@skip` and `@include` are ignored, and every field counts as selected. */
   readonly variableValues?: Readonly<Row>
 }
 
-/** Whether a root field is served from a table, and so by its type's rules. Any other must be granted by its name. */
+/** Whether a root field is served from a table, under its type's rules. Others must be granted by name. */
 export type IsMappedRoot = (typeName: string, fieldName: string) => boolean
 
-export interface ServedFields {
+interface ServedFields {
   readonly isMappedRoot: IsMappedRoot
-  /** Whether a field's rows are read under the role's rules, and so are never of a type that it may not read. */
+  /** Whether the plugin fetches the field's rows itself, and so leaves out types that the role may not read. */
   readonly isPlanned: (typeName: string, fieldName: string) => boolean
 }
 
-/** The types that a selection set may be asked of. */
+/** The object types that a selection set may apply to. */
 interface Parents {
   readonly types: readonly GraphQLObjectType[]
   /** Whether they are the connection, or an edge, of a planned field. */
   readonly arePaging?: boolean
-  /** For the type of an aggregate's `key`, or of one of its statistics: which that is. */
+  /** Set inside an aggregate's field, such as `key` or `sum`: the aggregate, and that field's name. */
   readonly part?: { readonly aggregate: Aggregate; readonly name: string }
 }
 
@@ -62,7 +62,7 @@ export function findRefusal(
   const isClosed = ({ name }: GraphQLNamedType): boolean =>
     rules.guardedTypes.has(name) && !role.byType.get(name)?.read
 
-  /** The name of what is refused. */
+  /** The `Type` or `Type.field` to name in the error, if the role may not select this field. */
   function refusedIn(type: GraphQLObjectType, field: FieldDefinition): string | undefined {
     const isRoot = roots.includes(type)
     if (!isRoot && isClosed(type)) return type.name
@@ -70,20 +70,19 @@ export function findRefusal(
       ? isMappedRoot(type.name, field.name) || fields.isGranted(type.name, field.name)
       : fields.mayRead(type.name, field.name)
     if (!isOpen) return `${type.name}.${field.name}`
-    // A count or a `__typename` tells of rows without selecting any of their fields.
+    // Check the returned type too: `totalCount` or `__typename` reveals rows without selecting their fields.
     const { rowType } = shapeOf(field.type)
     const summed = rules.aggregates.get(rowType.name)?.entity
     if (summed && !visitor.may(summed, 'read')) return summed.type.name
-    return isClosed(rowType) && !roots.includes(rowType as GraphQLObjectType)
-      ? rowType.name
-      : undefined
+    const isRefused = isClosed(rowType) && !roots.includes(rowType as GraphQLObjectType)
+    return isRefused ? rowType.name : undefined
   }
 
   function inField(node: FieldNode, { types, arePaging, part }: Parents): GraphQLError | undefined {
     const below = new Set<GraphQLObjectType>()
     let isPaging = true
     for (const type of types) {
-      // Introspection has no definition here.
+      // Introspection fields such as `__typename` are not among a type's fields.
       const field = type.getFields()[node.name.value]
       if (!field) continue
       let refused = refusedIn(type, field)
@@ -108,26 +107,18 @@ export function findRefusal(
       for (const object of objectsOf(named)) if (!isAbsent(object)) below.add(object)
     }
     const aggregate = types.map(({ name }) => rules.aggregates.get(name)).find(Boolean)
-    return (
-      node.selectionSet &&
-      inSet(node.selectionSet, {
-        types: [...below],
-        arePaging: isPaging,
-        part: aggregate && { aggregate, name: node.name.value },
-      })
-    )
+    if (!node.selectionSet) return undefined
+    const ownPart = aggregate && { aggregate, name: node.name.value }
+    return inSet(node.selectionSet, { types: [...below], arePaging: isPaging, part: ownPart })
   }
 
   function inFragment(
     { typeCondition, selectionSet }: InlineFragmentNode | FragmentDefinitionNode,
     parents: Parents,
   ): GraphQLError | undefined {
-    const { types } = parents
-    const fitting = typeCondition ? objectsOf(schema.getType(typeCondition.name.value)) : types
-    return inSet(selectionSet, {
-      ...parents,
-      types: types.filter((type) => fitting.includes(type)),
-    })
+    const all = parents.types
+    const fitting = typeCondition ? objectsOf(schema.getType(typeCondition.name.value)) : all
+    return inSet(selectionSet, { ...parents, types: all.filter((type) => fitting.includes(type)) })
   }
 
   function inSet({ selections }: SelectionSetNode, parents: Parents): GraphQLError | undefined {
@@ -148,9 +139,8 @@ export function findRefusal(
     return undefined
   }
 
-  return inSet(operation.selectionSet, {
-    types: objectsOf(schema.getRootType(operation.operation) ?? undefined),
-  })
+  const rootType = schema.getRootType(operation.operation)
+  return inSet(operation.selectionSet, { types: rootType ? [rootType] : [] })
 }
 
 function isLeftOut(node: SelectionNode, variables: Readonly<Row>): boolean {

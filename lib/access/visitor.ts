@@ -37,7 +37,7 @@ export class Visitor {
   readonly role: Role
   /** The value for each of the role's `claims`. */
   readonly claims: readonly ReturnType<ClaimReader>[]
-  /** Equal for visitors who take the same SQL: the role, and which claims are missing or lists. */
+  /** Cache key, equal for visitors who get the same SQL: the role, and which claims are missing or lists. */
   readonly key: string
   readonly fields = new FieldAccess(this)
   readonly #identity: Identity
@@ -55,29 +55,23 @@ export class Visitor {
 
   /** The rule for an action, or undefined where none is needed. Throws if it is not granted. */
   require(subject: Subject, permission: Permission, path: Path = []): Rule | undefined {
-    const entities = this.entitiesOf(subject)
+    const [first] = this.entitiesOf(subject)
     const rule = this.#ruleFor(subject, permission)
-    if (rule || entities.length === 0) return rule
-    throw forbidden(
-      `You may not ${permission} ${(entityOf(subject) ?? entities[0]!).type.name}`,
-      path,
-    )
+    if (rule || !first) return rule
+    throw forbidden(`You may not ${permission} ${(entityOf(subject) ?? first).type.name}`, path)
   }
 
   may(entity: TableEntity, permission: Permission): boolean {
     return this.#ruleFor(entity, permission) !== undefined
   }
 
-  /** Undefined where all rows are visible. A write also finds the rows that it may change but not read. */
+  /** The condition on visible rows, or undefined for all. A write also finds rows it may change but not read. */
   visibleRows(subject: Subject, isWriting: boolean): Where | undefined {
     const entities = this.entitiesOf(subject)
     const ways = entities.flatMap((entity) => {
       const { read, update, delete: remove } = this.rulesOf(entity)
-      const rules = read
-        ? [read]
-        : isWriting && entity === subject
-          ? [update ?? [], remove ?? []].flat()
-          : []
+      const mayUseWriteRules = isWriting && entity === subject
+      const rules = read ? [read] : mayUseWriteRules ? [update ?? [], remove ?? []].flat() : []
       // The rule for one member of an interface must not show the rows of the other members.
       const tests =
         entity === subject ? [] : entity.typeTests.map((test): Where => ({ kind: 'type', test }))
@@ -85,12 +79,12 @@ export class Visitor {
     })
     if (entities.length === 0 || ways.some(({ length }) => length === 0)) return undefined
     const parts = ways.map((way): Where =>
-      way.length === 1 ? way[0]! : { kind: 'and', parts: way },
+      way.length === 1 && way[0] ? way[0] : { kind: 'and', parts: way },
     )
     return parts.length === 1 ? parts[0] : { kind: 'or', parts }
   }
 
-  /** What a rule's `set` gives, by column. */
+  /** The values that a rule's `set` forces on a write, by column name. */
   presetsOf({ set, typeName }: Rule, path: Path): Row {
     return Object.fromEntries(
       set.map(({ column, claim, valueFor }) => {
@@ -103,7 +97,7 @@ export class Visitor {
 
   #ruleFor(subject: Subject, permission: Permission): Rule | undefined {
     const rules = this.entitiesOf(subject).map((entity) => this.rulesOf(entity)[permission])
-    // A write through an interface does not say which member it means, so all must have one rule.
+    // A write through an interface may hit any member, so it is granted only if all share the same rule.
     const isVague =
       permission !== 'read' &&
       entityOf(subject)?.members &&
@@ -116,8 +110,8 @@ export class Visitor {
   }
 
   /**
-   * The types whose rules decide on these rows. A junction table is granted with its relation's field, so
-   * a type that is mapped to it counts only if the role has rules for that type.
+   * The types whose rules apply to these rows. Access to a junction table comes with its relation's field, so
+   * a type that is mapped to that table counts only if the role has rules for that type.
    */
   entitiesOf(subject: Subject): readonly TableEntity[] {
     if ('type' in subject) return concreteEntities(subject)

@@ -14,7 +14,7 @@ import type { Phrase } from './words.js'
 export type Failure =
   /** The server is down or starting, or has dropped the connection. */
   | 'outage'
-  /** The statement gave way to others, and may succeed if it is run again. */
+  /** The statement was aborted to break a deadlock, and may succeed if it is run again. */
   | 'deadlock'
   /** A replica cancelled it in order to keep up with the primary. */
   | 'replicaConflict'
@@ -32,45 +32,48 @@ export interface Dialect extends SqlDialect {
   readonly deadlockEndsTransaction: boolean
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
-  /** Gives as `name` each table and view of each schema, with that schema. */
+  /** Selects every table and view as `name`, in the form `schema.table`. */
   readonly allTableNames: Sql<{ name: string }>
-  /** `write` in pieces, which is much quicker for many rows. */
+  /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
   /** A query that gives these rows, and is quicker to plan than VALUES. Undefined for values that it cannot carry. */
   readonly selectValues?: (
     columns: readonly Column[],
     rows: readonly (readonly StoredValue[])[],
   ) => Sql | undefined
-  /** Ends a SELECT, and keeps others from changing its rows but not from referring to them. */
+  /**
+   * A SELECT's clause that locks rows against changes. In PostgreSQL, others can still add references to
+   * them.
+   */
   readonly changeLock: Sql
   /** The value as the column will hold it, where storing it may round or pad it. Else undefined. */
   readonly asStored?: (column: Column, value: Value) => Sql | undefined
-  /** Missing where every insert into a table with a counted key can have RETURNING. */
+  /** Missing where every insert into a table with an auto-increment key can have RETURNING. */
   readonly counter?: Counter
-  /** Gives as `count` a number that grows with each row that the transaction inserts into a table or those under it. */
+  /** Selects as `count` the rows that the transaction has inserted so far into a table or its child tables. */
   readonly countInserts?: (table: Table) => Sql
   /**
-   * Has a transaction's statements stop in time, on a driver that does not know of deadlines. What it
-   * returns is called before the transaction ends. Missing where `withSettings` is enough.
+   * Makes a transaction's statements stop at the deadline, on a driver that cannot cancel them itself. The
+   * function that it returns is called before the transaction ends. Missing where `withSettings` is enough.
    */
   readonly limitTransaction?: (
     transaction: AnyKysely,
     pool: AnyKysely,
     deadline: Deadline,
   ) => Promise<(() => Promise<void>) | undefined>
-  /** Like `lock`, for one part of what the name stands for. Without `part`, it waits for all parts. */
+  /** Like `lock`, but blocks only those who lock the same `part`. Without `part`, it locks every part. */
   lockPart(name: string, schema: string, part?: string): Sql
 
-  /** Whether a statement is planned anew on each run if all that bounds it is a parameter. */
+  /** Whether a statement is planned anew on each run if its only LIMIT is a parameter. */
   readonly needsLiteralLimit: boolean
-  /** A typed value that the planner does not look at, so that it keeps one plan. Missing where it keeps none. */
+  /** Hides a typed value from the planner, so that it reuses one plan. Missing where plans are not cached. */
   readonly hidden?: (value: Sql) => Sql
-  /** Gives a statement's text with the settings that it needs, and its time limit. Missing where no text is needed for those. */
+  /** Writes the settings for `needs`, and a time limit, into a statement's text, where a database takes that. */
   readonly withSettings?: (
     statement: string,
     needs?: StatementNeeds,
   ) => (remainingMs?: number) => string
-  /** The needs under which a statement that has failed is worth another run. */
+  /** The `needs` with which to retry a failed statement, such as more sort memory. Undefined for no retry. */
   readonly needsAfter?: (error: unknown, needs: StatementNeeds) => StatementNeeds | undefined
   /** Whether rows go through a temporary table if they are ordered by any but the first table of a join. */
   readonly sortsJoinsInTables: boolean
@@ -80,9 +83,9 @@ export interface Dialect extends SqlDialect {
   /** Missing where it would gain nothing. */
   readonly packing?: Packing
 
-  /** Stops the overdue runs of a statement on a driver that does not know of deadlines. */
+  /** Cancels the runs of a statement that have passed the timeout, on a driver that cannot do so itself. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
-  /** `db` with these settings on each statement, and on no other's. Missing where there are none to set. */
+  /** `db` with session settings that apply to its own statements only. Missing where they are not supported. */
   readonly underSettings?: (
     db: AnyKysely,
     settings: () => Promise<Settings | undefined>,
@@ -96,15 +99,18 @@ export interface Dialect extends SqlDialect {
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>
   /** The text that `contains` looks in. Missing where that is `asText`. */
   readonly searchedText?: (expression: Sql, column: Column) => Sql
-  /** Like `value`, and of a known type also where it stands alone. */
+  /** Like `value`, but with an explicit type, for places where the database cannot infer one. */
   readonly typedValue?: SqlDialect['value']
-  /** A column as CREATE INDEX takes it, to find rows by or to give an order. Undefined if it cannot. */
+  /**
+   * A column as it is written in CREATE INDEX, for lookups or for ordering. Undefined if it cannot be
+   * indexed.
+   */
   indexPart(column: Column, use: 'search' | 'order'): Sql | undefined
   /** How the database reads a query's rows. With `runs`, it runs the query to measure each step. */
   explain(db: AnyKysely, query: PreparedQuery, runs: boolean): Promise<QueryPlan>
 }
 
-/** What the writer of a statement knows of it, and a server may need settings for. */
+/** Facts about a statement for which the server may need particular settings. */
 export interface StatementNeeds {
   /** It reads rows, which must come as they are stored, even if the server would not store them today. */
   readsRows?: boolean
@@ -120,17 +126,20 @@ export interface StatementNeeds {
   hasDerivedTables?: boolean
   /** It inserts or updates. A value that is missing or does not fit must be an error under any settings. */
   storesValues?: boolean
-  /** It inserts 0 into a counted column, and its session takes that for a value like any other. */
+  /** It inserts 0 into an auto-increment column, and its session stores that 0 in place of generating a key. */
   keepsZeroKeys?: boolean
 }
 
 export const STORES_VALUES: Readonly<StatementNeeds> = { storesValues: true }
 
-/** How to learn the numbers that an insert without RETURNING has counted up. */
-export interface Counter {
-  /** Forgets the session's last number. Gives the `step` between numbers, and `storesZero`: above 0 if a key of 0 is stored as it is. */
+/** How to find the auto-increment keys that an insert without RETURNING has generated. */
+interface Counter {
+  /**
+   * Clears the last insert id. Selects the `step` between ids, and `storesZero`: above 0 if a key of 0 is
+   * kept.
+   */
   readonly reset: Sql
-  /** Whether the insert since then has counted `first` itself, and did not get it from a trigger. */
+  /** Whether the insert after `reset` generated the key `first` itself, and did not get it from a trigger. */
   hasStartedAt(first: bigint): Sql<boolean>
 }
 
@@ -143,11 +152,11 @@ export interface QueryPlan {
   readonly scans: boolean
 }
 
-/** Has many rows sent as one. */
+/** Has the database send a result's many rows as a single row, which the driver parses faster. */
 export interface Packing {
-  /** The statement with one row for its result, or none if that would be large. */
+  /** Wraps a statement so that it returns one packed row, or no row if that would be too large. */
   pack(statement: string, columnCount: number): string
-  /** Undefined if some value did not survive. */
+  /** The original rows. Undefined if they cannot be restored, as when a value contains the separator. */
   unpack(packed: Readonly<Record<number, unknown>>, columnCount: number): unknown[][] | undefined
 }
 
@@ -160,22 +169,22 @@ export type Paging = (
       isOnly(operand: Sql, value: Sql): Sql<boolean>
     }
   | {
-      /** By looking up the values at which it ends. */
+      /** By first looking up the sort values at which the page ends, and then reading up to those. */
       readonly by: 'bounding'
-      /** Follows SELECT, and has the tables read in the order in which they stand. */
+      /** Goes after SELECT, and makes the database join the tables in the order in which they are written. */
       readonly inOrder: Sql
-      /** Ends a derived table that must be computed, and not merged into the statement. */
+      /** Goes at the end of a derived table, so that it is materialized and not merged into the statement. */
       readonly computed: Sql
-      /** Follows a table, and has it searched by a range of another index than its primary key. For a dialect without `byIndex`. */
+      /** An index hint after a table, for a range scan on a secondary index. For a dialect without `byIndex`. */
       readonly byNarrowerIndex?: Sql
       /**
-       * Whether a subquery is planned without knowing that a value from outside it is one value. To
-       * follow an index, it must then also order by the column that equals that value.
+       * Whether the planner fails to treat a value from the outer query as a constant in a subquery. To use
+       * an index, the subquery must then also order by the column that equals that value.
        */
       readonly outerValuesVary?: boolean
-      /** A column as a subquery hands it out to be compared with. Missing where that is the column. */
+      /** How a subquery selects a column as a page's boundary value. Missing where the plain column will do. */
       readonly boundaryOf?: (operand: Sql, column: Column) => Sql
-      /** Follows SELECT, and has a table read by this index. It does no harm once the index is dropped. */
+      /** A hint after SELECT to read a table by this index. It is harmless if the index has been dropped. */
       readonly byIndex?: (alias: string, index: string) => Sql | undefined
     }
 ) & {
@@ -188,11 +197,11 @@ export type Period = 'day' | 'month' | 'year'
 export interface AggregateSpelling {
   /** A number, an amount or a boolean in a form that adds up without loss. */
   addend(value: Sql, column: Column): Sql
-  /** A value in the form in which its least and greatest are taken. Missing where that is the value. */
+  /** The argument for MIN and MAX. Missing where that is the plain value. */
   readonly extreme?: (value: Sql, column: Column) => Sql
-  /** With at least the digits that a float has. */
+  /** An average with at least the precision of a float. */
   average(addend: Sql, column: Column): Sql
-  /** The first day of the period that a time, or a number of Unix seconds, lies in. A point in time counts in UTC. */
+  /** The first day of the period that contains a time, or a number of Unix seconds. Instants count in UTC. */
   startOf(time: Sql, column: Column, period: Period): Sql
 }
 
@@ -200,7 +209,7 @@ export interface SearchSpelling {
   matches(text: Sql, phrases: Read<readonly Phrase[]>): Sql<boolean>
   /** How often the text has one of the phrases. */
   count(text: Sql, phrases: Read<readonly Phrase[]>): Sql
-  /** Passes at least the rows that have all of the words, by the table's full-text index. */
+  /** A prefilter that uses the full-text index. It passes every row with all the words, and maybe others. */
   narrow(search: IndexedSearch, words: Read<readonly string[]>): Sql<boolean>
   /** Whether that index has the rows that a transaction has yet to commit. */
   readonly seesOwnWrites: boolean
@@ -217,7 +226,7 @@ export interface IndexedSearch {
   readonly leads: boolean
 }
 
-/** The text in which a recursive query carries its way down a tree, to sort by. */
+/** How a recursive query builds each node's path from the root, as text that sorts the nodes in tree order. */
 export interface PathSpelling {
   readonly empty: Sql
   /** A key that is no number, as text that sorts like it. */

@@ -24,21 +24,17 @@ export async function openDatabase(
 ): Promise<Database> {
   assertOneSource({ db, databaseUrl })
   const warnings: string[] = []
+  const warn = (message: string): void => void warnings.push(message)
   const connectTo = async (url: string): Promise<AnyKysely> =>
-    new Kysely({
-      dialect: await kindOfUrl(url).connect(url, limits, (message) => warnings.push(message)),
-    })
+    new Kysely({ dialect: await kindOfUrl(url).connect(url, limits, warn) })
 
   const instance = db ?? (await connectTo(String(databaseUrl)))
   const { kind, driver } = kindOfInstance(instance)
-  if (
-    !Array.isArray(replicaUrls) ||
-    !replicaUrls.every((url: string) => kind.replicaUrls?.test(url))
-  ) {
+  const isReplicaUrl = (url: string): boolean | undefined => kind.replicaUrls?.test(url)
+  if (!Array.isArray(replicaUrls) || !replicaUrls.every(isReplicaUrl))
     throw new InvalidOptionsError(
       'The option "replicaUrls" must list postgres:// URLs, for a PostgreSQL database',
     )
-  }
   // A pool connects on its first use, so these need no closing if the start fails.
   const replicaDbs = await Promise.all(
     (log ? replicaUrls : []).map(async (url: string) => [url, await connectTo(url)] as const),
@@ -59,16 +55,8 @@ export async function openDatabase(
   const traced = (untraced: AnyKysely, url?: string): AnyKysely =>
     traceStatements(untraced, server.tracing, url && kind.embeddedUrls?.test(url) ? undefined : url)
   const primary = traced(instance, databaseUrl)
-  const replicas =
-    log && replicaDbs.length > 0
-      ? new Replicas(
-          replicaDbs.map(([url, replica]) => ({
-            db: traced(replica, url),
-            name: withoutSecrets(url),
-          })),
-          log,
-        )
-      : undefined
+  const named = replicaDbs.map(([url, db]) => ({ db: traced(db, url), name: withoutSecrets(url) }))
+  const replicas = log && named.length > 0 ? new Replicas(named, log) : undefined
 
   let closing: Promise<unknown> | undefined
   return {

@@ -47,7 +47,7 @@ export function fetchRelated(
   const pairUp = canPair(relation.storage)
     ? () => toPairedParents(relation.storage, references)
     : undefined
-  // Parents are known to be visible only if a plan has read them under every rule. A resolver may give any row.
+  // Only parents that a plan read under every rule are known to be visible. A resolver may return any row.
   const areUnchecked = !arePlanned || plan.policy !== EVERY_RULE
   const parents = toParents(relation, references)
   return fetchFor(areUnchecked ? { ...parents, areUnchecked } : parents, plan, args, scope, pairUp)
@@ -90,31 +90,23 @@ async function fetchFor(
       : undefined
   const purpose = { plan, criteria }
   const reading = needsRows ? readRows(statement, inputs, scope, purpose) : []
-  const [records, counts] = counter
-    ? await Promise.all([
-        reading,
-        readRecords(counter, inputs, scope, { ...purpose, isCount: true }),
-      ])
-    : [await reading, []]
+  const counting = counter && readRecords(counter, inputs, scope, { ...purpose, isCount: true })
+  const [records, counts] = counting ? await Promise.all([reading, counting]) : [await reading, []]
 
   const fetched = { plan, criteria, parents, statement, records, counter, counts, scope }
   if (pairUp && hasStranger(parents, ownersIn(fetched)))
     return fetchFor({ ...pairUp(), areUnchecked: parents.areUnchecked }, plan, args, scope)
   const { values, batches } = assemble(fetched)
-  // This array survived the await, so it is in V8's old generation. Emptying it lets the young collector free the records.
+  // This array survived the await, so it is in V8's old generation. Emptying it lets the young collector free
+  // the records.
   records.length = 0
 
-  if (batches.length === 1) await fillIn(batches[0]!, scope)
-  else if (batches.length > 1) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
+  if (batches.length > 1) await Promise.all(batches.map((batch) => fillIn(batch, scope)))
+  else if (batches[0]) await fillIn(batches[0], scope)
   for (const summary of plan.summaries ?? []) {
-    const own = getArgumentValues(summary.collection.definition, summary.node!, scope.variables)
-    const figures = await fetchFor(
-      parents,
-      summary,
-      { ...own, [CONNECTION_FILTERS]: args },
-      scope,
-      pairUp,
-    )
+    const own = getArgumentValues(summary.collection.definition, summary.node, scope.variables)
+    const summaryArgs = { ...own, [CONNECTION_FILTERS]: args }
+    const figures = await fetchFor(parents, summary, summaryArgs, scope, pairUp)
     values.forEach((connection, index) => ((connection as Row)[summary.slot] = figures[index]))
   }
   if (policy.afterFind && !collection.aggregate && runtime.hasAfterFind(collection.entity.table))
@@ -124,10 +116,8 @@ async function fetchFor(
 
 async function runAfterFind(plan: Plan, values: readonly unknown[], scope: Scope): Promise<void> {
   const { shape, entity } = plan.collection
-  for (const { afterFind } of scope.runtime.behaviors.of(
-    entity.table,
-    plan.policy.withoutBehaviors,
-  )) {
+  const behaviors = scope.runtime.behaviors.of(entity.table, plan.policy.withoutBehaviors)
+  for (const { afterFind } of behaviors) {
     if (!afterFind) continue
     const all = [...new Set(values)].flatMap((value) => rowsOf(shape, value))
     for (const [selection, rows] of bySelection(plan, all))
@@ -140,13 +130,13 @@ async function fillIn({ plan, parents, references }: Batch, scope: Scope): Promi
   const { collection, node, slot } = plan
   const args = node ? getArgumentValues(collection.definition, node, scope.variables) : {}
   const values = await fetchRelated(plan, args, references, scope, { arePlanned: true })
-  // A relation into several tables has a plan for each. One finds the row, and the others must not erase it.
+  // A relation into several tables has a plan per table. One finds the row, and the others must not erase it.
   parents.forEach((parent, index) => (parent[slot] ??= values[index]))
 }
 
 const MAX_PARENT_SLOTS = 16
 
-/** Some statements depend on the parents that they are for. */
+/** Adds the facts about the parents that change the SQL, also to `structure`, the statement's cache key. */
 function forParents(
   criteria: Criteria,
   { collection }: Plan,
@@ -178,11 +168,7 @@ function holdKey(criteria: Criteria, collection: Collection, key: readonly Value
   const { page, values } = criteria
   if (!page?.after && !page?.before) return false
   const fixed = fixedParts(collection, criteria)
-  return [page.after, page.before].every(
-    (bound) =>
-      bound?.every(
-        (index, place) =>
-          fixed[place] === -1 || (index !== null && values[index] === key[fixed[place]!]),
-      ) ?? true,
-  )
+  const matchesKey = (index: number | null, place: number): boolean =>
+    fixed[place] === -1 || (index !== null && values[index] === key[fixed[place]!])
+  return [page.after, page.before].every((bound) => !bound || bound.every(matchesKey))
 }

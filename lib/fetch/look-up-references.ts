@@ -20,8 +20,8 @@ const lookupPlans = new WeakMap<Relation, Plan<RelatedCollection>>()
 type Parts = readonly unknown[]
 
 /**
- * The value by which each row refers to a relation's rows. It is read from the table where a resolver's
- * row has only its own key, or where the relation starts from the row's translation.
+ * Each row's reference (its foreign key value) for a relation. It is looked up in the table if a resolver
+ * returned the row with its own key but without the reference, or if the relation starts from a translation.
  */
 export async function fetchReferences(
   entity: Entity,
@@ -84,7 +84,7 @@ function lookupPlan(entity: TableEntity, { reference }: Relation): Plan<RelatedC
     selection: plainSelection(entity, fields),
     parts: new Set(),
     copies: 0,
-    // Its rows hold references alone, which are not for a behavior to see or change.
+    // These rows hold only the reference's columns, which `afterFind` hooks must not see or change.
     policy: { ...BY_OWN_KEY, afterFind: false },
   }
 }

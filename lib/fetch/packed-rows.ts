@@ -8,7 +8,7 @@ import { readRecords, type Inputs, type ResultRecord } from './read-records.js'
 /** From this many rows on, packing them into one saves the driver more time than it costs the database. */
 const MANY_ROWS = 40
 const SMALL_ROW_CHARACTERS = 300
-/** Larger results are better off on connections of their own. */
+/** A larger result gets a connection to itself, and is not pipelined with other statements. */
 const MAX_PIPELINED_ROWS = 300
 
 interface Packed {
@@ -21,7 +21,7 @@ interface Packed {
 /** Null once packing has failed. */
 const packedStatements = new WeakMap<RowsStatement, Packed | null>()
 
-/** Runs a statement, packed if its last result was many small rows. */
+/** Runs a statement. If its last result was many small rows, the database packs them into one (`Packing`). */
 export async function readRows(
   statement: RowsStatement,
   inputs: Inputs,

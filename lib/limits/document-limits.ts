@@ -12,7 +12,10 @@ import { limitError } from './limit-error.js'
 /** Validation compares each pair of fields that merge. This many comparisons count as one field. */
 const COMPARISONS_PER_FIELD = 50
 
-/** Allowed whatever `maxDepth` is. graphql-js has a rule of its own against cycles there. */
+/**
+ * The depth allowed to introspection, whatever `maxDepth` is. graphql-js has its own rule against cycles
+ * there.
+ */
 const INTROSPECTION_DEPTH = 30
 
 /**
@@ -63,10 +66,8 @@ class Measure {
     if (selections.length === 0) return
     if (depth > this.#limits.maxDepth) throw limitError(this.#limits, 'maxDepth')
 
-    for (const group of groupBy(
-      this.#flatten(selections),
-      ({ node }) => (node.alias ?? node.name).value,
-    ).values()) {
+    const byKey = groupBy(this.#flatten(selections), ({ node }) => (node.alias ?? node.name).value)
+    for (const group of byKey.values()) {
       this.#count((group.length - 1) ** 2 / COMPARISONS_PER_FIELD)
       const { alias, name } = group[0].node
       if (alias && ++this.#aliases > this.#limits.maxAliases)
@@ -75,10 +76,8 @@ class Measure {
         this.#place(node.selectionSet?.selections ?? [], within),
       )
       const isIntrospection = depth === 1 && (name.value === '__schema' || name.value === '__type')
-      this.#level(
-        children,
-        isIntrospection ? Math.min(2, this.#limits.maxDepth - INTROSPECTION_DEPTH) : depth + 1,
-      )
+      const introspectionStart = Math.min(2, this.#limits.maxDepth - INTROSPECTION_DEPTH)
+      this.#level(children, isIntrospection ? introspectionStart : depth + 1)
     }
   }
 
@@ -97,9 +96,8 @@ class Measure {
         if (!fragment || liesIn(within, fragment)) continue
         this.#count(spreads++ / COMPARISONS_PER_FIELD)
         this.reached.add(fragment)
-        selections.push(
-          ...this.#place(fragment.selectionSet.selections, { fragment, outer: within }),
-        )
+        const inside = { fragment, outer: within }
+        selections.push(...this.#place(fragment.selectionSet.selections, inside))
       }
     }
     return fields

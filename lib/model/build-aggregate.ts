@@ -36,7 +36,7 @@ import { concreteEntities } from './type-columns.js'
 export const STATISTICS: readonly Statistic[] = ['sum', 'avg', 'min', 'max']
 const PARTS = ['key', 'count', ...STATISTICS]
 
-/** `Sale` for `SaleAggregate`, unless that is a plain type, whose fields the table has. */
+/** `Sale` for `SaleAggregate`. Undefined if the type only has such a name, and its fields are the table's. */
 export function aggregatedType(
   schema: GraphQLSchema,
   type: GraphQLNamedType,
@@ -44,27 +44,23 @@ export function aggregatedType(
   table: MappedTable,
 ): GraphQLNamedType | undefined {
   if (!isObjectType(type) || !type.name.endsWith('Aggregate')) return undefined
-  const names = Object.keys(type.getFields())
-  function isServed(name: string): boolean {
+  const fields = Object.values(type.getFields())
+  const isServed = ({ name, type: fieldType }: FieldDefinition): boolean => {
     const column = columnOfField(table, name)
-    const fits =
-      column &&
-      (column.kind === 'json' ||
-        isLeafType(getNamedType((type as GraphQLObjectType).getFields()[name]!.type)))
+    const fits = column && (column.kind === 'json' || isLeafType(getNamedType(fieldType)))
     return fits || own(own(settings.relations, type.name), name) !== undefined
   }
   const isAggregate =
-    names.some((name) => PARTS.includes(name) && !isServed(name)) &&
-    !names.some((name) => !PARTS.includes(name) && isServed(name))
-  return isAggregate
-    ? (schema.getType(type.name.slice(0, -'Aggregate'.length)) ?? undefined)
-    : undefined
+    fields.some((field) => PARTS.includes(field.name) && !isServed(field)) &&
+    !fields.some((field) => !PARTS.includes(field.name) && isServed(field))
+  if (!isAggregate) return undefined
+  return schema.getType(type.name.slice(0, -'Aggregate'.length)) ?? undefined
 }
 
-export interface AggregateSource {
+interface AggregateSource {
   readonly type: GraphQLObjectType
   readonly entity: TableEntity
-  /** What is wrong with a field, unless the host gives it a resolver. */
+  /** Reports a problem with a field, which counts only if the host gives the field no resolver. */
   readonly gap: (type: GraphQLObjectType, field: FieldDefinition) => Report
   readonly collection: (
     owner: GraphQLObjectType,
@@ -84,17 +80,14 @@ export function buildAggregate(source: AggregateSource): Aggregate {
     if (field.name === 'count' && isLeafType(part)) continue
     if (field.name === 'key' && isObjectType(part)) key = buildKey(source, part)
     else if (statistic && isObjectType(part)) {
-      for (const measure of Object.values(part.getFields()).flatMap(
-        (number) => buildMeasure(source, statistic, part, number) ?? [],
-      ))
-        measures.set(`${statistic}.${measure.fieldName}`, measure)
-    } else
-      report(
-        source,
-        type,
-        field,
-        `An aggregate has count, and ${PARTS.filter((name) => name !== 'count').join(', ')} as objects`,
-      )
+      for (const number of Object.values(part.getFields())) {
+        const measure = buildMeasure(source, statistic, part, number)
+        if (measure) measures.set(`${statistic}.${measure.fieldName}`, measure)
+      }
+    } else {
+      const objects = PARTS.filter((name) => name !== 'count').join(', ')
+      report(source, type, field, `An aggregate has count, and ${objects} as objects`)
+    }
   }
   return { type, entity: source.entity, measures, key }
 }
@@ -118,16 +111,12 @@ function columnFor(
   if (!column) return report(source, type, field, noSuchColumn(entity.table, snakeCase(field.name)))
   if (!isLeafType(getNullableType(field.type)) || column.isArray)
     return report(source, type, field, 'It must be a single value')
-  // Whoever takes a field out of a type may overlook this one.
+  // Someone who hides a column by removing its field may forget that the aggregate still reveals it.
   const isShown = concreteEntities(entity).some(({ fields }) =>
     [...fields.values()].some((shown) => shown.column === column),
   )
-  if (!isShown)
-    problems.add(
-      'advice',
-      `${type.name}.${field.name} tells of a column that ${entity.type.name} does not show`,
-      placeOf(field.astNode),
-    )
+  const advice = `${type.name}.${field.name} tells of a column that ${entity.type.name} does not show`
+  if (!isShown) problems.add('advice', advice, placeOf(field.astNode))
   return column
 }
 
@@ -143,11 +132,8 @@ function buildMeasure(
   const view = viewOf(column, scalar)
   const isNumber = (isNumeric(column) || column.moneyScale !== undefined) && view.as !== 'flag'
   const isCounted = column.kind === 'boolean' && scalar !== 'Boolean'
-  const isOrdered =
-    isNumber ||
-    isTemporal(column) ||
-    column.span ||
-    (column.kind === 'text' && view.as === 'stored')
+  const isText = column.kind === 'text' && view.as === 'stored'
+  const isOrdered = isNumber || isTemporal(column) || column.span || isText
   const misfit = describeMisfit(column, field.type)
   if (misfit || !(isOrdered || isCounted))
     return report(source, type, field, misfit ?? 'Only numbers, times and text can be aggregated')
@@ -156,14 +142,12 @@ function buildMeasure(
   if (statistic === 'min' || statistic === 'max')
     return { ...measure, decode: isCounted ? Number : fieldDecoder(column, field.type) }
   if (column.span === 'interval') return { ...measure, decode: String }
-  const trouble =
-    (isNumber || isCounted) && view.as !== 'unixTime'
-      ? undefined
-      : `${field.name} is no number, and so has no ${statistic}`
+  const addsUp = (isNumber || isCounted) && view.as !== 'unixTime'
+  const trouble = addsUp ? undefined : `${field.name} is no number, and so has no ${statistic}`
   return { ...measure, trouble, decode: totalDecoder(scalar, statistic === 'avg') }
 }
 
-/** From the database's text, which keeps every digit unless the field is a number. */
+/** Decodes a sum or an average from the database's text. Only `Int` and `Float` fields may lose digits. */
 function totalDecoder(scalar: string, isAverage: boolean): Decoder {
   if (scalar === 'Int' || scalar === 'Float') return Number
   return isAverage || scalar === 'BigInt' ? (raw) => withoutTrailingZeros(String(raw)) : String
@@ -171,31 +155,23 @@ function totalDecoder(scalar: string, isAverage: boolean): Decoder {
 
 function buildKey(source: AggregateSource, type: GraphQLObjectType): Entity {
   const { entity } = source
-  const [fields, relations, collections] = [
-    new Map<string, ColumnField>(),
-    new Map<string, Relation>(),
-    new Map<string, RelationField>(),
-  ]
+  const fields = new Map<string, ColumnField>()
+  const relations = new Map<string, Relation>()
+  const collections = new Map<string, RelationField>()
   for (const field of Object.values(type.getFields())) {
     const { name } = field
     const relation = entity.relations.get(name)
     if (relation && !isLeafType(getNamedType(field.type))) {
       const { shape, rowType } = shapeOf(field.type)
-      if (
-        !isToOneField(entity, name) ||
-        shape !== 'record' ||
-        rowType.name !== relation.target.type.name
-      ) {
-        report(
-          source,
-          type,
-          field,
-          `Rows can be grouped by a relation that gives one row, of the same type as in ${entity.type.name}`,
-        )
-        continue
+      const givesTarget = shape === 'record' && rowType.name === relation.target.type.name
+      if (isToOneField(entity, name) && givesTarget) {
+        const ofGroup = fromGroup(name, relation)
+        relations.set(name, ofGroup)
+        collections.set(name, source.collection(type, field, ofGroup))
+      } else {
+        const message = `Rows can be grouped by a relation that gives one row, of the same type as in ${entity.type.name}`
+        report(source, type, field, message)
       }
-      relations.set(name, fromGroup(name, relation))
-      collections.set(name, source.collection(type, field, relations.get(name)!))
       continue
     }
     const column = columnFor(source, type, field)
@@ -221,7 +197,7 @@ function buildKey(source: AggregateSource, type: GraphQLObjectType): Entity {
   }
 }
 
-/** A group has what names its related row, under properties that no field can have. */
+/** The relation from a group to its related row. The group holds that row's key under names like `#author0`. */
 function fromGroup(name: string, { target, storage, saving, reference }: Relation): Relation {
   const isReferred = saving?.as === 'uid'
   const targetColumns =
@@ -230,9 +206,6 @@ function fromGroup(name: string, { target, storage, saving, reference }: Relatio
     `#${name}${place}`,
     ...(isReferred ? reference.properties[place]! : []),
   ])
-  return relationByKey(
-    target,
-    { columns: isReferred ? reference.columns : targetColumns, properties },
-    targetColumns,
-  )
+  const columns = isReferred ? reference.columns : targetColumns
+  return relationByKey(target, { columns, properties }, targetColumns)
 }

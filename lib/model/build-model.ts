@@ -19,14 +19,14 @@ import { shapeOf } from './shape.js'
 import { Tables, noSingleKey, type TableSources } from './tables.js'
 import { TypeColumns, concreteEntities } from './type-columns.js'
 
-export interface ModelSources extends TableSources {
+interface ModelSources extends TableSources {
   readonly schema: GraphQLSchema
 }
 
 /** What a key of `tableMapping`, or a `targetType`, stands for. */
 interface Target {
   readonly type: GraphQLNamedType | undefined
-  /** Undefined where it is missing. */
+  /** Undefined if the database has no such table. */
   readonly table: MappedTable | undefined
 }
 
@@ -121,14 +121,12 @@ class ModelBuilder {
       if (type) add(type, table)
       return { type, table }
     })
-    // What a type stands for has its table too, unless it has one of its own.
+    // An aggregate's base type, and the members of an interface or a union, get its table too. Their own
+    // entries were added first, and so take precedence.
     for (const { type, table } of entries) {
       const base = type && table && aggregatedType(this.#schema, type, this.#config, table)
-      const implied = [
-        ...toArray(base),
-        ...(type ? (typeColumns.membersOf(base || type) ?? []) : []),
-      ]
-      for (const other of implied) add(other, table)
+      const members = type && typeColumns.membersOf(base || type)
+      for (const other of [...toArray(base), ...(members ?? [])]) add(other, table)
     }
     return mapped
   }
@@ -137,11 +135,9 @@ class ModelBuilder {
     const roots = new Map<FieldDefinition, TableEntity | undefined>()
     const rootFields = this.#schema.getQueryType()?.getFields() ?? {}
     for (const [key, name] of Object.entries(this.#config.settings.tableMapping ?? {})) {
-      const [field, type, table] = [
-        rootFields[key],
-        this.#schema.getType(key),
-        this.#tables.find(name),
-      ]
+      const field = rootFields[key]
+      const type = this.#schema.getType(key)
+      const table = this.#tables.find(name)
       if (field)
         roots.set(field, table && this.#rowsOf(field, table, this.#config.at('tableMapping', key)))
       else if (table && type)
@@ -150,7 +146,7 @@ class ModelBuilder {
     return roots
   }
 
-  /** The entity behind a field that returns rows of `table`, or figures of them, unless it cannot return them. */
+  /** The entity for a field that returns rows or aggregates of `table`. Warns if the field's type is unfit. */
   #rowsOf(field: FieldDefinition, table: MappedTable, place: Place): TableEntity | undefined {
     const { shape, rowType } = shapeOf(field.type)
     const base = aggregatedType(this.#schema, rowType, this.#config, table)
@@ -172,9 +168,8 @@ class ModelBuilder {
       const found = this.#entities.relationSettings(owner.type, field.name)
       return found ? { ...found, field } : []
     })
-    for (const {
-      settings: { storageType, zeroIsKey },
-    } of declared) {
+    for (const { settings } of declared) {
+      const { storageType, zeroIsKey } = settings
       if (owner.table && storageType === 'tree' && zeroIsKey !== undefined)
         this.#tables.setZeroIsNode(owner.table, zeroIsKey)
     }
@@ -197,12 +192,11 @@ class ModelBuilder {
       const table = targetType && this.#target(targetType, at('targetType'))?.table
       const target = table && this.#rowsOf(field, table, at())
       const relation = target && buildRelation({ ...source, target }, this.#tables, this.#problems)
-      if (!relation) continue
-      owner.relations.set(field.name, relation)
+      if (relation) owner.relations.set(field.name, relation)
     }
   }
 
-  /** A relation for each of the `targets`. Undefined at a mistake in any. */
+  /** One relation for each type in `targets`. Undefined if any of them has a mistake. */
   #branch(field: FieldDefinition, source: Omit<RelationSource, 'target'>): Relation[] | undefined {
     const { typeField, targets, targetType, storageType = 'uid' } = source.settings
     const { shape, rowType } = shapeOf(field.type)
@@ -220,19 +214,18 @@ class ModelBuilder {
         `The field "${field.name}" must return an interface or a union, not ${String(field.type)}`,
       )
 
-    const relations = [...groupBy(Object.keys(targets), (value) => targets[value]!)].map(
-      ([name, typeValues]) => {
-        const { type, table } = this.#target(name, source.at('targets', typeValues[0])) ?? {}
-        if (!table) return undefined
-        const target = (type && this.#entities.of(type, table)) as TableEntity | undefined
-        if (
-          !target ||
-          !concreteEntities(target).every((entity) => this.#schema.isSubType(rowType, entity.type))
-        )
-          return fail(`"${name}" is no member of ${rowType.name}`, 'targets', typeValues[0])
-        return buildRelation({ ...source, target, typeValues }, this.#tables, this.#problems)
-      },
-    )
+    const byTarget = groupBy(Object.entries(targets), ([, name]) => name)
+    const relations = [...byTarget].map(([name, entries]) => {
+      const [firstValue] = entries[0]
+      const { type, table } = this.#target(name, source.at('targets', firstValue)) ?? {}
+      if (!table) return undefined
+      const target = (type && this.#entities.of(type, table)) as TableEntity | undefined
+      const isMember = ({ type }: TableEntity): boolean => this.#schema.isSubType(rowType, type)
+      if (!target || !concreteEntities(target).every(isMember))
+        return fail(`"${name}" is no member of ${rowType.name}`, 'targets', firstValue)
+      const typeValues = entries.map(([value]) => value)
+      return buildRelation({ ...source, target, typeValues }, this.#tables, this.#problems)
+    })
     return relations.every((relation) => relation !== undefined) ? relations : undefined
   }
 

@@ -10,14 +10,14 @@ import { noSuchTable } from './missing-tables.js'
 import { snakeCase, withoutCaseOrUnderscores } from './names.js'
 
 /** An entry of the `tables` setting, with the name that it was written under. */
-export interface TableSettings extends TableConfig {
+interface TableSettings extends TableConfig {
   readonly name: string
 }
 
 export interface TableSources {
   readonly config: LoadedConfig
   readonly catalog: Catalog
-  /** Tables beyond the catalog, to suggest for a name that it lacks. */
+  /** Names of tables outside the catalog, to suggest when a name is not found in it. */
   readonly otherNames: readonly string[]
 }
 
@@ -87,12 +87,8 @@ export class Tables implements TableFinder {
   }
 
   #map(table: Table): MappedTable {
-    const {
-      name = table.reference,
-      primaryKey,
-      columns = {},
-      search,
-    } = this.settingsOf(table) ?? {}
+    const settings = this.settingsOf(table)
+    const { name = table.reference, primaryKey, columns = {}, search } = settings ?? {}
     const require = (column: string, ...path: string[]): Column | undefined => {
       const found = findColumn(table, column)
       const place = this.#config.at('tables', name, ...path)
@@ -102,24 +98,23 @@ export class Tables implements TableFinder {
 
     for (const [field, column] of Object.entries(columns)) require(column, 'columns', field)
     const keyNames = toArray(primaryKey ?? this.conventions.keyOf?.(table) ?? table.primaryKey)
-    const key = keyNames.map((column) => require(column, 'primaryKey'))
-    // Every statement orders by the key, so one that the role may not read would fail them all.
-    const isUsable = key.every((column) => column && (primaryKey || column.isReadable !== false))
+    const found = keyNames.flatMap((column) => require(column, 'primaryKey') ?? [])
+    // Reads order by the key, so a key column that the database user may not select would fail them all.
+    const isReadable = (column: Column): boolean => column.isReadable !== false
+    const isUsable = found.length === keyNames.length && (primaryKey || found.every(isReadable))
+    const key = isUsable ? found : []
     const searched = toArray(search).map((entry) => require(own(columns, entry) ?? entry, 'search'))
-    const mayBeNull = isUsable && key.some((column) => column!.isNullable)
     return {
       ...table,
-      key: isUsable ? (key as Column[]) : [],
+      key,
       columnNames: columns,
-      // Without one of its columns, a search would miss rows.
+      // If a search column is missing, turn the search off: on the others alone, it would miss rows.
       searched:
         search && searched.every((column) => column !== undefined)
           ? [...new Set(searched)]
           : undefined,
-      tieBreakers: mayBeNull
-        ? table.primaryKey
-            .map((column) => table.columns.get(column)!)
-            .filter((column) => column.isReadable !== false)
+      tieBreakers: key.some(({ isNullable }) => isNullable)
+        ? table.primaryKey.map((column) => table.columns.get(column)!).filter(isReadable)
         : [],
     }
   }
@@ -152,7 +147,7 @@ export function noSingleKey(table: MappedTable): string {
   return `The table "${table.reference}" has ${trouble}. Name one in tables.${table.reference}.primaryKey`
 }
 
-/** The full-text index on just the columns of a table's `search` setting. */
+/** The full-text index that covers exactly the columns of the table's `search` setting. */
 export function textIndexOf({ textIndexes, searched = [] }: MappedTable): TextIndex | undefined {
   return textIndexes?.find(
     ({ columns }) =>

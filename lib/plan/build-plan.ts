@@ -13,6 +13,7 @@ import type {
   ColumnField,
   FieldDefinition,
   Measure,
+  RelationField,
   TableEntity,
 } from '../model/model.js'
 import { emptyValueOf, shapeOf } from '../model/shape.js'
@@ -24,15 +25,25 @@ import {
   type ConnectionPart,
   type HostCode,
   type Plan,
+  type QueriedPlan,
   type RelationPlan,
   type Selection,
-  type SlotPlan,
 } from './plan.js'
 import { BY_OWN_KEY, EVERY_RULE } from './read-policy.js'
 import { slotOf } from './slots.js'
 
 /** The nodes that merge into one key of the response. */
 type Occurrence = readonly FieldNode[]
+
+/** The occurrences of a field that share a slot, and so one fetch. `node` is the first of them. */
+interface SlotGroup<Source> {
+  readonly source: Source
+  readonly slot: string
+  readonly node: FieldNode
+  readonly occurrences: Occurrence[]
+}
+
+type Slots<Source> = Map<string, SlotGroup<Source>>
 
 type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>
 
@@ -66,11 +77,12 @@ export class PlanBuilder {
 
     const connectionType = this.#liveType(getNamedType(definition.type).name)
     const rows: Occurrence[] = []
-    const summed = new Map<string, Occurrence[]>()
+    const summed: Slots<CollectionField> = new Map()
     let copies = 0
     for (const [field, nodes] of this.#subfields(connectionType, occurrences)) {
       if (field.name === 'pageInfo' || field.name === 'totalCount') parts.add(field.name)
-      if (collection.summaries?.has(field.name)) addToSlot(summed, nodes)
+      const summary = collection.summaries?.get(field.name)
+      if (summary) addToSlot(summed, summary, nodes)
       if (field.name === 'nodes') {
         parts.add('nodes')
         rows.push(nodes)
@@ -87,16 +99,14 @@ export class PlanBuilder {
         copies += Math.max(1, rows.length - before)
       }
     }
-    const summaries = [...summed].map(([slot, group]) =>
-      this.#slotPlan(collection.summaries!.get(nameOf(group))!, slot, group),
-    )
+    const summaries = [...summed.values()].map((group) => this.#slotPlan(group.source, group))
     const selection = this.#rows(entity, rows, isNamed)
     return { collection, selection, parts, policy, copies, summaries }
   }
 
   /**
-   * For a field whose resolver the host has wrapped. A cache may serve the result to any other
-   * selection and visitor, so it has every column and part. Relations that it lacks are loaded later.
+   * For a field whose resolver the host has wrapped, perhaps with a cache. That may serve the result to any
+   * other query and visitor, so the plan fetches every column and part. Missing relations are loaded later.
    */
   planToKeep<Source extends CollectionField>(
     collection: Source,
@@ -111,25 +121,22 @@ export class PlanBuilder {
     occurrences: Occurrence[],
   ): Pick<Plan, 'selection' | 'measures' | 'spareMeasures'> {
     const asked = new Set<Measure>()
-    const related = new Map<string, Occurrence[]>()
+    const related: Slots<RelationField> = new Map()
     let needsAll = false
     for (const [part, nodes] of this.#subfields(this.#liveType(type.name), occurrences)) {
       const partType = getNamedType(part.type)
       needsAll ||= this.#host.hasHostResolver(part)
-      for (const [field, below] of isObjectType(partType)
-        ? this.#subfields(partType, [nodes])
-        : []) {
+      if (!isObjectType(partType)) continue
+      for (const [field, below] of this.#subfields(partType, [nodes])) {
         const measure = measures.get(`${part.name}.${field.name}`)
         const isHosts = this.#host.hasHostResolver(field)
         needsAll ||= isHosts
         if (measure) asked.add(measure)
-        if (part.name === 'key' && key?.collections.has(field.name) && !isHosts)
-          addToSlot(related, below)
+        const relation = part.name === 'key' && key?.collections.get(field.name)
+        if (relation && !isHosts) addToSlot(related, relation, below)
       }
     }
-    const relations = [...related].map(([slot, group]) =>
-      this.#slotPlan(key!.collections.get(nameOf(group))!, slot, group),
-    )
+    const relations = [...related.values()].map((group) => this.#slotPlan(group.source, group))
     return {
       selection: plainSelection(entity, [], relations),
       measures: [...asked],
@@ -137,7 +144,7 @@ export class PlanBuilder {
     }
   }
 
-  /** With `isNamed`, each row says which type it has. */
+  /** With `isNamed`, each row gets its `__typename`. */
   #rows(entity: TableEntity, occurrences: Occurrence[], isNamed: boolean): Selection {
     if (!entity.members) return this.#selection(entity, occurrences, isNamed)
     const shared = new Map<string, RelationPlan>()
@@ -145,22 +152,18 @@ export class PlanBuilder {
       this.#selection(member.entity, occurrences, true, shared),
     )
     const relations = [...new Set(members.flatMap((member) => member.relations))]
-    return {
-      ...plainSelection(entity, [], relations),
-      members,
-      isExposed: members.some(({ isExposed }) => isExposed),
-    }
+    const isExposed = members.some((member) => member.isExposed)
+    return { ...plainSelection(entity, [], relations), members, isExposed }
   }
 
   #slotPlan<Source extends CollectionField>(
     collection: Source,
-    slot: string,
-    group: Occurrence[],
-  ): SlotPlan<Source> {
-    return { ...this.plan(collection, group), slot, node: group[0]![0]! }
+    { slot, node, occurrences }: SlotGroup<unknown>,
+  ): QueriedPlan<Source> {
+    return { ...this.plan(collection, occurrences), slot, node }
   }
 
-  /** Members of an interface that select one relation alike use one plan from `shared`, and so one statement. */
+  /** Members of an interface that select a relation alike share its plan in `shared`, and so one statement. */
   #selection(
     entity: TableEntity,
     occurrences: Occurrence[],
@@ -169,7 +172,7 @@ export class PlanBuilder {
   ): Selection {
     const fields = new Set<ColumnField>()
     const blanks = new Map<string, unknown>(isNamed ? [['__typename', entity.type.name]] : [])
-    const related = new Map<string, Occurrence[]>()
+    const related: Slots<readonly RelationField[]> = new Map()
     const leaves = new Map<string, number>()
     let isExposed = this.#host.hasAfterFind(entity.table)
     let hasGlobalId = false
@@ -178,28 +181,27 @@ export class PlanBuilder {
     for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
       const isGlobalId = field.name === 'id' && this.#host.hasGlobalIds(entity)
       const column = isGlobalId ? undefined : entity.fields.get(field.name)
+      const collection = entity.collections.get(field.name)
+      const collections = entity.branches.get(field.name) ?? (collection && [collection])
       keyBytes += (nodes[0].alias ?? nodes[0].name).value.length + '"":"",'.length
       if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
       isExposed ||= this.#host.transformsWithRow(entity.type.name, field.name)
       if (this.#host.hasHostResolver(field)) isExposed = true
       else if (isGlobalId) hasGlobalId = true
       else if (column) fields.add(column)
-      else if (entity.collections.has(field.name) || entity.branches.has(field.name))
-        addToSlot(related, nodes)
+      else if (collections) addToSlot(related, collections, nodes)
       else blanks.set(field.name, emptyValueOf(field.type))
     }
 
-    const relations = [...related].flatMap(([slot, group]) =>
-      (entity.branches.get(nameOf(group)) ?? [entity.collections.get(nameOf(group))!]).map(
-        (collection) => {
-          const plan = (): RelationPlan => this.#slotPlan(collection, slot, group)
-          if (!shared) return plan()
-          const key = JSON.stringify([idOf(collection), group.map((nodes) => nodes.map(idOf))])
-          return remember(shared, key, plan)
-        },
-      ),
+    const relations = [...related.values()].flatMap((group) =>
+      group.source.map((collection) => {
+        const plan = (): RelationPlan => this.#slotPlan(collection, group)
+        if (!shared) return plan()
+        const nodeIds = group.occurrences.map((nodes) => nodes.map(idOf))
+        return remember(shared, JSON.stringify([idOf(collection), nodeIds]), plan)
+      }),
     )
-    // There is no telling which fields a resolver of the host reads.
+    // The host's code may read any field of the row, selected or not.
     const needed = isExposed ? allReadable(entity, [...fields]) : fields
     return {
       entity,
@@ -207,7 +209,7 @@ export class PlanBuilder {
       blanks: [...blanks],
       relations,
       isExposed,
-      // Also where `id` has a host's resolver, which may wrap ours. The row has nothing else that names its table.
+      // A host's resolver for `id` may call ours, which could not tell the row's table without the global id.
       hasGlobalId: hasGlobalId || (isExposed && this.#host.hasGlobalIds(entity)),
       leaves: [...leaves].map(([name, copies]) => ({ name, copies })),
       keyBytes,
@@ -236,10 +238,8 @@ export class PlanBuilder {
   }
 }
 
-function addToSlot(groups: Map<string, Occurrence[]>, nodes: FieldNodes): void {
-  remember(groups, slotOf(nodes[0]), (): Occurrence[] => []).push(nodes)
-}
-
-function nameOf(group: readonly Occurrence[]): string {
-  return group[0]![0]!.name.value
+function addToSlot<Source>(slots: Slots<Source>, source: Source, nodes: FieldNodes): void {
+  const [node] = nodes
+  const slot = slotOf(node)
+  remember(slots, slot, () => ({ source, slot, node, occurrences: [] })).occurrences.push(nodes)
 }

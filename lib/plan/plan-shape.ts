@@ -10,7 +10,7 @@ const byDescription = new LRUCache<string, object>({
   sizeCalculation: (_, description) => description.length + 100,
 })
 
-/** Equal for plans that take the same statement, such as those of queries that differ in literals or aliases. */
+/** Equal for plans that compile to the same SQL, as when queries differ only in literals or aliases. */
 export function shapeIdOf(plan: Plan): number {
   return idOf(
     remember(byPlan, plan, () => {
@@ -25,14 +25,8 @@ function describe({ collection, selection }: Plan): string {
   return `${idOf(collection)} ${describeSelection(selection)}`
 }
 
-function describeSelection({
-  fields,
-  blanks,
-  relations,
-  isExposed,
-  hasGlobalId,
-  members = [],
-}: Selection): string {
+function describeSelection(selection: Selection): string {
+  const { fields, blanks, relations, isExposed, hasGlobalId, members = [] } = selection
   // A relation that has arguments, or many rows, is never part of its parent's statement.
   const below = relations.map((relation) =>
     relation.collection.shape === 'record' && !relation.node?.arguments?.length

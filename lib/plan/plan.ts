@@ -23,14 +23,14 @@ export interface Plan<Source extends Collection = Collection> {
   readonly policy: ReadPolicy
   /** For a repository's relation: whether each row comes with its junction row's values, in `_joinData`. */
   readonly hasJoinData?: boolean
-  /** Whether the host's code gets the result first, and may keep it for other queries. */
+  /** Whether the host has wrapped the field's resolver, and so may cache the result for other queries. */
   readonly mayBeKept?: boolean
   /** For an aggregate: what to compute. `selection` then has the relations of its key alone. */
   readonly measures?: readonly Measure[]
-  /** The aggregate's other measures, computed too where the host's code gets the result and may read any. */
+  /** The unselected measures, which are computed too if the host's code gets the result and may read them. */
   readonly spareMeasures?: readonly Measure[]
   /** For a connection: the aggregates of its rows on all pages. */
-  readonly summaries?: readonly SlotPlan[]
+  readonly summaries?: readonly QueriedPlan<CollectionField>[]
 }
 
 export type ConnectionPart = 'edges' | 'cursor' | 'nodes' | 'pageInfo' | 'totalCount'
@@ -44,12 +44,12 @@ export interface Selection {
   readonly relations: readonly RelationPlan[]
   /** Whether the host's resolvers see the row, which then also carries its key and references. */
   readonly isExposed: boolean
-  /** To estimate the response: how often it has each column's value, and what the keys take. */
+  /** To estimate a row's size in the response: how often each column appears, and the bytes of its JSON keys. */
   readonly leaves: readonly { readonly name: string; readonly copies: number }[]
   readonly keyBytes: number
   /** Whether the row gets its global id, in `GLOBAL_ID`. */
   readonly hasGlobalId?: boolean
-  /** For an interface or a union: the selection on each of the entity's members. `relations` then has all of theirs. */
+  /** For an interface or a union: each member's selection. `relations` then holds the relations of them all. */
   readonly members?: readonly Selection[]
 }
 
@@ -64,7 +64,12 @@ export interface SlotPlan<Source extends CollectionField = CollectionField> exte
   readonly node?: FieldNode
 }
 
-/** A selection that no query has made, so it adds nothing to the size of a response. */
+/** A slot's plan that was built from a query, and so has a node. */
+export interface QueriedPlan<Source extends CollectionField> extends SlotPlan<Source> {
+  readonly node: FieldNode
+}
+
+/** A selection for the plugin's own reads, which does not count towards `maxResponseBytes`. */
 export function plainSelection(
   entity: TableEntity,
   fields: readonly ColumnField[],
@@ -73,7 +78,7 @@ export function plainSelection(
   return { entity, fields, blanks: [], relations, isExposed: false, leaves: [], keyBytes: 0 }
 }
 
-/** Where the host's code gets to see rows. */
+/** What the planner asks about the host's code: where it sees rows, and so may need more than is selected. */
 export interface HostCode {
   hasHostResolver(field: FieldDefinition): boolean
   hasAfterFind(table: MappedTable): boolean

@@ -41,13 +41,11 @@ export async function updateAll(
   const pathOf = pathsFor(entity, [], data, visitor)
   const values = marshal(entity, data, [], hooks.errors)
   hooks.assertValid()
-  if (
-    Object.keys(values).length === 0 ||
-    Object.keys(data).some((name) => entity.relations.has(name))
-  )
+  const hasRelation = Object.keys(data).some((name) => entity.relations.has(name))
+  if (Object.keys(values).length === 0 || hasRelation)
     throw invalid('updateAll needs values, and takes no relations')
   if (rule) assertMayWriteFields(entity, rule, givenNames(data), [])
-  const forced = rule ? visitor!.presetsOf(rule, []) : {}
+  const forced = visitor && rule ? visitor.presetsOf(rule, []) : {}
   for (const name of Object.keys(forced)) delete values[name]
   const chosen = Object.keys(values)
   await checkReferences(hooks, table, [{ values, pathOf }], 'unenforced')
@@ -61,7 +59,7 @@ export async function updateAll(
     if (name) values[name] ??= sql`coalesce(${sql.id(name)}, 0) + 1`
   }
   const store = session.storeOf(entity)
-  // If only a part of a foreign key of several columns changes, each row's new target depends on its other parts.
+  // When part of a composite foreign key changes, each row's new target depends on the rest, so read those.
   const shared = [
     ...hidingKeysOf(session, table).map(({ key }) => key.columns),
     ...branchesOf(session, table).map(({ reference }) => reference.columns.map(({ name }) => name)),
@@ -73,40 +71,28 @@ export async function updateAll(
 
   async function work(): Promise<number> {
     const columns = [...new Set([...table.key.map(({ name }) => name), ...shared])]
+    const forUpdate = table.isLockable !== false
     const rows = needsRows
-      ? await store.select(
-          {},
-          { columns, where: condition, withHidden: true, forUpdate: table.isLockable !== false },
-        )
+      ? await store.select({}, { columns, where: condition, withHidden: true, forUpdate })
       : undefined
-    const referrers = shared.length > 0 ? rows! : [undefined]
-    await checkForeignKeys(
-      hooks,
-      table,
-      referrers.map((previous) => ({ previous, values, chosen, pathOf })),
-    )
+    const referrers = rows && shared.length > 0 ? rows : [undefined]
+    const changes = referrers.map((previous) => ({ previous, values, chosen, pathOf }))
+    await checkForeignKeys(hooks, table, changes)
     hooks.assertValid()
     if (!rows) return store.update({}, values, condition)
 
     let count = 0
     for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
       count += await store.update({}, values, anyRowOf(store, table.key, chunk))
-    await assertStillAllowed(
-      session,
-      store,
-      rows.map((row) => ({
-        row: { ...row, ...values },
-        rule,
-        changed: Object.keys(values),
-        path: [],
-      })),
-    )
+    const changed = Object.keys(values)
+    const updated = rows.map((row) => ({ row: { ...row, ...values }, rule, changed, path: [] }))
+    await assertStillAllowed(session, store, updated)
     return count
   }
   return explainViolations(session, { table, pathOf }, () => session.atomically(work))
 }
 
-/** The members of a behavior that play no part in deleting rows once they are found. */
+/** Behavior members that have no effect on a delete once its rows are found, and so allow a plain DELETE. */
 const NO_PART_IN_DELETES: readonly (keyof TableBehavior)[] = [
   ...(['rowCondition', 'guardsWrites', 'inLanguage', 'beforeFind', 'afterFind'] as const),
   ...(['beforeMarshal', 'beforeValidate', 'beforeSave', 'afterSave', 'versionColumn'] as const),
@@ -127,25 +113,22 @@ export async function deleteAll(
 
   async function work(): Promise<number> {
     // With `for update`, a row that another write is changing is tested again once that write has ended.
-    const locksFirst =
+    const forUpdate =
       table.isLockable !== false &&
       !table.hasRowSecurity &&
       !session.has(table, 'beforeLock', 'writesInTurn')
-    const rows = await store.select(
-      {},
-      { columns, where: condition, withHidden: true, forUpdate: locksFirst },
-    )
-    const isPlain = locksFirst && !table.hasTriggers && session.hasOnly(table, NO_PART_IN_DELETES)
+    const rows = await store.select({}, { columns, where: condition, withHidden: true, forUpdate })
+    const isPlain = forUpdate && !table.hasTriggers && session.hasOnly(table, NO_PART_IN_DELETES)
     if (!isPlain) return deleteRows(session, entity, rows)
     for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
       await store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias))
-    // Not the statement's own count, which lacks the rows that a cascade from an earlier one has deleted.
+    // The database's count would miss rows that a cascade from another of these rows deleted first.
     return rows.length
   }
   return writeAtomically(session, entity, work, { isDelete: true })
 }
 
-/** `where` and the role's rule together: a row that the role may not change is passed over, and is no error. */
+/** Combines `where` with the role's rule, so that a row the role may not change is skipped without an error. */
 async function conditionFor(
   call: string,
   session: Session,

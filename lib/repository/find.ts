@@ -20,7 +20,7 @@ import { checkedWhere, filtersOf } from './where.js'
 
 const plans = new LRUCache<string, Plan>({ max: 200 })
 
-/** The host's code asks for stored rows, and as many as it likes. */
+/** A repository reads rows as they are stored, untranslated, and without the limits that apply to clients. */
 const REPOSITORY_READ: ReadPolicy = {
   ...BY_OWN_KEY,
   limits: false,
@@ -28,7 +28,7 @@ const REPOSITORY_READ: ReadPolicy = {
   language: false,
 }
 
-/** Reads records with the fields that the role may read. With `isByKey`, it needs no right to filter by the key. */
+/** Reads records with the fields that the role may read. `isByKey` skips the check of its right to filter. */
 export async function find(
   session: RepositorySession,
   entity: TableEntity,
@@ -41,7 +41,7 @@ export async function find(
   return records
 }
 
-/** The same with all fields, or with `onlyReadable` those whose columns the database lets us read. */
+/** Like `find`, but keeps every field. `onlyReadable` omits columns that the database user may not select. */
 export async function findWhole(
   session: RepositorySession,
   entity: TableEntity,
@@ -133,15 +133,8 @@ function selectionOf(
       )
     const collection = { ...field, shape: field.shape === 'record' ? 'record' : 'list' } as const
     const selection = selectionOf(field.entity, below, policy, onlyReadable)
-    return {
-      slot,
-      collection,
-      selection,
-      parts: new Set<never>(),
-      copies: 1,
-      policy,
-      hasJoinData: true,
-    }
+    const parts = new Set<never>()
+    return { slot, collection, selection, parts, copies: 1, policy, hasJoinData: true }
   })
   const fields = [...fieldsWithKey(entity).values()].filter(
     ({ column }) => !onlyReadable || column.isReadable !== false,

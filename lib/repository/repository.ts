@@ -81,38 +81,28 @@ class SessionRepository implements CoreRepository {
   columnOf(fieldName: string): string {
     const fields = fieldsWithKey(this.#entity)
     const field = fields.get(fieldName)
-    if (!field)
-      throw new RepositoryError(
-        `${this.type} has no field "${fieldName}"${suggest(fieldName, fields.keys())}`,
-      )
+    if (!field) throw this.#hasNo('field', fieldName, fields.keys())
     return field.column.name
   }
 
   transaction<T>(work: (repository: Repository) => Promise<T>): Promise<T> {
-    return writeAtomically(this.#session, this.#entity, () => work(this as unknown as Repository), {
-      retries: false,
-    })
+    const run = (): Promise<T> => work(this as unknown as Repository)
+    return writeAtomically(this.#session, this.#entity, run, { retries: false })
   }
 
   async get(key: unknown, options: GetOptions = {}): Promise<Row> {
     assertKnownOptions('get', options, ['contain', 'lock'])
-    const where = keyData(this.#entity, key)
-    const visitor = await this.#session.visitor()
-    visitor?.require(this.#entity, 'read')
+    const [session, entity, store] = [this.#session, this.#entity, this.store]
+    const where = keyData(entity, key)
+    const visitor = await session.visitor()
+    visitor?.require(entity, 'read')
     if (options.lock) {
-      if (!this.#session.db.isTransaction) throw new RepositoryError('A lock needs a transaction')
-      const filter = keyIn(this.#entity, where, [])!
-      await this.store.select(filter, {
-        columns: Object.keys(filter),
-        lock: this.store.dialect.changeLock,
-      })
+      if (!session.db.isTransaction) throw new RepositoryError('A lock needs a transaction')
+      const filter = keyIn(entity, where, [])!
+      await store.select(filter, { columns: Object.keys(filter), lock: store.dialect.changeLock })
     }
-    const [record] = await find(
-      this.#session,
-      this.#entity,
-      { where, contain: options.contain },
-      { isByKey: true },
-    )
+    const { contain } = options
+    const [record] = await find(session, entity, { where, contain }, { isByKey: true })
     if (!record) throw notFound(this.type, Object.values(where))
     return record
   }
@@ -126,26 +116,19 @@ class SessionRepository implements CoreRepository {
       ...this.#session.behaviorsOf(this.#entity.table).map((behavior) => behavior.finders),
     ) as Record<string, (options: Row) => FindOptions>
     const finder = own(finders, first)
-    if (!finder)
-      throw new RepositoryError(
-        `${this.type} has no finder "${first}"${suggest(first, Object.keys(finders))}`,
-      )
+    if (!finder) throw this.#hasNo('finder', first, Object.keys(finders))
     return this.find(await Promise.resolve(finder(options)))
   }
 
   async count(where: Readonly<Row> = {}): Promise<number> {
-    const condition = await this.#readable(where)
-    const { rows } = await this.store.execute(
-      sql`select count(*) as count from ${tableSql(this.store.table)} as t where ${condition}`,
-    )
+    const source = await this.#readableRows(where)
+    const { rows } = await this.store.execute(sql`select count(*) as count from ${source}`)
     return Number(rows[0]!.count)
   }
 
   async exists(where: Readonly<Row> = {}): Promise<boolean> {
-    const condition = await this.#readable(where)
-    const { rows } = await this.store.execute(
-      sql`select 1 from ${tableSql(this.store.table)} as t where ${condition} limit 1`,
-    )
+    const source = await this.#readableRows(where)
+    const { rows } = await this.store.execute(sql`select 1 from ${source} limit 1`)
     return rows.length > 0
   }
 
@@ -178,7 +161,7 @@ class SessionRepository implements CoreRepository {
     return (
       (await existing()) ??
       writeAtomically(this.#session, this.#entity, async () => {
-        // One lock for the table, since a collation may take different values for the same.
+        // One lock for the whole table, not one per value: a collation may treat different spellings as equal.
         await this.store.lock()
         return (await existing()) ?? this.save({ ...defaults, ...values }, { isNew: true })
       })
@@ -192,21 +175,24 @@ class SessionRepository implements CoreRepository {
   async delete(key: unknown): Promise<boolean> {
     const [session, entity] = [this.#session, this.#entity]
     const row = keyIn(entity, keyData(entity, key), [])!
-    return (
-      (await writeAtomically(session, entity, () => deleteRows(session, entity, [row]), {
-        isDelete: true,
-      })) > 0
-    )
+    const work = (): Promise<number> => deleteRows(session, entity, [row])
+    return (await writeAtomically(session, entity, work, { isDelete: true })) > 0
   }
 
   deleteAll(where: Readonly<Row>): Promise<number> {
     return deleteAll(this.#session, this.#entity, where)
   }
 
-  async #readable(where: Readonly<Row>): Promise<Sql<boolean>> {
+  /** The table and the WHERE clause of a SELECT. */
+  async #readableRows(where: Readonly<Row>): Promise<Sql> {
     const visitor = await this.#session.visitor()
     visitor?.require(this.#entity, 'read')
-    return whereSql(this.#session, this.#entity, where)
+    const condition = await whereSql(this.#session, this.#entity, where)
+    return sql`${tableSql(this.store.table)} as t where ${condition}`
+  }
+
+  #hasNo(kind: string, name: string, known: Iterable<string>): Error {
+    return new RepositoryError(`${this.type} has no ${kind} "${name}"${suggest(name, known)}`)
   }
 
   async link(key: unknown, relation: string, targets: unknown): Promise<void> {
@@ -215,12 +201,8 @@ class SessionRepository implements CoreRepository {
 
   async unlink(key: unknown, relation: string, targets: unknown): Promise<void> {
     const { target } = this.#entity.relations.get(relation) ?? { target: this.#entity }
-    await this.#relink(
-      'unlink',
-      key,
-      relation,
-      toArray(targets).map((item) => keyData(target, item)),
-    )
+    const keys = toArray(targets).map((item) => keyData(target, item))
+    await this.#relink('unlink', key, relation, keys)
   }
 
   async #relink(
@@ -248,10 +230,8 @@ class SessionRepository implements CoreRepository {
     more: string[] = [],
   ): Promise<Row> {
     assertKnownOptions(action, options, ['fields', 'contain', ...more])
-    const [record] = await saveAndRead(this.#session, this.#entity, [{ data, path: [] }], {
-      ...options,
-      action,
-    })
+    const inputs = [{ data, path: [] }]
+    const [record] = await saveAndRead(this.#session, this.#entity, inputs, { ...options, action })
     return record!
   }
 }

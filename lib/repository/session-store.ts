@@ -38,9 +38,8 @@ export class SessionStore implements Store {
 
   get isUnderPolicies(): boolean {
     const { database } = this.#session.runtime
-    return (
-      this.table.hasRowSecurity === true && currentUnit(database)?.caller.settings !== undefined
-    )
+    if (!this.table.hasRowSecurity) return false
+    return currentUnit(database)?.caller.settings !== undefined
   }
 
   get isForRequest(): boolean {
@@ -123,9 +122,8 @@ export class SessionStore implements Store {
       options.limit !== undefined && sql`limit ${sql.lit(options.limit)}`,
       options.forUpdate ? sql`for update` : options.lock,
     ]
-    const { rows } = await this.execute(sql.join(clauses.filter(Boolean), sql` `), {
-      readsRows: true,
-    })
+    const query = sql.join(clauses.filter(Boolean), sql` `)
+    const { rows } = await this.execute(query, { readsRows: true })
     const decoders = columns.map(
       (column, index) => [column.name, `c${index}`, referenceDecoder(column)] as const,
     )
@@ -144,12 +142,9 @@ export class SessionStore implements Store {
     const { dialect } = this
     const { key } = tree
     const needs = {}
-    const links = treeLinks(
-      { dialect, needs },
-      tree,
-      axis,
-      (column) => sql`${column} = ${dialect.value(key, () => encodeStored(key, from))}`,
-    )
+    const isStart = (column: Sql): Sql<boolean> =>
+      sql`${column} = ${dialect.value(key, () => encodeStored(key, from))}`
+    const links = treeLinks({ dialect, needs }, tree, axis, isStart)
     const { rows } = await this.execute(
       sql`select ${dialect.read(sql`link.node`, key)} as node from ${links} as link order by link.position`,
       needs,
@@ -165,11 +160,8 @@ export class SessionStore implements Store {
   }
 
   async insertMany(rows: readonly Readonly<Row>[]): Promise<void> {
-    await insertRows(
-      this,
-      rows.map((row) => this.#toWritten(row)),
-      [],
-    )
+    const written = rows.map((row) => this.#toWritten(row))
+    await insertRows(this, written, [])
   }
 
   async update(
@@ -192,7 +184,7 @@ export class SessionStore implements Store {
     } catch (error) {
       const { key } = this.table
       if (this.dialect.failureOf(error) !== 'readsItsTarget' || key.length === 0) throw error
-      // MySQL refuses an update whose condition reads the same table. So the rows are found first, and changed by key.
+      // MySQL refuses an update whose condition reads the same table. Find the rows first, then update by key.
       const columns = key.map(({ name }) => name)
       const rows = await this.select(filter, { columns, where, withHidden: true, forUpdate: true })
       let count = 0
@@ -204,14 +196,12 @@ export class SessionStore implements Store {
 
   async updateMany(columnNames: readonly string[], rows: readonly Readonly<Row>[]): Promise<void> {
     const [key, ...columns] = [this.table.key[0]!, ...columnNames.map((name) => this.column(name))]
-    for (let start = 0; start < rows.length; start += ROWS_PER_STATEMENT) {
-      const values = rows
-        .slice(start, start + ROWS_PER_STATEMENT)
-        .map((row) => [key, ...columns].map((column) => stored(column, row[column.name])))
-      await this.execute(
-        this.dialect.updateRows(tableSql(this.table), key, columns, values),
-        STORES_VALUES,
+    for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT)) {
+      const values = chunk.map((row) =>
+        [key, ...columns].map((column) => stored(column, row[column.name])),
       )
+      const update = this.dialect.updateRows(tableSql(this.table), key, columns, values)
+      await this.execute(update, STORES_VALUES)
     }
   }
 
@@ -220,10 +210,8 @@ export class SessionStore implements Store {
   }
 
   async deleteWhere(condition: (alias: string) => Sql<boolean>): Promise<number> {
-    const { numAffectedRows } = await this.execute(
-      sql`delete from ${tableSql(this.table)} where ${condition(this.table.name)}`,
-    )
-    return Number(numAffectedRows)
+    const query = sql`delete from ${tableSql(this.table)} where ${condition(this.table.name)}`
+    return Number((await this.execute(query)).numAffectedRows)
   }
 
   matching(filter: ColumnFilter, alias = 't'): Sql<boolean> {
@@ -233,11 +221,8 @@ export class SessionStore implements Store {
         const column = this.column(name)
         const values = toArray<unknown>(value)
         const fitting = values.flatMap((item) => encodeStored(column, item) ?? [])
-        const isIn = this.dialect.isInBatch(
-          this.dialect.operand(columnSql(alias, column), column),
-          column,
-          () => fitting,
-        )
+        const operand = this.dialect.operand(columnSql(alias, column), column)
+        const isIn = this.dialect.isInBatch(operand, column, () => fitting)
         return anyOf([
           ...(fitting.length > 0 ? [isIn] : []),
           ...(values.includes(null) ? [sql<boolean>`${columnSql(alias, column)} is null`] : []),
@@ -271,21 +256,17 @@ export class SessionStore implements Store {
     noteStatement(runtime.database, compiled.sql)
     const bindings = { ...NO_INPUTS, lookups: [] }
     const parameters = compiled.parameters.map((value) => bind(value, bindings))
-    // The host's own writes have no time limit, so only a mutation's transaction gives one.
+    // Only a mutation's transaction has a deadline. The host's own writes have no time limit.
     const deadline = currentUnit(runtime.database)?.deadline
     const sender = { runtime, caller, primary, replica, budget, log, request, graphql, deadline }
     return run({ compiled, needs, isRead: false }, parameters, sender)
   }
 
   #toWritten(row: Readonly<Row>): Row {
-    return Object.fromEntries(
-      Object.entries(row)
-        .filter(([, value]) => value !== undefined)
-        .map(([name, value]) => [
-          name,
-          isExpression(value) ? value : stored(this.column(name), value),
-        ]),
-    )
+    const written = (name: string, value: unknown): unknown =>
+      isExpression(value) ? value : stored(this.column(name), value)
+    const given = Object.entries(row).filter(([, value]) => value !== undefined)
+    return Object.fromEntries(given.map(([name, value]) => [name, written(name, value)]))
   }
 }
 

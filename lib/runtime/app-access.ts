@@ -10,11 +10,11 @@ import { cursorSeal, type CursorSeal } from '../plan/cursor-seal.js'
 import { remember } from '../util/collections.js'
 import type { Runtime } from './runtime.js'
 
-/** What decides for an app who may do what: its rules, and the host's functions. */
+/** An app's access control: the configured roles, and the host's `identify` and `sessionSettings`. */
 export class Access {
   readonly options: AccessOptions
   readonly hasRules: boolean
-  /** As `Type.field`: those that the host resolves itself, as opposed to wrapping our resolver. */
+  /** The fields, as `Type.field`, for which the host replaces our resolver rather than wrapping it. */
   readonly hostFields = new Set<string>()
   readonly #runtime: Runtime
   readonly #seals = new WeakMap<Collection, CursorSeal>()

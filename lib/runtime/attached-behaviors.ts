@@ -6,7 +6,7 @@ import { Problems } from '../config/problems.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Tables } from '../model/tables.js'
 import { hidingColumns } from '../sql/sql-writer.js'
-import { remember } from '../util/collections.js'
+import { own, remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject, isPromise } from '../util/type-guards.js'
 import type { NamedFunctions } from './named-functions.js'
@@ -33,7 +33,7 @@ const MEMBERS: readonly string[] = [
   'versionColumn',
 ] satisfies (keyof TableBehavior)[]
 
-/** A behavior's own `create`, `count` and the like go before the repository's. */
+/** Names that a behavior may not add to a repository. It may override others, such as `create` or `count`. */
 const REPOSITORY_MEMBERS = [
   'get',
   'find',
@@ -55,14 +55,14 @@ const REPOSITORY_MEMBERS = [
 
 export type NamedBehavior = TableBehavior & { readonly name: string }
 
-export interface BehaviorSources {
+interface BehaviorSources {
   readonly registry: NamedFunctions<Behavior>
   readonly tables: Tables
   readonly config: LoadedConfig
   readonly dialect: Dialect
 }
 
-/** The behaviors of each table. Any mistake is an error, because they guard rows. */
+/** The behaviors of each table. A mistake is an error, not a warning: it could leave rows unguarded. */
 export class AttachedBehaviors {
   readonly #sources: BehaviorSources
   readonly #attached = new Map<MappedTable, NamedBehavior[]>()
@@ -74,22 +74,18 @@ export class AttachedBehaviors {
   /** Attaches afresh for every table in use, once the registry is complete. */
   attachAll(problems: Problems): void {
     this.#attached.clear()
-    for (const table of this.#sources.tables.used) {
-      this.#attached.set(table, this.#attach(table, problems))
-    }
-    const { registry, config } = this.#sources
+    const { registry, tables, config } = this.#sources
+    for (const table of tables.used) this.#attached.set(table, this.#attach(table, problems))
     const { defaultBehaviors = {} } = config.extensions.conventions
     const named = Object.values(config.settings.tables ?? {}).flatMap(({ behaviors = {} }) =>
       Object.keys(behaviors),
     )
     for (const name of registry.registeredNames) {
       if (Object.hasOwn(defaultBehaviors, name) || named.includes(name)) continue
-      // The import may have been what attached it.
+      // A skipped import may be what names this behavior, and then its table would go unguarded.
       const severity = config.hasSkippedImports ? 'error' : 'warning'
-      problems.add(
-        severity,
-        `The behavior "${name}" guards nothing: name it under tables.<table>.behaviors`,
-      )
+      const message = `The behavior "${name}" guards nothing: name it under tables.<table>.behaviors`
+      problems.add(severity, message)
     }
   }
 
@@ -122,16 +118,16 @@ export class AttachedBehaviors {
         .map(([name, settings]) => [name, isObject(settings) ? settings : {}]),
     )
 
-    return named.flatMap(([name, settings]) => {
+    return named.flatMap(([name]) => {
+      const settings = own(active, name)
       const place = config.at('tables', tableName, 'behaviors', name)
       const behavior = registry.get(name)
-      if (!behavior) {
+      if (!behavior)
         problems.error(`There is no behavior "${name}"${suggest(name, registry.names)}`, place)
-      }
-      if (!behavior || settings === false) return []
+      if (!behavior || !settings) return []
       try {
-        const attached = checked(behavior({ table, settings: active[name]!, behaviors: active }))
-        // A trial, so that a wrong column stops the start rather than the first request.
+        const attached = checked(behavior({ table, settings, behaviors: active }))
+        // Build the row condition once, so that a wrong column fails at start-up and not in a request.
         hidingColumns(dialect, table, attached)
         if (attached.guardsWrites) assertCanGuard(table, attached)
         claimNames(attached, taken)
@@ -144,11 +140,8 @@ export class AttachedBehaviors {
   }
 }
 
-function assertCanGuard(
-  { canUndo, reference }: MappedTable,
-  { rowCondition }: TableBehavior,
-): void {
-  if (!rowCondition) throw new Error('"guardsWrites" needs a "rowCondition" to check')
+function assertCanGuard({ canUndo, reference }: MappedTable, behavior: TableBehavior): void {
+  if (!behavior.rowCondition) throw new Error('"guardsWrites" needs a "rowCondition" to check')
   if (canUndo === false)
     throw new Error(
       `"guardsWrites" must undo writes, and the table "${reference}" has no transactions`,

@@ -7,7 +7,7 @@ import { bySelection, rowsOf } from '../plan/result.js'
 /** So that one operation neither takes the whole pool nor loads many large results at once. */
 const MAX_PARALLEL_STATEMENTS = 3
 
-/** What a value that is not text is taken to add to a response. */
+/** The estimated size in a response of a number, a boolean or null. */
 const BYTES_PER_VALUE = 8
 
 /** What one operation has used of its limits. */
@@ -38,7 +38,7 @@ export class Budget {
     if (++this.#records > this.#limits.maxRecords) throw limitError(this.#limits, 'maxRecords')
   }
 
-  /** Each of these appears in the response at least once, so they can stop a fetch early. */
+  /** Counts rows as they arrive. Each appears in the response at least once, so a fetch can stop early. */
   addFetchedRows(count: number): void {
     if ((this.#fetchedRows += count) > this.#limits.maxRows) this.refuse('maxRows')
   }
@@ -48,14 +48,14 @@ export class Budget {
   }
 
   /**
-   * Counts a field's value as the response will spell it out. Parents share their related rows, so
-   * a small tree can stand for a vast response. The walk ends at the limit.
+   * Counts a field's rows and bytes as they will be serialized. Parents share their related row objects, so a
+   * small result in memory can expand to a vast response. The walk throws as soon as it passes a limit.
    */
   addResult(plan: Plan, value: unknown): void {
     if (value === null) return
     const { collection, copies, summaries } = plan
     const rows = rowsOf(collection.shape, value)
-    // Of the plans for one field, each counts the rows that it has given.
+    // A relation into several tables has one plan per table. Each counts only its own rows, below.
     if (!collection.isOneOfSeveral) this.addRows(rows.length * copies)
     if (!collection.aggregate && !collection.isOneOfSeveral && !plan.selection.members)
       this.#addValues(plan.selection, rows)
@@ -80,7 +80,7 @@ export class Budget {
     }
   }
 
-  /** A promise to wait for if the operation has its share of statements running. */
+  /** Call before a statement. Returns a promise to await if the operation already runs as many as it may. */
   takeTurn(): Promise<void> | undefined {
     if (this.#running++ < MAX_PARALLEL_STATEMENTS) return undefined
     return new Promise((resolve) => (this.#waiting ??= []).push(resolve))
@@ -94,7 +94,6 @@ export class Budget {
 
 function sizeOf(value: unknown): number {
   if (typeof value === 'string') return value.length
-  return typeof value === 'object' && value !== null
-    ? JSON.stringify(value).length
-    : BYTES_PER_VALUE
+  if (typeof value === 'object' && value !== null) return JSON.stringify(value).length
+  return BYTES_PER_VALUE
 }

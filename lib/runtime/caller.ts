@@ -7,7 +7,7 @@ import { isPromise } from '../util/type-guards.js'
 import type { Runtime } from './runtime.js'
 import type { Origin } from './scope.js'
 
-/** Who a statement is run for: the rules that bind them, and their settings in the database. */
+/** Who a statement is run for: their access rules, and their session settings in the database. */
 export class Caller {
   readonly #runtime: Runtime
   readonly #request: FastifyRequest | undefined
@@ -21,7 +21,7 @@ export class Caller {
     if (isHost) this.#known = {}
   }
 
-  /** Asks the host's functions, once. A promise to wait for, unless their answers are there. */
+  /** Calls the host's `identify` and `sessionSettings`, once. Returns a promise only if there is a wait. */
   identify(): Promise<void> | undefined {
     if (this.#known) return undefined
     if (this.#asking) return this.#asking
@@ -35,7 +35,7 @@ export class Caller {
     const askSettings = (): unknown => request && options.sessionSettings?.(request)
 
     const identity = rules && request && options.identify?.(request)
-    // In turn, so that the settings can use what `identify` has put on the request.
+    // Wait for `identify` first, so that `sessionSettings` can use what it has put on the request.
     if (isPromise(identity))
       return (this.#asking = identity.then(async (found) => learn([found, await askSettings()])))
     const settings = askSettings()
@@ -44,7 +44,7 @@ export class Caller {
     return void learn([identity, settings])
   }
 
-  /** Undefined where no rule holds. */
+  /** Undefined if no access rules apply to this caller. */
   get visitor(): Visitor | undefined {
     return this.#answers.visitor
   }
@@ -69,7 +69,7 @@ export class Caller {
   }
 }
 
-/** One for a whole request. A GraphQL operation without a request is anonymous, and all else is the host. */
+/** The request's one caller. Without a request, GraphQL runs as anonymous, and other code as the host. */
 export function callerOf(runtime: Runtime, { request, graphql }: Origin): Caller {
   if (!runtime.access.tellsCallersApart || !(request ?? graphql)) return runtime.host
   if (!request) return new Caller(runtime, undefined)

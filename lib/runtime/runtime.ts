@@ -19,7 +19,7 @@ import { Caller } from './caller.js'
 import type { Registries } from './registries.js'
 import type { Scope } from './scope.js'
 
-export interface RuntimeParts {
+interface RuntimeParts {
   readonly config: LoadedConfig
   readonly model: Model
   readonly database: Database
@@ -31,7 +31,7 @@ export interface RuntimeParts {
   readonly wordShares: ReadonlyMap<MappedTable, WordShares>
   /** The extensions' `onRead` hooks. */
   readonly readListeners: readonly ((read: TablesRead) => void)[]
-  /** Handed in, since a context has repositories, and this layer must not import those. */
+  /** Injected, because a context holds repositories, which this layer must not import. */
   readonly createContext: (scope: Scope) => RequestContext
 }
 
@@ -51,17 +51,17 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly maxLimit: number
   readonly behaviors: AttachedBehaviors
   readonly access: Access
-  /** The caller whom no rule binds. */
+  /** The caller for the host's own code, to which no access rules apply. */
   readonly host = new Caller(this, undefined, true)
   /** By request. */
   readonly callers = new WeakMap<object, Caller>()
   readonly plans: PlanCache
   readonly statements: StatementCache
-  /** Whether any behavior has a `beforeFind`. True until the app is ready, since one may yet be registered. */
+  /** Whether any behavior has a `beforeFind`. True until the app is ready, as one may yet be registered. */
   hasBeforeFind = true
   /** The field resolvers that the plugin installed. */
   readonly ownResolvers = new WeakSet<object>()
-  /** Those of them that only hand out what a plan fetches. */
+  /** Those of `ownResolvers` that only return what a plan has fetched, so that the executor can be skipped. */
   readonly plainResolvers = new WeakSet<object>()
 
   constructor(parts: RuntimeParts) {
@@ -92,17 +92,18 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     })
   }
 
-  /** Closes the registries once the app is ready. Plans and statements from before that may lack a behavior, and are dropped. */
+  /**
+   * Closes the registries when the app is ready. Drops cached plans and statements, which may lack a
+   * behavior.
+   */
   seal(schema: GraphQLSchema, problems: Problems): void {
     const { resolvers, transformers, comparators, behaviors } = this.registries
     for (const registry of [resolvers, transformers, comparators, behaviors]) registry.close()
     this.behaviors.attachAll(problems)
     this.access.seal(schema, problems)
-    this.hasBeforeFind =
-      problems.of('error').length > 0 ||
-      this.model.tables.used.some((table) =>
-        this.behaviors.of(table).some(({ beforeFind }) => beforeFind),
-      )
+    const hasHook = (table: MappedTable): boolean =>
+      this.behaviors.of(table).some(({ beforeFind }) => beforeFind)
+    this.hasBeforeFind = problems.of('error').length > 0 || this.model.tables.used.some(hasHook)
     this.plans.clear()
     this.statements.clear()
   }
@@ -117,19 +118,16 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     return name !== undefined && (this.registries.transformers.get(name)?.length ?? 0) > 2
   }
 
-  /** Whether `id` gives a global id. If it has a column, it gives that column's value unless we serve `node(id:)` ourselves. */
+  /** Whether `id` gives a global id. An `id` with a column does so only if the plugin serves `node(id:)`. */
   hasGlobalIds({ node, fields }: Entity): boolean {
     return node !== undefined && (!fields.has('id') || this.servesNodes)
   }
 
   get servesNodes(): boolean {
     const { nodeFields, schema } = this.model
-    return (
-      nodeFields.size > 0 &&
-      [...nodeFields.keys()].every((name) =>
-        this.access.isMappedRoot(schema.getQueryType()!.name, name),
-      )
-    )
+    const isMapped = (name: string): boolean =>
+      this.access.isMappedRoot(schema.getQueryType()!.name, name)
+    return nodeFields.size > 0 && [...nodeFields.keys()].every(isMapped)
   }
 
   hasAfterFind(table: MappedTable): boolean {

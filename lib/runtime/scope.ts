@@ -40,21 +40,21 @@ export class Scope implements Guards {
   readonly budget: Budget
   /** Where reads go when no replica takes them. */
   readonly primary: AnyKysely
-  /** One for the whole operation, so that its statements see the same progress. */
+  /** One replica for the whole operation, since replicas may lag behind the primary by different amounts. */
   replica: Replica | undefined
   /** The schema that the operation runs against, which the host may have extended or replaced. */
   schema: GraphQLSchema
   readonly graphql: MercuriusContext | undefined
   readonly startedAt: number
-  /** The key of the mutation's field that is running, whose writes end with the operation's time. */
+  /** The response key of the running mutation field. While it is set, writes have the operation's deadline. */
   writingFor: string | undefined
-  /** The keys of the fields that have committed a write. */
+  /** The response keys of the fields that have committed a write. */
   committed: Set<string> | undefined
-  /** The scope that keeps track of the writes: itself, unless it is one for a language. */
+  /** The scope that holds `writingFor` and `committed`: this one, unless `inLanguageOf` made it. */
   operation: Scope = this
   #context: RequestContext | undefined
   #language: number | undefined
-  /** The same operation in each language that it asks for, by id and by root field's key. */
+  /** Caches `inLanguageOf` by language id, and `inLanguageAt` by the root field's response key. */
   #inLanguages: Map<number | string, Scope> | undefined
 
   constructor(
@@ -85,14 +85,8 @@ export class Scope implements Guards {
 
   /** The same operation, reading inside a transaction. */
   within(transaction: AnyKysely): Scope {
-    const scope = new Scope(
-      this.runtime,
-      this,
-      this.variables,
-      this.runtime.limits,
-      transaction,
-      this,
-    )
+    const { runtime, variables } = this
+    const scope = new Scope(runtime, this, variables, runtime.limits, transaction, this)
     scope.schema = this.schema
     return scope
   }
@@ -118,42 +112,31 @@ export class Scope implements Guards {
     })
   }
 
-  /** The same for a field at any depth. */
+  /** The same operation in the language of the root field above this field. */
   inLanguageAt({ path, schema, fragments, operation }: GraphQLResolveInfo): Scope {
     let root = path
     while (root.prev) root = root.prev
-    return remember(
-      (this.#inLanguages ??= new Map<number | string, Scope>()),
-      String(root.key),
-      () => {
-        const type = schema.getRootType(operation.operation)!
-        const [node] = collectFields(
-          schema,
-          fragments,
-          this.variables,
-          type,
-          operation.selectionSet,
-        ).get(String(root.key))!
-        return this.inLanguageOf(
-          getArgumentValues(type.getFields()[node.name.value]!, node, this.variables),
-        )
-      },
-    )
+    const key = String(root.key)
+    return remember((this.#inLanguages ??= new Map<number | string, Scope>()), key, () => {
+      const type = schema.getRootType(operation.operation)!
+      const fields = collectFields(schema, fragments, this.variables, type, operation.selectionSet)
+      const [node] = fields.get(key)!
+      const definition = type.getFields()[node.name.value]!
+      return this.inLanguageOf(getArgumentValues(definition, node, this.variables))
+    })
   }
 
   isGuarded(entity: Entity, fieldName: string): boolean {
     const { type, fields, relations, members } = entity
     if (members) return members.some((member) => this.isGuarded(member.entity, fieldName))
-    return (
-      (fields.has(fieldName) || relations.has(fieldName)) &&
-      this.hasOwnResolver(type.name, fieldName)
-    )
+    const isMapped = fields.has(fieldName) || relations.has(fieldName)
+    return isMapped && this.hasOwnResolver(type.name, fieldName)
   }
 
   hasOwnResolver(typeName: string, fieldName: string): boolean {
     const live = this.schema.getType(typeName)
     const field = isObjectType(live) ? live.getFields()[fieldName] : undefined
-    // Taking a field out of the schema guards it too.
+    // A field that the host has removed from the schema counts as guarded too.
     return !field || this.runtime.hasHostResolver(field)
   }
 
@@ -201,7 +184,7 @@ const kScope = Symbol('typograph.scope')
 /** The scope for a resolver: its operation's, in the language of its root field. */
 export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolveInfo): Scope {
   const scope = operationScope(runtime, context, info)
-  // A mutation's own field keeps track of its writes on the operation's scope.
+  // A mutation's root field needs the operation's own scope, on which its writes are recorded.
   const isWriting = info.parentType === info.schema.getMutationType()
   return runtime.config.languages && !isWriting ? scope.inLanguageAt(info) : scope
 }
@@ -213,16 +196,13 @@ export function operationScope(
 ): Scope {
   const holder = context as MercuriusContext & { [kScope]?: Scope }
   const known = holder[kScope]
-  // A context can outlive an operation, as in a subscription. The variables object cannot.
+  // A subscription reuses its context for each event, but each execution has a variables object of its own.
   if (known?.variables === info.variableValues) return known
 
-  const scope = new Scope(
-    runtime,
-    { request: requestOf(holder), graphql: holder },
-    info.variableValues,
-  )
+  const origin = { request: requestOf(holder), graphql: holder }
+  const scope = new Scope(runtime, origin, info.variableValues)
   scope.schema = info.schema
-  // A mutation must read what it has written.
+  // Only queries use a replica: a mutation must see its own writes.
   if (info.operation.operation === OperationTypeNode.QUERY)
     scope.replica = runtime.database.replicas?.next()
   return (holder[kScope] = scope)
@@ -233,10 +213,10 @@ export function committedIn(context: MercuriusContext): string[] {
   return [...((context as { [kScope]?: Scope })[kScope]?.committed ?? [])]
 }
 
-/** Whatever its type says, a context has no reply over a WebSocket, and neither under `app.graphql(...)`. */
+/** The context's request. Despite its type, a context has no `reply` over a WebSocket or in `app.graphql()`. */
 export function requestOf(context: MercuriusContext): FastifyRequest | undefined {
   if (context.reply?.request !== undefined) return context.reply.request
   const { request } = context as { request?: FastifyRequest }
-  // The host's `onConnect` may copy what a client has sent into the context.
+  // Make sure that it is a real request: the host's `onConnect` may copy a client's data into the context.
   return typeof request?.raw?.on === 'function' ? request : undefined
 }

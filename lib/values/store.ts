@@ -5,7 +5,7 @@ import { matchName, type ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
 import { identityOf } from './keys.js'
 
-/** Undoes what reading does for a field of this type. A misfit is left for `toStored` to find. */
+/** Converts a field's value to its column's form. An invalid value is passed on, for `toStored` to reject. */
 export function fromField(
   { column, as }: ColumnView,
   type: GraphQLOutputType | undefined,
@@ -45,7 +45,7 @@ export function toStored(column: Column, value: unknown): StoredValue | Error {
 function toElement(column: Column, value: unknown): Value | Error {
   const given =
     value instanceof Date && isWholeNumber(column) ? Math.floor(value.getTime() / 1000) : value
-  // The database takes more forms in a write, where it also refuses what it does not understand.
+  // Skip `comparedForm`: a write accepts more spellings than a comparison, and rejects invalid ones itself.
   const written = column.comparedForm ? { ...column, comparedForm: undefined } : column
   const stored = encodeStored(written, given, isTemporal(column) ? 'down' : undefined)
   const sqlType = column.shownType ?? column.sqlType
@@ -53,20 +53,11 @@ function toElement(column: Column, value: unknown): Value | Error {
     return new Error(
       `Is not a valid ${column.enumLabels ? `choice of ${column.enumLabels.join(', ')}` : sqlType}`,
     )
-  if (
-    column.kind === 'text' &&
-    column.size &&
-    String(stored).length > column.size &&
-    [...String(stored)].length > column.size
-  ) {
-    return new Error(`Must not have more than ${column.size} characters`)
-  }
-  const { bits } = column
-  const fits =
-    !bits ||
-    (column.isUnsigned
-      ? BigInt.asUintN(bits, BigInt(stored))
-      : BigInt.asIntN(bits, BigInt(stored))) === BigInt(stored)
+  const size = column.kind === 'text' && column.size
+  if (size && String(stored).length > size && [...String(stored)].length > size)
+    return new Error(`Must not have more than ${size} characters`)
+  const wrap = column.isUnsigned ? 'asUintN' : 'asIntN'
+  const fits = !column.bits || BigInt[wrap](column.bits, BigInt(stored)) === BigInt(stored)
   return fits ? stored : new Error(`Is out of range for ${sqlType}`)
 }
 

@@ -12,7 +12,7 @@ import { chooseMediaType } from './statuses.js'
 
 // What the GraphQL over HTTP specification asks beyond what Mercurius does.
 
-/** How much deeper than a filter a variable may nest. graphql-js coerces by recursion, which a deep one would overflow. */
+/** Extra nesting that variables get beyond the filter limit. Much more would overflow graphql-js's stack. */
 const SPARE_NESTING = 100
 
 const MalformedRequestError = createError('TYPOGRAPH_ERR_MALFORMED_REQUEST', '%s', 400)
@@ -26,7 +26,7 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
     chooseMediaType(request, reply)
     if (request.method === 'POST') {
       const isBatch = Array.isArray(request.body) && host.allowBatchedQueries
-      // In a batch, Mercurius answers an operation without a query in its place.
+      // In a batch, Mercurius reports a missing query in that operation's own result, so let it pass here.
       for (const body of isBatch ? (request.body as unknown[]) : [request.body]) {
         dropEmptyLists(body, (value) => value)
         checkParameters(body, takesHashes || Boolean(isBatch), limits)
@@ -37,11 +37,8 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
       readPersistedFlag(request.query as Row)
       dropEmptyLists(request.query, fromJson)
       const { variables, extensions, ...rest } = request.query as Record<string, unknown>
-      checkParameters(
-        { ...rest, variables: fromJson(variables), extensions: fromJson(extensions) },
-        takesHashes,
-        limits,
-      )
+      const parsed = { ...rest, variables: fromJson(variables), extensions: fromJson(extensions) }
+      checkParameters(parsed, takesHashes, limits)
     }
     done()
   }
@@ -56,7 +53,7 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
   }
 }
 
-/** PHP writes an empty map as a list. */
+/** PHP clients encode an empty map as `[]`, so treat that as a missing parameter. */
 function dropEmptyLists(parameters: unknown, parse: (value: unknown) => unknown): void {
   if (!isObject(parameters)) return
   for (const name of ['variables', 'extensions']) {
@@ -68,22 +65,19 @@ function dropEmptyLists(parameters: unknown, parse: (value: unknown) => unknown)
 function checkParameters(parameters: unknown, takesHashes: boolean, limits: Limits): void {
   if (!isObject(parameters)) throw new MalformedRequestError('The body must be a JSON object')
   const { query, operationName, variables, extensions } = parameters
-  if (query ? typeof query !== 'string' : !takesHashes) {
+  if (query ? typeof query !== 'string' : !takesHashes)
     throw new MalformedRequestError('The parameter "query" must be a GraphQL document')
-  }
-  if (typeof (operationName ?? '') !== 'string') {
+  if (typeof (operationName ?? '') !== 'string')
     throw new MalformedRequestError('The parameter "operationName" must be a string')
-  }
   if (!isObject(variables ?? {}))
     throw new MalformedRequestError('The parameter "variables" must be a map')
   if (!isObject(extensions ?? {}))
     throw new MalformedRequestError('The parameter "extensions" must be a map')
-  if (isDeeperThan(variables, 2 * limits.maxFilterDepth + SPARE_NESTING)) {
+  if (isDeeperThan(variables, 2 * limits.maxFilterDepth + SPARE_NESTING))
     throw requestError([limitError(limits, 'maxFilterDepth')])
-  }
 }
 
-/** Makes `persisted` a boolean, as the request schema that we turn off would. The text "false" would count as true. */
+/** Coerces `persisted` to a boolean, as Mercurius's request schema would. Otherwise "false" would be truthy. */
 function readPersistedFlag(parameters: Row): void {
   const { persisted } = parameters
   if (persisted === undefined || typeof persisted === 'boolean') return
@@ -109,6 +103,6 @@ function isDeeperThan(value: unknown, levels: number): boolean {
 
 /** Mercurius's response schema would turn the indexes in an error's path into strings. */
 function serialize(result: ExecutionResult): string {
-  // graphql-js puts `errors` first and graphql-jit `data`, and a query's answer must not change once it is compiled.
+  // Put `data` first, as graphql-jit does, so that a response stays the same once its query is compiled.
   return JSON.stringify(result.errors ? { data: result.data, ...result } : result)
 }

@@ -26,12 +26,12 @@ export interface Query extends Pick<
   AskedField,
   'schema' | 'operation' | 'fragments' | 'variableValues'
 > {
-  /** Whether its text is new. Most such texts never come again, so nothing is kept for them. */
+  /** Whether its text is seen for the first time. Most such texts never recur, so their plans are not cached. */
   readonly isNew: boolean
 }
 
 /** The response's `data`, or else an operation for graphql-js to run on what has been fetched. */
-export type Answer = { readonly data: Row } | { readonly operation: OperationDefinitionNode }
+type Answer = { readonly data: Row } | { readonly operation: OperationDefinitionNode }
 
 interface Root {
   readonly key: string
@@ -57,13 +57,9 @@ export function answer(
   const roots: Root[] = []
   const scope = operationScope(runtime, context, query)
   try {
-    for (const [key, nodes] of collectFields(
-      schema,
-      fragments,
-      variableValues,
-      parentType,
-      operation.selectionSet,
-    )) {
+    const { selectionSet } = operation
+    const fields = collectFields(schema, fragments, variableValues, parentType, selectionSet)
+    for (const [key, nodes] of fields) {
       data[key] = parentType.name
       if (nodes[0].name.value === '__typename') continue
       const root = rootOf(scope, query, parentType, [key, nodes])
@@ -139,7 +135,7 @@ async function fill(
     roots.forEach(({ key, project }, index) => (data[key] = project(values[index])))
     return { data }
   } catch {
-    // graphql-js gives errors their paths and nulls. It gets what was fetched, so that nothing is read twice.
+    // Let graphql-js work out error paths and nulls. It gets these fetches, so that nothing is read twice.
     const values = new Map(roots.map(({ key }, index) => [key, fetching[index]]))
     return { operation: withFetchedValues(operation, values) }
   }

@@ -41,7 +41,8 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
     for (let token = document.loc?.startToken; token; token = token.next ?? undefined)
       size += SIZE_PER_TOKEN
 
-    // Mercurius bounds its caches by the number of queries, however large. Only `replaceSchema` empties them.
+    // Mercurius limits its caches by entries, not bytes. So estimate their size here, and when they grow too
+    // large, call `replaceSchema`, which is the only way to empty them.
     recentSize += size
     if (recentSizes.push(size) > 2 * cachedQueries) recentSize -= recentSizes.shift()!
     if (recentSize <= CACHE_SIZE) return

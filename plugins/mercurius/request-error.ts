@@ -9,7 +9,7 @@ const ValidationError = createError(REQUEST_ERROR_CODE, 'Graphql validation erro
 
 /** What Mercurius throws for a well-formed request that it does not execute. */
 export function requestError(errors: readonly GraphQLError[], context?: MercuriusContext): Error {
-  // Over a WebSocket, it sends only the message of what was thrown.
+  // Over a WebSocket, Mercurius sends only the thrown error's message, so a wrapper would hide the cause.
   if (context && isOverSocket(context)) return errors[0]!
   return Object.assign(new ValidationError(), { errors })
 }

@@ -1,12 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import {
-  Location,
-  defaultFieldResolver,
-  print,
-  type DocumentNode,
-  type GraphQLFieldResolver,
-} from 'graphql'
-import type { MercuriusContext } from 'mercurius'
+import { Location, defaultFieldResolver, print, type DocumentNode } from 'graphql'
 import { measureDocument } from '../../lib/limits/document-limits.js'
 import { limitError } from '../../lib/limits/limit-error.js'
 import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
@@ -14,9 +7,9 @@ import type { Runtime } from '../../lib/runtime/runtime.js'
 import type { Admission } from './admission.js'
 import { masked, throwMasked } from './masking.js'
 import { isOverSocket } from './request-error.js'
-import { tracedSubscribe } from './tracing.js'
+import { tracedSubscribe, type Subscribe } from './tracing.js'
 
-/** Applies limits, admission, masking and tracing to operations over a WebSocket, which pass no route. */
+/** Applies limits, access checks, error masking and tracing to WebSocket operations, which skip route hooks. */
 export function guardSockets(
   app: FastifyInstance,
   runtime: Runtime,
@@ -47,9 +40,8 @@ export function guardSockets(
   })
 
   app.addHook('onReady', async () => {
-    for (const field of Object.values(
-      app.graphql.schema.getSubscriptionType()?.getFields() ?? {},
-    )) {
+    const fields = app.graphql.schema.getSubscriptionType()?.getFields() ?? {}
+    for (const field of Object.values(fields)) {
       // Mercurius sends what a subscription's source throws to the client as it is.
       if (field.subscribe) field.subscribe = withMaskedErrors(field.subscribe, runtime)
       if (admission) field.subscribe = admitted(field.subscribe ?? defaultFieldResolver, admission)
@@ -58,14 +50,15 @@ export function guardSockets(
   })
 }
 
-/** Over a socket, a client may send a syntax tree in place of a text. It is printed, so that the same limits hold. */
+/** A WebSocket client may send a syntax tree in place of text. Print it, so that the same limits apply. */
 function sourceOf(document: DocumentNode): string {
   return document.loc instanceof Location ? document.loc.source.body : print(document)
 }
 
-type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
-
-/** Not in a hook: `identify` needs the client's headers, which Mercurius puts on the request after its hooks. */
+/**
+ * Checks access in `subscribe`, because Mercurius adds the headers that `identify` needs only after its
+ * hooks.
+ */
 function admitted(subscribe: Subscribe, admission: Admission): Subscribe {
   return async (source, args, context, info) => {
     const visitor = await admission.visitorOf(context)
@@ -80,9 +73,8 @@ function withMaskedErrors(subscribe: Subscribe, runtime: Runtime): Subscribe {
     const mask = (error: unknown): never => throwMasked(error, runtime)
     const stream = await masked(subscribe, runtime)(source, args, context, info)
     if (stream instanceof Error) mask(stream)
-    const events = (stream as Partial<AsyncIterable<unknown>> | undefined)?.[
-      Symbol.asyncIterator
-    ]?.()
+    const iterable = stream as Partial<AsyncIterable<unknown>> | undefined
+    const events = iterable?.[Symbol.asyncIterator]?.()
     if (!events) return stream
     // Not a generator, whose `return` would wait for the next event before it unsubscribes.
     return {

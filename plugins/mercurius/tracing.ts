@@ -15,19 +15,17 @@ export function traceOperations({ maxTokens }: Limits): Patches['enclose'] {
   }
 }
 
-type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
+export type Subscribe = GraphQLFieldResolver<unknown, MercuriusContext>
 
-/** Makes a span of a subscription's start. One that lasted to its end might never be exported. */
+/** Traces only a subscription's start. A span that lasted until its end might never be exported. */
 export function tracedSubscribe(subscribe: Subscribe, { maxTokens }: Limits): Subscribe {
   return (source, args, context, info) => {
     const telemetry = activeTelemetry()
     if (!telemetry) return subscribe(source, args, context, info)
     const { operation, fragments } = info
-    const description = describeOperation(
-      { kind: Kind.DOCUMENT, definitions: [operation, ...Object.values(fragments)] },
-      operation.name?.value,
-      maxTokens,
-    )
+    const definitions = [operation, ...Object.values(fragments)]
+    const document = { kind: Kind.DOCUMENT, definitions } as const
+    const description = describeOperation(document, operation.name?.value, maxTokens)
     return inOperationSpan(telemetry, description, () => subscribe(source, args, context, info))
   }
 }

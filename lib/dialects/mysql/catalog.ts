@@ -9,15 +9,15 @@ import { toIndexes } from './indexes.js'
 import { TEXT_SETTINGS, toTextIndexes, type TextSettings } from './search.js'
 import { readTriggers } from './triggers.js'
 
-/** How one product's catalog differs from the other's. */
+/** Where the catalogs of MySQL and MariaDB differ. */
 export interface CatalogTraits extends CatalogSources {
   /** Whether an insert can have RETURNING. */
   readonly returnsRows: boolean
-  /** Whether a JSON column is long text with a check, and no type of its own. */
+  /** Whether JSON is an alias for LONGTEXT with a CHECK, rather than a type of its own. */
   readonly keepsJsonAsText: boolean
-  /** `definition` is the table's, where it was needed and could be read. */
+  /** A column's default as SQL. `definition` is the table's CREATE TABLE text, if that has been read. */
   readonly defaultSqlOf: (column: ColumnRow, definition: string | undefined) => string | undefined
-  /** Missing where a check's condition is shown as it was written. */
+  /** Restores a CHECK's condition from the catalog's text. Missing where that is shown as it was written. */
   readonly decodeExpression?: (shown: string) => string
 }
 
@@ -47,10 +47,11 @@ export async function readCatalog(
     const { schema, table: name, type, engine, comment } = rows.table
     const isView = type === 'VIEW'
     const parts = groupBy(rows.indexes, ({ type }) => type === 'FULLTEXT')
+    const fullText = parts.get(true) ?? []
     const mayHoldJson = traits.keepsJsonAsText && rows.columns.some(hasJsonType)
     const needsDefinition = mayHoldJson || parts.has(true) || rows.columns.some(defaultsToInstant)
     const definition = needsDefinition && !isView ? await definitionOf(db, schema, name) : undefined
-    // RETURNING takes the right to insert into the columns that it names.
+    // RETURNING needs the INSERT privilege on every column that it names.
     const canReturn =
       traits.returnsRows &&
       rows.columns.every(({ privileges }) => privileges.split(',').includes('insert'))
@@ -65,11 +66,7 @@ export async function readCatalog(
       columns,
       primaryKey: key.every((part) => part !== null) ? key : [],
       indexes,
-      textIndexes: toTextIndexes(
-        parts.get(true) ?? [],
-        { engine, columns, definition },
-        textSettings,
-      ),
+      textIndexes: toTextIndexes(fullText, { engine, columns, definition }, textSettings),
       foreignKeys: toForeignKeys(rows).filter((key) =>
         key.columns.every((part) => columns.has(part)),
       ),
@@ -88,7 +85,10 @@ export async function readCatalog(
   return new Catalog(withChecksOfViews(tables))
 }
 
-/** A write to a view fails on a check of the table behind it, which only that check's name can lead to. */
+/**
+ * A write to a view can violate a CHECK of its base table, and we do not know which table that is. So each
+ * view gets all checks whose names are unique, to find the column from the name in the error.
+ */
 function withChecksOfViews(tables: readonly Table[]): Table[] {
   const all = tables.flatMap(({ checks = [] }) => checks)
   const unmistakable = [...groupBy(all, ({ name }) => name).values()].flatMap((namesakes) =>
@@ -116,7 +116,7 @@ function toColumns(
         isJson: mayHoldJson && definition !== undefined && checksJson(definition, row.name),
         mayBeJson: mayHoldJson && definition === undefined && hasJsonType(row),
         isInView: table.type === 'VIEW',
-        // A default that is made of other columns cannot be had before the row.
+        // A default that refers to other columns cannot be computed before the insert.
         defaultSql:
           defaultSql && columnsIn(defaultSql, names).length === 0 ? defaultSql : undefined,
         srid: Number(spatialColumns.find(({ name }) => name === row.name)?.srid) || undefined,

@@ -23,7 +23,7 @@ export function toIndexes(
   return [...byName].map(([name, parts]) => {
     const columns = parts.map(({ column }) => column)
     const isUnique = parts[0].isPlain === '0'
-    // InnoDB ends each entry with the row's key.
+    // InnoDB appends the primary key to a secondary index's entries, so the index is sorted by that too.
     const key = (engine === 'InnoDB' && !isUnique && byName.get('PRIMARY')) || []
     const sorted = [...parts, ...key.filter(({ column }) => !columns.includes(column))]
     const isIgnored = parts[0].isIgnored === '1'

@@ -4,8 +4,8 @@ import type { Sql } from '../../api/sql.js'
 import { groupBy } from '../../util/collections.js'
 
 /**
- * Without the PERIOD keys of version 18: their ranges lie within those of the rows that they refer to,
- * and a relation compares for equality. What older versions lack is read through JSON.
+ * A subquery for a table's foreign keys. It omits version 18's PERIOD keys, which match by range containment
+ * while a relation needs equality. Catalog columns that older versions lack are read through `to_jsonb`.
  */
 export function foreignKeysOf(isOfTable: Sql): Sql {
   return sql`(
@@ -26,7 +26,7 @@ export function foreignKeysOf(isOfTable: Sql): Sql {
   )`
 }
 
-/** The names for an array of column numbers, in its order. */
+/** A subquery for the names of the columns in an array of column numbers, in the array's order. */
 export function columnNames(table: string, numbers: string) {
   return sql`(
     select json_agg(attname order by place)
@@ -35,7 +35,7 @@ export function columnNames(table: string, numbers: string) {
   )`
 }
 
-/** Partitions may lead to different tables from one column, which then is no reference of the whole. */
+/** The partitions' foreign keys that the table lacks, except where partitions disagree on a column's target. */
 export function agreedKeys(
   foreignKeys: readonly ForeignKey[],
   partitionKeys: readonly ForeignKey[],

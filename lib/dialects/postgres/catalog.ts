@@ -39,7 +39,7 @@ const KINDS: Record<string, ColumnKind> = {
 
 const BITS: Record<string, number> = { int2: 16, int4: 32 }
 
-/** For each row, and before or instead of an insert. */
+/** Matches row-level triggers that run BEFORE or INSTEAD OF an INSERT, by the bits of `tgtype`. */
 const BEFORE_INSERT = sql`(tgtype & 5 = 5 and tgtype & 66 <> 0)`
 
 const NOT_FINITE = /^(NaN|-?Infinity)$/
@@ -56,7 +56,7 @@ interface ColumnRow {
   name: string
   typeName: string
   sqlType: string
-  /** With its schema, for a user's own type, where statements cannot rely on the search path. */
+  /** A user-defined type's name with its schema. Set only where statements cannot rely on the search path. */
   fullType: string | null
   isArray: boolean
   isNullable: boolean
@@ -264,9 +264,9 @@ export async function readCatalog(
     order by n.nspname, c.relname
   `
   async function read(transaction: AnyKysely): Promise<QueryResult<{ description: string }>> {
-    // The planner overrates this statement, and would spend seconds on compiling it.
+    // The planner overestimates this statement's cost, and would spend seconds on JIT compilation.
     await sql`set local jit = off`.execute(transaction)
-    // Behind a pooler, this need not be a connection that the driver has set up.
+    // Behind a pooler, this server connection may lack the search path that the driver set on connecting.
     if (first) await transaction.executeQuery(putFirstOnPath(first, 'transaction'))
     return query.execute(transaction)
   }
@@ -276,8 +276,7 @@ export async function readCatalog(
 }
 
 function toTable(row: TableRow): Table {
-  const { schema, name, isOnPath, comment, columns, primaryKey, isView, isInternal } = row
-  const { triggers, rules } = row
+  const { schema, name, isOnPath, comment, columns, isView, isInternal, triggers, rules } = row
   const indexesOf = (arePartial: boolean): Index[] =>
     (row.indexes ?? []).flatMap(({ steps, isPartial, ...index }) =>
       isPartial === arePartial ? { ...index, order: upToGap(steps) } : [],
@@ -288,10 +287,10 @@ function toTable(row: TableRow): Table {
     name,
     reference: isOnPath ? name : `${schema}.${name}`,
     columns: new Map(columns?.map((column) => [column.name, toColumn(column, row, routesInserts)])),
-    primaryKey: primaryKey ?? [],
+    primaryKey: row.primaryKey ?? [],
     indexes: indexesOf(false),
     partialIndexes: indexesOf(true),
-    // Under row-level security, the server keeps a search from its index.
+    // Under row-level security, PostgreSQL does not use a full-text index for a search.
     textIndexes:
       isView || row.hasRowSecurity
         ? undefined
@@ -301,7 +300,7 @@ function toTable(row: TableRow): Table {
     checks: row.checks ?? [],
     isView,
     isInternal,
-    // A view hides what the tables under it have.
+    // The tables behind a view may have triggers, which the view's own catalog entry does not show.
     hasTriggers: triggers.exist || rules.exist || isView,
     fillsInserts: triggers.beforeInsert || rules.onInsert ? 'yes' : undefined,
     routesInserts,
@@ -312,11 +311,7 @@ function toTable(row: TableRow): Table {
   }
 }
 
-function toColumn(
-  row: ColumnRow,
-  { moneyScale, roundsFloats }: TableRow,
-  isRouted: boolean,
-): Column {
+function toColumn(row: ColumnRow, table: TableRow, isRouted: boolean): Column {
   const { typeName, category, boundType, enumLabels, comment, size, fullType, ...column } = row
   const kind = enumLabels ? 'enum' : (KINDS[typeName] ?? 'other')
   return {
@@ -325,10 +320,10 @@ function toColumn(
     // Under quote_all_identifiers, built-in names are quoted too.
     sqlType: fullType ?? column.sqlType.replace(/^"(money|text|bpchar)"$/, '$1'),
     ...(fullType && { shownType: column.sqlType }),
-    moneyScale: typeName === 'money' ? moneyScale : undefined,
+    moneyScale: typeName === 'money' ? table.moneyScale : undefined,
     outputSettings: outputSettingsOf(
       { kind, typeName, category, boundType, isArray: column.isArray },
-      roundsFloats,
+      table.roundsFloats,
     ),
     size: size ?? undefined,
     defaultSql: isRouted ? (row.defaultSql ?? undefined) : undefined,

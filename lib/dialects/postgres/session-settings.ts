@@ -5,8 +5,8 @@ import type { Settings } from '../../database/settings.js'
 import { withConnection, withDriver } from '../../internals/kysely.js'
 import { PostgresBaseDriver } from './base-driver.js'
 
-// Settings are only ever local to a transaction. So no connection keeps any, whatever fails, and
-// whoever gets it next: from our pool, the host's or a pooler's.
+// Settings are always local to a transaction. So whatever fails, they cannot leak to the next user of the
+// connection, whether it comes from our pool, the host's pool or a pooler.
 
 /** The statement that applies the settings until the transaction ends. It takes their `parameters`. */
 export function setLocally({ parameters }: Settings): string {
@@ -16,7 +16,7 @@ export function setLocally({ parameters }: Settings): string {
   return `select ${calls.join(', ')}`
 }
 
-/** An instance that borrows the connections of `db`, and has its plugins. */
+/** A Kysely instance that runs each statement under the settings, with the connections and plugins of `db`. */
 export function underSettings(
   db: AnyKysely,
   settings: () => Promise<Settings | undefined>,
@@ -37,7 +37,7 @@ class BorrowingDriver extends PostgresBaseDriver {
   async init(): Promise<void> {}
 
   async acquireConnection(): Promise<DatabaseConnection> {
-    // Before a connection is taken: the host's `sessionSettings` may need one, and the pool may have no other.
+    // Ask before taking a connection: the host's `sessionSettings` may need one, and the pool may have no other.
     const settings = await this.#settings()
     return new Promise((acquired, failed) => {
       const borrow = (inner: DatabaseConnection): Promise<void> =>
@@ -59,7 +59,7 @@ const startingWith = (pattern: string): RegExp => new RegExp(`${COMMENTS}(?:${pa
 const BEGINS = startingWith(
   String.raw`begin|start\s+transaction|(commit|end|rollback|abort)(\s+work|\s+transaction)?\s+and\s+chain`,
 )
-/** These must work in a transaction that has failed, or before its first query. */
+/** Sent without the settings: ROLLBACK TO must work in a failed transaction, SET TRANSACTION before any query. */
 const STEERS = startingWith(String.raw`rollback(\s+work|\s+transaction)?\s+to|set\s+transaction`)
 const ENDS = startingWith('commit|end|rollback|abort')
 
@@ -75,7 +75,7 @@ function mayOutliveTransaction(text: string): boolean {
   )
 }
 
-/** Follows transactions by their statements, so that it also knows of those that a resolver spells out. */
+/** Tracks the transaction's state from the SQL text, so that it also notices a resolver's raw BEGIN or COMMIT. */
 class BorrowedConnection implements DatabaseConnection {
   readonly #inner: DatabaseConnection
   readonly #settings: Settings | undefined
@@ -89,7 +89,7 @@ class BorrowedConnection implements DatabaseConnection {
     this.#giveBack = giveBack
   }
 
-  /** One at a time. Otherwise the COMMIT that follows one statement could end the settings of the next before it runs. */
+  /** Queues statements. Otherwise the COMMIT after one could end the settings of the next before that runs. */
   executeQuery<Row>(query: CompiledQuery): Promise<QueryResult<Row>> {
     const result = this.#lastTurn.then(() => this.#execute<Row>(query))
     this.#lastTurn = result.catch(() => {})
@@ -111,7 +111,7 @@ class BorrowedConnection implements DatabaseConnection {
       return result
     }
 
-    // Not prepared: the driver repeats a prepared statement that a migration has broken, and in a transaction it cannot.
+    // Run unprepared: the driver retries a prepared statement that a migration broke, but not in a transaction.
     const plain: PreparedQuery = { ...query, statementName: undefined, settings: undefined }
     try {
       await this.#set()

@@ -28,7 +28,7 @@ export function checkCommand(): Command {
 async function check(options: Invocation & { operations?: string[] }): Promise<void> {
   const configFile = existingConfigFile(options)
   const problems = new Problems()
-  // Apart, so that a client's mistake stops none of the site's own checks.
+  // Kept apart from `problems`, where an error in a client's operation would stop the site's own checks.
   const ofClients = new Problems()
   const files = options.operations ? readOperationFiles(options.operations, ofClients) : []
   let operations = 0
@@ -39,7 +39,7 @@ async function check(options: Invocation & { operations?: string[] }): Promise<v
       operations = checkOperations(files, { runtime, schema }, ofClients)
     })
   } catch (error) {
-    // An error that carries the problems only says that the checks cannot go further.
+    // Thrown by `Problems.stopAt`. What it reports is in `problems`, and is printed below.
     if (!(error instanceof InvalidConfigError && 'problems' in error)) throw error
     hasStoppedEarly = true
   }
@@ -53,10 +53,8 @@ async function check(options: Invocation & { operations?: string[] }): Promise<v
     console.log(`Advice: ${formatProblem(advice)}`)
   if (mismatches.length === 0) {
     console.log(`${displayPath(configFile)} fits its schema and the database`)
-    if (options.operations)
-      console.log(
-        `${operations} ${operations === 1 ? 'operation fits' : 'operations fit'} the schema and the limits`,
-      )
+    const subject = operations === 1 ? 'operation fits' : 'operations fit'
+    if (options.operations) console.log(`${operations} ${subject} the schema and the limits`)
     return
   }
   console.log(`${mismatches.length} ${mismatches.length === 1 ? 'problem' : 'problems'}`)
@@ -71,10 +69,10 @@ async function inspect(runtime: Runtime, problems: Problems): Promise<void> {
   adviseOnIndexes(runtime, problems)
   for (const warning of runtime.database.warnings) problems.add('advice', warning)
   if (problems.of('error').length > 0) return
-  const unreadable = await checkRights(runtime, problems)
-  await checkKeys(runtime, unreadable, problems)
-  await checkStoredValues(runtime, unreadable, problems)
-  await adviseOnTypes(runtime, unreadable, problems)
-  await askExtensions(runtime, unreadable, problems)
+  const inspection = { runtime, problems, unreadable: await checkRights(runtime, problems) }
+  await checkKeys(inspection)
+  await checkStoredValues(inspection)
+  await adviseOnTypes(inspection)
+  await askExtensions(inspection)
   for (const line of [...describeHiddenRows(runtime), ...describeAccess(runtime)]) console.log(line)
 }

@@ -18,7 +18,7 @@ export function exampleCommand(): Command {
 
 async function example(options: Invocation & { seed: boolean }): Promise<void> {
   const { DATABASE_URL } = await commandEnvironment()
-  // First, so that a clash with the user's schema leaves the database as it is too.
+  // Before creating tables, so that a clash with the user's schema leaves the database untouched too.
   const files = planExampleFiles(configFileOf(options), await extensionsOf(options))
 
   await withDatabase(DATABASE_URL, async (database) => {

@@ -8,6 +8,7 @@ import {
   parse,
   type DocumentNode,
   type FormattedExecutionResult,
+  type GraphQLFormattedError,
 } from 'graphql'
 import { CommandError, messageOf } from '../api/errors.js'
 import type { Row } from '../api/values.js'
@@ -62,14 +63,9 @@ async function send(
 ): Promise<FormattedExecutionResult> {
   const payload = { query, variables, operationName }
   const response = await app.inject({ method: 'POST', url: '/graphql', headers, payload })
-  // A plugin's hook may have answered in its own way.
-  const result =
-    /^\{"(data|errors)":/.test(response.body) && response.json<FormattedExecutionResult>()
-  return (
-    result || {
-      errors: [{ message: `The server answered ${response.statusCode}: ${response.body}` }],
-    }
-  )
+  if (/^\{"(data|errors)":/.test(response.body)) return response.json<FormattedExecutionResult>()
+  // A plugin's hook may have replied with something other than a GraphQL result.
+  return { errors: [{ message: `The server answered ${response.statusCode}: ${response.body}` }] }
 }
 
 function parseFile(file: string, source: string): DocumentNode {
@@ -77,9 +73,8 @@ function parseFile(file: string, source: string): DocumentNode {
     return parse(source)
   } catch (error) {
     if (!(error instanceof GraphQLError)) throw error
-    throw new CommandError(
-      withPlace(file, { ...error.toJSON(), message: explainGraphqlError(error) }),
-    )
+    const message = explainGraphqlError(error)
+    throw new CommandError(withPlace(file, { message, locations: error.locations }))
   }
 }
 
@@ -100,10 +95,7 @@ function assertIsQuery(document: DocumentNode, file: string, name: string | unde
   )
 }
 
-function withPlace(
-  file: string,
-  { message, locations }: Pick<GraphQLError, 'message'> & Partial<Pick<GraphQLError, 'locations'>>,
-): string {
+function withPlace(file: string, { message, locations }: GraphQLFormattedError): string {
   return locations?.[0] ? `${file}:${locations[0].line}: ${message}` : message
 }
 
@@ -120,6 +112,6 @@ function parseVariables(text: string): Row {
 
 function addHeader(line: string, headers: Record<string, string> = {}): Record<string, string> {
   const [, name, value] = /^([\w-]+):\s*(.*)$/.exec(line) ?? []
-  if (name) return { ...headers, [name]: value! }
+  if (name && value !== undefined) return { ...headers, [name]: value }
   throw new InvalidArgumentError('A header is written as "Name: value".')
 }

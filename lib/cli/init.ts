@@ -6,6 +6,7 @@ import { siteCommand } from './project/site.js'
 import { updateSite } from './update/update-site.js'
 
 export function initCommand(): Command {
+  const update = new Option('--update', 'add what is new in the database, and keep your edits')
   return siteCommand('init')
     .description('write schema and configuration for an existing database')
     .option('--tables <patterns>', 'only these tables, such as "album,sales.*"', addPatterns)
@@ -16,12 +17,7 @@ export function initCommand(): Command {
     )
     .option('--relay', 'give each type a global id, and add node(id:)')
     .option('--force', 'overwrite schema files and settings that exist')
-    .addOption(
-      new Option('--update', 'add what is new in the database, and keep your edits').conflicts([
-        'force',
-        'relay',
-      ]),
-    )
+    .addOption(update.conflicts(['force', 'relay']))
     .option('--dry-run', 'print the difference, and write nothing')
     .addOption(pluginOption())
     .action((options: InitOptions) => (options.update ? updateSite(options) : createSite(options)))

@@ -38,7 +38,7 @@ function schemaOfFiles(options: Invocation, problems: Problems): GraphQLSchema {
   return schema
 }
 
-/** Keeps what plugins print out of the SDL, also if a timer of theirs prints after it. */
+/** Sends what `work` prints to stderr, even from its later timers, so that stdout holds only the SDL. */
 function printingToStderr<T>(work: () => T): T {
   const inWork = new AsyncLocalStorage<true>()
   const { stdout, stderr } = process

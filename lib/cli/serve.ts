@@ -56,7 +56,7 @@ async function serve(options: ServeOptions): Promise<void> {
 
 /** Takes no new requests, and ends when those that are running have been answered. */
 async function shutDown(service: Service): Promise<void> {
-  // A connection that is busy now would be kept alive after its answer, and the server with it.
+  // A keep-alive connection that is busy now stays open after its response, and would delay the exit.
   const timer = setInterval(() => service.server.closeIdleConnections(), 50)
   await service.close().finally(() => clearInterval(timer))
 }

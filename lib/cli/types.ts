@@ -61,7 +61,7 @@ function defaultFile({ site }: TypesOptions): string {
   return `${folder}typograph${site === 'main' ? '' : `.${site}`}.generated.d.ts`
 }
 
-/** Types that lack a table would put the errors into the user's code, far from their cause. */
+/** Refuses to go on without a mapped table: the type errors in the user's code would hide the cause. */
 function assertUsable(runtime: Runtime, problems: Problems): void {
   const { model, config } = runtime
   const excused = missingBehaviors(runtime).map(({ place }) => place.key)
@@ -74,11 +74,8 @@ function assertUsable(runtime: Runtime, problems: Problems): void {
   if (errors.length + places.length === 0) return
 
   const causes = problems.of('warning').filter(({ key }) => places.includes(key))
-  throw new CommandError(
-    [...[...errors, ...causes].map(formatProblem), 'Mend this, and run the command again'].join(
-      '\n',
-    ),
-  )
+  const lines = [...errors, ...causes].map(formatProblem)
+  throw new CommandError([...lines, 'Mend this, and run the command again'].join('\n'))
 }
 
 function noteMissingBehaviors(runtime: Runtime): void {

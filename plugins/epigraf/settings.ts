@@ -4,16 +4,16 @@ import { LISTED } from './model/published.js'
 
 /** The `epigraf` key of the site's file. */
 export interface Settings {
-  /** The level that a row needs to be listed. At most 3 is needed to open it, and 0 shows all. */
+  /** The publication level that a row needs to be listed. Opening it needs at most 3, and 0 shows all. */
   readonly minPublished: number
   readonly maxImportBytes: number
-  /** Where the routes are. */
+  /** The path under which the routes are served. */
   readonly prefix: string
   /** The public URL of that prefix, for IRIs. Default: from the request. */
   readonly baseUrl: string | undefined
-  /** Stands in the IRIs of rows that have no fragment. Default: the database's name. */
+  /** The name used in the IRIs of rows that have no fragment of their own. Default: the database's. */
   readonly database: string
-  /** That name first, and then the others under which such IRIs are found. */
+  /** `database`, then the other names that are accepted when such an IRI is looked up. */
   readonly databases: readonly string[]
 }
 
@@ -31,26 +31,25 @@ export function readSettings(given: unknown, database: string): Settings {
   for (const [key, value] of Object.entries((given ?? {}) as Record<string, unknown>)) {
     if (!Object.hasOwn(defaults, key))
       throw new Error(`epigraf has no setting "${key}". It has ${Object.keys(defaults).join(', ')}`)
-    const isNumber = typeof settings[key] === 'number'
-    const text = typeof value === 'string' || typeof value === 'number' ? String(value) : undefined
-    const isValid =
-      text !== undefined &&
-      (key === 'minPublished'
-        ? /^[0-4]$/.test(text)
-        : isNumber
-          ? /^[1-9]\d*$/.test(text)
-          : key !== 'baseUrl' || URL.canParse(text))
-    if (!isValid)
-      throw new Error(
-        `epigraf.${key} must be ${key === 'minPublished' ? 'a level from 0 to 4' : isNumber ? 'a whole number' : key === 'baseUrl' ? 'a URL' : 'text'}`,
-      )
-    settings[key] = isNumber ? Number(text) : key === 'baseUrl' ? text.replace(/\/?$/, '/') : text
+    settings[key] = parseSetting(key, value)
   }
   const names = [String(settings.database), database]
   return {
     ...settings,
     databases: [...new Set([...names, ...names.map(withoutPrefix)])],
   } as unknown as Settings
+}
+
+function parseSetting(key: string, value: unknown): string | number {
+  const invalid = (expected: string): Error => new Error(`epigraf.${key} must be ${expected}`)
+  const isScalar = typeof value === 'string' || typeof value === 'number'
+  const text = isScalar ? String(value) : ''
+  if (key === 'minPublished' && !/^[0-4]$/.test(text)) throw invalid('a level from 0 to 4')
+  if (key === 'maxImportBytes' && !/^[1-9]\d*$/.test(text)) throw invalid('a whole number')
+  if (key === 'baseUrl' && !URL.canParse(text)) throw invalid('a URL')
+  if (!isScalar) throw invalid('text')
+  if (key === 'minPublished' || key === 'maxImportBytes') return Number(text)
+  return key === 'baseUrl' ? text.replace(/\/?$/, '/') : text
 }
 
 export function databaseNameSql(dialect: 'postgres' | 'mysql'): RawBuilder<{ name: string }> {

@@ -5,7 +5,7 @@ import type { Typo3Settings } from './settings.js'
 
 /** What a configuration that was written for TypoGraph takes for granted. */
 export const conventions: Conventions<Typo3Settings> = {
-  // Elsewhere `uid` is often a user's number.
+  // Outside TYPO3, `uid` is often a user id, so it must be unique to win over a primary key.
   keyOf: (table) =>
     table.columns.has('uid') && (table.primaryKey.length === 0 || isUnique(table, ['uid']))
       ? ['uid']
@@ -28,11 +28,11 @@ export const conventions: Conventions<Typo3Settings> = {
   },
 }
 
-/** Here it is the record in `uid_foreign` that has the links. */
+/** In these tables the links belong to the record in `uid_foreign`, and not to the one in `uid_local`. */
 const LINKED_FROM_FOREIGN = ['sys_category_record_mm', 'sys_file_reference']
 
 function liesOnPages({ columns }: Table): boolean {
-  return ['uid', 'pid'].every((name) => columns.has(name) && isWholeNumber(columns.get(name)!))
+  return [columns.get('uid'), columns.get('pid')].every((column) => column && isWholeNumber(column))
 }
 
 export function hasTranslations(table: Table): boolean {
@@ -43,7 +43,7 @@ export function hasTranslations(table: Table): boolean {
   )
 }
 
-/** Each of TYPO3's records has a counted `uid` as its key, and its page in `pid`. */
+/** Each of TYPO3's records has an integer `uid` as its key, and its page in `pid`. */
 export function isTypo3Table(table: Table): boolean {
   return liesOnPages(table) && ['uid', ''].includes(table.primaryKey.join())
 }

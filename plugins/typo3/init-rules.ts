@@ -8,7 +8,7 @@ import { knownDatabase } from './known-database.js'
 const PRIVATE_TABLE =
   /^((be|fe)_(users|groups|sessions|dashboards)|cache_.+|cf_.+|sys_(log|history|registry|refindex|lockedrecords|http_report|messenger_messages|reaction|webhook|preview|be_shortcuts)|tx_scheduler_.+)$/
 const TABLE_PREFIX = /^tx_\w+?_domain_model_|^tt_/
-/** Some of these have no `pid`. */
+/** The prefixes of TYPO3's tables. Some of those have no `pid`, so `isTypo3Table` misses them. */
 const OWN_NAME = /^(be|fe|sys|tt|tx)_/
 const UNIX_TIMES = [
   'tstamp',

@@ -62,15 +62,9 @@ const TYPES: Record<string, (table: Table, tables: Tables) => KnownType> = {
     },
     relations: {
       parent: toOne('pages', 'pid'),
-      breadcrumb: {
-        table: 'pages',
-        isToMany: true,
-        settings: { storageType: 'tree', axis: 'ancestors' },
-      },
+      breadcrumb: toMany('pages', { storageType: 'tree', axis: 'ancestors' }),
       children: byPid(table, ['sorting']),
-      ...(tables.find('tt_content') && {
-        contents: byPid(tables.find('tt_content')!, ['colPos', 'sorting']),
-      }),
+      ...contents(tables),
       ...files(table, tables, { media: 'media' }),
       ...categories(table, tables),
     },
@@ -95,13 +89,12 @@ const TYPES: Record<string, (table: Table, tables: Tables) => KnownType> = {
     transformers: { link: 'typolinkUrl' },
     computed: {
       url: ['String', 'fileUrl'],
-      ...Object.fromEntries(
-        ['title', 'alternative', 'description', 'name', 'mimeType'].map((name) => [
-          name,
-          ['String', 'fileProperty'],
-        ]),
-      ),
-      // A file can outgrow Int.
+      title: ['String', 'fileProperty'],
+      alternative: ['String', 'fileProperty'],
+      description: ['String', 'fileProperty'],
+      name: ['String', 'fileProperty'],
+      mimeType: ['String', 'fileProperty'],
+      // A file's size can exceed GraphQL's 32-bit Int.
       size: ['Float', 'fileProperty'],
       width: ['Int', 'fileProperty'],
       height: ['Int', 'fileProperty'],
@@ -114,28 +107,30 @@ function toOne(table: string, sourceField: string): KnownRelation {
   return { table, isToMany: false, settings: { sourceField } }
 }
 
+function toMany(table: string, settings: RelationConfig): KnownRelation {
+  return { table, isToMany: true, settings }
+}
+
 function listed(table: string, sourceField: string): KnownRelation {
-  return { table, isToMany: true, settings: { storageType: 'commaSeparated', sourceField } }
+  return toMany(table, { storageType: 'commaSeparated', sourceField })
 }
 
 function byPid(table: Table, order: readonly string[]): KnownRelation {
   const orderBy = order.filter((name) => findColumn(table, name))
-  return {
-    table: table.name,
-    isToMany: true,
-    settings: {
-      storageType: 'foreignKey',
-      foreignKeyField: 'pid',
-      ...(orderBy.length > 0 && { orderBy }),
-    },
-  }
+  const ordered = orderBy.length > 0 && { orderBy }
+  return toMany(table.name, { storageType: 'foreignKey', foreignKeyField: 'pid', ...ordered })
+}
+
+function contents(tables: Tables): Record<string, KnownRelation> {
+  const table = tables.find('tt_content')
+  return table ? { contents: byPid(table, ['colPos', 'sorting']) } : {}
 }
 
 function hasColumns(table: Table | undefined, ...names: string[]): table is Table {
   return table !== undefined && names.every((name) => table.columns.has(name))
 }
 
-/** `fields` has for each relation TYPO3's name of the field. */
+/** Relations to file references. `fields` maps each relation's name to its `fieldname` in TYPO3. */
 function files(
   { name: tablenames }: Table,
   tables: Tables,
@@ -144,16 +139,9 @@ function files(
   const references = tables.find('sys_file_reference')
   if (!hasColumns(references, 'uid_foreign', 'tablenames', 'fieldname')) return {}
   const order = references.columns.has('sorting_foreign') && { orderBy: 'sorting_foreign' }
-  const relationFor = (fieldname: string): KnownRelation => ({
-    table: references.name,
-    isToMany: true,
-    settings: {
-      storageType: 'foreignKey',
-      foreignKeyField: 'uid_foreign',
-      match: { tablenames, fieldname },
-      ...order,
-    },
-  })
+  const storage = { storageType: 'foreignKey', foreignKeyField: 'uid_foreign' } as const
+  const relationFor = (fieldname: string): KnownRelation =>
+    toMany(references.name, { ...storage, match: { tablenames, fieldname }, ...order })
   return Object.fromEntries(
     Object.entries(fields).map(([name, fieldname]) => [name, relationFor(fieldname)]),
   )
@@ -170,5 +158,5 @@ function categories({ name: tablenames }: Table, tables: Tables): Record<string,
     ...(links.columns.has('sorting_foreign') && { mmSortingField: 'sorting_foreign' }),
     match: { tablenames, fieldname: 'categories' },
   }
-  return { categories: { table: 'sys_category', isToMany: true, settings } }
+  return { categories: toMany('sys_category', settings) }
 }

@@ -5,7 +5,7 @@ import type { Place, Warnings } from '../../lib/api/config.js'
 import { messageOf } from '../../lib/api/errors.js'
 import { fileChannel } from '../../lib/config/read-text.js'
 import { placeAt, readYaml, setPlace } from '../../lib/config/yaml-file.js'
-import { own, toArray } from '../../lib/util/collections.js'
+import { own, toArray, type NonEmpty } from '../../lib/util/collections.js'
 import { displayPath } from '../../lib/util/display-path.js'
 import { isObject } from '../../lib/util/type-guards.js'
 import { findFiles } from './glob.js'
@@ -22,7 +22,7 @@ export function readSiteFile(file: string, warnings: Warnings): SiteFile {
     try {
       const resource = fillPlaceholders(isObject(entry) ? entry.resource : undefined, top)
       if (typeof resource !== 'string') throw new Error('It has no "resource"')
-      // The folders above the pattern are no part of it, whatever characters their names have.
+      // A glob's leading folders are resolved as a path, so that special characters in the result stay literal.
       const [, folder = '', pattern = ''] = /^([^*?[{]*\/)?(.*)$/.exec(resource)!
       if (isObject(entry) && entry.glob) {
         const cwd = paths.resolve(folder, dirname(importer))
@@ -42,15 +42,16 @@ export function readSiteFile(file: string, warnings: Warnings): SiteFile {
     }
   }
 
-  function withImports(content: unknown, chain: string[]): unknown {
+  /** `chain` is the content's own file, then the files that led to it. An import cycle is cut. */
+  function withImports(content: unknown, chain: NonEmpty<string>): unknown {
     if (!isObject(content)) return content
     // PHP writes an empty list as `{  }`.
     const isEmpty = Object.keys(content.imports ?? {}).length === 0
     const imported = toArray(isEmpty ? [] : content.imports).flatMap((entry, index) => {
       const place = { ...placeAt(content, ['imports', index]), key: `imports.${index}` }
-      return filesOf(entry, chain.at(-1)!, place)
+      return filesOf(entry, chain[0], place)
         .filter((path) => !chain.includes(path))
-        .map((path) => withImports(readYaml(path), [...chain, path]))
+        .map((path) => withImports(readYaml(path), [path, ...chain]))
     })
     delete content.imports
     return [...imported.filter(isObject), content].reduce(merge)
@@ -60,7 +61,7 @@ export function readSiteFile(file: string, warnings: Warnings): SiteFile {
   return { content: fillPlaceholders(merged, merged), hasSkippedImports }
 }
 
-/** Maps merge, lists join, and otherwise the later value wins. Entries keep their places. */
+/** Maps merge, lists join, and otherwise the later value wins. Entries keep their file and line. */
 function merge<T>(earlier: unknown, later: T): T {
   const areLists = Array.isArray(earlier) && Array.isArray(later)
   // An empty key must not wipe out what an import has put there, such as behaviors.

@@ -52,29 +52,26 @@ export function toSite(
   function toLanguage(entries: Entries): Language {
     const own = baseOf(entries, { base }, warnings)
     const alone = baseOf(entries, undefined, warnings)
-    // A front end takes the place of the site's base, and the language's path follows it.
-    const frontend = frontendOf(entries) ?? frontendOf(site)
+    const ownFrontend = frontendOf(entries)
+    const frontend = ownFrontend ?? frontendOf(site)
+    // `frontendBase` replaces the site's base. The language's path is appended, unless the language's own
+    // `frontendBase` ends with it already.
+    const hasPath = alone && ownFrontend?.path.endsWith(alone.path)
+    const onFrontend = frontend &&
+      alone && { ...frontend, path: frontend.path + (hasPath ? '' : alone.path) }
     const locales = [entries.locale, entries.hreflang]
       .map((text) => spellLocale(textOf(text)))
       .filter(Boolean)
     return {
       id: Number(entries.languageId ?? 0),
-      base:
-        frontend && alone
-          ? {
-              ...frontend,
-              path:
-                frontend.path +
-                (frontendOf(entries) && frontend.path.endsWith(alone.path) ? '' : alone.path),
-            }
-          : own,
+      base: onFrontend ?? own,
       route: own ?? alone ?? { hostname: '', path: '' },
       isEnabled: !['false', '0'].includes(String(entries.enabled)),
       ...fallbacksOf(entries),
       locales,
       codes: [
         textOf(entries['iso-639-1']).toLowerCase(),
-        ...locales.map((locale) => locale.split('-')[0]!),
+        ...locales.map((locale) => locale.replace(/-.*/s, '')),
       ].filter(Boolean),
     }
   }

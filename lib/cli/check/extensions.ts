@@ -1,15 +1,9 @@
-import type { MappedTable } from '../../api/catalog.js'
 import { NO_LIMITS } from '../../api/limits.js'
-import type { Problems } from '../../config/problems.js'
-import type { Runtime } from '../../runtime/runtime.js'
 import { Scope } from '../../runtime/scope.js'
+import type { Inspection } from './rights.js'
 
-/** What the extensions have to say of the served tables. */
-export async function askExtensions(
-  runtime: Runtime,
-  unreadable: ReadonlySet<MappedTable>,
-  problems: Problems,
-): Promise<void> {
+/** Collects each extension's advice on the served tables. */
+export async function askExtensions({ runtime, unreadable, problems }: Inspection): Promise<void> {
   const { config, model } = runtime
   const served = model.tableEntities
     .filter(({ table }) => !unreadable.has(table))

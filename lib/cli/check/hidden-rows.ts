@@ -1,7 +1,7 @@
 import type { Runtime } from '../../runtime/runtime.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
 
-/** A line for each table in which behaviors hide rows, since some do so without being asked. */
+/** A line for each table in which behaviors hide rows. Some are on by default, so the user may not know. */
 export function describeHiddenRows({ model, behaviors, database }: Runtime): string[] {
   return model.tables.used.flatMap((table) => {
     const rules = behaviors

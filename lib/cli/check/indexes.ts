@@ -14,34 +14,35 @@ import {
   type MissingIndex,
 } from '../project/missing-indexes.js'
 
-/** Advises on the indexes that find related rows, that give a relation's pages in their usual order, and that serve a search. */
+/** Suggests missing indexes: for relation lookups, a connection's default order, and full-text search. */
 export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
+  const { model, config } = runtime
   const statements = new Set<string>()
   const advised: Column[][] = []
 
   function advise(index: MissingIndex, typeName: string, fieldName: string): void {
     const { table, use } = index
-    const { column } = index.parts[0]!
-    const sought = use === 'search' ? index.parts.map((part) => part.column) : [column]
-    const isServed = advised.some((columns) =>
-      sought.every((part) => columns.slice(0, sought.length).includes(part)),
+    const columns = index.parts.map(({ column }) => column)
+    const sought = use === 'search' ? columns : columns.slice(0, 1)
+    const isServed = advised.some((earlier) =>
+      sought.every((column) => earlier.slice(0, sought.length).includes(column)),
     )
     const statement = createIndexSql(runtime, index)
     if (!statement || statements.has(statement) || (use === 'search' && isServed)) return
     statements.add(statement)
-    advised.push(index.parts.map((part) => part.column))
+    advised.push(columns)
     const message = hasIndexOn(table, sought)
       ? `A page of ${typeName}.${fieldName} reads all related rows, since no index has them in its order`
       : `No index starts with ${table.reference}.${sought.map(({ name }) => name).join(' and ')}`
     problems.add(
       'advice',
       `${message}:\n  ${statement}`,
-      runtime.config.at('relations', typeName, fieldName),
+      config.at('relations', typeName, fieldName),
     )
   }
 
-  const entities = [...runtime.model.entities.values()]
-  // These first, since they serve the lookups too.
+  const entities = [...model.entities.values()]
+  // Indexes for paging first: they also serve the relation's lookup, which then needs none of its own.
   for (const { type, collections } of entities) {
     for (const [name, field] of collections) {
       const index = field.shape === 'connection' && indexForUsualPages(runtime, field)
@@ -52,19 +53,12 @@ export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
     for (const [name, relation] of relations)
       for (const index of indexForRelation(relation)) advise(index, type.name, name)
   }
-  for (const table of runtime.model.tables.used) {
+  for (const table of model.tables.used) {
     const statement = createTextIndexSql(runtime, table)
-    const place = runtime.config.at(
-      'tables',
-      runtime.model.tables.settingsOf(table)?.name ?? '',
-      'search',
-    )
-    if (statement)
-      problems.add(
-        'advice',
-        `A search reads all rows of ${table.reference}. Add this index, and restart:\n  ${statement}`,
-        place,
-      )
+    if (!statement) continue
+    const message = `A search reads all rows of ${table.reference}. Add this index, and restart`
+    const place = config.at('tables', model.tables.settingsOf(table)?.name ?? '', 'search')
+    problems.add('advice', `${message}:\n  ${statement}`, place)
   }
 }
 
@@ -75,7 +69,7 @@ function indexForUsualPages(runtime: Runtime, field: RelationField): MissingInde
   try {
     return indexForPages(runtime, field, { condition: ALWAYS, order: parseOrder(field, orderBy) })
   } catch (error) {
-    // A default that names no field fails each query with its own message.
+    // The default `orderBy` is invalid. Each query that uses it reports that, and no index would help.
     if (error instanceof GraphQLError) return undefined
     throw error
   }

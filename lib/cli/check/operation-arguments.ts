@@ -24,15 +24,15 @@ import { parseCriteria } from '../../plan/criteria.js'
 import type { Runtime } from '../../runtime/runtime.js'
 import { Scope } from '../../runtime/scope.js'
 
-/** Lists whose entries are right or wrong each by itself. */
+/** List arguments whose literal entries can be checked although other entries are unknown variables. */
 const NAME_LISTS = ['orderBy', 'groupBy']
 
-/** What an argument means depends on another one, so it cannot be judged while that is unknown. */
+/** Each key is valid or not depending on another argument, so it is skipped if that one is unknown. */
 const DEPENDS_ON = { orderBy: 'groupBy', offset: 'first' }
 
 /**
- * Reads the arguments of a valid operation as the server would. An order, a filter's size or a
- * negative `first` can be wrong although its type is right. A variable counts with its default.
+ * Parses the arguments of a valid operation as the server would: an order, a filter's size or a negative
+ * `first` can be refused although its type is right. A variable has its default value, or else is unknown.
  */
 export function checkArguments(
   document: DocumentNode,
@@ -54,7 +54,7 @@ export function checkArguments(
     const parent = types.getParentType()!
     const place = { ...placeOf(node), key: `${parent.name}.${node.name.value}` }
     const members = isAbstractType(parent) ? schema.getPossibleTypes(parent) : [parent]
-    // One member that takes the arguments may be the only one that the operation meets.
+    // An error only if all possible types refuse: the operation may only ever meet one that accepts.
     const refusals = members.map((member) => refusalOf(member, node, place))
     if (refusals[0] && refusals.every(Boolean)) problems.error(refusals[0], place)
   }
@@ -113,6 +113,6 @@ function knownArguments(field: FieldDefinition, node: FieldNode, variables: Row)
     args[name] = written ? valueFromAST(written, type, variables) : defaultValue
   }
   for (const [name, other] of Object.entries(DEPENDS_ON)) if (unknown.has(other)) delete args[name]
-  // A cursor is no part of a query's text, and may be sealed for a role.
+  // Cursors are not checked: they come from earlier responses, and may be encrypted for a role.
   return { ...args, after: undefined, before: undefined }
 }

@@ -29,10 +29,10 @@ import { Fragments } from './operation-files.js'
 
 const FILE_RULES = [UniqueOperationNamesRule, UniqueFragmentNamesRule, LoneAnonymousOperationRule]
 
-/** Apollo Client takes these out before it sends a query, and `@client` with its field. */
+/** Apollo Client strips these directives before it sends a query. With `@client`, the whole field goes. */
 const CLIENT_DIRECTIVES = ['client', 'connection', 'export', 'nonreactive', 'unmask']
 
-/** Holds clients' operations against the schema and the limits, and returns their number. */
+/** Validates clients' operations against the schema and the limits. Returns how many there are. */
 export function checkOperations(
   files: readonly ExecutableDefinitionNode[][],
   { runtime, schema }: { runtime: Runtime; schema: GraphQLSchema },
@@ -55,13 +55,11 @@ export function checkOperations(
     const written = fragments.documentOf(definition)
     const sent = withoutClientParts(written, schema)
     const isOperation = definition.kind === Kind.OPERATION_DEFINITION
-    // First, as on the server, since the limits also bound what validation costs.
+    // Limits come before validation, as on the server, since they also bound what validation costs.
     if (isOperation && !keepsLimits(sent, definition, runtime.limits, problems)) continue
     const waived = [NoUnusedFragmentsRule, ...(sent === written ? [] : [NoUnusedVariablesRule])]
-    const isValid = holds(
-      sent,
-      specifiedRules.filter((rule) => !waived.includes(rule)),
-    )
+    const rules = specifiedRules.filter((rule) => !waived.includes(rule))
+    const isValid = holds(sent, rules)
     holds(sent, [NoDeprecatedCustomRule], 'advice')
     if (!isOperation) continue
     if (!schema.getRootType(definition.operation))

@@ -8,12 +8,19 @@ import { hidingColumns } from '../../sql/sql-writer.js'
 import { remember } from '../../util/collections.js'
 import { readAccessTo } from '../project/read-access.js'
 
-/** Reports what the mapping needs and the database's user may not read. Returns the tables with such columns. */
+/** The input of the checks that query the tables. They must skip the `unreadable` ones. */
+export interface Inspection {
+  readonly runtime: Runtime
+  readonly unreadable: ReadonlySet<MappedTable>
+  readonly problems: Problems
+}
+
+/** Warns of columns that the mapping needs and the database user may not read. Returns their tables. */
 export async function checkRights(runtime: Runtime, problems: Problems): Promise<Set<MappedTable>> {
   const unreadable = new Set<MappedTable>()
   for (const [table, { columns, place }] of neededColumns(runtime)) {
     const { denied, hasUnseenColumns } = await readAccessTo(runtime.database, table)
-    // One that the configuration names has been looked at by its author.
+    // Only behaviors that are on by default are warned of. Naming one in the settings confirms it.
     const named = runtime.model.tables.settingsOf(table)?.behaviors ?? {}
     const unasked = runtime.behaviors.of(table).find(({ name }) => !Object.hasOwn(named, name))
     if (hasUnseenColumns && unasked) {
@@ -36,16 +43,18 @@ export async function checkRights(runtime: Runtime, problems: Problems): Promise
 
 type Needs = Map<MappedTable, { columns: Set<Column>; place: Place }>
 
+const columnsOf = (items: { column: Column }[]): Column[] => items.map(({ column }) => column)
+
 function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
   const needs: Needs = new Map()
-  function need(table: MappedTable, place: Place, ...columns: (Column | undefined)[]): void {
+  function need(table: MappedTable, place: Place, ...columns: Column[]): void {
     const entry = remember(needs, table, () => ({
       place,
       columns: new Set(
         behaviors.of(table).flatMap((behavior) => hidingColumns(database.dialect, table, behavior)),
       ),
     }))
-    for (const column of columns) if (column) entry.columns.add(column)
+    for (const column of columns) entry.columns.add(column)
   }
 
   const seen = new Set<FilterInputs>()
@@ -62,16 +71,9 @@ function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
       }
     }
   }
-  function needCollection(
-    { entity: { table, fields, typeTests }, filters }: Collection,
-    place: Place,
-  ): void {
-    need(
-      table,
-      place,
-      ...table.key,
-      ...[...fields.values(), ...typeTests].map(({ column }) => column),
-    )
+  function needCollection({ entity, filters }: Collection, place: Place): void {
+    const { table, fields, typeTests } = entity
+    need(table, place, ...table.key, ...columnsOf([...fields.values(), ...typeTests]))
     needFilters(table, place, filters.values())
   }
 
@@ -82,9 +84,7 @@ function neededColumns({ model, config, behaviors, database }: Runtime): Needs {
     for (const [name, collection] of relationFieldsOf(entity)) {
       const place = config.at('relations', type.name, name)
       const { reference, storage, target, order } = collection.relation
-      const stored = [...('match' in storage ? storage.match : []), ...order].map(
-        ({ column }) => column,
-      )
+      const stored = columnsOf([...('match' in storage ? storage.match : []), ...order])
       needCollection(collection, place)
       if (table) need(table, place, ...reference.columns)
       need(target.table, place, ...storage.targetColumns)

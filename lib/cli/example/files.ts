@@ -27,11 +27,12 @@ export function planExampleFiles(configFile: string, extensions: Extensions): Ma
   const schemaFiles = toArray(typograph?.schemaFiles ?? undefined)
   const hasOwnSchema = schemaFiles.some((file) => file !== QUERY_FILE && file !== TYPES_FILE)
 
-  const sdl = new Map([TYPES_FILE, QUERY_FILE].map((name) => [name, readText(template(name))]))
-  if (hasOwnSchema) {
-    sdl.set(QUERY_FILE, sdl.get(QUERY_FILE)!.replace('type Query', 'extend type Query'))
-    if (!schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, extensions, sdl)
-  }
+  const query = readText(template(QUERY_FILE))
+  const sdl = new Map([
+    [TYPES_FILE, readText(template(TYPES_FILE))],
+    [QUERY_FILE, hasOwnSchema ? query.replace('type Query', 'extend type Query') : query],
+  ])
+  if (hasOwnSchema && !schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, extensions, sdl)
 
   const files = new Map<string, string>()
   for (const [name, text] of sdl) {
@@ -61,22 +62,20 @@ function assertNoClash(configFile: string, extensions: Extensions, sdl: Map<stri
 function withExample(site: Document, text: string, hasOwnSchema: boolean): string | undefined {
   const root = site.contents
   const example = readYamlDocument(template('config.yaml')).contents as YAMLMap
-  // The setting would take the place of a comparator that the user's own fields rely on.
+  // `sorting` applies to the whole site, so the example's would change how the user's own fields sort.
   if (hasOwnSchema) example.deleteIn(['typograph', 'sorting'])
   if (!isMap(root)) site.contents = example
   return !isMap(root) || addMissing(root, example) ? spliceKey(text, site, 'typograph') : undefined
 }
+
+const isEmptyList = (node: unknown): boolean => isSeq(node) && node.items.length === 0
 
 /** Returns whether anything was added. */
 function addMissing(target: YAMLMap, source: YAMLMap): boolean {
   let hasAdded = false
   for (const { key, value } of source.items) {
     const present = target.get(key)
-    if (
-      present === undefined ||
-      present === null ||
-      (isSeq(present) && present.items.length === 0)
-    ) {
+    if (present === undefined || present === null || isEmptyList(present)) {
       target.set(key, value)
       hasAdded = true
     } else if (isMap(present) && isMap(value)) {

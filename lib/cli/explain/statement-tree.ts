@@ -5,7 +5,7 @@ import type { Plan } from '../../plan/plan.js'
 import type { StatementRun } from '../../run/report.js'
 import { createIndexSql, createTextIndexSql, indexesFor } from '../project/missing-indexes.js'
 
-/** The lines that show each statement under the one whose rows it was run for. */
+/** Draws the statements as a tree: each stands under the statement that fetched its parent rows. */
 export async function describeRuns(runs: readonly StatementRun[]): Promise<string[]> {
   const parents = new Map(runs.map((run) => [run, parentOf(run, runs)]))
   const childrenOf = (parent: StatementRun | undefined): StatementRun[] =>
@@ -17,30 +17,21 @@ export async function describeRuns(runs: readonly StatementRun[]): Promise<strin
     const lines = [titleOf(run), ...(await detailsOf(run)).map((line) => bar + line)]
     for (const child of children) {
       const [fork, rest] = child === children.at(-1) ? ['└─ ', '   '] : ['├─ ', '│  ']
-      lines.push(
-        '│',
-        ...(await branch(child)).map((line, place) => (place === 0 ? fork : rest) + line),
-      )
+      const below = await branch(child)
+      lines.push('│', ...below.map((line, place) => (place === 0 ? fork : rest) + line))
     }
     return lines
   }
 
   const lines: string[] = []
   for (const root of childrenOf(undefined)) lines.push(...(await branch(root)), '')
-  const sum = (of: (run: StatementRun) => number): number =>
-    runs.reduce((total, run) => total + of(run), 0)
-  const totals = [
-    counted(runs.length, 'statement'),
-    counted(
-      sum(({ rowCount }) => rowCount ?? 0),
-      'row',
-    ),
-    milliseconds(sum(({ durationMs }) => durationMs)),
-  ]
+  const rows = runs.reduce((sum, { rowCount = 0 }) => sum + rowCount, 0)
+  const duration = runs.reduce((sum, { durationMs }) => sum + durationMs, 0)
+  const totals = [counted(runs.length, 'statement'), counted(rows, 'row'), milliseconds(duration)]
   return [...lines, totals.join(', ')]
 }
 
-/** The run for the nearest field above. To-one relations in between are joins, and have none. */
+/** The statement of the nearest ancestor field that has one. A joined to-one relation has none. */
 function parentOf(run: StatementRun, runs: readonly StatementRun[]): StatementRun | undefined {
   const plan = run.purpose?.plan
   return runs
@@ -65,7 +56,7 @@ async function detailsOf(run: StatementRun): Promise<string[]> {
   const { runtime, query, purpose } = run
   const { lines, scans } = await planOf(run)
   const collection = purpose?.plan.collection
-  // The page's statement has the advice that serves its count too.
+  // A count that comes with a page gets no advice, since the page's index serves both statements.
   const isAdvised = scans && !(purpose?.isCount && purpose.plan.parts.size > 1)
   const missing = collection && isAdvised ? indexesFor(runtime, collection, purpose.criteria) : []
   const searches = purpose && isAdvised ? searchesIn(purpose.criteria.condition) : []
@@ -76,19 +67,16 @@ async function detailsOf(run: StatementRun): Promise<string[]> {
   return [
     ...query.sql.split('\n'),
     ...lines.map((line) => `  ${line}`),
-    ...[...advice].flatMap((statement) => [
-      'Advice: this index would spare a scan:',
-      `  ${statement}`,
-    ]),
+    ...[...advice].flatMap((index) => ['Advice: this index would spare a scan:', `  ${index}`]),
   ]
 }
 
-/** A statement that has failed may take as long again, so it is only planned. */
+/** Runs the statement again under EXPLAIN. One that failed, perhaps by a timeout, is planned but not run. */
 async function planOf({ runtime, query, rowCount }: StatementRun): Promise<QueryPlan> {
   const { plain, dialect } = runtime.database
   if (!/^\W*(select|with)\b/i.test(query.sql)) return { lines: [], scans: false }
   try {
-    // Custom code may write in a query, and must not do so twice.
+    // Read-only, since a SELECT or WITH from custom code may write, and would otherwise do so twice.
     return await plain
       .transaction()
       .setAccessMode('read only')

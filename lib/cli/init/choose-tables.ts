@@ -8,7 +8,7 @@ import type { Selection } from './selection.js'
 const MIGRATION_TABLE =
   /^((kysely|knex)_migrations?(_lock)?|(_prisma|__drizzle|schema|django|pg)_?migrations|flyway_schema_history|databasechangelog(lock)?|alembic_version|SequelizeMeta|ar_internal_metadata)$/
 
-/** Columns that do not make a junction table a thing in its own right. */
+/** A table that has only such columns beside its keys still counts as a junction table. */
 const ORDER_COLUMN = /^(sorting|position|sort ?order|sort)$/
 const BOOKKEEPING_COLUMN = /^((created|updated|modified)( at| on)?|last update)$/
 
@@ -36,12 +36,12 @@ export interface ChoiceSources {
   readonly known: KnownDatabase | undefined
   /** The tables to choose from. */
   readonly candidates: readonly Table[]
-  /** Those that have a type already. */
+  /** The tables that have a type already, for `init --update`. */
   readonly served?: readonly Table[]
   readonly whyWithheld?: Withholding
 }
 
-/** Which tables become types, and which only link those. */
+/** Decides which tables become types, and which are junction tables between those. */
 export function chooseTables(sources: ChoiceSources, notes: string[]): Choice {
   const { catalog, selection, known, extensions, candidates, served = [] } = sources
   const whyWithheld = withholding(sources)
@@ -50,18 +50,13 @@ export function chooseTables(sources: ChoiceSources, notes: string[]): Choice {
     if (reason && !table.isInternal) notes.push(`Left out the table ${table.reference}: ${reason}`)
     return !reason && (!table.isInternal || selection.names(table))
   })
-  const ends = [...wanted, ...served]
+  const ends = new Set<Table | undefined>([...wanted, ...served])
   const junctions = catalog.tables
     .filter((table) => !selection.excludes(table) && !served.includes(table))
     .flatMap((table) => asJunction(table, sources, whyWithheld) ?? [])
-    .filter(({ sides }) => sides.every((side) => ends.includes(catalog.find(side.table)!)))
-  return {
-    tables: wanted.filter((table) => !junctions.some((junction) => junction.table === table)),
-    junctions,
-    known,
-    whyWithheld,
-    extensions,
-  }
+    .filter(({ sides }) => sides.every((side) => ends.has(catalog.find(side.table))))
+  const tables = wanted.filter((table) => !junctions.some((junction) => junction.table === table))
+  return { tables, junctions, known, whyWithheld, extensions }
 }
 
 function withholding({ catalog, selection, whyWithheld }: ChoiceSources): Withholding {
@@ -80,10 +75,8 @@ function withholding({ catalog, selection, whyWithheld }: ChoiceSources): Withho
     (refersToOne(table, name) ? 'it refers to a column that is left out' : undefined)
 }
 
-function whyLeftOut(
-  table: Table,
-  { selection, known, extensions }: ChoiceSources,
-): string | undefined {
+function whyLeftOut(table: Table, sources: ChoiceSources): string | undefined {
+  const { selection, known, extensions } = sources
   if (selection.excludes(table)) return '--exclude names it'
   if (selection.names(table)) return undefined
   const [key = ''] = table.primaryKey
@@ -110,7 +103,7 @@ function asJunction(
   const [first, second, ...more] = table.foreignKeys
   if (!first || !second || more.length > 0 || table.isInternal) return undefined
   const linking = [...first.columns, ...second.columns]
-  // Keys of several columns may share a scope, such as the tenant.
+  // Composite foreign keys may share a column, such as the tenant, but each needs one of its own.
   const isWithin = (key: ForeignKey, other: ForeignKey): boolean =>
     key.columns.every((name) => other.columns.includes(name))
   if (isWithin(first, second) || isWithin(second, first)) return undefined

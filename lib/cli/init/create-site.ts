@@ -32,7 +32,7 @@ export interface InitOptions extends Invocation, Patterns {
 
 export async function createSite(options: InitOptions): Promise<void> {
   const configFile = configFileOf(options)
-  // First, since the site's file may use what `.env` sets.
+  // Before reading the site's file, whose placeholders may use variables from `.env`.
   const { DATABASE_URL } = await commandEnvironment()
   const site = readSiteDocument(configFile)
   const { content } = site ? options.builtIns.files.readSite(configFile, new Problems()) : {}
@@ -103,11 +103,6 @@ async function draftSite(
 
   const known = extensions.askInit((rules) => rules.recognise?.(catalog))
   const choice = chooseTables({ ...wanted, catalog, known, candidates: chosenOf(catalog) }, notes)
-  const sources = {
-    ...choice,
-    catalog,
-    dialect: database.dialect,
-    isForRelay: options.relay === true,
-  }
+  const sources = { ...choice, catalog, dialect: database.dialect, isForRelay: !!options.relay }
   return { all, known, types: draftApi(sources, notes) }
 }

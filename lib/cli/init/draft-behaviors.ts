@@ -27,6 +27,7 @@ export function draftBehaviors(
   return { behaviors, hidingColumns: isOff ? [] : columns }
 }
 
+/** The table as a `MappedTable` without a key or any settings. */
 export function unmapped(table: Table): MappedTable {
   return { ...table, key: [], columnNames: {} }
 }

@@ -10,14 +10,14 @@ import type { DraftType } from './draft-types.js'
 import { enumValuesOf, scalarOf } from './field-types.js'
 import { Namespace, camel, nameable, pascal, wordsOf } from './naming.js'
 
-/** As arguments or in a where-input, these mean something else. */
+/** No field gets one of these names, which mean something else as arguments or in a where-input. */
 const RESERVED_FIELDS = ['and', 'or', 'not', 'where', 'orderBy', 'sortBy']
 
 export interface FieldDrafting extends Choice {
   readonly isForRelay: boolean
   readonly typeNames: Namespace
   readonly enumNames: Map<string, string>
-  /** Gets what is left out. */
+  /** Collects messages for the user on what is left out. */
   readonly notes: string[]
 }
 
@@ -31,7 +31,7 @@ export function draftFields(
   columns: readonly Column[],
   drafting: FieldDrafting,
 ): void {
-  const { known, whyWithheld, extensions, typeNames, enumNames, notes } = drafting
+  const { known, whyWithheld, extensions, notes } = drafting
   const { table } = type
   const internal = columns.filter((column) => known?.isPublicColumn(table, column) === false)
   const unserved = internal
@@ -47,28 +47,23 @@ export function draftFields(
       notes.push(`Left out the column ${table.reference}.${column.name}: ${reason}`)
       continue
     }
-    const typeName =
-      enumOf(type, column, typeNames, enumNames) ?? scalarOf(table, column, extensions)
+    const typeName = enumOf(type, column, drafting) ?? scalarOf(table, column, extensions)
     addField(type, column, typeName, drafting.isForRelay)
   }
 }
 
-function enumOf(
-  type: DraftType,
-  column: Column,
-  typeNames: Namespace,
-  known: Map<string, string>,
-): string | undefined {
+function enumOf(type: DraftType, column: Column, drafting: FieldDrafting): string | undefined {
+  const { typeNames, enumNames } = drafting
   const values = enumValuesOf(column)
   if (!values) return undefined
   const { enumName } = column
-  const existing = enumName && known.get(enumName)
+  const existing = enumName && enumNames.get(enumName)
   if (existing) return existing
   const words = enumName
     ? nameable(wordsOf(enumName), 'enum')
     : [...type.words, ...wordsOf(column.name)]
   const name = typeNames.claim([pascal(words), pascal([...words, 'enum'])], ['Filter'])
-  if (enumName) known.set(enumName, name)
+  if (enumName) enumNames.set(enumName, name)
   type.enums.push({ name, values })
   return name
 }
@@ -76,20 +71,15 @@ function enumOf(
 function addField(type: DraftType, column: Column, typeName: string, isForRelay: boolean): void {
   const { table, settings } = type
   let words = nameable(wordsOf(column.name), 'column')
-  // The relation gets the plain name.
+  // A foreign key column `author` becomes `authorId`, which leaves `author` for the relation.
   const reference = table.foreignKeys.find(({ columns }) => columns.join() === column.name)
-  if (
-    reference &&
-    referenceWords(reference).length === words.length &&
-    !type.key.includes(column.name)
-  )
-    words = [...words, 'id']
+  const isNamedAsRelation = reference && referenceWords(reference).length === words.length
+  if (isNamedAsRelation && !type.key.includes(column.name)) words = [...words, 'id']
 
-  // Relay takes every field of that name for a global id.
+  // Relay takes every field called `id` for a global id.
   if (isForRelay && camel(words) === 'id') words = ['row', 'id']
-  const name = type.names.claim(
-    RESERVED_FIELDS.includes(camel(words)) ? [camel([...words, 'value'])] : [camel(words)],
-  )
+  if (RESERVED_FIELDS.includes(camel(words))) words = [...words, 'value']
+  const name = type.names.claim([camel(words)])
   const isNullable =
     column.isNullable || zeroIsNull(viewOf(column, typeName)) || column.kind === 'json'
   type.fields.push({ name, column, typeName, isNullable })

@@ -4,33 +4,29 @@ import type { Choice } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
 import { camel, nameable, plural, wordsOf } from './naming.js'
 
-/** What a reference column points to: `support_rep_id` gives `support`, `rep`. */
+/** The words that name a foreign key's relation: `support_rep_id` gives `support`, `rep`. */
 export function referenceWords({ columns, referencedColumns }: ForeignKey): readonly string[] {
-  // Of several columns, those that have one name on both sides are a scope.
-  const place = Math.max(
-    0,
-    columns.findLastIndex((name, index) => name !== referencedColumns[index]),
-  )
+  // In a composite key, a column with the same name on both sides, such as the tenant, names nothing.
+  const lastOwn = columns.findLastIndex((name, index) => name !== referencedColumns[index])
+  const place = Math.max(0, lastOwn)
   const words = nameable(wordsOf(columns[place]!), 'column')
   const endings = ['id', 'uid', 'uuid', 'fk', referencedColumns[place]!.toLowerCase()]
-  return words.length > 1 && endings.includes(words.at(-1)!) ? words.slice(0, -1) : words
+  const hasEnding = words.length > 1 && endings.some((ending) => ending === words.at(-1))
+  return hasEnding ? words.slice(0, -1) : words
 }
 
-/** A setting that takes a column or a list. */
-function oneOrAll(names: readonly string[]): string | string[] {
+/** The value for a setting that takes one column or a list of them. */
+export function oneOrAll(names: readonly string[]): string | string[] {
   return names.length === 1 ? names[0]! : [...names]
 }
 
-/** The same foreign key with its columns in the order of the key that it refers to, if it does. */
-function inKeyOrder(key: ForeignKey, parent: DraftType | undefined): ForeignKey {
-  const places = parent?.key.map((name) => key.referencedColumns.indexOf(name)) ?? []
-  return places.length === key.columns.length && !places.includes(-1)
-    ? {
-        ...key,
-        columns: places.map((place) => key.columns[place]!),
-        referencedColumns: parent!.key,
-      }
-    : key
+/** Puts a foreign key's columns in the order of the parent's key, if that key is what it refers to. */
+function inKeyOrder(key: ForeignKey, parent: DraftType): ForeignKey {
+  const columns = parent.key.flatMap(
+    (name) => key.columns[key.referencedColumns.indexOf(name)] ?? [],
+  )
+  const isToKey = columns.length === parent.key.length && columns.length === key.columns.length
+  return isToKey ? { ...key, columns, referencedColumns: parent.key } : key
 }
 
 /** Adds both directions of each foreign key and junction table between the types. */
@@ -50,16 +46,12 @@ export function draftRelations(
       if (!isWanted(child, key, parent)) return []
       const isNamedAlike =
         key.columns.length > 1 && key.columns.join() === key.referencedColumns.join()
-      return {
-        child,
-        parent,
-        key: inKeyOrder(key, parent),
-        words: isNamedAlike ? parent.words : referenceWords(key),
-      }
+      const words = isNamedAlike ? parent.words : referenceWords(key)
+      return { child, parent, key: inKeyOrder(key, parent), words }
     }),
   )
 
-  // To-one relations first, since they have the best claim to short names.
+  // To-one relations first, so that they get the short names where two relations compete.
   for (const { child, parent, key, words } of links) {
     const names = [words, parent.words, [...parent.words, 'by', ...wordsOf(key.columns.at(-1)!)]]
     addRelation(child, parent, false, names, {
@@ -74,12 +66,8 @@ export function draftRelations(
     const isAmbiguous =
       child === parent ||
       links.filter((link) => link.child === child && link.parent === parent).length > 1
-    const names =
-      child === parent && camel(words) === 'parent'
-        ? [['children'], qualified]
-        : isAmbiguous
-          ? [qualified]
-          : [plain, qualified]
+    const names = isAmbiguous ? [qualified] : [plain, qualified]
+    if (child === parent && camel(words) === 'parent') names.unshift(['children'])
     addRelation(parent, child, isToMany, names, {
       storageType: 'foreignKey',
       foreignKeyField: oneOrAll(key.columns),
@@ -87,33 +75,37 @@ export function draftRelations(
     })
   }
 
-  for (const { table, sides: declared, sorting } of junctions) {
-    const ends = declared.map(typeOf)
-    const sides = declared.map((side, index) => inKeyOrder(side, ends[index]))
-    if (!sides.every((side, index) => ends[index]?.key.join() === side.referencedColumns.join())) {
+  for (const { table, sides, sorting } of junctions) {
+    const [first, second] = sides.map((side) => junctionEnd(side, typeOf(side)))
+    if (!first || !second) {
       notes.push(
         `Left out the junction table ${table.reference}: it does not link the keys of two types`,
       )
       continue
     }
-    for (const [from, to] of [
-      [0, 1],
-      [1, 0],
-    ] as const) {
-      const [owner, target] = [ends[from]!, ends[to]!]
-      const plain = plural(owner === target ? referenceWords(sides[to]!) : target.words)
+    for (const from of [first, second]) {
+      const to = from === first ? second : first
+      const [owner, target] = [from.type, to.type]
+      const plain = plural(owner === target ? referenceWords(to.key) : target.words)
       const order =
-        (from === 1 && extensions.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
+        (from === second && extensions.askInit((rules) => rules.reverseOrderOf?.(table))) || sorting
       addRelation(owner, target, true, [plain, [...plain, 'via', ...wordsOf(table.name)]], {
         storageType: 'mmTable',
         mmTable: table.reference,
-        mmSourceField: oneOrAll(sides[from]!.columns),
-        mmTargetField: oneOrAll(sides[to]!.columns),
+        mmSourceField: oneOrAll(from.key.columns),
+        mmTargetField: oneOrAll(to.key.columns),
         ...(order !== undefined &&
           order !== extensions.conventions.junction?.sorting && { mmSortingField: order }),
       })
     }
   }
+}
+
+/** One side of a junction table. Undefined unless its foreign key refers to the key of a type. */
+function junctionEnd(side: ForeignKey, type?: DraftType) {
+  if (!type) return undefined
+  const key = inKeyOrder(side, type)
+  return type.key.join() === key.referencedColumns.join() ? { type, key } : undefined
 }
 
 function referenced(parent: DraftType, key: ForeignKey): RelationConfig {
@@ -130,10 +122,6 @@ export function addRelation(
   settings: RelationConfig,
 ): void {
   const name = owner.names.claim(names.map(camel), isToMany ? ['Connection'] : [])
-  owner.relations.push({
-    name,
-    target,
-    isToMany,
-    settings: { targetType: target.targetName, ...settings },
-  })
+  const withTarget = { targetType: target.targetName, ...settings }
+  owner.relations.push({ name, target, isToMany, settings: withTarget })
 }

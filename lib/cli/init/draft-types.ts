@@ -13,7 +13,7 @@ export interface DraftType {
   /** Empty if the table has none. */
   readonly key: readonly string[]
   readonly roots: { readonly record: string; readonly list: string }
-  /** The types that filter and page it, where it has them. */
+  /** The names of its where-input and its connection type, where it has them. */
   readonly whereName: string | undefined
   readonly connectionName: string | undefined
   /** What a relation to it has as its `targetType`. */
@@ -25,9 +25,9 @@ export interface DraftType {
   readonly relations: DraftRelation[]
   readonly enums: DraftEnum[]
   readonly settings: TableConfig
-  /** What is known of it beyond the catalog. */
+  /** What a built-in extension knows of the table beyond the catalog. */
   readonly known: KnownType
-  /** By field. */
+  /** Transformer names, by field name. */
   readonly transformers: Record<string, string>
   /** Root fields that find one record by a field other than the key. */
   readonly finders: { readonly name: string; readonly field: DraftField }[]
@@ -36,9 +36,9 @@ export interface DraftType {
 
 export interface DraftAggregate {
   readonly name: string
-  /** Each is missing where the type has no field for it. */
+  /** The type of `sum` and the like. This part and the next two are undefined if they would be empty. */
   readonly numbers: DraftPart | undefined
-  /** For `min` and `max`, where there are times beside the numbers. */
+  /** The type of `min` and `max`, if there are date or time fields beside the numeric ones. */
   readonly bounds: DraftPart | undefined
   readonly key: DraftPart | undefined
   readonly roots: { readonly total: string; readonly groups: string | undefined }
@@ -72,17 +72,17 @@ export interface DraftEnum {
 
 /** What a site has already, for `init --update` to add to. */
 export interface Existing {
-  /** One for each type that may get more. Their lists start empty. */
+  /** A draft for each existing type that may be extended. Its lists hold only the additions. */
   readonly types: readonly DraftType[]
   readonly typeNames: readonly string[]
   readonly rootNames: readonly string[]
-  /** By the database's names for them. */
+  /** The names of GraphQL enums, by the name of the database's enum type. */
   readonly enumNames: ReadonlyMap<string, string>
   isNewColumn(table: Table, column: Column): boolean
   isNewReference(table: Table, key: ForeignKey): boolean
 }
 
-/** A type that only others should lead to gets root fields if none does. */
+/** An `isOnlyRelated` type gets no root fields, unless no relation leads to it. */
 export function hasRootFields(type: DraftType, all: readonly DraftType[]): boolean {
   return (
     !type.known.isOnlyRelated ||
@@ -90,7 +90,7 @@ export function hasRootFields(type: DraftType, all: readonly DraftType[]): boole
   )
 }
 
-/** An argument that is named after a column or a relation would filter by it. */
+/** Whether an argument may have this name. One named after a column or a relation would filter by it. */
 export function isFreeArgument({ table, settings, relations }: DraftType, name: string): boolean {
   const mapped = { ...unmapped(table), columnNames: settings.columns ?? {} }
   return !columnOfField(mapped, name) && !relations.some((relation) => relation.name === name)

@@ -6,7 +6,7 @@ import { draftAggregate } from './draft-aggregate.js'
 import { draftBehaviors } from './draft-behaviors.js'
 import { draftFields, fieldNamespace, type FieldDrafting } from './draft-fields.js'
 import { draftKnownParts } from './draft-known.js'
-import { draftRelations } from './draft-relations.js'
+import { draftRelations, oneOrAll } from './draft-relations.js'
 import { isFreeArgument, type DraftType, type Existing } from './draft-types.js'
 import { Namespace, camel, nameable, pascal, plural, singular, wordsOf } from './naming.js'
 
@@ -30,7 +30,7 @@ const NOTHING: Existing = {
   isNewReference: () => true,
 }
 
-export interface DraftSources extends Choice {
+interface DraftSources extends Choice {
   readonly catalog: Catalog
   readonly dialect: Dialect
   readonly isForRelay: boolean
@@ -41,34 +41,23 @@ interface Drafting extends DraftSources, FieldDrafting {
   readonly rootNames: Namespace
 }
 
-/** Names the types, fields and relations for the chosen tables, and adds to the `existing` types. Returns the new ones. */
+/** Drafts types, fields and relations for the chosen tables, and extends the `existing` types. */
 export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
   const { catalog, dialect, isForRelay, existing = NOTHING } = sources
-  const typeNames = new Namespace([
-    ...RESERVED_TYPES,
-    ...(isForRelay ? ['Node'] : []),
-    ...existing.typeNames,
-  ])
+  const relayTypes = isForRelay ? ['Node'] : []
+  const typeNames = new Namespace([...RESERVED_TYPES, ...relayTypes, ...existing.typeNames])
   const rootNames = new Namespace([...(isForRelay ? ['node', 'nodes'] : []), ...existing.rootNames])
-  const drafting = {
-    ...sources,
-    typeNames,
-    rootNames,
-    enumNames: new Map(existing.enumNames),
-    notes,
-  }
-  // Tables without a schema in their name get the plain names.
+  const enumNames = new Map(existing.enumNames)
+  const drafting = { ...sources, typeNames, rootNames, enumNames, notes }
+  // Tables that need no schema prefix go first, so that they get the plain names in a clash.
   const types = sources.tables
     .toSorted((a, b) => Number(a.reference !== a.name) - Number(b.reference !== b.name))
     .flatMap((table) => draftType(table, drafting) ?? [])
 
   for (const type of existing.types) {
     const columns = [...type.table.columns.values()]
-    draftFields(
-      type,
-      columns.filter((column) => existing.isNewColumn(type.table, column)),
-      drafting,
-    )
+    const added = columns.filter((column) => existing.isNewColumn(type.table, column))
+    draftFields(type, added, drafting)
   }
   for (const type of types) {
     draftFields(type, [...type.table.columns.values()], drafting)
@@ -84,17 +73,13 @@ export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
     notes.push(
       `${type.name} gets no page numbers, since the argument "offset" would filter by its column`,
     )
-  // Last, so that no table has to give up its name for them.
+  // Aggregates claim their names last, so that they never take one that a table's type needs.
   for (const type of types) type.aggregate = draftAggregate(type, typeNames, rootNames, notes)
-  if (
-    existing === NOTHING &&
-    types.length > 1 &&
-    types.every(({ relations }) => relations.length === 0)
-  ) {
+  const hasRelations = types.some(({ relations }) => relations.length > 0)
+  if (existing === NOTHING && types.length > 1 && !hasRelations)
     notes.push(
       'No foreign key links these tables, so there are no relations. Add them under "relations"',
     )
-  }
   return types
 }
 
@@ -121,11 +106,11 @@ function draftType(table: Table, drafting: Drafting): DraftType | undefined {
     table.reference === table.name
       ? [...stem, 'record']
       : [...nameable(wordsOf(table.schema), 'schema'), ...stem]
-  // A type whose name ends in Connection could be taken for a page.
+  // A type whose name ends in Connection could be mistaken for a Relay connection.
   const candidates = stem.at(-1) === 'connection' ? [[...stem, 'record']] : [stem, qualified]
   const name = typeNames.claim(candidates.map(pascal), ['Where', 'Connection', 'Edge'])
   const words = wordsOf(name)
-  const defaultKey = extensions.conventions.keyOf?.(table) ?? table.primaryKey
+  const usualKey = extensions.conventions.keyOf?.(table) ?? table.primaryKey
   return {
     name,
     words,
@@ -138,7 +123,7 @@ function draftType(table: Table, drafting: Drafting): DraftType | undefined {
     whereName: `${name}Where`,
     connectionName: key.length > 0 ? `${name}Connection` : undefined,
     targetName: name,
-    // `node` would open a type that only others should lead to.
+    // Through `node(id:)`, anyone could fetch rows that should be reached only through a relation.
     isNode: isForRelay && key.length > 0 && !known.isOnlyRelated,
     names: fieldNamespace(isForRelay),
     fields: [],
@@ -148,9 +133,7 @@ function draftType(table: Table, drafting: Drafting): DraftType | undefined {
     transformers: {},
     finders: [],
     settings:
-      key.length === 0 || key.join() === defaultKey.join()
-        ? {}
-        : { primaryKey: key.length === 1 ? key[0] : [...key] },
+      key.length === 0 || key.join() === usualKey.join() ? {} : { primaryKey: oneOrAll(key) },
   }
 }
 

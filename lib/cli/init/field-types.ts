@@ -15,7 +15,7 @@ const SCALARS: Partial<Record<ColumnKind, string>> = {
   json: 'JSON',
 }
 
-/** A float keeps this many decimal digits. */
+/** A Float is exact to this many decimal digits. A longer decimal is served as a String. */
 const FLOAT_DIGITS = 15
 
 export function scalarOf(table: Table, column: Column, extensions: Extensions): string {
@@ -25,7 +25,7 @@ export function scalarOf(table: Table, column: Column, extensions: Extensions): 
   if (column.isFlag) return 'Boolean'
   const known = extensions.askInit((rules) => rules.scalarOf?.(table, column))
   if (known) return known
-  // An unsigned integer can outgrow Int, which a counted key is far from doing.
+  // An unsigned 32-bit integer can exceed Int. Keys stay Int, since auto-increment seldom gets that far.
   const isKey =
     table.primaryKey.includes(name) ||
     table.foreignKeys.some(({ columns }) => columns.includes(name))
@@ -36,7 +36,7 @@ export function enumValueOf(label: string): string {
   return wordsOf(label).join('_').toUpperCase().replace(/^\d/, '_$&')
 }
 
-/** GraphQL names for an enum column's labels, if each leads back to its label. */
+/** GraphQL names for an enum column's labels. Undefined unless labels and names map one to one. */
 export function enumValuesOf({ enumLabels = [] }: Column): string[] | undefined {
   const values = enumLabels.map(enumValueOf)
   const isFaithful = enumLabels.every(

@@ -5,7 +5,7 @@ import { readAccessTo } from '../project/read-access.js'
 import type { ChoiceSources } from './choose-tables.js'
 import { draftBehaviors } from './draft-behaviors.js'
 
-/** The catalog as far as the database's user may read it. `notes` gets what is left out. */
+/** The part of the catalog that the database user may read. What is left out is reported in `notes`. */
 export async function readablePart(
   database: Database,
   catalog: Catalog,
@@ -24,16 +24,14 @@ export async function readablePart(
         ? []
         : draftBehaviors(table, database.dialect, extensions, []).hidingColumns
     const missing = guards.find((column) => denied.includes(column))
-    if (missing || denied.length === table.columns.size) {
-      const reason =
-        missing && denied.length < table.columns.size
-          ? `its column ${missing.name}, which hides rows`
-          : 'it'
+    const isAllDenied = denied.length === table.columns.size
+    if (missing || isAllDenied) {
+      const subject =
+        missing && !isAllDenied ? `its column ${missing.name}, which hides rows` : 'it'
+      const reason = `this role may not read ${subject}`
       if (candidates.includes(table) && selection.names(table))
-        throw new CommandError(
-          `Cannot serve the table ${table.reference}: this role may not read ${reason}`,
-        )
-      note(`Left out the table ${table.reference}: this role may not read ${reason}`)
+        throw new CommandError(`Cannot serve the table ${table.reference}: ${reason}`)
+      note(`Left out the table ${table.reference}: ${reason}`)
       continue
     }
     for (const { name } of denied)

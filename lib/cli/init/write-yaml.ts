@@ -7,16 +7,15 @@ import { hasRootFields, type DraftType } from './draft-types.js'
 const SCHEMA_HINT =
   '# yaml-language-server: $schema=../../../node_modules/fastify-typograph/schema/config.schema.json\n'
 
+interface Mapping {
+  readonly types: readonly DraftType[]
+  readonly schemaFiles: string[]
+  readonly settings: KnownDatabase['settings']
+}
+
 /** The site's file with the mapping for these types. Its other settings stay, behaviors included. */
-export function writeYaml(
-  {
-    types,
-    schemaFiles,
-    settings: known,
-  }: { types: readonly DraftType[]; schemaFiles: string[]; settings: KnownDatabase['settings'] },
-  site: Document | undefined,
-  text: string,
-): string {
+export function writeYaml(mapping: Mapping, site: Document | undefined, text: string): string {
+  const { types, schemaFiles, settings: known } = mapping
   const document = site?.contents ? site : new Document({})
   const before = (document.toJS() as { typograph?: CoreConfig | null }).typograph
   if (!isMap(document.get('typograph'))) document.set('typograph', new YAMLMap())
@@ -24,18 +23,11 @@ export function writeYaml(
 
   const { tableMapping, tables, relations, fieldTransforms: transforms } = settingsOf(types)
   for (const [name, table] of Object.entries(before?.tables ?? {})) {
-    if (table?.behaviors)
-      tables[name] = {
-        ...tables[name],
-        behaviors: { ...tables[name]?.behaviors, ...table.behaviors },
-      }
+    if (!table?.behaviors) continue
+    const behaviors = { ...tables[name]?.behaviors, ...table.behaviors }
+    tables[name] = { ...tables[name], behaviors }
   }
-  const sections = {
-    schemaFiles,
-    tableMapping,
-    tables,
-    relations,
-  }
+  const sections = { schemaFiles, tableMapping, tables, relations }
   const transformed = Object.entries(transforms)
   const fieldTransforms = { ...before?.fieldTransforms }
   for (const [name, transformers] of transformed)
@@ -57,15 +49,13 @@ export function writeYaml(
   return spliceKey(text || SCHEMA_HINT, document, 'typograph')
 }
 
-/** The settings for these types. Those that are `extended` have their root fields already. */
+/** The settings for new `types` and for `extended` ones, which exist and so need no `tableMapping`. */
 export function settingsOf(
   types: readonly DraftType[],
   extended: readonly DraftType[] = [],
 ): Required<Pick<CoreConfig, 'tableMapping' | 'tables' | 'relations' | 'fieldTransforms'>> {
   const all = [...extended, ...types]
-  const section = <T extends object>(
-    entryOf: (type: DraftType) => [string, T],
-  ): Record<string, T> =>
+  const section = <T extends object>(entryOf: (type: DraftType) => [string, T]) =>
     Object.fromEntries(all.map(entryOf).filter(([, value]) => Object.keys(value).length > 0))
   return {
     tableMapping: Object.fromEntries(types.flatMap((type) => mappingOf(type, all))),
@@ -78,31 +68,22 @@ export function settingsOf(
 function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string][] {
   const { name, roots, table, key, finders, aggregate } = type
   if (!hasRootFields(type, all)) return [[name, table.reference]]
-  const fields =
-    key.length > 0
-      ? [
-          roots.record,
-          ...finders.map((finder) => finder.name),
-          roots.list,
-          `${roots.list}Connection`,
-        ]
-      : [roots.list]
+  const singles = [roots.record, ...finders.map((finder) => finder.name)]
+  const fields = key.length > 0 ? [...singles, roots.list, `${roots.list}Connection`] : [roots.list]
   const figures = [aggregate?.roots.total, aggregate?.roots.groups].flatMap((field) => field ?? [])
   return [...fields, ...figures].map((field) => [field, table.reference])
 }
 
 function relationsOf({ relations }: DraftType): Record<string, RelationConfig> {
   return Object.fromEntries(
-    relations.flatMap(({ name, settings, isToMany, target }) =>
-      (isToMany && target.connectionName ? [name, `${name}Connection`] : [name]).map((field) => [
-        field,
-        settings,
-      ]),
-    ),
+    relations.flatMap(({ name, settings, isToMany, target }) => {
+      const fields = isToMany && target.connectionName ? [name, `${name}Connection`] : [name]
+      return fields.map((field) => [field, settings])
+    }),
   )
 }
 
-/** A list and its connection are one relation, so the second refers to the first. */
+/** Makes each connection's settings a YAML alias of its list's, and puts short settings on one line. */
 export function shareConnectionSettings(document: Document, types: readonly DraftType[]): void {
   for (const type of types) {
     for (const { name, isToMany } of type.relations) {
@@ -111,11 +92,9 @@ export function shareConnectionSettings(document: Document, types: readonly Draf
       if (!settings) continue
       settings.flow = !isToMany && settings.items.length <= 2
       for (const { value } of settings.items) if (isSeq(value)) value.flow = true
-      if (!isToMany || !document.hasIn([...path, `${name}Connection`])) continue
-      document.setIn(
-        [...path, `${name}Connection`],
-        document.createAlias(settings, `${type.name}.${name}`),
-      )
+      const connection = [...path, `${name}Connection`]
+      if (isToMany && document.hasIn(connection))
+        document.setIn(connection, document.createAlias(settings, `${type.name}.${name}`))
     }
   }
 }

@@ -6,15 +6,15 @@ import { readText } from '../../config/read-text.js'
 
 const EMBEDDED_DIRECTORY = '.typograph'
 
-/** Into the process, because plugins and `%env()%` read it there. */
+/** Loads `.env` into `process.env`, where plugins and `%env()%` placeholders read it. */
 export function loadEnvFile(): void {
-  // Node's own parser drops a variable that follows a line of spaces.
+  // With dotenv, since Node's own parser drops a variable that follows a line of spaces.
   for (const [name, value] of Object.entries(existsSync('.env') ? parse(readText('.env')) : {})) {
     process.env[name] ??= value
   }
 }
 
-/** The environment over `.env`, with the embedded database where neither names one. */
+/** The process's variables, then those of `.env`. Without a DATABASE_URL, the embedded database is used. */
 export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
   loadEnvFile()
   const environment = await readEnvironment(Fastify(), [

@@ -8,15 +8,15 @@ import { CommandError } from '../../api/errors.js'
 /** RFC 7518 asks for a key as long as the hash. */
 const MIN_SECRET_BYTES = 32
 
-/** Probes must not depend on a login. */
+/** Tokens are not verified on these routes, so that health probes never depend on a login. */
 const OPEN_ROUTES = ['/health', '/ready']
 
-/** The key server's fault, and not the token's. */
+/** Error codes of `jose` that mean that the JWKS could not be fetched, and not that the token is bad. */
 const UNAVAILABLE = ['ERR_JOSE_GENERIC', 'ERR_JWKS_TIMEOUT', 'ERR_JWKS_INVALID']
 
 type Verify = (token: string) => Promise<{ payload: JWTPayload }>
 
-/** Has an app with access rules verify bearer tokens. Call it before the plugin is registered, with the options that it returns. */
+/** Verifies bearer tokens if the site has access rules. Register the plugin afterwards, with the result. */
 export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptions> {
   const environment = await readEnvironment(app, [
     'JWT_SECRET',
@@ -28,7 +28,7 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
   const identities = new WeakMap<FastifyRequest, Identity>()
   let verify: Verify | undefined
 
-  // Without rules, tokens and those variables are left to sub-plugins.
+  // Without access rules nothing is verified, since a sub-plugin may use tokens and JWT_* in its own way.
   app.addHook('onReady', async () => {
     const { access } = app.typograph.siteConfig.typograph as CoreConfig
     if (access) verify = verifierFor(environment, app.log)
@@ -36,14 +36,9 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
 
   app.addHook('onRequest', async (request, reply) => {
     const { authorization } = request.headers
-    // A proxy may have asked for a password.
-    if (
-      !verify ||
-      !authorization ||
-      /^basic /i.test(authorization) ||
-      OPEN_ROUTES.includes(request.routeOptions.url ?? '')
-    )
-      return
+    // Basic credentials are ignored: they may be meant for a proxy in front of this server.
+    if (!verify || !authorization || /^basic /i.test(authorization)) return
+    if (OPEN_ROUTES.includes(request.routeOptions.url ?? '')) return
     try {
       const [, token = ''] = /^bearer +(\S+)$/i.exec(authorization) ?? []
       identities.set(request, (await verify(token)).payload as Identity)
@@ -72,19 +67,15 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
 }
 
 function verifierFor(environment: Environment, log: FastifyBaseLogger): Verify {
-  const {
-    JWT_SECRET: secret,
-    JWT_JWKS_URL: url,
-    JWT_ISSUER: issuer,
-    JWT_AUDIENCE: audience,
-  } = environment
+  const { JWT_SECRET: secret, JWT_JWKS_URL: url } = environment
+  const claims = { issuer: environment.JWT_ISSUER, audience: environment.JWT_AUDIENCE }
   if (secret && url)
     throw new CommandError('Set only one of the variables JWT_SECRET and JWT_JWKS_URL')
   if (url) {
     if (!/^https?:\/\//.test(url) || !URL.canParse(url))
       throw new CommandError('The variable JWT_JWKS_URL must be an https:// URL')
     const keys = createRemoteJWKSet(new URL(url))
-    return (token) => jwtVerify(token, keys, { issuer, audience })
+    return (token) => jwtVerify(token, keys, claims)
   }
   if (!secret) {
     log.warn('Nobody can log in: set JWT_SECRET or JWT_JWKS_URL')
@@ -93,6 +84,5 @@ function verifierFor(environment: Environment, log: FastifyBaseLogger): Verify {
   const key = Buffer.from(secret)
   if (key.length < MIN_SECRET_BYTES)
     log.warn(`JWT_SECRET has fewer than ${MIN_SECRET_BYTES} bytes, so it may be guessed`)
-  return (token) =>
-    jwtVerify(token, key, { issuer, audience, algorithms: ['HS256', 'HS384', 'HS512'] })
+  return (token) => jwtVerify(token, key, { ...claims, algorithms: ['HS256', 'HS384', 'HS512'] })
 }

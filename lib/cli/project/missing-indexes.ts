@@ -19,7 +19,7 @@ import type { Runtime } from '../../runtime/runtime.js'
 import { tableSql } from '../../sql/pieces.js'
 import { isByColumn, referencedColumns } from '../../sql/row-source.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
-import { upToGap } from '../../util/collections.js'
+import { groupBy, upToGap } from '../../util/collections.js'
 
 /** An index that a table lacks. */
 export interface MissingIndex {
@@ -30,7 +30,7 @@ export interface MissingIndex {
 
 type Asked = Pick<Criteria, 'condition' | 'order'>
 
-/** What would find a collection's rows, and give them in their order if it is read by the page. */
+/** The missing indexes that would find a collection's rows and, for a connection, give them in order. */
 export function indexesFor(runtime: Runtime, collection: Collection, asked: Asked): MissingIndex[] {
   const { entity, relation, shape } = collection
   const forPages = shape === 'connection' ? indexForPages(runtime, collection, asked) : undefined
@@ -38,7 +38,7 @@ export function indexesFor(runtime: Runtime, collection: Collection, asked: Aske
     table === forPages?.table && forPages.parts.some(({ column }) => column === parts[0]!.column)
   const forSearch = [
     ...(relation ? indexForRelation(relation) : []),
-    // A parent's rows are found by its key.
+    // For a relation, the parent's key has narrowed the rows already.
     ...indexesForFilter(entity.table, asked.condition, !!relation),
   ]
   return [...(forPages ? [forPages] : []), ...forSearch.filter((index) => !isCovered(index))]
@@ -48,9 +48,7 @@ export function indexForRelation({ storage, target }: Relation): MissingIndex[] 
   if (storage.kind === 'tree') return []
   const table = storage.kind === 'junction' ? storage.table : target.table
   const columns = referencedColumns(storage)
-  return hasIndexOn(table, columns) || table.isView
-    ? []
-    : [{ table, parts: columns.map((column) => ({ column })), use: 'search' }]
+  return hasIndexOn(table, columns) ? [] : searchIndex(table, columns)
 }
 
 export function indexForPages(
@@ -58,10 +56,8 @@ export function indexForPages(
   collection: Collection,
   whole: Asked,
 ): MissingIndex | undefined {
-  const asked = {
-    ...whole,
-    order: { ...whole.order, terms: varying(whole.order.terms, fixedParts(collection, whole)) },
-  }
+  const order = { ...whole.order, terms: varying(whole.order.terms, fixedParts(collection, whole)) }
+  const asked = { ...whole, order }
   if (collection.relation && !isByColumn(collection.relation.storage)) return undefined
   const hiding = behaviors
     .of(collection.entity.table)
@@ -86,24 +82,17 @@ export function indexForPages(
     }),
   ).filter(({ column }) => !leading.includes(column))
   if (terms.length === 0 || !leading.every(canSort)) return undefined
-  // The key only breaks ties, and times have few.
+  // An existing index will do if it lacks only tie-breakers: the key, or terms after a date or time.
   const needed = terms.filter(({ column }) => !table.key.includes(column))
   const untied = needed.findIndex(({ column }) => isTemporal(column))
   const steps = untied === -1 ? needed.length : untied + 1
   if (path && path.steps.length >= steps && (owner || isNarrowed)) return undefined
   const parts = [...leading.map((column) => ({ column })), ...terms]
-  return { table, parts: parts.filter(isFirstOfItsColumn), use: 'order' }
+  const distinct = [...groupBy(parts, ({ column }) => column).values()].map(([first]) => first)
+  return { table, parts: distinct, use: 'order' }
 }
 
-function isFirstOfItsColumn(
-  { column }: { column: Column },
-  place: number,
-  parts: readonly { column: Column }[],
-): boolean {
-  return parts.findIndex((part) => part.column === column) === place
-}
-
-/** `isFound` says that an index has narrowed the rows already, so that only related ones are searched. */
+/** With `isFound`, the table's own rows are narrowed already, so only related tables get advice. */
 function indexesForFilter(
   table: MappedTable,
   condition: Condition,
@@ -112,14 +101,12 @@ function indexesForFilter(
   const parts = conjunctsOf(condition)
   const compared = parts.flatMap((part) => ('view' in part ? searchedBy(part) : []))
   const equal = equalColumns(condition).filter((column) => compared.includes(column))
-  // An index is narrowed by one range at most, which must come last.
+  // An index can serve equality on several columns, and after them a range on only one more.
   const columns = [...new Set([...equal, ...compared])].slice(0, equal.length + 1)
   const isNarrow = isFound || compared.length > 0
 
-  const own =
-    isFound || compared.some((column) => startsAnIndex(table, column))
-      ? []
-      : searchIndex(table, columns)
+  const isIndexed = isFound || compared.some((column) => startsAnIndex(table, column))
+  const own = isIndexed || columns.length === 0 ? [] : searchIndex(table, columns)
   const others = parts.flatMap((part) => {
     if (part.kind === 'or')
       return part.conditions.flatMap((way) => indexesForFilter(table, way, isNarrow))
@@ -134,9 +121,8 @@ function indexesForFilter(
 }
 
 function searchIndex(table: MappedTable, columns: readonly Column[]): MissingIndex[] {
-  return table.isView || !columns[0] || startsAnIndex(table, columns[0])
-    ? []
-    : [{ table, parts: columns.map((column) => ({ column })), use: 'search' }]
+  if (table.isView) return []
+  return [{ table, parts: columns.map((column) => ({ column })), use: 'search' }]
 }
 
 /** Undefined if the database cannot index the first column. */
@@ -151,13 +137,10 @@ export function createIndexSql(
     }),
   )
   if (spelled.length === 0) return undefined
-  const name = nameFor(
-    [table.name, ...parts.slice(0, spelled.length).map(({ column }) => column.name)],
-    table,
-  )
-  return sql`CREATE INDEX ${sql.id(name)} ON ${tableSql(table)} (${sql.join(spelled)});`.compile(
-    database.plain,
-  ).sql
+  const columnNames = parts.slice(0, spelled.length).map(({ column }) => column.name)
+  const name = sql.id(nameFor([table.name, ...columnNames], table))
+  const statement = sql`CREATE INDEX ${name} ON ${tableSql(table)} (${sql.join(spelled)});`
+  return statement.compile(database.plain).sql
 }
 
 /** Undefined if the table has the full-text index for its `search` setting, or cannot have it. */
@@ -170,7 +153,7 @@ export function createTextIndexSql({ database }: Runtime, table: MappedTable): s
     ?.compile(database.plain).sql
 }
 
-/** Databases take about 60 bytes. A name that is cut or taken ends in a hash, to be one of its own. */
+/** PostgreSQL allows 63 bytes. A name that is too long or taken is cut, and made unique by a hash. */
 function nameFor(words: readonly string[], { indexes, textIndexes = [] }: MappedTable): string {
   const whole = `${words.join('_')}_idx`
   const taken = [...indexes, ...textIndexes].map(({ name }) => name)

@@ -38,7 +38,7 @@ export class PluginLoader {
     })
   }
 
-  /** Call it once the plugins have run, since they may import more then. */
+  /** Watches the files that the plugins imported. Call it after they have run, which may import more. */
   addImports(watched: WatchedFiles): void {
     for (let received; (received = receiveMessageOnPort(this.#channel.port1));)
       watched.add(...(received.message as [path: string, signature: string]))
@@ -52,7 +52,7 @@ export class PluginLoader {
   }
 }
 
-/** Tells which files could mend a `require` that throws. Node's cache has none of them. */
+/** Reports the paths that a failed `require` may have meant. They are not in Node's cache to be watched. */
 function onFailedRequire(tell: (path: string) => void): void {
   Module.prototype.require = new Proxy(Reflect.get(Module.prototype, 'require'), {
     apply(require, parent: Module, args: [id: string]): unknown {

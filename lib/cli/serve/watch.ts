@@ -18,7 +18,7 @@ import { WatchedFiles } from './watched-files.js'
 type Site = Omit<ServedSite, keyof HostCode>
 
 export async function watchSite(site: Site, options: Invocation): Promise<WatchedSite> {
-  // The embedded database opens once only. On a server, each version has a pool with its own limits.
+  // The embedded database locks its directory, so all reloads share it. Otherwise each has its own pool.
   const databaseUrl = site.environment.DATABASE_URL
   const shared = isEmbedded(databaseUrl) ? await openDatabase({ databaseUrl }) : undefined
   return new WatchedSite(site, new PluginLoader(options), shared).start()
@@ -42,7 +42,7 @@ class WatchedSite extends Switchboard {
   }
 
   async start(): Promise<this> {
-    // A forgotten `await` in a plugin is one more mistake to mend while the server runs.
+    // A forgotten `await` in a plugin would end the process. Report it, and go on watching.
     process.on('unhandledRejection', (error) => void this.#reportRejection(error))
     await this.#load().catch((error: unknown) => {
       // Watching would not help: no edit of a file makes the database reachable.
@@ -77,7 +77,7 @@ class WatchedSite extends Switchboard {
     try {
       this.switchTo(await this.#build(files))
     } catch (error) {
-      // A start that fails has not read every file, so those of the last one stay watched.
+      // A failed load has not read every file, so those of the previous load stay watched.
       for (const path of before.paths) files.add(path)
       throw error
     } finally {

@@ -6,11 +6,11 @@ import { describeTypes } from './describe-types.js'
 import { missingBehaviors } from './missing-behaviors.js'
 import { literal, object } from './syntax.js'
 
-/** Tells the command's own files from others. */
+/** Marks a file as generated. The command refuses to overwrite one that lacks it. */
 export const HEADER =
   '// Written by "typograph types". Run that again instead of editing this file.'
 
-/** The user's names stand in it only as keys, so none can clash with a keyword or a global type. */
+/** The user's names appear only as property keys, so none can clash with a keyword or a global type. */
 export function declarationFile(runtime: Runtime, siteName: string): string {
   const { model, registries } = runtime
   const { types, targets } = describeTypes(runtime)
@@ -40,12 +40,12 @@ export function declarationFile(runtime: Runtime, siteName: string): string {
     `interface SiteResults ${object(describeResults(runtime))}`,
     `interface SiteTables ${object(describeTables(model.tables))}`,
   ]
-  // A formatter's changes would make the file stale.
+  // Reformatting would make `--check` report the file as stale.
   const body = statements.map((statement) => `\n// prettier-ignore\n${statement}\n`).join('')
   return `${HEADER}\n/* eslint-disable */\n${body}`
 }
 
-/** Prettier ends a statement with a semicolon although it is told to ignore it. */
+/** Ignores final semicolons, which Prettier adds even to a statement under `prettier-ignore`. */
 export function isSameFile(a: string, b: string): boolean {
   return a.replace(/;$/gm, '') === b.replace(/;$/gm, '')
 }

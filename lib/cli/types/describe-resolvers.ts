@@ -41,7 +41,7 @@ const SCALARS: Record<string, Union> = {
   BigInt: ['string', 'number', 'bigint'],
 }
 
-/** What may stand under a relation's name in place of its rows. */
+/** The key that a resolver may return under a relation's name, in place of the related rows. */
 const REFERENCE: Union = ['string', 'number', 'Uint8Array']
 
 /** The root fields. A query and a mutation of one name share their resolver. */
@@ -59,7 +59,7 @@ export function describeResolvers(model: Model): Property[] {
   }))
 }
 
-/** For each object type, what `resolvers/supplied-rows.ts` takes. */
+/** For each object type, the row that a resolver may return, as `resolvers/supplied-rows.ts` reads it. */
 export function describeResults(runtime: Runtime): Property[] {
   const types = Object.values(runtime.model.schema.getTypeMap()).filter(isObjectType)
   const { schema } = runtime.model
@@ -82,7 +82,7 @@ function describeResult(runtime: Runtime, type: GraphQLObjectType): string {
     const field = resultField(runtime, type, definition)
     const otherName = entity?.fields.get(name)?.column.name ?? snakeCase(name)
     if (otherName === name) return field
-    // Its value may then come under that other field's name.
+    // Another field has the column's name, and the value may be supplied under that one.
     if (Object.hasOwn(definitions, otherName)) return { ...field, isOptional: true }
     columns.push({ name, type: literal(otherName) })
     return field
@@ -114,7 +114,7 @@ function resultField(
   }
   const field = entity?.fields.get(name)
   if (field) {
-    // A repository's record and a row of `db` must both do.
+    // A resolver may return a repository's decoded record or a raw row from `db`, so both are allowed.
     const stored = [...fieldValues(entity as TableEntity, field).read, ...driverValue(field.column)]
     return { name, type: [...value, ...stored], isOptional: !isRequired }
   }

@@ -1,14 +1,14 @@
 import type { Column, MappedTable } from '../../api/catalog.js'
 import { joinDataOf } from '../../model/join-data.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
-import type { Model, Relation, TableEntity } from '../../model/model.js'
+import type { Model, Relation, RelationField, TableEntity } from '../../model/model.js'
 import { troubleWithHop } from '../../plan/order.js'
 import type { Runtime } from '../../runtime/runtime.js'
 import { missingBehaviorsOf } from './missing-behaviors.js'
 import { fieldValues, joinValues } from './record-values.js'
 import { inlineObject, literal, object, sortedByName, union, type Property } from './syntax.js'
 
-/** What `lib/api/typed-records.ts` works from: `types` have a repository, and only relations lead to `targets`. */
+/** The input of `lib/api/typed-records.ts`. `types` have a repository; only relations reach `targets`. */
 export function describeTypes(runtime: Runtime): { types: Property[]; targets: Property[] } {
   const { model } = runtime
   const all = [...model.tableEntities, ...model.abstractEntities]
@@ -43,9 +43,9 @@ function describeType(runtime: Runtime, entity: TableEntity): string {
     ...field,
     ...fieldValues(entity, field),
   }))
-  const relations = [...entity.relations]
-    .filter(([name]) => !entity.collections.get(name)!.aggregate)
-    .map(([name, relation]) => ({ name, relation }))
+  const relations = [...entity.collections]
+    .filter(([, field]) => !field.aggregate)
+    .map(([name, field]) => ({ ...field, name }))
 
   const readonly = [
     ...fields.filter(({ name, column }) => column.isGenerated && !key.includes(name)),
@@ -57,10 +57,10 @@ function describeType(runtime: Runtime, entity: TableEntity): string {
       troubleWithHop({ owner: entity, fieldName: name, relation }),
     ),
   ]
-  // A repository reads a connection as a list, and of an interface only what its members share.
+  // A resolver cannot pass these on from a record: a repository reads a connection as a plain list,
+  // and of an interface only the fields that its members share.
   const unservable = relations.filter(
-    ({ name, relation }) =>
-      entity.collections.get(name)!.shape === 'connection' || relation.target.members,
+    ({ shape, relation }) => shape === 'connection' || relation.target.members,
   )
   const parts = {
     fields: object(
@@ -73,9 +73,9 @@ function describeType(runtime: Runtime, entity: TableEntity): string {
     ),
     key: union(key.map(literal)),
     relations: object(
-      relations.map(({ name, relation }) => ({
-        name,
-        type: describeRelation(runtime, entity, name, relation),
+      relations.map((field) => ({
+        name: field.name,
+        type: describeRelation(runtime, entity, field),
       })),
     ),
     readonly: namesOf(readonly),
@@ -95,31 +95,27 @@ function namesOf(items: readonly { name: string }[]): string {
   return union(items.map(({ name }) => literal(name)))
 }
 
-function describeRelation(
-  runtime: Runtime,
-  owner: TableEntity,
-  name: string,
-  relation: Relation,
-): string {
+function describeRelation(runtime: Runtime, owner: TableEntity, field: RelationField): string {
+  const { relation, shape } = field
   const { storage, target } = relation
-  const isToOne = owner.collections.get(name)!.shape === 'record'
-  const has = !isToOne ? 'many' : isCertain(runtime, owner, relation) ? 'one' : 'oneOrNone'
+  const has =
+    shape !== 'record' ? 'many' : isCertain(runtime, owner, relation) ? 'one' : 'oneOrNone'
   const joined = storage.kind === 'junction' ? joinDataOf(relation, storage) : []
   const joinData = (side: 'read' | 'accepted'): string =>
     inlineObject(joined.map(([name, column]) => ({ name, type: joinValues(column)[side] })))
-  return inlineObject([
+  const properties = [
     { name: 'type', type: literal(nameOf(runtime.model, target)) },
     { name: 'has', type: literal(has) },
-    ...(joined.length === 0
-      ? []
-      : [
-          { name: 'joinData', type: joinData('read') },
-          { name: 'joinInput', type: joinData('accepted') },
-        ]),
-  ])
+  ]
+  if (joined.length > 0)
+    properties.push(
+      { name: 'joinData', type: joinData('read') },
+      { name: 'joinInput', type: joinData('accepted') },
+    )
+  return inlineObject(properties)
 }
 
-/** Whether a foreign key vouches for the related row, and nothing can hide it. */
+/** Whether a to-one relation is never null: a foreign key guarantees the row, and nothing can hide it. */
 function isCertain(runtime: Runtime, { table }: TableEntity, relation: Relation): boolean {
   const { reference, storage, target } = relation
   if (storage.kind !== 'direct' || storage.match.length > 0 || !storage.zeroIsKey) return false
@@ -143,9 +139,9 @@ function describeBehaviors(runtime: Runtime, table: MappedTable): Property[] {
   const attached = runtime.behaviors.of(table).map(({ name, methods, properties, finders }) => ({
     name,
     type: inlineObject(
-      Object.entries({ methods, properties, finders })
-        .filter(([, members]) => members)
-        .map(([kind, members]) => ({ name: kind, type: Object.keys(members!).map(literal) })),
+      Object.entries({ methods, properties, finders }).flatMap(([kind, members]) =>
+        members ? { name: kind, type: Object.keys(members).map(literal) } : [],
+      ),
     ),
   }))
   const missing = missingBehaviorsOf(runtime, table).map((name) => ({ name, type: '{}' }))

@@ -2,12 +2,12 @@ import type { Table } from '../../api/catalog.js'
 import type { Place } from '../../api/config.js'
 import type { Runtime } from '../../runtime/runtime.js'
 
-export interface MissingBehavior {
+interface MissingBehavior {
   readonly name: string
   readonly place: Place
 }
 
-/** The behaviors that the configuration names and that only the host registers. */
+/** The behaviors that the configuration names and no `--plugin` registers. The host app may still do so. */
 export function missingBehaviors({ config, registries }: Runtime): MissingBehavior[] {
   return Object.entries(config.settings.tables ?? {}).flatMap(([table, { behaviors = {} }]) =>
     Object.keys(behaviors)
@@ -16,7 +16,7 @@ export function missingBehaviors({ config, registries }: Runtime): MissingBehavi
   )
 }
 
-/** Those of them that are switched on for a table. */
+/** The names of the unregistered behaviors that are switched on for a table. */
 export function missingBehaviorsOf({ model, registries }: Runtime, table: Table): string[] {
   return Object.entries(model.tables.settingsOf(table)?.behaviors ?? {})
     .filter(([name, settings]) => settings !== false && !registries.behaviors.has(name))

@@ -19,10 +19,10 @@ import {
   type ServedType,
 } from './served-types.js'
 
-export interface UpdateSources extends Evidence {
+interface UpdateSources extends Evidence {
   readonly database: Database
   readonly extensions: Extensions
-  /** What `init` was first asked for, and all exclusions. */
+  /** The `--tables` and `--exclude` patterns of the lock file, joined with those of this run. */
   readonly remembered: Patterns
   /** The `--tables` of this run, which then looks at no others. */
   readonly asked: readonly string[] | undefined
@@ -34,7 +34,7 @@ export interface Update {
   readonly known: KnownDatabase | undefined
   /** The references of the tables that now serve as junctions. */
   readonly junctions: readonly string[]
-  /** The tables whose news are dealt with. */
+  /** The tables that this run has looked at, which the lock file then records as seen. */
   readonly examined: readonly Table[]
 }
 
@@ -56,18 +56,15 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
   const offered = unserved.filter((table) => !reasons.get(table))
   const changed = examined.filter((table) => isServed(table) && hasNews(table, news))
 
-  const catalog = await readablePart(
-    database,
-    all,
-    { candidates: [...offered, ...changed], selection, extensions },
-    notes,
-  )
+  const candidates = [...offered, ...changed]
+  const catalog = await readablePart(database, all, { candidates, selection, extensions }, notes)
   const readable = (tables: readonly Table[]): Table[] =>
     tables.flatMap(({ reference }) => catalog.find(reference) ?? [])
   const known = extensions.askInit((rules) => rules.recognise?.(catalog))
   const served = catalog.tables.flatMap((table) => servedType(site, table, known, extensions) ?? [])
-  for (const table of readable(changed)) {
-    if (served.some(({ draft }) => draft.table === table)) continue
+  const lacksType = (table: Table): boolean =>
+    isServed(table) && !served.some(({ draft }) => draft.table === table)
+  for (const table of readable(changed).filter(lacksType)) {
     const names = entitiesOf(site, table).map(({ type }) => type.name)
     const columns = [...table.columns.keys()].filter((name) => news.isNewColumn(table, { name }))
     notes.push(
@@ -87,8 +84,6 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     },
     notes,
   )
-  const lacksType = (table: Table): boolean =>
-    isServed(table) && !served.some(({ draft }) => draft.table === table)
   for (const table of [...choice.tables, ...readable(changed)].filter((one) => !lacksType(one))) {
     for (const key of table.foreignKeys) {
       const target = catalog.find(key.table)
@@ -98,12 +93,15 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       )
     }
   }
-  const isExamined = (table: Table): boolean => examined.includes(all.find(table.reference)!)
+  const isChosen = (name: string): boolean =>
+    choice.tables.some((one) => one === catalog.find(name))
+  const isExamined = (table: Table): boolean =>
+    examined.some((one) => one.reference === table.reference)
   const junctions = choice.junctions.filter(
     ({ table, sides }) =>
       (isExamined(table) &&
         (news.isNewTable(table) ? !news.formerTable(table) : selection.names(table))) ||
-      sides.some((side) => choice.tables.includes(catalog.find(side.table)!)),
+      sides.some((side) => isChosen(side.table)),
   )
   for (const [{ reference }, reason] of reasons) {
     if (reason && !junctions.some(({ table }) => table.reference === reference))
@@ -125,7 +123,7 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     rootNames: [
       ...Object.keys(model.schema.getQueryType()!.getFields()),
       ...Object.entries(settings.tableMapping ?? {}).flatMap(([key, name]) =>
-        choice.tables.includes(catalog.find(name)!) ? [] : key,
+        isChosen(name) ? [] : key,
       ),
     ],
     enumNames: sharedEnums(site),
@@ -135,29 +133,15 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       !servesColumn(site, table, column.name),
     isNewReference,
   }
-  const types = draftApi(
-    {
-      ...choice,
-      junctions,
-      catalog,
-      dialect: database.dialect,
-      isForRelay: model.nodeFields.size > 0,
-      existing,
-    },
-    notes,
-  )
-  for (const {
-    entity,
-    draft: { relations },
-  } of served)
-    relations.splice(0, Infinity, ...relations.filter((relation) => !hasRelation(entity, relation)))
-  return {
-    types,
-    served,
-    known,
-    examined,
-    junctions: junctions.map(({ table }) => table.reference),
+  const { dialect } = database
+  const isForRelay = model.nodeFields.size > 0
+  const types = draftApi({ ...choice, junctions, catalog, dialect, isForRelay, existing }, notes)
+  for (const { entity, draft } of served) {
+    const missing = draft.relations.filter((relation) => !hasRelation(entity, relation))
+    draft.relations.splice(0, Infinity, ...missing)
   }
+  const references = junctions.map(({ table }) => table.reference)
+  return { types, served, known, examined, junctions: references }
 }
 
 function hasNews(table: Table, news: News): boolean {
@@ -167,7 +151,7 @@ function hasNews(table: Table, news: News): boolean {
   )
 }
 
-/** Why a new table is not offered, unless it is named. */
+/** Why a new table gets no type. There is no such reason for one that `--tables` names. */
 function whyNotOffered(
   table: Table,
   selection: Selection,

@@ -11,11 +11,11 @@ import type { DraftRelation, DraftType } from '../init/draft-types.js'
 import { stemOf } from '../init/draft.js'
 import { pascal, wordsOf } from '../init/naming.js'
 
-/** A type of the user's, under whatever names they have given it and its parts. */
+/** A type that the site has already. The user may have renamed it, its fields and its where-input. */
 export interface ServedType {
   readonly entity: TableEntity
   readonly where: GraphQLInputObjectType | undefined
-  /** Takes what is to be added. */
+  /** Collects the fields, relations and settings that the update adds. */
   readonly draft: DraftType
 }
 
@@ -34,7 +34,7 @@ export function servesColumn(site: Site, table: Table, name: string): boolean {
   )
 }
 
-/** The type that a table's additions belong to. Undefined where that would be a guess. */
+/** The type that gets a table's new columns. Undefined if no single type stands for the whole table. */
 export function servedType(
   site: Site,
   table: Table,
@@ -102,14 +102,11 @@ export function servedType(
   return { entity, where, draft }
 }
 
-/** Whether the user has written this relation by hand. */
-export function hasRelation(
-  { relations }: TableEntity,
-  { target, settings }: DraftRelation,
-): boolean {
+/** Whether the type has this relation already, under whatever name. */
+export function hasRelation(entity: TableEntity, { target, settings }: DraftRelation): boolean {
   const are = (columns: readonly { name: string }[], names?: string | string[]): boolean =>
     columns.map(({ name }) => name).join() === toArray(names).join()
-  return [...relations.values()].some(({ target: other, reference, storage }) => {
+  return [...entity.relations.values()].some(({ target: other, reference, storage }) => {
     if (other.table.reference !== target.table.reference) return false
     if (storage.kind === 'junction')
       return (
@@ -122,7 +119,7 @@ export function hasRelation(
   })
 }
 
-/** The enums that further columns can share, by the database's names for them. */
+/** The GraphQL enums that new columns can reuse, by the name of the database's enum type. */
 export function sharedEnums({ model: { tableEntities, schema } }: Site): Map<string, string> {
   return new Map(
     tableEntities.flatMap(({ type, fields }) =>
@@ -135,7 +132,7 @@ export function sharedEnums({ model: { tableEntities, schema } }: Site): Map<str
   )
 }
 
-/** The fields that a column which is gone has left without one. */
+/** The fields that were mapped to a column that no longer exists. */
 export function fieldsNeeding(
   site: Site,
   table: Table,

@@ -30,7 +30,7 @@ export async function updateSite(options: InitOptions): Promise<void> {
   const { DATABASE_URL } = await commandEnvironment()
   const problems = new Problems()
   const config = loadConfig({ configFile }, await extensionsOf(options), problems)
-  // What is mapped in a file that cannot be read would pass for missing.
+  // Whatever a skipped import maps would look unmapped, and could be added a second time.
   if (config.hasSkippedImports) problems.stopAt('error', 'warning')
   const schema = loadSchema(config, problems)
   const lockFile = lockFileOf(configFile)
@@ -44,14 +44,14 @@ export async function updateSite(options: InitOptions): Promise<void> {
     if (mapped.length > 0 && !mapped.some((name) => model.tables.find(name)))
       throw new CommandError('The database has none of the mapped tables. Is DATABASE_URL right?')
 
-    // An exclusion that has matched before is not misspelt, even if its columns are gone.
+    // `readTables` rejects a pattern without a match. Spare remembered ones, whose columns may be gone.
     const exclude = options.exclude?.filter((pattern) => !found?.exclude?.includes(pattern))
     const all = await readTables(database, { ...options, exclude }, [
       ...mapped,
       ...(found?.tables ?? []),
       ...Object.keys(found?.seen ?? {}),
     ])
-    // Without a record, whatever has no field may have been removed on purpose.
+    // Without a lock file nothing counts as new: a column without a field may have been removed on purpose.
     const lock = found ?? { seen: seenIn(all) }
     const news = new News(lock, all)
     const evidence = { site, all, news }
@@ -62,14 +62,12 @@ export async function updateSite(options: InitOptions): Promise<void> {
       notes,
     )
     const { texts, added } = writeUpdate(update, { model, config, news })
-    // Last, so that a run which fails halfway can be repeated.
-    texts.set(
-      lockFile,
-      lockText({ ...remembered, ...news.after(update.examined, { isWhole: !options.tables }) }),
-    )
+    // The lock file is written last, so that a run which fails halfway can be repeated.
+    const state = news.after(update.examined, { isWhole: !options.tables })
+    texts.set(lockFile, lockText({ ...remembered, ...state }))
     const written = applyChanges(texts, options.dryRun)
 
-    // Where the lock file cannot tell what is new, or the user asks, they get the whole difference.
+    // All unserved columns are listed for tables that the lock file does not know or `--tables` names.
     const selection = new Selection(options)
     const compared = update.examined.filter(
       (table) =>
@@ -118,11 +116,8 @@ function rememberedPatterns(lock: Patterns, { tables = [], exclude = [] }: Patte
 }
 
 /** Whether the update gives a column a field, or uses its table as a junction. */
-function isAddedBy(
-  { types, served, junctions }: Update,
-  { reference }: Table,
-  name: string,
-): boolean {
+function isAddedBy(update: Update, { reference }: Table, name: string): boolean {
+  const { types, served, junctions } = update
   return (
     junctions.includes(reference) ||
     [...types, ...served.map(({ draft }) => draft)].some(

@@ -12,7 +12,7 @@ import { TABLES, columnOfField, isTableName, type TableName } from './tables.js'
 
 export type ReaderFor = (context: RequestContext) => Promise<Reader>
 
-/** The relation that each reference is read through. */
+/** For each reference column, the relation that must be withheld when the column is private. */
 const RELATIONS: Record<string, string> = {
   properties_id: 'property',
   projects_id: 'project',
@@ -22,7 +22,7 @@ const RELATIONS: Record<string, string> = {
   to_id: 'target',
 }
 
-/** Shows what a request's level allows. A guest also gets no private type, field or label. */
+/** Hides rows below the request's publication level, and from guests private types, fields and labels. */
 export function published(readerFor: ReaderFor): Behavior {
   const lookUp = (access: Access) => async (context: RequestContext) =>
     levelFor((await readerFor(context)).minPublished, access)
@@ -38,12 +38,9 @@ export function published(readerFor: ReaderFor): Behavior {
     return {
       rowCondition(row) {
         const access = accessFor(row.field)
-        return isPublished(
-          name,
-          row.column,
-          { level: row.value(levels[access], 'published'), privateNames: row.value(privateNames) },
-          access,
-        )
+        const level = row.value(levels[access], 'published')
+        const limits = { level, privateNames: row.value(privateNames) }
+        return isPublished(name, row.column, limits, access)
       },
 
       async beforeFind({ columns, context }) {
@@ -54,7 +51,7 @@ export function published(readerFor: ReaderFor): Behavior {
       },
 
       async afterFind({ rows, context }) {
-        // The host's own repositories get whole records.
+        // A repository that the host uses outside a request gets whole records.
         const reader = (context.request ?? context.graphql) && (await readerFor(context))
         if (reader?.isRestricted)
           await Promise.all(rows.map((record) => withhold(reader, name, record)))
@@ -63,13 +60,12 @@ export function published(readerFor: ReaderFor): Behavior {
   }
 }
 
-/** A field is left out and not set to null, so that saving the record again would not erase it. */
+/** Strips what the reader may not see. Fields are deleted, since saving a null back would erase them. */
 export async function withhold(reader: Reader, table: TableName, record: Row): Promise<void> {
   const row = byColumn(record)
-  const shown = await reader.withoutHiddenLabels(
-    table,
-    (await reader.withoutPrivateFields(table, [{ ...row }]))[0]!,
-  )
+  const publicPart = { ...row }
+  await reader.withoutPrivateFields(table, [publicPart])
+  const shown = await reader.withoutHiddenLabels(table, publicPart)
   for (const field of Object.keys(record)) {
     const column = columnOfField(field)
     if (column in shown)

@@ -17,7 +17,9 @@ import { TypeConfigs, readTypes } from './type-configs.js'
 /** The columns that name a record where another refers to it. */
 const LABELS = ['name', 'lemma', 'signature']
 
-/** Reads live rows, by column, as far as one request may see them. Look-ups by id are batched. */
+const columnOfRow = (name: string): RawBuilder<unknown> => sql.id('t', name)
+
+/** Reads the undeleted rows that one request may see, keyed by column name. Lookups by id are batched. */
 export class Reader {
   readonly minPublished: number
   readonly #databases: readonly string[]
@@ -34,7 +36,7 @@ export class Reader {
     databases: readonly string[],
     { isForPage = false, hasRules = false } = {},
   ) {
-    // `select` applies the publication level itself, since that differs for lists, single records and their parts.
+    // `select` applies the publication level itself, since the level depends on how a row is reached.
     this.#store = repository.without('published').store
     this.minPublished = minPublished
     this.#databases = databases
@@ -46,7 +48,7 @@ export class Reader {
     return this.minPublished > 0
   }
 
-  /** Whether its level or access rules may keep something from it. */
+  /** Whether the publication level or access rules may hide anything from this request. */
   get isRestricted(): boolean {
     return this.isGuest || this.#hasRules
   }
@@ -72,7 +74,7 @@ export class Reader {
     return this
   }
 
-  /** Works something out once for all who ask under this key. */
+  /** Runs `work` once per key, and gives later callers the same promise. */
   once<T>(key: string, work: () => Promise<T>): Promise<T> {
     return remember(this.#results, key, work) as Promise<T>
   }
@@ -83,49 +85,37 @@ export class Reader {
     access: Access,
     options: SelectOptions = {},
   ): Promise<Row[]> {
-    const level = levelFor(this.minPublished, access)
-    const isVisible = !this.isGuest
-      ? sql`true`
-      : TABLES[table].type
-        ? isPublished(
-            table,
-            (name) => sql.id('t', name),
-            { level: sql.lit(level), privateNames: sql.val((await this.types).privateNames) },
-            access,
-          )
-        : sql`false`
+    const isVisible = this.isGuest ? await this.#visibleToGuest(table, access) : sql`true`
     const where = sql`${isVisible} and ${options.where ?? sql`true`}`
     const all = { orderBy: sql`t.id`, ...options, where, ifReadable: LABELS }
     const rows = await this.#store.of(table).select({ ...filter, deleted: LIVE }, all)
-    // A footnote or a link goes with the record that it stands in, also where a role's rule hides that.
+    if (!this.#hasRules || (table !== 'footnotes' && table !== 'links'))
+      return this.withoutPrivateFields(table, rows)
+    // If an access rule hides a record, the footnotes and links in its text must be hidden too.
     const hasSource = async ({ from_tab, from_id }: Row): Promise<boolean> =>
       !from_id ||
       from_tab === table ||
       from_tab === 'links' ||
       !!(await this.target(from_tab, from_id))
-    const areKept =
-      this.#hasRules && (table === 'footnotes' || table === 'links')
-        ? await Promise.all(rows.map(hasSource))
-        : undefined
-    return this.withoutPrivateFields(
-      table,
-      areKept ? rows.filter((_, index) => areKept[index]) : rows,
-    )
+    const areKept = await Promise.all(rows.map(hasSource))
+    const kept = rows.filter((_, index) => areKept[index])
+    return this.withoutPrivateFields(table, kept)
+  }
+
+  async #visibleToGuest(table: TableName, access: Access): Promise<RawBuilder<SqlBool>> {
+    if (!TABLES[table].type) return sql`false`
+    const level = sql.lit(levelFor(this.minPublished, access))
+    const privateNames = sql.val((await this.types).privateNames)
+    return isPublished(table, columnOfRow, { level, privateNames }, access)
   }
 
   /** A condition for `select`: that the request may see this field of the row. */
   async showsField(table: TableName, column: string): Promise<RawBuilder<SqlBool>> {
-    return this.isGuest
-      ? isPublic(
-          table,
-          (name) => sql.id('t', name),
-          sql.val((await this.types).privateNames),
-          sql.lit(column),
-        )
-      : sql`true`
+    if (!this.isGuest) return sql`true`
+    return isPublic(table, columnOfRow, sql.val((await this.types).privateNames), sql.lit(column))
   }
 
-  /** Takes the fields that a guest may not see out of these rows. */
+  /** Deletes the fields that a guest may not see from these rows, in place. */
   async withoutPrivateFields(table: TableName, rows: Row[]): Promise<Row[]> {
     if (!this.isGuest || !rows[0]) return rows
     const [types, { typeColumn }] = [await this.types, TABLES[table]]
@@ -138,42 +128,35 @@ export class Reader {
     return rows
   }
 
-  /** A tag in a text may hold a copy of its target's label, which must go if the request cannot see the target. */
+  /** A tag in a text may hold a copy of its target's label. Removes it if the request cannot see the target. */
   async withoutHiddenLabels(table: TableName, row: Row): Promise<Row> {
     const columns = Object.keys(row).filter(
       (name) => this.isRestricted && /\s(value|data-link-\w+)\s*=\s*["']/.test(textOf(row[name])),
     )
     if (columns.length === 0) return row
+    const deleted = [LIVE, DELETED]
     const [all, visible] = await Promise.all([
       this.#load(`links of ${table}`, row.id, 'from_id', (ids) =>
         this.#store
           .of('links')
-          .select(
-            { from_tab: table, from_id: ids, deleted: [LIVE, DELETED] },
-            { withHidden: true },
-          ),
+          .select({ from_tab: table, from_id: ids, deleted }, { withHidden: true }),
       ),
       this.related('links', 'from_id', row.id, { from_tab: table }),
     ])
     const isOpen = async ({ id, to_id }: Row): Promise<boolean> => {
+      if (!to_id) return true
       const link = visible.find((other) => other.id === id)
-      const target = await this.target(link?.to_tab, link?.to_id)
-      return (
-        !to_id ||
-        (!!target &&
-          LABELS.every(
-            (name) => name in target || !this.hasColumn(link!.to_tab as TableName, name),
-          ))
-      )
+      if (!link) return false
+      const target = await this.target(link.to_tab, link.to_id)
+      const isColumn = (name: string): boolean => this.hasColumn(link.to_tab as TableName, name)
+      return !!target && LABELS.every((name) => name in target || !isColumn(name))
     }
     const areOpen = await Promise.all(all.map(isOpen))
     const hidden = new Set(all.filter((_, index) => !areOpen[index]).map((link) => link.from_tagid))
-    return {
-      ...row,
-      ...Object.fromEntries(
-        columns.map((name) => [name, withoutLabels(textOf(row[name]), (id) => hidden.has(id))]),
-      ),
-    }
+    const cleaned = { ...row }
+    for (const name of columns)
+      cleaned[name] = withoutLabels(textOf(row[name]), (id) => hidden.has(id))
+    return cleaned
   }
 
   /** The rows that have `value` in `column`, reached from a row that is visible. */
@@ -187,7 +170,7 @@ export class Reader {
     return isTableName(table) && id ? (await this.related(table, 'id', id))[0] : undefined
   }
 
-  /** The visible properties above one, from the root down. */
+  /** A property's visible ancestors, from the root down. */
   ancestorsOf(property: Row): Promise<Row[]> {
     if (!property.parent_id) return Promise.resolve([])
     const isAbove = (row: Row, { propertytype, lft, rght }: Row): boolean =>
@@ -200,11 +183,8 @@ export class Reader {
       const rows = await this.select('properties', {}, 'nested', { where, orderBy: sql`t.lft` })
       return below.map((one) => rows.filter((row) => isAbove(row, one as Row)))
     }
-    return remember(
-      this.#loaders,
-      'ancestors',
-      () => new DataLoader(loadAll, { cacheKeyFn: (row) => (row as Row).id }),
-    ).load(property)
+    const create = () => new DataLoader(loadAll, { cacheKeyFn: (row) => (row as Row).id })
+    return remember(this.#loaders, 'ancestors', create).load(property)
   }
 
   pathOf(table: TableName, row: Row): string {
@@ -217,7 +197,7 @@ export class Reader {
     const { table, type, fragment } = parsed
     const wanted = `${table}/${normalize(type)}/${normalize(fragment)}`
     const id = /~(\d+)$/.exec(fragment)?.[1]
-    // Last, the rows whose stored fragment is not the one in their path.
+    // The last resort: rows whose `norm_iri` is changed by `normalize`, so that equality cannot find them.
     const isUnusual =
       this.#store.dialect.name === 'mysql'
         ? sql`t.norm_iri regexp '(?-i)[^a-z0-9+_.~-]|--|[.][.]'`

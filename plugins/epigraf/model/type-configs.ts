@@ -7,7 +7,7 @@ export interface Rendered {
   render?: string
   /** A sign to print as many times as the value says. */
   repeat?: string
-  /** Stands in for 0 or nothing. */
+  /** Printed when the value is 0 or empty. */
   default?: string
 }
 
@@ -23,7 +23,7 @@ export interface FieldConfig extends Rendered {
   baseurl?: string
 }
 
-export interface TagConfig {
+interface TagConfig {
   tag_type?: string
   tag?: string
   prefix?: string
@@ -44,7 +44,7 @@ export interface ColumnConfig {
 
 export type TextFormat = 'html' | 'txt' | 'md' | 'ttl' | 'rdf' | 'jsonld'
 
-/** The part of `types.config` that is read here. It comes from the database, so any value may be of another kind. */
+/** The part of `types.config` that is read here. It is not validated, so any value may have another type. */
 export interface TypeConfig extends TagConfig, Partial<Record<TextFormat, TagConfig>> {
   caption?: string | false
   public?: boolean
@@ -95,15 +95,15 @@ const FIELD_COLUMNS: Record<string, string[]> = {
   links: ['links_id', 'links_tab'],
 }
 
-export function columnsOfField(name: string): string[] {
+function columnsOfField(name: string): string[] {
   return Object.hasOwn(FIELD_COLUMNS, name) ? FIELD_COLUMNS[name]! : [name]
 }
 
-/** The configuration of each type: its default row, with that of a mode over it. */
+/** The configuration of each type: its default row, in the mode `preview` merged with its preview row. */
 export class TypeConfigs {
   readonly #rows: readonly Row[]
   readonly #configs = new Map<string, TypeConfig>()
-  /** As `table/type` and `table/type/column`. */
+  /** The private types and fields, as `table/type` and `table/type/column`. */
   readonly #private = new Set<string>()
   #preview: TypeConfigs | undefined
 
@@ -113,19 +113,15 @@ export class TypeConfigs {
     const plain = rows
       .filter((row) => (row.preset || 'default') === 'default')
       .toSorted((a, b) => Number(a.sortno) - Number(b.sortno))
-    for (const row of [
-      ...plain.filter((one) => modeOf(one) === 'default'),
-      ...plain.filter((one) => modeOf(one) === 'preview'),
-    ]) {
-      const [key, config, isDefault] = [
-        `${textOf(row.scope)}/${textOf(row.name)}`,
-        parseConfig(row.config),
-        modeOf(row) === 'default',
-      ]
+    const inMode = (name: string): Row[] => plain.filter((row) => modeOf(row) === name)
+    for (const row of [...inMode('default'), ...inMode('preview')]) {
+      const key = `${textOf(row.scope)}/${textOf(row.name)}`
+      const config = parseConfig(row.config)
+      const isDefault = modeOf(row) === 'default'
       if (isDefault) this.#configs.set(key, { caption: textOf(row.caption), ...config })
       else if (mode === 'preview')
         this.#configs.set(key, merge(this.#configs.get(key) ?? {}, config))
-      // What guests must not see on a page, they must not get in another format.
+      // Whatever the mode: what a preview row hides from guests on pages must not leak in other formats.
       if (isOff(config.public) || (isDefault && row.published === 0)) this.#private.add(key)
       for (const [name, field] of fieldsOf(config))
         for (const column of isOff(field.public) ? columnsOfField(name) : [])
@@ -133,12 +129,12 @@ export class TypeConfigs {
     }
   }
 
-  /** As the pages have them. */
+  /** The configurations in the mode `preview`, which the HTML pages use. */
   get preview(): TypeConfigs {
     return (this.#preview ??= new TypeConfigs(this.#rows, 'preview'))
   }
 
-  /** All that is private as one text, which SQL can look in. */
+  /** The private names as one `|a|b|` string, for SQL to search with `position`. */
   get privateNames(): string {
     return `|${[...this.#private].join('|')}|`
   }
@@ -168,7 +164,7 @@ export class TypeConfigs {
     )
   }
 
-  /** With what it says for a format. RDF falls back on plain text. */
+  /** A tag's configuration, merged with its settings for a format. The RDF formats inherit those of `txt`. */
   ofTag(name: string, format?: TextFormat): TypeConfig {
     const config = this.#configs.get(`links/${name}`) ?? this.of('footnotes', name)
     if (!format) return config
@@ -178,15 +174,9 @@ export class TypeConfigs {
       postfix: config.html_postfix,
       tag: config.html_tag,
     }
-    const layers = [
-      config,
-      ...(['html', 'md', 'txt'].includes(format) ? [] : [config.txt]),
-      config[format],
-    ]
-    return layers.reduce<TypeConfig>(
-      (below, layer) => merge(below, isObject(layer) ? layer : {}),
-      older,
-    )
+    const isRdf = !['html', 'md', 'txt'].includes(format)
+    const layers: unknown[] = [config, isRdf && config.txt, config[format]]
+    return layers.filter(isObject).reduce<TypeConfig>(merge, older)
   }
 
   formatOf(table: TableName, type: unknown, column: string): string | undefined {
@@ -202,26 +192,19 @@ export class TypeConfigs {
 
 const known = new WeakMap<object, { signature: string; types: TypeConfigs }>()
 
-/** Reads them afresh, and parses them only when they have changed. They count whether or not they are published. */
+const COLUMNS = ['scope', 'name', 'mode', 'preset', 'sortno', 'published', 'caption', 'config']
+
+/** Reads the `types` table, unpublished rows included. It is parsed again only if it has changed. */
 export async function readTypes(store: TableStore): Promise<TypeConfigs> {
-  const columns = [
-    'scope',
-    'name',
-    'mode',
-    'preset',
-    'sortno',
-    'published',
-    'caption',
-    'config',
-  ].filter((name) => store.table.columns.has(name))
-  const rows = await store.select(
-    { deleted: LIVE },
-    { columns, withHidden: true, orderBy: sql`t.id` },
-  )
+  const columns = COLUMNS.filter((name) => store.table.columns.has(name))
+  const options = { columns, withHidden: true, orderBy: sql`t.id` }
+  const rows = await store.select({ deleted: LIVE }, options)
   const signature = JSON.stringify(rows)
-  if (known.get(store.table)?.signature !== signature)
-    known.set(store.table, { signature, types: new TypeConfigs(rows) })
-  return known.get(store.table)!.types
+  const cached = known.get(store.table)
+  if (cached?.signature === signature) return cached.types
+  const types = new TypeConfigs(rows)
+  known.set(store.table, { signature, types })
+  return types
 }
 
 export function fieldsOf({ fields }: TagConfig): [name: string, config: FieldConfig][] {
@@ -264,10 +247,7 @@ export function readConfig(config: unknown): TypeConfig | Error {
 
 function parseConfig(config: unknown): TypeConfig {
   const parsed = readConfig(config)
-  // One that cannot be read has the defaults, unless it may have been meant to hide something.
-  return parsed instanceof Error
-    ? /"public"\s*:\s*"?(false|0)/.test(textOf(config))
-      ? { public: false }
-      : {}
-    : parsed
+  if (!(parsed instanceof Error)) return parsed
+  // Invalid JSON gets the defaults. If it seems to hide anything, the whole type is private, to be safe.
+  return /"public"\s*:\s*"?(false|0)/.test(textOf(config)) ? { public: false } : {}
 }

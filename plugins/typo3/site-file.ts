@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { globSync } from 'tinyglobby'
 import type { SiteFile } from '../../lib/api/built-in.js'
 import type { Place, Warnings } from '../../lib/api/config.js'
 import { messageOf } from '../../lib/api/errors.js'
@@ -8,7 +9,6 @@ import { placeAt, readYaml, setPlace } from '../../lib/config/yaml-file.js'
 import { own, toArray, type NonEmpty } from '../../lib/util/collections.js'
 import { displayPath } from '../../lib/util/display-path.js'
 import { isObject } from '../../lib/util/type-guards.js'
-import { findFiles } from './glob.js'
 import { Typo3Paths } from './paths.js'
 
 /** Reads a YAML file as TYPO3 does: with its `imports` merged in and its placeholders filled. */
@@ -27,7 +27,7 @@ export function readSiteFile(file: string, warnings: Warnings): SiteFile {
       if (isObject(entry) && entry.glob) {
         const cwd = paths.resolve(folder, dirname(importer))
         fileChannel.publish(cwd)
-        const files = findFiles(pattern, cwd)
+        const files = globSync(pattern, { cwd, absolute: true })
         hasSkippedImports ||= files.length === 0
         return files.sort()
       }

@@ -1,4 +1,5 @@
 import { basename, dirname, resolve } from 'node:path'
+import { globSync } from 'tinyglobby'
 import type { SiteConfig, Warnings } from '../../lib/api/config.js'
 import { messageOf } from '../../lib/api/errors.js'
 import { Problems } from '../../lib/config/problems.js'
@@ -7,7 +8,6 @@ import { isObject } from '../../lib/util/type-guards.js'
 import type { ReadSites } from '../../transformers/typolinks/index.js'
 import type { Base, Language, Site } from '../../transformers/typolinks/site.js'
 import { evaluateCondition } from './base-variants.js'
-import { findFiles } from './glob.js'
 import { readSiteFile } from './site-file.js'
 
 type SiteOptions = Parameters<ReadSites>[2]
@@ -22,7 +22,7 @@ export function readSites(
 ): [Site, ...Site[]] {
   const sitesFolder = file && dirname(dirname(file))
   const isInProject = sitesFolder && basename(sitesFolder) === 'sites'
-  const files = isInProject ? findFiles('*/config.yaml', sitesFolder) : []
+  const files = isInProject ? globSync('*/config.yaml', { cwd: sitesFolder, absolute: true }) : []
   const others = files
     .sort()
     .filter((other) => resolve(other) !== file)

@@ -20,6 +20,8 @@ const FALLBACK_STORAGE = 0
 /** Their address is in the file on disk, not in the database. */
 const ONLINE_MEDIA = ['youtube', 'vimeo']
 
+const BARE_AMPERSAND = /(<!\[CDATA\[[^]*?\]\]>)|&(?!#?\w+;)/g
+
 interface Storage {
   readonly uid: number
   readonly row: LinkRow
@@ -117,7 +119,8 @@ function readFlexForm(xml: string): Map<string, string> {
   })
   // One storage's broken or empty settings must not fail the links into the others.
   parser.on('error', () => {})
-  parser.write(xml.trim()).close()
+  // Saxes would take all that follows a bare `&`, as in a URL that was typed in by SQL, for an entity's name.
+  parser.write(xml.trim().replace(BARE_AMPERSAND, (_, cdata?: string) => cdata ?? '&amp;')).close()
   return values
 }
 

@@ -69,6 +69,11 @@ await database.insert('sys_file_storage', [
   { uid: 3, configuration: flexForm({ basePath: 'fileadmin/private/' }), is_public: 0 },
   { uid: 4, configuration: flexForm({ basePath: 'offline/' }), is_online: 0 },
   { uid: 5, configuration: flexForm({ baseUri: 'javascript:alert(1)//' }) },
+  ...['\n  r&amp;d/\n', '<![CDATA[r&d/]]>', 'r&d/'].map((basePath, index) => ({
+    uid: 11 + index,
+    configuration: `\n${flexForm({ basePath, baseUri: '' })}`,
+  })),
+  { uid: 14, configuration: '<T3FlexForms><data></sheet>' },
 ])
 await database.insert('sys_file', [
   ...[1, 2, 3, 4, 5].map((uid) => ({ uid, storage: uid, identifier: '/Bü (1).pdf' })),
@@ -253,6 +258,9 @@ t.test('files and folders', (t) =>
     't3://file?identifier=1:/a.pdf': '/fileadmin/a.pdf',
     't3://file?identifier=fileadmin/a.pdf': '/fileadmin/a.pdf',
     't3://folder?storage=1&amp;identifier=%2Fdocs%2F': '/fileadmin/docs/',
+    't3://folder?identifier=11:/a': '/r&amp;d/a/',
+    't3://folder?identifier=12:/a': '/r&amp;d/a/',
+    't3://folder?identifier=13:/a': '/r&amp;d/a/',
     't3://file?identifier=1:/%F0%9F%98%80%00': '/fileadmin/%F0%9F%98%80%00',
     't3://file?identifier=uploads/a.pdf': '/uploads/a.pdf',
     't3://file?identifier=fileadmin/gone.pdf': null,

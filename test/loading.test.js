@@ -57,6 +57,6 @@ t.test('a site loads only what it uses', needsServer, async (t) => {
   t.same(started, ['mercurius', 'yaml', engine === 'mysql' ? 'mysql2' : 'pg-pool'])
   t.same(
     linked.filter((name) => !started.includes(name)),
-    ['parse5', 'saxes'],
+    ['parse5'],
   )
 })

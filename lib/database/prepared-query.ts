@@ -7,7 +7,7 @@ import type { Settings } from './settings.js'
 /** What the runner takes. One that is kept serves many runs, each with parameters of its own. */
 export interface Statement extends Pick<PreparedQuery, 'takesTextRows'> {
   readonly compiled: CompiledQuery
-  /** Whether it changes nothing. Only then may it go to a replica, be sent twice or be left unanswered. */
+  /** Whether it changes nothing. Only then may it go to a replica, be repeated after a lost connection or be left unanswered. */
   readonly isRead: boolean
   /** Whether its runs are all about as quick, so that one may wait for others that share its round trip. */
   readonly mayBePipelined?: boolean

@@ -249,16 +249,17 @@ export class SessionStore implements Store {
   }
 
   async execute(query: RawBuilder<unknown>, needs: StatementNeeds = {}): Promise<QueryResult<Row>> {
-    const identifying = this.#session.caller.identify()
+    const { caller } = this.#session
+    const identifying = caller.identify()
     if (identifying) await identifying
-    const { runtime, caller, primary, replica, budget, log, request, graphql } = this.#session.scope
+    const { runtime, primary, budget, log, request, graphql } = this.#session.scope
     const compiled = query.compile(primary)
     noteStatement(runtime.database, compiled.sql)
     const bindings = { ...NO_INPUTS, lookups: [] }
     const parameters = compiled.parameters.map((value) => bind(value, bindings))
     // Only a mutation's transaction has a deadline. The host's own writes have no time limit.
     const deadline = currentUnit(runtime.database)?.deadline
-    const sender = { runtime, caller, primary, replica, budget, log, request, graphql, deadline }
+    const sender = { runtime, caller, primary, budget, log, request, graphql, deadline }
     return run({ compiled, needs, isRead: false }, parameters, sender)
   }
 

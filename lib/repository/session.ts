@@ -120,13 +120,14 @@ export class RepositorySession implements Session {
   }
 
   async atomically<T>(work: () => Promise<T>, { retries = true } = {}): Promise<T> {
+    const { caller } = this
     // Before the transaction takes a connection: `identify` may need one, and the pool may have no other.
-    const identifying = this.caller.identify()
+    const identifying = caller.identify()
     if (identifying) await identifying
     const operation = this.#origin instanceof Scope ? this.#origin.operation : undefined
     const key = operation?.writingFor
-    if (!operation || key === undefined) return atomically(this.scope, work, { retries })
+    if (!operation || key === undefined) return atomically(this.scope, work, { caller, retries })
     const onCommit = (): void => operation.noteCommit(key)
-    return atomically(this.scope, work, { retries, deadline: operation.deadline, onCommit })
+    return atomically(this.scope, work, { caller, retries, deadline: operation.deadline, onCommit })
   }
 }

@@ -32,6 +32,11 @@ export interface StatementRun {
 /** Gets a `StatementRun` for each statement. `typograph explain` listens here. */
 export const statementChannel = channel('fastify-typograph:statement')
 
+/** Whether a report of a statement that is not ours would reach anyone. */
+export function isListenedTo({ runtime, log }: Witness): boolean {
+  return statementChannel.hasSubscribers || !!runtime?.readListeners.length || log.level === 'trace'
+}
+
 /** Call this before a statement is sent, and what it returns afterwards: with the result, if there is one. */
 export function startReport(
   query: PreparedQuery,

@@ -2,17 +2,18 @@ import type { QueryResult } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
 import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
 import type { PreparedQuery, Statement } from '../database/prepared-query.js'
+import type { Replica } from '../database/replicas.js'
 import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Scope } from '../runtime/scope.js'
 import { pipelineFor } from './pipeline.js'
-import { startReport, type Purpose, type Witness } from './report.js'
+import { isListenedTo, startReport, type Purpose, type Witness } from './report.js'
 
 /** Who a statement is sent for, where to, and within which limits. */
 export interface Sender
-  extends
-    Omit<Witness, 'runtime'>,
-    Pick<Scope, 'runtime' | 'caller' | 'primary' | 'replica' | 'budget'> {
+  extends Omit<Witness, 'runtime'>, Pick<Scope, 'runtime' | 'caller' | 'primary' | 'budget'> {
+  /** Takes its reads, until one fails there. */
+  replica?: Replica
   readonly deadline: Deadline | undefined
 }
 
@@ -68,26 +69,23 @@ export async function run<Row>(
  * `db` for the statements that others send on our connections: Kysely's BEGIN and COMMIT, a dialect's own and
  * those that the host's code builds. They are logged and reported like ours, and sent as they are.
  */
-export function throughRunner(
-  db: AnyKysely,
-  witness: Witness,
-  onFailure?: (error: unknown) => void,
-): AnyKysely {
-  return withConnectionMethods(db, (connection) => ({
-    async executeQuery<Row>(query: PreparedQuery, ...rest: []) {
-      // Only a query that comes from `run`, which reports it, has `needs`.
-      const report = query.needs ? undefined : startReport(query, witness)
-      let result: QueryResult<Row> | undefined
-      try {
-        return (result = await connection.executeQuery<Row>(query, ...rest))
-      } catch (error) {
-        onFailure?.(error)
-        throw error
-      } finally {
-        report?.(result)
-      }
-    },
-  }))
+export function throughRunner(db: AnyKysely, witness: Witness): AnyKysely {
+  return withConnectionMethods(db, (connection) => {
+    // A host's driver may know its connections by their identity, so it gets a stand-in only where that is of use.
+    if (!isListenedTo(witness)) return undefined
+    return {
+      async executeQuery<Row>(query: PreparedQuery, ...rest: []) {
+        // Only a query that comes from `run`, which reports it, has `needs`.
+        const report = query.needs ? undefined : startReport(query, witness)
+        let result: QueryResult<Row> | undefined
+        try {
+          return (result = await connection.executeQuery<Row>(query, ...rest))
+        } finally {
+          report?.(result)
+        }
+      },
+    }
+  })
 }
 
 function textOf(statement: Statement, { runtime, deadline }: Sender): string {

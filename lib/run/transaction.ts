@@ -1,11 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { sql, type KyselyPlugin } from 'kysely'
+import { sql, type DatabaseConnection, type KyselyPlugin } from 'kysely'
 import { toError } from '../api/errors.js'
 import type { AnyKysely } from '../api/sql.js'
 import { WriteError } from '../api/write-error.js'
 import type { Database } from '../database/database.js'
+import type { Dialect } from '../database/dialect.js'
 import { deadlinePlugin } from '../database/prepared-query.js'
-import { sqlOf } from '../internals/kysely.js'
+import { sqlOf, withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Caller } from '../runtime/caller.js'
 import type { Scope } from '../runtime/scope.js'
@@ -42,6 +43,8 @@ interface ConnectionState {
 }
 
 export interface TransactionOptions {
+  /** Whose session settings the transaction gets. */
+  readonly caller: Caller
   /** Whether `work` may run again after a deadlock or a `LostRace`. */
   readonly retries?: boolean
   readonly deadline?: Deadline
@@ -86,7 +89,7 @@ export function forHostCode(db: AnyKysely, scope: Scope): AnyKysely {
 export async function atomically<T>(
   scope: Scope,
   work: () => Promise<T>,
-  { retries = true, deadline, onCommit }: TransactionOptions,
+  { caller, retries = true, deadline, onCommit }: TransactionOptions,
 ): Promise<T> {
   const { database } = scope.runtime
   async function runIn(unit: Unit): Promise<T> {
@@ -113,7 +116,7 @@ export async function atomically<T>(
   const mayRetry = (error: unknown): boolean =>
     isRace(error) || (retries && database.dialect.failureOf(error) === 'deadlock')
   const [result, afterCommit] = await withWriteSlot(scope.runtime, deadline, () =>
-    tryAgainIf(mayRetry, () => inTransaction(scope, deadline, runIn)),
+    tryAgainIf(mayRetry, () => inTransaction(scope, caller, deadline, runIn)),
   )
   onCommit?.()
   for (const callback of afterCommit) await callback()
@@ -135,23 +138,18 @@ async function tryAgainIf<T>(
 
 function inTransaction<T>(
   scope: Scope,
+  caller: Caller,
   deadline: Deadline | undefined,
   runIn: (unit: Unit) => Promise<T>,
 ): Promise<[T, Unit['afterCommit']]> {
-  const { caller, runtime } = scope
-  const { plain, dialect, mayHideRollback, cancelsItself } = runtime.database
+  const { plain, dialect, mayHideRollback, cancelsItself } = scope.runtime.database
   const state: ConnectionState = {}
-  function noteFailure(error: unknown): void {
-    if (dialect.deadlockEndsTransaction && dialect.failureOf(error) === 'deadlock')
-      state.abortedBy ??= toError(error)
-  }
-
   async function run(db: AnyKysely): Promise<[T, Unit['afterCommit']]> {
     deadline?.assertNotPassed()
     const endLimit =
       deadline && !cancelsItself ? await dialect.limitTransaction?.(db, plain, deadline) : undefined
     const unit: Unit = {
-      db,
+      db: dialect.deadlockEndsTransaction ? notingDeadlocks(db, dialect, state) : db,
       caller,
       depth: 0,
       afterCommit: [],
@@ -168,7 +166,7 @@ function inTransaction<T>(
     return [result, unit.afterCommit]
   }
 
-  return throughRunner(caller.through(plain), scope, noteFailure)
+  return throughRunner(caller.through(plain), scope)
     .connection()
     .execute(async (connection) => {
       try {
@@ -179,6 +177,17 @@ function inTransaction<T>(
         if (state.hasLocked) await dialect.unlock?.execute(connection).catch(() => {})
       }
     })
+}
+
+/** Sees the failure of every statement in the transaction, also one that the host's code sends and catches. */
+function notingDeadlocks(db: AnyKysely, dialect: Dialect, state: ConnectionState): AnyKysely {
+  return withConnectionMethods(db, (connection) => ({
+    executeQuery: <Row>(...args: Parameters<DatabaseConnection['executeQuery']>) =>
+      connection.executeQuery<Row>(...args).catch((error: unknown) => {
+        if (dialect.failureOf(error) === 'deadlock') state.abortedBy ??= toError(error)
+        throw error
+      }),
+  }))
 }
 
 async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): Promise<T> {

@@ -4,7 +4,7 @@
 import type { FastifyInstance } from 'fastify'
 import { Kind, getOperationAST, type DocumentNode, type OperationDefinitionNode } from 'graphql'
 import type { preExecutionHookHandler } from 'mercurius'
-import { toArray } from '../../lib/util/collections.js'
+import { remember } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
 
 type Hook = (...args: never[]) => unknown
@@ -62,27 +62,27 @@ function patchAddHook(app: FastifyInstance, { beforeHooks, afterHooks, wrapHook 
   }) as typeof app.graphql.addHook
 }
 
-/** The `operationName` of each call that is running, by its context. */
-const operationNames = new WeakMap<object, string | undefined>()
+/** The calls that are running, by their context. The host may give several the same one. */
+const running = new WeakMap<object, Set<Call>>()
 
-function noting(
-  [source, given, variables, operationName]: Call,
-  run: (call: Call) => Promise<unknown>,
-): Promise<unknown> {
-  // The host may give two running calls one context, and each needs its own entry.
-  const context = given && !operationNames.has(given) ? given : { ...given }
-  operationNames.set(context, operationName)
-  return run([source, context, variables, operationName]).finally(() =>
-    operationNames.delete(context),
-  )
+function noting(call: Call, run: (call: Call) => Promise<unknown>): Promise<unknown> {
+  const [source, given, variables, name] = call
+  let context = given ?? {}
+  // A hook could not tell two such calls apart, so the later one gets a context of its own that inherits all.
+  const isAmbiguous = (other: Call): boolean => other[0] === source && other[3] !== name
+  if ([...(running.get(context) ?? [])].some(isAmbiguous))
+    context = Object.create(context) as object
+  const calls = remember(running, context, () => new Set<Call>()).add(call)
+  return run([source, context, variables, name]).finally(() => calls.delete(call))
 }
 
-/** Which of a document's operations will run, which a hook is not told. For a call that we have not seen, any may. */
+/** Which of a document's operations may be about to run, which a hook is not told. In a call that we have not seen, all. */
 export function operationsAskedFor(
   document: DocumentNode,
   context: object,
-): readonly OperationDefinitionNode[] {
-  return operationNames.has(context)
-    ? toArray(getOperationAST(document, operationNames.get(context)) ?? undefined)
+): OperationDefinitionNode[] {
+  const calls = [...(running.get(context) ?? [])]
+  return calls.length > 0
+    ? calls.flatMap(([, , , name]) => getOperationAST(document, name) ?? [])
     : document.definitions.filter((node) => node.kind === Kind.OPERATION_DEFINITION)
 }

@@ -1,4 +1,3 @@
-import { SaxesParser } from 'saxes'
 import type { LinkRow, LinkTables, Search } from './link-tables.js'
 import { UnresolvedLink, encodePath, encodeSegments, parseUid, rooted } from './urls.js'
 
@@ -20,7 +19,8 @@ const FALLBACK_STORAGE = 0
 /** Their address is in the file on disk, not in the database. */
 const ONLINE_MEDIA = ['youtube', 'vimeo']
 
-const BARE_AMPERSAND = /(<!\[CDATA\[[^]*?\]\]>)|&(?!#?\w+;)/g
+/** Loaded for the first link to a file, so that other sites do not pay for an XML parser. */
+let parser: typeof import('./flex-form.js') | undefined
 
 interface Storage {
   readonly uid: number
@@ -93,7 +93,10 @@ export class FileLinks {
   }
 
   #allStorages(): Promise<Storage[]> {
-    return (this.#storages ??= this.#tables.all(STORAGE).then((rows) => rows.map(readStorage)))
+    return (this.#storages ??= this.#tables.all(STORAGE).then(async (rows) => {
+      const { readFlexForm } = (parser ??= await import('./flex-form.js'))
+      return rows.map((row) => toStorage(row, readFlexForm(row.configuration ?? '')))
+    }))
   }
 }
 
@@ -104,28 +107,7 @@ function assertAvailable(file: LinkRow | undefined): asserts file is LinkRow {
     throw new UnresolvedLink('online media needs TYPO3')
 }
 
-/** The fields of a FlexForm, the XML in which TYPO3 keeps a storage's settings. */
-function readFlexForm(xml: string): Map<string, string> {
-  const values = new Map<string, string>()
-  const parser = new SaxesParser()
-  let [field, text] = ['', '']
-  parser.on('opentag', ({ name, attributes }) => {
-    if (name === 'field') field = attributes.index ?? ''
-    text = ''
-  })
-  for (const event of ['text', 'cdata'] as const) parser.on(event, (part) => (text += part))
-  parser.on('closetag', ({ name }) => {
-    if (name === 'value' && !values.has(field)) values.set(field, text.trim())
-  })
-  // One storage's broken or empty settings must not fail the links into the others.
-  parser.on('error', () => {})
-  // Saxes would take all that follows a bare `&`, as in a URL that was typed in by SQL, for an entity's name.
-  parser.write(xml.trim().replace(BARE_AMPERSAND, (_, cdata?: string) => cdata ?? '&amp;')).close()
-  return values
-}
-
-function readStorage(row: LinkRow): Storage {
-  const settings = readFlexForm(row.configuration ?? '')
+function toStorage(row: LinkRow, settings: ReadonlyMap<string, string>): Storage {
   const setting = (name: string): string => settings.get(name) ?? ''
   const basePath = setting('basePath')
   const isLocal = (!row.driver || row.driver === 'Local') && setting('pathType') !== 'absolute'

@@ -1,8 +1,8 @@
-import type { Extension, SiteConfig, Transformer, Warnings } from '../../lib/toolkit/index.js'
+import type { Extension, SiteConfig, Warnings } from '../../lib/toolkit/index.js'
 import { adviseOnLinks } from './advice.js'
 import { readRecordTemplates, type TypolinksSettings } from './record-links.js'
 import type { Site } from './site.js'
-import type { LinkTransformers } from './typolinks.js'
+import { linkTransformers } from './typolinks.js'
 
 /** The configuration's own site, then the others that links may lead to. */
 export type ReadSites = (
@@ -19,41 +19,18 @@ export function typolinks(readSites: ReadSites): Extension<TypolinksSettings> {
   return {
     settings: { typolinks: SETTINGS_SCHEMA },
     advise: adviseOnLinks,
-    async provide(setup) {
+    provide(setup) {
       const { config, tables, warnings } = setup
       const { frontendBase, absoluteFiles = false } = config.settings.typolinks ?? {}
-      const named = Object.values(config.settings.fieldTransforms ?? {}).flatMap((fields) =>
-        Object.values(fields),
+      const transforms = Object.values(config.settings.fieldTransforms ?? {})
+      const isUsed = transforms.some((fields) =>
+        Object.values(fields).some((name) => NEED_SITES.includes(name)),
       )
+      // What is wrong with the site's other keys is of no concern to anything else.
+      const sites = readSites(config, isUsed ? warnings : IGNORED, { frontendBase })
       const records = readRecordTemplates(setup)
-      const needsSites = named.some((name) => NEED_SITES.includes(name))
-      async function load(): Promise<LinkTransformers> {
-        // A mistake in the site's base or languages matters only where links are made from them.
-        const sites = readSites(config, needsSites ? warnings : IGNORED, { frontendBase })
-        const { linkTransformers } = await import('./typolinks.js')
-        return linkTransformers({ tables, sites, records, absoluteFiles })
-      }
-      const onFirstCall = loadingOnFirstCall(load)
-      return {
-        transformers: named.some((name) => name in onFirstCall) ? await load() : onFirstCall,
-      }
+      return { transformers: linkTransformers({ tables, sites, records, absoluteFiles }) }
     },
-  }
-}
-
-/** A site that names none of the transformers is spared their HTML and XML parsers. Its own code may still call one. */
-function loadingOnFirstCall(load: () => Promise<LinkTransformers>): LinkTransformers {
-  let loading: Promise<LinkTransformers> | undefined
-  const late =
-    (name: keyof LinkTransformers): Transformer =>
-    async (value, context, source) =>
-      (await (loading ??= load()))[name](value, context, source)
-  return {
-    typolinks: late('typolinks'),
-    typolinkUrl: late('typolinkUrl'),
-    pageUrl: late('pageUrl'),
-    fileUrl: late('fileUrl'),
-    fileProperty: late('fileProperty'),
   }
 }
 

@@ -125,6 +125,27 @@ t.test('what is not granted is refused', async (t) => {
     ],
     'calls that share a context',
   )
+  const shared = new (class {})()
+  const seen = []
+  const watching = await office.start(
+    t,
+    { anonymous: true },
+    {
+      extend: (_, app) =>
+        app.graphql.addHook('preExecution', async (_s, _d, context) => void seen.push(context)),
+    },
+  )
+  await Promise.all(
+    ['A', 'B'].map((name) =>
+      watching.app.graphql(`query ${name} { __typename }`, shared, {}, name),
+    ),
+  )
+  t.same(
+    seen.map((context) => context === shared),
+    [true, true],
+    'calls keep their context',
+  )
+
   const either = `${switched.replace('query', 'query A')} query B { __typename }`
   t.match(await guest.send(either, { all: false }, { operationName: 'A' }), {
     data: { memo: { id: 101 } },

@@ -1,4 +1,5 @@
-import { sql } from 'kysely'
+import { Kysely, PostgresDialect, PostgresDriver, sql } from 'kysely'
+import pg from 'pg'
 import { withConnectionMethods } from '../../../dist/lib/internals/kysely.js'
 import { startApp } from '../../support/app.js'
 import { SERIAL, only, product, scratchDatabase } from '../../support/database.js'
@@ -182,3 +183,47 @@ t.test(
     t.equal((await database.run("select id from note where body = 'after'")).length, 1)
   },
 )
+
+t.test("a host's driver is handed its own connections", only('postgres'), async (t) => {
+  const known = new WeakSet()
+  class Driver extends PostgresDriver {
+    async acquireConnection() {
+      const connection = await super.acquireConnection()
+      return (known.add(connection), connection)
+    }
+    async beginTransaction(connection, settings) {
+      if (!known.has(connection)) throw new Error('Not one of mine')
+      await super.beginTransaction(connection, settings)
+    }
+  }
+  const config = { pool: new pg.Pool({ connectionString: database.url }) }
+  const dialect = Object.assign(new PostgresDialect(config), {
+    createDriver: () => new Driver(config),
+  })
+  const db = new Kysely({ dialect })
+  t.teardown(() => db.destroy())
+  const api = await startApp(t, { ...site(), db })
+  t.same(
+    (await api.send('mutation { add(input: { notes: [{ body: "own" }] }) { notes { body } } }'))
+      .data,
+    {
+      add: { notes: [{ body: 'own' }] },
+    },
+  )
+})
+
+t.test('the log has BEGIN and COMMIT at the level trace', async (t) => {
+  const api = await startApp(t, site())
+  api.app.log.level = 'trace'
+  await api.send('mutation { add(input: { notes: [] }) { id } }')
+  t.match(api.statements.join('\n'), /^(start transaction|begin).*\ninsert [^]*\ncommit$/m)
+})
+
+t.test('a repository stays with the caller that it was made for', async (t) => {
+  const api = await startApp(t, {
+    ...site(),
+    config: { ...site().config, access: { anonymous: true } },
+  })
+  // Without a request, each look-up of the caller would make a new one, who is yet to be identified.
+  t.type(await api.app.typograph.repository('Post', { graphql: {} }).count(), 'number')
+})

@@ -78,7 +78,7 @@ export default {
     {
       name: 'built-ins-are-handed-down',
       severity: 'error',
-      from: { pathNot: '^(lib/index|lib/cli/main|plugins/(typograph|set-up))\\.ts$' },
+      from: { pathNot: '^(lib/index|lib/cli/main|plugins/(typograph|start))\\.ts$' },
       to: { path: '^plugins/built-ins\\.ts$' },
     },
     {

@@ -22,7 +22,7 @@ export interface TypographOptions
 
 const plugin: FastifyPluginAsync<TypographOptions> = async (app, options) => {
   // Here, so that a script or a sub-plugin that imports the package for `WriteError` does not load a server.
-  const { start } = await import('./set-up.js')
+  const { start } = await import('./start.js')
   await start(app, options)
 }
 

@@ -7,6 +7,7 @@ export const InvalidConfigError = createError('TYPOGRAPH_ERR_INVALID_CONFIG', '%
 export const DatabaseConnectionError = createError('TYPOGRAPH_ERR_DATABASE_CONNECTION', '%s')
 export const RegistryError = createError('TYPOGRAPH_ERR_REGISTRY', '%s')
 export const RepositoryError = createError('TYPOGRAPH_ERR_REPOSITORY', '%s')
+export const ExtensionError = createError('TYPOGRAPH_ERR_EXTENSION', '%s')
 export const CommandError = createError('TYPOGRAPH_ERR_COMMAND', '%s')
 
 /** The values of `extensions.code` in a response. */

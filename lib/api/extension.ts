@@ -14,7 +14,7 @@ export interface Extension<Settings = object, Options = object> {
   /** SDL to add to the site's. It may extend `Query` and `Mutation`, whether or not the site has them. */
   readonly sdl?: string | SdlSource<Settings>['sdl']
   /** Called once for each app, when the database's tables are known. */
-  provide?(setup: Setup<Settings, Options>): Provided | Promise<Provided>
+  provide?(setup: Setup<Settings, Options>): Provided | void | Promise<Provided | void>
   /** Adds to what `typograph check` advises. */
   advise?(checkup: Checkup<Settings>): void | Promise<void>
   /** A subcommand of `typograph`. It may be async, so that an app need not load the command's code. */
@@ -47,8 +47,8 @@ export interface Provided {
   readonly transformers?: Record<string, Transformer>
   readonly comparators?: Record<string, Comparator>
   readonly behaviors?: Record<string, Behavior>
-  /** Called before each statement that reads tables. What it throws fails the read. */
-  readonly onRead?: (read: TablesRead) => void
+  /** Called before each statement that reads tables. What it throws fails the read. A promise is not awaited. */
+  readonly onRead?: (read: TablesRead) => unknown
 }
 
 export interface TablesRead extends Partial<Pick<RequestContext, 'request' | 'graphql'>> {
@@ -70,5 +70,5 @@ export interface Checkup<Settings = object> {
   /** The names of the mapped fields of `Query`. */
   readonly rootFields: readonly string[]
   readonly execute: RequestContext['execute']
-  readonly advise: (message: string, place: Place) => void
+  readonly advise: (message: string, place?: Place) => void
 }

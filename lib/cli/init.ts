@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander'
+import { CommandError } from '../api/errors.js'
 import { splitList } from '../values/decode.js'
 import { createSite, type InitOptions } from './init/create-site.js'
 import { pluginOption } from './project/host-plugins.js'
@@ -20,7 +21,12 @@ export function initCommand(): Command {
     .addOption(update.conflicts(['force', 'relay']))
     .option('--dry-run', 'print the difference, and write nothing')
     .addOption(pluginOption())
-    .action((options: InitOptions) => (options.update ? updateSite(options) : createSite(options)))
+    .action((options: InitOptions) => {
+      if (options.update) return updateSite(options)
+      if (options.plugin)
+        throw new CommandError('A first draft takes no --plugin. It goes with --update')
+      return createSite(options)
+    })
 }
 
 function addPatterns(text: string, patterns: readonly string[] = []): string[] {

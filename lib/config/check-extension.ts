@@ -1,6 +1,6 @@
-import { InvalidOptionsError } from '../api/errors.js'
+import { distance } from 'fastest-levenshtein'
+import { ExtensionError, InvalidOptionsError, messageOf } from '../api/errors.js'
 import type { Extension, Provided } from '../api/extension.js'
-import { own } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject, isPromise } from '../util/type-guards.js'
 
@@ -36,21 +36,43 @@ export function checkedExtension(given: unknown, label: string): Extension {
 }
 
 export function checkedProvided(given: unknown, label: string): Provided {
-  return checked(given ?? {}, PROVIDED, `What the ${label} provides`)
+  return checked(given, PROVIDED, `What the ${label} provides`)
+}
+
+/** Calls one of an extension's functions. What a host's extension throws gets that extension's name. */
+export async function ask<T>(
+  label: string | undefined,
+  member: string,
+  call: () => T,
+): Promise<Awaited<T>> {
+  try {
+    return await call()
+  } catch (error) {
+    if (!label) throw error
+    throw new ExtensionError(`The ${label} failed in ${member}: ${messageOf(error)}`, {
+      cause: error,
+    })
+  }
 }
 
 function checked(given: unknown, members: Record<string, Kind>, subject: string): object {
   if (!isObject(given) || isPromise(given))
     throw new InvalidOptionsError(`${subject} must be an object, and not ${describe(given)}`)
   const names = Object.keys(members)
-  for (const [name, value] of Object.entries(given)) {
-    const kind = own(members, name)
-    if (!kind) {
-      const hint = suggest(name, names) || `. It may have ${names.join(', ')}`
-      throw new InvalidOptionsError(`${subject} cannot have the member "${name}"${hint}`)
-    }
-    const [description, fits] = kind
-    if (value !== undefined && !fits(value))
+  const prototype = (Object.getPrototypeOf(given) as object | null) ?? Object.prototype
+  const isInstance = prototype !== Object.prototype
+  for (const name of [
+    ...Object.keys(given),
+    ...(isInstance ? Object.getOwnPropertyNames(prototype) : []),
+  ]) {
+    // A class has fields and helpers of its own, so only a name that is nearly one of ours is a mistake there.
+    const isSuspect = !isInstance || names.some((known) => distance(known, name) === 1)
+    if (names.includes(name) || !isSuspect) continue
+    const hint = suggest(name, names) || `. It may have ${names.join(', ')}`
+    throw new InvalidOptionsError(`${subject} cannot have the member "${name}"${hint}`)
+  }
+  for (const [name, [description, fits]] of Object.entries(members)) {
+    if (given[name] !== undefined && !fits(given[name]))
       throw new InvalidOptionsError(`${subject} must have ${description} as "${name}"`)
   }
   return given

@@ -77,9 +77,14 @@ export class Extensions {
   get configSchema(): CoreSchema {
     const schema = JSON.parse(readText(packageFile('schema/core.schema.json'))) as CoreSchema
     const { typograph, table } = schema.definitions
-    for (const { settings, siteKeys, behaviorSettings = {} } of this.all) {
+    for (const extension of this.all) {
+      const { settings = {}, siteKeys, behaviorSettings = {} } = extension
       Object.assign(schema.properties, siteKeys)
-      Object.assign(typograph.properties, settings)
+      for (const [key, own] of Object.entries(settings)) {
+        // With an id, a `$ref` such as `#/definitions/day` in a host's schema leads into that schema, and not ours.
+        const id = this.ofHost.has(extension) && { $id: `settings/${encodeURIComponent(key)}` }
+        typograph.properties[key] = { ...id, ...own }
+      }
       for (const [name, [summary, meanings]] of Object.entries(behaviorSettings)) {
         // Descriptions only, and no types: a host may register a behavior of its own under this name.
         const properties = Object.entries(meanings).map(
@@ -99,7 +104,7 @@ export class Extensions {
 interface CoreSchema {
   properties: object
   definitions: {
-    typograph: { properties: object }
+    typograph: { properties: Record<string, object> }
     table: { properties: { behaviors: { properties: Record<string, object> } } }
   }
 }

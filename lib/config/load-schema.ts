@@ -17,6 +17,7 @@ import type { Place } from '../api/config.js'
 import { messageOf } from '../api/errors.js'
 import { validateSDL } from '../internals/graphql.js'
 import { packageFile } from '../util/package-file.js'
+import { isPromise } from '../util/type-guards.js'
 import type { LoadedConfig } from './load-config.js'
 import { placeOf, type Problems } from './problems.js'
 import { readText } from './read-text.js'
@@ -60,6 +61,7 @@ export function loadSchema(
     const label = config.extensions.ofHost.get(extension)
     try {
       const text = typeof extension.sdl === 'function' ? extension.sdl(config) : extension.sdl
+      if (isPromise(text)) throw new Error('"sdl" must not be async')
       if (text) definitions.push(...onSiteRoots(parse(new Source(text, label)), definitions))
     } catch (error) {
       report(error, { file: label })

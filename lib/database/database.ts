@@ -1,5 +1,6 @@
 import type { Limits } from '../api/limits.js'
 import type { AnyKysely } from '../api/sql.js'
+import type { TracedSystem } from '../tracing/traced-system.js'
 import type { Dialect, DriverTraits } from './dialect.js'
 import type { Replicas } from './replicas.js'
 
@@ -22,8 +23,8 @@ export interface Database extends DriverTraits {
   /** The same without the host's plugins, which would rename our columns or parse our text. */
   readonly plain: AnyKysely
   readonly dialect: Dialect
-  /** Splits a statement into comments, literals and names. */
-  readonly tokens: RegExp
+  /** How to take its statements apart. */
+  readonly system: TracedSystem
   /** What was wrong with its URLs, but not enough to stop. */
   readonly warnings: readonly string[]
   readonly replicas: Replicas | undefined

@@ -65,7 +65,7 @@ export async function openDatabase(
     db: primary,
     plain: primary.withoutPlugins(),
     dialect: server.dialect,
-    tokens: server.tracing.tokens,
+    system: server.tracing,
     warnings,
     replicas,
     isDriverError: (error) =>

@@ -5,6 +5,7 @@ import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Origin, Scope } from '../runtime/scope.js'
+import { isPromise } from '../util/type-guards.js'
 import { tablesReadBy } from './tables-read.js'
 
 /** Who is told of a statement. While the app starts, there is only the log. */
@@ -37,6 +38,20 @@ export function isListenedTo({ runtime, log }: Witness): boolean {
   return statementChannel.hasSubscribers || !!runtime?.readListeners.length || log.level === 'trace'
 }
 
+/** Calls the extensions' `onRead` hooks, if the statement reads tables. */
+export function announceRead(sql: string, witness: Witness, purpose?: Purpose): void {
+  const { runtime, request, graphql, log } = witness
+  if (!runtime?.readListeners.length) return
+  const tables = tablesReadBy(sql, runtime)
+  if (tables.length === 0) return
+  for (const listener of runtime.readListeners) {
+    const outcome = listener({ tables, field: purpose?.plan.collection.name, request, graphql })
+    // Nothing waits for it, and a rejection that nobody handles would end the process.
+    if (isPromise(outcome))
+      outcome.then(undefined, (err: unknown) => log.error({ err }, "An extension's onRead failed"))
+  }
+}
+
 /** Call this before a statement is sent, and what it returns afterwards: with the result, if there is one. */
 export function startReport(
   query: PreparedQuery,
@@ -45,12 +60,7 @@ export function startReport(
 ): (result: QueryResult<unknown> | undefined) => void {
   const { runtime, log } = witness
   const sql = query.bareSql ?? query.sql
-  const tables = runtime?.readListeners.length ? tablesReadBy(sql, runtime) : undefined
-  if (runtime && tables?.length) {
-    const { request, graphql } = witness
-    const read = { tables, field: purpose?.plan.collection.name, request, graphql }
-    for (const listener of runtime.readListeners) listener(read)
-  }
+  announceRead(sql, witness, purpose)
   const start = performance.now()
   return (result) => {
     const durationMs = performance.now() - start

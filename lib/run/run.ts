@@ -7,7 +7,7 @@ import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Scope } from '../runtime/scope.js'
 import { pipelineFor } from './pipeline.js'
-import { isListenedTo, startReport, type Purpose, type Witness } from './report.js'
+import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
 
 /** Who a statement is sent for, where to, and within which limits. */
 export interface Sender
@@ -83,6 +83,10 @@ export function throughRunner(db: AnyKysely, witness: Witness): AnyKysely {
         } finally {
           report?.(result)
         }
+      },
+      streamQuery(query, ...rest) {
+        announceRead(query.sql, witness)
+        return connection.streamQuery(query, ...rest)
       },
     }
   })

@@ -3,7 +3,7 @@ import type { Warnings } from '../api/config.js'
 import type { Comparator, Resolver, Transformer } from '../api/context.js'
 import { RegistryError } from '../api/errors.js'
 import type { Provided, Setup } from '../api/extension.js'
-import { checkedProvided } from '../config/check-extension.js'
+import { ask, checkedProvided } from '../config/check-extension.js'
 import type { Extensions } from '../config/extensions.js'
 import { NamedFunctions } from './named-functions.js'
 
@@ -19,12 +19,12 @@ export async function providedBy(extensions: Extensions, setup: Setup): Promise<
   const all: Provided[] = []
   const providers = new Map<string, string>()
   for (const extension of extensions.all) {
-    const provided = await extension.provide?.(setup)
     const label = extensions.ofHost.get(extension)
-    all.push(label ? checkedProvided(provided, label) : (provided ?? {}))
+    const provided = (await ask(label, 'provide', () => extension.provide?.(setup))) ?? {}
+    all.push(label ? checkedProvided(provided, label) : provided)
     if (!label) continue
     for (const kind of ['resolver', 'transformer', 'comparator', 'behavior'] as const) {
-      for (const entry of Object.keys(provided?.[`${kind}s`] ?? {}).map(
+      for (const entry of Object.keys(provided[`${kind}s`] ?? {}).map(
         (name) => `${kind} "${name}"`,
       )) {
         const other = providers.get(entry)

@@ -30,7 +30,7 @@ interface RuntimeParts {
   readonly accessOptions: AccessOptions
   readonly wordShares: ReadonlyMap<MappedTable, WordShares>
   /** The extensions' `onRead` hooks. */
-  readonly readListeners: readonly ((read: TablesRead) => void)[]
+  readonly readListeners: readonly ((read: TablesRead) => unknown)[]
   /** Injected, because a context holds repositories, which this layer must not import. */
   readonly createContext: (scope: Scope) => RequestContext
 }

@@ -1,4 +1,5 @@
 import { MAX_TEXT_LENGTH } from './telemetry.js'
+import type { TracedSystem } from './traced-system.js'
 
 export interface StatementDescription {
   /** On one line, without comments, and with `?` for each literal. */
@@ -14,7 +15,7 @@ const VERB = /^(select|insert|update|delete|merge|replace)$/
 const COMMAND = /^\w+( (transaction|(to )?savepoint)\b)?/
 const NAME = /^["`a-z_\x80-\uffff]/i
 /** May stand where a table is expected. */
-const NO_TABLE = /^(lateral|only|select|values|with|ignore|rows|dual)$/
+const NO_TABLE = /^(lateral|only|select|values|with|ignore|table|rows|dual)$/
 /** Words after which a comma no longer leads to a table. */
 const ENDS_FROM = /^(select|where|group|having|window|order|limit|for|returning|set)$/
 
@@ -27,10 +28,15 @@ export function describeStatement(sql: string, pattern: RegExp): StatementDescri
   return { text, summary }
 }
 
-/** The names that a SELECT reads from, as it spells them but without quotes. Some may be its own subqueries'. */
-export function namesReadBy(sql: string, pattern: RegExp): string[] {
-  const { verb, tables } = outlineOf(tokenize(sql, pattern).tokens)
-  return verb === 'select' ? [...tables] : []
+/** The names that a SELECT reads from, and those that its WITH clauses define. */
+export function namesReadBy(
+  sql: string,
+  system: TracedSystem,
+): Pick<Outline, 'tables' | 'ownNames'> | undefined {
+  const { tokens } = tokenize(sql, system.tokens)
+  const fold = (token: string): string => (token.startsWith('"') ? token : token.toLowerCase())
+  const outline = outlineOf(system.foldsNames ? tokens.map(fold) : tokens)
+  return outline.verb === 'select' ? outline : undefined
 }
 
 function tokenize(sql: string, pattern: RegExp): { text: string; tokens: string[] } {
@@ -52,13 +58,21 @@ interface Level {
   /** Without one, `from` is part of a call such as `extract`. */
   verb?: string
   isInFrom?: boolean
+  isInWith?: boolean
 }
 
-function outlineOf(tokens: readonly string[]): { verb: string; tables: Set<string> } {
+interface Outline {
+  readonly verb: string
+  /** Without quotes. */
+  readonly tables: Set<string>
+  readonly ownNames: Set<string>
+}
+
+function outlineOf(tokens: readonly string[]): Outline {
   const words = tokens.map((token) => token.toLowerCase())
-  const tables = new Set<string>()
-  if (!/^(with|\()$/.test(words[0] ?? '') && !VERB.test(words[0] ?? ''))
-    return { verb: COMMAND.exec(words.slice(0, 3).join(' '))?.[0] ?? '', tables }
+  const [tables, ownNames] = [new Set<string>(), new Set<string>()]
+  if (!/^(with|table|values|\()$/.test(words[0] ?? '') && !VERB.test(words[0] ?? ''))
+    return { verb: COMMAND.exec(words.slice(0, 3).join(' '))?.[0] ?? '', tables, ownNames }
 
   const top: Level = {}
   let level = top
@@ -69,20 +83,23 @@ function outlineOf(tokens: readonly string[]): { verb: string; tables: Set<strin
     if (before === '.') continue
     const table = expectsTable && tableAt(tokens, place, before === 'into')
     if (table) tables.add(table)
+    const isOwnName = level.isInWith && /^(with|recursive|,)$/.test(before ?? '')
+    if (isOwnName) ownNames.add(unquoted(tokens[place] ?? ''))
     if (word === '(') level = { outer: level, isInFrom: expectsTable }
     if (word === ')') level = level.outer ?? top
     const isVerb = VERB.test(word) && !level.verb
     if (isVerb) level.verb = word
+    level.isInWith = !level.verb && (level.isInWith || word === 'with')
     const startsFrom = word === 'from' && !!level.verb && before !== 'distinct'
     level.isInFrom = startsFrom || (level.isInFrom && !ENDS_FROM.test(word))
     expectsTable = /^([(]|only)$/.test(word)
       ? expectsTable
       : startsFrom ||
-        /^(join|into)$/.test(word) ||
+        /^(join|into|table)$/.test(word) ||
         (word === 'update' && isVerb) ||
         (/^(,|straight_join)$/.test(word) && !!level.isInFrom)
   }
-  return { verb: top.verb ?? 'select', tables }
+  return { verb: top.verb ?? 'select', tables, ownNames }
 }
 
 function tableAt(

@@ -8,6 +8,8 @@ export interface TracedSystem {
    * or literal that is never closed goes to the end of the text.
    */
   readonly tokens: RegExp
+  /** Whether a name without quotes stands for its lower case. */
+  readonly foldsNames?: boolean
   /** The server's own code for an error. */
   statusCodeOf(error: unknown): string | undefined
 }

@@ -91,6 +91,28 @@ t.test(
   },
 )
 
+t.test('it may be an instance of a class, and its settings may have definitions', async (t) => {
+  class Counter {
+    step = 2
+    settings = {
+      start: {
+        definitions: { name: { type: 'integer' } },
+        allOf: [{ $ref: '#/definitions/name' }],
+      },
+    }
+    sdl = 'extend type Query { next: Int }'
+    provide({ config }) {
+      return { resolvers: { next: () => config.settings.start + this.step } }
+    }
+  }
+  const api = await startApp(t, site([new Counter(), { provide() {} }], { start: 5 }))
+  t.same(await api.data('{ next }'), { next: 7 })
+  t.match(
+    await startError(t, site([new Counter()], { start: 'x' })),
+    /start: Expected a whole number/,
+  )
+})
+
 t.test('its root fields go onto the types that the site has as roots', async (t) => {
   const second = {
     sdl: 'extend type Mutation { two: Int }',
@@ -152,6 +174,19 @@ t.test('a mistake in an extension is named', async (t) => {
     [
       [{ init: {} }],
       /^The extension no. 1 cannot have the member "init". It may have name, settings/,
+    ],
+    [
+      [
+        new (class {
+          provides() {}
+        })(),
+      ],
+      /cannot have the member "provides". Did you mean "provide"\?$/,
+    ],
+    [[{ sdl: async () => '' }], 'extension no. 1: "sdl" must not be async'],
+    [
+      [{ name: 'a', provide: ({ config }) => config.settings.a.b }],
+      /^The extension "a" failed in provide: Cannot read/,
     ],
     [[{ sdl: ['type A'] }], 'The extension no. 1 must have text or a function as "sdl"'],
     [
@@ -276,6 +311,66 @@ t.test('onRead', async (t) => {
       ['ban', 'place', 'tag', 'author'].map((name) => `undefined: ${name}`),
     )
     t.ok(reads.every(({ request }) => request.url === '/graphql'))
+  })
+
+  await t.test('has them however that code spells its SQL', async (t) => {
+    let query
+    const resolvers = { custom: async (_, { db }) => void (await query(db)) }
+    const sdl = `${SDL} extend type Query { custom: Int }`
+    if (engine !== 'mysql') await database.run('create table "Ban" (id integer);')
+    const { tablesOf, api } = await start({}, () => ({ resolvers }), { sdl })
+    await api.interpreter()
+    await database.run('create table later (id integer);')
+    const [{ name }] = await database.run(
+      `select ${engine === 'mysql' ? 'database' : 'current_database'}() as name;`,
+    )
+    const raw = (text) => (db) => sql.raw(text).execute(db)
+    const cases = [
+      [raw('select * from later'), 'later'],
+      [
+        raw(
+          'with recursive a (n) as (select 1 from later), b as (select * from a) select * from b',
+        ),
+        'later',
+      ],
+      [raw('with ban as (select * from ban) select * from ban'), 'ban'],
+      ...(engine === 'mysql'
+        ? [
+            [raw(`select * from ${name}.ban`), 'ban'],
+            [
+              async (db) => {
+                for await (const row of db.selectFrom('ban').selectAll().stream()) void row
+              },
+              'ban',
+            ],
+          ]
+        : [
+            [raw('select * from Ban'), 'ban'],
+            [raw('select * from "Ban"'), 'Ban'],
+            [raw('table ban'), 'ban'],
+            [raw('values ((select count(*) from ban))'), 'ban'],
+            [raw(`select * from ${name}.public.ban`), 'ban'],
+          ]),
+    ]
+    for (const [send, expected] of cases) {
+      query = send
+      t.same(await tablesOf('{ custom }'), [`undefined: ${expected}`])
+    }
+  })
+
+  await t.test('may be an async method, whose rejection is logged', async (t) => {
+    class Watcher {
+      #reason = 'Not now'
+      async onRead() {
+        throw new Error(this.#reason)
+      }
+    }
+    const api = await startApp(t, site([{ provide: () => new Watcher() }]))
+    t.same((await api.send('{ posts { id } }')).data, { posts: [{ id: 1 }] })
+    t.same(
+      api.logs.flatMap(({ err }) => err?.message ?? []),
+      ['Not now'],
+    )
   })
 
   await t.test('fails the read by throwing', async (t) => {

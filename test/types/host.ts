@@ -15,6 +15,11 @@ const tenant: Behavior = () => ({
   rowCondition: (row) => row.equals('tenant', ({ request }) => request?.headers['x-tenant']),
 })
 
+declare module 'fastify-typograph' {
+  interface TypographConfig {
+    greeting?: string
+  }
+}
 const greeting: Extension<{ greeting?: string }> = {
   settings: { greeting: { type: 'string' } },
   sdl: ({ settings }) => settings.greeting && 'extend type Query { greeting: String }',
@@ -28,7 +33,10 @@ const greeting: Extension<{ greeting?: string }> = {
 export const unpublished: Extension = { conventions: {} }
 
 const app = Fastify()
-await Fastify().register(typograph, { configFile: 'config.yaml', extensions: [greeting] })
+await Fastify().register(typograph, {
+  config: { schemaFiles: [], greeting: 'Hi' },
+  extensions: [greeting],
+})
 await app.register(typograph, { db, configFile: 'config.yaml', mercurius: { graphiql: true } })
 await app.register(async (app) => {
   app.typograph.resolvers.register('some', (args: { uid: number }, { db }, info) =>

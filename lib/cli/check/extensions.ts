@@ -1,4 +1,6 @@
+import type { Checkup } from '../../api/extension.js'
 import { NO_LIMITS } from '../../api/limits.js'
+import { ask } from '../../config/check-extension.js'
 import { Scope } from '../../runtime/scope.js'
 import type { Inspection } from './rights.js'
 
@@ -13,13 +15,14 @@ export async function askExtensions({ runtime, unreadable, problems }: Inspectio
       columns: new Map([...fields].map(([name, { column }]) => [name, column])),
     }))
   const { execute } = new Scope(runtime, {}, {}, NO_LIMITS).context
+  const checkup: Checkup = {
+    config,
+    tables: model.tables,
+    served,
+    rootFields: [...model.roots.keys()],
+    execute,
+    advise: (message, place) => problems.add('advice', message, place),
+  }
   for (const extension of config.extensions.all)
-    await extension.advise?.({
-      config,
-      tables: model.tables,
-      served,
-      rootFields: [...model.roots.keys()],
-      execute,
-      advise: (message, place) => problems.add('advice', message, place),
-    })
+    await ask(config.extensions.ofHost.get(extension), 'advise', () => extension.advise?.(checkup))
 }

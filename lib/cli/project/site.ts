@@ -25,6 +25,10 @@ function parseSiteName(name: string): string {
 
 export function configFileOf({ config, site, builtIns }: Invocation): string {
   if (config !== undefined) return resolve(config)
+  if (typeof site !== 'string')
+    throw new CommandError(
+      "The command's code must pass on the options of a command from siteCommand",
+    )
   const files = ['config', ...builtIns.files.siteFolders].map((folder) =>
     resolve(folder, 'sites', site, 'config.yaml'),
   )

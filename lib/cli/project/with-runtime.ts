@@ -22,7 +22,7 @@ export async function registerSite(
   problems: Problems,
 ): Promise<Runtime> {
   // Imported only here: loading Mercurius would slow down every other command.
-  const { setUp } = await import('../../../plugins/set-up.js')
+  const { setUp } = await import('../../../plugins/start.js')
   let runtime!: Runtime
   // Under the plugin's name, since sub-plugins may declare that they depend on it.
   await app.register(

@@ -5,6 +5,7 @@ import { errorCodes } from './error-codes.js'
 export const tracing: TracedSystem = {
   name: 'postgresql',
   defaultPort: 5432,
+  foldsNames: true,
   tokens: tokenPattern({
     // Comments nest, which a pattern cannot follow. So one that has another in it takes the rest.
     comment: [/--[^\n\r]*/, /\/\*(?:(?!\/\*)[^])*?\*\//, /\/\*[^]*/],

@@ -23,6 +23,10 @@ const cwd = t.testdir({
   const greeting = process.env.GREETING`,
   'clash.js': "export const extensions = [{ command: ({ siteCommand }) => siteCommand('check') }]",
   'empty.js': 'export const extensions = [{ name: "empty", command() {} }]',
+  'careless.js': `export const extensions = [{
+    advise() { throw new Error('boom') },
+    command: ({ siteCommand, withApp }) => siteCommand('x').argument('<a>').action((options) => withApp(options, () => {})),
+  }]`,
   'single.js': 'export const extensions = {}',
   '.env': 'GREETING=Hello',
 })
@@ -68,6 +72,18 @@ t.test('mistakes', async (t) => {
     [
       'x --plugin empty.js',
       '"command" of the extension "empty" must return a command, as siteCommand makes one\n',
+    ],
+    [
+      'x a --plugin careless.js',
+      "The command's code must pass on the options of a command from siteCommand\n",
+    ],
+    [
+      'check --plugin embargo.js --plugin careless.js',
+      'The extension no. 2 failed in advise: boom\n',
+    ],
+    [
+      'init --site new --plugin embargo.js',
+      'A first draft takes no --plugin. It goes with --update\n',
     ],
     ['check --plugin single.js', 'single.js must export "extensions" as a list\n'],
   ])

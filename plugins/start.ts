@@ -62,7 +62,7 @@ export async function setUp(
       authorize: options.authorize,
       accessOptions,
       wordShares: await readWordShares(starting, model.tables.used, app.log),
-      readListeners: provided.flatMap(({ onRead }) => onRead ?? []),
+      readListeners: provided.flatMap((entry) => entry.onRead?.bind(entry) ?? []),
       createContext,
     })
 

@@ -17,7 +17,7 @@ const NAME = /^["`a-z_\x80-\uffff]/i
 /** May stand where a table is expected. */
 const NO_TABLE = /^(lateral|only|select|values|with|ignore|table|rows|dual)$/
 /** Words after which a comma no longer leads to a table. */
-const ENDS_FROM = /^(select|where|group|having|window|order|limit|for|returning|set)$/
+const ENDS_FROM = /^(select|where|group|having|window|order|limit|of|returning|set)$/
 
 export function describeStatement(sql: string, pattern: RegExp): StatementDescription {
   const { text, tokens } = tokenize(sql.slice(0, MAX_TEXT_LENGTH), pattern)
@@ -79,8 +79,8 @@ function outlineOf(tokens: readonly string[]): Outline {
   let expectsTable = false
   for (const [place, word] of words.entries()) {
     const before = words[place - 1]
-    // After a dot, even a keyword is a name.
-    if (before === '.') continue
+    // After a dot, even a keyword is a name. `for join` and `for order by` are parts of an index hint.
+    if (before === '.' || before === 'for') continue
     const table = expectsTable && tableAt(tokens, place, before === 'into')
     if (table) tables.add(table)
     const isOwnName = level.isInWith && /^(with|recursive|,)$/.test(before ?? '')

@@ -337,6 +337,7 @@ t.test('onRead', async (t) => {
       ...(engine === 'mysql'
         ? [
             [raw(`select * from ${name}.ban`), 'ban'],
+            [raw('select 1 from tag ignore index for join (primary), ban'), 'ban tag'],
             [
               async (db) => {
                 for await (const row of db.selectFrom('ban').selectAll().stream()) void row

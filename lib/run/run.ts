@@ -70,26 +70,24 @@ export async function run<Row>(
  * those that the host's code builds. They are logged and reported like ours, and sent as they are.
  */
 export function throughRunner(db: AnyKysely, witness: Witness): AnyKysely {
-  return withConnectionMethods(db, (connection) => {
-    // A host's driver may know its connections by their identity, so it gets a stand-in only where that is of use.
-    if (!isListenedTo(witness)) return undefined
-    return {
-      async executeQuery<Row>(query: PreparedQuery, ...rest: []) {
-        // Only a query that comes from `run`, which reports it, has `needs`.
-        const report = query.needs ? undefined : startReport(query, witness)
-        let result: QueryResult<Row> | undefined
-        try {
-          return (result = await connection.executeQuery<Row>(query, ...rest))
-        } finally {
-          report?.(result)
-        }
-      },
-      streamQuery(query, ...rest) {
-        announceRead(query.sql, witness)
-        return connection.streamQuery(query, ...rest)
-      },
-    }
-  })
+  // A host's driver may know its connections by their identity, so it gets stand-ins only where they are of use.
+  if (!isListenedTo(witness)) return db
+  return withConnectionMethods(db, (connection) => ({
+    async executeQuery<Row>(query: PreparedQuery, ...rest: []) {
+      // Only a query that comes from `run`, which reports it, has `needs`.
+      const report = query.needs ? undefined : startReport(query, witness)
+      let result: QueryResult<Row> | undefined
+      try {
+        return (result = await connection.executeQuery<Row>(query, ...rest))
+      } finally {
+        report?.(result)
+      }
+    },
+    streamQuery(query, ...rest) {
+      announceRead(query.sql, witness)
+      return connection.streamQuery(query, ...rest)
+    },
+  }))
 }
 
 function textOf(statement: Statement, { runtime, deadline }: Sender): string {

@@ -2,6 +2,7 @@ import { enableFields } from 'fastify-typograph'
 import { sql } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp, startError, uids } from '../../support/app.js'
 import { engine, scratchDatabase } from '../../support/database.js'
+import { setClock } from '../../support/clock.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -140,7 +141,7 @@ t.test('a row appears when its time comes, although the plan is cached', async (
   const query = '{ items { uid } }'
   t.same(uids((await api.data(query)).items), [1, 2, 3, 4, 5, 6])
   const [statement] = api.statements
-  t.capture(Date, 'now', () => (NOW + 3600) * 1000)
+  setClock(t, () => (NOW + 3600) * 1000)
   t.same(uids((await api.data(query)).items), [1, 3, 4, 5, 6, 12])
   t.same(api.statements, [statement])
 })

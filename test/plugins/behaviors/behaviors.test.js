@@ -1,5 +1,6 @@
 import { scratchDatabase } from '../../support/database.js'
 import { createBlog, errorsOf, startBlog } from '../../support/blog.js'
+import { setClock } from '../../support/clock.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -89,7 +90,7 @@ t.test('finders and methods, whose names must be free', async (t) => {
 t.test('timestamp, on times and on Unix seconds', async (t) => {
   const { articles } = await withBehaviors(t, { timestamp: true })
   let now = Date.parse('2030-01-01T00:00:00.250Z')
-  t.capture(Date, 'now', () => now)
+  setClock(t, () => now)
   const { uid } = await articles.save({ title: 'A' })
   now += 60_000
   t.hasStrict(await articles.save({ uid, title: 'A' }), { modified: '2030-01-01T00:00:00Z' })

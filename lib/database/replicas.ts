@@ -1,5 +1,4 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { sql } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
 import { forLog } from './database-error.js'
 import { explainConnectionError } from './tls.js'
@@ -11,6 +10,8 @@ export interface Replica {
   /** Its URL without secrets. */
   readonly name: string
 }
+
+type Probe = (db: AnyKysely) => Promise<void>
 
 /** Hands out the replicas that are up, in turn. */
 export class Replicas {
@@ -35,27 +36,27 @@ export class Replicas {
     return undefined
   }
 
-  /** Takes it out of turn until it answers again, so that no request has to wait to find that out. */
-  markDown(replica: Replica, error: unknown): void {
+  /** Takes it out of turn until `probe` succeeds, so that no request has to wait to find out whether it is back. */
+  markDown(replica: Replica, error: unknown, probe: Probe): void {
     if (this.#down.has(replica)) return
     this.#log.warn(
       { err: forLog(error), reason: explainConnectionError(error) },
       `The replica ${replica.name} is down`,
     )
-    this.#probeLater(replica)
+    this.#probeLater(replica, probe)
   }
 
-  #probeLater(replica: Replica): void {
+  #probeLater(replica: Replica, probe: Probe): void {
     if (this.#isClosed) return
-    const probe = (): void =>
-      void sql`select 1`.execute(replica.db).then(
+    const attempt = (): void =>
+      void probe(replica.db).then(
         () => {
           this.#down.delete(replica)
           this.#log.info(`The replica ${replica.name} is back`)
         },
-        () => this.#probeLater(replica),
+        () => this.#probeLater(replica, probe),
       )
-    this.#down.set(replica, setTimeout(probe, PROBE_INTERVAL_MS).unref())
+    this.#down.set(replica, setTimeout(attempt, PROBE_INTERVAL_MS).unref())
   }
 
   async close(): Promise<void> {

@@ -1,10 +1,11 @@
-import type { QueryResult } from 'kysely'
+import { sql, type QueryResult } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
 import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
 import type { PreparedQuery, Statement } from '../database/prepared-query.js'
 import type { Replica } from '../database/replicas.js'
 import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
+import type { Runtime } from '../runtime/runtime.js'
 import type { Scope } from '../runtime/scope.js'
 import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
@@ -90,6 +91,12 @@ export function throughRunner(db: AnyKysely, witness: Witness): AnyKysely {
   }))
 }
 
+/** Asks a database whether it answers. That is done for the app, so no request is told of it. */
+function probeFor(runtime: Runtime): (db: AnyKysely) => Promise<void> {
+  const witness = { runtime, log: runtime.log }
+  return async (db) => void (await sql`select 1`.execute(throughRunner(db, witness)))
+}
+
 function textOf(statement: Statement, { runtime, deadline }: Sender): string {
   const { compiled, needs } = statement
   statement.timedText ??= runtime.database.dialect.withSettings?.(compiled.sql, needs)
@@ -134,7 +141,7 @@ async function send<Row>(
 
     const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
     if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {
-      if (isLost) runtime.database.replicas?.markDown(replica, error)
+      if (isLost) runtime.database.replicas?.markDown(replica, error, probeFor(runtime))
       sender.replica = undefined
       return await send(query, statement, sender)
     }
@@ -147,15 +154,16 @@ async function send<Row>(
 }
 
 /** A host's driver knows nothing of deadlines, so the server is asked to cancel the statement. */
-function cancelWhenOverdue({ sql }: PreparedQuery, sender: Sender): NodeJS.Timeout | undefined {
+function cancelWhenOverdue(query: PreparedQuery, sender: Sender): NodeJS.Timeout | undefined {
   const { limits, database } = sender.runtime
   const { cancelOverdue } = database.dialect
   let cancelling: Promise<unknown> | undefined
   if (!cancelOverdue) return undefined
-  const cancel = (): void =>
-    void (cancelling ??= cancelOverdue(throughRunner(sender.primary, sender), sql, limits.timeoutMs)
+  const cancel = (): void => {
+    cancelling ??= cancelOverdue(throughRunner(sender.primary, sender), query.sql, limits.timeoutMs)
       .catch(() => {})
-      .finally(() => (cancelling = undefined)))
+      .finally(() => (cancelling = undefined))
+  }
   // Repeatedly: a statement that has waited for a connection is not yet overdue in the server's eyes.
   return setInterval(cancel, Math.min(limits.timeoutMs + 100, 2 ** 31 - 1))
 }

@@ -8,6 +8,7 @@ import {
   startPostgres,
   until,
 } from '../../support/servers.js'
+import { watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 const QUERY = 'query ($uid: ID) { expert(uid: $uid) { uid disciplines { uid } } }'
@@ -151,8 +152,13 @@ t.test('against servers that fail', needsOwnServers, async (t) => {
     t.match(api.logged('warn'), [/The replica postgres:\/\/127.* is down/, /is down/])
     t.notMatch(JSON.stringify(api.logs), /hunter2/)
 
+    const runs = watchStatements(t)
     await replicas[0].start()
     await until(async () => (await ports()).has(replicas[0].port))
+    t.ok(
+      runs.some(({ query, rowCount }) => query.sql === 'select 1' && rowCount === 1),
+      'the probe that found it is reported like any statement',
+    )
     t.match(
       await startError(t, { ...site(), databaseUrl: primary.url, replicaUrls: 'x' }),
       /must list postgres/,

@@ -11,7 +11,7 @@ export interface Replica {
   readonly name: string
 }
 
-type Probe = (db: AnyKysely) => Promise<void>
+type Probe = () => Promise<void>
 
 /** Hands out the replicas that are up, in turn. */
 export class Replicas {
@@ -49,7 +49,7 @@ export class Replicas {
   #probeLater(replica: Replica, probe: Probe): void {
     if (this.#isClosed) return
     const attempt = (): void =>
-      void probe(replica.db).then(
+      void probe().then(
         () => {
           this.#down.delete(replica)
           this.#log.info(`The replica ${replica.name} is back`)

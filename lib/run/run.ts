@@ -5,7 +5,6 @@ import type { PreparedQuery, Statement } from '../database/prepared-query.js'
 import type { Replica } from '../database/replicas.js'
 import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
-import type { Runtime } from '../runtime/runtime.js'
 import type { Scope } from '../runtime/scope.js'
 import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
@@ -91,10 +90,9 @@ export function throughRunner(db: AnyKysely, witness: Witness): AnyKysely {
   }))
 }
 
-/** Asks a database whether it answers. That is done for the app, so no request is told of it. */
-function probeFor(runtime: Runtime): (db: AnyKysely) => Promise<void> {
-  const witness = { runtime, log: runtime.log }
-  return async (db) => void (await sql`select 1`.execute(throughRunner(db, witness)))
+/** Rejects if the database cannot be reached. */
+export async function ping(db: AnyKysely, witness: Witness): Promise<void> {
+  await sql`select 1`.execute(throughRunner(db, witness))
 }
 
 function textOf(statement: Statement, { runtime, deadline }: Sender): string {
@@ -141,7 +139,9 @@ async function send<Row>(
 
     const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
     if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {
-      if (isLost) runtime.database.replicas?.markDown(replica, error, probeFor(runtime))
+      // With the app's log, since the probes go on after this request has ended.
+      const probe = (): Promise<void> => ping(replica.db, { runtime, log: runtime.log })
+      if (isLost) runtime.database.replicas?.markDown(replica, error, probe)
       sender.replica = undefined
       return await send(query, statement, sender)
     }

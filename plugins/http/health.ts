@@ -1,8 +1,7 @@
 import { setTimeout } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
-import { sql } from 'kysely'
 import { forLog } from '../../lib/database/database-error.js'
-import { throughRunner } from '../../lib/run/run.js'
+import { ping } from '../../lib/run/run.js'
 
 const READY_TIMEOUT_MS = 2000
 
@@ -12,7 +11,8 @@ export async function health(app: FastifyInstance): Promise<void> {
   let probe: Promise<boolean> | undefined
   async function reachDatabase(): Promise<boolean> {
     try {
-      return Boolean(await sql`select 1`.execute(throughRunner(app.typograph.db, { log: app.log })))
+      await ping(app.typograph.db, { log: app.log })
+      return true
     } catch (error) {
       app.log.warn({ err: forLog(error) }, 'The database does not answer')
       return false

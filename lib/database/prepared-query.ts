@@ -5,7 +5,10 @@ import type { StatementNeeds } from './dialect.js'
 import type { Settings } from './settings.js'
 
 /** What the runner takes. One that is kept serves many runs, each with parameters of its own. */
-export interface Statement extends Pick<PreparedQuery, 'takesTextRows'> {
+export interface Statement extends Pick<
+  PreparedQuery,
+  'takesTextRows' | 'onColumnTypes' | 'failsIfOutdated'
+> {
   readonly compiled: CompiledQuery
   /** Whether it changes nothing. Only then may it go to a replica, be repeated after a lost connection or be left unanswered. */
   readonly isRead: boolean
@@ -40,9 +43,21 @@ export interface PreparedQuery extends CompiledQuery {
   readonly bareSql?: string
   /** When to cancel the statement. */
   readonly deadline?: Deadline
+  /** With `takesTextRows`: told the protocol's number for the type of each column, whenever the server sends them. */
+  readonly onColumnTypes?: (types: readonly number[]) => void
+  /** Keeps the driver from sending a prepared statement anew after a migration has broken it. */
+  readonly failsIfOutdated?: boolean
+  /** With `takesTextRows`: told the size of each row as it arrives. */
+  readonly meter?: Meter
 }
 
-export type QueryRun = Pick<PreparedQuery, 'parameters' | 'settings'>
+/** Counts a result while it arrives. */
+export interface Meter {
+  /** Throws once the rest is not to be read. */
+  add(bytes: number): void
+}
+
+export type QueryRun = Pick<PreparedQuery, 'parameters' | 'settings' | 'meter'>
 
 const deadlines = new WeakMap<QueryId, Deadline>()
 

@@ -5,6 +5,7 @@ import type { PreparedQuery, Statement } from '../database/prepared-query.js'
 import type { Replica } from '../database/replicas.js'
 import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
+import { isRefusal } from '../limits/limit-error.js'
 import type { Scope } from '../runtime/scope.js'
 import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
@@ -52,6 +53,9 @@ export async function run<Row>(
       statementName: primary.isTransaction ? undefined : statement.name,
       deadline,
       takesTextRows: statement.takesTextRows,
+      onColumnTypes: statement.onColumnTypes,
+      failsIfOutdated: statement.failsIfOutdated,
+      meter: budget.meterFor(statement, purpose),
       // A transaction has had them since it began.
       settings: primary.isTransaction ? undefined : sender.caller.settings,
     }
@@ -135,7 +139,7 @@ async function send<Row>(
       Object.assign(statement, { needs, timedText: undefined })
       return await send({ ...query, needs, sql: textOf(statement, sender) }, statement, sender)
     }
-    if (!isRead) throw error
+    if (!isRead || isRefusal(error)) throw error
 
     const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
     if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {

@@ -1,5 +1,6 @@
 import type { Limits } from '../api/limits.js'
 import type { Row } from '../api/values.js'
+import type { Meter, Statement } from '../database/prepared-query.js'
 import { limitError } from '../limits/limit-error.js'
 import type { Plan, Selection } from '../plan/plan.js'
 import { bySelection, rowsOf } from '../plan/result.js'
@@ -15,6 +16,7 @@ export class Budget {
   readonly #limits: Limits
   #refusal: Error | undefined
   #fetchedRows = 0
+  #fetchedBytes = 0
   #rows = 0
   #records = 0
   #bytes = 0
@@ -36,6 +38,17 @@ export class Budget {
   /** Counts a record or link in a mutation's input. */
   addRecord(): void {
     if (++this.#records > this.#limits.maxRecords) throw limitError(this.#limits, 'maxRecords')
+  }
+
+  /** Counts the bytes of a read as they arrive. */
+  meterFor({ isRead }: Statement, purpose?: { readonly plan?: Plan }): Meter | undefined {
+    if (!isRead || !purpose) return undefined
+    return {
+      add: (bytes) => {
+        if ((this.#fetchedBytes += bytes) > this.#limits.maxResponseBytes)
+          this.refuse('maxResponseBytes')
+      },
+    }
   }
 
   /** Counts rows as they arrive. Each appears in the response at least once, so a fetch can stop early. */

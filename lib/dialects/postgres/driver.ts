@@ -176,6 +176,7 @@ class PreparingConnection extends PostgresBaseConnection {
           text: query.sql,
           isPrepared,
           runs: query.runs ?? [query],
+          onColumnTypes: query.onColumnTypes,
         })
         return { rows: (query.runs ? results : results[0]) as Row[] }
       }
@@ -189,6 +190,7 @@ class PreparingConnection extends PostgresBaseConnection {
       if (name && (POOLER_ERRORS.has(code) || (isPrepared && STALE_STATEMENT.test(code)))) {
         if (POOLER_ERRORS.has(code)) this.#server.keepsStatements = false
         this.#isSpent = true
+        if (query.failsIfOutdated && !POOLER_ERRORS.has(code)) throw error
         return await this.executeQuery({ ...query, statementName: undefined })
       }
       // The server may or may not have prepared it before the failure, so the name cannot be used again here.

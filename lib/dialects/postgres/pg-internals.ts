@@ -3,7 +3,7 @@
 import type { Duplex } from 'node:stream'
 import type pg from 'pg'
 import utils from 'pg/lib/utils'
-import type { QueryRun } from '../../database/prepared-query.js'
+import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
 import { setLocally } from './session-settings.js'
 
 /** What it takes to cancel a client's statement from outside, or else to cut its connection. */
@@ -32,19 +32,21 @@ class TextRowsQuery implements pg.Submittable {
   readonly text: string
   readonly #runs: readonly QueryRun[]
   readonly #isPrepared: boolean
+  readonly #onColumnTypes: PreparedQuery['onColumnTypes']
   readonly #results: TextRow[][] = []
   #rows: TextRow[] = []
   /** `pg` wraps this if its pool has a `query_timeout`. */
   callback: (error: Error | null, results: TextRow[][]) => void
 
   constructor(
-    { name, text, runs, isPrepared }: TextRowsRequest,
+    { name, text, runs, isPrepared, onColumnTypes }: TextRowsRequest,
     callback: TextRowsQuery['callback'],
   ) {
     this.name = name
     this.text = text
     this.#runs = runs
     this.#isPrepared = isPrepared
+    this.#onColumnTypes = onColumnTypes
     this.callback = callback
   }
 
@@ -62,10 +64,17 @@ class TextRowsQuery implements pg.Submittable {
       if (!this.#isPrepared && (index === 0 || (settings && !this.name)))
         connection.parse({ name: this.name ?? '', text: this.text, types: [] }, true)
       connection.bind({ statement: this.name, values: parameters as string[] }, true)
+      // Only when it is parsed: the server refuses to run a prepared statement whose types have changed.
+      if (index === 0 && !this.#isPrepared && this.#onColumnTypes)
+        connection.describe({ type: 'P' }, true)
       connection.execute(null, true)
     }
     connection.sync()
     connection.stream.uncork()
+  }
+
+  handleRowDescription({ fields }: { fields: pg.FieldDef[] }): void {
+    this.#onColumnTypes?.(fields.map(({ dataTypeID }) => dataTypeID))
   }
 
   handleDataRow({ fields }: { fields: TextRow }): void {
@@ -90,7 +99,7 @@ class TextRowsQuery implements pg.Submittable {
   }
 }
 
-export interface TextRowsRequest {
+export interface TextRowsRequest extends Pick<PreparedQuery, 'onColumnTypes'> {
   readonly name: string | undefined
   readonly text: string
   /** Whether the connection knows the statement by its name. */

@@ -1,0 +1,95 @@
+import { LRUCache } from 'lru-cache'
+import type { Connection, FieldPacket, QueryError, ResultSetHeader } from 'mysql2'
+import type { Dialect } from '../../database/dialect.js'
+import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
+
+/** The server has one limit for all its clients. Statements beyond these are sent as text. */
+const MAX_PREPARED_STATEMENTS = 50
+
+/** Unknown statement, not supported, too many, and out of date. */
+const CANNOT_PREPARE = new Set([1243, 1295, 1461, 1615])
+
+export interface SenderTraits extends Pick<Dialect, 'withSettings'> {
+  readonly prepares?: boolean
+}
+
+type Answer = unknown[] | ResultSetHeader
+
+/** Puts queries on one connection: as text or prepared, and several runs as one statement. */
+export class QuerySender {
+  readonly #raw: Connection
+  readonly #withSettings: SenderTraits['withSettings']
+  readonly #prepared = new Set<string>()
+  #prepares: boolean
+
+  constructor(raw: Connection, { withSettings, prepares = false }: SenderTraits) {
+    this.#raw = raw
+    this.#withSettings = withSettings
+    this.#prepares = prepares
+  }
+
+  send(query: PreparedQuery, text: string): Promise<Answer> {
+    return query.runs ? this.#sendRuns(query, query.runs) : this.#sendOne(query, text)
+  }
+
+  #sendOne(query: PreparedQuery, text: string): Promise<Answer> {
+    const options = { sql: text, rowsAsArray: query.takesTextRows ?? false }
+    const values = query.parameters as never[]
+    return new Promise((resolve, reject) => {
+      const settle = (error: QueryError | null, result: unknown, fields?: FieldPacket[]): void => {
+        if (error) return reject(error)
+        if (fields) query.onColumnTypes?.(fields.slice(query.runs ? 1 : 0).map(typeOf))
+        resolve(result as Answer)
+      }
+      if (!this.#mayPrepare(query)) return void this.#raw.query(options, values, settle)
+      this.#raw.execute(options, values, (error, result, fields) => {
+        if (!CANNOT_PREPARE.has(error?.errno ?? 0)) return settle(error, result, fields)
+        this.#prepares = false
+        this.#raw.query(options, values, settle)
+      })
+    })
+  }
+
+  #mayPrepare({ sql, parameters, statementName, takesTextRows, needs }: PreparedQuery): boolean {
+    // MariaDB rewrites a derived table on its first run, and has a history of faults on the second.
+    if (!this.#prepares || !statementName || !takesTextRows || needs?.hasDerivedTables) return false
+    if (!parameters.every(isPlain)) return false
+    if (this.#prepared.size < MAX_PREPARED_STATEMENTS) this.#prepared.add(sql)
+    return this.#prepared.has(sql)
+  }
+
+  /** As one union, in which each row starts with the number of its run. A part that has a LIMIT keeps its order. */
+  async #sendRuns(query: PreparedQuery, runs: readonly QueryRun[]): Promise<unknown[][][]> {
+    const { bareSql = query.sql, needs, deadline } = query
+    const union = (): string => unionOf(bareSql, runs.length)
+    const sql = (unions.memo(query.sql)[runs.length] ??=
+      this.#withSettings?.(union(), needs)(deadline?.remainingMs) ?? union())
+    const parameters = runs.flatMap((run) => run.parameters)
+    const rows = (await this.#sendOne({ ...query, sql, parameters }, sql)) as unknown[][]
+    const results = runs.map((): unknown[][] => [])
+    for (const row of rows) results[Number(row.shift())]!.push(row)
+    return results
+  }
+}
+
+const typeOf = ({ columnType }: FieldPacket): number => columnType ?? 0
+
+const unions = new LRUCache<string, string[]>({ max: 100, memoMethod: () => [] })
+
+/** What stands before the first column of each of our reads: a hint and a modifier may follow SELECT. */
+const START = /^select (\/\*\+ [^*]*\*\/ )?(straight_join )?/
+
+function unionOf(select: string, count: number): string {
+  const part = (run: number): string => `(${select.replace(START, `$&${run} as run, `)})`
+  return Array.from({ length: count }, (_, run) => part(run)).join(' union all ')
+}
+
+/** Lists and unquoted values are written into the text. */
+function isPlain(value: unknown): boolean {
+  return (
+    typeof value === 'string' ||
+    value === null ||
+    Number.isSafeInteger(value) ||
+    Buffer.isBuffer(value)
+  )
+}

@@ -5,6 +5,7 @@ import type { AnyKysely, Read, Sql } from '../api/sql.js'
 import type { StoredValue, Value } from '../api/values.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { TracedSystem } from '../tracing/traced-system.js'
+import type { CatalogReading } from './catalog-reading.js'
 import type { PoolLimits } from './database.js'
 import type { PreparedQuery } from './prepared-query.js'
 import type { Settings } from './settings.js'
@@ -24,7 +25,7 @@ export type Failure =
   | 'readsItsTarget'
 
 /** What the core needs of a database, beyond what it shares with behaviors. */
-export interface Dialect extends SqlDialect {
+export interface Dialect extends SqlDialect, CatalogReading {
   failureOf(error: unknown): Failure | undefined
   /** Whether this database's driver made the error. */
   isOwnError(this: void, error: unknown): boolean
@@ -32,8 +33,6 @@ export interface Dialect extends SqlDialect {
   readonly deadlockEndsTransaction: boolean
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
-  /** Selects every table and view as `name`, in the form `schema.table`. */
-  readonly allTableNames: Sql<{ name: string }>
   /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
   /** A query that gives these rows, and is quicker to plan than VALUES. Undefined for values that it cannot carry. */
@@ -263,9 +262,9 @@ export type Spelling = Omit<
   Dialect,
   | keyof ErrorCodes
   | keyof Writing
+  | keyof CatalogReading
   | 'name'
   | 'readCatalog'
-  | 'allTableNames'
   | 'checkConnection'
   | 'explain'
 >

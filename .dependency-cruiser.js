@@ -26,6 +26,7 @@ const LAYERS = [
   'lib/write/rows',
   'lib/write',
   'lib/fetch',
+  'lib/migrations',
   'lib/run',
   'lib/runtime',
   'lib/sql/statements',

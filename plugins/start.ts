@@ -5,7 +5,8 @@ import type { Typograph } from '../lib/api/typograph.js'
 import { loadConfig } from '../lib/config/load-config.js'
 import { loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
-import { loadModel } from '../lib/model/load-model.js'
+import { CatalogFollower } from '../lib/migrations/catalog-follower.js'
+import { Succession } from '../lib/migrations/succession.js'
 import { createRepository } from '../lib/repository/repository.js'
 import { throughRunner } from '../lib/run/run.js'
 import { createRegistries, providedBy } from '../lib/runtime/registries.js'
@@ -42,10 +43,12 @@ export async function setUp(
     if (accessOptions.sessionSettings && !database.dialect.underSettings)
       throw new InvalidOptionsError('The option "sessionSettings" needs PostgreSQL')
     const starting = { ...database, plain: throughRunner(database.plain, { log: app.log }) }
-    const model = await loadModel({ schema, config, database: starting }, problems, {
-      assumesRights: accessOptions.sessionSettings !== undefined,
-    })
-    const setup = { config, options, tables: model.tables, warnings: problems }
+    const assumesRights = accessOptions.sessionSettings !== undefined
+    const site = { schema, config, database, limits, log: app.log, assumesRights }
+    const succession = new Succession(site, problems)
+    const follower = new CatalogFollower(succession, config.settings.catalogCheckMs)
+    const model = await succession.firstModel()
+    const setup = { config, options, tables: succession.tables, warnings: problems }
     const provided = await providedBy(extensions, setup).catch((error: unknown) => {
       // An extension may have failed on a faulty setting, whose own error says more.
       problems.stopAt('error')
@@ -53,6 +56,7 @@ export async function setUp(
     })
     const registries = createRegistries(provided, problems)
     const runtime = new Runtime({
+      follower,
       config,
       model,
       database,
@@ -65,22 +69,26 @@ export async function setUp(
       readListeners: provided.flatMap((entry) => entry.onRead?.bind(entry) ?? []),
       createContext,
     })
+    succession.beginWith(runtime)
 
     app.decorate<Typograph>('typograph', {
       ...registries,
       db: database.original,
-      tables: { find: (name) => model.tables.find(name) },
+      tables: { find: (name) => succession.tables.find(name) },
+      refresh: () => follower.refresh(),
       siteConfig: config.site,
       languagePaths: config.languages?.paths ?? [],
-      authorize: (question) => authorizeSubPlugin(runtime, question),
+      authorize: (question) => authorizeSubPlugin(follower.latest, question),
       contextOf: (graphql, info) => scopeOf(runtime, graphql, info).context,
-      repository: (typeName, origin = {}) => createRepository(runtime, typeName, origin),
+      repository: (typeName, origin = {}) => createRepository(follower.latest, typeName, origin),
     })
     await serveGraphql(app, runtime, options)
     app.addHook('onReady', async () => {
-      runtime.seal(app.graphql.schema, problems)
-      checkRegistries(runtime, app.graphql.schema, problems)
+      succession.seal(() => app.graphql.schema)
+      checkRegistries(follower.latest, app.graphql.schema, problems)
+      if (problems.of('error').length === 0) follower.start()
     })
+    app.addHook('onClose', async () => follower.stop())
     return runtime
   } catch (error) {
     // Few hosts close an app that failed to start, and an open pool keeps their process alive.

@@ -6,7 +6,8 @@ import {
   type GraphQLObjectType,
 } from 'graphql'
 import { toError } from '../lib/api/errors.js'
-import type { FieldDefinition, TableEntity } from '../lib/model/model.js'
+import type { FieldDefinition } from '../lib/model/model.js'
+import { implementsNode } from '../lib/model/nodes.js'
 import { shapeOf } from '../lib/model/shape.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf } from '../lib/runtime/scope.js'
@@ -62,8 +63,9 @@ function ownResolver(
   type: GraphQLObjectType,
   field: FieldDefinition,
 ): FieldResolver | undefined {
-  const { schema, roots, entities, groupKeys } = runtime.model
-  if (type === schema.getQueryType()) return rootResolver(runtime, field, roots.get(field.name))
+  const { model, config } = runtime
+  const { schema, entities, groupKeys } = model
+  if (type === schema.getQueryType()) return rootResolver(runtime, field)
   if (type === schema.getMutationType()) return mutationResolver(runtime, field)
 
   const { shape, rowType } = shapeOf(type)
@@ -73,14 +75,21 @@ function ownResolver(
       return summaryResolver(runtime)
   }
   const entity = groupKeys.get(type.name) ?? entities.get(type.name)
-  if (entity?.node && field.name === 'id') return idResolver(runtime, entity as TableEntity)
-  if (!entity || entity.fields.has(field.name)) return undefined
-  const isConfigured = own(own(runtime.config.settings.relations, type.name), field.name)
+  const { relations = {} } = config.settings
+  const isLeaf = isLeafType(getNamedType(field.type))
+  // Resolvers are installed once. If a table is missing, any type without one may get it from a migration.
+  const mayGetTable = !entity?.table && model.tables.hasMissing
+  const mayBeNode = entity?.node ?? ((entity?.table ?? mayGetTable) && implementsNode(schema, type))
+  if (field.name === 'id' && mayBeNode) return idResolver(runtime, type)
+  if (entity?.fields.has(field.name)) return undefined
   const isRelation =
-    isConfigured ||
-    entity.collections.has(field.name) ||
-    (entity.table && !isLeafType(getNamedType(field.type)))
-  return isRelation ? relationResolver(runtime, entity, field) : undefined
+    (entity && own(own(relations, type.name), field.name)) ||
+    entity?.collections.has(field.name) ||
+    (entity?.table && !isLeaf)
+  if (isRelation) return relationResolver(runtime, type, field)
+  const mayBeRelation =
+    mayGetTable && Object.values(relations).some((some) => own(some, field.name))
+  return mayBeRelation ? relationResolver(runtime, type, field) : undefined
 }
 
 /** Mercurius also accepts root resolvers at the top level of `resolvers`, and puts them on the root value. */

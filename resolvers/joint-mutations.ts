@@ -1,5 +1,6 @@
 import { Kind, getArgumentValues, isNonNullType, type GraphQLResolveInfo } from 'graphql'
 import { collectFields } from '../lib/internals/graphql.js'
+import { awaitNewerModelToWrite } from '../lib/migrations/recovery.js'
 import { RepositorySession } from '../lib/repository/session.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
@@ -22,9 +23,9 @@ export function jointOutcome(scope: Scope, info: GraphQLResolveInfo): Promise<un
   const { selections } = info.operation.selectionSet
   if (selections.length === 1 && selections.every(({ kind }) => kind === Kind.FIELD))
     return undefined
-  const outcomes = remember(outcomesByScope, scope, () => {
+  const outcomes = remember(outcomesByScope, scope.operation, () => {
     const calls = jointCalls(scope, info)
-    return calls && writeTogether(calls, scope)
+    return calls && writeTogether(calls, scope, info)
   })
   return outcomes?.then((all) => {
     const outcome = all.get(String(info.path.key))!
@@ -68,6 +69,7 @@ function isRequired({ field }: MutationCall): boolean {
 async function writeTogether(
   asked: ReadonlyMap<string, MutationCall>,
   scope: Scope,
+  info: GraphQLResolveInfo,
 ): Promise<Map<string, Outcome>> {
   const session = new RepositorySession(scope.runtime, scope)
   const outcomes = new Map<string, Outcome>()
@@ -108,9 +110,17 @@ async function writeTogether(
       })
     }
     if (allowed[0]) await writeAtomically(session, allowed[0][1].mutation.entity, writeAll)
-    scope.committed = undefined
+    scope.operation.committed = undefined
     for (const [key, { status }] of outcomes) if (status === 'fulfilled') scope.noteCommit(key)
   } catch (reason) {
+    const isOutdated = await awaitNewerModelToWrite(reason, scope).then(
+      () => true,
+      () => false,
+    )
+    const newer = isOutdated && scope.under(scope.runtime.follower.latest)
+    const calls = newer && jointCalls(newer, info)
+    if (calls) return writeTogether(calls, newer, info)
+
     for (const [key, call] of asked) {
       // The fields before the failed one keep their outcomes, so that the error is reported at the failed
       // field's path. Their undone values never reach the client, since `data` becomes null.

@@ -103,7 +103,7 @@ export function infallibleFields(
   const isPlain =
     !isExposed &&
     !hasGlobalId &&
-    relations.length + blanks.length === 0 &&
+    relations.length + blanks.length + entity.lost.size === 0 &&
     leaves.every(({ copies }) => copies === 1)
   // The record is about as large as its input, so under these limits it cannot be too large a response.
   const fitsLimit = limits.maxResponseBytes >= 4 * limits.maxBodyBytes

@@ -44,7 +44,6 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
       : []
     if (fields) {
       const record = await insertAlone(session, entity, input, fields, scope)
-      scope.noteCommit(scope.writingFor!)
       return result ? record : true
     }
   }

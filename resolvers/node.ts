@@ -1,4 +1,10 @@
-import { defaultFieldResolver, getNullableType, isListType, type GraphQLResolveInfo } from 'graphql'
+import {
+  defaultFieldResolver,
+  getNullableType,
+  isListType,
+  type GraphQLObjectType,
+  type GraphQLResolveInfo,
+} from 'graphql'
 import type { Row } from '../lib/api/values.js'
 import { fetchRelated } from '../lib/fetch/fetch.js'
 import { limitError } from '../lib/limits/limit-error.js'
@@ -45,23 +51,31 @@ export async function fetchNodes(
   }
 
   const prefixes = new Set(ids.map(prefixOf))
+  for (const prefix of prefixes) {
+    const lost = scope.runtime.losses.fields.get(`${prefix.split('@')[0]}.id`)
+    if (lost) throw lost
+  }
   await Promise.all([...prefixes].flatMap((prefix) => collections.get(prefix) ?? []).map(fetchType))
   return isList ? rows : rows[0]
 }
 
 /** Resolves `id` to the global id. Rows that we fetched carry it. For others it is built from the key. */
-export function idResolver(runtime: Runtime, entity: TableEntity): FieldResolver {
-  const { key } = entity.table
-  const properties = key.map((column) => propertiesOf(entity, column))
+export function idResolver({ follower }: Runtime, type: GraphQLObjectType): FieldResolver {
   return (source, args, context, info) => {
     const row = source as Row
+    const runtime = follower.latest
+    const entity = runtime.model.entities.get(type.name) as TableEntity | undefined
     // Unless we serve `node(id:)` ourselves, an id that the host's code has set is left as it is.
     const isGiven = row.id !== undefined && !runtime.servesNodes
-    if (isGiven || !runtime.hasGlobalIds(entity))
+    if (isGiven || !entity || !runtime.hasGlobalIds(entity))
       return defaultFieldResolver(row, args, context, info)
     if (row[GLOBAL_ID] !== undefined) return row[GLOBAL_ID]
     if (keyInGlobalId([entity], row.id)) return row.id
-    const given = partsOf(row, properties)
+    const { key } = entity.table
+    const given = partsOf(
+      row,
+      key.map((column) => propertiesOf(entity, column)),
+    )
     const parts = key.map((column, place) => {
       const part = encodeStored(column, given[place]) ?? given[place]
       // Fetched rows have a bigint as text, whatever its size, and the same row must get the same id.

@@ -1,7 +1,8 @@
 import type { GraphQLFieldResolver, GraphQLResolveInfo, OperationDefinitionNode } from 'graphql'
 import type { Resolver } from '../lib/api/context.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
-import type { CollectionField, FieldDefinition } from '../lib/model/model.js'
+import { awaitNewerModel, awaitNewerModelToWrite } from '../lib/migrations/recovery.js'
+import type { FieldDefinition } from '../lib/model/model.js'
 import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
@@ -12,11 +13,13 @@ import { withLocalIds } from './local-ids.js'
 import { mutate } from './mutation.js'
 import { fetchNodes } from './node.js'
 import { reportError, reportFetchError } from './report-error.js'
+import { retrying } from './retrying.js'
 import { SuppliedRows } from './supplied-rows.js'
 
 export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
 
-type FetchedValues = ReadonlyMap<string | number, Promise<unknown> | undefined>
+/** Each with the scope that it was fetched in. */
+type FetchedValues = Map<string | number, { readonly scope: Scope; readonly value: unknown }>
 
 const fetchedValues = new WeakMap<OperationDefinitionNode, FetchedValues>()
 
@@ -31,57 +34,93 @@ export function withFetchedValues(
 }
 
 /** A custom resolver if there is one, else the mapped table, else null. */
-export function rootResolver(
-  runtime: Runtime,
-  field: FieldDefinition,
-  collection: CollectionField | null | undefined,
-): FieldResolver {
-  return async (_root, args, context, info) => {
-    const scope = scopeOf(runtime, context, info)
+export function rootResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
+  const resolve: FieldResolver = async (root, args, context, info) => {
+    const fetched = fetchedValues.get(info.operation)?.get(info.path.key)
+    if (fetched) fetchedValues.get(info.operation)?.delete(info.path.key)
+    const checking = runtime.follower.noteUse()
+    if (checking) await scopeOf(runtime, context, info).deadline.race(checking)
+    const scope = fetched?.scope ?? scopeOf(runtime, context, info)
     const custom = runtime.registries.resolvers.get(field.name)
+    if (custom) return resolveCustom(custom, args, scope, info)
     try {
-      if (custom) return await resolveCustom(custom, args, scope, info)
-      const nodes = runtime.model.nodeFields.get(field.name)
-      if (nodes) return await fetchNodes(nodes, args, scope, info)
-      if (collection) {
-        const fetched = fetchedValues.get(info.operation)?.get(info.path.key)
-        if (fetched) return await fetched
-        const plan = runtime.plans.get(collection, info)
-        return allowLateCount(plan, await fetchRoot(plan, args, scope), info, args)
-      }
+      return await (fetched ? fetched.value : fetchMapped(field, args, scope, info))
     } catch (error) {
-      throw (custom ? reportError : reportFetchError)(error, scope, info)
+      return retrying(scope, info, () => resolve(root, args, context, info))(error)
     }
-    return collection === null ? emptyValueOf(field.type) : null
   }
+  return resolve
+}
+
+async function fetchMapped(
+  field: FieldDefinition,
+  args: Arguments,
+  scope: Scope,
+  info: GraphQLResolveInfo,
+): Promise<unknown> {
+  const { model, plans } = scope.runtime
+  const nodes = model.nodeFields.get(field.name)
+  if (nodes) return fetchNodes(nodes, args, scope, info)
+  const collection = model.roots.get(field.name)
+  if (collection === undefined) return null
+  if (collection === null) {
+    assertNotLost(scope, info)
+    return emptyValueOf(field.type)
+  }
+  const plan = plans.get(collection, info)
+  return allowLateCount(plan, await fetchRoot(plan, args, scope), info, args)
 }
 
 /** Runs a custom resolver or the mapped action. With neither it throws, since null would look like a success. */
 export function mutationResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
-  const mutation = runtime.model.mutations.get(field.name)
-  return async (_root, args, context, info) => {
+  const resolve: FieldResolver = async (root, args, context, info) => {
+    const checking = runtime.follower.noteUse()
+    if (checking) await scopeOf(runtime, context, info).deadline.race(checking)
     const scope = scopeOf(runtime, context, info)
+    const { operation } = scope
     const custom = runtime.registries.resolvers.get(field.name)
-    scope.writingFor = String(info.path.key)
+    operation.writingFor = String(info.path.key)
+    let joint: Promise<unknown> | undefined
     try {
       if (custom) return await resolveCustom(custom, args, scope.inLanguageOf(args), info)
-      if (mutation) {
-        const joint = jointOutcome(scope, info)
-        if (joint) return await joint
-        const localArgs = withLocalIds(runtime, mutation, field, args)
-        return await mutate({ mutation, args: localArgs, field: info }, scope)
-      }
-      throw new Error(
-        `The mutation "${field.name}" has not run: its mapping is missing or has a mistake, which the start-up log names`,
-      )
+      joint = jointOutcome(scope, info)
+      return await (joint ?? mutateMapped(field, args, scope, info))
     } catch (error) {
-      throw (custom ? reportError : reportFetchError)(error, scope, info)
+      if (custom) throw error
+      // Fields that are written together have been repeated together.
+      const mayRepeat = !joint && !operation.committed?.has(String(info.path.key))
+      if (!mayRepeat) throw reportFetchError(error, scope, info)
+      const again = (): unknown => resolve(root, args, context, info)
+      return await retrying(scope, info, again, awaitNewerModelToWrite)(error)
     } finally {
       // After a TIMEOUT the host's resolver may still run. Keeping the key keeps its writes under the expired
       // deadline, so that they cannot commit.
-      if (scope.deadline.remainingMs > 0) scope.writingFor = undefined
+      if (scope.deadline.remainingMs > 0) operation.writingFor = undefined
     }
   }
+  return resolve
+}
+
+function mutateMapped(
+  field: FieldDefinition,
+  args: Arguments,
+  scope: Scope,
+  info: GraphQLResolveInfo,
+): Promise<unknown> {
+  const mutation = scope.runtime.model.mutations.get(field.name)
+  if (!mutation) {
+    assertNotLost(scope, info)
+    throw new Error(
+      `The mutation "${field.name}" has not run: its mapping is missing or has a mistake, which the start-up log names`,
+    )
+  }
+  const localArgs = withLocalIds(scope.runtime, mutation, field, args)
+  return mutate({ mutation, args: localArgs, field: info }, scope)
+}
+
+function assertNotLost({ runtime }: Scope, { parentType, fieldName }: GraphQLResolveInfo): void {
+  const error = runtime.losses.fields.get(`${parentType.name}.${fieldName}`)
+  if (error) throw error
 }
 
 async function resolveCustom(
@@ -90,9 +129,15 @@ async function resolveCustom(
   scope: Scope,
   info: GraphQLResolveInfo,
 ): Promise<unknown> {
-  const value: unknown = await scope.deadline.race(
-    Promise.resolve(custom(args, scope.context, info)),
-  )
   const report = (error: unknown): Error => reportError(error, scope, info)
-  return new SuppliedRows(scope, info.schema, report).adopt(value, info.returnType)
+  try {
+    const value: unknown = await scope.deadline.race(
+      Promise.resolve(custom(args, scope.context, info)),
+    )
+    return await new SuppliedRows(scope, info.schema, report).adopt(value, info.returnType)
+  } catch (error) {
+    // The host's code is never repeated. But if a migration was the cause, the next request is spared.
+    await awaitNewerModel(error, scope).catch(() => {})
+    throw report(error)
+  }
 }

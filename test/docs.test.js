@@ -11,6 +11,7 @@ import t from './support/tap.js'
 
 // Each page is run as one app on top of the example: its SQL, SDL, YAML and sub-plugins are added,
 // and each query must give the JSON that follows it. A block marked `excerpt` is only parsed.
+// A block marked `migration` runs in its place, under the running app.
 // A page that defines `Query` itself runs without the example's schema.
 
 const read = (path) => readFileSync(projectFile(path), 'utf8')
@@ -71,7 +72,7 @@ t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQ
       await database.run('drop schema public cascade;\ncreate schema public;')
       await createExampleTables(database)
       await seedExampleTables(database)
-      for (const { code } of of('sql')) await database.run(code)
+      for (const { code, note } of of('sql')) if (note !== 'migration') await database.run(code)
 
       const ownSdl = of('graphql').flatMap((block) => (isQuery(block) ? [] : block.code))
       const standsAlone = ownSdl.some((code) => /^type Query\b/m.test(code))
@@ -101,7 +102,9 @@ t.test('examples run', { skip: engine === 'mysql' && 'their SQL is for PostgreSQ
       })
       t.same(api.logged('warn'), [])
 
-      for (const block of of('graphql').filter(isQuery)) {
+      for (const block of blocks) {
+        if (block.note === 'migration') await database.run(block.code)
+        if (block.language !== 'graphql' || !isQuery(block)) continue
         const headers = Object.fromEntries(
           [...block.code.matchAll(/^# ([\w-]+): (.*)/gm)].map((match) => match.slice(1)),
         )

@@ -8,7 +8,7 @@ import { groupBy, own, remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject } from '../util/type-guards.js'
 import type { IsMappedRoot } from './check-selection.js'
-import { readRule, type RuleSource } from './read-rule.js'
+import { readRule, unfitRule, type RuleSource } from './read-rule.js'
 import { RuleMistake, WhereReader } from './read-where.js'
 import { ANONYMOUS, type AccessRules, type Role, type Rule, type TypeRules } from './rules.js'
 import { concreteEntities } from '../model/type-columns.js'
@@ -23,6 +23,8 @@ export interface RoleSources {
   readonly schema: GraphQLSchema
   /** Known once all resolvers are registered. */
   readonly isMappedRoot?: IsMappedRoot
+  /** Those that stay guarded although a migration has taken their table. */
+  readonly guardedTypes?: ReadonlySet<string>
 }
 
 /** Holds the `access` setting against the model. Any mistake is an error. */
@@ -63,8 +65,12 @@ class RolesReader {
       roles,
       aggregates: this.#sources.model.aggregates,
       members: this.#members,
-      guardedTypes: new Set([...this.#entities.keys(), ...this.#namedTypes]),
-      entitiesByTable: groupBy(this.#sources.model.tableEntities, ({ table }) => table),
+      guardedTypes: new Set([
+        ...this.#entities.keys(),
+        ...this.#namedTypes,
+        ...(this.#sources.guardedTypes ?? []),
+      ]),
+      entitiesByTable: groupBy(this.#sources.model.tableEntities, ({ table }) => table.reference),
     }
   }
 
@@ -151,6 +157,7 @@ class RolesReader {
           } catch (error) {
             if (!(error instanceof RuleMistake)) throw error
             this.#report(error.message, error.path)
+            rules[permission] = unfitRule(source, name)
           }
         }
         byType.set(typeName, rules)

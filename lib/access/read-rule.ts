@@ -4,6 +4,7 @@ import type { Column, MappedTable } from '../api/catalog.js'
 import type { KeyPath } from '../api/config.js'
 import type { StoredValue } from '../api/values.js'
 import { fieldsWithKey } from '../model/key-fields.js'
+import { noLongerFits } from '../model/losses.js'
 import type { TableEntity } from '../model/model.js'
 import { columnOfField } from '../model/tables.js'
 import { suggest } from '../util/suggest.js'
@@ -61,6 +62,20 @@ export function readRule(
     columns: fields && entity && columnsOf(entity, fields, permission),
     where,
     set: entity && 'set' in settings ? readPresets(entity, settings.set, [...path, 'set']) : [],
+  }
+}
+
+/** Stands in for a rule with a mistake. That stops the start, so only a migration can put it to use. */
+export function unfitRule({ type, permission, settings }: RuleSource, role: string): Rule {
+  const fields = isObject(settings) && Array.isArray(settings.fields) ? settings.fields : undefined
+  const error = noLongerFits(`The rule by which the role "${role}" may ${permission} ${type.name}`)
+  return {
+    typeName: type.name,
+    settings,
+    fields: fields && new Set(fields.map(String)),
+    columns: fields && new Set(),
+    where: { kind: 'unfit', error },
+    set: [],
   }
 }
 

@@ -22,6 +22,8 @@ export type Where =
   | { readonly kind: 'and' | 'or'; readonly parts: readonly Where[] }
   | { readonly kind: 'not'; readonly part: Where }
   | { readonly kind: 'related'; readonly relation: Relation; readonly part: Where }
+  /** A migration has broken the rule. Whatever needs it fails with this error. */
+  | { readonly kind: 'unfit'; readonly error: Error }
 
 export interface ClaimTest {
   readonly kind: 'claim'
@@ -72,7 +74,8 @@ export interface AccessRules {
   readonly roles: ReadonlyMap<string, Role>
   /** Those with a table, and those that some role names. Any other is open to whoever reaches it. */
   readonly guardedTypes: ReadonlySet<string>
-  readonly entitiesByTable: ReadonlyMap<MappedTable, readonly TableEntity[]>
+  /** By the table's reference. */
+  readonly entitiesByTable: ReadonlyMap<string, readonly TableEntity[]>
   readonly aggregates: Model['aggregates']
   /** For each interface and union of `types`, the names of its members. */
   readonly members: ReadonlyMap<string, readonly string[]>

@@ -57,6 +57,7 @@ export class Visitor {
   require(subject: Subject, permission: Permission, path: Path = []): Rule | undefined {
     const [first] = this.entitiesOf(subject)
     const rule = this.#ruleFor(subject, permission)
+    if (rule?.where?.kind === 'unfit') throw rule.where.error
     if (rule || !first) return rule
     throw forbidden(`You may not ${permission} ${(entityOf(subject) ?? first).type.name}`, path)
   }
@@ -115,7 +116,7 @@ export class Visitor {
    */
   entitiesOf(subject: Subject): readonly TableEntity[] {
     if ('type' in subject) return concreteEntities(subject)
-    const entities = this.rules.entitiesByTable.get(subject.table) ?? []
+    const entities = this.rules.entitiesByTable.get(subject.table.reference) ?? []
     return 'kind' in subject
       ? entities.filter((entity) => this.role.byEntity.has(entity))
       : entities

@@ -73,6 +73,8 @@ export interface Column {
   readonly moneyScale?: number
   /** The spatial reference system that a geometry column is declared with. */
   readonly srid?: number
+  /** Whether it is an instant that is read as Unix seconds. */
+  readonly isReadAsSeconds?: boolean
   /** Whether it is a vector that is read as the bytes of its floats. */
   readonly isPackedVector?: boolean
   /** Whether it is text of the type that JSON is kept in, with no way to tell if it is. */

@@ -60,6 +60,7 @@ export interface CoreConfig {
   pagination?: { defaultLimit?: number; maxLimit?: number }
   access?: AccessConfig
   strict?: boolean
+  catalogCheckMs?: number
   limits?: Partial<Limits>
   sorting?: { comparator?: string; locale?: string }
   tables?: Record<string, TableConfig>

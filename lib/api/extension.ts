@@ -30,6 +30,7 @@ export interface Setup<Settings = object, Options = object> {
   readonly config: SiteConfig<Settings>
   /** What the plugin was registered with. */
   readonly options: Options
+  /** Follows migrations, so look a table up when it is needed and do not keep it. */
   readonly tables: TableFinder
   readonly warnings: Warnings
 }

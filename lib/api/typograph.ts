@@ -25,8 +25,10 @@ export interface Typograph {
   readonly comparators: Registry<Comparator>
   readonly behaviors: Registry<Behavior>
   readonly db: SiteKysely
-  /** The database's tables, with their columns and keys. */
+  /** The database's tables, with their columns and keys as they were last read. */
   readonly tables: Pick<TableFinder, 'find'>
+  /** Reads the tables again, and resolves once new requests follow them. Call it after a migration has committed. */
+  refresh(): Promise<void>
   /** The whole configuration file, for sub-plugins that have keys of their own in it. */
   readonly siteConfig: Readonly<Record<string, unknown>>
   /** The paths under which the endpoint would stand for one of the site's languages, such as `/de`. */

@@ -1,6 +1,7 @@
 import { getArgumentValues } from 'graphql'
 import { assertMayAsk } from '../access/check-criteria.js'
 import type { Row, Value } from '../api/values.js'
+import { confirmModel } from '../migrations/recovery.js'
 import type { Collection, RelatedCollection } from '../model/model.js'
 import { CONNECTION_FILTERS } from '../model/row-fields.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
@@ -15,6 +16,7 @@ import { assemble, ownersIn } from './assemble.js'
 import { runBeforeFind } from './before-find.js'
 import { readRows } from './packed-rows.js'
 import {
+  anyMisfit,
   canPair,
   hasStranger,
   ownReferences,
@@ -50,7 +52,14 @@ export function fetchRelated(
   // Only parents that a plan read under every rule are known to be visible. A resolver may return any row.
   const areUnchecked = !arePlanned || plan.policy !== EVERY_RULE
   const parents = toParents(relation, references)
-  return fetchFor(areUnchecked ? { ...parents, areUnchecked } : parents, plan, args, scope, pairUp)
+  const hasMisfit = !arePlanned && anyMisfit(relation, references, parents)
+  return fetchFor(
+    areUnchecked ? { ...parents, areUnchecked, hasMisfit } : parents,
+    plan,
+    args,
+    scope,
+    pairUp,
+  )
 }
 
 async function fetchFor(
@@ -71,6 +80,7 @@ async function fetchFor(
   const settings = policy.limits ? runtime : UNLIMITED
   const parsed = parseCriteria(plan, args, settings, policy.fieldGuards ? scope : undefined)
   if (policy.argumentAccess && visitor) assertMayAsk(visitor, collection.entity, parsed)
+  if (parsed.hasMisfit || parents.hasMisfit || selectsLostField(plan)) await confirmModel(scope)
   if (policy.beforeFind && runtime.hasBeforeFind)
     await runBeforeFind(collection.entity, parsed, scope)
   const criteria = forParents(parsed, plan, parents, runtime)
@@ -112,6 +122,15 @@ async function fetchFor(
   if (policy.afterFind && !collection.aggregate && runtime.hasAfterFind(collection.entity.table))
     await runAfterFind(plan, values, scope)
   return values
+}
+
+/** Its column may be back by now, and then the field is served again at once. */
+function selectsLostField({ selection: { entity, fields, blanks } }: Plan): boolean {
+  const { lost } = entity
+  return (
+    lost.size > 0 &&
+    (fields.some(({ name }) => lost.has(name)) || blanks.some(([name]) => lost.has(name)))
+  )
 }
 
 async function runAfterFind(plan: Plan, values: readonly unknown[], scope: Scope): Promise<void> {

@@ -4,6 +4,7 @@ import type { Reference, Relation, Storage } from '../model/model.js'
 import { joinParts, unpadded } from '../model/references.js'
 import { isByColumn, referencedColumns } from '../sql/row-source.js'
 import { remember } from '../util/collections.js'
+import { isMisfit } from '../values/encode.js'
 import { identityOf, toKey, toKeys } from '../values/keys.js'
 
 /** Identifies the parents with the same reference, which share one result. Null for an empty reference. */
@@ -19,6 +20,8 @@ export interface Parents extends Pick<Bindings, 'keys' | 'entries' | 'tuples'> {
   readonly arePaired?: boolean
   /** Whether the parents may be hidden rows, as those from a custom resolver or a repository can be. */
   readonly areUnchecked?: boolean
+  /** Whether a reference finds nothing only because the model says that its column cannot hold it. */
+  readonly hasMisfit?: boolean
 }
 
 export function toParents(
@@ -79,6 +82,21 @@ function toTupleParents(
   })
   const keys = tuples.map((tuple) => tuple.at(-1)!)
   return { owners, keyOwners: [...numbers.values()], keys, entries: [], tuples }
+}
+
+export function anyMisfit(
+  { storage }: Relation,
+  references: readonly unknown[],
+  { owners }: Parents,
+): boolean {
+  if (storage.kind === 'list') return false
+  const columns = referencedColumns(storage)
+  return references.some((reference, index) => {
+    if (owners[index] !== null) return false
+    const parts = columns.length > 1 ? (reference as unknown[]) : [reference]
+    // Empty text is how many tables say that there is no related row.
+    return columns.some((column, place) => parts[place] !== '' && isMisfit(column, parts[place]))
+  })
 }
 
 /** Whether the rows are looked up by text, which a collation compares. */

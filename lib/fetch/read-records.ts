@@ -1,5 +1,6 @@
 import type { Bindings } from '../api/sql.js'
 import { bind } from '../database/parameter.js'
+import { confirmResultTypes } from '../migrations/recovery.js'
 import type { Purpose } from '../run/report.js'
 import { run } from '../run/run.js'
 import type { Scope } from '../runtime/scope.js'
@@ -22,5 +23,7 @@ export async function readRecords<Row = ResultRecord>(
   if (lookups.some(isPromise)) lookups = await scope.deadline.race(Promise.all(lookups))
   const bindings = { values, keys, entries, tuples, lookups, claims: scope.caller.visitor?.claims }
   const parameters = statement.compiled.parameters.map((value) => bind(value, bindings))
-  return (await run<Row>(statement, parameters, scope, purpose)).rows
+  const { rows } = await run<Row>(statement, parameters, scope, purpose)
+  if (statement.resultTypes?.unexpected) await confirmResultTypes(statement.resultTypes, scope)
+  return rows
 }

@@ -12,7 +12,8 @@ import type { LoadedConfig } from '../config/load-config.js'
 import { placeOf, type Problems, type Report } from '../config/problems.js'
 import { own } from '../util/collections.js'
 import { viewOf } from '../values/column-view.js'
-import { fieldDecoder, type Decoder } from '../values/decode.js'
+import { fieldDecoder } from '../values/decode.js'
+import type { Decoder } from '../values/stored.js'
 import { describeMisfit } from '../values/fit.js'
 import { withoutTrailingZeros } from '../values/keys.js'
 import type {
@@ -89,7 +90,7 @@ export function buildAggregate(source: AggregateSource): Aggregate {
       report(source, type, field, `An aggregate has count, and ${objects} as objects`)
     }
   }
-  return { type, entity: source.entity, measures, key }
+  return { type, entity: source.entity, measures, key, lost: new Map() }
 }
 
 function report(
@@ -194,6 +195,7 @@ function buildKey(source: AggregateSource, type: GraphQLObjectType): Entity {
     branchRelations: new Map(),
     branches: new Map(),
     typeTests: [],
+    lost: new Map(),
   }
 }
 

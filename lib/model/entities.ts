@@ -138,7 +138,10 @@ export class Entities {
   }
 
   #add(
-    parts: Omit<Entity, 'fields' | 'relations' | 'collections' | 'branchRelations' | 'branches'>,
+    parts: Omit<
+      Entity,
+      'fields' | 'relations' | 'collections' | 'branchRelations' | 'branches' | 'lost'
+    >,
   ): DraftEntity {
     const entity = {
       ...parts,
@@ -147,6 +150,7 @@ export class Entities {
       collections: new Map(),
       branchRelations: new Map(),
       branches: new Map(),
+      lost: new Map(),
     }
     this.all.push(entity)
     return entity
@@ -182,10 +186,10 @@ export class Entities {
         const isScalar = isLeafType(named) && shapeOf(field.type).shape === 'record'
         const decode = fieldDecoder(column, field.type)
         const misfit = describeMisfit(column, field.type)
-        const isTransformed = own(own(this.#config.settings.fieldTransforms, type.name), name)
+        const isTransformed = !!own(own(this.#config.settings.fieldTransforms, type.name), name)
         if (misfit && !isTransformed)
           this.gap(type, field)(`${type.name}.${name}: ${misfit}`, placeOf(field.astNode))
-        fields.set(name, { ...viewOf(column, named.name), name, isScalar, decode })
+        fields.set(name, { ...viewOf(column, named.name), name, isScalar, isTransformed, decode })
       } else if (own(table.columnNames, name) === undefined && !(node && name === 'id')) {
         const lack = noSuchColumn(table, snakeCase(name))
         const hint = name === 'count' ? `${lack.endsWith('?') ? '' : '.'} ${AGGREGATE_HINT}` : ''

@@ -1,7 +1,7 @@
 import { isUnique } from '../api/catalog.js'
 import { remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
-import { storedDecoder } from '../values/decode.js'
+import { storedDecoder } from '../values/stored.js'
 import type { ColumnField, TableEntity } from './model.js'
 import { camelCase } from './names.js'
 

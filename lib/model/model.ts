@@ -1,15 +1,15 @@
-import type { GraphQLField, GraphQLObjectType, GraphQLSchema } from 'graphql'
+import type { GraphQLError, GraphQLField, GraphQLObjectType, GraphQLSchema } from 'graphql'
 import type { Column, MappedTable, Match } from '../api/catalog.js'
 import type { Action, Axis, Place, StorageType } from '../api/config.js'
 import type { TreeShape } from '../api/tree.js'
 import type { ColumnView } from '../values/column-view.js'
-import type { Decoder } from '../values/decode.js'
+import type { Decoder } from '../values/stored.js'
 import type { Tables } from './tables.js'
 import type { Value } from '../api/values.js'
 
 export type FieldDefinition = GraphQLField<unknown, unknown>
 
-/** SDL, YAML and the database's catalog, held against each other once at start-up. */
+/** SDL, YAML and the database's catalog, held against each other. After a migration, the app gets a new one. */
 export interface Model {
   readonly schema: GraphQLSchema
   readonly tables: Tables
@@ -66,6 +66,8 @@ export interface Entity {
   readonly members?: readonly Member[]
   /** Set for a type that implements Relay's `Node`. */
   readonly node?: NodeType
+  /** The fields that an earlier model served and this one cannot, each with its error. `findLosses` fills it. */
+  readonly lost: Map<string, GraphQLError>
 }
 
 export interface TypeTest {
@@ -92,6 +94,8 @@ export interface TableEntity extends Entity {
 export interface ColumnField extends ColumnView {
   readonly name: string
   readonly isScalar: boolean
+  /** Whether a transformer gets its value, which then need not fit the field's type. */
+  readonly isTransformed?: boolean
   /** As for a `Reference`. */
   readonly isOfTranslation?: boolean
   readonly decode: Decoder
@@ -256,6 +260,8 @@ export interface Aggregate {
   readonly measures: ReadonlyMap<string, Measure>
   /** The type of `key`, with the fields that groups can be made by. Its relations start at a group. */
   readonly key: Entity | undefined
+  /** As for an entity, by paths such as `sum.amount` and `key.region`. */
+  readonly lost: Entity['lost']
 }
 
 export interface Measure extends ColumnView {

@@ -21,11 +21,14 @@ export interface TableSources {
   readonly otherNames: readonly string[]
 }
 
+const MAX_MISSING_NAMES = 100
+
 /** The database's tables with the `tables` setting applied. */
 export class Tables implements TableFinder {
   readonly catalog: Catalog
   readonly conventions: Conventions
   readonly #settings = new Map<string, TableSettings>()
+  readonly #askedFor = new Set<string>()
   readonly #mapped = new Map<Table, MappedTable>()
   readonly #config: LoadedConfig
   readonly #problems: Problems
@@ -55,6 +58,9 @@ export class Tables implements TableFinder {
 
   find(name: string): MappedTable | undefined {
     const table = this.catalog.find(name)
+    // The name may be a client's text, so only so many unknown ones are kept.
+    if (table || this.#askedFor.size < this.#mapped.size + MAX_MISSING_NAMES)
+      this.#askedFor.add(name)
     return table && remember(this.#mapped, table, () => this.#map(table))
   }
 
@@ -67,6 +73,15 @@ export class Tables implements TableFinder {
   /** The tables that have been asked for so far. */
   get used(): MappedTable[] {
     return [...this.#mapped.values()]
+  }
+
+  /** Their names, and those of tables that were not there but may yet be created. */
+  get askedFor(): string[] {
+    return [...this.#askedFor]
+  }
+
+  get hasMissing(): boolean {
+    return this.askedFor.some((name) => !this.catalog.find(name))
   }
 
   isUsed(table: Table): boolean {

@@ -25,6 +25,8 @@ export interface Criteria {
   /** For a list that is sorted in the process: the part of it to give. */
   readonly lateSlice?: readonly [start: number, end: number]
   readonly values: readonly unknown[]
+  /** As the `FilterParser` says. */
+  readonly hasMisfit?: boolean
   /** For a relation: whether each row comes with the number of the parent's key that it matches. */
   readonly pairsKeys?: boolean
   /** For a relation: whether all parents that ask have the same key. */
@@ -85,6 +87,8 @@ export function parseCriteria(
   const groups = collection.aggregate && parseGroups(plan, args, guards)
   const parser = new FilterParser(settings.limits, guards)
   const condition = parser.parse(collection.filters, args)
+  const lostSortField = typeof args.sortBy === 'string' && entity.lost.get(args.sortBy)
+  if (lostSortField) throw lostSortField
   const field =
     typeof args.sortBy === 'string' && !groups ? entity.fields.get(args.sortBy) : undefined
   const sortBy =
@@ -127,6 +131,7 @@ export function parseCriteria(
     reach,
     lateSlice,
     values: parser.values,
+    hasMisfit: parser.hasMisfit,
     structure,
   }
 }

@@ -1,6 +1,7 @@
 import type { MappedTable } from '../api/catalog.js'
 import { inputError } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
+import type { Value } from '../api/values.js'
 import { limitError } from '../limits/limit-error.js'
 import type { Entity, FilterInput, FilterInputs } from '../model/model.js'
 import { own, remember, toArray } from '../util/collections.js'
@@ -26,6 +27,8 @@ export interface FilterOptions {
 /** Splits filter arguments into a condition and the values that it refers to. */
 export class FilterParser {
   readonly values: unknown[] = []
+  /** Whether a value was left out or rounded because of its column's type, which a migration may have changed. */
+  hasMisfit = false
   readonly #limits: Limits
   readonly options: FilterOptions
   #depth = 0
@@ -132,7 +135,12 @@ export class FilterParser {
         if (view.column.enumLabels || view.as === 'members')
           return { kind: 'in', view, value: this.#list(view, operand) }
         // A value that the column cannot hold is bound as NULL, which equals nothing.
-        return { kind: 'compare', view, operator: '=', value: this.add(encode(view, operand)) }
+        return {
+          kind: 'compare',
+          view,
+          operator: '=',
+          value: this.add(this.#encode(view, operand)),
+        }
       case 'ne':
       case 'notIn':
         return { kind: 'notIn', view, value: this.#list(view, operand) }
@@ -148,7 +156,9 @@ export class FilterParser {
       return { kind: operator, view, value: this.add(text) }
     }
     const [comparison, rounding] = BOUNDS[operator]!
-    const bound = encode(view, operand, rounding)
+    // Unix seconds are always whole, and clients often send a time with milliseconds.
+    const exact = view.as === 'unixTime' ? undefined : this.#encode(view, operand)
+    const bound = exact ?? encode(view, operand, rounding)
     if (bound === undefined) {
       throw inputError(`The filter "${name}" cannot be compared with ${JSON.stringify(operand)}`)
     }
@@ -164,8 +174,21 @@ export class FilterParser {
     this.#listEntries += toArray(operand).length
     if (this.#listEntries > this.#limits.maxListLength)
       throw limitError(this.#limits, 'maxListLength')
-    const values = toArray(operand).map((item) => encode(view, item))
+    const values = toArray(operand).map((item) => this.#encode(view, item))
     return this.add(values.filter((value) => value !== undefined))
+  }
+
+  #encode(view: ColumnView, value: unknown): Value | undefined {
+    const encoded = encode(view, value)
+    const labels = view.as === 'label' ? view.column.enumLabels : view.column.setMembers
+    const isUnknown =
+      encoded === undefined ||
+      (labels &&
+        String(encoded)
+          .split(',')
+          .some((label) => label && !labels.includes(label)))
+    if (isUnknown && value !== null) this.hasMisfit = true
+    return encoded
   }
 }
 

@@ -1,4 +1,5 @@
 import { sql } from 'kysely'
+import type { TableBehavior } from '../api/behavior.js'
 import type { SaveAction } from '../api/config.js'
 import { RepositoryError } from '../api/errors.js'
 import { assertKnownOptions } from '../api/options.js'
@@ -15,7 +16,7 @@ import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { invalid, notFound } from '../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
-import type { TableEntity } from '../model/model.js'
+import type { NamedBehavior } from '../runtime/attached-behaviors.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Origin } from '../runtime/scope.js'
 import { tableSql } from '../sql/pieces.js'
@@ -28,58 +29,66 @@ import type { Store } from '../write/session.js'
 import { writeAtomically } from '../write/violations.js'
 import { deleteAll, updateAll } from './bulk-calls.js'
 import { find } from './find.js'
+import { FollowingTarget, type Target } from './following.js'
 import { saveAndRead } from './save-calls.js'
 import { RepositorySession } from './session.js'
 import { whereSql } from './where.js'
 
 export function createRepository(runtime: Runtime, typeName: string, origin: Origin): Repository {
-  const { entities } = runtime.model
-  const entity = entities.get(typeName)
-  if (!entity?.table)
-    throw new RepositoryError(
-      `The type "${typeName}" is not mapped to a table${suggest(typeName, entities.keys())}`,
-    )
-  return withBehaviors(new RepositorySession(runtime, origin), entity as TableEntity)
+  return withBehaviors(new RepositorySession(runtime.follower.latest, origin), typeName)
 }
 
-function withBehaviors(session: RepositorySession, entity: TableEntity): Repository {
-  const repository = new SessionRepository(session, entity) as unknown as Repository
-  for (const { methods = {}, properties = {} } of session.runtime.behaviors.of(entity.table)) {
-    for (const [name, method] of Object.entries(methods))
-      repository[name] = (...args: never[]) => method(repository, ...args)
-    for (const [name, create] of Object.entries(properties))
-      Object.defineProperty(repository, name, { get: () => create(repository) })
+function withBehaviors(session: RepositorySession, typeName: string): Repository {
+  const target = new FollowingTarget(session, typeName)
+  const repository = new SessionRepository(target) as unknown as Repository
+  const behaviors = (): readonly NamedBehavior[] => {
+    const { session, entity } = target.latest
+    return session.runtime.behaviors.of(entity.table)
+  }
+  for (const first of behaviors()) {
+    // After a migration, the behavior has been attached anew.
+    const latest = (): TableBehavior => behaviors().find(({ name }) => name === first.name) ?? first
+    for (const [name, method] of Object.entries(first.methods ?? {}))
+      repository[name] = (...args: never[]) =>
+        (latest().methods?.[name] ?? method)(repository, ...args)
+    for (const [name, create] of Object.entries(first.properties ?? {}))
+      Object.defineProperty(repository, name, {
+        get: () => (latest().properties?.[name] ?? create)(repository),
+      })
   }
   return repository
 }
 
 class SessionRepository implements CoreRepository {
   readonly type: string
-  readonly keyFields: readonly string[]
-  readonly store: Store
-  readonly #session: RepositorySession
-  readonly #entity: TableEntity
+  readonly #target: FollowingTarget
 
-  constructor(session: RepositorySession, entity: TableEntity) {
-    this.type = entity.type.name
-    this.keyFields = keyFieldsOf(entity).map(({ name }) => name)
-    this.store = session.storeOf(entity)
-    this.#session = session
-    this.#entity = entity
+  constructor(target: FollowingTarget) {
+    this.type = target.latest.entity.type.name
+    this.#target = target
+  }
+
+  get keyFields(): readonly string[] {
+    return keyFieldsOf(this.#target.latest.entity).map(({ name }) => name)
+  }
+
+  get store(): Store {
+    return this.#target.latest.store
   }
 
   without(...behaviors: string[]): Repository {
-    const { behaviors: registry } = this.#session.runtime.registries
+    const { session } = this.#target.latest
+    const { behaviors: registry } = session.runtime.registries
     const unknown = behaviors.find((name) => !registry.has(name))
-    if (unknown)
+    if (unknown !== undefined)
       throw new RepositoryError(
         `There is no behavior "${unknown}"${suggest(unknown, registry.names)}`,
       )
-    return withBehaviors(this.#session.without(behaviors), this.#entity)
+    return withBehaviors(session.without(behaviors), this.type)
   }
 
   columnOf(fieldName: string): string {
-    const fields = fieldsWithKey(this.#entity)
+    const fields = fieldsWithKey(this.#target.latest.entity)
     const field = fields.get(fieldName)
     if (!field) throw this.#hasNo('field', fieldName, fields.keys())
     return field.column.name
@@ -87,33 +96,38 @@ class SessionRepository implements CoreRepository {
 
   transaction<T>(work: (repository: Repository) => Promise<T>): Promise<T> {
     const run = (): Promise<T> => work(this as unknown as Repository)
-    return writeAtomically(this.#session, this.#entity, run, { retries: false })
+    return this.#target.once(({ session, entity }) =>
+      writeAtomically(session, entity, run, { retries: false }),
+    )
   }
 
-  async get(key: unknown, options: GetOptions = {}): Promise<Row> {
-    assertKnownOptions('get', options, ['contain', 'lock'])
-    const [session, entity, store] = [this.#session, this.#entity, this.store]
-    const where = keyData(entity, key)
-    const visitor = await session.visitor()
-    visitor?.require(entity, 'read')
-    if (options.lock) {
-      if (!session.db.isTransaction) throw new RepositoryError('A lock needs a transaction')
-      const filter = keyIn(entity, where, [])!
-      await store.select(filter, { columns: Object.keys(filter), lock: store.dialect.changeLock })
-    }
-    const { contain } = options
-    const [record] = await find(session, entity, { where, contain }, { isByKey: true })
-    if (!record) throw notFound(this.type, Object.values(where))
-    return record
+  get(key: unknown, options: GetOptions = {}): Promise<Row> {
+    return this.#target.read(async ({ session, entity, store }) => {
+      assertKnownOptions('get', options, ['contain', 'lock'])
+      const where = keyData(entity, key)
+      const visitor = await session.visitor()
+      visitor?.require(entity, 'read')
+      if (options.lock) {
+        if (!session.db.isTransaction) throw new RepositoryError('A lock needs a transaction')
+        const filter = keyIn(entity, where, [])!
+        await store.select(filter, { columns: Object.keys(filter), lock: store.dialect.changeLock })
+      }
+      const { contain } = options
+      const [record] = await find(session, entity, { where, contain }, { isByKey: true })
+      if (!record) throw notFound(this.type, Object.values(where))
+      return record
+    })
   }
 
   find(options?: FindOptions): Promise<Row[]>
   find(finder: string, options?: Readonly<Row>): Promise<Row[]>
   async find(first: FindOptions | string = {}, options: Readonly<Row> = {}): Promise<Row[]> {
-    if (typeof first !== 'string') return find(this.#session, this.#entity, first)
+    if (typeof first !== 'string')
+      return this.#target.read(({ session, entity }) => find(session, entity, first))
+    const { session, entity } = this.#target.latest
     const finders = Object.assign(
       {},
-      ...this.#session.behaviorsOf(this.#entity.table).map((behavior) => behavior.finders),
+      ...session.behaviorsOf(entity.table).map((behavior) => behavior.finders),
     ) as Record<string, (options: Row) => FindOptions>
     const finder = own(finders, first)
     if (!finder) throw this.#hasNo('finder', first, Object.keys(finders))
@@ -121,14 +135,15 @@ class SessionRepository implements CoreRepository {
   }
 
   async count(where: Readonly<Row> = {}): Promise<number> {
-    const source = await this.#readableRows(where)
-    const { rows } = await this.store.execute(sql`select count(*) as count from ${source}`)
-    return Number(rows[0]!.count)
+    const [row] = await this.#select(
+      where,
+      (source) => sql`select count(*) as count from ${source}`,
+    )
+    return Number(row!.count)
   }
 
   async exists(where: Readonly<Row> = {}): Promise<boolean> {
-    const source = await this.#readableRows(where)
-    const { rows } = await this.store.execute(sql`select 1 from ${source} limit 1`)
+    const rows = await this.#select(where, (source) => sql`select 1 from ${source} limit 1`)
     return rows.length > 0
   }
 
@@ -139,7 +154,9 @@ class SessionRepository implements CoreRepository {
   async saveMany(records: readonly Readonly<Row>[], options: SaveOptions = {}): Promise<Row[]> {
     assertKnownOptions('saveMany', options, ['fields', 'contain', 'isNew'])
     const inputs = records.map((data, index) => ({ data, path: [index] }))
-    return saveAndRead(this.#session, this.#entity, inputs, { ...options, action: 'save' })
+    return this.#target.write(({ session, entity }) =>
+      saveAndRead(session, entity, inputs, { ...options, action: 'save' }),
+    )
   }
 
   create(data: Readonly<Row>, options: WriteOptions = {}): Promise<Row> {
@@ -160,67 +177,57 @@ class SessionRepository implements CoreRepository {
       (await this.find({ where: values, limit: 1 }))[0]
     return (
       (await existing()) ??
-      writeAtomically(this.#session, this.#entity, async () => {
-        // One lock for the whole table, not one per value: a collation may treat different spellings as equal.
-        await this.store.lock()
-        return (await existing()) ?? this.save({ ...defaults, ...values }, { isNew: true })
-      })
+      this.#target.write(({ session, entity, store }) =>
+        writeAtomically(session, entity, async () => {
+          // One lock for the whole table, not one per value: a collation may treat different spellings as equal.
+          await store.lock()
+          return (await existing()) ?? this.save({ ...defaults, ...values }, { isNew: true })
+        }),
+      )
     )
   }
 
   updateAll(data: Readonly<Row>, where: Readonly<Row>): Promise<number> {
-    return updateAll(this.#session, this.#entity, data, where)
+    return this.#target.write(({ session, entity }) => updateAll(session, entity, data, where))
   }
 
-  async delete(key: unknown): Promise<boolean> {
-    const [session, entity] = [this.#session, this.#entity]
-    const row = keyIn(entity, keyData(entity, key), [])!
-    const work = (): Promise<number> => deleteRows(session, entity, [row])
-    return (await writeAtomically(session, entity, work, { isDelete: true })) > 0
+  delete(key: unknown): Promise<boolean> {
+    return this.#target.write(async ({ session, entity }) => {
+      const row = keyIn(entity, keyData(entity, key), [])!
+      const work = (): Promise<number> => deleteRows(session, entity, [row])
+      return (await writeAtomically(session, entity, work, { isDelete: true })) > 0
+    })
   }
 
   deleteAll(where: Readonly<Row>): Promise<number> {
-    return deleteAll(this.#session, this.#entity, where)
+    return this.#target.write(({ session, entity }) => deleteAll(session, entity, where))
   }
 
-  /** The table and the WHERE clause of a SELECT. */
-  async #readableRows(where: Readonly<Row>): Promise<Sql> {
-    const visitor = await this.#session.visitor()
-    visitor?.require(this.#entity, 'read')
-    const condition = await whereSql(this.#session, this.#entity, where)
-    return sql`${tableSql(this.store.table)} as t where ${condition}`
+  link(key: unknown, relation: string, targets: unknown): Promise<void> {
+    return this.#target.write((target) => relink(target, 'link', key, relation, targets))
+  }
+
+  unlink(key: unknown, relation: string, targets: unknown): Promise<void> {
+    return this.#target.write((target) => {
+      const related = target.entity.relations.get(relation)?.target ?? target.entity
+      const keys = toArray(targets).map((item) => keyData(related, item))
+      return relink(target, 'unlink', key, relation, keys)
+    })
+  }
+
+  /** `query` gets the table and the WHERE clause. */
+  #select(where: Readonly<Row>, query: (source: Sql) => Sql): Promise<Row[]> {
+    return this.#target.read(async ({ session, entity, store }) => {
+      const visitor = await session.visitor()
+      visitor?.require(entity, 'read')
+      const condition = await whereSql(session, entity, where)
+      return (await store.execute(query(sql`${tableSql(store.table)} as t where ${condition}`)))
+        .rows
+    })
   }
 
   #hasNo(kind: string, name: string, known: Iterable<string>): Error {
     return new RepositoryError(`${this.type} has no ${kind} "${name}"${suggest(name, known)}`)
-  }
-
-  async link(key: unknown, relation: string, targets: unknown): Promise<void> {
-    await this.#relink('link', key, relation, targets)
-  }
-
-  async unlink(key: unknown, relation: string, targets: unknown): Promise<void> {
-    const { target } = this.#entity.relations.get(relation) ?? { target: this.#entity }
-    const keys = toArray(targets).map((item) => keyData(target, item))
-    await this.#relink('unlink', key, relation, keys)
-  }
-
-  async #relink(
-    mode: 'link' | 'unlink',
-    key: unknown,
-    relation: string,
-    targets: unknown,
-  ): Promise<void> {
-    const [session, entity] = [this.#session, this.#entity]
-    if (!entity.relations.get(relation)?.saving)
-      throw new RepositoryError(
-        `${this.type} has no relation "${relation}" to write${suggest(relation, entity.relations.keys())}`,
-      )
-    if (targets === undefined || targets === null) throw invalid('Must be set', [relation])
-    const data = { ...keyData(entity, key), [relation]: targets }
-    await writeAtomically(session, entity, () =>
-      saveRecords(session, entity, [{ data, path: [] }], { action: 'save', mode }),
-    )
   }
 
   async #saveOne(
@@ -231,7 +238,27 @@ class SessionRepository implements CoreRepository {
   ): Promise<Row> {
     assertKnownOptions(action, options, ['fields', 'contain', ...more])
     const inputs = [{ data, path: [] }]
-    const [record] = await saveAndRead(this.#session, this.#entity, inputs, { ...options, action })
+    const [record] = await this.#target.write(({ session, entity }) =>
+      saveAndRead(session, entity, inputs, { ...options, action }),
+    )
     return record!
   }
+}
+
+async function relink(
+  { session, entity }: Target,
+  mode: 'link' | 'unlink',
+  key: unknown,
+  relation: string,
+  targets: unknown,
+): Promise<void> {
+  if (!entity.relations.get(relation)?.saving)
+    throw new RepositoryError(
+      `${entity.type.name} has no relation "${relation}" to write${suggest(relation, entity.relations.keys())}`,
+    )
+  if (targets === undefined || targets === null) throw invalid('Must be set', [relation])
+  const data = { ...keyData(entity, key), [relation]: targets }
+  await writeAtomically(session, entity, () =>
+    saveRecords(session, entity, [{ data, path: [] }], { action: 'save', mode }),
+  )
 }

@@ -10,14 +10,16 @@ import type { Row, StoredValue } from '../api/values.js'
 import { heldBack, invalid } from '../api/write-error.js'
 import { STORES_VALUES, type Dialect, type StatementNeeds } from '../database/dialect.js'
 import { NO_INPUTS, bind } from '../database/parameter.js'
+import { confirmModel } from '../migrations/recovery.js'
 import { noSuchColumn } from '../model/tables.js'
 import { run, throughRunner } from '../run/run.js'
 import { currentUnit, forHostCode, noteStatement } from '../run/transaction.js'
 import { allOf, anyOf, columnSql, tableSql } from '../sql/pieces.js'
 import { treeLinks } from '../sql/tree-links.js'
 import { chunksOf, toArray } from '../util/collections.js'
-import { referenceDecoder, storedDecoder } from '../values/decode.js'
-import { encodeStored } from '../values/encode.js'
+import { referenceDecoder } from '../values/decode.js'
+import { storedDecoder } from '../values/stored.js'
+import { encodeStored, isMisfit } from '../values/encode.js'
 import { toStored } from '../values/store.js'
 import { ROWS_PER_STATEMENT, anyRowOf } from '../write/rows/find-rows.js'
 import { insertRows } from '../write/rows/insert-rows.js'
@@ -29,6 +31,8 @@ export class SessionStore implements Store {
   readonly table: MappedTable
   readonly subject: Subject
   readonly #session: Session
+  /** Whether `matching` has left out a value that the model says its column cannot hold. */
+  #hasMisfit = false
 
   constructor(session: Session, subject: Subject) {
     this.#session = session
@@ -221,6 +225,8 @@ export class SessionStore implements Store {
         const column = this.column(name)
         const values = toArray<unknown>(value)
         const fitting = values.flatMap((item) => encodeStored(column, item) ?? [])
+        this.#hasMisfit ||=
+          fitting.length < values.length && values.some((item) => isMisfit(column, item))
         const operand = this.dialect.operand(columnSql(alias, column), column)
         const isIn = this.dialect.isInBatch(operand, column, () => fitting)
         return anyOf([
@@ -252,6 +258,10 @@ export class SessionStore implements Store {
     const { caller } = this.#session
     const identifying = caller.identify()
     if (identifying) await identifying
+    if (this.#hasMisfit) {
+      this.#hasMisfit = false
+      await confirmModel(this.#session.scope)
+    }
     const { runtime, primary, budget, log, request, graphql } = this.#session.scope
     const compiled = query.compile(primary)
     noteStatement(runtime.database, compiled.sql)

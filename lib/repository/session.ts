@@ -31,11 +31,15 @@ export class RepositorySession implements Session {
     this.runtime = runtime
     this.#origin = origin
     this.skip = skip
-    this.caller = origin instanceof Scope ? origin.caller : callerOf(runtime, origin)
+    this.caller = origin instanceof Scope ? origin.caller.under(runtime) : callerOf(runtime, origin)
   }
 
   without(behaviors: readonly string[]): RepositorySession {
     return new RepositorySession(this.runtime, this.#origin, [...this.skip, ...behaviors])
+  }
+
+  under(runtime: Runtime): RepositorySession {
+    return new RepositorySession(runtime, this.#origin, this.skip)
   }
 
   storeOf(subject: Subject): Store {

@@ -3,6 +3,7 @@ import { NO_LIMITS } from '../api/limits.js'
 import type { Sql } from '../api/sql.js'
 import type { Row } from '../api/values.js'
 import { invalid } from '../api/write-error.js'
+import { confirmModel } from '../migrations/recovery.js'
 import { OPERATORS } from '../model/build-filters.js'
 import { fieldsWithKey } from '../model/key-fields.js'
 import type { FilterInput, FilterInputs, TableEntity } from '../model/model.js'
@@ -28,6 +29,7 @@ export async function whereSql(
   const condition = parser.parse(filtersOf(entity), checkedWhere(entity, where))
   const visitor = await session.visitor()
   if (visitor) assertMayFilter(visitor, entity, condition)
+  if (parser.hasMisfit) await confirmModel(session.scope)
   return session.condition(
     (writer) => allOf([conditionSql(writer, condition, 't'), ...writer.rowConditions(entity, 't')]),
     parser.values,

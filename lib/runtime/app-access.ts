@@ -15,13 +15,19 @@ export class Access {
   readonly options: AccessOptions
   readonly hasRules: boolean
   /** The fields, as `Type.field`, for which the host replaces our resolver rather than wrapping it. */
-  readonly hostFields = new Set<string>()
+  readonly hostFields: Set<string>
   readonly #runtime: Runtime
   readonly #seals = new WeakMap<Collection, CursorSeal>()
   #rules: AccessRules | undefined
-  #madeUpSecret: Buffer | undefined
+  /** Shared with the access of the app's other models, so that cursors outlast a migration. */
+  readonly #madeUp: { secret?: Buffer }
+  /** The types that an earlier model has guarded. */
+  readonly #guardedTypes: ReadonlySet<string> | undefined
 
-  constructor(runtime: Runtime, options: AccessOptions) {
+  constructor(runtime: Runtime, options: AccessOptions, previous?: Access) {
+    this.hostFields = previous?.hostFields ?? new Set()
+    this.#madeUp = previous ? previous.#madeUp : {}
+    this.#guardedTypes = previous && previous.#rules?.guardedTypes
     this.#runtime = runtime
     this.options = options
     this.hasRules = runtime.config.settings.access !== undefined
@@ -35,8 +41,9 @@ export class Access {
   /** Reads the rules afresh, once the schema is complete. */
   seal(schema: GraphQLSchema, problems: Problems): void {
     const { config, model } = this.#runtime
+    const sources = { config, model, schema, isMappedRoot: this.isMappedRoot }
     if (this.hasRules)
-      this.#rules = readRoles({ config, model, schema, isMappedRoot: this.isMappedRoot }, problems)
+      this.#rules = readRoles({ ...sources, guardedTypes: this.#guardedTypes }, problems)
   }
 
   get rules(): AccessRules | undefined {
@@ -77,11 +84,11 @@ export class Access {
   }
 
   #secret(): string | Buffer {
-    const secret = this.options.cursorSecret ?? this.#madeUpSecret
+    const secret = this.options.cursorSecret ?? this.#madeUp.secret
     if (secret) return secret
     this.#runtime.log.warn(
       'Some cursors hold a field that their role may not read. Without cursorSecret or CURSOR_SECRET, they open only in this process',
     )
-    return (this.#madeUpSecret = randomBytes(32))
+    return (this.#madeUp.secret = randomBytes(32))
   }
 }

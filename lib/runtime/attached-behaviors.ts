@@ -4,12 +4,14 @@ import { messageOf } from '../api/errors.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import { Problems } from '../config/problems.js'
 import type { Dialect } from '../database/dialect.js'
+import { noLongerFits, type Losses } from '../model/losses.js'
 import type { Tables } from '../model/tables.js'
-import { hidingColumns } from '../sql/sql-writer.js'
+import { tryCondition } from '../sql/sql-writer.js'
 import { own, remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { isObject, isPromise } from '../util/type-guards.js'
 import type { NamedFunctions } from './named-functions.js'
+import { refusingBehavior, takesPartInReads } from './refusing-behavior.js'
 
 const MEMBERS: readonly string[] = [
   'rowCondition',
@@ -55,20 +57,36 @@ const REPOSITORY_MEMBERS = [
 
 export type NamedBehavior = TableBehavior & { readonly name: string }
 
-interface BehaviorSources {
+/** A behavior as it was when it last fitted its table. */
+interface Fitting {
+  readonly behavior: TableBehavior
+  /** Those by which it hides rows, as `table.column`. */
+  readonly columns: ReadonlySet<string>
+}
+
+interface BehaviorSources extends Pick<Losses, 'closedTables'> {
   readonly registry: NamedFunctions<Behavior>
   readonly tables: Tables
   readonly config: LoadedConfig
   readonly dialect: Dialect
 }
 
-/** The behaviors of each table. A mistake is an error, not a warning: it could leave rows unguarded. */
+/**
+ * The behaviors of each table. A mistake is an error, not a warning: it could leave rows unguarded. Once the
+ * app runs it cannot stop the start, so a behavior that refuses takes the place of the broken one.
+ */
 export class AttachedBehaviors {
   readonly #sources: BehaviorSources
   readonly #attached = new Map<MappedTable, NamedBehavior[]>()
+  /** By the table's reference and the behavior's name. */
+  readonly #fitting: Map<string, ReadonlyMap<string, Fitting>>
+  /** The same, under the earlier models of a running app. */
+  readonly #former: ReadonlyMap<string, ReadonlyMap<string, Fitting>>
 
-  constructor(sources: BehaviorSources) {
+  constructor(sources: BehaviorSources, previous?: AttachedBehaviors) {
     this.#sources = sources
+    this.#former = previous ? previous.#fitting : new Map()
+    this.#fitting = new Map(this.#former)
   }
 
   /** Attaches afresh for every table in use, once the registry is complete. */
@@ -91,6 +109,9 @@ export class AttachedBehaviors {
 
   readonly of = (table: MappedTable, skip: readonly string[] = []): readonly NamedBehavior[] => {
     const all = remember(this.#attached, table, () => {
+      // The host's code may have kept the table from an earlier model.
+      const current = this.#sources.tables.find(table.reference) ?? table
+      if (current !== table) return [...this.of(current)]
       const problems = new Problems()
       const behaviors = this.#attach(table, problems)
       problems.stopAt('error')
@@ -100,7 +121,7 @@ export class AttachedBehaviors {
   }
 
   #attach(table: MappedTable, problems: Problems): NamedBehavior[] {
-    const { registry, tables, config, dialect } = this.#sources
+    const { registry, tables, config, dialect, closedTables } = this.#sources
     const { name: tableName = table.reference, behaviors = {} } = tables.settingsOf(table) ?? {}
 
     const taken = new Set(REPOSITORY_MEMBERS)
@@ -118,26 +139,61 @@ export class AttachedBehaviors {
         .map(([name, settings]) => [name, isObject(settings) ? settings : {}]),
     )
 
-    return named.flatMap(([name]) => {
-      const settings = own(active, name)
-      const place = config.at('tables', tableName, 'behaviors', name)
-      const behavior = registry.get(name)
+    const former = this.#former.get(table.reference) ?? new Map<string, Fitting>()
+    const fitting = new Map(former)
+    this.#fitting.set(table.reference, fitting)
+
+    function attach(name: string): TableBehavior | undefined {
+      const [behavior, settings] = [registry.get(name), own(active, name)]
       if (!behavior)
-        problems.error(`There is no behavior "${name}"${suggest(name, registry.names)}`, place)
-      if (!behavior || !settings) return []
+        throw new Error(`There is no behavior "${name}"${suggest(name, registry.names)}`)
+      if (!settings) return undefined
+      const attached = checked(behavior({ table, settings, behaviors: active }))
+      if (attached.guardsWrites) assertCanGuard(table, attached)
+      claimNames(attached, taken)
+      return attached
+    }
+
+    const names = new Set([...named.map(([name]) => name), ...former.keys()])
+    const attached = [...names].flatMap((name): NamedBehavior[] => {
+      const before = former.get(name)
       try {
-        const attached = checked(behavior({ table, settings, behaviors: active }))
+        const behavior = attach(name)
         // Build the row condition once, so that a wrong column fails at start-up and not in a request.
-        hidingColumns(dialect, table, attached)
-        if (attached.guardsWrites) assertCanGuard(table, attached)
-        claimNames(attached, taken)
-        return [{ ...attached, name }]
+        const columns = tryCondition(dialect, table, behavior ?? {}).namedColumns
+        if (before) assertHidesAsBefore(before, behavior, columns)
+        if (!behavior) return []
+        fitting.set(name, { behavior, columns })
+        return [{ ...behavior, name }]
       } catch (error) {
-        problems.error(messageOf(error), place)
-        return []
+        problems.error(messageOf(error), config.at('tables', tableName, 'behaviors', name))
+        const refusal = noLongerFits(`The behavior "${name}" of the table "${table.reference}"`)
+        return [{ ...refusingBehavior(refusal, before?.behavior), name }]
       }
     })
+
+    const typeName = closedTables.get(table.reference)
+    if (typeName === undefined) return attached
+    // No behavior has an empty name, so none that a repository leaves out is this one.
+    return [{ ...refusingBehavior(noLongerFits(`The type ${typeName}`)), name: '' }, ...attached]
   }
+}
+
+/** Some behaviors go by the columns that they find, and would show every row once `hidden` is renamed. */
+function assertHidesAsBefore(
+  before: Fitting,
+  behavior: TableBehavior | undefined,
+  columns: ReadonlySet<string>,
+): void {
+  const unused = [...before.columns].find((name) => !columns.has(name))
+  if (unused)
+    throw new Error(
+      `The behavior hid rows by ${unused}, and no longer would. Until the app starts anew, it refuses`,
+    )
+  if (!behavior && takesPartInReads(before.behavior))
+    throw new Error(
+      'The behavior no longer applies to the table. Until the app starts anew, it refuses',
+    )
 }
 
 function assertCanGuard({ canUndo, reference }: MappedTable, behavior: TableBehavior): void {

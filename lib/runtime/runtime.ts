@@ -5,9 +5,11 @@ import type { MappedTable } from '../api/catalog.js'
 import type { Authorize, Comparator, RequestContext } from '../api/context.js'
 import type { TablesRead } from '../api/extension.js'
 import type { Limits } from '../api/limits.js'
+import type { AnyKysely } from '../api/sql.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import type { Problems } from '../config/problems.js'
 import type { Database } from '../database/database.js'
+import { findLosses, type Losses } from '../model/losses.js'
 import type { Entity, FieldDefinition, Model } from '../model/model.js'
 import { PlanCache } from '../plan/plan-cache.js'
 import { StatementCache } from '../sql/statements/statement-cache.js'
@@ -19,7 +21,20 @@ import { Caller } from './caller.js'
 import type { Registries } from './registries.js'
 import type { Scope } from './scope.js'
 
+/** Keeps an app's model in step with its database. `lib/migrations` has the implementation. */
+export interface Follower {
+  /** The runtime with the newest model, on which all new work starts. */
+  readonly latest: Runtime
+  /** Call before new work. Returns a promise to await if the catalog has not been checked for long. */
+  noteUse(): Promise<void> | undefined
+  /** Looks whether the tables have changed, and if so replaces `latest`. */
+  check(): Promise<void>
+  /** Only looks, and on this transaction's connection. */
+  showsChange(transaction: AnyKysely): Promise<boolean>
+}
+
 interface RuntimeParts {
+  readonly follower: Follower
   readonly config: LoadedConfig
   readonly model: Model
   readonly database: Database
@@ -28,17 +43,19 @@ interface RuntimeParts {
   readonly log: FastifyBaseLogger
   readonly authorize: Authorize | undefined
   readonly accessOptions: AccessOptions
-  readonly wordShares: ReadonlyMap<MappedTable, WordShares>
+  readonly wordShares: ReadonlyMap<string, WordShares>
   /** The extensions' `onRead` hooks. */
   readonly readListeners: readonly ((read: TablesRead) => unknown)[]
   /** Injected, because a context holds repositories, which this layer must not import. */
   readonly createContext: (scope: Scope) => RequestContext
 }
 
-/** What all requests to one registration of the plugin share. */
+/** What all requests share while the tables stay as they are. After a migration, a successor takes new work. */
 export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
+  readonly follower: Follower
   readonly config: LoadedConfig
   readonly model: Model
+  readonly losses: Losses
   readonly database: Database
   readonly registries: Registries
   readonly limits: Limits
@@ -52,20 +69,30 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly behaviors: AttachedBehaviors
   readonly access: Access
   /** The caller for the host's own code, to which no access rules apply. */
-  readonly host = new Caller(this, undefined, true)
+  readonly host = Caller.host(this)
   /** By request. */
-  readonly callers = new WeakMap<object, Caller>()
+  readonly callers: WeakMap<object, Caller>
   readonly plans: PlanCache
   readonly statements: StatementCache
   /** Whether any behavior has a `beforeFind`. True until the app is ready, as one may yet be registered. */
   hasBeforeFind = true
   /** The field resolvers that the plugin installed. */
-  readonly ownResolvers = new WeakSet<object>()
+  readonly ownResolvers: WeakSet<object>
   /** Those of `ownResolvers` that only return what a plan has fetched, so that the executor can be skipped. */
-  readonly plainResolvers = new WeakSet<object>()
+  readonly plainResolvers: WeakSet<object>
+  readonly #parts: RuntimeParts
+  #isSealed = false
 
-  constructor(parts: RuntimeParts) {
+  constructor(parts: RuntimeParts, previous?: Runtime) {
     const { config, model, database, registries, limits } = parts
+    // What has not served yet has lost nothing, and its mistakes still stop the start.
+    const served = previous && previous.#isSealed ? previous : undefined
+    this.#parts = parts
+    this.follower = parts.follower
+    this.callers = previous?.callers ?? new WeakMap()
+    this.ownResolvers = previous?.ownResolvers ?? new WeakSet()
+    this.plainResolvers = previous?.plainResolvers ?? new WeakSet()
+    this.losses = findLosses(model, served?.losses.offers, served?.access.hasRules)
     this.config = config
     this.model = model
     this.database = database
@@ -78,18 +105,27 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     this.readListeners = parts.readListeners
     this.defaultLimit = config.settings.pagination?.defaultLimit ?? 20
     this.maxLimit = config.settings.pagination?.maxLimit ?? 100
-    this.behaviors = new AttachedBehaviors({
-      registry: registries.behaviors,
-      tables: model.tables,
-      config,
-      dialect: database.dialect,
-    })
-    this.access = new Access(this, parts.accessOptions)
+    this.behaviors = new AttachedBehaviors(
+      {
+        registry: registries.behaviors,
+        tables: model.tables,
+        config,
+        dialect: database.dialect,
+        closedTables: this.losses.closedTables,
+      },
+      served?.behaviors,
+    )
+    this.access = new Access(this, parts.accessOptions, previous?.access)
     this.plans = new PlanCache(this)
     this.statements = new StatementCache(database, this.behaviors.of, {
       maxRows: limits.maxRows,
       maxLimit: this.maxLimit,
     })
+  }
+
+  /** It must be sealed before it serves, if this one is. */
+  successor(model: Model, wordShares: RuntimeParts['wordShares']): Runtime {
+    return new Runtime({ ...this.#parts, model, wordShares }, this)
   }
 
   /**
@@ -106,6 +142,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     this.hasBeforeFind = problems.of('error').length > 0 || this.model.tables.used.some(hasHook)
     this.plans.clear()
     this.statements.clear()
+    this.#isSealed = true
   }
 
   /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */

@@ -50,7 +50,7 @@ export class Scope implements Guards {
   writingFor: string | undefined
   /** The response keys of the fields that have committed a write. */
   committed: Set<string> | undefined
-  /** The scope that holds `writingFor` and `committed`: this one, unless `inLanguageOf` made it. */
+  /** The scope that holds `writingFor` and `committed`: this one, unless it is a later copy of that. */
   operation: Scope = this
   #context: RequestContext | undefined
   #language: number | undefined
@@ -69,7 +69,7 @@ export class Scope implements Guards {
     this.variables = variables
     this.request = origin.request
     this.graphql = origin.graphql
-    this.caller = origin instanceof Scope ? origin.caller : callerOf(runtime, origin)
+    this.caller = origin instanceof Scope ? origin.caller.under(runtime) : callerOf(runtime, origin)
     this.log = this.request?.log ?? runtime.log
     this.deadline = deadline
     this.budget = budget
@@ -80,7 +80,7 @@ export class Scope implements Guards {
   }
 
   noteCommit(key: string): void {
-    ;(this.committed ??= new Set()).add(key)
+    ;(this.operation.committed ??= new Set()).add(key)
   }
 
   /** The same operation, reading inside a transaction. */
@@ -89,6 +89,13 @@ export class Scope implements Guards {
     const scope = new Scope(runtime, this, variables, runtime.limits, transaction, this)
     scope.schema = this.schema
     return scope
+  }
+
+  /** The same operation on a newer model. Its work starts again, so its budget does too. */
+  under(runtime: Runtime): Scope {
+    const { variables, primary, deadline, schema, replica, operation, startedAt } = this
+    const scope = new Scope(runtime, this, variables, runtime.limits, primary, { deadline })
+    return Object.assign(scope, { schema, replica, operation, startedAt })
   }
 
   /** Undefined on a site without languages. */
@@ -160,7 +167,7 @@ export class Scope implements Guards {
   }
 
   shareOf(table: MappedTable, word: string): number {
-    return this.runtime.wordShares.get(table)?.get(word.toLowerCase()) ?? 0
+    return this.runtime.wordShares.get(table.reference)?.get(word.toLowerCase()) ?? 0
   }
 
   get usesTextIndex(): boolean {
@@ -181,7 +188,7 @@ export class Scope implements Guards {
 
 const kScope = Symbol('typograph.scope')
 
-/** The scope for a resolver: its operation's, in the language of its root field. */
+/** The scope for a resolver: its operation's, on the latest model and in the language of its root field. */
 export function scopeOf(runtime: Runtime, context: unknown, info: GraphQLResolveInfo): Scope {
   const scope = operationScope(runtime, context, info)
   // A mutation's root field needs the operation's own scope, on which its writes are recorded.
@@ -196,11 +203,13 @@ export function operationScope(
 ): Scope {
   const holder = context as MercuriusContext & { [kScope]?: Scope }
   const known = holder[kScope]
+  const { latest } = runtime.follower
   // A subscription reuses its context for each event, but each execution has a variables object of its own.
-  if (known?.variables === info.variableValues) return known
+  if (known?.variables === info.variableValues)
+    return known.runtime === latest ? known : (holder[kScope] = known.under(latest))
 
   const origin = { request: requestOf(holder), graphql: holder }
-  const scope = new Scope(runtime, origin, info.variableValues)
+  const scope = new Scope(latest, origin, info.variableValues)
   scope.schema = info.schema
   // Only queries use a replica: a mutation must see its own writes.
   if (info.operation.operation === OperationTypeNode.QUERY)
@@ -210,7 +219,7 @@ export function operationScope(
 
 /** The keys of the fields that have committed a write in the context's last operation. */
 export function committedIn(context: MercuriusContext): string[] {
-  return [...((context as { [kScope]?: Scope })[kScope]?.committed ?? [])]
+  return [...((context as { [kScope]?: Scope })[kScope]?.operation.committed ?? [])]
 }
 
 /** The context's request. Despite its type, a context has no `reply` over a WebSocket or in `app.graphql()`. */

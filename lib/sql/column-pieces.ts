@@ -67,6 +67,18 @@ export function columnPieces(
   }
 }
 
+/** What a guard that compares these columns must add, so that a migration cannot make it match other rows. */
+export function kindChecks(
+  dialect: Dialect,
+  alias: RowAlias,
+  columns: Iterable<Column>,
+): Sql<boolean>[] {
+  const check = dialect.keepsKinds?.(
+    [...columns].map((column) => [columnSql(alias, column), column]),
+  )
+  return check ? [check] : []
+}
+
 /** Whether a row is of a type. A translation does not change that. */
 export function typeTestSql(
   dialect: Dialect,
@@ -77,5 +89,6 @@ export function typeTestSql(
   const hasValue = allOf(
     exactOperands(dialect, operand, column).map((left) => dialect.isIn(left, column, () => values)),
   )
-  return isNegated ? sql`(${hasValue}) is not true` : hasValue
+  const test = isNegated ? sql<boolean>`(${hasValue}) is not true` : hasValue
+  return allOf([test, ...kindChecks(dialect, originalOf(alias), [column])])
 }

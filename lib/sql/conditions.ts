@@ -16,7 +16,7 @@ const PATTERNS: Record<TextSearch, (text: string) => string> = {
 }
 
 /** Finds the values that a condition refers to. */
-type Values = Read<readonly unknown[]>
+export type Values = Read<readonly unknown[]>
 
 const ARGUMENTS: Values = ({ values }) => values
 

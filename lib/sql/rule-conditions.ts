@@ -2,9 +2,11 @@ import { sql } from 'kysely'
 import { claimCondition } from '../access/claims.js'
 import { equalColumnsOf, pinnedColumns, type Where } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
-import type { Read, Sql } from '../api/sql.js'
+import type { Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
-import { conditionSql } from './conditions.js'
+import type { Condition } from '../plan/condition.js'
+import { conditionSql, type Values } from './conditions.js'
 import { allOf, anyOf, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import {
@@ -13,7 +15,7 @@ import {
   type RuleConditions,
   type WriterOptions,
 } from './sql-writer.js'
-import { typeTestSql } from './column-pieces.js'
+import { kindChecks, typeTestSql } from './column-pieces.js'
 
 export interface Reader extends Omit<WriterOptions, 'rules'> {
   readonly visitor: Visitor | undefined
@@ -58,16 +60,24 @@ export function ruleSql(
       : 'part' in where && lacksClaim(where.part)
   }
 
+  const guardSql = (condition: Condition, alias: RowAlias, values: Values): Sql<boolean> =>
+    allOf([
+      conditionSql(writer, condition, alias, values),
+      ...kindChecks(writer.dialect, alias, new Set(columnsIn(condition))),
+    ])
+
   function write(where: Where, alias: RowAlias): Sql<boolean> {
     switch (where.kind) {
       case 'fixed':
-        return conditionSql(writer, where.condition, alias, () => where.values)
+        return guardSql(where.condition, alias, () => where.values)
+      case 'unfit':
+        throw where.error
       case 'type':
         return typeTestSql(writer.dialect, where.test, alias)
       case 'claim': {
         if (lacksClaim(where)) return sql`false`
         const condition = claimCondition(where, Array.isArray(claims[where.claim]))
-        return conditionSql(writer, condition, alias, boundClaims)
+        return guardSql(condition, alias, boundClaims)
       }
       case 'and':
       case 'or':
@@ -85,4 +95,11 @@ export function ruleSql(
 }
 
 /** The statement is kept for other visitors, so it must not hold this one's. */
-const boundClaims: Read<readonly unknown[]> = ({ claims = [] }) => claims
+const boundClaims: Values = ({ claims = [] }) => claims
+
+/** Those of the row itself. */
+function columnsIn(condition: Condition): Column[] {
+  if ('view' in condition) return [condition.view.column]
+  if (condition.kind === 'not') return columnsIn(condition.condition)
+  return 'conditions' in condition ? condition.conditions.flatMap(columnsIn) : []
+}

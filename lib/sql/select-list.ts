@@ -2,7 +2,8 @@ import { sql } from 'kysely'
 import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { RelationPlan, Selection } from '../plan/plan.js'
-import { referenceDecoder, type Decoder } from '../values/decode.js'
+import { referenceDecoder } from '../values/decode.js'
+import type { Decoder } from '../values/stored.js'
 import { allOf, columnSql, holderOf, originalOf, type RowAlias } from './pieces.js'
 import { isJoinable, relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
@@ -63,9 +64,13 @@ export class SelectList {
 
   addColumn(alias: RowAlias, column: Column): number {
     const key = `${holderOf(alias, column.name)}.${column.name}`
-    const label =
-      this.#labels.get(key) ?? this.add(this.#writer.dialect.read(columnSql(alias, column), column))
-    this.#labels.set(key, label)
+    return remember(this.#labels, key, () => this.addRead(columnSql(alias, column), column))
+  }
+
+  /** Adds an expression that has this column's type, in the form that the column's decoders take. */
+  addRead(expression: Sql, column: Column): number {
+    const label = this.add(this.#writer.dialect.read(expression, column))
+    this.#writer.resultColumns[label] = column
     return label
   }
 
@@ -94,11 +99,14 @@ export class SelectList {
     places: readonly RelationPlan[],
     joined: Map<RelationPlan, Join>,
   ): RowLayout {
-    const properties = selection.fields.map((field) => ({
-      name: field.name,
-      label: this.addColumn(sourceAlias(alias, field), field.column),
-      decode: field.decode,
-    }))
+    const { lost } = selection.entity
+    const properties = selection.fields
+      .filter(({ name }) => !lost.has(name))
+      .map((field) => ({
+        name: field.name,
+        label: this.addColumn(sourceAlias(alias, field), field.column),
+        decode: field.decode,
+      }))
     for (const column of selection.isExposed ? linkingColumns(selection) : []) {
       properties.push({ name: column.name, ...this.#reference(alias, column) })
     }
@@ -122,7 +130,9 @@ export class SelectList {
     const globalId = selection.hasGlobalId
       ? { prefix: node!.prefix, key: table.key.map((column) => this.#reference(alias, column)) }
       : undefined
-    return { blanks: selection.blanks, properties, joins, batches, globalId }
+    // Whether selected or not, since the host's code may read any field of the row.
+    const blanks = [...new Map([...selection.blanks, ...lost])]
+    return { blanks, properties, joins, batches, globalId }
   }
 
   #join(

@@ -4,7 +4,7 @@ import type { Lookup, OtherRow, RowSql, TableBehavior } from '../api/behavior.js
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect, StatementNeeds } from '../database/dialect.js'
-import { columnPieces, typeTestSql } from './column-pieces.js'
+import { columnPieces, kindChecks, typeTestSql } from './column-pieces.js'
 import { allOf, tableSql } from './pieces.js'
 
 export type BehaviorsOf = (
@@ -38,6 +38,10 @@ export class SqlWriter {
   readonly conditionColumns = new Set<Column>()
   /** Those of them that are known to have one value. */
   readonly equalColumns = new Set<Column>()
+  /** All that they have asked for, in other tables' rows too, as `table.column`. */
+  readonly namedColumns = new Set<string>()
+  /** By their label in the result: the columns that are selected as they are read. */
+  readonly resultColumns: (Column | undefined)[] = []
   readonly #behaviorsOf: BehaviorsOf
   #options: WriterOptions
   #aliasCount = 0
@@ -87,12 +91,18 @@ export class SqlWriter {
     alias: string,
     { only, ...setting }: RowSetting & { only?: readonly string[] } = {},
   ): Sql<boolean>[] {
-    return this.behaviorsOf(table).flatMap(({ name = '', rowCondition }) => {
+    const compared = new Set<Column>()
+    const onColumn = (column: Column): void => {
+      compared.add(column)
+      this.conditionColumns.add(column)
+    }
+    const conditions = this.behaviorsOf(table).flatMap(({ name = '', rowCondition }) => {
       if (!rowCondition || (only && !only.includes(name))) return []
-      const condition: unknown = rowCondition(this.row({ table }, alias, setting))
+      const condition: unknown = rowCondition(this.row({ table }, alias, setting, onColumn))
       if (!isExpression(condition)) throw new Error('rowCondition must return a Kysely expression')
       return [sql<boolean>`(${condition})`]
     })
+    return [...conditions, ...kindChecks(this.dialect, alias, compared)]
   }
 
   behaviorsOf(table: MappedTable): ReturnType<BehaviorsOf> {
@@ -105,11 +115,19 @@ export class SqlWriter {
   }
 
   /** What a behavior gets to write its SQL with. */
-  row(subject: Subject, alias: string, setting: RowSetting, isOwn = true): RowSql {
+  row(
+    subject: Subject,
+    alias: string,
+    setting: RowSetting,
+    onColumn = (column: Column): void => void this.conditionColumns.add(column),
+  ): RowSql {
     const { table } = subject
     const pieces = columnPieces(this.dialect, table, alias, {
       reader: (lookup) => this.#reader(lookup),
-      onColumn: (column) => isOwn && this.conditionColumns.add(column),
+      onColumn: (column) => {
+        this.namedColumns.add(`${table.reference}.${column.name}`)
+        onColumn(column)
+      },
     })
     const another = (otherTable = table): OtherRow => {
       const [other, otherAlias] = [
@@ -118,7 +136,7 @@ export class SqlWriter {
       ]
       const { field } = setting
       return {
-        ...this.row(other, otherAlias, { field }, false),
+        ...this.row(other, otherAlias, { field }, () => {}),
         from: sql`${tableSql(otherTable)} as ${sql.id(otherAlias)}`,
         alias: otherAlias,
         hasBehavior: (name) =>
@@ -154,7 +172,16 @@ export function hidingColumns(
   table: MappedTable,
   behavior: TableBehavior,
 ): Column[] {
+  return [...tryCondition(dialect, table, behavior).conditionColumns]
+}
+
+/** Writes a behavior's condition, for what the writer notes of it. Throws if that fails. */
+export function tryCondition(
+  dialect: Dialect,
+  table: MappedTable,
+  behavior: TableBehavior,
+): SqlWriter {
   const writer = new SqlWriter(dialect, () => [behavior])
   writer.rowConditions({ table }, 'trial')
-  return [...writer.conditionColumns]
+  return writer
 }

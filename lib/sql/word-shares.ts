@@ -19,16 +19,18 @@ const LEAST_ROWS = 8
 /** For the frequent words of a table, in lower case, the share of rows that have them. */
 export type WordShares = ReadonlyMap<string, number>
 
-/** Looks at a sample of each table whose search has an index. */
+/** Looks at a sample of each table whose search has an index, unless its shares are `known`. By the table's reference. */
 export async function readWordShares(
   database: Database,
   tables: readonly MappedTable[],
   log: FastifyBaseLogger,
-): Promise<Map<MappedTable, WordShares>> {
-  const shares = new Map<MappedTable, WordShares>()
+  known: ReadonlyMap<string, WordShares> = new Map(),
+): Promise<Map<string, WordShares>> {
+  const shares = new Map(known)
   for (const table of tables.filter(textIndexOf)) {
+    if (shares.has(table.reference)) continue
     try {
-      shares.set(table, sharesIn(await sample(database, table)))
+      shares.set(table.reference, sharesIn(await sample(database, table)))
     } catch (error) {
       // Requests may take a role that has the right to read it.
       log.info(

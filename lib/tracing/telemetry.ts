@@ -7,6 +7,9 @@ import { packageFile } from '../util/package-file.js'
 const REGISTRY = Symbol.for('opentelemetry.js.api.1')
 const globals = globalThis as { [REGISTRY]?: { trace?: unknown } }
 
+/** The key by which a context tells an SDK's tracers to record nothing. */
+const SUPPRESS_TRACING = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING')
+
 /** The most characters of a document or a statement that a span gets. */
 export const MAX_TEXT_LENGTH = 16_384
 
@@ -40,6 +43,11 @@ export class Telemetry {
     return this.#api.context.with(this.#api.trace.setSpan(parent, span), work)
   }
 
+  /** Runs `work` so that neither we nor a driver's instrumentation make spans for it. */
+  suppress(work: () => void): void {
+    this.#api.context.with(this.#api.ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), work)
+  }
+
   /** Takes no message, since messages quote values. */
   fail(span: Api.Span, type: string): void {
     span.setAttribute('error.type', type).setStatus({ code: this.#api.SpanStatusCode.ERROR })
@@ -52,6 +60,13 @@ let loaded: Telemetry | false | undefined
 export function activeTelemetry(): Telemetry | undefined {
   if (globals[REGISTRY]?.trace === undefined) return undefined
   return (loaded ??= load()) || undefined
+}
+
+/** For work on a timer, each of whose statements would otherwise be a trace of its own. */
+export function untraced(work: () => void): void {
+  const telemetry = activeTelemetry()
+  if (telemetry) telemetry.suppress(work)
+  else work()
 }
 
 /** By `require`, so that the call that first finds a provider is traced too. */

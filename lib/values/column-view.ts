@@ -27,6 +27,7 @@ export const DAY = standIn('date', 'date')
 
 /** Text that counts as true under `Boolean`, in lower case. */
 export const TRUE_WORDS = ['1', 't', 'true', 'y', 'yes', 'on']
+export const FALSE_WORDS = ['0', 'f', 'false', 'n', 'no', 'off']
 
 export function viewOf(column: Column, typeName?: string): ColumnView {
   const canBeFlag = isNumeric(column) || column.kind === 'text' || column.kind === 'enum'

@@ -1,7 +1,7 @@
 import type { Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
 import { packVector, unpackVector } from '../database/vectors.js'
-import { AMOUNT, TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
+import { AMOUNT, FALSE_WORDS, TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
 import { formatMoment, parseMoment, startOfDay } from './temporal.js'
 
 /** Where to move a bound that falls between two values of a column, such as 1.5 for integers. */
@@ -9,7 +9,6 @@ export type Rounding = 'down' | 'up'
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i
 const DECIMAL = /^[+-]?(\d{1,1000}(\.\d{0,1000})?|\.\d{1,1000})(e[+-]?\d{1,3})?$/i
-const FALSE_WORDS = ['0', 'f', 'false', 'n', 'no', 'off']
 
 /** The value to compare a column with, or undefined if the column cannot hold it. */
 export function encode(view: ColumnView, value: unknown, rounding?: Rounding): Value | undefined {
@@ -64,6 +63,11 @@ export function encodeStored(
     default:
       return column.comparedForm?.test(text) === false ? undefined : text
   }
+}
+
+/** Whether this is a value, and one that the column cannot hold. A migration may have changed that. */
+export function isMisfit(column: Column, value: unknown): boolean {
+  return value !== null && value !== undefined && encodeStored(column, value) === undefined
 }
 
 function toText(value: unknown): string | undefined {

@@ -25,22 +25,27 @@ const SUITED: Record<string, ColumnKind[]> = {
   DateTime: TIMES,
 }
 
-/** Why a column cannot serve a field of this type, whatever its rows hold. */
+/** Why a column cannot serve a field of this type, or only for some of its labels. */
 export function describeMisfit(column: Column, type: GraphQLOutputType): string | undefined {
   const named = getNamedType(type)
+  const names = isEnumType(named) ? named.getValues().map(({ name }) => name) : undefined
+  const missing = names && column.enumLabels?.find((label) => !matchName(label, names))
+  const lack =
+    missing !== undefined && `${describe(column)} can hold "${missing}", which ${named.name} lacks`
+  return describeKindMisfit(column, type) ?? (lack || undefined)
+}
+
+/** Why a column cannot serve a field of this type, whatever its rows hold. */
+export function describeKindMisfit(column: Column, type: GraphQLOutputType): string | undefined {
+  const named = getNamedType(type)
   const isList = isListType(getNullableType(type))
-  const subject = describe(column)
   const canBeList = column.isArray || column.kind === 'json' || column.kind === 'text'
   const isWrongShape = isList ? !canBeList : column.isArray && named.name !== 'JSON'
   const isWrongKind =
     !LOOSE.includes(column.kind) && own(SUITED, named.name)?.includes(column.kind) === false
-  if (isWrongShape || isWrongKind) return `${subject} does not fit the type ${String(type)}`
-
-  const names = isEnumType(named) ? named.getValues().map(({ name }) => name) : undefined
-  const missing = names && column.enumLabels?.find((label) => !matchName(label, names))
-  return missing === undefined
-    ? undefined
-    : `${subject} can hold "${missing}", which ${named.name} lacks`
+  return isWrongShape || isWrongKind
+    ? `${describe(column)} does not fit the type ${String(type)}`
+    : undefined
 }
 
 /** Why a column cannot be compared with values of this type. */

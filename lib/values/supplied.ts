@@ -8,9 +8,9 @@ import {
 } from 'graphql'
 import { isTemporal, type Column } from '../api/catalog.js'
 import type { ColumnView } from './column-view.js'
-import type { Decoder } from './decode.js'
 import { isOwnScalar } from './scalars.js'
-import { formatDriverDate } from './temporal.js'
+import { UnreadableValue, type Decoder } from './stored.js'
+import { formatDriverDate, formatMoment, parseMoment } from './temporal.js'
 
 type Field = ColumnView & { readonly decode: Decoder }
 
@@ -31,7 +31,20 @@ export function decodeSupplied(value: unknown, type: GraphQLOutputType, field?: 
   if (!isOurs || (value instanceof Date && /^(Int|Float)$/.test(named.name))) return value
 
   const raw = asSelected(value, field?.column, named.name)
-  return field && raw !== null && isStored(value, field) ? field.decode(raw) : raw
+  return field && raw !== null && isStored(value, field) ? decodeStored(raw, field) : raw
+}
+
+/** The resolver may have computed the value. One that the column could not hold is left to the field's scalar. */
+function decodeStored(raw: unknown, { column: { kind }, decode }: Field): unknown {
+  // Drivers give an instant without its zone, and a resolver may give a day for a time.
+  const isTime = kind === 'timestamp' || kind === 'instant'
+  const moment = isTime && parseMoment(String(raw))
+  try {
+    return decode(moment ? formatMoment(moment, kind) : raw)
+  } catch (error) {
+    if (error instanceof UnreadableValue) return raw
+    throw error
+  }
 }
 
 /** Turns the objects that drivers make back into text. */

@@ -54,7 +54,9 @@ const USUAL = /^[1-9]\d{3}-(?!00)\d\d-(?!00)\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{0,5}[1
 /** What parsing and formatting would give for a time from the database, where that is quick to tell. */
 export function formatUsual(text: string, kind: 'timestamp' | 'instant'): string | undefined {
   if (!USUAL.test(text)) return undefined
-  const end = text.endsWith('+00:00') ? -6 : text.length
+  const hasZone = text.endsWith('+00:00')
+  if (hasZone !== (kind === 'instant')) return undefined
+  const end = hasZone ? -6 : text.length
   const iso = text[10] === 'T' ? text.slice(0, end) : `${text.slice(0, 10)}T${text.slice(11, end)}`
   return kind === 'instant' ? `${iso}Z` : iso
 }

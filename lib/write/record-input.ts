@@ -26,6 +26,8 @@ export function marshal(
     const isRelation =
       entity.relations.get(name)?.saving && !entity.collections.get(name)!.aggregate
     if (value === undefined || isRelation) continue
+    const lost = !field && entity.lost.get(name)
+    if (lost) throw lost
     if (field)
       values[field.column.name] = fromField(field, entity.type.getFields()[name]?.type, value)
     else

@@ -18,7 +18,7 @@ import { isOverSocket, requestError } from './request-error.js'
 export class Admission {
   readonly #runtime: Runtime
   /** The roles that may read all of an operation, whatever its variables. */
-  readonly #admitted = new WeakMap<OperationDefinitionNode, Set<Role>>()
+  readonly #admitted = new WeakMap<OperationDefinitionNode, WeakSet<Role>>()
 
   constructor(runtime: Runtime) {
     this.#runtime = runtime
@@ -26,7 +26,7 @@ export class Admission {
 
   /** The rules for an operation, once the host has said who is asking. */
   visitorOf(context: MercuriusContext): Visitor | undefined | Promise<Visitor | undefined> {
-    const runtime = this.#runtime
+    const runtime = this.#runtime.follower.latest
     const request = requestOf(context)
     // A socket may stay open after its token has expired, so each operation on it is identified anew.
     if (request && isOverSocket(context)) runtime.callers.delete(request)
@@ -50,8 +50,8 @@ export class Admission {
   }
 
   refusalOf(visitor: Visitor, asked: AskedOperation): GraphQLError | undefined {
-    const { access } = this.#runtime
-    const roles = remember(this.#admitted, asked.operation, () => new Set<Role>())
+    const { access } = this.#runtime.follower.latest
+    const roles = remember(this.#admitted, asked.operation, () => new WeakSet<Role>())
     if (roles.has(visitor.role)) return undefined
     // First as if `@skip` and `@include` left nothing out. If that passes, it does under any variables.
     const refusal = findRefusal(visitor, { ...asked, variableValues: undefined }, access)

@@ -45,17 +45,19 @@ const projections = new WeakMap<Plan, Projection | null | undefined>()
 
 /** Answers a query without an executor. Undefined unless every field of it comes straight from a table. */
 export function answer(
-  runtime: Runtime,
+  { follower }: Runtime,
   query: Query,
   context: unknown,
 ): Promise<Answer> | undefined {
   const { schema, fragments, variableValues, operation } = query
   const parentType = schema.getQueryType()
   if (operation.operation !== OperationTypeNode.QUERY || !parentType) return undefined
+  // The root resolvers wait for the check that this starts.
+  if (follower.noteUse()) return undefined
 
   const data: Row = Object.create(null) as Row
   const roots: Root[] = []
-  const scope = operationScope(runtime, context, query)
+  const scope = operationScope(follower.latest, context, query)
   try {
     const { selectionSet } = operation
     const fields = collectFields(schema, fragments, variableValues, parentType, selectionSet)
@@ -136,7 +138,9 @@ async function fill(
     return { data }
   } catch {
     // Let graphql-js work out error paths and nulls. It gets these fetches, so that nothing is read twice.
-    const values = new Map(roots.map(({ key }, index) => [key, fetching[index]]))
+    const values = new Map(
+      roots.map(({ key, scope }, index) => [key, { scope, value: fetching[index] }]),
+    )
     return { operation: withFetchedValues(operation, values) }
   }
 }

@@ -56,7 +56,7 @@ export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
   for (const table of model.tables.used) {
     const statement = createTextIndexSql(runtime, table)
     if (!statement) continue
-    const message = `A search reads all rows of ${table.reference}. Add this index, and restart`
+    const message = `A search reads all rows of ${table.reference}. Add this index`
     const place = config.at('tables', model.tables.settingsOf(table)?.name ?? '', 'search')
     problems.add('advice', `${message}:\n  ${statement}`, place)
   }

@@ -99,6 +99,7 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     setMembers: row.dataType === 'set' ? labels : undefined,
     looseCollation:
       (isInView && kind === 'text' && row.charset === 'utf8mb4' && row.collation) || undefined,
+    isReadAsSeconds: kind === 'instant',
     isPackedVector: row.dataType === 'vector',
     isReadable: row.privileges.split(',').includes('select'),
     isCounted:

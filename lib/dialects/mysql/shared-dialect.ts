@@ -1,4 +1,5 @@
 import type { Dialect } from '../../database/dialect.js'
+import { catalogChanges } from './catalog-changes.js'
 import { allTableNames, readCatalog, type CatalogTraits } from './catalog.js'
 import { errorCodes } from './error-codes.js'
 import { checkConnection } from './session.js'
@@ -15,6 +16,7 @@ export function sharedDialect(catalog: CatalogTraits): Omit<Dialect, 'explain'> 
     allTableNames,
     checkConnection,
     needsAfter,
+    ...catalogChanges(catalog.isIndexIgnored),
     ...spelling,
     ...writing,
     ...errorCodes,

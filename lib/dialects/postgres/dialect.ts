@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import type { Dialect } from '../../database/dialect.js'
 import { cancelOverdue } from './cancel.js'
+import { catalogChanges } from './catalog-changes.js'
 import { allTableNames, readCatalog } from './catalog.js'
 import { errorCodes } from './error-codes.js'
 import { explain } from './explain.js'
@@ -16,6 +17,7 @@ export const dialect: Dialect = {
   cancelOverdue,
   explain,
   underSettings,
+  ...catalogChanges,
   ...spelling,
   ...writing,
   ...errorCodes,

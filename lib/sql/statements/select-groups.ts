@@ -11,7 +11,8 @@ import { hopTo, type Groups } from '../../plan/groups.js'
 import type { Plan } from '../../plan/plan.js'
 import { groupBy, remember } from '../../util/collections.js'
 import { AMOUNT, DAY, FLAG, viewOf, type ColumnView } from '../../values/column-view.js'
-import { fieldDecoder, storedDecoder } from '../../values/decode.js'
+import { fieldDecoder } from '../../values/decode.js'
+import { storedDecoder } from '../../values/stored.js'
 import { placesSql, type Ceilings, type RowsQuery } from '../draft.js'
 import { termSqlOf } from '../keyset.js'
 import { fromSql } from '../paging/indexed-page.js'
@@ -109,8 +110,15 @@ class GroupStatement {
     return { name, value: sql.id(ROWS, name) }
   }
 
-  addLayout({ aggregate: { type, key }, by, measures }: Groups): RowLayout {
+  addLayout({ aggregate: { type, key, lost }, by, measures }: Groups): RowLayout {
     const fields = type.getFields()
+    const withLost = (name: string, layout: RowLayout): RowLayout => {
+      const below = [...lost].filter(([path]) => path.startsWith(`${name}.`))
+      return {
+        ...layout,
+        blanks: below.map(([path, error]) => [path.slice(name.length + 1), error]),
+      }
+    }
     const parts = [...groupBy(measures, ({ statistic }) => statistic)].map(([name, some]) => {
       // Over no rows each figure is NULL. If one is non-null in the schema, the whole object becomes null.
       const figures = (getNamedType(fields[name]!.type) as GraphQLObjectType).getFields()
@@ -134,7 +142,7 @@ class GroupStatement {
         ...parts,
         ...unasked.map(({ name }) => ({ name, layout: EMPTY_LAYOUT })),
         ...(hasKey ? [{ name: 'key', layout: this.#addKey(key, by) }] : []),
-      ],
+      ].map((part) => ({ ...part, layout: withLost(part.name, part.layout) })),
     }
   }
 
@@ -245,11 +253,9 @@ class GroupStatement {
     remember(this.#operands, fieldName, (): Sql[] => []).push(value)
     // For these types the grouped operand cannot be read like the column, so `min` picks one row's value.
     const isText = type.kind === 'other' || type.kind === 'json'
-    return this.list.add(
-      isText
-        ? sql`min(${this.#carry(this.#dialect.read(stored, type))})`
-        : this.#dialect.read(value, type),
-    )
+    return isText
+      ? this.list.add(sql`min(${this.#carry(this.#dialect.read(stored, type))})`)
+      : this.list.addRead(value, type)
   }
 }
 

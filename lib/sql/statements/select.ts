@@ -9,7 +9,8 @@ import { searchesIn } from '../../plan/condition.js'
 import type { Criteria, Page } from '../../plan/criteria.js'
 import { accessOf } from '../../plan/index-path.js'
 import type { Plan } from '../../plan/plan.js'
-import { parseJson, referenceDecoder, storedDecoder, viewDecoder } from '../../values/decode.js'
+import { parseJson, referenceDecoder, viewDecoder } from '../../values/decode.js'
+import { storedDecoder } from '../../values/stored.js'
 import { identityOf } from '../../values/keys.js'
 import {
   orderBySql,
@@ -69,7 +70,7 @@ export function selectRows(
   const positionOf = ({ term, stored, isPlain }: TermSql): Output<Value | null> => ({
     label: isPlain
       ? list.addColumn(aliasOf(source, term), term.column)
-      : list.add(dialect.read(stored, term.column)),
+      : list.addRead(stored, term.column),
     decode: viewDecoder(term),
   })
   const outputs = {

@@ -11,6 +11,7 @@ import type { Plan } from '../../plan/plan.js'
 import type { Ceilings, RowsQuery } from '../draft.js'
 import { writerFor, type Reader } from '../rule-conditions.js'
 import type { BehaviorsOf, SqlWriter } from '../sql-writer.js'
+import { ResultTypes } from './result-types.js'
 import { selectGroups } from './select-groups.js'
 import { selectCount, selectRows, type CountQuery } from './select.js'
 
@@ -21,6 +22,8 @@ const SIZE_PER_CHARACTER = 100
 /** Its parameters are constants, or `Parameter`s that find their values in a request's bindings. */
 export interface ReadStatement extends Statement {
   readonly lookups: readonly Lookup[]
+  /** Set for a statement that a plan has made. */
+  readonly resultTypes?: ResultTypes
 }
 
 export type RowsStatement = ReadStatement & Omit<RowsQuery, 'query'>
@@ -75,6 +78,7 @@ export class StatementCache {
     const ceilings = policy.limits ? this.#ceilings : undefined
     const { query, ...outputs } = write(writer, plan, criteria, ceilings)
     const compiled = query.compile(this.#database.plain)
+    const resultTypes = new ResultTypes(this.#database.dialect, writer.resultColumns)
     const statement = {
       ...outputs,
       compiled,
@@ -82,6 +86,8 @@ export class StatementCache {
       needs: writer.needs,
       isRead: true,
       takesTextRows: true,
+      resultTypes,
+      onColumnTypes: resultTypes.note,
       mayBePipelined: policy.limits && isSimple(plan, criteria),
       name: undefined,
       timedText: undefined,

@@ -1,5 +1,6 @@
 import type { Row } from '../../api/values.js'
 import type { DirectStorage } from '../../model/model.js'
+import { neededColumns } from '../needed-columns.js'
 import { assertHasKey, keyOfRow } from '../record-input.js'
 import { findRows, namesOf, signatureBy, valuesIn } from '../rows/find-rows.js'
 import { searchFor } from '../rows/record-search.js'
@@ -55,7 +56,8 @@ export class Children {
     const { targetColumns, match } = this.#storage
     const { key, indexes } = store.table
     if (!replaces(write) && write.mode !== 'unlink') return
-    await loadPresent(store, targetColumns, match, this.#families)
+    const needed = neededColumns(this.#saver.hooks.session, store, namesOf(targetColumns))
+    await loadPresent(store, targetColumns, match, this.#families, needed)
     if (this.#families.every(({ present }) => present.length === 0)) return
     assertHasKey(write.relation.target, write.path)
 

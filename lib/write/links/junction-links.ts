@@ -8,9 +8,10 @@ import { camelCase } from '../../model/names.js'
 import { columnOfField } from '../../model/tables.js'
 import { fromField, isSameValue } from '../../values/store.js'
 import type { Hooks } from '../hooks.js'
+import { neededColumns } from '../needed-columns.js'
 import { isAllowed } from '../record-input.js'
 import { checkReferences } from '../rows/check-references.js'
-import { findRows, pick, signatureBy, valuesIn } from '../rows/find-rows.js'
+import { findRows, namesOf, pick, signatureBy, valuesIn } from '../rows/find-rows.js'
 import { RowDeleter } from '../rows/row-deleter.js'
 import { RowSaver, type RowSave } from '../rows/row-saver.js'
 import { assertMayChange, assertMayWriteColumns } from '../rows/write-rules.js'
@@ -61,7 +62,12 @@ export async function saveLinks(
         ? [...path, '_joinData', joinNames.get(column) ?? camelCase(column)]
         : path
 
-  await loadPresent(store, from, match, families)
+  // Links with data of their own are compared with the stored ones, in whichever columns that has.
+  const hasData = families.some(({ records }) => records.some(({ joinData }) => joinData))
+  const needed = hasData
+    ? undefined
+    : neededColumns(hooks.session, store, namesOf([...from, ...to]))
+  await loadPresent(store, from, match, families, needed)
   const existing = families.flatMap(({ present }) => present)
   const visible =
     replaces(write) || to.some(({ ignoresCase }) => ignoresCase)

@@ -92,12 +92,13 @@ export function noReference(column: Column, { zeroIsKey }: Storage): unknown {
   return isWholeNumber(column) ? 0 : ''
 }
 
-/** Sets each family's `present` to the visible rows that refer to its owner in `columns`. */
+/** Sets each family's `present` to the visible rows that refer to its owner in `columns`, with the `needed` ones. */
 export async function loadPresent(
   store: Store,
   columns: readonly Column[],
   match: readonly Match[],
   families: readonly Family[],
+  needed: readonly string[] | undefined,
 ): Promise<void> {
   // Only a validated foreign key rules out that a new owner inherits orphans of a deleted row with its key.
   const isFresh =
@@ -109,7 +110,10 @@ export async function loadPresent(
   )
   const keyOf = ({ owner }: Family): Row => valuesIn(columns, owner.reference)
   const select = (some: readonly Family[]): Promise<Row[]> =>
-    store.select(valuesOf(match), { where: anyRowOf(store, columns, some.map(keyOf)) })
+    store.select(valuesOf(match), {
+      columns: needed,
+      where: anyRowOf(store, columns, some.map(keyOf)),
+    })
   // Only the database knows which spellings a collation treats as equal, so each owner gets its own query.
   if (columns.some(({ ignoresCase }) => ignoresCase)) {
     for (const family of asking) family.present = await select([family])

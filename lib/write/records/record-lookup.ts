@@ -1,6 +1,7 @@
 import type { Row } from '../../api/values.js'
 import { notFound } from '../../api/write-error.js'
 import { isSameValue } from '../../values/store.js'
+import { neededColumns } from '../needed-columns.js'
 import { nestsOwnTable } from '../nested-records.js'
 import { findRows, lockRows, namesOf, pick, signatureBy } from '../rows/find-rows.js'
 import type { Search } from '../rows/record-search.js'
@@ -30,10 +31,13 @@ export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promis
   if (options.action === 'upsert' && !options.isNested)
     await store.lock(`upsert ${signatureBy(by)(first.values).toLowerCase()}`)
 
+  const written = drafts.flatMap(({ values, preset }) => Object.keys({ ...values, ...preset }))
+  const needed = neededColumns(session, store, [...written, ...namesOf(options.wanted ?? [])])
+
   const hasLockHooks = session.has(table, 'beforeLock')
   if (options.isNested || hasLockHooks) {
     const areLinks = sought.every(({ search, preset }) => search.isLink && !preset)
-    const columns = areLinks ? namesOf(options.wanted ?? []) : undefined
+    const columns = areLinks ? namesOf(options.wanted ?? []) : needed
     give(await findRows(store, by, sought.map(valuesOf), { columns }))
     const mayChange = (draft: Sought): boolean =>
       !options.isNested ||
@@ -56,7 +60,7 @@ export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promis
     // Hooks rely on `previous` staying current. Where rows cannot be locked, the table's lock stands in.
     if (table.isLockable === false && session.has(table, 'beforeValidate', 'beforeSave'))
       await store.lock()
-    give(await lockRows(store, by, sought.map(valuesOf), dialect.changeLock))
+    give(await lockRows(store, by, sought.map(valuesOf), dialect.changeLock, needed))
   }
 
   for (const { search, previous, pathOf } of all) {

@@ -114,12 +114,13 @@ export async function lockRows(
   by: readonly Column[],
   wanted: readonly Readonly<Row>[],
   lock: Sql,
+  columns: readonly string[] | undefined,
 ): Promise<(Row | undefined)[]> {
   const { isLockable, hasRowSecurity } = store.table
-  if (isLockable === false) return findRows(store, by, wanted)
-  const locked = await findRows(store, by, wanted, { lock })
+  if (isLockable === false) return findRows(store, by, wanted, { columns })
+  const locked = await findRows(store, by, wanted, { lock, columns })
   if (!hasRowSecurity || !locked.includes(undefined)) return locked
   // Under row-level security, a locking SELECT skips rows that the UPDATE policies exclude, though they exist.
-  const plain = await findRows(store, by, wanted)
+  const plain = await findRows(store, by, wanted, { columns })
   return locked.map((row, index) => row ?? plain[index])
 }

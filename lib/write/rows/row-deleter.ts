@@ -9,6 +9,7 @@ import { isUnset } from '../../sql/flag-columns.js'
 import { chunksOf, groupBy } from '../../util/collections.js'
 import { Batch, togetherOrAlone } from '../batch.js'
 import { Hooks, type Guard } from '../hooks.js'
+import { neededColumns } from '../needed-columns.js'
 import { keyOfRow, pathsFor } from '../record-input.js'
 import type { Session, Store } from '../session.js'
 import { explainViolations, type PathOf } from '../violations.js'
@@ -47,7 +48,8 @@ export class RowDeleter {
         if (previous) await hooks.beforeLock(store, this.#pathOf, previous)
       }
     }
-    const locked = await lockRows(store, this.#identity, wanted, sql`for update`)
+    const columns = neededColumns(hooks.session, store)
+    const locked = await lockRows(store, this.#identity, wanted, sql`for update`, columns)
     const rows = locked.filter((row) => row !== undefined)
     await this.delete(rows)
     return rows.length

@@ -1,17 +1,21 @@
+import type { QueryResult } from 'kysely'
 import { LRUCache } from 'lru-cache'
 import type { TableBehavior } from '../../api/behavior.js'
+import { clientError } from '../../api/errors.js'
 import type { Row, StoredValue } from '../../api/values.js'
 import { heldBack } from '../../api/write-error.js'
 import { STORES_VALUES } from '../../database/dialect.js'
 import { nameFor, type Statement } from '../../database/prepared-query.js'
 import type { ResultRecord } from '../../fetch/read-records.js'
 import { readOutput } from '../../fetch/row-reader.js'
+import { confirmModel, confirmResultTypes } from '../../migrations/recovery.js'
 import type { ColumnField, TableEntity } from '../../model/model.js'
 import { idOf } from '../../plan/identity.js'
 import { run } from '../../run/run.js'
 import { currentUnit } from '../../run/transaction.js'
 import { withWriteSlot } from '../../run/write-slots.js'
 import type { Scope } from '../../runtime/scope.js'
+import { ResultTypes } from '../../sql/statements/result-types.js'
 import { remember } from '../../util/collections.js'
 import { Hooks } from '../hooks.js'
 import { marshal, pathsFor } from '../record-input.js'
@@ -23,7 +27,9 @@ import { hidingKeysOf } from './foreign-keys.js'
 import { insertSql } from './insert-sql.js'
 import { rejectMissing, validateValues } from './validate-row.js'
 
-const statements = new LRUCache<string, Statement>({ max: 200 })
+type Insert = Statement & { readonly resultTypes: ResultTypes }
+
+const statements = new LRUCache<string, Insert>({ max: 200 })
 
 /** The members of a behavior that play no part in an insert. Any other needs the full save. */
 const NO_PART_IN_INSERTS: readonly (keyof TableBehavior)[] = [
@@ -84,15 +90,20 @@ export async function insertAlone(
   )
   const frames = spelled.map(([before, , after]) => before + after)
   const shape = `${idOf(table)} ${fields.map(idOf).join()} ${columns.map(idOf).join()} ${frames.join()}`
-  const statement = remember<string, Statement>(statements, shape, () => {
+  const statement = remember<string, Insert>(statements, shape, () => {
     const returned = fields.map(({ column }) => column)
     const compiled = insertSql(dialect, table, [values], returned).compile(plain)
     // Pipelined inserts share one commit. One that waits for another's unique value would hold up the rest.
     const mayWait = table.indexes.some(
       (index) => index.isUnique && index.columns.some((name) => name === null || name in values),
     )
+    const resultTypes = new ResultTypes(dialect, returned)
     return {
       compiled,
+      resultTypes,
+      onColumnTypes: resultTypes.note,
+      // Sent again blindly, it would commit values that were checked against the old columns.
+      failsIfOutdated: true,
       name: nameFor(compiled.sql),
       needs: STORES_VALUES,
       isRead: false,
@@ -103,13 +114,40 @@ export async function insertAlone(
 
   const parameters = spelled.map(([, value]) => value)
   const { rows, numAffectedRows } = await explainViolations(session, { table, pathOf }, () =>
-    withWriteSlot(scope.runtime, scope.deadline, () =>
-      run<ResultRecord>(statement, parameters, scope),
-    ),
+    withWriteSlot(scope.runtime, scope.deadline, () => send(statement, parameters, scope)),
   )
   if ((fields.length > 0 ? rows.length : Number(numAffectedRows)) === 0)
     throw heldBack('insert', [])
-  return Object.fromEntries(
-    fields.map(({ name, decode }, label) => [name, readOutput({ label, decode }, rows[0]!)]),
+  scope.noteCommit(scope.operation.writingFor!)
+  await confirmResultTypes(statement.resultTypes, scope).catch(failAfterCommit)
+  try {
+    return Object.fromEntries(
+      fields.map(({ name, decode }, label) => [name, readOutput({ label, decode }, rows[0]!)]),
+    )
+  } catch (error) {
+    await confirmModel(scope).catch(failAfterCommit)
+    throw error
+  }
+}
+
+async function send(
+  statement: Statement,
+  parameters: readonly unknown[],
+  scope: Scope,
+): Promise<QueryResult<ResultRecord>> {
+  try {
+    return await run(statement, parameters, scope)
+  } catch (error) {
+    if (!scope.runtime.database.dialect.isOutdated?.(error)) throw error
+    await confirmModel(scope)
+    // The model is right, and this connection had prepared the statement before the migration.
+    return run({ ...statement, name: undefined }, parameters, scope)
+  }
+}
+
+function failAfterCommit(): never {
+  throw clientError(
+    'DATABASE_ERROR',
+    'The record was saved, but cannot be given: its table has just changed. Do not send it again',
   )
 }

@@ -79,8 +79,11 @@ export async function startApp(t, given) {
       databaseUrl: undefined,
       mercurius: { ...options.mercurius, jit: 0 },
     }))
+  // A timed check would now and then add to the statements and connections that a test counts.
+  const quiet =
+    typeof config === 'string' ? config : { ...config, catalogCheckMs: config?.catalogCheckMs ?? 0 }
   await api.app.register(typograph, {
-    ...(sdl && { configFile: writeSite(t, { sdl, config }) }),
+    ...(sdl && { configFile: writeSite(t, { sdl, config: quiet }) }),
     ...options,
   })
   if (extend) await api.app.register(async (app) => extend(app.typograph, app))

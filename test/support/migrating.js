@@ -25,16 +25,15 @@ export function shoutingTrigger(table, column) {
 }
 
 /**
- * An app that may write, on a database of its own. It has no timed check unless `config` asks for one,
- * so a test shows what a request finds out by itself.
+ * An app that may write, on a database of its own. Unless its `config` asks for a timed check, a test shows
+ * what a request finds out by itself.
  */
-export async function startOn(t, script, { config, ...options }) {
+export async function startOn(t, script, options) {
   const database = await scratchDatabase(t)
   await database.run(script)
   const api = await startApp(t, {
     db: database.db,
     authorize: () => true,
-    config: { catalogCheckMs: 0, ...config },
     ...options,
   })
   /** The data of one request, or else the messages of its errors. Unlike `api.data`, it asks only once. */

@@ -156,7 +156,7 @@ t.test('a right that is taken away, and given back', needsServer, async (t) => {
   const user = engine === 'mysql' ? `'${name}'@'%'` : name
   await database.run(`create user ${user};\ngrant select (id, name, price) on part to ${user};`)
   const databaseUrl = Object.assign(new URL(database.url), { username: name }).href
-  const api = await startApp(t, { databaseUrl, sdl, config: { ...config, catalogCheckMs: 0 } })
+  const api = await startApp(t, { databaseUrl, sdl, config })
   try {
     await database.run(`revoke select (price) on part from ${user};`)
     t.match(await api.send('{ parts { name price } }'), {

@@ -216,7 +216,7 @@ t.test('a run that is sent again keeps its trace', only('postgres'), async (t) =
   })
   const ask = (id) => app.graphql('query ($id: Int) { book(uid: $id) { title } }', {}, { id })
   let spans = []
-  for (let attempt = 0; attempt < 100 && spans.length !== 6; attempt++) {
+  for (let attempt = 0; attempt < 100 && spans.length !== 7; attempt++) {
     await ask(1)
     spans = await spansOf(() => Promise.all([1, 3].map(ask)))
   }
@@ -224,7 +224,8 @@ t.test('a run that is sent again keeps its trace', only('postgres'), async (t) =
     [operation, ...childrenOf(operation, spans)].map(({ attributes }) => attributes['error.type'])
   t.strictSame(childrenOf(undefined, spans).map(errorsBelow).sort(), [
     [undefined, '22012', undefined],
-    ['DATABASE_ERROR', '22012', '22012'],
+    // The last one looks whether a migration was the cause.
+    ['DATABASE_ERROR', '22012', '22012', undefined],
   ])
 })
 

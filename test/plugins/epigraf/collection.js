@@ -27,7 +27,7 @@ export async function startEpigraf(
 ) {
   const site = stringify({
     imports: [{ resource: 'EXT:fastify-typograph/schema/epigraf.yaml' }],
-    typograph: { strict: true, access },
+    typograph: { strict: true, access, catalogCheckMs: 0 },
     epigraf: { baseUrl: 'https://example.org/epi/', ...settings },
   })
   const api = createApp(t)

@@ -23,7 +23,6 @@ export const sdl = `
   type Mutation { create(input: ItemInput!): Item  update(input: ItemInput!): Item  remove(id: ID!): Boolean }`
 
 export const config = {
-  catalogCheckMs: 0,
   tableMapping: { shops: 'shop', item: 'item', items: 'item', page: 'item', total: 'item' },
   tables: { item: { behaviors: { softDelete: { column: 'removed' } } } },
   relations: {

@@ -48,6 +48,7 @@ function jointCalls(scope: Scope, info: GraphQLResolveInfo): Map<string, Mutatio
     if (!definition) continue
     const mutation = runtime.model.mutations.get(fieldName)
     if (!mutation || runtime.hasHostResolver(definition)) return null
+    if (runtime.losses.fields.has(`${parentType.name}.${fieldName}`)) return null
     if (runtime.registries.resolvers.has(fieldName)) return null
     calls.set(key, {
       mutation,

@@ -69,6 +69,7 @@ export function idResolver({ follower }: Runtime, type: GraphQLObjectType): Fiel
     const isGiven = row.id !== undefined && !runtime.servesNodes
     if (isGiven || !entity || !runtime.hasGlobalIds(entity))
       return defaultFieldResolver(row, args, context, info)
+    if (entity.lost.has('id')) return entity.lost.get('id')
     if (row[GLOBAL_ID] !== undefined) return row[GLOBAL_ID]
     if (keyInGlobalId([entity], row.id)) return row.id
     const { key } = entity.table

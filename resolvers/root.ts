@@ -108,8 +108,8 @@ function mutateMapped(
   info: GraphQLResolveInfo,
 ): Promise<unknown> {
   const mutation = scope.runtime.model.mutations.get(field.name)
+  assertNotLost(scope, info)
   if (!mutation) {
-    assertNotLost(scope, info)
     throw new Error(
       `The mutation "${field.name}" has not run: its mapping is missing or has a mistake, which the start-up log names`,
     )

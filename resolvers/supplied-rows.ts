@@ -105,7 +105,7 @@ export class SuppliedRows {
     const known = copies.get(row)
     if (known) return known
 
-    const columns = this.#scope.runtime.model.entities.get(type.name)?.fields
+    const { fields: columns, lost } = this.#scope.runtime.model.entities.get(type.name) ?? {}
     const fields = Object.values(type.getFields())
     const otherName = (field: FieldDefinition): string | undefined =>
       [
@@ -127,6 +127,12 @@ export class SuppliedRows {
     // A resolver may return a row that a plan fetched. Drop its relations, which may lack fields selected here.
     for (const name of Object.keys(row)) if (!isSlot(name)) copy[name] = row[name]
     for (const field of fields) {
+      // A row that lacks a field whose column is gone must not pass for one that has NULL there.
+      const loss = lost?.get(field.name)
+      if (loss && !isInstance && !Object.hasOwn(copy, field.name) && !otherName(field)) {
+        copy[field.name] = loss
+        continue
+      }
       const isInherited = field.name in Object.prototype && !Object.hasOwn(row, field.name)
       let value = isInherited ? undefined : row[field.name]
       if (value === undefined) value = row[otherName(field) ?? '']

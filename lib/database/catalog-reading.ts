@@ -22,9 +22,9 @@ export interface CatalogReading {
   mayComeAs(column: Column, type: number): boolean
   /**
    * A condition that is true, and fails the statement if one of these columns has changed between number and
-   * text. Missing where the server refuses to compare the two.
+   * text, or holds a new enum label. Missing where the server itself refuses such comparisons.
    */
-  readonly keepsKinds?: (columns: readonly (readonly [Sql, Column])[]) => Sql<boolean> | undefined
+  readonly keepsTypes?: (columns: readonly (readonly [Sql, Column])[]) => Sql<boolean> | undefined
   /** Whether a prepared statement may have failed because of a migration. Missing where the server sees to that. */
   readonly isOutdated?: (error: unknown) => boolean
 }

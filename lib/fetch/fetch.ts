@@ -7,7 +7,7 @@ import { CONNECTION_FILTERS } from '../model/row-fields.js'
 import { UNLIMITED, parseCriteria, type Criteria } from '../plan/criteria.js'
 import { fixedParts } from '../plan/index-path.js'
 import type { Arguments } from '../plan/parse-filters.js'
-import type { Plan } from '../plan/plan.js'
+import { lostFieldsIn, type Plan } from '../plan/plan.js'
 import { EVERY_RULE } from '../plan/read-policy.js'
 import { bySelection, rowsOf } from '../plan/result.js'
 import type { Runtime } from '../runtime/runtime.js'
@@ -125,12 +125,8 @@ async function fetchFor(
 }
 
 /** Its column may be back by now, and then the field is served again at once. */
-function selectsLostField({ selection: { entity, fields, blanks } }: Plan): boolean {
-  const { lost } = entity
-  return (
-    lost.size > 0 &&
-    (fields.some(({ name }) => lost.has(name)) || blanks.some(([name]) => lost.has(name)))
-  )
+function selectsLostField({ selection }: Plan): boolean {
+  return selection.entity.lost.size > 0 && lostFieldsIn(selection).size > 0
 }
 
 async function runAfterFind(plan: Plan, values: readonly unknown[], scope: Scope): Promise<void> {

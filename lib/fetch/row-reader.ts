@@ -65,7 +65,7 @@ function compile(root: RowLayout): CompiledLayout {
   }
 
   function row(layout: RowLayout, path: number[]): string {
-    const { properties, blanks, joins, batches, globalId, parts = [], choice } = layout
+    const { properties, blanks, joins, batches, globalId, traps = [], parts = [], choice } = layout
     if (choice) {
       const cases = choice.layouts.map(
         (member, place) => `Number(record[${choice.label}]) === ${place} ? ${row(member, path)} : `,
@@ -89,14 +89,30 @@ function compile(root: RowLayout): CompiledLayout {
       ]),
     ]
     const literal = `{ ${entries.map(([name, code]) => `${JSON.stringify(name)}: ${code}`).join(', ')} }`
+    const guarded =
+      traps.length > 0 ? `${constant(withTraps)}(${literal}, ${constant(traps)})` : literal
     return batches.reduce((code, { place, reference }) => {
       const parts = reference.map(output).join()
       return `${constant(enlist)}(batches[${batchAt([...path, place])}], ${code}, ${reference.length === 1 ? parts : `[${parts}]`})`
-    }, literal)
+    }, guarded)
   }
 
   const create = evaluate(`(record, batches) => (${row(root, [])})`, constants.length)
   return { read: create(...constants) as CompiledLayout['read'], paths }
+}
+
+/** Not enumerable, so that the row can still be copied, serialised and saved. */
+function withTraps(row: Row, traps: NonNullable<RowLayout['traps']>): Row {
+  for (const [name, error] of traps) {
+    const get = (): never => {
+      throw error
+    }
+    const set = (value: unknown): unknown =>
+      Object.defineProperty(row, name, { value, enumerable: true, writable: true })
+    if (!Object.hasOwn(row, name))
+      Object.defineProperty(row, name, { get, set, configurable: true })
+  }
+  return row
 }
 
 function enlist(batch: Batch, parent: Row, reference: unknown): Row {

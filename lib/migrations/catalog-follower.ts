@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { AnyKysely } from '../api/sql.js'
 import { forLog, isOutage } from '../database/database-error.js'
 import type { Follower, Runtime } from '../runtime/runtime.js'
@@ -12,12 +13,16 @@ const IDLE_MS = 60_000
 /** Where a check is slow, the timed ones get rarer, and keep one connection busy for this share of the time. */
 const MAX_BUSY_SHARE = 0.05
 
+/** Requests wait no longer for a check that is overdue. It may itself be waiting for a migration's lock. */
+const MAX_WAIT_MS = 1000
+
 /** Decides when to look whether the tables have changed: on a timer while requests come, and when asked. */
 export class CatalogFollower implements Follower {
   readonly #succession: Succession
   readonly #checkMs: number
   #timer: NodeJS.Timeout | undefined
   #usedAt = performance.now()
+  #startedAt = 0
   #checkedAt = performance.now()
   #quickestCheckMs: number | undefined
   #running: Promise<void> | undefined
@@ -45,11 +50,15 @@ export class CatalogFollower implements Follower {
   }
 
   noteUse(): Promise<void> | undefined {
-    this.#usedAt = performance.now()
-    const isOverdue = this.#usedAt - this.#checkedAt > 2 * (this.#checkMs + this.#restMs)
-    if (!this.#timer || !isOverdue) return undefined
+    const now = (this.#usedAt = performance.now())
+    if (!this.#timer || now - this.#checkedAt <= 2 * (this.#checkMs + this.#restMs))
+      return undefined
     // If it fails, the request's own statements will tell why.
-    return (this.#running ?? this.check()).catch(() => {})
+    const checking = (this.#running ?? this.check()).catch(() => {})
+    const waitMs = this.#startedAt + MAX_WAIT_MS - now
+    return waitMs > 0
+      ? Promise.race([checking, sleep(waitMs, undefined, { ref: false })])
+      : undefined
   }
 
   /** A running check may have looked too early. So all who ask meanwhile share the one after it. */
@@ -82,7 +91,7 @@ export class CatalogFollower implements Follower {
   }
 
   async #look(): Promise<void> {
-    const [start, mustRead] = [performance.now(), this.#mustRead]
+    const [start, mustRead] = [(this.#startedAt = performance.now()), this.#mustRead]
     this.#mustRead = false
     try {
       if (mustRead || (await this.#succession.hasChanged())) await this.#succession.renew()

@@ -31,11 +31,11 @@ export async function confirmModel(scope: Scope): Promise<void> {
   const { follower, database } = runtime
   const unit = currentUnit(database)
   try {
-    if (!unit) await deadline.race(follower.check())
-    // On the transaction's connection, since the pool may have no other. But not under a request's own
-    // session settings, with which the catalog may look different.
-    else if (!unit.caller.settings && (await follower.showsChange(unit.db)))
-      throw new OutdatedModel()
+    // A transaction looks on its own connection, since the pool may have no other.
+    const mayHaveChanged = !unit || (await follower.showsChange(unit.db))
+    if (unit && mayHaveChanged && !unit.caller.settings) throw new OutdatedModel()
+    // Under a request's own session settings, the same tables may give another stamp. So the pool decides.
+    if (mayHaveChanged) await deadline.race(follower.check())
   } catch (error) {
     if (error instanceof OutdatedModel || isRefusal(error)) throw error
     throw databaseError(error, runtime, log)

@@ -1,7 +1,8 @@
-import type { GraphQLError } from 'graphql'
+import { getNamedType, isInputObjectType, type GraphQLError } from 'graphql'
 import { clientError } from '../api/errors.js'
 import { describeKindMisfit } from '../values/fit.js'
-import type { Aggregate, Entity, Model } from './model.js'
+import { keyFieldsOf } from './key-fields.js'
+import type { Aggregate, Entity, Model, Mutation } from './model.js'
 
 // At the start, a field without a column is a warning that someone reads, and then gives null. After a
 // migration nobody is looking, so a field that an earlier model served and this one cannot is an error.
@@ -28,8 +29,8 @@ export interface Losses {
   readonly closedTables: ReadonlyMap<string, string>
 }
 
-/** Stands before a global id's prefix, which tells that field from a column `id`. */
-const GLOBAL_ID = 'id@'
+/** Parts a field's name from what the field depends on, such as the key behind a global id. */
+const ON = '@'
 
 export function findLosses(model: Model, earlier: Offers = new Map(), hasRules = false): Losses {
   const current = currentOffers(model)
@@ -43,7 +44,7 @@ export function findLosses(model: Model, earlier: Offers = new Map(), hasRules =
       if (now?.fields.has(name)) continue
       const error = noLongerFits(`The field ${label}`)
       fields.set(label, error)
-      now?.lost?.set(name.startsWith(GLOBAL_ID) ? 'id' : name, error)
+      now?.lost?.set(name.split(ON)[0]!, error)
     }
     // A type that is gone takes its access rules with it, and they guarded the table's rows.
     const isOpened = now ? now.typeTestCount < before.typeTestCount : hasRules
@@ -74,7 +75,10 @@ function currentOffers(model: Model): Map<string, CurrentOffer> {
   const usableRoots = [...roots].flatMap(([name, collection]) => (collection ? name : []))
   const offers: CurrentOffer[] = [
     rootOffer(schema.getQueryType()?.name, usableRoots),
-    rootOffer(schema.getMutationType()?.name, [...mutations.keys()]),
+    rootOffer(
+      schema.getMutationType()?.name,
+      [...mutations].flatMap((entry) => servedNamesOf(...entry, model)),
+    ),
     ...[...tableEntities, ...abstractEntities, ...withoutTable].map((entity) =>
       entityOffer(entity, model),
     ),
@@ -84,15 +88,35 @@ function currentOffers(model: Model): Map<string, CurrentOffer> {
 }
 
 function rootOffer(typeName = '', names: readonly string[]): CurrentOffer {
-  const fields = new Map(names.map((name) => [name, `${typeName}.${name}`]))
+  const fields = new Map(names.map((name) => [name, `${typeName}.${name.split(ON)[0]}`]))
   return { typeName, tableName: undefined, fields, typeTestCount: 0 }
+}
+
+/** A save whose input no longer names the key would insert a second row where it used to update. */
+function servedNamesOf(
+  name: string,
+  { action, entity, conflict }: Mutation,
+  { schema }: Model,
+): string[] {
+  const argument = schema
+    .getMutationType()
+    ?.getFields()
+    [name]?.args.find((one) => one.name === 'input')
+  const input = getNamedType(argument?.type)
+  const findsByKey = action !== 'create' && !conflict && isInputObjectType(input)
+  const namesKey = findsByKey && keyFieldsOf(entity).some((key) => key.name in input.getFields())
+  return namesKey ? [name, `${name}${ON}key`] : [name]
 }
 
 function entityOffer(entity: Entity, { nodeFields }: Model): CurrentOffer {
   const { type, table, node, typeTests, members = [], lost } = entity
   const fields = new Map(servedFieldsOf(entity).map((name) => [name, `${type.name}.${name}`]))
   if (node && (nodeFields.size > 0 || !entity.fields.has('id')))
-    fields.set(GLOBAL_ID + node.prefix, `${type.name}.id`)
+    // With another key, the ids that clients hold would name other rows.
+    fields.set(
+      ['id', node.prefix, ...table!.key.map(({ name }) => name)].join(ON),
+      `${type.name}.id`,
+    )
   const tests = [...typeTests, ...members.map(({ test }) => test)]
   const typeTestCount = tests.reduce((count, { values }) => count + 1 + values.length, 0)
   return { typeName: type.name, tableName: table?.reference, fields, typeTestCount, lost }

@@ -86,3 +86,17 @@ export interface HostCode {
   transformsWithRow(typeName: string, fieldName: string): boolean
   hasGlobalIds(entity: Entity): boolean
 }
+
+/** The selected fields that no longer fit the database, each with its error. */
+export function lostFieldsIn({
+  entity,
+  fields,
+  blanks,
+  hasGlobalId,
+}: Selection): Map<string, Error> {
+  const isSelected = (name: string): boolean =>
+    fields.some((field) => field.name === name) ||
+    blanks.some(([blank]) => blank === name) ||
+    (name === 'id' && hasGlobalId === true)
+  return new Map([...entity.lost].filter(([name]) => isSelected(name)))
+}

@@ -83,7 +83,10 @@ export async function updateAll(
 
     let count = 0
     for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
-      count += await store.update({}, values, anyRowOf(store, table.key, chunk))
+      count += await store.reaching(
+        chunk,
+        store.update({}, values, anyRowOf(store, table.key, chunk)),
+      )
     const changed = Object.keys(values)
     const updated = rows.map((row) => ({ row: { ...row, ...values }, rule, changed, path: [] }))
     await assertStillAllowed(session, store, updated)
@@ -121,7 +124,10 @@ export async function deleteAll(
     const isPlain = forUpdate && !table.hasTriggers && session.hasOnly(table, NO_PART_IN_DELETES)
     if (!isPlain) return deleteRows(session, entity, rows)
     for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
-      await store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias))
+      await store.reaching(
+        chunk,
+        store.deleteWhere((alias) => anyRowOf(store, table.key, chunk, alias)),
+      )
     // The database's count would miss rows that a cascade from another of these rows deleted first.
     return rows.length
   }

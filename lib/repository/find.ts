@@ -137,7 +137,7 @@ function selectionOf(
     return { slot, collection, selection, parts, copies: 1, policy, hasJoinData: true }
   })
   const fields = [...fieldsWithKey(entity).values()].filter(
-    ({ column }) => !onlyReadable || column.isReadable !== false,
+    ({ name, column }) => !entity.lost.has(name) && (!onlyReadable || column.isReadable !== false),
   )
   return plainSelection(entity, fields, relations)
 }

@@ -193,7 +193,7 @@ export class SessionStore implements Store {
       const rows = await this.select(filter, { columns, where, withHidden: true, forUpdate: true })
       let count = 0
       for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
-        count += await updateWhere(anyRowOf(this, key, chunk))
+        count += await this.reaching(chunk, updateWhere(anyRowOf(this, key, chunk)))
       return count
     }
   }
@@ -252,6 +252,12 @@ export class SessionStore implements Store {
     work: () => Promise<T>,
   ): Promise<T> {
     return asUpdate(this.#session, this, { rows, columns }, work)
+  }
+
+  async reaching(rows: readonly unknown[], writing: Promise<number>): Promise<number> {
+    const count = await writing
+    if (count > rows.length) await confirmModel(this.#session.scope)
+    return count
   }
 
   async execute(query: RawBuilder<unknown>, needs: StatementNeeds = {}): Promise<QueryResult<Row>> {

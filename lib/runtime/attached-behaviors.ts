@@ -1,5 +1,5 @@
 import type { Behavior, TableBehavior } from '../api/behavior.js'
-import type { MappedTable } from '../api/catalog.js'
+import type { Column, MappedTable } from '../api/catalog.js'
 import { messageOf } from '../api/errors.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import { Problems } from '../config/problems.js'
@@ -60,8 +60,8 @@ export type NamedBehavior = TableBehavior & { readonly name: string }
 /** A behavior as it was when it last fitted its table. */
 interface Fitting {
   readonly behavior: TableBehavior
-  /** Those by which it hides rows, as `table.column`. */
-  readonly columns: ReadonlySet<string>
+  /** Those by which it hides rows, by `table.column`. */
+  readonly columns: ReadonlyMap<string, Column>
 }
 
 interface BehaviorSources extends Pick<Losses, 'closedTables'> {
@@ -156,17 +156,22 @@ export class AttachedBehaviors {
 
     const names = new Set([...named.map(([name]) => name), ...former.keys()])
     const attached = [...names].flatMap((name): NamedBehavior[] => {
-      const before = former.get(name)
+      const [before, place] = [former.get(name), config.at('tables', tableName, 'behaviors', name)]
       try {
         const behavior = attach(name)
         // Build the row condition once, so that a wrong column fails at start-up and not in a request.
         const columns = tryCondition(dialect, table, behavior ?? {}).namedColumns
-        if (before) assertHidesAsBefore(before, behavior, columns)
+        const opening = before && describeOpening(before, behavior, columns)
+        if (opening) {
+          assertStillFits(before, tryCondition(dialect, table, before.behavior).namedColumns)
+          problems.warn(`${opening}. Until the app starts anew, it stays as it was`, place)
+          return [{ ...before.behavior, name }]
+        }
         if (!behavior) return []
         fitting.set(name, { behavior, columns })
         return [{ ...behavior, name }]
       } catch (error) {
-        problems.error(messageOf(error), config.at('tables', tableName, 'behaviors', name))
+        problems.error(messageOf(error), place)
         const refusal = noLongerFits(`The behavior "${name}" of the table "${table.reference}"`)
         return [{ ...refusingBehavior(refusal, before?.behavior), name }]
       }
@@ -180,20 +185,21 @@ export class AttachedBehaviors {
 }
 
 /** Some behaviors go by the columns that they find, and would show every row once `hidden` is renamed. */
-function assertHidesAsBefore(
+function describeOpening(
   before: Fitting,
   behavior: TableBehavior | undefined,
-  columns: ReadonlySet<string>,
-): void {
-  const unused = [...before.columns].find((name) => !columns.has(name))
-  if (unused)
-    throw new Error(
-      `The behavior hid rows by ${unused}, and no longer would. Until the app starts anew, it refuses`,
-    )
-  if (!behavior && takesPartInReads(before.behavior))
-    throw new Error(
-      'The behavior no longer applies to the table. Until the app starts anew, it refuses',
-    )
+  columns: Fitting['columns'],
+): string | undefined {
+  const unused = [...before.columns.keys()].find((name) => !columns.has(name))
+  if (unused) return `The behavior hid rows by ${unused}, and no longer would`
+  const isGone = !behavior && takesPartInReads(before.behavior)
+  return isGone ? 'The behavior would no longer apply to the table' : undefined
+}
+
+function assertStillFits(before: Fitting, columns: Fitting['columns']): void {
+  for (const [name, { sqlType }] of before.columns)
+    if (columns.get(name)?.sqlType !== sqlType)
+      throw new Error(`The behavior hid rows by ${name}, which is no longer of type ${sqlType}`)
 }
 
 function assertCanGuard({ canUndo, reference }: MappedTable, behavior: TableBehavior): void {

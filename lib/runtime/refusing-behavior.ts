@@ -8,8 +8,8 @@ export function takesPartInReads(behavior: TableBehavior): boolean {
 }
 
 /**
- * Stands in for a behavior that a migration has broken. It refuses every write, and every read if `former`
- * took part in those. Without `former`, it closes the table altogether.
+ * Stands in for a behavior that a migration has broken. It refuses every write, and every read unless `former`
+ * is known to be for writes alone. One that did nothing so far may have just found columns to hide rows by.
  */
 export function refusingBehavior(error: Error, former?: TableBehavior): TableBehavior {
   const refuse = (): never => {
@@ -17,8 +17,9 @@ export function refusingBehavior(error: Error, former?: TableBehavior): TableBeh
   }
   const refusingAll = (members: object | undefined): Record<string, typeof refuse> =>
     Object.fromEntries(Object.keys(members ?? {}).map((name) => [name, refuse]))
+  const isForWrites = former && Object.values(former).some(Boolean) && !takesPartInReads(former)
   return {
-    rowCondition: !former || takesPartInReads(former) ? refuse : undefined,
+    rowCondition: isForWrites ? undefined : refuse,
     beforeMarshal: refuse,
     beforeValidate: refuse,
     beforeDelete: refuse,

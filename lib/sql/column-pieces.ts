@@ -68,12 +68,12 @@ export function columnPieces(
 }
 
 /** What a guard that compares these columns must add, so that a migration cannot make it match other rows. */
-export function kindChecks(
+export function typeChecks(
   dialect: Dialect,
   alias: RowAlias,
   columns: Iterable<Column>,
 ): Sql<boolean>[] {
-  const check = dialect.keepsKinds?.(
+  const check = dialect.keepsTypes?.(
     [...columns].map((column) => [columnSql(alias, column), column]),
   )
   return check ? [check] : []
@@ -90,5 +90,5 @@ export function typeTestSql(
     exactOperands(dialect, operand, column).map((left) => dialect.isIn(left, column, () => values)),
   )
   const test = isNegated ? sql<boolean>`(${hasValue}) is not true` : hasValue
-  return allOf([test, ...kindChecks(dialect, originalOf(alias), [column])])
+  return allOf([test, ...typeChecks(dialect, originalOf(alias), [column])])
 }

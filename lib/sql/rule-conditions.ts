@@ -15,7 +15,7 @@ import {
   type RuleConditions,
   type WriterOptions,
 } from './sql-writer.js'
-import { kindChecks, typeTestSql } from './column-pieces.js'
+import { typeChecks, typeTestSql } from './column-pieces.js'
 
 export interface Reader extends Omit<WriterOptions, 'rules'> {
   readonly visitor: Visitor | undefined
@@ -63,7 +63,7 @@ export function ruleSql(
   const guardSql = (condition: Condition, alias: RowAlias, values: Values): Sql<boolean> =>
     allOf([
       conditionSql(writer, condition, alias, values),
-      ...kindChecks(writer.dialect, alias, new Set(columnsIn(condition))),
+      ...typeChecks(writer.dialect, alias, new Set(columnsIn(condition))),
     ])
 
   function write(where: Where, alias: RowAlias): Sql<boolean> {

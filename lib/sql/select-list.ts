@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
 import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
-import type { RelationPlan, Selection } from '../plan/plan.js'
+import { GLOBAL_ID, lostFieldsIn, type RelationPlan, type Selection } from '../plan/plan.js'
 import { referenceDecoder } from '../values/decode.js'
 import type { Decoder } from '../values/stored.js'
 import { allOf, columnSql, holderOf, originalOf, type RowAlias } from './pieces.js'
@@ -29,6 +29,8 @@ export interface Output<Result = unknown> {
  */
 export interface RowLayout {
   readonly blanks: Selection['blanks']
+  /** Fields that were not selected and no longer fit the database. The host's code gets the error if it reads one. */
+  readonly traps?: readonly (readonly [name: string, error: Error])[]
   readonly properties: readonly (Output & { readonly name: string })[]
   readonly joins: readonly { place: number; slot: string; keyLabel: number; layout: RowLayout }[]
   /** Relations that take a statement of their own, and the reference that it needs. */
@@ -127,12 +129,16 @@ export class SelectList {
         })
     }
     const { node, table } = selection.entity
-    const globalId = selection.hasGlobalId
-      ? { prefix: node!.prefix, key: table.key.map((column) => this.#reference(alias, column)) }
-      : undefined
-    // Whether selected or not, since the host's code may read any field of the row.
-    const blanks = [...new Map([...selection.blanks, ...lost])]
-    return { blanks, properties, joins, batches, globalId }
+    const lostId = selection.hasGlobalId && lost.get('id')
+    const globalId =
+      selection.hasGlobalId && !lostId
+        ? { prefix: node!.prefix, key: table.key.map((column) => this.#reference(alias, column)) }
+        : undefined
+    const asked = lostFieldsIn(selection)
+    const blanks = new Map([...selection.blanks, ...asked])
+    if (lostId) blanks.set(GLOBAL_ID, lostId)
+    const traps = [...lost].filter(([name]) => !asked.has(name))
+    return { blanks: [...blanks], traps, properties, joins, batches, globalId }
   }
 
   #join(

@@ -4,7 +4,7 @@ import type { Lookup, OtherRow, RowSql, TableBehavior } from '../api/behavior.js
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect, StatementNeeds } from '../database/dialect.js'
-import { columnPieces, kindChecks, typeTestSql } from './column-pieces.js'
+import { columnPieces, typeChecks, typeTestSql } from './column-pieces.js'
 import { allOf, tableSql } from './pieces.js'
 
 export type BehaviorsOf = (
@@ -38,8 +38,8 @@ export class SqlWriter {
   readonly conditionColumns = new Set<Column>()
   /** Those of them that are known to have one value. */
   readonly equalColumns = new Set<Column>()
-  /** All that they have asked for, in other tables' rows too, as `table.column`. */
-  readonly namedColumns = new Set<string>()
+  /** All that they have asked for, in other tables' rows too, by `table.column`. */
+  readonly namedColumns = new Map<string, Column>()
   /** By their label in the result: the columns that are selected as they are read. */
   readonly resultColumns: (Column | undefined)[] = []
   readonly #behaviorsOf: BehaviorsOf
@@ -102,7 +102,7 @@ export class SqlWriter {
       if (!isExpression(condition)) throw new Error('rowCondition must return a Kysely expression')
       return [sql<boolean>`(${condition})`]
     })
-    return [...conditions, ...kindChecks(this.dialect, alias, compared)]
+    return [...conditions, ...typeChecks(this.dialect, alias, compared)]
   }
 
   behaviorsOf(table: MappedTable): ReturnType<BehaviorsOf> {
@@ -125,7 +125,7 @@ export class SqlWriter {
     const pieces = columnPieces(this.dialect, table, alias, {
       reader: (lookup) => this.#reader(lookup),
       onColumn: (column) => {
-        this.namedColumns.add(`${table.reference}.${column.name}`)
+        this.namedColumns.set(`${table.reference}.${column.name}`, column)
         onColumn(column)
       },
     })

@@ -49,5 +49,10 @@ export interface Store extends TableStore {
   /** `lock` is a clause such as `for update`, which ends the statement. */
   select(filter: ColumnFilter, options?: SelectOptions & { lock?: Sql }): Promise<Row[]>
   deleteWhere(condition: (alias: string) => Sql<boolean>): Promise<number>
+  /**
+   * Awaits a write that names `rows` by their key, and returns its count. If it has reached others too, a
+   * migration may have widened the key, and then this throws so that the write is rolled back.
+   */
+  reaching(rows: readonly unknown[], writing: Promise<number>): Promise<number>
   execute(query: RawBuilder<unknown>, needs?: StatementNeeds): Promise<QueryResult<Row>>
 }

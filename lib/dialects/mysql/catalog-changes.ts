@@ -48,13 +48,19 @@ export function catalogChanges(isIndexIgnored: Sql): Omit<CatalogReading, 'allTa
       return kind !== 'integer' || INTEGERS.includes(type)
     },
 
-    // The server takes '7b' for 7 and 'yes' for 0, so a guard that was written for the other kind would let
-    // such rows through. Only a number has the character set `binary`, and exp(999) is out of range.
-    keepsKinds(columns) {
+    // The server takes '7b' for 7 and 'yes' for 0, and finds every row unequal to a label that is gone. So a
+    // guard that was written for the former type would let rows through. Only a number has the character set
+    // `binary`, and exp(999) is out of range.
+    keepsTypes(columns) {
       const numbers = columns.filter(([, column]) => isNumeric(column)).map(([name]) => name)
       const texts = columns.filter(([, { kind }]) => kind === 'text').map(([name]) => name)
       const changes = texts.map((name) => sql`charset(${name}) = 'binary'`)
       if (numbers.length > 0) changes.push(sql`charset(coalesce(${sql.join(numbers)})) <> 'binary'`)
+      for (const [name, { enumLabels }] of columns) {
+        // The catalog shows an emoji as `?`. Empty text is what an invalid value was stored as.
+        if (enumLabels && !enumLabels.some((label) => label.includes('?')))
+          changes.push(sql`(${name} not in (${sql.join(['', ...enumLabels])})) is true`)
+      }
       return changes.length > 0 ? sql`exp(999 * (${sql.join(changes, sql` or `)}))` : undefined
     },
   }

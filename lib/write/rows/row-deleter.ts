@@ -158,9 +158,10 @@ export class RowDeleter {
     // A row and its dependents refer to each other, so they go in one statement however many they are.
     for (const chunk of deletions.length === 1 ? [rows] : chunksOf(rows, ROWS_PER_STATEMENT)) {
       const isAmong = (alias?: string) => anyRowOf(store, identity, chunk, alias)
-      count += await (mark
+      const removing = mark
         ? store.update({}, { [mark.column]: mark.value }, isAmong())
-        : store.deleteWhere(isAmong))
+        : store.deleteWhere(isAmong)
+      count += await store.reaching(chunk, removing)
     }
     if (count >= rows.length) return true
 

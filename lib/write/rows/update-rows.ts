@@ -43,8 +43,8 @@ export async function updateRows(
       for (const name of chunk.length > 1 ? varying : [])
         values[name] = caseSql(store, identity, chunk, store.column(name))
       const rows = chunk.map(({ previous }) => previous)
-      if ((await store.update({}, values, anyRowOf(store, identity, rows))) < chunk.length)
-        areAllReached = false
+      const updating = store.update({}, values, anyRowOf(store, identity, rows))
+      if ((await store.reaching(rows, updating)) < rows.length) areAllReached = false
     }
   }
   return areAllReached

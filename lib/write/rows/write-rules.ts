@@ -189,7 +189,7 @@ export async function asUpdate<T>(
     throw forbidden(`This changes a field of ${nameOf(store)} that your role's rule sets`)
   const result = await work()
   if (Object.keys(presets).length > 0 && rows.length > 0)
-    await store.update({}, presets, anyRowOf(store, key, rows))
+    await store.reaching(rows, store.update({}, presets, anyRowOf(store, key, rows)))
   const changed = [...columns, ...Object.keys(presets)]
   const written = tested.map((row) => ({ ...row, rule, changed }))
   await assertStillAllowed(session, store, written)

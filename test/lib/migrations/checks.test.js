@@ -1,6 +1,7 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { sql } from 'kysely'
 import { startApp } from '../../support/app.js'
-import { SERIAL, engine, needsServer, scratchDatabase } from '../../support/database.js'
+import { SERIAL, engine, needsServer, only, scratchDatabase } from '../../support/database.js'
 import { rename, retype, shoutingTrigger, startOn, until } from '../../support/migrating.js'
 import t from '../../support/tap.js'
 
@@ -104,6 +105,64 @@ t.test('a repository that the host keeps follows the tables', async (t) => {
   await migrate('drop table part;')
   await t.rejects(parts.find(), { message: /^The type Part no longer fits the database/ })
 })
+
+t.test('its records lack a field that no longer fits, and throw if that is read', async (t) => {
+  const { api, ask, migrate } = await startOn(t, script, {
+    sdl,
+    config,
+    extend: ({ resolvers }) =>
+      resolvers.register('custom', (_args, { repository }) => repository('Part').find()),
+  })
+  const parts = api.app.typograph.repository('Part')
+  await migrate('alter table part drop column price;')
+  const part = await parts.get(1)
+  t.throws(() => part.price, { message: /^The field Part.price no longer fits/ })
+  t.same({ ...(await parts.save({ ...part, name: 'nut' })) }, { id: 1, name: 'nut' })
+  t.same(await ask('{ custom { name } }'), { custom: [{ name: 'nut' }] })
+  t.match(await ask('{ custom { price } }'), 'The field Part.price no longer fits')
+})
+
+t.test('a transaction under session settings notices too', only('postgres'), async (t) => {
+  const { api, migrate } = await startOn(t, script, {
+    sdl,
+    config,
+    sessionSettings: () => ({ 'app.user': '7' }),
+  })
+  const parts = api.app.typograph.repository('Part', { request: {} })
+  const count = () => parts.transaction(() => parts.count({ price: 2.5 }))
+  t.equal(await count(), 0)
+  await migrate(`${retype('part', 'price', 'decimal(6, 2)')}\nupdate part set price = 2.5;`)
+  await t.rejects(count(), { message: /^The tables changed/ })
+  t.equal(await count(), 1)
+})
+
+t.test(
+  "a check that waits for another table's lock holds no request up",
+  only('postgres'),
+  async (t) => {
+    const { api, ask, migrate, database } = await startOn(
+      t,
+      `${script}\ncreate index on bin (abs(id));`,
+      { sdl, config: { ...config, catalogCheckMs: 20, limits: { timeoutMs: 120_000 } } },
+    )
+    await database.db.transaction().execute(async (holder) => {
+      await sql`lock table bin`.execute(holder)
+      await migrate('create index on part (name);')
+      await until(
+        async () =>
+          (
+            await migrate(
+              "select 1 from pg_locks where not granted and relation = to_regclass('bin')",
+            )
+          ).length > 0,
+      )
+      await sleep(300)
+      t.same(await ask('{ parts { name } }'), { parts: [{ name: 'bolt' }] })
+      t.same(readings(api), [])
+    })
+    await until(() => readings(api).length > 0)
+  },
+)
 
 t.test("the host's transaction is not repeated, and the next one succeeds", async (t) => {
   const { api, migrate } = await startOn(t, script, { sdl, config })

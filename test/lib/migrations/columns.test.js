@@ -238,3 +238,34 @@ t.test('a new enum label can be written, filtered and read at once', async (t) =
     add: { state: 'ON_HOLD' },
   })
 })
+
+t.test('once the key has moved to another column, old ids name no other row', async (t) => {
+  const { api, ask, migrate } = await startOn(
+    t,
+    `create table post (id integer, title varchar(9), constraint post_pkey primary key (id));
+     insert into post values (2, 'two'), (1, 'one');`,
+    {
+      sdl: `
+        interface Node { id: ID! }
+        type Post implements Node { id: ID!  title: String }
+        input PostInput { id: ID  title: String }
+        type Query { posts: [Post]  node(id: ID!): Node }
+        type Mutation { save(input: PostInput!): Boolean }`,
+      config: {
+        tableMapping: { posts: 'post' },
+        mutationMapping: { save: { type: 'Post', action: 'save' } },
+      },
+    },
+  )
+  const { id } = (await api.data('{ posts { id } }')).posts[0]
+  await migrate(`alter table post drop ${isMysql ? 'primary key' : 'constraint post_pkey'};
+    alter table post add number ${SERIAL};`)
+  await api.app.typograph.refresh()
+  t.equal(await ask(`{ node(id: "${id}") { id } }`), unfit('Post.id'))
+  t.equal(await ask('{ posts { id } }'), `${unfit('Post.id')}\n${unfit('Post.id')}`)
+  t.equal(
+    await ask(`mutation { save(input: { id: "${id}", title: "x" }) }`),
+    unfit('Mutation.save'),
+  )
+  t.equal((await ask('{ posts { title } }')).posts.length, 2)
+})

@@ -1,4 +1,4 @@
-import { SERIAL } from '../../support/database.js'
+import { SERIAL, engine } from '../../support/database.js'
 import { rename, retype, startOn } from '../../support/migrating.js'
 import t from '../../support/tap.js'
 
@@ -54,11 +54,29 @@ for (const [behavior, behaviors] of [
   })
 }
 
-t.test('a behavior that went by the name of the key does not fall away with it', async (t) => {
-  const { api, ask, migrate } = await startOn(t, script, { sdl, config })
-  await migrate(rename('note', 'uid', 'id'))
+t.test('a behavior that would now go by other columns stays as it was', async (t) => {
+  const tables = { note: { behaviors: { softDelete: true } } }
+  const { api, ask, migrate } = await startOn(
+    t,
+    `${script}
+     alter table note add deleted smallint default 0;
+     update note set deleted = 1 where uid = 2;`,
+    { sdl, config: { ...config, tables } },
+  )
+  await migrate(`alter table note add deleted_at date;\n${rename('note', 'uid', 'id')}`)
   await api.app.typograph.refresh()
-  t.match(await ask(READS[0]), 'The behavior "enableFields" of the table "note" no longer fits')
+  t.same(titles(await ask(READS[0])), ['mine'])
+  t.match(
+    api.logged('warn').join(),
+    /softDelete: .* hid rows by .*note.deleted, .* stays as it was/,
+  )
+})
+
+t.test('one that hid nothing so far refuses if it cannot read its new columns', async (t) => {
+  const { api, ask, migrate } = await startOn(t, script, { sdl, config })
+  await migrate('alter table tag add deleted integer default 1, add hidden varchar(5);')
+  await api.app.typograph.refresh()
+  t.match(await ask('{ tags { uid } }'), 'The behavior "enableFields" of the table "tag"')
 })
 
 t.test('a column that hides rows does so once it is added', async (t) => {
@@ -157,4 +175,45 @@ t.test("a type's test of its rows does not fall away with its column", async (t)
   await migrate(rename('note', 'kind', 'sort'))
   await api.app.typograph.refresh()
   t.match(await ask('{ memos { title } }'), 'no longer fits the database')
+})
+
+t.test('a rule that excludes an enum label does not open when the label is renamed', async (t) => {
+  const isMysql = engine === 'mysql'
+  const labels = `('memo', 'secret')`
+  const { ask, migrate } = await startOn(
+    t,
+    `${script}
+     ${isMysql ? '' : `create type kind as enum ${labels};`}
+     ${retype('note', 'kind', isMysql ? `enum${labels}` : 'kind')}`,
+    {
+      ...guarded,
+      config: {
+        ...guarded.config,
+        access: { member: { Note: { read: { where: { kind: { ne: 'secret' } } } } } },
+      },
+    },
+  )
+  t.same(titles(await ask(READS[0])), ['mine', 'theirs'])
+  await migrate(
+    isMysql
+      ? `${retype('note', 'kind', `enum('memo', 'secret', 'private')`)}
+         update note set kind = 'private' where uid = 3;
+         ${retype('note', 'kind', `enum('memo', 'private')`)}`
+      : `alter type kind rename value 'secret' to 'private';`,
+  )
+  t.match(await ask(READS[0]), 'The rule by which the role "member" may read Note no longer fits')
+})
+
+t.test("a write by a key that has been widened leaves other tenants' rows alone", async (t) => {
+  for (const write of WRITES) {
+    const { ask, migrate, database } = await startOn(t, script, guarded)
+    await migrate(`
+      alter table note ${engine === 'mysql' ? 'modify uid integer, drop primary key' : 'drop constraint note_pkey'}, add primary key (tenant, uid);
+      insert into note (uid, tenant, title) values (3, 8, 'also theirs');`)
+    await ask(write)
+    t.same(await database.run('select title from note where tenant = 8 order by uid'), [
+      { title: 'theirs' },
+      { title: 'also theirs' },
+    ])
+  }
 })

@@ -1,5 +1,5 @@
-import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { Row } from '../../lib/toolkit/index.js'
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { isUninvited, type Row } from '../../lib/toolkit/index.js'
 import type { Epigraf } from './epigraf.js'
 import { httpError } from './lists/parameters.js'
 import { isTableName, textOf } from './model/tables.js'
@@ -12,7 +12,12 @@ export function importRoutes(app: FastifyInstance, epigraf: Epigraf): void {
   const importOptions = {
     bodyLimit: epigraf.maxImportBytes,
     // Before the body is read.
-    async onRequest(request: Request) {
+    async onRequest(request: Request, reply: FastifyReply) {
+      if (isUninvited(request, reply))
+        throw httpError(
+          403,
+          'A page of another site may import only after a CORS preflight. Send the file as text/csv or application/xml',
+        )
       const isAllowed = await app.typograph.authorize({
         request,
         type: 'Article',

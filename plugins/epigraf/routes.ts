@@ -34,6 +34,8 @@ type Request = FastifyRequest<{ Params: Record<string, string | undefined>; Quer
 /** HTML comes last, so that only a client who prefers it gets it. */
 const TYPES = { ...MEDIA_TYPES, html: 'text/html' }
 const EXTENSIONS = Object.keys(TYPES) as (keyof typeof TYPES)[]
+/** With their charset, or a client that asks for `text/csv; charset=utf-8` would match none. */
+const OFFERS = Object.values(TYPES).map((type) => `${type}; charset=utf-8`)
 const EXTENSION = new RegExp(`\\.(${EXTENSIONS.join('|')})$`)
 
 class Redirect {
@@ -111,12 +113,12 @@ export async function routes(
 
   function route(url: string, answers: Answers): void {
     app.get(url, async (request: Request, reply) => {
+      if (!EXTENSION.test(pathOf(request)))
+        reply.header('vary', [reply.getHeader('vary'), 'Accept'].filter(Boolean).join(', '))
       const format = formatOf(request)
       if (!format) throw httpError(406, `Ask for one of ${Object.values(TYPES).join(', ')}`)
       if (!(await epigraf.mayExport(request)))
         throw httpError(403, 'You may not read whole records')
-      if (!EXTENSION.test(pathOf(request)))
-        reply.header('vary', [reply.getHeader('vary'), 'Accept'].filter(Boolean).join(', '))
       const [reader, iriBase] = [
         await epigraf.readerFor(request, { isForPage: format === 'html' }),
         `${rootOf(request)}iri/`,
@@ -247,10 +249,10 @@ function pathOf(request: FastifyRequest): string {
 }
 
 function formatOf(request: FastifyRequest): keyof typeof TYPES | undefined {
-  const accepted = request.type(Object.values(TYPES))
+  const accepted = request.type(OFFERS)
   return (
     (EXTENSION.exec(pathOf(request))?.[1] as Format | undefined) ??
-    EXTENSIONS.find((name) => TYPES[name] === accepted)
+    EXTENSIONS.find((_name, index) => OFFERS[index] === accepted)
   )
 }
 

@@ -1,5 +1,5 @@
 import createError from '@fastify/error'
-import type { preValidationHookHandler } from 'fastify'
+import type { FastifyRequest, preHandlerHookHandler, preValidationHookHandler } from 'fastify'
 import type { ExecutionResult } from 'graphql'
 import type { MercuriusOptions } from 'mercurius'
 import type { Limits } from '../../lib/api/limits.js'
@@ -8,7 +8,9 @@ import { limitError } from '../../lib/limits/limit-error.js'
 import { toArray } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
 import { requestError } from '../mercurius/request-error.js'
-import { chooseMediaType } from './statuses.js'
+import { dropEmptyOperationNames } from '../mercurius/socket-messages.js'
+import { chooseMediaType } from './media-type.js'
+import { noteSender } from './write-guard.js'
 
 // What the GraphQL over HTTP specification asks beyond what Mercurius does.
 
@@ -21,6 +23,9 @@ type RouteOptions = NonNullable<MercuriusOptions['additionalRouteOptions']>
 
 export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptions {
   const takesHashes = Boolean(host.persistedQueryProvider ?? host.persistedQueries)
+  // The header `Upgrade` alone does not tell: some clients offer HTTP/2 with it on an ordinary request.
+  const opensSocket = (request: FastifyRequest): boolean =>
+    Boolean(host.subscription) && request.method === 'GET' && 'ws' in request && request.ws === true
 
   const prepare: preValidationHookHandler = (request, reply, done) => {
     chooseMediaType(request, reply)
@@ -28,18 +33,26 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
       const isBatch = Array.isArray(request.body) && host.allowBatchedQueries
       // In a batch, Mercurius reports a missing query in that operation's own result, so let it pass here.
       for (const body of isBatch ? (request.body as unknown[]) : [request.body]) {
-        dropEmptyLists(body, (value) => value)
+        dropEmptyParameters(body, (value) => value)
         checkParameters(body, takesHashes || Boolean(isBatch), limits)
         readPersistedFlag(body as Row)
       }
-    } else if (!request.headers.upgrade) {
+    } else if (opensSocket(request)) {
+      dropEmptyOperationNames(request)
+    } else {
       reply.header('vary', [reply.getHeader('vary'), 'Accept'].filter(Boolean).join(', '))
       readPersistedFlag(request.query as Row)
-      dropEmptyLists(request.query, fromJson)
+      dropEmptyParameters(request.query, fromJson)
       const { variables, extensions, ...rest } = request.query as Record<string, unknown>
       const parsed = { ...rest, variables: fromJson(variables), extensions: fromJson(extensions) }
       checkParameters(parsed, takesHashes, limits)
     }
+    done()
+  }
+
+  // In the last phase before the handler, when the app's CORS hook has run.
+  const judgeSender: preHandlerHookHandler = (request, reply, done) => {
+    if (request.method === 'POST' || opensSocket(request)) noteSender(request, reply)
     done()
   }
 
@@ -50,12 +63,14 @@ export function routeOptions(limits: Limits, host: MercuriusOptions): RouteOptio
     serializerCompiler: () => serialize,
     ...host.additionalRouteOptions,
     preValidation: [prepare, ...toArray(host.additionalRouteOptions?.preValidation)],
+    preHandler: [...toArray(host.additionalRouteOptions?.preHandler), judgeSender],
   }
 }
 
-/** PHP clients encode an empty map as `[]`, so treat that as a missing parameter. */
-function dropEmptyLists(parameters: unknown, parse: (value: unknown) => unknown): void {
+/** An empty `operationName` is a missing one. So is `[]`, which is how PHP clients encode an empty map. */
+function dropEmptyParameters(parameters: unknown, parse: (value: unknown) => unknown): void {
   if (!isObject(parameters)) return
+  if (parameters.operationName === '') delete parameters.operationName
   for (const name of ['variables', 'extensions']) {
     const value = parse(parameters[name])
     if (Array.isArray(value) && value.length === 0) delete parameters[name]

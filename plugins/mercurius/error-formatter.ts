@@ -8,6 +8,7 @@ import { isRefusal, limitError } from '../../lib/limits/limit-error.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { committedIn, requestOf } from '../../lib/runtime/scope.js'
 import { canonicalErrors } from './canonical-errors.js'
+import { NO_SUCH_OPERATION } from './request-error.js'
 
 type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
 type Execution = Parameters<ErrorFormatter>[0]
@@ -75,9 +76,7 @@ function explainRequestError(error: GraphQLError, limits: Limits): GraphQLError 
   // On a GET request, Mercurius reads the operation without looking whether it found one.
   const isWithoutOperation =
     cause instanceof TypeError && /null \(reading 'operation'\)/.test(cause.message)
-  return isWithoutOperation
-    ? new GraphQLError('"operationName" must name one operation of the document')
-    : error
+  return isWithoutOperation ? new GraphQLError(NO_SUCH_OPERATION) : error
 }
 
 function tidyExecution(execution: Execution, context: MercuriusContext): Execution {

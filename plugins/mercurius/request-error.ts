@@ -5,6 +5,8 @@ import { requestOf } from '../../lib/runtime/scope.js'
 
 export const REQUEST_ERROR_CODE = 'MER_ERR_GQL_VALIDATION'
 
+export const NO_SUCH_OPERATION = '"operationName" must name one operation of the document'
+
 const ValidationError = createError(REQUEST_ERROR_CODE, 'Graphql validation error', 400)
 
 /** What Mercurius throws for a well-formed request that it does not execute. */

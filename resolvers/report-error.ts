@@ -1,7 +1,7 @@
 import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
 import { messageOf } from '../lib/api/errors.js'
 import { WriteError } from '../lib/api/write-error.js'
-import { databaseError } from '../lib/database/database-error.js'
+import { databaseError, forLog } from '../lib/database/database-error.js'
 import { isRefusal, limitError } from '../lib/limits/limit-error.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { isObject } from '../lib/util/type-guards.js'
@@ -13,11 +13,14 @@ export function reportError(error: unknown, scope: Scope, info: GraphQLResolveIn
     return new GraphQLError(error.message, {
       extensions: { code: error.code, errors: error.errors },
     })
-  // Past the deadline, a failure comes from the cancellation, so it is reported as the timeout.
-  if (scope.deadline.remainingMs === 0) return limitError(scope.runtime.limits, 'timeoutMs')
+  const field = `${info.parentType.name}.${info.fieldName}`
+  // Past the deadline, a failure most likely comes from the cancellation, so the client is told of the timeout.
+  if (scope.deadline.remainingMs === 0) {
+    scope.log.warn({ err: forLog(error), field }, `Resolving ${field} failed after the deadline`)
+    return limitError(scope.runtime.limits, 'timeoutMs')
+  }
   if (scope.runtime.database.isDriverError(error))
     return databaseError(error, scope.runtime, scope.log)
-  const field = `${info.parentType.name}.${info.fieldName}`
   scope.log.error({ err: error, field }, `Resolving ${field} failed`)
   const { extensions, statusCode } = isObject(error) ? error : ({} as Record<string, unknown>)
   const reported = new GraphQLError(messageOf(error), {

@@ -4,6 +4,7 @@ import { measureDocument } from '../../lib/limits/document-limits.js'
 import { limitError } from '../../lib/limits/limit-error.js'
 import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
+import { requestOf } from '../../lib/runtime/scope.js'
 import type { Admission } from './admission.js'
 import { masked, throwMasked } from './masking.js'
 import { isOverSocket } from './request-error.js'
@@ -70,7 +71,7 @@ function admitted(subscribe: Subscribe, admission: Admission): Subscribe {
 
 function withMaskedErrors(subscribe: Subscribe, runtime: Runtime): Subscribe {
   return async (source, args, context, info) => {
-    const mask = (error: unknown): never => throwMasked(error, runtime)
+    const mask = (error: unknown): never => throwMasked(error, runtime, requestOf(context)?.log)
     const stream = await masked(subscribe, runtime)(source, args, context, info)
     if (stream instanceof Error) mask(stream)
     const iterable = stream as Partial<AsyncIterable<unknown>> | undefined

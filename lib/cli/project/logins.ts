@@ -1,20 +1,19 @@
-import type { FastifyBaseLogger, FastifyInstance, FastifyRequest } from 'fastify'
-import { createRemoteJWKSet, errors, jwtVerify, type JWTPayload } from 'jose'
-import { readEnvironment, type Environment } from '../../../plugins/setup/env.js'
+import type { FastifyInstance, FastifyReply, FastifyRequest, onRequestHookHandler } from 'fastify'
+import { errors } from 'jose'
+import { readEnvironment } from '../../../plugins/setup/env.js'
 import type { AccessOptions, Identity } from '../../api/access.js'
 import type { CoreConfig } from '../../api/config.js'
-import { CommandError } from '../../api/errors.js'
-
-/** RFC 7518 asks for a key as long as the hash. */
-const MIN_SECRET_BYTES = 32
+import { toArray } from '../../util/collections.js'
+import { FETCH_INTERVAL_MS, KeysUnavailableError } from './published-keys.js'
+import { verifierFor, type Verify } from './token-verifier.js'
 
 /** Tokens are not verified on these routes, so that health probes never depend on a login. */
 const OPEN_ROUTES = ['/health', '/ready']
 
-/** Error codes of `jose` that mean that the JWKS could not be fetched, and not that the token is bad. */
-const UNAVAILABLE = ['ERR_JOSE_GENERIC', 'ERR_JWKS_TIMEOUT', 'ERR_JWKS_INVALID']
-
-type Verify = (token: string) => Promise<{ payload: JWTPayload }>
+interface Refusal extends Error {
+  readonly statusCode: number
+  readonly extensions?: { code: string }
+}
 
 /** Verifies bearer tokens if the site has access rules. Register the plugin afterwards, with the result. */
 export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptions> {
@@ -26,6 +25,7 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
     'CURSOR_SECRET',
   ])
   const identities = new WeakMap<FastifyRequest, Identity>()
+  const refusals = new WeakMap<FastifyRequest, Refusal>()
   let verify: Verify | undefined
 
   // Without access rules nothing is verified, since a sub-plugin may use tokens and JWT_* in its own way.
@@ -34,6 +34,7 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
     if (access) verify = verifierFor(environment, app.log)
   })
 
+  // The first hook of all, so that those of sub-plugins can act for the user.
   app.addHook('onRequest', async (request, reply) => {
     const { authorization } = request.headers
     // Basic credentials are ignored: they may be meant for a proxy in front of this server.
@@ -43,46 +44,60 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
       const [, token = ''] = /^bearer +(\S+)$/i.exec(authorization) ?? []
       identities.set(request, (await verify(token)).payload as Identity)
     } catch (error) {
-      if (!(error instanceof errors.JOSEError) || UNAVAILABLE.includes(error.code)) {
-        request.log.error({ err: error }, 'The keys at JWT_JWKS_URL cannot be read')
-        return reply
-          .code(503)
-          .send({ errors: [{ message: 'Tokens cannot be verified at the moment' }] })
-      }
-      const message =
-        error instanceof errors.JWTExpired ? 'The token has expired' : 'The token is not valid'
-      request.log.info({ reason: error.message }, message)
-      return reply
-        .code(401)
-        .header('www-authenticate', 'Bearer error="invalid_token"')
-        .send({ errors: [{ message, extensions: { code: 'UNAUTHENTICATED' } }] })
+      refusals.set(request, prepareRefusal(error, reply))
     }
   })
+  sendAfterCors(app, refusals)
+
+  function identify(request: FastifyRequest): Identity | undefined {
+    // A hook that asks before the refusal has been sent must not take the request for an anonymous one.
+    const refusal = refusals.get(request)
+    if (refusal) throw refusal
+    return identities.get(request)
+  }
 
   const hasKey = Boolean(environment.JWT_SECRET ?? environment.JWT_JWKS_URL)
   return {
-    identify: hasKey ? (request) => identities.get(request) : undefined,
+    identify: hasKey ? identify : undefined,
     cursorSecret: environment.CURSOR_SECRET ?? environment.JWT_SECRET,
   }
 }
 
-function verifierFor(environment: Environment, log: FastifyBaseLogger): Verify {
-  const { JWT_SECRET: secret, JWT_JWKS_URL: url } = environment
-  const claims = { issuer: environment.JWT_ISSUER, audience: environment.JWT_AUDIENCE }
-  if (secret && url)
-    throw new CommandError('Set only one of the variables JWT_SECRET and JWT_JWKS_URL')
-  if (url) {
-    if (!/^https?:\/\//.test(url) || !URL.canParse(url))
-      throw new CommandError('The variable JWT_JWKS_URL must be an https:// URL')
-    const keys = createRemoteJWKSet(new URL(url))
-    return (token) => jwtVerify(token, keys, claims)
+/** Logs why a token has not passed, and sets the header that tells the client what to do. */
+function prepareRefusal(error: unknown, reply: FastifyReply): Refusal {
+  if (error instanceof errors.JOSEError) {
+    const message =
+      error instanceof errors.JWTExpired ? 'The token has expired' : 'The token is not valid'
+    reply.log.info({ reason: error.message }, message)
+    reply.header('www-authenticate', 'Bearer error="invalid_token"')
+    const extensions = { code: 'UNAUTHENTICATED' }
+    return Object.assign(new Error(message), { statusCode: 401, extensions })
   }
-  if (!secret) {
-    log.warn('Nobody can log in: set JWT_SECRET or JWT_JWKS_URL')
-    return () => Promise.reject(new errors.JWTInvalid('There is no key to verify it with'))
+  const message = 'Tokens cannot be verified at the moment'
+  if (error instanceof KeysUnavailableError) reply.log.warn({ reason: error.message }, message)
+  else reply.log.error({ err: error }, message)
+  reply.header('retry-after', FETCH_INTERVAL_MS / 1000)
+  return Object.assign(new Error(message), { statusCode: 503 })
+}
+
+/**
+ * A page cannot read a response that lacks CORS headers, and would never learn that it needs a new token. A sub-plugin
+ * adds those in a hook that runs after ours. So refusals are sent by each route's own hooks, which run after the app's.
+ */
+function sendAfterCors(app: FastifyInstance, refusals: WeakMap<FastifyRequest, Refusal>): void {
+  const refuse: onRequestHookHandler = (request, reply, done) => {
+    const refusal = refusals.get(request)
+    if (!refusal) return done()
+    const { statusCode, message, extensions } = refusal
+    reply.code(statusCode).send({ errors: [{ message, extensions }] })
   }
-  const key = Buffer.from(secret)
-  if (key.length < MIN_SECRET_BYTES)
-    log.warn(`JWT_SECRET has fewer than ${MIN_SECRET_BYTES} bytes, so it may be guessed`)
-  return (token) => jwtVerify(token, key, { ...claims, algorithms: ['HS256', 'HS384', 'HS512'] })
+  // Before the body is read, unless the CORS hook may be one of a later phase.
+  const refuseEarly: onRequestHookHandler = (request, reply, done) => {
+    if (request.headers.origin && !reply.hasHeader('access-control-allow-origin')) done()
+    else refuse.call(app, request, reply, done)
+  }
+  app.addHook('onRoute', (route) => {
+    route.onRequest = [refuseEarly, ...toArray(route.onRequest)]
+    route.preHandler = [refuse, ...toArray(route.preHandler)]
+  })
 }

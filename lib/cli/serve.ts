@@ -6,6 +6,8 @@ import { commandEnvironment } from './project/environment.js'
 import { importPlugins, pluginOption } from './project/host-plugins.js'
 import { existingConfigFile, siteCommand, type Invocation } from './project/site.js'
 import { buildApp } from './serve/build-app.js'
+import { Connections } from './serve/connections.js'
+import { shutDownOnSignal } from './serve/shutdown.js'
 import { watchSite } from './serve/watch.js'
 
 interface ServeOptions extends Invocation {
@@ -37,9 +39,11 @@ async function serve(options: ServeOptions): Promise<void> {
   const port = options.port ?? environment.PORT ?? 3000
   const host = options.host ?? environment.HOST ?? '127.0.0.1'
 
+  const connections = new Connections()
+  const beforeClose = (): Promise<void> => connections.closed()
   const service: Service = options.watch
     ? await watchSite({ configFile, environment }, options)
-    : await buildApp({ configFile, environment, ...(await importPlugins(options)) })
+    : await buildApp({ configFile, environment, beforeClose, ...(await importPlugins(options)) })
   try {
     await service.listen({ port, host })
   } catch (error) {
@@ -48,17 +52,11 @@ async function serve(options: ServeOptions): Promise<void> {
     throw new CommandError(`Port ${port} is in use. Choose another with --port or PORT`)
   }
 
-  for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void shutDown(service))
+  connections.follow(service.server)
+  shutDownOnSignal(service, connections)
   const address = service.server.address() as AddressInfo
   const origin = `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`
   console.log(`GraphQL:  ${origin}/graphql\nGraphiQL: ${origin}/graphiql`)
-}
-
-/** Takes no new requests, and ends when those that are running have been answered. */
-async function shutDown(service: Service): Promise<void> {
-  // A keep-alive connection that is busy now stays open after its response, and would delay the exit.
-  const timer = setInterval(() => service.server.closeIdleConnections(), 50)
-  await service.close().finally(() => clearInterval(timer))
 }
 
 function parsePort(text: string): number {

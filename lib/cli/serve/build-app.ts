@@ -10,13 +10,15 @@ import { PLUGIN_TIMEOUT_MS } from '../project/quiet-app.js'
 export interface ServedSite extends HostCode {
   readonly configFile: string
   readonly environment: Environment & { DATABASE_URL: string }
+  /** Awaited once the app has stopped listening, before its plugins and its database are closed. */
+  readonly beforeClose?: () => Promise<void>
 }
 
 type Register = (app: FastifyInstance, options: TypographOptions) => Promise<unknown>
 
 /** The app that `serve` runs, ready but not listening. */
 export async function buildApp(
-  { configFile, environment, plugins, extensions }: ServedSite,
+  { configFile, environment, plugins, extensions, beforeClose }: ServedSite,
   register: Register = async (app, options) => app.register(typograph, options),
 ): Promise<FastifyInstance> {
   const { useBearerTokens } = await import('../project/logins.js')
@@ -45,6 +47,8 @@ export async function buildApp(
     if (!app.hasRoute({ method: 'GET', url: '/' })) {
       app.get('/', (_request, reply) => reply.redirect('/graphiql'))
     }
+    // The last `onClose` hook runs first.
+    if (beforeClose) app.addHook('onClose', beforeClose)
     await app.ready()
     return app
   } catch (error) {

@@ -17,6 +17,7 @@ export class Switchboard {
   readonly server = createServer((request, response) => this.#route(request, response))
   readonly #closing = new Set<Promise<unknown>>()
   #current: Line | undefined
+  #isClosed = false
 
   async listen(address: { port: number; host: string }): Promise<void> {
     await once(this.server.listen(address), 'listening')
@@ -25,6 +26,7 @@ export class Switchboard {
   switchTo(app: FastifyInstance): void {
     this.#retire()
     this.#current = { app, running: new Set() }
+    if (this.#isClosed) return this.#retire()
     this.server.keepAliveTimeout = app.server.keepAliveTimeout
     for (const event of SOCKET_EVENTS) {
       this.server.removeAllListeners(event)
@@ -33,17 +35,22 @@ export class Switchboard {
     }
   }
 
-  async close(): Promise<void> {
+  /** `loading` is a load that is under way. The server stops listening at once, and that app is closed too. */
+  async close(loading?: Promise<void>): Promise<void> {
+    this.#isClosed = true
     const closed = new Promise((resolve) => this.server.close(resolve))
     this.#retire()
+    await loading
     await Promise.all([closed, ...this.#closing])
   }
 
   #route(request: IncomingMessage, response: ServerResponse): void {
     if (!this.#current) {
-      const errors = [{ message: 'No schema is being served. The output of the server says why' }]
+      const message = this.#isClosed
+        ? 'The server is shutting down'
+        : 'No schema is being served. The output of the server says why'
       response.writeHead(503, { 'content-type': 'application/json' })
-      return void response.end(JSON.stringify({ errors }))
+      return void response.end(JSON.stringify({ errors: [{ message }] }))
     }
     const { app, running } = this.#current
     const end = new Promise<void>((resolve) => response.once('close', resolve))

@@ -55,8 +55,7 @@ class WatchedSite extends Switchboard {
 
   override async close(): Promise<void> {
     this.#stop.abort()
-    await this.#following
-    await super.close()
+    await super.close(this.#following)
     await this.#shared?.close()
   }
 

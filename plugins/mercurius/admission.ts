@@ -33,7 +33,7 @@ export class Admission {
     const caller = callerOf(runtime, { request, graphql: context })
     function fail(error: unknown): never {
       const isOurs = error instanceof WriteError || isRefusal(error)
-      if (!isOurs) throwMasked(error, runtime)
+      if (!isOurs) throwMasked(error, runtime, request?.log)
       throw requestError(
         [error instanceof WriteError ? clientError(error.code, error.message) : error],
         context,

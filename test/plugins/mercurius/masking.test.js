@@ -56,7 +56,7 @@ async function failingAt(t, place, { subscription = { fullWsTransport: true }, l
 
 const QUERY_HOOKS = ['preParsing', 'preValidation', 'preExecution', 'onResolution']
 const HOOKS = [...QUERY_HOOKS, 'preSubscriptionParsing', 'preSubscriptionExecution']
-const IN_QUERIES = [...QUERY_HOOKS, 'resolver', 'Mercurius resolver']
+const IN_QUERIES = ['identify', ...QUERY_HOOKS, 'resolver', 'Mercurius resolver']
 const IN_SUBSCRIPTIONS = [...HOOKS.slice(-2), 'subscribe', 'event', 'event resolver']
 
 function assertMaskedAndLogged(t, api, answer, place) {

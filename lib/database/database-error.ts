@@ -3,6 +3,8 @@ import type { GraphQLError } from 'graphql'
 import type { AccessOptions } from '../api/access.js'
 import { clientError, codeOf, inputError, messageOf } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
+import { isUnknownOutcome } from '../limits/unknown-outcome.js'
+import { isObject } from '../util/type-guards.js'
 import type { Database } from './database.js'
 import type { Dialect } from './dialect.js'
 
@@ -15,15 +17,40 @@ export class NoConnectionError extends Error {
   }
 }
 
+/** A connection has gone silent, and we have stopped waiting for it. */
+export class NoAnswerError extends Error {
+  override readonly name = 'NoAnswerError'
+
+  constructor() {
+    super('The database does not answer')
+  }
+}
+
 const NETWORK_ERROR = /^E(CONN\w+|PIPE|TIMEDOUT|NOTFOUND|HOSTUNREACH|AI_AGAIN)$/
 
 /** The server is down or starting, or has dropped the connection. */
 export function isOutage(error: unknown, dialect: Dialect): boolean {
   return (
     error instanceof NoConnectionError ||
+    error instanceof NoAnswerError ||
     NETWORK_ERROR.test(codeOf(error) ?? '') ||
     dialect.failureOf(error) === 'outage'
   )
+}
+
+/** Whether the statement that failed with this error may have been carried out all the same. */
+export function wasLeftUnanswered(error: unknown, dialect: Dialect): boolean {
+  const wasNeverSent =
+    error instanceof NoConnectionError ||
+    (isObject(error) && (error.syscall === 'connect' || error.syscall === 'getaddrinfo'))
+  return !wasNeverSent && (isOutage(error, dialect) || dialect.failureOf(error) === 'unanswered')
+}
+
+const readOnlyOnPurpose = new WeakSet<object>()
+
+/** Marks the refusal of a write in a read-only transaction or on a replica, which is no fault of the database. */
+export function markReadOnlyOnPurpose(error: object): void {
+  readOnlyOnPurpose.add(error)
 }
 
 export function isPoolExhausted(error: unknown): boolean {
@@ -56,6 +83,7 @@ export function databaseError(
   log: FastifyBaseLogger,
   sql?: string,
 ): GraphQLError {
+  if (isUnknownOutcome(error)) return error
   if (database.dialect.isInputError(error)) {
     log.info({ err: forLog(error), sql }, 'The database refused a value')
     return inputError('An argument has a value that the database cannot hold')
@@ -72,6 +100,8 @@ export function databaseError(
       `No database connection came free within ${limits.connectionWaitMs} ms (limits.connectionWaitMs)`,
     )
   }
+  if (database.dialect.failureOf(error) === 'readOnly' && !readOnlyOnPurpose.has(error as object))
+    return clientError('DATABASE_UNAVAILABLE', 'The database is read-only')
   return isOutage(error, database.dialect)
     ? clientError('DATABASE_UNAVAILABLE', 'The database cannot be reached')
     : clientError('DATABASE_ERROR', 'The database could not answer this query')

@@ -7,6 +7,7 @@ import type { Deadline } from '../limits/deadline.js'
 import type { TracedSystem } from '../tracing/traced-system.js'
 import type { CatalogReading } from './catalog-reading.js'
 import type { PoolLimits } from './database.js'
+import type { Runner } from './pool-keeper.js'
 import type { PreparedQuery } from './prepared-query.js'
 import type { Settings } from './settings.js'
 import type { Phrase } from './words.js'
@@ -15,6 +16,10 @@ import type { Phrase } from './words.js'
 export type Failure =
   /** The server is down or starting, or has dropped the connection. */
   | 'outage'
+  /** The driver has stopped waiting for the answer, at a timeout of its own. */
+  | 'unanswered'
+  /** The server, the session or the transaction takes no writes. */
+  | 'readOnly'
   /** The statement was aborted to break a deadlock, and may succeed if it is run again. */
   | 'deadlock'
   /** A replica cancelled it in order to keep up with the primary. */
@@ -84,6 +89,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
 
   /** Cancels the runs of a statement that have passed the timeout, on a driver that cannot do so itself. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>
+  /** Whether any session that may be ours has been running a statement for `ms`. Rejects if that cannot be told. */
+  isAtWork(this: void, runner: Runner, ms: number): Promise<boolean>
   /** `db` with session settings that apply to its own statements only. Missing where they are not supported. */
   readonly underSettings?: (
     db: AnyKysely,
@@ -267,6 +274,7 @@ export type Spelling = Omit<
   | 'readCatalog'
   | 'checkConnection'
   | 'explain'
+  | 'isAtWork'
 >
 
 /** What a server has turned out to be, and how to speak to it. */
@@ -288,9 +296,15 @@ export interface DatabaseKind extends Pick<Dialect, 'isOwnError'> {
   readonly replicaUrls?: RegExp
   /** Those that name a directory, and so hold no password. */
   readonly embeddedUrls?: RegExp
-  connect(url: string, limits: PoolLimits, warn: (message: string) => void): Promise<KyselyDialect>
+  connect(url: string, options: PoolOptions): Promise<KyselyDialect>
   /** Undefined if the adapter is another database's. */
   driverOf(adapter: DialectAdapter): DriverTraits | undefined
+}
+
+export interface PoolOptions {
+  readonly limits: PoolLimits
+  readonly warn: (message: string) => void
+  readonly isReplica: boolean
 }
 
 export interface DriverTraits {

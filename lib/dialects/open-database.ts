@@ -3,7 +3,7 @@ import { Kysely } from 'kysely'
 import { DatabaseConnectionError, InvalidOptionsError } from '../api/errors.js'
 import { DEFAULT_LIMITS } from '../api/limits.js'
 import type { AnyKysely } from '../api/sql.js'
-import { NoConnectionError, wasThrownInDriver } from '../database/database-error.js'
+import { NoAnswerError, NoConnectionError, wasThrownInDriver } from '../database/database-error.js'
 import type { Database, DatabaseSource, PoolLimits } from '../database/database.js'
 import type { DatabaseKind, DriverTraits, ServerKind } from '../database/dialect.js'
 import { Replicas } from '../database/replicas.js'
@@ -11,7 +11,10 @@ import { explainConnectionError } from '../database/tls.js'
 import { withoutSecrets } from '../database/urls.js'
 import { versionWarning } from '../database/versions.js'
 import { adapterOf, isKysely } from '../internals/kysely.js'
+import { GRACE_MS } from '../limits/deadline.js'
+import { isUnknownOutcome } from '../limits/unknown-outcome.js'
 import { traceStatements } from '../tracing/trace-statements.js'
+import { settleWithin } from '../util/timers.js'
 import { mysql } from './mysql/index.js'
 import { postgres } from './postgres/index.js'
 
@@ -25,8 +28,8 @@ export async function openDatabase(
   assertOneSource({ db, databaseUrl })
   const warnings: string[] = []
   const warn = (message: string): void => void warnings.push(message)
-  const connectTo = async (url: string): Promise<AnyKysely> =>
-    new Kysely({ dialect: await kindOfUrl(url).connect(url, limits, warn) })
+  const connectTo = async (url: string, isReplica = false): Promise<AnyKysely> =>
+    new Kysely({ dialect: await kindOfUrl(url).connect(url, { limits, warn, isReplica }) })
 
   const instance = db ?? (await connectTo(String(databaseUrl)))
   const { kind, driver } = kindOfInstance(instance)
@@ -37,10 +40,15 @@ export async function openDatabase(
     )
   // A pool connects on its first use, so these need no closing if the start fails.
   const replicaDbs = await Promise.all(
-    (log ? replicaUrls : []).map(async (url: string) => [url, await connectTo(url)] as const),
+    (log ? replicaUrls : []).map(async (url: string) => [url, await connectTo(url, true)] as const),
   )
 
-  const server = await examine(kind, instance.withoutPlugins()).catch(async (error) => {
+  const examining = examine(kind, instance.withoutPlugins())
+  // Our own drivers notice a silent connection. The embedded one may take long to start.
+  const examined = driver.cancelsItself
+    ? examining
+    : settleWithin(limits.connectionWaitMs + GRACE_MS, examining, () => new NoAnswerError())
+  const server = await examined.catch(async (error) => {
     if (!db) await instance.destroy().catch(() => {})
     const name = databaseUrl
       ? ` ${kind.embeddedUrls?.test(databaseUrl) ? databaseUrl : withoutSecrets(databaseUrl)}`
@@ -70,6 +78,8 @@ export async function openDatabase(
     replicas,
     isDriverError: (error) =>
       error instanceof NoConnectionError ||
+      error instanceof NoAnswerError ||
+      isUnknownOutcome(error) ||
       wasThrownInDriver(error) ||
       KINDS.some(({ isOwnError }) => isOwnError(error)),
     close: async () =>

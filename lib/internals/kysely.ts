@@ -53,10 +53,21 @@ export function withConnectionMethods(
   db: AnyKysely,
   override: (connection: DatabaseConnection) => Partial<DatabaseConnection> | undefined,
 ): AnyKysely {
+  return aroundConnections(db, (own, use) => use(withMethods(own, override(own))))
+}
+
+/** An instance with the pool, driver and plugins of `db`, which calls `lend` with each connection that it takes. */
+export function aroundConnections(
+  db: AnyKysely,
+  lend: <T>(
+    connection: DatabaseConnection,
+    use: (connection: DatabaseConnection) => Promise<T>,
+  ) => Promise<T>,
+): AnyKysely {
   const executor = db.getExecutor()
   const overriding = executor.withConnectionProvider({
     provideConnection: (use, ...options) =>
-      executor.provideConnection((own) => use(withMethods(own, override(own))), ...options),
+      executor.provideConnection((own) => lend(own, use), ...options),
   })
   // Kysely has no method that swaps an instance's executor, but `withoutPlugins` asks the executor for a new one.
   const copy = db.withoutPlugins()

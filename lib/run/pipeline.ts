@@ -54,7 +54,10 @@ export class Pipeline {
     if (group.length === 1) return first.resolve(this.#runAlone(first.query))
 
     const start = performance.now()
-    const query: PreparedQuery = { ...first.query, runs: group.map((run) => run.query) }
+    const runs = group.map((run) => run.query)
+    // A read stops waiting at its own deadline. An insert waits for its group, which must end in time for each.
+    const deadline = first.query.needs?.storesValues ? earliestOf(runs) : first.query.deadline
+    const query: PreparedQuery = { ...first.query, runs, deadline }
     try {
       const { rows } = await this.#db.executeQuery<Rows>(query)
       this.#groupSize = groupSizeAfter(start, rows)
@@ -76,6 +79,11 @@ export class Pipeline {
     this.#groupSize = groupSizeAfter(start, [rows])
     return rows
   }
+}
+
+function earliestOf(queries: readonly PreparedQuery[]): PreparedQuery['deadline'] {
+  const timeOf = ({ deadline }: PreparedQuery): number => deadline?.remainingMs ?? Infinity
+  return queries.reduce((a, b) => (timeOf(b) < timeOf(a) ? b : a)).deadline
 }
 
 /** How many runs the next group may have, judged by the time and the size of the last results. */

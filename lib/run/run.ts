@@ -1,14 +1,24 @@
 import { sql, type QueryResult } from 'kysely'
 import type { AnyKysely } from '../api/sql.js'
-import { databaseError, isOutage, isPoolExhausted } from '../database/database-error.js'
+import {
+  NoConnectionError,
+  databaseError,
+  isOutage,
+  isPoolExhausted,
+  wasLeftUnanswered,
+} from '../database/database-error.js'
 import type { PreparedQuery, Statement } from '../database/prepared-query.js'
 import type { Replica } from '../database/replicas.js'
 import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import { isRefusal } from '../limits/limit-error.js'
 import type { Scope } from '../runtime/scope.js'
+import { Loan, pastDeadline, probe, whileServerIsIdle } from './loan.js'
 import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
+import { mayWrite, reportUnanswered } from './unanswered-writes.js'
+
+export { withinTime } from './loan.js'
 
 /** Who a statement is sent for, where to, and within which limits. */
 export interface Sender
@@ -20,6 +30,8 @@ export interface Sender
 
 /** A connection that fails this soon was dead already, so a read is sent once more. */
 const DEAD_ON_ARRIVAL_MS = 50
+
+const MAX_CANCELS = 20
 
 /**
  * Runs one of our statements, under its sender's deadline, session settings and budget. A read fails with
@@ -94,9 +106,9 @@ export function throughRunner(db: AnyKysely, witness: Witness): AnyKysely {
   }))
 }
 
-/** Rejects if the database cannot be reached. */
-export async function ping(db: AnyKysely, witness: Witness): Promise<void> {
-  await sql`select 1`.execute(throughRunner(db, witness))
+/** Rejects if the database does not answer within `ms`. */
+export async function ping(db: AnyKysely, ms: number, witness: Witness): Promise<void> {
+  await probe(db, ms, (lent) => sql`select 1`.execute(throughRunner(lent, witness)))
 }
 
 function textOf(statement: Statement, { runtime, deadline }: Sender): string {
@@ -117,13 +129,15 @@ async function send<Row>(
   const replica = isRead ? sender.replica : undefined
   const db = replica?.db ?? sender.primary
 
-  const needsWatching = isRead && !replica && !runtime.database.cancelsItself && !db.isTransaction
-  const watch = needsWatching ? cancelWhenOverdue(query, sender) : undefined
+  // Our own drivers watch their statements, and a transaction is watched as a whole.
+  const needsWatching = !replica && !runtime.database.cancelsItself && !db.isTransaction
+  const watch = needsWatching && isRead ? cancelWhenOverdue(query, sender) : undefined
   const start = performance.now()
   try {
     const isOwnDriver = replica !== undefined || runtime.database.pipelines
     if (isOwnDriver && statement.mayBePipelined && query.statementName)
       return { rows: (await pipelineFor(statement, db, dialect).run(query)) as Row[] }
+    if (needsWatching) return await sendOnHostPool<Row>(query, isRead, sender)
     // Our own driver sends `query.settings` in the same round trip. Any other needs a transaction for them.
     const target = isOwnDriver && query.takesTextRows ? db : sender.caller.through(db)
     return await target.executeQuery<Row>(query)
@@ -131,6 +145,10 @@ async function send<Row>(
     const durationMs = performance.now() - start
     if (deadline?.remainingMs === 0)
       log.warn({ sql: compiled.sql, durationMs }, 'A statement ran out of time')
+    const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
+    if (replica && isLost) markDown(replica, error, runtime)
+    if (!isRead && !db.isTransaction && wasLeftUnanswered(error, dialect) && mayWrite(compiled))
+      throw reportUnanswered(error, log, deadline)
     deadline?.assertNotPassed()
 
     const needs = dialect.needsAfter?.(error, query.needs ?? {})
@@ -141,11 +159,7 @@ async function send<Row>(
     }
     if (!isRead || isRefusal(error)) throw error
 
-    const isLost = isOutage(error, dialect) && !isPoolExhausted(error)
     if (replica && (isOutage(error, dialect) || dialect.failureOf(error) === 'replicaConflict')) {
-      // With the app's log, since the probes go on after this request has ended.
-      const probe = (): Promise<void> => ping(replica.db, { runtime, log: runtime.log })
-      if (isLost) runtime.database.replicas?.markDown(replica, error, probe)
       sender.replica = undefined
       return await send(query, statement, sender)
     }
@@ -157,17 +171,49 @@ async function send<Row>(
   }
 }
 
+function markDown(replica: Replica, error: unknown, runtime: Scope['runtime']): void {
+  // With the app's log, since the probes go on after this request has ended.
+  const { database, limits, log } = runtime
+  database.replicas?.markDown(replica, error, () =>
+    ping(replica.db, limits.connectionWaitMs, { runtime, log }),
+  )
+}
+
+/** A host's driver would wait for a silent connection without end. */
+async function sendOnHostPool<Row>(
+  query: PreparedQuery,
+  isRead: boolean,
+  { runtime, caller, primary, deadline }: Sender,
+): Promise<QueryResult<Row>> {
+  const hasDeadline = deadline !== undefined && !deadline.isEndless
+  // `run` stops waiting for it.
+  if (isRead && hasDeadline) return caller.through(primary).executeQuery<Row>(query)
+  const loan = new Loan(primary)
+  try {
+    const sending = caller.through(loan.db).executeQuery<Row>(query)
+    const watch = hasDeadline ? pastDeadline(deadline) : whileServerIsIdle(runtime)
+    return await loan.until(sending, watch)
+  } catch (error) {
+    const wasNeverSent = !loan.hasConnected && isOutage(error, runtime.database.dialect)
+    throw wasNeverSent ? new NoConnectionError(error) : error
+  }
+}
+
 /** A host's driver knows nothing of deadlines, so the server is asked to cancel the statement. */
 function cancelWhenOverdue(query: PreparedQuery, sender: Sender): NodeJS.Timeout | undefined {
   const { limits, database } = sender.runtime
   const { cancelOverdue } = database.dialect
   let cancelling: Promise<unknown> | undefined
   if (!cancelOverdue) return undefined
+  let attempts = 0
   const cancel = (): void => {
+    // On a silent connection, the statement never ends.
+    if (++attempts === MAX_CANCELS) clearInterval(timer)
     cancelling ??= cancelOverdue(throughRunner(sender.primary, sender), query.sql, limits.timeoutMs)
       .catch(() => {})
       .finally(() => (cancelling = undefined))
   }
   // Repeatedly: a statement that has waited for a connection is not yet overdue in the server's eyes.
-  return setInterval(cancel, Math.min(limits.timeoutMs + 100, 2 ** 31 - 1))
+  const timer = setInterval(cancel, Math.min(limits.timeoutMs + 100, 2 ** 31 - 1))
+  return timer.unref()
 }

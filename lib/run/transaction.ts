@@ -10,7 +10,9 @@ import { sqlOf, withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Caller } from '../runtime/caller.js'
 import type { Scope } from '../runtime/scope.js'
+import { transact } from './outermost-transaction.js'
 import { throughRunner } from './run.js'
+import { doubtingWrites } from './unanswered-writes.js'
 import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
@@ -81,7 +83,10 @@ export function forHostCode(db: AnyKysely, scope: Scope): AnyKysely {
     transformResult: async ({ result }) => result,
   }
   // A transaction has gone through the runner since it began.
-  const watched = db.isTransaction ? db.withPlugin(noting) : throughRunner(db, scope)
+  let watched = db.isTransaction ? db.withPlugin(noting) : throughRunner(db, scope)
+  // A host's driver gets no stand-ins for its connections: see `throughRunner`.
+  if (!db.isTransaction && database.cancelsItself && scope.operation.writingFor !== undefined)
+    watched = doubtingWrites(watched, scope)
   return watched.withPlugin(deadlinePlugin(scope.deadline))
 }
 
@@ -142,12 +147,10 @@ function inTransaction<T>(
   deadline: Deadline | undefined,
   runIn: (unit: Unit) => Promise<T>,
 ): Promise<[T, Unit['afterCommit']]> {
-  const { plain, dialect, mayHideRollback, cancelsItself } = scope.runtime.database
+  const { dialect } = scope.runtime.database
   const state: ConnectionState = {}
-  async function run(db: AnyKysely): Promise<[T, Unit['afterCommit']]> {
-    deadline?.assertNotPassed()
-    const endLimit =
-      deadline && !cancelsItself ? await dialect.limitTransaction?.(db, plain, deadline) : undefined
+  const needsUnlock = (): boolean => state.hasLocked === true
+  return transact(scope, { caller, deadline, needsUnlock }, async (db) => {
     const unit: Unit = {
       db: dialect.deadlockEndsTransaction ? notingDeadlocks(db, dialect, state) : db,
       caller,
@@ -159,24 +162,8 @@ function inTransaction<T>(
       lastCall: Promise.resolve(),
       isOpen: true,
     }
-    const result = await runIn(unit).finally(endLimit)
-    // If `work` has caught a failed statement's error, this fails too. A host's driver might report the COMMIT as done.
-    if (mayHideRollback) await sql`select 1`.execute(db)
-    deadline?.assertNotPassed()
-    return [result, unit.afterCommit]
-  }
-
-  return throughRunner(caller.through(plain), scope)
-    .connection()
-    .execute(async (connection) => {
-      try {
-        // At this level, a write that has waited for a lock sees what the lock's holder has written.
-        return await connection.transaction().setIsolationLevel('read committed').execute(run)
-      } finally {
-        // If this fails, the connection is gone and its locks with it.
-        if (state.hasLocked) await dialect.unlock?.execute(connection).catch(() => {})
-      }
-    })
+    return [await runIn(unit), unit.afterCommit]
+  })
 }
 
 /** Sees the failure of every statement in the transaction, also one that the host's code sends and catches. */

@@ -1,4 +1,3 @@
-import { setTimeout } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import { forLog } from '../../lib/database/database-error.js'
 import { ping } from '../../lib/run/run.js'
@@ -11,7 +10,7 @@ export async function health(app: FastifyInstance): Promise<void> {
   let probe: Promise<boolean> | undefined
   async function reachDatabase(): Promise<boolean> {
     try {
-      await ping(app.typograph.db, { log: app.log })
+      await ping(app.typograph.db, READY_TIMEOUT_MS, { log: app.log })
       return true
     } catch (error) {
       app.log.warn({ err: forLog(error) }, 'The database does not answer')
@@ -23,8 +22,7 @@ export async function health(app: FastifyInstance): Promise<void> {
 
   app.get('/health', async () => ({ status: 'ok' }))
   app.get('/ready', async (_request, reply) => {
-    const tooLate = setTimeout(READY_TIMEOUT_MS, false, { ref: false })
-    const isReady = await Promise.race([(probe ??= reachDatabase()), tooLate])
+    const isReady = await (probe ??= reachDatabase())
     return reply.code(isReady ? 200 : 503).send({ status: isReady ? 'ok' : 'unavailable' })
   })
 }

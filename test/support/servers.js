@@ -68,8 +68,8 @@ export async function execute(url, text) {
   return (await client.query(text).finally(() => client.end())).rows
 }
 
-/** A new PostgreSQL server or, given `primary`, a streaming replica of that one. */
-export async function startPostgres(t, primary, { certificate } = {}) {
+/** A new PostgreSQL server or, given `primary`, a streaming replica of that one. `logins` has a method by user. */
+export async function startPostgres(t, primary, { certificate, logins } = {}) {
   const [directory, port] = [ownDirectory(), await freePort()]
   const tool = (name, ...args) =>
     promisify(execFile)(join(TEST_POSTGRES_BIN, name), args, { ...account(), cwd: directory })
@@ -94,6 +94,10 @@ export async function startPostgres(t, primary, { certificate } = {}) {
     copyCertificate(certificate, directory)
     appendFileSync(join(directory, 'postgresql.conf'), 'ssl = on\n')
   }
+  if (logins) {
+    const lines = Object.entries(logins).map(([user, method]) => `host all ${user} all ${method}\n`)
+    writeFileSync(join(directory, 'pg_hba.conf'), `${lines.join('')}host all all all trust\n`)
+  }
 
   const server = {
     port,
@@ -110,12 +114,12 @@ export async function startPostgres(t, primary, { certificate } = {}) {
 }
 
 /** PgBouncer in transaction mode, with fewer server connections than our pool has. */
-export async function startPgBouncer(t, postgres) {
+export async function startPgBouncer(t, postgres, { poolSize = 3 } = {}) {
   const [directory, port] = [ownDirectory(), await freePort()]
   writeFileSync(
     join(directory, 'pgbouncer.ini'),
-    `[databases]\npostgres = host=127.0.0.1 port=${postgres.port} user=postgres
-[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 3\n`,
+    `[databases]\n* = host=127.0.0.1 port=${postgres.port} user=postgres
+[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = ${port}\nunix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = ${poolSize}\n`,
   )
   const child = spawn(TEST_PGBOUNCER, ['pgbouncer.ini'], {
     ...account(),

@@ -1,30 +1,60 @@
-import type { DatabaseConnection, QueryResult } from 'kysely'
-import type { Connection, ResultSetHeader } from 'mysql2'
+import type { QueryResult } from 'kysely'
+import type { PoolConnection } from 'mysql2'
+import { NoAnswerError, markReadOnlyOnPurpose } from '../../database/database-error.js'
+import type { CuttableConnection, PoolKeeper } from '../../database/pool-keeper.js'
 import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
-import type { Deadline } from '../../limits/deadline.js'
+import { GRACE_MS, type Deadline } from '../../limits/deadline.js'
+import { isRefusal } from '../../limits/limit-error.js'
+import { settleWithin } from '../../util/timers.js'
+import { errorCodes, isInReadOnlyTransaction } from './error-codes.js'
+import { killerFor } from './kill.js'
 import { QuerySender, type SenderTraits } from './query-sender.js'
-
-/** How long a statement has to end after its deadline, before its connection is cut. */
-const GRACE_MS = 2000
+import { hangUp, runnerOf, socketOf, toQueryResult } from './raw-connection.js'
+import { askSession, type SessionId } from './sessions.js'
 
 export interface ConnectionTraits extends SenderTraits {
-  /** Stops the statement that the connection is running. */
-  readonly kill?: () => Promise<void>
+  /** Whether an overdue statement must be stopped from another connection. */
+  readonly needsKill: boolean
+  readonly session: SessionId
+  /** As it was when it was opened. */
+  readonly isReadOnly: boolean
 }
 
-export class OwnConnection<Raw extends Connection = Connection> implements DatabaseConnection {
-  readonly raw: Raw
+export class PooledConnection implements CuttableConnection {
+  readonly #raw: PoolConnection
   readonly #traits: ConnectionTraits
+  readonly #keeper: PoolKeeper<SessionId>
   readonly #sender: QuerySender
+  readonly #generation: number
+  /** Missing behind a proxy that has numbers of its own, and may lend the session to other clients. */
+  readonly #ownSession: SessionId | undefined
+  #isInUse = true
+  #isClosed = false
+  /** Fails the running statement. */
+  #fail: ((error: Error) => void) | undefined
+  /** A kill that is on its way. It must not hit the connection's next statement. */
+  #killing: Promise<void> | undefined
+  /** The errors with which the server has refused writes since the connection was taken. */
+  #refusedWrites: object[] | undefined
 
-  constructor(raw: Raw, traits: ConnectionTraits) {
-    this.raw = raw
+  constructor(raw: PoolConnection, traits: ConnectionTraits, keeper: PoolKeeper<SessionId>) {
+    this.#raw = raw
     this.#traits = traits
+    this.#keeper = keeper
     this.#sender = new QuerySender(raw, traits)
+    this.#generation = keeper.generation
+    this.#ownSession = Number(traits.session.number) === raw.threadId ? traits.session : undefined
+    raw.on('error', (error: Error) => this.#abandon(error))
+  }
+
+  /** Call this when the pool hands it out. False if it is due to be replaced, and has been closed. */
+  take(): boolean {
+    if (this.#generation !== this.#keeper.generation) this.#retire()
+    return (this.#isInUse = !this.#isClosed)
   }
 
   async *streamQuery<Row>(query: PreparedQuery): AsyncIterableIterator<QueryResult<Row>> {
-    const rows = this.raw.query(this.#textOf(query), [...query.parameters]).stream()
+    const rows = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
     for await (const row of rows) yield { rows: [row as Row] }
   }
 
@@ -35,44 +65,101 @@ export class OwnConnection<Raw extends Connection = Connection> implements Datab
   }
 
   async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
-    const { kill } = this.#traits
     const deadline = deadlineOf(query)
     deadline?.assertNotPassed()
-    const sent = this.#sender.send(query, this.#textOf(query))
-    const result = await (kill && deadline ? this.#within(deadline, sent, kill) : sent)
-    return Array.isArray(result) ? { rows: result as Row[] } : toQueryResult(result)
+    if (this.#isClosed) throw new NoAnswerError()
+    const stopWatching = this.#watch(deadline)
+    try {
+      return toQueryResult(
+        await new Promise((resolve, reject) => {
+          this.#fail = reject
+          this.#sender.send(query, this.#textOf(query)).then(resolve, reject)
+        }),
+      )
+    } catch (error) {
+      const failure = errorCodes.failureOf(error)
+      // After a refusal, a limit was reached in mid-result, and the server is still sending the rest.
+      if (failure === 'outage' || isRefusal(error)) this.#abandon(error as Error)
+      if (failure === 'readOnly') (this.#refusedWrites ??= []).push(error as object)
+      throw error
+    } finally {
+      this.#fail = undefined
+      if (this.#killing) await this.#killing
+      stopWatching()
+    }
   }
 
-  /** Settles like `statement`, which is killed when its time is up. */
-  #within<T>(deadline: Deadline, statement: Promise<T>, kill: () => Promise<void>): Promise<T> {
-    return new Promise((resolve, reject) => {
-      let cut: NodeJS.Timeout | undefined
-      let killing: Promise<void> | undefined
-      const stopWatching = deadline.watch((error) => {
-        killing = kill().catch(() => {})
-        // The server undoes the open transaction of a connection that is gone.
-        cut = setTimeout(() => (this.raw.destroy(), reject(error)), GRACE_MS)
-      })
-      const end = async (): Promise<void> => {
-        stopWatching()
-        // A kill that arrives late must not hit the connection's next statement.
-        if (killing) await killing
-        clearTimeout(cut)
-      }
-      statement.finally(end).then(resolve, reject)
+  /** Sees to it that the statement that is about to be sent comes to an end. Returns what to call then. */
+  #watch(deadline: Deadline | undefined): () => void {
+    if (!deadline || deadline.isEndless)
+      return this.#keeper.watchForSilence(socketOf(this.#raw), this.#ownSession, () =>
+        this.cutOff(),
+      )
+    let timer: NodeJS.Timeout | undefined
+    const stopWatching = deadline.watch(() => {
+      timer = setTimeout(() => this.cutOff(), GRACE_MS)
+      if (this.#traits.needsKill) this.#killing = this.#kill()
     })
+    return () => {
+      stopWatching()
+      clearTimeout(timer)
+    }
   }
-}
 
-function toQueryResult({
-  insertId,
-  affectedRows,
-  changedRows,
-}: ResultSetHeader): QueryResult<never> {
-  return {
-    rows: [],
-    insertId: BigInt(insertId) || undefined,
-    numAffectedRows: BigInt(affectedRows),
-    numChangedRows: BigInt(changedRows),
+  /** Ends when the kill is done. If that cannot be told in time, the connection is given up. */
+  async #kill(): Promise<void> {
+    const killing = this.#keeper.onSpareConnection(async (spare) => {
+      const kill = await killerFor(this.#traits.session, spare)
+      if (!this.#isClosed) await kill?.()
+    })
+    await settleWithin(GRACE_MS, killing, () => new NoAnswerError()).catch((error: Error) => {
+      if (error instanceof NoAnswerError) this.#abandon(error)
+    })
+    this.#killing = undefined
+  }
+
+  cutOff(): void {
+    if (!this.#isClosed) this.#keeper.renewAll({ isNews: false })
+    this.close()
+  }
+
+  close(): void {
+    this.#abandon(new NoAnswerError())
+  }
+
+  /** Hangs up. A session that is in use may hold locks, so the server is told to end it. */
+  #abandon(reason: Error): void {
+    if (this.#isClosed) return
+    this.#isClosed = true
+    this.#fail?.(reason)
+    hangUp(this.#raw)
+    if (this.#isInUse && this.#ownSession) void this.#keeper.endSession(this.#ownSession)
+  }
+
+  #retire(): void {
+    this.#isInUse = false
+    this.close()
+  }
+
+  async release(): Promise<void> {
+    if (this.#refusedWrites) await this.#replaceIfReadOnly(this.#refusedWrites)
+    this.#isInUse = false
+    if (!this.#isClosed) this.#raw.release()
+  }
+
+  /** Asks now that the transaction is over, since that may have been read-only on purpose. */
+  async #replaceIfReadOnly(refusals: readonly object[]): Promise<void> {
+    this.#refusedWrites = undefined
+    if (refusals.every(isInReadOnlyTransaction) && (await this.#isWritable()))
+      return refusals.forEach(markReadOnlyOnPurpose)
+    this.#keeper.renewAll({ isNews: !this.#traits.isReadOnly })
+    this.#retire()
+  }
+
+  #isWritable(): Promise<boolean> {
+    return settleWithin(GRACE_MS, askSession(runnerOf(this.#raw)), () => new NoAnswerError()).then(
+      ({ isReadOnly }) => !isReadOnly,
+      () => false,
+    )
   }
 }

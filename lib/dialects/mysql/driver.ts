@@ -12,14 +12,17 @@ import {
   type PoolConnection,
   type PoolOptions,
 } from 'mysql2'
-import { NoConnectionError } from '../../database/database-error.js'
+import { NoAnswerError, NoConnectionError } from '../../database/database-error.js'
 import type { PoolLimits } from '../../database/database.js'
-import { OwnConnection, type ConnectionTraits } from './connection.js'
-import { askSessionId, killerFor, type SessionId } from './kill.js'
+import { PoolKeeper, type SpareConnection } from '../../database/pool-keeper.js'
+import { settleWithin } from '../../util/timers.js'
+import { PooledConnection, type ConnectionTraits } from './connection.js'
 import { OwnMysqlAdapter } from './own-adapter.js'
 import { PRODUCTS } from './products.js'
+import { hangUp, runnerOf, socketOf, spareConnectionOf } from './raw-connection.js'
 import { askServer } from './server.js'
 import { SESSION } from './session.js'
+import { askSession, endSession, isAtWork, type SessionId } from './sessions.js'
 import { poolSettingsOf } from './url.js'
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */
@@ -36,6 +39,8 @@ export async function createMysqlDialect(
     supportBigNumbers: true,
     bigNumberStrings: true,
   })
+  // `mysql2` listens for a connection's first error only. A second one would end the process.
+  pool.on('connection', (raw) => void raw.on('error', () => {}))
   const adapter = new OwnMysqlAdapter()
   const stock = new MysqlDialect({ pool })
   return {
@@ -56,30 +61,45 @@ interface DriverParts {
 /** Kysely's transactions and savepoints, on connections that know what `PreparedQuery` allows for. */
 class OwnMysqlDriver extends MysqlDriver {
   readonly #parts: DriverParts
-  readonly #connections = new WeakMap<PoolConnection, OwnConnection>()
+  readonly #connections = new Map<PoolConnection, PooledConnection>()
+  readonly #keeper: PoolKeeper<SessionId>
 
   constructor(parts: DriverParts) {
     super({ pool: parts.pool })
     this.#parts = parts
+    // The keeper has its own limit for the login.
+    const openSpare = (): SpareConnection =>
+      spareConnectionOf(createConnection({ ...parts.settings, connectTimeout: 0 }))
+    const sessions = { openSpare, isAtWork, end: endSession }
+    this.#keeper = new PoolKeeper(sessions, parts.limits.connectionWaitMs)
   }
 
   override async acquireConnection(): Promise<DatabaseConnection> {
     const raw = await this.#take()
     const known = this.#connections.get(raw)
-    if (known) return known
+    if (known) return known.take() ? known : this.acquireConnection()
     try {
-      const connection = new OwnConnection(raw, await this.#setUp(raw))
+      const { waitMs } = this.#keeper
+      const traits = await settleWithin(waitMs, this.#setUp(raw), () => new NoAnswerError())
+      const connection = new PooledConnection(raw, traits, this.#keeper)
       this.#connections.set(raw, connection)
+      socketOf(raw).once('close', () => this.#connections.delete(raw))
       return connection
     } catch (error) {
       // Without our settings, it must serve nobody.
-      raw.destroy()
-      throw error
+      hangUp(raw)
+      throw new NoConnectionError(error)
     }
   }
 
-  override async releaseConnection(connection: never): Promise<void> {
-    ;(connection as OwnConnection<PoolConnection>).raw.release()
+  override releaseConnection(connection: never): Promise<void> {
+    return (connection as PooledConnection).release()
+  }
+
+  override destroy(): Promise<void> {
+    return this.#keeper.close(super.destroy(), () => {
+      for (const connection of this.#connections.values()) connection.close()
+    })
   }
 
   /** `mysql2` would wait for a free connection without end. */
@@ -101,25 +121,11 @@ class OwnMysqlDriver extends MysqlDriver {
   }
 
   async #setUp(raw: PoolConnection): Promise<ConnectionTraits> {
-    const plain = new OwnConnection(raw, {})
+    const plain = runnerOf(raw)
     await plain.executeQuery(CompiledQuery.raw(SESSION))
     const server = (this.#parts.adapter.server ??= await askServer(plain))
     const { dialectFor, prepares, needsKill } = PRODUCTS[server.product]
     const { withSettings } = dialectFor(server)
-    if (!needsKill) return { withSettings, prepares }
-
-    const session = await askSessionId(plain)
-    return { withSettings, prepares, kill: () => this.#kill(session) }
-  }
-
-  /** On a connection of its own, since all of the pool's may be waiting for the same lock. */
-  async #kill(session: SessionId): Promise<void> {
-    const other = createConnection(this.#parts.settings).on('error', () => {})
-    try {
-      const kill = await killerFor(session, new OwnConnection(other, {}))
-      await kill?.()
-    } finally {
-      other.end(() => {})
-    }
+    return { withSettings, prepares, needsKill, ...(await askSession(plain)) }
   }
 }

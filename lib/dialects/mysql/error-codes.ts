@@ -15,9 +15,23 @@ const OUT_OF_SORT_MEMORY = 1038
 /** For a database, a table, a column, or what a view is made of. */
 const DENIALS = [1044, 1142, 1143, 1356, 1449]
 
+/** The transaction is read-only, because it was begun so or because its session or server is. */
+const IN_READ_ONLY_TRANSACTION = 1792
+/** The server, InnoDB or the database is read-only. */
+const READ_ONLY = [IN_READ_ONLY_TRANSACTION, 1836, 1874, 3989]
+/** Names the option, which may be `--read-only`, `--super-read-only` or quite another. */
+const PREVENTED_BY_OPTION = 1290
+
 const numberOf = (error: unknown): number => (error as { errno?: number } | undefined)?.errno ?? 0
 /** `mysql2` marks each error after which the connection is gone. */
 const isFatal = (error: unknown): boolean => isObject(error) && error.fatal === true
+
+const isReadOnly = (error: unknown): boolean =>
+  READ_ONLY.includes(numberOf(error)) ||
+  (numberOf(error) === PREVENTED_BY_OPTION && /read.only/.test(messageOf(error)))
+
+export const isInReadOnlyTransaction = (error: unknown): boolean =>
+  numberOf(error) === IN_READ_ONLY_TRANSACTION
 
 export const isOutOfSortMemory = (error: unknown): boolean => numberOf(error) === OUT_OF_SORT_MEMORY
 
@@ -57,6 +71,7 @@ export const errorCodes: ErrorCodes = {
 
   failureOf(error) {
     if (OUTAGES.includes(numberOf(error)) || isFatal(error)) return 'outage'
+    if (isReadOnly(error)) return 'readOnly'
     if (DENIALS.includes(numberOf(error))) return 'denied'
     if (READS_ITS_TARGET.includes(numberOf(error))) return 'readsItsTarget'
     return numberOf(error) === DEADLOCK ? 'deadlock' : undefined

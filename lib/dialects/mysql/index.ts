@@ -12,7 +12,7 @@ export const mysql: DatabaseKind = {
   urls: /^(mysql|mariadb):\/\//,
   isOwnError: errorCodes.isOwnError,
 
-  async connect(url, limits, warn) {
+  async connect(url, { limits, warn }) {
     if (!URL.canParse(url))
       throw new InvalidOptionsError(`Cannot open the database ${withoutSecrets(url)}`)
     const { createMysqlDialect } = await import('./driver.js')

@@ -2,21 +2,8 @@
 
 import { CompiledQuery } from 'kysely'
 import type { Dialect } from '../../database/dialect.js'
-import { askForRow, type Runner } from './server.js'
-
-/** Behind a load balancer, another connection may lead to another server, which has the same numbers. */
-export interface SessionId {
-  readonly number: bigint
-  readonly server: string
-}
-
-export async function askSessionId(connection: Runner): Promise<SessionId> {
-  const { number = '', server = '' } = await askForRow(
-    connection,
-    'select concat(connection_id()) as number, concat(@@server_uuid) as server limit 1',
-  )
-  return { number: BigInt(number), server }
-}
+import type { Runner } from '../../database/pool-keeper.js'
+import { askSessionId, type SessionId } from './sessions.js'
 
 /** What stops a session's statement through the `other` connection. Undefined if that leads to another server. */
 export async function killerFor(

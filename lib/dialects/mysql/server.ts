@@ -1,4 +1,5 @@
-import { CompiledQuery, type QueryResult } from 'kysely'
+import { CompiledQuery } from 'kysely'
+import type { Runner } from '../../database/pool-keeper.js'
 
 /** What a server says of itself. Both products take `mysql://` URLs and the same driver. */
 export interface Server {
@@ -7,11 +8,6 @@ export interface Server {
   readonly version: string
   /** The session's `sql_mode`. */
   readonly modes: readonly string[]
-}
-
-/** A Kysely instance, or one of a driver's connections. */
-export interface Runner {
-  executeQuery(query: CompiledQuery): Promise<QueryResult<unknown>>
 }
 
 /** For a statement whose columns are all text, which no driver's settings convert. */

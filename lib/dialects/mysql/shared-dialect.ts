@@ -3,6 +3,7 @@ import { catalogChanges } from './catalog-changes.js'
 import { allTableNames, readCatalog, type CatalogTraits } from './catalog.js'
 import { errorCodes } from './error-codes.js'
 import { checkConnection } from './session.js'
+import { isAtWork } from './sessions.js'
 import { needsAfter } from './settings.js'
 import { spelling } from './spelling.js'
 import { writing } from './writing.js'
@@ -15,6 +16,7 @@ export function sharedDialect(catalog: CatalogTraits): Omit<Dialect, 'explain'> 
     readCatalog: (db, schemas) => readCatalog(db, schemas, catalog),
     allTableNames,
     checkConnection,
+    isAtWork,
     needsAfter,
     ...catalogChanges(catalog.isIndexIgnored),
     ...spelling,

@@ -2,6 +2,7 @@ import { connect, isIP } from 'node:net'
 import { createConnection, type PoolOptions } from 'mysql2'
 import { InvalidOptionsError, codeOf } from '../../api/errors.js'
 import type { PoolLimits } from '../../database/database.js'
+import { KEEP_ALIVE_MS } from '../../database/pool-keeper.js'
 import { checkOf, takeTls } from '../../database/tls.js'
 import { UrlParameters } from '../../database/url-parameters.js'
 
@@ -12,7 +13,6 @@ const PASSED_ON = [
   'compress',
   'connectAttributes',
   'enableKeepAlive',
-  'keepAliveInitialDelay',
   'idleTimeout',
   'maxIdle',
   'queueLimit',
@@ -65,7 +65,9 @@ export async function poolSettingsOf(
   const serverPublicKey = parameters.takeFile('server-public-key-path', 'serverRSAPublicKeyFile')
   const socketPath = parameters.take('socket', 'unix_socket')
   parameters.takeAll(...OVERRIDDEN)
+  const keepAliveInitialDelay = Number(parameters.take('keepAliveInitialDelay') ?? KEEP_ALIVE_MS)
   const settings: PoolOptions = {
+    keepAliveInitialDelay,
     uri: parameters.urlWith(PASSED_ON),
     connectionLimit: limits.maxConnections,
     connectTimeout: limits.connectionWaitMs,
@@ -105,12 +107,9 @@ function parseSsl(text: string): PoolOptions['ssl'] {
 function streamToAddress({ hostname, port }: URL): Pick<PoolOptions, 'stream'> {
   const host = hostname.replace(/^\[|\]$/g, '')
   if (!isIP(host)) return {}
-  return {
-    stream: () =>
-      Object.assign(connect({ host, port: Number(port || 3306), noDelay: true, keepAlive: true }), {
-        _host: host,
-      }),
-  }
+  const keepAlive = { keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS }
+  const options = { host, port: Number(port || 3306), noDelay: true, ...keepAlive }
+  return { stream: () => Object.assign(connect(options), { _host: host }) }
 }
 
 function offersTls(settings: PoolOptions): Promise<boolean> {

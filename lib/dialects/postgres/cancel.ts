@@ -3,20 +3,18 @@ import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { sql } from 'kysely'
 import type pg from 'pg'
 import type { AnyKysely } from '../../api/sql.js'
+import { GRACE_MS } from '../../limits/deadline.js'
 import { isObject } from '../../util/type-guards.js'
 import { cancelKeyOf, type CancelKey } from './pg-internals.js'
-
-/** How long the server has to act on a cancel request before its connection is cut. */
-const GRACE_MS = 2000
 
 const CANCEL_REQUEST_CODE = 80877102
 const SSL_REQUEST_CODE = 80877103
 
 /**
  * Sends the protocol's cancel request. Unlike `pg_cancel_backend`, it needs no free connection
- * and finds its way through a pooler. Returns a function to call once the statement has ended.
+ * and finds its way through a pooler.
  */
-export function cancelStatement(poolClient: pg.PoolClient): () => void {
+export function cancelStatement(poolClient: pg.PoolClient): void {
   const client = cancelKeyOf(poolClient)
   const { host, port } = client
   const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host)
@@ -27,9 +25,6 @@ export function cancelStatement(poolClient: pg.PoolClient): () => void {
     void stream.resume().write(packet(CANCEL_REQUEST_CODE, client.processID, client.secretKey))
   if (client.ssl) encrypt(socket, client, send)
   else send(socket)
-
-  const timer = setTimeout(() => client.stream.destroy(), GRACE_MS)
-  return () => clearTimeout(timer)
 }
 
 function packet(...numbers: number[]): Buffer {

@@ -6,6 +6,7 @@ import { allTableNames, readCatalog } from './catalog.js'
 import { errorCodes } from './error-codes.js'
 import { explain } from './explain.js'
 import { underSettings } from './session-settings.js'
+import { isAtWork } from './sessions.js'
 import { spelling } from './spelling.js'
 import { writing } from './writing.js'
 
@@ -15,6 +16,7 @@ export const dialect: Dialect = {
   allTableNames,
   checkConnection: async (db) => void (await sql`select 1`.execute(db)),
   cancelOverdue,
+  isAtWork,
   explain,
   underSettings,
   ...catalogChanges,

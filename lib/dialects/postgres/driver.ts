@@ -1,33 +1,21 @@
-import type { DatabaseConnection, Driver, QueryResult } from 'kysely'
+import type { DatabaseConnection, Driver } from 'kysely'
 import type pg from 'pg'
-import { codeOf, messageOf } from '../../api/errors.js'
-import { NoConnectionError } from '../../database/database-error.js'
-import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
-import { isObject } from '../../util/type-guards.js'
+import { messageOf } from '../../api/errors.js'
+import { DEFAULT_LIMITS } from '../../api/limits.js'
+import { NoAnswerError, NoConnectionError } from '../../database/database-error.js'
+import { KEEP_ALIVE_MS, PoolKeeper } from '../../database/pool-keeper.js'
+import { settleWithin } from '../../util/timers.js'
 import {
   OwnPostgresAdapter,
-  PostgresBaseConnection,
   PostgresBaseDialect,
   PostgresBaseDriver,
   TEXT_TYPE_IDS,
-  toQueryResult,
 } from './base-driver.js'
-import { cancelStatement } from './cancel.js'
-import { queryTextRows } from './pg-internals.js'
-import { putFirstOnPath } from './search-path.js'
+import { channelBindingOf } from './channel-binding.js'
+import { clientClassOf, spareConnectionOf } from './client.js'
+import { PreparingConnection, type SharedState } from './connection.js'
+import { endSession, isAtWork } from './sessions.js'
 import { poolSettingsOf } from './url.js'
-
-/** A connection that has prepared this many statements is replaced, which frees them. */
-const MAX_PREPARED_STATEMENTS = 200
-
-/** The statement is unknown, or known already: a pooler swapped the server connection. */
-const POOLER_ERRORS = new Set(['26000', '42P05'])
-
-/** The classes in which a statement fails once a type, column or schema has been replaced under it. */
-const STALE_STATEMENT = /^(0A|3F|42|XX)/
-
-/** With `extra_float_digits` below 1, the server would send floats rounded. */
-const EXACT_FLOATS = `select set_config('extra_float_digits', '1', false) where current_setting('extra_float_digits')::int < 1`
 
 /** Settings for the `pg` pool. The most common are named here; all others are passed on too. */
 export interface PreparedPostgresConfig {
@@ -45,47 +33,60 @@ export class PipeliningAdapter extends OwnPostgresAdapter {}
 /** A Kysely dialect for PostgreSQL that prepares the plugin's statements. It owns its pool. */
 export class PreparedPostgresDialect extends PostgresBaseDialect {
   readonly #config: PreparedPostgresConfig
-  readonly #schema: UrlSchema | undefined
+  readonly #options: DriverOptions
 
-  constructor({
-    onWarning = (message) => process.emitWarning(message),
-    ...config
-  }: PreparedPostgresConfig) {
+  constructor(
+    { onWarning = (message) => process.emitWarning(message), ...config }: PreparedPostgresConfig,
+    { isReplica = false } = {},
+  ) {
     super()
     const { connectionString } = config
-    const { schema, ...fromUrl } = connectionString
+    const { schema, channelBinding, ...fromUrl } = connectionString
       ? poolSettingsOf(connectionString, onWarning)
       : {}
-    this.#schema = schema === undefined ? undefined : { name: schema, warn: onWarning }
+    const binding =
+      channelBinding ?? channelBindingOf(process.env.PGCHANNELBINDING, 'PGCHANNELBINDING')
+    this.#options = { schema, warn: onWarning, isReplica, requiresBinding: binding === 'require' }
     // We read results as text, and group statements into round trips ourselves.
-    this.#config = { ...config, ...fromUrl, binary: false, pipeline: false }
+    this.#config = {
+      ...config,
+      ...fromUrl,
+      ...(binding && { enableChannelBinding: binding !== 'disable' }),
+      binary: false,
+      pipeline: false,
+    }
   }
 
   override createAdapter(): OwnPostgresAdapter {
-    return new PipeliningAdapter(this.#schema?.name)
+    return new PipeliningAdapter(this.#options.schema)
   }
 
   createDriver(): Driver {
-    return new PreparingDriver(this.#config, this.#schema)
+    return new PreparingDriver(this.#config, this.#options)
   }
 }
 
-interface UrlSchema {
-  readonly name: string
-  warn?: (message: string) => void
+interface DriverOptions {
+  /** The one that the URL names. */
+  readonly schema: string | undefined
+  readonly warn: (message: string) => void
+  /** A replica is read-only on purpose, so a write that it refuses is no reason to replace connections. */
+  readonly isReplica: boolean
+  readonly requiresBinding: boolean
 }
 
 class PreparingDriver extends PostgresBaseDriver {
   readonly #config: PreparedPostgresConfig
+  readonly #options: DriverOptions
+  readonly #connections = new Map<pg.PoolClient, PreparingConnection>()
   #pool!: pg.Pool
-  readonly #connections = new WeakMap<pg.PoolClient, PreparingConnection>()
-  readonly #server = { keepsStatements: true }
-  readonly #schema: UrlSchema | undefined
+  #shared!: SharedState
+  #hasWarned = false
 
-  constructor(config: PreparedPostgresConfig, schema: UrlSchema | undefined) {
+  constructor(config: PreparedPostgresConfig, options: DriverOptions) {
     super()
     this.#config = config
-    this.#schema = schema
+    this.#options = options
   }
 
   /** Kysely calls this before the first connection, so an app on another database never loads `pg`. */
@@ -93,14 +94,28 @@ class PreparingDriver extends PostgresBaseDriver {
     const { default: pg } = await import('pg')
     const types = new pg.TypeOverrides()
     for (const id of TEXT_TYPE_IDS) types.setTypeParser(id, (text: string) => text)
-    this.#pool = new pg.Pool({
-      connectionTimeoutMillis: 5000,
+    const { isReplica, requiresBinding } = this.#options
+    const Client = clientClassOf((this.#config.Client ?? pg.Client) as typeof pg.Client, {
+      requiresBinding,
+    })
+    const settings = {
+      connectionTimeoutMillis: DEFAULT_LIMITS.connectionWaitMs,
       keepAlive: true,
+      keepAliveInitialDelayMillis: KEEP_ALIVE_MS,
       types,
       ...this.#config,
-    })
+      Client,
+    }
+    this.#pool = new pg.Pool(settings)
     // The pool has dropped the idle connection by then. Without a listener the process would end.
-    this.#pool.on('error', () => {})
+    this.#pool.on('error', () => {}).on('remove', (client) => this.#connections.delete(client))
+
+    // The keeper has its own limit for the login.
+    const openSpare = () =>
+      spareConnectionOf(new Client({ ...settings, connectionTimeoutMillis: 0 }))
+    const waitMs = settings.connectionTimeoutMillis || DEFAULT_LIMITS.connectionWaitMs
+    const keeper = new PoolKeeper({ openSpare, isAtWork, end: endSession }, waitMs)
+    this.#shared = { keeper, isReplica, Query: pg.Query, keepsStatements: true }
   }
 
   async acquireConnection(): Promise<DatabaseConnection> {
@@ -113,99 +128,39 @@ class PreparingDriver extends PostgresBaseDriver {
       throw new NoConnectionError(isExhausted ? undefined : error)
     }
     const known = this.#connections.get(client)
-    if (known) return known
+    if (!known) return this.#setUp(client)
+    if (known.take()) return known
+    return this.acquireConnection()
+  }
 
-    const connection = new PreparingConnection(client, this.#server)
-    await this.#setUp(client).catch((error: unknown) => {
-      client.release(true)
-      throw new NoConnectionError(error)
-    })
+  async #setUp(client: pg.PoolClient): Promise<DatabaseConnection> {
+    const { schema, warn } = this.#options
+    const connection = new PreparingConnection(client, this.#shared)
     this.#connections.set(client, connection)
-    return connection
-  }
-
-  async #setUp(client: pg.PoolClient): Promise<void> {
-    await client.query(EXACT_FLOATS)
-    const schema = this.#schema
-    if (!schema) return
-    const { sql, parameters } = putFirstOnPath(schema.name, 'session')
-    if ((await client.query(sql, [...parameters])).rowCount !== 0) return
-    schema.warn?.(`The database has no schema "${schema.name}", which its URL names`)
-    schema.warn = undefined
-  }
-
-  async releaseConnection(connection: DatabaseConnection): Promise<void> {
-    ;(connection as PreparingConnection).release()
-  }
-
-  async destroy(): Promise<void> {
-    await this.#pool.end()
-  }
-}
-
-class PreparingConnection extends PostgresBaseConnection {
-  readonly #client: pg.PoolClient
-  readonly #server: { keepsStatements: boolean }
-  readonly #prepared = new Set<string>()
-  #isSpent = false
-
-  constructor(client: pg.PoolClient, server: { keepsStatements: boolean }) {
-    super()
-    this.#client = client
-    this.#server = server
-    client.on('error', () => (this.#isSpent = true))
-  }
-
-  async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
-    const deadline = deadlineOf(query)
-    deadline?.assertNotPassed()
-    let onEnd: (() => void) | undefined
-    const stopWatching = deadline?.watch(() => {
-      // The cancel request may arrive late, and would then stop the next statement. So there is to be none.
-      this.#isSpent = true
-      onEnd = cancelStatement(this.#client)
-    })
-
-    const name = this.#server.keepsStatements ? query.statementName : undefined
-    const isPrepared = name !== undefined && this.#prepared.has(name)
     try {
-      if (query.takesTextRows) {
-        if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
-        const results = await queryTextRows(this.#client, {
-          name,
-          text: query.sql,
-          isPrepared,
-          runs: query.runs ?? [query],
-          onColumnTypes: query.onColumnTypes,
-        })
-        return { rows: (query.runs ? results : results[0]) as Row[] }
-      }
-      const { command, rowCount, rows } = await this.#client.query(
-        query.sql,
-        query.parameters as unknown[],
+      const { waitMs } = this.#shared.keeper
+      const { lacksSchema } = await settleWithin(
+        waitMs,
+        connection.setUp(schema),
+        () => new NoAnswerError(),
       )
-      return toQueryResult(command, rowCount, rows)
+      if (lacksSchema && !this.#hasWarned)
+        warn(`The database has no schema "${schema}", which its URL names`)
+      this.#hasWarned ||= lacksSchema
+      return connection
     } catch (error) {
-      const code = codeOf(error) ?? ''
-      if (name && (POOLER_ERRORS.has(code) || (isPrepared && STALE_STATEMENT.test(code)))) {
-        if (POOLER_ERRORS.has(code)) this.#server.keepsStatements = false
-        this.#isSpent = true
-        if (query.failsIfOutdated && !POOLER_ERRORS.has(code)) throw error
-        return await this.executeQuery({ ...query, statementName: undefined })
-      }
-      // The server may or may not have prepared it before the failure, so the name cannot be used again here.
-      if (name && !isPrepared) this.#isSpent = true
-      // Anything but an ordinary SQL error leaves the connection in an unknown state.
-      const isFromServer = isObject(error) && 'severity' in error
-      if (!isFromServer || /^(08|57P)/.test(code)) this.#isSpent = true
-      throw error
-    } finally {
-      stopWatching?.()
-      onEnd?.()
+      connection.cutOff()
+      throw new NoConnectionError(error)
     }
   }
 
-  release(): void {
-    this.#client.release(this.#isSpent)
+  releaseConnection(connection: DatabaseConnection): Promise<void> {
+    return (connection as PreparingConnection).release()
+  }
+
+  destroy(): Promise<void> {
+    return this.#shared.keeper.close(this.#pool.end(), () => {
+      for (const connection of this.#connections.values()) connection.cutOff()
+    })
   }
 }

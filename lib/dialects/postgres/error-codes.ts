@@ -20,12 +20,14 @@ const FAILURES: Record<string, Failure> = {
   '40P01': 'deadlock',
   40001: 'replicaConflict',
   42501: 'denied',
+  25006: 'readOnly',
 }
 
 const OUTAGE = /^(08...|57P0.|53300)$/
 /** `pg` gives these no code. */
 const OUTAGE_MESSAGE =
   /^(Connection terminated|Client has encountered a connection error|Client was closed|timeout exceeded when trying to connect)/
+const QUERY_TIMEOUT_MESSAGE = 'Query read timeout'
 
 export const errorCodes: ErrorCodes = {
   deadlockEndsTransaction: false,
@@ -33,7 +35,8 @@ export const errorCodes: ErrorCodes = {
   failureOf(error) {
     const code = codeOf(error)
     const isOutage = code ? OUTAGE.test(code) : OUTAGE_MESSAGE.test(messageOf(error))
-    return isOutage ? 'outage' : FAILURES[code ?? '']
+    if (isOutage) return 'outage'
+    return messageOf(error) === QUERY_TIMEOUT_MESSAGE ? 'unanswered' : FAILURES[code ?? '']
   },
 
   isOwnError: (error) =>

@@ -12,17 +12,20 @@ export const postgres: DatabaseKind = {
   replicaUrls: /^postgres(ql)?:\/\//,
   embeddedUrls: /^pglite:/,
 
-  async connect(url, limits, warn) {
+  async connect(url, { limits, warn, isReplica }) {
     if (url.startsWith('pglite:')) {
       const { PgliteDialect } = await import('./pglite-driver.js')
       return new PgliteDialect(url.slice('pglite:'.length))
     }
-    return new PreparedPostgresDialect({
-      connectionString: url,
-      onWarning: warn,
-      max: limits.maxConnections,
-      connectionTimeoutMillis: limits.connectionWaitMs,
-    })
+    return new PreparedPostgresDialect(
+      {
+        connectionString: url,
+        onWarning: warn,
+        max: limits.maxConnections,
+        connectionTimeoutMillis: limits.connectionWaitMs,
+      },
+      { isReplica },
+    )
   },
 
   async identify(db) {

@@ -41,8 +41,11 @@ class BorrowingDriver extends PostgresBaseDriver {
     const settings = await this.#settings()
     return new Promise((acquired, failed) => {
       const borrow = (inner: DatabaseConnection): Promise<void> =>
-        new Promise((giveBack) => acquired(new BorrowedConnection(inner, settings, giveBack)))
-      withConnection(this.#db, borrow).catch(failed)
+        new Promise((endUse) => {
+          const giveBack = (): Promise<void> => (endUse(), returned)
+          acquired(new BorrowedConnection(inner, settings, giveBack))
+        })
+      const returned = withConnection(this.#db, borrow).catch(failed)
     })
   }
 
@@ -79,11 +82,15 @@ function mayOutliveTransaction(text: string): boolean {
 class BorrowedConnection implements DatabaseConnection {
   readonly #inner: DatabaseConnection
   readonly #settings: Settings | undefined
-  readonly #giveBack: () => void
+  readonly #giveBack: () => Promise<void>
   #state: 'idle' | 'begun' | 'set' = 'idle'
   #lastTurn: Promise<unknown> = Promise.resolve()
 
-  constructor(inner: DatabaseConnection, settings: Settings | undefined, giveBack: () => void) {
+  constructor(
+    inner: DatabaseConnection,
+    settings: Settings | undefined,
+    giveBack: () => Promise<void>,
+  ) {
     this.#inner = inner
     this.#settings = settings
     this.#giveBack = giveBack
@@ -141,7 +148,7 @@ class BorrowedConnection implements DatabaseConnection {
   async release(): Promise<void> {
     await this.#lastTurn
     await this.#abandon()
-    this.#giveBack()
+    await this.#giveBack()
   }
 
   async #set(): Promise<void> {

@@ -2,6 +2,7 @@ import type { ConnectionOptions } from 'node:tls'
 import type pg from 'pg'
 import { checkOf, takeTls, type Tls } from '../../database/tls.js'
 import { UrlParameters } from '../../database/url-parameters.js'
+import { channelBindingOf, type ChannelBinding } from './channel-binding.js'
 
 /** What `pg` reads from a URL itself. */
 const PASSED_ON = [
@@ -23,14 +24,17 @@ const PASSED_ON = [
 export function poolSettingsOf(
   url: string,
   warn: (message: string) => void,
-): pg.PoolConfig & { schema?: string } {
+): pg.PoolConfig & { schema?: string; channelBinding?: ChannelBinding } {
   const parameters = new UrlParameters(url)
   const followsLibpq =
     parameters.take('uselibpqcompat') === 'true' &&
     /^(prefer|require)$/.test(parameters.peek('sslmode') ?? '') &&
     parameters.peek('sslrootcert') !== 'system'
   const sslnegotiation = parameters.take('sslnegotiation')
-  const binding = parameters.take('channel_binding')
+  const binding = channelBindingOf(
+    parameters.take('channel_binding'),
+    'The parameter "channel_binding" of the database URL',
+  )
   const tls = takeTls(parameters, sslnegotiation === 'direct' || binding === 'require')
   // Text always travels as UTF-8, and a pooler is noticed without being told.
   parameters.takeAll('client_encoding', 'charset', 'pgbouncer')
@@ -43,7 +47,7 @@ export function poolSettingsOf(
     ...(schema && { schema }),
     ...(tls && { ssl: tls.use !== 'off' && sslOf(tls, followsLibpq) }),
     ...(sslnegotiation && { sslnegotiation }),
-    ...(binding && { enableChannelBinding: binding !== 'disable' }),
+    ...(binding && { channelBinding: binding }),
   } as pg.PoolConfig
 }
 

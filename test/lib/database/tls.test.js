@@ -1,5 +1,8 @@
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
+import { pipeline } from 'node:stream'
+import { TLSSocket } from 'node:tls'
 import { sql } from 'kysely'
 import { openDatabase } from '../../../dist/lib/dialects/open-database.js'
 import { startApp, startError } from '../../support/app.js'
@@ -148,6 +151,50 @@ t.test('a cancel request is encrypted like its connection', needsOwnServers, asy
   const SSL_REQUEST = 80877103
   t.ok(requestCodes.length > 1)
   t.same(new Set(requestCodes), new Set([SSL_REQUEST]))
+})
+
+t.test('channel_binding=require allows no other login', needsOwnServers, async (t) => {
+  const { ca, ...certificate } = createCertificate(t, 'IP:127.0.0.1')
+  const logins = { scram: 'scram-sha-256', plain: 'password', hashed: 'md5' }
+  const server = await startPostgres(t, undefined, { certificate, logins })
+  await execute(
+    server.url,
+    `create user scram password 'secret'; create user plain password 'secret';
+    set password_encryption = md5; create user hashed password 'secret'`,
+  )
+  const urlOf = (user, query, port = server.port) =>
+    `postgres://${user}:secret@127.0.0.1:${port}/postgres?${query}`
+  const bound = `sslrootcert=${ca}&channel_binding=require`
+
+  t.equal(await outcomeOf(urlOf('scram', bound)), 'encrypted')
+  t.match(await outcomeOf(urlOf('scram', bound).replace('secret', 'wrong')), /password auth/)
+  const refusals = { plain: /a plain password/, hashed: /an MD5 password/, postgres: /without it/ }
+  for (const [user, reason] of Object.entries(refusals)) {
+    t.equal(await outcomeOf(urlOf(user, bound.replace('require', 'prefer'))), 'encrypted')
+    t.match(await outcomeOf(urlOf(user, bound)), reason)
+  }
+  t.match(await outcomeOf(urlOf('scram', 'channel_binding=requried')), /disable, prefer or require/)
+  t.match(await outcomeOf(urlOf('scram', 'channel_binding=require&sslmode=disable')), /contradict/)
+
+  // It ends TLS and goes on in plain text, over which the server offers no binding.
+  const [key, cert] = ['key', 'crt'].map((kind) => readFileSync(certificate.file(`server.${kind}`)))
+  const relay = createServer((socket) =>
+    socket.once('data', () => {
+      socket.write('S')
+      const secure = new TLSSocket(socket, { isServer: true, key, cert })
+      pipeline(secure, connect(server.port, '127.0.0.1'), secure, () => {})
+    }),
+  ).listen(0, '127.0.0.1')
+  await once(relay, 'listening')
+  t.teardown(() => void relay.close())
+  const { port } = relay.address()
+  t.equal(await outcomeOf(urlOf('scram', `sslrootcert=${ca}`, port)), 'plain')
+  t.match(await outcomeOf(urlOf('scram', bound, port)), /does not offer it/)
+
+  process.env.PGCHANNELBINDING = 'require'
+  t.teardown(() => void delete process.env.PGCHANNELBINDING)
+  t.equal(await outcomeOf(urlOf('scram', `sslrootcert=${ca}`)), 'encrypted')
+  t.match(await outcomeOf(urlOf('scram', '')), /is reached without TLS/)
 })
 
 t.test('a URL without a host keeps its password out of the error', async (t) => {

@@ -1,0 +1,211 @@
+import type { QueryResult } from 'kysely'
+import type pg from 'pg'
+import { codeOf } from '../../api/errors.js'
+import { NoAnswerError, markReadOnlyOnPurpose } from '../../database/database-error.js'
+import type { CuttableConnection, PoolKeeper } from '../../database/pool-keeper.js'
+import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
+import { GRACE_MS, type Deadline } from '../../limits/deadline.js'
+import { isRefusal } from '../../limits/limit-error.js'
+import { settleWithin } from '../../util/timers.js'
+import { isObject } from '../../util/type-guards.js'
+import { PostgresBaseConnection, toQueryResult } from './base-driver.js'
+import { cancelStatement } from './cancel.js'
+import { socketOf } from './client.js'
+import { errorCodes } from './error-codes.js'
+import { LocalSettings } from './local-settings.js'
+import { queryTextRows } from './pg-internals.js'
+import { SESSION_COLUMNS, type Session, type SessionRow } from './sessions.js'
+import { examineConnection, type Findings } from './set-up.js'
+
+/** A connection that has prepared this many statements is replaced, which frees them. */
+const MAX_PREPARED_STATEMENTS = 200
+
+/** The statement is unknown, or known already: a pooler swapped the server connection. */
+const POOLER_ERRORS = new Set(['26000', '42P05'])
+
+/** The classes in which a statement fails once a type, column or schema has been replaced under it. */
+const STALE_STATEMENT = /^(0A|3F|42|XX)/
+
+/** How Kysely begins our transactions. At this level, a query that follows takes no lasting snapshot. */
+const OUR_BEGIN = 'start transaction isolation level read committed'
+
+/** What the connections of one pool share. */
+export interface SharedState {
+  readonly keeper: PoolKeeper<Session>
+  readonly isReplica: boolean
+  readonly Query: typeof pg.Query
+  keepsStatements: boolean
+}
+
+export class PreparingConnection extends PostgresBaseConnection implements CuttableConnection {
+  readonly #client: pg.PoolClient
+  readonly #shared: SharedState
+  readonly #generation: number
+  readonly #prepared = new Set<string>()
+  #session: Session | undefined
+  #localSettings: LocalSettings | undefined
+  #wasWritable = false
+  #isInUse = true
+  /** Whether it is to be closed when it is released. */
+  #isSpent = false
+  /** Whether its socket has failed, so that the server may not know that it is gone. */
+  #isLost = false
+  /** The errors with which the server has refused writes since the connection was taken. */
+  #refusedWrites: object[] | undefined
+
+  constructor(client: pg.PoolClient, shared: SharedState) {
+    super()
+    this.#client = client
+    this.#shared = shared
+    this.#generation = shared.keeper.generation
+    client.on('error', () => (this.#isSpent = this.#isLost = true))
+  }
+
+  async setUp(schema: string | undefined): Promise<Findings> {
+    const findings = await examineConnection(this.#client, schema)
+    this.#session = findings.session
+    this.#wasWritable = !findings.isReadOnly
+    if (findings.settings.length > 0)
+      this.#localSettings = new LocalSettings(this.#client, this.#shared.Query, findings.settings)
+    return findings
+  }
+
+  /** Call this when the pool hands it out. False if it is due to be replaced, and has been closed. */
+  take(): boolean {
+    this.#isInUse = this.#generation === this.#shared.keeper.generation
+    if (!this.#isInUse) this.#client.release(true)
+    return this.#isInUse
+  }
+
+  async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
+    const deadline = deadlineOf(query)
+    deadline?.assertNotPassed()
+    const stopWatching = this.#watch(deadline)
+
+    const name = this.#shared.keepsStatements ? query.statementName : undefined
+    const isPrepared = name !== undefined && this.#prepared.has(name)
+    try {
+      if (query.takesTextRows) {
+        if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
+        const runs = query.runs ?? [query]
+        const results = await queryTextRows(this.#client, {
+          name,
+          text: query.sql,
+          isPrepared,
+          runs: this.#localSettings?.addTo(runs) ?? runs,
+          onColumnTypes: query.onColumnTypes,
+        })
+        return { rows: (query.runs ? results : results[0]) as Row[] }
+      }
+      const { command, rowCount, rows } = await (!this.#session && query.sql === OUR_BEGIN
+        ? this.#beginBehindPooler()
+        : this.#send(query.sql, query.parameters as unknown[]))
+      if (this.#session?.lasts === 'transaction' && this.#client.getTransactionStatus() === 'I')
+        this.#session = undefined
+      return toQueryResult(command, rowCount, rows)
+    } catch (error) {
+      const code = codeOf(error) ?? ''
+      // Anything but an ordinary SQL error leaves the connection in an unknown state.
+      const isFromServer = isObject(error) && 'severity' in error
+      if (!isFromServer || /^(08|57P)/.test(code)) this.#isSpent = true
+      else await this.#localSettings?.catchUp().catch(() => {})
+      // A limit was reached in mid-result, and the server is still sending the rest.
+      if (isRefusal(error)) this.#abandonStatement()
+      if (errorCodes.failureOf(error) === 'readOnly')
+        (this.#refusedWrites ??= []).push(error as object)
+
+      if (name && (POOLER_ERRORS.has(code) || (isPrepared && STALE_STATEMENT.test(code)))) {
+        if (POOLER_ERRORS.has(code)) this.#shared.keepsStatements = false
+        this.#isSpent = true
+        if (query.failsIfOutdated && !POOLER_ERRORS.has(code)) throw error
+        stopWatching()
+        return await this.executeQuery({ ...query, statementName: undefined })
+      }
+      // The server may or may not have prepared it before the failure, so the name cannot be used again here.
+      if (name && !isPrepared) this.#isSpent = true
+      throw error
+    } finally {
+      stopWatching()
+    }
+  }
+
+  #send(text: string, values: unknown[]): Promise<pg.QueryResult> {
+    return this.#localSettings?.query(text, values) ?? this.#client.query(text, values)
+  }
+
+  /** Learns in the same round trip which of the server's sessions the pooler has lent us. */
+  async #beginBehindPooler(): Promise<pg.QueryResult> {
+    const results = await this.#send(`${OUR_BEGIN}; select ${SESSION_COLUMNS}`, [])
+    const [begun, asked] = results as unknown as [pg.QueryResult, pg.QueryResult<SessionRow>]
+    const { pid, since } = asked.rows[0]!
+    this.#session = { pid: Number(pid), since, lasts: 'transaction' }
+    return begun
+  }
+
+  /** Sees to it that the statement that is about to be sent comes to an end. Returns what to call then. */
+  #watch(deadline: Deadline | undefined): () => void {
+    if (!deadline || deadline.isEndless) {
+      const socket = socketOf(this.#client)
+      return this.#shared.keeper.watchForSilence(socket, this.#session, () => this.cutOff())
+    }
+    let timer: NodeJS.Timeout | undefined
+    const stopWatching = deadline.watch(() => {
+      // The cancel request may arrive late, and would then stop the next statement. So there is to be none.
+      this.#isSpent = true
+      cancelStatement(this.#client)
+      timer = setTimeout(() => this.cutOff(), GRACE_MS)
+    })
+    return () => {
+      stopWatching()
+      clearTimeout(timer)
+    }
+  }
+
+  #abandonStatement(): void {
+    cancelStatement(this.#client)
+    this.#hangUp()
+  }
+
+  cutOff(): void {
+    if (this.#isInUse) this.#shared.keeper.renewAll({ isNews: false })
+    this.#hangUp()
+  }
+
+  #hangUp(): void {
+    // `pg` fails the running statement with this error.
+    socketOf(this.#client).destroy(new NoAnswerError())
+    this.#isSpent = this.#isLost = true
+    // At once, since whoever holds it may never release it.
+    this.#giveBack()
+  }
+
+  async release(): Promise<void> {
+    if (this.#refusedWrites) await this.#replaceIfReadOnly(this.#refusedWrites)
+    this.#giveBack()
+  }
+
+  #giveBack(): void {
+    if (!this.#isInUse) return
+    this.#isInUse = false
+    if (this.#isLost && this.#session) void this.#shared.keeper.endSession(this.#session)
+    if (this.#session?.lasts === 'transaction') this.#session = undefined
+    this.#client.release(this.#isSpent)
+  }
+
+  /** Asks now that the transaction is over, since that may have been read-only on purpose. */
+  async #replaceIfReadOnly(refusals: readonly object[]): Promise<void> {
+    this.#refusedWrites = undefined
+    if (this.#shared.isReplica || (await this.#isWritable()))
+      return refusals.forEach(markReadOnlyOnPurpose)
+    this.#isSpent = true
+    this.#shared.keeper.renewAll({ isNews: this.#wasWritable })
+  }
+
+  #isWritable(): Promise<boolean> {
+    const asking = examineConnection(this.#client)
+    return settleWithin(GRACE_MS, asking, () => new NoAnswerError()).then(
+      ({ isReadOnly }) => !isReadOnly,
+      () => false,
+    )
+  }
+}

@@ -1,0 +1,137 @@
+import assert from 'node:assert/strict'
+import { setTimeout } from 'node:timers/promises'
+import { engine, needsServer } from '../../support/database.js'
+import {
+  WRITES,
+  hasConnections,
+  ledgerDatabase,
+  outcomeOf,
+  startPatiently,
+} from '../../support/ledger.js'
+import { startProxy } from '../../support/proxy.js'
+import { until } from '../../support/servers.js'
+import t from '../../support/tap.js'
+import { createRandom } from '../world.js'
+
+// To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=50 npm test -- property/network
+const seed = process.env.PROPERTY_SEED ?? 'typograph'
+const runs = Number(process.env.PROPERTY_RUNS ?? 4)
+
+/** A fault costs seconds of waiting, so several apps meet theirs at once, each behind its own proxy. */
+const APPS = 12
+const LIMITS = { timeoutMs: 700, connectionWaitMs: 1000, maxConnections: 3 }
+/** The limits allow about three seconds. The rest is for a busy machine. */
+const IN_TIME_MS = 15_000
+
+function drawFault({ pick, int }) {
+  const effect = pick(['delay', 'silence', 'silence', 'cut', 'orphan'])
+  // Before the deadline, within the two seconds of grace after it, or later still.
+  return { effect, ms: pick([50, 1000, 3000]), place: int(0, 999) / 1000 }
+}
+
+function drawRun(random) {
+  const { pick, chance, times } = random
+  const kinds = ['read', ...Object.keys(WRITES)]
+  return {
+    // With no connection open, the fault may strike a login.
+    isCold: chance(0.3),
+    // Inserts that arrive together share a round trip.
+    kinds: chance(0.15) ? ['insert', 'insert'] : times(1, 3, () => pick(kinds)),
+    fault: drawFault(random),
+    // It strikes soon after the first, so often what is done about that: a cancel, a rollback, a new login.
+    aftershock: chance(0.3) ? drawFault(random) : undefined,
+  }
+}
+
+async function inTime(promise) {
+  const late = setTimeout(IN_TIME_MS, undefined, { ref: false })
+  return (await Promise.race([promise, late])) ?? assert.fail('A request got no answer')
+}
+
+/** Sends an app's drawn requests. Returns each write with what its client was told, and the faults that struck. */
+async function runApp(t, database, id) {
+  const random = createRandom(`${seed} ${id}`)
+  const proxy = await startProxy(t, database.url)
+  const extra = engine === 'postgres' ? random.pick(['', '', 'schema', 'settings']) : ''
+  const options = {
+    databaseUrl: extra === 'schema' ? `${proxy.url}?schema=public` : proxy.url,
+    ...(extra === 'settings' && { sessionSettings: () => ({ 'app.tenant': id }) }),
+  }
+  const api = await startPatiently(t, LIMITS, options)
+  const writes = []
+  let tagCount = 0
+
+  async function send(kind) {
+    const tag = `${id}-${tagCount++}`
+    const query = kind === 'read' ? `{ account(id: ${id}) { id } }` : WRITES[kind](id, tag)
+    const answer = await inTime(api.send(query))
+    const outcome = outcomeOf(answer)
+    assert.match(outcome, /^(done|unknown|TIMEOUT|DATABASE_UNAVAILABLE)$/, JSON.stringify(answer))
+    if (kind !== 'read') writes.push({ kind, tag, outcome })
+    else if (outcome === 'done') assert.deepEqual(answer.data, { account: { id } })
+    else assert.notEqual(outcome, 'unknown')
+    return outcome
+  }
+
+  async function sendAll({ isCold, kinds }) {
+    if (isCold) {
+      proxy.cutAll()
+      await setTimeout(20)
+    }
+    await Promise.all(kinds.map(send))
+  }
+
+  async function runOnce(run) {
+    // A rehearsal tells how many packets there are to choose from.
+    const before = proxy.packetCount
+    await sendAll(run)
+    const { fault, aftershock } = run
+    const target = proxy.packetCount + Math.floor(fault.place * (proxy.packetCount - before))
+    proxy.strike(fault.effect, ({ number }) => number >= target, fault)
+    if (aftershock) {
+      const next = target + 1 + Math.floor(aftershock.place * 8)
+      proxy.strike(aftershock.effect, ({ number }) => number >= next, aftershock)
+    }
+    await sendAll(run)
+    proxy.calm()
+
+    await until(() => proxy.silentCount() === 0, 'the app hangs up on silent connections')
+    await until(() => hasConnections(api.app.typograph.db, LIMITS.maxConnections), 'a full pool')
+    await until(async () => (await send('save')) === 'done', "the account's lock is released")
+  }
+
+  for (let count = 0; count < runs; count++) {
+    const run = drawRun(random)
+    await runOnce(run).catch((error) => {
+      const last = proxy.struck.slice(-2).map(({ direction, request }) => ({ direction, request }))
+      error.message += `\nSeed ${seed}, app ${id} ${extra}: ${JSON.stringify({ run, last })}`
+      throw error
+    })
+  }
+  return { writes, struck: proxy.struck }
+}
+
+/** How many rows a write may have left, by what its client was told. Any other error means none. */
+const ROWS = { done: [1], unknown: [0, 1] }
+
+t.test(
+  'requests survive a network that delays, silences or cuts a packet',
+  needsServer,
+  async (t) => {
+    const database = await ledgerDatabase(t)
+    const apps = await Promise.all(
+      Array.from({ length: APPS }, (_, index) => runApp(t, database, index + 1)),
+    )
+    const rows = await database.run('select tag from entry')
+    const writes = apps
+      .flatMap((app) => app.writes)
+      .map((write) => ({ ...write, rows: rows.filter(({ tag }) => tag === write.tag).length }))
+    t.same(
+      writes.filter(({ outcome, rows }) => !(ROWS[outcome] ?? [0]).includes(rows)),
+      [],
+      `each write is in the table as often as its answer says (seed ${seed})`,
+    )
+    t.ok(apps.flatMap((app) => app.struck).length > (APPS * runs) / 2, 'most faults have struck')
+    t.ok(writes.some(({ outcome }) => outcome !== 'done'))
+  },
+)

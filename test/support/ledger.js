@@ -78,15 +78,17 @@ function ledgerSite(limits) {
   return { sdl, config, extend, authorize: () => true }
 }
 
-/** Tries again, since on a busy machine a login may take longer than a test's short limits allow. */
-export async function startPatiently(t, limits, options) {
-  for (let attempt = 1; ; attempt++) {
-    try {
-      return await startApp(t, { ...ledgerSite(limits), ...options })
-    } catch (error) {
-      if (attempt === 10) throw error
-    }
-  }
+let lastStart = Promise.resolve()
+
+/** One at a time and with retries, since on a busy machine a login may take longer than a test's short limits allow. */
+export function startPatiently(t, limits, options) {
+  const attempt = (left) =>
+    startApp(t, { ...ledgerSite(limits), ...options }).catch((error) =>
+      left > 0 ? attempt(left - 1) : Promise.reject(error),
+    )
+  const starting = lastStart.then(() => attempt(10))
+  lastStart = starting.catch(() => {})
+  return starting
 }
 
 /** A Kysely instance with the stock dialect, as a host would pass it. */

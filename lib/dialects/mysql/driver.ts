@@ -107,16 +107,17 @@ class OwnMysqlDriver extends MysqlDriver {
     const { pool, limits } = this.#parts
     return new Promise((resolve, reject) => {
       let hasGivenUp = false
-      const timer = setTimeout(() => {
-        hasGivenUp = true
-        reject(new NoConnectionError())
-      }, limits.connectionWaitMs)
       pool.getConnection((error, connection) => {
         clearTimeout(timer)
         if (error) reject(new NoConnectionError(error))
         else if (hasGivenUp) connection.release()
         else resolve(connection)
       })
+      // Set after the equally long timer of a new connection's login, so that a silent server is not called a full pool.
+      const timer = setTimeout(() => {
+        hasGivenUp = true
+        reject(new NoConnectionError())
+      }, limits.connectionWaitMs)
     })
   }
 

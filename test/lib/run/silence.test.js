@@ -116,6 +116,13 @@ t.test('connections that go silent', needsServer, async (t) => {
     })
   }
 
+  t.test('a login without an answer is not blamed on a full pool', async (t) => {
+    const proxy = await startProxy(t, database.url)
+    proxy.strike('silence', ({ direction }) => direction === 'up')
+    const site = { sdl: 'type Query { a: Int }', config: { limits: LIMITS } }
+    t.match(await startError(t, { ...site, databaseUrl: proxy.url }), /timeout|ETIMEDOUT/)
+  })
+
   t.test('a transaction that has gone silent loses its locks', async (t) => {
     const { proxy, write, recovery } = await start(t)
     proxy.strike('silence', request(COMMIT))

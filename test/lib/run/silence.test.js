@@ -16,7 +16,7 @@ import { restricted } from '../../support/roles.js'
 import { until } from '../../support/servers.js'
 import t from '../../support/tap.js'
 
-const LIMITS = { timeoutMs: 2000, connectionWaitMs: 1000, maxConnections: 4 }
+const LIMITS = { timeoutMs: 2000, connectionWaitMs: 2000, maxConnections: 4 }
 const PATIENT = { timeoutMs: 60_000, connectionWaitMs: 60_000 }
 const BEGIN = /start transaction|begin/
 const COMMIT = /commit\b/

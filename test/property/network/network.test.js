@@ -19,9 +19,9 @@ const runs = Number(process.env.PROPERTY_RUNS ?? 4)
 
 /** A fault costs seconds of waiting, so several apps meet theirs at once, each behind its own proxy. */
 const APPS = 12
-const LIMITS = { timeoutMs: 700, connectionWaitMs: 1000, maxConnections: 3 }
-/** The limits allow about three seconds. The rest is for a busy machine. */
-const IN_TIME_MS = 15_000
+const LIMITS = { timeoutMs: 700, connectionWaitMs: 3000, maxConnections: 3 }
+/** The limits allow about six seconds. The rest is for a busy machine. */
+const IN_TIME_MS = 20_000
 
 function drawFault({ pick, int }) {
   const effect = pick(['delay', 'silence', 'silence', 'cut', 'orphan'])

@@ -5,18 +5,16 @@ import {
   isObjectType,
   type GraphQLObjectType,
 } from 'graphql'
-import { toError } from '../lib/api/errors.js'
 import type { FieldDefinition } from '../lib/model/model.js'
 import { implementsNode } from '../lib/model/nodes.js'
 import { shapeOf } from '../lib/model/shape.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
-import { scopeOf } from '../lib/runtime/scope.js'
 import { own } from '../lib/util/collections.js'
-import { isObject, isPromise } from '../lib/util/type-guards.js'
+import { isObject } from '../lib/util/type-guards.js'
+import { withLimits } from './host-resolver.js'
 import { idResolver } from './node.js'
 import { relationResolver } from './relation.js'
 import { mutationResolver, rootResolver, type FieldResolver } from './root.js'
-import { SuppliedRows } from './supplied-rows.js'
 import { summaryResolver, totalCountResolver } from './total-count.js'
 import { withTransformer } from './transform.js'
 
@@ -44,7 +42,7 @@ export function installResolvers(runtime: Runtime, hostResolvers: HostResolvers)
       const hostResolver =
         own(hostFields, field.name) ?? rootValueResolver(runtime, type, field, hostResolvers)
       if (typeof hostResolver === 'function') {
-        field.resolve = finish(withSuppliedRows(runtime, field, hostResolver as FieldResolver))
+        field.resolve = finish(withLimits(runtime, field, hostResolver as FieldResolver))
         delete hostFields?.[field.name]
         runtime.access.hostFields.add(`${type.name}.${field.name}`)
         continue
@@ -103,23 +101,4 @@ function rootValueResolver(
   return isRoot && typeof own(hostResolvers, field.name) === 'function'
     ? defaultFieldResolver
     : undefined
-}
-
-/** Wraps a host's resolver: a leaf is held to the deadline, and other values go through `SuppliedRows`. */
-function withSuppliedRows(
-  runtime: Runtime,
-  field: FieldDefinition,
-  resolve: FieldResolver,
-): FieldResolver {
-  if (isLeafType(getNamedType(field.type))) {
-    return (source, args, context, info) => {
-      const value = resolve(source, args, context, info)
-      return isPromise(value) ? scopeOf(runtime, context, info).deadline.race(value) : value
-    }
-  }
-  return (source, args, context, info) =>
-    new SuppliedRows(scopeOf(runtime, context, info), info.schema, toError).adopt(
-      resolve(source, args, context, info),
-      field.type,
-    )
 }

@@ -134,7 +134,7 @@ async function resolveCustom(
     const value: unknown = await scope.deadline.race(
       Promise.resolve(custom(args, scope.context, info)),
     )
-    return await new SuppliedRows(scope, info.schema, report).adopt(value, info.returnType)
+    return await new SuppliedRows(scope, info, report).adopt(value)
   } catch (error) {
     // The host's code is never repeated. But if a migration was the cause, the next request is spared.
     await awaitNewerModel(error, scope).catch(() => {})

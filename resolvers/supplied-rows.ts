@@ -5,21 +5,26 @@ import {
   isLeafType,
   isListType,
   isObjectType,
+  type FieldNode,
+  type GraphQLCompositeType,
   type GraphQLObjectType,
   type GraphQLOutputType,
-  type GraphQLSchema,
+  type GraphQLResolveInfo,
 } from 'graphql'
 import type { Row } from '../lib/api/values.js'
+import { Outline, type GetterOf } from '../lib/limits/outline.js'
 import type { ColumnField, FieldDefinition } from '../lib/model/model.js'
 import { snakeCase } from '../lib/model/names.js'
 import { memberFor } from '../lib/model/type-columns.js'
 import { isSlot } from '../lib/plan/slots.js'
+import type { Runtime } from '../lib/runtime/runtime.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
 import { decodeSupplied } from '../lib/values/supplied.js'
 
 const snakeNames = new WeakMap<FieldDefinition, string>()
+const outlines = new WeakMap<Scope, Map<readonly FieldNode[], Outline>>()
 
 /**
  * Copies what a host's resolver returned, so that each field's value is a property under the field's name,
@@ -27,26 +32,45 @@ const snakeNames = new WeakMap<FieldDefinition, string>()
  */
 export class SuppliedRows {
   readonly #scope: Scope
-  readonly #schema: GraphQLSchema
+  readonly #info: GraphQLResolveInfo
   readonly #report: (error: unknown) => Error
   /** Each row is copied once for each type, or rows that refer to each other would be copied without end. */
   readonly #copies = new Map<GraphQLObjectType, Map<object, Row>>()
   readonly #pending: PromiseLike<void>[] = []
 
   /** `report` is given each failure inside the value, and returns that field's error. */
-  constructor(scope: Scope, schema: GraphQLSchema, report: (error: unknown) => Error) {
+  constructor(scope: Scope, info: GraphQLResolveInfo, report: (error: unknown) => Error) {
     this.#scope = scope
-    this.#schema = schema
+    this.#info = info
     this.#report = report
   }
 
   /** Returns the copy, as a promise only if the value contains one. */
-  adopt(value: unknown, type: GraphQLOutputType): unknown {
+  adopt(value: unknown): unknown {
     const holder: Row = {}
-    this.#put(holder, 'value', value, type)
+    this.#put(holder, 'value', value, this.#info.returnType)
     return this.#pending.length === 0
-      ? holder.value
-      : this.#scope.deadline.race(this.#settle()).then(() => holder.value)
+      ? this.#count(holder.value)
+      : this.#scope.deadline.race(this.#settle()).then(() => this.#count(holder.value))
+  }
+
+  /** Counts what the query selects of a value, before an executor multiplies it by aliases. */
+  #count(value: unknown): unknown {
+    const [scope, info] = [this.#scope, this.#info]
+    if (value instanceof Error) return scope.budget.addFailure(value, info)
+    const type = getNamedType(info.returnType)
+    if (typeof value !== 'object' || value === null || isLeafType(type)) return value
+    const byField = remember(outlines, scope, () => new Map<readonly FieldNode[], Outline>())
+    const outline = remember(byField, info.fieldNodes, () => {
+      return new Outline(
+        info,
+        type as GraphQLCompositeType,
+        [info.fieldNodes],
+        suppliedValues(scope.runtime),
+      )
+    })
+    scope.budget.addOutlined(outline, value)
+    return value
   }
 
   async #settle(): Promise<void> {
@@ -95,7 +119,7 @@ export class SuppliedRows {
     const abstract = needsName && abstractEntities.find((entity) => entity.type.name === type.name)
     const member = abstract && memberFor(abstract, value)
     const named = member ? { ...value, __typename: member.type.name } : value
-    const rowType = this.#schema.getType(String(named.__typename))
+    const rowType = this.#info.schema.getType(String(named.__typename))
     return isObjectType(rowType) ? this.#row(named, rowType) : value
   }
 
@@ -143,6 +167,14 @@ export class SuppliedRows {
     }
     return copy
   }
+}
+
+/** Of the fields with a resolver, only ours pass on what a row has. Getters are not called: they may start work. */
+function suppliedValues({ plainResolvers }: Runtime): GetterOf {
+  return ({ name, resolve }) =>
+    resolve && !plainResolvers.has(resolve)
+      ? undefined
+      : (row) => (Object.hasOwn(row, name) ? row[name] : undefined)
 }
 
 function misfit(type: GraphQLOutputType, found: string): Error {

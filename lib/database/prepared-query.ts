@@ -47,14 +47,17 @@ export interface PreparedQuery extends CompiledQuery {
   readonly onColumnTypes?: (types: readonly number[]) => void
   /** Keeps the driver from sending a prepared statement anew after a migration has broken it. */
   readonly failsIfOutdated?: boolean
-  /** With `takesTextRows`: told the size of each row as it arrives. */
+  /** With `takesTextRows`: bounds the result while it arrives. A driver closes a connection to be spared the rest. */
   readonly meter?: Meter
 }
 
-/** Counts a result while it arrives. */
+/** Counts what an operation reads. Drivers feed it through an `Intake`. */
 export interface Meter {
-  /** Throws once the rest is not to be read. */
+  /** How many more bytes may be read. */
+  readonly room: number
   add(bytes: number): void
+  /** The error for a result that needs more room. */
+  refusal(): Error
 }
 
 export type QueryRun = Pick<PreparedQuery, 'parameters' | 'settings' | 'meter'>

@@ -7,6 +7,7 @@ import { groupBy, remember } from '../util/collections.js'
 import { cutPage, toConnection } from './connection.js'
 import type { Owner, Parents } from './parents.js'
 import type { ResultRecord } from './read-records.js'
+import { fieldsIn } from './result-fields.js'
 import { RowReader, readOutput, type Batch } from './row-reader.js'
 import { inLateOrder, sortRecords } from './sort.js'
 
@@ -29,6 +30,7 @@ const NONE: readonly ResultRecord[] = []
 export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[] } {
   const { plan, parents, statement, records, counter, scope } = fetched
   if (records.length === statement.overflow) scope.budget.refuse('maxRows')
+  if (plan.policy.limits && scope.budget.holdsMuch) countParsed(fetched)
   const ordered = statement.lateOrder ? inLateOrder(records, statement.lateOrder) : records
   const groups = groupByOwner(ordered, statement.owner, parents)
   const counts = counter ? groupByOwner(fetched.counts, counter.owner, parents) : groups
@@ -45,6 +47,13 @@ export function assemble(fetched: Fetched): { values: unknown[]; batches: Batch[
     }),
   )
   return { values, batches: reader.batches.filter((batch) => batch.parents.length > 0) }
+}
+
+function countParsed({ plan, statement, records, scope }: Fetched): void {
+  for (const { label, isParsed } of fieldsIn(statement.layout, plan.selection)) {
+    for (const { [label]: text } of isParsed ? records : NONE)
+      if (typeof text === 'string') scope.budget.addParsed(text)
+  }
 }
 
 /** The parents that the fetched rows and counts say they belong to. */
@@ -88,6 +97,6 @@ function present(
   scope.budget.addFetchedRows(shown.length * Math.min(1, plan.copies))
   const nodes = shown.map((record) => reader.read(record))
   return page && plan.collection.shape === 'connection'
-    ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount })
+    ? toConnection(plan, criteria, statement, { page, shown, nodes, totalCount }, scope.budget)
     : nodes
 }

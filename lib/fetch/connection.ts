@@ -3,6 +3,7 @@ import type { Criteria, Page } from '../plan/criteria.js'
 import { encodeCursor, placeCursor } from '../plan/cursor.js'
 import type { Plan } from '../plan/plan.js'
 import type { Connection } from '../plan/result.js'
+import type { Budget } from '../runtime/budget.js'
 import type { RowsStatement } from '../sql/statements/statement-cache.js'
 import type { ResultRecord } from './read-records.js'
 import { readOutput } from './row-reader.js'
@@ -37,11 +38,15 @@ interface ConnectionContent {
   readonly totalCount: number
 }
 
+/** A cursor repeats its row's sort values, so those of a page can take more memory than its rows. */
+const LONG_CURSOR = 500
+
 export function toConnection(
-  { parts }: Plan,
+  { parts, policy }: Plan,
   { order }: Criteria,
   { position }: RowsStatement,
   { page, shown, nodes, totalCount }: ConnectionContent,
+  budget: Budget,
 ): Connection {
   function cursorOf(record: ResultRecord | undefined): string | null {
     if (!record) return null
@@ -49,6 +54,7 @@ export function toConnection(
     if (position.length === 0) return placeCursor(page.asked.start + page.records.indexOf(record))
     const values = position.map((output) => readOutput(output, record))
     const cursor = encodeCursor(order, values)
+    if (cursor.length > LONG_CURSOR && policy.limits) budget.addHeld(cursor.length)
     return page.asked.seal?.close(cursor) ?? cursor
   }
   const hasCursors = parts.has('cursor')

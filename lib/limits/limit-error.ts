@@ -18,8 +18,36 @@ const EXCESSES = {
 }
 
 export function limitError(limits: Limits, limit: keyof typeof EXCESSES): GraphQLError {
-  const message = `${EXCESSES[limit].replace('#', String(limits[limit]))} (limits.${limit})`
-  const error = clientError(limit === 'timeoutMs' ? 'TIMEOUT' : 'LIMIT_EXCEEDED', message)
+  return refusal(limit, EXCESSES[limit].replace('#', String(limits[limit])))
+}
+
+// These bounds follow from a setting and have none of their own, so their errors name that setting.
+
+export function readError(most: number): GraphQLError {
+  return refusal(
+    'maxResponseBytes',
+    `The response would take more than ${most} bytes of data to make`,
+  )
+}
+
+export function memoryError(): GraphQLError {
+  return refusal('maxResponseBytes', "The response would be too large for the server's memory")
+}
+
+export function errorsError(field: string): GraphQLError {
+  return refusal('maxResponseBytes', `The response would have too many errors, as at ${field}`)
+}
+
+export function repetitionError(most: number): GraphQLError {
+  return refusal(
+    'maxBodyBytes',
+    `The query repeats more than ${most} bytes of variables and arguments`,
+  )
+}
+
+function refusal(limit: keyof typeof EXCESSES, excess: string): GraphQLError {
+  const code = limit === 'timeoutMs' ? 'TIMEOUT' : 'LIMIT_EXCEEDED'
+  const error = clientError(code, `${excess} (limits.${limit})`)
   error.extensions.limit = limit
   return error
 }

@@ -1,12 +1,14 @@
 import {
   getNamedType,
   isAbstractType,
+  isCompositeType,
   isObjectType,
   type FieldNode,
   type GraphQLObjectType,
   type GraphQLResolveInfo,
 } from 'graphql'
 import { collectSubfields, type FieldNodes } from '../internals/graphql.js'
+import { Outline, keyBytesOf, type GetterOf } from '../limits/outline.js'
 import type {
   Aggregate,
   CollectionField,
@@ -20,6 +22,7 @@ import { emptyValueOf, shapeOf } from '../model/shape.js'
 import { remember } from '../util/collections.js'
 import { idOf } from './identity.js'
 import { allReadable, otherMeasures, toKeep } from './kept-plans.js'
+import { leafOf } from './leaves.js'
 import {
   plainSelection,
   type ConnectionPart,
@@ -47,6 +50,14 @@ type Slots<Source> = Map<string, SlotGroup<Source>>
 
 type Operation = Pick<GraphQLResolveInfo, 'schema' | 'fragments' | 'variableValues'>
 
+/** A field with a resolver has its value elsewhere, as a relation has it in a slot. Only `totalCount` is a property too. */
+const propertyOf: GetterOf = ({ name, resolve }) =>
+  resolve && name !== 'totalCount' ? undefined : (source) => source[name]
+
+/** A connection's rows are counted by their `Selection`. */
+const propertyBesideRows: GetterOf = (field, node) =>
+  field.name === 'nodes' || field.name === 'node' ? undefined : propertyOf(field, node)
+
 export class PlanBuilder {
   /** How many fields it has looked at, as a measure of the plan's size. */
   fieldCount = 0
@@ -67,7 +78,8 @@ export class PlanBuilder {
     const policy = collection.isStored ? BY_OWN_KEY : EVERY_RULE
     if (collection.aggregate) {
       const figures = this.#figures(collection.aggregate, entity, occurrences)
-      return { collection, parts, policy, copies: occurrences.length, ...figures }
+      const outline = this.#outline(definition, occurrences, propertyOf)
+      return { collection, parts, policy, copies: occurrences.length, outline, ...figures }
     }
     const isNamed = isAbstractType(shapeOf(definition.type).rowType)
     if (shape !== 'connection') {
@@ -101,7 +113,8 @@ export class PlanBuilder {
     }
     const summaries = [...summed.values()].map((group) => this.#slotPlan(group.source, group))
     const selection = this.#rows(entity, rows, isNamed)
-    return { collection, selection, parts, policy, copies, summaries }
+    const outline = this.#outline(definition, occurrences, propertyBesideRows)
+    return { collection, selection, parts, policy, copies, outline, summaries }
   }
 
   /**
@@ -173,21 +186,20 @@ export class PlanBuilder {
     const fields = new Set<ColumnField>()
     const blanks = new Map<string, unknown>(isNamed ? [['__typename', entity.type.name]] : [])
     const related: Slots<readonly RelationField[]> = new Map()
-    const leaves = new Map<string, number>()
+    const leaves = new Map<FieldDefinition, Occurrence[]>()
     let isExposed = this.#host.hasAfterFind(entity.table)
-    let hasGlobalId = false
-    let keyBytes = 0
+    const size = { fieldCount: 0, keyBytes: 0, globalIds: 0 }
+    const type = this.#liveType(entity.type.name)
 
-    for (const [field, nodes] of this.#subfields(this.#liveType(entity.type.name), occurrences)) {
+    for (const [field, nodes] of this.#subfields(type, occurrences, size)) {
       const isGlobalId = field.name === 'id' && this.#host.hasGlobalIds(entity)
       const column = isGlobalId ? undefined : entity.fields.get(field.name)
       const collection = entity.collections.get(field.name)
       const collections = entity.branches.get(field.name) ?? (collection && [collection])
-      keyBytes += (nodes[0].alias ?? nodes[0].name).value.length + '"":"",'.length
-      if (column) leaves.set(field.name, (leaves.get(field.name) ?? 0) + 1)
+      if (column) remember(leaves, field, (): Occurrence[] => []).push(nodes)
       isExposed ||= this.#host.transformsWithRow(entity.type.name, field.name)
       if (this.#host.hasHostResolver(field)) isExposed = true
-      else if (isGlobalId) hasGlobalId = true
+      else if (isGlobalId) size.globalIds++
       else if (column) fields.add(column)
       else if (collections) addToSlot(related, collections, nodes)
       else blanks.set(field.name, emptyValueOf(field.type))
@@ -210,21 +222,44 @@ export class PlanBuilder {
       relations,
       isExposed,
       // A host's resolver for `id` may call ours, which could not tell the row's table without the global id.
-      hasGlobalId: hasGlobalId || (isExposed && this.#host.hasGlobalIds(entity)),
-      leaves: [...leaves].map(([name, copies]) => ({ name, copies })),
-      keyBytes,
+      hasGlobalId: size.globalIds > 0 || (isExposed && this.#host.hasGlobalIds(entity)),
+      leaves: [...leaves].map(([field, all]) =>
+        leafOf(field, all, this.#outline(field, all, propertyOf)),
+      ),
+      ...size,
     }
   }
 
+  /** Undefined for a field that gives no objects. */
+  #outline(
+    { type }: FieldDefinition,
+    occurrences: Occurrence[],
+    getterOf: GetterOf,
+  ): Outline | undefined {
+    const { schema, fragments, variableValues } = this.#operation
+    const live = schema.getType(getNamedType(type).name)
+    if (!isCompositeType(live)) return undefined
+    // A plan is cached, so it keeps only the variables that `@skip` and `@include` can read.
+    const switches = Object.entries(variableValues).filter(
+      ([, value]) => typeof value === 'boolean',
+    )
+    const query = { schema, fragments, variableValues: Object.fromEntries(switches) }
+    return new Outline(query, live, occurrences, getterOf)
+  }
+
+  /** Adds the key of each field to `size`, that of `__typename` too. */
   *#subfields(
     type: GraphQLObjectType,
     occurrences: Occurrence[],
+    size = { fieldCount: 0, keyBytes: 0 },
   ): Generator<[FieldDefinition, FieldNodes]> {
     const { schema, fragments, variableValues } = this.#operation
     for (const occurrence of occurrences) {
       const subfields = collectSubfields(schema, fragments, variableValues, type, occurrence)
       for (const nodes of subfields.values()) {
         this.fieldCount++
+        size.fieldCount++
+        size.keyBytes += keyBytesOf(nodes[0], type)
         // `__typename` has no definition.
         const field = type.getFields()[nodes[0].name.value]
         if (field) yield [field, nodes]

@@ -1,5 +1,6 @@
 import type { FieldNode } from 'graphql'
 import type { MappedTable } from '../api/catalog.js'
+import type { Outline } from '../limits/outline.js'
 import type {
   Collection,
   CollectionField,
@@ -10,6 +11,7 @@ import type {
   RelationField,
   TableEntity,
 } from '../model/model.js'
+import type { Leaf } from './leaves.js'
 import type { ReadPolicy } from './read-policy.js'
 
 /** What to fetch for a field that returns rows. It never depends on a request's values. */
@@ -20,6 +22,8 @@ export interface Plan<Source extends Collection = Collection> {
   readonly parts: ReadonlySet<ConnectionPart>
   /** How many times each row appears in the response, through aliases. */
   readonly copies: number
+  /** For a connection or an aggregate: what the response has of it beside rows. */
+  readonly outline?: Outline
   readonly policy: ReadPolicy
   /** For a repository's relation: whether each row comes with its junction row's values, in `_joinData`. */
   readonly hasJoinData?: boolean
@@ -44,9 +48,11 @@ export interface Selection {
   readonly relations: readonly RelationPlan[]
   /** Whether the host's resolvers see the row, which then also carries its key and references. */
   readonly isExposed: boolean
-  /** To estimate a row's size in the response: how often each column appears, and the bytes of its JSON keys. */
-  readonly leaves: readonly { readonly name: string; readonly copies: number }[]
+  /** To estimate a row's size in the response: its columns, all of its keys, and how often it has its global id. */
+  readonly leaves: readonly Leaf[]
+  readonly fieldCount: number
   readonly keyBytes: number
+  readonly globalIds: number
   /** Whether the row gets its global id, in `GLOBAL_ID`. */
   readonly hasGlobalId?: boolean
   /** For an interface or a union: each member's selection. `relations` then holds the relations of them all. */
@@ -75,7 +81,8 @@ export function plainSelection(
   fields: readonly ColumnField[],
   relations: readonly RelationPlan[] = [],
 ): Selection {
-  return { entity, fields, blanks: [], relations, isExposed: false, leaves: [], keyBytes: 0 }
+  const size = { leaves: [], fieldCount: 0, keyBytes: 0, globalIds: 0 }
+  return { entity, fields, blanks: [], relations, isExposed: false, ...size }
 }
 
 /** What the planner asks about the host's code: where it sees rows, and so may need more than is selected. */

@@ -1,37 +1,54 @@
+import { GraphQLError, type GraphQLResolveInfo } from 'graphql'
 import type { Limits } from '../api/limits.js'
 import type { Row } from '../api/values.js'
+import { sizeOfRow } from '../database/intake.js'
 import type { Meter, Statement } from '../database/prepared-query.js'
 import { limitError } from '../limits/limit-error.js'
+import { structureIn } from '../limits/memory.js'
+import type { Outline } from '../limits/outline.js'
+import { errorWeightOf } from '../limits/short-errors.js'
 import type { Plan, Selection } from '../plan/plan.js'
 import { bySelection, rowsOf } from '../plan/result.js'
+import { ResponseEstimate } from './response-estimate.js'
 
 /** So that one operation neither takes the whole pool nor loads many large results at once. */
 const MAX_PARALLEL_STATEMENTS = 3
 
-/** The estimated size in a response of a number, a boolean or null. */
-const BYTES_PER_VALUE = 8
+/** Up to this much data takes little memory, whatever it is turned into. */
+const LITTLE_DATA = 1024 * 1024
 
 /** What one operation has used of its limits. */
 export class Budget {
   readonly #limits: Limits
+  readonly #estimate: ResponseEstimate
   #refusal: Error | undefined
+  #placedRefusal: Error | undefined
   #fetchedRows = 0
-  #fetchedBytes = 0
   #rows = 0
   #records = 0
-  #bytes = 0
   #running = 0
   #waiting: (() => void)[] | undefined
 
   constructor(limits: Limits) {
     this.#limits = limits
+    this.#estimate = new ResponseEstimate(limits)
+  }
+
+  /** Whether all that has been counted is far within `maxResponseBytes`. */
+  get surelyFits(): boolean {
+    return this.#estimate.surelyFits
+  }
+
+  /** Set once the operation has been refused, so that nothing more of it need be worked out. */
+  get refusal(): Error | undefined {
+    return this.#placedRefusal ?? this.#refusal
   }
 
   assertNotSpent(): void {
-    if (this.#refusal) throw this.#refusal
+    if ((this.#refusal ??= this.#estimate.excess)) throw this.#refusal
   }
 
-  refuse(limit: 'maxRows' | 'maxResponseBytes'): never {
+  refuse(limit: 'maxRows'): never {
     throw (this.#refusal ??= limitError(this.#limits, limit))
   }
 
@@ -40,15 +57,44 @@ export class Budget {
     if (++this.#records > this.#limits.maxRecords) throw limitError(this.#limits, 'maxRecords')
   }
 
-  /** Counts the bytes of a read as they arrive. */
-  meterFor({ isRead }: Statement, purpose?: { readonly plan?: Plan }): Meter | undefined {
-    if (!isRead || !purpose) return undefined
-    return {
-      add: (bytes) => {
-        if ((this.#fetchedBytes += bytes) > this.#limits.maxResponseBytes)
-          this.refuse('maxResponseBytes')
-      },
-    }
+  /** Counts the bytes of a plan's read as they arrive. The host's own reads have no meter. */
+  meterFor({ isRead }: Statement, purpose?: { readonly plan: Plan }): Meter | undefined {
+    return isRead && purpose?.plan.policy.limits ? this.#estimate : undefined
+  }
+
+  /** Counts data that no meter has seen. */
+  addHeld(bytes: number): void {
+    this.#estimate.heldBytes += bytes
+    this.assertNotSpent()
+  }
+
+  /** Whether it is time to call `addParsed`, which ordinary operations are spared. */
+  get holdsMuch(): boolean {
+    return this.#estimate.heldBytes > LITTLE_DATA
+  }
+
+  /** Counts the objects and lists in a value, before they are made. */
+  addParsed(text: string): void {
+    this.#estimate.structureBytes += structureIn(text)
+    this.assertNotSpent()
+  }
+
+  /** Counts a result after it has arrived, if its driver knows no meters. That spares at least the next one. */
+  addIfUnmetered(records: readonly Readonly<Record<number, unknown>>[], columnCount: number): void {
+    if (this.#estimate.isFed || this.#estimate.room === Infinity) return
+    let bytes = 0
+    for (const record of records) bytes += sizeOfRow(record, columnCount)
+    this.addHeld(bytes)
+  }
+
+  /** Counts a field's error, and returns the error to throw in its place. */
+  addFailure<Thrown>(error: Thrown, info: GraphQLResolveInfo): Thrown | Error {
+    const field = `${info.parentType.name}.${info.fieldName}`
+    this.#estimate.addErrors(errorWeightOf(info.fieldNodes[0]!), field)
+    if (!this.#estimate.hasTooManyErrors) return error
+    // Nothing stops an executor, which makes a new error for each further row, unless the thrown one has a path.
+    const { message, extensions } = (this.#refusal ??= this.#estimate.excess) as GraphQLError
+    return (this.#placedRefusal ??= new GraphQLError(message, { extensions, path: [] }))
   }
 
   /** Counts rows as they arrive. Each appears in the response at least once, so a fetch can stop early. */
@@ -67,27 +113,31 @@ export class Budget {
   addResult(plan: Plan, value: unknown): void {
     if (value === null) return
     const { collection, copies, summaries } = plan
+    if (plan.outline) this.addOutlined(plan.outline, value)
     const rows = rowsOf(collection.shape, value)
     // A relation into several tables has one plan per table. Each counts only its own rows, below.
     if (!collection.isOneOfSeveral) this.addRows(rows.length * copies)
     if (!collection.aggregate && !collection.isOneOfSeveral && !plan.selection.members)
-      this.#addValues(plan.selection, rows)
+      this.#addValues(plan.selection, rows, copies)
     else {
       for (const [selection, some] of bySelection(plan, rows)) {
         if (collection.isOneOfSeveral) this.addRows(some.length * copies)
-        this.#addValues(selection, some)
+        this.#addValues(selection, some, copies)
       }
     }
     if (summaries)
       for (const summary of summaries) this.addResult(summary, (value as Row)[summary.slot])
   }
 
-  #addValues(selection: Selection, rows: readonly Row[]): void {
-    let bytes = rows.length * selection.keyBytes
-    for (const leaf of selection.leaves) {
-      for (const row of rows) bytes += sizeOf(row[leaf.name]) * leaf.copies
-    }
-    if ((this.#bytes += bytes) > this.#limits.maxResponseBytes) this.refuse('maxResponseBytes')
+  /** Counts objects that are not a plan's rows. */
+  addOutlined(outline: Outline, value: unknown): void {
+    this.#estimate.addOutlined(outline, value)
+    this.assertNotSpent()
+  }
+
+  #addValues(selection: Selection, rows: readonly Row[], copies: number): void {
+    this.#estimate.addRows(selection, rows, copies)
+    this.assertNotSpent()
     for (const relation of selection.relations) {
       for (const row of rows) this.addResult(relation, row[relation.slot])
     }
@@ -103,10 +153,4 @@ export class Budget {
     this.#running--
     this.#waiting?.shift()?.()
   }
-}
-
-function sizeOf(value: unknown): number {
-  if (typeof value === 'string') return value.length
-  if (typeof value === 'object' && value !== null) return JSON.stringify(value).length
-  return BYTES_PER_VALUE
 }

@@ -1,6 +1,9 @@
+import type { Duplex } from 'node:stream'
 import { LRUCache } from 'lru-cache'
-import type { Connection, FieldPacket, QueryError, ResultSetHeader } from 'mysql2'
+import type { Connection, FieldPacket, Query, QueryError, ResultSetHeader } from 'mysql2'
+import { toError } from '../../api/errors.js'
 import type { Dialect } from '../../database/dialect.js'
+import { Intake, sizeOfRow } from '../../database/intake.js'
 import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
 
 /** The server has one limit for all its clients. Statements beyond these are sent as text. */
@@ -14,6 +17,12 @@ export interface SenderTraits extends Pick<Dialect, 'withSettings'> {
 }
 
 type Answer = unknown[] | ResultSetHeader
+
+type Settle = (
+  error: (Partial<QueryError> & Error) | null,
+  result: unknown,
+  fields?: FieldPacket[],
+) => void
 
 /** Puts queries on one connection: as text or prepared, and several runs as one statement. */
 export class QuerySender {
@@ -35,19 +44,70 @@ export class QuerySender {
   #sendOne(query: PreparedQuery, text: string): Promise<Answer> {
     const options = { sql: text, rowsAsArray: query.takesTextRows ?? false }
     const values = query.parameters as never[]
+    const intake = query.takesTextRows ? Intake.of(query.runs ?? [query]) : undefined
     return new Promise((resolve, reject) => {
-      const settle = (error: QueryError | null, result: unknown, fields?: FieldPacket[]): void => {
-        if (error) return reject(error)
-        if (fields) query.onColumnTypes?.(fields.slice(query.runs ? 1 : 0).map(typeOf))
-        resolve(result as Answer)
+      const start = (method: 'query' | 'execute'): void => {
+        const settle: Settle = (error, result, fields) => {
+          if (method === 'execute' && CANNOT_PREPARE.has(error?.errno ?? 0)) {
+            this.#prepares = false
+            return start('query')
+          }
+          if (error) return reject(error)
+          if (fields) query.onColumnTypes?.(fields.slice(query.runs ? 1 : 0).map(typeOf))
+          resolve(result as Answer)
+        }
+        const send = (callback?: Settle): Query =>
+          method === 'execute'
+            ? this.#raw.execute(options, values, callback)
+            : this.#raw.query(options, values, callback)
+        if (intake) this.#collect(send, intake, query, settle)
+        else send(settle)
       }
-      if (!this.#mayPrepare(query)) return void this.#raw.query(options, values, settle)
-      this.#raw.execute(options, values, (error, result, fields) => {
-        if (!CANNOT_PREPARE.has(error?.errno ?? 0)) return settle(error, result, fields)
-        this.#prepares = false
-        this.#raw.query(options, values, settle)
-      })
+      start(this.#mayPrepare(query) ? 'execute' : 'query')
     })
+  }
+
+  /** Takes a command's rows one by one. Given a callback, `mysql2` would collect them all, whatever their size. */
+  #collect(send: () => Query, intake: Intake, { runs }: PreparedQuery, settle: Settle): void {
+    const raw = this.#raw
+    const stream = socketOf(raw)
+    const rows: unknown[][] = []
+    let fields: FieldPacket[] | undefined
+    let isOver = false
+    const end = (error?: Error): void => {
+      if (isOver) return
+      isOver = true
+      stream.off('data', onChunk)
+      raw.off('error', end)
+      if (error) rows.length = 0
+      else intake.end()
+      settle(error ?? null, rows, fields)
+    }
+    const stopFor = (refusal: Error | undefined): void => {
+      if (!refusal) return
+      // `destroy` only ends our half of the socket, and the server would go on sending.
+      raw.destroy()
+      stream.destroy()
+      end(refusal)
+    }
+    const onChunk = (chunk: Buffer): void => stopFor(intake.addChunk(chunk.length))
+    const onRow = (row: unknown[]): void => {
+      if (isOver) return
+      rows.push(row)
+      stopFor(intake.addRow(runs ? Number(row[0]) : 0, sizeOfRow(row, row.length)))
+    }
+
+    // Ahead of the parser, which would collect a row of any size.
+    stream.prependListener('data', onChunk)
+    // A command without a callback is not told when its connection is lost.
+    raw.on('error', end)
+    try {
+      const command = send()
+      command.on('fields', (given: FieldPacket[]) => (fields = given))
+      command.on('result', onRow).on('error', end).on('end', end)
+    } catch (error) {
+      end(toError(error))
+    }
   }
 
   #mayPrepare({ sql, parameters, statementName, takesTextRows, needs }: PreparedQuery): boolean {
@@ -70,6 +130,11 @@ export class QuerySender {
     for (const row of rows) results[Number(row.shift())]!.push(row)
     return results
   }
+}
+
+/** `mysql2` does not document this field. Every read uses it, so a change cannot pass the tests. */
+function socketOf(connection: Connection): Duplex {
+  return (connection as Connection & { stream: Duplex }).stream
 }
 
 const typeOf = ({ columnType }: FieldPacket): number => columnType ?? 0

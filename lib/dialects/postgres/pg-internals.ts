@@ -3,6 +3,7 @@
 import type { Duplex } from 'node:stream'
 import type pg from 'pg'
 import utils from 'pg/lib/utils'
+import { BYTES_PER_VALUE, Intake } from '../../database/intake.js'
 import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
 import { setLocally } from './session-settings.js'
 
@@ -35,6 +36,9 @@ class TextRowsQuery implements pg.Submittable {
   readonly #onColumnTypes: PreparedQuery['onColumnTypes']
   readonly #results: TextRow[][] = []
   #rows: TextRow[] = []
+  readonly #intake: Intake | undefined
+  #stream: Duplex | undefined
+  #isOver = false
   /** `pg` wraps this if its pool has a `query_timeout`. */
   callback: (error: Error | null, results: TextRow[][]) => void
 
@@ -47,10 +51,13 @@ class TextRowsQuery implements pg.Submittable {
     this.#runs = runs
     this.#isPrepared = isPrepared
     this.#onColumnTypes = onColumnTypes
+    this.#intake = Intake.of(runs)
     this.callback = callback
   }
 
   submit(connection: pg.Connection): void {
+    // Ahead of the parser, which would collect a row of any size.
+    if (this.#intake) this.#stream = connection.stream.prependListener('data', this.#onChunk)
     connection.stream.cork()
     for (const [index, { parameters, settings }] of this.#runs.entries()) {
       // The settings last until the Sync below ends the implicit transaction. They are sent before the
@@ -77,8 +84,15 @@ class TextRowsQuery implements pg.Submittable {
     this.#onColumnTypes?.(fields.map(({ dataTypeID }) => dataTypeID))
   }
 
-  handleDataRow({ fields }: { fields: TextRow }): void {
+  readonly #onChunk = (chunk: Buffer): void => this.#stopFor(this.#intake?.addChunk(chunk.length))
+
+  handleDataRow({ fields, length }: { fields: TextRow; length: number }): void {
+    if (this.#isOver) return
     this.#rows.push(fields)
+    // With settings, each run gives two results.
+    const run = this.#results.length >> (this.#runs[0]!.settings ? 1 : 0)
+    // The message has four bytes for the length of each value.
+    this.#stopFor(this.#intake?.addRow(run, length + fields.length * (BYTES_PER_VALUE - 4)))
   }
 
   handleCommandComplete(): void {
@@ -88,14 +102,30 @@ class TextRowsQuery implements pg.Submittable {
 
   handleReadyForQuery(): void {
     const hasSettings = this.#runs[0]!.settings !== undefined
-    this.callback(
+    this.#intake?.end()
+    this.#end(
       null,
       hasSettings ? this.#results.filter((_, index) => index % 2 === 1) : this.#results,
     )
   }
 
   handleError(error: Error): void {
-    this.callback(error, [])
+    this.#end(error, [])
+  }
+
+  /** Closes the connection, the only way to be spared the rest. The server stops when it next writes to it. */
+  #stopFor(refusal: Error | undefined): void {
+    if (!refusal) return
+    this.#stream?.destroy()
+    this.#results.length = this.#rows.length = 0
+    this.#end(refusal, [])
+  }
+
+  #end(error: Error | null, results: TextRow[][]): void {
+    if (this.#isOver) return
+    this.#isOver = true
+    this.#stream?.off('data', this.#onChunk)
+    this.callback(error, results)
   }
 }
 
@@ -113,9 +143,10 @@ export function queryTextRows(
 ): Promise<TextRow[][]> {
   return new Promise((resolve, reject) => {
     // Before anything is written, since a value may be one that cannot be sent.
-    const runs = request.runs.map(({ parameters, settings }) => ({
+    const runs = request.runs.map(({ parameters, settings, meter }) => ({
       parameters: parameters.map((value) => utils.prepareValue(value)),
       settings,
+      meter,
     }))
     client.query(
       new TextRowsQuery({ ...request, runs }, (error, results) =>

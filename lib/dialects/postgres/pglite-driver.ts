@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import { PGlite } from '@electric-sql/pglite'
-import type { CompiledQuery, DatabaseConnection, Driver, QueryResult } from 'kysely'
+import type { DatabaseConnection, Driver, QueryResult } from 'kysely'
+import type { PreparedQuery } from '../../database/prepared-query.js'
 import {
   PostgresBaseConnection,
   PostgresBaseDialect,
@@ -9,6 +10,7 @@ import {
   toQueryResult,
 } from './base-driver.js'
 import { lockDirectory } from './directory-lock.js'
+import { withMeter } from './pglite-meter.js'
 
 const BIGINT_TYPE_ID = 20
 
@@ -82,10 +84,11 @@ class PgliteTurn extends PostgresBaseConnection {
     this.release = release
   }
 
-  async executeQuery<Row>({ sql, parameters }: CompiledQuery): Promise<QueryResult<Row>> {
-    const { command, rowCount, rows } = await this.#pglite.query(sql, [...parameters], {
-      parsers: PARSERS,
-    })
+  async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
+    const { command, rowCount, rows, fields } = await withMeter(this.#pglite, query.meter, () =>
+      this.#pglite.query(query.sql, [...query.parameters], { parsers: PARSERS }),
+    )
+    query.onColumnTypes?.(fields.map(({ dataTypeID }) => dataTypeID))
     return toQueryResult(command, rowCount, rows)
   }
 }

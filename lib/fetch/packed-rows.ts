@@ -1,9 +1,12 @@
-import type { Packing } from '../database/dialect.js'
+import type { Column } from '../api/catalog.js'
+import { BYTES_PER_VALUE } from '../database/intake.js'
 import { nameFor } from '../database/prepared-query.js'
+import type { Plan } from '../plan/plan.js'
 import type { Purpose } from '../run/report.js'
 import type { Scope } from '../runtime/scope.js'
 import type { ReadStatement, RowsStatement } from '../sql/statements/statement-cache.js'
 import { readRecords, type Inputs, type ResultRecord } from './read-records.js'
+import { fieldsIn } from './result-fields.js'
 
 /** From this many rows on, packing them into one saves the driver more time than it costs the database. */
 const MANY_ROWS = 40
@@ -31,27 +34,50 @@ export async function readRows(
   const { packing } = scope.runtime.database.dialect
   const { columnCount } = statement
   let packed = packedStatements.get(statement)
-  if (!packing || packed === null) return readRecords(statement, inputs, scope, purpose)
 
   let records: ResultRecord[] | undefined
-  if (packed?.rowCount) {
+  if (packing && packed?.rowCount) {
     const chosen = packed.rowCount > MAX_PIPELINED_ROWS ? packed.statement : packed.pipelined
-    const [row] = await readRecords(chosen, inputs, scope, purpose)
-    records = row && packing.unpack(row, columnCount)
-    if (!records) packedStatements.set(statement, null)
+    try {
+      const [row] = await readRecords(chosen, inputs, scope, purpose)
+      records = row && packing.unpack(row, columnCount)
+    } catch (error) {
+      // Packing may be the cause, so the next run does without.
+      packed.rowCount = 0
+      throw error
+    }
+    if (records) scope.budget.addHeld(records.length * columnCount * BYTES_PER_VALUE)
+    else packedStatements.set(statement, null)
   }
   records ??= await readRecords(statement, inputs, scope, purpose)
+  scope.budget.addIfUnmetered(records, columnCount)
+  if (!packing || packed === null) return records
 
   const suits = areManyAndSmall(records, columnCount)
-  if (suits && !packed) packedStatements.set(statement, (packed = pack(statement, packing)))
+  if (suits && !packed)
+    packedStatements.set(statement, (packed = pack(statement, purpose.plan, packing)))
   if (packed) packed.rowCount = suits ? records.length : 0
   return records
 }
 
-function pack(source: RowsStatement, packing: Packing): Packed {
-  const sql = packing.pack(source.compiled.sql, source.columnCount)
-  const compiled = { ...source.compiled, sql }
-  const pipelined = { ...source, compiled, name: nameFor(sql), timedText: undefined }
+interface Packer {
+  pack(statement: string, columnCount: number, sources: readonly (Column | undefined)[]): string
+}
+
+function pack(source: RowsStatement, { selection }: Plan, packing: Packer): Packed {
+  const sources: Column[] = []
+  // Any other view of a column may be selected in another type, as when a group's key is a flag.
+  for (const { label, field } of fieldsIn(source.layout, selection))
+    if (field.as === 'stored') sources[label] = field.column
+  const sql = packing.pack(source.compiled.sql, source.columnCount, sources)
+  const pipelined = {
+    ...source,
+    compiled: { ...source.compiled, sql },
+    name: nameFor(sql),
+    timedText: undefined,
+    // Its columns are texts and counts, whatever the types of the source's are.
+    onColumnTypes: undefined,
+  }
   return { statement: { ...pipelined, mayBePipelined: false }, pipelined, rowCount: 0 }
 }
 

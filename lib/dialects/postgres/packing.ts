@@ -1,4 +1,6 @@
+import type { Column } from '../../api/catalog.js'
 import type { Packing } from '../../database/dialect.js'
+import { BYTES_PER_VALUE } from '../../database/intake.js'
 
 // The driver spends more on each row of a result than on its values, and JSON would cost the server
 // more than that. So each column comes as one text. The counts beside it reveal a value that holds
@@ -7,20 +9,32 @@ import type { Packing } from '../../database/dialect.js'
 const SEPARATOR = '\x1f'
 const NULL = '\x1e'
 
-/** Far below the longest string of V8. */
+/** What the rows may take once they are unpacked. A larger result is read row by row, so that it can be stopped. */
 const MAX_PACKED_BYTES = 32 * 1024 * 1024
 
+/** A longer value is not packed. Many such would fill the server's memory before their sum is known. */
+const MAX_VALUE_BYTES = 10_000
+
+/** One value as it is packed. Unlike a cast, `concat` gives the text that a row would have. */
+function packedValue(label: string, column: Column | undefined): string {
+  const isText = column && (column.isArray || !['integer', 'boolean'].includes(column.kind))
+  // A lone separator makes `unpack` give up. And the server takes `collate` for text alone, so the statement fails
+  // if a migration has given the column another type, which the packed row could not show.
+  const ifLong = isText
+    ? ` when octet_length(${label} collate "C") > ${MAX_VALUE_BYTES} then chr(31)`
+    : ''
+  return `case when ${label} is null then chr(30)${ifLong} else concat(${label}) end`
+}
+
 export const packing: Packing = {
-  pack(statement, columnCount) {
+  pack(statement, columnCount, sources: readonly (Column | undefined)[] = []) {
     const labels = Array.from({ length: columnCount }, (_, label) => `"${label}"`)
-    // Unlike a cast, `concat` gives the text that a row would have.
     const texts = labels.map(
-      (label) =>
-        `string_agg(case when ${label} is null then chr(30) else concat(${label}) end, chr(31))`,
+      (label, index) => `string_agg(${packedValue(label, sources[index])}, chr(31))`,
     )
     const columns = [...texts, ...labels.map((label) => `count(${label})`), 'count(*)']
     const bytes = texts.map((text) => `coalesce(octet_length(${text})::bigint, 0)`)
-    return `select ${columns.map((column, label) => `${column} as "${label}"`).join(', ')} from (${statement}) as unpacked having ${bytes.join(' + ')} < ${MAX_PACKED_BYTES}`
+    return `select ${columns.map((column, label) => `${column} as "${label}"`).join(', ')} from (${statement}) as unpacked having ${bytes.join(' + ')} + count(*) * ${columnCount * BYTES_PER_VALUE} < ${MAX_PACKED_BYTES}`
   },
 
   unpack(packed, columnCount) {

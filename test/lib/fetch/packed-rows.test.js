@@ -1,3 +1,5 @@
+import { CompiledQuery } from 'kysely'
+import { packing } from '../../../dist/lib/dialects/postgres/packing.js'
 import { createRandom } from '../../property/world.js'
 import { startApp } from '../../support/app.js'
 import { only, scratchDatabase } from '../../support/database.js'
@@ -48,9 +50,26 @@ t.test('many rows come as one, and say the same', only('pglite', 'postgres'), as
   t.same((await api.data(query, { uid: { lt: 0 } })).items, [])
   t.same(rowCounts(), [1, 0, 0], 'until there are few')
 
-  for (const text of ['a\x1fb', '\x1e']) {
+  for (const text of ['a\x1fb', '\x1e', 'é'.repeat(5001)]) {
     await database.db.updateTable('item').set({ c0: text }).where('uid', '=', 5).execute()
     t.equal((await (await start()).data(query)).items[5].c0, text)
-    t.same(rowCounts(), [200, 1, 200, 200], `${JSON.stringify(text)} ends the packing`)
+    t.same(rowCounts(), [200, 1, 200, 200], `${JSON.stringify(text.slice(0, 3))} ends the packing`)
   }
 })
+
+t.test(
+  'a text column of another type fails the statement',
+  only('pglite', 'postgres'),
+  async (t) => {
+    const { db } = await scratchDatabase(t)
+    async function readAsText(value) {
+      const statement = packing.pack(`select ${value} as "0"`, 1, [{ kind: 'text' }])
+      const { rows } = await db.executeQuery(CompiledQuery.raw(statement))
+      return packing.unpack(rows[0], 1)[0][0]
+    }
+    t.equal(await readAsText(`'a'::varchar(3)`), 'a')
+    t.equal(await readAsText(`'a'::char(3)`), 'a  ')
+    for (const value of ['1', 'true', 'now()', `'a'::bytea`, `'{a}'::text[]`, `'"a"'::jsonb`])
+      await t.rejects(readAsText(value), { code: /^42(804|883)$/ }, value)
+  },
+)

@@ -47,6 +47,28 @@ export function not(condition: Condition): Condition {
   return { kind: 'not', condition }
 }
 
+/** Joins conditions. Those that hold for all rows or none are merged, so that no number of them makes the SQL long. */
+export function joined(kind: 'and' | 'or', parts: readonly Condition[]): Condition {
+  const conditions = parts.filter((part) => outcomeOf(part) === undefined)
+  // The others stay even if this decides: the statement's key tells which value is whose only while all are there.
+  const decides = kind === 'or'
+  if (parts.some((part) => outcomeOf(part) === decides)) conditions.push(decides ? ALWAYS : NEVER)
+  return { kind, conditions }
+}
+
+/** Whether a condition holds, if that is the same for all rows. */
+function outcomeOf(condition: Condition): boolean | undefined {
+  if (condition.kind === 'not') {
+    const inner = outcomeOf(condition.condition)
+    return inner === undefined ? undefined : !inner
+  }
+  if (condition.kind !== 'and' && condition.kind !== 'or') return undefined
+  const { kind, conditions } = condition
+  const outcomes = conditions.map(outcomeOf)
+  if (outcomes.includes(undefined)) return undefined
+  return kind === 'and' ? !outcomes.includes(false) : outcomes.includes(true)
+}
+
 /** The conditions that must all hold. */
 export function conjunctsOf(condition: Condition): Condition[] {
   return condition.kind === 'and' ? condition.conditions.flatMap(conjunctsOf) : [condition]

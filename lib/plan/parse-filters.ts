@@ -3,12 +3,13 @@ import { inputError } from '../api/errors.js'
 import type { Limits } from '../api/limits.js'
 import type { Value } from '../api/values.js'
 import { limitError } from '../limits/limit-error.js'
+import { excerpt } from '../limits/short-errors.js'
 import type { Entity, FilterInput, FilterInputs } from '../model/model.js'
 import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
 import { encode } from '../values/encode.js'
-import { ALWAYS, NEVER, not, type Condition } from './condition.js'
+import { ALWAYS, NEVER, joined, not, type Condition } from './condition.js'
 import { idOf } from './identity.js'
 import { isOperators, EQUALITIES, isTextSearch, BOUNDS } from './operators.js'
 import { globalIdCondition } from './parse-global-ids.js'
@@ -79,8 +80,9 @@ export class FilterParser {
         const conditions = toArray(value)
           .filter(isObject)
           .map((input) => this.parse(filter.filters, input))
-        if (filter.kind === 'not') return not({ kind: 'or', conditions })
-        return { kind: filter.kind, conditions }
+        return filter.kind === 'not'
+          ? not(joined('or', conditions))
+          : joined(filter.kind, conditions)
       }
     }
   }
@@ -160,7 +162,9 @@ export class FilterParser {
     const exact = view.as === 'unixTime' ? undefined : this.#encode(view, operand)
     const bound = exact ?? encode(view, operand, rounding)
     if (bound === undefined) {
-      throw inputError(`The filter "${name}" cannot be compared with ${JSON.stringify(operand)}`)
+      throw inputError(
+        `The filter "${name}" cannot be compared with ${excerpt(JSON.stringify(operand))}`,
+      )
     }
     return { kind: 'compare', view, operator: comparison, value: this.add(bound) }
   }

@@ -3,14 +3,19 @@ import {
   type DocumentNode,
   type FieldNode,
   type FragmentDefinitionNode,
+  type OperationDefinitionNode,
   type SelectionNode,
 } from 'graphql'
 import type { Limits } from '../api/limits.js'
 import { groupBy } from '../util/collections.js'
 import { limitError } from './limit-error.js'
+import { RepeatedArguments, lengthOf } from './repeated-arguments.js'
 
 /** Validation compares each pair of fields that merge. This many comparisons count as one field. */
 const COMPARISONS_PER_FIELD = 50
+
+/** A comparison prints both fields' arguments, and its error quotes their key. This many characters count as one. */
+const CHARACTERS_PER_COMPARISON = 100
 
 /**
  * The depth allowed to introspection, whatever `maxDepth` is. graphql-js has its own rule against cycles
@@ -18,20 +23,35 @@ const COMPARISONS_PER_FIELD = 50
  */
 const INTROSPECTION_DEPTH = 30
 
+export interface DocumentSize {
+  readonly fields: number
+  readonly hasIntrospection: boolean
+  /** One for each operation. */
+  readonly repeats: readonly RepeatedArguments[]
+}
+
+const sizes = new WeakMap<DocumentNode, DocumentSize>()
+
 /**
- * Throws if a document is too deep or too wide once its fragments are expanded, and returns its
- * number of fields. It runs before validation, whose cost it must bound as well.
+ * Throws if a document is too deep or too wide once its fragments are expanded. It runs before validation, whose
+ * cost it must bound as well.
  */
-export function measureDocument({ definitions }: DocumentNode, limits: Limits): number {
+export function measureDocument(document: DocumentNode, limits: Limits): DocumentSize {
+  const { definitions } = document
   const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION)
   const measure = new Measure(fragments, limits)
-  for (const node of definitions) {
-    if (node.kind === Kind.OPERATION_DEFINITION) measure.operation(node.selectionSet.selections)
-  }
-  for (const node of fragments) {
-    if (!measure.reached.has(node)) measure.operation(node.selectionSet.selections)
-  }
-  return measure.fields
+  const repeats = definitions.flatMap((node) =>
+    node.kind === Kind.OPERATION_DEFINITION ? measure.operation(node) : [],
+  )
+  for (const node of fragments) if (!measure.reached.has(node)) measure.operation(node)
+  const size = { fields: measure.fields, hasIntrospection: measure.hasIntrospection, repeats }
+  sizes.set(document, size)
+  return size
+}
+
+/** What `measureDocument` has found. Undefined for a document that a host's hook has put in the client's place. */
+export function sizeOfDocument(document: DocumentNode): DocumentSize | undefined {
+  return sizes.get(document)
 }
 
 /** A selection, with the fragments that it lies in. */
@@ -47,19 +67,23 @@ interface Within {
 
 class Measure {
   fields = 0
+  hasIntrospection = false
   readonly reached = new Set<FragmentDefinitionNode>()
   readonly #fragments: Map<string, FragmentDefinitionNode>
   readonly #limits: Limits
   #aliases = 0
+  #repeats!: RepeatedArguments
 
   constructor(fragments: FragmentDefinitionNode[], limits: Limits) {
     this.#fragments = new Map(fragments.map((node) => [node.name.value, node]))
     this.#limits = limits
   }
 
-  operation(selections: readonly SelectionNode[]): void {
+  operation(node: OperationDefinitionNode | FragmentDefinitionNode): RepeatedArguments {
     this.#aliases = 0
-    this.#level(this.#place(selections, undefined), 1)
+    this.#repeats = new RepeatedArguments(node.variableDefinitions ?? [], this.#limits)
+    this.#level(this.#place(node.selectionSet.selections, undefined), 1)
+    return this.#repeats
   }
 
   #level(selections: Placed[], depth: number): void {
@@ -68,7 +92,9 @@ class Measure {
 
     const byKey = groupBy(this.#flatten(selections), ({ node }) => (node.alias ?? node.name).value)
     for (const group of byKey.values()) {
-      this.#count((group.length - 1) ** 2 / COMPARISONS_PER_FIELD)
+      if (group.length > 1)
+        this.#count(((group.length - 1) ** 2 * weightOf(group)) / COMPARISONS_PER_FIELD)
+      this.#repeats.add(group[0].node)
       const { alias, name } = group[0].node
       if (alias && ++this.#aliases > this.#limits.maxAliases)
         throw limitError(this.#limits, 'maxAliases')
@@ -76,6 +102,7 @@ class Measure {
         this.#place(node.selectionSet?.selections ?? [], within),
       )
       const isIntrospection = depth === 1 && (name.value === '__schema' || name.value === '__type')
+      this.hasIntrospection ||= isIntrospection
       const introspectionStart = Math.min(2, this.#limits.maxDepth - INTROSPECTION_DEPTH)
       this.#level(children, isIntrospection ? introspectionStart : depth + 1)
     }
@@ -112,6 +139,16 @@ class Measure {
     this.fields += fields
     if (this.fields > this.#limits.maxFields) throw limitError(this.#limits, 'maxFields')
   }
+}
+
+/** How many ordinary comparisons one between these fields is worth. */
+function weightOf(group: readonly Placed<FieldNode>[]): number {
+  let characters = 0
+  for (const { node } of group) {
+    characters += (node.alias?.value.length ?? 0) + node.name.value.length
+    for (const { value } of node.arguments ?? []) characters += lengthOf(value)
+  }
+  return Math.max(1, characters / group.length / CHARACTERS_PER_COMPARISON)
 }
 
 function liesIn(within: Within | undefined, fragment: FragmentDefinitionNode): boolean {

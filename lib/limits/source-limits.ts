@@ -5,6 +5,9 @@ import { limitError } from './limit-error.js'
 /** Brackets that the parser's recursion can take beyond `maxDepth`, for arguments and fragments. */
 const SPARE_NESTING = 200
 
+/** graphql-js counts through the lines for each error's location, so empty ones are not free. */
+const LINES_PER_TOKEN = 5
+
 const OPENING = new Set([TokenKind.BRACE_L, TokenKind.BRACKET_L])
 const CLOSING = new Set([TokenKind.BRACE_R, TokenKind.BRACKET_R])
 
@@ -22,6 +25,7 @@ export function scanSource(source: string, limits: Limits): void {
     if (!token.next) lexer.advance()
     if (token.kind !== TokenKind.SOF && ++tokens > limits.maxTokens)
       throw limitError(limits, 'maxTokens')
+    if (token.line > LINES_PER_TOKEN * limits.maxTokens) throw limitError(limits, 'maxTokens')
     nesting += Number(OPENING.has(token.kind)) - Number(CLOSING.has(token.kind))
     if (nesting > limits.maxDepth + SPARE_NESTING) throw limitError(limits, 'maxDepth')
   }

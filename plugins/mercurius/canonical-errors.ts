@@ -13,6 +13,7 @@ import {
   type GraphQLType,
   type SelectionNode,
 } from 'graphql'
+import { firstErrors } from '../../lib/limits/short-errors.js'
 import { remember } from '../../lib/util/collections.js'
 
 /** Where in the response an error stands, and how much of it the error turns into null. */
@@ -35,7 +36,7 @@ export function canonicalErrors(
   const layout = remember(layouts, document, () => new ResponseLayout(schema, document))
   const unplaced: GraphQLError[] = []
   const placed: (Standing & { error: GraphQLError })[] = []
-  for (const error of errors) {
+  for (const error of firstErrors(errors)) {
     const standing = error.path && layout.standingOf(error.path)
     if (standing) placed.push({ ...standing, error })
     else unplaced.push(error)

@@ -1,4 +1,5 @@
 import {
+  GraphQLError,
   Kind,
   getOperationAST,
   getVariableValues,
@@ -8,13 +9,19 @@ import {
   type OperationDefinitionNode,
 } from 'graphql'
 import type { MercuriusContext, MercuriusOptions, preExecutionHookHandler } from 'mercurius'
+import type { Limits } from '../../lib/api/limits.js'
 import type { Row } from '../../lib/api/values.js'
+import { sizeOfDocument, type DocumentSize } from '../../lib/limits/document-limits.js'
+import { isRefusal } from '../../lib/limits/limit-error.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
+import { operationScope } from '../../lib/runtime/scope.js'
 import { remember } from '../../lib/util/collections.js'
 import { isPromise } from '../../lib/util/type-guards.js'
 import type { Admission } from './admission.js'
 import { answer } from './answer.js'
+import { limitCalls, noteSmallData } from './call-limits.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
+import { limitIntrospection } from './introspection.js'
 import { isSafeToCompile } from './jit-safety.js'
 import { operationsAskedFor, type Patches } from './patches.js'
 import { executionOf } from './ready-data.js'
@@ -26,6 +33,7 @@ class DocumentState implements Operation {
   /** Missing if the document has several. Such a document is always interpreted. */
   readonly operation: OperationDefinitionNode | undefined
   readonly fragments = Object.create(null) as Record<string, FragmentDefinitionNode>
+  readonly size: DocumentSize | undefined
   /** Counts down to the run for which Mercurius compiles. */
   runsLeft: number
   #isSafe: boolean | undefined
@@ -34,6 +42,7 @@ class DocumentState implements Operation {
     this.schema = schema
     this.document = document
     this.operation = getOperationAST(document) ?? undefined
+    this.size = sizeOfDocument(document)
     this.runsLeft = threshold
     for (const node of document.definitions) {
       if (node.kind === Kind.FRAGMENT_DEFINITION) this.fragments[node.name.value] = node
@@ -55,7 +64,7 @@ export function executionHooks(
   runtime: Runtime,
   jit: MercuriusOptions['jit'],
   admission: Admission | undefined,
-): Pick<Patches, 'beforeHooks' | 'afterHooks'> {
+): Pick<Patches, 'beforeHooks' | 'afterHooks' | 'limit'> {
   const states = new WeakMap<DocumentNode, DocumentState>()
   const threshold = typeof jit === 'number' ? jit : 1
 
@@ -65,6 +74,7 @@ export function executionHooks(
     rememberOperation(context, state)
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
+    limitExpansion(state, variables, context, runtime.limits)
 
     const identifying = admission?.visitorOf(context)
     const visitor = isPromise(identifying) ? await identifying : identifying
@@ -84,7 +94,11 @@ export function executionHooks(
       answer(runtime, { schema, operation, fragments, variableValues, isNew }, context)
     if (answering) {
       const result = await answering
-      if ('data' in result) return executionOf(result.data, operation)
+      if ('data' in result) {
+        const { budget } = operationScope(runtime, context, { schema, operation, variableValues })
+        if (budget.surelyFits) noteSmallData(context, result.data)
+        return executionOf(result.data, operation)
+      }
       return {
         document: { ...document, definitions: [result.operation, ...Object.values(fragments)] },
       }
@@ -95,7 +109,29 @@ export function executionHooks(
 
   const beforeHooks: preExecutionHookHandler = (schema, document, context, variables) =>
     void checkedVariables(schema, getOperationAST(document) ?? undefined, variables, context)
-  return { beforeHooks, afterHooks }
+  return { beforeHooks, afterHooks, limit: limitCalls(runtime.limits) }
+}
+
+/** Refuses an operation that is small as it was sent, but repeats its arguments or the schema too often. */
+function limitExpansion(
+  { schema, document, fragments, size }: DocumentState,
+  variables: Row | undefined,
+  context: MercuriusContext,
+  limits: Limits,
+): void {
+  if (!size) return
+  try {
+    for (const repeats of size.repeats) repeats.assertFewWith(variables)
+    if (!size.hasIntrospection) return
+    for (const asked of operationsAskedFor(document, context)) {
+      const variableValues = coerce(schema, asked, variables).coerced
+      if (variableValues) limitIntrospection({ schema, fragments, variableValues }, asked, limits)
+    }
+  } catch (error) {
+    if (isRefusal(error)) throw requestError([error], context)
+    // Such as a null in a required argument, which graphql-js will report with its path.
+    if (!(error instanceof GraphQLError)) throw error
+  }
 }
 
 /** Mercurius checks the variables before its hooks, except on the run for which it compiles. */

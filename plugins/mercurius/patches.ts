@@ -2,7 +2,13 @@
 // `test/lib/internals.test.js` fails when what it relies on changes.
 
 import type { FastifyInstance } from 'fastify'
-import { Kind, getOperationAST, type DocumentNode, type OperationDefinitionNode } from 'graphql'
+import {
+  Kind,
+  getOperationAST,
+  type DocumentNode,
+  type GraphQLSchema,
+  type OperationDefinitionNode,
+} from 'graphql'
 import type { preExecutionHookHandler } from 'mercurius'
 import { remember } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
@@ -21,6 +27,12 @@ export interface Patches {
   readonly onResolver: (typeName: string, fieldName: string) => void
   /** Encloses each query and mutation, from a route, a socket or the host's code. Hooks miss what is thrown. */
   readonly enclose: (call: Call, proceed: () => Promise<unknown>) => Promise<unknown>
+  /** Runs inside `enclose`. Mercurius reads the variables before any hook that is given them. */
+  readonly limit: (
+    call: Call,
+    schema: GraphQLSchema,
+    proceed: () => Promise<unknown>,
+  ) => Promise<unknown>
   /** Whether `operationsAskedFor` is to know each call's `operationName`, which costs a promise. */
   readonly notesOperations: boolean
 }
@@ -39,7 +51,9 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
   app.graphql = new Proxy(app.graphql, {
     apply(graphql, self, call: Call) {
       const run = (args: Call): Promise<unknown> => graphql.apply(self, args)
-      return patches.enclose(call, () => (patches.notesOperations ? noting(call, run) : run(call)))
+      const proceed = (): Promise<unknown> =>
+        patches.notesOperations ? noting(call, run) : run(call)
+      return patches.enclose(call, () => patches.limit(call, graphql.schema, proceed))
     },
   })
 }

@@ -109,6 +109,7 @@ t.test('plugins/mercurius/patches.ts', async (t) => {
       (...args) => (events.push('wrapped'), hook(...args)),
     onResolver: (type, field) => events.push(`${type}.${field}`),
     enclose: (_call, proceed) => (events.push('enclosed'), proceed()),
+    limit: (_call, _schema, proceed) => proceed(),
     notesOperations: true,
   })
   await app.register(async (child) => {

@@ -1,0 +1,101 @@
+import type { FastifyInstance } from 'fastify'
+import {
+  GraphQLError,
+  getOperationAST,
+  parse,
+  type DocumentNode,
+  type ExecutionResult,
+  type OperationDefinitionNode,
+} from 'graphql'
+import { LRUCache } from 'lru-cache'
+import type { MercuriusContext } from 'mercurius'
+import type { Limits } from '../../lib/api/limits.js'
+import type { Row } from '../../lib/api/values.js'
+import { refusalOfResponse } from '../../lib/limits/response-size.js'
+import { shorten } from '../../lib/limits/short-errors.js'
+import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
+import { areLarge, errorsInVariables } from '../../lib/limits/variable-limits.js'
+import { committedIn } from '../../lib/runtime/scope.js'
+import type { Patches } from './patches.js'
+import { requestError } from './request-error.js'
+
+const kSmallData = Symbol('typograph.smallData')
+
+type Holder = MercuriusContext & { [kSmallData]?: Row }
+
+/** Spares the measuring of these root fields' values, which are known to be far within the limits. */
+export function noteSmallData(context: MercuriusContext, data: Row): void {
+  ;(context as Holder)[kSmallData] = data
+}
+
+/** The limits that no hook can apply: variables before Mercurius reads them, and what it returns or throws. */
+export function limitCalls(limits: Limits): Patches['limit'] {
+  // A syntax tree takes about 60 bytes for each character.
+  const documents = new LRUCache<string, DocumentNode>({
+    maxSize: 100_000,
+    sizeCalculation: (_, source) => source.length,
+    memoMethod(source) {
+      if (needsScan(source, limits)) scanSource(source, limits)
+      return parse(source)
+    },
+  })
+
+  function operationOf([source, , , name]: Parameters<FastifyInstance['graphql']>):
+    OperationDefinitionNode | undefined {
+    try {
+      const document = typeof source === 'string' ? documents.memo(source) : source
+      return getOperationAST(document, name) ?? undefined
+    } catch {
+      // Mercurius and our hooks will refuse this query before they look at its variables.
+      return undefined
+    }
+  }
+
+  return (call, schema, proceed) => {
+    const context = call[1] as Holder | undefined
+    const variables = call[2]
+    const operation = variables && areLarge(variables) && operationOf(call)
+    const errors = operation && errorsInVariables(schema, operation, variables, limits)
+    if (errors && errors.length > 0) return Promise.reject(requestError(errors, context))
+    return proceed().then(
+      (result) => limitResult(result as ExecutionResult, context, limits),
+      throwShortened,
+    )
+  }
+}
+
+function throwShortened(thrown: unknown): never {
+  const { errors } = (thrown ?? {}) as { errors?: unknown }
+  if (Array.isArray(errors))
+    for (const error of errors) if (error instanceof GraphQLError) shorten(error)
+  throw thrown
+}
+
+function limitResult(
+  result: ExecutionResult,
+  context: Holder | undefined,
+  limits: Limits,
+): ExecutionResult {
+  const refusal = refusalOfResponse(withoutSmallData(result, context?.[kSmallData]), limits)
+  if (!refusal) return result
+  const error = refusal.toJSON() as GraphQLError
+  const committed = context ? committedIn(context) : []
+  if (committed.length === 0) return { data: null, errors: [error] }
+
+  // A client must learn that its write is done. So a committed field keeps its answer if that fits, or is named.
+  const data: Row = {}
+  for (const key of committed) {
+    data[key] = result.data?.[key] ?? null
+    if (refusalOfResponse(data, limits)) data[key] = null
+  }
+  const unanswered = committed.filter((key) => data[key] === null)
+  if (unanswered.length > 0) refusal.extensions.committed = unanswered
+  return { data, errors: [error] }
+}
+
+/** A projected answer has only its root keys left to measure, as they are no part of any plan. */
+function withoutSmallData(result: ExecutionResult, small: Row | undefined): unknown {
+  if (!small || !result.data || result.errors) return result
+  const keys = Object.keys(result.data)
+  return keys.every((key) => result.data![key] === small[key]) ? keys : result
+}

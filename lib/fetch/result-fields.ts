@@ -21,7 +21,11 @@ export function* fieldsIn(
     const field = selection.fields.find((one) => one.name === name)
     if (field) yield { label, field, isParsed: isParsed(field, selection) }
   }
-  for (const join of joins) yield* fieldsIn(join.layout, relations[join.place]!.selection)
+  for (const { place, layout } of joins) {
+    // A junction row's values are joined too, but belong to no relation.
+    const relation = relations[place]
+    if (relation) yield* fieldsIn(layout, relation.selection)
+  }
   // An aggregate's selection is that of its key.
   for (const part of parts) if (part.name === 'key') yield* fieldsIn(part.layout, selection)
   for (const [place, member] of choice?.layouts.entries() ?? [])

@@ -73,3 +73,35 @@ t.test(
       await t.rejects(readAsText(value), { code: /^42(804|883)$/ }, value)
   },
 )
+
+t.test(
+  "a repository's rows are packed with their junction rows",
+  only('pglite', 'postgres'),
+  async (t) => {
+    const database = await scratchDatabase(t)
+    await database.run(`
+    create table item (uid integer primary key);
+    create table link (source integer, target integer, note text);
+    insert into item select generate_series(1, 50);
+    insert into link select 1, uid, 'n' || uid from item;`)
+    const others = {
+      targetType: 'Item',
+      storageType: 'mmTable',
+      mmTable: 'link',
+      mmSourceField: 'source',
+      mmTargetField: 'target',
+    }
+    const { app } = await startApp(t, {
+      db: database.db,
+      sdl: 'type Query { items: [Item!]! }  type Item { uid: Int!  others: [Item!]! }',
+      config: { tableMapping: { items: 'item' }, relations: { Item: { others } } },
+    })
+    const runs = watchStatements(t)
+    const find = () =>
+      app.typograph.repository('Item').find({ where: { uid: 1 }, contain: ['others'] })
+    const [first] = await find()
+    t.equal(first.others.find(({ uid }) => uid === 7)._joinData.note, 'n7')
+    t.same(await find(), [first])
+    t.equal(runs.at(-1).rowCount, 1)
+  },
+)

@@ -7,7 +7,7 @@ import type { Limits } from '../api/limits.js'
 const MEBIBYTE = 1024 * 1024
 
 /** What one operation may take of the heap. The rest is for the app's code and its caches. */
-const USABLE_HEAP = 0.78 * oldGenerationSize()
+const USABLE_HEAP = 0.8 * oldGenerationSize()
 
 /** What objects take in the heap, beside their strings. */
 export interface ObjectCosts {
@@ -20,9 +20,6 @@ export const EXECUTED: ObjectCosts = { object: 160, field: 48 }
 
 /** What `JSON.parse`, a projection or the JIT makes. */
 export const ORDINARY: ObjectCosts = { object: 48, field: 12 }
-
-/** `JSON.stringify` makes its text in pieces, and V8 copies those into one string before it is sent. */
-const COPIES_OF_TEXT = 2
 
 /** Each takes some kilobytes, and graphql-js some time. */
 export const MAX_ERRORS = 25_000
@@ -37,8 +34,9 @@ export interface Footprint {
   readonly structureBytes: number
 }
 
+/** The text counts once. V8 copies it before it is sent, but by then the rest is garbage. */
 export function fitsInHeap({ heldBytes, textBytes, structureBytes }: Footprint): boolean {
-  return heldBytes + textBytes * COPIES_OF_TEXT + structureBytes <= USABLE_HEAP
+  return heldBytes + textBytes + structureBytes <= USABLE_HEAP
 }
 
 const [QUOTE, BACKSLASH, COMMA, BRACE, BRACKET] = Buffer.from('"\\,{[')

@@ -3,12 +3,13 @@ import { messageOf } from '../lib/api/errors.js'
 import { WriteError } from '../lib/api/write-error.js'
 import { databaseError, forLog } from '../lib/database/database-error.js'
 import { isRefusal, limitError } from '../lib/limits/limit-error.js'
+import { isUnknownOutcome } from '../lib/limits/unknown-outcome.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { isObject } from '../lib/util/type-guards.js'
 
 /** Logs what the host's code threw, and returns it as an error with a code. */
 export function reportError(error: unknown, scope: Scope, info: GraphQLResolveInfo): GraphQLError {
-  if (isRefusal(error)) return error
+  if (isRefusal(error) || isUnknownOutcome(error)) return error
   if (error instanceof WriteError)
     return new GraphQLError(error.message, {
       extensions: { code: error.code, errors: error.errors },

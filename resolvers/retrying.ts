@@ -12,6 +12,6 @@ export function retrying(
 ): (error: unknown) => Promise<unknown> {
   return (error) =>
     awaitModel(error, scope).then(again, () => {
-      throw reportFetchError(error, scope, info)
+      throw scope.budget.addFailure(reportFetchError(error, scope, info), info)
     })
 }

@@ -130,6 +130,8 @@ export interface StatementNeeds {
   looksUpBoundaries?: boolean
   /** It has a subquery, or a list of values, in a FROM clause. */
   hasDerivedTables?: boolean
+  /** The aliases of tables with long values that it joins by a unique index. */
+  looksUpLongValues?: string[]
   /** It inserts or updates. A value that is missing or does not fit must be an error under any settings. */
   storesValues?: boolean
   /** It inserts 0 into an auto-increment column, and its session stores that 0 in place of generating a key. */
@@ -160,8 +162,11 @@ export interface QueryPlan {
 
 /** Has the database send a result's many rows as a single row, which the driver parses faster. */
 export interface Packing {
-  /** Wraps a statement so that it returns one packed row, or no row if that would be too large. */
-  pack(statement: string, columnCount: number): string
+  /**
+   * Wraps a statement so that it returns one packed row, or no row if that would be too large. It
+   * fails if a value is no longer of the type of its column in `sources`, which the packed row could not show.
+   */
+  pack(statement: string, columnCount: number, sources?: readonly (Column | undefined)[]): string
   /** The original rows. Undefined if they cannot be restored, as when a value contains the separator. */
   unpack(packed: Readonly<Record<number, unknown>>, columnCount: number): unknown[][] | undefined
 }
@@ -318,4 +323,6 @@ export interface DriverTraits {
   readonly schema?: string
   /** Whether a commit that the server has turned into a rollback may pass for a success. */
   readonly mayHideRollback: boolean
+  /** For after a migration. A session keeps the plans of a trigger's function, which then fail on a new type. */
+  readonly clearSessions?: (db: AnyKysely) => unknown
 }

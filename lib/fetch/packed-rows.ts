@@ -1,12 +1,10 @@
-import type { Column } from '../api/catalog.js'
+import type { Packing } from '../database/dialect.js'
 import { BYTES_PER_VALUE } from '../database/intake.js'
 import { nameFor } from '../database/prepared-query.js'
-import type { Plan } from '../plan/plan.js'
 import type { Purpose } from '../run/report.js'
 import type { Scope } from '../runtime/scope.js'
 import type { ReadStatement, RowsStatement } from '../sql/statements/statement-cache.js'
 import { readRecords, type Inputs, type ResultRecord } from './read-records.js'
-import { fieldsIn } from './result-fields.js'
 
 /** From this many rows on, packing them into one saves the driver more time than it costs the database. */
 const MANY_ROWS = 40
@@ -54,22 +52,13 @@ export async function readRows(
   if (!packing || packed === null) return records
 
   const suits = areManyAndSmall(records, columnCount)
-  if (suits && !packed)
-    packedStatements.set(statement, (packed = pack(statement, purpose.plan, packing)))
+  if (suits && !packed) packedStatements.set(statement, (packed = pack(statement, packing)))
   if (packed) packed.rowCount = suits ? records.length : 0
   return records
 }
 
-interface Packer {
-  pack(statement: string, columnCount: number, sources: readonly (Column | undefined)[]): string
-}
-
-function pack(source: RowsStatement, { selection }: Plan, packing: Packer): Packed {
-  const sources: Column[] = []
-  // Any other view of a column may be selected in another type, as when a group's key is a flag.
-  for (const { label, field } of fieldsIn(source.layout, selection))
-    if (field.as === 'stored') sources[label] = field.column
-  const sql = packing.pack(source.compiled.sql, source.columnCount, sources)
+function pack(source: RowsStatement, packing: Packing): Packed {
+  const sql = packing.pack(source.compiled.sql, source.columnCount, source.resultTypes?.confirmed)
   const pipelined = {
     ...source,
     compiled: { ...source.compiled, sql },

@@ -12,10 +12,10 @@ import { readTables, schemasIn, tablesNamedIn } from '../model/load-model.js'
 import { withoutSchema } from '../model/missing-tables.js'
 import type { Model } from '../model/model.js'
 import type { TableSources } from '../model/tables.js'
+import { withinTime } from '../run/loan.js'
 import { throughRunner } from '../run/run.js'
 import type { Runtime } from '../runtime/runtime.js'
 import { readWordShares } from '../sql/word-shares.js'
-import { withinTime } from './within-time.js'
 
 interface Site {
   readonly schema: GraphQLSchema
@@ -117,6 +117,7 @@ export class Succession {
       const wordShares = await withinTime(database.plain, timeMs, (plain) =>
         readWordShares({ ...database, plain }, model.tables.used, log, previous.wordShares),
       )
+      await database.clearSessions?.(database.plain)
       this.#replace(previous.successor(model, wordShares), problems)
     }
     this.#stamp = stamp

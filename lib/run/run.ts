@@ -18,8 +18,6 @@ import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
 import { mayWrite, reportUnanswered } from './unanswered-writes.js'
 
-export { withinTime } from './loan.js'
-
 /** Who a statement is sent for, where to, and within which limits. */
 export interface Sender
   extends Omit<Witness, 'runtime'>, Pick<Scope, 'runtime' | 'caller' | 'primary' | 'budget'> {

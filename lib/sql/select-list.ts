@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Column } from '../api/catalog.js'
+import { isUnique, type Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import { GLOBAL_ID, lostFieldsIn, type RelationPlan, type Selection } from '../plan/plan.js'
 import { referenceDecoder } from '../values/decode.js'
@@ -11,6 +11,7 @@ import { sourceAlias } from './table-rows.js'
 import { relationFieldsOf } from '../model/references.js'
 import { remember } from '../util/collections.js'
 import { typeTestSql } from './column-pieces.js'
+import { isLongText } from './views.js'
 
 /** Past these, a to-one relation gets its own statement, well inside the databases' limits. */
 const MAX_JOINS = 12
@@ -148,6 +149,12 @@ export class SelectList {
   ): Join {
     const related = relatedRows(this.#writer, relation, owner, { field: name })
     this.joins.push(sql`left join ${related.from} on ${allOf(related.conditions)}`)
+    const keyNames = relation.storage.targetColumns.map((column) => column.name)
+    const isLong = selection.fields.some(
+      ({ column }) => isLongText(column) || column.kind === 'json',
+    )
+    if (isLong && isUnique(selection.entity.table, keyNames))
+      (this.#writer.needs.looksUpLongValues ??= []).push(originalOf(related.alias))
     const keyLabel = this.addColumn(originalOf(related.alias), relation.storage.targetColumns[0]!)
     return { place, slot, keyLabel, layout: this.addRow(selection, related.alias) }
   }

@@ -5,6 +5,7 @@ import { codeOf } from '../../lib/api/errors.js'
 import type { Limits } from '../../lib/api/limits.js'
 import { databaseError } from '../../lib/database/database-error.js'
 import { isRefusal, limitError } from '../../lib/limits/limit-error.js'
+import { isUnknownOutcome } from '../../lib/limits/unknown-outcome.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { committedIn, requestOf } from '../../lib/runtime/scope.js'
 import { canonicalErrors } from './canonical-errors.js'
@@ -82,8 +83,8 @@ function explainRequestError(error: GraphQLError, limits: Limits): GraphQLError 
 function tidyExecution(execution: Execution, context: MercuriusContext): Execution {
   // Once a limit is reached, all data is dropped: what was resolved until then would pass for the whole result.
   const refusal = execution.errors.find(isRefusal)
-  // But a write that has been committed keeps its answer.
-  if (refusal && committedIn(context).length === 0) {
+  // But a write that has been committed, or may have been, keeps its answer.
+  if (refusal && committedIn(context).length === 0 && !execution.errors.some(isUnknownOutcome)) {
     return {
       ...execution,
       data: null,

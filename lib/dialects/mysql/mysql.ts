@@ -30,7 +30,7 @@ export function mysqlDialect({ version, modes }: Server): Dialect {
       : undefined,
   }
   const withSettings = settingsBy((statement, needs, limitMs) =>
-    hinted(statement, settingsFor(needs, modes), limitMs),
+    hinted(statement, settingsFor(needs, modes), limitMs, needs.looksUpLongValues),
   )
   const shared = sharedDialect(catalog)
 
@@ -83,8 +83,15 @@ const PLACE_OF_HINTS =
   /^([\s(]*(?:select|insert|update|delete|replace)\b)(?:\s*\/\*\+([^]*?)\*\/)?/i
 
 /** The time limit binds reads alone. `kill.ts` stops the other statements. */
-function hinted(statement: string, settings: readonly string[], limitMs?: number): string {
+function hinted(
+  statement: string,
+  settings: readonly string[],
+  limitMs?: number,
+  lookedUp?: readonly string[],
+): string {
   const hints = settings.map((setting) => `SET_VAR(${setting})`)
+  // A hash join loses the order. MySQL would then write each repetition of a long value to disk before it sends a row.
+  if (lookedUp) hints.push(`NO_BNL(${lookedUp.join()})`)
   if (limitMs !== undefined) hints.push(`SET_VAR(max_execution_time = ${limitMs})`)
   return statement.replace(
     PLACE_OF_HINTS,

@@ -1,10 +1,10 @@
-import type { Duplex } from 'node:stream'
 import { LRUCache } from 'lru-cache'
 import type { Connection, FieldPacket, Query, QueryError, ResultSetHeader } from 'mysql2'
 import { toError } from '../../api/errors.js'
 import type { Dialect } from '../../database/dialect.js'
 import { Intake, sizeOfRow } from '../../database/intake.js'
 import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
+import { socketOf } from './raw-connection.js'
 
 /** The server has one limit for all its clients. Statements beyond these are sent as text. */
 const MAX_PREPARED_STATEMENTS = 50
@@ -130,11 +130,6 @@ export class QuerySender {
     for (const row of rows) results[Number(row.shift())]!.push(row)
     return results
   }
-}
-
-/** `mysql2` does not document this field. Every read uses it, so a change cannot pass the tests. */
-function socketOf(connection: Connection): Duplex {
-  return (connection as Connection & { stream: Duplex }).stream
 }
 
 const typeOf = ({ columnType }: FieldPacket): number => columnType ?? 0

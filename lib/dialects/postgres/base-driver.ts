@@ -10,6 +10,7 @@ import {
   type Kysely,
   type QueryResult,
 } from 'kysely'
+import type { AnyKysely } from '../../api/sql.js'
 
 /**
  * date, timestamp and timestamptz. Our drivers hand these over as text, because a JavaScript Date
@@ -26,6 +27,10 @@ export class OwnPostgresAdapter extends PostgresAdapter {
     super()
     this.schema = schema
   }
+
+  /** This will do for a driver that has one session. */
+  readonly clearSessions = (db: AnyKysely): unknown =>
+    db.executeQuery(CompiledQuery.raw('discard plans'))
 }
 
 /** Kysely's PostgreSQL dialect, less the driver. */

@@ -267,7 +267,7 @@ export async function readCatalog(
     // The planner overestimates this statement's cost, and would spend seconds on JIT compilation.
     await sql`set local jit = off`.execute(transaction)
     // Behind a pooler, this server connection may lack the search path that the driver set on connecting.
-    if (first) await transaction.executeQuery(putFirstOnPath(first, 'transaction'))
+    if (first) await transaction.executeQuery(putFirstOnPath(first))
     return query.execute(transaction)
   }
   const { rows } = await (db.isTransaction ? read(db) : db.transaction().execute(read))

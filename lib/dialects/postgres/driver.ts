@@ -28,12 +28,20 @@ export interface PreparedPostgresConfig {
 }
 
 /** Tells a Kysely instance with this dialect from others. */
-export class PipeliningAdapter extends OwnPostgresAdapter {}
+export class PipeliningAdapter extends OwnPostgresAdapter {
+  override readonly clearSessions: () => void
+
+  constructor(schema: string | undefined, replaceConnections: () => void) {
+    super(schema)
+    this.clearSessions = replaceConnections
+  }
+}
 
 /** A Kysely dialect for PostgreSQL that prepares the plugin's statements. It owns its pool. */
 export class PreparedPostgresDialect extends PostgresBaseDialect {
   readonly #config: PreparedPostgresConfig
   readonly #options: DriverOptions
+  #driver: PreparingDriver | undefined
 
   constructor(
     { onWarning = (message) => process.emitWarning(message), ...config }: PreparedPostgresConfig,
@@ -58,11 +66,11 @@ export class PreparedPostgresDialect extends PostgresBaseDialect {
   }
 
   override createAdapter(): OwnPostgresAdapter {
-    return new PipeliningAdapter(this.#options.schema)
+    return new PipeliningAdapter(this.#options.schema, () => this.#driver?.replaceConnections())
   }
 
   createDriver(): Driver {
-    return new PreparingDriver(this.#config, this.#options)
+    return (this.#driver = new PreparingDriver(this.#config, this.#options))
   }
 }
 
@@ -152,6 +160,10 @@ class PreparingDriver extends PostgresBaseDriver {
       connection.cutOff()
       throw new NoConnectionError(error)
     }
+  }
+
+  replaceConnections(): void {
+    this.#shared.keeper.renewAll({ isNews: true })
   }
 
   releaseConnection(connection: DatabaseConnection): Promise<void> {

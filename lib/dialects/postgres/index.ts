@@ -46,6 +46,7 @@ export const postgres: DatabaseKind = {
       pipelinesInserts: adapter instanceof PipeliningAdapter,
       schema: schemaOf(adapter),
       mayHideRollback: !(adapter instanceof OwnPostgresAdapter),
+      clearSessions: adapter instanceof OwnPostgresAdapter ? adapter.clearSessions : undefined,
     }
   },
 }

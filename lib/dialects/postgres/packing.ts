@@ -17,17 +17,19 @@ const MAX_VALUE_BYTES = 10_000
 
 /** One value as it is packed. Unlike a cast, `concat` gives the text that a row would have. */
 function packedValue(label: string, column: Column | undefined): string {
-  const isText = column && (column.isArray || !['integer', 'boolean'].includes(column.kind))
-  // A lone separator makes `unpack` give up. And the server takes `collate` for text alone, so the statement fails
-  // if a migration has given the column another type, which the packed row could not show.
-  const ifLong = isText
-    ? ` when octet_length(${label} collate "C") > ${MAX_VALUE_BYTES} then chr(31)`
-    : ''
-  return `case when ${label} is null then chr(30)${ifLong} else concat(${label}) end`
+  // The server takes `#` for integers, `and` for booleans and `collate` for text alone. So the statement fails
+  // if a migration has given the column another type.
+  const kind = column && (column.isArray ? 'text' : column.kind)
+  const ifNull = `case when ${label} is null then chr(30)`
+  if (!kind) return `${ifNull} else concat(${label}) end`
+  if (kind === 'integer') return `${ifNull} else concat(${label} # 0) end`
+  if (kind === 'boolean') return `${ifNull} else concat(${label} and true) end`
+  // A lone separator makes `unpack` give up.
+  return `${ifNull} when octet_length(${label} collate "C") > ${MAX_VALUE_BYTES} then chr(31) else concat(${label}) end`
 }
 
 export const packing: Packing = {
-  pack(statement, columnCount, sources: readonly (Column | undefined)[] = []) {
+  pack(statement, columnCount, sources = []) {
     const labels = Array.from({ length: columnCount }, (_, label) => `"${label}"`)
     const texts = labels.map(
       (label, index) => `string_agg(${packedValue(label, sources[index])}, chr(31))`,

@@ -22,6 +22,11 @@ export class ResultTypes {
     if (!types.every(fits) && !this.#tolerated.has(types.join())) this.unexpected = types.join()
   }
 
+  /** By their labels, the columns whose types the results so far have had. */
+  get confirmed(): readonly (Column | undefined)[] {
+    return this.#tolerated.size === 0 ? this.#columns : []
+  }
+
   /** For when the catalog has not changed. The server has then chosen these types for reasons of its own. */
   tolerate(types: string): void {
     this.#tolerated.add(types)

@@ -22,7 +22,6 @@ await database.run(`
   create table post (id integer primary key, author_id integer, hits bigint);
   create index post_author on post (author_id);
   insert into author values (1, 'Short', 'x'), (2, 'Long', repeat('x', 1000000));
-  insert into author select -n, 'Other', '' from ${numbers(2000)};
   insert into post select n, 2, 3000000000 from ${numbers(5000)};
   create view article as select id, repeat('x', 100000) as body,
     concat(repeat('x', 100000), '€') as mixed from post;

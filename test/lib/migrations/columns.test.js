@@ -1,5 +1,5 @@
-import { SERIAL, engine, only } from '../../support/database.js'
-import { rename, retype, startOn } from '../../support/migrating.js'
+import { SERIAL, engine, numbers, only } from '../../support/database.js'
+import { rename, retype, shoutingTrigger, startOn } from '../../support/migrating.js'
 import t from '../../support/tap.js'
 
 const isMysql = engine === 'mysql'
@@ -268,4 +268,27 @@ t.test('once the key has moved to another column, old ids name no other row', as
     unfit('Mutation.save'),
   )
   t.equal((await ask('{ posts { title } }')).posts.length, 2)
+})
+
+t.test('a long list, whose rows come packed, notices a new type too', async (t) => {
+  const { api, ask, migrate } = await startOn(
+    t,
+    `create table part (id integer primary key, code integer);
+     insert into part select n, 7 from ${numbers(60)};`,
+    {
+      sdl: 'type Part { code: String }  type Query { parts: [Part!]! }',
+      config: { tableMapping: { parts: 'part' } },
+    },
+  )
+  await api.data('{ parts { code } }')
+  await migrate(`${retype('part', 'code', 'varchar(5)')}\nupdate part set code = '007';`)
+  t.same((await ask('{ parts { code } }')).parts[59], { code: '007' })
+})
+
+t.test("a trigger's function goes on after its column has changed", async (t) => {
+  const { ask, migrate } = await startOn(t, `${script}\n${shoutingTrigger('part', 'name')}`, site)
+  const add = (name) => ask(`mutation { add(input: { name: "${name}" }) { name } }`)
+  t.same(await add('nut'), { add: { name: 'NUT' } })
+  await migrate(retype('part', 'name', 'text'))
+  t.same(await add('pin'), { add: { name: 'PIN' } })
 })

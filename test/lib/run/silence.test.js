@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import { withinTime } from '../../../dist/lib/run/run.js'
+import { withinTime } from '../../../dist/lib/run/loan.js'
 import { health } from '../../../dist/plugins/http/health.js'
 import { createApp, startError } from '../../support/app.js'
 import { engine, needsServer, only } from '../../support/database.js'
@@ -121,6 +121,19 @@ t.test('connections that go silent', needsServer, async (t) => {
     proxy.strike('silence', ({ direction }) => direction === 'up')
     const site = { sdl: 'type Query { a: Int }', config: { limits: LIMITS } }
     t.match(await startError(t, { ...site, databaseUrl: proxy.url }), /timeout|ETIMEDOUT/)
+  })
+
+  t.test("a later field's timeout does not hide an unknown outcome", async (t) => {
+    const { api, proxy, id } = await start(t)
+    const save = `save(input: { id: ${id}, name: "twice" }) { name }`
+    proxy.strike('cut', answerTo(COMMIT))
+    proxy.strike('silence', (packet) => proxy.struck.length > 0 && request(BEGIN)(packet))
+    let answer
+    await until(
+      async () =>
+        (answer = await api.send(`mutation { a: ${save} b: ${save} }`)) && proxy.struck[0],
+    )
+    t.equal(outcomeOf(answer), 'unknown')
   })
 
   t.test('a transaction that has gone silent loses its locks', async (t) => {

@@ -94,7 +94,7 @@ t.test('a repository without a request logs the cause, and the request a line to
   await database.run('alter table note rename to moved;')
   t.teardown(() => database.run('alter table moved rename to note;'))
   await api.send('{ ours }')
-  const [cause, echo] = api.logs.filter(({ level }) => level === 50)
+  const [cause, echo] = api.logs.filter(({ level, err }) => level === 50 && err)
   t.match(cause.err.message, /note/)
   t.match(echo, { reqId: 'the-request', msg: "A statement of the app's own code failed" })
 })

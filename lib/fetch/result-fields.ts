@@ -6,7 +6,6 @@ import type { RowLayout } from '../sql/select-list.js'
 /** A field, and where a statement's records have its value. */
 export interface ResultField {
   readonly label: number
-  readonly field: ColumnField
   /** Whether its text may become lists and objects. */
   readonly isParsed: boolean
 }
@@ -19,7 +18,7 @@ export function* fieldsIn(
 ): Generator<ResultField> {
   for (const { name, label } of properties) {
     const field = selection.fields.find((one) => one.name === name)
-    if (field) yield { label, field, isParsed: isParsed(field, selection) }
+    if (field) yield { label, isParsed: isParsed(field, selection) }
   }
   for (const { place, layout } of joins) {
     // A junction row's values are joined too, but belong to no relation.

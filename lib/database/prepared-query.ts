@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { CompiledQuery, KyselyPlugin, QueryId } from 'kysely'
+import type { CompiledQuery, KyselyPlugin, QueryId, RootOperationNode } from 'kysely'
 import type { Deadline } from '../limits/deadline.js'
 import type { StatementNeeds } from './dialect.js'
 import type { Settings } from './settings.js'
@@ -62,18 +62,25 @@ export interface Meter {
 
 export type QueryRun = Pick<PreparedQuery, 'parameters' | 'settings' | 'meter'>
 
-const deadlines = new WeakMap<QueryId, Deadline>()
+/**
+ * A query that is built once keeps its id, and may later run without the plugin. So the plugin hands on a copy
+ * of the query's node, and a run that still has the `original` gets no deadline.
+ */
+const deadlines = new WeakMap<QueryId, { deadline: Deadline; original: RootOperationNode }>()
 
-/** Gives a deadline to the queries that the host's code builds. */
+/** Gives a deadline to the queries that are built through Kysely. */
 export function deadlinePlugin(deadline: Deadline): KyselyPlugin {
   return {
-    transformQuery: ({ queryId, node }) => (deadlines.set(queryId, deadline), node),
+    transformQuery({ queryId, node }) {
+      deadlines.set(queryId, { deadline, original: node })
+      return { ...node }
+    },
     transformResult: async ({ result }) => result,
   }
 }
 
-export function deadlineOf(
-  query: Pick<PreparedQuery, 'queryId' | 'deadline'>,
-): Deadline | undefined {
-  return query.deadline ?? deadlines.get(query.queryId)
+export function deadlineOf(query: PreparedQuery): Deadline | undefined {
+  if (query.deadline) return query.deadline
+  const given = deadlines.get(query.queryId)
+  return given?.original === query.query ? undefined : given?.deadline
 }

@@ -228,3 +228,17 @@ t.test('a repository stays with the caller that it was made for', async (t) => {
   // Without a request, each look-up of the caller would make a new one, who is yet to be identified.
   t.type(await api.app.typograph.repository('Post', { graphql: {} }).count(), 'number')
 })
+
+t.test("a query that is built once does not keep a request's deadline", async (t) => {
+  const query = sql`select 1 as one`
+  const { config, ...rest } = site({})
+  const api = await startApp(t, {
+    ...rest,
+    config: { ...config, limits: { timeoutMs: 1000 } },
+    extend: ({ resolvers }) =>
+      resolvers.register('custom', async (_, { db }) => (await query.execute(db)).rows[0].one),
+  })
+  t.same((await api.send('{ custom }')).data, { custom: 1 })
+  await new Promise((resolve) => setTimeout(resolve, 1050))
+  t.same((await query.execute(api.app.typograph.db)).rows, [{ one: 1 }])
+})

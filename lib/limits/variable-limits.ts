@@ -43,8 +43,9 @@ export function errorsInVariables(
   { operation, variableDefinitions = [] }: OperationDefinitionNode,
   variables: Variables,
   limits: Limits,
+  { isMapped }: { isMapped: boolean },
 ): GraphQLError[] {
-  const count = new InputCount(limits, operation === OperationTypeNode.MUTATION)
+  const count = new InputCount(limits, operation === OperationTypeNode.MUTATION, isMapped)
   const errors: GraphQLError[] = []
   const seen = new Set<string>()
   try {
@@ -94,9 +95,12 @@ function glimpseOf(value: unknown): string {
 class InputCount {
   readonly #limits: Limits
   readonly #isMutation: boolean
+  readonly #isMapped: boolean
   #objects = 0
 
-  constructor(limits: Limits, isMutation: boolean) {
+  /** Where all root fields are the host's own, only empty objects count. The size of the body bounds the others. */
+  constructor(limits: Limits, isMutation: boolean, isMapped: boolean) {
+    this.#isMapped = isMapped
     this.#limits = limits
     this.#isMutation = isMutation
   }
@@ -108,10 +112,11 @@ class InputCount {
       if (!Array.isArray(value)) return this.add(value, type.ofType)
       for (const item of value) this.add(item, type.ofType)
       // Each entry may be a key, of which the mutation would make a record before it counts it.
-      if (this.#isMutation && value.length > this.#limits.maxListLength)
+      if (this.#isMutation && this.#isMapped && value.length > this.#limits.maxListLength)
         throw limitError(this.#limits, 'maxListLength')
     } else if (isInputObjectType(type) && isObject(value)) {
-      this.#addObjects(1 + (Array.isArray(value._ids) ? value._ids.length : 0))
+      if (this.#isMapped) this.#addObjects(1 + (Array.isArray(value._ids) ? value._ids.length : 0))
+      else if (Object.keys(value).length === 0) this.#addObjects(1)
       const fields = type.getFields()
       for (const name in value) if (fields[name]) this.add(value[name], fields[name].type)
     }

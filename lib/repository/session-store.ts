@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { isExpression, sql, type QueryResult, type RawBuilder } from 'kysely'
 import type { Subject } from '../access/rules.js'
 import { readableColumns, type Column, type MappedTable } from '../api/catalog.js'
@@ -31,8 +32,8 @@ export class SessionStore implements Store {
   readonly table: MappedTable
   readonly subject: Subject
   readonly #session: Session
-  /** Whether `matching` has left out a value that the model says its column cannot hold. */
-  #hasMisfit = false
+  /** The columns for which `matching` has left out a value, since the model says that they cannot hold it. */
+  readonly #doubted = new Set<Column>()
 
   constructor(session: Session, subject: Subject) {
     this.#session = session
@@ -225,8 +226,8 @@ export class SessionStore implements Store {
         const column = this.column(name)
         const values = toArray<unknown>(value)
         const fitting = values.flatMap((item) => encodeStored(column, item) ?? [])
-        this.#hasMisfit ||=
-          fitting.length < values.length && values.some((item) => isMisfit(column, item))
+        if (fitting.length < values.length && values.some((item) => isMisfit(column, item)))
+          this.#doubted.add(column)
         const operand = this.dialect.operand(columnSql(alias, column), column)
         const isIn = this.dialect.isInBatch(operand, column, () => fitting)
         return anyOf([
@@ -264,10 +265,7 @@ export class SessionStore implements Store {
     const { caller } = this.#session
     const identifying = caller.identify()
     if (identifying) await identifying
-    if (this.#hasMisfit) {
-      this.#hasMisfit = false
-      await confirmModel(this.#session.scope)
-    }
+    if (this.#doubted.size > 0) await this.#confirmDoubted()
     const { runtime, primary, budget, log, request, graphql } = this.#session.scope
     const compiled = query.compile(primary)
     noteStatement(runtime.database, compiled.sql)
@@ -277,6 +275,20 @@ export class SessionStore implements Store {
     const deadline = currentUnit(runtime.database)?.deadline
     const sender = { runtime, caller, primary, budget, log, request, graphql, deadline }
     return run({ compiled, needs, isRead: false }, parameters, sender)
+  }
+
+  /** Nothing repeats a call that the host makes on a store, so a change to other columns must not fail it. */
+  async #confirmDoubted(): Promise<void> {
+    const { runtime, scope } = this.#session
+    const doubted = [...this.#doubted]
+    this.#doubted.clear()
+    await confirmModel(scope).catch((error: unknown) => {
+      const { latest } = runtime.follower
+      const now = latest !== runtime && latest.model.tables.find(this.table.reference)
+      const isSame = (column: Column): boolean =>
+        !!now && isDeepStrictEqual(now.columns.get(column.name), column)
+      if (!doubted.every(isSame)) throw error
+    })
   }
 
   #toWritten(row: Readonly<Row>): Row {

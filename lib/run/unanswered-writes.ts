@@ -19,13 +19,20 @@ export function reportUnanswered(
   return unknownOutcomeError({ isOverdue: deadline?.remainingMs === 0 })
 }
 
-const BEGINS = /^\s*(begin|start\s+transaction)\b/i
-const COMMITS = /^\s*commit\b/i
-const ROLLS_BACK = /^\s*rollback\s*$/i
+const LEADING_COMMENTS = /^(?:\s|--.*|\/\*[^]*?\*\/)*/
+const BEGINS = /^(begin|start\s+transaction)\b/i
+const COMMITS = /^(commit|end)\b/i
+const ROLLS_BACK = /^(rollback|abort)(\s+(work|transaction))?[\s;]*$/i
+/** As in `select place_order($1)`, which is how a function that writes is called. */
+const CALLS_FUNCTION = /^select\s+(\*\s+from\s+)?(?!(count|exists)\b)[\w."`]+\s*\(/i
+
+const bareTextOf = (sql: string): string => sql.replace(LEADING_COMMENTS, '')
 
 /** Whether a statement, sent outside a transaction, may change something. */
 export function mayWrite({ sql }: Pick<CompiledQuery, 'sql'>): boolean {
-  return !/^[\s(]*select\b/i.test(sql) && /\b(insert|update|delete|replace|merge|call)\b/i.test(sql)
+  const text = bareTextOf(sql)
+  if (/^[\s(]*select\b/i.test(text)) return CALLS_FUNCTION.test(text)
+  return /\b(insert|update|delete|replace|merge|call|do|truncate)\b/i.test(text)
 }
 
 /** `db` for a mutation's resolver, whose own writes and commits can go unanswered as ours can. */
@@ -37,9 +44,10 @@ export function doubtingWrites(db: AnyKysely, { runtime, log, deadline }: Scope)
       async executeQuery<Row>(query: CompiledQuery, ...rest: []) {
         // After a failed COMMIT, Kysely sends a ROLLBACK, and throws that one's error.
         if (unknown) throw unknown
-        const commits = isInTransaction ? COMMITS.test(query.sql) : mayWrite(query)
-        if (BEGINS.test(query.sql)) isInTransaction = true
-        else if (commits || ROLLS_BACK.test(query.sql)) isInTransaction = false
+        const text = bareTextOf(query.sql)
+        const commits = isInTransaction ? COMMITS.test(text) : mayWrite(query)
+        if (BEGINS.test(text)) isInTransaction = true
+        else if (commits || ROLLS_BACK.test(text)) isInTransaction = false
         if (!commits) return connection.executeQuery<Row>(query, ...rest)
 
         deadline.assertNotPassed()

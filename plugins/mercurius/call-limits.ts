@@ -1,6 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import {
   GraphQLError,
+  Kind,
   getOperationAST,
   parse,
   type DocumentNode,
@@ -15,6 +16,7 @@ import { refusalOfResponse } from '../../lib/limits/response-size.js'
 import { shorten } from '../../lib/limits/short-errors.js'
 import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
 import { areLarge, errorsInVariables } from '../../lib/limits/variable-limits.js'
+import type { Runtime } from '../../lib/runtime/runtime.js'
 import { committedIn } from '../../lib/runtime/scope.js'
 import type { Patches } from './patches.js'
 import { requestError } from './request-error.js'
@@ -29,7 +31,8 @@ export function noteSmallData(context: MercuriusContext, data: Row): void {
 }
 
 /** The limits that no hook can apply: variables before Mercurius reads them, and what it returns or throws. */
-export function limitCalls(limits: Limits): Patches['limit'] {
+export function limitCalls(runtime: Runtime): Patches['limit'] {
+  const { limits } = runtime
   // A syntax tree takes about 60 bytes for each character.
   const documents = new LRUCache<string, DocumentNode>({
     maxSize: 100_000,
@@ -55,13 +58,27 @@ export function limitCalls(limits: Limits): Patches['limit'] {
     const context = call[1] as Holder | undefined
     const variables = call[2]
     const operation = variables && areLarge(variables) && operationOf(call)
-    const errors = operation && errorsInVariables(schema, operation, variables, limits)
+    const errors =
+      operation &&
+      errorsInVariables(schema, operation, variables, limits, {
+        isMapped: mayBeMapped(operation, runtime),
+      })
     if (errors && errors.length > 0) return Promise.reject(requestError(errors, context))
     return proceed().then(
       (result) => limitResult(result as ExecutionResult, context, limits),
       throwShortened,
     )
   }
+}
+
+/** False if each root field has a resolver of the host's. */
+function mayBeMapped({ selectionSet }: OperationDefinitionNode, runtime: Runtime): boolean {
+  const { roots, mutations } = runtime.follower.latest.model
+  return selectionSet.selections.some((selection) => {
+    if (selection.kind !== Kind.FIELD) return true
+    const name = selection.name.value
+    return !runtime.registries.resolvers.has(name) && (!!roots.get(name) || mutations.has(name))
+  })
 }
 
 function throwShortened(thrown: unknown): never {

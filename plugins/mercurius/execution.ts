@@ -109,7 +109,7 @@ export function executionHooks(
 
   const beforeHooks: preExecutionHookHandler = (schema, document, context, variables) =>
     void checkedVariables(schema, getOperationAST(document) ?? undefined, variables, context)
-  return { beforeHooks, afterHooks, limit: limitCalls(runtime.limits) }
+  return { beforeHooks, afterHooks, limit: limitCalls(runtime) }
 }
 
 /** Refuses an operation that is small as it was sent, but repeats its arguments or the schema too often. */

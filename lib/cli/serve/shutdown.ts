@@ -1,5 +1,6 @@
 import { messageOf } from '../../api/errors.js'
 import { DEFAULT_LIMITS } from '../../api/limits.js'
+import { GRACE_MS } from '../../limits/deadline.js'
 import type { Connections } from './connections.js'
 
 const SIGNALS = ['SIGINT', 'SIGTERM']
@@ -8,9 +9,9 @@ const SIGNALS = ['SIGINT', 'SIGTERM']
 
 /** Time for a client that has just connected to get its 503, and for a WebSocket's closing handshake. */
 const UNUSED_CONNECTIONS_MS = 1000
-/** As long as an operation may take by default. */
-const RUNNING_REQUESTS_MS = DEFAULT_LIMITS.timeoutMs
-const EXIT_MS = RUNNING_REQUESTS_MS + 3000
+/** As long as an operation may take by default, with the wait for a database that does not answer. */
+const RUNNING_REQUESTS_MS = DEFAULT_LIMITS.timeoutMs + GRACE_MS
+const EXIT_MS = RUNNING_REQUESTS_MS + 2000
 
 const SWEEP_INTERVAL_MS = 50
 

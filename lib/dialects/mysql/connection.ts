@@ -54,8 +54,21 @@ export class PooledConnection implements CuttableConnection {
   }
 
   async *streamQuery<Row>(query: PreparedQuery): AsyncIterableIterator<QueryResult<Row>> {
-    const rows = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
-    for await (const row of rows) yield { rows: [row as Row] }
+    if (this.#isClosed) throw new NoAnswerError()
+    const stream = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
+    this.#fail = (error) => stream.destroy(error)
+    let stopWatching: (() => void) | undefined = this.#watch(undefined)
+    try {
+      for await (const row of stream) {
+        // Only a wait for the server is watched. The reader may take as long as it likes over a row.
+        stopWatching = void stopWatching?.()
+        yield { rows: [row as Row] }
+        if (stream.readableLength === 0) stopWatching = this.#watch(undefined)
+      }
+    } finally {
+      this.#fail = undefined
+      stopWatching?.()
+    }
   }
 
   /** Our statements come with their settings. Those that a resolver has built get them here. */

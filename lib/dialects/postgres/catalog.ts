@@ -266,7 +266,7 @@ export async function readCatalog(
   async function read(transaction: AnyKysely): Promise<QueryResult<{ description: string }>> {
     // The planner overestimates this statement's cost, and would spend seconds on JIT compilation.
     await sql`set local jit = off`.execute(transaction)
-    // Behind a pooler, this server connection may lack the search path that the driver set on connecting.
+    // The host's code may have changed this session's path.
     if (first) await transaction.executeQuery(putFirstOnPath(first))
     return query.execute(transaction)
   }

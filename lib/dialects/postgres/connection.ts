@@ -12,7 +12,7 @@ import { PostgresBaseConnection, toQueryResult } from './base-driver.js'
 import { cancelStatement } from './cancel.js'
 import { socketOf } from './client.js'
 import { errorCodes } from './error-codes.js'
-import { LocalSettings } from './local-settings.js'
+import { LocalSettings, setEach } from './local-settings.js'
 import { queryTextRows } from './pg-internals.js'
 import { SESSION_COLUMNS, type Session, type SessionRow } from './sessions.js'
 import { examineConnection, type Findings } from './set-up.js'
@@ -65,8 +65,11 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
     const findings = await examineConnection(this.#client, schema)
     this.#session = findings.session
     this.#wasWritable = !findings.isReadOnly
-    if (findings.settings.length > 0)
-      this.#localSettings = new LocalSettings(this.#client, this.#shared.Query, findings.settings)
+    const { settings, session } = findings
+    if (settings.length === 0) return findings
+    // A direct connection's session is ours alone.
+    if (session) await this.#client.query(setEach(settings, 'session'))
+    else this.#localSettings = new LocalSettings(this.#client, this.#shared.Query, settings, schema)
     return findings
   }
 

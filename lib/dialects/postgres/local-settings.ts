@@ -1,7 +1,6 @@
 import type pg from 'pg'
 import { codeOf } from '../../api/errors.js'
 import type { QueryRun } from '../../database/prepared-query.js'
-import { socketOf } from './client.js'
 import { setLocally } from './session-settings.js'
 import { splitStatements, withoutLeadingComments } from './split-statements.js'
 
@@ -13,38 +12,41 @@ export interface LocalSetting {
   readonly valueSql: string
 }
 
-/** The statement cannot run in a transaction, as VACUUM, or ends one, as a DO block may. */
-const NEEDS_NO_TRANSACTION = new Set(['25001', '2D000'])
+/** As a procedure or a DO block may. */
+const ENDS_ITS_TRANSACTION = '2D000'
+/** The other code is for a statement such as VACUUM, which cannot run in a transaction. */
+const NEEDS_NO_TRANSACTION = new Set(['25001', ENDS_ITS_TRANSACTION])
+const NAMES_NO_TABLE = /^\s*(discard|(create|alter|drop)\s+(database|tablespace|system))\b/
 
 const ENDS_TRANSACTION = /^(commit|end|abort|rollback(?!(\s+\w+)?\s+to\b)|prepare\s+transaction)\b/i
 const MAY_END_TRANSACTION = /\b(commit|end|abort|rollback|prepare)\b/i
-const SETS_SESSION = /^(set|reset|discard)\s+(?:session\s+)?(\w+)(\s*(?:=|to)\s*default\b)?/i
 
 /**
- * Settings that all statements of a connection need, such as the URL's schema. They are set anew in each
- * transaction, in the round trip of its first statement. Set on the session, they would reach a pooler's
- * next client, and there is no sure way to tell that there is a pooler.
+ * Settings that all statements of a connection to a pooler need, such as the URL's schema. Set on the session,
+ * they would reach the pooler's next client. So they are set anew in each transaction, in the round trip of its
+ * first statement.
  */
 export class LocalSettings {
   readonly #client: pg.PoolClient
   readonly #Query: typeof pg.Query
   readonly #all: readonly LocalSetting[]
-  /** Those that the host's code has set on this session itself, and that are left to it. */
-  readonly #setByHost = new Set<string>()
+  readonly #schema: string | undefined
 
-  constructor(client: pg.PoolClient, Query: typeof pg.Query, settings: readonly LocalSetting[]) {
+  constructor(
+    client: pg.PoolClient,
+    Query: typeof pg.Query,
+    settings: readonly LocalSetting[],
+    schema: string | undefined,
+  ) {
     this.#client = client
     this.#Query = Query
     this.#all = settings
-  }
-
-  get #ours(): readonly LocalSetting[] {
-    return this.#all.filter(({ name }) => !this.#setByHost.has(name))
+    this.#schema = schema
   }
 
   /** None inside a transaction, which has had them since it began. */
   get #missing(): readonly LocalSetting[] {
-    return this.#client.getTransactionStatus() === 'I' ? this.#ours : []
+    return this.#client.getTransactionStatus() === 'I' ? this.#all : []
   }
 
   /** The runs of one of our statements, with these settings before their own. */
@@ -63,14 +65,11 @@ export class LocalSettings {
     const statements = splitStatements(text)
     const bare = statements.map(withoutLeadingComments).filter(Boolean)
     const mayRunAlone = missing.length > 0 && bare.length === 1
-    // A procedure may commit, and would then go on without the settings.
-    if (mayRunAlone && /^call\b/i.test(bare[0]!))
-      return this.#sendOutsideTransaction(text, values, missing)
     try {
+      if (mayRunAlone && /^call\b/i.test(bare[0]!)) return await this.#call(text, values)
       const answer = await (values.length > 0
         ? this.#sendWithValues(text, values, missing)
         : this.#client.query(setEach(missing, 'local') + this.#renewing(text, statements)))
-      for (const statement of bare) this.#noteHostSetting(statement)
       // `pg` gives a list as soon as there are two results. Ours come first, and after a COMMIT.
       const results = [answer]
         .flat()
@@ -78,7 +77,8 @@ export class LocalSettings {
       return bare.length === 1 ? results[0]! : (results as never)
     } catch (error) {
       if (!mayRunAlone || !NEEDS_NO_TRANSACTION.has(codeOf(error) ?? '')) throw error
-      return this.#sendOutsideTransaction(text, values, missing)
+      if (this.#needsPath(text, error)) throw noTransactionError(this.#schema!, error)
+      return this.#client.query(text, values)
     }
   }
 
@@ -94,7 +94,7 @@ export class LocalSettings {
     const last = bare.findLastIndex(Boolean)
     const needsRenewal = (index: number): boolean =>
       ENDS_TRANSACTION.test(bare[index]!) && (index < last || /\band\s+chain\b/i.test(bare[index]!))
-    const renewal = `\n;${setEach(this.#ours, 'local')}`
+    const renewal = `\n;${setEach(this.#all, 'local')}`
     return statements.map((part, index) => (needsRenewal(index) ? part + renewal : part)).join('')
   }
 
@@ -124,36 +124,32 @@ export class LocalSettings {
     })
   }
 
-  /**
-   * Sets them on the session, runs the statement and resets them, all in one write. A pooler
-   * lends its server connection to nobody else while one of the three awaits its answer.
-   */
-  async #sendOutsideTransaction(
-    text: string,
-    values: unknown[],
-    settings: readonly LocalSetting[],
-  ): Promise<pg.QueryResult> {
-    await this.catchUp()
-    const client = Object.assign(this.#client, { pipeline: true })
-    socketOf(client).cork()
-    const steps = [
-      client.query(setEach(settings, 'session')),
-      client.query(text, values),
-      client.query(settings.map(({ name }) => `reset ${name};`).join('')),
-    ] as const
-    socketOf(client).uncork()
-    await Promise.allSettled(steps)
-    client.pipeline = false
-    return (await Promise.all(steps))[1]
+  /** In a transaction of its own. Otherwise a procedure could commit, and would go on without the settings. */
+  async #call(text: string, values: unknown[]): Promise<pg.QueryResult> {
+    const client = this.#client
+    await client.query(`begin; ${setEach(this.#all, 'local')}`)
+    const result = await client.query(text, values).catch(async (error: unknown) => {
+      await client.query('rollback').catch(() => {})
+      throw error
+    })
+    await client.query('commit')
+    return result
   }
 
-  #noteHostSetting(statement: string): void {
-    const [, verb = '', subject = '', toDefault] = SETS_SESSION.exec(statement) ?? []
-    const name = subject.toLowerCase().replace(/^schema$/, 'search_path')
-    if (verb.toLowerCase() === 'set' && !toDefault) this.#setByHost.add(name)
-    else if (name === 'all') this.#setByHost.clear()
-    else this.#setByHost.delete(name)
+  /** A procedure's body may name any table. Another statement does without the path if it names the schema. */
+  #needsPath(text: string, error: unknown): boolean {
+    if (this.#schema === undefined) return false
+    if (codeOf(error) === ENDS_ITS_TRANSACTION) return true
+    const names = text.replaceAll('"', '').toLowerCase()
+    return !names.includes(`${this.#schema.toLowerCase()}.`) && !NAMES_NO_TABLE.test(names)
   }
+}
+
+function noTransactionError(schema: string, cause: unknown): Error {
+  return new Error(
+    `Behind a pooler, the URL's schema "${schema}" holds only inside a transaction, and this statement cannot stay in one. Send it on a direct connection, or name the schema in a statement such as VACUUM`,
+    { cause },
+  )
 }
 
 function parametersOf(settings: readonly LocalSetting[]): string[] {
@@ -161,6 +157,6 @@ function parametersOf(settings: readonly LocalSetting[]): string[] {
 }
 
 /** Unlike `set_config`, SET takes no snapshot, so a transaction can still choose its isolation level. */
-function setEach(settings: readonly LocalSetting[], scope: 'local' | 'session'): string {
+export function setEach(settings: readonly LocalSetting[], scope: 'local' | 'session'): string {
   return settings.map(({ name, valueSql }) => `set ${scope} ${name} = ${valueSql}; `).join('')
 }

@@ -101,7 +101,7 @@ t.test('a signal ends serve', needsServer, async (t) => {
       for (const text of [head('POST /graphql', ...json), head('GET /large')])
         await once(await open(text), 'readable')
       await stop('SIGTERM')
-      t.match(output(), /Requests cut off after 15 s: 2/, `stalled clients ${args}`)
+      t.match(output(), /Requests cut off after 17 s: 2/, `stalled clients ${args}`)
     }
 
     async function withFault(FAULT, code, message) {
@@ -137,7 +137,7 @@ t.test('a signal ends serve', needsServer, async (t) => {
     await Promise.all([
       withStalledClients([]),
       withStalledClients(['--watch']),
-      withFault('hook', 1, /has not closed within 18 s/),
+      withFault('hook', 1, /has not closed within 19 s/),
       withFault('timer', 0, /Closed/),
       withSilentDatabase(),
     ])

@@ -19,6 +19,7 @@ const TABLES = `create schema sales;
   insert into sales.note (body) values ('sales');
   create function sales.first_body() returns text language plpgsql as 'begin return (select body from note where id = 1); end';
   create view sales.seen as select 1 as id, sales.first_body() as body;
+  create procedure sales.read_first(inout body text) language plpgsql as 'begin body = (select n.body from note n where id = 1); end';
   create procedure sales.add_and_commit(text) language plpgsql as 'begin commit; insert into note (body) values ($1); end';`
 
 const SITE = {
@@ -63,12 +64,7 @@ const HOST_USES = {
       .execute(db)
       .finally(() => sql`drop table copy`.execute(db))
   },
-  'in statements that allow no transaction': async (db) => {
-    await sql`create index concurrently by_body on note (body)`.execute(db)
-    await sql`drop index sales.by_body`.execute(db)
-    await sql`call add_and_commit(${'sales'})`.execute(db)
-    return sql`delete from sales.note where id > 1 and body = 'sales' returning body`.execute(db)
-  },
+  'in a procedure': (db) => sql`call read_first(${''})`.execute(db),
 }
 
 /** Uses an app with `?schema=sales` in every way, and calls `afterEach` in between. */
@@ -96,11 +92,17 @@ t.test("the host's SQL finds the schema of the URL", only('postgres'), async (t)
   t.same(await run('select body from public.note'), [{ body: 'public' }])
   t.equal((await sql`update note set body = body where id = ${1}`.execute(db)).numAffectedRows, 1n)
 
+  await sql`create index concurrently by_body on note (body)`.execute(db)
+  await sql`drop index sales.by_body`.execute(db)
+  await sql`call add_and_commit(${'called'})`.execute(db)
+  t.same(await run(`select body from sales.note where body = 'called'`), [{ body: 'called' }])
+
   await db.connection().execute(async (one) => {
-    await sql`set search_path = public`.execute(one)
-    t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'public' }], 'its own SET wins')
-    await sql`reset search_path`.execute(one)
-    t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'sales' }])
+    for (const text of ['begin', 'set search_path = public', 'rollback'])
+      await sql.raw(text).execute(one)
+    t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'sales' }], 'a SET was undone')
+    await sql`select set_config('search_path', ${'public'}, false)`.execute(one)
+    t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'public' }], 'its own setting wins')
   })
 })
 
@@ -126,13 +128,18 @@ t.test('nothing that we set reaches the next client of PgBouncer', needsOwnServe
   const { rows } = await sql`select 0.1::float8 + 0.2::float8 as sum`.execute(db)
   t.same(rows, [{ sum: 0.1 + 0.2 }], 'floats are exact all the same')
 
+  const message = /^Behind a pooler, the URL's schema "sales" holds only inside a transaction/
+  for (const query of [sql`vacuum note`, sql`call add_and_commit(${'x'})`])
+    await t.rejects(query.execute(db), { message })
+  t.same(await run('select body from public.note'), [{ body: 'public' }])
+
   await t.test('not even one that waits for its turn', async (t) => {
     let isDone = false
     const seen = new Set()
     const others = [1, 2, 3].map(async () => {
       while (!isDone) seen.add((await execute(pooledUrl, FIRST))[0].body)
     })
-    for (let round = 0; round < 20; round++) await sql`vacuum note`.execute(db)
+    for (let round = 0; round < 20; round++) await sql`vacuum sales.note`.execute(db)
     isDone = true
     await Promise.all(others)
     t.same([...seen], ['public'])

@@ -170,3 +170,26 @@ t.test('a resolver, a transformer or a lookup that never ends runs out of time',
     })
   }
 })
+
+t.test("the limits on records and filters leave a custom resolver's arguments alone", async (t) => {
+  const api = await startApp(t, {
+    db,
+    sdl: `input Point { x: Int }
+      type Query { count(points: [Point!]!): Int }
+      type Mutation { sum(numbers: [Int!]!): Int }`,
+    extend({ resolvers }) {
+      resolvers.register('count', ({ points }) => points.length)
+      resolvers.register('sum', ({ numbers }) => numbers.reduce((sum, one) => sum + one))
+    },
+  })
+  const points = Array(60_000).fill({ x: 1 })
+  const counted = await api.send('query ($points: [Point!]!) { count(points: $points) }', {
+    points,
+  })
+  t.same(counted.data, { count: 60_000 })
+  const numbers = Array(100_001).fill(1)
+  const summed = await api.send('mutation ($numbers: [Int!]!) { sum(numbers: $numbers) }', {
+    numbers,
+  })
+  t.same(summed.data, { sum: 100_001 })
+})

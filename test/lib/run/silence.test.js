@@ -155,6 +155,42 @@ t.test('connections that go silent', needsServer, async (t) => {
     t.same(await database.run(`select name from account where id = ${id}`), [{ name: 'held' }])
   })
 
+  for (const [name, last, send] of [
+    ['function', /abs\(77\)/, (db) => sql`select abs(77)`.execute(db)],
+    [
+      'commented commit',
+      /done \*\/ commit/,
+      (db) =>
+        db.connection().execute(async (one) => {
+          for (const text of ['-- first\nbegin', '/* done */ commit'])
+            await sql.raw(text).execute(one)
+        }),
+    ],
+  ]) {
+    t.test(`a resolver's ${name} whose answer is lost has an unknown outcome`, async (t) => {
+      const extend = ({ resolvers }) => resolvers.register('rename', (_, { db }) => send(db))
+      const { api, proxy } = await start(t, { extend, limits: PATIENT })
+      proxy.strike('cut', answerTo(last))
+      t.equal(outcomeOf(await api.send('mutation { rename(id: 1, tag: "x") }')), 'unknown')
+    })
+  }
+
+  for (const fault of ['cut', 'silence']) {
+    t.test(`a stream ends after a ${fault}`, only('mysql'), async (t) => {
+      const { proxy, db } = await start(t)
+      async function read() {
+        const rows = []
+        for await (const row of db.selectFrom('account').select('id as streamed').stream())
+          rows.push(row)
+        return rows
+      }
+      t.ok((await read()).length > 0)
+      proxy.strike(fault, request(/streamed/))
+      await until(async () => (await read().catch(() => undefined)) === undefined)
+      await until(async () => (await read().catch(() => [])).length > 0)
+    })
+  }
+
   t.test("the host's statement may take any time, but not be silent", async (t) => {
     const { proxy, db } = await start(t)
     await until(() => hasConnections(db, 2))

@@ -210,9 +210,9 @@ t.test('text outside the character set of its column matches nothing', only('mys
   )
   const narrow = await startApp(t, { ...site, db: database.db })
   t.same(await narrow.data('{ loose(packed: "😀") { uid } }'), { loose: [] })
-  t.match(
-    await api.error('{ loose(packed: "😀") { uid } }'),
-    { code: 'BAD_USER_INPUT' },
+  t.same(
+    await api.data('{ loose(packed: "😀") { uid } }'),
+    { loose: [] },
     'if it changed since the start',
   )
   await database.run('alter table sample modify packed text;')

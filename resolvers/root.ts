@@ -119,7 +119,8 @@ function mutateMapped(
 }
 
 function assertNotLost({ runtime }: Scope, { parentType, fieldName }: GraphQLResolveInfo): void {
-  const error = runtime.losses.fields.get(`${parentType.name}.${fieldName}`)
+  const { fields } = runtime.losses
+  const error = fields.size > 0 && fields.get(`${parentType.name}.${fieldName}`)
   if (error) throw error
 }
 

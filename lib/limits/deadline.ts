@@ -10,8 +10,9 @@ export type EndDoubt = (outcome: { wasRefused: boolean }) => void
 
 /** The time that an operation has. Its timer runs only while something waits on it. */
 export class Deadline {
+  /** As `performance.now()` counts. */
+  readonly endsAt: number
   readonly #limits: Limits
-  readonly #end: number
   readonly #listeners = new Set<(error: Error) => void>()
   #timer: NodeJS.Timeout | undefined
   #hasPassed = false
@@ -20,11 +21,11 @@ export class Deadline {
 
   constructor(limits: Limits) {
     this.#limits = limits
-    this.#end = performance.now() + limits.timeoutMs
+    this.endsAt = performance.now() + limits.timeoutMs
   }
 
   get remainingMs(): number {
-    return this.#hasPassed ? 0 : Math.max(0, this.#end - performance.now())
+    return this.#hasPassed ? 0 : Math.max(0, this.endsAt - performance.now())
   }
 
   /** True for the host's own calls of a repository, which may take any time. */

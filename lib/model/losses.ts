@@ -98,11 +98,8 @@ function servedNamesOf(
   { action, entity, conflict }: Mutation,
   { schema }: Model,
 ): string[] {
-  const argument = schema
-    .getMutationType()
-    ?.getFields()
-    [name]?.args.find((one) => one.name === 'input')
-  const input = getNamedType(argument?.type)
+  const { args } = schema.getMutationType()!.getFields()[name]!
+  const input = getNamedType(args.find((argument) => argument.name === 'input')?.type)
   const findsByKey = action !== 'create' && !conflict && isInputObjectType(input)
   const namesKey = findsByKey && keyFieldsOf(entity).some((key) => key.name in input.getFields())
   return namesKey ? [name, `${name}${ON}key`] : [name]

@@ -82,7 +82,7 @@ export class Pipeline {
 }
 
 function earliestOf(queries: readonly PreparedQuery[]): PreparedQuery['deadline'] {
-  const timeOf = ({ deadline }: PreparedQuery): number => deadline?.remainingMs ?? Infinity
+  const timeOf = ({ deadline }: PreparedQuery): number => deadline?.endsAt ?? Infinity
   return queries.reduce((a, b) => (timeOf(b) < timeOf(a) ? b : a)).deadline
 }
 

@@ -4,7 +4,7 @@ import { registerMercurius, type MercuriusSettings } from '../mercurius/register
 import { graphiql } from './graphiql.js'
 import { routeOptions } from './route-options.js'
 import { requestErrorStatus } from './statuses.js'
-import { guardWrites } from './write-guard.js'
+import { refusalOfWrite } from './write-guard.js'
 
 /** Serves the GraphQL endpoint, and GraphiQL if it is asked for. */
 export async function serveGraphql(
@@ -28,8 +28,15 @@ export async function serveGraphql(
     ide: false,
     additionalRouteOptions: routeOptions(runtime.limits, host),
   }
-  await registerMercurius(app, runtime, { ...host, ...routes }, requestErrorStatus)
-  guardWrites(app, runtime.limits)
+  await registerMercurius(
+    app,
+    runtime,
+    { ...host, ...routes },
+    {
+      statusOf: requestErrorStatus,
+      refusalOf: (call) => refusalOfWrite(call, runtime.limits),
+    },
+  )
 
   if (!isIdeOn || host.routes === false || host.onlyPersisted) return
   const url = `${app.prefix}${endpoint}`

@@ -36,19 +36,13 @@ export function noteSender(request: FastifyRequest, reply: FastifyReply): void {
 }
 
 /**
- * Wraps `app.graphql`, which routes, batches, persisted queries and sockets all end in. A hook would not do, since it
- * is not told which of a document's operations is to run.
+ * The error for a call of `app.graphql` that may not write and would. Routes, batches, persisted queries and sockets all
+ * end in such a call. A hook would not do, since it is not told which of a document's operations is to run.
  */
-export function guardWrites(app: FastifyInstance, limits: Limits): void {
-  app.graphql = new Proxy(app.graphql, {
-    apply(graphql, self, call: Call) {
-      const refusal = refusalOf(call, limits)
-      return refusal ? Promise.reject(refusal) : graphql.apply(self, call)
-    },
-  })
-}
-
-function refusalOf([source, given, , operationName]: Call, limits: Limits): Error | undefined {
+export function refusalOfWrite(
+  [source, given, , operationName]: Call,
+  limits: Limits,
+): Error | undefined {
   const context = given as MercuriusContext | undefined
   const request = context && requestOf(context)
   if (!request) return undefined

@@ -25,6 +25,8 @@ export interface Patches {
   readonly wrapHook: ((hook: Hook) => Hook) | undefined
   /** Told of each field that the host resolves. Later, a resolver that replaces ours looks like one that wraps it. */
   readonly onResolver: (typeName: string, fieldName: string) => void
+  /** Asked first of each call. With an error, the call goes no further. */
+  readonly refusalOf: (call: Call) => Error | undefined
   /** Encloses each query and mutation, from a route, a socket or the host's code. Hooks miss what is thrown. */
   readonly enclose: (call: Call, proceed: () => Promise<unknown>) => Promise<unknown>
   /** Runs inside `enclose`. Mercurius reads the variables before any hook that is given them. */
@@ -50,6 +52,8 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
 
   app.graphql = new Proxy(app.graphql, {
     apply(graphql, self, call: Call) {
+      const refusal = patches.refusalOf(call)
+      if (refusal) return Promise.reject(refusal)
       const run = (args: Call): Promise<unknown> => graphql.apply(self, args)
       const proceed = (): Promise<unknown> =>
         patches.notesOperations ? noting(call, run) : run(call)

@@ -9,7 +9,7 @@ import { errorFormatter, type StatusOf } from './error-formatter.js'
 import { executionHooks } from './execution.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
-import { patchMercurius } from './patches.js'
+import { patchMercurius, type Patches } from './patches.js'
 import { guardSockets } from './sockets.js'
 import { traceOperations } from './tracing.js'
 
@@ -28,12 +28,17 @@ export function hostSources({ schema }: MercuriusSettings = {}): Source[] {
   return toArray(schema).map((sdl) => new Source(sdl, 'mercurius.schema'))
 }
 
-/** Registers Mercurius with our schema and resolvers. `statusOf` chooses the status for a request that is not executed. */
+interface HttpRules extends Pick<Patches, 'refusalOf'> {
+  /** Chooses the status for a request that is not executed. */
+  readonly statusOf: StatusOf
+}
+
+/** Registers Mercurius with our schema and resolvers. */
 export async function registerMercurius(
   app: FastifyInstance,
   runtime: Runtime,
   { jit = JIT_THRESHOLD, ...host }: MercuriusSettings,
-  statusOf: StatusOf,
+  { statusOf, refusalOf }: HttpRules,
 ): Promise<void> {
   const { access, limits } = runtime
   await app.register(mercurius, {
@@ -53,6 +58,7 @@ export async function registerMercurius(
     // Over a socket, what a hook throws does not pass the error formatter.
     wrapHook: host.subscription ? (hook) => masked(hook, runtime) : undefined,
     onResolver: (typeName, fieldName) => access.hostFields.add(`${typeName}.${fieldName}`),
+    refusalOf,
     enclose: traceOperations(limits),
     notesOperations: access.hasRules,
   })

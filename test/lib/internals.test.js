@@ -108,6 +108,7 @@ t.test('plugins/mercurius/patches.ts', async (t) => {
       (hook) =>
       (...args) => (events.push('wrapped'), hook(...args)),
     onResolver: (type, field) => events.push(`${type}.${field}`),
+    refusalOf: () => undefined,
     enclose: (_call, proceed) => (events.push('enclosed'), proceed()),
     limit: (_call, _schema, proceed) => proceed(),
     notesOperations: true,

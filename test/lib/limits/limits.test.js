@@ -173,7 +173,7 @@ t.test('a resolver, a transformer or a lookup that never ends runs out of time',
 
 t.test("the limits on records and filters leave a custom resolver's arguments alone", async (t) => {
   const api = await startApp(t, {
-    db,
+    db: (await scratchDatabase(t)).db,
     sdl: `input Point { x: Int }
       type Query { count(points: [Point!]!): Int }
       type Mutation { sum(numbers: [Int!]!): Int }`,

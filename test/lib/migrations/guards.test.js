@@ -89,7 +89,7 @@ t.test('a column that hides rows does so once it is added', async (t) => {
 
 t.test('a behavior that only writes leaves the reads alone when it breaks', async (t) => {
   const tables = { note: { behaviors: { sluggable: { slug: 'kind' } } } }
-  const { api, ask, migrate } = await startOn(t, script, { sdl, config: { ...config, tables } })
+  const { ask, migrate } = await startOn(t, script, { sdl, config: { ...config, tables } })
   await migrate('alter table note drop column kind;')
   t.match(await ask('mutation { save(input: { title: "x" }) }'), 'The behavior "sluggable"')
   t.same(titles(await ask(READS[0])), ['mine', 'theirs'])

@@ -55,8 +55,8 @@ export class World {
   /** A column that the app needs, and that has another name for now. */
   renamed
   hasTrigger = false
-  #hasSpare = true
-  #hasIndex = false
+  hasSpare = true
+  hasIndex = false
   #enumCount = 0
   #random
 
@@ -173,21 +173,17 @@ export class World {
   }
 
   #toggleOther() {
-    const migration = this.#random.pick([
-      () =>
-        (this.#hasSpare = !this.#hasSpare)
-          ? 'alter table item add spare integer;'
-          : 'alter table item drop column spare;',
-      () =>
-        (this.#hasIndex = !this.#hasIndex)
-          ? 'create index by_shop on item (shop_id, id);'
-          : dropIndex('item', 'by_shop'),
-      () =>
-        (this.hasTrigger = !this.hasTrigger)
-          ? shoutingTrigger('item', 'title')
-          : `drop trigger shout${isMysql ? '' : ' on item'};`,
-    ])()
-    return { migration }
+    const [flag, on, off] = this.#random.pick([
+      ['hasSpare', 'alter table item add spare integer;', 'alter table item drop column spare;'],
+      ['hasIndex', 'create index by_shop on item (shop_id, id);', dropIndex('item', 'by_shop')],
+      [
+        'hasTrigger',
+        shoutingTrigger('item', 'title'),
+        `drop trigger shout${isMysql ? '' : ' on item'};`,
+      ],
+    ])
+    this[flag] = !this[flag]
+    return { migration: this[flag] ? on : off }
   }
 
   #makeAgain() {

@@ -9,8 +9,9 @@ import { settleWithin } from '../../util/timers.js'
 import { errorCodes, isInReadOnlyTransaction } from './error-codes.js'
 import { killerFor } from './kill.js'
 import { QuerySender, type SenderTraits } from './query-sender.js'
-import { hangUp, runnerOf, socketOf, toQueryResult } from './raw-connection.js'
+import { hangUp, runnerOf, toQueryResult } from './raw-connection.js'
 import { askSession, type SessionId } from './sessions.js'
+import { socketOf } from './socket.js'
 
 export interface ConnectionTraits extends SenderTraits {
   /** Whether an overdue statement must be stopped from another connection. */

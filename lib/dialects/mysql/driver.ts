@@ -19,10 +19,11 @@ import { settleWithin } from '../../util/timers.js'
 import { PooledConnection, type ConnectionTraits } from './connection.js'
 import { OwnMysqlAdapter } from './own-adapter.js'
 import { PRODUCTS } from './products.js'
-import { hangUp, runnerOf, socketOf, spareConnectionOf } from './raw-connection.js'
+import { hangUp, runnerOf, spareConnectionOf } from './raw-connection.js'
 import { askServer } from './server.js'
 import { SESSION } from './session.js'
 import { askSession, endSession, isAtWork, type SessionId } from './sessions.js'
+import { socketOf } from './socket.js'
 import { poolSettingsOf } from './url.js'
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */

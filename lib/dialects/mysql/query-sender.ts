@@ -4,7 +4,7 @@ import { toError } from '../../api/errors.js'
 import type { Dialect } from '../../database/dialect.js'
 import { Intake, sizeOfRow } from '../../database/intake.js'
 import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
-import { socketOf } from './raw-connection.js'
+import { socketOf } from './socket.js'
 
 /** The server has one limit for all its clients. Statements beyond these are sent as text. */
 const MAX_PREPARED_STATEMENTS = 50

@@ -1,17 +1,12 @@
 // What we do with a connection of `mysql2`'s, in the pool or beside it.
 
-import type { Socket } from 'node:net'
 import type { QueryResult } from 'kysely'
 import type { Connection, ResultSetHeader } from 'mysql2'
 import { NoAnswerError } from '../../database/database-error.js'
 import type { Runner, SpareConnection } from '../../database/pool-keeper.js'
 import { GRACE_MS } from '../../limits/deadline.js'
 import { QuerySender } from './query-sender.js'
-
-/** `mysql2` does not document this field. */
-export function socketOf(raw: Connection): Socket {
-  return (raw as Connection & { stream: Socket }).stream
-}
+import { socketOf } from './socket.js'
 
 /** `destroy()` alone takes it out of its pool, but then waits for the server to hang up, and fails no statement. */
 export function hangUp(raw: Connection): void {

@@ -77,6 +77,8 @@ interface BehaviorSources extends Pick<Losses, 'closedTables'> {
  */
 export class AttachedBehaviors {
   readonly #sources: BehaviorSources
+  /** Whether the app has served under an earlier model. */
+  readonly #isRunning: boolean
   readonly #attached = new Map<MappedTable, NamedBehavior[]>()
   /** By the table's reference and the behavior's name. */
   readonly #fitting: Map<string, ReadonlyMap<string, Fitting>>
@@ -85,6 +87,7 @@ export class AttachedBehaviors {
 
   constructor(sources: BehaviorSources, previous?: AttachedBehaviors) {
     this.#sources = sources
+    this.#isRunning = previous !== undefined
     this.#former = previous ? previous.#fitting : new Map()
     this.#fitting = new Map(this.#former)
   }
@@ -172,6 +175,7 @@ export class AttachedBehaviors {
         return [{ ...behavior, name }]
       } catch (error) {
         problems.error(messageOf(error), place)
+        if (!this.#isRunning) return []
         const refusal = noLongerFits(`The behavior "${name}" of the table "${table.reference}"`)
         return [{ ...refusingBehavior(refusal, before?.behavior), name }]
       }

@@ -12,7 +12,7 @@ import { PostgresBaseConnection, toQueryResult } from './base-driver.js'
 import { cancelStatement } from './cancel.js'
 import { socketOf } from './client.js'
 import { errorCodes } from './error-codes.js'
-import { LocalSettings, setEach } from './local-settings.js'
+import { LocalSettings } from './local-settings.js'
 import { queryTextRows } from './pg-internals.js'
 import { SESSION_COLUMNS, type Session, type SessionRow } from './sessions.js'
 import { examineConnection, type Findings } from './set-up.js'
@@ -66,10 +66,9 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
     this.#session = findings.session
     this.#wasWritable = !findings.isReadOnly
     const { settings, session } = findings
-    if (settings.length === 0) return findings
-    // A direct connection's session is ours alone.
-    if (session) await this.#client.query(setEach(settings, 'session'))
-    else this.#localSettings = new LocalSettings(this.#client, this.#shared.Query, settings, schema)
+    const origin = { schema, isDirect: session !== undefined }
+    if (settings.length > 0)
+      this.#localSettings = new LocalSettings(this.#client, this.#shared.Query, settings, origin)
     return findings
   }
 

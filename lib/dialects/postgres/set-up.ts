@@ -35,7 +35,7 @@ export async function examineConnection(client: pg.PoolClient, schema?: string):
     : client.query<Row>(`select ${COLUMNS}, ${SCHEMA_COLUMNS}`, [schema]))
   const row = rows[0]!
   const pid = Number(row.pid)
-  // A pooler that swaps sessions has no one session to name at the login, so it makes a number up.
+  // PgBouncer has no one session to name at the login, so it makes a number up.
   const isDirect = pid === cancelKeyOf(client).processID
   return {
     session: isDirect ? { pid, since: row.since, lasts: 'connection' } : undefined,

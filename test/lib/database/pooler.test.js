@@ -103,6 +103,8 @@ t.test("the host's SQL finds the schema of the URL", only('postgres'), async (t)
     t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'sales' }], 'a SET was undone')
     await sql`select set_config('search_path', ${'public'}, false)`.execute(one)
     t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'public' }], 'its own setting wins')
+    await sql`reset search_path`.execute(one)
+    t.same((await sql.raw(FIRST).execute(one)).rows, [{ body: 'sales' }])
   })
 })
 

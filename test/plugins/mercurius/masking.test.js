@@ -90,12 +90,13 @@ t.test('over a WebSocket, it has the id of the request that opened it', async (t
 })
 
 t.test('a repository without a request logs the cause, and the request a line too', async (t) => {
+  await database.run(`alter table note rename to moved;
+    create view note as select id from (select 1 as id) one where id = (select 1 union select 2);`)
+  t.teardown(() => database.run('drop view note;\nalter table moved rename to note;'))
   const api = await failingAt(t, 'repository')
-  await database.run('alter table note rename to moved;')
-  t.teardown(() => database.run('alter table moved rename to note;'))
   await api.send('{ ours }')
-  const [cause, echo] = api.logs.filter(({ level, err }) => level === 50 && err)
-  t.match(cause.err.message, /note/)
+  const [cause, echo] = api.logs.filter(({ level }) => level === 50)
+  t.match(cause.err.message, /more than (one|1) row/)
   t.match(echo, { reqId: 'the-request', msg: "A statement of the app's own code failed" })
 })
 

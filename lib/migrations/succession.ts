@@ -11,6 +11,7 @@ import { buildModel } from '../model/build-model.js'
 import { readTables, schemasIn, tablesNamedIn } from '../model/load-model.js'
 import { withoutSchema } from '../model/missing-tables.js'
 import type { Model } from '../model/model.js'
+import { RelationHistory } from '../model/relation-history.js'
 import type { TableSources } from '../model/tables.js'
 import { withinTime } from '../run/loan.js'
 import { throughRunner } from '../run/run.js'
@@ -48,6 +49,7 @@ export class Succession {
   #latest: Runtime | undefined
   #stamp: Stamp = { tableNames: [], text: null }
   #readingMs = 0
+  #history = new RelationHistory()
   /** What is wrong with the latest model, which has been logged. */
   #problems: Problems
   /** Set once the app is ready: the schema with all that the host has added. */
@@ -63,7 +65,7 @@ export class Succession {
     const [stamp, tables] = await this.#read(this.#site.database.plain, [])
     this.#stamp = stamp
     this.#readingMs = performance.now() - start
-    return (this.#firstModel = buildModel({ schema: this.#site.schema, ...tables }, this.#problems))
+    return (this.#firstModel = this.#build(tables, this.#problems))
   }
 
   /** Takes the runtime that the plugin's start has made for the first model. */
@@ -101,7 +103,7 @@ export class Succession {
   }
 
   async renew(): Promise<void> {
-    const { schema, database, limits, log } = this.#site
+    const { database, limits, log } = this.#site
     const previous = this.latest
     const { askedFor, catalog } = previous.model.tables
     const timeMs = Math.max(limits.timeoutMs, READING_HEADROOM * this.#readingMs)
@@ -112,7 +114,7 @@ export class Succession {
     if (describe(tables.catalog) !== describe(catalog)) {
       // Until the app is ready, a mistake can still stop its start.
       const problems = this.#liveSchema ? new Problems() : this.#problems
-      const model = buildModel({ schema, ...tables }, problems)
+      const model = this.#build(tables, problems)
       for (const name of askedFor) model.tables.find(name)
       const wordShares = await withinTime(database.plain, timeMs, (plain) =>
         readWordShares({ ...database, plain }, model.tables.used, log, previous.wordShares),
@@ -121,6 +123,12 @@ export class Succession {
       this.#replace(previous.successor(model, wordShares), problems)
     }
     this.#stamp = stamp
+  }
+
+  #build(tables: TableSources, problems: Problems): Model {
+    // Until the app is ready, nothing has been served that a later model must stay true to.
+    if (!this.#liveSchema) this.#history = new RelationHistory()
+    return buildModel({ schema: this.#site.schema, history: this.#history, ...tables }, problems)
   }
 
   /** Without a wait, so that no request sees a runtime that lacks its guards. */

@@ -14,6 +14,7 @@ import { checkNames } from './check-names.js'
 import { Entities, type DraftEntity } from './entities.js'
 import type { FieldDefinition, Model, Relation, TableEntity } from './model.js'
 import { lookupFieldsOf, nodeCollections } from './nodes.js'
+import type { RelationHistory } from './relation-history.js'
 import { RowFields } from './row-fields.js'
 import { shapeOf } from './shape.js'
 import { Tables, noSingleKey, type TableSources } from './tables.js'
@@ -21,6 +22,8 @@ import { TypeColumns, concreteEntities } from './type-columns.js'
 
 interface ModelSources extends TableSources {
   readonly schema: GraphQLSchema
+  /** Shared by all models of a running app. */
+  readonly history?: RelationHistory
 }
 
 /** What a key of `tableMapping`, or a `targetType`, stands for. */
@@ -41,6 +44,7 @@ class ModelBuilder {
   readonly #problems: Problems
   readonly #tables: Tables
   readonly #entities: Entities
+  readonly #history: RelationHistory | undefined
   /** By `tableMapping` key, then by row type. */
   readonly #targets = new Map<string, Target>()
 
@@ -49,6 +53,7 @@ class ModelBuilder {
     this.#schema = schema
     this.#config = config
     this.#problems = problems
+    this.#history = sources.history
     this.#tables = new Tables(sources, problems)
     const typeColumns = new TypeColumns(schema, config, problems)
     this.#entities = new Entities(schema, config, typeColumns, this.#readMapping(typeColumns))
@@ -178,7 +183,7 @@ class ModelBuilder {
       if (this.#config.brokenRelations.has(name)) continue
       const at = (...path: string[]): Place =>
         this.#config.at('relations', typeName, field.name, ...path)
-      const source = { owner, fieldName: field.name, settings, at }
+      const source = { owner, fieldName: field.name, settings, at, history: this.#history }
       if (settings.typeField !== undefined || settings.targets) {
         const branches = this.#branch(field, source)
         if (branches) owner.branchRelations.set(field.name, branches)

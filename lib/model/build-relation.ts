@@ -10,6 +10,7 @@ import type { Entity, Reference, Relation, TableEntity } from './model.js'
 import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { propertiesOf } from './references.js'
+import type { RelationHistory } from './relation-history.js'
 import { columnOfField, findColumn, noSingleKey, noSuchColumn, type Tables } from './tables.js'
 import { treeRelation } from './tree-relation.js'
 import { typeValue } from './type-columns.js'
@@ -25,6 +26,7 @@ export interface RelationSource {
   readonly at: (...path: string[]) => Place
   /** For one of several `targets`: the values of `typeField` that lead to it. */
   readonly typeValues?: readonly string[]
+  readonly history: RelationHistory | undefined
 }
 
 /** Resolves a relation's settings against the tables, or reports all that is wrong with them. */
@@ -75,7 +77,10 @@ class RelationBuilder {
       this.#fail(
         `The type has no table, so it must name one property for each of the relation's ${count} columns`,
       )
-    if (this.#source.typeValues) return this.#chosenByType(relation, this.#source.typeValues)
+    const { owner, fieldName, history, typeValues } = this.#source
+    const drift = this.hasFailed ? undefined : history?.admit(owner, fieldName, relation)
+    if (drift) return this.#fail(drift)
+    if (typeValues) return this.#chosenByType(relation, typeValues)
     const replaces = saveStrategy ? saveStrategy === 'replace' : storageType !== 'foreignKey'
     return storageType === 'tree'
       ? relation

@@ -230,7 +230,7 @@ t.test('a repository stays with the caller that it was made for', async (t) => {
 })
 
 t.test("a query that is built once does not keep a request's deadline", async (t) => {
-  const query = sql`select 1 as one`
+  const query = sql`select '1' as one`
   const { config, ...rest } = site({})
   const api = await startApp(t, {
     ...rest,
@@ -240,5 +240,5 @@ t.test("a query that is built once does not keep a request's deadline", async (t
   })
   t.same((await api.send('{ custom }')).data, { custom: 1 })
   await new Promise((resolve) => setTimeout(resolve, 1050))
-  t.same((await query.execute(api.app.typograph.db)).rows, [{ one: 1 }])
+  t.same((await query.execute(api.app.typograph.db)).rows, [{ one: '1' }])
 })

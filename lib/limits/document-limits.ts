@@ -23,35 +23,36 @@ const CHARACTERS_PER_COMPARISON = 100
  */
 const INTROSPECTION_DEPTH = 30
 
-export interface DocumentSize {
-  readonly fields: number
+/** The ways in which a small document can grow when it is run. */
+export interface Expansion {
   readonly hasIntrospection: boolean
-  /** One for each operation. */
+  /** One for each operation that repeats an argument. */
   readonly repeats: readonly RepeatedArguments[]
 }
 
-const sizes = new WeakMap<DocumentNode, DocumentSize>()
+const expansions = new WeakMap<DocumentNode, Expansion>()
 
 /**
- * Throws if a document is too deep or too wide once its fragments are expanded. It runs before validation, whose
- * cost it must bound as well.
+ * Throws if a document is too deep or too wide once its fragments are expanded, and returns its
+ * number of fields. It runs before validation, whose cost it must bound as well.
  */
-export function measureDocument(document: DocumentNode, limits: Limits): DocumentSize {
+export function measureDocument(document: DocumentNode, limits: Limits): number {
   const { definitions } = document
   const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION)
   const measure = new Measure(fragments, limits)
-  const repeats = definitions.flatMap((node) =>
-    node.kind === Kind.OPERATION_DEFINITION ? measure.operation(node) : [],
-  )
+  const repeats = definitions
+    .filter((node) => node.kind === Kind.OPERATION_DEFINITION)
+    .map((node) => measure.operation(node))
+    .filter(({ hasAny }) => hasAny)
   for (const node of fragments) if (!measure.reached.has(node)) measure.operation(node)
-  const size = { fields: measure.fields, hasIntrospection: measure.hasIntrospection, repeats }
-  sizes.set(document, size)
-  return size
+  const { fields, hasIntrospection } = measure
+  if (hasIntrospection || repeats.length > 0) expansions.set(document, { hasIntrospection, repeats })
+  return fields
 }
 
-/** What `measureDocument` has found. Undefined for a document that a host's hook has put in the client's place. */
-export function sizeOfDocument(document: DocumentNode): DocumentSize | undefined {
-  return sizes.get(document)
+/** Undefined if `measureDocument` has found none, or if a host's hook has put this document in the client's place. */
+export function expansionOf(document: DocumentNode): Expansion | undefined {
+  return expansions.get(document)
 }
 
 /** A selection, with the fragments that it lies in. */

@@ -23,6 +23,10 @@ export class RepeatedArguments {
     this.#limits = limits
   }
 
+  get hasAny(): boolean {
+    return this.#literalBytes > 0 || [...this.#uses.values()].some((count) => count > 1)
+  }
+
   /** Call for each place that the field has once fragments are expanded. */
   add(field: FieldNode): void {
     if (!field.arguments?.length) return

@@ -32,14 +32,30 @@ export interface OrderOptions {
 /** Each is a join, and databases take only so many. */
 const MAX_HOPS = 10
 
-const storedOrders = new WeakMap<Collection, Order>()
+/** Clients ask for the same few orders again and again, but could make up any number. */
+const MAX_KNOWN_ORDERS = 50
+
+const knownOrders = new WeakMap<Collection, Map<string, Order>>()
 
 export function parseOrder(
   collection: Collection,
   orderBy: unknown,
-  { isSearched, breaksTies }: OrderOptions = {},
+  options: OrderOptions = {},
 ): Order {
-  const { entity, relation } = collection
+  const entries = entriesOf(orderBy)
+  if (options.breaksTies || options.isSearched) return buildOrder(collection, entries, options)
+  const known = remember(knownOrders, collection, () => new Map<string, Order>())
+  // With the count, since one entry that has a comma must not pass for two.
+  const key = entries.length === 0 ? '' : `${entries.length} ${entries.join()}`
+  if (known.size > MAX_KNOWN_ORDERS) known.clear()
+  return remember(known, key, () => buildOrder(collection, entries, options))
+}
+
+function buildOrder(
+  { entity, relation }: Collection,
+  entries: readonly string[],
+  { isSearched, breaksTies }: OrderOptions,
+): Order {
   const stored = relation?.order ?? []
   const mayBeNull = (column: Column): boolean =>
     column.isNullable && !!entity.table.tieBreakers?.length
@@ -48,7 +64,7 @@ export function parseOrder(
       ? termsWithoutKey(entity, breaksTies)
       : entity.table.key.map((column) => ({ ...keyTerm(column), isNullable: mayBeNull(column) }))
 
-  const terms = entriesOf(orderBy)
+  const terms = entries
     .map((entry) => requireOrderTerm(entity, entry))
     .filter(({ origin }) => isSearched || origin?.kind !== 'relevance')
     .map((term) =>
@@ -56,10 +72,7 @@ export function parseOrder(
         ? { ...term, isNullable: term.as === 'unixTime' || mayBeNull(term.column) }
         : term,
     )
-  if (terms.length === 0) {
-    const storedOrder = (): Order => toOrder([...stored, ...keyTerms()], entity.table)
-    return breaksTies ? storedOrder() : remember(storedOrders, collection, storedOrder)
-  }
+  if (terms.length === 0) return toOrder([...stored, ...keyTerms()], entity.table)
   assertFewHops(terms)
   // A junction table may link one row twice, and then only the position tells the two apart.
   const position = stored.filter(({ isOnLink }) => isOnLink)
@@ -68,6 +81,7 @@ export function parseOrder(
 
 /** The values of `orderBy` or `groupBy`, each once. */
 export function entriesOf(argument: unknown): string[] {
+  if (argument === undefined) return []
   return [
     ...new Set(
       toArray(argument)

@@ -59,6 +59,8 @@ export async function run<Row>(
       bareSql: compiled.sql,
       needs: statement.needs,
       parameters,
+      // A pipeline copies the query with its runs, and V8 is slow to add a property to a copy.
+      runs: undefined,
       // The driver repeats a prepared statement that a migration has broken, and in a transaction it cannot.
       statementName: primary.isTransaction ? undefined : statement.name,
       deadline,

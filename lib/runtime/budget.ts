@@ -112,9 +112,15 @@ export class Budget {
    */
   addResult(plan: Plan, value: unknown): void {
     if (value === null) return
-    const { collection, copies, summaries } = plan
-    if (plan.outline) this.addOutlined(plan.outline, value)
-    const rows = rowsOf(collection.shape, value)
+    const { collection, outline, summaries } = plan
+    if (outline) this.addOutlined(outline, value)
+    this.#addRowsOf(plan, rowsOf(collection.shape, value))
+    if (summaries)
+      for (const summary of summaries) this.addResult(summary, (value as Row)[summary.slot])
+  }
+
+  #addRowsOf(plan: Plan, rows: Row[]): void {
+    const { collection, copies } = plan
     // A relation into several tables has one plan per table. Each counts only its own rows, below.
     if (!collection.isOneOfSeveral) this.addRows(rows.length * copies)
     if (!collection.aggregate && !collection.isOneOfSeveral && !plan.selection.members)
@@ -125,8 +131,6 @@ export class Budget {
         this.#addValues(selection, some, copies)
       }
     }
-    if (summaries)
-      for (const summary of summaries) this.addResult(summary, (value as Row)[summary.slot])
   }
 
   /** Counts objects that are not a plan's rows. */
@@ -139,7 +143,12 @@ export class Budget {
     this.#estimate.addRows(selection, rows, copies)
     this.assertNotSpent()
     for (const relation of selection.relations) {
-      for (const row of rows) this.addResult(relation, row[relation.slot])
+      const { collection, outline, slot } = relation
+      // Single rows are counted together, which is quicker. Together they are no more than their parents.
+      if (collection.shape === 'record' && !outline) {
+        const related = rows.map((row) => row[slot] as Row | null).filter((row) => row !== null)
+        if (related.length > 0) this.#addRowsOf(relation, related)
+      } else for (const row of rows) this.addResult(relation, row[slot])
     }
   }
 

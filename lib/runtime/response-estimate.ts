@@ -75,12 +75,12 @@ export class ResponseEstimate implements Meter {
     const { keyBytes, fieldCount, globalIds, leaves } = selection
     this.#addObjects(rows.length * copies, rows.length * fieldCount)
     this.textBytes += rows.length * keyBytes
-    if (globalIds > 0) for (const row of rows) this.#addValue(row[GLOBAL_ID], globalIds)
+    if (globalIds > 0) this.#addColumn(rows, GLOBAL_ID, globalIds)
     for (const leaf of leaves) {
       const { name, outline } = leaf
       if (leaf.isAltered) this.#addAltered(leaf, rows)
       else if (outline) for (const row of rows) this.addOutlined(outline, row[name])
-      else for (const row of rows) this.#addValue(row[name], leaf.copies)
+      else this.#addColumn(rows, name, leaf.copies)
       if (this.#fields * leaf.errorWeight > FEW_FIELDS && !leaf.isAltered)
         this.#addFailures(leaf, rows, selection)
     }
@@ -108,6 +108,18 @@ export class ResponseEstimate implements Meter {
   #addObjects(objects: number, fields: number): void {
     this.#fields += fields
     this.structureBytes += objects * EXECUTED.object + fields * EXECUTED.field
+  }
+
+  /** As `#addValue` for each row. This is the loop over every value of a response, so it keeps its sum at hand. */
+  #addColumn(rows: readonly Row[], name: string, copies: number): void {
+    let bytes = 0
+    for (const row of rows) {
+      const value = row[name]
+      if (typeof value === 'string') bytes += value.length + '""'.length
+      else if (typeof value === 'object' && value !== null) this.#addValue(value, copies)
+      else bytes++
+    }
+    this.textBytes += bytes * copies
   }
 
   #addValue(value: unknown, copies: number): void {

@@ -11,7 +11,7 @@ import {
 import type { MercuriusContext, MercuriusOptions, preExecutionHookHandler } from 'mercurius'
 import type { Limits } from '../../lib/api/limits.js'
 import type { Row } from '../../lib/api/values.js'
-import { sizeOfDocument, type DocumentSize } from '../../lib/limits/document-limits.js'
+import { expansionOf, type Expansion } from '../../lib/limits/document-limits.js'
 import { isRefusal } from '../../lib/limits/limit-error.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { operationScope } from '../../lib/runtime/scope.js'
@@ -33,7 +33,7 @@ class DocumentState implements Operation {
   /** Missing if the document has several. Such a document is always interpreted. */
   readonly operation: OperationDefinitionNode | undefined
   readonly fragments = Object.create(null) as Record<string, FragmentDefinitionNode>
-  readonly size: DocumentSize | undefined
+  readonly expansion: Expansion | undefined
   /** Counts down to the run for which Mercurius compiles. */
   runsLeft: number
   #isSafe: boolean | undefined
@@ -42,7 +42,7 @@ class DocumentState implements Operation {
     this.schema = schema
     this.document = document
     this.operation = getOperationAST(document) ?? undefined
-    this.size = sizeOfDocument(document)
+    this.expansion = expansionOf(document)
     this.runsLeft = threshold
     for (const node of document.definitions) {
       if (node.kind === Kind.FRAGMENT_DEFINITION) this.fragments[node.name.value] = node
@@ -114,15 +114,15 @@ export function executionHooks(
 
 /** Refuses an operation that is small as it was sent, but repeats its arguments or the schema too often. */
 function limitExpansion(
-  { schema, document, fragments, size }: DocumentState,
+  { schema, document, fragments, expansion }: DocumentState,
   variables: Row | undefined,
   context: MercuriusContext,
   limits: Limits,
 ): void {
-  if (!size) return
+  if (!expansion) return
   try {
-    for (const repeats of size.repeats) repeats.assertFewWith(variables)
-    if (!size.hasIntrospection) return
+    for (const repeats of expansion.repeats) repeats.assertFewWith(variables)
+    if (!expansion.hasIntrospection) return
     for (const asked of operationsAskedFor(document, context)) {
       const variableValues = coerce(schema, asked, variables).coerced
       if (variableValues) limitIntrospection({ schema, fragments, variableValues }, asked, limits)

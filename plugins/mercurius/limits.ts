@@ -35,7 +35,7 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
 
   // Runs only for a query that is about to enter one of Mercurius's caches.
   app.graphql.addHook('preValidation', async (schema, document, context) => {
-    const { fields } = asRequestError(context, () => measureDocument(document, limits))
+    const fields = asRequestError(context, () => measureDocument(document, limits))
     let size = Math.min(fields, MAX_COMPILED_FIELDS) * SIZE_PER_COMPILED_FIELD
     size += (document.loc?.source.body.length ?? 0) * SIZE_PER_CHARACTER
     for (let token = document.loc?.startToken; token; token = token.next ?? undefined)

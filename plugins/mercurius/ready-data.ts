@@ -3,45 +3,50 @@ import {
   GraphQLScalarType,
   GraphQLSchema,
   Kind,
-  parse,
+  OperationTypeNode,
   type DocumentNode,
   type FieldNode,
   type OperationDefinitionNode,
 } from 'graphql'
 import type { Row } from '../../lib/api/values.js'
 
-// Mercurius always executes a document, but a hook may replace it. So a finished response is passed as the
-// variable `$data` to a stand-in query, whose fields just return its top-level entries.
+// Mercurius always executes a document, but a hook may replace it. So a finished response is passed as a
+// stand-in query, which has a field for each of its top-level entries. The field's node carries the value.
 
-const Any = new GraphQLScalarType({ name: 'Any' })
+interface EntryNode extends FieldNode {
+  readonly value: unknown
+}
+
+const ENTRY = { kind: Kind.NAME, value: 'entry' } as const
 
 const SCHEMA = new GraphQLSchema({
   query: new GraphQLObjectType({
     name: 'Query',
     fields: {
-      entry: {
-        type: Any,
-        resolve: (_root, _args, _context, { variableValues, path }) =>
-          (variableValues.data as Row)[path.key],
+      [ENTRY.value]: {
+        type: new GraphQLScalarType({ name: 'Any' }),
+        resolve: (_root, _args, _context, { fieldNodes }) => (fieldNodes[0] as EntryNode).value,
       },
     },
   }),
 })
 
-const TEMPLATE = parse('query ($data: Any) { entry }', { noLocation: true })
-  .definitions[0] as OperationDefinitionNode
-const ENTRY = TEMPLATE.selectionSet.selections[0] as FieldNode
-
 /** What a `preExecution` hook returns to make `data` the result of an operation. */
 export function executionOf(
   data: Row,
   { name }: OperationDefinitionNode,
-): { schema: GraphQLSchema; document: DocumentNode; variables: Row } {
-  const selections = Object.keys(data).map((value): FieldNode => ({
-    ...ENTRY,
-    alias: { kind: Kind.NAME, value },
+): { schema: GraphQLSchema; document: DocumentNode } {
+  const selections = Object.keys(data).map((key): EntryNode => ({
+    kind: Kind.FIELD,
+    name: ENTRY,
+    alias: { kind: Kind.NAME, value: key },
+    value: data[key],
   }))
-  const selectionSet = { ...TEMPLATE.selectionSet, selections }
-  const definitions = [{ ...TEMPLATE, name, selectionSet }]
-  return { schema: SCHEMA, document: { kind: Kind.DOCUMENT, definitions }, variables: { data } }
+  const operation: OperationDefinitionNode = {
+    kind: Kind.OPERATION_DEFINITION,
+    operation: OperationTypeNode.QUERY,
+    name,
+    selectionSet: { kind: Kind.SELECTION_SET, selections },
+  }
+  return { schema: SCHEMA, document: { kind: Kind.DOCUMENT, definitions: [operation] } }
 }

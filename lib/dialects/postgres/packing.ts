@@ -47,12 +47,13 @@ export const packing: Packing = {
     for (let label = 0; label < columnCount && rowCount > 0; label++) {
       const values = (packed[label] as string).split(SEPARATOR)
       if (values.length !== rowCount) return undefined
-      let setCount = 0
+      let nullsLeft = rowCount - Number(packed[columnCount + label])
+      const hasNulls = nullsLeft > 0
       for (let row = 0; row < rowCount; row++) {
         const value = values[row]!
-        records[row]![label] = value === NULL ? null : (setCount++, value)
+        records[row]![label] = hasNulls && value === NULL ? (nullsLeft--, null) : value
       }
-      if (setCount !== Number(packed[columnCount + label])) return undefined
+      if (nullsLeft !== 0) return undefined
     }
     return records
   },

@@ -43,7 +43,8 @@ class TextRowsQuery implements pg.Submittable {
   callback: (error: Error | null, results: TextRow[][]) => void
 
   constructor(
-    { name, text, runs, isPrepared, onColumnTypes }: TextRowsRequest,
+    { name, text, isPrepared, onColumnTypes }: TextRowsRequest,
+    runs: readonly QueryRun[],
     callback: TextRowsQuery['callback'],
   ) {
     this.name = name
@@ -149,7 +150,7 @@ export function queryTextRows(
       meter,
     }))
     client.query(
-      new TextRowsQuery({ ...request, runs }, (error, results) =>
+      new TextRowsQuery(request, runs, (error, results) =>
         error ? reject(error) : resolve(results),
       ),
     )

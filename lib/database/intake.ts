@@ -8,7 +8,8 @@ export function sizeOfRow(values: Readonly<Record<number, unknown>>, count: numb
   let bytes = count * BYTES_PER_VALUE
   for (let label = 0; label < count; label++) {
     const value = values[label]
-    if (typeof value === 'string' || value instanceof Uint8Array) bytes += value.length
+    if (typeof value === 'string') bytes += value.length
+    else if (typeof value === 'object' && value instanceof Uint8Array) bytes += value.length
   }
   return bytes
 }

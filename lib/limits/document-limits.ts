@@ -46,7 +46,8 @@ export function measureDocument(document: DocumentNode, limits: Limits): number 
     .filter(({ hasAny }) => hasAny)
   for (const node of fragments) if (!measure.reached.has(node)) measure.operation(node)
   const { fields, hasIntrospection } = measure
-  if (hasIntrospection || repeats.length > 0) expansions.set(document, { hasIntrospection, repeats })
+  if (hasIntrospection || repeats.length > 0)
+    expansions.set(document, { hasIntrospection, repeats })
   return fields
 }
 

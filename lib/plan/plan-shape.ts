@@ -4,21 +4,20 @@ import { idOf } from './identity.js'
 import type { Plan, Selection } from './plan.js'
 import { EVERY_RULE } from './read-policy.js'
 
-const byPlan = new WeakMap<Plan, object>()
-const byDescription = new LRUCache<string, object>({
+let lastId = 0
+const byPlan = new WeakMap<Plan, number>()
+const byDescription = new LRUCache<string, number>({
   maxSize: 2_000_000,
   sizeCalculation: (_, description) => description.length + 100,
 })
 
 /** Equal for plans that compile to the same SQL, as when queries differ only in literals or aliases. */
 export function shapeIdOf(plan: Plan): number {
-  return idOf(
-    remember(byPlan, plan, () => {
-      const policy = plan.policy === EVERY_RULE ? '' : JSON.stringify(plan.policy)
-      const description = `${[...plan.parts].sort().join()} ${policy} ${describe(plan)}`
-      return remember<string, object>(byDescription, description, () => ({}))
-    }),
-  )
+  return remember(byPlan, plan, () => {
+    const policy = plan.policy === EVERY_RULE ? '' : JSON.stringify(plan.policy)
+    const description = `${[...plan.parts].sort().join()} ${policy} ${describe(plan)}`
+    return remember<string, number>(byDescription, description, () => ++lastId)
+  })
 }
 
 function describe({ collection, selection }: Plan): string {

@@ -74,11 +74,12 @@ function elementDecoder(column: Column, type: GraphQLNamedType): Decoder {
 
   if (column.kind === 'json' && !isText) return parseJson
   if (column.kind === 'text' && (type.name === 'JSON' || !isLeafType(type))) return parseJson
-  if (isTemporal(column)) return (raw) => fitTime(decode(raw) as string, type.name)
+  const fitTime = timeFitter(type.name)
+  if (isTemporal(column)) return (raw) => fitTime(decode(raw) as string)
   if (view.as === 'unixTime') {
     return (raw) => {
       const time = decode(raw) as string | null
-      if (time !== null) return fitTime(time, type.name)
+      if (time !== null) return fitTime(time)
       return Number(raw) === 0 ? null : new Error('The stored number of seconds is no time')
     }
   }
@@ -103,16 +104,17 @@ function toTruth({ isPadded }: Column, text: string): boolean | Error {
 
 /** Such as MySQL's `0000-00-00` and `2024-00-00`. */
 function hasZeroPart(text: string): boolean {
-  return (
-    text[4] === '-' &&
-    (text.startsWith('0000') || text.startsWith('00', 5) || text.startsWith('00', 8))
-  )
+  const zerosAt = (at: number): boolean => text[at] === '0' && text[at + 1] === '0'
+  return text[4] === '-' && ((zerosAt(0) && zerosAt(2)) || zerosAt(5) || zerosAt(8))
 }
 
-function fitTime(text: string, typeName: string): string | null {
-  if (hasZeroPart(text)) return null
-  if (typeName === 'Date') return text.replace(/T\S+/, '')
-  return typeName === 'DateTime' && text.length === 10 ? `${text}T00:00:00` : text
+function timeFitter(typeName: string): (text: string) => string | null {
+  const [isDate, isDateTime] = [typeName === 'Date', typeName === 'DateTime']
+  return (text) => {
+    if (hasZeroPart(text)) return null
+    if (isDate) return text.replace(/T\S+/, '')
+    return isDateTime && text.length === 10 ? `${text}T00:00:00` : text
+  }
 }
 
 export function parseJson(raw: unknown): unknown {

@@ -93,7 +93,10 @@ function limitResult(
   context: Holder | undefined,
   limits: Limits,
 ): ExecutionResult {
-  const refusal = refusalOfResponse(withoutSmallData(result, context?.[kSmallData]), limits)
+  const small = context?.[kSmallData]
+  // The context may be in V8's old generation by now, and would keep the data from the young collector.
+  if (small) context[kSmallData] = undefined
+  const refusal = refusalOfResponse(withoutSmallData(result, small), limits)
   if (!refusal) return result
   const error = refusal.toJSON() as GraphQLError
   const committed = context ? committedIn(context) : []

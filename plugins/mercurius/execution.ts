@@ -15,7 +15,6 @@ import { expansionOf, type Expansion } from '../../lib/limits/document-limits.js
 import { isRefusal } from '../../lib/limits/limit-error.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { operationScope } from '../../lib/runtime/scope.js'
-import { remember } from '../../lib/util/collections.js'
 import { isPromise } from '../../lib/util/type-guards.js'
 import type { Admission } from './admission.js'
 import { answer } from './answer.js'
@@ -69,8 +68,9 @@ export function executionHooks(
   const threshold = typeof jit === 'number' ? jit : 1
 
   const afterHooks: preExecutionHookHandler = async (schema, document, context, variables) => {
-    const isNew = !states.has(document)
-    const state = remember(states, document, () => new DocumentState(schema, document, threshold))
+    let state = states.get(document)
+    const isNew = !state
+    if (!state) states.set(document, (state = new DocumentState(schema, document, threshold)))
     rememberOperation(context, state)
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)

@@ -31,8 +31,7 @@ export class PooledConnection implements CuttableConnection {
   readonly #ownSession: SessionId | undefined
   #isInUse = true
   #isClosed = false
-  /** Fails the running statement. */
-  #fail: ((error: Error) => void) | undefined
+  #failStream: ((error: Error) => void) | undefined
   /** A kill that is on its way. It must not hit the connection's next statement. */
   #killing: Promise<void> | undefined
   /** The errors with which the server has refused writes since the connection was taken. */
@@ -57,7 +56,7 @@ export class PooledConnection implements CuttableConnection {
   async *streamQuery<Row>(query: PreparedQuery): AsyncIterableIterator<QueryResult<Row>> {
     if (this.#isClosed) throw new NoAnswerError()
     const stream = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
-    this.#fail = (error) => stream.destroy(error)
+    this.#failStream = (error) => stream.destroy(error)
     let stopWatching: (() => void) | undefined = this.#watch(undefined)
     try {
       for await (const row of stream) {
@@ -67,7 +66,7 @@ export class PooledConnection implements CuttableConnection {
         if (stream.readableLength === 0) stopWatching = this.#watch(undefined)
       }
     } finally {
-      this.#fail = undefined
+      this.#failStream = undefined
       stopWatching?.()
     }
   }
@@ -84,12 +83,7 @@ export class PooledConnection implements CuttableConnection {
     if (this.#isClosed) throw new NoAnswerError()
     const stopWatching = this.#watch(deadline)
     try {
-      return toQueryResult(
-        await new Promise((resolve, reject) => {
-          this.#fail = reject
-          this.#sender.send(query, this.#textOf(query)).then(resolve, reject)
-        }),
-      )
+      return toQueryResult(await this.#sender.send(query, this.#textOf(query)))
     } catch (error) {
       const failure = errorCodes.failureOf(error)
       // After a refusal, a limit was reached in mid-result, and the server is still sending the rest.
@@ -97,7 +91,6 @@ export class PooledConnection implements CuttableConnection {
       if (failure === 'readOnly') (this.#refusedWrites ??= []).push(error as object)
       throw error
     } finally {
-      this.#fail = undefined
       if (this.#killing) await this.#killing
       stopWatching()
     }
@@ -145,7 +138,8 @@ export class PooledConnection implements CuttableConnection {
   #abandon(reason: Error): void {
     if (this.#isClosed) return
     this.#isClosed = true
-    this.#fail?.(reason)
+    this.#sender.fail(reason)
+    this.#failStream?.(reason)
     hangUp(this.#raw)
     if (this.#isInUse && this.#ownSession) void this.#keeper.endSession(this.#ownSession)
   }

@@ -107,18 +107,24 @@ class OwnMysqlDriver extends MysqlDriver {
   #take(): Promise<PoolConnection> {
     const { pool, limits } = this.#parts
     return new Promise((resolve, reject) => {
-      let hasGivenUp = false
+      let isOver = false
+      let timer: NodeJS.Timeout | undefined
       pool.getConnection((error, connection) => {
         clearTimeout(timer)
         if (error) reject(new NoConnectionError(error))
-        else if (hasGivenUp) connection.release()
+        else if (isOver) connection.release()
         else resolve(connection)
+        isOver = true
       })
-      // Set after the equally long timer of a new connection's login, so that a silent server is not called a full pool.
-      const timer = setTimeout(() => {
-        hasGivenUp = true
+      const giveUp = (): void => {
+        isOver = true
         reject(new NoConnectionError())
-      }, limits.connectionWaitMs)
+      }
+      // A free connection comes within the tick, and needs no timer. For a new one, ours is set after the equally
+      // long timer of its login, so that a silent server is not called a full pool.
+      process.nextTick(() => {
+        if (!isOver) timer = setTimeout(giveUp, limits.connectionWaitMs)
+      })
     })
   }
 

@@ -30,11 +30,20 @@ export class QuerySender {
   readonly #withSettings: SenderTraits['withSettings']
   readonly #prepared = new Set<string>()
   #prepares: boolean
+  #reject: ((error: Error) => void) | undefined
+  #onChunk: ((bytes: number) => void) | undefined
 
   constructor(raw: Connection, { withSettings, prepares = false }: SenderTraits) {
     this.#raw = raw
     this.#withSettings = withSettings
     this.#prepares = prepares
+    // Ahead of the parser, which would collect a row of any size.
+    socketOf(raw).prependListener('data', ({ length }: Buffer) => this.#onChunk?.(length))
+  }
+
+  /** Fails the running query. `mysql2` does not, if the connection is lost while it gives rows one by one. */
+  fail(error: Error): void {
+    this.#reject?.(error)
   }
 
   send(query: PreparedQuery, text: string): Promise<Answer> {
@@ -46,12 +55,14 @@ export class QuerySender {
     const values = query.parameters as never[]
     const intake = query.takesTextRows ? Intake.of(query.runs ?? [query]) : undefined
     return new Promise((resolve, reject) => {
+      this.#reject = reject
       const start = (method: 'query' | 'execute'): void => {
         const settle: Settle = (error, result, fields) => {
           if (method === 'execute' && CANNOT_PREPARE.has(error?.errno ?? 0)) {
             this.#prepares = false
             return start('query')
           }
+          this.#reject = undefined
           if (error) return reject(error)
           if (fields) query.onColumnTypes?.(fields.slice(query.runs ? 1 : 0).map(typeOf))
           resolve(result as Answer)
@@ -70,15 +81,13 @@ export class QuerySender {
   /** Takes a command's rows one by one. Given a callback, `mysql2` would collect them all, whatever their size. */
   #collect(send: () => Query, intake: Intake, { runs }: PreparedQuery, settle: Settle): void {
     const raw = this.#raw
-    const stream = socketOf(raw)
     const rows: unknown[][] = []
     let fields: FieldPacket[] | undefined
     let isOver = false
     const end = (error?: Error): void => {
       if (isOver) return
       isOver = true
-      stream.off('data', onChunk)
-      raw.off('error', end)
+      this.#onChunk = undefined
       if (error) rows.length = 0
       else intake.end()
       settle(error ?? null, rows, fields)
@@ -87,24 +96,20 @@ export class QuerySender {
       if (!refusal) return
       // `destroy` only ends our half of the socket, and the server would go on sending.
       raw.destroy()
-      stream.destroy()
+      socketOf(raw).destroy()
       end(refusal)
     }
-    const onChunk = (chunk: Buffer): void => stopFor(intake.addChunk(chunk.length))
     const onRow = (row: unknown[]): void => {
       if (isOver) return
       rows.push(row)
       stopFor(intake.addRow(runs ? Number(row[0]) : 0, sizeOfRow(row, row.length)))
     }
 
-    // Ahead of the parser, which would collect a row of any size.
-    stream.prependListener('data', onChunk)
-    // A command without a callback is not told when its connection is lost.
-    raw.on('error', end)
+    this.#onChunk = (bytes) => stopFor(intake.addChunk(bytes))
     try {
       const command = send()
       command.on('fields', (given: FieldPacket[]) => (fields = given))
-      command.on('result', onRow).on('error', end).on('end', end)
+      onEachRow(command.on('error', end).on('end', end), onRow)
     } catch (error) {
       end(toError(error))
     }
@@ -130,6 +135,13 @@ export class QuerySender {
     for (const row of rows) results[Number(row.shift())]!.push(row)
     return results
   }
+}
+
+/** As `command.on('result', onRow)`, but without Node's `emit`, which makes a read of many rows a tenth slower. */
+function onEachRow(command: Query, onRow: (row: unknown[]) => void): void {
+  const emit = command.emit.bind(command)
+  command.emit = (event: string, value: unknown[]): boolean =>
+    event === 'result' ? (onRow(value), true) : emit(event, value)
 }
 
 const typeOf = ({ columnType }: FieldPacket): number => columnType ?? 0

@@ -119,7 +119,8 @@ export async function insertAlone(
   if ((fields.length > 0 ? rows.length : Number(numAffectedRows)) === 0)
     throw heldBack('insert', [])
   scope.noteCommit(scope.operation.writingFor!)
-  await confirmResultTypes(statement.resultTypes, scope).catch(failAfterCommit)
+  const { resultTypes } = statement
+  if (resultTypes.unexpected) await confirmResultTypes(resultTypes, scope).catch(failAfterCommit)
   try {
     return Object.fromEntries(
       fields.map(({ name, decode }, label) => [name, readOutput({ label, decode }, rows[0]!)]),

@@ -55,6 +55,10 @@ t.test('many rows come as one, and say the same', only('pglite', 'postgres'), as
     t.equal((await (await start()).data(query)).items[5].c0, text)
     t.same(rowCounts(), [200, 1, 200, 200], `${JSON.stringify(text.slice(0, 3))} ends the packing`)
   }
+
+  await database.db.updateTable('item').set({ c0: '\x1e' }).execute()
+  t.equal((await (await start()).data(query)).items[5].c0, '\x1e')
+  t.same(rowCounts(), [200, 1, 1], 'in a column without NULL, what looks like one is text')
 })
 
 t.test(

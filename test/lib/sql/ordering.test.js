@@ -124,6 +124,13 @@ t.test('an enum names orders too', async (t) => {
   )
 })
 
+t.test('one entry with a comma does not pass for two that were asked for before', async (t) => {
+  await api.data('{ ordered(orderBy: ["born", "familyName"]) { totalCount } }')
+  t.match(await api.error('{ ordered(orderBy: "born,familyName") { totalCount } }'), {
+    message: /^Cannot order by "born,familyName"/,
+  })
+})
+
 t.test('an unknown field and a cursor from another order are input errors', async (t) => {
   for (const name of ['bron', 'disciplines', 'uid; drop table expert', '--born', '']) {
     t.match(

@@ -71,7 +71,8 @@ export function aroundConnections(
   })
   // Kysely has no method that swaps an instance's executor, but `withoutPlugins` asks the executor for a new one.
   const copy = db.withoutPlugins()
-  copy.getExecutor().withoutPlugins = () => overriding
+  // Not assigned directly: V8 would put the function in its old generation, where it would keep a transaction's data.
+  Object.assign(copy.getExecutor(), { withoutPlugins: () => overriding })
   return copy.withoutPlugins()
 }
 

@@ -105,7 +105,10 @@ export class QuerySender {
       stopFor(intake.addRow(runs ? Number(row[0]) : 0, sizeOfRow(row, row.length)))
     }
 
-    this.#onChunk = (bytes) => stopFor(intake.addChunk(bytes))
+    // V8 puts a function that is written straight into a property in its old generation. From there it would
+    // keep the rows from the young collector, so this one gets a name first.
+    const onChunk = (bytes: number): void => stopFor(intake.addChunk(bytes))
+    this.#onChunk = onChunk
     try {
       const command = send()
       command.on('fields', (given: FieldPacket[]) => (fields = given))
@@ -140,8 +143,10 @@ export class QuerySender {
 /** As `command.on('result', onRow)`, but without Node's `emit`, which makes a read of many rows a tenth slower. */
 function onEachRow(command: Query, onRow: (row: unknown[]) => void): void {
   const emit = command.emit.bind(command)
-  command.emit = (event: string, value: unknown[]): boolean =>
+  // Named first, for the same reason as `onChunk` above.
+  const emitDirectly = (event: string, value: unknown[]): boolean =>
     event === 'result' ? (onRow(value), true) : emit(event, value)
+  command.emit = emitDirectly
 }
 
 const typeOf = ({ columnType }: FieldPacket): number => columnType ?? 0

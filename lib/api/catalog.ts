@@ -100,7 +100,7 @@ export interface Table {
   readonly columns: ReadonlyMap<string, Column>
   readonly primaryKey: readonly string[]
   readonly indexes: readonly Index[]
-  /** Those that hold only some of the rows, and so are of no use to find or identify one. */
+  /** Those that hold only the rows of their `predicate`, and so identify no row in the whole table. */
   readonly partialIndexes?: readonly Index[]
   /** The full-text indexes that can serve a search. Missing where the table can have none. */
   readonly textIndexes?: readonly TextIndex[]
@@ -134,6 +134,8 @@ export interface Index {
   /** Null stands for an expression. */
   readonly columns: readonly (string | null)[]
   readonly isUnique: boolean
+  /** The WHERE of a partial index, as SQL that names its columns without their table. */
+  readonly predicate?: string
   /** Whether the database keeps it up, but has been told not to find rows by it. */
   readonly isIgnored?: boolean
   /** What its entries are sorted by, as far as ORDER BY can follow that. */

@@ -74,6 +74,11 @@ interface ColumnRow {
   comment: string | null
 }
 
+interface IndexRow extends Omit<Index, 'predicate'> {
+  predicate: string | null
+  steps: (IndexStep | null)[]
+}
+
 interface TableRow {
   schema: string
   name: string
@@ -81,7 +86,7 @@ interface TableRow {
   comment: string | null
   columns: ColumnRow[] | null
   primaryKey: string[] | null
-  indexes: (Index & { isPartial: boolean; steps: (IndexStep | null)[] })[] | null
+  indexes: IndexRow[] | null
   expressionIndexes: { name: string; expression: string }[] | null
   caseProbe: string[]
   foreignKeys: ForeignKey[] | null
@@ -197,7 +202,7 @@ export async function readCatalog(
         select json_agg(json_build_object(
           'name', relname,
           'isUnique', indisunique,
-          'isPartial', indpred is not null,
+          'predicate', pg_get_expr(indpred, indrelid),
           'columns', ${columnNames('indrelid', '(indkey::int2[])[0:indnkeyatts - 1]')},
           'steps', (
             select json_agg(case when amname = 'btree' and opcname !~ '_pattern_ops$' and attcollation = part.collation_id then
@@ -278,8 +283,10 @@ export async function readCatalog(
 function toTable(row: TableRow): Table {
   const { schema, name, isOnPath, comment, columns, isView, isInternal, triggers, rules } = row
   const indexesOf = (arePartial: boolean): Index[] =>
-    (row.indexes ?? []).flatMap(({ steps, isPartial, ...index }) =>
-      isPartial === arePartial ? { ...index, order: upToGap(steps) } : [],
+    (row.indexes ?? []).flatMap(({ steps, predicate, ...index }) =>
+      (predicate !== null) === arePartial
+        ? { ...index, ...(predicate !== null && { predicate }), order: upToGap(steps) }
+        : [],
     )
   const routesInserts = Boolean(triggers.mayRoute) || Boolean(rules.onInsert)
   return {

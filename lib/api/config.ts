@@ -23,6 +23,7 @@ export interface RelationConfig {
   mmTable?: string
   mmSourceField?: string | string[]
   mmTargetField?: string | string[]
+  mmReferencedField?: string | string[]
   mmSortingField?: string
   foreignKeyField?: string | string[]
   referencedField?: string | string[]

@@ -53,10 +53,12 @@ class RelationBuilder {
   }
 
   build(): Relation | undefined {
-    const { storageType = 'uid', match, orderBy, saveStrategy, hangsOn } = this.#source.settings
+    const { settings } = this.#source
+    const { storageType = 'uid', match, orderBy, saveStrategy, hangsOn } = settings
     const refuse = (key: string): undefined =>
       this.#fail(`"${key}" does not apply to storageType=${storageType}`, key)
     if (match && storageType !== 'mmTable' && storageType !== 'foreignKey') refuse('match')
+    if (settings.mmReferencedField && storageType !== 'mmTable') refuse('mmReferencedField')
     if (orderBy && storageType !== 'foreignKey') refuse('orderBy')
     if (
       hangsOn &&
@@ -140,7 +142,7 @@ class RelationBuilder {
   foreignKey(): Relation | undefined {
     const { target, settings } = this.#source
     if (!settings.foreignKeyField) return this.#missing('foreignKeyField')
-    const reference = this.#ownKey(settings.referencedField)
+    const reference = this.#ownKey(settings.referencedField, 'referencedField')
     const targetColumns = this.#columns(target.table, settings.foreignKeyField, 'foreignKeyField')
     const match = this.#match(target.table)
     const order = toArray(settings.orderBy).flatMap((entry) => {
@@ -159,7 +161,7 @@ class RelationBuilder {
     if (!settings.mmTable) return this.#missing('mmTable')
     const table = this.#tables.require(settings.mmTable, at('mmTable'))
     if (!table) return undefined
-    const reference = this.#ownKey()
+    const reference = this.#ownKey(settings.mmReferencedField, 'mmReferencedField')
     const targetColumns = this.#referenced(target.table)
     const usual = this.#tables.conventions.junction
     const end = (key: 'mmSourceField' | 'mmTargetField', names?: Names): Columns | undefined =>
@@ -264,7 +266,7 @@ class RelationBuilder {
     )
   }
 
-  #ownKey(names?: Names): Reference | undefined {
+  #ownKey(names: Names | undefined, key: string): Reference | undefined {
     const { owner } = this.#source
     if (!owner.table) {
       return {
@@ -274,9 +276,7 @@ class RelationBuilder {
           : [[...toArray(this.#tables.conventions.keyProperty), 'id']],
       }
     }
-    const columns = names
-      ? this.#columns(owner.table, names, 'referencedField')
-      : this.#key(owner.table)
+    const columns = names ? this.#columns(owner.table, names, key) : this.#key(owner.table)
     return columns && { columns, properties: columns.map((column) => propertiesOf(owner, column)) }
   }
 

@@ -3,7 +3,7 @@ import { InvalidOptionsError } from '../lib/api/errors.js'
 import { DEFAULT_LIMITS } from '../lib/api/limits.js'
 import type { Typograph } from '../lib/api/typograph.js'
 import { loadConfig } from '../lib/config/load-config.js'
-import { loadSchema } from '../lib/config/load-schema.js'
+import { hostSources, loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
 import { CatalogFollower } from '../lib/migrations/catalog-follower.js'
 import { Succession } from '../lib/migrations/succession.js'
@@ -17,7 +17,6 @@ import { implementScalars } from '../lib/values/scalars.js'
 import { createContext } from '../resolvers/context.js'
 import { BUILT_INS } from './built-ins.js'
 import { serveGraphql } from './http/serve.js'
-import { hostSources } from './mercurius/register.js'
 import { authorizeSubPlugin, readAccessOptions } from './setup/access-options.js'
 import { checkRegistries } from './setup/check-registries.js'
 import { connect } from './setup/database.js'
@@ -31,7 +30,7 @@ export async function setUp(
 ): Promise<Runtime> {
   const extensions = BUILT_INS.with(options.extensions)
   const config = loadConfig(options, extensions, problems)
-  const schema = loadSchema(config, problems, hostSources(options.mercurius))
+  const schema = loadSchema(config, problems, hostSources(options))
   implementScalars(schema)
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }

@@ -2,8 +2,8 @@ import type { Command } from 'commander'
 import { displayPath } from '../util/display-path.js'
 import { planExampleFiles } from './example/files.js'
 import { createExampleTables, seedExampleTables } from './example/tables.js'
-import { commandEnvironment } from './project/environment.js'
-import { extensionsOf, pluginOption } from './project/host-plugins.js'
+import { chooseDatabase } from './project/environment.js'
+import { importPlugins, pluginOption } from './project/host-plugins.js'
 import { configFileOf, siteCommand, type Invocation } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
 import { writeText } from './project/write-text.js'
@@ -17,11 +17,11 @@ export function exampleCommand(): Command {
 }
 
 async function example(options: Invocation & { seed: boolean }): Promise<void> {
-  const { DATABASE_URL } = await commandEnvironment()
+  const host = await importPlugins(options)
   // Before creating tables, so that a clash with the user's schema leaves the database untouched too.
-  const files = planExampleFiles(configFileOf(options), await extensionsOf(options))
+  const files = planExampleFiles(configFileOf(options), host)
 
-  await withDatabase(DATABASE_URL, async (database) => {
+  await withDatabase(await chooseDatabase(host.options), async (database) => {
     await createExampleTables(database)
     if (!options.seed) console.log('The example tables are in place')
     else if (await seedExampleTables(database)) console.log('Filled the example tables')

@@ -10,6 +10,7 @@ import {
   type FormattedExecutionResult,
   type GraphQLFormattedError,
 } from 'graphql'
+import { pathsOf } from '../../plugins/http/paths.js'
 import { CommandError, messageOf } from '../api/errors.js'
 import type { Row } from '../api/values.js'
 import { readText } from '../config/read-text.js'
@@ -42,11 +43,11 @@ async function explain(file: string, options: ExplainOptions): Promise<void> {
   const query = readText(file)
   assertIsQuery(parseFile(file, query), file, options.operation)
 
-  await withApp(options, async (app) => {
+  await withApp(options, async (app, site) => {
     const runs: StatementRun[] = []
     const collect = (run: unknown): void => void runs.push(run as StatementRun)
     statementChannel.subscribe(collect)
-    const { errors = [] } = await send(app, query, options).finally(() =>
+    const { errors = [] } = await send(app, pathsOf(site).endpoint, query, options).finally(() =>
       statementChannel.unsubscribe(collect),
     )
 
@@ -58,11 +59,12 @@ async function explain(file: string, options: ExplainOptions): Promise<void> {
 
 async function send(
   app: FastifyInstance,
+  endpoint: string,
   query: string,
   { variables, operation: operationName, header: headers }: ExplainOptions,
 ): Promise<FormattedExecutionResult> {
   const payload = { query, variables, operationName }
-  const response = await app.inject({ method: 'POST', url: '/graphql', headers, payload })
+  const response = await app.inject({ method: 'POST', url: endpoint || '/', headers, payload })
   if (/^\{"(data|errors)":/.test(response.body)) return response.json<FormattedExecutionResult>()
   // A plugin's hook may have replied with something other than a GraphQL result.
   return { errors: [{ message: `The server answered ${response.statusCode}: ${response.body}` }] }

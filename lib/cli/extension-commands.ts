@@ -4,8 +4,8 @@ import type { CommandTools } from '../api/command-tools.js'
 import { CommandError } from '../api/errors.js'
 import type { Extensions } from '../config/extensions.js'
 import { openSite } from './project/editable-site.js'
-import { commandEnvironment } from './project/environment.js'
-import { extensionsOf, pluginOption } from './project/host-plugins.js'
+import { chooseDatabase } from './project/environment.js'
+import { importPlugins, pluginOption } from './project/host-plugins.js'
 import { withApp } from './project/quiet-app.js'
 import { siteCommand, type Invocation } from './project/site.js'
 import { withDatabase } from './project/with-database.js'
@@ -27,7 +27,7 @@ export async function addExtensionCommands(
   if (!plugin || isKnown(positionals[0])) return
   // On the program, so that it may stand anywhere and the extension's command need not declare it.
   program.addOption(pluginOption())
-  for (const [extension, label] of (await extensionsOf({ plugin, builtIns })).ofHost) {
+  for (const [extension, label] of (await importPlugins({ plugin, builtIns })).extensions.ofHost) {
     if (!extension.command) continue
     const command = await extension.command(toolsFor({ plugin, builtIns }))
     if (typeof command?.parseAsync !== 'function')
@@ -46,8 +46,9 @@ function toolsFor(given: Pick<Invocation, 'plugin' | 'builtIns'>): CommandTools 
   return {
     siteCommand,
     pluginOption,
-    withApp: (options, use) => withApp({ ...options, ...given }, use),
+    withApp: (options, use) => withApp({ ...options, ...given }, (app) => use(app)),
     openSite: (options) => openSite({ ...options, ...given }),
-    withDatabase: async (use) => withDatabase((await commandEnvironment()).DATABASE_URL, use),
+    withDatabase: async (use) =>
+      withDatabase(await chooseDatabase((await importPlugins(given)).options), use),
   }
 }

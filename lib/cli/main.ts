@@ -8,6 +8,7 @@ import { exampleCommand } from './example.js'
 import { explainCommand } from './explain.js'
 import { addExtensionCommands } from './extension-commands.js'
 import { initCommand } from './init.js'
+import { closeHostDatabases } from './project/host-plugins.js'
 import { schemaCommand } from './schema.js'
 import { serveCommand } from './serve.js'
 import { typesCommand } from './types.js'
@@ -34,10 +35,13 @@ export async function main(argv: readonly string[]): Promise<void> {
     await addExtensionCommands(program, BUILT_INS, argv.slice(2))
     printThroughConsole(program)
     await program.parseAsync(argv)
+    // The server runs on, and closes them when it stops.
+    if (program.args[0] === 'serve') return
   } catch (error) {
     console.error(messageOf(error))
     process.exitCode = 1
   }
+  await closeHostDatabases()
 }
 
 /** Like all else that the commands say, so that one place has all of their output. */

@@ -1,11 +1,13 @@
 import type { Server } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { InvalidArgumentError, type Command } from 'commander'
+import { pathsOf } from '../../plugins/http/paths.js'
+import type { TypographOptions } from '../../plugins/typograph.js'
 import { CommandError, codeOf } from '../api/errors.js'
-import { commandEnvironment } from './project/environment.js'
-import { importPlugins, pluginOption } from './project/host-plugins.js'
+import { chooseDatabase, readVariables } from './project/environment.js'
+import { closeHostDatabases, importPlugins, pluginOption } from './project/host-plugins.js'
 import { existingConfigFile, siteCommand, type Invocation } from './project/site.js'
-import { buildApp } from './serve/build-app.js'
+import { buildApp, graphiqlPathOf, type FixedSite } from './serve/build-app.js'
 import { Connections } from './serve/connections.js'
 import { shutDownOnSignal } from './serve/shutdown.js'
 import { watchSite } from './serve/watch.js'
@@ -35,15 +37,15 @@ export function serveCommand(): Command {
 
 async function serve(options: ServeOptions): Promise<void> {
   const configFile = existingConfigFile(options)
-  const environment = await commandEnvironment()
+  const environment = await readVariables('PORT', 'HOST', 'LOG_LEVEL')
   const port = options.port ?? environment.PORT ?? 3000
   const host = options.host ?? environment.HOST ?? '127.0.0.1'
 
   const connections = new Connections()
-  const beforeClose = (): Promise<void> => connections.closed()
-  const service: Service = options.watch
-    ? await watchSite({ configFile, environment }, options)
-    : await buildApp({ configFile, environment, beforeClose, ...(await importPlugins(options)) })
+  const site = { configFile, logLevel: environment.LOG_LEVEL }
+  const [service, given]: [Service, TypographOptions] = options.watch
+    ? await watchSite(site, options).then((watched) => [watched, watched.options])
+    : await loadOnce({ ...site, beforeClose: () => connections.closed() }, options)
   try {
     await service.listen({ port, host })
   } catch (error) {
@@ -53,10 +55,22 @@ async function serve(options: ServeOptions): Promise<void> {
   }
 
   connections.follow(service.server)
-  shutDownOnSignal(service, connections)
+  shutDownOnSignal({ close: () => service.close().finally(closeHostDatabases) }, connections)
   const address = service.server.address() as AddressInfo
   const origin = `http://${host.includes(':') ? `[${host}]` : host}:${address.port}`
-  console.log(`GraphQL:  ${origin}/graphql\nGraphiQL: ${origin}/graphiql`)
+  const graphiql = graphiqlPathOf(given)
+  console.log(
+    `GraphQL:  ${origin}${pathsOf(given).endpoint}${graphiql ? `\nGraphiQL: ${origin}${graphiql}` : ''}`,
+  )
+}
+
+async function loadOnce(
+  site: FixedSite,
+  invocation: Invocation,
+): Promise<[Service, TypographOptions]> {
+  const { plugins, options } = await importPlugins(invocation)
+  const database = await chooseDatabase(options, { readsReplicas: true })
+  return [await buildApp({ ...site, plugins, options, database }), options]
 }
 
 function parsePort(text: string): number {

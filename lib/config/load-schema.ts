@@ -16,6 +16,7 @@ import {
 import type { Place } from '../api/config.js'
 import { messageOf } from '../api/errors.js'
 import { validateSDL } from '../internals/graphql.js'
+import { toArray } from '../util/collections.js'
 import { packageFile } from '../util/package-file.js'
 import { isPromise } from '../util/type-guards.js'
 import type { LoadedConfig } from './load-config.js'
@@ -78,6 +79,11 @@ export function loadSchema(
   if (hasFailed) problems.stopAt('error')
 
   return schema
+}
+
+/** The SDL in the option `mercurius`. */
+export function hostSources(options: { mercurius?: { schema?: string | string[] } }): Source[] {
+  return toArray(options.mercurius?.schema).map((sdl) => new Source(sdl, 'mercurius.schema'))
 }
 
 function parseFile(file: string): DefinitionNode[] {

@@ -1,7 +1,8 @@
 import type { FastifyInstance } from 'fastify'
 import type { Runtime } from '../../lib/runtime/runtime.js'
-import { registerMercurius, type MercuriusSettings } from '../mercurius/register.js'
+import { registerMercurius } from '../mercurius/register.js'
 import { graphiql } from './graphiql.js'
+import { pathsOf, type PathOptions } from './paths.js'
 import { routeOptions } from './route-options.js'
 import { requestErrorStatus } from './statuses.js'
 import { refusalOfWrite } from './write-guard.js'
@@ -10,11 +11,10 @@ import { refusalOfWrite } from './write-guard.js'
 export async function serveGraphql(
   app: FastifyInstance,
   runtime: Runtime,
-  options: { mercurius?: MercuriusSettings; prefix?: string },
+  options: PathOptions,
 ): Promise<void> {
-  const { path = '/graphql', ...host } = options.mercurius ?? {}
-  const prefix = `${options.prefix ?? ''}${host.prefix ?? ''}`
-  const endpoint = `${prefix}${path}`.replace(/\/$/, '')
+  const host = options.mercurius ?? {}
+  const { prefix, endpoint } = pathsOf(options)
   const ide = host.graphiql ?? host.ide
   const isIdeOn = typeof ide === 'object' ? ide.enabled !== false : Boolean(ide)
   // Only Mercurius's page, which loads from the internet, takes GraphiQL plugins.

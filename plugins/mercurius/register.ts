@@ -1,8 +1,6 @@
 import type { FastifyInstance } from 'fastify'
-import { Source } from 'graphql'
 import mercurius, { type MercuriusOptions } from 'mercurius'
 import type { Runtime } from '../../lib/runtime/runtime.js'
-import { toArray } from '../../lib/util/collections.js'
 import { installResolvers } from '../../resolvers/install.js'
 import { Admission } from './admission.js'
 import { errorFormatter, type StatusOf } from './error-formatter.js'
@@ -23,10 +21,6 @@ const JIT_THRESHOLD = 1
 
 /** Queries to keep. Mercurius holds up to twice as many, and a compiled one can be large. */
 const CACHED_QUERIES = 256
-
-export function hostSources({ schema }: MercuriusSettings = {}): Source[] {
-  return toArray(schema).map((sdl) => new Source(sdl, 'mercurius.schema'))
-}
 
 interface HttpRules extends Pick<Patches, 'refusalOf'> {
   /** Chooses the status for a request that is not executed. */

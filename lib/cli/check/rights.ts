@@ -36,7 +36,11 @@ export async function checkRights(runtime: Runtime, problems: Problems): Promise
     const subject = isWhole
       ? 'the table'
       : `${missing.map(({ name }) => `"${name}"`).join(', ')} of the table`
-    problems.warn(`This role may not read ${subject} "${table.reference}". Grant it SELECT`, place)
+    const refusal = `This role may not read ${subject} "${table.reference}"`
+    // Requests then take other roles, and the safest user for the pool is one without rights of its own.
+    if (runtime.access.options.sessionSettings)
+      problems.add('advice', `${refusal}, so its rows are not checked`, place)
+    else problems.warn(`${refusal}. Grant it SELECT`, place)
   }
   return unreadable
 }

@@ -3,15 +3,15 @@ import { dirname, join } from 'node:path'
 import { Source } from 'graphql'
 import { isMap, isSeq, type Document, type YAMLMap } from 'yaml'
 import { CommandError, messageOf } from '../../api/errors.js'
-import type { Extensions } from '../../config/extensions.js'
 import { loadConfig } from '../../config/load-config.js'
-import { loadSchema } from '../../config/load-schema.js'
+import { hostSources, loadSchema } from '../../config/load-schema.js'
 import { Problems } from '../../config/problems.js'
 import { readText } from '../../config/read-text.js'
 import { readYamlDocument } from '../../config/yaml-file.js'
 import { toArray } from '../../util/collections.js'
 import { displayPath } from '../../util/display-path.js'
 import { packageFile } from '../../util/package-file.js'
+import type { HostCode } from '../project/host-plugins.js'
 import { readSiteDocument, spliceKey } from '../project/site-document.js'
 
 const QUERY_FILE = 'schema/ExampleQuery.graphql'
@@ -20,9 +20,9 @@ const TYPES_FILE = 'schema/ExampleTypes.graphql'
 const template = (name: string): string => packageFile(`templates/example/${name}`)
 
 /** The files to write, by path. Files and settings that the user has are never replaced. */
-export function planExampleFiles(configFile: string, extensions: Extensions): Map<string, string> {
+export function planExampleFiles(configFile: string, host: HostCode): Map<string, string> {
   const site = readSiteDocument(configFile)
-  const content = site && extensions.files.readSite(configFile, new Problems()).content
+  const content = site && host.extensions.files.readSite(configFile, new Problems()).content
   const { typograph } = (content ?? {}) as { typograph?: { schemaFiles?: unknown } }
   const schemaFiles = toArray(typograph?.schemaFiles ?? undefined)
   const hasOwnSchema = schemaFiles.some((file) => file !== QUERY_FILE && file !== TYPES_FILE)
@@ -32,7 +32,7 @@ export function planExampleFiles(configFile: string, extensions: Extensions): Ma
     [TYPES_FILE, readText(template(TYPES_FILE))],
     [QUERY_FILE, hasOwnSchema ? query.replace('type Query', 'extend type Query') : query],
   ])
-  if (hasOwnSchema && !schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, extensions, sdl)
+  if (hasOwnSchema && !schemaFiles.includes(QUERY_FILE)) assertNoClash(configFile, host, sdl)
 
   const files = new Map<string, string>()
   for (const [name, text] of sdl) {
@@ -46,11 +46,18 @@ export function planExampleFiles(configFile: string, extensions: Extensions): Ma
   return files
 }
 
-function assertNoClash(configFile: string, extensions: Extensions, sdl: Map<string, string>): void {
+function assertNoClash(
+  configFile: string,
+  { extensions, options }: HostCode,
+  sdl: Map<string, string>,
+): void {
   const problems = new Problems()
   try {
     const sources = [...sdl].map(([name, text]) => new Source(text, name))
-    loadSchema(loadConfig({ configFile }, extensions, problems), problems, sources)
+    loadSchema(loadConfig({ configFile }, extensions, problems), problems, [
+      ...hostSources(options),
+      ...sources,
+    ])
   } catch (error) {
     throw new CommandError(
       `The example does not fit the schema of ${displayPath(configFile)}, so nothing was changed. Try --site example.\n${messageOf(error)}`,

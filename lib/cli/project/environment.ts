@@ -3,6 +3,8 @@ import { parse } from 'dotenv'
 import Fastify from 'fastify'
 import { readEnvironment, type Environment } from '../../../plugins/setup/env.js'
 import { readText } from '../../config/read-text.js'
+import type { DatabaseSource } from '../../database/database.js'
+import { splitList } from '../../values/decode.js'
 
 const EMBEDDED_DIRECTORY = '.typograph'
 
@@ -14,18 +16,34 @@ export function loadEnvFile(): void {
   }
 }
 
-/** The process's variables, then those of `.env`. Without a DATABASE_URL, the embedded database is used. */
-export async function commandEnvironment(): Promise<Environment & { DATABASE_URL: string }> {
+/** The process's variables, then those of `.env`. */
+export function readVariables(...names: (keyof Environment)[]): Promise<Environment> {
   loadEnvFile()
-  const environment = await readEnvironment(Fastify(), [
+  return readEnvironment(Fastify(), names)
+}
+
+/** The database that the options of the `--plugin` files name, else that of DATABASE_URL, else the embedded one. */
+export async function chooseDatabase(
+  { db, databaseUrl, replicaUrls }: DatabaseSource = {},
+  { readsReplicas = false, isQuiet = false } = {},
+): Promise<DatabaseSource> {
+  const { DATABASE_URL, DATABASE_REPLICA_URLS = '' } = await readVariables(
     'DATABASE_URL',
     'DATABASE_REPLICA_URLS',
-    'PORT',
-    'HOST',
-    'LOG_LEVEL',
-  ])
-  if (!environment.DATABASE_URL) {
-    console.error(`DATABASE_URL is not set: using the embedded database in ${EMBEDDED_DIRECTORY}/`)
+  )
+  if (db || (databaseUrl && databaseUrl !== DATABASE_URL)) {
+    if (databaseUrl && DATABASE_URL && !isQuiet)
+      console.error('Using the option "databaseUrl" of a --plugin file, and not DATABASE_URL')
+    return { db, databaseUrl, replicaUrls }
   }
-  return { DATABASE_URL: `pglite:${EMBEDDED_DIRECTORY}`, ...environment }
+  if (!DATABASE_URL && !isQuiet)
+    console.error(`DATABASE_URL is not set: using the embedded database in ${EMBEDDED_DIRECTORY}/`)
+  return {
+    databaseUrl: DATABASE_URL ?? `pglite:${EMBEDDED_DIRECTORY}`,
+    replicaUrls: replicaUrls ?? (readsReplicas ? splitList(DATABASE_REPLICA_URLS) : []),
+  }
+}
+
+export async function commandEnvironment(): Promise<{ DATABASE_URL: DatabaseSource }> {
+  return { DATABASE_URL: await chooseDatabase() }
 }

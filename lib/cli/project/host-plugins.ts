@@ -1,17 +1,18 @@
-import { resolve } from 'node:path'
-import { pathToFileURL } from 'node:url'
 import { Option } from 'commander'
 import type { FastifyPluginAsync } from 'fastify'
-import { CommandError, messageOf } from '../../api/errors.js'
-import type { Extension } from '../../api/extension.js'
+import type { TypographOptions } from '../../../plugins/typograph.js'
+import type { AnyKysely } from '../../api/sql.js'
 import type { Extensions } from '../../config/extensions.js'
+import { isKysely } from '../../internals/kysely.js'
 import { loadEnvFile } from './environment.js'
-import type { Invocation } from './site.js'
+import { assertSameSite, joinOptions } from './host-options.js'
+import { importPluginFile, type Import, type PluginFile } from './plugin-file.js'
+import { configFileOf, type Invocation } from './site.js'
 
 export function pluginOption(): Option {
   return new Option(
     '--plugin <file>',
-    'load a sub-plugin or extensions; may be repeated',
+    'load a sub-plugin, options or extensions; may be repeated',
   ).argParser((file: string, files: string[] = []) => [...files, file])
 }
 
@@ -19,39 +20,45 @@ export function pluginOption(): Option {
 export interface HostCode {
   /** The sub-plugins of the built-ins, and then each file's default export. */
   readonly plugins: readonly FastifyPluginAsync[]
-  readonly extensions: readonly Extension[]
+  /** To register the plugin with. They include the files' extensions. */
+  readonly options: TypographOptions
+  /** The built-ins and the files' extensions, for a command that reads the site's files and starts no app. */
+  readonly extensions: Extensions
 }
 
+/** The Kysely instances that files have given as the option `db`. */
+const hostDatabases = new Set<AnyKysely>()
+
+/** Without `site`, for a command whose arguments have not been read yet. */
 export async function importPlugins(
-  { plugin: files = [], builtIns }: Pick<Invocation, 'plugin' | 'builtIns'>,
-  load = (url: string): Promise<unknown> => import(url),
+  invocation: Invocation | Pick<Invocation, 'plugin' | 'builtIns'>,
+  load: Import = (url) => import(url),
 ): Promise<HostCode> {
+  const { plugin: paths = [], builtIns } = invocation
   // A file may read a variable as it loads.
   loadEnvFile()
-  const plugins = builtIns.all.flatMap(({ subPlugin }) => subPlugin ?? [])
-  const extensions: Extension[] = []
-  for (const file of files) {
-    const module = (await load(pathToFileURL(resolve(file)).href).catch((error: unknown) => {
-      throw new CommandError(`Cannot load the plugin ${file}: ${messageOf(error)}`, {
-        cause: error,
-      })
-    })) as { default?: unknown; extensions?: unknown }
-    if (Array.isArray(module.extensions)) extensions.push(...(module.extensions as Extension[]))
-    else if (module.extensions !== undefined)
-      throw new CommandError(`${file} must export "extensions" as a list`)
-    if (typeof module.default === 'function') plugins.push(module.default as FastifyPluginAsync)
-    // A CommonJS file has all of its exports as its default.
-    else if (!module.extensions || (module.default && !Object.hasOwn(module.default, 'extensions')))
-      throw new CommandError(
-        `${file} must have a Fastify plugin as its default export, or export "extensions"`,
-      )
+  const files: PluginFile[] = []
+  for (const path of paths) files.push(await importPluginFile(path, load))
+  const options = joinOptions(files)
+  if (options.db && isKysely(options.db)) hostDatabases.add(options.db)
+  if ('site' in invocation) assertSameSite(options, configFileOf(invocation))
+  return {
+    plugins: [
+      ...builtIns.all.flatMap(({ subPlugin }) => subPlugin ?? []),
+      ...files.flatMap(({ plugin }) => plugin ?? []),
+    ],
+    options,
+    extensions: builtIns.with(options.extensions),
   }
-  return { plugins, extensions }
 }
 
-/** All extensions, for a command that reads the site's files and starts no app. */
-export async function extensionsOf(
-  options: Pick<Invocation, 'plugin' | 'builtIns'>,
-): Promise<Extensions> {
-  return options.builtIns.with((await importPlugins(options)).extensions)
+/** The plugin leaves a host's instance open, and its pool would keep the command from ending. */
+export async function closeHostDatabases(): Promise<void> {
+  const open = [...hostDatabases]
+  hostDatabases.clear()
+  await Promise.all(open.map((db) => db.destroy()))
+}
+
+export async function extensionsOf(invocation: Invocation): Promise<Extensions> {
+  return (await importPlugins(invocation)).extensions
 }

@@ -15,8 +15,14 @@ interface Refusal extends Error {
   readonly extensions?: { code: string }
 }
 
-/** Verifies bearer tokens if the site has access rules. Register the plugin afterwards, with the result. */
-export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptions> {
+/**
+ * Verifies bearer tokens if the site has access rules, and `given` has no `identify` of its own. Register the plugin
+ * afterwards, with the result.
+ */
+export async function useBearerTokens(
+  app: FastifyInstance,
+  given: AccessOptions = {},
+): Promise<AccessOptions> {
   const environment = await readEnvironment(app, [
     'JWT_SECRET',
     'JWT_JWKS_URL',
@@ -24,6 +30,14 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
     'JWT_AUDIENCE',
     'CURSOR_SECRET',
   ])
+  const hasKey = Boolean(environment.JWT_SECRET ?? environment.JWT_JWKS_URL)
+  const cursorSecret = given.cursorSecret ?? environment.CURSOR_SECRET ?? environment.JWT_SECRET
+  if (given.identify !== undefined) {
+    if (hasKey)
+      app.log.warn('The option "identify" decides who is asking, so no token is verified for it')
+    return { identify: given.identify, cursorSecret }
+  }
+
   const identities = new WeakMap<FastifyRequest, Identity>()
   const refusals = new WeakMap<FastifyRequest, Refusal>()
   let verify: Verify | undefined
@@ -56,11 +70,7 @@ export async function useBearerTokens(app: FastifyInstance): Promise<AccessOptio
     return identities.get(request)
   }
 
-  const hasKey = Boolean(environment.JWT_SECRET ?? environment.JWT_JWKS_URL)
-  return {
-    identify: hasKey ? identify : undefined,
-    cursorSecret: environment.CURSOR_SECRET ?? environment.JWT_SECRET,
-  }
+  return { identify: hasKey ? identify : undefined, cursorSecret }
 }
 
 /** Logs why a token has not passed, and sets the header that tells the client what to do. */

@@ -1,52 +1,57 @@
 import Fastify, { type FastifyInstance } from 'fastify'
 import { health } from '../../../plugins/http/health.js'
-import type { Environment } from '../../../plugins/setup/env.js'
+import { pathsOf } from '../../../plugins/http/paths.js'
 import { typograph, type TypographOptions } from '../../../plugins/typograph.js'
 import { CommandError } from '../../api/errors.js'
-import { splitList } from '../../values/decode.js'
+import type { DatabaseSource } from '../../database/database.js'
 import type { HostCode } from '../project/host-plugins.js'
 import { PLUGIN_TIMEOUT_MS } from '../project/quiet-app.js'
 
-export interface ServedSite extends HostCode {
+/** What no `--plugin` file has a say in. */
+export interface FixedSite {
   readonly configFile: string
-  readonly environment: Environment & { DATABASE_URL: string }
+  readonly logLevel: string | undefined
   /** Awaited once the app has stopped listening, before its plugins and its database are closed. */
   readonly beforeClose?: () => Promise<void>
+}
+
+interface ServedSite extends FixedSite, Pick<HostCode, 'plugins' | 'options'> {
+  readonly database: DatabaseSource
 }
 
 type Register = (app: FastifyInstance, options: TypographOptions) => Promise<unknown>
 
 /** The app that `serve` runs, ready but not listening. */
 export async function buildApp(
-  { configFile, environment, plugins, extensions, beforeClose }: ServedSite,
+  { configFile, database, logLevel, plugins, options, beforeClose }: ServedSite,
   register: Register = async (app, options) => app.register(typograph, options),
 ): Promise<FastifyInstance> {
   const { useBearerTokens } = await import('../project/logins.js')
+  const { endpoint } = pathsOf(options)
   const languageEndpoints = new Set<string>()
   const app: FastifyInstance = Fastify({
     // `/de/graphql` is served by `/graphql`. The plugin tells the language from the URL before this rewrite.
     rewriteUrl: ({ url = '' }) =>
       languageEndpoints.has(url.replace(/\/?(\?.*)?$/, ''))
-        ? url.replace(/^[^?]*/, '/graphql')
+        ? url.replace(/^[^?]*/, endpoint || '/')
         : url,
-    logger: { level: parseLevel(environment.LOG_LEVEL ?? 'warn') },
+    logger: { level: parseLevel(logLevel ?? 'warn') },
     pluginTimeout: PLUGIN_TIMEOUT_MS,
   })
   try {
     await register(app, {
+      ...options,
+      ...database,
+      ...(await useBearerTokens(app, options)),
       configFile,
-      extensions,
-      databaseUrl: environment.DATABASE_URL,
-      replicaUrls: splitList(environment.DATABASE_REPLICA_URLS ?? ''),
-      ...(await useBearerTokens(app)),
-      mercurius: { graphiql: true },
+      mercurius: { graphiql: options.mercurius?.ide ?? true, ...options.mercurius },
     })
-    for (const path of app.typograph.languagePaths) languageEndpoints.add(`${path}/graphql`)
+    for (const path of app.typograph.languagePaths) languageEndpoints.add(path + endpoint)
     await app.register(health)
     for (const plugin of plugins) await app.register(plugin)
-    if (!app.hasRoute({ method: 'GET', url: '/' })) {
-      app.get('/', (_request, reply) => reply.redirect('/graphiql'))
-    }
+    const graphiql = graphiqlPathOf(options)
+    if (graphiql && endpoint && !app.hasRoute({ method: 'GET', url: '/' }))
+      app.get('/', (_request, reply) => reply.redirect(graphiql))
     // The last `onClose` hook runs first.
     if (beforeClose) app.addHook('onClose', beforeClose)
     await app.ready()
@@ -55,6 +60,12 @@ export async function buildApp(
     await app.close()
     throw error
   }
+}
+
+/** GraphiQL is served unless the options turn it off. */
+export function graphiqlPathOf(options: TypographOptions): string | undefined {
+  const { graphiql, ide } = options.mercurius ?? {}
+  return (graphiql ?? ide) === false ? undefined : `${pathsOf(options).prefix}/graphiql`
 }
 
 function parseLevel(text: string): string {

@@ -1,44 +1,42 @@
 import type { FastifyInstance } from 'fastify'
+import type { TypographOptions } from '../../../plugins/typograph.js'
 import { DatabaseConnectionError } from '../../api/errors.js'
 import { Problems, formatProblem } from '../../config/problems.js'
 import { fileChannel } from '../../config/read-text.js'
-import type { Database } from '../../database/database.js'
+import type { Database, DatabaseSource } from '../../database/database.js'
 import { isEmbedded, openDatabase } from '../../dialects/open-database.js'
 import { displayPath } from '../../util/display-path.js'
-import type { HostCode } from '../project/host-plugins.js'
+import { chooseDatabase } from '../project/environment.js'
 import type { Invocation } from '../project/site.js'
 import { registerSite } from '../project/with-runtime.js'
-import { buildApp, type ServedSite } from './build-app.js'
+import { buildApp, type FixedSite } from './build-app.js'
 import { describeFailure } from './describe-failure.js'
 import { newMistakes, type Version } from './new-mistakes.js'
 import { PluginLoader } from './plugin-loader.js'
 import { Switchboard } from './switchboard.js'
 import { WatchedFiles } from './watched-files.js'
 
-type Site = Omit<ServedSite, keyof HostCode>
-
-export async function watchSite(site: Site, options: Invocation): Promise<WatchedSite> {
-  // The embedded database locks its directory, so all reloads share it. Otherwise each has its own pool.
-  const databaseUrl = site.environment.DATABASE_URL
-  const shared = isEmbedded(databaseUrl) ? await openDatabase({ databaseUrl }) : undefined
-  return new WatchedSite(site, new PluginLoader(options), shared).start()
+export function watchSite(site: FixedSite, options: Invocation): Promise<WatchedSite> {
+  return new WatchedSite(site, new PluginLoader(options)).start()
 }
 
 /** Builds a new app whenever a file changes, and serves the last one that was good. */
 class WatchedSite extends Switchboard {
-  readonly #site: Site
+  /** The options of the `--plugin` files, as they were last loaded. */
+  options: TypographOptions = {}
+  readonly #site: FixedSite
   readonly #loader: PluginLoader
-  readonly #shared: Database | undefined
+  /** By URL. An embedded database locks its directory, so all reloads share it. Otherwise each has its own pool. */
+  readonly #embedded = new Map<string, Database>()
   readonly #stop = new AbortController()
   #files = new WatchedFiles()
   #good: Version | undefined
   #following: Promise<void> | undefined
 
-  constructor(site: Site, loader: PluginLoader, shared: Database | undefined) {
+  constructor(site: FixedSite, loader: PluginLoader) {
     super()
     this.#site = site
     this.#loader = loader
-    this.#shared = shared
   }
 
   async start(): Promise<this> {
@@ -56,7 +54,7 @@ class WatchedSite extends Switchboard {
   override async close(): Promise<void> {
     this.#stop.abort()
     await super.close(this.#following)
-    await this.#shared?.close()
+    for (const database of this.#embedded.values()) await database.close()
   }
 
   async #follow(): Promise<void> {
@@ -88,11 +86,12 @@ class WatchedSite extends Switchboard {
 
   async #build(files: WatchedFiles): Promise<FastifyInstance> {
     const problems = new Problems()
-    const source = this.#shared && { db: this.#shared.db, databaseUrl: undefined }
     let isStrict = false
     const code = await this.#loader.load(files)
-    const app = await buildApp({ ...this.#site, ...code }, async (app, options) => {
-      const { config } = await registerSite(app, { ...options, ...source }, problems)
+    this.options = code.options
+    const database = await this.#database(code.options)
+    const app = await buildApp({ ...this.#site, ...code, database }, async (app, options) => {
+      const { config } = await registerSite(app, options, problems)
       isStrict = config.settings.strict ?? false
       problems.stopAt('error')
     })
@@ -109,6 +108,16 @@ class WatchedSite extends Switchboard {
     for (const warning of version.warnings) console.error(formatProblem(warning))
     this.#good = version
     return app
+  }
+
+  async #database(options: DatabaseSource): Promise<DatabaseSource> {
+    const isReload = this.#following !== undefined
+    const source = await chooseDatabase(options, { readsReplicas: true, isQuiet: isReload })
+    const { db, databaseUrl } = source
+    if (db || !databaseUrl || !isEmbedded(databaseUrl)) return source
+    const shared = this.#embedded.get(databaseUrl) ?? (await openDatabase({ databaseUrl }))
+    this.#embedded.set(databaseUrl, shared)
+    return { ...source, db: shared.db, databaseUrl: undefined }
   }
 
   async #reportRejection(error: unknown): Promise<void> {

@@ -1,0 +1,102 @@
+import { existsSync } from 'node:fs'
+import { resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import type { FastifyPluginAsync } from 'fastify'
+import { CommandError, codeOf, messageOf } from '../../api/errors.js'
+import type { Row } from '../../api/values.js'
+import { isMisspelling } from '../../util/misspelling.js'
+import { isObject, isPlainObject } from '../../util/type-guards.js'
+
+/** What one `--plugin` file exports. */
+export interface PluginFile {
+  readonly path: string
+  readonly plugin: FastifyPluginAsync | undefined
+  readonly extensions: readonly unknown[]
+  readonly options: Readonly<Row>
+}
+
+export type Import = (url: string) => Promise<unknown>
+
+export async function importPluginFile(path: string, load: Import): Promise<PluginFile> {
+  const module = await load(pathToFileURL(resolve(path)).href).catch((error: unknown) => {
+    const message = `Cannot load the plugin ${path}: ${messageOf(error)}${hintOnTypeScript(path, error)}`
+    throw new CommandError(message, { cause: error })
+  })
+  const exported = exportsOf(module as Row)
+  assertNoneMisnamed(path, exported)
+
+  const { default: plugin, extensions, options } = exported
+  if (extensions !== undefined && !Array.isArray(extensions))
+    throw new CommandError(`${path} must export "extensions" as a list`)
+  if (options !== undefined && !isPlainObject(options))
+    throw new CommandError(`${path} must export "options" as a plain object`)
+  if (plugin === undefined ? !extensions && !options : typeof plugin !== 'function')
+    throw new CommandError(
+      `${path} must have a Fastify plugin as its default export, or export "options" or "extensions"`,
+    )
+  return {
+    path,
+    plugin: plugin as PluginFile['plugin'],
+    extensions: extensions ?? [],
+    options: options ?? {},
+  }
+}
+
+/** A CommonJS file has all of its exports on its default, and Node finds only some of them by name. */
+function exportsOf({ default: main, ...named }: Row): Row {
+  // Newer versions of Node repeat the default under this name.
+  delete named['module.exports']
+  if (typeof main === 'function') return { ...main, ...named, default: main }
+  const holdsExports =
+    isObject(main) && ['default', 'options', 'extensions'].some((name) => Object.hasOwn(main, name))
+  return holdsExports ? { ...main, ...named } : { ...named, default: main }
+}
+
+/** Such an export would be passed over in silence, and may be what keeps one tenant from another's rows. */
+function assertNoneMisnamed(path: string, exported: Row): void {
+  const { options } = exported
+  const lacksSettings = !isObject(options) || options.sessionSettings === undefined
+  for (const [name, value] of Object.entries(exported)) {
+    if (name === 'options' || name === 'extensions') continue
+    const refuse = (hint: string): never => {
+      throw new CommandError(`${path} exports "${name}", which nothing reads. ${hint}`)
+    }
+    if (name === 'sessionSettings' && lacksSettings)
+      refuse('Write: export const options = { sessionSettings }')
+    if (typeof value !== 'object' || value === null) continue
+    const holdsLostSettings = lacksSettings && Object.hasOwn(value, 'sessionSettings')
+    if (holdsLostSettings || looksLikeOptions(name, value, options))
+      refuse('Did you mean "options"?')
+    if (!exported.extensions && isMisspelling(name, 'extensions'))
+      refuse('Did you mean "extensions"?')
+  }
+}
+
+/** The options that an object of any other purpose is unlikely to have. */
+const TELLING_OPTIONS = ['identify', 'authorize', 'userGroups', 'cursorSecret', 'mercurius']
+
+function looksLikeOptions(name: string, value: object, options: unknown): boolean {
+  if (options === undefined && (name === 'opts' || isMisspelling(name, 'options'))) return true
+  // A file may well export the options of something else, or a part of ours that it also passes on.
+  const isLost = (key: string): boolean =>
+    Object.hasOwn(value, key) && !(isObject(options) && key in options)
+  const isNamedAlike = /opt|config|setting/i.test(name) || isMisspelling(name, 'options')
+  return isNamedAlike && TELLING_OPTIONS.some(isLost)
+}
+
+const WITH_TSX = `install tsx and put NODE_OPTIONS='--import tsx' before the command`
+
+function hintOnTypeScript(path: string, error: unknown): string {
+  const code = codeOf(error)
+  const isTypeScript = (text: string): boolean => /\.[cm]?tsx?\b/.test(text)
+  const stripsTypes = Boolean((process.features as { typescript?: unknown }).typescript)
+  // The file that Node does not know may be one that a JavaScript plugin imports.
+  const isUnknown = code === 'ERR_UNKNOWN_FILE_EXTENSION' && isTypeScript(messageOf(error))
+  if (isUnknown && !stripsTypes)
+    return `\nNode ${process.versions.node} does not read TypeScript. Use Node 22.18 or later, or ${WITH_TSX}, or compile the file and name the JavaScript`
+  const needsCompiler =
+    error instanceof SyntaxError || (code === 'ERR_MODULE_NOT_FOUND' && existsSync(path))
+  return isUnknown || (needsCompiler && isTypeScript(path))
+    ? `\nNode does not compile TypeScript: it needs "import type" for types and the ending .ts in imports, and knows no enums. If that is the cause, ${WITH_TSX}`
+    : ''
+}

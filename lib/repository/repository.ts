@@ -22,6 +22,7 @@ import type { Origin } from '../runtime/scope.js'
 import { tableSql } from '../sql/pieces.js'
 import { own, toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
+import { isObject } from '../util/type-guards.js'
 import { keyData, keyIn } from '../write/record-input.js'
 import { saveRecords } from '../write/records/record-saver.js'
 import { deleteRows } from '../write/rows/row-deleter.js'
@@ -210,7 +211,10 @@ class SessionRepository implements CoreRepository {
   unlink(key: unknown, relation: string, targets: unknown): Promise<void> {
     return this.#target.write((target) => {
       const related = target.entity.relations.get(relation)?.target ?? target.entity
-      const keys = toArray(targets).map((item) => keyData(related, item))
+      const keys = toArray(targets).map((item) => ({
+        ...keyData(related, item),
+        _joinData: isObject(item) ? item._joinData : undefined,
+      }))
       return relink(target, 'unlink', key, relation, keys)
     })
   }

@@ -82,7 +82,7 @@ function explain(
 
 function columnsOf({ constraint = '', column }: Violation, table: MappedTable): string[] {
   if (column) return [column]
-  const declared = [...table.indexes, ...(table.partialIndexes ?? []), ...table.foreignKeys].find(
+  const declared = [...(table.partialIndexes ?? []), ...table.indexes, ...table.foreignKeys].find(
     ({ name }) => name === constraint,
   )
   if (declared) return declared.columns.flatMap((name) => name ?? [])

@@ -29,6 +29,18 @@ const OUTAGE_MESSAGE =
   /^(Connection terminated|Client has encountered a connection error|Client was closed|timeout exceeded when trying to connect)/
 const QUERY_TIMEOUT_MESSAGE = 'Query read timeout'
 
+/** The server's source files for the types that report a malformed value as a syntax error, or with no code of its own. */
+const PARSING_TYPES = /^(tsvector|tsquery|jsonpath|ltree|ltxtquery|hstore)/
+
+function isBadValue(error: unknown): boolean {
+  const code = codeOf(error) ?? ''
+  if (/^22...$/.test(code)) return true
+  return (
+    ['42601', 'XX000'].includes(code) &&
+    PARSING_TYPES.test(String((error as { file?: string }).file))
+  )
+}
+
 export const errorCodes: ErrorCodes = {
   deadlockEndsTransaction: false,
 
@@ -46,7 +58,7 @@ export const errorCodes: ErrorCodes = {
   isInputError(error) {
     const code = codeOf(error) ?? ''
     const { where = '' } = error as { where?: string }
-    return INPUT_ERRORS.has(code) || (code.startsWith('22') && /\$\d/.test(where))
+    return INPUT_ERRORS.has(code) || (isBadValue(error) && /\$\d/.test(where))
   },
 
   violationOf(error) {
@@ -65,7 +77,7 @@ export const errorCodes: ErrorCodes = {
     if (routine === 'ExecWithCheckOptions' && code === '42501') return { kind: 'policy' }
     // Both ends of a foreign key have one code.
     if (code === '23503' && message.startsWith('update or delete')) return { kind: 'referenced' }
-    const kind = VIOLATIONS[code] ?? (/^22...$/.test(code) ? 'value' : undefined)
+    const kind = VIOLATIONS[code] ?? (isBadValue(error) ? 'value' : undefined)
     return kind && { kind, constraint, column }
   },
 }

@@ -102,7 +102,10 @@ export class SuppliedRows {
   #convert(value: unknown, type: GraphQLOutputType, column?: ColumnField): unknown {
     if (value === null || value === undefined) return value
     if (value instanceof Error) return this.#report(value)
-    if (isLeafType(getNamedType(type))) return decodeSupplied(value, type, column)
+    if (isLeafType(getNamedType(type)))
+      return decodeSupplied(this.#scope.runtime.database.dialect, value, type, column)
+    // Some drivers leave JSON as text.
+    if (column && typeof value === 'string') return this.#convert(column.decode(value), type)
     // In place of a related row, a resolver may give its key: text, a number or bytes.
     if (typeof value !== 'object' || value instanceof Uint8Array) return value
 

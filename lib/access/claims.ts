@@ -6,6 +6,7 @@ import { own } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
 import { encode } from '../values/encode.js'
+import { mayBeRounded } from '../values/rounded.js'
 import type { ClaimTest } from './rules.js'
 
 /** A claim as one comparison takes it. Undefined if it is missing or unfit. */
@@ -53,8 +54,9 @@ export function claimReader(name: string, view: ColumnView, operator: string): C
   }
 }
 
-/** `tenant: true` must not be tenant 1, and a map must never be taken for operators. */
+/** `tenant: true` must not be tenant 1, nor a rounded number its neighbour, and a map must never be taken for operators. */
 export function isOfFittingType({ column, as }: ColumnView, value: unknown): boolean {
+  if (mayBeRounded(value) && column.kind !== 'float') return false
   if (typeof value === 'boolean')
     return as === 'flag' || column.kind === 'boolean' || !!column.isFlag
   return value !== undefined && value !== null && !isOperators(value) && !Array.isArray(value)

@@ -5,7 +5,13 @@ import { OPERATORS } from '../model/build-filters.js'
 import { fieldsWithKey, keyFieldsOf } from '../model/key-fields.js'
 import type { Relation, TableEntity } from '../model/model.js'
 import { columnOfField, noSingleKey } from '../model/tables.js'
-import { isOperators, EQUALITIES, isTextSearch } from '../plan/operators.js'
+import {
+  isOperators,
+  EQUALITIES,
+  isTextSearch,
+  splitByElement,
+  type OperatorTest,
+} from '../plan/operators.js'
 import { FilterParser } from '../plan/parse-filters.js'
 import { toArray } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
@@ -85,7 +91,11 @@ export class WhereReader {
     if (tests.length === 0) throw new RuleMistake('Needs an operator', path)
     const sample = tests.find(([operator]) => operator !== 'isNull')?.[1]
     const view = viewNamed(entity, name, toArray(sample)[0], path)
-    const parts = tests.map(([operator, operand]) => this.#test(view, operator, operand, path))
+    const { ofElement, ofColumn } = splitByElement(view, tests)
+    const read = (test: OperatorTest): Where => this.#test(view, ...test, path)
+    const parts = ofColumn.map(read)
+    if (ofElement.length > 0)
+      parts.push({ kind: 'and', elementOf: view, parts: ofElement.map(read) })
     return { kind: 'and', parts }
   }
 

@@ -19,7 +19,12 @@ export type Where =
   | { readonly kind: 'fixed'; readonly condition: Condition; readonly values: readonly unknown[] }
   | ClaimTest
   | { readonly kind: 'type'; readonly test: TypeTest }
-  | { readonly kind: 'and' | 'or'; readonly parts: readonly Where[] }
+  /** `elementOf` is as in a `Condition`. */
+  | {
+      readonly kind: 'and' | 'or'
+      readonly parts: readonly Where[]
+      readonly elementOf?: ColumnView
+    }
   | { readonly kind: 'not'; readonly part: Where }
   | { readonly kind: 'related'; readonly relation: Relation; readonly part: Where }
   /** A migration has broken the rule. Whatever needs it fails with this error. */

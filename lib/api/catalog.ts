@@ -17,7 +17,7 @@ export type ColumnKind =
   | 'instant'
   | 'json'
   | 'binary'
-  /** Read and compared as its text. */
+  /** Read as its text, and compared as that too unless it `hasOwnOrder`. */
   | 'other'
 
 export interface Column {
@@ -67,8 +67,10 @@ export interface Column {
   readonly setMembers?: readonly string[]
   /** For a time of day or an interval, whose kind is `other`. */
   readonly span?: 'time' | 'interval'
-  /** What a value must look like to be compared with it, where the database would guess at other text. */
-  readonly comparedForm?: RegExp
+  /** For the kinds `other` and `json`: whether the database compares and sorts values of this very type. */
+  readonly hasOwnOrder?: boolean
+  /** What a value must look like to be compared with it. The database would guess at other text, or fail on it. */
+  readonly comparedForm?: { test(text: string): boolean }
   /** For money, which is read as text such as `$1,234.50`: the digits after the point. */
   readonly moneyScale?: number
   /** The spatial reference system that a geometry column is declared with. */
@@ -87,6 +89,8 @@ export interface Column {
   readonly outputSettings?: Readonly<Record<string, string>>
   /** What the column can hold beyond the usual form of its kind, such as `infinity`. */
   readonly specialValues?: RegExp
+  /** What it may hold although no client can write that, such as 30 February. A cursor may stand on such a row. */
+  readonly strayValues?: RegExp
   readonly comment?: string
 }
 
@@ -200,6 +204,10 @@ export function isNumeric(column: Column): boolean {
 
 export function isTemporal({ kind }: Column): boolean {
   return kind === 'date' || kind === 'timestamp' || kind === 'instant'
+}
+
+export function isComparedAsText({ kind, hasOwnOrder }: Column): boolean {
+  return (kind === 'other' || kind === 'json') && !hasOwnOrder
 }
 
 /** Whether no two rows can have the same values in these columns. */

@@ -40,6 +40,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly checksRowByRow: boolean
   /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
+  /** A statement that writes nothing, and fails as a write of `value` would. Undefined where a write's error names the column. */
+  readonly tryValue?: (table: Sql, column: Column, value: StoredValue) => Sql | undefined
   /** A query that gives these rows, and is quicker to plan than VALUES. Undefined for values that it cannot carry. */
   readonly selectValues?: (
     columns: readonly Column[],
@@ -50,6 +52,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
    * them.
    */
   readonly changeLock: Sql
+  /** The same, but others can hold it too. It waits for a `changeLock`. */
+  readonly shareLock?: Sql
   /** The value as the column will hold it, where storing it may round or pad it. Else undefined. */
   readonly asStored?: (column: Column, value: Value) => Sql | undefined
   /** Missing where every insert into a table with an auto-increment key can have RETURNING. */
@@ -103,6 +107,11 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly aggregation: AggregateSpelling
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>
+  /**
+   * What `read` would have selected, for a value that a driver has parsed into an object or left as an array's
+   * text. An error if the driver has lost a part of it, and undefined for any other value.
+   */
+  asSelected(this: void, value: unknown, column: Column): string | Error | undefined
   /** The text that `contains` looks in. Missing where that is `asText`. */
   readonly searchedText?: (expression: Sql, column: Column) => Sql
   /** Like `value`, but with an explicit type, for places where the database cannot infer one. */
@@ -250,7 +259,12 @@ export interface PathSpelling {
 // The parts in which each database's folder builds its dialect.
 export type ErrorCodes = Pick<
   Dialect,
-  'failureOf' | 'isOwnError' | 'isInputError' | 'violationOf' | 'deadlockEndsTransaction'
+  | 'failureOf'
+  | 'isOwnError'
+  | 'isInputError'
+  | 'violationOf'
+  | 'deadlockEndsTransaction'
+  | 'tryValue'
 >
 export type Writing = Pick<
   Dialect,
@@ -264,6 +278,7 @@ export type Writing = Pick<
   | 'spellValue'
   | 'selectValues'
   | 'changeLock'
+  | 'shareLock'
   | 'counter'
   | 'asStored'
   | 'countInserts'

@@ -99,10 +99,12 @@ export function anyMisfit(
   })
 }
 
-/** Whether the rows are looked up by text, which a collation compares. */
+/** Whether a key has several spellings: text under a collation, or a type such as `macaddr` or `interval`. */
 export function canPair(storage: Storage): boolean {
-  const columns = referencedColumns(storage)
-  return isByColumn(storage) && columns.length === 1 && columns.every(({ kind }) => kind === 'text')
+  const [column, ...others] = referencedColumns(storage)
+  return (
+    isByColumn(storage) && others.length === 0 && (column!.kind === 'text' || !!column!.hasOwnOrder)
+  )
 }
 
 /** Has the database match rows to keys with a join. Slower, but right under any collation. */

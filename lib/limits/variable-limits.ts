@@ -19,7 +19,7 @@ import { limitError } from './limit-error.js'
 import { RoughSize } from './response-size.js'
 import { excerpt } from './short-errors.js'
 
-type Variables = Readonly<Record<string, unknown>>
+export type Variables = Readonly<Record<string, unknown>>
 
 /** Up to this size as JSON, variables are harmless whatever graphql-js does with them. */
 const SMALL_VARIABLES = 1000
@@ -70,7 +70,7 @@ export function errorsInVariables(
 }
 
 /** Worded like that of graphql-js. */
-function variableError(
+export function variableError(
   node: VariableDefinitionNode,
   path: readonly (string | number)[],
   invalid: unknown,

@@ -36,7 +36,12 @@ export interface SearchCondition {
 export type Condition =
   | ColumnCondition
   | SearchCondition
-  | { readonly kind: 'and' | 'or'; readonly conditions: readonly Condition[] }
+  | {
+      readonly kind: 'and' | 'or'
+      readonly conditions: readonly Condition[]
+      /** An array or a set, of which one and the same element must pass all the conditions. */
+      readonly elementOf?: ColumnView
+    }
   | { readonly kind: 'not'; readonly condition: Condition }
   | { readonly kind: 'related'; readonly relation: Relation; readonly condition: Condition }
 
@@ -71,7 +76,9 @@ function outcomeOf(condition: Condition): boolean | undefined {
 
 /** The conditions that must all hold. */
 export function conjunctsOf(condition: Condition): Condition[] {
-  return condition.kind === 'and' ? condition.conditions.flatMap(conjunctsOf) : [condition]
+  return condition.kind === 'and' && !condition.elementOf
+    ? condition.conditions.flatMap(conjunctsOf)
+    : [condition]
 }
 
 /** The searches that every row must pass. */

@@ -1,6 +1,7 @@
 import { inputError } from '../api/errors.js'
 import type { Value } from '../api/values.js'
-import { encode } from '../values/encode.js'
+import type { ColumnView } from '../values/column-view.js'
+import { encode, encodeStored } from '../values/encode.js'
 import type { Order } from './order.js'
 
 /** A row's place in an order: its value for each term. */
@@ -53,7 +54,7 @@ export function decodeCursor(order: Order, argument: string, cursor: unknown): P
   const isShort = values.length === order.terms.length - order.spare
   const position = (isShort ? order.terms.slice(0, values.length) : order.terms).map(
     (term, index) =>
-      values[index] === null && term.isNullable ? null : encode(term, values[index]),
+      values[index] === null && term.isNullable ? null : toTermValue(term, values[index]),
   )
   if (name !== order.name || values.length !== position.length || position.includes(undefined)) {
     throw inputError(`The cursor in "${argument}" is not valid`)
@@ -61,8 +62,16 @@ export function decodeCursor(order: Order, argument: string, cursor: unknown): P
   return position as Position
 }
 
+/** A row may hold what no filter could ask for, and paging must get past it. */
+function toTermValue(term: ColumnView, value: unknown): Value | undefined {
+  const encoded = encode(term, value)
+  if (encoded !== undefined || typeof value !== 'string') return encoded
+  if (term.as === 'unixTime') return encodeStored(term.column, value)
+  return term.as === 'stored' && term.column.strayValues?.test(value) ? value : undefined
+}
+
 /** The order's name, then the position. */
-function readCursor(cursor: string): unknown[] | undefined {
+export function readCursor(cursor: string): unknown[] | undefined {
   const text = Buffer.from(cursor, 'base64').toString()
   // Node skips what is not base64, which would turn a damaged cursor into another valid one.
   if (Buffer.from(text).toString('base64') !== cursor) return undefined

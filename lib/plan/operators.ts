@@ -1,5 +1,6 @@
 import { TEXT_SEARCHES } from '../model/build-filters.js'
 import { isObject } from '../util/type-guards.js'
+import type { ColumnView } from '../values/column-view.js'
 import type { Rounding } from '../values/encode.js'
 import type { Comparison, TextSearch } from './condition.js'
 import type { Arguments } from './parse-filters.js'
@@ -20,4 +21,22 @@ export function isOperators(value: unknown): value is Arguments {
 
 export function isTextSearch(operator: string): operator is TextSearch {
   return (TEXT_SEARCHES as readonly string[]).includes(operator)
+}
+
+export type OperatorTest = readonly [operator: string, operand: unknown]
+
+/**
+ * Splits a filter's operators into those that must all hold for one element of an array or a set, and the
+ * others. `ne`, `notIn` and the tests for NULL are about the whole column.
+ */
+export function splitByElement(
+  { column, as }: ColumnView,
+  tests: readonly OperatorTest[],
+): { ofElement: readonly OperatorTest[]; ofColumn: readonly OperatorTest[] } {
+  const isOfElement = ([operator, operand]: OperatorTest): boolean =>
+    operand !== null && !['ne', 'notIn', 'isNull'].includes(operator)
+  const ofElement = column.isArray || as === 'members' ? tests.filter(isOfElement) : []
+  return ofElement.length > 1
+    ? { ofElement, ofColumn: tests.filter((test) => !isOfElement(test)) }
+    : { ofElement: [], ofColumn: tests }
 }

@@ -9,9 +9,17 @@ import { own, remember, toArray } from '../util/collections.js'
 import { isObject } from '../util/type-guards.js'
 import type { ColumnView } from '../values/column-view.js'
 import { encode } from '../values/encode.js'
+import { SEND_AS_STRING, isRoundedFor } from '../values/rounded.js'
 import { ALWAYS, NEVER, joined, not, type Condition } from './condition.js'
 import { idOf } from './identity.js'
-import { isOperators, EQUALITIES, isTextSearch, BOUNDS } from './operators.js'
+import {
+  isOperators,
+  EQUALITIES,
+  isTextSearch,
+  BOUNDS,
+  splitByElement,
+  type OperatorTest,
+} from './operators.js'
 import { globalIdCondition } from './parse-global-ids.js'
 import { searchCondition } from './parse-search.js'
 
@@ -111,9 +119,12 @@ export class FilterParser {
       return { kind: 'or', conditions: value.map((item) => this.#column(name, view, true, item)) }
     }
     if (!hasOperators || !isOperators(value)) return this.operator(name, view, 'eq', value)
-    const conditions = Object.entries(value)
-      .filter(([, operand]) => operand !== undefined)
-      .map(([operator, operand]) => this.operator(name, view, operator, operand))
+    const tests = Object.entries(value).filter(([, operand]) => operand !== undefined)
+    const { ofElement, ofColumn } = splitByElement(view, tests)
+    const parse = (test: OperatorTest): Condition => this.operator(name, view, ...test)
+    const conditions = ofColumn.map(parse)
+    if (ofElement.length > 0)
+      conditions.push({ kind: 'and', elementOf: view, conditions: ofElement.map(parse) })
     return { kind: 'and', conditions }
   }
 
@@ -123,6 +134,8 @@ export class FilterParser {
         `The filter "${name}" takes single values, and cannot be compared with a map or a nested list`,
       )
     }
+    if (toArray(operand).some((item) => isRoundedFor(given.column, item)))
+      throw inputError(`The filter "${name}" has an inexact value. ${SEND_AS_STRING}`)
     const view = EQUALITIES.includes(operator) ? viewForEquality(given, operand) : given
     const isNull: Condition = { kind: 'isNull', view }
     if (operand === null) {
@@ -213,7 +226,7 @@ export function describeCondition(condition: Condition): string {
   switch (condition.kind) {
     case 'and':
     case 'or':
-      return `${condition.kind}(${condition.conditions.map(describeCondition).join()})`
+      return `${condition.elementOf ? 'element' : condition.kind}(${condition.conditions.map(describeCondition).join()})`
     case 'not':
       return `not(${describeCondition(condition.condition)})`
     case 'related':

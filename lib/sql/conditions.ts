@@ -3,6 +3,7 @@ import type { Read, Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
 import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.js'
 import { indexedSearchIn } from '../plan/index-path.js'
+import type { ColumnView } from '../values/column-view.js'
 import { allOf, anyOf, columnSql, exactOperands, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
@@ -20,18 +21,23 @@ export type Values = Read<readonly unknown[]>
 
 const ARGUMENTS: Values = ({ values }) => values
 
-/** The SQL for a condition on the row `alias`. */
+/** The SQL for a condition on the row `alias`. Inside `someElement`, it is a condition on that `element`. */
 export function conditionSql(
   writer: SqlWriter,
   condition: Condition,
   alias: RowAlias,
   values = ARGUMENTS,
+  element?: Sql,
 ): Sql<boolean> {
   switch (condition.kind) {
     case 'and':
     case 'or': {
-      const parts = condition.conditions.map((part) => conditionSql(writer, part, alias, values))
-      return condition.kind === 'and' ? allOf(parts) : anyOf(parts)
+      const { kind, conditions, elementOf } = condition
+      const join = (tested?: Sql): Sql<boolean> =>
+        (kind === 'and' ? allOf : anyOf)(
+          conditions.map((part) => conditionSql(writer, part, alias, values, tested)),
+        )
+      return elementOf ? someElement(writer, elementOf, alias, join) : join(element)
     }
     case 'not': {
       const inner = conditionSql(writer, condition.condition, alias, values)
@@ -49,8 +55,29 @@ export function conditionSql(
     case 'search':
       return searchSql(writer, condition, alias, values)
     default:
-      return columnConditionSql(writer, condition, alias, values)
+      return element
+        ? test(writer, condition, element, values)
+        : columnConditionSql(writer, condition, alias, values)
   }
+}
+
+/** Whether an array has an element, or a set a member, that passes. */
+export function someElement(
+  writer: SqlWriter,
+  { column }: ColumnView,
+  alias: RowAlias,
+  passes: (element: Sql) => Sql<boolean>,
+): Sql<boolean> {
+  const whole = columnSql(alias, column)
+  if (column.setMembers)
+    return anyOf(
+      column.setMembers.map((member) =>
+        allOf([writer.dialect.setHasAny!(whole, column, () => [member]), passes(sql.val(member))]),
+      ),
+    )
+  // In FROM, `unnest` would spread a composite over several columns.
+  const elements = writer.newAlias()
+  return sql`exists (select 1 from (select unnest(${whole}) as element) as ${sql.id(elements)} where ${passes(sql.id(elements, 'element'))})`
 }
 
 function columnConditionSql(
@@ -59,40 +86,20 @@ function columnConditionSql(
   alias: RowAlias,
   values: Values,
 ): Sql<boolean> {
-  const column = columnSql(alias, condition.view.column)
-  if (condition.view.as === 'members') return memberConditionSql(writer, condition, column, values)
-  if (!condition.view.column.isArray) return test(writer, condition, column, values)
+  const { view } = condition
+  const column = columnSql(alias, view.column)
+  if (view.as !== 'members' && !view.column.isArray) return test(writer, condition, column, values)
   if (condition.kind === 'isNull') return sql`${column} is null`
-  // An array matches if one of its elements does, and passes `notIn` if none is in the list.
-  const isNegated = condition.kind === 'notIn'
-  const element = sql.id(writer.newAlias())
-  const inner = test(writer, isNegated ? { ...condition, kind: 'in' } : condition, element, values)
-  const exists = sql<boolean>`exists (select 1 from unnest(${column}) as ${element} where ${inner})`
-  return isNegated ? sql`(${column} is not null and not ${exists})` : exists
-}
-
-/** As for an array: a set matches if one of its members does. */
-function memberConditionSql(
-  writer: SqlWriter,
-  condition: ColumnCondition,
-  set: Sql,
-  values: Values,
-): Sql<boolean> {
-  if (condition.kind === 'isNull') return sql`${set} is null`
-  const { column } = condition.view
-  const hasAny = (read: Read<readonly Value[]>): Sql<boolean> =>
-    writer.dialect.setHasAny!(set, column, read)
-  if (condition.kind === 'in' || condition.kind === 'notIn') {
-    const isListed = hasAny((bindings) => values(bindings)[condition.value] as Value[])
-    return condition.kind === 'in'
-      ? isListed
-      : sql`(${set} is not null and (${isListed}) is not true)`
+  // An array or a set passes `notIn` if none of its elements is in the list.
+  if (condition.kind === 'notIn') {
+    const isListed = columnConditionSql(writer, { ...condition, kind: 'in' }, alias, values)
+    return sql`(${column} is not null and (${isListed}) is not true)`
   }
-  return anyOf(
-    column.setMembers!.map((member) =>
-      allOf([hasAny(() => [member]), test(writer, condition, sql.val(member), values)]),
-    ),
-  )
+  if (condition.kind === 'in' && view.as === 'members') {
+    const read: Read<Value[]> = (bindings) => values(bindings)[condition.value] as Value[]
+    return writer.dialect.setHasAny!(column, view.column, read)
+  }
+  return someElement(writer, view, alias, (element) => test(writer, condition, element, values))
 }
 
 function test(
@@ -122,7 +129,7 @@ function test(
   } else if (condition.kind === 'in') {
     result = isIn()
   } else if (condition.kind === 'notIn') {
-    result = sql`(${column} is not null and (${isIn()}) is not true)`
+    result = sql`(${operand} is not null and (${isIn()}) is not true)`
   } else {
     const toPattern = PATTERNS[condition.kind]
     result = dialect.isLike(

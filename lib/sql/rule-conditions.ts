@@ -6,7 +6,7 @@ import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { Condition } from '../plan/condition.js'
-import { conditionSql, type Values } from './conditions.js'
+import { conditionSql, someElement, type Values } from './conditions.js'
 import { allOf, anyOf, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import {
@@ -60,16 +60,21 @@ export function ruleSql(
       : 'part' in where && lacksClaim(where.part)
   }
 
-  const guardSql = (condition: Condition, alias: RowAlias, values: Values): Sql<boolean> =>
+  const guardSql = (
+    condition: Condition,
+    alias: RowAlias,
+    values: Values,
+    element?: Sql,
+  ): Sql<boolean> =>
     allOf([
-      conditionSql(writer, condition, alias, values),
+      conditionSql(writer, condition, alias, values, element),
       ...typeChecks(writer.dialect, alias, new Set(columnsIn(condition))),
     ])
 
-  function write(where: Where, alias: RowAlias): Sql<boolean> {
+  function write(where: Where, alias: RowAlias, element?: Sql): Sql<boolean> {
     switch (where.kind) {
       case 'fixed':
-        return guardSql(where.condition, alias, () => where.values)
+        return guardSql(where.condition, alias, () => where.values, element)
       case 'unfit':
         throw where.error
       case 'type':
@@ -77,11 +82,15 @@ export function ruleSql(
       case 'claim': {
         if (lacksClaim(where)) return sql`false`
         const condition = claimCondition(where, Array.isArray(claims[where.claim]))
-        return guardSql(condition, alias, boundClaims)
+        return guardSql(condition, alias, boundClaims, element)
       }
       case 'and':
-      case 'or':
-        return (where.kind === 'and' ? allOf : anyOf)(where.parts.map((part) => write(part, alias)))
+      case 'or': {
+        const { kind, parts, elementOf } = where
+        const join = (tested?: Sql): Sql<boolean> =>
+          (kind === 'and' ? allOf : anyOf)(parts.map((part) => write(part, alias, tested)))
+        return elementOf ? someElement(writer, elementOf, alias, join) : join(element)
+      }
       case 'not':
         return lacksClaim(where) ? sql`false` : sql`(${write(where.part, alias)}) is not true`
       case 'related': {

@@ -30,7 +30,13 @@ function arrayDecoder(column: Column, decode: Decoder): Decoder {
 }
 
 export function viewDecoder({ column, as }: ColumnView): Decoder<Value | null> {
-  if (as === 'unixTime') return (raw) => formatUnixTime(toNumber(column, raw), 'instant')
+  if (as === 'unixTime') {
+    return (raw) => {
+      const seconds = toNumber(column, raw)
+      // A number that is no time, such as one of milliseconds, still has its place in an order.
+      return seconds === 0 ? null : (formatUnixTime(seconds, 'instant') ?? String(raw))
+    }
+  }
   if (as === 'amount') return (raw) => toAmount(column, String(raw))
   if (as !== 'flag') return storedDecoder(column)
   return isNumeric(column)
@@ -78,7 +84,7 @@ function elementDecoder(column: Column, type: GraphQLNamedType): Decoder {
   if (isTemporal(column)) return (raw) => fitTime(decode(raw) as string)
   if (view.as === 'unixTime') {
     return (raw) => {
-      const time = decode(raw) as string | null
+      const time = formatUnixTime(toNumber(column, raw), 'instant')
       if (time !== null) return fitTime(time)
       return Number(raw) === 0 ? null : new Error('The stored number of seconds is no time')
     }

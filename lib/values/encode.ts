@@ -2,6 +2,7 @@ import type { Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
 import { packVector, unpackVector } from '../database/vectors.js'
 import { AMOUNT, FALSE_WORDS, TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
+import { isRoundedFor } from './rounded.js'
 import { formatMoment, parseMoment, startOfDay } from './temporal.js'
 
 /** Where to move a bound that falls between two values of a column, such as 1.5 for integers. */
@@ -35,6 +36,7 @@ export function encodeStored(
   const { kind } = column
   if (kind === 'integer' || kind === 'bigint') return encodeInteger(column, value, rounding)
 
+  if (isRoundedFor(column, value)) return undefined
   if (column.moneyScale !== undefined && Number.isFinite(value)) return value as number
   const text = toText(value)
   if (text === undefined || text.includes('\0') || column.foreignCharacter?.test(text))

@@ -4,6 +4,7 @@ import type { StoredValue, Value } from '../api/values.js'
 import { matchName, type ColumnView } from './column-view.js'
 import { encode, encodeStored } from './encode.js'
 import { identityOf } from './keys.js'
+import { SEND_AS_STRING, isRoundedFor } from './rounded.js'
 
 /** Converts a field's value to its column's form. An invalid value is passed on, for `toStored` to reject. */
 export function fromField(
@@ -43,6 +44,7 @@ export function toStored(column: Column, value: unknown): StoredValue | Error {
 }
 
 function toElement(column: Column, value: unknown): Value | Error {
+  if (isRoundedFor(column, value)) return new Error(SEND_AS_STRING)
   const given =
     value instanceof Date && isWholeNumber(column) ? Math.floor(value.getTime() / 1000) : value
   // Skip `comparedForm`: a write accepts more spellings than a comparison, and rejects invalid ones itself.

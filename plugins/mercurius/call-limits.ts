@@ -6,6 +6,7 @@ import {
   parse,
   type DocumentNode,
   type ExecutionResult,
+  type GraphQLSchema,
   type OperationDefinitionNode,
 } from 'graphql'
 import { LRUCache } from 'lru-cache'
@@ -15,11 +16,12 @@ import type { Row } from '../../lib/api/values.js'
 import { refusalOfResponse } from '../../lib/limits/response-size.js'
 import { shorten } from '../../lib/limits/short-errors.js'
 import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
-import { areLarge, errorsInVariables } from '../../lib/limits/variable-limits.js'
+import { areLarge, errorsInVariables, type Variables } from '../../lib/limits/variable-limits.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { committedIn } from '../../lib/runtime/scope.js'
 import type { Patches } from './patches.js'
 import { requestError } from './request-error.js'
+import { hasRoundedNumber, roundedIdError } from './rounded-ids.js'
 
 const kSmallData = Symbol('typograph.smallData')
 
@@ -54,16 +56,24 @@ export function limitCalls(runtime: Runtime): Patches['limit'] {
     }
   }
 
+  function errorsBeforehand(
+    call: Parameters<FastifyInstance['graphql']>,
+    variables: Variables,
+    schema: GraphQLSchema,
+  ): GraphQLError[] | undefined {
+    const operation = (areLarge(variables) || hasRoundedNumber(variables)) && operationOf(call)
+    if (!operation) return undefined
+    const isMapped = mayBeMapped(operation, runtime)
+    const errors = errorsInVariables(schema, operation, variables, limits, { isMapped })
+    if (errors.length > 0) return errors
+    const rounded = roundedIdError(schema, operation, variables)
+    return rounded && [rounded]
+  }
+
   return (call, schema, proceed) => {
     const context = call[1] as Holder | undefined
-    const variables = call[2]
-    const operation = variables && areLarge(variables) && operationOf(call)
-    const errors =
-      operation &&
-      errorsInVariables(schema, operation, variables, limits, {
-        isMapped: mayBeMapped(operation, runtime),
-      })
-    if (errors && errors.length > 0) return Promise.reject(requestError(errors, context))
+    const errors = call[2] && errorsBeforehand(call, call[2], schema)
+    if (errors) return Promise.reject(requestError(errors, context))
     return proceed().then(
       (result) => limitResult(result as ExecutionResult, context, limits),
       throwShortened,

@@ -112,6 +112,7 @@ function toColumns(
   return new Map(
     columns.map((row) => {
       const defaultSql = canReturn ? undefined : defaultSqlOf(row, definition)
+      const srid = spatialColumns.find(({ name }) => name === row.name)?.srid ?? null
       const column = toColumn(row, {
         isJson: mayHoldJson && definition !== undefined && checksJson(definition, row.name),
         mayBeJson: mayHoldJson && definition === undefined && hasJsonType(row),
@@ -119,7 +120,7 @@ function toColumns(
         // A default that refers to other columns cannot be computed before the insert.
         defaultSql:
           defaultSql && columnsIn(defaultSql, names).length === 0 ? defaultSql : undefined,
-        srid: Number(spatialColumns.find(({ name }) => name === row.name)?.srid) || undefined,
+        srid: srid === null ? undefined : Number(srid),
       })
       return [row.name, column]
     }),

@@ -1,4 +1,6 @@
 import type { Column, ColumnKind } from '../../api/catalog.js'
+import { IPV4, IPV6 } from '../../database/addresses.js'
+import { own } from '../../util/collections.js'
 
 const KINDS: [RegExp, ColumnKind][] = [
   [/^((tiny|small|medium)?int|year|bit)$/, 'integer'],
@@ -19,14 +21,30 @@ const BITS: Record<string, number> = { tinyint: 8, smallint: 16, mediumint: 24, 
 
 const ZERO_DATE = /^(0000-\d\d-\d\d|\d{4}-00-\d\d|\d{4}-\d\d-00)( [\d:.]+)?$/
 
+/** A lax `sql_mode` stores 30 February as it is, and a label that an enum lacks as empty text. */
+const IMPOSSIBLE_DAY = /^\d{4}-(02-(29|3[01])|(0[469]|11)-31)( [\d:.]+)?$/
+const STRAY_VALUES: Partial<Record<ColumnKind, RegExp>> = {
+  date: IMPOSSIBLE_DAY,
+  timestamp: IMPOSSIBLE_DAY,
+  enum: /^$/,
+  text: /\0/,
+}
+
 /** From -838 to 838 hours. In a comparison, the server may take any other text for midnight. */
 const TIME = /^-?([0-7]?\d?\d|8[0-2]\d|83[0-8])(:[0-5]?\d){1,2}(\.\d{1,6})?$/
+
+/** The types without a kind of their own that the server compares. It takes a malformed address for NULL. */
+const COMPARED_FORMS: Record<string, Column['comparedForm']> = {
+  time: TIME,
+  inet4: IPV4,
+  inet6: IPV6,
+}
 
 /** For other character sets, the server's refusal becomes an input error. */
 const FOREIGN_CHARACTERS: Record<string, RegExp> = {
   utf8: /[\u{10000}-\u{10ffff}]/u,
   utf8mb3: /[\u{10000}-\u{10ffff}]/u,
-  latin1: /[^\p{ASCII}\u00a0-\u00ff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]/u,
+  latin1: /[^\p{ASCII}\u0081\u008d\u008f\u0090\u009d\u00a0-\u00ff€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]/u,
   ascii: /\P{ASCII}/u,
 }
 
@@ -62,14 +80,19 @@ export function defaultsToInstant({ dataType, defaultValue }: ColumnRow): boolea
   return dataType === 'timestamp' && /^[12]\d{3}-/.test(defaultValue ?? '')
 }
 
+function kindOf({ dataType, precision }: ColumnRow): ColumnKind {
+  // A JavaScript number is exact to 53 bits.
+  if (dataType === 'bit' && Number(precision) > 53) return 'bigint'
+  return KINDS.find(([pattern]) => pattern.test(dataType))?.[1] ?? 'other'
+}
+
 export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnFacts): Column {
-  const kind = isJson
-    ? 'json'
-    : (KINDS.find(([pattern]) => pattern.test(row.dataType))?.[1] ?? 'other')
+  const kind = isJson ? 'json' : kindOf(row)
   const isTime = kind === 'date' || kind === 'timestamp' || kind === 'instant'
   const labels = [...row.columnType.matchAll(/'((?:[^']|'')*)'/g)].map(([, label = '']) =>
     label.replace(/(['\\])\1/g, '$1'),
   )
+  const comparedForm = own(COMPARED_FORMS, row.dataType)
   return {
     ...facts,
     name: row.name,
@@ -83,7 +106,8 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     isArray: false,
     bits: BITS[row.dataType],
     span: row.dataType === 'time' ? 'time' : undefined,
-    comparedForm: row.dataType === 'time' ? TIME : undefined,
+    hasOwnOrder: comparedForm !== undefined,
+    comparedForm,
     isPadded: row.dataType === 'char',
     isFlag: /^(tinyint|bit)\(1\)/.test(row.columnType),
     // A column that defaults to a zero date uses it for NULL.
@@ -91,7 +115,7 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     hasDefault: (row.defaultValue ?? 'NULL') !== 'NULL' || row.extra.includes('auto_increment'),
     isGenerated: /(VIRTUAL|STORED|PERSISTENT) GENERATED/.test(row.extra),
     size: Number(kind === 'text' ? row.length : kind === 'decimal' && row.precision) || undefined,
-    isUnsigned: /\bunsigned\b/.test(row.columnType),
+    isUnsigned: /\bunsigned\b|^bit/.test(row.columnType),
     ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
     countsTrailingSpaces: /_0900_|_nopad_/.test(row.collation ?? ''),
     foreignCharacter: kind === 'text' ? FOREIGN_CHARACTERS[row.charset ?? ''] : undefined,
@@ -107,6 +131,7 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
       // A view does not tell which of its numbers is.
       (isInView && (kind === 'integer' || kind === 'bigint')),
     specialValues: isTime ? ZERO_DATE : undefined,
+    strayValues: STRAY_VALUES[kind],
     comment: row.comment || undefined,
   }
 }

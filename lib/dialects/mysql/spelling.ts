@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import type { Column } from '../../api/catalog.js'
+import { isComparedAsText, type Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import type { Dialect, Paging, Spelling } from '../../database/dialect.js'
@@ -7,6 +7,7 @@ import { parameter } from '../../database/parameter.js'
 import { PATH_BYTES } from './settings.js'
 import { asShown, isGeometry, jsonColumnType, numberOfLabel, toComparedValue } from './values.js'
 import { aggregation } from './aggregation.js'
+import { asSelected } from './driver-values.js'
 import { search } from './search.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
@@ -15,11 +16,6 @@ function textOf(expression: Sql, { sqlType, isPackedVector }: Column): Sql {
   // The server's own text for a vector has six digits of each number, and a float needs nine.
   if (isPackedVector) return sql`hex(${expression})`
   return asText(isGeometry(sqlType) ? sql`st_astext(${expression})` : expression)
-}
-
-/** Not a TIME, whose text would put `100:00:00` before `30:00:00`. */
-function isComparedAsText({ kind, span }: Column): boolean {
-  return kind === 'json' || (kind === 'other' && !span)
 }
 
 const LONGEST_INDEXED_TEXT = 768
@@ -62,6 +58,7 @@ export const spelling: Spelling = {
 
   search,
   aggregation,
+  asSelected,
 
   path: {
     // The column takes its size from the first row. This one is never cut short.
@@ -97,6 +94,8 @@ export const spelling: Spelling = {
       case 'integer':
         // Drivers hand over a bit as bytes, and many hosts turn a tinyint into a boolean.
         return /^(bit|tinyint)/.test(sqlType) ? sql`(${expression} + 0)` : expression
+      case 'bigint':
+        return asText(sqlType.startsWith('bit') ? sql`${expression} + 0` : expression)
       case 'text':
         return expression
       case 'binary':

@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import { isWholeNumber, type Column } from '../../api/catalog.js'
+import { isTemporal, isWholeNumber, type Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import { withoutEmoji } from '../../database/labels.js'
@@ -30,12 +30,13 @@ export function toDriverValue(column: Column, value: Value): unknown {
 export function toComparedValue(column: Column, value: Value): unknown {
   if (column.isPackedVector) return packVector(String(value))?.toString('hex').toUpperCase()
   // A strict MySQL refuses `2024-00-00` as text even where a row has it, but takes it as a number.
-  return column.specialValues?.test(String(value))
-    ? unquoted(zeroDateAsNumber(column, String(value)))
-    : toDriverValue(column, value)
+  const isOddDate =
+    isTemporal(column) &&
+    (column.specialValues?.test(String(value)) || column.strayValues?.test(String(value)))
+  return isOddDate ? unquoted(dateAsNumber(column, String(value))) : toDriverValue(column, value)
 }
 
-/** An enum's labels are numbered from 1. */
+/** An enum's labels are numbered from 1. The empty text that stands for an invalid one has 0. */
 export function numberOfLabel({ name, enumLabels = [] }: Column, label: string): number {
   const shown = withoutEmoji(label)
   if (enumLabels.indexOf(shown) !== enumLabels.lastIndexOf(shown))
@@ -45,7 +46,7 @@ export function numberOfLabel({ name, enumLabels = [] }: Column, label: string):
   return enumLabels.indexOf(shown) + 1
 }
 
-function zeroDateAsNumber({ kind }: Column, text: string): string {
+function dateAsNumber({ kind }: Column, text: string): string {
   const [whole = '', fraction] = text.replace(/[^\d.]/g, '').split('.')
   return kind === 'date'
     ? whole.slice(0, 8)
@@ -59,9 +60,9 @@ export function asShown(float: Sql): Sql {
 
 /** The type that a value for this column takes in JSON_TABLE. */
 export function jsonColumnType({ kind, sqlType }: Column): Sql {
-  return sql.raw(
-    kind === 'integer' ? 'bigint' : kind === 'uuid' || kind === 'enum' ? 'varchar(255)' : sqlType,
-  )
+  if (sqlType.startsWith('bit')) return sql`bigint unsigned`
+  const isText = kind === 'uuid' || kind === 'enum' || sqlType.startsWith('inet')
+  return sql.raw(kind === 'integer' ? 'bigint' : isText ? 'varchar(255)' : sqlType)
 }
 
 export function isGeometry(sqlType: string): boolean {

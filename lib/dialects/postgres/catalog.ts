@@ -12,6 +12,7 @@ import type { AnyKysely } from '../../api/sql.js'
 import { adapterOf } from '../../internals/kysely.js'
 import { upToGap } from '../../util/collections.js'
 import { agreedKeys, columnNames, foreignKeysOf } from './catalog-keys.js'
+import { comparedFormOf, hasOwnOrder } from './own-order.js'
 import { outputSettingsOf } from './output-settings.js'
 import { putFirstOnPath, schemaOf } from './search-path.js'
 import { CASE_PROBE, toTextIndex } from './search.js'
@@ -52,6 +53,15 @@ const SPECIAL_VALUES: Partial<Record<ColumnKind, RegExp>> = {
   instant: OUTSIDE_COMMON_ERA,
 }
 
+/** With a year of five digits, or in a zone that takes it beyond the years 1 to 9999. */
+const DISTANT_TIME = /^\d{4,7}-\d\d-\d\d(T[\d:.+-]+)?$/
+const STRAY_VALUES: Partial<Record<ColumnKind, RegExp>> = {
+  decimal: /^-?\d+(\.\d+)?$/,
+  date: DISTANT_TIME,
+  timestamp: DISTANT_TIME,
+  instant: DISTANT_TIME,
+}
+
 interface ColumnRow {
   name: string
   typeName: string
@@ -67,6 +77,7 @@ interface ColumnRow {
   isReadable: boolean
   isTypeHidden: boolean
   isDomain: boolean
+  hasOwnOrder: boolean
   defaultSql: string | null
   /** The type's category, and for a range the name of its bounds' type. */
   category: string
@@ -160,6 +171,7 @@ export async function readCatalog(
         'isReadable', ${sql.lit(assumesRights)} or has_schema_privilege(n.oid, 'usage') and has_column_privilege(c.oid, a.attnum, 'select'),
         'isTypeHidden', not has_schema_privilege(t.typnamespace, 'usage'),
         'isDomain', t.oid not in (declared.oid, declared.typelem),
+        'hasOwnOrder', ${hasOwnOrder},
         'defaultSql', case
           when not (c.relhastriggers or c.relhasrules) or a.attgenerated <> '' then null
           when not has_column_privilege(c.oid, a.attnum, 'insert') then null
@@ -325,7 +337,7 @@ function toColumn(row: ColumnRow, table: TableRow, isRouted: boolean): Column {
     ...column,
     kind,
     // Under quote_all_identifiers, built-in names are quoted too.
-    sqlType: fullType ?? column.sqlType.replace(/^"(money|text|bpchar)"$/, '$1'),
+    sqlType: fullType ?? column.sqlType.replace(/^"(money|text|bpchar|inet|cidr)"$/, '$1'),
     ...(fullType && { shownType: column.sqlType }),
     moneyScale: typeName === 'money' ? table.moneyScale : undefined,
     outputSettings: outputSettingsOf(
@@ -337,10 +349,13 @@ function toColumn(row: ColumnRow, table: TableRow, isRouted: boolean): Column {
     bits: BITS[typeName],
     isPadded: typeName === 'bpchar',
     span: typeName === 'interval' ? typeName : /^time(tz)?$/.test(typeName) ? 'time' : undefined,
+    hasOwnOrder: (kind === 'other' || kind === 'json') && column.hasOwnOrder,
+    comparedForm: comparedFormOf(typeName),
     enumName: enumLabels ? column.sqlType : undefined,
     ignoresCase: typeName === 'citext',
     enumLabels: enumLabels ?? undefined,
     specialValues: SPECIAL_VALUES[kind],
+    strayValues: STRAY_VALUES[kind],
     comment: comment ?? undefined,
   }
 }

@@ -14,6 +14,7 @@ import {
 import { channelBindingOf } from './channel-binding.js'
 import { clientClassOf, spareConnectionOf } from './client.js'
 import { PreparingConnection, type SharedState } from './connection.js'
+import { LOSSY_TYPE_IDS, keepingText } from './driver-values.js'
 import { endSession, isAtWork } from './sessions.js'
 import { poolSettingsOf } from './url.js'
 
@@ -102,6 +103,12 @@ class PreparingDriver extends PostgresBaseDriver {
     const { default: pg } = await import('pg')
     const types = new pg.TypeOverrides()
     for (const id of TEXT_TYPE_IDS) types.setTypeParser(id, (text: string) => text)
+    for (const id of LOSSY_TYPE_IDS) {
+      // Looked up late, since a host may set its own parsers on `pg` at any time.
+      const parse = (text: string): unknown =>
+        (pg.types.getTypeParser(id) as (text: string) => unknown)(text)
+      types.setTypeParser(id, keepingText(parse))
+    }
     const { isReplica, requiresBinding } = this.#options
     const Client = clientClassOf((this.#config.Client ?? pg.Client) as typeof pg.Client, {
       requiresBinding,

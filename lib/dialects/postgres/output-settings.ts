@@ -59,10 +59,16 @@ export function underOutputSettings(
   return sql`(select (array[${sql.join(steps)}])[${sql.lit(entries.length + 1)}] from (select ${sql.join(before)} offset 0) as session)`
 }
 
+/** A cast to text would write an `inet` with its netmask, unlike every client. */
+export function asShownText(expression: Sql): Sql {
+  return sql`(case when ${expression}::text is not null then concat(${expression}) end)`
+}
+
 /** A column's own text, also for the kinds that are read in another way. */
 export function searchedText(expression: Sql, { kind, outputSettings }: Column): Sql {
   const byKind = { date: DATES, timestamp: DATES, instant: BY_TYPE.timestamptz, binary: BYTES }
-  return underOutputSettings(sql`(${expression})::text`, {
+  const text = kind === 'other' ? asShownText(expression) : sql`(${expression})::text`
+  return underOutputSettings(text, {
     outputSettings: outputSettings ?? own(byKind, kind),
   })
 }

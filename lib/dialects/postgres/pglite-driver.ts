@@ -10,6 +10,7 @@ import {
   toQueryResult,
 } from './base-driver.js'
 import { lockDirectory } from './directory-lock.js'
+import { LOSSY_TYPE_IDS, keepingText } from './driver-values.js'
 import { withMeter } from './pglite-meter.js'
 
 const BIGINT_TYPE_ID = 20
@@ -48,6 +49,8 @@ class PgliteDriver extends PostgresBaseDriver {
     this.#unlock = this.#directory ? lockDirectory(this.#directory) : undefined
     try {
       this.#pglite = await PGlite.create(this.#directory)
+      const { parsers } = this.#pglite
+      for (const id of LOSSY_TYPE_IDS) if (parsers[id]) parsers[id] = keepingText(parsers[id])
     } catch (error) {
       this.#unlock?.()
       throw error

@@ -1,17 +1,15 @@
 import { sql } from 'kysely'
-import { isWholeNumber, type Column } from '../../api/catalog.js'
+import { isComparedAsText, isWholeNumber, type Column } from '../../api/catalog.js'
 import type { Read, Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import type { Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
-import { searchedText, underOutputSettings } from './output-settings.js'
+import { asShownText, searchedText, underOutputSettings } from './output-settings.js'
 import { packing } from './packing.js'
 import { toLiteral } from './writing.js'
 import { aggregation } from './aggregation.js'
+import { asSelected } from './driver-values.js'
 import { search } from './search.js'
-
-/** Types that are read as text, but whose text is not in their order. */
-const MEASURES = /^(interval|money|time with(out)? time zone)$/
 
 export const spelling: Spelling = {
   comparesRows: true,
@@ -31,24 +29,27 @@ export const spelling: Spelling = {
   },
   search,
   aggregation,
+  asSelected,
 
   path: {
     empty: sql`','::text collate "C"`,
     key: (value) => sql`encode(convert_to(${value}::text, 'UTF8'), 'hex')`,
     append: (path, step) => sql`concat(${path}, ${step}, ',')`,
   },
-  indexPart: ({ name, kind, isArray }) =>
-    isArray || kind === 'json' || kind === 'other' ? undefined : sql.id(name),
+  indexPart: (column) =>
+    column.isArray || column.kind === 'json' || isComparedAsText(column)
+      ? undefined
+      : sql.id(column.name),
 
   read(expression, column) {
     const { kind, isArray } = column
     // As JSON, times are ISO 8601 whatever DateStyle says.
     const isTime = kind === 'date' || kind === 'timestamp' || kind === 'instant'
-    if (isArray)
-      return underOutputSettings(
-        sql`to_json(${isTime ? expression : sql`${expression}::text[]`})::text`,
-        column,
-      )
+    if (isArray) {
+      // A cast to text would add the netmask to each address.
+      const list = isTime || column.sqlType === 'inet' ? expression : sql`${expression}::text[]`
+      return underOutputSettings(sql`to_json(${list})::text`, column)
+    }
     if (isTime) return sql`(to_json(${expression}) #>> '{}')`
     if (kind === 'binary') return sql`encode(${expression}, 'hex')`
     if (kind === 'integer' || kind === 'boolean' || kind === 'text') return expression
@@ -59,12 +60,11 @@ export const spelling: Spelling = {
   },
 
   operand(expression, column) {
-    const { kind, sqlType } = column
-    if (kind === 'other' && !MEASURES.test(sqlType))
-      return underOutputSettings(asShownText(expression), column)
+    if (isComparedAsText(column)) return underOutputSettings(asShownText(expression), column)
     // An enum's operators do not take a domain over it. This gives the enum without naming it.
-    if (kind === 'enum' && column.isDomain) return sql`coalesce(${expression}, null)`
-    return kind === 'json' ? sql`${expression}::text` : expression
+    return column.kind === 'enum' && column.isDomain
+      ? sql`coalesce(${expression}, null)`
+      : expression
   },
 
   asText: (expression) => sql`(${expression})::text`,
@@ -109,11 +109,6 @@ export const spelling: Spelling = {
   },
 }
 
-/** A cast to text would write an `inet` with its netmask, unlike every client. */
-function asShownText(expression: Sql): Sql {
-  return sql`(case when ${expression}::text is not null then concat(${expression}) end)`
-}
-
 function bareValue(column: Column, read: Read<Value | undefined>): Sql {
   return parameter((bindings) => {
     const encoded = read(bindings)
@@ -138,11 +133,9 @@ function isInferred({ kind, isTypeHidden }: Column): boolean {
 function typeOf(column: Column): Sql {
   // Every integer type compares with bigint, index included, and no value is out of its range.
   if (isWholeNumber(column)) return sql.raw('bigint')
-  return sql.raw(
-    column.kind === 'json' || (column.kind === 'other' && !MEASURES.test(column.sqlType))
-      ? 'text'
-      : column.sqlType,
-  )
+  // A `cidr` compares with every `inet`, but cannot hold one such as 10.0.0.5/8.
+  if (column.sqlType === 'cidr') return sql.raw('inet')
+  return sql.raw(isComparedAsText(column) ? 'text' : column.sqlType)
 }
 
 function array(column: Column, read: Read<readonly Value[]>): Sql {

@@ -1,25 +1,12 @@
 import { UUID_TYPE, product } from '../../support/database.js'
+import { RARE_MYSQL_TYPES, RARE_POSTGRES_TYPES } from './rare-types.js'
+import { bytes, digits, quoted, same, text, times } from './values.js'
 
-// A value is its SQL literal and what a client must get for it.
-
-const same = (...values) => values.map((value) => [String(value), value])
-const digits = (...values) => values.map((value) => [value, value])
-const quoted = (...values) => values.map((value) => [`'${value.replaceAll("'", "''")}'`, value])
-
-/** `isKey`: it can be a key. `isOpaque`: it is read, but neither filtered nor ordered by. */
+/**
+ * `isKey`: it can be a key. `isOpaque`: it is read, but neither filtered nor ordered by. `isText`: it has no order
+ * of its own, and is compared as its text. Where they have one, the values' order is not that of their texts.
+ */
 export function columnTypes(isMysql) {
-  const text = (...values) =>
-    quoted(...values).map(([literal, value]) => [
-      isMysql ? literal.replaceAll('\\', '\\\\') : literal,
-      value,
-    ])
-  const bytes = (...values) =>
-    values.map((hex) => [
-      isMysql ? `x'${hex}'` : `'\\x${hex}'`,
-      Buffer.from(hex, 'hex').toString('base64'),
-    ])
-  const times = (zone, ...values) =>
-    values.map((value) => [`'${value.replace('T', ' ')}'`, value + zone])
   const WORDS = text('0', '', 'a', 'B', 'é', "o'k", 'x\\y', '1,2', '😀', '50%', 'null', ' z')
 
   const shared = [
@@ -108,7 +95,17 @@ export function columnTypes(isMysql) {
         '2001-10-28T01:30:00',
       ),
     },
-    { sql: 'time', values: quoted('00:00:00', '09:05:00', '23:59:59') },
+    {
+      sql: 'time',
+      isKey: true,
+      values: quoted(
+        '00:00:00',
+        '09:05:00',
+        '23:59:59',
+        '24:00:00',
+        ...(isMysql ? ['120:00:00', '99:00:00', '-01:00:00'] : []),
+      ),
+    },
     {
       sql: isMysql ? "enum('todo', 'in review', 'done')" : 'mood',
       isKey: true,
@@ -142,12 +139,6 @@ export function columnTypes(isMysql) {
     },
     { sql: 'positive', isKey: true, values: same(0, 1, 5, 1000) },
     { sql: 'interval', values: quoted('1 day', '02:00:00', '1 year 2 mons', '-1 days +02:00:00') },
-    {
-      sql: 'daterange',
-      isUnordered: true,
-      values: quoted('[2024-03-10,2024-04-01)', 'empty', '[2024-10-03,)'),
-    },
-    { sql: 'tstzrange', isUnordered: true, values: quoted('["2024-03-10 01:00:00+00",)', 'empty') },
     {
       sql: 'bytea[]',
       isOpaque: true,
@@ -191,8 +182,12 @@ export function columnTypes(isMysql) {
       values: [[], ['red'], ['red', 'dark red']].map((value) => [`'${value}'`, value]),
     },
   ]
-  return [...shared, ...(isMysql ? mysql : postgres)]
+  return [
+    ...shared,
+    ...(isMysql ? [...mysql, ...RARE_MYSQL_TYPES] : [...postgres, ...RARE_POSTGRES_TYPES]),
+  ]
 }
 
 export const POSTGRES_TYPES = `create type mood as enum ('todo', 'in review', 'done');
-create domain positive as integer check (value >= 0);`
+create domain positive as integer check (value >= 0);
+create type pair as (amount integer, unit text);`

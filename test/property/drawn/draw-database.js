@@ -177,7 +177,8 @@ export function statementsFor(tables, isMysql, quote) {
 
 /** Indexes that serve most orders, of the whole table and of one parent's rows. */
 export function drawIndexes(random, tables, isMysql, quote) {
-  const canIndex = ({ type }) => !type.isOpaque && !(isMysql && type.sql === 'text')
+  const canIndex = ({ type }) =>
+    !type.isOpaque && !type.isText && !(isMysql && /text|blob/.test(type.sql))
   const part = ({ name }) => `${quote(name)} ${random.pick(['', '', 'desc'])}`
   return tables
     .flatMap(({ name, columns, key, references }) =>

@@ -47,7 +47,7 @@ async function withDrawnDatabase(t, random, use) {
       )
     const databaseUrl =
       database.url + (isMysql ? random.pick(['', '?charset=utf8', '?charset=latin1']) : '')
-    await use({ tables, databaseUrl, plainSql: { run, quote, isMysql } })
+    await use({ tables, databaseUrl, plainSql: { run, quote } })
   })
 }
 

@@ -1,21 +1,34 @@
-const OPERATORS = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' }
+import { engine } from '../../support/database.js'
+
+export const OPERATORS = { eq: '=', ne: '<>', lt: '<', lte: '<=', gt: '>', gte: '>=' }
+
+const isMysql = engine === 'mysql'
+
+export const isFlag = ({ values }) => typeof values[0][1] === 'boolean'
+
+/** A column as plain SQL compares it. */
+export function comparedSql(type, column) {
+  if (type.isText) return `${column}::text`
+  // On MariaDB, a float equals no literal, and a year that is compared twice in a subquery can match wrongly.
+  if (isMysql && type.sql === 'float') return `round(${column}, 3)`
+  return isMysql && /^(year|bit)/.test(type.sql) ? `(${column} + 0)` : column
+}
+
+export function literalSql(type, [literal]) {
+  if (isMysql)
+    return type.sql.startsWith('time(') || type.sql === 'time' ? `time ${literal}` : literal
+  return `(${literal})::${type.isText ? 'text' : type.sql.replace('char(3)', 'bpchar')}`
+}
 
 /** Draws queries, and answers each with a plain statement for every list in it. */
-export function queryDrawer(random, { run, quote, isMysql }) {
+export function queryDrawer(random, { run, quote }) {
   let aliases = 0
-  // On MariaDB, a float equals no literal, and a year that is compared twice in a subquery can match wrongly.
-  const COMPARED = isMysql
-    ? { float: (column) => `round(${column}, 3)`, year: (column) => `(${column} + 0)` }
-    : {}
-  const columnOf = (alias, { name, type }) =>
-    (COMPARED[type.sql] ?? String)(`${alias}.${quote(name)}`)
+  const columnOf = (alias, { name, type }) => comparedSql(type, `${alias}.${quote(name)}`)
   const keyOf = (alias, type) => columnOf(alias, type.table.key[0])
   const isEnum = ({ type }) => /^(enum|mood)/.test(type.sql)
   const comparable = (type) => type.fields.filter(({ column }) => !column.type.isOpaque)
 
-  function literalOf(column, [literal]) {
-    return isMysql ? literal : `(${literal})::${column.type.sql.replace('char(3)', 'bpchar')}`
-  }
+  const literalOf = ({ type }, value) => literalSql(type, value)
   const inputOf = (column, [, value]) => (isEnum(column) ? value : JSON.stringify(value))
 
   /** The rows `alias` that the row `owner` is related to. */
@@ -50,14 +63,13 @@ export function queryDrawer(random, { run, quote, isMysql }) {
         : [`{ or: [${a}, ${b}] }`, (alias) => `(${aSql(alias)} or ${bSql(alias)})`]
     }
     const { name, column } = random.pick(comparable(type))
-    const hasOrder =
-      !isEnum(column) && !column.type.isUnordered && !/^(boolean|uuid)/.test(column.type.sql)
+    const hasOrder = !isEnum(column) && !isFlag(column.type) && !/^uuid/.test(column.type.sql)
     const operator = random.pick([
       'eq',
       'eq',
       'ne',
       'isNull',
-      ...(column.type.sql === 'boolean' ? [] : ['in', 'notIn']),
+      ...(isFlag(column.type) ? [] : ['in', 'notIn']),
       ...(hasOrder ? ['lt', 'lte', 'gt', 'gte'] : []),
     ])
     const values = [random.pick(column.type.values), random.pick(column.type.values)]
@@ -80,7 +92,7 @@ export function queryDrawer(random, { run, quote, isMysql }) {
   function drawList(type) {
     const [where, whereSql] = random.chance(0.5) ? drawWhere(type, 2) : ['{}', () => 'true']
     const terms = random
-      .shuffled(comparable(type).filter(({ column }) => !column.type.isUnordered))
+      .shuffled(comparable(type))
       .slice(0, random.int(0, 2))
       .map((field) => ({ ...field, isDescending: random.chance(0.5) }))
     const order = [

@@ -111,7 +111,7 @@ export interface Dialect extends SqlDialect, CatalogReading {
    * What `read` would have selected, for a value that a driver has parsed into an object or left as an array's
    * text. An error if the driver has lost a part of it, and undefined for any other value.
    */
-  asSelected(this: void, value: unknown, column: Column): string | Error | undefined
+  asSelected(this: void, value: unknown, column: Column): string | null | Error | undefined
   /** The text that `contains` looks in. Missing where that is `asText`. */
   readonly searchedText?: (expression: Sql, column: Column) => Sql
   /** Like `value`, but with an explicit type, for places where the database cannot infer one. */

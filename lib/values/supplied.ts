@@ -38,7 +38,7 @@ export function decodeSupplied(
 
   if (field && (field.column.isArray ? isStructured : isOurs && !isStructured)) {
     const selected = dialect.asSelected(value, field.column)
-    if (selected !== undefined) return selected instanceof Error ? selected : field.decode(selected)
+    if (selected !== undefined) return typeof selected === 'string' ? field.decode(selected) : selected
   }
   if (Array.isArray(value)) {
     if (!isOurs) return value

@@ -10,7 +10,8 @@ type Shape = { x: number; y: number } | Shape[]
 export const asSelected: Dialect['asSelected'] = (value, column) => {
   if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return undefined
   if (column.kind === 'json' || column.mayBeJson) return toSpacedJson(value)
-  if (column.isPackedVector) return packVector(JSON.stringify(value))?.toString('hex')
+  // `mysql2` gives NULL as an empty vector.
+  if (column.isPackedVector) return packVector(JSON.stringify(value))?.toString('hex') ?? null
   return isGeometry(column.sqlType) ? shapeText(value as Shape, column) : undefined
 }
 

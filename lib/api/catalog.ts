@@ -69,6 +69,8 @@ export interface Column {
   readonly span?: 'time' | 'interval'
   /** For the kinds `other` and `json`: whether the database compares and sorts values of this very type. */
   readonly hasOwnOrder?: boolean
+  /** Whether its values have fields of their own. */
+  readonly isComposite?: boolean
   /** What a value must look like to be compared with it. The database would guess at other text, or fail on it. */
   readonly comparedForm?: { test(text: string): boolean }
   /** For money, which is read as text such as `$1,234.50`: the digits after the point. */

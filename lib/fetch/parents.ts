@@ -31,9 +31,11 @@ export function toParents(
   if (referencedColumns(storage).length > 1)
     return toTupleParents(storage, source, references as unknown[][])
   const column = referencedColumns(storage)[0]!
-  // Only the database's collation knows whether `é` equals `e`, so it has to match such keys to their rows.
-  const mayFold = canPair(storage) && column.ignoresCase
-  if (mayFold && references.some((reference) => /\P{ASCII}/u.test(String(reference))))
+  // Only the database knows whether `é` equals `e`, or `24 hours` equals `1 day`, so it has to match such keys to
+  // their rows.
+  const hasAccents = (): boolean =>
+    references.some((reference) => /\P{ASCII}/u.test(String(reference)))
+  if (canPair(storage) && (column.hasOwnOrder || (column.ignoresCase && hasAccents())))
     return toPairedParents(storage, references)
   if (storage.kind !== 'list') {
     const identity = identityOf(column)

@@ -7,7 +7,7 @@ import type { ColumnView } from '../values/column-view.js'
 import { allOf, anyOf, columnSql, exactOperands, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
-import { operandOf, zeroIsNull } from './views.js'
+import { isNotNullSql, isNullSql, operandOf, zeroIsNull } from './views.js'
 import { searchSql } from './search.js'
 
 const PATTERNS: Record<TextSearch, (text: string) => string> = {
@@ -111,7 +111,7 @@ function test(
   const { view } = condition
   const hasZero = zeroIsNull(view)
   if (condition.kind === 'isNull') {
-    return hasZero ? sql`(${column} is null or ${column} = 0)` : sql`${column} is null`
+    return hasZero ? sql`(${column} is null or ${column} = 0)` : isNullSql(column, view.column)
   }
 
   const { operand, type } = operandOf(dialect, column, view)
@@ -129,7 +129,7 @@ function test(
   } else if (condition.kind === 'in') {
     result = isIn()
   } else if (condition.kind === 'notIn') {
-    result = sql`(${operand} is not null and (${isIn()}) is not true)`
+    result = sql`(${isNotNullSql(column, view.column)} and (${isIn()}) is not true)`
   } else {
     const toPattern = PATTERNS[condition.kind]
     result = dialect.isLike(

@@ -6,7 +6,7 @@ import type { Dialect } from '../database/dialect.js'
 import type { OrderTerm } from '../model/model.js'
 import type { Bound, Page } from '../plan/criteria.js'
 import { allOf, anyOf, columnSql, type RowAlias } from './pieces.js'
-import { operandOf, withoutZero } from './views.js'
+import { isNotNullSql, isNullSql, operandOf, withoutZero } from './views.js'
 
 /** An order term as one statement sees it. */
 export interface TermSql {
@@ -63,6 +63,7 @@ function beyondSql(
     const index = bound[position] ?? null
     return {
       operand,
+      type,
       isNullable: term.isNullable,
       operator: term.isDescending === (side === 'after') ? '<' : '>',
       value: index === null ? null : dialect.value(type, ({ values }) => values[index] as Value),
@@ -79,12 +80,12 @@ function beyondSql(
 
   // A row is beyond the cursor in one term, or ties with it there and is beyond it in the later terms.
   function beyondFrom(step: typeof first, [next, ...later]: typeof steps): Sql<boolean> {
-    const { operand, operator, value } = step
-    const isNull = sql<boolean>`${operand} is null`
+    const { operand, type, operator, value } = step
+    const isNull = isNullSql(operand, type)
     const ways: Sql<boolean>[] = []
     if (value) ways.push(sql`${operand} ${sql.raw(operator)} ${value}`)
     if (value && step.isNullable && side === 'after') ways.push(isNull)
-    if (!value && side === 'before') ways.push(sql`${operand} is not null`)
+    if (!value && side === 'before') ways.push(isNotNullSql(operand, type))
     const isTied = value ? sql<boolean>`${operand} = ${value}` : isNull
     if (next) ways.push(allOf([isTied, beyondFrom(next, later)]))
     return anyOf(ways)

@@ -40,3 +40,12 @@ export function withoutZero(expression: Sql, view: ColumnView): Sql {
 export function isLongText({ kind, size = Infinity }: Column): boolean {
   return kind === 'binary' || (kind === 'text' && size > 255)
 }
+
+/** For a composite, IS NULL asks whether all its fields are, and IS NOT NULL whether none is. */
+export function isNullSql(value: Sql, { isComposite }: Column): Sql<boolean> {
+  return isComposite ? sql`${value} is not distinct from null` : sql`${value} is null`
+}
+
+export function isNotNullSql(value: Sql, { isComposite }: Column): Sql<boolean> {
+  return isComposite ? sql`${value} is distinct from null` : sql`${value} is not null`
+}

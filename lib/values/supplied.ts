@@ -38,7 +38,8 @@ export function decodeSupplied(
 
   if (field && (field.column.isArray ? isStructured : isOurs && !isStructured)) {
     const selected = dialect.asSelected(value, field.column)
-    if (selected !== undefined) return typeof selected === 'string' ? field.decode(selected) : selected
+    if (selected !== undefined)
+      return typeof selected === 'string' ? field.decode(selected) : selected
   }
   if (Array.isArray(value)) {
     if (!isOurs) return value

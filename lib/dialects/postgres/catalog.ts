@@ -294,10 +294,17 @@ export async function readCatalog(
 
 function toTable(row: TableRow): Table {
   const { schema, name, isOnPath, comment, columns, isView, isInternal, triggers, rules } = row
+  // A page from an index starts with IS NULL or IS NOT NULL, which for a composite ask about its fields.
+  const canFollow = (step: IndexStep | null): boolean =>
+    columns?.find(({ name }) => name === step?.column)?.category !== 'C'
   const indexesOf = (arePartial: boolean): Index[] =>
     (row.indexes ?? []).flatMap(({ steps, predicate, ...index }) =>
       (predicate !== null) === arePartial
-        ? { ...index, ...(predicate !== null && { predicate }), order: upToGap(steps) }
+        ? {
+            ...index,
+            ...(predicate !== null && { predicate }),
+            order: upToGap(steps.map((step) => (canFollow(step) ? step : null))),
+          }
         : [],
     )
   const routesInserts = Boolean(triggers.mayRoute) || Boolean(rules.onInsert)
@@ -350,6 +357,7 @@ function toColumn(row: ColumnRow, table: TableRow, isRouted: boolean): Column {
     isPadded: typeName === 'bpchar',
     span: typeName === 'interval' ? typeName : /^time(tz)?$/.test(typeName) ? 'time' : undefined,
     hasOwnOrder: (kind === 'other' || kind === 'json') && column.hasOwnOrder,
+    isComposite: category === 'C',
     comparedForm: comparedFormOf(typeName),
     enumName: enumLabels ? column.sqlType : undefined,
     ignoresCase: typeName === 'citext',

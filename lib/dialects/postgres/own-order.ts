@@ -3,19 +3,35 @@ import type { Column } from '../../api/catalog.js'
 import { NETWORK } from '../../database/addresses.js'
 import { own } from '../../util/collections.js'
 
-/**
- * Whether a statement can compare and sort values of the type `t`, a row of `pg_type`. That takes a default
- * B-tree class whose operators the search path finds. All ranges share one, and `cidr` uses that of `inet`.
- * Composites are left out, since IS NULL and IS NOT NULL ask about their fields, which would derail paging.
- */
-export const hasOwnOrder = sql`has_schema_privilege(t.typnamespace, 'usage') and (
-  t.typtype in ('r', 'm') or t.oid = 'cidr'::regtype or t.oid in (
-    select opcintype from pg_opclass
-    join pg_am on pg_am.oid = opcmethod and amname = 'btree'
-    join pg_amop on amopfamily = opcfamily and amoplefttype = opcintype and amoprighttype = opcintype
-    where opcdefault and pg_operator_is_visible(amopopr)
-  )
+/** A type sorts by its default B-tree class. `varchar` and `cidr` use those of `text` and `inet`. */
+const SORTABLE_TYPES = sql`(
+  select opcintype from pg_opclass
+  join pg_am on pg_am.oid = opcmethod and amname = 'btree'
+  join pg_amop on amopfamily = opcfamily and amoplefttype = opcintype and amoprighttype = opcintype
+  where opcdefault and pg_operator_is_visible(amopopr)
+  union all values ('varchar'::regtype::oid), ('cidr'::regtype::oid)
 )`
+
+/**
+ * Whether a statement can compare and sort values of the type `t`, a row of `pg_type`. Every range can, and
+ * a composite if all its fields can.
+ */
+export const hasOwnOrder = sql`has_schema_privilege(t.typnamespace, 'usage') and case t.typtype
+  when 'b' then t.oid in ${SORTABLE_TYPES}
+  when 'c' then not exists (
+    with recursive parts (id) as (
+      select t.oid
+      union
+      select coalesce(atttypid, greatest(typbasetype, typelem))
+      from parts join pg_type on oid = id
+      left join pg_attribute on attrelid = typrelid and attnum > 0 and not attisdropped
+      where typtype in ('c', 'd') or typcategory = 'A'
+    )
+    select from parts join pg_type part on part.oid = id
+    where part.typtype = 'b' and part.typcategory <> 'A' and id not in ${SORTABLE_TYPES}
+  )
+  else true
+end`
 
 const JSON_TEXT = {
   test(text: string): boolean {

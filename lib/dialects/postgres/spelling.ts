@@ -37,7 +37,7 @@ export const spelling: Spelling = {
     append: (path, step) => sql`concat(${path}, ${step}, ',')`,
   },
   indexPart: (column) =>
-    column.isArray || column.kind === 'json' || isComparedAsText(column)
+    column.isArray || column.isComposite || column.kind === 'json' || isComparedAsText(column)
       ? undefined
       : sql.id(column.name),
 

@@ -36,8 +36,14 @@ t.test('all operators of one filter hold for one element', async (t) => {
   }
   for (const [where, ids] of Object.entries(cases)) t.same(await idsIn(api, where), ids, where)
 
-  const found = await api.app.typograph.repository('Ticket').find({ where: { marks: { gte: 'b', lt: 'c' } } })
-  t.same(found.map(({ id }) => id), [2, 3], 'in a repository')
+  const found = await api.app.typograph
+    .repository('Ticket')
+    .find({ where: { marks: { gte: 'b', lt: 'c' } } })
+  t.same(
+    found.map(({ id }) => id),
+    [2, 3],
+    'in a repository',
+  )
 })
 
 t.test("so do those of a role's rule", async (t) => {

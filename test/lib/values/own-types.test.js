@@ -68,9 +68,16 @@ t.test('a reference finds its key in another spelling, from both ends', postgres
       type Device { id: Int! }  type Sighting { id: Int!, device: Device }
       type Query { plans: [Plan!]!, contracts: [Contract!]!, sightings: [Sighting!]! }`,
     config: {
-      tableMapping: { plans: 'plan', contracts: 'contract', sightings: 'sighting', Device: 'device' },
+      tableMapping: {
+        plans: 'plan',
+        contracts: 'contract',
+        sightings: 'sighting',
+        Device: 'device',
+      },
       relations: {
-        Plan: { contracts: { targetType: 'Contract', storageType: 'foreignKey', foreignKeyField: 'term' } },
+        Plan: {
+          contracts: { targetType: 'Contract', storageType: 'foreignKey', foreignKeyField: 'term' },
+        },
         Contract: { plan: { targetType: 'Plan', storageType: 'uid', sourceField: 'term' } },
         Sighting: { device: { targetType: 'Device', storageType: 'uid', sourceField: 'mac' } },
       },
@@ -79,7 +86,16 @@ t.test('a reference finds its key in another spelling, from both ends', postgres
   const { plans, contracts, sightings } = await api.data(
     '{ plans { contracts { id } } contracts { plan { id } } sightings { device { id } } }',
   )
-  t.same(plans.map((plan) => plan.contracts.map(({ id }) => id)), [[1, 2], [3]])
-  t.same(contracts.map(({ plan }) => plan.id), [1, 1, 2])
-  t.same(sightings.map(({ device }) => device?.id), [1, undefined, 1])
+  t.same(
+    plans.map((plan) => plan.contracts.map(({ id }) => id)),
+    [[1, 2], [3]],
+  )
+  t.same(
+    contracts.map(({ plan }) => plan.id),
+    [1, 1, 2],
+  )
+  t.same(
+    sightings.map(({ device }) => device?.id),
+    [1, undefined, 1],
+  )
 })

@@ -39,16 +39,25 @@ t.test('an ID that comes as a number with too many digits is refused', async (t)
   t.match((await api.error(drop, { id })).message, refusal)
   t.match((await api.error(list, { id })).message, refusal)
   t.match((await api.error(list, { id: [...Array(500).fill(7), -id] })).message, 'at "id[500]"')
-  t.match((await api.error(nested, { where: { or: [{ id: { ne: id } }] } })).message, 'at "where.or[0].id.ne"')
+  t.match(
+    (await api.error(nested, { where: { or: [{ id: { ne: id } }] } })).message,
+    'at "where.or[0].id.ne"',
+  )
   const url = `/graphql?${new URLSearchParams({ query: list, variables: `{"id":${WANTED}}` })}`
   t.match((await api.app.inject(url)).body, refusal, 'by GET')
-  const ask = await openSocket(t, `${await api.app.listen({ host: '127.0.0.1' })}/graphql`)
+  const ask = await openSocket(t, `${await api.app.listen({ host: '127.0.0.1', port: 0 })}/graphql`)
   t.match(JSON.stringify(await ask({ query: drop, variables: { id } })), refusal, 'over a socket')
   t.equal((await run('select id from parcel')).length, 3)
 
   t.same((await api.data(list, { id: [7, WANTED] })).parcels, [{ id: '7' }, { id: WANTED }])
-  t.same((await api.data(`{ parcels(id: ${WANTED}) { id } }`)).parcels, [{ id: WANTED }], 'a literal is exact')
-  const heavy = await api.data('query ($weight: Float) { parcels(weight: $weight) { id } }', { weight: 1e18 })
+  t.same(
+    (await api.data(`{ parcels(id: ${WANTED}) { id } }`)).parcels,
+    [{ id: WANTED }],
+    'a literal is exact',
+  )
+  const heavy = await api.data('query ($weight: Float) { parcels(weight: $weight) { id } }', {
+    weight: 1e18,
+  })
   t.same(heavy.parcels, [{ id: NEIGHBOUR }], 'a float is no key')
 })
 
@@ -67,6 +76,7 @@ for (const column of ['id', 'code', 'serial'])
       access: { owner: { Parcel: { read: { where: { [column]: '$sub' } } } } },
       identify: ({ headers }) => ({ role: 'owner', sub: JSON.parse(headers['x-sub']) }),
     })
-    const seenBy = async (sub) => (await api.data('{ parcels { id } }', {}, { headers: { 'x-sub': sub } })).parcels
+    const seenBy = async (sub) =>
+      (await api.data('{ parcels { id } }', {}, { headers: { 'x-sub': sub } })).parcels
     t.same([await seenBy(WANTED), await seenBy(`"${WANTED}"`)], [[], [{ id: WANTED }]])
   })

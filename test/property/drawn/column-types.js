@@ -190,4 +190,5 @@ export function columnTypes(isMysql) {
 
 export const POSTGRES_TYPES = `create type mood as enum ('todo', 'in review', 'done');
 create domain positive as integer check (value >= 0);
-create type pair as (amount integer, unit text);`
+create type pair as (amount integer, unit varchar(5));
+create type pin as (floor positive, place point);`

@@ -9,6 +9,9 @@ export const isFlag = ({ values }) => typeof values[0][1] === 'boolean'
 /** A column as plain SQL compares it. */
 export function comparedSql(type, column) {
   if (type.isText) return `${column}::text`
+  // IS NULL would ask about a composite's fields. An array of one sorts as its element does.
+  if (type.sql === 'pair')
+    return `(case when ${column}::text is not null then array[${column}] end)`
   // On MariaDB, a float equals no literal, and a year that is compared twice in a subquery can match wrongly.
   if (isMysql && type.sql === 'float') return `round(${column}, 3)`
   return isMysql && /^(year|bit)/.test(type.sql) ? `(${column} + 0)` : column
@@ -17,6 +20,7 @@ export function comparedSql(type, column) {
 export function literalSql(type, [literal]) {
   if (isMysql)
     return type.sql.startsWith('time(') || type.sql === 'time' ? `time ${literal}` : literal
+  if (type.sql === 'pair') return `array[${literal}::pair]`
   return `(${literal})::${type.isText ? 'text' : type.sql.replace('char(3)', 'bpchar')}`
 }
 

@@ -80,7 +80,8 @@ export const RARE_POSTGRES_TYPES = [
   unordered('txid_snapshot', '10:20:10,14', '9:9:'),
   unordered('regclass', 'pg_class', 'pg_am'),
   unordered('regtype', 'integer', 'boolean'),
-  unordered('pair', '(10,a)', '(9,)'),
+  { ...ordered('pair', '(10,a)', '(9,)', '(9,b)', '(,)'), isKey: false },
+  unordered('pin', '(10,"(1,2)")', '(9,)'),
   {
     sql: 'json',
     isOpaque: true,

@@ -40,7 +40,10 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly checksRowByRow: boolean
   /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
-  /** A statement that writes nothing, and fails as a write of `value` would. Undefined where a write's error names the column. */
+  /**
+   * A statement that writes nothing. If the column cannot hold `value`, it fails as a write would, or gives a row
+   * with `refused`. Undefined where a write's error names the column.
+   */
   readonly tryValue?: (table: Sql, column: Column, value: StoredValue) => Sql | undefined
   /** A query that gives these rows, and is quicker to plan than VALUES. Undefined for values that it cannot carry. */
   readonly selectValues?: (

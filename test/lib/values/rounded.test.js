@@ -29,7 +29,7 @@ const start = (t, { access, ...options } = {}) =>
   })
 
 t.test('an ID that comes as a number with too many digits is refused', async (t) => {
-  const api = await start(t, { mercurius: { subscription: true } })
+  const api = await start(t, { mercurius: { subscription: { fullWsTransport: true } } })
   const id = Number(WANTED)
   const drop = 'mutation ($id: ID!) { dropParcel(id: $id) }'
   const list = 'query ($id: [ID!]) { parcels(id: $id) { id } }'

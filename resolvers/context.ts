@@ -6,8 +6,9 @@ import { NO_INPUTS } from '../lib/database/parameter.js'
 import { readRecords } from '../lib/fetch/read-records.js'
 import { noSingleKey } from '../lib/model/tables.js'
 import { createRepository } from '../lib/repository/repository.js'
-import { forHostCode, noteStatement } from '../lib/run/transaction.js'
-import type { Scope } from '../lib/runtime/scope.js'
+import { forHostCode } from '../lib/run/host-db.js'
+import { assertMayJoin, currentUnit, type Unit } from '../lib/run/transaction.js'
+import { Scope } from '../lib/runtime/scope.js'
 import { allOf, columnSql } from '../lib/sql/pieces.js'
 import { boundCondition } from '../lib/sql/row-condition.js'
 import { writerFor } from '../lib/sql/rule-conditions.js'
@@ -24,6 +25,14 @@ export function createContext(scope: Scope): RequestContext {
     const table = runtime.model.tables.find(name)
     if (!table) throw new Error(`The database has no table "${name}"`)
     return table
+  }
+
+  function scopeIn(unit: Unit): Scope {
+    if (primary.isTransaction) return scope
+    assertMayJoin(unit, caller, runtime)
+    // With a budget of its own, or it could wait for its turn behind reads that wait for the transaction.
+    const { variables, deadline } = scope
+    return new Scope(runtime, scope, variables, runtime.limits, unit.db, { deadline })
   }
 
   async function newWriter(language?: number): Promise<SqlWriter> {
@@ -52,9 +61,11 @@ export function createContext(scope: Scope): RequestContext {
     repository: (typeName) => createRepository(runtime, typeName, scope),
     execute: async <Row>(query: RawBuilder<unknown>) => {
       const compiled = query.compile(runtime.database.plain)
-      if (primary.isTransaction) noteStatement(runtime.database, compiled.sql)
+      const unit = currentUnit(runtime.database)
+      unit?.onStatement?.(compiled.sql)
       await caller.identify()
-      return readRecords<Row>({ compiled, lookups: [], needs: {}, isRead: true }, NO_INPUTS, scope)
+      const statement = { compiled, lookups: [], needs: {}, isRead: true }
+      return readRecords<Row>(statement, NO_INPUTS, unit ? scopeIn(unit) : scope)
     },
     rowCondition: async (name, alias, { asOverlay = false } = {}) => {
       const [table, writer] = [tableNamed(name), await newWriter()]

@@ -64,10 +64,23 @@ export function aroundConnections(
     use: (connection: DatabaseConnection) => Promise<T>,
   ) => Promise<T>,
 ): AnyKysely {
+  return withConnectionSource(db, (use, fromPool) => fromPool((own) => lend(own, use)))
+}
+
+type ConnectionUse<T> = (connection: DatabaseConnection) => Promise<T>
+
+/** An instance with the driver and plugins of `db`, which asks `provide` for each connection that it needs. */
+export function withConnectionSource(
+  db: AnyKysely,
+  provide: <T>(
+    use: ConnectionUse<T>,
+    fromPool: (use: ConnectionUse<T>) => Promise<T>,
+  ) => Promise<T>,
+): AnyKysely {
   const executor = db.getExecutor()
   const overriding = executor.withConnectionProvider({
     provideConnection: (use, ...options) =>
-      executor.provideConnection((own) => lend(own, use), ...options),
+      provide(use, (pooled) => executor.provideConnection(pooled, ...options)),
   })
   // Kysely has no method that swaps an instance's executor, but `withoutPlugins` asks the executor for a new one.
   const copy = db.withoutPlugins()

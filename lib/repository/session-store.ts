@@ -13,8 +13,9 @@ import { STORES_VALUES, type Dialect, type StatementNeeds } from '../database/di
 import { NO_INPUTS, bind } from '../database/parameter.js'
 import { confirmModel } from '../migrations/recovery.js'
 import { noSuchColumn } from '../model/tables.js'
+import { forHostCode, joiningTransactions } from '../run/host-db.js'
 import { run, throughRunner } from '../run/run.js'
-import { currentUnit, forHostCode, noteStatement } from '../run/transaction.js'
+import { currentUnit, noteStatement } from '../run/transaction.js'
 import { allOf, anyOf, columnSql, tableSql } from '../sql/pieces.js'
 import { treeLinks } from '../sql/tree-links.js'
 import { chunksOf, toArray } from '../util/collections.js'
@@ -53,7 +54,9 @@ export class SessionStore implements Store {
 
   get db(): AnyKysely {
     const { db, scope } = this.#session
-    return db.isTransaction ? forHostCode(db, scope) : throughRunner(db, scope)
+    return db.isTransaction
+      ? forHostCode(db, scope)
+      : joiningTransactions(throughRunner(db, scope), scope)
   }
 
   get dialect(): Dialect {

@@ -3,11 +3,9 @@ import { entityOf, type Subject } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
 import type { TableBehavior } from '../api/behavior.js'
 import type { MappedTable } from '../api/catalog.js'
-import { RepositoryError } from '../api/errors.js'
 import { NO_LIMITS } from '../api/limits.js'
 import type { AnyKysely, Sql } from '../api/sql.js'
-import { areSameSettings } from '../database/settings.js'
-import { atomically, currentUnit } from '../run/transaction.js'
+import { assertMayJoin, atomically, currentUnit } from '../run/transaction.js'
 import type { NamedBehavior } from '../runtime/attached-behaviors.js'
 import { callerOf, type Caller } from '../runtime/caller.js'
 import type { Runtime } from '../runtime/runtime.js'
@@ -53,15 +51,7 @@ export class RepositorySession implements Session {
   get #transaction(): AnyKysely | undefined {
     const { caller, runtime } = this
     const unit = currentUnit(runtime.database)
-    const isGuest =
-      unit &&
-      caller !== unit.caller &&
-      caller !== runtime.host &&
-      runtime.access.options.sessionSettings
-    if (isGuest && !areSameSettings(caller.settings, unit.caller.settings))
-      throw new RepositoryError(
-        "A request's repository cannot join a transaction that has other session settings",
-      )
+    if (unit) assertMayJoin(unit, caller, runtime)
     return unit?.db
   }
 

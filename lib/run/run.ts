@@ -16,7 +16,8 @@ import type { Scope } from '../runtime/scope.js'
 import { Loan, pastDeadline, probe, whileServerIsIdle } from './loan.js'
 import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
-import { mayWrite, reportUnanswered } from './unanswered-writes.js'
+import { mayWrite } from './statement-kinds.js'
+import { reportUnanswered } from './unanswered-writes.js'
 
 /** Who a statement is sent for, where to, and within which limits. */
 export interface Sender

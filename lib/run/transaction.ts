@@ -1,18 +1,17 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { sql, type DatabaseConnection, type KyselyPlugin } from 'kysely'
-import { toError } from '../api/errors.js'
+import { sql, type DatabaseConnection } from 'kysely'
+import { RepositoryError, toError } from '../api/errors.js'
 import type { AnyKysely } from '../api/sql.js'
 import { WriteError } from '../api/write-error.js'
 import type { Database } from '../database/database.js'
 import type { Dialect } from '../database/dialect.js'
-import { deadlinePlugin } from '../database/prepared-query.js'
-import { sqlOf, withConnectionMethods } from '../internals/kysely.js'
+import { areSameSettings } from '../database/settings.js'
+import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import type { Caller } from '../runtime/caller.js'
+import type { Runtime } from '../runtime/runtime.js'
 import type { Scope } from '../runtime/scope.js'
 import { transact } from './outermost-transaction.js'
-import { throughRunner } from './run.js'
-import { doubtingWrites } from './unanswered-writes.js'
 import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
@@ -22,6 +21,8 @@ export interface Unit {
   readonly db: AnyKysely
   /** The caller whose session settings it has. */
   readonly caller: Caller
+  /** For a savepoint: what it is a part of. */
+  readonly outer?: Unit
   readonly depth: number
   readonly afterCommit: (() => Promise<void>)[]
   /** The names of the locks that it holds. A savepoint has its own list, since its rollback may release its locks. */
@@ -34,7 +35,10 @@ export interface Unit {
   onStatement?: (text?: string) => void
   /** The last nested call. The next one waits for it, since savepoints can nest but not overlap. */
   lastCall: Promise<unknown>
+  /** Called when its work has ended, before the calls that are still running are awaited. */
+  onEnd?: () => void
   isOpen: boolean
+  isUndone?: boolean
 }
 
 interface ConnectionState {
@@ -57,10 +61,22 @@ export interface TransactionOptions {
 export class LostRace extends WriteError {}
 
 /** One for all apps: before Node 24, each storage that was ever used slows every promise down. */
-const units = new AsyncLocalStorage<ReadonlyMap<Database, Unit>>()
+const units = new AsyncLocalStorage<Map<Database, Unit>>()
+
+/** The unit that the running code was started in. What outlasts a released savepoint belongs to the one around it. */
+function enclosingUnit(database: Database): Unit | undefined {
+  let unit = units.getStore()?.get(database)
+  while (unit && !unit.isOpen && !unit.isUndone) unit = unit.outer
+  return unit
+}
+
+/** Whether the running code was started in a transaction or savepoint that has been rolled back since. */
+export function isUndone(database: Database): boolean {
+  return enclosingUnit(database)?.isUndone === true
+}
 
 export function currentUnit(database: Database): Unit | undefined {
-  const unit = units.getStore()?.get(database)
+  const unit = enclosingUnit(database)
   if (!unit?.isOpen) return undefined
   // The server has left the transaction, so it would commit any further statement at once.
   if (unit.connection.abortedBy) throw unit.connection.abortedBy
@@ -72,22 +88,67 @@ export function noteStatement(database: Database, text?: string): void {
   currentUnit(database)?.onStatement?.(text)
 }
 
-/** `db` for the host's code. Its queries get the deadline, and a transaction is told of them. */
-export function forHostCode(db: AnyKysely, scope: Scope): AnyKysely {
+/** Throws unless the caller's statements may run under the session settings that the transaction has. */
+export function assertMayJoin(unit: Unit, caller: Caller, { host, access }: Runtime): void {
+  const isGuest = caller !== unit.caller && caller !== host && access.options.sessionSettings
+  if (isGuest && !areSameSettings(caller.settings, unit.caller.settings))
+    throw new RepositoryError('A request cannot join a transaction that has other session settings')
+}
+
+/** Runs `call` once the unit's earlier calls have ended. The unit does not end before it. */
+export function inTurn<T>(unit: Unit, call: () => Promise<T>): Promise<T> {
+  const result = unit.lastCall.then(call)
+  unit.lastCall = result.catch(() => {})
+  return result
+}
+
+/** Runs `work` so that a savepoint which it opens is not current for the code that runs beside it. */
+export function inOwnContext<T>(work: (isOwnContext: () => boolean) => T): T {
+  const own = new Map(units.getStore())
+  return units.run(own, work, () => units.getStore() === own)
+}
+
+export interface OpenSavepoint {
+  readonly unit: Unit
+  release(): Promise<void>
+  rollBack(): Promise<void>
+}
+
+/** `atomically` inside a transaction, for work that is no function. The savepoint is current until it is ended. */
+export function openSavepoint(
+  scope: Scope,
+  { mayBeLeftOpen }: { mayBeLeftOpen: boolean },
+): Promise<OpenSavepoint> {
   const { database } = scope.runtime
-  const noting: KyselyPlugin = {
-    transformQuery(query) {
-      currentUnit(database)?.onStatement?.(sqlOf(database.plain, query))
-      return query.node
-    },
-    transformResult: async ({ result }) => result,
-  }
-  // A transaction has gone through the runner since it began.
-  let watched = db.isTransaction ? db.withPlugin(noting) : throughRunner(db, scope)
-  // A host's driver gets no stand-ins for its connections: see `throughRunner`.
-  if (!db.isTransaction && database.cancelsItself && scope.operation.writingFor !== undefined)
-    watched = doubtingWrites(watched, scope)
-  return watched.withPlugin(deadlinePlugin(scope.deadline))
+  const [current, outer] = [units.getStore()!, currentUnit(database)!]
+  const rollback = new Error('The savepoint is rolled back')
+  return new Promise((opened, failed) => {
+    const work = (): Promise<void> =>
+      new Promise((succeed, fail) => {
+        const unit = currentUnit(database)!
+        function end(finishWork: () => void): Promise<void> {
+          current.set(database, outer)
+          if (mayBeLeftOpen) outer.onEnd = undefined
+          finishWork()
+          return ended
+        }
+        if (mayBeLeftOpen)
+          outer.onEnd = () => {
+            outer.connection.abortedBy ??= new RepositoryError(
+              'A transaction that was started inside another was neither committed nor rolled back',
+            )
+            fail(rollback)
+          }
+        current.set(database, unit)
+        opened({ unit, release: () => end(succeed), rollBack: () => end(() => fail(rollback)) })
+      })
+    const ended = atomically(scope, work, { caller: outer.caller, retries: false }).catch(
+      (error: unknown) => {
+        if (error !== rollback) throw error
+      },
+    )
+    ended.catch(failed)
+  })
 }
 
 /** All of `work` or none of it. Inside another call, it is part of that one's transaction. */
@@ -99,13 +160,14 @@ export async function atomically<T>(
   const { database } = scope.runtime
   async function runIn(unit: Unit): Promise<T> {
     try {
-      const result = await units.run(new Map(units.getStore()).set(database, unit), work)
+      const result = await units
+        .run(new Map(units.getStore()).set(database, unit), async () => work())
+        .finally(() => close(unit))
       if (unit.connection.abortedBy) throw unit.connection.abortedBy
       return result
-    } finally {
-      // A call that was not awaited must not run on after the transaction has ended.
-      for (let last; last !== unit.lastCall;) await (last = unit.lastCall)
-      unit.isOpen = false
+    } catch (error) {
+      unit.isUndone = true
+      throw error
     }
   }
   const isRace = (error: unknown): boolean => retries && error instanceof LostRace
@@ -113,9 +175,7 @@ export async function atomically<T>(
   const outer = currentUnit(database)
   if (outer) {
     outer.onStatement?.()
-    const result = outer.lastCall.then(() => tryAgainIf(isRace, () => inSavepoint(outer, runIn)))
-    outer.lastCall = result.catch(() => {})
-    return result
+    return inTurn(outer, () => tryAgainIf(isRace, () => inSavepoint(outer, runIn)))
   }
 
   const mayRetry = (error: unknown): boolean =>
@@ -126,6 +186,13 @@ export async function atomically<T>(
   onCommit?.()
   for (const callback of afterCommit) await callback()
   return result
+}
+
+async function close(unit: Unit): Promise<void> {
+  unit.onEnd?.()
+  // A call that was not awaited must not run on after the transaction has ended.
+  for (let last; last !== unit.lastCall;) await (last = unit.lastCall)
+  unit.isOpen = false
 }
 
 async function tryAgainIf<T>(
@@ -180,10 +247,12 @@ function notingDeadlocks(db: AnyKysely, dialect: Dialect, state: ConnectionState
 async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): Promise<T> {
   const unit: Unit = {
     ...outer,
+    outer,
     depth: outer.depth + 1,
     afterCommit: [],
     locks: new Set(outer.locks),
     onStatement: undefined,
+    onEnd: undefined,
     lastCall: Promise.resolve(),
     isOpen: true,
   }

@@ -8,6 +8,7 @@ import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import { unknownOutcomeError } from '../limits/unknown-outcome.js'
 import type { Scope } from '../runtime/scope.js'
+import { mayWrite, transactionStepOf } from './statement-kinds.js'
 
 /** Logs why a write got no answer, and returns the error for whoever has asked for it. */
 export function reportUnanswered(
@@ -19,22 +20,6 @@ export function reportUnanswered(
   return unknownOutcomeError({ isOverdue: deadline?.remainingMs === 0 })
 }
 
-const LEADING_COMMENTS = /^(?:\s|--.*|\/\*[^]*?\*\/)*/
-const BEGINS = /^(begin|start\s+transaction)\b/i
-const COMMITS = /^(commit|end)\b/i
-const ROLLS_BACK = /^(rollback|abort)(\s+(work|transaction))?[\s;]*$/i
-/** As in `select place_order($1)`, which is how a function that writes is called. */
-const CALLS_FUNCTION = /^select\s+(\*\s+from\s+)?(?!(count|exists)\b)[\w."`]+\s*\(/i
-
-const bareTextOf = (sql: string): string => sql.replace(LEADING_COMMENTS, '')
-
-/** Whether a statement, sent outside a transaction, may change something. */
-export function mayWrite({ sql }: Pick<CompiledQuery, 'sql'>): boolean {
-  const text = bareTextOf(sql)
-  if (/^[\s(]*select\b/i.test(text)) return CALLS_FUNCTION.test(text)
-  return /\b(insert|update|delete|replace|merge|call|do|truncate)\b/i.test(text)
-}
-
 /** `db` for a mutation's resolver, whose own writes and commits can go unanswered as ours can. */
 export function doubtingWrites(db: AnyKysely, { runtime, log, deadline }: Scope): AnyKysely {
   return withConnectionMethods(db, (connection) => {
@@ -44,10 +29,10 @@ export function doubtingWrites(db: AnyKysely, { runtime, log, deadline }: Scope)
       async executeQuery<Row>(query: CompiledQuery, ...rest: []) {
         // After a failed COMMIT, Kysely sends a ROLLBACK, and throws that one's error.
         if (unknown) throw unknown
-        const text = bareTextOf(query.sql)
-        const commits = isInTransaction ? COMMITS.test(text) : mayWrite(query)
-        if (BEGINS.test(text)) isInTransaction = true
-        else if (commits || ROLLS_BACK.test(text)) isInTransaction = false
+        const step = transactionStepOf(query)
+        const commits = isInTransaction ? step === 'commit' : mayWrite(query)
+        if (step === 'begin') isInTransaction = true
+        else if (commits || step === 'rollback') isInTransaction = false
         if (!commits) return connection.executeQuery<Row>(query, ...rest)
 
         deadline.assertNotPassed()

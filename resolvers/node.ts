@@ -38,10 +38,13 @@ export async function fetchNodes(
     const { entity } = collection
     // Finding a row by its id reveals the id, so the role must be allowed to read that field.
     if (scope.caller.visitor?.fields.isGranted(entity.type.name, 'id') === false) return
-    const wanted = ids.flatMap((id, place) => {
+    const wanted: { place: number; reference: unknown }[] = []
+    for (const [place, id] of ids.entries()) {
       const key = keyInGlobalId([entity], id)
-      return key ? { place, reference: joinParts(key) } : []
-    })
+      const asking = key && scope.fieldGuards?.allowsId(entity, key)
+      if (key && (!asking || (await scope.deadline.race(asking))))
+        wanted.push({ place, reference: joinParts(key) })
+    }
     if (wanted.length === 0) return
     const plan = scope.runtime.plans.get(collection, info)
     const references = wanted.map(({ reference }) => reference)

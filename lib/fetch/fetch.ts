@@ -1,5 +1,6 @@
 import { getArgumentValues } from 'graphql'
 import { assertMayAsk } from '../access/check-criteria.js'
+import type { FieldGuards } from '../access/field-guards.js'
 import type { Row, Value } from '../api/values.js'
 import { confirmModel } from '../migrations/recovery.js'
 import type { Collection, RelatedCollection } from '../model/model.js'
@@ -78,6 +79,8 @@ async function fetchFor(
   if (collection.isOneOfSeveral && visitor && !visitor.may(collection.entity, 'read'))
     return parents.owners.map(() => null)
   const settings = policy.limits ? runtime : UNLIMITED
+  if (policy.fieldGuards && policy.argumentAccess && scope.fieldGuards)
+    await scope.deadline.race(askGuards(scope.fieldGuards, plan, args, scope))
   const parsed = parseCriteria(plan, args, settings, policy.fieldGuards ? scope : undefined)
   if (policy.argumentAccess && visitor) assertMayAsk(visitor, collection.entity, parsed)
   if (parsed.hasMisfit || parents.hasMisfit || selectsLostField(plan)) await confirmModel(scope)
@@ -122,6 +125,21 @@ async function fetchFor(
   if (policy.afterFind && !collection.aggregate && runtime.hasAfterFind(collection.entity.table))
     await runAfterFind(plan, values, scope)
   return values
+}
+
+async function askGuards(
+  guards: FieldGuards,
+  plan: Plan,
+  args: Arguments,
+  scope: Scope,
+): Promise<void> {
+  const { entity, shape } = plan.collection
+  // Without the cursors, since it is for the guards to say whether those are sealed.
+  const uncursored =
+    shape === 'connection' ? { ...args, after: undefined, before: undefined } : args
+  const { condition, values, order } = parseCriteria(plan, uncursored, scope.runtime, scope)
+  await guards.assertMayFilter(entity, condition, values)
+  if (shape === 'connection') await guards.askAboutOrder(entity, order)
 }
 
 /** Its column may be back by now, and then the field is served again at once. */

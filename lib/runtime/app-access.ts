@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import type { GraphQLSchema } from 'graphql'
 import type { IsMappedRoot } from '../access/check-selection.js'
+import type { FieldGuard } from '../access/field-guards.js'
 import { readRoles } from '../access/read-roles.js'
 import type { AccessRules } from '../access/rules.js'
 import type { AccessOptions } from '../api/access.js'
@@ -16,6 +17,8 @@ export class Access {
   readonly hasRules: boolean
   /** The fields, as `Type.field`, for which the host replaces our resolver rather than wrapping it. */
   readonly hostFields: Set<string>
+  /** The guards that another plugin has put on fields, by `Type.field`. */
+  readonly fieldGuards: Map<string, FieldGuard>
   readonly #runtime: Runtime
   readonly #seals = new WeakMap<Collection, CursorSeal>()
   #rules: AccessRules | undefined
@@ -26,6 +29,7 @@ export class Access {
 
   constructor(runtime: Runtime, options: AccessOptions, previous?: Access) {
     this.hostFields = previous?.hostFields ?? new Set()
+    this.fieldGuards = previous?.fieldGuards ?? new Map<string, FieldGuard>()
     this.#madeUp = previous ? previous.#madeUp : {}
     this.#guardedTypes = previous && previous.#rules?.guardedTypes
     this.#runtime = runtime
@@ -87,7 +91,7 @@ export class Access {
     const secret = this.options.cursorSecret ?? this.#madeUp.secret
     if (secret) return secret
     this.#runtime.log.warn(
-      'Some cursors hold a field that their role may not read. Without cursorSecret or CURSOR_SECRET, they open only in this process',
+      'Some cursors hold a field that their reader may not read. Without cursorSecret or CURSOR_SECRET, they open only in this process',
     )
     return (this.#madeUp.secret = randomBytes(32))
   }

@@ -8,6 +8,7 @@ import {
 } from 'graphql'
 import type { MercuriusContext } from 'mercurius'
 import { hidesPosition } from '../access/check-criteria.js'
+import { FieldGuards } from '../access/field-guards.js'
 import type { Column, MappedTable } from '../api/catalog.js'
 import type { RequestContext } from '../api/context.js'
 import type { AnyKysely } from '../api/sql.js'
@@ -53,6 +54,7 @@ export class Scope implements Guards {
   /** The scope that holds `writingFor` and `committed`: this one, unless it is a later copy of that. */
   operation: Scope = this
   #context: RequestContext | undefined
+  #fieldGuards: FieldGuards | undefined
   #language: number | undefined
   /** Caches `inLanguageOf` by language id, and `inLanguageAt` by the root field's response key. */
   #inLanguages: Map<number | string, Scope> | undefined
@@ -175,10 +177,18 @@ export class Scope implements Guards {
   }
 
   sealFor(collection: Collection, order: Order): CursorSeal | undefined {
-    const { visitor } = this.caller
-    return visitor && hidesPosition(visitor, collection.entity, order)
-      ? this.runtime.access.cursorSealOf(collection)
-      : undefined
+    const [{ visitor }, { entity }] = [this.caller, collection]
+    const isHidden =
+      (visitor && hidesPosition(visitor, entity, order)) ||
+      this.fieldGuards?.hidesPosition(entity, order)
+    return isHidden ? this.runtime.access.cursorSealOf(collection) : undefined
+  }
+
+  /** Undefined unless another plugin guards some field. */
+  get fieldGuards(): FieldGuards | undefined {
+    const { access, model } = this.runtime
+    if (access.fieldGuards.size === 0 || !this.graphql) return undefined
+    return (this.#fieldGuards ??= new FieldGuards(access.fieldGuards, model, this))
   }
 
   get context(): RequestContext {

@@ -12,6 +12,7 @@ import {
 import type { preExecutionHookHandler } from 'mercurius'
 import { remember } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
+import { noteUnguarded } from './field-guards.js'
 
 type Hook = (...args: never[]) => unknown
 type Call = Parameters<FastifyInstance['graphql']>
@@ -44,10 +45,13 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
 
   const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
   app.graphql.defineResolvers = (resolvers) => {
-    for (const [typeName, fields] of Object.entries(resolvers))
-      for (const name of isObject(fields) ? Object.keys(fields) : [])
-        patches.onResolver(typeName, name)
     defineResolvers(resolvers)
+    for (const [typeName, fields] of Object.entries(resolvers)) {
+      for (const name of isObject(fields) ? Object.keys(fields) : []) {
+        patches.onResolver(typeName, name)
+        noteUnguarded(app.graphql.schema, typeName, name)
+      }
+    }
   }
 
   app.graphql = new Proxy(app.graphql, {

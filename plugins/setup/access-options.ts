@@ -40,10 +40,9 @@ export async function readAccessOptions(
   // Logged, and no problem under `strict`: `serve` makes `identify` from JWT variables that may be meant for a sub-plugin.
   else if (identify && !hasRules)
     app.log.warn('Logins have no effect, and all is open: there is no "typograph.access"')
-  if (!hasRules) return { sessionSettings }
   const cursorSecret =
     options.cursorSecret ?? (await readEnvironment(app, ['CURSOR_SECRET'])).CURSOR_SECRET
-  return { identify, sessionSettings, cursorSecret }
+  return { identify: hasRules ? identify : undefined, sessionSettings, cursorSecret }
 }
 
 /** `app.typograph.authorize`. No rule is applied to a sub-plugin's own write, so it needs one without `where`, `fields` or `set`. */

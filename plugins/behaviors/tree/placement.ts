@@ -7,6 +7,15 @@ export interface Destination {
   readonly target: Readonly<Row> | undefined
   readonly position: TreePosition
   readonly scope: Row
+  /** The key of a node that has been inserted, but does not have its place yet. */
+  readonly unplaced?: unknown
+}
+
+/** The left bound and level that a node would get. `tree` is missing where it heads its own. */
+interface Slot {
+  readonly tree: Row | undefined
+  readonly at: number
+  readonly level: number
 }
 
 /** Puts nodes into their places, each in a fixed number of statements. */
@@ -19,22 +28,27 @@ export class Placement {
 
   /** Makes room for a new last child, and returns the columns that put a row there. */
   async makeRoom(destination: Destination): Promise<Row> {
+    const { place, slot } = await this.placeAt(destination)
+    if (slot?.tree) await this.#nodes.assertWhole(slot.tree)
+    if (slot?.tree) await this.#shift(slot.tree, slot.at, 2)
+    return { ...slot?.tree, ...place }
+  }
+
+  /** The bounds and level, or else the order, that a new last child would get. It changes nothing. */
+  async placeAt(destination: Destination): Promise<{ place: Row; slot?: Slot }> {
     const { bounds, level, order } = this.#nodes.shape
     if (!bounds) {
-      const siblings = order ? await this.#siblingsAt(destination) : []
-      return order
-        ? { [order.name]: Math.max(0, ...siblings.map((row) => Number(row[order.name]))) + 1 }
-        : {}
+      if (!order) return { place: {} }
+      const numbers = (await this.#siblingsAt(destination)).map((row) => Number(row[order.name]))
+      return { place: { [order.name]: Math.max(0, ...numbers) + 1 } }
     }
     const slot = await this.#slot(destination)
-    if (slot.tree) await this.#nodes.assertWhole(slot.tree)
-    if (slot.tree) await this.#shift(slot.tree, slot.at, 2)
-    return {
-      ...slot.tree,
+    const place = {
       [bounds.left.name]: slot.at,
       [bounds.right.name]: slot.at + 1,
       ...(level && { [level.name]: slot.level }),
     }
+    return { place, slot }
   }
 
   /** Closes the gap that a subtree has left. */
@@ -167,17 +181,19 @@ export class Placement {
         : this.#nodes.parentOf(target)
   }
 
-  #siblingsAt(destination: Destination): Promise<Row[]> {
-    return this.#nodes.select({
+  async #siblingsAt(destination: Destination): Promise<Row[]> {
+    const rows = await this.#nodes.select({
       ...destination.scope,
       [this.#nodes.shape.parent.name]: this.parentAt(destination) ?? this.#nodes.topParents,
     })
+    return this.#placedAmong(rows, destination)
   }
 
-  /** The left bound and level that a node would get. `tree` is missing where it heads its own. */
-  async #slot(
-    destination: Destination,
-  ): Promise<{ tree: Row | undefined; at: number; level: number }> {
+  #placedAmong(rows: Row[], { unplaced }: Destination): Row[] {
+    return rows.filter((row) => unplaced === undefined || !same(this.#nodes.keyOf(row), unplaced))
+  }
+
+  async #slot(destination: Destination): Promise<Slot> {
     const nodes = this.#nodes
     const { bounds, level, root } = nodes.shape
     const { target, position, scope } = destination
@@ -185,13 +201,14 @@ export class Placement {
     if (!target) {
       const { name } = bounds!.right
       const options = {
-        columns: [name],
+        columns: [name, nodes.shape.key.name],
         where: sql`${sql.id('t', name)} is not null`,
         orderBy: sql`${sql.id('t', name)} desc`,
-        limit: 1,
+        limit: 2,
         withHidden: true,
       }
-      const [last] = position === 'firstChild' ? [] : await nodes.store.select(scope, options)
+      const rows = position === 'firstChild' ? [] : await nodes.store.select(scope, options)
+      const [last] = this.#placedAmong(rows, destination)
       return { tree: scope, at: Number(last?.[name] ?? 0) + 1, level: 0 }
     }
     const [left, right] = this.#boundsOf(target)

@@ -1,5 +1,5 @@
-import { WriteError, type Behavior, type SaveEvent } from '../../../lib/toolkit/index.js'
-import { Nodes, sameValues } from './nodes.js'
+import { WriteError, type Behavior, type Row, type SaveEvent } from '../../../lib/toolkit/index.js'
+import { Nodes, same, sameValues } from './nodes.js'
 import { Placement, type Destination } from './placement.js'
 import { readTreeShape } from './shape.js'
 import { TableTree } from './table-tree.js'
@@ -22,6 +22,61 @@ export const tree: Behavior = ({ table, settings }) => {
     if (target && !sameValues(nodes.scopeOf(row), target))
       return void reject('The parent is in another scope', parent.name)
     return { target, position: 'lastChild', scope: nodes.scopeOf(row) }
+  }
+
+  /** Whether it is for the database to say which scope a new row is in, by a default or a trigger. */
+  const leavesScopeOpen = (values: Readonly<Row>): boolean =>
+    scope.some(
+      ({ name, hasDefault, isGenerated }) =>
+        values[name] === undefined &&
+        (hasDefault || isGenerated || table.hasTriggers || table.isView),
+    )
+
+  /** For the values of each new node: where it was put, and which columns say so. */
+  const placed = new WeakMap<Row, { destination: Destination | undefined; columns: string[] }>()
+
+  async function placeNew(nodes: Nodes, event: SaveEvent): Promise<void> {
+    const { values, store } = event
+    const placement = new Placement(nodes)
+    let [destination, place]: [Destination | undefined, Row] = [undefined, {}]
+    if (nodes.parentOf(values) === null && leavesScopeOpen(values)) {
+      // On MySQL a write that has the scope's lock may wait for the new row, which could then never get that lock.
+      if (store.dialect.name === 'mysql') await store.lock()
+      // A place for the time being: `afterSave` knows the scope.
+      place = { ...nodes.fixed, ...(await placement.placeAt(topOf(nodes, values))).place }
+    } else {
+      await nodes.lockScopeOf(values)
+      destination = await destinationOf(nodes, event)
+      if (!destination) return
+      place = await placement.makeRoom(destination)
+    }
+    // An order that the caller has chosen stands.
+    if (order && values[order.name] !== undefined) delete place[order.name]
+    Object.assign(values, place)
+    placed.set(values, { destination, columns: Object.keys(place) })
+  }
+
+  /** Puts a new top-level node at the end of the scope that it has turned out to be in. */
+  async function settleScope(nodes: Nodes, { values, saved, reject }: SaveEvent): Promise<void> {
+    const { destination, columns = [] } = placed.get(values) ?? {}
+    const actual = nodes.scopeOf(saved!)
+    if (
+      !placed.has(values) ||
+      (destination && sameValues(actual, destination.target ?? destination.scope))
+    )
+      return
+    if (destination?.target) return reject('The parent is in another scope', parent.name)
+    await nodes.lockScopeOf(saved!)
+    const { place, slot } = await new Placement(nodes).placeAt({
+      ...topOf(nodes, saved!),
+      unplaced: nodes.keyOf(saved!),
+    })
+    const changes = Object.entries(place).filter(
+      ([name, value]) => columns.includes(name) && !same(saved![name], value),
+    )
+    if (changes.length > 0)
+      await nodes.store.update({ [key.name]: nodes.keyOf(saved!) }, Object.fromEntries(changes))
+    if (slot?.tree) await nodes.assertWhole(slot.tree)
   }
 
   return {
@@ -62,30 +117,23 @@ export const tree: Behavior = ({ table, settings }) => {
       )
         return
 
-      if (previous) await nodes.lockScopeOf(previous)
+      if (!previous) return placeNew(nodes, event)
+      await nodes.lockScopeOf(previous)
       await nodes.lockScopeOf({ ...previous, ...values })
       const destination = await destinationOf(nodes, event)
-      const placement = new Placement(nodes)
       if (!destination) return
-      if (!previous) {
-        const place = await placement.makeRoom(destination)
-        // An order that the caller has chosen stands.
-        return void Object.assign(
-          values,
-          place,
-          order && values[order.name] !== undefined && { [order.name]: values[order.name] },
-        )
-      }
       // Saving the record's new parent may have shifted its bounds since it was read.
       const [node] = await nodes.select({ [key.name]: nodes.keyOf(previous) })
-      await placement.move(node!, destination).catch((error: unknown) => {
+      await new Placement(nodes).move(node!, destination).catch((error: unknown) => {
         if (!(error instanceof WriteError)) throw error
         reject(error.message, parent.name)
       })
     },
 
-    async afterSave({ isNew, saved, store }) {
+    async afterSave(event) {
+      const { isNew, saved, store } = event
       const nodes = new Nodes(shape, store)
+      if (isNew && scope.length > 0) await settleScope(nodes, event)
       if (!root || !isNew || nodes.parentOf(saved!) !== null || !nodes.isInTree(saved!)) return
       await store.update({ [key.name]: nodes.keyOf(saved!) }, { [root.name]: nodes.keyOf(saved!) })
     },
@@ -107,4 +155,8 @@ export const tree: Behavior = ({ table, settings }) => {
       if (hasLeft && nodes.isInTree(previous)) await new Placement(nodes).closeGap(previous)
     },
   }
+}
+
+function topOf(nodes: Nodes, row: Readonly<Row>): Destination {
+  return { target: undefined, position: 'lastChild', scope: nodes.scopeOf(row) }
 }

@@ -61,7 +61,7 @@ export async function write(
 ): Promise<unknown> {
   const { action, conflict, entity, result } = mutation
   if (action === 'delete')
-    return (await deleteRows(session, entity, [keyIn(entity, args, [])!], guard)) > 0
+    return (await deleteRows(session, entity, [keyIn(entity, args, [])!], { guard })) > 0
 
   let key: Row
   if (action === 'move') {

@@ -24,6 +24,7 @@ import {
   ruleCondition,
 } from '../write/rows/write-rules.js'
 import type { Session } from '../write/session.js'
+import { nameUnfitFields } from '../write/unfit-values.js'
 import { explainViolations, writeAtomically } from '../write/violations.js'
 import { whereSql } from './where.js'
 
@@ -92,7 +93,9 @@ export async function updateAll(
     await assertStillAllowed(session, store, updated)
     return count
   }
-  return explainViolations(session, { table, pathOf }, () => session.atomically(work))
+  return explainViolations(session, { table, pathOf, values }, () =>
+    session.atomically(work),
+  ).catch(nameUnfitFields)
 }
 
 /** Behavior members that have no effect on a delete once its rows are found, and so allow a plain DELETE. */
@@ -122,7 +125,8 @@ export async function deleteAll(
       !session.has(table, 'beforeLock', 'writesInTurn')
     const rows = await store.select({}, { columns, where: condition, withHidden: true, forUpdate })
     const isPlain = forUpdate && !table.hasTriggers && session.hasOnly(table, NO_PART_IN_DELETES)
-    if (!isPlain) return deleteRows(session, entity, rows)
+    if (!isPlain)
+      return deleteRows(session, entity, rows, { where: forUpdate ? undefined : condition })
     for (const chunk of chunksOf(rows, ROWS_PER_STATEMENT))
       await store.reaching(
         chunk,

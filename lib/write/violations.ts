@@ -1,11 +1,13 @@
 import type { MappedTable } from '../api/catalog.js'
 import type { Violation } from '../api/sql-dialect.js'
+import type { Row } from '../api/values.js'
 import { WriteError, type FieldError, type Path } from '../api/write-error.js'
 import type { TableEntity } from '../model/model.js'
 import { LostRace } from '../run/transaction.js'
 import { violationIn } from './own-violation.js'
 import { pathsFor } from './record-input.js'
 import type { Session } from './session.js'
+import { UnfitValue, nameUnfitFields } from './unfit-values.js'
 
 export const MESSAGES: Record<Violation['kind'], string> = {
   unique: 'Is already taken',
@@ -41,6 +43,8 @@ export function fieldError(
 export interface Culprit {
   readonly table: MappedTable
   readonly pathOf: PathOf
+  /** The stored values of the one row that is written, by column. */
+  readonly values?: Readonly<Row>
   readonly isDelete?: boolean
   /**
    * For an insert: the columns of the lookup that found no row. A unique violation on them means that
@@ -66,7 +70,7 @@ export async function explainViolations<T>(
 function explain(
   session: Session,
   violation: Violation,
-  { table, pathOf, isDelete, soughtBy }: Culprit,
+  { table, pathOf, values, isDelete, soughtBy }: Culprit,
 ): WriteError {
   const kind = isDelete && violation.kind === 'reference' ? 'referenced' : violation.kind
   const columns = isDelete ? [] : columnsOf(violation, table)
@@ -77,7 +81,20 @@ function explain(
   )
   if (kind === 'unique' && soughtBy && columns.every((name) => soughtBy.includes(name)))
     return new LostRace('VALIDATION_FAILED', errors)
+  const isNamed = columns.some((name) => table.columns.has(name))
+  if (values && !isNamed && isAboutValue(violation, table)) {
+    const errorAt = (column: string, found: Violation): FieldError | undefined =>
+      isAboutValue(found, table)
+        ? fieldError(session, pathOf, MESSAGES[found.kind], column)
+        : undefined
+    return new UnfitValue(errors, { session, table, values, errorAt })
+  }
   return new WriteError(kind === 'policy' ? 'FORBIDDEN' : 'VALIDATION_FAILED', errors)
+}
+
+/** A check that the table does not have may be that of a column's domain. */
+function isAboutValue({ kind, constraint }: Violation, { checks = [] }: MappedTable): boolean {
+  return kind === 'value' || (kind === 'check' && !checks.some(({ name }) => name === constraint))
 }
 
 function columnsOf({ constraint = '', column }: Violation, table: MappedTable): string[] {
@@ -103,5 +120,7 @@ export function writeAtomically<T>(
   { retries = true, isDelete = false } = {},
 ): Promise<T> {
   const culprit = { table: entity.table, pathOf: pathsFor(entity, []), isDelete }
-  return explainViolations(session, culprit, () => session.atomically(work, { retries }))
+  return explainViolations(session, culprit, () => session.atomically(work, { retries })).catch(
+    nameUnfitFields,
+  )
 }

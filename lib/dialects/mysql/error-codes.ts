@@ -1,7 +1,9 @@
+import { sql } from 'kysely'
 import { messageOf } from '../../api/errors.js'
 import type { Violation } from '../../api/sql-dialect.js'
 import type { ErrorCodes } from '../../database/dialect.js'
 import { isObject } from '../../util/type-guards.js'
+import { isGeometry } from './values.js'
 
 // By number, since MariaDB and MySQL name some errors differently.
 
@@ -80,6 +82,17 @@ export const errorCodes: ErrorCodes = {
   isOwnError: (error) => isFatal(error) || (isObject(error) && 'sqlState' in error),
   isInputError: (error) => INPUT_ERRORS.includes(numberOf(error)),
 
+  tryValue(_table, { sqlType, srid = 0 }, text) {
+    if (!isGeometry(sqlType)) return undefined
+    // MySQL fails on text that is no geometry, and MariaDB makes NULL of it.
+    const type = sql`st_geometrytype(st_geomfromtext(${text}, ${sql.lit(srid)}))`
+    const [, only] = /^((?:multi)?(?:point|linestring|polygon))/.exec(sqlType) ?? []
+    const isOther = only
+      ? sql`not ${type} <=> ${sql.lit(only.toUpperCase())}`
+      : sql`${type} is null`
+    return sql`select 1 as refused from dual where ${isOther}`
+  },
+
   violationOf(error) {
     const kind = VIOLATIONS[numberOf(error)]
     // The names are in the message alone, quoted as sql_mode and sql_quote_show_create have it.
@@ -89,14 +102,15 @@ export const errorCodes: ErrorCodes = {
         kind: 'trigger',
         message: message.startsWith('Unhandled user-defined') ? undefined : message,
       }
-    const [, key] = /for key '(?:[^'.]+\.)?([^']+)'$/i.exec(message) ?? []
+    // In each of the server's languages, the last name is that of the index or the column. A value comes before it.
+    const [, lastName] = /[`']([^`']+)[`'][^`']*$/.exec(message) ?? []
+    const key = kind === 'unique' ? lastName?.replace(/^[^.]+\./, '') : undefined
     const [, quoted, bare] =
       /constraint (?:[`'"](?:[^`'".]+\.)?([^`'"]+)[`'"]|(\S+) FOREIGN KEY)/i.exec(message) ?? []
     const [, check] = /^Check constraint '([^]+)' is violated\.$/.exec(message) ?? []
     // MySQL names a JSON column with its table.
     const [, jsonColumn] = /in value for column '[^']*?\.([^']+)'\.$/.exec(message) ?? []
-    const [, otherColumn] = /(?:column|field) (?:`[^`]+`\.)*[`']([^`']+)[`']/i.exec(message) ?? []
-    const column = jsonColumn ?? otherColumn
+    const column = jsonColumn ?? (kind === 'value' || kind === 'required' ? lastName : undefined)
     const exact = key ?? check
     return kind && { kind, constraint: exact ?? quoted ?? bare, column: exact ? undefined : column }
   },

@@ -1,7 +1,9 @@
+import { sql } from 'kysely'
 import { codeOf, messageOf } from '../../api/errors.js'
 import type { Violation } from '../../api/sql-dialect.js'
 import type { ErrorCodes, Failure } from '../../database/dialect.js'
 import { isObject } from '../../util/type-guards.js'
+import { writing } from './writing.js'
 
 /** A number or time out of range, or a character that the database's encoding lacks. */
 const INPUT_ERRORS = new Set(['22003', '22008', '22021', '22P05'])
@@ -60,6 +62,10 @@ export const errorCodes: ErrorCodes = {
     const { where = '' } = error as { where?: string }
     return INPUT_ERRORS.has(code) || (isBadValue(error) && /\$\d/.test(where))
   },
+
+  // A parameter without a cast is read as the column's type, with its length and its domain's checks.
+  tryValue: (table, column, value) =>
+    sql`explain insert into ${table} (${sql.id(column.name)}) values (${writing.write({ ...column, isTypeHidden: true }, value)})`,
 
   violationOf(error) {
     const code = codeOf(error) ?? ''

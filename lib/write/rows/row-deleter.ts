@@ -2,6 +2,7 @@ import { sql } from 'kysely'
 import { entityOf } from '../../access/rules.js'
 import type { DeleteEvent } from '../../api/behavior.js'
 import type { Column } from '../../api/catalog.js'
+import type { Sql } from '../../api/sql.js'
 import type { Row } from '../../api/values.js'
 import { heldBack, notFound } from '../../api/write-error.js'
 import type { TableEntity } from '../../model/model.js'
@@ -39,8 +40,8 @@ export class RowDeleter {
     this.#areLinks = linkIdentity !== undefined
   }
 
-  /** Locks and deletes those of the rows that are there and visible, and returns how many those were. */
-  async deleteByIdentity(wanted: readonly Readonly<Row>[]): Promise<number> {
+  /** Locks and deletes those of the rows that are there, visible and pass `where`, and returns how many those were. */
+  async deleteByIdentity(wanted: readonly Readonly<Row>[], where?: Sql<boolean>): Promise<number> {
     const [hooks, store] = [this.#hooks, this.#store]
     hooks.session.caller.visitor?.require(store.subject, 'delete', this.#pathOf())
     if (hooks.session.has(store.table, 'beforeLock')) {
@@ -50,7 +51,12 @@ export class RowDeleter {
     }
     const columns = neededColumns(hooks.session, store)
     const locked = await lockRows(store, this.#identity, wanted, sql`for update`, columns)
-    const rows = locked.filter((row) => row !== undefined)
+    let rows = locked.filter((row) => row !== undefined)
+    if (where) {
+      // In a statement of its own, which sees all that the writes which held the locks have committed.
+      const passing = await findRows(store, this.#identity, rows, { columns: [], where })
+      rows = rows.filter((_, index) => passing[index])
+    }
     await this.delete(rows)
     return rows.length
   }
@@ -188,14 +194,17 @@ export async function askToDelete(
   await guard?.({ type, action: 'delete', effect: 'delete', input: keyOfRow(entity, row) })
 }
 
-/** Must be called inside a transaction. `guard` is asked only about the dependents of these rows. */
+/**
+ * Must be called inside a transaction. `guard` is asked only about the dependents of these rows.
+ * A row that no longer passes `where` once it is locked is left.
+ */
 export async function deleteRows(
   session: Session,
   entity: TableEntity,
   keys: readonly Row[],
-  guard?: Guard,
+  { guard, where }: { guard?: Guard; where?: Sql<boolean> } = {},
 ): Promise<number> {
   const hooks = new Hooks(session, guard)
   const deleter = new RowDeleter(hooks, await hooks.open(entity), pathsFor(entity, []))
-  return deleter.deleteByIdentity(keys)
+  return deleter.deleteByIdentity(keys, where)
 }

@@ -20,6 +20,7 @@ import { remember } from '../../util/collections.js'
 import { Hooks } from '../hooks.js'
 import { marshal, pathsFor } from '../record-input.js'
 import type { Session } from '../session.js'
+import { nameUnfitFields } from '../unfit-values.js'
 import { explainViolations } from '../violations.js'
 import { branchesOf } from './branch-references.js'
 import { checkReferences } from './check-references.js'
@@ -113,9 +114,11 @@ export async function insertAlone(
   })
 
   const parameters = spelled.map(([, value]) => value)
-  const { rows, numAffectedRows } = await explainViolations(session, { table, pathOf }, () =>
-    withWriteSlot(scope.runtime, scope.deadline, () => send(statement, parameters, scope)),
-  )
+  const { rows, numAffectedRows } = await explainViolations(
+    session,
+    { table, pathOf, values },
+    () => withWriteSlot(scope.runtime, scope.deadline, () => send(statement, parameters, scope)),
+  ).catch(nameUnfitFields)
   if ((fields.length > 0 ? rows.length : Number(numAffectedRows)) === 0)
     throw heldBack('insert', [])
   scope.noteCommit(scope.operation.writingFor!)

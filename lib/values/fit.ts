@@ -31,7 +31,8 @@ export function describeMisfit(column: Column, type: GraphQLOutputType): string 
   const names = isEnumType(named) ? named.getValues().map(({ name }) => name) : undefined
   const missing = names && column.enumLabels?.find((label) => !matchName(label, names))
   const lack =
-    missing !== undefined && `${describe(column)} can hold "${missing}", which ${named.name} lacks`
+    missing !== undefined &&
+    `${describeColumn(column)} can hold "${missing}", which ${named.name} lacks`
   return describeKindMisfit(column, type) ?? (lack || undefined)
 }
 
@@ -44,7 +45,7 @@ export function describeKindMisfit(column: Column, type: GraphQLOutputType): str
   const isWrongKind =
     !LOOSE.includes(column.kind) && own(SUITED, named.name)?.includes(column.kind) === false
   return isWrongShape || isWrongKind
-    ? `${describe(column)} does not fit the type ${String(type)}`
+    ? `${describeColumn(column)} does not fit the type ${String(type)}`
     : undefined
 }
 
@@ -60,7 +61,7 @@ export function describeFilterMisfit(
     isOrdered && column.kind === 'text' && kinds?.includes('float') && typeName !== 'Boolean'
   const isWrongKind = kinds && !LOOSE.includes(column.kind) && !kinds.includes(column.kind)
   return isWrongKind || isTextAsNumber
-    ? `${describe(column)} cannot be compared with ${typeName}`
+    ? `${describeColumn(column)} cannot be compared with ${typeName}`
     : undefined
 }
 
@@ -73,10 +74,10 @@ export function describeReferenceMisfit(reference: Column, key: Column): string 
     kinds.every((kind) => NUMBERS.includes(kind))
   return canMatch
     ? undefined
-    : `${describe(reference)} cannot refer to ${describe(key).replace('The', 'the')}`
+    : `${describeColumn(reference)} cannot refer to ${describeColumn(key).replace('The', 'the')}`
 }
 
-function describe({ name, sqlType, shownType = sqlType, isArray }: Column): string {
+export function describeColumn({ name, sqlType, shownType = sqlType, isArray }: Column): string {
   return `The column "${name}" (${shownType}${isArray ? '[]' : ''})`
 }
 

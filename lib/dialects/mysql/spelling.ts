@@ -82,7 +82,7 @@ export const spelling: Spelling = {
   indexPart(column, use) {
     const { name, kind, sqlType, size = 0 } = column
     // Such a column is compared through an expression.
-    if (isComparedAsText(column) || /^(float|year|set)/.test(sqlType)) return undefined
+    if (isComparedAsText(column) || /^(float|year|set|bit\(64)/.test(sqlType)) return undefined
     const isLong = sqlType.endsWith('blob') || (kind === 'text' && size > LONGEST_INDEXED_TEXT)
     if (!isLong) return sql.id(name)
     return use === 'search' ? sql`${sql.id(name)}(${sql.lit(INDEXED_PREFIX)})` : undefined
@@ -115,8 +115,8 @@ export const spelling: Spelling = {
     const { kind, sqlType } = column
     // A float shows six digits, and must equal what it shows.
     if (kind === 'float' && sqlType.startsWith('float')) return asShown(expression)
-    // Compared with a year, 24 would be read as 2024.
-    if (sqlType.startsWith('year')) return sql`(${expression} + 0)`
+    // Compared with a year, 24 would be read as 2024. MariaDB may take the 64th bit for a sign.
+    if (/^(year|bit\(64)/.test(sqlType)) return sql`(${expression} + 0)`
     // A set is sorted by its bits, but compared as text.
     if (sqlType.startsWith('set')) return sql`concat(${expression})`
     return isComparedAsText(column) ? textOf(expression, column) : expression

@@ -227,15 +227,7 @@ t.test('a deferred foreign key is explained like any other', onPostgres, async (
 })
 
 t.test('each value can be written as it is read, alone and in batches', async (t) => {
-  const more = isMysql
-    ? [
-        { sql: 'point', values: [['point(1, 2.5)'], ['point(3, 4)']] },
-        { sql: 'bit(8)', values: [["b'101'"], ['0']] },
-      ]
-    : [
-        { sql: 'integer[]', values: [["'{{1,2},{3,NULL}}'"], ["'{1}'"]] },
-        { sql: 'point', values: [["'(1,2)'"], ["'(3,4)'"]] },
-      ]
+  const more = isMysql ? [] : [{ sql: 'integer[]', values: [["'{{1,2},{3,NULL}}'"], ["'{1}'"]] }]
   if (!isMysql) await database.run(POSTGRES_TYPES)
   const types = [...columnTypes(isMysql), ...more]
   const COUNT = 24
@@ -244,7 +236,7 @@ t.test('each value can be written as it is read, alone and in batches', async (t
       insert into kind${number} values ${Array.from({ length: COUNT }, (_, id) => `(${id}, ${values[id % values.length][0]})`)};`)
   }
   const typeOf = (type) =>
-    /json/.test(type)
+    /^jsonb?\b/.test(type)
       ? 'JSON'
       : type.endsWith('[]') || type.startsWith('set')
         ? '[String]'

@@ -37,10 +37,17 @@ export function refersTo(
       const [left, right] = [columnSql(...reference), columnSql(...key)]
       const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
         ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
-        : sql`${dialect.asText(left)} = ${dialect.asText(right)}`
+        : sql`${shownText(dialect, left, reference[1])} = ${shownText(dialect, right, key[1])}`
       return [isEqual, ...isSet(reference, zeroIsKey)]
     }),
   )
+}
+
+/** The text that a client sees. A cast would add the netmask to an `inet`. */
+function shownText(dialect: Dialect, value: Sql, column: Column): Sql {
+  return column.kind === 'other' && !column.isArray
+    ? dialect.operand(value, { ...column, hasOwnOrder: false })
+    : dialect.asText(value)
 }
 
 /** Whether a join gives each row its one related row at most, by an index. */

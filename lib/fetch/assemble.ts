@@ -64,7 +64,7 @@ export function ownersIn({ statement, records, counter, counts, parents }: Fetch
   ]
 }
 
-function groupByOwner(
+export function groupByOwner(
   records: readonly ResultRecord[],
   output: OwnerOutput | undefined,
   { keyOwners }: Parents,

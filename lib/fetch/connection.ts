@@ -44,7 +44,7 @@ const LONG_CURSOR = 500
 export function toConnection(
   { parts, policy }: Plan,
   { order }: Criteria,
-  { position }: RowsStatement,
+  { position, linkCountLabel }: RowsStatement,
   { page, shown, nodes, totalCount }: ConnectionContent,
   budget: Budget,
 ): Connection {
@@ -53,7 +53,11 @@ export function toConnection(
     // Rows without a key have no sort values to resume from, so their cursor is an offset.
     if (position.length === 0) return placeCursor(page.asked.start + page.records.indexOf(record))
     const values = position.map((output) => readOutput(output, record))
-    const cursor = encodeCursor(order, values)
+    // A row that is linked once has the same cursor on every page, whatever other rows are on it.
+    const cursor =
+      order.unnumbered && Number(record[linkCountLabel!]) === 1
+        ? encodeCursor(order.unnumbered, values.slice(0, -1))
+        : encodeCursor(order, values)
     if (cursor.length > LONG_CURSOR && policy.limits) budget.addHeld(cursor.length)
     return page.asked.seal?.close(cursor) ?? cursor
   }

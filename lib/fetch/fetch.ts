@@ -26,6 +26,7 @@ import {
   type Parents,
 } from './parents.js'
 import { readRecords } from './read-records.js'
+import { hasTiedLinks, withLinksNumbered } from './repeated-links.js'
 import type { Batch } from './row-reader.js'
 
 const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
@@ -109,7 +110,8 @@ async function fetchFor(
   const fetched = { plan, criteria, parents, statement, records, counter, counts, scope }
   if (pairUp && hasStranger(parents, ownersIn(fetched)))
     return fetchFor({ ...pairUp(), areUnchecked: parents.areUnchecked }, plan, args, scope)
-  const { values, batches } = assemble(fetched)
+  const exact = hasTiedLinks(fetched) ? await withLinksNumbered(fetched, inputs, viewer) : fetched
+  const { values, batches } = assemble(exact)
   // This array survived the await, so it is in V8's old generation. Emptying it lets the young collector free
   // the records.
   records.length = 0

@@ -1,4 +1,4 @@
-import { readableColumns, type Column } from '../api/catalog.js'
+import { isUnique, readableColumns, type Column } from '../api/catalog.js'
 import type { JunctionStorage, Relation } from './model.js'
 import { camelCase } from './names.js'
 import { columnOfField } from './tables.js'
@@ -6,6 +6,12 @@ import { columnOfField } from './tables.js'
 /** The columns that make a junction row a link of this relation. */
 export function linkColumnsOf({ from, to, match }: JunctionStorage): Column[] {
   return [...new Set([...from, ...match.map(({ column }) => column), ...to])]
+}
+
+/** Whether no unique index keeps two links between the same rows from being equal in `others` too. */
+export function mayRepeat(storage: JunctionStorage, others: readonly Column[] = []): boolean {
+  const names = [...linkColumnsOf(storage), ...others].map(({ name }) => name)
+  return !isUnique(storage.table, names)
 }
 
 /** What a junction row holds besides the link, its position and its own key, by the names in `_joinData`. */
@@ -26,4 +32,12 @@ export function joinDataOf(
   return readableColumns(table)
     .filter((column) => !others.includes(column))
     .map((column) => [nameOf(column), column])
+}
+
+/** The column that a name in `_joinData` writes. Undefined for the link's own columns and its key. */
+export function writableJoinColumn(storage: JunctionStorage, name: string): Column | undefined {
+  const { table } = storage
+  const column = columnOfField(table, name)
+  const fixed = [...linkColumnsOf(storage), ...(table.key.length === 1 ? table.key : [])]
+  return column && !fixed.includes(column) ? column : undefined
 }

@@ -9,6 +9,7 @@ import { type Guards, mayBreakTies, assertUnguarded } from './guards.js'
 import { parseOrder, type Order } from './order.js'
 import { FilterParser, describeCondition, type Arguments } from './parse-filters.js'
 import type { Plan } from './plan.js'
+import { isNumbered, mayTieCursors, withLinkKey, withLinkNumber } from './repeated-links.js'
 
 /** One request's arguments for a collection, checked and split into structure and values. */
 export interface Criteria {
@@ -99,7 +100,7 @@ export function parseCriteria(
   const { start, size } = sliceOf(slicedBy, args)
   const isSliced = start > 0 || size < Infinity
   const needsTies = entity.table.key.length === 0 && (isSliced || shape === 'connection')
-  const order = groups
+  let order: Order = groups
     ? { terms: [], name: groups.name, spare: 0 }
     : parseOrder(collection, collection.takesOrderBy ? args.orderBy : undefined, {
         isSearched: entity.table.searched && searchesIn(condition).length > 0,
@@ -111,9 +112,15 @@ export function parseCriteria(
   const lateSlice =
     sortBy && shape === 'list' && isSliced ? ([start, start + size] as const) : undefined
   let page: Page | undefined
-  if (shape === 'connection')
-    page = parsePage(args, start, order, parser, settings, guards?.sealFor(collection, order))
-  else if (size < Infinity && !lateSlice)
+  if (plan.hasJoinData) order = withLinkKey(collection, order)
+  if (shape === 'connection') {
+    const seal = guards?.sealFor(collection, order)
+    const { cursors, needsNumbers } = parseCursors(plan, args, order, parser, seal)
+    page = { ...parsePage(args, start, cursors, parser, settings), seal }
+    // An offset may end between two links to one row, and the page would not show that.
+    if (needsNumbers || (start > 0 && mayTieCursors(plan)))
+      order = withLinkNumber(collection, order)
+  } else if (size < Infinity && !lateSlice)
     page = listPage(start, Math.min(size, settings.limits.maxRows + 1), parser)
   const offset = start > 0 && !lateSlice ? parser.add(start) : undefined
   const reach = offset === undefined ? 0 : 2 ** Math.ceil(Math.log2(start))
@@ -158,25 +165,39 @@ function listPage(start: number, size: number, parser: FilterParser): Page {
   }
 }
 
+type Cursors = Pick<Page, 'after' | 'before'>
+
+/** `needsNumbers` tells whether a cursor marks one of several links to a row. */
+function parseCursors(
+  { collection }: Plan,
+  args: Arguments,
+  order: Order,
+  parser: FilterParser,
+  seal: CursorSeal | undefined,
+): { cursors: Cursors; needsNumbers: boolean } {
+  let needsNumbers = false
+  function boundOf(name: string): Bound | undefined {
+    if (args[name] === undefined || args[name] === null) return undefined
+    const cursor = seal ? seal.open(args[name]) : args[name]
+    const hasNumber = isNumbered(collection, cursor)
+    needsNumbers ||= hasNumber
+    return decodeCursor(hasNumber ? withLinkNumber(collection, order) : order, name, cursor).map(
+      (value) => (value === null ? null : parser.add(value)),
+    )
+  }
+  const cursors = { after: boundOf('after'), before: boundOf('before') }
+  return { cursors, needsNumbers }
+}
+
 function parsePage(
   args: Arguments,
   start: number,
-  order: Order,
+  { after, before }: Cursors,
   parser: FilterParser,
   { defaultLimit, maxLimit }: CriteriaSettings,
-  seal: CursorSeal | undefined,
-): Page {
-  const boundOf = (name: string): Bound | undefined =>
-    args[name] === undefined || args[name] === null
-      ? undefined
-      : decodeCursor(order, name, seal ? seal.open(args[name]) : args[name]).map((value) =>
-          value === null ? null : parser.add(value),
-        )
-
+): Omit<Page, 'seal'> {
   const first = sizeOf('first', args.first)
   const last = sizeOf('last', args.last)
-  const after = boundOf('after')
-  const before = boundOf('before')
   if (start > 0 && first === undefined && last !== undefined)
     throw inputError('"offset" counts from the start, so it goes with "first" and not with "last"')
   const size = Math.min(first ?? last ?? defaultLimit, maxLimit)
@@ -187,7 +208,6 @@ function parsePage(
     keepLast: first === undefined ? undefined : last,
     after,
     before,
-    seal,
     // The row beyond the page tells whether there is another page.
     limit: parser.add(size + 1),
   }

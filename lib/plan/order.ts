@@ -20,6 +20,8 @@ export interface Order {
   readonly name: string
   /** How many terms at its end only tell apart the rows whose key is NULL. */
   readonly spare: number
+  /** Set if the last term numbers repeated links: the same order without that term. */
+  readonly unnumbered?: Order
 }
 
 export interface OrderOptions {
@@ -74,7 +76,7 @@ function buildOrder(
     )
   if (terms.length === 0) return toOrder([...stored, ...keyTerms()], entity.table)
   assertFewHops(terms)
-  // A junction table may link one row twice, and then only the position tells the two apart.
+  // A junction table may link one row twice, at two positions.
   const position = stored.filter(({ isOnLink }) => isOnLink)
   return toOrder([...terms, ...keyTerms(), ...position], entity.table)
 }

@@ -22,6 +22,8 @@ export interface RowsQuery {
   readonly owner: OwnerOutput | undefined
   /** For cursors: the record's value for each order term. */
   readonly position: readonly Output<Value | null>[]
+  /** Where links are numbered: the column that says how many links are at the record's position. */
+  readonly linkCountLabel?: number
   /** The field that `sortBy` names, by which the records are sorted in the process. */
   readonly sortValue: Output<Value | null> | undefined
   /** The column with the total count, if each record carries it. That saves a separate statement. */

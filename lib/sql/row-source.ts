@@ -9,6 +9,7 @@ import { conjunctsOf, type ColumnCondition, type Condition } from '../plan/condi
 import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath, indexedSearchIn, isSelective } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
+import { numberedLinks } from './paging/numbered-links.js'
 import { allOf, columnSql, tableSql, type RowAlias } from './pieces.js'
 import { junctionConditions, located, matches, type Located } from './relations.js'
 import type { RowSetting, SqlWriter } from './sql-writer.js'
@@ -83,9 +84,12 @@ export function sourceOf(
       conditions.push(...matches(dialect, stored, storage.match))
       return { ...source, owner: [stored, column], leading: located(stored, firstParts) }
     case 'junction': {
-      const links = sql`${tableSql(storage.table)} as ${sql.id(link)}`
       const [leadsThere, ...others] = junctionConditions(writer, storage, alias, link)
-      conditions.push(...others)
+      const isNumbered = criteria.order.unnumbered && !isCounted
+      const links = isNumbered
+        ? numberedLinks(writer, storage, criteria.order, link, others)
+        : sql`${tableSql(storage.table)} as ${sql.id(link)}`
+      if (!isNumbered) conditions.push(...others)
       return {
         ...source,
         from: sql`${links} join ${joined} on ${leadsThere}`,

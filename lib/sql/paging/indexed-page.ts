@@ -68,6 +68,8 @@ export function indexedPage(
   const storage = collection.relation?.storage
   // Two aliases mean a row overlaid with its translation, and no index has those combined values.
   if ((storage && !isByColumn(storage)) || typeof source.alias !== 'string') return undefined
+  // Numbered links come from a subquery, which has no index.
+  if (whole.order.unnumbered) return undefined
   const isNarrowed = searchesIn(criteria.condition).some(({ isRare }) => isRare)
   if (isNarrowed || criteria.order.terms.some(({ origin }) => origin)) return undefined
   const access = accessOf(collection, criteria, writer.conditionColumns)

@@ -9,6 +9,7 @@ import { searchesIn } from '../../plan/condition.js'
 import type { Criteria, Page } from '../../plan/criteria.js'
 import { accessOf } from '../../plan/index-path.js'
 import type { Plan } from '../../plan/plan.js'
+import { givesCursors, mayTieCursors } from '../../plan/repeated-links.js'
 import { parseJson, referenceDecoder, viewDecoder } from '../../values/decode.js'
 import { storedDecoder } from '../../values/stored.js'
 import { identityOf } from '../../values/keys.js'
@@ -24,6 +25,7 @@ import {
 import { betweenSql, termSql, termSqlOf, type TermSql } from '../keyset.js'
 import { tieGuards } from '../paging/backward-ties.js'
 import { fromSql, indexedPage } from '../paging/indexed-page.js'
+import { LINK_COUNT } from '../paging/numbered-links.js'
 import { onePage, pageOfEach, pageOfOne } from '../paging/page-statements.js'
 import { allOf, columnSql, type RowAlias } from '../pieces.js'
 import { RelatedValues } from '../related-values.js'
@@ -64,9 +66,6 @@ export function selectRows(
     return termSqlOf(dialect, term, value)
   })
   if (terms.some(({ term }) => isLongText(term.column))) writer.needs.sortsLongText = true
-  const hasCursors =
-    plan.collection.entity.table.key.length > 0 &&
-    (plan.parts.has('cursor') || plan.parts.has('pageInfo'))
   const positionOf = ({ term, stored, isPlain }: TermSql): Output<Value | null> => ({
     label: isPlain
       ? list.addColumn(aliasOf(source, term), term.column)
@@ -75,7 +74,8 @@ export function selectRows(
   })
   const outputs = {
     layout: withJoinData(list.addRow(plan.selection, source.alias), plan, list, source),
-    position: hasCursors ? terms.map(positionOf) : [],
+    position: givesCursors(plan) ? terms.map(positionOf) : [],
+    linkCountLabel: criteria.order.unnumbered && list.add(columnSql(source.link, LINK_COUNT)),
     sortValue: sortBy && {
       label: list.addColumn(source.alias, sortBy.column),
       decode: viewDecoder(sortBy),
@@ -146,9 +146,13 @@ function selectRoot(draft: Draft): Sql {
   return sql`${query} limit ${parameter(({ values }) => values[page.limit])}`
 }
 
-/** Enlarges a page by the offset's `reach`, and by one row to tell `hasNextPage` or to carry the count. */
-function toRead({ parts }: Plan, { reach }: Criteria, page: Page): Page {
-  return { ...page, size: reach + page.size + Number(parts.has('pageInfo') || page.size === 0) }
+/**
+ * Enlarges a page by the offset's `reach`, and by one row: to tell `hasNextPage`, to carry the count, or to
+ * show whether the page ends between two links to one row.
+ */
+function toRead(plan: Plan, { reach }: Criteria, page: Page): Page {
+  const needsNextRow = plan.parts.has('pageInfo') || page.size === 0 || mayTieCursors(plan)
+  return { ...page, size: reach + page.size + Number(needsNextRow) }
 }
 
 /** A to-one field over several related rows gives the first, which is read as a page of one. */

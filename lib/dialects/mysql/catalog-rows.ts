@@ -9,6 +9,8 @@ import { isGeometry } from './values.js'
 export interface CatalogSources {
   /** For a row of `statistics`: whether the optimizer has been told not to use the index. */
   readonly isIndexIgnored: Sql
+  /** For the same row: the expression that stands in place of a column, if the product has such indexes. */
+  readonly indexExpression?: Sql
   /** A table with `table_schema`, `table_name`, `constraint_name` and `check_clause`. */
   readonly checks: Sql | undefined
   /** A table with `table_schema`, `table_name`, `column_name` and `srid`. */
@@ -23,7 +25,7 @@ interface TableName {
 /** All that information_schema has on one table, as text. */
 export interface TableRows {
   readonly table: TableName & { comment: string; type: string; engine: string | null }
-  readonly columns: readonly ColumnRow[]
+  readonly columns: readonly (ColumnRow & { generation: string | null })[]
   readonly indexes: readonly IndexRow[]
   readonly references: readonly Record<
     'name' | 'column' | 'toSchema' | 'toTable' | 'toColumn',
@@ -68,7 +70,7 @@ export async function readTableRows(
       { comment: 'table_comment', type: 'table_type', engine: 'engine' },
       'order by table_name',
     ),
-    read<ColumnRow>(
+    read<TableRows['columns'][number]>(
       'columns',
       {
         name: 'column_name',
@@ -77,6 +79,7 @@ export async function readTableRows(
         isNullable: 'is_nullable',
         defaultValue: 'column_default',
         extra: 'extra',
+        generation: 'generation_expression',
         length: 'character_maximum_length',
         precision: 'numeric_precision',
         charset: 'character_set_name',
@@ -91,6 +94,7 @@ export async function readTableRows(
       {
         name: 'index_name',
         column: 'column_name',
+        expression: sources.indexExpression ?? sql`null`,
         isPlain: 'non_unique',
         type: 'index_type',
         direction: 'collation',

@@ -6,6 +6,7 @@ import { readTableRows, type CatalogSources, type TableRows } from './catalog-ro
 import { defaultsToInstant, hasJsonType, toColumn, type ColumnRow } from './columns.js'
 import { checksJson, columnsIn, definitionOf } from './definitions.js'
 import { toIndexes } from './indexes.js'
+import { toPartialIndexes } from './partial-indexes.js'
 import { TEXT_SETTINGS, toTextIndexes, type TextSettings } from './search.js'
 import { readTriggers } from './triggers.js'
 
@@ -66,6 +67,7 @@ export async function readCatalog(
       columns,
       primaryKey: key.every((part) => part !== null) ? key : [],
       indexes,
+      partialIndexes: toPartialIndexes(rows, columns, traits.decodeExpression),
       textIndexes: toTextIndexes(fullText, { engine, columns, definition }, textSettings),
       foreignKeys: toForeignKeys(rows).filter((key) =>
         key.columns.every((part) => columns.has(part)),

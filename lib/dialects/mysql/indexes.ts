@@ -5,6 +5,7 @@ import { groupBy, upToGap } from '../../util/collections.js'
 export interface IndexRow {
   name: string
   column: string | null
+  expression: string | null
   isPlain: string
   type: string
   direction: string | null

@@ -22,6 +22,7 @@ export function mysqlDialect({ version, modes }: Server): Dialect {
     defaultSqlOf,
     decodeExpression,
     isIndexIgnored: isAtLeast(version, '8') ? sql`is_visible = 'NO'` : sql`false`,
+    indexExpression: isAtLeast(version, '8.0.13') ? sql`expression` : undefined,
     checks: isAtLeast(version, '8.0.16')
       ? sql`(select table_schema, table_name, constraint_name, check_clause from information_schema.table_constraints join information_schema.check_constraints using (constraint_schema, constraint_name) where constraint_type = 'CHECK') as checks`
       : undefined,

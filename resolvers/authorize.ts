@@ -1,28 +1,26 @@
 import type { Effect } from '../lib/api/context.js'
 import { clientError } from '../lib/api/errors.js'
-import type { Row } from '../lib/api/values.js'
-import { WriteError, invalid } from '../lib/api/write-error.js'
+import { invalid } from '../lib/api/write-error.js'
 import { keyFieldsOf } from '../lib/model/key-fields.js'
-import type { TableEntity } from '../lib/model/model.js'
 import { RepositorySession } from '../lib/repository/session.js'
 import type { Scope } from '../lib/runtime/scope.js'
-import { groupBy, remember } from '../lib/util/collections.js'
+import { remember } from '../lib/util/collections.js'
 import { isObject, isPromise } from '../lib/util/type-guards.js'
 import type { Guard, Question } from '../lib/write/hooks.js'
 import { recordsBelow } from '../lib/write/nested-records.js'
 import { isOnlyKey, keyData } from '../lib/write/record-input.js'
-import { withPresetsToFindBy } from '../lib/write/records/record-rules.js'
+import {
+  isFoundUnderParent,
+  rowsOfRecords,
+  type SoughtRecord,
+} from '../lib/write/records/existing-rows.js'
 import { nestedAction } from '../lib/write/records/record-saver.js'
-import { findRows } from '../lib/write/rows/find-rows.js'
-import { searchFor, type ListOptions, type RecordInput } from '../lib/write/rows/record-search.js'
+import { hasOnly, withConflict } from '../lib/write/rows/record-search.js'
 import { refuseUnsetKeys, refuseUntypedRecords } from './mutation-input.js'
 import type { MutationCall } from './mutation.js'
 
 /** A record of a mutation's input. */
-interface Asked extends RecordInput {
-  readonly entity: TableEntity
-  readonly data: Row
-  readonly options: ListOptions
+interface Asked extends SoughtRecord {
   /** Whether its key includes the foreign key to its parent, which may not be known before the write. */
   readonly inheritsKey?: boolean
 }
@@ -45,11 +43,13 @@ export async function authorize(
 
   const input = args.input
   if (!isObject(input)) throw invalid('Must be an object')
-  const records: Asked[] = [{ entity, data: input, path: [], options: { action, conflict } }]
+  const records: Asked[] = [
+    withConflict(entity, { entity, data: input, path: [], options: { action } }, conflict),
+  ]
   scope.budget.addRecord()
   for (const [{ target, storage, saving }, nested] of recordsBelow(entity, input)) {
     scope.budget.addRecord()
-    const options = { action: nestedAction(target, nested.data, action), isNested: true }
+    const options = { action: nestedAction(target, nested, action), isNested: true }
     const inheritsKey =
       saving!.as === 'foreignKey' &&
       storage.targetColumns.some((column) => target.table.key.includes(column))
@@ -61,52 +61,40 @@ export async function authorize(
   const { type } = definition.args.find((argument) => argument.name === 'input')!
   refuseUntypedRecords(entity, type, input)
 
+  // Only a lookup tells whether these records are new. That of a child may need its parent's key.
+  const unsure = records.filter(({ entity, data, options, conflict }) =>
+    conflict
+      ? !isFoundUnderParent({ conflict })
+      : action === 'upsert' && !(options.isNested && isOnlyKey(entity, data)),
+  )
   const existing =
-    action === 'upsert' && scope.runtime.authorize ? await existingAmong(records, scope) : undefined
+    unsure.length > 0 && scope.runtime.authorize
+      ? await rowsOfRecords(new RepositorySession(scope.runtime, scope), unsure)
+      : undefined
   for (const record of records) {
-    const { data, source = data, options } = record
-    const { name } = record.entity.type
-    const effect = existing?.has(record) ? 'update' : likelyEffect(record)
-    const asking = guard({ type: name, action: options.action, effect, input: data }, source)
+    const { entity, data, source = data, options } = record
+    const effect = likelyEffect(record, existing?.has(record) ?? false)
+    const asked = options.isNested ? nestedAction(entity, record, action, effect) : action
+    const asking = guard({ type: entity.type.name, action: asked, effect, input: data }, source)
     // A refusal of a mere guess is ignored. The write asks again once it knows whether the row exists, and gets
     // this cached answer if the guess was right.
-    const isGuess = record.inheritsKey && effect === 'create' && action !== 'create'
+    const isGuess =
+      isFoundUnderParent(record) ||
+      (record.inheritsKey && effect === 'create' && asked !== 'create')
     await (isGuess ? asking?.catch(() => {}) : asking)
   }
   return guard
 }
 
-function likelyEffect({ entity, data, options: { action, isNested } }: Asked): Effect {
+function likelyEffect({ entity, data, conflict, options }: Asked, exists: boolean): Effect {
+  const { action, isNested } = options
+  if (conflict && !exists) return 'create'
+  if (conflict) return isNested && hasOnly(conflict, data) ? 'link' : 'update'
   if (isNested && isOnlyKey(entity, data)) return 'link'
+  if (exists) return 'update'
   const keyFields = keyFieldsOf(entity)
   const hasKey = keyFields.length > 0 && keyFields.every(({ name }) => name in data)
   return action === 'update' || (action === 'save' && hasKey) ? 'update' : 'create'
-}
-
-/** The records of an upsert whose rows already exist. */
-async function existingAmong(records: readonly Asked[], scope: Scope): Promise<Set<Asked>> {
-  const session = new RepositorySession(scope.runtime, scope)
-  const sought = records.flatMap((record) => {
-    const { entity, options } = record
-    try {
-      const data = withPresetsToFindBy(scope.caller.visitor, entity, record.data, options)
-      const search = searchFor(entity, data, record, options)
-      return search && !search.isLink ? { record, search } : []
-    } catch (error) {
-      // Left for the write to report, so that only authorized callers see what is wrong with the input.
-      if (error instanceof WriteError) return []
-      throw error
-    }
-  })
-  const existing = new Set<Asked>()
-  for (const group of groupBy(sought, ({ search }) => search.by).values()) {
-    const [{ record, search }] = group as [(typeof sought)[number]]
-    const wanted = group.map((item) => item.search.values)
-    const store = session.storeOf(record.entity)
-    const rows = await findRows(store, search.by, wanted, { columns: [] })
-    group.forEach((item, index) => rows[index] && existing.add(item.record))
-  }
-  return existing
 }
 
 /** By record: true once it is allowed, and else the pending or rejected answer. */

@@ -31,6 +31,7 @@ export interface RelationConfig {
   orderBy?: string | string[]
   axis?: Axis
   saveStrategy?: 'append' | 'replace'
+  conflict?: string[]
   zeroIsKey?: boolean
   hangsOn?: HangsOn
 }

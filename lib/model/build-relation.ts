@@ -6,7 +6,8 @@ import type { Problems } from '../config/problems.js'
 import { toArray } from '../util/collections.js'
 import { encodeStored } from '../values/encode.js'
 import { describeReferenceMisfit } from '../values/fit.js'
-import type { Entity, Reference, Relation, TableEntity } from './model.js'
+import { resolveConflict } from './key-fields.js'
+import type { Conflict, Entity, Reference, Relation, TableEntity } from './model.js'
 import { camelCase, snakeCase } from './names.js'
 import { LIST_POSITION, linkTerm, orderTerm } from './order-terms.js'
 import { propertiesOf } from './references.js'
@@ -66,6 +67,8 @@ class RelationBuilder {
       (storageType !== 'foreignKey' || hangsOn === 'target')
     )
       refuse('hangsOn')
+    if (settings.conflict && (storageType === 'tree' || this.#source.typeValues))
+      this.#fail('"conflict" is for a relation that can be saved', 'conflict')
     const relation = this[storageType]()
     if (!relation) return undefined
 
@@ -86,7 +89,18 @@ class RelationBuilder {
     const replaces = saveStrategy ? saveStrategy === 'replace' : storageType !== 'foreignKey'
     return storageType === 'tree'
       ? relation
-      : { ...relation, saving: { as: storageType, replaces } }
+      : { ...relation, saving: { as: storageType, replaces, conflict: this.#conflict(relation) } }
+  }
+
+  #conflict({ target, storage }: Relation): Conflict | undefined {
+    const { conflict: names, storageType } = this.#source.settings
+    if (!names) return undefined
+    const ofParent =
+      storageType === 'foreignKey' && storage.kind === 'direct'
+        ? [...storage.targetColumns, ...storage.match.map(({ column }) => column)]
+        : []
+    const conflict = resolveConflict(target, names, ofParent)
+    return typeof conflict === 'string' ? this.#fail(conflict, 'conflict') : conflict
   }
 
   tree(): Relation | undefined {

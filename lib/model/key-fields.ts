@@ -1,8 +1,8 @@
-import { isUnique } from '../api/catalog.js'
+import { isUnique, type Column, type Table } from '../api/catalog.js'
 import { remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { storedDecoder } from '../values/stored.js'
-import type { ColumnField, TableEntity } from './model.js'
+import type { ColumnField, Conflict, TableEntity } from './model.js'
 import { camelCase } from './names.js'
 
 const known = new WeakMap<TableEntity, ColumnField[]>()
@@ -36,16 +36,47 @@ export function fieldsWithKey(entity: TableEntity): ReadonlyMap<string, ColumnFi
   )
 }
 
+/** How `conflict: names` finds a record, or why it cannot. `ofParent` are the columns that a parent sets. */
+export function resolveConflict(
+  entity: TableEntity,
+  names: readonly string[],
+  ofParent: readonly Column[] = [],
+): Conflict | string {
+  const { table, type } = entity
+  const known = fieldsWithKey(entity)
+  const unknown = names.find((name) => !known.has(name))
+  if (unknown !== undefined)
+    return `${type.name} has no field "${unknown}"${suggest(unknown, known.keys())}`
+  const named = names.map((name) => known.get(name)!)
+  const fields = named.filter(({ column }) => !ofParent.includes(column))
+  const own = named.map(({ column }) => column)
+
+  for (const columns of [own, [...new Set([...own, ...ofParent])]]) {
+    const given = columns.map(({ name }) => name)
+    const isKey = table.key.length > 0 && table.key.every((column) => columns.includes(column))
+    if (isKey || isUnique(table, given)) return { fields, columns, predicate: undefined }
+    const predicates = predicatesOn(table, given)
+    if (predicates.length === 0) continue
+    // Each of several indexes may hold a row with these values, unless the values also decide which does.
+    const words = predicates.flatMap((predicate) => predicate.split(/[^\p{L}\p{N}_$]+/u))
+    const isDecided = words.every((word) => given.includes(word) || !table.columns.has(word))
+    if (predicates.length > 1 && !isDecided)
+      return `"conflict" fits several partial indexes of ${table.reference}, and so may find several rows. Add the fields of their conditions: ${predicates.join(', ')}`
+    return { fields, columns, predicate: predicates.map((text) => `(${text})`).join(' or ') }
+  }
+  return `"conflict" needs a unique index, and ${table.reference} has none on (${own.map(({ name }) => name).join(', ')})`
+}
+
+/** The conditions under which a partial index makes these columns unique. */
+function predicatesOn({ partialIndexes = [] }: Table, names: readonly string[]): string[] {
+  const fitting = partialIndexes.filter(
+    ({ isUnique, columns }) => isUnique && columns.every((name) => name && names.includes(name)),
+  )
+  return [...new Set(fitting.flatMap(({ predicate }) => predicate ?? []))]
+}
+
 /** Why these fields cannot tell an upsert its record, if they cannot. */
 export function conflictTrouble(entity: TableEntity, names: readonly string[]): string | undefined {
-  const { table, type } = entity
-  const fields = fieldsWithKey(entity)
-  const unknown = names.find((name) => !fields.has(name))
-  if (unknown !== undefined)
-    return `${type.name} has no field "${unknown}"${suggest(unknown, fields.keys())}`
-  const columns = names.map((name) => fields.get(name)!.column.name)
-  const isKey = table.key.length > 0 && table.key.every(({ name }) => columns.includes(name))
-  return isKey || isUnique(table, columns)
-    ? undefined
-    : `"conflict" needs a unique index, and ${table.reference} has none on (${columns.join(', ')})`
+  const conflict = resolveConflict(entity, names)
+  return typeof conflict === 'string' ? conflict : undefined
 }

@@ -108,7 +108,22 @@ export interface Relation {
   /** The stored order, without the key that breaks its ties. */
   readonly order: readonly OrderTerm[]
   /** Missing for a relation that cannot be written. */
-  readonly saving?: { readonly as: Exclude<StorageType, 'tree'>; readonly replaces: boolean }
+  readonly saving?: {
+    readonly as: Exclude<StorageType, 'tree'>
+    readonly replaces: boolean
+    /** How a nested record without a key is found. */
+    readonly conflict?: Conflict
+  }
+}
+
+/** A `conflict` setting: a way to find a record by a unique index. */
+export interface Conflict {
+  /** The fields that the record must give. */
+  readonly fields: readonly ColumnField[]
+  /** Their columns and, for a child that is unique only under its parent, those that the parent sets. */
+  readonly columns: readonly Column[]
+  /** For a partial index: the condition that its rows meet, as SQL. */
+  readonly predicate: string | undefined
 }
 
 /** What a row's related rows are found by: a key, perhaps of several columns, or a list of keys. */

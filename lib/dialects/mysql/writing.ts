@@ -16,6 +16,7 @@ export const writing: Writing = {
   serialType: sql`integer auto_increment`,
   continueSerial: async () => {},
   changeLock: sql`for update`,
+  shareLock: sql`lock in share mode`,
   counter: {
     // Without last_insert_id(0), the number of an earlier insert could pass for that of the next.
     reset: sql`select concat(find_in_set('NO_AUTO_VALUE_ON_ZERO', @@sql_mode)) as storesZero, concat(@@auto_increment_increment) as step, last_insert_id(0)`,
@@ -27,7 +28,7 @@ export const writing: Writing = {
     // A geometry's text does not have its SRID. Unless the column declares one, it keeps the one it had.
     const keepsSrid = isGeometry(column.sqlType) && !column.srid && column.isReadable !== false
     return keepsSrid && replaced && value !== null
-      ? sql`st_geomfromtext(${value}, coalesce(st_srid(${replaced}), 0))`
+      ? sql`coalesce(st_geomfromtext(${value}, coalesce(st_srid(${replaced}), 0)), '')`
       : spelledSql(spellValue(column, value))
   },
 
@@ -55,8 +56,9 @@ export const writing: Writing = {
 
 function spellValue(column: Column, value: StoredValue): SpelledValue {
   if (value === null) return ['', null, '']
+  // MariaDB makes NULL of text that is no geometry. It refuses the empty text that then takes its place.
   return isGeometry(column.sqlType)
-    ? ['st_geomfromtext(', value, column.srid ? `, ${column.srid})` : ')']
+    ? ['coalesce(st_geomfromtext(', value, `${column.srid ? `, ${column.srid}` : ''}), '')`]
     : ['', toDriverValue(column, value as Value), '']
 }
 

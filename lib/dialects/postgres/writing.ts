@@ -16,6 +16,7 @@ export const writing: Writing = {
   },
 
   changeLock: sql`for no key update`,
+  shareLock: sql`for share`,
 
   // There is no telling which tables take a view's rows.
   countInserts: ({ schema, name, isView }) =>

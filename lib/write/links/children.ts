@@ -2,8 +2,8 @@ import type { Row } from '../../api/values.js'
 import type { DirectStorage } from '../../model/model.js'
 import { neededColumns } from '../needed-columns.js'
 import { assertHasKey, keyOfRow } from '../record-input.js'
+import { rowsOfRecords } from '../records/existing-rows.js'
 import { findRows, namesOf, signatureBy, valuesIn } from '../rows/find-rows.js'
-import { searchFor } from '../rows/record-search.js'
 import { RowDeleter, askToDelete } from '../rows/row-deleter.js'
 import type { Store } from '../session.js'
 import {
@@ -54,14 +54,14 @@ export class Children {
   async makeRoom(): Promise<void> {
     const [write, store] = [this.#write, this.#store]
     const { targetColumns, match } = this.#storage
-    const { key, indexes } = store.table
+    const { key, indexes, partialIndexes = [] } = store.table
     if (!replaces(write) && write.mode !== 'unlink') return
     const needed = neededColumns(this.#saver.hooks.session, store, namesOf(targetColumns))
-    await loadPresent(store, targetColumns, match, this.#families, needed)
+    await loadPresent(store, targetColumns, match, this.#families, { columns: needed })
     if (this.#families.every(({ present }) => present.length === 0)) return
     assertHasKey(write.relation.target, write.path)
 
-    const isInTheWay = indexes.some(
+    const isInTheWay = [...indexes, ...partialIndexes].some(
       ({ isUnique, columns }) =>
         isUnique &&
         targetColumns.some(({ name }) => columns.includes(name)) &&
@@ -69,14 +69,17 @@ export class Children {
     )
     if (!isInTheWay || write.mode || this.#saver.hooks.errors.length > 0) return
     const options = { action: write.action, isNested: true }
-    const keys = this.#families.flatMap(({ owner, records }) =>
-      records.flatMap((record): Readonly<Row>[] => {
-        const input = { ...record, preset: this.belongingOf(owner) }
-        const search = searchFor(write.relation.target, record.data, input, options)
-        return search ? [search.values] : []
-      }),
+    const { target } = write.relation
+    const { session } = this.#saver.hooks
+    const records = this.#families.flatMap(({ owner, records }) =>
+      records.map((record) => ({
+        ...record,
+        preset: this.belongingOf(owner),
+        entity: target,
+        options,
+      })),
     )
-    const named = await findRows(store, key, keys, { columns: [] })
+    const named = [...(await rowsOfRecords(session, records)).values()]
     await this.#letGo(named, false)
   }
 

@@ -1,37 +1,33 @@
+import { sql } from 'kysely'
 import type { Visitor } from '../../access/visitor.js'
 import type { Column } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
-import { joinDataOf, linkColumnsOf } from '../../model/join-data.js'
+import { linkColumnsOf, mayRepeat, writableJoinColumn } from '../../model/join-data.js'
 import type { JunctionStorage } from '../../model/model.js'
-import { camelCase } from '../../model/names.js'
-import { columnOfField } from '../../model/tables.js'
-import { fromField, isSameValue } from '../../values/store.js'
+import { columnSql } from '../../sql/pieces.js'
+import { fromField } from '../../values/store.js'
 import type { Hooks } from '../hooks.js'
 import { neededColumns } from '../needed-columns.js'
 import { isAllowed } from '../record-input.js'
 import { checkReferences } from '../rows/check-references.js'
-import { findRows, namesOf, pick, signatureBy, valuesIn } from '../rows/find-rows.js'
+import { findRows, looseSignatureBy, namesOf, pick, valuesIn } from '../rows/find-rows.js'
+import { EXACT_KINDS } from '../rows/insert-rows.js'
 import { RowDeleter } from '../rows/row-deleter.js'
-import { RowSaver, type RowSave } from '../rows/row-saver.js'
+import { RowSaver } from '../rows/row-saver.js'
 import { assertMayChange, assertMayWriteColumns } from '../rows/write-rules.js'
 import type { Store } from '../session.js'
-import type { PathOf } from '../violations.js'
+import { LinkChanges, isChanging, type LinkSave, type WantedLink } from './link-changes.js'
+import { comparableColumnsOf, linkKeyOf } from './link-identity.js'
+import { lockBeforeLinks } from './link-locks.js'
 import {
   loadPresent,
   replaces,
   valuesOf,
   type Family,
-  type Owner,
   type RelationWrite,
 } from './relation-write.js'
 import { DIFFERS, contradicts } from './shared-columns.js'
-
-interface LinkSave extends RowSave {
-  readonly owner: Owner
-  /** The columns given in `_joinData`. */
-  chosen: readonly string[]
-}
 
 /** Inserts, updates and deletes junction rows to match the given records. Links to hidden rows stay. */
 export async function saveLinks(
@@ -40,84 +36,22 @@ export async function saveLinks(
   storage: JunctionStorage,
   families: readonly Family[],
 ): Promise<void> {
-  const { relation, mode, fields } = write
-  const { table, from, to, targetColumns, match } = storage
+  const { table, from, to } = storage
+  await lockBeforeLinks(hooks, write, families)
   const store = await hooks.open(storage)
   const linkColumns = linkColumnsOf(storage)
-  // A composite key is no use for finding a link again: it may include the sorting column, which changes.
-  const [key, ...otherParts] = table.key
-  const identity =
-    key && otherParts.length === 0 && key.isReadable !== false ? table.key : linkColumns
-  const sorting = relation.order[0]?.column.name
-  const isUniqueOrder = table.indexes.some(
-    ({ isUnique, columns }) => isUnique && columns.includes(sorting ?? ''),
-  )
-  const joinNames = new Map(
-    joinDataOf(relation, storage).map(([name, column]) => [column.name, name]),
-  )
-  const pathsAt =
-    (path: Path): PathOf =>
-    (column) =>
-      column && !linkColumns.some(({ name }) => name === column)
-        ? [...path, '_joinData', joinNames.get(column) ?? camelCase(column)]
-        : path
-
-  // Links with data of their own are compared with the stored ones, in whichever columns that has.
-  const hasData = families.some(({ records }) => records.some(({ joinData }) => joinData))
-  const needed = hasData
-    ? undefined
-    : neededColumns(hooks.session, store, namesOf([...from, ...to]))
-  await loadPresent(store, from, match, families, needed)
+  const identity = await loadLinks(hooks, write, storage, families)
   const existing = families.flatMap(({ present }) => present)
   const visible =
     replaces(write) || to.some(({ ignoresCase }) => ignoresCase)
       ? await visibleTargets(hooks, write, storage, existing)
       : undefined
-  const signature = signatureBy(to)
-  // Under a case-insensitive collation, a link may spell the key differently from its target. Use the target's.
-  const targetOf = (link: Row): string => signature(visible?.get(link) ?? link)
-  const dropped: Row[] = []
-  const saves = families.flatMap(({ owner, records, drafts, present }): LinkSave[] => {
-    const wanted = new Map(
-      records.map(({ path, joinData }, place) => {
-        const start = valuesIn(from, owner.reference)
-        const end = renamed(drafts[place]!.saved!, targetColumns, to)
-        const differs = (column: Column) =>
-          contradicts(column, end[column.name], start[column.name])
-        if (mode !== 'unlink' && to.some(differs)) throw invalid(DIFFERS, path)
-        const link = { ...start, ...valuesOf(match), ...end }
-        return [targetOf(link), { link, path, joinData }]
-      }),
-    )
-    const kept = new Map<string, Row>()
-    let highest = 0
-    for (const link of present) {
-      const isWanted = wanted.has(targetOf(link))
-      if (mode === 'unlink' ? isWanted : !isWanted && replaces(write) && visible!.has(link)) {
-        dropped.push(link)
-        owner.isRelinked = true
-        continue
-      }
-      if (!kept.has(targetOf(link))) kept.set(targetOf(link), link)
-      if (sorting) highest = Math.max(highest, Number(link[sorting]))
-    }
-    if (mode === 'unlink') return []
 
-    // Replacing renumbers from 1, unless a unique index would make that collide with the links that stay.
-    let position = replaces(write) && !(isUniqueOrder && kept.size > 0) ? 0 : highest
-    return [...wanted].map(([target, { link, path, joinData }]) => {
-      const previous = kept.get(target)
-      const given = isAllowed(fields, '_joinData') ? joinValues(storage, joinData, path) : {}
-      const values = {
-        ...(!previous && link),
-        ...(sorting && (replaces(write) || !previous) && { [sorting]: ++position }),
-        ...given,
-      }
-      return { owner, previous, values, chosen: Object.keys(given), pathOf: pathsAt(path) }
-    })
-  })
+  const changes = new LinkChanges(write, storage, { identity, visible })
+  for (const family of families) changes.add(family, wantedLinks(write, storage, family))
+  const { dropped, saves } = changes
 
-  await new RowDeleter(hooks, store, pathsAt(write.path), identity).delete(dropped)
+  await new RowDeleter(hooks, store, changes.pathsAt(write.path), identity).delete(dropped)
   const { visitor } = hooks.session.caller
   if (visitor) await applyRules(hooks, visitor, store, identity, saves)
   const chosenValues = saves.map((save) => {
@@ -133,8 +67,79 @@ export async function saveLinks(
     )
     if (isOverruled) throw invalid(DIFFERS, pathOf())
   }
-  await new RowSaver(hooks, store, { identity }).save(saves)
+  if (linkKeyOf(storage)) await new RowSaver(hooks, store, { identity }).save(saves)
+  else {
+    const [updates, inserts] = [saves.filter(isUpdate), saves.filter((save) => !isUpdate(save))]
+    await new RowSaver(hooks, store, { identity }).save(updates)
+    await new RowSaver(hooks, store, { identity: knownColumnsOf(storage, inserts) }).save(inserts)
+  }
   for (const { owner, wasWritten } of saves) owner.isRelinked ||= wasWritten
+}
+
+function isUpdate({ previous }: LinkSave): boolean {
+  return previous !== undefined
+}
+
+/** Sets each family's `present`, and returns the columns by which statements are to name those links. */
+async function loadLinks(
+  { session }: Hooks,
+  { relation }: RelationWrite,
+  storage: JunctionStorage,
+  families: readonly Family[],
+): Promise<readonly Column[]> {
+  const { from, to, match } = storage
+  const store = session.storeOf(storage)
+  const key = linkKeyOf(storage)
+  const position = relation.order.map(({ column }) => column)
+  // Without a key, a link that this request cannot see may have the same two ends as one that it changes.
+  const mayHaveHiddenTwins = !key && session.hides(storage)
+  const hasData = families.some(({ records }) => records.some(({ joinData }) => joinData))
+  const needed =
+    hasData || mayHaveHiddenTwins
+      ? undefined
+      : neededColumns(session, store, namesOf([...from, ...to]))
+  await loadPresent(store, from, match, families, { columns: needed })
+
+  // Repeated links are told apart by their order and by whichever columns they have.
+  const signature = looseSignatureBy(to)
+  const hasRepeats =
+    mayRepeat(storage) &&
+    families.some(({ present }) => new Set(present.map(signature)).size < present.length)
+  if (hasRepeats) {
+    const order = [...position, ...(key ?? [])].map((column) => columnSql('t', column))
+    const orderBy = order.length > 0 ? sql.join(order) : undefined
+    await loadPresent(store, from, match, families, { orderBy })
+  }
+  if (key) return key
+  return mayHaveHiddenTwins || hasRepeats
+    ? comparableColumnsOf(storage, position[0]?.name)
+    : linkColumnsOf(storage)
+}
+
+/** Without a key, new links are found again by the values that all of them have, and that are stored as given. */
+function knownColumnsOf(storage: JunctionStorage, inserts: readonly LinkSave[]): Column[] {
+  const known = comparableColumnsOf(storage, undefined).filter(
+    ({ name, kind }) =>
+      (kind === 'boolean' || EXACT_KINDS.includes(kind)) &&
+      inserts.every(({ values, forced }) => name in values || (forced && name in forced)),
+  )
+  return [...new Set([...linkColumnsOf(storage), ...known])]
+}
+
+function wantedLinks(
+  { mode, fields }: RelationWrite,
+  storage: JunctionStorage,
+  { owner, records, drafts }: Family,
+): WantedLink[] {
+  const { from, to, targetColumns, match } = storage
+  const start = valuesIn(from, owner.reference)
+  return records.map(({ path, joinData }, place) => {
+    const end = renamed(drafts[place]!.saved!, targetColumns, to)
+    const differs = (column: Column) => contradicts(column, end[column.name], start[column.name])
+    if (mode !== 'unlink' && to.some(differs)) throw invalid(DIFFERS, path)
+    const given = isAllowed(fields, '_joinData') ? joinValues(storage, joinData, path) : {}
+    return { path, given, ends: { ...start, ...valuesOf(match), ...end } }
+  })
 }
 
 /** Applies the role's rules for the junction table's own type, if it has any, to the links that change. */
@@ -145,11 +150,7 @@ async function applyRules(
   identity: readonly Column[],
   saves: readonly LinkSave[],
 ): Promise<void> {
-  const changing = saves.filter(({ previous, values }) =>
-    Object.keys(values).some(
-      (name) => !isSameValue(store.column(name), previous?.[name], values[name]),
-    ),
-  )
+  const changing = saves.filter((save) => isChanging(store.table, save))
   const updates = changing.flatMap(({ previous, pathOf }) =>
     previous ? { row: previous, path: pathOf() } : [],
   )
@@ -188,15 +189,10 @@ function renamed(row: Readonly<Row>, from: readonly Column[], to: readonly Colum
 }
 
 function joinValues(storage: JunctionStorage, joinData: unknown, path: Path): Row {
-  const { table } = storage
   const values: Row = {}
   for (const [name, value] of Object.entries(joinData ?? {})) {
-    const column = columnOfField(table, name)
-    if (
-      !column ||
-      linkColumnsOf(storage).includes(column) ||
-      (table.key.length === 1 && table.key[0] === column)
-    )
+    const column = writableJoinColumn(storage, name)
+    if (!column)
       throw invalid('The junction table has no such column to write', [...path, '_joinData', name])
     if (value !== undefined)
       values[column.name] = fromField({ column, as: 'stored' }, undefined, value)

@@ -1,5 +1,6 @@
 import { hasForeignKey, isWholeNumber, type Column, type Match } from '../../api/catalog.js'
 import type { SaveAction } from '../../api/config.js'
+import type { SelectOptions } from '../../api/store.js'
 import type { Row } from '../../api/values.js'
 import type { Path } from '../../api/write-error.js'
 import type { Relation, Storage, TableEntity } from '../../model/model.js'
@@ -92,13 +93,13 @@ export function noReference(column: Column, { zeroIsKey }: Storage): unknown {
   return isWholeNumber(column) ? 0 : ''
 }
 
-/** Sets each family's `present` to the visible rows that refer to its owner in `columns`, with the `needed` ones. */
+/** Sets each family's `present` to the visible rows that refer to its owner in `columns`. */
 export async function loadPresent(
   store: Store,
   columns: readonly Column[],
   match: readonly Match[],
   families: readonly Family[],
-  needed: readonly string[] | undefined,
+  options: Pick<SelectOptions, 'columns' | 'orderBy'>,
 ): Promise<void> {
   // Only a validated foreign key rules out that a new owner inherits orphans of a deleted row with its key.
   const isFresh =
@@ -111,7 +112,7 @@ export async function loadPresent(
   const keyOf = ({ owner }: Family): Row => valuesIn(columns, owner.reference)
   const select = (some: readonly Family[]): Promise<Row[]> =>
     store.select(valuesOf(match), {
-      columns: needed,
+      ...options,
       where: anyRowOf(store, columns, some.map(keyOf)),
     })
   // Only the database knows which spellings a collation treats as equal, so each owner gets its own query.

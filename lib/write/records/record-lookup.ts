@@ -1,6 +1,8 @@
 import type { Row } from '../../api/values.js'
 import { notFound } from '../../api/write-error.js'
+import { groupBy, type NonEmpty } from '../../util/collections.js'
 import { isSameValue } from '../../values/store.js'
+import { lockBeforeOwners } from '../links/link-locks.js'
 import { neededColumns } from '../needed-columns.js'
 import { nestsOwnTable } from '../nested-records.js'
 import { findRows, lockRows, namesOf, pick, signatureBy } from '../rows/find-rows.js'
@@ -15,14 +17,24 @@ type Sought = Draft & { readonly search: Search }
  * which merely link to the same row do not wait for each other.
  */
 export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promise<void> {
+  const sought = drafts.filter((draft): draft is Sought => draft.search !== undefined)
+  // Under a relation with `conflict`, some records may come with their key and others without.
+  for (const group of groupBy(sought, ({ conflict }) => conflict).values())
+    await lookUpAlike(list, drafts, group)
+}
+
+/** `all` are those of the `drafts` that are found by the same columns. */
+async function lookUpAlike(
+  list: RecordList,
+  drafts: readonly Draft[],
+  all: NonEmpty<Sought>,
+): Promise<void> {
   const { hooks, store, entity, options } = list
   const { session } = hooks
   const { table, dialect } = store
-  const all = drafts.filter((draft): draft is Sought => draft.search !== undefined)
-  const first = all[0]?.search
-  if (!first) return
-  const { by } = first
-  let sought = all
+  const first = all[0].search
+  const { by, where } = first
+  let sought: readonly Sought[] = all
   const valuesOf = ({ search }: Sought): Readonly<Row> => search.values
   const give = (rows: readonly (Row | undefined)[]): void =>
     sought.forEach((draft, index) => (draft.previous = rows[index]))
@@ -37,8 +49,8 @@ export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promis
   const hasLockHooks = session.has(table, 'beforeLock')
   if (options.isNested || hasLockHooks) {
     const areLinks = sought.every(({ search, preset }) => search.isLink && !preset)
-    const columns = areLinks ? namesOf(options.wanted ?? []) : needed
-    give(await findRows(store, by, sought.map(valuesOf), { columns }))
+    const columns = areLinks ? namesOf([...table.key, ...(options.wanted ?? [])]) : needed
+    give(await findRows(store, by, sought.map(valuesOf), { columns, where }))
     const mayChange = (draft: Sought): boolean =>
       !options.isNested ||
       Object.keys(changesOf(store, draft)).length > 0 ||
@@ -60,7 +72,8 @@ export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promis
     // Hooks rely on `previous` staying current. Where rows cannot be locked, the table's lock stands in.
     if (table.isLockable === false && session.has(table, 'beforeValidate', 'beforeSave'))
       await store.lock()
-    give(await lockRows(store, by, sought.map(valuesOf), dialect.changeLock, needed))
+    await lockBeforeOwners(hooks, entity, sought)
+    give(await lockRows(store, by, sought.map(valuesOf), dialect.changeLock, needed, where))
   }
 
   for (const { search, previous, pathOf } of all) {
@@ -70,10 +83,10 @@ export async function lookUp(list: RecordList, drafts: readonly Draft[]): Promis
 }
 
 /** What a draft would change in its row, apart from the key that it was found by. */
-export function changesOf(store: Store, { values, preset, previous }: Draft): Row {
-  const own = Object.entries(values).filter(
-    ([name]) => !store.table.key.some((column) => column.name === name),
-  )
+export function changesOf(store: Store, { values, preset, previous, search }: Draft): Row {
+  // A link by name leaves the name as it is, also where a collation has matched another spelling.
+  const identifying = namesOf([...store.table.key, ...(search?.isLink ? search.by : [])])
+  const own = Object.entries(values).filter(([name]) => !identifying.includes(name))
   return Object.fromEntries(
     [...own, ...Object.entries(preset ?? {})].filter(
       ([name, value]) => !isSameValue(store.column(name), previous![name], value),

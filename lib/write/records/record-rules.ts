@@ -6,9 +6,9 @@ import type { Effect } from '../../api/context.js'
 import type { Row } from '../../api/values.js'
 import { forbidden, type Path } from '../../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
-import type { TableEntity } from '../../model/model.js'
+import type { ColumnField, TableEntity } from '../../model/model.js'
 import { namesOf } from '../rows/find-rows.js'
-import type { ListOptions } from '../rows/record-search.js'
+import type { ListOptions, RecordInput, Search } from '../rows/record-search.js'
 import { assertMayChange, assertMayWriteColumns } from '../rows/write-rules.js'
 import { changesOf } from './record-lookup.js'
 import type { Draft, RecordList } from './record-saver.js'
@@ -27,14 +27,16 @@ export function withPresetsToFindBy(
   visitor: Visitor | undefined,
   entity: TableEntity,
   data: Row,
-  { action, conflict, isNested }: ListOptions,
+  { conflict }: Pick<RecordInput, 'conflict'>,
+  options: Pick<ListOptions, 'action' | 'isNested'>,
 ): Row {
+  const action = conflict ? 'upsert' : options.action
   const permission = action === 'upsert' ? 'create' : 'update'
   const isByKey =
-    action !== 'create' && !isNested && keyFieldsOf(entity).some(({ name }) => name in data)
+    action !== 'create' && !options.isNested && keyFieldsOf(entity).some(({ name }) => name in data)
   if ((action !== 'upsert' && !isByKey) || !visitor?.may(entity, permission)) return data
   const presets = visitor.presetsOf(visitor.require(entity, permission)!, [])
-  const fields = conflict?.map((name) => fieldsWithKey(entity).get(name)!) ?? keyFieldsOf(entity)
+  const fields = conflict?.fields ?? keyFieldsOf(entity)
   const isSearch = fields.every(({ name, column }) => column.name in presets || name in data)
   if (!isSearch) return { ...data }
   const forced = fields
@@ -45,17 +47,39 @@ export function withPresetsToFindBy(
   return { ...data, ...Object.fromEntries(forced) }
 }
 
+/**
+ * A link by a field that the role may not read would tell it which row has that value. So such a record counts
+ * as an update of its row.
+ */
+export function searchAs(
+  visitor: Visitor | undefined,
+  entity: TableEntity,
+  search: Search | undefined,
+): Search | undefined {
+  const revealsValue = visitor && search?.isLink && unreadableIn(visitor, entity, search).length > 0
+  return revealsValue ? { ...search, isLink: false } : search
+}
+
+function unreadableIn(visitor: Visitor, entity: TableEntity, { by }: Search): ColumnField[] {
+  return [...entity.fields.values()].filter(
+    ({ column }) =>
+      by.includes(column) &&
+      !entity.table.key.includes(column) &&
+      !visitor.fields.mayReadColumn(entity, column),
+  )
+}
+
 /** Runs before the lookup, so that a role without the permission cannot learn whether the row exists. */
-export function assertMayTry(visitor: Visitor, entity: TableEntity, { search, path }: Draft): void {
+export function assertMayTry(visitor: Visitor, entity: TableEntity, draft: Draft): void {
+  const { search, path, conflict } = draft
+  // If a link by name finds no row, `applyRules` checks the insert.
+  if (conflict && search?.isLink && visitor.may(entity, 'read')) return
   if (search?.mustExist) visitor.require(entity, search.isLink ? 'read' : 'update', path)
   else if (!search || !visitor.may(entity, 'update')) visitor.require(entity, 'create', path)
   else {
     // A lookup by a field reveals its values, so a role that may not read the field must be able to write it.
-    const sought = [...entity.fields.values()].filter(
-      ({ column }) =>
-        search.by.includes(column) &&
-        !entity.table.key.includes(column) &&
-        !visitor.fields.mayReadColumn(entity, column),
+    const sought = unreadableIn(visitor, entity, search).filter(
+      ({ column }) => !Object.hasOwn(draft.preset ?? {}, column.name),
     )
     const preset = visitor.may(entity, 'create')
       ? visitor.require(entity, 'create')!.set.map(({ column }) => column.name)

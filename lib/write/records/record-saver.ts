@@ -3,7 +3,7 @@ import type { Effect } from '../../api/context.js'
 import type { Row } from '../../api/values.js'
 import { invalid } from '../../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
-import type { TableEntity } from '../../model/model.js'
+import type { Conflict, TableEntity } from '../../model/model.js'
 import { isObject } from '../../util/type-guards.js'
 import { Batch } from '../batch.js'
 import { Hooks, type Guard } from '../hooks.js'
@@ -31,6 +31,7 @@ import { checkReferences } from '../rows/check-references.js'
 import { namesOf } from '../rows/find-rows.js'
 import {
   searchFor,
+  withConflict,
   type ListOptions,
   type RecordInput,
   type Search,
@@ -38,15 +39,23 @@ import {
 import { RowSaver } from '../rows/row-saver.js'
 import { UNWRITTEN } from '../rows/validate-row.js'
 import type { Session, Store } from '../session.js'
+import { lockForNewRecords } from './existing-rows.js'
 import { checkType } from './member-rows.js'
 import { changesOf, lookUp } from './record-lookup.js'
-import { applyRules, assertMayTry, effectOf, withPresetsToFindBy } from './record-rules.js'
-import { WaitingRecords } from './waiting-records.js'
+import {
+  applyRules,
+  assertMayTry,
+  effectOf,
+  searchAs,
+  withPresetsToFindBy,
+} from './record-rules.js'
+import { firstOutdated, WaitingRecords } from './waiting-records.js'
 
 /** One input record, with what the steps of a save have found out about it so far. */
 export interface Draft extends RecordRow {
   readonly data: Row
   readonly search: Search | undefined
+  readonly conflict: Conflict | undefined
   /** The names of the fields that the caller has given. */
   readonly given: readonly string[]
   /** Asks `authorize`. Called after the lookup, which decides between create, update and link. */
@@ -64,9 +73,11 @@ export interface RecordList {
 /** The action that `authorize` is told for a nested record. For a mere link, it is always `save`. */
 export function nestedAction(
   entity: TableEntity,
-  data: Readonly<Row>,
+  { data, conflict }: { readonly data: Readonly<Row>; readonly conflict?: Conflict },
   action: SaveAction,
+  effect?: Effect,
 ): SaveAction {
+  if (conflict) return effect === 'link' ? 'save' : 'upsert'
   return isOnlyKey(entity, data) ? 'save' : actionBelow(action)
 }
 
@@ -93,25 +104,34 @@ class RecordSaver implements NestedSaver {
     })
 
     const drafts: Draft[] = []
+    const repeats = new Map<Draft, Draft>()
     for (const record of records) {
       const draft = await this.#draft(list, record, records.length > 1 ? batch : undefined)
       drafts.push(draft)
+      const original = waiting.repeatedBy(draft)
+      if (original) {
+        repeats.set(draft, original)
+        continue
+      }
       if (waiting.mustPrecede(draft)) await batch.flush()
       waiting.add(draft)
       await batch.add(draft)
     }
     await batch.flush()
-    return drafts
+    return drafts.map((draft) => repeats.get(draft) ?? draft)
   }
 
   async #draft(list: RecordList, record: RecordInput, batch?: Batch<Draft>): Promise<Draft> {
     const { hooks, store, entity, options } = list
-    const { data: input, path, preset, source = input } = record
+    const { data: input, path, preset, conflict, source = input } = record
     if (!isObject(input)) throw invalid('Must be an object', path)
-    const action = options.isNested ? nestedAction(entity, input, options.action) : options.action
+    const actionFor = (effect: Effect): SaveAction =>
+      options.isNested
+        ? nestedAction(entity, { data: input, conflict }, options.action, effect)
+        : options.action
     const { visitor } = hooks.session.caller
     const pathOf = pathsFor(entity, path, input, visitor)
-    const data = withPresetsToFindBy(visitor, entity, this.#allowed(list, input), options)
+    const data = withPresetsToFindBy(visitor, entity, this.#allowed(list, input), record, options)
     const given = givenNames(data)
     if (hooks.session.has(entity.table, 'beforeMarshal')) {
       await hooks.open(entity)
@@ -123,9 +143,11 @@ class RecordSaver implements NestedSaver {
       pathOf,
       data,
       given,
-      ask: (effect) => hooks.guard?.({ type: entity.type.name, action, effect, input }, source),
+      ask: (effect) =>
+        hooks.guard?.({ type: entity.type.name, action: actionFor(effect), effect, input }, source),
       preset,
-      search: searchFor(entity, data, record, options),
+      conflict,
+      search: searchAs(visitor, entity, searchFor(entity, data, record, options)),
       values: marshal(entity, data, path, hooks.errors),
       relations: givenNames(data).filter((name) => entity.relations.get(name)?.saving),
       previous: undefined,
@@ -155,6 +177,11 @@ class RecordSaver implements NestedSaver {
     const { hooks, store, entity, options } = list
     const { table } = entity
     await lookUp(list, drafts)
+    const cut = firstOutdated(store, drafts)
+    if (cut > 0) {
+      await this.#write(list, drafts.slice(0, cut))
+      return this.#write(list, drafts.slice(cut))
+    }
     for (const draft of drafts) {
       const asking = draft.ask(effectOf(draft))
       if (asking) await asking
@@ -258,8 +285,10 @@ export async function saveRecords(
   options: ListOptions,
   guard?: Guard,
 ): Promise<Row[]> {
+  await lockForNewRecords(session, entity, records)
   const saver = new RecordSaver(session, guard)
-  const drafts = await saver.save(entity, records, options)
+  const inputs = records.map((record) => withConflict(entity, record, options.conflict))
+  const drafts = await saver.save(entity, inputs, options)
   saver.hooks.assertValid()
   for (const check of saver.hooks.lastChecks) await check()
   return drafts.map(({ saved }) => saved!)

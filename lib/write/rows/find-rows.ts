@@ -27,6 +27,12 @@ export function signatureBy(columns: readonly Column[]): (row: Readonly<Row>) =>
   return parts.length === 1 ? parts[0]! : (row) => JSON.stringify(parts.map((part) => part(row)))
 }
 
+/** The same without accents, which a collation may ignore. Rows that share it may yet differ. */
+export function looseSignatureBy(columns: readonly Column[]): (row: Readonly<Row>) => string {
+  const signature = signatureBy(columns)
+  return (row) => signature(row).normalize('NFKD').replace(/\p{M}/gu, '')
+}
+
 export function namesOf(items: readonly { readonly name: string }[]): string[] {
   return items.map(({ name }) => name)
 }
@@ -115,12 +121,14 @@ export async function lockRows(
   wanted: readonly Readonly<Row>[],
   lock: Sql,
   columns: readonly string[] | undefined,
+  where?: Sql<boolean>,
 ): Promise<(Row | undefined)[]> {
   const { isLockable, hasRowSecurity } = store.table
-  if (isLockable === false) return findRows(store, by, wanted, { columns })
-  const locked = await findRows(store, by, wanted, { lock, columns })
+  const options = { columns, where }
+  if (isLockable === false) return findRows(store, by, wanted, options)
+  const locked = await findRows(store, by, wanted, { ...options, lock })
   if (!hasRowSecurity || !locked.includes(undefined)) return locked
   // Under row-level security, a locking SELECT skips rows that the UPDATE policies exclude, though they exist.
-  const plain = await findRows(store, by, wanted, { columns })
+  const plain = await findRows(store, by, wanted, options)
   return locked.map((row, index) => row ?? plain[index])
 }

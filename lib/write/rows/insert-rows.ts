@@ -14,7 +14,7 @@ const MAX_VALUES = 30_000
 const MAX_CHARACTERS = 1_000_000
 
 /** Kinds that are stored just as they are given. */
-const EXACT_KINDS: readonly Column['kind'][] = ['integer', 'bigint', 'text', 'uuid']
+export const EXACT_KINDS: readonly Column['kind'][] = ['integer', 'bigint', 'text', 'uuid']
 
 /**
  * Inserts rows of stored values. Returns each with the `wanted` columns as the database has them, or

@@ -1,13 +1,15 @@
+import { sql } from 'kysely'
 import type { Column } from '../../api/catalog.js'
 import type { SaveAction } from '../../api/config.js'
+import type { Sql } from '../../api/sql.js'
 import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
-import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
-import type { TableEntity } from '../../model/model.js'
+import { fieldsWithKey, keyFieldsOf, resolveConflict } from '../../model/key-fields.js'
+import type { Conflict, TableEntity } from '../../model/model.js'
 import { isOperators } from '../../plan/operators.js'
 import { fromField } from '../../values/store.js'
-import { isOneValue, isOnlyKey, keyIn } from '../record-input.js'
-import { signatureBy } from './find-rows.js'
+import { givenNames, isOneValue, isOnlyKey, keyIn } from '../record-input.js'
+import { pick, signatureBy } from './find-rows.js'
 import { UNWRITTEN } from './validate-row.js'
 
 /** A record to save, from the call's own input or nested in another record. */
@@ -18,6 +20,8 @@ export interface RecordInput {
   readonly source?: unknown
   /** Columns that the parent sets. */
   readonly preset?: Readonly<Row>
+  /** Set if the record is found by other fields than its key, and inserted if there is no such row. */
+  readonly conflict?: Conflict
 }
 
 /** What holds for all records of one list. */
@@ -27,6 +31,7 @@ export interface ListOptions {
   readonly fields?: readonly string[]
   /** For `save`: inserts although there is a key. */
   readonly isNew?: boolean
+  /** The call's own `conflict`, which `withConflict` hands to its records. */
   readonly conflict?: readonly string[]
   readonly isNested?: boolean
   /** Whether the records are children that refer to their parent in several columns. */
@@ -41,9 +46,20 @@ export interface ListOptions {
 export interface Search {
   readonly by: readonly Column[]
   readonly values: Readonly<Row>
+  /** A further condition that the row must meet: that of a partial index. */
+  readonly where?: Sql<boolean>
   readonly mustExist: boolean
-  /** Whether it is a nested record with nothing but its key, which links the row without editing it. */
+  /** Whether it is a nested record with nothing but what it is found by, which links the row without editing it. */
   readonly isLink: boolean
+}
+
+/** A call's own record, with the `conflict` fields that the caller has checked with `conflictTrouble`. */
+export function withConflict<Input extends RecordInput>(
+  entity: TableEntity,
+  record: Input,
+  names: readonly string[] | undefined,
+): Input {
+  return names ? { ...record, conflict: resolveConflict(entity, names) as Conflict } : record
 }
 
 /** Undefined for a record that is inserted without a lookup. */
@@ -53,12 +69,12 @@ export function searchFor(
   record: RecordInput,
   options: ListOptions,
 ): Search | undefined {
-  const { action, isNew, conflict, isNested } = options
-  const { path, source } = record
+  const { action, isNew, isNested } = options
+  const { path, source, conflict } = record
   const by = entity.table.key
   if (isNew || (action === 'create' && !isNested)) return undefined
   if (by.length === 0 && isInsertWithoutKey(entity, data, action)) return undefined
-  if (conflict) return searchByFields(entity, data, path, conflict)
+  if (conflict) return searchByFields(entity, data, { ...record, conflict }, isNested)
 
   const isBare = source !== undefined && !isOperators(source)
   const inherited = !isBare && keyUnderParent(entity, data, record)
@@ -129,13 +145,18 @@ function keyUnderParent(
   )
 }
 
+/** Whether `data` gives no field beyond those that it is found by. */
+export function hasOnly({ fields }: Conflict, data: Readonly<Row>): boolean {
+  return givenNames(data).every((given) => fields.some(({ name }) => name === given))
+}
+
 function searchByFields(
   entity: TableEntity,
   data: Readonly<Row>,
-  path: Path,
-  names: readonly string[],
-): Search {
-  const fields = names.map((name) => fieldsWithKey(entity).get(name)!)
+  { path, preset = {}, conflict }: RecordInput & { conflict: Conflict },
+  isNested = false,
+): Search | undefined {
+  const { fields, columns: by, predicate } = conflict
   const entries = fields.map((field): [string, unknown] => {
     const value = data[field.name]
     const at = [...path, field.name]
@@ -144,6 +165,10 @@ function searchByFields(
       throw invalid('Must be set to one value, since the record is found by it', at)
     return [field.column.name, fromField(field, entity.type.getFields()[field.name]?.type, value)]
   })
-  const by = fields.map(({ column }) => column)
-  return { by, values: Object.fromEntries(entries), mustExist: false, isLink: false }
+  const values = pick({ ...Object.fromEntries(entries), ...preset }, by)
+  // Errors have kept the parent from being written, so it has no children.
+  if (Object.values(values).includes(UNWRITTEN)) return undefined
+  const isLink = isNested && hasOnly(conflict, data)
+  const where = predicate ? sql<boolean>`(${sql.raw(predicate)})` : undefined
+  return { by, values, where, mustExist: false, isLink }
 }

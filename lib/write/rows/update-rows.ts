@@ -27,19 +27,20 @@ export async function updateRows(
   const columnsOf = ({ values }: RowUpdate): string => JSON.stringify(Object.keys(values).sort())
   for (const group of groupBy(updates, columnsOf).values()) {
     const first = group[0].values
-    const names = Object.keys(first)
+    // MariaDB assigns from left to right, so a CASE after an identity column would see its new value, and
+    // match the wrong row. That column goes last, and several of them take a statement for each row.
+    const isIdentity = (name: string): boolean => identity.some((part) => part.name === name)
+    const names = Object.keys(first).sort((a, b) => Number(isIdentity(a)) - Number(isIdentity(b)))
     const varying = names.filter((name) => group.some(({ values }) => values[name] !== first[name]))
-    // MariaDB assigns from left to right, so a later CASE would see the new identity and match the wrong row.
-    const changesIdentity = identity.some(({ name }) => names.includes(name))
     const size =
       varying.length === 0
         ? 5000
-        : changesIdentity
+        : names.filter(isIdentity).length > 1
           ? 1
           : Math.min(ROWS_PER_STATEMENT, Math.ceil(5000 / varying.length))
 
     for (const chunk of chunksOf(group, size)) {
-      const values = { ...chunk[0]!.values }
+      const values = Object.fromEntries(names.map((name) => [name, chunk[0]!.values[name]]))
       for (const name of chunk.length > 1 ? varying : [])
         values[name] = caseSql(store, identity, chunk, store.column(name))
       const rows = chunk.map(({ previous }) => previous)
@@ -58,9 +59,10 @@ function caseSql(
 ): Sql {
   const isRow = (row: Readonly<Row>): Sql<boolean> =>
     allOf(
-      identity.map(
-        (part) =>
-          sql`${dialect.operand(columnSql('t', part), part)} = ${dialect.value(part, () => encodeStored(part, row[part.name]))}`,
+      identity.map((part) =>
+        row[part.name] === null
+          ? sql`${columnSql('t', part)} is null`
+          : sql`${dialect.operand(columnSql('t', part), part)} = ${dialect.value(part, () => encodeStored(part, row[part.name]))}`,
       ),
     )
   const cases = updates.map(

@@ -7,7 +7,7 @@ import {
   type Rule,
   type Where,
 } from '../../access/rules.js'
-import type { Column } from '../../api/catalog.js'
+import { isUnique, type Column } from '../../api/catalog.js'
 import { RepositoryError } from '../../api/errors.js'
 import type { Sql } from '../../api/sql.js'
 import type { Row } from '../../api/values.js'
@@ -22,7 +22,7 @@ import { groupBy } from '../../util/collections.js'
 import { pathsFor } from '../record-input.js'
 import type { Session, Store } from '../session.js'
 import type { PathOf } from '../violations.js'
-import { anyRowOf, missingAmong, pick } from './find-rows.js'
+import { anyRowOf, findRows, missingAmong, namesOf, pick } from './find-rows.js'
 
 // Checks rows before and after a write, against access rules and behaviors with `guardsWrites`.
 
@@ -204,5 +204,11 @@ async function firstFailing(
   where: Sql<boolean>,
 ): Promise<Tested | undefined> {
   const options = { where, withHidden: true }
-  return (await missingAmong(store, identity, tested, ({ row }) => row, options))[0]
+  const [missing] = await missingAmong(store, identity, tested, ({ row }) => row, options)
+  const { table } = store
+  if (missing || table.key.length > 0 || isUnique(table, namesOf(identity))) return missing
+  // Without a key, several rows may answer to one identity, and a row that passes must not cover for the others.
+  const rows = tested.map(({ row }) => row)
+  const failing = { columns: [], where: sql`(${where}) is not true`, withHidden: true }
+  return tested[(await findRows(store, identity, rows, failing)).findIndex(Boolean)]
 }

@@ -66,11 +66,16 @@ export function write(shop, action, data, conflict) {
   if ('receipt' in data) bill.receipt = data.receipt
   if (!data.labels) return
   const before = bill.labels
+  // The junction table's key allows one link to a label, so its mentions must agree.
+  const given = new Map()
+  for (const entry of data.labels) {
+    const id = put(shop.labels, 'id', entry, action)
+    const earlier = given.get(id)
+    refuseIf(earlier && entry._joinData && earlier.addedBy !== entry._joinData.addedBy)
+    given.set(id, earlier ?? entry._joinData)
+  }
   bill.labels = new Map(
-    data.labels.map((entry) => {
-      const id = put(shop.labels, 'id', entry, action)
-      return [id, entry._joinData ?? before.get(id) ?? { addedBy: null }]
-    }),
+    [...given].map(([id, joinData]) => [id, joinData ?? before.get(id) ?? { addedBy: null }]),
   )
 }
 

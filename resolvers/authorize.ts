@@ -61,6 +61,14 @@ export async function authorize(
   const { type } = definition.args.find((argument) => argument.name === 'input')!
   refuseUntypedRecords(entity, type, input)
 
+  // Like a filter, the record that comes back or is linked would tell which row has a guarded field's value.
+  const { fieldGuards, deadline } = scope
+  for (const record of fieldGuards ? records : []) {
+    const isShown = record.options.isNested || mutation.result
+    for (const sought of (isShown && record.conflict?.fields) || [])
+      await deadline.race(fieldGuards!.assertMayUse(record.entity, sought, 'upsert'))
+  }
+
   // Only a lookup tells whether these records are new. That of a child may need its parent's key.
   const unsure = records.filter(({ entity, data, options, conflict }) =>
     conflict

@@ -96,7 +96,9 @@ function toText(column: Column, value: StoredValue): string | null {
   if (value === null) return null
   if (typeof value === 'object') {
     const items = value.map((item) => toText(column, item))
-    return value.some(Array.isArray) ? `{${items.join()}}` : toLiteral(items)
+    // Boxes have commas of their own.
+    const delimiter = column.sqlType === 'box' ? ';' : ','
+    return value.some(Array.isArray) ? `{${items.join(delimiter)}}` : toLiteral(items, delimiter)
   }
   return column.kind === 'binary'
     ? `\\x${Buffer.from(String(value), 'base64').toString('hex')}`
@@ -104,6 +106,6 @@ function toText(column: Column, value: StoredValue): string | null {
 }
 
 /** Written here, because drivers differ in which kinds of array they can send. */
-export function toLiteral(values: readonly (Value | null)[]): string {
-  return `{${values.map((value) => (value === null ? 'NULL' : `"${String(value).replace(/["\\]/g, '\\$&')}"`)).join()}}`
+export function toLiteral(values: readonly (Value | null)[], delimiter = ','): string {
+  return `{${values.map((value) => (value === null ? 'NULL' : `"${String(value).replace(/["\\]/g, '\\$&')}"`)).join(delimiter)}}`
 }

@@ -4,8 +4,10 @@ import { Problems, formatProblem } from '../config/problems.js'
 import type { Runtime } from '../runtime/runtime.js'
 import { displayPath } from '../util/display-path.js'
 import { askExtensions } from './check/extensions.js'
+import { checkFilters } from './check/filters.js'
 import { describeHiddenRows } from './check/hidden-rows.js'
 import { adviseOnIndexes } from './check/indexes.js'
+import { checkInputs } from './check/inputs.js'
 import { checkKeys } from './check/keys.js'
 import { readOperationFiles } from './check/operation-files.js'
 import { checkOperations } from './check/operations.js'
@@ -20,7 +22,10 @@ import { withRuntime } from './project/with-runtime.js'
 export function checkCommand(): Command {
   return siteCommand('check')
     .description('hold schema, configuration and database against each other')
-    .option('--operations <patterns...>', "also check clients' queries, as in 'src/**/*.graphql'")
+    .option(
+      '--operations <patterns...>',
+      "also check clients' queries, as in 'src/**/*.{graphql,tsx}'",
+    )
     .addOption(pluginOption())
     .action(check)
 }
@@ -30,7 +35,7 @@ async function check(options: Invocation & { operations?: string[] }): Promise<v
   const problems = new Problems()
   // Kept apart from `problems`, where an error in a client's operation would stop the site's own checks.
   const ofClients = new Problems()
-  const files = options.operations ? readOperationFiles(options.operations, ofClients) : []
+  const files = options.operations ? await readOperationFiles(options.operations, ofClients) : []
   let operations = 0
   let hasStoppedEarly = false
   try {
@@ -69,6 +74,8 @@ async function inspect(runtime: Runtime, problems: Problems): Promise<void> {
   adviseOnIndexes(runtime, problems)
   for (const warning of runtime.database.warnings) problems.add('advice', warning)
   if (problems.of('error').length > 0) return
+  checkInputs(runtime, problems)
+  checkFilters(runtime, problems)
   const inspection = { runtime, problems, unreadable: await checkRights(runtime, problems) }
   await checkKeys(inspection)
   await checkStoredValues(inspection)

@@ -1,5 +1,5 @@
 import { statSync } from 'node:fs'
-import { relative, resolve, sep } from 'node:path'
+import { extname, relative, resolve, sep } from 'node:path'
 import {
   GraphQLError,
   Kind,
@@ -8,33 +8,40 @@ import {
   TokenKind,
   isExecutableDefinitionNode,
   parse,
+  print,
   visit,
   type DocumentNode,
   type ExecutableDefinitionNode,
   type FragmentDefinitionNode,
+  type FragmentSpreadNode,
 } from 'graphql'
 import { convertPathToPattern, globSync } from 'tinyglobby'
-import type { Place } from '../../api/config.js'
 import { CommandError, messageOf } from '../../api/errors.js'
 import { placeOf, type Problems } from '../../config/problems.js'
 import { readText } from '../../config/read-text.js'
 import { explainGraphqlError } from '../../config/stray-characters.js'
 import { groupBy } from '../../util/collections.js'
 import { displayPath } from '../../util/display-path.js'
+import { CODE_ENDINGS, templatesIn } from './code-templates.js'
 
-/** The operations and fragments of each file that has any. Type definitions are passed over. */
-export function readOperationFiles(
+/** The operations and fragments of each file, or template in code, that has any. Type definitions are passed over. */
+export async function readOperationFiles(
   patterns: readonly string[],
   problems: Problems,
-): ExecutableDefinitionNode[][] {
-  const before = problems.of('error').length
-  const files = matchingFiles(patterns)
-    .map((file) => parseFile(file, problems))
-    .filter((definitions) => definitions.length > 0)
-  if (files.length === 0 && problems.of('error').length === before)
+): Promise<ExecutableDefinitionNode[][]> {
+  const before = problems.of('error', 'advice').length
+  const documents: ExecutableDefinitionNode[][] = []
+  for (const file of matchingFiles(patterns))
+    for (const source of await sourcesIn(file, problems)) {
+      const definitions = definitionsIn(source, problems)
+      if (definitions.length > 0) documents.push(definitions)
+    }
+  if (documents.length === 0 && problems.of('error', 'advice').length === before)
     throw new CommandError(`No file that matches ${patterns.join(', ')} has an operation`)
-  return files
+  return documents
 }
+
+const ENDINGS = ['graphql', 'gql', ...CODE_ENDINGS].join()
 
 function matchingFiles(patterns: readonly string[]): string[] {
   const negated = patterns.flatMap((pattern) => (pattern.startsWith('!') ? pattern.slice(1) : []))
@@ -43,7 +50,7 @@ function matchingFiles(patterns: readonly string[]): string[] {
     // A path that exists is no pattern, whatever brackets it has.
     const stats = statSync(pattern, { throwIfNoEntry: false })
     if (stats?.isFile()) return resolve(pattern)
-    const glob = stats ? `${convertPathToPattern(pattern)}/**/*.{graphql,gql}` : pattern
+    const glob = stats ? `${convertPathToPattern(pattern)}/**/*.{${ENDINGS}}` : pattern
     const ignore = pattern.includes('node_modules') ? negated : [...negated, '**/node_modules/**']
     const found = globSync(glob, {
       absolute: true,
@@ -65,22 +72,41 @@ function alsoAbove(pattern: string, glob: string): string[] {
   return Array.from({ length: levels + 1 }, (_, level) => '../'.repeat(level) + pattern)
 }
 
-function parseFile(file: string, problems: Problems): ExecutableDefinitionNode[] {
+async function sourcesIn(file: string, problems: Problems): Promise<Source[]> {
+  const ending = extname(file).slice(1)
   try {
-    const source = new Source(readText(file), file)
+    if (['vue', 'svelte', 'astro'].includes(ending))
+      throw new Error(
+        `Operations are not read from .${ending} files. Move them to a file that this one imports`,
+      )
+    const text = readText(file)
+    return CODE_ENDINGS.includes(ending)
+      ? await templatesIn(file, text, problems)
+      : [new Source(text, file)]
+  } catch (error) {
+    // Babel's errors say where they are.
+    problems.error(messageOf(error), {
+      file,
+      line: (error as { loc?: { line: number } }).loc?.line,
+    })
+    return []
+  }
+}
+
+function definitionsIn(source: Source, problems: Problems): ExecutableDefinitionNode[] {
+  try {
     if (new Lexer(source).lookahead().kind === TokenKind.EOF) return []
     return parse(source).definitions.filter(isExecutableDefinitionNode)
   } catch (error) {
-    if (/\.([cm]?[jt]sx?|vue|svelte|astro)$/.test(file))
-      problems.error('Operations are read from GraphQL files, and not from within code', { file })
-    else if (error instanceof GraphQLError)
+    const file = source.name
+    if (error instanceof GraphQLError)
       problems.error(explainGraphqlError(error), { file, line: error.locations?.[0]?.line })
     else problems.error(messageOf(error), { file })
     return []
   }
 }
 
-/** The fragments of all files. A spread means the one in its own file, if there is one. */
+/** The fragments of all files. A spread means the one in its own template or file, if there is one. */
 export class Fragments {
   readonly #byName: Map<string, FragmentDefinitionNode[]>
   readonly #problems: Problems
@@ -98,7 +124,7 @@ export class Fragments {
     for (const user of definitions) {
       visit(user, {
         FragmentSpread: (spread) => {
-          const fragment = this.#find(spread.name.value, placeOf(spread))
+          const fragment = this.#find(spread)
           if (fragment) definitions.add(fragment)
         },
       })
@@ -106,10 +132,14 @@ export class Fragments {
     return { kind: Kind.DOCUMENT, definitions: [...definitions] }
   }
 
-  #find(name: string, place: Place): FragmentDefinitionNode | undefined {
+  #find(spread: FragmentSpreadNode): FragmentDefinitionNode | undefined {
+    const [name, place] = [spread.name.value, placeOf(spread)]
     const named = this.#byName.get(name) ?? []
-    const own = named.find((fragment) => placeOf(fragment).file === place.file)
-    if (!own && named.length > 1) {
+    const own =
+      named.find(({ loc }) => loc?.source === spread.loc?.source) ??
+      named.find((fragment) => placeOf(fragment).file === place.file)
+    // A code generator copies fragments into its output.
+    if (!own && named.length > 1 && new Set(named.map(print)).size > 1) {
       const files = named.map((fragment) => displayPath(placeOf(fragment).file!))
       this.#problems.error(`Several files have a fragment "${name}": ${files.join(', ')}`, place)
     }

@@ -3,6 +3,7 @@ import {
   Kind,
   LoneAnonymousOperationRule,
   NoDeprecatedCustomRule,
+  NoUndefinedVariablesRule,
   NoUnusedFragmentsRule,
   NoUnusedVariablesRule,
   UniqueFragmentNamesRule,
@@ -11,6 +12,7 @@ import {
   specifiedRules,
   validate,
   visit,
+  type DefinitionNode,
   type DirectiveNode,
   type DocumentNode,
   type ExecutableDefinitionNode,
@@ -29,8 +31,14 @@ import { Fragments } from './operation-files.js'
 
 const FILE_RULES = [UniqueOperationNamesRule, UniqueFragmentNamesRule, LoneAnonymousOperationRule]
 
-/** Apollo Client strips these directives before it sends a query. With `@client`, the whole field goes. */
-const CLIENT_DIRECTIVES = ['client', 'connection', 'export', 'nonreactive', 'unmask']
+/** Clients strip these directives before they send a query. With `@client`, the whole field goes. */
+const APOLLO_DIRECTIVES = ['client', 'connection', 'export', 'nonreactive', 'unmask']
+const RELAY_DIRECTIVES = [
+  ...['alias', 'argumentDefinitions', 'arguments', 'catch', 'inline', 'no_inline', 'preloadable'],
+  ...['raw_response_type', 'refetchable', 'relay', 'required', 'throwOnFieldError'],
+  ...['appendEdge', 'appendNode', 'deleteEdge', 'deleteRecord', 'prependEdge', 'prependNode'],
+]
+const CLIENT_DIRECTIVES = [...APOLLO_DIRECTIVES, ...RELAY_DIRECTIVES]
 
 /** Validates clients' operations against the schema and the limits. Returns how many there are. */
 export function checkOperations(
@@ -57,7 +65,11 @@ export function checkOperations(
     const isOperation = definition.kind === Kind.OPERATION_DEFINITION
     // Limits come before validation, as on the server, since they also bound what validation costs.
     if (isOperation && !keepsLimits(sent, definition, runtime.limits, problems)) continue
-    const waived = [NoUnusedFragmentsRule, ...(sent === written ? [] : [NoUnusedVariablesRule])]
+    const waived: ValidationRule[] = [
+      NoUnusedFragmentsRule,
+      ...(sent === written ? [] : [NoUnusedVariablesRule]),
+    ]
+    if (written.definitions.some(declaresVariables)) waived.push(NoUndefinedVariablesRule)
     const rules = specifiedRules.filter((rule) => !waived.includes(rule))
     const isValid = holds(sent, rules)
     holds(sent, [NoDeprecatedCustomRule], 'advice')
@@ -89,11 +101,19 @@ function keepsLimits(
   }
 }
 
+/** In Relay, a fragment may have variables that its operation does not define. */
+function declaresVariables(node: DefinitionNode): boolean {
+  const directives = node.kind === Kind.FRAGMENT_DEFINITION ? node.directives : undefined
+  return directives?.some(({ name }) => name.value === 'argumentDefinitions') ?? false
+}
+
 function withoutClientParts(document: DocumentNode, schema: GraphQLSchema): DocumentNode {
   const isClients = ({ name }: DirectiveNode): boolean =>
     CLIENT_DIRECTIVES.includes(name.value) && !schema.getDirective(name.value)
   return visit(document, {
-    Field: ({ directives }) =>
+    Field: ({ name, directives }) =>
+      // Relay answers `__id` from its store.
+      name.value === '__id' ||
       directives?.some((directive) => isClients(directive) && directive.name.value === 'client')
         ? { kind: Kind.FIELD, name: { kind: Kind.NAME, value: '__typename' } }
         : undefined,

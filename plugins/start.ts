@@ -19,6 +19,7 @@ import { BUILT_INS } from './built-ins.js'
 import { serveGraphql } from './http/serve.js'
 import { authorizeSubPlugin, readAccessOptions } from './setup/access-options.js'
 import { checkRegistries } from './setup/check-registries.js'
+import { ComputedFields } from './setup/computed-fields.js'
 import { connect } from './setup/database.js'
 import type { TypographOptions } from './typograph.js'
 
@@ -82,7 +83,9 @@ export async function setUp(
       repository: (typeName, origin = {}) => createRepository(follower.latest, typeName, origin),
     })
     await serveGraphql(app, runtime, options)
+    const computedFields = new ComputedFields(runtime)
     app.addHook('onReady', async () => {
+      computedFields.install(follower.latest, app.graphql.schema, problems)
       succession.seal(() => app.graphql.schema)
       checkRegistries(follower.latest, app.graphql.schema, problems)
       if (problems.of('error').length === 0) follower.start()

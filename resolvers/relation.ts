@@ -68,7 +68,7 @@ function mayBeRead({ caller: { visitor } }: Scope, supplied: unknown): boolean {
 }
 
 /** Rows, as opposed to a key, a list of keys or a count. */
-function isNestedValue(value: unknown): boolean {
+export function isNestedValue(value: unknown): boolean {
   if (Array.isArray(value)) return value.length === 0 || value.some(isNestedValue)
   return typeof value === 'object' && value !== null && !(value instanceof Uint8Array)
 }

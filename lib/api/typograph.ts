@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { GraphQLResolveInfo } from 'graphql'
 import type { Behavior } from './behavior.js'
+import type { ComputedOptions, ComputedResolver } from './computed.js'
 import type { Authorize, Comparator, RequestContext, Resolver, Transformer } from './context.js'
 import type { TableFinder } from './extension.js'
 import type { Repository } from './repository.js'
@@ -15,12 +16,17 @@ export interface Registry<Entry> {
   has(name: string): boolean
 }
 
+interface UntypedResolvers extends Registry<Resolver> {
+  register(name: `${string}.${string}`, entry: ComputedResolver, options?: ComputedOptions): void
+  register(name: string, entry: Resolver): void
+}
+
 interface RepositoryOptions {
   request?: FastifyRequest
 }
 
 export interface Typograph {
-  readonly resolvers: IfTyped<ResolverRegistry, Registry<Resolver>>
+  readonly resolvers: IfTyped<ResolverRegistry, UntypedResolvers>
   readonly transformers: Registry<Transformer>
   readonly comparators: Registry<Comparator>
   readonly behaviors: Registry<Behavior>

@@ -188,6 +188,7 @@ export class PlanBuilder {
     const related: Slots<readonly RelationField[]> = new Map()
     const leaves = new Map<FieldDefinition, Occurrence[]>()
     let isExposed = this.#host.hasAfterFind(entity.table)
+    const needs = new Set<string>()
     const size = { fieldCount: 0, keyBytes: 0, globalIds: 0 }
     const type = this.#liveType(entity.type.name)
 
@@ -198,11 +199,26 @@ export class PlanBuilder {
       const collections = entity.branches.get(field.name) ?? (collection && [collection])
       if (column) remember(leaves, field, (): Occurrence[] => []).push(nodes)
       isExposed ||= this.#host.transformsWithRow(entity.type.name, field.name)
-      if (this.#host.hasHostResolver(field)) isExposed = true
+      const needed = this.#host.needsOf(field)
+      if (needed) for (const name of needed) needs.add(name)
+      else if (this.#host.hasHostResolver(field)) isExposed = true
       else if (isGlobalId) size.globalIds++
       else if (column) fields.add(column)
       else if (collections) addToSlot(related, collections, nodes)
       else blanks.set(field.name, emptyValueOf(field.type))
+    }
+
+    let needsReferences = false
+    for (const name of needs) {
+      const [column, relation] = [entity.fields.get(name), entity.relations.get(name)]
+      if (column) fields.add(column)
+      else if (!relation) blanks.set(name, emptyValueOf(type.getFields()[name]!.type))
+      else {
+        // The resolver loads the relation by its reference. An exposed row has that, unless a field takes its name.
+        needsReferences = true
+        for (const { name } of relation.reference.columns)
+          if (entity.fields.has(name)) fields.add(entity.fields.get(name)!)
+      }
     }
 
     const relations = [...related.values()].flatMap((group) =>
@@ -214,13 +230,13 @@ export class PlanBuilder {
       }),
     )
     // The host's code may read any field of the row, selected or not.
-    const needed = isExposed ? allReadable(entity, [...fields]) : fields
+    const fetched = isExposed ? allReadable(entity, [...fields]) : fields
     return {
       entity,
-      fields: [...needed],
+      fields: [...fetched],
       blanks: [...blanks],
       relations,
-      isExposed,
+      isExposed: isExposed || needsReferences,
       // A host's resolver for `id` may call ours, which could not tell the row's table without the global id.
       hasGlobalId: size.globalIds > 0 || (isExposed && this.#host.hasGlobalIds(entity)),
       leaves: [...leaves].map(([field, all]) =>

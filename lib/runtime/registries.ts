@@ -1,14 +1,15 @@
 import type { Behavior } from '../api/behavior.js'
 import type { Warnings } from '../api/config.js'
-import type { Comparator, Resolver, Transformer } from '../api/context.js'
+import type { Comparator, Transformer } from '../api/context.js'
 import { RegistryError } from '../api/errors.js'
 import type { Provided, Setup } from '../api/extension.js'
 import { ask, checkedProvided } from '../config/check-extension.js'
 import type { Extensions } from '../config/extensions.js'
 import { NamedFunctions } from './named-functions.js'
+import { Resolvers } from './resolver-registry.js'
 
 export interface Registries {
-  readonly resolvers: NamedFunctions<Resolver>
+  readonly resolvers: Resolvers
   readonly transformers: NamedFunctions<Transformer>
   readonly comparators: NamedFunctions<Comparator>
   readonly behaviors: NamedFunctions<Behavior>
@@ -42,7 +43,7 @@ export function createRegistries(provided: readonly Provided[], warnings: Warnin
     Object.assign({}, ...provided.map((entries) => entries[kind])) as Provided[Kind]
   const warn = (message: string): void => warnings.warn(message)
   return {
-    resolvers: new NamedFunctions('resolver', warn, all('resolvers')),
+    resolvers: new Resolvers('resolver', warn, all('resolvers')),
     transformers: new NamedFunctions('transformer', warn, all('transformers')),
     comparators: new NamedFunctions('comparator', warn, all('comparators')),
     behaviors: new NamedFunctions('behavior', warn, all('behaviors')),

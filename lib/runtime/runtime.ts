@@ -80,6 +80,8 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly ownResolvers: WeakSet<object>
   /** Those of `ownResolvers` that only return what a plan has fetched, so that the executor can be skipped. */
   readonly plainResolvers: WeakSet<object>
+  /** By the resolver of a computed field, the fields that it reads, if it has named them. */
+  readonly neededBy: WeakMap<object, readonly string[]>
   readonly #parts: RuntimeParts
   #isSealed = false
 
@@ -92,6 +94,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     this.callers = previous?.callers ?? new WeakMap()
     this.ownResolvers = previous?.ownResolvers ?? new WeakSet()
     this.plainResolvers = previous?.plainResolvers ?? new WeakSet()
+    this.neededBy = previous?.neededBy ?? new WeakMap()
     this.losses = findLosses(model, served?.losses.offers, served?.access.hasRules)
     this.config = config
     this.model = model
@@ -148,6 +151,11 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
   hasHostResolver({ resolve }: FieldDefinition): boolean {
     return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  /** Undefined where the host's code may read any field, also because a plugin has wrapped the resolver. */
+  needsOf({ resolve }: FieldDefinition): readonly string[] | undefined {
+    return resolve && this.neededBy.get(resolve)
   }
 
   transformsWithRow(typeName: string, fieldName: string): boolean {

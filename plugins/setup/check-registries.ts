@@ -45,7 +45,7 @@ function checkResolvers(runtime: Runtime, schema: GraphQLSchema, problems: Probl
       problems.warn(message, placeOf(astNode))
     }
   }
-  for (const name of registries.resolvers.names) {
+  for (const name of registries.resolvers.rootNames) {
     if (rootNames.includes(name)) continue
     problems.warn(`The resolver "${name}" matches no root field${suggest(name, rootNames)}`)
   }

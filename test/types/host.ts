@@ -39,6 +39,10 @@ await Fastify().register(typograph, {
 })
 await app.register(typograph, { db, configFile: 'config.yaml', mercurius: { graphiql: true } })
 await app.register(async (app) => {
+  app.typograph.resolvers.register('A.b', (row, args, { now }) => row[args.c] < now, {
+    needs: ['d'],
+  })
+  app.typograph.resolvers.register('A.c', (_row, _args, { now }) => now.getTime())
   app.typograph.resolvers.register('some', (args: { uid: number }, { db }, info) =>
     db.selectFrom(info.fieldName).selectAll().where('uid', '=', args.uid).execute(),
   )

@@ -2,6 +2,7 @@
 import type { FastifyInstance } from 'fastify'
 import type {
   Behavior,
+  ComputedResolverOf,
   InputOf,
   RecordOf,
   Repository,
@@ -265,6 +266,40 @@ export function rootFields() {
   resolvers.register('post', () => posts.get(1, { contain: ['author.postPage'] }))
   // @ts-expect-error No __typename
   resolvers.register('search', () => authors.find())
+}
+
+export function computedFields() {
+  resolvers.register('Post.isOlder', (post, args, { now }) => {
+    typeOf(post.publishedAt).is<string | null>(true)
+    typeOf(args).is<{ than: number }>(true)
+    // @ts-expect-error A relation comes only if it is needed
+    return post.author.id < now.getTime()
+  })
+  resolvers.register(
+    'Post.isOlder',
+    async (post) => {
+      typeOf(post.tags[0]?.name).is<string | undefined>(true)
+      // @ts-expect-error Not needed
+      return post.title === post.state
+    },
+    { needs: ['title', 'tags'] },
+  )
+  const isOlder: ComputedResolverOf<'Post.isOlder', 'title'> = ({ title }) => title === ''
+  resolvers.register('Post.isOlder', isOlder, { needs: ['title'] })
+  resolvers.register('Asset.id', ({ id }) => id, { needs: ['id'] })
+  resolvers.register('Statistics.postCount', ({ state }) => state.length, { needs: ['state'] })
+  // @ts-expect-error Nothing is needed
+  resolvers.register('Post.isOlder', ({ title }) => title === '', { needs: [] })
+  // @ts-expect-error It needs the title
+  resolvers.register('Post.isOlder', isOlder, { needs: ['state'] })
+  // @ts-expect-error No such field
+  resolvers.register('Post.isOdler', () => true)
+  // @ts-expect-error No such need
+  resolvers.register('Post.isOlder', () => true, { needs: ['titel'] })
+  // @ts-expect-error Only one member has it
+  resolvers.register('Asset.id', () => 1, { needs: ['width'] })
+  // @ts-expect-error A wrong value
+  resolvers.register('Post.isOlder', () => 'yes')
 }
 
 export async function tables() {

@@ -1,6 +1,6 @@
 import type { Runtime } from '../../runtime/runtime.js'
 import { describeInputs } from './describe-arguments.js'
-import { describeResolvers, describeResults } from './describe-resolvers.js'
+import { describeComputed, describeResolvers, describeResults } from './describe-resolvers.js'
 import { describeTables } from './describe-tables.js'
 import { describeTypes } from './describe-types.js'
 import { missingBehaviors } from './missing-behaviors.js'
@@ -22,6 +22,7 @@ export function declarationFile(runtime: Runtime, siteName: string): string {
     { name: 'types', type: 'SiteTypes' },
     { name: 'targets', type: 'SiteTargets' },
     { name: 'resolvers', type: 'SiteResolvers' },
+    { name: 'computed', type: 'SiteComputed' },
     { name: 'results', type: 'SiteResults' },
     { name: 'tables', type: 'SiteTables' },
     { name: 'behaviors', type: behaviors.toSorted().map(literal) },
@@ -36,6 +37,7 @@ export function declarationFile(runtime: Runtime, siteName: string): string {
     `interface SiteTypes ${object(types)}`,
     `interface SiteTargets ${object(targets)}`,
     `interface SiteResolvers ${object(describeResolvers(model))}`,
+    `interface SiteComputed ${object(describeComputed(model))}`,
     `interface SiteInputs ${object(describeInputs(model.schema))}`,
     `interface SiteResults ${object(describeResults(runtime))}`,
     `interface SiteTables ${object(describeTables(model.tables))}`,

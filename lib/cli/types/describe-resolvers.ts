@@ -3,6 +3,7 @@ import {
   getNullableType,
   isAbstractType,
   isEnumType,
+  isInterfaceType,
   isIntrospectionType,
   isListType,
   isNonNullType,
@@ -57,6 +58,31 @@ export function describeResolvers(model: Model): Property[] {
       { name: 'result', type: namesakes.flatMap(({ type }) => resultValue(model, type)) },
     ]),
   }))
+}
+
+/**
+ * The fields that a resolver may be registered for as `Type.field`. They are listed whether or not one is, so that it
+ * can be written against the file. Relations are left out, since their arguments would double its length.
+ */
+export function describeComputed(model: Model): Property[] {
+  const { schema, entities } = model
+  const roots = [schema.getQueryType(), schema.getMutationType(), schema.getSubscriptionType()]
+  const types = Object.values(schema.getTypeMap())
+    .filter((type) => isObjectType(type) || isInterfaceType(type))
+    .filter((type) => !isIntrospectionType(type) && !roots.includes(type as GraphQLObjectType))
+  return sortedByName(types).flatMap((type) => {
+    const owners = isObjectType(type) ? [type] : sortedByName(schema.getPossibleTypes(type))
+    return Object.values(type.getFields())
+      .filter(({ name }) => !entities.get(type.name)?.relations.has(name))
+      .map(({ name, args, type: result }) => ({
+        name: `${type.name}.${name}`,
+        type: (args.length > 0 ? object : inlineObject)([
+          { name: 'on', type: owners.map((owner) => literal(owner.name)) },
+          { name: 'args', type: describeArguments(args) },
+          { name: 'result', type: resultValue(model, result) },
+        ]),
+      }))
+  })
 }
 
 /** For each object type, the row that a resolver may return, as `resolvers/supplied-rows.ts` reads it. */

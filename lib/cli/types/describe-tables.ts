@@ -1,4 +1,4 @@
-import { isTemporal, type Column, type Table } from '../../api/catalog.js'
+import { isTemporal, isWholeNumber, type Column, type Table } from '../../api/catalog.js'
 import type { Tables } from '../../model/tables.js'
 import {
   UNKNOWN,
@@ -46,9 +46,9 @@ function columnType({ fillsInserts }: Table, column: Column): string {
 }
 
 function driverScalar(column: Column): Union {
+  if (isBits(column)) return ['Uint8Array']
   switch (column.kind) {
     case 'integer':
-      return [isBits(column) ? 'Uint8Array' : 'number']
     case 'float':
       return ['number']
     case 'boolean':
@@ -81,6 +81,6 @@ function alsoWritten(column: Column): Union {
   return [...(isBits(column) ? ['number'] : []), ...(column.isFlag ? ['boolean'] : [])]
 }
 
-function isBits({ kind, sqlType }: Column): boolean {
-  return kind === 'integer' && sqlType.startsWith('bit')
+function isBits(column: Column): boolean {
+  return isWholeNumber(column) && column.sqlType.startsWith('bit')
 }

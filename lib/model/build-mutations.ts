@@ -1,14 +1,9 @@
-import {
-  getNamedType,
-  isInputObjectType,
-  type GraphQLInputObjectType,
-  type GraphQLSchema,
-} from 'graphql'
+import { getNamedType, isInputObjectType, type GraphQLSchema } from 'graphql'
 import { SAVE_ACTIONS } from '../api/config.js'
 import type { LoadedConfig } from '../config/load-config.js'
-import { placeOf, type Problems } from '../config/problems.js'
+import type { Problems } from '../config/problems.js'
 import { suggest } from '../util/suggest.js'
-import { conflictTrouble, fieldsWithKey, keyFieldsOf } from './key-fields.js'
+import { conflictTrouble, keyFieldsOf } from './key-fields.js'
 import type { Entity, FieldDefinition, Mutation, TableEntity } from './model.js'
 import { shapeOf } from './shape.js'
 import { noSingleKey } from './tables.js'
@@ -35,8 +30,7 @@ export function buildMutations(
     else if (conflict && action !== 'upsert') trouble = '"conflict" is for the action upsert'
     else
       trouble =
-        findTrouble(action, definition, entity, problems) ??
-        (conflict && conflictTrouble(entity, conflict))
+        findTrouble(action, definition, entity) ?? (conflict && conflictTrouble(entity, conflict))
 
     if (trouble || !definition || !entity) {
       problems.warn(trouble!, config.at('mutationMapping', name))
@@ -71,7 +65,6 @@ function findTrouble(
   action: string,
   { args, type }: FieldDefinition,
   entity: TableEntity,
-  problems: Problems,
 ): string | undefined {
   const { shape, rowType } = shapeOf(type)
   const { key, primaryKey } = entity.table
@@ -93,34 +86,5 @@ function findTrouble(
   const input = getNamedType(args.find(({ name }) => name === 'input')!.type)
   if (!isInputObjectType(input))
     return 'The argument "input" must have an input type, which lists what may be written'
-  checkInput(input, entity, problems, new Set())
   return undefined
-}
-
-function checkInput(
-  input: GraphQLInputObjectType,
-  entity: TableEntity,
-  problems: Problems,
-  seen: Set<object>,
-): void {
-  if (seen.has(input)) return
-  seen.add(input)
-  const known = [
-    ...fieldsWithKey(entity).keys(),
-    ...entity.relations.keys(),
-    '_ids',
-    '_joinData',
-    ...(entity.node ? ['id'] : []),
-  ]
-  for (const { name, type, astNode } of Object.values(input.getFields())) {
-    const [nested, relation] = [getNamedType(type), entity.relations.get(name)]
-    if (relation && isInputObjectType(nested)) checkInput(nested, relation.target, problems, seen)
-    // Only advice, since a behavior may take the field out of the data.
-    if (!known.includes(name))
-      problems.add(
-        'advice',
-        `${input.name}.${name} is no field of ${entity.type.name}${suggest(name, known)}`,
-        placeOf(astNode),
-      )
-  }
 }

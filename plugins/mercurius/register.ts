@@ -5,6 +5,7 @@ import { installResolvers } from '../../resolvers/install.js'
 import { Admission } from './admission.js'
 import { errorFormatter, type StatusOf } from './error-formatter.js'
 import { executionHooks } from './execution.js'
+import { watchForGuards } from './field-guards.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { patchMercurius, type Patches } from './patches.js'
@@ -44,6 +45,7 @@ export async function registerMercurius(
     resolvers: installResolvers(runtime, host.resolvers ?? {}) as MercuriusOptions['resolvers'],
     errorFormatter: errorFormatter(runtime, host.errorFormatter, statusOf),
   })
+  watchForGuards(app, runtime)
   limitQueries(app, limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
   const admission = access.tellsCallersApart ? new Admission(runtime) : undefined
   if (host.subscription) guardSockets(app, runtime, admission)

@@ -15,10 +15,10 @@ import { own } from '../../lib/util/collections.js'
 import { suggest } from '../../lib/util/suggest.js'
 import { computedResolver } from '../../resolvers/computed.js'
 import type { FieldResolver } from '../../resolvers/root.js'
+import { noteUnguarded } from '../mercurius/field-guards.js'
 
 /** Holds a field's place until the app is ready, and then calls `target`. */
-interface StandIn {
-  readonly resolve: FieldResolver
+interface Placeholder {
   readonly original: FieldDefinition['resolve']
   target: FieldResolver
 }
@@ -33,39 +33,41 @@ interface Use {
 /**
  * Puts the resolvers that are registered as `Type.field` into the schema, once the app is ready. By then a plugin such
  * as mercurius-auth may have wrapped the field, and replacing its resolver would remove that guard. So each field
- * without a column gets a stand-in at the start, for such a plugin to wrap.
+ * without a column gets a placeholder at the start, for such a plugin to wrap.
  */
 export class ComputedFields {
-  readonly #standIns = new Map<string, StandIn>()
+  readonly #placeholders = new Map<string, Placeholder>()
 
   constructor(runtime: Runtime) {
-    const { gaps, entities } = runtime.model
+    const { schema, gaps, entities } = runtime.model
     for (const { typeName, fieldName } of gaps) {
       const entity = entities.get(typeName)
       const field = entity?.type.getFields()[fieldName]
       const name = `${typeName}.${fieldName}`
       const isMapped = entity?.fields.has(fieldName) || entity?.collections.has(fieldName)
-      if (!field || isMapped || runtime.hasHostResolver(field) || this.#standIns.has(name)) continue
-      const standIn: StandIn = {
-        resolve: (...call) => standIn.target(...call),
+      if (!field || isMapped || runtime.hasHostResolver(field) || this.#placeholders.has(name))
+        continue
+      const placeholder: Placeholder = {
         original: field.resolve,
         target: field.resolve ?? defaultFieldResolver,
       }
-      this.#standIns.set(name, standIn)
-      runtime.ownResolvers.add((field.resolve = standIn.resolve))
+      this.#placeholders.set(name, placeholder)
+      field.resolve = (...call: Parameters<FieldResolver>) => placeholder.target(...call)
+      noteUnguarded(schema, typeName, fieldName)
+      runtime.ownResolvers.add(field.resolve)
     }
   }
 
   install(runtime: Runtime, schema: GraphQLSchema, problems: Problems): void {
-    this.#removeUnwrappedStandIns(schema)
+    this.#removeUnwrappedPlaceholders(runtime, schema)
     const uses = usesIn(schema, runtime.registries.resolvers.computedFields, problems)
     for (const [name, { type, field, computed }] of uses) {
       const resolve = computedResolver(runtime, type, field, computed)
-      const standIn = !runtime.access.hostFields.has(name) && this.#standIns.get(name)
+      const placeholder = !runtime.access.hostFields.has(name) && this.#placeholders.get(name)
       if (!runtime.hasHostResolver(field)) {
         field.resolve = resolve
         if (computed.needs) runtime.neededBy.set(resolve, computed.needs)
-      } else if (standIn) standIn.target = resolve
+      } else if (placeholder) placeholder.target = resolve
       else
         problems.error(
           `The resolver "${computed.name}" would replace one that ${name} has from the option "mercurius" or another plugin, which may be a guard. Remove one of the two, or move yours to "mercurius.resolvers", which guards wrap`,
@@ -76,12 +78,12 @@ export class ComputedFields {
     for (const use of uses.values()) checkNeeds(runtime, use, problems)
   }
 
-  #removeUnwrappedStandIns(schema: GraphQLSchema): void {
-    for (const [name, { resolve, original }] of this.#standIns) {
+  #removeUnwrappedPlaceholders(runtime: Runtime, schema: GraphQLSchema): void {
+    for (const [name, { original }] of this.#placeholders) {
       const [typeName, fieldName] = name.split('.') as [string, string]
       const type = schema.getType(typeName)
       const field = isObjectType(type) ? type.getFields()[fieldName] : undefined
-      if (field?.resolve === resolve) field.resolve = original
+      if (field && !runtime.hasHostResolver(field)) field.resolve = original
     }
   }
 }

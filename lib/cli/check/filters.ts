@@ -13,6 +13,7 @@ import type { Runtime } from '../../runtime/runtime.js'
 import { own } from '../../util/collections.js'
 import { TRUE_WORDS, matchName, type ColumnView } from '../../values/column-view.js'
 import { encode } from '../../values/encode.js'
+import { describeColumn } from '../../values/fit.js'
 import { parseMoment } from '../../values/temporal.js'
 
 type Input = GraphQLArgument | GraphQLInputField
@@ -65,10 +66,9 @@ export function checkFilters({ model, access }: Runtime, problems: Problems): vo
       return checkAll(entity, type.name, Object.values(type.getFields()), filter.filters)
     if (filter.kind !== 'column') return
     const misfit = operandsOf(type).find((operand) => !canMatch(entity, filter.view, operand))
-    const { name, sqlType, shownType = sqlType } = filter.view.column
     if (misfit)
       problems.warn(
-        `The filter "${input.name}" of ${owner} matches nothing. The column "${name}" (${shownType}) holds no value of ${misfit.name}`,
+        `The filter "${input.name}" of ${owner} matches nothing. ${describeColumn(filter.view.column)} holds no value of ${misfit.name}`,
         placeOf(input.astNode),
       )
   }

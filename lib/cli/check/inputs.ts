@@ -6,7 +6,7 @@ import {
 } from 'graphql'
 import type { MappedTable } from '../../api/catalog.js'
 import { placeOf, type Problems } from '../../config/problems.js'
-import { linkColumnsOf } from '../../model/join-data.js'
+import { writableJoinColumn } from '../../model/join-data.js'
 import { fieldsWithKey } from '../../model/key-fields.js'
 import type { JunctionStorage, Relation, TableEntity } from '../../model/model.js'
 import { snakeCase } from '../../model/names.js'
@@ -98,13 +98,11 @@ function troubleWith(entity: TableEntity, name: string): string | undefined {
 }
 
 function troubleWithJoinData(storage: JunctionStorage, name: string): string | undefined {
-  const { table } = storage
-  const column = columnOfField(table, name)
-  if (!column) return noSuchColumn(table, snakeCase(name))
-  const isOwnKey = table.key.length === 1 && table.key[0] === column
-  return isOwnKey || linkColumnsOf(storage).includes(column)
+  if (writableJoinColumn(storage, name)) return undefined
+  const column = columnOfField(storage.table, name)
+  return column
     ? `The relation itself sets the column "${column.name}"`
-    : undefined
+    : noSuchColumn(storage.table, snakeCase(name))
 }
 
 /** A behavior whose `beforeMarshal` may take a field out of the input. Those that ship with the package only read it. */

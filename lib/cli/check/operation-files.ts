@@ -80,9 +80,7 @@ async function sourcesIn(file: string, problems: Problems): Promise<Source[]> {
         `Operations are not read from .${ending} files. Move them to a file that this one imports`,
       )
     const text = readText(file)
-    return CODE_ENDINGS.includes(ending)
-      ? await templatesIn(file, text, problems)
-      : [new Source(text, file)]
+    return isCode(file) ? await templatesIn(file, text, problems) : [new Source(text, file)]
   } catch (error) {
     // Babel's errors say where they are.
     problems.error(messageOf(error), {
@@ -138,11 +136,26 @@ export class Fragments {
     const own =
       named.find(({ loc }) => loc?.source === spread.loc?.source) ??
       named.find((fragment) => placeOf(fragment).file === place.file)
-    // A code generator copies fragments into its output.
-    if (!own && named.length > 1 && new Set(named.map(print)).size > 1) {
+    if (!own && named.filter((fragment) => !isCopy(fragment, named)).length > 1) {
       const files = named.map((fragment) => displayPath(placeOf(fragment).file!))
       this.#problems.error(`Several files have a fragment "${name}": ${files.join(', ')}`, place)
     }
     return own ?? named[0]
   }
+}
+
+/** Whether it stands in code, and a GraphQL file has the same. Code generators make such copies. */
+function isCopy(
+  fragment: FragmentDefinitionNode,
+  namesakes: readonly FragmentDefinitionNode[],
+): boolean {
+  const isInCode = (node: FragmentDefinitionNode): boolean => isCode(placeOf(node).file!)
+  return (
+    isInCode(fragment) &&
+    namesakes.some((other) => !isInCode(other) && print(other) === print(fragment))
+  )
+}
+
+function isCode(file: string): boolean {
+  return CODE_ENDINGS.includes(extname(file).slice(1))
 }

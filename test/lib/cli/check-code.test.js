@@ -104,6 +104,17 @@ t.test('interpolated fragments and constants are followed', async (t) => {
   ])
 })
 
+t.test("a generator's copy of a fragment is no second one", async (t) => {
+  const files = {
+    'parts.graphql': 'fragment Parts on Post { id }',
+    'generated.ts': 'gql´fragment Parts on Post { id }´',
+    'list.graphql': 'query A { posts { ...Parts } } query B { posts { id } }',
+  }
+  t.same(await check(t, files), [fit(2)])
+  files['generated.ts'] = 'gql´fragment Parts on Post { title }´'
+  t.match(await check(t, files), ['Several files have a fragment "Parts"', '1 problem'])
+})
+
 t.test('a template that is put together at run time is named', async (t) => {
   const lines = await check(t, {
     'a.js': [

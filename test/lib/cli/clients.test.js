@@ -156,7 +156,7 @@ t.test('each mistake in an operation is named once, with its place', async (t) =
       'one.gql': 'fragment Twice on Board { id }  query B { boards { ...Shared } }',
       'two.gql':
         'fragment Twice on Board { id }  fragment Deeper on Board { posts { board { id } } }',
-      'code.tsx': 'const query = gql`{ boards { id } }`',
+      'code.tsx': 'const query = gql`{ boards { di } }`',
     },
     'q/**/*.graphql',
     '*.gql',
@@ -165,7 +165,7 @@ t.test('each mistake in an operation is named once, with its place', async (t) =
   t.equal(code, 1)
   for (const [index, [text, expected]] of mistakes.entries())
     t.match(new RegExp(`^q/${index}.graphql:(.*)`, 'm').exec(output)?.[1], expected, text)
-  t.match(output, 'code.tsx: Operations are read from GraphQL files')
+  t.match(output, 'code.tsx:1: Cannot query field "di"')
   t.match(output, `\n${mistakes.length + 1} problems\n`)
 })
 

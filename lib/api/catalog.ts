@@ -130,6 +130,8 @@ export interface Table {
   readonly canUndo?: boolean
   /** Whether policies may show a row, and yet keep it from being locked or changed. */
   readonly hasRowSecurity?: boolean
+  /** Whether it has row-level security that does not bind the connection's own user, such as its owner. */
+  readonly escapesPolicies?: boolean
   /** False where rows cannot be locked, as in a grouped view or without the right to update. */
   readonly isLockable?: boolean
   readonly comment?: string

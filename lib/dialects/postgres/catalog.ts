@@ -111,6 +111,7 @@ interface TableRow {
   triggers: { exist: boolean; beforeInsert: boolean | null; mayRoute: boolean | null }
   rules: { exist: boolean; onInsert: boolean | null }
   hasRowSecurity: boolean
+  escapesPolicies: boolean
   isLockable: boolean
 }
 
@@ -262,6 +263,7 @@ export async function readCatalog(
         from pg_rewrite where ev_class = c.oid and ev_type <> '1'
       ),
       'hasRowSecurity', c.relrowsecurity,
+      'escapesPolicies', c.relrowsecurity and not row_security_active(c.oid),
       'isLockable', (${sql.lit(assumesRights)} or has_any_column_privilege(c.oid, 'update')) and case
         when c.relkind = 'v' then pg_relation_is_updatable(c.oid, false) & 4 = 4
         else c.relkind <> 'm'
@@ -332,6 +334,7 @@ function toTable(row: TableRow): Table {
     routesInserts,
     canReturn: !rules.onInsert,
     hasRowSecurity: row.hasRowSecurity || isView,
+    escapesPolicies: row.escapesPolicies,
     isLockable: row.isLockable && !(isView && rules.exist),
     comment: comment ?? undefined,
   }

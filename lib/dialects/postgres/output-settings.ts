@@ -36,6 +36,8 @@ export function outputSettingsOf(
   if (kind === 'float' || category === 'G') return roundsFloats ? FLOATS : undefined
   if (kind === 'binary') return isArray ? BYTES : undefined
   if (kind !== 'other') return undefined
+  // Such as `regclass`, whose text is a name.
+  if (category === 'N' && typeName.startsWith('reg')) return { quote_all_identifiers: 'off' }
   // A composite may hold any of them.
   return category === 'C'
     ? (Object.assign({}, ...Object.values(BY_TYPE)) as Record<string, string>)

@@ -39,6 +39,11 @@ export interface TableBehavior {
   readonly afterSave?: Hook<SaveEvent>
   readonly beforeDelete?: Hook<DeleteEvent>
   readonly afterDelete?: Hook<DeleteEvent>
+  /** Must call `update`, which sends the statement of `updateAll`. No other hook runs for that. */
+  readonly aroundUpdateAll?: (
+    event: WriteEvent & { readonly values: Readonly<Row> },
+    update: () => Promise<void>,
+  ) => Promise<void>
   /** Runs once the outermost transaction has committed. What it throws is logged. */
   readonly afterCommit?: Hook<SaveEvent | DeleteEvent>
   /** Gets the columns that a query filters, searches, orders or groups by, or aggregates. To keep one that `afterFind` hides secret, throw. */

@@ -93,8 +93,21 @@ export async function updateAll(
     await assertStillAllowed(session, store, updated)
     return count
   }
+
+  async function withHooks(): Promise<number> {
+    let count = 0
+    let update = async (): Promise<void> => void (count = await work())
+    const event = { ...hooks.eventFor(store, pathOf), values }
+    for (const { aroundUpdateAll } of session.behaviorsOf(table).toReversed()) {
+      const inner = update
+      if (aroundUpdateAll) update = () => aroundUpdateAll(event, inner)
+    }
+    await update()
+    hooks.assertValid()
+    return count
+  }
   return explainViolations(session, { table, pathOf, values }, () =>
-    session.atomically(work),
+    session.atomically(withHooks),
   ).catch(nameUnfitFields)
 }
 
@@ -102,7 +115,7 @@ export async function updateAll(
 const NO_PART_IN_DELETES: readonly (keyof TableBehavior)[] = [
   ...(['rowCondition', 'guardsWrites', 'inLanguage', 'beforeFind', 'afterFind'] as const),
   ...(['beforeMarshal', 'beforeValidate', 'beforeSave', 'afterSave', 'versionColumn'] as const),
-  ...(['locksParts', 'finders', 'methods', 'properties'] as const),
+  ...(['aroundUpdateAll', 'locksParts', 'finders', 'methods', 'properties'] as const),
 ]
 
 export async function deleteAll(

@@ -25,6 +25,7 @@ const MEMBERS: readonly string[] = [
   'afterCommit',
   'beforeDelete',
   'afterDelete',
+  'aroundUpdateAll',
   'beforeFind',
   'afterFind',
   'finders',

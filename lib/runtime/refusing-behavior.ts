@@ -23,6 +23,7 @@ export function refusingBehavior(error: Error, former?: TableBehavior): TableBeh
     beforeMarshal: refuse,
     beforeValidate: refuse,
     beforeDelete: refuse,
+    aroundUpdateAll: former?.aroundUpdateAll && refuse,
     versionColumn: former?.versionColumn,
     finders: refusingAll(former?.finders),
     methods: refusingAll(former?.methods),

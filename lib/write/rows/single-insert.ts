@@ -39,6 +39,7 @@ const NO_PART_IN_INSERTS: readonly (keyof TableBehavior)[] = [
   'beforeLock',
   'beforeDelete',
   'afterDelete',
+  'aroundUpdateAll',
   'locksParts',
   'versionColumn',
   'finders',

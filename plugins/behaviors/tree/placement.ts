@@ -1,5 +1,11 @@
 import { sql } from 'kysely'
-import { heldBack, invalid, type Row, type TreePosition } from '../../../lib/toolkit/index.js'
+import {
+  heldBack,
+  invalid,
+  type Row,
+  type SaveEvent,
+  type TreePosition,
+} from '../../../lib/toolkit/index.js'
 import { same, sameValues, type Nodes } from './nodes.js'
 
 /** Where a node goes: beside or under `target`, or with none to the top level of `scope`. */
@@ -16,6 +22,23 @@ interface Slot {
   readonly tree: Row | undefined
   readonly at: number
   readonly level: number
+}
+
+export const OTHER_SCOPE = 'The parent is in another scope'
+
+/** Where the saved row belongs. Undefined, with an error, if its parent will not do. */
+export async function destinationOf(
+  nodes: Nodes,
+  { previous, values, reject }: SaveEvent,
+): Promise<Destination | undefined> {
+  const { parent } = nodes.shape
+  const row = { ...previous, ...values }
+  const target = await nodes.visible(nodes.parentOf(row))
+  if (!target && nodes.parentOf(row) !== null)
+    return void reject('Refers to a row that does not exist', parent.name)
+  if (target && !sameValues(nodes.scopeOf(row), target))
+    return void reject(OTHER_SCOPE, parent.name)
+  return { target, position: 'lastChild', scope: nodes.scopeOf(row) }
 }
 
 /** Puts nodes into their places, each in a fixed number of statements. */

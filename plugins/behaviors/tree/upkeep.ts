@@ -136,6 +136,17 @@ export async function recover(
   return store.asUpdate(changed, columns, () => apply(nodes, sight, layout, stored))
 }
 
+/** Brings the bounds into line with the parents, after a statement that has changed those of any number of nodes. */
+export async function followParents(nodes: Nodes): Promise<void> {
+  const layout = layOut(nodes, await nodes.select({}))
+  if (layout.troubles.length > 0)
+    throw invalid(
+      'A node would be its own ancestor, or have no parent in its scope. To allow that until you recover the tree, use without("tree")',
+    )
+  // All nodes, as on an insert: the update may have moved one out of the request's sight.
+  await apply(nodes, new Sight(nodes, undefined), layout)
+}
+
 export async function verify(nodes: Nodes): Promise<string[]> {
   const sight = await Sight.of(nodes, {})
   const layout = layOut(nodes, sight.forestsAmong(await nodes.select({})))

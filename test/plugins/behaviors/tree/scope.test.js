@@ -116,3 +116,16 @@ t.test('deleteAll leaves a node that has changed while it waited', needsServer, 
   t.equal(await nodes.deleteAll({ name: 'old' }), 1)
   t.same(await rows(), ['new main 1 4', 'child main 2 3'])
 })
+
+t.test('updateAll of parents or scopes keeps the bounds right, or is refused', async (t) => {
+  const { nodes, rows } = await start(t, "varchar(9) default 'main'")
+  await nodes.saveMany(['a', 'b', 'c', 'd'].map((name) => ({ name })))
+  t.equal(await nodes.updateAll({ parentId: 1 }, { id: [2, 3] }), 2)
+  t.equal(await nodes.updateAll({ menu: 'side' }, { id: 4 }), 1)
+  const expected = ['a main 1 6', 'b main 2 3', 'c main 4 5', 'd side 1 2']
+  t.same(await rows(), expected)
+  for (const values of [{ parentId: 2 }, { parentId: 99 }, { menu: 'side' }])
+    await t.rejects(nodes.updateAll(values, { id: 1 }), /its own ancestor, or have no parent/)
+  t.same(await rows(), expected)
+  t.equal(await nodes.without('tree').updateAll({ parentId: 99 }, { id: 1 }), 1)
+})

@@ -29,6 +29,7 @@ import { deleteRows } from '../write/rows/row-deleter.js'
 import type { Store } from '../write/session.js'
 import { writeAtomically } from '../write/violations.js'
 import { deleteAll, updateAll } from './bulk-calls.js'
+import { createUnlessStored } from './find-or-create.js'
 import { find } from './find.js'
 import { FollowingTarget, type Target } from './following.js'
 import { saveAndRead } from './save-calls.js'
@@ -178,11 +179,11 @@ class SessionRepository implements CoreRepository {
       (await this.find({ where: values, limit: 1 }))[0]
     return (
       (await existing()) ??
-      this.#target.write(({ session, entity, store }) =>
-        writeAtomically(session, entity, async () => {
+      this.#target.write((target) =>
+        writeAtomically(target.session, target.entity, async () => {
           // One lock for the whole table, not one per value: a collation may treat different spellings as equal.
-          await store.lock()
-          return (await existing()) ?? this.save({ ...defaults, ...values }, { isNew: true })
+          await target.store.lock()
+          return (await existing()) ?? createUnlessStored(this, target, values, defaults)
         }),
       )
     )

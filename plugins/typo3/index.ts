@@ -40,7 +40,7 @@ export const typo3: BuiltIn<Typo3Settings, EnableFieldsOptions> = {
     return {
       behaviors: {
         enableFields: enableFields(options),
-        translate: translate(site?.languages),
+        translate: translate(site?.languages, config.settings.typo3),
         pageAccess: pageAccess(tables),
         routed: routed(() => readSites(config, warnings, {}).map(({ rootPageId }) => rootPageId)),
       },

@@ -1,7 +1,7 @@
 import type { PathSettings } from './schema-path.js'
 
 export interface Typo3Settings extends PathSettings {
-  typo3?: { languages?: boolean; pageAccess?: boolean }
+  typo3?: { languages?: boolean; pageAccess?: boolean; hidePagesIfNotTranslatedByDefault?: boolean }
 }
 
 export const SETTINGS_SCHEMAS = {
@@ -19,6 +19,10 @@ export const SETTINGS_SCHEMAS = {
     properties: {
       languages: {
         description: "Serve each record once, in one of the site's languages.",
+        type: 'boolean',
+      },
+      hidePagesIfNotTranslatedByDefault: {
+        description: "TYPO3's setting of this name, which is not in the database.",
         type: 'boolean',
       },
       pageAccess: {

@@ -11,11 +11,16 @@ export type ReadSites = (
   options: { frontendBase?: boolean },
 ) => [Site, ...Site[]]
 
+/** A setting of the TYPO3 extension, which also decides where a page may be linked. */
+interface PageSettings {
+  typo3?: { hidePagesIfNotTranslatedByDefault?: boolean }
+}
+
 const NEED_SITES = ['typolinks', 'typolinkUrl', 'pageUrl']
 
 const IGNORED: Warnings = { warn() {} }
 
-export function typolinks(readSites: ReadSites): Extension<TypolinksSettings> {
+export function typolinks(readSites: ReadSites): Extension<TypolinksSettings & PageSettings> {
   return {
     settings: { typolinks: SETTINGS_SCHEMA },
     advise: adviseOnLinks,
@@ -29,7 +34,16 @@ export function typolinks(readSites: ReadSites): Extension<TypolinksSettings> {
       // What is wrong with the site's other keys is of no concern to anything else.
       const sites = readSites(config, isUsed ? warnings : IGNORED, { frontendBase })
       const records = readRecordTemplates(setup)
-      return { transformers: linkTransformers({ tables, sites, records, absoluteFiles }) }
+      const hidesUntranslated = config.settings.typo3?.hidePagesIfNotTranslatedByDefault ?? false
+      return {
+        transformers: linkTransformers({
+          tables,
+          sites,
+          records,
+          absoluteFiles,
+          hidesUntranslated,
+        }),
+      }
     },
   }
 }

@@ -21,6 +21,8 @@ export interface LinkSettings {
   readonly sites: readonly [Site, ...Site[]]
   readonly records: RecordTemplates
   readonly absoluteFiles: boolean
+  /** TYPO3's `hidePagesIfNotTranslatedByDefault`. */
+  readonly hidesUntranslated: boolean
 }
 
 /** A page that is a link may lead to another such page. */
@@ -41,11 +43,12 @@ export class LinkResolver {
   readonly #pages: PageLinks
   readonly #urls = new Map<string, Promise<string | undefined>>()
 
-  constructor({ tables, sites, records, absoluteFiles }: LinkSettings, context: LinkContext) {
+  constructor(settings: LinkSettings, context: LinkContext) {
+    const { tables, sites, records, absoluteFiles, hidesUntranslated } = settings
     this.#context = context
     this.#records = records
     this.tables = new LinkTables(tables, context)
-    this.#pages = new PageLinks(this.tables, sites, context)
+    this.#pages = new PageLinks(this.tables, sites, context, { hidesUntranslated })
     const [{ origin, languages }] = sites
     this.files = new FileLinks(
       this.tables,

@@ -48,8 +48,16 @@ export class PageLinks {
   readonly #tables: LinkTables
   readonly #sites: readonly [Site, ...Site[]]
   readonly #context: LinkContext
+  /** Whether `HIDE_IF_UNTRANSLATED` means the opposite. */
+  readonly #hidesUntranslated: boolean
 
-  constructor(tables: LinkTables, sites: readonly [Site, ...Site[]], context: LinkContext) {
+  constructor(
+    tables: LinkTables,
+    sites: readonly [Site, ...Site[]],
+    context: LinkContext,
+    { hidesUntranslated }: { hidesUntranslated: boolean },
+  ) {
+    this.#hidesUntranslated = hidesUntranslated
     this.#tables = tables
     this.#sites = sites
     this.#context = context
@@ -154,7 +162,7 @@ export class PageLinks {
     if (language.id === 0) return flags & HIDE_DEFAULT_LANGUAGE ? undefined : page
     const mayFallBack =
       (language.fallbackType !== 'strict' || language.fallbacks.includes(0)) &&
-      !(flags & HIDE_IF_UNTRANSLATED)
+      Boolean(flags & HIDE_IF_UNTRANSLATED) === this.#hidesUntranslated
     return (
       (await this.#translationOf(rootline, language.id, language)) ??
       (mayFallBack ? page : undefined)

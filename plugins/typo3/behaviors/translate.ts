@@ -38,10 +38,13 @@ const HIDE_DEFAULT_LANGUAGE = 1
 const HIDE_IF_UNTRANSLATED = 2
 
 /** Shows each record once, in the root field's language, as TYPO3 does. `languages` are missing while they are switched off. */
-export function translate(languages: readonly Fallbacks[] | undefined): Behavior {
+export function translate(
+  languages: readonly Fallbacks[] | undefined,
+  { hidePagesIfNotTranslatedByDefault = false } = {},
+): Behavior {
   return (attachment) => {
     if (!languages) throw new Error('This behavior needs "typo3: { languages: true }"')
-    const translations = new Translations(attachment)
+    const translations = new Translations(attachment, hidePagesIfNotTranslatedByDefault)
     return {
       inLanguage: (row, reading) =>
         translations.view(
@@ -63,8 +66,11 @@ class Translations {
   readonly #hasIndex: boolean
   readonly #isPages: boolean
   readonly #isRootLevel: boolean
+  /** Whether `HIDE_IF_UNTRANSLATED` means the opposite. */
+  readonly #hidesByDefault: boolean
 
-  constructor({ table, settings }: BehaviorAttachment) {
+  constructor({ table, settings }: BehaviorAttachment, hidesByDefault: boolean) {
+    this.#hidesByDefault = hidesByDefault
     assertKnownSettings(settings, Object.keys(TRANSLATE_SETTINGS))
     const language = columnSetting(table, 'language', settings.language ?? LANGUAGE_COLUMN)
     const parent = columnSetting(
@@ -194,7 +200,9 @@ class Translations {
     const fallsBack = fallbacks.includes(0)
       ? sql`not ${this.#hasFlag(row, HIDE_DEFAULT_LANGUAGE)}`
       : sql`false`
-    return sql`(${isTranslated} or ${fallsBack}) and (not ${this.#hasFlag(row, HIDE_IF_UNTRANSLATED)} or ${this.#isIn(shown, id)})`
+    const hasFlag = this.#hasFlag(row, HIDE_IF_UNTRANSLATED)
+    const mayBeUntranslated = this.#hidesByDefault ? hasFlag : sql`not ${hasFlag}`
+    return sql`(${isTranslated} or ${fallsBack}) and (${mayBeUntranslated} or ${this.#isIn(shown, id)})`
   }
 
   #hasFlag(row: RowSql, bit: number): Condition {

@@ -1,6 +1,7 @@
 import { CamelCasePlugin, sql } from 'kysely'
 import { startApp } from '../../support/app.js'
 import { SERIAL, needsServer, only, scratchDatabase } from '../../support/database.js'
+import { stockKysely } from '../../support/ledger.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -217,4 +218,18 @@ t.test('it does not join under other session settings', only('postgres', 'pglite
     })
   }
   await storedAfter(t, work, { sessionSettings })
+})
+
+t.test("it joins on Kysely's own drivers too", needsServer, async (t) => {
+  const work = ({ db }, notes) =>
+    notes.transaction(async () => {
+      await db.transaction().execute((nested) => add(nested, 'kept'))
+      await t.rejects(
+        db.transaction().execute((nested) => add(nested, 'new').then(() => add(nested, 'kept'))),
+      )
+      await notes
+        .transaction(() => add(db, 'undone').then(() => Promise.reject(UNDO)))
+        .catch(ignoreUndo)
+    })
+  t.same(await storedAfter(t, work, { db: stockKysely(t, database.url, 1) }), ['kept'])
 })

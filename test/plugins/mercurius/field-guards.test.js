@@ -255,3 +255,17 @@ t.test('a guarded global id finds no row', async (t) => {
     'You may not filter Team by id',
   )
 })
+
+t.test('an upsert that gives its record back cannot find it by a guarded field', async (t) => {
+  const upsert = { type: 'Person', action: 'upsert', conflict: ['email'] }
+  const api = await start(t, ['Person.email'], {
+    sdl: `${SDL} input Known { email: String! }
+      type Mutation { find(input: Known!): Person  signUp(input: Known!): Boolean }`,
+    config: { mutationMapping: { find: upsert, signUp: upsert } },
+    authorize: () => true,
+  })
+  const input = '(input: { email: "ben@home" })'
+  const message = 'You may not upsert Person by email'
+  await assertGuarded(t, api, `mutation { find${input} { name } }`, { name: 'Ben' }, message)
+  t.same(await api.data(`mutation { signUp${input} }`), { signUp: true })
+})

@@ -12,10 +12,11 @@ import type { MappedTable } from '../api/catalog.js'
 import type { RelationConfig } from '../api/config.js'
 import type { LoadedConfig } from '../config/load-config.js'
 import { placeOf, type Report } from '../config/problems.js'
-import { own, toArray } from '../util/collections.js'
+import { own, remember, toArray } from '../util/collections.js'
 import { viewOf } from '../values/column-view.js'
 import { fieldDecoder } from '../values/decode.js'
 import { describeMisfit } from '../values/fit.js'
+import { withObjectKeys } from './json-objects.js'
 import type {
   Entity,
   ColumnField,
@@ -54,6 +55,7 @@ export class Entities {
   readonly all: DraftEntity[] = []
   readonly gaps: Gap[] = []
   readonly typeColumns: TypeColumns
+  readonly #byTypeName = new Map<string, DraftEntity[]>()
   readonly #schema: GraphQLSchema
   readonly #config: LoadedConfig
   /** By type name, the tables that `tableMapping` gives it. */
@@ -73,9 +75,7 @@ export class Entities {
 
   /** Undefined for a type that cannot have rows. */
   of(type: GraphQLNamedType, table: MappedTable | undefined): DraftEntity | undefined {
-    const known = this.all.find(
-      (entity) => entity.type.name === type.name && entity.table === table,
-    )
+    const known = this.#byTypeName.get(type.name)?.find((entity) => entity.table === table)
     if (known) return known
     if (isObjectType(type)) return this.#object(type, table)
     const members = this.typeColumns.membersOf(type)
@@ -153,6 +153,7 @@ export class Entities {
       lost: new Map(),
     }
     this.all.push(entity)
+    remember(this.#byTypeName, entity.type.name, (): DraftEntity[] => []).push(entity)
     return entity
   }
 
@@ -184,7 +185,7 @@ export class Entities {
       const column = columnOfField(table, name)
       if (column && (isLeafType(named) || column.kind === 'json' || column.mayBeJson)) {
         const isScalar = isLeafType(named) && shapeOf(field.type).shape === 'record'
-        const decode = fieldDecoder(column, field.type)
+        const decode = withObjectKeys(fieldDecoder(column, field.type), named, this.#schema)
         const misfit = describeMisfit(column, field.type)
         const isTransformed = !!own(own(this.#config.settings.fieldTransforms, type.name), name)
         if (misfit && !isTransformed)

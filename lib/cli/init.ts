@@ -7,7 +7,10 @@ import { siteCommand } from './project/site.js'
 import { updateSite } from './update/update-site.js'
 
 export function initCommand(): Command {
-  const update = new Option('--update', 'add what is new in the database, and keep your edits')
+  const update = new Option(
+    '--update',
+    'follow what has changed in the database, and keep your edits',
+  )
   return siteCommand('init')
     .description('write schema and configuration for an existing database')
     .option('--tables <patterns>', 'only these tables, such as "album,sales.*"', addPatterns)

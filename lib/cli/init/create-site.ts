@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { KnownDatabase } from '../../api/built-in.js'
-import type { Catalog } from '../../api/catalog.js'
+import type { Catalog, Table } from '../../api/catalog.js'
 import { CommandError } from '../../api/errors.js'
 import { Problems } from '../../config/problems.js'
 import { readText } from '../../config/read-text.js'
 import type { Database } from '../../database/database.js'
 import { displayPath } from '../../util/display-path.js'
 import { isObject } from '../../util/type-guards.js'
-import { commandEnvironment } from '../project/environment.js'
+import { chooseDatabase } from '../project/environment.js'
 import { applyChanges } from '../project/file-changes.js'
 import { readSiteDocument } from '../project/site-document.js'
 import { configFileOf, type Invocation } from '../project/site.js'
@@ -19,6 +19,7 @@ import { draftApi } from './draft.js'
 import { formerExclusions, lockFileOf, lockText, seenIn } from './lock-file.js'
 import { isInReach, readTables } from './read-tables.js'
 import { readablePart } from './readable.js'
+import { adviceOnSecrets, findSecrets } from './secrets/find-secrets.js'
 import { Selection, type Patterns } from './selection.js'
 import { writeSdl } from './write-sdl.js'
 import { writeYaml } from './write-yaml.js'
@@ -33,7 +34,7 @@ export interface InitOptions extends Invocation, Patterns {
 export async function createSite(options: InitOptions): Promise<void> {
   const configFile = configFileOf(options)
   // Before reading the site's file, whose placeholders may use variables from `.env`.
-  const { DATABASE_URL } = await commandEnvironment()
+  const source = await chooseDatabase()
   const site = readSiteDocument(configFile)
   const { content } = site ? options.builtIns.files.readSite(configFile, new Problems()) : {}
   if (isObject(content) && content.typograph && !options.force) {
@@ -43,7 +44,7 @@ export async function createSite(options: InitOptions): Promise<void> {
   }
 
   const notes: string[] = []
-  const { all, types, known } = await withDatabase(DATABASE_URL, (database) =>
+  const { all, types, known } = await withDatabase(source, (database) =>
     draftSite(database, options, notes),
   )
   if (types.length === 0) {
@@ -68,10 +69,14 @@ export async function createSite(options: InitOptions): Promise<void> {
     notes.push(
       `The earlier --exclude '${dropped.join()}' no longer holds. To keep it, pass it again`,
     )
-  files.set(lockFile, lockText({ ...options, seen: seenIn(all) }))
+  files.set(lockFile, lockText({ ...options, seen: seenIn(all, options.builtIns) }))
   applyChanges(files, options.dryRun)
 
-  for (const note of [...notes, ...(known?.notesOn(types.map(({ table }) => table)) ?? [])])
+  for (const note of [
+    ...notes,
+    ...adviceOnSecrets(notes),
+    ...(known?.notesOn(types.map(({ table }) => table)) ?? []),
+  ])
     console.log(note)
   if (options.dryRun) return console.log('Nothing was written')
   console.log(
@@ -102,7 +107,11 @@ async function draftSite(
     )
 
   const known = extensions.askInit((rules) => rules.recognise?.(catalog))
-  const choice = chooseTables({ ...wanted, catalog, known, candidates: chosenOf(catalog) }, notes)
+  const candidates = chosenOf(catalog)
+  const chosen = new Set(candidates.filter((table) => !table.isInternal || selection.names(table)))
+  const isWanted = (table: Table): boolean => chosen.has(table)
+  const whySecret = await findSecrets({ database, catalog, selection, isWanted }, notes)
+  const choice = chooseTables({ ...wanted, catalog, known, candidates, whySecret }, notes)
   const sources = { ...choice, catalog, dialect: database.dialect, isForRelay: !!options.relay }
   return { all, known, types: draftApi(sources, notes) }
 }

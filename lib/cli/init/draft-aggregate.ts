@@ -29,47 +29,56 @@ export function draftAggregate(
   return { name, numbers, bounds, key, roots: { total: root('Total'), groups: key && root('By') } }
 }
 
+export type PartName = 'numbers' | 'bounds' | 'key'
+
 /** In SDL: the fields to sum up, to find the least and greatest of, and to group by. */
-export function aggregateLines(type: DraftType): Record<'numbers' | 'bounds' | 'key', string[]> {
-  const { table } = type
+export function aggregateLines(type: DraftType): Record<PartName, string[]> {
   const toOne = type.relations.filter(
     ({ isToMany, settings }) => !isToMany && !settings.storageType,
   )
   const references = [
-    ...table.foreignKeys.flatMap(({ columns }) => columns),
+    ...type.table.foreignKeys.flatMap(({ columns }) => columns),
     ...toOne.flatMap(({ settings }) => settings.sourceField ?? []),
   ]
   // A transformer may be there to keep the stored value from clients.
   const fields = type.fields.filter(
-    ({ name, column }) =>
-      !column.isArray && !references.includes(column.name) && !own(type.transformers, name),
+    ({ name, column }) => !references.includes(column.name) && !own(type.transformers, name),
   )
-  const amounts = fields.filter((field) => isAmount(field) && !type.key.includes(field.column.name))
-  const times = fields.filter(({ typeName }) => typeName === 'Date' || typeName === 'DateTime')
-  const labels = fields.filter(
-    (field) =>
-      isLabel(field) &&
-      !isUnique(table, [field.column.name]) &&
-      type.key.join() !== field.column.name,
-  )
-  const line = ({ name, typeName }: DraftField): string => `${name}: ${typeName}`
+  const linesOf = (part: PartName): string[] =>
+    fields.flatMap((field) => {
+      const typeName = typesInParts(field, type)[part]
+      return typeName ? `${field.name}: ${typeName}` : []
+    })
   return {
-    numbers: amounts.map(
-      // An average is no whole number, and a sum may outgrow Int.
-      ({ name, typeName }) =>
-        `${name}: ${typeName === 'Int' || typeName === 'Float' ? 'Float' : 'String'}`,
-    ),
-    bounds: [...amounts, ...times].map(line),
-    key: [...labels.map(line), ...toOne.map(({ name, target }) => `${name}: ${target.name}`)],
+    numbers: linesOf('numbers'),
+    bounds: linesOf('bounds'),
+    key: [...linesOf('key'), ...toOne.map(({ name, target }) => `${name}: ${target.name}`)],
   }
 }
 
-function isAmount({ name, column, typeName }: DraftField): boolean {
-  const isNumber = isNumeric(column) || column.moneyScale !== undefined
+/** The type of a field in each part of an aggregate that it belongs in, unless it is a foreign key's. */
+export function typesInParts(
+  field: DraftField,
+  { table, key }: Pick<DraftType, 'table' | 'key'>,
+): Partial<Record<PartName, string>> {
+  const { column, typeName } = field
+  if (column.isArray) return {}
+  const meaning = isNumber(field) && !key.includes(column.name) ? field.meaning : 'code'
+  const isTime = typeName === 'Date' || typeName === 'DateTime'
+  const isRepeated = !isUnique(table, [column.name]) && key.join() !== column.name
+  // An average is no whole number, and a sum may outgrow Int.
+  const total = typeName === 'Int' || typeName === 'Float' ? 'Float' : 'String'
+  return {
+    ...(meaning === 'amount' && { numbers: total }),
+    ...((meaning !== 'code' || isTime) && { bounds: typeName }),
+    ...(isLabel(field) && isRepeated && { key: typeName }),
+  }
+}
+
+function isNumber({ column, typeName }: DraftField): boolean {
   return (
-    isNumber &&
-    ['Int', 'Float', 'BigInt', 'String'].includes(typeName) &&
-    !/(^[a-z]?id|Id|Uid)$/.test(name)
+    (isNumeric(column) || column.moneyScale !== undefined) &&
+    ['Int', 'Float', 'BigInt', 'String'].includes(typeName)
   )
 }
 

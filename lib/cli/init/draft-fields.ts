@@ -1,22 +1,20 @@
 import type { Column } from '../../api/catalog.js'
 import { columnOfField } from '../../model/tables.js'
-import { zeroIsNull } from '../../sql/views.js'
 import { own } from '../../util/collections.js'
-import { viewOf } from '../../values/column-view.js'
 import type { Choice } from './choose-tables.js'
 import { unmapped } from './draft-behaviors.js'
 import { referenceWords } from './draft-relations.js'
-import type { DraftType } from './draft-types.js'
-import { enumValuesOf, scalarOf } from './field-types.js'
+import type { DraftType, TypeNaming } from './draft-types.js'
+import { enumValuesOf, fieldTypeOf, type FieldType } from './field-types.js'
 import { Namespace, camel, nameable, pascal, wordsOf } from './naming.js'
+import { meaningOf } from './numbers.js'
 
 /** No field gets one of these names, which mean something else as arguments or in a where-input. */
 const RESERVED_FIELDS = ['and', 'or', 'not', 'where', 'orderBy', 'sortBy']
 
-export interface FieldDrafting extends Choice {
+export interface FieldDrafting extends Choice, TypeNaming {
   readonly isForRelay: boolean
-  readonly typeNames: Namespace
-  readonly enumNames: Map<string, string>
+  readonly tableStems: ReadonlySet<string>
   /** Collects messages for the user on what is left out. */
   readonly notes: string[]
 }
@@ -47,13 +45,18 @@ export function draftFields(
       notes.push(`Left out the column ${table.reference}.${column.name}: ${reason}`)
       continue
     }
-    const typeName = enumOf(type, column, drafting) ?? scalarOf(table, column, extensions)
-    addField(type, column, typeName, drafting.isForRelay)
+    const fieldType = fieldTypeOf(table, column, extensions)
+    const typeName = enumOf(type, column, drafting) ?? fieldType.typeName
+    addField(type, column, { ...fieldType, typeName }, drafting)
   }
 }
 
-function enumOf(type: DraftType, column: Column, drafting: FieldDrafting): string | undefined {
-  const { typeNames, enumNames } = drafting
+/** The name of the enum for a column's labels. One that is new is added to the type's `enums`. */
+export function enumOf(
+  type: Pick<DraftType, 'words' | 'enums'>,
+  column: Column,
+  { typeNames, enumNames }: TypeNaming,
+): string | undefined {
   const values = enumValuesOf(column)
   if (!values) return undefined
   const { enumName } = column
@@ -68,7 +71,12 @@ function enumOf(type: DraftType, column: Column, drafting: FieldDrafting): strin
   return name
 }
 
-function addField(type: DraftType, column: Column, typeName: string, isForRelay: boolean): void {
+function addField(
+  type: DraftType,
+  column: Column,
+  fieldType: FieldType,
+  { isForRelay, tableStems }: FieldDrafting,
+): void {
   const { table, settings } = type
   let words = nameable(wordsOf(column.name), 'column')
   // A foreign key column `author` becomes `authorId`, which leaves `author` for the relation.
@@ -80,9 +88,7 @@ function addField(type: DraftType, column: Column, typeName: string, isForRelay:
   if (isForRelay && camel(words) === 'id') words = ['row', 'id']
   if (RESERVED_FIELDS.includes(camel(words))) words = [...words, 'value']
   const name = type.names.claim([camel(words)])
-  const isNullable =
-    column.isNullable || zeroIsNull(viewOf(column, typeName)) || column.kind === 'json'
-  type.fields.push({ name, column, typeName, isNullable })
+  type.fields.push({ ...fieldType, name, column, meaning: meaningOf(column, tableStems) })
   if (columnOfField(unmapped(table), name) !== column)
     settings.columns = { ...settings.columns, [name]: column.name }
 }

@@ -1,5 +1,6 @@
-import { isUnique, type Catalog, type ForeignKey } from '../../api/catalog.js'
+import { isUnique, type Catalog, type ForeignKey, type Table } from '../../api/catalog.js'
 import type { RelationConfig } from '../../api/config.js'
+import { groupBy } from '../../util/collections.js'
 import type { Choice } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
 import { camel, nameable, plural, wordsOf } from './naming.js'
@@ -37,8 +38,8 @@ export function draftRelations(
   isWanted: (child: DraftType, key: ForeignKey, parent: DraftType) => boolean,
   notes: string[],
 ): void {
-  const typeOf = (key: ForeignKey): DraftType | undefined =>
-    types.find(({ table }) => table === catalog.find(key.table))
+  const byTable = new Map<Table | undefined, DraftType>(types.map((type) => [type.table, type]))
+  const typeOf = (key: ForeignKey): DraftType | undefined => byTable.get(catalog.find(key.table))
   const links = types.flatMap((child) =>
     child.table.foreignKeys.flatMap((key) => {
       const parent = typeOf(key)
@@ -59,13 +60,13 @@ export function draftRelations(
       ...referenced(parent, key),
     })
   }
+  const linksFrom = groupBy(links, ({ child }) => child)
   for (const { child, parent, key, words } of links) {
     const isToMany = !isUnique(child.table, key.columns)
     const plain = isToMany ? plural(child.words) : child.words
     const qualified = [...plain, 'by', ...words]
     const isAmbiguous =
-      child === parent ||
-      links.filter((link) => link.child === child && link.parent === parent).length > 1
+      child === parent || linksFrom.get(child)!.filter((link) => link.parent === parent).length > 1
     const names = isAmbiguous ? [qualified] : [plain, qualified]
     if (child === parent && camel(words) === 'parent') names.unshift(['children'])
     addRelation(parent, child, isToMany, names, {
@@ -79,7 +80,7 @@ export function draftRelations(
     const [first, second] = sides.map((side) => junctionEnd(side, typeOf(side)))
     if (!first || !second) {
       notes.push(
-        `Left out the junction table ${table.reference}: it does not link the keys of two types`,
+        `Left out the junction table ${table.reference}: it does not link two types with keys`,
       )
       continue
     }
@@ -94,6 +95,8 @@ export function draftRelations(
         mmTable: table.reference,
         mmSourceField: oneOrAll(from.key.columns),
         mmTargetField: oneOrAll(to.key.columns),
+        ...referenced(owner, from.key, 'mmReferencedField'),
+        ...referenced(target, to.key),
         ...(order !== undefined &&
           order !== extensions.conventions.junction?.sorting && { mmSortingField: order }),
       })
@@ -101,17 +104,20 @@ export function draftRelations(
   }
 }
 
-/** One side of a junction table. Undefined unless its foreign key refers to the key of a type. */
+/** One side of a junction table. Undefined unless it leads to a type with a key. */
 function junctionEnd(side: ForeignKey, type?: DraftType) {
-  if (!type) return undefined
-  const key = inKeyOrder(side, type)
-  return type.key.join() === key.referencedColumns.join() ? { type, key } : undefined
+  return type && type.key.length > 0 ? { type, key: inKeyOrder(side, type) } : undefined
 }
 
-function referenced(parent: DraftType, key: ForeignKey): RelationConfig {
-  return parent.key.join() === key.referencedColumns.join()
+/** Names the columns that a foreign key refers to, unless they are the parent's key. */
+function referenced(
+  parent: DraftType,
+  { referencedColumns }: ForeignKey,
+  setting: 'referencedField' | 'mmReferencedField' = 'referencedField',
+): RelationConfig {
+  return parent.key.join() === referencedColumns.join()
     ? {}
-    : { referencedField: oneOrAll(key.referencedColumns) }
+    : { [setting]: oneOrAll(referencedColumns) }
 }
 
 export function addRelation(

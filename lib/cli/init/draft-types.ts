@@ -3,7 +3,9 @@ import type { Column, ForeignKey, Table } from '../../api/catalog.js'
 import type { RelationConfig, TableConfig } from '../../api/config.js'
 import { columnOfField } from '../../model/tables.js'
 import { unmapped } from './draft-behaviors.js'
+import type { FieldType } from './field-types.js'
 import type { Namespace } from './naming.js'
+import type { Meaning } from './numbers.js'
 
 /** A type as `init` is going to write it. */
 export interface DraftType {
@@ -38,7 +40,7 @@ export interface DraftAggregate {
   readonly name: string
   /** The type of `sum` and the like. This part and the next two are undefined if they would be empty. */
   readonly numbers: DraftPart | undefined
-  /** The type of `min` and `max`, if there are date or time fields beside the numeric ones. */
+  /** The type of `min` and `max`, if more fields have those than have a sum. */
   readonly bounds: DraftPart | undefined
   readonly key: DraftPart | undefined
   readonly roots: { readonly total: string; readonly groups: string | undefined }
@@ -50,12 +52,11 @@ export interface DraftPart {
   readonly fields: readonly string[]
 }
 
-export interface DraftField {
+export interface DraftField extends FieldType {
   readonly name: string
   readonly column: Column
-  /** Without list or non-null marks. */
-  readonly typeName: string
-  readonly isNullable: boolean
+  /** What its values stand for, if they are numbers. */
+  readonly meaning: Meaning
 }
 
 export interface DraftRelation {
@@ -70,24 +71,27 @@ export interface DraftEnum {
   readonly values: readonly string[]
 }
 
+/** The names of types that are taken so far. */
+export interface TypeNaming {
+  readonly typeNames: Namespace
+  /** The names of GraphQL enums, by the name of the database's enum type. */
+  readonly enumNames: Map<string, string>
+}
+
 /** What a site has already, for `init --update` to add to. */
 export interface Existing {
   /** A draft for each existing type that may be extended. Its lists hold only the additions. */
   readonly types: readonly DraftType[]
-  readonly typeNames: readonly string[]
+  readonly naming: TypeNaming
   readonly rootNames: readonly string[]
-  /** The names of GraphQL enums, by the name of the database's enum type. */
-  readonly enumNames: ReadonlyMap<string, string>
   isNewColumn(table: Table, column: Column): boolean
   isNewReference(table: Table, key: ForeignKey): boolean
 }
 
-/** An `isOnlyRelated` type gets no root fields, unless no relation leads to it. */
-export function hasRootFields(type: DraftType, all: readonly DraftType[]): boolean {
-  return (
-    !type.known.isOnlyRelated ||
-    !all.some(({ relations }) => relations.some(({ target }) => target === type))
-  )
+/** Those of `all` that get root fields. An `isOnlyRelated` type gets none, unless no relation leads to it. */
+export function typesWithRoots(all: readonly DraftType[]): Set<DraftType> {
+  const targets = new Set(all.flatMap(({ relations }) => relations.map(({ target }) => target)))
+  return new Set(all.filter((type) => !type.known.isOnlyRelated || !targets.has(type)))
 }
 
 /** Whether an argument may have this name. One named after a column or a relation would filter by it. */

@@ -9,6 +9,7 @@ import { draftKnownParts } from './draft-known.js'
 import { draftRelations, oneOrAll } from './draft-relations.js'
 import { isFreeArgument, type DraftType, type Existing } from './draft-types.js'
 import { Namespace, camel, nameable, pascal, plural, singular, wordsOf } from './naming.js'
+import { tableStemsOf } from './numbers.js'
 
 const SCALARS = ['String', 'Int', 'Float', 'Boolean', 'ID', 'BigInt', 'Date', 'DateTime']
 const RESERVED_TYPES = [
@@ -21,13 +22,18 @@ const RESERVED_TYPES = [
   ...SCALARS.map((name) => `${name}Filter`),
 ]
 
-const NOTHING: Existing = {
-  types: [],
-  typeNames: [],
-  rootNames: [],
-  enumNames: new Map(),
-  isNewColumn: () => true,
-  isNewReference: () => true,
+export function typeNamespace(taken: readonly string[]): Namespace {
+  return new Namespace([...RESERVED_TYPES, ...taken])
+}
+
+function emptySite(isForRelay: boolean): Existing {
+  return {
+    types: [],
+    naming: { typeNames: typeNamespace(isForRelay ? ['Node'] : []), enumNames: new Map() },
+    rootNames: [],
+    isNewColumn: () => true,
+    isNewReference: () => true,
+  }
 }
 
 interface DraftSources extends Choice {
@@ -43,12 +49,11 @@ interface Drafting extends DraftSources, FieldDrafting {
 
 /** Drafts types, fields and relations for the chosen tables, and extends the `existing` types. */
 export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
-  const { catalog, dialect, isForRelay, existing = NOTHING } = sources
-  const relayTypes = isForRelay ? ['Node'] : []
-  const typeNames = new Namespace([...RESERVED_TYPES, ...relayTypes, ...existing.typeNames])
+  const { catalog, dialect, isForRelay, existing = emptySite(isForRelay) } = sources
+  const { typeNames, enumNames } = existing.naming
   const rootNames = new Namespace([...(isForRelay ? ['node', 'nodes'] : []), ...existing.rootNames])
-  const enumNames = new Map(existing.enumNames)
-  const drafting = { ...sources, typeNames, rootNames, enumNames, notes }
+  const tableStems = tableStemsOf(catalog.tables)
+  const drafting = { ...sources, tableStems, typeNames, rootNames, enumNames, notes }
   // Tables that need no schema prefix go first, so that they get the plain names in a clash.
   const types = sources.tables
     .toSorted((a, b) => Number(a.reference !== a.name) - Number(b.reference !== b.name))
@@ -65,9 +70,10 @@ export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
     if (behaviors) type.settings.behaviors = behaviors
   }
   const all = [...existing.types, ...types]
-  draftKnownParts(all, existing.types, rootNames)
+  const added = new Set(types)
+  draftKnownParts(all, added, rootNames)
   const isWanted = (child: DraftType, key: ForeignKey, parent: DraftType): boolean =>
-    types.includes(child) || types.includes(parent) || existing.isNewReference(child.table, key)
+    added.has(child) || added.has(parent) || existing.isNewReference(child.table, key)
   draftRelations(catalog, all, sources, isWanted, notes)
   for (const type of types.filter((candidate) => !isFreeArgument(candidate, 'offset')))
     notes.push(
@@ -76,7 +82,7 @@ export function draftApi(sources: DraftSources, notes: string[]): DraftType[] {
   // Aggregates claim their names last, so that they never take one that a table's type needs.
   for (const type of types) type.aggregate = draftAggregate(type, typeNames, rootNames, notes)
   const hasRelations = types.some(({ relations }) => relations.length > 0)
-  if (existing === NOTHING && types.length > 1 && !hasRelations)
+  if (!sources.existing && types.length > 1 && !hasRelations)
     notes.push(
       'No foreign key links these tables, so there are no relations. Add them under "relations"',
     )

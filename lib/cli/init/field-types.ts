@@ -1,6 +1,7 @@
 import type { Column, ColumnKind, Table } from '../../api/catalog.js'
 import type { Extensions } from '../../config/extensions.js'
-import { matchName } from '../../values/column-view.js'
+import { zeroIsNull } from '../../sql/views.js'
+import { matchName, viewOf } from '../../values/column-view.js'
 import { wordsOf } from './naming.js'
 
 const SCALARS: Partial<Record<ColumnKind, string>> = {
@@ -18,7 +19,37 @@ const SCALARS: Partial<Record<ColumnKind, string>> = {
 /** A Float is exact to this many decimal digits. A longer decimal is served as a String. */
 const FLOAT_DIGITS = 15
 
-export function scalarOf(table: Table, column: Column, extensions: Extensions): string {
+export interface FieldType {
+  /** Without list or non-null marks. */
+  readonly typeName: string
+  readonly isList: boolean
+  readonly isNullable: boolean
+}
+
+/** Stands for the name of a GraphQL enum, which depends on the site. */
+export const SOME_ENUM = 'enum'
+
+/** The type that `init` gives a column's field. */
+export function fieldTypeOf(table: Table, column: Column, extensions: Extensions): FieldType {
+  const typeName = enumValuesOf(column) ? SOME_ENUM : scalarOf(table, column, extensions)
+  return {
+    typeName,
+    isList: column.isArray || column.setMembers !== undefined,
+    isNullable: column.isNullable || zeroIsNull(viewOf(column, typeName)) || column.kind === 'json',
+  }
+}
+
+export function printType({ typeName, isList, isNullable }: FieldType): string {
+  return `${isList ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
+}
+
+/** Takes a type as SDL spells it. */
+export function parseType(text: string): FieldType {
+  const typeName = text.replace(/\W/g, '')
+  return { typeName, isList: text.startsWith('['), isNullable: !text.endsWith('!') }
+}
+
+function scalarOf(table: Table, column: Column, extensions: Extensions): string {
   const { kind, name } = column
   if (kind === 'decimal') return (column.size ?? Infinity) <= FLOAT_DIGITS ? 'Float' : 'String'
   if (kind !== 'integer') return SCALARS[kind] ?? 'String'

@@ -13,6 +13,9 @@ export function wordsOf(name: string): string[] {
 
 export const spoken = (name: string): string => wordsOf(name).join(' ')
 
+export const anyOf = (...patterns: RegExp[]): RegExp =>
+  new RegExp(patterns.map(({ source }) => source).join('|'))
+
 export function pascal(words: readonly string[]): string {
   return words.map((word) => word[0]!.toUpperCase() + word.slice(1)).join('')
 }

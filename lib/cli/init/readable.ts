@@ -9,14 +9,18 @@ import { draftBehaviors } from './draft-behaviors.js'
 export async function readablePart(
   database: Database,
   catalog: Catalog,
-  { candidates, selection, extensions }: Omit<ChoiceSources, 'catalog' | 'known'>,
+  {
+    candidates,
+    selection,
+    extensions,
+  }: Pick<ChoiceSources, 'candidates' | 'selection' | 'extensions'>,
   notes: string[],
 ): Promise<Catalog> {
   const tables: Table[] = []
+  const wanted = new Set(candidates)
   for (const table of catalog.tables) {
     const note = (text: string): void => {
-      if (candidates.includes(table) && (!table.isInternal || selection.names(table)))
-        notes.push(text)
+      if (wanted.has(table) && (!table.isInternal || selection.names(table))) notes.push(text)
     }
     const { denied, hasUnseenColumns } = await readAccessTo(database, table)
     const guards =
@@ -29,7 +33,7 @@ export async function readablePart(
       const subject =
         missing && !isAllDenied ? `its column ${missing.name}, which hides rows` : 'it'
       const reason = `this role may not read ${subject}`
-      if (candidates.includes(table) && selection.names(table))
+      if (wanted.has(table) && selection.names(table))
         throw new CommandError(`Cannot serve the table ${table.reference}: ${reason}`)
       note(`Left out the table ${table.reference}: ${reason}`)
       continue

@@ -9,6 +9,9 @@ export interface Patterns {
   readonly exclude?: readonly string[]
 }
 
+/** Why a column must not be shown, if it must not. */
+export type Withholding = (table: Table, columnName: string) => string | undefined
+
 /** What `--tables` and `--exclude` choose. */
 export class Selection {
   readonly #tables: readonly string[] | undefined

@@ -1,13 +1,14 @@
 import { Kind, print } from 'graphql'
+import { toArray } from '../../util/collections.js'
 import {
-  hasRootFields,
   isFreeArgument,
+  typesWithRoots,
   type DraftAggregate,
   type DraftEnum,
   type DraftField,
   type DraftType,
 } from './draft-types.js'
-import { toArray } from '../../util/collections.js'
+import { printType } from './field-types.js'
 
 const PAGE_ARGUMENTS = ['first: Int', 'after: String', 'last: Int', 'before: String']
 
@@ -16,7 +17,7 @@ export function writeSdl(
   types: readonly DraftType[],
   rootArguments: readonly string[],
 ): Map<string, string> {
-  const roots = types.filter((type) => hasRootFields(type, types))
+  const roots = [...typesWithRoots(types)]
   const hasNodes = types.some(({ isNode }) => isNode)
   const groups = [
     ...(hasNodes ? [['node(id: ID!): Node', 'nodes(ids: [ID!]!): [Node]!']] : []),
@@ -32,7 +33,10 @@ export function rootFields(type: DraftType, more: readonly string[]): string[] {
   const isById = type.isNode && keyFields.length === 1 && keyFields[0]!.name === 'rowId'
   const keyArguments = isById
     ? ['id: ID!']
-    : keyFields.map(({ name, typeName }) => `${name}: ${typeName}!`)
+    : keyFields.map((part) => {
+        const isWholeKey = type.isNode && keyFields.length === 1
+        return `${part.name}: ${isWholeKey || holdsNodeKey(type, part) ? 'ID' : part.typeName}!`
+      })
   const record =
     keyFields.length > 0 ? [field(type.roots.record, [...keyArguments, ...more], type.name)] : []
   const finders = type.finders.map(({ name, field: by }) =>
@@ -87,7 +91,7 @@ function manyFields(name: string, target: DraftType, more: readonly string[] = [
 }
 
 export function columnLines({ fields }: DraftType): string[] {
-  return fields.map((item) => described(item.column.comment, `${item.name}: ${outputType(item)}`))
+  return fields.map((item) => described(item.column.comment, `${item.name}: ${printType(item)}`))
 }
 
 export function relationLines({ relations }: DraftType): string[] {
@@ -96,11 +100,23 @@ export function relationLines({ relations }: DraftType): string[] {
   )
 }
 
-export function filterLines({ fields, relations }: DraftType): string[] {
+/** Whether the field refers to a row that has a global id. An argument of the type `ID` then takes that too. */
+function holdsNodeKey({ relations }: DraftType, { column }: DraftField): boolean {
+  return relations.some(
+    ({ target, settings }) =>
+      target.isNode &&
+      settings.sourceField === column.name &&
+      !settings.storageType &&
+      !settings.referencedField,
+  )
+}
+
+export function filterLines(type: DraftType): string[] {
+  const { fields, relations } = type
   return [
     ...fields
       .filter(({ typeName }) => typeName !== 'JSON')
-      .map(({ name, typeName }) => `${name}: ${typeName}Filter`),
+      .map((item) => `${item.name}: ${holdsNodeKey(type, item) ? 'ID' : item.typeName}Filter`),
     ...relations.flatMap(({ name, target }) =>
       target.whereName ? `${name}: ${target.whereName}` : [],
     ),
@@ -122,6 +138,7 @@ export function typeFile(type: DraftType): string {
       ]),
     ),
     block(`input ${name}Where`, [
+      ...(type.isNode ? ['id: IDFilter'] : []),
       ...filterLines(type),
       `and: [${name}Where!]`,
       `or: [${name}Where!]`,
@@ -132,10 +149,6 @@ export function typeFile(type: DraftType): string {
     ...type.enums.flatMap(enumTypes),
   ]
   return `${definitions.join('\n\n')}\n`
-}
-
-function outputType({ column, typeName, isNullable }: DraftField): string {
-  return `${column.isArray || column.setMembers ? `[${typeName}]` : typeName}${isNullable ? '' : '!'}`
 }
 
 function aggregateTypes({ name, numbers, bounds, key }: DraftAggregate): string[] {

@@ -1,8 +1,8 @@
-import { Document, YAMLMap, isMap, isScalar, isSeq } from 'yaml'
+import { Alias, Document, YAMLMap, isMap, isScalar, isSeq } from 'yaml'
 import type { KnownDatabase } from '../../api/built-in.js'
 import type { CoreConfig, RelationConfig } from '../../api/config.js'
 import { spliceKey } from '../project/site-document.js'
-import { hasRootFields, type DraftType } from './draft-types.js'
+import { typesWithRoots, type DraftType } from './draft-types.js'
 
 const SCHEMA_HINT =
   '# yaml-language-server: $schema=../../../node_modules/fastify-typograph/schema/config.schema.json\n'
@@ -55,19 +55,20 @@ export function settingsOf(
   extended: readonly DraftType[] = [],
 ): Required<Pick<CoreConfig, 'tableMapping' | 'tables' | 'relations' | 'fieldTransforms'>> {
   const all = [...extended, ...types]
+  const withRoots = typesWithRoots(all)
   const section = <T extends object>(entryOf: (type: DraftType) => [string, T]) =>
     Object.fromEntries(all.map(entryOf).filter(([, value]) => Object.keys(value).length > 0))
   return {
-    tableMapping: Object.fromEntries(types.flatMap((type) => mappingOf(type, all))),
+    tableMapping: Object.fromEntries(types.flatMap((type) => mappingOf(type, withRoots.has(type)))),
     tables: section(({ table, settings }) => [table.reference, settings]),
     relations: section((type) => [type.name, relationsOf(type)]),
     fieldTransforms: section(({ name, transformers }) => [name, transformers]),
   }
 }
 
-function mappingOf(type: DraftType, all: readonly DraftType[]): [string, string][] {
+function mappingOf(type: DraftType, hasRoots: boolean): [string, string][] {
   const { name, roots, table, key, finders, aggregate } = type
-  if (!hasRootFields(type, all)) return [[name, table.reference]]
+  if (!hasRoots) return [[name, table.reference]]
   const singles = [roots.record, ...finders.map((finder) => finder.name)]
   const fields = key.length > 0 ? [...singles, roots.list, `${roots.list}Connection`] : [roots.list]
   const figures = [aggregate?.roots.total, aggregate?.roots.groups].flatMap((field) => field ?? [])
@@ -85,16 +86,20 @@ function relationsOf({ relations }: DraftType): Record<string, RelationConfig> {
 
 /** Makes each connection's settings a YAML alias of its list's, and puts short settings on one line. */
 export function shareConnectionSettings(document: Document, types: readonly DraftType[]): void {
+  const section = document.getIn(['typograph', 'relations']) as
+    YAMLMap<unknown, YAMLMap> | undefined
+  const byType = new Map(section?.items.map(({ key, value }) => [String(key), value]))
   for (const type of types) {
+    const relations = byType.get(type.name)
     for (const { name, isToMany } of type.relations) {
-      const path = ['typograph', 'relations', type.name]
-      const settings = document.getIn([...path, name]) as YAMLMap | undefined
-      if (!settings) continue
+      const settings = relations?.get(name) as YAMLMap | undefined
+      if (!relations || !settings) continue
       settings.flow = !isToMany && settings.items.length <= 2
       for (const { value } of settings.items) if (isSeq(value)) value.flow = true
-      const connection = [...path, `${name}Connection`]
-      if (isToMany && document.hasIn(connection))
-        document.setIn(connection, document.createAlias(settings, `${type.name}.${name}`))
+      if (!isToMany || !relations.has(`${name}Connection`)) continue
+      // Not with `document.createAlias`, which searches the whole document for each anchor.
+      settings.anchor = `${type.name}.${name}`
+      relations.set(`${name}Connection`, new Alias(settings.anchor))
     }
   }
 }

@@ -81,23 +81,23 @@ function* mergeEntry(
   yield { offset: lineEndAfter(text, pair), text: below(print(additions), indentation) }
 }
 
-function printFlow(collection: Collection): string {
+export function printFlow(collection: Collection): string {
   return print(Object.assign(collection, { flow: true }))
 }
 
-function print(collection: Collection): string {
+export function print(collection: Collection): string {
   return new Document(collection).toString({ lineWidth: 0 }).trimEnd()
 }
 
 const isEmpty = (node: unknown): boolean =>
   !node || (isScalar(node) && node.source === '' && node.value === null)
 
-function startOf(node: unknown): number {
+export function startOf(node: unknown): number {
   return isNode(node) ? node.range![0] : 0
 }
 
 /** By its last leaf, since the range of a block takes in the comments that follow. */
-function endOf(node: unknown): number {
+export function endOf(node: unknown): number {
   if (isPair(node)) return endOf(isEmpty(node.value) ? node.key : node.value)
   if (isCollection(node) && !node.flow) return endOf(node.items.at(-1))
   return isNode(node) ? node.range![1] : 0

@@ -1,10 +1,9 @@
 import type { Table } from '../../api/catalog.js'
-import type { RelationConfig } from '../../api/config.js'
 import { own, toArray } from '../../util/collections.js'
-import { entitiesOf, fieldsNeeding, type Site } from './served-types.js'
+import { fieldsNeeding } from './served-types.js'
+import { entitiesOf, relationsOf, type Site } from './site.js'
 
 // What the user's files still ask of a table or a column that is gone.
-// By the settings, since the model drops a relation that does not work.
 
 export function tablesNamedIn(site: Site): string[] {
   return [
@@ -43,14 +42,4 @@ export function usersOfColumn(site: Site, table: Table, column: string): string[
     ),
     ...relations.map(({ path }) => path),
   ]
-}
-
-function relationsOf({ settings }: Site): (RelationConfig & { owner: string; path: string })[] {
-  return Object.entries(settings.relations ?? {}).flatMap(([owner, fields]) =>
-    Object.entries(fields).map(([name, relation]) => ({
-      ...relation,
-      owner,
-      path: `${owner}.${name}`,
-    })),
-  )
 }

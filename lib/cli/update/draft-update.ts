@@ -1,23 +1,26 @@
 import type { KnownDatabase } from '../../api/built-in.js'
-import type { ForeignKey, Table } from '../../api/catalog.js'
+import type { Column, ForeignKey, Table } from '../../api/catalog.js'
 import type { Extensions } from '../../config/extensions.js'
 import type { Database } from '../../database/database.js'
+import { groupBy } from '../../util/collections.js'
 import { chooseTables } from '../init/choose-tables.js'
-import type { DraftType, Existing } from '../init/draft-types.js'
-import { draftApi } from '../init/draft.js'
+import type { DraftType, Existing, TypeNaming } from '../init/draft-types.js'
+import { draftApi, typeNamespace } from '../init/draft.js'
 import { isInReach } from '../init/read-tables.js'
 import { readablePart } from '../init/readable.js'
+import { findSecrets } from '../init/secrets/find-secrets.js'
 import { Selection, type Patterns } from '../init/selection.js'
 import { heldBackColumns, whyReferenceWaits, whyTableWaits, type Evidence } from './held-back.js'
-import type { News } from './news.js'
+import type { LostReference, News } from './news.js'
 import {
-  entitiesOf,
   hasRelation,
   servedType,
   servesColumn,
   sharedEnums,
   type ServedType,
 } from './served-types.js'
+import { entitiesOf } from './site.js'
+import { staleRelations, withReplacements, type StaleRelation } from './stale-relations.js'
 
 interface UpdateSources extends Evidence {
   readonly database: Database
@@ -36,6 +39,10 @@ export interface Update {
   readonly junctions: readonly string[]
   /** The tables that this run has looked at, which the lock file then records as seen. */
   readonly examined: readonly Table[]
+  readonly lostReferences: readonly LostReference[]
+  /** The relations that follow those. */
+  readonly stale: readonly StaleRelation[]
+  readonly naming: TypeNaming
 }
 
 /** Drafts what is new in the database, as `init` would, to fit the types that the site has. */
@@ -56,14 +63,24 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
   const offered = unserved.filter((table) => !reasons.get(table))
   const changed = examined.filter((table) => isServed(table) && hasNews(table, news))
 
+  const lostReferences = examined.flatMap((table) => news.lostReferences(table))
+  const stale = staleRelations(sources, lostReferences)
+  // A foreign key in place of another gets relations, unless the user had removed those of the old one.
+  const successors = groupBy(
+    stale.map(({ lost }) => lost).filter(({ successor, isRecent }) => successor && isRecent),
+    ({ table }) => table.reference,
+  )
+  const successorsIn = ({ reference }: Table): ForeignKey[] =>
+    successors.get(reference)?.map(({ successor }) => successor!) ?? []
+
   const candidates = [...offered, ...changed]
   const catalog = await readablePart(database, all, { candidates, selection, extensions }, notes)
   const readable = (tables: readonly Table[]): Table[] =>
     tables.flatMap(({ reference }) => catalog.find(reference) ?? [])
   const known = extensions.askInit((rules) => rules.recognise?.(catalog))
   const served = catalog.tables.flatMap((table) => servedType(site, table, known, extensions) ?? [])
-  const lacksType = (table: Table): boolean =>
-    isServed(table) && !served.some(({ draft }) => draft.table === table)
+  const typed = new Set(served.map(({ draft }) => draft.table))
+  const lacksType = (table: Table): boolean => isServed(table) && !typed.has(table)
   for (const table of readable(changed).filter(lacksType)) {
     const names = entitiesOf(site, table).map(({ type }) => type.name)
     const columns = [...table.columns.keys()].filter((name) => news.isNewColumn(table, { name }))
@@ -72,15 +89,30 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     )
   }
 
+  const examinedNames = new Set(examined.map(({ reference }) => reference))
+  const isExamined = ({ reference }: Table): boolean => examinedNames.has(reference)
+  const isNewColumn = (table: Table, column: Column): boolean =>
+    isExamined(table) && news.isNewColumn(table, column) && !servesColumn(site, table, column.name)
+  const newTables = new Set(readable(offered))
+  const isWanted = (table: Table, column: Column): boolean =>
+    newTables.has(table) || (typed.has(table) && isNewColumn(table, column))
+  const whySecret = await findSecrets({ database, catalog, selection, isWanted }, notes)
+  const whyHeldBack = heldBackColumns(sources)
   const choice = chooseTables(
     {
       catalog,
       selection,
       known,
       extensions,
-      candidates: readable(offered),
+      candidates: [...newTables],
       served: catalog.tables.filter(isServed),
-      whyWithheld: heldBackColumns(sources),
+      whySecret,
+      // A relation that the user has kept needs no field for its column.
+      whyWithheld: (table, name) =>
+        successorsIn(table).some(({ columns }) => columns.includes(name)) &&
+        !news.isNewColumn(table, { name })
+          ? undefined
+          : whyHeldBack(table, name),
     },
     notes,
   )
@@ -93,14 +125,13 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       )
     }
   }
-  const isChosen = (name: string): boolean =>
-    choice.tables.some((one) => one === catalog.find(name))
-  const isExamined = (table: Table): boolean =>
-    examined.some((one) => one.reference === table.reference)
+  const chosen = new Set<Table | undefined>(choice.tables)
+  const isChosen = (name: string): boolean => chosen.has(catalog.find(name))
   const junctions = choice.junctions.filter(
     ({ table, sides }) =>
       (isExamined(table) &&
         (news.isNewTable(table) ? !news.formerTable(table) : selection.names(table))) ||
+      successorsIn(table).length > 0 ||
       sides.some((side) => isChosen(side.table)),
   )
   for (const [{ reference }, reason] of reasons) {
@@ -110,6 +141,7 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
       )
   }
   const isNewReference = (table: Table, key: ForeignKey): boolean => {
+    if (successorsIn(table).includes(key)) return true
     if (!isExamined(table) || !news.isNewReference(table, key)) return false
     const reason = whyReferenceWaits(table, key, sources)
     if (reason)
@@ -117,31 +149,39 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     return !reason
   }
   const { model, settings } = site
+  const typeNames = typeNamespace(Object.keys(model.schema.getTypeMap()))
+  const naming = { typeNames, enumNames: sharedEnums(site) }
   const existing: Existing = {
     types: served.map(({ draft }) => draft),
-    typeNames: Object.keys(model.schema.getTypeMap()),
+    naming,
     rootNames: [
       ...Object.keys(model.schema.getQueryType()!.getFields()),
       ...Object.entries(settings.tableMapping ?? {}).flatMap(([key, name]) =>
         isChosen(name) ? [] : key,
       ),
     ],
-    enumNames: sharedEnums(site),
-    isNewColumn: (table, column) =>
-      isExamined(table) &&
-      news.isNewColumn(table, column) &&
-      !servesColumn(site, table, column.name),
+    isNewColumn,
     isNewReference,
   }
   const { dialect } = database
   const isForRelay = model.nodeFields.size > 0
   const types = draftApi({ ...choice, junctions, catalog, dialect, isForRelay, existing }, notes)
+  const paired = withReplacements(stale, served)
   for (const { entity, draft } of served) {
     const missing = draft.relations.filter((relation) => !hasRelation(entity, relation))
     draft.relations.splice(0, Infinity, ...missing)
   }
   const references = junctions.map(({ table }) => table.reference)
-  return { types, served, known, examined, junctions: references }
+  return {
+    types,
+    served,
+    known,
+    examined,
+    junctions: references,
+    lostReferences,
+    stale: paired,
+    naming,
+  }
 }
 
 function hasNews(table: Table, news: News): boolean {

@@ -1,11 +1,11 @@
 import type { Catalog, Column, ForeignKey, Table } from '../../api/catalog.js'
-import { own } from '../../util/collections.js'
-import type { Withholding } from '../init/choose-tables.js'
+import { own, remember } from '../../util/collections.js'
 import { singular, wordsOf } from '../init/naming.js'
-import { looksSecret } from '../init/secrets.js'
-import type { Selection } from '../init/selection.js'
+import { isSecretByName } from '../init/secrets/names.js'
+import type { Selection, Withholding } from '../init/selection.js'
 import { isMostlyIn, type News } from './news.js'
-import { entitiesOf, fieldsNeeding, servesColumn, type Site } from './served-types.js'
+import { fieldsNeeding, servesColumn } from './served-types.js'
+import { entitiesOf, type Site } from './site.js'
 
 // What the user has removed must not come back under a new name, in a copy or in a view.
 // A wrong guess costs a printed line.
@@ -66,9 +66,10 @@ export function whyTableWaits(
   const former = evidence.news.formerTable(table)
   if (former) return `it may be ${former} under a new name`
   // These would be left out of its type anyway.
-  const shown = [...table.columns.keys()].filter(
-    (name) => !looksSecret(table, name) && !selection.excludesColumn(table, name),
-  )
+  const shown = [...table.columns.values()]
+    .filter((column) => !isSecretByName(table, column))
+    .map(({ name }) => name)
+    .filter((name) => !selection.excludesColumn(table, name))
   for (const other of evidence.all.tables) {
     if (other.isInternal || evidence.news.isNewTable(other)) continue
     const hidden = hiddenColumnsIn(table, other, evidence).find((name) => shown.includes(name))
@@ -95,11 +96,17 @@ function hiddenColumnsIn(table: Table, older: Table, evidence: Evidence): string
   return [...moved, ...[...older.columns.keys()].filter((n) => !keys.includes(n) && isHidden(n))]
 }
 
+const stems = new WeakMap<Table, string[]>()
+
+/** Kept, since each new table is held against each older one. */
+function stemsOf(table: Table): string[] {
+  return remember(stems, table, () => wordsOf(table.name).flatMap((word) => singular([word])))
+}
+
 /** Such as `people_backup`, `archive.people` or `person_history`. */
 function isCopyOf(table: Table, older: Table): boolean {
-  const stems = ({ name }: Table): string[] => wordsOf(name).flatMap((word) => singular([word]))
   return (
-    stems(older).every((word) => stems(table).includes(word)) &&
-    isMostlyIn([...older.columns.keys()], table)
+    isMostlyIn([...older.columns.keys()], table) &&
+    stemsOf(older).every((word) => stemsOf(table).includes(word))
   )
 }

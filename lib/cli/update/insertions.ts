@@ -1,20 +1,29 @@
-/** Text to put into a file. Nothing with content is ever taken out, so the user's edits, comments and order stay. */
+/** Text to put into a file. All around it stays as it is, with the user's edits, comments and order. */
 export interface Insertion {
   readonly offset: number
   readonly text: string
-  /** The length of an empty value, such as `null`, that has to make way. */
+  /** The length of the text that has to make way. */
   readonly replaces?: number
 }
 
 /** Those at one offset keep their order. */
 export function insertAll(original: string, insertions: readonly Insertion[]): string {
-  return insertions
-    .toSorted((a, b) => a.offset - b.offset)
-    .reduceRight(
-      (result, { offset, text, replaces = 0 }) =>
-        result.slice(0, offset) + text + result.slice(offset + replaces),
-      original,
-    )
+  const parts: string[] = []
+  let done = 0
+  for (const { offset, text, replaces = 0 } of insertions.toSorted((a, b) => a.offset - b.offset)) {
+    parts.push(original.slice(done, offset), text)
+    done = Math.max(done, offset + replaces)
+  }
+  return parts.join('') + original.slice(done)
+}
+
+/** Takes out the text between two offsets, and its lines too if they hold nothing else. */
+export function removal(text: string, start: number, end: number): Insertion {
+  const [before, lineEnd] = [startOfLine(text, start), endOfLine(text, end)]
+  const isAlone = before.trim() === '' && /^[\s,]*$/.test(text.slice(end, lineEnd))
+  const offset = isAlone ? Math.max(0, start - before.length - 1) : start
+  const comma = /^[ \t]*,?/.exec(text.slice(end, lineEnd))![0]
+  return { offset, text: '', replaces: (isAlone ? lineEnd : end + comma.length) - offset }
 }
 
 export function endOfLine(text: string, offset: number): number {

@@ -1,6 +1,14 @@
-import type { Catalog, Column, ForeignKey, Table } from '../../api/catalog.js'
-import { own } from '../../util/collections.js'
-import { describeReference, seenOf, type Lock, type SeenTable } from '../init/lock-file.js'
+import type { Catalog, Column, ColumnKind, ForeignKey, Table } from '../../api/catalog.js'
+import type { Extensions } from '../../config/extensions.js'
+import { groupBy, own } from '../../util/collections.js'
+import { parseType, type FieldType } from '../init/field-types.js'
+import {
+  describeReference,
+  parseReference,
+  seenOf,
+  type Lock,
+  type SeenTable,
+} from '../init/lock-file.js'
 import { wordsOf } from '../init/naming.js'
 
 export interface Loss {
@@ -10,6 +18,30 @@ export interface Loss {
   /** False once an update has reported it. */
   readonly isRecent: boolean
 }
+
+/** A foreign key that a table no longer has, although it still has the columns. */
+export interface LostReference {
+  readonly table: Table
+  /** As the lock file has it. */
+  readonly entry: string
+  readonly columns: readonly string[]
+  readonly target: string
+  /** The foreign key that has taken its place. */
+  readonly successor: ForeignKey | undefined
+  /** False once an update has seen the successor. */
+  readonly isRecent: boolean
+}
+
+export interface FormerColumn {
+  readonly kind: ColumnKind
+  /** Undefined where the lock file is of version 1. */
+  readonly type: FieldType | undefined
+  readonly labels: readonly string[]
+  readonly isReference: boolean
+}
+
+export const haveSameNames = (a: readonly string[], b: readonly string[]): boolean =>
+  a.toSorted().join() === b.toSorted().join()
 
 const nameOf = ({ table, column }: Omit<Loss, 'isRecent'>): string =>
   column === undefined ? table : `${table}.${column}`
@@ -24,12 +56,14 @@ export class News {
   readonly losses: readonly Loss[]
   readonly #lock: Lock
   readonly #catalog: Catalog
+  readonly #extensions: Extensions
   /** The lock file's name for each table, which may have its schema in it or not. */
   readonly #names = new Map<string, string>()
 
-  constructor(lock: Lock, catalog: Catalog) {
+  constructor(lock: Lock, catalog: Catalog, extensions: Extensions) {
     this.#lock = lock
     this.#catalog = catalog
+    this.#extensions = extensions
     this.losses = Object.entries(lock.seen)
       .flatMap(([name, { columns }]): Omit<Loss, 'isRecent'>[] => {
         const table = catalog.find(name)
@@ -56,13 +90,51 @@ export class News {
     const seen = this.#seen(table)
     if (key.columns.some((name) => this.isNewColumn(table, { name }))) return true
     // By its columns alone, since the table that it leads to may have been renamed.
-    const [columns] = /^.* to /.exec(describeReference(key, this.#catalog))!
-    return seen !== undefined && !seen.references?.some((entry) => entry.startsWith(columns))
+    const isKnown = (entry: string): boolean =>
+      haveSameNames(parseReference(entry).columns, key.columns)
+    return seen !== undefined && !seen.references?.some(isKnown)
   }
 
-  newLabels(table: Table, { name, enumLabels = [] }: Column): string[] {
-    const seen = own(this.#seen(table)?.columns, name)
-    return Array.isArray(seen) ? enumLabels.filter((label) => !seen.includes(label)) : []
+  /** What the column was when it was last seen. Undefined for a new one. */
+  formerSelf(table: Table, { name }: Column): FormerColumn | undefined {
+    const seen = this.#seen(table)
+    const [kind, type] = [own(seen?.columns, name), own(seen?.types, name)]
+    if (kind === undefined) return undefined
+    const references = (seen?.references ?? []).map(parseReference)
+    return {
+      kind: typeof kind === 'string' ? (kind as ColumnKind) : 'enum',
+      type: type === undefined ? undefined : parseType(type),
+      labels: typeof kind === 'string' ? [] : kind,
+      isReference: references.some(({ columns }) => columns.includes(name)),
+    }
+  }
+
+  lostReferences(table: Table): LostReference[] {
+    const before = this.#seen(table)?.references ?? []
+    const entryOf = (key: ForeignKey): string => describeReference(key, this.#catalog)
+    const isRecent = (key: ForeignKey): boolean => !before.includes(entryOf(key))
+    const now = table.foreignKeys.map(entryOf)
+    return before.flatMap((entry) => {
+      const { columns, target } = parseReference(entry)
+      if (now.includes(entry) || !columns.every((name) => table.columns.has(name))) return []
+      // Such as one that has gained or lost the tenant's column.
+      const isReshaped = (key: ForeignKey): boolean =>
+        isRecent(key) &&
+        this.#catalog.find(key.table) === this.#catalog.find(target) &&
+        (columns.every((name) => key.columns.includes(name)) ||
+          key.columns.every((name) => columns.includes(name)))
+      const successor =
+        table.foreignKeys.find((key) => haveSameNames(key.columns, columns)) ??
+        table.foreignKeys.find(isReshaped)
+      return {
+        table,
+        entry,
+        columns,
+        target,
+        successor,
+        isRecent: !successor || isRecent(successor),
+      }
+    })
   }
 
   /** The table that has just gone, if this new one may be it under another name. */
@@ -103,8 +175,8 @@ export class News {
 
   /** The column that has just gone from a foreign key, if this new key may be that one. */
   formerReference(table: Table, key: ForeignKey): string | undefined {
-    const linking = (this.#seen(table)?.references ?? []).flatMap((entry) =>
-      entry.slice(0, entry.lastIndexOf(' to ')).split(' + '),
+    const linking = (this.#seen(table)?.references ?? []).flatMap(
+      (entry) => parseReference(entry).columns,
     )
     return key.columns
       .filter((name) => this.isNewColumn(table, { name }))
@@ -112,12 +184,18 @@ export class News {
       .find((name) => linking.includes(name))
   }
 
-  /** What the lock file holds once these tables have been looked at. */
-  after(tables: readonly Table[], { isWhole }: { isWhole: boolean }): Pick<Lock, 'seen' | 'gone'> {
+  /** What the lock file holds once these tables have been looked at, and the `settled` foreign keys dealt with. */
+  after(
+    tables: readonly Table[],
+    { isWhole, settled }: { isWhole: boolean; settled: readonly LostReference[] },
+  ): Pick<Lock, 'seen' | 'gone'> {
     const seen = { ...this.#lock.seen }
+    const settledIn = groupBy(settled, ({ table }) => table)
     for (const table of tables) {
       const name = this.#names.get(table.reference) ?? table.reference
-      seen[name] = union(own(seen, name), seenOf(table, this.#catalog))
+      const now = seenOf(table, this.#catalog, this.#extensions)
+      const forgotten = settledIn.get(table)?.map(({ entry }) => entry) ?? []
+      seen[name] = union(own(seen, name), now, forgotten)
     }
     // A loss stays recent until its table, or for a table every other, has been searched for a new name.
     const isSettled = ({ table, isRecent }: Loss): boolean =>
@@ -131,22 +209,15 @@ export class News {
   }
 }
 
-function union(before: SeenTable | undefined, now: SeenTable): SeenTable {
-  const both = (a: readonly string[] = [], b: readonly string[] = []): string[] => [
-    ...new Set([...a, ...b]),
-  ]
-  const columns = Object.entries(now.columns).map(([name, kind]) => {
-    const labels = own(before?.columns, name)
-    return [
-      name,
-      typeof kind === 'object' && typeof labels === 'object' ? both(labels, kind) : kind,
-    ] as const
-  })
-  const references = both(before?.references, now.references)
+function union(before: SeenTable | undefined, now: SeenTable, forgotten: string[]): SeenTable {
+  const kept = (before?.references ?? []).filter((entry) => !forgotten.includes(entry))
+  const references = [...new Set([...kept, ...(now.references ?? [])])]
   const lost = Object.entries(before?.columns ?? {}).filter(([name]) => !own(now.columns, name))
+  const lostTypes = Object.entries(before?.types ?? {}).filter(([name]) => !own(now.columns, name))
   return {
     // In the table's order, by which a renamed column is recognised.
-    columns: Object.fromEntries([...columns, ...lost]),
+    columns: { ...now.columns, ...Object.fromEntries(lost) },
+    types: { ...now.types, ...Object.fromEntries(lostTypes) },
     ...(references.length > 0 && { references }),
   }
 }

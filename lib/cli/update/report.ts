@@ -3,7 +3,8 @@ import { displayPath } from '../../util/display-path.js'
 import { Selection, type Patterns } from '../init/selection.js'
 import { tablesNamedIn, usersOfColumn, usersOfTable } from './dependants.js'
 import type { Evidence } from './held-back.js'
-import { entitiesOf, servesColumn, type Site } from './served-types.js'
+import { servesColumn } from './served-types.js'
+import { entitiesOf, type Site } from './site.js'
 
 // The lines that an update prints about what it does not change.
 
@@ -26,14 +27,16 @@ export function describeUnserved(
   tables: readonly Table[],
   isAdded: (table: Table, columnName: string) => boolean,
 ): string[] {
+  const used = new Set(site.model.tables.used.map(({ reference }) => reference))
   const unserved = tables.flatMap((table) => {
     const names = [...table.columns.keys()]
     if (entitiesOf(site, table).length > 0) {
       const left = names.filter((name) => !servesColumn(site, table, name) && !isAdded(table, name))
       return left.length > 0 ? `  ${table.reference} (${left.join(', ')})` : []
     }
-    const isUsed = site.model.tables.used.some(({ reference }) => reference === table.reference)
-    return table.isInternal || isUsed || names.some((name) => isAdded(table, name))
+    return table.isInternal ||
+      used.has(table.reference) ||
+      names.some((name) => isAdded(table, name))
       ? []
       : `  ${table.reference}`
   })
@@ -57,7 +60,7 @@ export function describeLosses({ site, all, news }: Evidence): string[] {
   })
 }
 
-/** An update takes nothing out, so `--exclude` does not hide what is served already. */
+/** `--exclude` does not take out what is served already. */
 export function describeServedExclusions({ site, all }: Evidence, patterns: Patterns): string[] {
   const selection = new Selection(patterns)
   const served = all.tables.flatMap((table) =>

@@ -1,15 +1,15 @@
 import { getNamedType, isEnumType, isInputObjectType, type GraphQLInputObjectType } from 'graphql'
 import type { KnownDatabase } from '../../api/built-in.js'
 import type { Table } from '../../api/catalog.js'
-import type { CoreConfig } from '../../api/config.js'
 import type { Extensions } from '../../config/extensions.js'
-import type { CollectionField, Model, TableEntity } from '../../model/model.js'
+import type { TableEntity } from '../../model/model.js'
 import { withoutCaseOrUnderscores } from '../../model/names.js'
 import { own, toArray } from '../../util/collections.js'
 import { fieldNamespace } from '../init/draft-fields.js'
 import type { DraftRelation, DraftType } from '../init/draft-types.js'
 import { stemOf } from '../init/draft.js'
 import { pascal, wordsOf } from '../init/naming.js'
+import { entitiesOf, hasOtherTables, type Site } from './site.js'
 
 /** A type that the site has already. The user may have renamed it, its fields and its where-input. */
 export interface ServedType {
@@ -17,15 +17,6 @@ export interface ServedType {
   readonly where: GraphQLInputObjectType | undefined
   /** Collects the fields, relations and settings that the update adds. */
   readonly draft: DraftType
-}
-
-export interface Site {
-  readonly model: Model
-  readonly settings: CoreConfig
-}
-
-export function entitiesOf({ model }: Site, { reference }: Table): TableEntity[] {
-  return model.tableEntities.filter(({ table }) => table.reference === reference)
 }
 
 export function servesColumn(site: Site, table: Table, name: string): boolean {
@@ -47,16 +38,10 @@ export function servedType(
     all.length === 1
       ? all[0]
       : all.find(({ type }) => type.name === pascal(stemOf(table, extensions)))
-  const hasOtherTables = model.tableEntities.some(
-    (other) => other !== entity && other.type === entity?.type,
-  )
-  if (!entity || hasOtherTables || entity.typeTests.length > 0) return undefined
+  if (!entity || hasOtherTables(site, entity) || entity.typeTests.length > 0) return undefined
 
   const { name } = entity.type
-  const collections = [
-    ...model.roots.values(),
-    ...model.tableEntities.flatMap(({ collections }) => [...collections.values()]),
-  ].filter((field): field is CollectionField => field?.entity === entity && !field.aggregate)
+  const collections = (site.collections.get(entity) ?? []).filter(({ aggregate }) => !aggregate)
   const where = [
     ...collections.flatMap(({ definition }) =>
       definition.args.filter((arg) => arg.name === 'where').map(({ type }) => getNamedType(type)),
@@ -65,7 +50,6 @@ export function servedType(
   ].find(isInputObjectType)
   const connection = collections.find(({ shape }) => shape === 'connection')?.definition.type
 
-  const mapping = Object.entries(settings.tableMapping ?? {})
   const isTarget = collections.some(({ relation }) => !relation) || own(settings.tableMapping, name)
   const taken = [
     entity.type.getFields(),
@@ -85,7 +69,9 @@ export function servedType(
     connectionName: key.length > 0 ? getNamedType(connection)?.name : undefined,
     targetName: isTarget
       ? name
-      : mapping.find(([, mapped]) => model.tables.find(mapped) === entity.table)![0],
+      : Object.entries(settings.tableMapping ?? {}).find(
+          ([, mapped]) => model.tables.find(mapped) === entity.table,
+        )![0],
     isNode: entity.node !== undefined,
     names: fieldNamespace(
       model.nodeFields.size > 0,

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { getNamedType, isEnumType, isObjectType, type GraphQLObjectType } from 'graphql'
 import { Document } from 'yaml'
 import type { LoadedConfig } from '../../config/load-config.js'
 import { readText } from '../../config/read-text.js'
@@ -8,10 +7,8 @@ import type { Model } from '../../model/model.js'
 import { own } from '../../util/collections.js'
 import { displayPath } from '../../util/display-path.js'
 import { isObject } from '../../util/type-guards.js'
-import { matchName } from '../../values/column-view.js'
 import { aggregateLines } from '../init/draft-aggregate.js'
-import { hasRootFields } from '../init/draft-types.js'
-import { enumValueOf } from '../init/field-types.js'
+import { typesWithRoots } from '../init/draft-types.js'
 import {
   columnLines,
   enumTypes,
@@ -23,23 +20,67 @@ import {
 import { settingsOf, shareConnectionSettings } from '../init/write-yaml.js'
 import { addToYaml } from './add-to-yaml.js'
 import type { Update } from './draft-update.js'
-import type { News } from './news.js'
+import { removeEmptyParts } from './follow/aggregates.js'
+import { InputUses } from './follow/input-uses.js'
+import { followLabels } from './follow/labels.js'
+import { followReferences } from './follow/references.js'
+import { followTypes } from './follow/types.js'
+import type { Evidence } from './held-back.js'
+import type { LostReference } from './news.js'
 import { SdlEdits } from './sdl-edits.js'
 import type { ServedType } from './served-types.js'
+import { partsOf, type Site } from './site.js'
+import { YamlEdits } from './yaml-edits.js'
 
-/** The new text of each file that gets something, and the names of what is added. */
+export interface Outcome {
+  /** The new text of each file that changes. */
+  readonly texts: Map<string, string>
+  /** The names of what is added. */
+  readonly added: readonly string[]
+  /** A line for each thing that is changed or removed. */
+  readonly changes: readonly string[]
+  /** The lost foreign keys that the next update need not look at again. */
+  readonly settled: readonly LostReference[]
+}
+
 export function writeUpdate(
   update: Update,
-  { model, config, news }: { model: Model; config: LoadedConfig; news: News },
-): { texts: Map<string, string>; added: string[] } {
+  { site, all: catalog, news }: Evidence,
+  config: LoadedConfig,
+  notes: string[],
+): Outcome {
   const { types, served, known } = update
+  const { model } = site
   const edits = new SdlEdits()
   const all = [...served.map(({ draft }) => draft), ...types]
   const rootArguments = config.languages ? (known?.rootArguments ?? []) : []
-  for (const type of types.filter((candidate) => hasRootFields(candidate, all)))
+  const withRoots = typesWithRoots(all)
+  for (const type of types.filter((candidate) => withRoots.has(candidate)))
     edits.addMembers(model.schema.getQueryType()!, rootFields(type, rootArguments), { gap: '\n' })
-  for (const type of served) extendType(type, model, edits)
-  const labels = addLabels(update, model, news, edits)
+  for (const type of served) extendType(type, site, edits)
+
+  const yaml = new YamlEdits(readText(config.file!))
+  const changes: string[] = []
+  const { extensions } = config
+  const inputs = new InputUses(site)
+  const following = {
+    site,
+    all: catalog,
+    news,
+    update,
+    extensions,
+    inputs,
+    edits,
+    yaml,
+    notes,
+    changes,
+  }
+  const settled = followReferences(following)
+  followTypes(following)
+  const labels = followLabels(following)
+  removeEmptyParts(following)
+  for (const { name } of edits.emptied)
+    notes.push(`Kept the last field of ${name}, since a type cannot be empty. Remove it by hand`)
 
   const files = new Map<string, string>()
   const addFile = (name: string, text: string): void => {
@@ -53,14 +94,19 @@ export function writeUpdate(
 
   const texts = edits.texts
   for (const [path, text] of files) texts.set(join(config.directory, path), text)
-  texts.set(config.file!, yamlWith(update, [...files.keys()], model, config))
+  texts.set(config.file!, yamlWith(yaml.text, update, [...files.keys()], model, config))
   const fields = served.flatMap(({ draft }) =>
     [...draft.fields, ...draft.relations].map(({ name }) => `${draft.name}.${name}`),
   )
-  return { texts, added: [...types.map(({ name }) => name), ...fields, ...labels] }
+  return {
+    texts,
+    added: [...types.map(({ name }) => name), ...fields, ...labels],
+    changes,
+    settled,
+  }
 }
 
-function extendType({ entity, where, draft }: ServedType, model: Model, edits: SdlEdits): void {
+function extendType({ entity, where, draft }: ServedType, site: Site, edits: SdlEdits): void {
   const { type } = entity
   edits.addMembers(type, columnLines(draft), { follows: (name) => entity.fields.has(name) })
   edits.addMembers(type, relationLines(draft))
@@ -70,48 +116,16 @@ function extendType({ entity, where, draft }: ServedType, model: Model, edits: S
       follows: (name) => !['and', 'or', 'not'].includes(name),
     })
 
-  const aggregate = [...model.aggregates.values()].find((candidate) => candidate.entity === entity)
-  const partOf = (...names: string[]): GraphQLObjectType | undefined =>
-    names.map((name) => getNamedType(aggregate?.type.getFields()[name]?.type)).find(isObjectType)
-  const parts = { numbers: partOf('sum', 'avg'), bounds: partOf('min', 'max'), key: partOf('key') }
-  if (parts.bounds === parts.numbers) parts.bounds = undefined
-  for (const [name, lines] of Object.entries(aggregateLines(draft))) {
-    const part = parts[name as keyof typeof parts]
-    if (part)
-      edits.addMembers(
-        part,
-        lines.filter((line) => !own(part.getFields(), line.split(':')[0]!)),
-      )
-  }
-}
-
-/** Without its value in the enum, a row with a new label would give an error. */
-function addLabels({ examined }: Update, model: Model, news: News, edits: SdlEdits): string[] {
-  const added = new Set<string>()
-  for (const { type, table, fields } of model.tableEntities) {
-    if (!examined.some(({ reference }) => reference === table.reference)) continue
-    for (const [name, { column }] of fields) {
-      const named = getNamedType(type.getFields()[name]?.type)
-      if (!isEnumType(named)) continue
-      const values = named.getValues().map((value) => value.name)
-      for (const label of news.newLabels(table, column)) {
-        const value = enumValueOf(label)
-        if (
-          !value ||
-          matchName(label, values) ||
-          values.includes(value) ||
-          added.has(`${named.name}.${value}`)
-        )
-          continue
-        added.add(`${named.name}.${value}`)
-        edits.addMembers(named, [value])
-      }
-    }
-  }
-  return [...added]
+  const lines = aggregateLines(draft)
+  for (const { name, type: part } of partsOf(site, entity))
+    edits.addMembers(
+      part,
+      lines[name].filter((line) => !own(part.getFields(), line.split(':')[0]!)),
+    )
 }
 
 function yamlWith(
+  text: string,
   { types, served }: Update,
   schemaFiles: string[],
   model: Model,
@@ -130,7 +144,6 @@ function yamlWith(
     ...missingIn(config.settings, drafted, 3),
   }
 
-  const text = readText(config.file!)
   if (Object.keys(typograph).length === 0) return text
   const additions = new Document({ typograph }, { aliasDuplicateObjects: false })
   shareConnectionSettings(additions, [...extended, ...types])

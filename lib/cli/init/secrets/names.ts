@@ -1,13 +1,14 @@
-import type { Table } from '../../api/catalog.js'
-import { singular, spoken, wordsOf } from './naming.js'
-
-// Guesses from names. A wrong one costs a printed line, and a missed one publishes a secret.
-
-const anyOf = (...patterns: RegExp[]): RegExp =>
-  new RegExp(patterns.map(({ source }) => source).join('|'))
+import {
+  hasForeignKey,
+  isTemporal,
+  isWholeNumber,
+  type Column,
+  type Table,
+} from '../../../api/catalog.js'
+import { anyOf, singular, spoken, wordsOf } from '../naming.js'
 
 const CREDENTIAL = anyOf(
-  /pass(word|wd|phrase|code)|secret(?!ar)|token(?!s? count)|credential/,
+  /pass(wor[dt]|wd|phrase|code)|kennwort|contrasena|\bsenha\b|mot de passe|secret(?!ar)|token(?!s? count)|credential/,
   /(api|private|access|auth|encryption|session) ?key/,
   /\b((user)?(pass|pwd?)(hash)?|pswd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/,
 )
@@ -23,10 +24,25 @@ const SECRET_VALUE = anyOf(
   /\b(cvv|cvc)2?\b|\bcard (security|verification)|\bgift ?card code$|\bprimary account number$/,
   /^(card |hashed |encrypted )?(pin|pan)( hash| number)?$|\bsession (key|data)$/,
   /\b(security|concurrency) stamp\b/,
+  /\b(app|application|client|server|service|admin|deploy|stream|crypto|cipher|aes|rsa|priv|subscription|stripe|aws) ?keys?$/,
+  /\bpin ?(code|number|no|hash)$|\b(atm|card|login|security|access|user|wallet|door|sim|voicemail|account) pin$|\bpuk\b/,
+  /\b((door|alarm|gate|lock|safe) ?(code|combination)|(seed|recovery|mnemonic) (phrase|words)|connection string|dsn|maiden name)$/,
+)
+
+/** Numbers with which someone could pose as a person, or draw on their account. */
+const PERSONAL_NUMBER = new RegExp(
+  `\\b(${
+    anyOf(
+      /ssn|itin|nino|bsn|cpf|aadhaa?r|pesel|personnummer|steuer ?(id|nummer)|social (security|insurance)/,
+      /national (id|identity|identification|insurance)|tax ?(payer )?(id|identification|file)/,
+      /(passport|(id|identity) card|nhs|tax|routing|sin|tin) ?(number|num|no|nr)|^passport/,
+      /driv(ers?|er s|ing) ?licen[cs]e|iban|bban|kontonummer|bank ?(account|acct)|(account|acct) ?(number|num|no|nr)/,
+    ).source
+  })( ?(number|num|no|nr))?( (hash|encrypted|enc|plain))?$`,
 )
 
 /** A column that has its meaning from its table, as in `api_keys.key` or `credit_cards.number`. */
-const PLAIN_COLUMN = /^(key|code|number|value|hash|id)$/
+export const PLAIN_COLUMN = /^(key|code|number|value|hash|id)$/
 
 const SETTINGS_TABLE =
   /(option|meta|meta ?data|setting|config|configuration|config data|preference|variable|parameter|secret|registry|\b(pref|param|kv))s?$/
@@ -39,16 +55,31 @@ const SETTING_NAMES = 'key k name path var variable option setting property attr
 
 const HAS_SETTINGS = /\b(user|account|tenant|site|blog|app|plugin)\b/
 
-export function looksSecret(table: Table, columnName: string): boolean {
-  const words = spoken(columnName)
-  const kind = table.columns.get(columnName)?.kind
+export const isFlag = (column: Column): boolean => column.kind === 'boolean' || !!column.isFlag
+
+/** Whether the words name a credential itself, and not something about one, such as `token_type`. */
+export function isCredential(words: string): boolean {
+  return /(pass(word|wd|phrase)|\bpwd|secret|token|(api|private|access|secret) ?key|authorization)$/.test(
+    words,
+  )
+}
+
+/** Whether these words, said of the column, name a secret. */
+export function namesSecret(words: string, column: Column): boolean {
   // Such as `max_tokens`, which counts words.
-  if ((kind === 'integer' || kind === 'bigint') && /\btokens\b/.test(words)) return false
+  if (isWholeNumber(column) && /\btokens\b/.test(words)) return false
   if (CREDENTIAL.test(words)) return true
-  if (kind === 'boolean' || table.columns.get(columnName)?.isFlag) return false
+  if (isFlag(column)) return false
+  return SECRET_VALUE.test(words) || (PERSONAL_NUMBER.test(words) && !isTemporal(column))
+}
+
+export function isSecretByName(table: Table, column: Column): boolean {
+  const words = spoken(column.name)
+  const isText = column.kind === 'text'
+  if (namesSecret(words, column)) return !(PERSONAL_NUMBER.test(words) && isRowKey(table, column))
   // Joomla has its key in `activation`, where others have a date.
-  if (SECRET_VALUE.test(words) || (words === 'activation' && kind === 'text')) return true
-  if (!PLAIN_COLUMN.test(words) || (words === 'id' && kind !== 'text')) return false
+  if (words === 'activation' && isText) return true
+  if (isFlag(column) || !PLAIN_COLUMN.test(words) || (words === 'id' && !isText)) return false
 
   const owner = singular(wordsOf(table.name)).join(' ')
   return (
@@ -56,6 +87,13 @@ export function looksSecret(table: Table, columnName: string): boolean {
     SECRET_VALUE.test(`${owner} ${words}`) ||
     (/ (key|code)$/.test(owner) && (CREDENTIAL.test(owner) || SECRET_VALUE.test(owner)))
   )
+}
+
+/** Such as the `tax_id` of a product, or the `account_no` of a ledger: the key of a row, and no one's own number. */
+function isRowKey(table: Table, column: Column): boolean {
+  const [words, isReference] = [spoken(column.name), hasForeignKey(table, column)]
+  if (isWholeNumber(column) && (isReference || words.endsWith('tax id'))) return true
+  return /^(account|acct)/.test(words) && (isReference || table.primaryKey.includes(column.name))
 }
 
 /** In a table such as WordPress's options, no column's name tells which rows are secrets. */

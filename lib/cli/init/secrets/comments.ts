@@ -1,0 +1,61 @@
+import { isTemporal, type Column } from '../../../api/catalog.js'
+import { anyOf, spoken } from '../naming.js'
+import { isFlag, namesSecret } from './names.js'
+
+/** An order to keep something from the public, whatever it holds. */
+const KEEP_BACK = anyOf(
+  /\b(not|never|don t)( to)?( be| ever)? (expose|publish|disclose|reveal|share|leak)/,
+  /\b(not|never|don t)( to)?( be)? (show|display|return|sen[dt]|visible)\w* .*\b(public|publicly|clients?|api|anyone)\b/,
+  /\bnot (for (the )?)?public\b|\bkeep (it |this )?(private|secret)\b|^private$/,
+  /\binternal( use)? only\b/,
+)
+
+/** Unless the clause denies it, or speaks of another thing, as in "whether the ticket is confidential". */
+const CLASSIFIED =
+  /\b(confidential|(?<!(case|accent|time) )sensitive|pii|vertraulich|geheim)\b|^(top )?secret$/
+const DENIAL = /\b(not|no|non|never|without|nothing|isn t)\b/
+const QUESTION = /\b(whether|if|when|marks?)\b/
+
+/** How a secret is stored, or what it is for. */
+const TREATMENT =
+  /\b(encrypted|hashed|salted|bcrypt|scrypt|argon ?2\w*|pbkdf ?2)\b|\b(to|for) (sign(?! (up|off))|signing|authenticat|encrypt|decrypt|unlock)\w*\b|^(signs|authenticates|unlocks)\b/
+
+const LEAD_IN = /^((stores|holds|contains|keeps) )?((.* )?(hash|digest|copy|value|list|table) of )?/
+const QUALIFIER =
+  /\b(of|for|to|in|on|at|by|from|with|about|that|which|who|why|when|where|whether|if|used|issued|given|sent)\b.*/
+
+function clausesOf(comment = ''): string[] {
+  return comment
+    .split(/[.,;:!()[\]\n]| - /)
+    .map(spoken)
+    .filter(Boolean)
+}
+
+/** What each clause says that the thing is: `url` for "URL of the token endpoint". */
+export function subjectsOf(comment: string | undefined): string[] {
+  return clausesOf(comment)
+    .filter((clause) => !DENIAL.test(clause))
+    .map((clause) => clause.replace(LEAD_IN, '').replace(QUALIFIER, '').trim())
+}
+
+/** Whether the comment of a table or a column says that it is not for the public. */
+export function isMarkedPrivate(comment: string | undefined): boolean {
+  return clausesOf(comment).some(
+    (clause) =>
+      !QUESTION.test(clause) &&
+      (KEEP_BACK.test(clause) || (CLASSIFIED.test(clause) && !DENIAL.test(clause))),
+  )
+}
+
+export function isSecretByComment(column: Column): boolean {
+  const { comment } = column
+  if (isMarkedPrivate(comment)) return true
+  // Such a column only tells about a secret, such as when it was changed.
+  if (isFlag(column) || isTemporal(column) || column.kind === 'enum') return false
+  return (
+    subjectsOf(comment).some((subject) => namesSecret(subject, column)) ||
+    clausesOf(comment).some(
+      (clause) => TREATMENT.test(clause) && !DENIAL.test(clause) && !QUESTION.test(clause),
+    )
+  )
+}

@@ -1,0 +1,28 @@
+import type { Extensions } from '../../../config/extensions.js'
+import type { TableEntity } from '../../../model/model.js'
+import type { Update } from '../draft-update.js'
+import type { Evidence } from '../held-back.js'
+import type { SdlEdits } from '../sdl-edits.js'
+import type { YamlEdits } from '../yaml-edits.js'
+import type { InputUses } from './input-uses.js'
+
+/**
+ * What an update needs to carry a change of the database into the user's files. It changes only what still
+ * stands as `init` would have written it before that change, and tells of the rest.
+ */
+export interface Following extends Evidence {
+  readonly update: Update
+  readonly extensions: Extensions
+  readonly inputs: InputUses
+  readonly edits: SdlEdits
+  readonly yaml: YamlEdits
+  /** Collects a line for each thing that is left to the user. */
+  readonly notes: string[]
+  /** Collects a line for each thing that is changed or removed. */
+  readonly changes: string[]
+}
+
+/** Whether the field must stay as an interface of its type declares it. */
+export function isOfInterface({ type }: Pick<TableEntity, 'type'>, fieldName: string): boolean {
+  return type.getInterfaces().some((other) => Object.hasOwn(other.getFields(), fieldName))
+}

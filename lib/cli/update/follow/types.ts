@@ -1,0 +1,201 @@
+import { getNamedType, isEnumType, isListType, getNullableType } from 'graphql'
+import { hasForeignKey, type Column, type Table } from '../../../api/catalog.js'
+import type { ColumnField, FieldDefinition, TableEntity } from '../../../model/model.js'
+import { columnOfField } from '../../../model/tables.js'
+import { enumOf } from '../../init/draft-fields.js'
+import type { DraftEnum } from '../../init/draft-types.js'
+import {
+  SOME_ENUM,
+  fieldTypeOf,
+  parseType,
+  printType,
+  type FieldType,
+} from '../../init/field-types.js'
+import { wordsOf } from '../../init/naming.js'
+import { meaningOf, tableStemsOf } from '../../init/numbers.js'
+import { enumTypes } from '../../init/write-sdl.js'
+import type { FormerColumn } from '../news.js'
+import { canEdit, isBare } from '../sdl-edits.js'
+import { entitiesOf, hasOtherTables } from '../site.js'
+import { followInAggregates } from './aggregates.js'
+import { isOfInterface, type Following } from './following.js'
+import { nestedTypeOf } from './input-uses.js'
+
+/** A field, with the types that `init` would have given it before the migration and would give it now. */
+interface Change {
+  readonly entity: TableEntity
+  readonly field: ColumnField
+  readonly definition: FieldDefinition
+  readonly before: FieldType
+  readonly now: FieldType
+}
+
+/** Carries each column's new type and nullability into its fields, filters, inputs and aggregates. */
+export function followTypes(following: Following): void {
+  const { site, all, news, update, extensions } = following
+  const tableStems = tableStemsOf(all.tables)
+  for (const table of update.examined) {
+    for (const entity of entitiesOf(site, table)) {
+      for (const field of entity.fields.values()) {
+        const column = table.columns.get(field.column.name)
+        const former = column && news.formerSelf(table, column)
+        if (!column || !former) continue
+        const definition = entity.type.getFields()[field.name]!
+        const now = fieldTypeOf(table, column, extensions)
+        const before =
+          former.type ?? guessFormerType({ table, column, former, definition }, following)
+        const types = followInField({ entity, field, definition, before, now }, following)
+        const isReference = hasForeignKey(table, column)
+        const isUnchanged =
+          printType(before) === printType(now) && former.isReference === isReference
+        if (!types || isUnchanged || field.isTransformed) continue
+
+        const common = { name: field.name, meaning: meaningOf(column, tableStems) }
+        const formerColumn = { ...column, kind: former.kind, isArray: before.isList }
+        followInAggregates(
+          entity,
+          { ...common, ...types.before, column: formerColumn, isReference: former.isReference },
+          { ...common, ...types.now, column, isReference },
+          following,
+        )
+      }
+    }
+  }
+}
+
+/** Version 1 of the lock file has only the column's kind. Whatever else differs may be an edit. */
+function guessFormerType(
+  {
+    table,
+    column,
+    former,
+    definition,
+  }: { table: Table; column: Column; former: FormerColumn; definition: FieldDefinition },
+  { extensions, notes }: Following,
+): FieldType {
+  const [written, now] = [
+    parseType(String(definition.type)),
+    fieldTypeOf(table, column, extensions),
+  ]
+  if (now.isNullable && !written.isNullable)
+    notes.push(
+      `Kept the field ${definition.name}: ${String(definition.type)}, although ${table.reference}.${column.name} may be NULL. If that is new, remove the "!"`,
+    )
+  if (former.kind === column.kind) return now
+  // A decimal is a Float or a String, by its digits.
+  const size = written.typeName === 'Float' ? 1 : undefined
+  const guess = { ...column, kind: former.kind, enumLabels: former.labels, size, isFlag: false }
+  return { ...now, typeName: fieldTypeOf(table, guess, extensions).typeName }
+}
+
+/** Returns both types with the names of their enums, unless the field is left to the user. */
+function followInField(
+  change: Change,
+  following: Following,
+): Pick<Change, 'before' | 'now'> | undefined {
+  const { entity, field, definition } = change
+  const { site, edits, notes, changes } = following
+  const written = parseType(String(definition.type))
+  const ownEnum = isEnumType(getNamedType(definition.type)) ? written.typeName : SOME_ENUM
+  const named = (type: FieldType): FieldType =>
+    type.typeName === SOME_ENUM ? { ...type, typeName: ownEnum } : type
+  const [before, wanted] = [named(change.before), named(change.now)]
+  if (printType(change.before) === printType(change.now)) return { before, now: wanted }
+
+  const node = definition.astNode
+  const isLike = ({ typeName, isList }: FieldType): boolean =>
+    written.typeName === typeName && written.isList === isList
+  // A directive, such as a guard, may answer with null.
+  const keepsNull =
+    before.isNullable === wanted.isNullable || (!wanted.isNullable && !!node?.directives?.length)
+  const isNullable = keepsNull ? written.isNullable : wanted.isNullable
+  const isDone = isLike(wanted) && isNullable === written.isNullable
+  const isOurs =
+    (isLike(before) || isLike(wanted)) &&
+    canEdit(node) &&
+    !field.isTransformed &&
+    !isOfInterface(entity, field.name) &&
+    !hasOtherTables(site, entity)
+  const path = `${entity.type.name}.${field.name}`
+  if (!isDone && !isOurs) {
+    const column = `${entity.table.reference}.${field.column.name}`
+    notes.push(
+      `Kept ${path}: ${String(definition.type)} as you wrote it, although ${column} has changed from ${printType(change.before)} to ${printType(change.now)}`,
+    )
+    return undefined
+  }
+
+  const now =
+    wanted.typeName === SOME_ENUM ? { ...wanted, typeName: addEnum(change, following) } : wanted
+  if (!isDone) {
+    // Within a list, the user may have marked the items as non-null.
+    const bare = String(getNullableType(definition.type)).replace(written.typeName, now.typeName)
+    const text =
+      written.isList === now.isList
+        ? `${bare}${isNullable ? '' : '!'}`
+        : printType({ ...now, isNullable })
+    edits.replace(node!.type, text)
+    changes.push(`Changed ${path} from ${String(definition.type)} to ${text}`)
+  }
+  followInInputs({ ...change, before, now }, following)
+  return { before, now }
+}
+
+function addEnum({ entity, field }: Change, { update, edits }: Following): string {
+  const enums: DraftEnum[] = []
+  const name = enumOf({ words: wordsOf(entity.type.name), enums }, field.column, update.naming)!
+  edits.addBeside(entity.type, enums.flatMap(enumTypes))
+  return name
+}
+
+/** Whether an input is required is the user's choice, so only its type's name follows. */
+function followInInputs({ entity, field, before, now }: Change, following: Following): void {
+  const { site, update, inputs, edits, notes } = following
+  if (before.typeName === now.typeName && before.isList === now.isList) return
+  const uses = inputs
+    .of(entity)
+    .filter(({ input }) => !entity.relations.has(input.name) && !nestedTypeOf(input))
+    .filter(({ input }) => columnOfField(entity.table, input.name) === field.column)
+  const ownFilter = `${now.typeName}Filter`
+  // The user's own enum need not have a filter. A shipped or a drafted type has one.
+  const hasFilter =
+    !isEnumType(site.model.schema.getType(now.typeName)) || site.model.schema.getType(ownFilter)
+
+  for (const use of uses) {
+    const { input, parent, path, isFilter } = use
+    const [node, written] = [input.astNode, getNamedType(input.type).name]
+    const hasOperators = written.endsWith('Filter')
+    const name = hasOperators ? written.slice(0, -'Filter'.length) : written
+    // A filter takes one value of an array, but a mutation writes it whole.
+    const fitsShape = isFilter || isListType(getNullableType(input.type)) === now.isList
+    // An `ID` takes any key, and may be there for global ids.
+    if (fitsShape && (name === now.typeName || (name === 'ID' && before.typeName !== 'ID')))
+      continue
+    const isOurs =
+      name === before.typeName &&
+      fitsShape &&
+      canEdit(node) &&
+      !node!.defaultValue &&
+      !inputs.isShared(use)
+    const isUnfilterable = isFilter && now.typeName === 'JSON'
+    if (isOurs && isUnfilterable && parent && isBare(node)) edits.removeMember(parent, node!)
+    else if (isOurs && !isUnfilterable && (hasFilter || !hasOperators))
+      edits.rename(node!.type, hasOperators ? ownFilter : now.typeName)
+    else
+      notes.push(
+        `Kept ${path}: ${String(input.type)} as you wrote it, although its column is now ${printType(now)}`,
+      )
+  }
+
+  const where = update.served.find((type) => type.entity === entity)?.where
+  if (
+    before.typeName === 'JSON' &&
+    now.typeName !== 'JSON' &&
+    where &&
+    hasFilter &&
+    !uses.some(({ parent }) => parent === where)
+  )
+    edits.addMembers(where, [`${field.name}: ${ownFilter}`], {
+      follows: (name) => entity.fields.has(name),
+    })
+}

@@ -10,20 +10,24 @@ export interface Settings {
   readonly names: string
 }
 
-/** Checks what `sessionSettings` has returned. Undefined for none. */
-export function toSettings(given: unknown): Settings | undefined {
+/** Checks what `sessionSettings` has returned. Undefined for none. `needsRole` where the policies would not bind the request without one. */
+export function toSettings(given: unknown, needsRole: () => boolean): Settings | undefined {
   if (given === undefined || given === null) return undefined
   if (!isObject(given) || given instanceof Map)
     throw new TypeError('sessionSettings must return an object or nothing')
   const parameters: string[] = []
   let names = ''
   for (const [name, value] of Object.entries(given)) {
-    if (value === undefined || value === null) continue
+    const isRole = name.toLowerCase() === 'role'
+    if (value === undefined || value === null) {
+      // As from `request.user?.role` for a visitor, who would see every row.
+      if (isRole && needsRole()) throw forbidden('The request has no database role')
+      continue
+    }
     if (!['string', 'number', 'bigint', 'boolean'].includes(typeof value))
       throw new TypeError(`The session setting "${name}" must be text, a number or a boolean`)
     // PostgreSQL takes that for the connection's own user, who may well own the tables.
-    if (name.toLowerCase() === 'role' && value === 'none')
-      throw forbidden('There is no role "none"')
+    if (isRole && value === 'none') throw forbidden('There is no role "none"')
     parameters.push(name, (value as Value).toString())
     names += `${name}\0`
   }

@@ -47,9 +47,11 @@ export class Caller {
     if (answers.asking) return answers.asking
     const { options, rules } = this.#runtime.access
     const request = this.#request
+    const needsRole = (): boolean =>
+      this.#runtime.model.tables.used.some(({ escapesPolicies }) => escapesPolicies)
     const learn = ([identity, settings]: readonly unknown[]): void => {
       this.#rules = { visitor: rules && visitorFor(rules, identity) }
-      answers.known = { identity, settings: toSettings(settings) }
+      answers.known = { identity, settings: toSettings(settings, needsRole) }
     }
     const askSettings = (): unknown => request && options.sessionSettings?.(request)
 

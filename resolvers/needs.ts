@@ -3,18 +3,17 @@ import type { Row } from '../lib/api/values.js'
 import type {
   ColumnField,
   Entity,
-  Reference,
   RelatedCollection,
   RelationField,
   TableEntity,
 } from '../lib/model/model.js'
-import { partsOf, propertiesOf, relationByKey } from '../lib/model/references.js'
+import { relationByKey } from '../lib/model/references.js'
 import { allReadable } from '../lib/plan/kept-plans.js'
 import { plainSelection, type Plan } from '../lib/plan/plan.js'
 import { BY_OWN_KEY } from '../lib/plan/read-policy.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
-import { loadRelation } from './relation-loader.js'
+import { canFollow, keyPropertiesOf, loadRelation } from './relation-loader.js'
 import { isNestedValue } from './relation.js'
 
 type RelatedPlan = Plan<RelatedCollection>
@@ -78,10 +77,7 @@ export class Needs {
   ): Promise<unknown> {
     // A role without the right would find no rows, and the computed value would be wrong.
     scope.caller.visitor?.require(field.entity, 'read')
-    const lacks = (properties: Reference['properties']): boolean =>
-      properties.length === 0 || partsOf(source, properties).includes(undefined)
-    if (lacks(field.relation.reference.properties) && lacks(keyPropertiesOf(entity)))
-      throw this.#lack(field.definition.name)
+    if (!canFollow(entity, field.relation, source)) throw this.#lack(field.definition.name)
     const plan = remember(this.#plans, field, () =>
       planOf(
         { ...field, shape: field.shape === 'record' ? 'record' : 'list' },
@@ -121,10 +117,6 @@ export class Needs {
       `${this.#label} needs "${name}", but the resolver's row has neither that nor the key of a visible row`,
     )
   }
-}
-
-function keyPropertiesOf(entity: Entity): string[][] {
-  return (entity.table?.key ?? []).map((column) => propertiesOf(entity, column))
 }
 
 function planOf(collection: RelatedCollection, fields: readonly ColumnField[]): RelatedPlan {

@@ -3,7 +3,8 @@ import type { GraphQLResolveInfo } from 'graphql'
 import type { Row } from '../lib/api/values.js'
 import { fetchRelated } from '../lib/fetch/fetch.js'
 import { fetchReferences } from '../lib/fetch/look-up-references.js'
-import type { Entity, RelatedCollection } from '../lib/model/model.js'
+import type { Entity, Reference, RelatedCollection, Relation } from '../lib/model/model.js'
+import { partsOf, propertiesOf } from '../lib/model/references.js'
 import { idOf } from '../lib/plan/identity.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Plan } from '../lib/plan/plan.js'
@@ -22,6 +23,18 @@ interface RelationRequest {
 type Loaders = Map<string, DataLoader<Row, unknown>>
 
 const loadersByScope = new WeakMap<Scope, Loaders>()
+
+/** Where a row from the host's resolver may carry each column of its key. */
+export function keyPropertiesOf(entity: Entity): string[][] {
+  return (entity.table?.key ?? []).map((column) => propertiesOf(entity, column))
+}
+
+/** Whether the row has the relation's reference, or else a key to look that up by. */
+export function canFollow(entity: Entity, { reference }: Relation, row: Row): boolean {
+  const has = (properties: Reference['properties']): boolean =>
+    properties.length > 0 && !partsOf(row, properties).includes(undefined)
+  return has(reference.properties) || has(keyPropertiesOf(entity))
+}
 
 /** For rows that came without the relation: batches them with a DataLoader, and fetches it for all at once. */
 export function loadRelation(request: RelationRequest, row: Row): Promise<unknown> {

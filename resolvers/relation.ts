@@ -7,7 +7,7 @@ import type { Runtime } from '../lib/runtime/runtime.js'
 import { Scope, scopeOf } from '../lib/runtime/scope.js'
 import { toArray } from '../lib/util/collections.js'
 import { isObject } from '../lib/util/type-guards.js'
-import { loadRelation } from './relation-loader.js'
+import { canFollow, loadRelation } from './relation-loader.js'
 import { retrying } from './retrying.js'
 import type { FieldResolver } from './root.js'
 
@@ -19,6 +19,7 @@ export function relationResolver(
 ): FieldResolver {
   const isAbstract = isAbstractType(shapeOf(field.type).rowType)
   const emptyValue = emptyValueOf(field.type)
+  let hasWarned = false
 
   const resolve: FieldResolver = (source, args, context, info) => {
     const row = source as Row
@@ -46,6 +47,13 @@ export function relationResolver(
       return losses.fields.get(`${owner.name}.${field.name}`) ?? (entity ? emptyValue : supplied)
 
     const scope = scopeOf(runtime, context, info)
+    // No error, since a resolver may make up a row that has no related ones. But more often a column was not selected.
+    if (!hasWarned && !collections.some(({ relation }) => canFollow(entity, relation, row))) {
+      hasWarned = true
+      scope.log.warn(
+        `${owner.name}.${field.name} is empty for a resolver's row that has neither its key nor the relation's column`,
+      )
+    }
     const loading = collections.map((collection) =>
       loadRelation(
         { entity, plan: scope.runtime.plans.get(collection, info), args, scope, info },

@@ -126,6 +126,12 @@ t.test('on an interface, a type without a table, and a field with a column', asy
   t.same(await values(api, 'tickets', 'title'), ['LATE', 'EARLY'])
 })
 
+t.test('an extension may provide one', async (t) => {
+  const resolvers = { 'Ticket.label': ({ id }) => `#${id}` }
+  const api = await start(t, [], { extensions: [{ provide: () => ({ resolvers }) }] })
+  t.same(await values(api, 'tickets', 'label'), ['#1', '#2'])
+})
+
 t.test('a transformer gets the computed value, and a need is not transformed', async (t) => {
   const api = await start(t, [['Ticket.label', ({ title }) => title, { needs: ['title'] }]], {
     config: { fieldTransforms: { Ticket: { title: 'mark', label: 'mark' } } },

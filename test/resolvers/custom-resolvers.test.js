@@ -60,6 +60,7 @@ t.test('a row with only its key still finds its relations', async (t) => {
     mine.map((row) => row.primaryDiscipline),
     [{ name: 'Latin' }, { name: 'Optics' }, null, null],
   )
+  t.match(api.logged('warn'), [/^Expert\.primaryDiscipline is empty for a resolver's row/])
 })
 
 t.test('a nested value that it supplies is used as it is', async (t) => {

@@ -247,6 +247,22 @@ export function hasForeignKey(table: Table, { name }: Column): boolean {
   )
 }
 
+/** Whether a foreign key pairs these columns with those of `target`, in any order. */
+export function pairsColumns(
+  key: ForeignKey,
+  columns: readonly Column[],
+  target: { readonly table: Table; readonly columns: readonly Column[] },
+): boolean {
+  return (
+    key.table === `${target.table.schema}.${target.table.name}` &&
+    key.columns.length === columns.length &&
+    columns.every(
+      ({ name }, place) =>
+        key.referencedColumns[key.columns.indexOf(name)] === target.columns[place]?.name,
+    )
+  )
+}
+
 export function readableColumns({ columns }: Table): Column[] {
   return [...columns.values()].filter(({ isReadable }) => isReadable !== false)
 }

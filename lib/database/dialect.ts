@@ -56,7 +56,7 @@ export interface Dialect extends SqlDialect, CatalogReading {
    */
   readonly changeLock: Sql
   /** The same, but others can hold it too. It waits for a `changeLock`. */
-  readonly shareLock?: Sql
+  readonly shareLock: Sql
   /** The value as the column will hold it, where storing it may round or pad it. Else undefined. */
   readonly asStored?: (column: Column, value: Value) => Sql | undefined
   /** Missing where every insert into a table with an auto-increment key can have RETURNING. */

@@ -1,4 +1,4 @@
-import type { Column, MappedTable } from '../api/catalog.js'
+import { pairsColumns, type Column, type MappedTable } from '../api/catalog.js'
 import type { Entity, Relation } from './model.js'
 import { withoutCaseOrUnderscores } from './names.js'
 
@@ -64,12 +64,5 @@ function isDeclared([one, other]: Join): boolean {
 }
 
 function pointsTo(from: End, to: End): boolean {
-  return from.table.foreignKeys.some(
-    ({ table, columns, referencedColumns }) =>
-      table === `${to.table.schema}.${to.table.name}` &&
-      columns.length === from.columns.length &&
-      from.columns.every(
-        ({ name }, place) => referencedColumns[columns.indexOf(name)] === to.columns[place]?.name,
-      ),
-  )
+  return from.table.foreignKeys.some((key) => pairsColumns(key, from.columns, to))
 }

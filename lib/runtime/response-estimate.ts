@@ -110,7 +110,7 @@ export class ResponseEstimate implements Meter {
     this.structureBytes += objects * EXECUTED.object + fields * EXECUTED.field
   }
 
-  /** As `#addValue` for each row. This is the loop over every value of a response, so it keeps its sum at hand. */
+  /** As `#addValue` for each row. It sees every value of a response, so it adds up in a local variable, which is quicker. */
   #addColumn(rows: readonly Row[], name: string, copies: number): void {
     let bytes = 0
     for (const row of rows) {

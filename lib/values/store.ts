@@ -16,12 +16,20 @@ export function fromField(
   if (value === null) return null
   if (as === 'unixTime') return encode({ column, as }, value, 'down') ?? value
   if (as === 'flag') return typeof value === 'boolean' ? Number(value) : value
-  if (column.isArray) return value
   const typeName = getNamedType(type)?.name
+  const isJsonValue = (item: unknown): boolean =>
+    typeof item !== 'string' || (typeName !== undefined && typeName !== 'String')
+  if (column.isArray) {
+    return column.kind === 'json' && Array.isArray(value)
+      ? value.map((item: unknown) =>
+          item !== null && isJsonValue(item) ? JSON.stringify(item) : item,
+        )
+      : value
+  }
   const isList = isListType(getNullableType(type))
   const isJson =
     column.kind === 'json'
-      ? isList || typeof value !== 'string' || (typeName !== undefined && typeName !== 'String')
+      ? isList || isJsonValue(value)
       : typeName === 'JSON' || (column.mayBeJson && typeof value === 'object')
   if (isJson) return JSON.stringify(value)
   if (!isList || !Array.isArray(value)) return value

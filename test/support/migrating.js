@@ -51,3 +51,6 @@ export async function until(isReached) {
   }
   throw new Error(`Never reached: ${isReached}`)
 }
+
+export const unfit = (field) =>
+  `The field ${field} no longer fits the database, which has changed. The server's log says how`

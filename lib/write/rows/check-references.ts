@@ -1,4 +1,4 @@
-import type { Column, ForeignKey, MappedTable } from '../../api/catalog.js'
+import { pairsColumns, type Column, type ForeignKey, type MappedTable } from '../../api/catalog.js'
 import type { Row, Value } from '../../api/values.js'
 import type { Model, Storage } from '../../model/model.js'
 import { groupBy, remember } from '../../util/collections.js'
@@ -97,11 +97,7 @@ export function isDeclared(model: Model, table: MappedTable, key: ForeignKey): b
 }
 
 function leadsTo(key: ForeignKey, { from, table, column }: Target): boolean {
-  return (
-    key.table === `${table.schema}.${table.name}` &&
-    key.columns.join() === from.name &&
-    key.referencedColumns.join() === column.name
-  )
+  return pairsColumns(key, [from], { table, columns: [column] })
 }
 
 export interface Referrer {

@@ -1,5 +1,5 @@
 import { SERIAL, engine, numbers, only } from '../../support/database.js'
-import { rename, retype, shoutingTrigger, startOn } from '../../support/migrating.js'
+import { rename, retype, shoutingTrigger, startOn, unfit } from '../../support/migrating.js'
 import t from '../../support/tap.js'
 
 const isMysql = engine === 'mysql'
@@ -41,9 +41,6 @@ const site = {
     },
   },
 }
-
-const unfit = (field) =>
-  `The field ${field} no longer fits the database, which has changed. The server's log says how`
 
 t.test('a number that gains decimals is served with them at once', async (t) => {
   const { api, ask, migrate } = await startOn(t, script, site)

@@ -1,5 +1,5 @@
 import { engine } from '../../support/database.js'
-import { rename, startOn } from '../../support/migrating.js'
+import { rename, startOn, unfit } from '../../support/migrating.js'
 import t from '../../support/tap.js'
 
 // Each row's `number` is another row's `id`, so a relation that went by it would give the wrong rows.
@@ -43,8 +43,6 @@ const sdl = `
 
 const ofAda = (field) => `{ players(name: "Ada") { ${field} { name } } }`
 const ofReds = (field) => `{ teams(name: "Reds") { ${field} { name } } }`
-const unfit = (field) =>
-  `The field ${field} no longer fits the database, which has changed. The server's log says how`
 const moveKeyTo = (column) => `
   alter table team drop ${engine === 'mysql' ? 'primary key' : 'constraint team_pkey'};
   alter table team add constraint team_pkey primary key (${column});`

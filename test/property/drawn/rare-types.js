@@ -103,7 +103,7 @@ export const RARE_POSTGRES_TYPES = [
   array('point[]', '{"(1.5,2)"}', ['(1.5,2)']),
   array('box[]', '{(1,1),(0,0);(3,3),(2,2)}', ['(1,1),(0,0)', '(3,3),(2,2)']),
   array('int4range[]', '{"[1,2)",empty}', ['[1,2)', 'empty']),
-  array('jsonb[]', '{"{\\"a\\": 1}",2}', [{ a: 1 }, 2]),
+  array('jsonb[]', '{"{\\"a\\": 1}",2,"\\"3\\""}', [{ a: 1 }, 2, '3']),
 ]
 
 const shape = (sql, ...values) => ({

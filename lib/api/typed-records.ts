@@ -159,6 +159,11 @@ export type NestedRecord<Name, Relation> =
   | KeyValue<Target<Name, Relation>>
   | (Input<Target<Name, Relation>> & JoinInput<AboutRelation<Name, Relation, 'joinInput'>>)
 
+/** A related record's key, perhaps with the `_joinData` that picks some of the links to it. */
+export type LinkKey<Name, Relation> =
+  | Key<Target<Name, Relation>>
+  | (KeyFields<Target<Name, Relation>> & JoinInput<AboutRelation<Name, Relation, 'joinInput'>>)
+
 type JoinInput<Columns> = [Columns] extends [never]
   ? unknown
   : { readonly _joinData?: Partial<Columns> }

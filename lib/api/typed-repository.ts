@@ -11,11 +11,11 @@ import type {
   Key,
   KeyFields,
   KeyValue,
+  LinkKey,
   Nested,
   NestedRecord,
   OpenRecord,
   RecordWith,
-  Target,
   TypeName,
   Where,
   WritableRelation,
@@ -96,7 +96,7 @@ interface TypedRepository<Name extends TypeName> extends Pick<CoreRepository, 's
   unlink<Relation extends WritableRelation<Name>>(
     key: Key<Name>,
     relation: Relation,
-    targets: Key<Target<Name, Relation>> | readonly Key<Target<Name, Relation>>[],
+    targets: LinkKey<Name, Relation> | readonly LinkKey<Name, Relation>[],
   ): Promise<void>
 }
 

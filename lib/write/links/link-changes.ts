@@ -6,11 +6,11 @@ import type { JunctionStorage } from '../../model/model.js'
 import { camelCase } from '../../model/names.js'
 import { groupBy } from '../../util/collections.js'
 import { isSameValue } from '../../values/store.js'
-import { pick, signatureBy } from '../rows/find-rows.js'
+import { namesOf, pick, signatureBy } from '../rows/find-rows.js'
 import type { RowSave } from '../rows/row-saver.js'
 import type { PathOf } from '../violations.js'
 import { linkKeyOf, reachedWith } from './link-identity.js'
-import { mergeMentions, pairLinks, type Mention, type Pairing } from './pair-links.js'
+import { linksLike, mergeMentions, pairLinks, type Mention, type Pairing } from './pair-links.js'
 import { replaces, type Family, type Owner, type RelationWrite } from './relation-write.js'
 
 export interface WantedLink extends Mention {
@@ -81,11 +81,10 @@ export class LinkChanges {
     let wanted: readonly WantedLink[] = []
     let dropped: Row[]
     if (this.#write.mode === 'unlink') {
-      const isNamed = (link: Row): boolean =>
-        !!mentions
-          .get(this.#targetOf(link))
-          ?.some(({ given }) => !isChanging(this.#storage.table, { previous: link, values: given }))
-      dropped = present.filter(isNamed)
+      dropped = [...mentions].flatMap(([target, group]) => {
+        const links = stored.get(target) ?? []
+        return mayRepeat(this.#storage) ? linksLike(group, links, this.#pairing) : links
+      })
     } else {
       wanted = mayRepeat(this.#storage)
         ? all
@@ -103,9 +102,12 @@ export class LinkChanges {
       present.filter((link) => !gone.has(link)),
       gone.size > 0,
     )
+    // If no lock has kept another save from adding the same link, a unique index does, and a second try finds it.
+    const soughtBy = namesOf(linkColumnsOf(this.#storage))
     const saves = wanted.map(({ path, ends, given, previous }, place): LinkSave => {
       const values = { ...(!previous && ends), ...positions[place], ...given }
-      return { owner, previous, values, chosen: Object.keys(given), pathOf: this.pathsAt(path) }
+      const chosen = Object.keys(given)
+      return { owner, previous, values, chosen, soughtBy, pathOf: this.pathsAt(path) }
     })
     if (!linkKeyOf(this.#storage)) {
       const repeated = [...stored.values()].filter((links) => links.length > 1)

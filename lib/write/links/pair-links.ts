@@ -2,9 +2,11 @@
 // the stored links each mention means.
 
 import type { Column } from '../../api/catalog.js'
-import type { Row } from '../../api/values.js'
+import type { Row, Value } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
-import { isSameValue } from '../../values/store.js'
+import { remember } from '../../util/collections.js'
+import { identityOf } from '../../values/keys.js'
+import { isSameValue, toStored } from '../../values/store.js'
 
 /** One place in the input that names a related row. */
 export interface Mention {
@@ -25,77 +27,137 @@ export interface Pairing {
   readonly naming: readonly Column[]
 }
 
+/** A row's values as numbers, one for each column that is compared. Undefined for a value that is not given. */
+type Codes = readonly (number | undefined)[]
+
+interface Coded<Item> {
+  readonly item: Item
+  readonly codes: Codes
+  /** How many values it has. */
+  readonly size: number
+}
+
+type Fit = (mention: Coded<Mention>, link: Coded<Row>) => boolean
+
 /** Sets `previous` in the mentions of one row. `stored` are the links to that row, in their order. */
 export function pairLinks(
   mentions: readonly Mention[],
   stored: readonly Row[],
-  pairing: Pairing,
+  { replaces, column, telling, naming }: Pairing,
 ): void {
-  const { replaces, column, telling, naming } = pairing
-  const free = new Set(stored)
-  const waiting = (): Mention[] => mentions.filter(({ previous }) => !previous)
-  const sizeOf = ({ given }: Mention): number => Object.keys(given).length
-  const sharedWith = ({ given }: Mention, link: Row): string[] =>
-    Object.keys(given).filter((name) => isSameValue(column(name), link[name], given[name]))
-  const namingIn = ({ given }: Mention): Column[] => naming.filter(({ name }) => name in given)
-  /** For each mention, the links that fitted it as well as the one that it took. */
-  const rivals = new Map<Mention, Row[]>()
+  if (stored.length === 0) return
+  const given = givenIn(mentions).map(column)
+  const columns = [...new Set([...given, ...(stored.length > 1 ? telling : [])])]
+  const coded = coder(columns)
+  const all = mentions.map((mention) => coded(mention, mention.given))
+  const free = new Set(stored.map((link) => coded(link, link)))
+  const pairs: [Coded<Mention>, Coded<Row>, Fit][] = []
+  // A mention without data keeps a link if there is any, so one is held back for each.
+  let heldBack = 0
 
-  function pair(some: readonly Mention[], fits: (mention: Mention, link: Row) => boolean): void {
-    for (const mention of free.size > 0 ? some : []) {
-      const [first, ...others] = [...free].filter((link) => fits(mention, link))
-      if (!first) continue
-      mention.previous = first
-      free.delete(first)
-      rivals.set(mention, others)
+  function pair(some: readonly Coded<Mention>[], fits: Fit): void {
+    for (const mention of some) {
+      if (mention.item.previous || (mention.size > 0 && free.size <= heldBack)) continue
+      for (const link of free) {
+        if (!fits(mention, link)) continue
+        mention.item.previous = link.item
+        free.delete(link)
+        if (mention.size === 0) heldBack--
+        pairs.push([mention, link, fits])
+        break
+      }
     }
   }
 
   // The most detailed mentions choose first, so that a vague one cannot take their link.
-  const detailed = (): Mention[] =>
-    waiting()
-      .filter((mention) => sizeOf(mention) > 0)
-      .sort((a, b) => sizeOf(b) - sizeOf(a))
-  pair(detailed(), (mention, link) => sharedWith(mention, link).length === sizeOf(mention))
-  pair(
-    detailed().filter((mention) => namingIn(mention).length > 0),
-    (mention, link) =>
-      namingIn(mention).every(({ name }) => sharedWith(mention, link).includes(name)),
+  const detailed = all.filter(({ size }) => size > 0).sort((a, b) => b.size - a.size)
+  const bare = all.filter(({ size }) => size === 0)
+  const namingPlaces = columns.flatMap((part, place) => (naming.includes(part) ? place : []))
+  const hasName = ({ codes }: Coded<Mention>): boolean =>
+    namingPlaces.some((place) => codes[place] !== undefined)
+  pair(detailed, (mention, link) => countShared(mention, link) === mention.size)
+  pair(detailed.filter(hasName), ({ codes }, link) =>
+    namingPlaces.every((place) => codes[place] === undefined || codes[place] === link.codes[place]),
   )
 
-  // What is left changes a link, or is a new one. A mention without data keeps a link if there is any.
-  const isBare = (mention: Mention): boolean => sizeOf(mention) === 0
-  const hasSpareLink = (): boolean => free.size > waiting().filter(isBare).length
+  // What is left changes a link, or is a new one.
+  heldBack = bare.length
   if (replaces) {
-    for (let least = Math.max(0, ...detailed().map(sizeOf)) - 1; least > 0; least--)
-      pair(
-        detailed(),
-        (mention, link) => sharedWith(mention, link).length >= least && hasSpareLink(),
-      )
-    pair(waiting(), (mention) => isBare(mention) || hasSpareLink())
+    for (let least = (detailed[0]?.size ?? 0) - 1; least > 0; least--)
+      pair(detailed, (mention, link) => countShared(mention, link) >= least)
+    pair(stored.length === 1 || stored.length === all.length ? all : bare, () => true)
   } else {
     // A mention with a name that no link has is a new link.
-    const [unclear, another] = detailed().filter((mention) => namingIn(mention).length === 0)
-    if (unclear && hasSpareLink()) {
-      if (!another && mentions.length >= stored.length)
-        pair([unclear], (_, link) => stored.length === 1 || sharedWith(unclear, link).length > 0)
-      if (!unclear.previous) throw invalid(AMBIGUOUS, unclear.path)
+    const [unclear, another] = detailed.filter((one) => !one.item.previous && !hasName(one))
+    if (unclear && free.size > heldBack) {
+      if (!another && all.length >= stored.length)
+        pair([unclear], (_, link) => stored.length === 1 || countShared(unclear, link) > 0)
+      if (!unclear.item.previous) throw invalid(AMBIGUOUS, unclear.item.path)
     }
-    pair(waiting().filter(isBare), () => true)
+    pair(bare, () => true)
   }
 
-  // Among links that are all mentioned, the order decides. Else the choice of one must make no difference.
-  for (const [mention, others] of rivals) {
-    const { given, previous, path } = mention
-    const differs = (link: Row): boolean =>
-      telling.some(
-        (part) =>
-          !(part.name in given) && !isSameValue(part, link[part.name], previous![part.name]),
+  // Among links that are all mentioned, the order decides. If one is left over, it must be no rival that differs.
+  const leftOver = [...free]
+  const isTelling = columns.map((part) => telling.includes(part))
+  for (const [mention, link, fits] of pairs) {
+    if (!replaces && countShared(mention, link) === mention.size) continue
+    const differs = (rival: Coded<Row>): boolean =>
+      rival.codes.some(
+        (code, place) =>
+          isTelling[place] && mention.codes[place] === undefined && code !== link.codes[place],
       )
-    const matters = replaces || sharedWith(mention, previous!).length < sizeOf(mention)
-    if (matters && others.some((link) => free.has(link) && differs(link)))
-      throw invalid(AMBIGUOUS, path)
+    if (leftOver.some((rival) => fits(mention, rival) && differs(rival)))
+      throw invalid(AMBIGUOUS, mention.item.path)
   }
+}
+
+/** Those of the links to one row that have all the values of some mention. */
+export function linksLike(
+  mentions: readonly Mention[],
+  stored: readonly Row[],
+  { column }: Pairing,
+): Row[] {
+  const coded = coder(givenIn(mentions).map(column))
+  const all = mentions.map((mention) => coded(mention, mention.given))
+  return stored
+    .map((link) => coded(link, link))
+    .filter((link) => all.some((mention) => countShared(mention, link) === mention.size))
+    .map(({ item }) => item)
+}
+
+function givenIn(mentions: readonly Mention[]): string[] {
+  return [...new Set(mentions.flatMap(({ given }) => Object.keys(given)))]
+}
+
+function countShared({ codes }: Coded<Mention>, link: Coded<Row>): number {
+  let count = 0
+  for (let place = 0; place < codes.length; place++)
+    if (codes[place] !== undefined && codes[place] === link.codes[place]) count++
+  return count
+}
+
+/** Gives equal values equal numbers. Each mention may be held against each link, so comparing must be quick. */
+function coder(columns: readonly Column[]): <Item>(item: Item, row: Readonly<Row>) => Coded<Item> {
+  const known = columns.map(() => new Map<string, number>())
+  return (item, row) => {
+    const codes = columns.map((column, place) => {
+      if (!(column.name in row)) return undefined
+      const numbers = known[place]!
+      return remember(numbers, spellStored(column, row[column.name]), () => numbers.size)
+    })
+    return { item, codes, size: codes.filter((code) => code !== undefined).length }
+  }
+}
+
+/** The value as the column would hold it, as text. One that it cannot hold stays as it is. */
+function spellStored(column: Column, value: unknown): string {
+  const stored = toStored(column, value)
+  if (stored instanceof Error) return `?${String(value)}`
+  if (stored === null || Array.isArray(stored)) return `:${JSON.stringify(stored)}`
+  // The database puts spaces of its own into JSON.
+  if (column.kind === 'json') return `=${JSON.stringify(JSON.parse(String(stored)))}`
+  return `=${column.kind === 'decimal' ? identityOf(column)(stored as Value) : String(stored)}`
 }
 
 const AMBIGUOUS =

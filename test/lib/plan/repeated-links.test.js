@@ -1,4 +1,6 @@
+import { PAGE_INFO, connectionTypes, startApp, walk } from '../../support/app.js'
 import { LINE_KEYS, createBaskets } from '../../support/baskets.js'
+import { scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
 
 const { database, start } = await createBaskets(t, LINE_KEYS['a key of its own'])
@@ -64,4 +66,48 @@ t.test('removing the link that a cursor marks does not shift the next page', asy
   const { cursors } = await page(api, 'first: 3')
   await database.run('delete from line where id = 3')
   t.same((await page(api, `after: "${cursors[2]}"`)).ids, [3, 4, 4])
+})
+
+t.test('pages of parents with a key of text or of several columns', async (t) => {
+  const database = await scratchDatabase(t)
+  await database.run(`
+    create table film (studio integer, code varchar(9) unique, primary key (studio, code));
+    create table actor (studio integer, id integer, primary key (studio, id));
+    create table part (studio integer, film varchar(9), actor integer);
+    insert into film values (1, 'é'), (1, 'b');
+    insert into actor values (1, 1), (1, 2);
+    insert into part values (1, 'é', 1), (1, 'é', 1), (1, 'é', 2), (1, 'é', 2), (1, 'b', 2);`)
+  const parts = {
+    targetType: 'Actor',
+    storageType: 'mmTable',
+    mmTable: 'part',
+    mmTargetField: ['studio', 'actor'],
+  }
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: `
+      type Query { films(orderBy: [String!]): [Film!]! }
+      type Film { code: String!  byKey(first: Int, after: String): ActorConnection!  byCode(first: Int, after: String): ActorConnection! }
+      type Actor { id: Int! }
+      ${connectionTypes('Actor')}`,
+    config: {
+      tableMapping: { films: 'film', Actor: 'actor' },
+      relations: {
+        Film: {
+          byKey: { ...parts, mmSourceField: ['studio', 'film'] },
+          byCode: { ...structuredClone(parts), mmSourceField: 'film', mmReferencedField: 'code' },
+        },
+      },
+    },
+  })
+  for (const field of ['byKey', 'byCode']) {
+    const query = `query ($after: String) { films { code page: ${field}(first: 1, after: $after) { nodes { id } ${PAGE_INFO} } } }`
+    const read = async (after) =>
+      (await api.data(query, { after })).films.find(({ code }) => code === 'é').page
+    t.same(
+      (await walk(read)).map(({ id }) => id),
+      [1, 1, 2, 2],
+      field,
+    )
+  }
 })

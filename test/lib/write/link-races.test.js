@@ -138,3 +138,19 @@ t.test('it takes no right to change the rows that are linked', needsServer, asyn
   await tags.link(1, 'books', [1, 2])
   t.equal(await count('book_tag'), 2)
 })
+
+t.test(
+  'under policies that withhold the lock, a unique key leaves one link',
+  only('postgres'),
+  async (t) => {
+    const { database, count } = await createLibrary(t, { unique: true })
+    const script = `
+    grant select, insert, update on book, tag, book_tag, citation to $role;
+    alter table book enable row level security;
+    create policy everyone_reads on book for select using (true);`
+    const { books, tags } = await start(t, await restricted(t, script, database))
+    for (const id of IDS)
+      await Promise.all([books.link(id, 'tags', [id]), tags.link(id, 'books', [id])])
+    t.equal(await count('book_tag'), 12)
+  },
+)

@@ -50,6 +50,8 @@ for (const [name, keys] of Object.entries(LINE_KEYS)) {
       await fill()
       t.match(await errorsOf(save([1, 2])), [AMBIGUOUS])
       t.same(await lines(), ['1 L 6', '1 S 4', '2 M 1'])
+      await save([line(1, 'XL', 2)])
+      t.same(await withBuyers(), ['1 XL 2'])
     })
 
     await t.test('append, link and unlink', async (t) => {
@@ -119,6 +121,8 @@ t.test('a link that is written anew keeps the values of all its columns', async 
   const { baskets } = await start(t)
   const { shirts } = await baskets.get(1, { contain: ['shirts'] })
   t.same((await baskets.save({ id: 1, shirts: [1, 1] })).shirts, shirts.slice(1))
+  await baskets.unlink(1, 'shirts', shirts[0])
+  t.same(await database.run('select size from line'), [])
 })
 
 t.test('a unique key allows one link, and two that differ are refused', async (t) => {
@@ -129,6 +133,8 @@ t.test('a unique key allows one link, and two that differ are refused', async (t
     'shirts.1: Is listed twice with different _joinData, but can be linked only once',
   ])
   t.same(await lines(), ['1 S 4'])
+  await baskets.unlink(1, 'shirts', [line(1, 'L', 6)])
+  t.same(await lines(), [])
 })
 
 t.test('so are two that agree in the further column of a key', async (t) => {

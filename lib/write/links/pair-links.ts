@@ -155,9 +155,17 @@ function spellStored(column: Column, value: unknown): string {
   const stored = toStored(column, value)
   if (stored instanceof Error) return `?${String(value)}`
   if (stored === null || Array.isArray(stored)) return `:${JSON.stringify(stored)}`
-  // The database puts spaces of its own into JSON.
-  if (column.kind === 'json') return `=${JSON.stringify(JSON.parse(String(stored)))}`
+  if (column.kind === 'json') return `=${withoutLayout(String(stored))}`
   return `=${column.kind === 'decimal' ? identityOf(column)(stored as Value) : String(stored)}`
+}
+
+/** The database puts spaces of its own into JSON. Text that is no JSON is left for it to refuse. */
+function withoutLayout(json: string): string {
+  try {
+    return JSON.stringify(JSON.parse(json))
+  } catch {
+    return json
+  }
 }
 
 const AMBIGUOUS =

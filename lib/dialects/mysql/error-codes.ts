@@ -41,6 +41,9 @@ export const isOutOfSortMemory = (error: unknown): boolean => numberOf(error) ==
 const isSignal = (error: unknown): boolean =>
   isObject(error) && ([1643, 1644].includes(numberOf(error)) || /^45/.test(String(error.sqlState)))
 
+/** A quoted name or value. The apostrophe in `doesn't` starts and ends none. */
+const QUOTED = /(?<![\p{L}\d_])[`']([^`']+)[`'](?![\p{L}\d_])/gu
+
 const VIOLATIONS: Record<number, Violation['kind']> = {
   1062: 'unique',
   1452: 'reference',
@@ -103,7 +106,7 @@ export const errorCodes: ErrorCodes = {
         message: message.startsWith('Unhandled user-defined') ? undefined : message,
       }
     // In each of the server's languages, the last name is that of the index or the column. A value comes before it.
-    const [, lastName] = /[`']([^`']+)[`'][^`']*$/.exec(message) ?? []
+    const lastName = [...message.matchAll(QUOTED)].at(-1)?.[1]
     const key = kind === 'unique' ? lastName?.replace(/^[^.]+\./, '') : undefined
     const [, quoted, bare] =
       /constraint (?:[`'"](?:[^`'".]+\.)?([^`'"]+)[`'"]|(\S+) FOREIGN KEY)/i.exec(message) ?? []

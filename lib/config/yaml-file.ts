@@ -1,4 +1,14 @@
-import { LineCounter, isMap, isNode, isScalar, isSeq, parseDocument, type Document } from 'yaml'
+import {
+  LineCounter,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  parseDocument,
+  visit,
+  YAMLParseError,
+  type Document,
+} from 'yaml'
 import type { KeyPath, Place } from '../api/config.js'
 import { InvalidConfigError, messageOf } from '../api/errors.js'
 import { remember } from '../util/collections.js'
@@ -9,9 +19,29 @@ import { strayCharactersIn } from './stray-characters.js'
 /** For each map and list that was read from a file, where its entries stand. */
 const places = new WeakMap<object, Map<string, Place>>()
 
+/** Finds repeated keys itself. The parser would hold each against all others, which is slow for many tables. */
+export function parseYaml(text: string, lineCounter?: LineCounter): Document.Parsed {
+  const options = { lineCounter, merge: true, prettyErrors: false, uniqueKeys: false }
+  const document = parseDocument(text, options)
+  visit(document, {
+    Map(_key, { items }) {
+      const seen = new Set<unknown>()
+      for (const key of items.map((item) => item.key).filter(isScalar)) {
+        const [start = 0, end = 0] = key.range ?? []
+        if (seen.has(key.value))
+          document.errors.push(
+            new YAMLParseError([start, end], 'DUPLICATE_KEY', 'Map keys must be unique'),
+          )
+        seen.add(key.value)
+      }
+    },
+  })
+  return document
+}
+
 export function readYamlDocument(file: string, lineCounter = new LineCounter()): Document {
   const text = readText(file)
-  const document = parseDocument(text, { lineCounter, merge: true, prettyErrors: false })
+  const document = parseYaml(text, lineCounter)
   const causes = strayCharactersIn(text, document)
   const faults =
     causes.length > 0

@@ -47,6 +47,7 @@ export function chooseTables(sources: ChoiceSources, notes: string[]): Choice {
   const needsType = new Set([...served, ...referenced])
   const junctions = catalog.tables
     .filter((table) => !selection.excludes(table) && !needsType.has(table))
+    .filter((table) => !isMarkedPrivate(table.comment) || selection.names(table))
     .flatMap((table) => asJunction(table, extensions) ?? [])
     .filter(({ table, sides }) =>
       sides.every(

@@ -8,10 +8,10 @@ import {
   isNode,
   isPair,
   isScalar,
-  parseDocument,
   type Pair,
 } from 'yaml'
 import { CommandError } from '../../api/errors.js'
+import { parseYaml } from '../../config/yaml-file.js'
 import { own } from '../../util/collections.js'
 import { isObject } from '../../util/type-guards.js'
 import { below, endOfLine, insertAll, startOfLine, type Insertion } from './insertions.js'
@@ -20,13 +20,13 @@ type Collection = YAMLMap | YAMLSeq
 
 /** A file's text with the entries of `additions` merged in. Writing its whole document would change its layout. */
 export function addToYaml(text: string, additions: Document, fileName: string): string {
-  const document = parseDocument(text, { merge: true })
+  const document = parseYaml(text)
   const result = insertAll(text, [
     ...merge(text, document.contents, additions.contents as Collection),
   ])
 
   // An alias, or a merged key, would carry an entry to further places or hide others.
-  const changed = parseDocument(result, { merge: true })
+  const changed = parseYaml(result)
   const expected = joined(document.toJS(), additions.toJS())
   if (changed.errors.length === 0 && isDeepStrictEqual(changed.toJS(), expected)) return result
   throw new CommandError(
@@ -37,9 +37,9 @@ export function addToYaml(text: string, additions: Document, fileName: string): 
 function* merge(text: string, target: unknown, additions: Collection): Generator<Insertion, void> {
   if (!isCollection(target)) return
   const missing = isMap(additions) ? new YAMLMap() : new YAMLSeq()
+  const pairs = new Map(isMap(target) ? target.items.map((pair) => [String(pair.key), pair]) : [])
   for (const item of additions.items) {
-    const name = isPair(item) ? String(item.key) : undefined
-    const pair = isMap(target) ? target.items.find(({ key }) => String(key) === name) : undefined
+    const pair = isPair(item) ? pairs.get(String(item.key)) : undefined
     if (pair) yield* mergeEntry(text, pair, (item as Pair).value as Collection, target.flow)
     else missing.items.push(item as never)
   }

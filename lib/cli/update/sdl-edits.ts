@@ -106,6 +106,13 @@ export class SdlEdits {
     this.#dropped.push(...definitionsOf(type))
   }
 
+  /** Whether the member is removed, or gets another type. */
+  isRetyped(member: Member & { readonly type: TypeNode }): boolean {
+    const isReplaced = (type: TypeNode): boolean =>
+      this.#replacements.has(type) || (type.kind !== Kind.NAMED_TYPE && isReplaced(type.type))
+    return isReplaced(member.type) || [...this.#removals.values()].some((set) => set.has(member))
+  }
+
   /** The types that would lose all their members. They keep them, unless they are removed as a whole. */
   get emptied(): Extensible[] {
     return [...this.#removals].flatMap(([type, removed]) => {

@@ -1,13 +1,5 @@
-import {
-  Document,
-  isAlias,
-  isMap,
-  isSeq,
-  parseDocument,
-  visit,
-  type Pair,
-  type YAMLMap,
-} from 'yaml'
+import { Document, isAlias, isMap, isSeq, visit, type Pair, type YAMLMap } from 'yaml'
+import { parseYaml } from '../../config/yaml-file.js'
 import { endOf, print, printFlow, startOf } from './add-to-yaml.js'
 import { below, endOfLine, insertAll, removal, startOfLine, type Insertion } from './insertions.js'
 
@@ -76,7 +68,7 @@ export class YamlEdits {
   /** Only when it is needed, since the file may be long. */
   #parse(): { section: Pair | undefined; aliases: string[] } {
     if (this.#parsed) return this.#parsed
-    const document = parseDocument(this.#original, { merge: true })
+    const document = parseYaml(this.#original)
     const aliases: string[] = []
     visit(document, { Alias: (_key, { source }) => void aliases.push(source) })
     return (this.#parsed = { section: entryOf(document.get('typograph'), 'relations'), aliases })

@@ -151,6 +151,40 @@ t.test('enums follow labels that are added, renamed and dropped', needsServer, a
   t.match(await site.run('init', '--update'), 'Changed Post.stage from PostStage to String')
 })
 
+t.test('an enum goes with its last field', needsServer, async (t) => {
+  const site = await draftedSite(
+    t,
+    `${isMysql ? '' : "create type mood as enum ('calm');"}
+    create table post (id integer primary key, mood ${isMysql ? "enum('calm')" : 'mood'});`,
+  )
+  await site.migrate(retype('post', 'mood', 'varchar(9)'))
+  await updateAsNew(t, site)
+})
+
+t.test('what an interface or another table shares is left alone', needsServer, async (t) => {
+  const site = await draftedSite(
+    t,
+    `create table post (id integer primary key, views integer);
+    create table page (id integer primary key, views integer);`,
+  )
+  site.edit('schema/Post.graphql', [
+    'type Post {',
+    'interface Seen { views: Int }\ninput ById { id: IntFilter }\ntype Post implements Seen {',
+  ])
+  site.edit('schema/Query.graphql', [/(posts|pages)\(where: \w+/g, '$1(where: ById'])
+  await site.migrate(
+    retype('post', 'id', 'bigint', { isRequired: true }),
+    retype('post', 'views', 'bigint'),
+  )
+  const output = await site.run('init', '--update')
+  t.same(output.match(/^(Kept|Changed) \w+\.\w+/gm), [
+    'Kept ById.id',
+    'Kept Post.views',
+    'Changed Post.id',
+  ])
+  await site.run('schema')
+})
+
 const LINKED = `
   create table person (id integer primary key, code integer unique, name varchar(9));
   create table team (id integer primary key, name varchar(9));
@@ -259,6 +293,23 @@ t.test('a relation that was edited, or that a rule uses, is reported', needsServ
     ['owner: Person', 'tag: Tag @deprecated'].every((line) => site.linesOf('Post').includes(line)),
   )
   t.same(keptIn(await site.run('init', '--update')), ['Post.owner'], 'wrong rows are told of again')
+})
+
+t.test('the layout of the files does not matter to a removal', needsServer, async (t) => {
+  const site = await draftedSite(t, LINKED)
+  for (const name of ['Post', 'Tag']) site.edit(`schema/${name}.graphql`, [/\n\s*/g, ' '])
+  site.edit('schema/Person.graphql', [/\n/g, '\r\n'])
+  site.edit('config.yaml', [/^[^]*$/, (text) => JSON.stringify(parse(text), null, 1)])
+  await site.migrate(
+    unlink('post', 'tag_id'),
+    unlink('post', 'owner_id'),
+    unlink('post', 'checker'),
+    unlink('mark', 'post_id'),
+  )
+  t.notMatch(await site.run('init', '--update'), 'Kept')
+  t.notMatch(site.read('config.yaml'), 'relations')
+  t.match(site.read('schema/Person.graphql'), /^([^\r\n]*\r\n)+$/)
+  await site.run('check')
 })
 
 t.test('a renamed table is no new target', needsServer, async (t) => {

@@ -74,6 +74,8 @@ t.test('secrets are known by comments', async (t) => {
     create table partner (id integer primary key, name text, material text);
     ${commented('partner', 'Stores the API credentials of our partners')}
     create table salary (id integer primary key);
+    create table band (thing_id integer references thing (id), partner_id integer references partner (id));
+    ${commented('band', 'Confidential')}
     ${commented('salary', 'Internal use only')}`,
   )
   t.same(reasonsIn(site.output), {
@@ -81,6 +83,7 @@ t.test('secrets are known by comments', async (t) => {
     'partner.material': 'by what its table is for',
   })
   t.match(site.output, /^Left out the table salary: its comment says .* name it in --tables$/m)
+  t.notMatch(site.read('config.yaml'), /salary|band/)
 })
 
 t.test('secrets are known by their values, which are neither printed nor written', async (t) => {
@@ -95,6 +98,7 @@ t.test('secrets are known by their values, which are neither printed nor written
     ['078-05-1120', 'social security numbers'],
     [digest('hex'), 'random keys'],
     [digest('base64url'), 'random keys'],
+    ['JBSWY3DPEHPK3PXP7KRSXG5CTMVRXEZ2', 'random keys'],
     [BCRYPT, 'password hashes', isMysql ? 'blob' : 'bytea'],
     ...(isMysql ? [] : [[`{x,${BCRYPT}}`, 'password hashes', 'text[]']]),
   ]

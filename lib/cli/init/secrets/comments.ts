@@ -1,4 +1,10 @@
-import { isTemporal, type Column } from '../../../api/catalog.js'
+import {
+  hasForeignKey,
+  isTemporal,
+  isWholeNumber,
+  type Column,
+  type Table,
+} from '../../../api/catalog.js'
 import { anyOf, spoken } from '../naming.js'
 import { isFlag, namesSecret } from './names.js'
 
@@ -47,11 +53,18 @@ export function isMarkedPrivate(comment: string | undefined): boolean {
   )
 }
 
-export function isSecretByComment(column: Column): boolean {
+export function isSecretByComment(table: Table, column: Column): boolean {
   const { comment } = column
   if (isMarkedPrivate(comment)) return true
-  // Such a column only tells about a secret, such as when it was changed.
-  if (isFlag(column) || isTemporal(column) || column.kind === 'enum') return false
+  const isKey = table.primaryKey.includes(column.name) || hasForeignKey(table, column)
+  // Such a column only tells about a secret, such as which one it is or when it was changed.
+  if (
+    (isKey && isWholeNumber(column)) ||
+    isFlag(column) ||
+    isTemporal(column) ||
+    column.kind === 'enum'
+  )
+    return false
   return (
     subjectsOf(comment).some((subject) => namesSecret(subject, column)) ||
     clausesOf(comment).some(

@@ -58,7 +58,7 @@ export function adviceOnSecrets(notes: readonly string[]): string[] {
 
 function reasonInCatalog(table: Table, column: Column): string | undefined {
   if (isSecretByName(table, column)) return SECRET
-  if (isSecretByComment(column)) return `${SECRET}, by its comment`
+  if (isSecretByComment(table, column)) return `${SECRET}, by its comment`
   return isSecretByPurpose(table, column) ? `${SECRET}, by what its table is for` : undefined
 }
 

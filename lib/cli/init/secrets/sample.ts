@@ -12,8 +12,8 @@ const CHARACTERS = 1000
 const TIMEOUT_MS = 2000
 
 /** Whether its values can have the shape of a secret. A long number may be a card's. */
-export function isWorthSampling({ kind, setMembers }: Column): boolean {
-  return ['text', 'json', 'binary', 'bigint', 'decimal'].includes(kind) && !setMembers
+export function isWorthSampling({ kind, isPackedVector }: Column): boolean {
+  return ['text', 'json', 'binary', 'bigint', 'decimal'].includes(kind) && !isPackedVector
 }
 
 /**

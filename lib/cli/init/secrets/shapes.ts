@@ -92,10 +92,11 @@ function isCardNumber(value: string): boolean {
   return terms.reduce((sum, term) => sum + (term > 9 ? term - 9 : term), 0) % 10 === 0
 }
 
-/** Hexadecimal or base64 that is too long to guess. Unlike words, it keeps changing between digits and cases. */
+/** Text that is too long to guess. Unlike words, it keeps changing between digits and cases. */
 function isRandom(value: string): boolean {
-  if (/^[\da-f]{32,}$/i.test(value)) return /\d/.test(value) && /[a-f]/i.test(value)
-  if (!/^[\w+/-]{24,}={0,2}$/.test(value) || /^[\da-f-]+$/i.test(value)) return false
-  const runs = value.match(/\d+|[a-z]+|[A-Z]+/g) ?? []
-  return runs.length > value.length * 0.4 && /[a-z]/.test(value) && /[A-Z]/.test(value)
+  if (/^[\da-f-]+$/i.test(value)) return /^(?=.*\d)(?=.*[a-f])\w{32,}$/i.test(value)
+  const runs = value.match(/\d+|[a-z]+|[A-Z]+/g)?.length ?? 0
+  if (/^([a-z\d]{24,}|[A-Z\d]{24,})$/.test(value)) return runs > value.length * 0.2
+  const isBase64 = /^(?=.*[a-z])(?=.*[A-Z])[\w+/-]{20,}={0,2}$/.test(value)
+  return isBase64 && runs > value.length * 0.45
 }

@@ -1,5 +1,6 @@
 import type { Extensions } from '../../../config/extensions.js'
-import type { TableEntity } from '../../../model/model.js'
+import type { ColumnField, FieldDefinition, TableEntity } from '../../../model/model.js'
+import type { FieldType } from '../../init/field-types.js'
 import type { Update } from '../draft-update.js'
 import type { Evidence } from '../held-back.js'
 import type { SdlEdits } from '../sdl-edits.js'
@@ -20,6 +21,15 @@ export interface Following extends Evidence {
   readonly notes: string[]
   /** Collects a line for each thing that is changed or removed. */
   readonly changes: string[]
+}
+
+/** A field, with the types that `init` would have given it before the migration and would give it now. */
+export interface Change {
+  readonly entity: TableEntity
+  readonly field: ColumnField
+  readonly definition: FieldDefinition
+  readonly before: FieldType
+  readonly now: FieldType
 }
 
 /** Whether the field must stay as an interface of its type declares it. */

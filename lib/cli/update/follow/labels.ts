@@ -1,28 +1,43 @@
-import { getNamedType, isEnumType, visit, type GraphQLEnumType, type GraphQLSchema } from 'graphql'
+import {
+  getNamedType,
+  isEnumType,
+  isInputObjectType,
+  visit,
+  type GraphQLInputField,
+  type GraphQLEnumType,
+  type GraphQLSchema,
+} from 'graphql'
 import type { Column, Table } from '../../../api/catalog.js'
+import type { FieldDefinition } from '../../../model/model.js'
 import { groupBy } from '../../../util/collections.js'
 import { matchName } from '../../../values/column-view.js'
-import { enumValueOf } from '../../init/field-types.js'
+import { enumValueOf, enumValuesOf } from '../../init/field-types.js'
 import { isBare } from '../sdl-edits.js'
 import type { Following } from './following.js'
 
 interface EnumUse {
   readonly type: GraphQLEnumType
+  readonly field: FieldDefinition
   readonly table: Table
   readonly column: Column
 }
 
 /** Gives each new label a value in its enum, and removes the values of lost labels. Returns those that it adds. */
 export function followLabels(following: Following): string[] {
-  const { site, update, news } = following
+  const { site, update, news, edits } = following
   const uses = site.model.tableEntities.flatMap(({ type: owner, table, fields }) =>
     [...fields].flatMap(([name, { column }]): EnumUse[] => {
-      const type = getNamedType(owner.getFields()[name]?.type)
-      return isEnumType(type) ? [{ type, table, column }] : []
+      const field = owner.getFields()[name]!
+      const type = getNamedType(field.type)
+      return isEnumType(type) ? [{ type, field, table, column }] : []
     }),
   )
   const examined = new Set(update.examined.map(({ reference }) => reference))
-  return [...groupBy(uses, ({ type }) => type)].flatMap(([type, sharing]) => {
+  return [...groupBy(uses, ({ type }) => type)].flatMap(([type, all]) => {
+    const sharing = all.filter(
+      ({ field, column }) => enumValuesOf(column) || !edits.isRetyped(field.astNode!),
+    )
+    if (sharing.length === 0) removeIfUnused(type, following)
     const [gained, lost] = [new Set<string>(), new Set<string>()]
     for (const { table, column } of sharing) {
       const [before, now] = [news.formerSelf(table, column)?.labels, column.enumLabels]
@@ -77,6 +92,28 @@ function removeValues(
       changes.push(`Removed ${cause}`)
     } else notes.push(`Kept ${cause}, but you have edited or used the value. Remove it by hand`)
   }
+}
+
+/** For an enum whose fields have all got another type. Its filter goes with it. */
+function removeIfUnused(type: GraphQLEnumType, { site, edits, changes }: Following): void {
+  const { schema } = site.model
+  const filter = schema.getType(`${type.name}Filter`)
+  const types = [type, ...(isInputObjectType(filter) ? [filter] : [])]
+  const members = Object.values(schema.getTypeMap())
+    .flatMap((other): (FieldDefinition | GraphQLInputField)[] =>
+      other !== filter && 'getFields' in other
+        ? Object.values<FieldDefinition | GraphQLInputField>(other.getFields())
+        : [],
+    )
+    .flatMap((field) => [field, ...('args' in field ? field.args : [])])
+  const isUsed = [...members, ...schema.getDirectives().flatMap(({ args }) => args)].some(
+    ({ type: used, astNode }) =>
+      types.some((one) => one === getNamedType(used)) && !edits.isRetyped(astNode!),
+  )
+  const nodes = [...types, ...type.getValues()].map(({ astNode }) => astNode)
+  if (isUsed || !nodes.every(isBare)) return
+  for (const one of types) edits.removeType(one)
+  changes.push(`Removed ${type.name}: no field has this enum any more`)
 }
 
 /** As in the default of an argument, which would be dropped in silence without its value. */

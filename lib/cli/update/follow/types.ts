@@ -1,7 +1,6 @@
-import { getNamedType, isEnumType, isListType, getNullableType } from 'graphql'
+import { getNamedType, isEnumType, getNullableType } from 'graphql'
 import { hasForeignKey, type Column, type Table } from '../../../api/catalog.js'
-import type { ColumnField, FieldDefinition, TableEntity } from '../../../model/model.js'
-import { columnOfField } from '../../../model/tables.js'
+import type { FieldDefinition } from '../../../model/model.js'
 import { enumOf } from '../../init/draft-fields.js'
 import type { DraftEnum } from '../../init/draft-types.js'
 import {
@@ -15,20 +14,11 @@ import { wordsOf } from '../../init/naming.js'
 import { meaningOf, tableStemsOf } from '../../init/numbers.js'
 import { enumTypes } from '../../init/write-sdl.js'
 import type { FormerColumn } from '../news.js'
-import { canEdit, isBare } from '../sdl-edits.js'
+import { canEdit } from '../sdl-edits.js'
 import { entitiesOf, hasOtherTables } from '../site.js'
 import { followInAggregates } from './aggregates.js'
-import { isOfInterface, type Following } from './following.js'
-import { nestedTypeOf } from './input-uses.js'
-
-/** A field, with the types that `init` would have given it before the migration and would give it now. */
-interface Change {
-  readonly entity: TableEntity
-  readonly field: ColumnField
-  readonly definition: FieldDefinition
-  readonly before: FieldType
-  readonly now: FieldType
-}
+import { isOfInterface, type Change, type Following } from './following.js'
+import { followInInputs } from './inputs.js'
 
 /** Carries each column's new type and nullability into its fields, filters, inputs and aggregates. */
 export function followTypes(following: Following): void {
@@ -137,7 +127,8 @@ function followInField(
     edits.replace(node!.type, text)
     changes.push(`Changed ${path} from ${String(definition.type)} to ${text}`)
   }
-  followInInputs({ ...change, before, now }, following)
+  const changed = followInInputs({ ...change, before, now }, following)
+  if (isDone && changed.length > 0) changes.push(`Changed ${changed.join(', ')} to fit ${path}`)
   return { before, now }
 }
 
@@ -146,56 +137,4 @@ function addEnum({ entity, field }: Change, { update, edits }: Following): strin
   const name = enumOf({ words: wordsOf(entity.type.name), enums }, field.column, update.naming)!
   edits.addBeside(entity.type, enums.flatMap(enumTypes))
   return name
-}
-
-/** Whether an input is required is the user's choice, so only its type's name follows. */
-function followInInputs({ entity, field, before, now }: Change, following: Following): void {
-  const { site, update, inputs, edits, notes } = following
-  if (before.typeName === now.typeName && before.isList === now.isList) return
-  const uses = inputs
-    .of(entity)
-    .filter(({ input }) => !entity.relations.has(input.name) && !nestedTypeOf(input))
-    .filter(({ input }) => columnOfField(entity.table, input.name) === field.column)
-  const ownFilter = `${now.typeName}Filter`
-  // The user's own enum need not have a filter. A shipped or a drafted type has one.
-  const hasFilter =
-    !isEnumType(site.model.schema.getType(now.typeName)) || site.model.schema.getType(ownFilter)
-
-  for (const use of uses) {
-    const { input, parent, path, isFilter } = use
-    const [node, written] = [input.astNode, getNamedType(input.type).name]
-    const hasOperators = written.endsWith('Filter')
-    const name = hasOperators ? written.slice(0, -'Filter'.length) : written
-    // A filter takes one value of an array, but a mutation writes it whole.
-    const fitsShape = isFilter || isListType(getNullableType(input.type)) === now.isList
-    // An `ID` takes any key, and may be there for global ids.
-    if (fitsShape && (name === now.typeName || (name === 'ID' && before.typeName !== 'ID')))
-      continue
-    const isOurs =
-      name === before.typeName &&
-      fitsShape &&
-      canEdit(node) &&
-      !node!.defaultValue &&
-      !inputs.isShared(use)
-    const isUnfilterable = isFilter && now.typeName === 'JSON'
-    if (isOurs && isUnfilterable && parent && isBare(node)) edits.removeMember(parent, node!)
-    else if (isOurs && !isUnfilterable && (hasFilter || !hasOperators))
-      edits.rename(node!.type, hasOperators ? ownFilter : now.typeName)
-    else
-      notes.push(
-        `Kept ${path}: ${String(input.type)} as you wrote it, although its column is now ${printType(now)}`,
-      )
-  }
-
-  const where = update.served.find((type) => type.entity === entity)?.where
-  if (
-    before.typeName === 'JSON' &&
-    now.typeName !== 'JSON' &&
-    where &&
-    hasFilter &&
-    !uses.some(({ parent }) => parent === where)
-  )
-    edits.addMembers(where, [`${field.name}: ${ownFilter}`], {
-      follows: (name) => entity.fields.has(name),
-    })
 }

@@ -9,7 +9,7 @@ import { conjunctsOf, type ColumnCondition, type Condition } from '../plan/condi
 import type { Criteria } from '../plan/criteria.js'
 import { accessOf, findIndexPath, indexedSearchIn, isSelective } from '../plan/index-path.js'
 import { conditionSql } from './conditions.js'
-import { numberedLinks } from './paging/numbered-links.js'
+import { numberedLinks } from './numbered-links.js'
 import { allOf, columnSql, tableSql, type RowAlias } from './pieces.js'
 import { junctionConditions, located, matches, type Located } from './relations.js'
 import type { RowSetting, SqlWriter } from './sql-writer.js'

@@ -23,9 +23,9 @@ import {
   type Written,
 } from '../draft.js'
 import { betweenSql, termSql, termSqlOf, type TermSql } from '../keyset.js'
+import { LINK_COUNT } from '../numbered-links.js'
 import { tieGuards } from '../paging/backward-ties.js'
 import { fromSql, indexedPage } from '../paging/indexed-page.js'
-import { LINK_COUNT } from '../paging/numbered-links.js'
 import { onePage, pageOfEach, pageOfOne } from '../paging/page-statements.js'
 import { allOf, columnSql, type RowAlias } from '../pieces.js'
 import { RelatedValues } from '../related-values.js'

@@ -2,7 +2,6 @@ import type { Row } from '../../api/values.js'
 import type { DirectStorage } from '../../model/model.js'
 import { neededColumns } from '../needed-columns.js'
 import { assertHasKey, keyOfRow } from '../record-input.js'
-import { rowsOfRecords } from '../records/existing-rows.js'
 import { findRows, namesOf, signatureBy, valuesIn } from '../rows/find-rows.js'
 import { RowDeleter, askToDelete } from '../rows/row-deleter.js'
 import type { Store } from '../session.js'
@@ -69,17 +68,10 @@ export class Children {
     )
     if (!isInTheWay || write.mode || this.#saver.hooks.errors.length > 0) return
     const options = { action: write.action, isNested: true }
-    const { target } = write.relation
-    const { session } = this.#saver.hooks
     const records = this.#families.flatMap(({ owner, records }) =>
-      records.map((record) => ({
-        ...record,
-        preset: this.belongingOf(owner),
-        entity: target,
-        options,
-      })),
+      records.map((record) => ({ ...record, preset: this.belongingOf(owner) })),
     )
-    const named = [...(await rowsOfRecords(session, records)).values()]
+    const named = await this.#saver.rowsOf(write.relation.target, records, options)
     await this.#letGo(named, false)
   }
 

@@ -2,11 +2,10 @@
 // the stored links each mention means.
 
 import type { Column } from '../../api/catalog.js'
-import type { Row, Value } from '../../api/values.js'
+import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
-import { remember } from '../../util/collections.js'
-import { identityOf } from '../../values/keys.js'
-import { isSameValue, toStored } from '../../values/store.js'
+import { isSameValue } from '../../values/store.js'
+import { coder, countShared, FreeLinks, type Coded } from './link-codes.js'
 
 /** One place in the input that names a related row. */
 export interface Mention {
@@ -27,16 +26,6 @@ export interface Pairing {
   readonly naming: readonly Column[]
 }
 
-/** A row's values as numbers, one for each column that is compared. Undefined for a value that is not given. */
-type Codes = readonly (number | undefined)[]
-
-interface Coded<Item> {
-  readonly item: Item
-  readonly codes: Codes
-  /** How many values it has. */
-  readonly size: number
-}
-
 type Fit = (mention: Coded<Mention>, link: Coded<Row>) => boolean
 
 /** Sets `previous` in the mentions of one row. `stored` are the links to that row, in their order. */
@@ -46,26 +35,29 @@ export function pairLinks(
   { replaces, column, telling, naming }: Pairing,
 ): void {
   if (stored.length === 0) return
+  // The usual case: a row that is linked once, and stays so.
+  if (stored.length === 1 && mentions.length === 1 && (replaces || naming.length === 0)) {
+    mentions[0]!.previous = stored[0]
+    return
+  }
   const given = givenIn(mentions).map(column)
   const columns = [...new Set([...given, ...(stored.length > 1 ? telling : [])])]
   const coded = coder(columns)
   const all = mentions.map((mention) => coded(mention, mention.given))
-  const free = new Set(stored.map((link) => coded(link, link)))
+  const free = new FreeLinks(stored.map((link) => coded(link, link)))
   const pairs: [Coded<Mention>, Coded<Row>, Fit][] = []
   // A mention without data keeps a link if there is any, so one is held back for each.
   let heldBack = 0
 
-  function pair(some: readonly Coded<Mention>[], fits: Fit): void {
+  /** A link that `fits` has at least `least` of the mention's values. Default: all of them. */
+  function pair(some: readonly Coded<Mention>[], least: number | undefined, fits: Fit): void {
     for (const mention of some) {
-      if (mention.item.previous || (mention.size > 0 && free.size <= heldBack)) continue
-      for (const link of free) {
-        if (!fits(mention, link)) continue
-        mention.item.previous = link.item
-        free.delete(link)
-        if (mention.size === 0) heldBack--
-        pairs.push([mention, link, fits])
-        break
-      }
+      if (mention.item.previous || (mention.size > 0 && free.all.size <= heldBack)) continue
+      const link = free.take(mention, least ?? mention.size, (link) => fits(mention, link))
+      if (!link) continue
+      mention.item.previous = link.item
+      if (mention.size === 0) heldBack--
+      pairs.push([mention, link, fits])
     }
   }
 
@@ -75,8 +67,8 @@ export function pairLinks(
   const namingPlaces = columns.flatMap((part, place) => (naming.includes(part) ? place : []))
   const hasName = ({ codes }: Coded<Mention>): boolean =>
     namingPlaces.some((place) => codes[place] !== undefined)
-  pair(detailed, (mention, link) => countShared(mention, link) === mention.size)
-  pair(detailed.filter(hasName), ({ codes }, link) =>
+  pair(detailed, undefined, (mention, link) => countShared(mention, link) === mention.size)
+  pair(detailed.filter(hasName), 1, ({ codes }, link) =>
     namingPlaces.every((place) => codes[place] === undefined || codes[place] === link.codes[place]),
   )
 
@@ -84,21 +76,21 @@ export function pairLinks(
   heldBack = bare.length
   if (replaces) {
     for (let least = (detailed[0]?.size ?? 0) - 1; least > 0; least--)
-      pair(detailed, (mention, link) => countShared(mention, link) >= least)
-    pair(stored.length === 1 || stored.length === all.length ? all : bare, () => true)
+      pair(detailed, least, (mention, link) => countShared(mention, link) >= least)
+    pair(stored.length === 1 || stored.length === all.length ? all : bare, 0, () => true)
   } else {
     // A mention with a name that no link has is a new link.
     const [unclear, another] = detailed.filter((one) => !one.item.previous && !hasName(one))
-    if (unclear && free.size > heldBack) {
+    if (unclear && free.all.size > heldBack) {
       if (!another && all.length >= stored.length)
-        pair([unclear], (_, link) => stored.length === 1 || countShared(unclear, link) > 0)
+        pair([unclear], 0, (_, link) => stored.length === 1 || countShared(unclear, link) > 0)
       if (!unclear.item.previous) throw invalid(AMBIGUOUS, unclear.item.path)
     }
-    pair(bare, () => true)
+    pair(bare, 0, () => true)
   }
 
   // Among links that are all mentioned, the order decides. If one is left over, it must be no rival that differs.
-  const leftOver = [...free]
+  const leftOver = [...free.all.keys()]
   const isTelling = columns.map((part) => telling.includes(part))
   for (const [mention, link, fits] of pairs) {
     if (!replaces && countShared(mention, link) === mention.size) continue
@@ -128,44 +120,6 @@ export function linksLike(
 
 function givenIn(mentions: readonly Mention[]): string[] {
   return [...new Set(mentions.flatMap(({ given }) => Object.keys(given)))]
-}
-
-function countShared({ codes }: Coded<Mention>, link: Coded<Row>): number {
-  let count = 0
-  for (let place = 0; place < codes.length; place++)
-    if (codes[place] !== undefined && codes[place] === link.codes[place]) count++
-  return count
-}
-
-/** Gives equal values equal numbers. Each mention may be held against each link, so comparing must be quick. */
-function coder(columns: readonly Column[]): <Item>(item: Item, row: Readonly<Row>) => Coded<Item> {
-  const known = columns.map(() => new Map<string, number>())
-  return (item, row) => {
-    const codes = columns.map((column, place) => {
-      if (!(column.name in row)) return undefined
-      const numbers = known[place]!
-      return remember(numbers, spellStored(column, row[column.name]), () => numbers.size)
-    })
-    return { item, codes, size: codes.filter((code) => code !== undefined).length }
-  }
-}
-
-/** The value as the column would hold it, as text. One that it cannot hold stays as it is. */
-function spellStored(column: Column, value: unknown): string {
-  const stored = toStored(column, value)
-  if (stored instanceof Error) return `?${String(value)}`
-  if (stored === null || Array.isArray(stored)) return `:${JSON.stringify(stored)}`
-  if (column.kind === 'json') return `=${withoutLayout(String(stored))}`
-  return `=${column.kind === 'decimal' ? identityOf(column)(stored as Value) : String(stored)}`
-}
-
-/** The database puts spaces of its own into JSON. Text that is no JSON is left for it to refuse. */
-function withoutLayout(json: string): string {
-  try {
-    return JSON.stringify(JSON.parse(json))
-  } catch {
-    return json
-  }
 }
 
 const AMBIGUOUS =

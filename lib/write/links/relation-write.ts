@@ -21,6 +21,12 @@ export interface NestedSaver {
     records: readonly RecordInput[],
     options: ListOptions,
   ): Promise<RowSave[]>
+  /** The keys of the stored rows that `save` would find for these records. */
+  rowsOf(
+    entity: TableEntity,
+    records: readonly NestedRecord[],
+    options: ListOptions,
+  ): Promise<Row[]>
 }
 
 /** The row of a record, while its relations are saved. */

@@ -17,7 +17,7 @@ import {
   type WritableRelation,
 } from '../links/relation-write.js'
 import { checkBelonging, putReference } from '../links/shared-columns.js'
-import { isToOne } from '../nested-records.js'
+import { isToOne, type NestedRecord } from '../nested-records.js'
 import {
   actionBelow,
   fieldsBelow,
@@ -39,7 +39,7 @@ import {
 import { RowSaver } from '../rows/row-saver.js'
 import { UNWRITTEN } from '../rows/validate-row.js'
 import type { Session, Store } from '../session.js'
-import { lockForNewRecords } from './existing-rows.js'
+import { lockForNewRecords, rowsOfRecords } from './existing-rows.js'
 import { checkType } from './member-rows.js'
 import { changesOf, lookUp } from './record-lookup.js'
 import {
@@ -119,6 +119,15 @@ class RecordSaver implements NestedSaver {
     }
     await batch.flush()
     return drafts.map((draft) => repeats.get(draft) ?? draft)
+  }
+
+  async rowsOf(
+    entity: TableEntity,
+    records: readonly NestedRecord[],
+    options: ListOptions,
+  ): Promise<Row[]> {
+    const sought = records.map((record) => ({ ...record, entity, options }))
+    return [...(await rowsOfRecords(this.hooks.session, sought)).values()]
   }
 
   async #draft(list: RecordList, record: RecordInput, batch?: Batch<Draft>): Promise<Draft> {

@@ -338,6 +338,7 @@ t.test('a conflict without a field or a unique index is a mistake', async (t) =>
     [['emial'], /Author has no field "emial".*email/],
     [['name'], /"conflict" needs a unique index, and author has none on \(name\)/],
     [[], /conflict/],
+    ['email', /conflict/],
   ]) {
     const relations = { Post: { ...RELATIONS, author: { targetType: 'Author', conflict } } }
     t.match(await startError(t, optionsFor({ config: { relations } })), message)

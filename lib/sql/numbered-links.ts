@@ -1,12 +1,12 @@
 import { sql } from 'kysely'
-import type { Column } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import type { JunctionStorage } from '../../model/model.js'
-import { WHOLE_NUMBER } from '../../model/order-terms.js'
-import type { Order } from '../../plan/order.js'
-import { numberingKeyOf } from '../../plan/repeated-links.js'
-import { allOf, columnSql, tableSql } from '../pieces.js'
-import type { SqlWriter } from '../sql-writer.js'
+import type { Column } from '../api/catalog.js'
+import type { Sql } from '../api/sql.js'
+import type { JunctionStorage } from '../model/model.js'
+import { WHOLE_NUMBER } from '../model/order-terms.js'
+import type { Order } from '../plan/order.js'
+import { numberingKeyOf } from '../plan/repeated-links.js'
+import { allOf, columnSql, tableSql } from './pieces.js'
+import type { SqlWriter } from './sql-writer.js'
 
 /** How many links lead from the same parent and position to the same row. */
 export const LINK_COUNT: Column = { ...WHOLE_NUMBER, name: 'typograph_count' }

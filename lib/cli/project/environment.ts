@@ -43,7 +43,3 @@ export async function chooseDatabase(
     replicaUrls: replicaUrls ?? (readsReplicas ? splitList(DATABASE_REPLICA_URLS) : []),
   }
 }
-
-export async function commandEnvironment(): Promise<{ DATABASE_URL: DatabaseSource }> {
-  return { DATABASE_URL: await chooseDatabase() }
-}

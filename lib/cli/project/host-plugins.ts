@@ -58,7 +58,3 @@ export async function closeHostDatabases(): Promise<void> {
   hostDatabases.clear()
   await Promise.all(open.map((db) => db.destroy()))
 }
-
-export async function extensionsOf(invocation: Invocation): Promise<Extensions> {
-  return (await importPlugins(invocation)).extensions
-}

@@ -46,7 +46,11 @@ export async function importPluginFile(path: string, load: Import): Promise<Plug
 function exportsOf({ default: main, ...named }: Row): Row {
   // Newer versions of Node repeat the default under this name.
   delete named['module.exports']
-  if (typeof main === 'function') return { ...main, ...named, default: main }
+  if (typeof main === 'function') {
+    // fastify-plugin puts a plugin on itself, under its name.
+    const attached = Object.entries(main).filter(([, value]) => value !== main)
+    return { ...Object.fromEntries(attached), ...named, default: main }
+  }
   const holdsExports =
     isObject(main) && ['default', 'options', 'extensions'].some((name) => Object.hasOwn(main, name))
   return holdsExports ? { ...main, ...named } : { ...named, default: main }

@@ -1,4 +1,4 @@
-import { readFileSync, symlinkSync, writeFileSync } from 'node:fs'
+import { readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { command, server, spawned } from '../../support/command.js'
@@ -38,6 +38,27 @@ t.test('schema, types and check see the SDL and the resolvers of several files',
   const cwd = site(t, files)
   t.match(await command(['types', ...plugins(files)], { cwd, env }), { code: 0 })
   t.match(readFileSync(join(cwd, 'typograph.generated.d.ts'), 'utf8'), /loud\?: [^]*louder\?: /)
+})
+
+t.test('init --update knows the SDL and the database of the options', async (t) => {
+  const cwd = site(t, {
+    'a.mjs': exporting(`{
+      databaseUrl: ${JSON.stringify(env.DATABASE_URL)},
+      mercurius: { schema: 'type Note { id: Int! }' },
+    }`),
+    [`${SITE}/schema.graphql`]: 'type Query { notes: [Note!]! }',
+    [`${SITE}/config.lock`]:
+      'version: 1\nseen: { note: { columns: { id: integer, tenant: integer } } }',
+  })
+  t.match(await command(['init', '--update', '--plugin', 'a.mjs'], { cwd }), {
+    code: 0,
+    output: 'Note.title',
+  })
+  t.match(await command(['schema', '--plugin', 'a.mjs'], { cwd }), {
+    code: 0,
+    output: 'title: String',
+  })
+  t.same(readdirSync(cwd).sort(), ['a.mjs', 'config', 'notes.graphql'])
 })
 
 t.test('a CommonJS file has options in each way of writing it', async (t) => {
@@ -90,6 +111,8 @@ t.test('other exports are left alone, and an option that nothing reads is named'
   const code = `
     export const actions = {}, corsOptions = { origin: true }, extension = {}, extensions = [extension]
     export const authorize = () => true, baseOptions = { authorize }
+    export default Object.assign(plugin, { sessionSettings: plugin })
+    async function plugin() {}
     export const options = { ...baseOptions, configFile: '${SITE}/config.yaml', forTheExtension: 1 }`
   t.match(await run(t, ['check'], { 'a.mjs': code }), { code: 0, output: /^\S+ fits/ })
   t.match(await run(t, ['check'], { 'a.mjs': exporting('{ logger: true }') }), {

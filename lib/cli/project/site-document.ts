@@ -27,7 +27,8 @@ export function spliceKey(original: string, changed: Document, key: string): str
 }
 
 function rangeOf(text: string, name: string): [number, number] | undefined {
-  const root = parseDocument(text).contents
+  // The parser would hold each key of a map against all the others, which is slow for many tables.
+  const root = parseDocument(text, { uniqueKeys: false }).contents
   if (!isMap(root) || root.flow) return undefined
   const { key, value } =
     root.items.find((pair) => isScalar(pair.key) && pair.key.value === name) ?? {}

@@ -182,6 +182,7 @@ export async function writes() {
   await posts.updateAll({ views: 0 }, { state: 'DRAFT' })
   await posts.link(1, 'tags', ['a', { name: 'b' }])
   await posts.unlink(1, 'tags', 'a')
+  await posts.unlink(1, 'tags', [{ code: 'a', _joinData: { weight: 2 } }])
   // @ts-expect-error No such field
   await posts.save({ title: 'a', titel: 'a' })
   // @ts-expect-error No such field of a nested record

@@ -3,6 +3,7 @@ const LAYERS = [
   'lib/cli',
   'lib/cli/update',
   'lib/cli/(check|example|explain|init|serve|types)',
+  'lib/cli/init/secrets',
   'lib/cli/project',
   'lib',
   'plugins',

@@ -1,12 +1,13 @@
 import type { Column } from '../../api/catalog.js'
 import { columnOfField } from '../../model/tables.js'
 import { own } from '../../util/collections.js'
+import { wordsOf } from '../../util/words.js'
 import type { Choice } from './choose-tables.js'
 import { unmapped } from './draft-behaviors.js'
 import { referenceWords } from './draft-relations.js'
 import type { DraftType, TypeNaming } from './draft-types.js'
 import { enumValuesOf, fieldTypeOf, type FieldType } from './field-types.js'
-import { Namespace, camel, nameable, pascal, wordsOf } from './naming.js'
+import { Namespace, camel, nameable, pascal } from './naming.js'
 import { meaningOf } from './numbers.js'
 
 /** No field gets one of these names, which mean something else as arguments or in a where-input. */

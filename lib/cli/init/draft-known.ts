@@ -1,7 +1,8 @@
 import { own } from '../../util/collections.js'
+import { wordsOf } from '../../util/words.js'
 import { addRelation } from './draft-relations.js'
 import type { DraftType } from './draft-types.js'
-import { camel, wordsOf, type Namespace } from './naming.js'
+import { camel, type Namespace } from './naming.js'
 
 /** Adds what the catalog does not tell, to types that have their fields. Those that are not `added` get only what concerns new fields and types. */
 export function draftKnownParts(

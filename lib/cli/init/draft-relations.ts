@@ -1,9 +1,10 @@
 import { isUnique, type Catalog, type ForeignKey, type Table } from '../../api/catalog.js'
 import type { RelationConfig } from '../../api/config.js'
 import { groupBy } from '../../util/collections.js'
+import { plural, wordsOf } from '../../util/words.js'
 import type { Choice } from './choose-tables.js'
 import type { DraftType } from './draft-types.js'
-import { camel, nameable, plural, wordsOf } from './naming.js'
+import { camel, nameable } from './naming.js'
 
 /** The words that name a foreign key's relation: `support_rep_id` gives `support`, `rep`. */
 export function referenceWords({ columns, referencedColumns }: ForeignKey): readonly string[] {

@@ -1,6 +1,7 @@
 import { isUnique, type Catalog, type ForeignKey, type Table } from '../../api/catalog.js'
 import type { Extensions } from '../../config/extensions.js'
 import type { Dialect } from '../../database/dialect.js'
+import { plural, singular, wordsOf } from '../../util/words.js'
 import type { Choice } from './choose-tables.js'
 import { draftAggregate } from './draft-aggregate.js'
 import { draftBehaviors } from './draft-behaviors.js'
@@ -8,7 +9,7 @@ import { draftFields, fieldNamespace, type FieldDrafting } from './draft-fields.
 import { draftKnownParts } from './draft-known.js'
 import { draftRelations, oneOrAll } from './draft-relations.js'
 import { isFreeArgument, type DraftType, type Existing } from './draft-types.js'
-import { Namespace, camel, nameable, pascal, plural, singular, wordsOf } from './naming.js'
+import { Namespace, camel, nameable, pascal } from './naming.js'
 import { tableStemsOf } from './numbers.js'
 
 const SCALARS = ['String', 'Int', 'Float', 'Boolean', 'ID', 'BigInt', 'Date', 'DateTime']

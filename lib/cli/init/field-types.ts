@@ -1,8 +1,8 @@
 import type { Column, ColumnKind, Table } from '../../api/catalog.js'
 import type { Extensions } from '../../config/extensions.js'
 import { zeroIsNull } from '../../sql/views.js'
+import { wordsOf } from '../../util/words.js'
 import { matchName, viewOf } from '../../values/column-view.js'
-import { wordsOf } from './naming.js'
 
 const SCALARS: Partial<Record<ColumnKind, string>> = {
   integer: 'Int',

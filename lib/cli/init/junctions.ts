@@ -1,6 +1,6 @@
 import type { ForeignKey, Table } from '../../api/catalog.js'
 import type { Extensions } from '../../config/extensions.js'
-import { spoken } from './naming.js'
+import { spoken } from '../../util/words.js'
 
 /** A table that has only such columns beside its keys still counts as a junction table. */
 const ORDER_COLUMN = /^(sorting|position|sort ?order|sort)$/

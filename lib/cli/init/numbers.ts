@@ -1,5 +1,5 @@
 import { isWholeNumber, type Column } from '../../api/catalog.js'
-import { anyOf, singular, spoken, wordsOf } from './naming.js'
+import { anyOf, singular, spoken, wordsOf } from '../../util/words.js'
 
 /**
  * What a number stands for. An `amount` adds up. A `point` on a scale, such as a year or a latitude, has only
@@ -10,15 +10,15 @@ export type Meaning = 'amount' | 'point' | 'code'
 // An English name ends in the word that says what it is: `tax_year` is a year, and `year_total` a total.
 
 const CODE = anyOf(
-  /\b([a-z]?id|uuid|guid|fk|ref|reference|key|no|nr|num|by|parent|owner)(?<!bid)$|^uid /,
-  /(code|phone|number|type)$|\b(zip|plz|postal|tel|mobile|cell|fax|extension|port|ip)$/,
+  /\b([a-z]?id|uuid|guid|fk|ref|reference|key|no|nr|num|by|parent|owner)(?<!bid)$|^(uid|zip|post ?code|postal) /,
+  /(code|phone|number|type)$|\b(zip|plz|postal|tel|mobile|cell|fax|ext|extension|msisdn|serial|port|ip)$/,
   /\b((isbn|ean|gtin|crc) ?\d*|issn|upc|sku|imei|fips|checksum|hash)$/,
   /\b(status|state|kind|category|gender|sex|mode|layout|role|flags?|mask|colou?r)$/,
   /^(is|has|can) |^(deleted|hidden|disabled|enabled|active|published)$/,
 )
 const POINT = anyOf(
-  /\b((birth|model)?year|yr|month|quarter|week|(week)?day|dow|hour|minute|decade|century)$/,
-  /^year (\w+ed|built|born|made|sold|from|to|start|end)$|\b(date|datetime|at|timestamp|epoch)$/,
+  /\b((birth|model)?year|yr|yyyy|fy|vintage|founded|established|month|quarter|week|(week)?day|dow|hour|minute|decade|century)$/,
+  /^(year|yr) (\w+ed|built|born|made|sold|from|to|start|end)$|\b(date|datetime|at|timestamp|epoch)$/,
   /\b(lat|latitude|lon|lng|long|longitude|[xyz]|coord(inate)?)$|^(lat|lon|lng) /,
   /\b(version|revision|pos|position|sort(ing|no)?|(sort|display) ?order|ordinal|seq(uence)?|rank|lft|rgh?t)$/,
 )

@@ -1,6 +1,6 @@
 import type { Catalog, Column, ForeignKey, Table } from '../../api/catalog.js'
 import { own, remember } from '../../util/collections.js'
-import { singular, wordsOf } from '../init/naming.js'
+import { singular, wordsOf } from '../../util/words.js'
 import { isSecretByName } from '../init/secrets/names.js'
 import type { Selection, Withholding } from '../init/selection.js'
 import { isMostlyIn, type News } from './news.js'

@@ -1,6 +1,7 @@
 import type { Catalog, Column, ColumnKind, ForeignKey, Table } from '../../api/catalog.js'
 import type { Extensions } from '../../config/extensions.js'
 import { groupBy, own } from '../../util/collections.js'
+import { wordsOf } from '../../util/words.js'
 import { parseType, type FieldType } from '../init/field-types.js'
 import {
   describeReference,
@@ -9,7 +10,6 @@ import {
   type Lock,
   type SeenTable,
 } from '../init/lock-file.js'
-import { wordsOf } from '../init/naming.js'
 
 export interface Loss {
   /** As the lock file has it. */

@@ -5,10 +5,11 @@ import type { Extensions } from '../../config/extensions.js'
 import type { TableEntity } from '../../model/model.js'
 import { withoutCaseOrUnderscores } from '../../model/names.js'
 import { own, toArray } from '../../util/collections.js'
+import { wordsOf } from '../../util/words.js'
 import { fieldNamespace } from '../init/draft-fields.js'
 import type { DraftRelation, DraftType } from '../init/draft-types.js'
 import { stemOf } from '../init/draft.js'
-import { pascal, wordsOf } from '../init/naming.js'
+import { pascal } from '../init/naming.js'
 import { entitiesOf, hasOtherTables, type Site } from './site.js'
 
 /** A type that the site has already. The user may have renamed it, its fields and its where-input. */

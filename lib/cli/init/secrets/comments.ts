@@ -5,7 +5,7 @@ import {
   type Column,
   type Table,
 } from '../../../api/catalog.js'
-import { anyOf, spoken } from '../naming.js'
+import { anyOf, spoken } from '../../../util/words.js'
 import { isFlag, namesSecret } from './names.js'
 
 /** An order to keep something from the public, whatever it holds. */
@@ -13,18 +13,18 @@ const KEEP_BACK = anyOf(
   /\b(not|never|don t)( to)?( be| ever)? (expose|publish|disclose|reveal|share|leak)/,
   /\b(not|never|don t)( to)?( be)? (show|display|return|sen[dt]|visible)\w* .*\b(public|publicly|clients?|api|anyone)\b/,
   /\bnot (for (the )?)?public\b|\bkeep (it |this )?(private|secret)\b|^private$/,
-  /\binternal( use)? only\b/,
+  /\binternal( use)? only\b|^(do not|don t|never) (show|display)$|\bnot leave the (server|database)\b/,
 )
 
 /** Unless the clause denies it, or speaks of another thing, as in "whether the ticket is confidential". */
 const CLASSIFIED =
-  /\b(confidential|(?<!(case|accent|time) )sensitive|pii|vertraulich|geheim)\b|^(top )?secret$/
+  /\b(confidential|(?<!(case|accent|time) )sensitive|pii|personal data|vertraulich|geheim)\b|^(top )?secret$/
 const DENIAL = /\b(not|no|non|never|without|nothing|isn t)\b/
 const QUESTION = /\b(whether|if|when|marks?)\b/
 
 /** How a secret is stored, or what it is for. */
 const TREATMENT =
-  /\b(encrypted|hashed|salted|bcrypt|scrypt|argon ?2\w*|pbkdf ?2)\b|\b(to|for) (sign(?! (up|off))|signing|authenticat|encrypt|decrypt|unlock)\w*\b|^(signs|authenticates|unlocks)\b/
+  /\b(encrypted|hashed|salted|bcrypt|scrypt|argon ?2\w*|pbkdf ?2)\b|\b(to|for) (log ?in\b|sign(?! (up|off))|signing|authenticat|encrypt|decrypt|unlock)\w*\b|^(signs|authenticates|unlocks)\b/
 
 const LEAD_IN = /^((stores|holds|contains|keeps) )?((.* )?(hash|digest|copy|value|list|table) of )?/
 const QUALIFIER =

@@ -5,7 +5,7 @@ import {
   type Column,
   type Table,
 } from '../../../api/catalog.js'
-import { anyOf, singular, spoken, wordsOf } from '../naming.js'
+import { anyOf, singular, spoken, wordsOf } from '../../../util/words.js'
 
 const CREDENTIAL = anyOf(
   /pass(wor[dt]|wd|phrase|code)|kennwort|contrasena|\bsenha\b|mot de passe|secret(?!ar)|token(?!s? count)|credential/,
@@ -24,8 +24,10 @@ const SECRET_VALUE = anyOf(
   /\b(cvv|cvc)2?\b|\bcard (security|verification)|\bgift ?card code$|\bprimary account number$/,
   /^(card |hashed |encrypted )?(pin|pan)( hash| number)?$|\bsession (key|data)$/,
   /\b(security|concurrency) stamp\b/,
-  /\b(app|application|client|server|service|admin|deploy|stream|crypto|cipher|aes|rsa|priv|subscription|stripe|aws) ?keys?$/,
-  /\bpin ?(code|number|no|hash)$|\b(atm|card|login|security|access|user|wallet|door|sim|voicemail|account) pin$|\bpuk\b/,
+  /\b(app|application|client|server|service|admin|deploy|stream|crypto|cipher|aes|rsa|priv|enc|subscription) ?keys?$/,
+  /\b(gpg|pgp|s?ftp|wi ?fi|wpa|stripe|paypal|aws|azure|google|maps|slack|twilio|sendgrid|mailgun|open ?ai) ?keys?$|\bkey material$/,
+  /\b(session|auth) cookie$|^mnemonic$|\b(database|db) ur[il]$|\b(card|cc) exp(iry|iration)?( month| year)?$/,
+  /\bpin ?(code|number|no|hash)$|\b(atm|card|login|security|access|user|wallet|door|sim|voicemail|account) pin$|\b(puk|[mt]pin)\b/,
   /\b((door|alarm|gate|lock|safe) ?(code|combination)|(seed|recovery|mnemonic) (phrase|words)|connection string|dsn|maiden name)$/,
 )
 
@@ -33,10 +35,10 @@ const SECRET_VALUE = anyOf(
 const PERSONAL_NUMBER = new RegExp(
   `\\b(${
     anyOf(
-      /ssn|itin|nino|bsn|cpf|aadhaa?r|pesel|personnummer|steuer ?(id|nummer)|social (security|insurance)/,
+      /ssn( last ?(4|four))?|itin|nino?|bsn|cpf|aadhaa?r|pesel|personnummer|steuer ?(id|nummer)|social (security|insurance)/,
       /national (id|identity|identification|insurance)|tax ?(payer )?(id|identification|file)/,
       /(passport|(id|identity) card|nhs|tax|routing|sin|tin) ?(number|num|no|nr)|^passport/,
-      /driv(ers?|er s|ing) ?licen[cs]e|iban|bban|kontonummer|bank ?(account|acct)|(account|acct) ?(number|num|no|nr)/,
+      /driv(ers?|er s|ing) ?licen[cs]e|iban|bban|bank sort code|kontonummer|bank ?(account|acct)|(account|acct) ?(number|num|no|nr)/,
     ).source
   })( ?(number|num|no|nr))?( (hash|encrypted|enc|plain))?$`,
 )

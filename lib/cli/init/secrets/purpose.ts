@@ -1,5 +1,5 @@
 import { hasForeignKey, type Column, type Table } from '../../../api/catalog.js'
-import { singular, spoken, wordsOf } from '../naming.js'
+import { singular, spoken, wordsOf } from '../../../util/words.js'
 import { subjectsOf } from './comments.js'
 import { isFlag } from './names.js'
 
@@ -7,12 +7,12 @@ import { isFlag } from './names.js'
 
 /** What says which secret a row holds, or whose it is, and gives none of it away. */
 const DESCRIPTIVE =
-  /(name|\b(label|title|description|note|comment|type|kind|status|state|scope|role|permission|abilitie|provider|issuer|service|environment|region|purpose|algorithm|version|owner|user|by|e?mail|url|host|ip|agent|prefix|hint|last ?(4|four)|public key|u?u?id)s?)$/
+  /(name|\b(label|title|description|note|comment|type|kind|status|state|scope|role|permission|abilitie|provider|issuer|service|environment|region|purpose|algorithm|version|owner|user|by|e?mail|url|host|ip|agent|prefix|hint|fingerprint|used|expire|last ?(4|four)|public key|u?u?id)s?)$/
 
 /** For each kind of table, by the end of its name in the singular: which of its columns are secrets. */
 const PURPOSES: readonly (readonly [table: RegExp, isSecret: (words: string) => boolean])[] = [
   [
-    /\b(secret|credential|password|vault( item| entry)?|key ?(store|ring|chain)|(api|access|auth|oauth|refresh|reset|bearer) ?token|(api|private|signing|encryption) ?key)$/,
+    /\b((secret|credential|password)s?( store| history)?|vault( item| entry)?|key ?(store|ring|chain)|(api|access|auth|oauth|refresh|reset|bearer) ?token|(api|access|private|signing|encryption|ssh) ?key)$/,
     (words) => !DESCRIPTIVE.test(words),
   ],
   [
@@ -28,7 +28,7 @@ const PURPOSES: readonly (readonly [table: RegExp, isSecret: (words: string) => 
   ],
   [
     /\b(bank (account|detail)|(payment|payout) (method|account|detail)|passport|(identity|id|kyc) (document|card))$/,
-    (words) => /^((account|document) )?(number|no|nr)$|^account$/.test(words),
+    (words) => /^((account|document) )?(number|no|nr)$|^(account|sort code|details)$/.test(words),
   ],
   [/\b(user|account|member|admin|login)$/, (words) => /^(hash|seed)$/.test(words)],
 ]

@@ -1,5 +1,5 @@
 import { hasForeignKey, type Column, type Table } from '../../../api/catalog.js'
-import { anyOf, spoken } from '../naming.js'
+import { anyOf, spoken } from '../../../util/words.js'
 import { isCredential } from './names.js'
 
 type Shape = readonly [what: string, test: (value: string) => boolean]

@@ -1,10 +1,10 @@
 import { getNamedType } from 'graphql'
-import type { TableEntity } from '../../../model/model.js'
-import { own } from '../../../util/collections.js'
-import { typesInParts } from '../../init/draft-aggregate.js'
-import type { DraftField } from '../../init/draft-types.js'
-import { canEdit, isBare } from '../sdl-edits.js'
-import { partsOf } from '../site.js'
+import type { TableEntity } from '../../model/model.js'
+import { own } from '../../util/collections.js'
+import { typesInParts } from '../init/draft-aggregate.js'
+import type { DraftField } from '../init/draft-types.js'
+import { canEdit, isBare } from './sdl-edits.js'
+import { partsOf } from './site.js'
 import type { Following } from './following.js'
 
 type State = DraftField & { readonly isReference: boolean }

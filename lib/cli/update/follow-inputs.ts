@@ -1,7 +1,7 @@
 import { getNamedType, getNullableType, isEnumType, isListType } from 'graphql'
-import { columnOfField } from '../../../model/tables.js'
-import { printType } from '../../init/field-types.js'
-import { canEdit, isBare } from '../sdl-edits.js'
+import { columnOfField } from '../../model/tables.js'
+import { printType } from '../init/field-types.js'
+import { canEdit, isBare } from './sdl-edits.js'
 import type { Change, Following } from './following.js'
 import { nestedTypeOf, type InputUse } from './input-uses.js'
 

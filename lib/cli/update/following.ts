@@ -1,10 +1,10 @@
-import type { Extensions } from '../../../config/extensions.js'
-import type { ColumnField, FieldDefinition, TableEntity } from '../../../model/model.js'
-import type { FieldType } from '../../init/field-types.js'
-import type { Update } from '../draft-update.js'
-import type { Evidence } from '../held-back.js'
-import type { SdlEdits } from '../sdl-edits.js'
-import type { YamlEdits } from '../yaml-edits.js'
+import type { Extensions } from '../../config/extensions.js'
+import type { ColumnField, FieldDefinition, TableEntity } from '../../model/model.js'
+import type { FieldType } from '../init/field-types.js'
+import type { Update } from './draft-update.js'
+import type { Evidence } from './held-back.js'
+import type { SdlEdits } from './sdl-edits.js'
+import type { YamlEdits } from './yaml-edits.js'
 import type { InputUses } from './input-uses.js'
 
 /**

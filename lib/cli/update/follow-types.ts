@@ -1,24 +1,24 @@
 import { getNamedType, isEnumType, getNullableType } from 'graphql'
-import { hasForeignKey, type Column, type Table } from '../../../api/catalog.js'
-import type { FieldDefinition } from '../../../model/model.js'
-import { enumOf } from '../../init/draft-fields.js'
-import type { DraftEnum } from '../../init/draft-types.js'
+import { hasForeignKey, type Column, type Table } from '../../api/catalog.js'
+import type { FieldDefinition } from '../../model/model.js'
+import { wordsOf } from '../../util/words.js'
+import { enumOf } from '../init/draft-fields.js'
+import type { DraftEnum } from '../init/draft-types.js'
 import {
   SOME_ENUM,
   fieldTypeOf,
   parseType,
   printType,
   type FieldType,
-} from '../../init/field-types.js'
-import { wordsOf } from '../../init/naming.js'
-import { meaningOf, tableStemsOf } from '../../init/numbers.js'
-import { enumTypes } from '../../init/write-sdl.js'
-import type { FormerColumn } from '../news.js'
-import { canEdit } from '../sdl-edits.js'
-import { entitiesOf, hasOtherTables } from '../site.js'
-import { followInAggregates } from './aggregates.js'
+} from '../init/field-types.js'
+import { meaningOf, tableStemsOf } from '../init/numbers.js'
+import { enumTypes } from '../init/write-sdl.js'
+import type { FormerColumn } from './news.js'
+import { canEdit } from './sdl-edits.js'
+import { entitiesOf, hasOtherTables } from './site.js'
+import { followInAggregates } from './follow-aggregates.js'
 import { isOfInterface, type Change, type Following } from './following.js'
-import { followInInputs } from './inputs.js'
+import { followInInputs } from './follow-inputs.js'
 
 /** Carries each column's new type and nullability into its fields, filters, inputs and aggregates. */
 export function followTypes(following: Following): void {

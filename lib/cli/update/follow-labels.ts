@@ -7,12 +7,12 @@ import {
   type GraphQLEnumType,
   type GraphQLSchema,
 } from 'graphql'
-import type { Column, Table } from '../../../api/catalog.js'
-import type { FieldDefinition } from '../../../model/model.js'
-import { groupBy } from '../../../util/collections.js'
-import { matchName } from '../../../values/column-view.js'
-import { enumValueOf, enumValuesOf } from '../../init/field-types.js'
-import { isBare } from '../sdl-edits.js'
+import type { Column, Table } from '../../api/catalog.js'
+import type { FieldDefinition } from '../../model/model.js'
+import { groupBy } from '../../util/collections.js'
+import { matchName } from '../../values/column-view.js'
+import { enumValueOf, enumValuesOf } from '../init/field-types.js'
+import { isBare } from './sdl-edits.js'
 import type { Following } from './following.js'
 
 interface EnumUse {

@@ -5,10 +5,10 @@ import {
   type GraphQLInputField,
   type GraphQLInputObjectType,
 } from 'graphql'
-import { OPERATORS } from '../../../model/build-filters.js'
-import type { TableEntity } from '../../../model/model.js'
-import { groupBy, remember } from '../../../util/collections.js'
-import type { Site } from '../site.js'
+import { OPERATORS } from '../../model/build-filters.js'
+import type { TableEntity } from '../../model/model.js'
+import { groupBy, remember } from '../../util/collections.js'
+import type { Site } from './site.js'
 
 type Input = GraphQLArgument | GraphQLInputField
 

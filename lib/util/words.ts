@@ -29,4 +29,3 @@ export function plural(words: readonly string[]): string[] {
   const many = inflect(words, (word) => (/\d$/.test(word) ? word : pluralize.plural(word)))
   return many.at(-1) === words.at(-1) ? [...words, 'list'] : many
 }
-

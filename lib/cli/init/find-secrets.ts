@@ -2,12 +2,12 @@ import type { Catalog, Column, Table } from '../../api/catalog.js'
 import type { Database } from '../../database/database.js'
 import { groupBy, remember } from '../../util/collections.js'
 import { spoken } from '../../util/words.js'
-import type { Selection, Withholding } from './selection.js'
 import { isSecretByComment } from './secrets/comments.js'
 import { PLAIN_COLUMN, isSecretByName } from './secrets/names.js'
 import { isSecretByPurpose } from './secrets/purpose.js'
 import { isWorthSampling, sampleOf } from './secrets/sample.js'
 import { secretShapeOf } from './secrets/shapes.js'
+import type { Selection, Withholding } from './selection.js'
 
 // All of these are guesses. A wrong one costs a printed line, and a missed one publishes a secret.
 

@@ -3,9 +3,9 @@ import type { TableEntity } from '../../model/model.js'
 import { own } from '../../util/collections.js'
 import { typesInParts } from '../init/draft-aggregate.js'
 import type { DraftField } from '../init/draft-types.js'
+import type { Following } from './following.js'
 import { canEdit, isBare } from './sdl-edits.js'
 import { partsOf } from './site.js'
-import type { Following } from './following.js'
 
 type State = DraftField & { readonly isReference: boolean }
 
@@ -19,22 +19,25 @@ export function followInAggregates(
   const { table } = entity
   const owner = { table, key: table.key.map(({ name }) => name) }
   const typesOf = (state: State) => (state.isReference ? {} : typesInParts(state, owner))
-  const [before, now] = [typesOf(former), typesOf(current)]
   for (const { name, type } of partsOf(site, entity)) {
     const member = own(type.getFields(), current.name)
+    // A number that is there already counts as an amount, whatever its name suggests.
+    const [before, now] = [former, current].map(
+      (state) => typesOf(member ? { ...state, meaning: 'amount' } : state)[name],
+    )
     if (!member) {
       // If it belonged there before too, the user has removed it.
-      if (now[name] && !before[name]) edits.addMembers(type, [`${current.name}: ${now[name]}`])
+      if (now && !before) edits.addMembers(type, [`${current.name}: ${now}`])
       continue
     }
     // Clients may group by a field that `init` would no longer draft, as long as that works.
     const canGroup = name === 'key' && !current.isList && current.typeName !== 'JSON'
-    const drafted = before[name] ?? former.typeName
-    const wanted = now[name] ?? (canGroup ? current.typeName : undefined)
+    const drafted = before ?? former.typeName
+    const wanted = now ?? (canGroup ? current.typeName : undefined)
     const [node, written] = [member.astNode, getNamedType(member.type).name]
     if (wanted === written || wanted === drafted) continue
     // What the user has added, such as the greatest of a text, is no concern while the type stays.
-    if (!before[name] && former.typeName === current.typeName) continue
+    if (!before && former.typeName === current.typeName) continue
 
     const path = `${type.name}.${member.name}`
     if (written === drafted && wanted && canEdit(node)) edits.rename(node!.type, wanted)

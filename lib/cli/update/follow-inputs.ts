@@ -1,9 +1,9 @@
 import { getNamedType, getNullableType, isEnumType, isListType } from 'graphql'
 import { columnOfField } from '../../model/tables.js'
 import { printType } from '../init/field-types.js'
-import { canEdit, isBare } from './sdl-edits.js'
 import type { Change, Following } from './following.js'
 import { nestedTypeOf, type InputUse } from './input-uses.js'
+import { canEdit, isBare } from './sdl-edits.js'
 
 /** Carries a field's new type into its filters, arguments and inputs. Returns those that change. */
 export function followInInputs(change: Change, following: Following): string[] {

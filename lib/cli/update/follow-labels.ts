@@ -12,8 +12,8 @@ import type { FieldDefinition } from '../../model/model.js'
 import { groupBy } from '../../util/collections.js'
 import { matchName } from '../../values/column-view.js'
 import { enumValueOf, enumValuesOf } from '../init/field-types.js'
-import { isBare } from './sdl-edits.js'
 import type { Following } from './following.js'
+import { isBare } from './sdl-edits.js'
 
 interface EnumUse {
   readonly type: GraphQLEnumType

@@ -1,13 +1,15 @@
+import type { RelationConfig } from '../../api/config.js'
 import type { TableEntity } from '../../model/model.js'
 import { groupBy, own } from '../../util/collections.js'
+import { singular, wordsOf } from '../../util/words.js'
 import type { DraftRelation } from '../init/draft-types.js'
 import { describeReference } from '../init/lock-file.js'
+import { isOfInterface, type Following } from './following.js'
+import { nestedTypeOf } from './input-uses.js'
 import type { LostReference } from './news.js'
 import { canEdit, isBare } from './sdl-edits.js'
 import { partsOf } from './site.js'
 import type { StaleRelation } from './stale-relations.js'
-import { isOfInterface, type Following } from './following.js'
-import { nestedTypeOf } from './input-uses.js'
 
 /** The settings that `init` writes for a relation. Any other is the user's. */
 const DRAFTED_SETTINGS = [
@@ -67,7 +69,7 @@ export function followReferences(following: Following): LostReference[] {
 /** Whether it can be changed or removed with no loss of the user's work, and no harm to what relies on it. */
 function isAsDrafted(
   entity: TableEntity,
-  { owner, fields, replacement }: StaleRelation,
+  { lost, owner, fields, replacement }: StaleRelation,
   { site, inputs, yaml }: Following,
 ): boolean {
   const { relations, access, fieldTransforms } = site.settings
@@ -76,6 +78,7 @@ function isAsDrafted(
   const isPlain = (name: string): boolean =>
     Object.keys(relations![owner]![name]!).every((key) => DRAFTED_SETTINGS.includes(key)) &&
     isFree(own(entity.type.getFields(), name)?.astNode) &&
+    (replacement !== undefined || isDraftedName(name, relations![owner]![name]!, lost)) &&
     !isOfInterface(entity, name) &&
     !accessWords.includes(name) &&
     !own(own(fieldTransforms, owner), name)
@@ -89,14 +92,32 @@ function isAsDrafted(
   )
 }
 
+/** `init` names a relation with the words of its target, its table and its columns. Any other is the user's. */
+function isDraftedName(
+  name: string,
+  { targetType = '' }: RelationConfig,
+  { table, columns }: LostReference,
+): boolean {
+  const stemsOf = (text: string): string[] =>
+    wordsOf(text).flatMap((word) => singular([word.replace(/\d+$/, '')]))
+  const usual = [targetType, table.name, ...columns, 'by via children list connection'].flatMap(
+    stemsOf,
+  )
+  return stemsOf(name).every((word) => usual.includes(word))
+}
+
 function retarget(
   entity: TableEntity,
   fields: readonly string[],
   { target, settings }: DraftRelation,
   following: Following,
 ): void {
-  const { edits, yaml } = following
-  for (const field of fields) yaml.replace(entity.type.name, field, settings)
+  const { site, edits, yaml } = following
+  const owner = entity.type.name
+  for (const field of fields) {
+    const { mmSortingField } = site.settings.relations![owner]![field]!
+    yaml.replace(owner, field, { ...settings, ...(mmSortingField && { mmSortingField }) })
+  }
   // Only a relation to one row may lead to another type.
   if (!settings.sourceField) return
   const { outputs, filters } = mentionsOf(entity, fields, following)

@@ -1,6 +1,5 @@
 import { getNamedType, isEnumType, getNullableType } from 'graphql'
-import { hasForeignKey, type Column, type Table } from '../../api/catalog.js'
-import type { FieldDefinition } from '../../model/model.js'
+import { hasForeignKey } from '../../api/catalog.js'
 import { wordsOf } from '../../util/words.js'
 import { enumOf } from '../init/draft-fields.js'
 import type { DraftEnum } from '../init/draft-types.js'
@@ -13,12 +12,12 @@ import {
 } from '../init/field-types.js'
 import { meaningOf, tableStemsOf } from '../init/numbers.js'
 import { enumTypes } from '../init/write-sdl.js'
+import { followInAggregates } from './follow-aggregates.js'
+import { followInInputs } from './follow-inputs.js'
+import { isOfInterface, type Change, type Following } from './following.js'
 import type { FormerColumn } from './news.js'
 import { canEdit } from './sdl-edits.js'
 import { entitiesOf, hasOtherTables } from './site.js'
-import { followInAggregates } from './follow-aggregates.js'
-import { isOfInterface, type Change, type Following } from './following.js'
-import { followInInputs } from './follow-inputs.js'
 
 /** Carries each column's new type and nullability into its fields, filters, inputs and aggregates. */
 export function followTypes(following: Following): void {
@@ -33,7 +32,7 @@ export function followTypes(following: Following): void {
         const definition = entity.type.getFields()[field.name]!
         const now = fieldTypeOf(table, column, extensions)
         const before =
-          former.type ?? guessFormerType({ table, column, former, definition }, following)
+          former.type ?? guessFormerType({ entity, field, definition }, former, following)
         const types = followInField({ entity, field, definition, before, now }, following)
         const isReference = hasForeignKey(table, column)
         const isUnchanged =
@@ -55,21 +54,16 @@ export function followTypes(following: Following): void {
 
 /** Version 1 of the lock file has only the column's kind. Whatever else differs may be an edit. */
 function guessFormerType(
-  {
-    table,
-    column,
-    former,
-    definition,
-  }: { table: Table; column: Column; former: FormerColumn; definition: FieldDefinition },
+  { entity, field: { column }, definition }: Omit<Change, 'before' | 'now'>,
+  former: FormerColumn,
   { extensions, notes }: Following,
 ): FieldType {
-  const [written, now] = [
-    parseType(String(definition.type)),
-    fieldTypeOf(table, column, extensions),
-  ]
+  const { table, type } = entity
+  const written = parseType(String(definition.type))
+  const now = fieldTypeOf(table, column, extensions)
   if (now.isNullable && !written.isNullable)
     notes.push(
-      `Kept the field ${definition.name}: ${String(definition.type)}, although ${table.reference}.${column.name} may be NULL. If that is new, remove the "!"`,
+      `Kept ${type.name}.${definition.name}: ${String(definition.type)}, although ${table.reference}.${column.name} may be NULL. If that is new, remove the "!"`,
     )
   if (former.kind === column.kind) return now
   // A decimal is a Float or a String, by its digits.

@@ -3,9 +3,9 @@ import type { ColumnField, FieldDefinition, TableEntity } from '../../model/mode
 import type { FieldType } from '../init/field-types.js'
 import type { Update } from './draft-update.js'
 import type { Evidence } from './held-back.js'
+import type { InputUses } from './input-uses.js'
 import type { SdlEdits } from './sdl-edits.js'
 import type { YamlEdits } from './yaml-edits.js'
-import type { InputUses } from './input-uses.js'
 
 /**
  * What an update needs to carry a change of the database into the user's files. It changes only what still

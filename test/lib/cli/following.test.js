@@ -44,8 +44,10 @@ t.test('fields, filters, arguments and aggregates follow the types of columns', 
       id integer primary key, views integer, price integer, words varchar(9), day date,
       title varchar(50) not null, lead_in varchar(50), extra varchar(300), body json
     );
-    create table tally (id integer primary key, hits integer, name varchar(9));`,
+    create table tally (id integer primary key, hits integer, zip integer, name varchar(9));`,
   )
+  // As an earlier release drafted it.
+  site.edit('schema/Tally.graphql', ['  hits: Float\n', '$&  zip: Float\n'])
   await site.migrate(
     retype('post', 'id', 'bigint', { isRequired: true }),
     retype('post', 'views', 'bigint'),
@@ -57,6 +59,7 @@ t.test('fields, filters, arguments and aggregates follow the types of columns', 
     retype('post', 'extra', 'json'),
     retype('post', 'body', 'varchar(300)'),
     retype('tally', 'hits', 'varchar(9)'),
+    retype('tally', 'zip', 'varchar(9)'),
   )
   const output = await updateAsNew(t, site)
   t.match(output, 'Changed Post.views from Int to BigInt\n')
@@ -295,6 +298,18 @@ t.test('a relation that was edited, or that a rule uses, is reported', needsServ
   t.same(keptIn(await site.run('init', '--update')), ['Post.owner'], 'wrong rows are told of again')
 })
 
+t.test('a relation that was renamed follows, but is not removed', needsServer, async (t) => {
+  const site = await draftedSite(t, LINKED)
+  const renames = [
+    [/^( +)owner:/gm, '$1boss:'],
+    [/^( +)tag: (?!tag$)/gm, '$1topic: '],
+  ]
+  for (const path of ['schema/Post.graphql', 'config.yaml']) site.edit(path, ...renames)
+  await site.migrate(repoint('post', 'owner_id', 'team (id)'), unlink('post', 'tag_id'))
+  t.match(await site.run('init', '--update'), /^Kept Post.topic .* It still follows the column$/m)
+  t.ok(['boss: Team', 'topic: Tag'].every((line) => site.linesOf('Post').includes(line)))
+})
+
 t.test('the layout of the files does not matter to a removal', needsServer, async (t) => {
   const site = await draftedSite(t, LINKED)
   for (const name of ['Post', 'Tag']) site.edit(`schema/${name}.graphql`, [/\n\s*/g, ' '])
@@ -338,7 +353,7 @@ t.test('a lock file of version 1 tells of changed kinds', needsServer, async (t)
     retype('team', 'name', 'varchar(9)'),
   )
   t.same(told(await site.run('init', '--update')), [
-    'Kept the field name: String!, although team.name may be NULL. If that is new, remove the "!"',
+    'Kept Team.name: String!, although team.name may be NULL. If that is new, remove the "!"',
     'Changed Post.name from String to Int',
   ])
   t.match(site.read('config.lock'), /version: 2[^]*types:/)

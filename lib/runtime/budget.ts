@@ -144,7 +144,7 @@ export class Budget {
     this.assertNotSpent()
     for (const relation of selection.relations) {
       const { collection, outline, slot } = relation
-      // Single rows are counted together, which is quicker. Together they are no more than their parents.
+      // A to-one relation's rows are counted in one call, which is quicker. That list is never longer than `rows`.
       if (collection.shape === 'record' && !outline) {
         const related = rows.map((row) => row[slot] as Row | null).filter((row) => row !== null)
         if (related.length > 0) this.#addRowsOf(relation, related)

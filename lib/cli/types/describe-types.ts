@@ -1,4 +1,4 @@
-import type { Column, MappedTable } from '../../api/catalog.js'
+import { pairsColumns, type MappedTable } from '../../api/catalog.js'
 import { joinDataOf } from '../../model/join-data.js'
 import { fieldsWithKey, keyFieldsOf } from '../../model/key-fields.js'
 import type { Model, Relation, RelationField, TableEntity } from '../../model/model.js'
@@ -119,13 +119,9 @@ function describeRelation(runtime: Runtime, owner: TableEntity, field: RelationF
 function isCertain(runtime: Runtime, { table }: TableEntity, relation: Relation): boolean {
   const { reference, storage, target } = relation
   if (storage.kind !== 'direct' || storage.match.length > 0 || !storage.zeroIsKey) return false
-  const listOf = (columns: readonly Column[]): string => columns.map(({ name }) => name).join()
+  const keys = { table: target.table, columns: storage.targetColumns }
   const isVouchedFor = table.foreignKeys.some(
-    (key) =>
-      !key.isUnvalidated &&
-      key.table === `${target.table.schema}.${target.table.name}` &&
-      key.columns.join() === listOf(reference.columns) &&
-      key.referencedColumns.join() === listOf(storage.targetColumns),
+    (key) => !key.isUnvalidated && pairsColumns(key, reference.columns, keys),
   )
   const mayBeHidden =
     target.typeTests.length > 0 ||

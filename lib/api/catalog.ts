@@ -42,6 +42,8 @@ export interface Column {
   readonly isReadable?: boolean
   /** The most characters of a text, or digits of a decimal. */
   readonly size?: number
+  /** Whether it is a decimal without digits after the point, as long keys often are. */
+  readonly hasNoFraction?: boolean
   readonly isUnsigned?: boolean
   /** The width of an integer, where that is all that bounds it. */
   readonly bits?: number

@@ -136,10 +136,14 @@ function buildMeasure(
   const isText = column.kind === 'text' && view.as === 'stored'
   const isOrdered = isNumber || isTemporal(column) || column.span || isText
   const misfit = describeMisfit(column, field.type)
-  if (misfit || !(isOrdered || isCounted))
-    return report(source, type, field, misfit ?? 'Only numbers, times and text can be aggregated')
-
   const measure = { ...view, statistic, typeName: type.name, fieldName: field.name }
+  if (misfit || !(isOrdered || isCounted)) {
+    const trouble = misfit ?? 'Only numbers, times and text can be aggregated'
+    report(source, type, field, trouble)
+    // Null would pass for the figure of no rows.
+    return { ...measure, trouble, decode: String }
+  }
+
   if (statistic === 'min' || statistic === 'max')
     return { ...measure, decode: isCounted ? Number : fieldDecoder(column, field.type) }
   if (column.span === 'interval') return { ...measure, decode: String }

@@ -7,7 +7,7 @@ import type { ColumnView } from '../values/column-view.js'
 import { allOf, anyOf, columnSql, exactOperands, type RowAlias } from './pieces.js'
 import { relatedRows } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
-import { isNotNullSql, isNullSql, operandOf, zeroIsNull } from './views.js'
+import { forAnyText, isNotNullSql, isNullSql, operandOf, zeroIsNull } from './views.js'
 import { searchSql } from './search.js'
 
 const PATTERNS: Record<TextSearch, (text: string) => string> = {
@@ -114,7 +114,8 @@ function test(
     return hasZero ? sql`(${column} is null or ${column} = 0)` : isNullSql(column, view.column)
   }
 
-  const { operand, type } = operandOf(dialect, column, view)
+  const compared = condition.isExact ? { ...view, column: forAnyText(view.column) } : view
+  const { operand, type } = operandOf(dialect, column, compared)
   const read: Read<unknown> = (bindings) => values(bindings)[condition.value]
   const operands = condition.isExact ? exactOperands(dialect, operand, type) : [operand]
 

@@ -15,6 +15,7 @@ import { junctionConditions, located, matches, type Located } from './relations.
 import type { RowSetting, SqlWriter } from './sql-writer.js'
 import { tableRows } from './table-rows.js'
 import { treeLinks } from './tree-links.js'
+import { forAnyText } from './views.js'
 
 const LIST_OWNER: Column = { ...LIST_POSITION, name: 'owner' }
 const PARENT_NUMBER: Column = { ...LIST_POSITION, name: 'number' }
@@ -77,7 +78,10 @@ export function sourceOf(
   const storage = collection.relation?.storage
   if (!storage) return source
 
-  const columns = referencedColumns(storage)
+  const references = collection.relation!.reference.columns
+  const columns = referencedColumns(storage).map((key, place) =>
+    references[place]?.sqlType === key.sqlType ? key : forAnyText(key),
+  )
   const [firstParts, column] = [columns.slice(0, -1), columns.at(-1)!]
   switch (storage.kind) {
     case 'direct':

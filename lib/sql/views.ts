@@ -49,3 +49,14 @@ export function isNullSql(value: Sql, { isComposite }: Column): Sql<boolean> {
 export function isNotNullSql(value: Sql, { isComposite }: Column): Sql<boolean> {
   return isComposite ? sql`${value} is distinct from null` : sql`${value} is not null`
 }
+
+/**
+ * The column as it is compared with a claim, or with a reference of another type. If only the database can tell
+ * a malformed value, one such would fail the statement for all rows. So those types are compared as their text.
+ */
+export function forAnyText(column: Column): Column {
+  const { hasOwnOrder, comparedForm, span, moneyScale } = column
+  // The text of an interval, a time or an amount depends too much on its spelling.
+  const keepsType = !hasOwnOrder || comparedForm || span || moneyScale !== undefined
+  return keepsType ? column : { ...column, hasOwnOrder: false }
+}

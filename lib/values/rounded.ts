@@ -9,8 +9,9 @@ export function mayBeRounded(value: unknown): value is number {
 }
 
 /** The same, for a column in which each digit counts. From 1e21 on, a number is written as the float that it is. */
-export function isRoundedFor({ kind }: Column, value: unknown): boolean {
-  return (kind === 'bigint' || kind === 'text') && mayBeRounded(value) && Math.abs(value) < 1e21
+export function isRoundedFor({ kind, hasNoFraction }: Column, value: unknown): boolean {
+  const isExact = kind === 'bigint' || kind === 'text' || !!hasNoFraction
+  return isExact && mayBeRounded(value) && Math.abs(value) < 1e21
 }
 
 export const SEND_AS_STRING = 'A whole number of over 15 digits must be a string, or it is rounded'

@@ -55,12 +55,16 @@ export function decodeSupplied(
   // Only a text column: a driver has parsed a JSON column already, and may have found a string in it.
   if (isStructured && isText) return field.column.kind === 'text' ? field.decode(value) : value
   if (!isOurs || (value instanceof Date && /^(Int|Float)$/.test(named.name))) return value
-  const isDigits =
-    named.name === 'ID' || (named.name === 'String' && field?.column.kind === 'bigint')
-  if (isDigits && mayBeRounded(value)) return new Error(SEND_AS_STRING)
+  if (mayBeRounded(value) && showsDigits(named.name, field?.column))
+    return new Error(SEND_AS_STRING)
 
   const raw = asText(value, field?.column, named.name)
   return field && raw !== null && isStored(value, field) ? decodeStored(raw, field) : raw
+}
+
+/** Whether a client would take the field's text for the stored number, to its last digit. */
+function showsDigits(typeName: string, column: Column | undefined): boolean {
+  return typeName === 'ID' || (typeName === 'String' && !!column && column.kind !== 'float')
 }
 
 function elementOf(field: Field, type: GraphQLNamedOutputType): Field {

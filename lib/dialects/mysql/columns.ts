@@ -115,6 +115,7 @@ export function toColumn(row: ColumnRow, { isJson, isInView, ...facts }: ColumnF
     hasDefault: (row.defaultValue ?? 'NULL') !== 'NULL' || row.extra.includes('auto_increment'),
     isGenerated: /(VIRTUAL|STORED|PERSISTENT) GENERATED/.test(row.extra),
     size: Number(kind === 'text' ? row.length : kind === 'decimal' && row.precision) || undefined,
+    hasNoFraction: /^decimal\(\d+,0\)/.test(row.columnType),
     isUnsigned: /\bunsigned\b|^bit/.test(row.columnType),
     ignoresCase: kind === 'text' && row.collation?.endsWith('_ci'),
     countsTrailingSpaces: /_0900_|_nopad_/.test(row.collation ?? ''),

@@ -73,6 +73,7 @@ interface ColumnRow {
   hasDefault: boolean
   isGenerated: boolean
   size: number | null
+  hasNoFraction: boolean
   enumLabels: string[] | null
   isReadable: boolean
   isTypeHidden: boolean
@@ -166,6 +167,7 @@ export async function readCatalog(
           when t.typname = 'numeric' then (greatest(a.atttypmod, declared.typtypmod) - 4) >> 16
           when t.typname in ('varchar', 'bpchar') then greatest(a.atttypmod, declared.typtypmod) - 4
         end,
+        'hasNoFraction', t.typname = 'numeric' and (greatest(a.atttypmod, declared.typtypmod) - 4) & 65535 = 0,
         'enumLabels', (
           select json_agg(enumlabel order by enumsortorder) from pg_enum where enumtypid = t.oid
         ),

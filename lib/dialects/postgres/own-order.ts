@@ -3,11 +3,15 @@ import type { Column } from '../../api/catalog.js'
 import { NETWORK } from '../../database/addresses.js'
 import { own } from '../../util/collections.js'
 
-/** A type sorts by its default B-tree class. `varchar` and `cidr` use those of `text` and `inet`. */
+/**
+ * A type sorts by its default B-tree class, whose "less than" must be a `<` that the search path finds. That of
+ * `hstore` is `#<#`. `varchar` and `cidr` use the classes of `text` and `inet`.
+ */
 const SORTABLE_TYPES = sql`(
   select opcintype from pg_opclass
   join pg_am on pg_am.oid = opcmethod and amname = 'btree'
   join pg_amop on amopfamily = opcfamily and amoplefttype = opcintype and amoprighttype = opcintype
+  join pg_operator on pg_operator.oid = amopopr and oprname = '<'
   where opcdefault and pg_operator_is_visible(amopopr)
   union all values ('varchar'::regtype::oid), ('cidr'::regtype::oid)
 )`
@@ -52,6 +56,9 @@ const COMPARED_FORMS: Record<string, Column['comparedForm']> = {
   jsonb: JSON_TEXT,
   // The server would take -1 for the largest one.
   oid: /^\d+$/,
+  // The server would cut a longer text down to one that some row has.
+  char: /^(\p{ASCII}?|\\\d{3})$/u,
+  name: { test: (text) => Buffer.byteLength(text) < 64 },
 }
 
 /**

@@ -25,7 +25,7 @@ export const spelling: Spelling = {
     keyTable: (column) =>
       isInferred(column)
         ? undefined
-        : sql`(select * from unnest((select ${array(column, ({ keys }) => keys)})) with ordinality as entry ("key", "number"))`,
+        : sql`(select ${unnested(sql.id('key'), column)}, "number" from unnest((select ${unnestable(column, ({ keys }) => keys)})) with ordinality as entry ("key", "number"))`,
   },
   search,
   aggregation,
@@ -95,18 +95,28 @@ export const spelling: Spelling = {
   tupleTable(columns) {
     const parts = columns.map(
       (column, place) =>
-        sql`(select ${array(column, ({ tuples = [] }) => tuples.map((tuple) => tuple[place]!))})`,
+        sql`(select ${unnestable(column, ({ tuples = [] }) => tuples.map((tuple) => tuple[place]!))})`,
     )
     const names = columns.map((_, place) => sql.id(`key${place}`))
-    return sql`(select * from unnest(${sql.join(parts)}) with ordinality as entry (${sql.join(names)}, "number"))`
+    const keys = columns.map((column, place) => unnested(names[place]!, column))
+    return sql`(select ${sql.join(keys)}, "number" from unnest(${sql.join(parts)}) with ordinality as entry (${sql.join(names)}, "number"))`
   },
 
   entryTable(column, read) {
     const numbers = (name: 'owner' | 'position'): Sql =>
       sql`${parameter((bindings) => toLiteral(read(bindings).map((entry) => entry[name])))}::int[]`
-    const keys = array(column, (bindings) => read(bindings).map(({ key }) => key))
-    return sql`(select * from unnest(${numbers('owner')}, ${numbers('position')}, ${keys}) as entry ("owner", "position", "key"))`
+    const keys = unnestable(column, (bindings) => read(bindings).map(({ key }) => key))
+    return sql`(select "owner", "position", ${unnested(sql.id('key'), column)} from unnest(${numbers('owner')}, ${numbers('position')}, ${keys}) as entry ("owner", "position", "key"))`
   },
+}
+
+/** In FROM, `unnest` would spread a composite over several columns. So it gets their texts, which `unnested` casts. */
+function unnestable(column: Column, read: Read<readonly Value[]>): Sql {
+  return column.isComposite ? sql`${bareArray(column, read)}::text[]` : array(column, read)
+}
+
+function unnested(name: Sql, column: Column): Sql {
+  return column.isComposite ? sql`${name}::${typeOf(column)} as ${name}` : name
 }
 
 function bareValue(column: Column, read: Read<Value | undefined>): Sql {

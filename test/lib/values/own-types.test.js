@@ -99,3 +99,80 @@ t.test('a reference finds its key in another spelling, from both ends', postgres
     [1, undefined, 1],
   )
 })
+
+t.test('a malformed reference or claim leaves the other rows alone', postgres, async (t) => {
+  await run(`create table slot (span int4range primary key, id integer, is_open boolean);
+    create table booking (id integer primary key, span text);
+    insert into slot values ('[1,3)', 1, false), ('[3,5)', 2, true);
+    insert into booking values (1, '[1,3)'), (2, 'n/a');`)
+  const api = await startApp(t, {
+    db,
+    sdl: `type Slot { id: Int! }  type Booking { id: Int!, slot: Slot }
+      type Query { slots: [Slot!]!, bookings: [Booking!]! }`,
+    config: {
+      tableMapping: { slots: 'slot', bookings: 'booking' },
+      relations: { Booking: { slot: { targetType: 'Slot', sourceField: 'span' } } },
+      access: {
+        member: {
+          Booking: true,
+          Slot: { read: { where: { or: [{ span: '$span' }, { isOpen: true }] } } },
+        },
+      },
+    },
+    identify: ({ headers }) => ({ role: 'member', span: headers['x-span'] }),
+  })
+  const ask = (query, span) => api.data(query, {}, { headers: { 'x-span': span } })
+  t.same(await ask('{ bookings { slot { id } } }', '[1,3)'), {
+    bookings: [{ slot: { id: 1 } }, { slot: null }],
+  })
+  t.same(await ask('{ slots { id } }', 'none'), { slots: [{ id: 2 }] })
+})
+
+t.test('a key of a composite type has relations and pages', postgres, async (t) => {
+  await run(`create type code as (series text, number integer);
+    create table form (code code primary key, id integer, mark "char");
+    create table copy (id integer primary key, code code);
+    insert into form values ('(a,10)', 1, 'a'), ('(a,9)', 2, 'b');
+    insert into copy values (1, '(a,10)'), (2, '(a,9)'), (3, '(a,10)');`)
+  const copies = { targetType: 'Copy', storageType: 'foreignKey', foreignKeyField: 'code' }
+  const api = await startApp(t, {
+    db,
+    sdl: `type Form { id: Int!, mark: String, copies: [Copy!]!, page(first: Int): CopyConnection! }
+      type Copy { id: Int! }  type CopyConnection { nodes: [Copy!]!, totalCount: Int! }
+      type Query { forms(mark: String): [Form!]! }`,
+    config: {
+      tableMapping: { forms: 'form', Copy: 'copy' },
+      relations: { Form: { copies, page: copies } },
+    },
+  })
+  const { forms } = await api.data(
+    '{ forms { id copies { id } page(first: 1) { totalCount nodes { id } } } }',
+  )
+  t.same(forms, [
+    { id: 2, copies: [{ id: 2 }], page: { totalCount: 1, nodes: [{ id: 2 }] } },
+    { id: 1, copies: [{ id: 1 }, { id: 3 }], page: { totalCount: 2, nodes: [{ id: 1 }] } },
+  ])
+  t.same(await finder(api, 'forms')('mark: "abc"'), [], 'a "char" is not cut to its first letter')
+})
+
+t.test(
+  'a type whose operators have other names is compared as text',
+  only('postgres'),
+  async (t) => {
+    await run(`create extension hstore;
+    create table bag (id integer primary key, pairs hstore);
+    insert into bag values (1, 'a=>1'), (2, 'b=>1');`)
+    const api = await startApp(t, {
+      db,
+      sdl: `type Bag { id: Int!, pairs: String }  type BagBounds { pairs: String }  type BagAggregate { max: BagBounds }
+      type Query { bags(pairs: StringFilter): [Bag!]!, all: BagAggregate }`,
+      config: { tableMapping: { bags: 'bag', all: 'bag' } },
+    })
+    t.same(await finder(api, 'bags')('pairs: { gt: "\\"a\\"=>\\"1\\"" }'), [2])
+    t.match(
+      (await api.error('{ all { max { pairs } } }')).message,
+      'Only numbers, times and text',
+      'and has no maximum',
+    )
+  },
+)

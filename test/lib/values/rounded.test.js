@@ -67,6 +67,7 @@ t.test('nor does such a number find its neighbour in another way', async (t) => 
   t.match((await api.error('{ rounded { id } }')).message, 'must be a string')
   const parcels = api.app.typograph.repository('Parcel')
   await t.rejects(parcels.deleteAll({ code: Number(WANTED) }), /must be a string/)
+  await t.rejects(parcels.deleteAll({ serial: Number(WANTED) }), /must be a string/)
   await t.rejects(parcels.save({ id: 7, code: Number(WANTED) }), /must be a string/)
 })
 

@@ -9,6 +9,9 @@ export const CODE_ENDINGS = ['js', 'jsx', 'mjs', 'cjs', 'ts', 'tsx', 'mts', 'cts
 /** The names under which libraries export the function that marks a template as GraphQL. */
 const TAGS = ['gql', 'graphql']
 
+/** Clients whose `graphql` sends its queries to someone else's schema. */
+const OTHER_API = /^(@octokit\/|gatsby$)/
+
 /** As much of Babel's syntax tree as is read here. Which members a node has depends on its `type`. */
 interface Node {
   readonly type: string
@@ -26,6 +29,11 @@ interface Node {
   readonly arguments?: readonly Node[]
   readonly property?: Node
   readonly declarations?: readonly { readonly id: Node; readonly init: Node | null }[]
+  readonly object?: Node
+  readonly id?: Node
+  readonly init?: Node | null
+  readonly properties?: readonly { readonly key?: Node; readonly value?: Node }[]
+  readonly params?: readonly Node[]
   readonly source?: Node
   readonly specifiers?: readonly (Node & { readonly local: Node; readonly imported?: Node })[]
 }
@@ -41,7 +49,7 @@ export async function templatesIn(
 ): Promise<Source[]> {
   if (!/gql|graphql/i.test(code)) return []
   const nodes = [...descendantsOf(await parseCode(file, code))]
-  const tags = [...TAGS, ...nodes.flatMap(importedTags)]
+  const tags = tagsIn(nodes)
   const constants = constantsIn(nodes)
   const templates = new Set(nodes.flatMap((node) => graphqlIn(node, tags) ?? []))
   const sources = new Map<Node, Source>()
@@ -111,9 +119,15 @@ function* descendantsOf(root: unknown): Generator<Node> {
 
 /** The template or string that this node marks as GraphQL, if it does. */
 function graphqlIn(node: Node, tags: readonly string[]): Node | undefined {
-  const isTag = (callee: Node): boolean => tags.includes((callee.property ?? callee).name ?? '')
+  // Such as `Apollo.gql`, `graphql.experimental` and `(gql as any)`.
+  const isTag = (callee: Node): boolean => {
+    const { name, property, object } = withoutCasts(callee)
+    const named = property?.name === 'experimental' ? object?.name : (property?.name ?? name)
+    return tags.includes(named ?? '')
+  }
   if (node.type === 'TaggedTemplateExpression') return isTag(node.tag!) ? node.quasi : undefined
-  const [first] = node.type === 'CallExpression' && isTag(node.callee!) ? node.arguments! : []
+  const [first] =
+    node.type === 'CallExpression' && isTag(node.callee!) ? node.arguments!.map(withoutCasts) : []
   // A function of that name may also take a URL, or a file's name.
   if (
     first &&
@@ -131,29 +145,51 @@ function graphqlIn(node: Node, tags: readonly string[]): Node | undefined {
   return isMarked ? literal : undefined
 }
 
-/** The other names that a file gives to a tag, as in `import tag from 'graphql-tag'`. */
-function importedTags({ type, source, specifiers = [] }: Node): string[] {
-  if (type !== 'ImportDeclaration') return []
-  return specifiers
-    .filter(({ imported }) =>
-      imported ? TAGS.includes(imported.name ?? '') : source!.value === 'graphql-tag',
-    )
-    .map(({ local }) => local.name!)
+/** The usual tags and the names that the file imports them under, without those of another API's client. */
+function tagsIn(nodes: readonly Node[]): string[] {
+  const tags = new Set(TAGS)
+  for (const { from, imported, local } of nodes.flatMap(importsIn)) {
+    if (OTHER_API.test(from)) tags.delete(local)
+    else if (imported ? TAGS.includes(imported) : from === 'graphql-tag') tags.add(local)
+  }
+  return [...tags]
+}
+
+/** What an `import` or a `require` brings. `imported` is missing for the default. */
+function importsIn(node: Node): { from: string; imported?: string; local: string }[] {
+  const { type, source, specifiers = [], id, init } = node
+  if (type === 'ImportDeclaration')
+    return specifiers.map(({ imported, local }) => ({
+      from: textOf(source!),
+      imported: imported?.name,
+      local: local.name!,
+    }))
+  const [path] =
+    type === 'VariableDeclarator' && init?.callee?.name === 'require' ? init.arguments! : []
+  if (!path || !isText(path)) return []
+  return (id!.properties ?? [{ value: id }]).flatMap(({ key, value }) =>
+    value?.name ? { from: textOf(path), imported: key?.name, local: value.name } : [],
+  )
 }
 
 /** The strings and templates that have a name, unless the file declares that name twice. */
 function constantsIn(nodes: readonly Node[]): Map<string | undefined, Node> {
-  const declared = nodes.flatMap(({ kind, declarations = [] }) =>
-    declarations.map(({ id, init }) => ({
+  const declared = nodes.flatMap(({ kind, declarations = [], params = [] }) => [
+    ...declarations.map(({ id, init }) => ({
       name: id.name,
       value: kind === 'const' && (init?.expression ?? init),
     })),
-  )
+    ...[...descendantsOf(params)].map(({ name }) => ({ name, value: undefined })),
+  ])
   return new Map(
     [...groupBy(declared, ({ name }) => name)].flatMap(([name, [{ value }, ...others]]) =>
       name && value && isText(value) && others.length === 0 ? [[name, value]] : [],
     ),
   )
+}
+
+function withoutCasts(node: Node): Node {
+  return /^(TS|TypeCast)/.test(node.type) && node.expression ? withoutCasts(node.expression) : node
 }
 
 function isText({ type }: Node): boolean {

@@ -72,6 +72,9 @@ function alsoAbove(pattern: string, glob: string): string[] {
   return Array.from({ length: levels + 1 }, (_, level) => '../'.repeat(level) + pattern)
 }
 
+/** What marks a template as GraphQL, roughly. */
+const MARK = /\b(gql|graphql)\s*[`(<*]|#graphql/i
+
 async function sourcesIn(file: string, problems: Problems): Promise<Source[]> {
   const ending = extname(file).slice(1)
   try {
@@ -83,10 +86,12 @@ async function sourcesIn(file: string, problems: Problems): Promise<Source[]> {
     return isCode(file) ? await templatesIn(file, text, problems) : [new Source(text, file)]
   } catch (error) {
     // Babel's errors say where they are.
-    problems.error(messageOf(error), {
-      file,
-      line: (error as { loc?: { line: number } }).loc?.line,
-    })
+    const line = (error as { loc?: { line: number } }).loc?.line
+    // Code that only mentions GraphQL, in a syntax that is not read here, need have no operation.
+    const mayHaveNone = line !== undefined && !MARK.test(readText(file))
+    if (mayHaveNone)
+      problems.add('advice', `This file is not checked: ${messageOf(error)}`, { file, line })
+    else problems.error(messageOf(error), { file, line })
     return []
   }
 }

@@ -38,7 +38,8 @@ const RELAY_DIRECTIVES = [
   ...['raw_response_type', 'refetchable', 'relay', 'required', 'throwOnFieldError'],
   ...['appendEdge', 'appendNode', 'deleteEdge', 'deleteRecord', 'prependEdge', 'prependNode'],
 ]
-const CLIENT_DIRECTIVES = [...APOLLO_DIRECTIVES, ...RELAY_DIRECTIVES]
+const TADA_DIRECTIVES = ['_optional', '_required', '_unmask']
+const CLIENT_DIRECTIVES = [...APOLLO_DIRECTIVES, ...RELAY_DIRECTIVES, ...TADA_DIRECTIVES]
 
 /** Validates clients' operations against the schema and the limits. Returns how many there are. */
 export function checkOperations(

@@ -6,23 +6,8 @@ import { own, toArray } from '../../util/collections.js'
 import { displayPath } from '../../util/display-path.js'
 import { isMisspelling } from '../../util/misspelling.js'
 import { isObject, isPlainObject } from '../../util/type-guards.js'
+import { GUARD_OPTIONS, OPTIONS } from './option-names.js'
 import type { PluginFile } from './plugin-file.js'
-
-const OPTIONS = Object.keys({
-  configFile: true,
-  config: true,
-  databaseUrl: true,
-  db: true,
-  replicaUrls: true,
-  authorize: true,
-  identify: true,
-  cursorSecret: true,
-  sessionSettings: true,
-  extensions: true,
-  mercurius: true,
-  userGroups: true,
-  prefix: true,
-} satisfies Record<keyof TypographOptions, true>)
 
 /** The options of Mercurius that bring code. It has many more, and ignores what it does not know. */
 const MERCURIUS_OPTIONS = ['schema', 'resolvers', 'loaders', 'context', 'validationRules']
@@ -79,6 +64,14 @@ function checkNames({ path, options }: PluginFile, hasExtensions: boolean): void
     const meant = OPTIONS.find((known) => isMisspelling(name, known))
     if (meant) refuse(name, meant)
     if (name === 'resolvers' || name === 'schema') refuse(name, `mercurius.${name}`)
+    // PostGraphile's name for it.
+    if (name === 'pgSettings') refuse(name, 'sessionSettings')
+    const value = options[name]
+    const nested = GUARD_OPTIONS.find(
+      (guard) => isObject(value) && guard in value && !(guard in options),
+    )
+    if (nested && (!hasExtensions || nested === 'sessionSettings'))
+      refuse(`${name}.${nested}`, nested)
     // An extension is given all options, and may read some of its own.
     if (!hasExtensions) console.error(`${path}: There is no option "${name}", so it does nothing`)
   }

@@ -4,8 +4,8 @@ import { pathToFileURL } from 'node:url'
 import type { FastifyPluginAsync } from 'fastify'
 import { CommandError, codeOf, messageOf } from '../../api/errors.js'
 import type { Row } from '../../api/values.js'
-import { isMisspelling } from '../../util/misspelling.js'
 import { isObject, isPlainObject } from '../../util/type-guards.js'
+import { assertNoneMisnamed } from './misnamed-exports.js'
 
 /** What one `--plugin` file exports. */
 export interface PluginFile {
@@ -54,38 +54,6 @@ function exportsOf({ default: main, ...named }: Row): Row {
   const holdsExports =
     isObject(main) && ['default', 'options', 'extensions'].some((name) => Object.hasOwn(main, name))
   return holdsExports ? { ...main, ...named } : { ...named, default: main }
-}
-
-/** Such an export would be passed over in silence, and may be what keeps one tenant from another's rows. */
-function assertNoneMisnamed(path: string, exported: Row): void {
-  const { options } = exported
-  const lacksSettings = !isObject(options) || options.sessionSettings === undefined
-  for (const [name, value] of Object.entries(exported)) {
-    if (name === 'options' || name === 'extensions') continue
-    const refuse = (hint: string): never => {
-      throw new CommandError(`${path} exports "${name}", which nothing reads. ${hint}`)
-    }
-    if (name === 'sessionSettings' && lacksSettings)
-      refuse('Write: export const options = { sessionSettings }')
-    if (typeof value !== 'object' || value === null) continue
-    const holdsLostSettings = lacksSettings && Object.hasOwn(value, 'sessionSettings')
-    if (holdsLostSettings || looksLikeOptions(name, value, options))
-      refuse('Did you mean "options"?')
-    if (!exported.extensions && isMisspelling(name, 'extensions'))
-      refuse('Did you mean "extensions"?')
-  }
-}
-
-/** The options that an object of any other purpose is unlikely to have. */
-const TELLING_OPTIONS = ['identify', 'authorize', 'userGroups', 'cursorSecret', 'mercurius']
-
-function looksLikeOptions(name: string, value: object, options: unknown): boolean {
-  if (options === undefined && (name === 'opts' || isMisspelling(name, 'options'))) return true
-  // A file may well export the options of something else, or a part of ours that it also passes on.
-  const isLost = (key: string): boolean =>
-    Object.hasOwn(value, key) && !(isObject(options) && key in options)
-  const isNamedAlike = /opt|config|setting/i.test(name) || isMisspelling(name, 'options')
-  return isNamedAlike && TELLING_OPTIONS.some(isLost)
 }
 
 const WITH_TSX = `install tsx and put NODE_OPTIONS='--import tsx' before the command`

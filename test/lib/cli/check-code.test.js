@@ -54,6 +54,31 @@ t.test('each way of marking a template is found, with its line', async (t) => {
   ])
 })
 
+t.test('a tag is found behind `require` and casts', async (t) => {
+  const lines = await check(t, {
+    'a.ts': [
+      "const tag = require('graphql-tag'), { gql: renamed } = require('urql')",
+      'tag´{ posts { a } }´; renamed´{ posts { b } }´; (gql as any)´{ posts { c } }´',
+      'gql!(´{ posts { d } }´ as const); graphql.experimental´{ posts { e @_optional } }´',
+    ],
+  })
+  t.same(lines.flatMap((line) => /field "(\w)"/.exec(line)?.[1] ?? []).sort(), [...'abcde'])
+  t.match(lines.at(-1), '5 problems')
+})
+
+t.test("another API's queries, a parameter and unreadable code raise no alarm", async (t) => {
+  const lines = await check(t, {
+    'github.js': "import { graphql } from '@octokit/graphql'; graphql(´{ viewer { login } }´)",
+    'odd.js': '// Talks to the graphql server.\nconst a = x |> f(%) |>',
+    'own.js': "const field = 'nope'; gql´{ posts { id } }´; (field) => gql´{ posts { §{field} } }´",
+  })
+  t.match(lines, [
+    /odd.js:2: This file is not checked/,
+    /own.js:1: This template is not checked/,
+    /1 operation/,
+  ])
+})
+
 t.test('what only looks like one is not', async (t) => {
   const lines = await check(t, {
     'a.jsx': [

@@ -83,6 +83,11 @@ t.test('what would be passed over stops the command', async (t) => {
     [`export const options = {}, more = ${guard}`, 'exports "more"'],
     ['export const pluginOptions = { authorize() {} }', 'Did you mean "options"?'],
     ['export function sessionSettings() {}', 'export const options = { sessionSettings }'],
+    ['export const session_settings = () => ({})', 'export const options = { sessionSettings }'],
+    [`export const option = () => (${guard})`, 'Did you mean "options"?'],
+    [`export function getOptions() { return ${guard} }`, 'Did you mean "options"?'],
+    [exporting(`{ typograph: ${guard} }`), 'Did you mean "sessionSettings"?'],
+    [exporting('{ pgSettings() {} }'), 'Did you mean "sessionSettings"?'],
     ['export const extentions = []', 'Did you mean "extensions"?'],
     [exporting(`() => (${guard})`), '"options" as a plain object'],
     [exporting(`Promise.resolve(${guard})`), '"options" as a plain object'],
@@ -115,6 +120,12 @@ t.test('other exports are left alone, and an option that nothing reads is named'
     async function plugin() {}
     export const options = { ...baseOptions, configFile: '${SITE}/config.yaml', forTheExtension: 1 }`
   t.match(await run(t, ['check'], { 'a.mjs': code }), { code: 0, output: /^\S+ fits/ })
+  const helpers =
+    'export const opts = { timeout: 5 }, identify = () => {}\nexport default async () => {}'
+  t.match(await run(t, ['check'], { 'a.mjs': helpers }), {
+    code: 0,
+    output: /^a\.mjs exports "identify", which nothing reads/,
+  })
   t.match(await run(t, ['check'], { 'a.mjs': exporting('{ logger: true }') }), {
     code: 0,
     output: /^a\.mjs: There is no option "logger", so it does nothing/,

@@ -9,7 +9,7 @@ import { scopeOf, type Scope } from '../lib/runtime/scope.js'
 import { own } from '../lib/util/collections.js'
 import { isPromise } from '../lib/util/type-guards.js'
 import { withLimits } from './host-resolver.js'
-import { Needs } from './needs.js'
+import { Needs, withAllColumns } from './needs.js'
 import { reportError, reportFetchError } from './report-error.js'
 import type { FieldResolver } from './root.js'
 import { withTransformer } from './transform.js'
@@ -40,8 +40,9 @@ export function computedResolver(
 
   const resolve: FieldResolver = (source, args, context, info) => {
     const scope = scopeOf(runtime, context, info)
-    if (!needs) return run(source, args, scope, info)
-    const row = needs.of(source as Row, scope, info)
+    const row = needs
+      ? needs.of(source as Row, scope, info)
+      : withAllColumns(source as Row, scope, info)
     if (!(row instanceof Promise)) return run(row, args, scope, info)
     return row.then(
       (loaded) => run(loaded, args, scope, info),

@@ -13,6 +13,7 @@ import { plainSelection, type Plan } from '../lib/plan/plan.js'
 import { BY_OWN_KEY } from '../lib/plan/read-policy.js'
 import type { Scope } from '../lib/runtime/scope.js'
 import { remember } from '../lib/util/collections.js'
+import { isPlainObject } from '../lib/util/type-guards.js'
 import { canFollow, keyPropertiesOf, loadRelation } from './relation-loader.js'
 import { isNestedValue } from './relation.js'
 
@@ -95,19 +96,18 @@ export class Needs {
     scope: Scope,
     info: GraphQLResolveInfo,
   ): Promise<Row> {
-    const { key } = entity.table
-    const plan = remember(this.#plans, entity, () => {
-      const relation = relationByKey(entity, { columns: key, properties: keyPropertiesOf(entity) })
-      return planOf(
-        { shape: 'record', entity, relation, filters: new Map(), takesOrderBy: false },
+    const plan = remember(this.#plans, entity, () =>
+      planByKey(
+        entity,
         // An `afterFind` hook expects whole rows.
         scope.runtime.hasAfterFind(entity.table)
           ? allReadable(entity, [])
           : this.#names.flatMap((name) => entity.fields.get(name) ?? []),
-      )
-    })
+      ),
+    )
     const found =
-      key.length > 0 && (await loadRelation({ entity, plan, args: {}, scope, info }, source))
+      entity.table.key.length > 0 &&
+      (await loadRelation({ entity, plan, args: {}, scope, info }, source))
     if (found) return found as Row
     throw this.#lack(lacking)
   }
@@ -117,6 +117,48 @@ export class Needs {
       `${this.#label} needs "${name}", but the resolver's row has neither that nor the key of a visible row`,
     )
   }
+}
+
+const wholeRowPlans = new WeakMap<Entity, RelatedPlan>()
+
+/**
+ * The row for a computed field without `needs`. If the host's resolver has left out columns, they are read by its
+ * key. A row without the key of a visible row may be made up, and stays as it is.
+ */
+export function withAllColumns(
+  source: Row,
+  scope: Scope,
+  info: GraphQLResolveInfo,
+): Row | Promise<Row> {
+  const given = scope.runtime.model.entities.get(info.parentType.name)
+  // A copy of a class's instance would lose its methods.
+  if (!given?.table?.key.length || !isPlainObject(source)) return source
+  const entity = given as TableEntity
+  const plan = remember(wholeRowPlans, entity, () => planByKey(entity, allReadable(entity, [])))
+  const isLacking = ({ name }: ColumnField): boolean => !(name in source)
+  if (
+    !plan.selection.fields.some(isLacking) ||
+    !canFollow(entity, plan.collection.relation, source)
+  )
+    return source
+  return loadRelation({ entity, plan, args: {}, scope, info }, source).then((found) => {
+    if (!found) return source
+    // A copy, so that what other fields give does not depend on whether this one is selected.
+    const row = { ...source }
+    for (const { name } of plan.selection.fields.filter(isLacking)) row[name] = (found as Row)[name]
+    return row
+  })
+}
+
+function planByKey(entity: TableEntity, fields: readonly ColumnField[]): RelatedPlan {
+  const relation = relationByKey(entity, {
+    columns: entity.table.key,
+    properties: keyPropertiesOf(entity),
+  })
+  return planOf(
+    { shape: 'record', entity, relation, filters: new Map(), takesOrderBy: false },
+    fields,
+  )
 }
 
 function planOf(collection: RelatedCollection, fields: readonly ColumnField[]): RelatedPlan {

@@ -113,6 +113,17 @@ t.test("what a resolver's row lacks is read by its key", async (t) => {
   t.match(await api.error('{ mine { label } }'), { message: /needs "replies", but/ })
 })
 
+t.test('also without needs, and a made-up row stays as it is', async (t) => {
+  const api = await start(t, [
+    ['Ticket.label', ({ title, dueOn }) => `${title} ${dueOn}`],
+    ['mine', () => [{ id: 1 }, { id: 2, title: 'own' }, { id: 99, title: 'new' }]],
+  ])
+  t.same(await values(api, 'mine', 'label'), ['late 2001-01-01', 'own 2999-01-01', 'new undefined'])
+  t.equal(api.statements.length, 1)
+  await values(api, 'tickets', 'label')
+  t.equal(api.statements.length, 1, 'a planned row lacks none')
+})
+
 t.test('on an interface, a type without a table, and a field with a column', async (t) => {
   const api = await start(t, [
     ['Wish.label', () => 'own', { needs: [] }],

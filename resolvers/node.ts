@@ -6,6 +6,7 @@ import {
   type GraphQLResolveInfo,
 } from 'graphql'
 import type { Row } from '../lib/api/values.js'
+import { planForGuards } from '../lib/fetch/ask-guards.js'
 import { fetchRelated } from '../lib/fetch/fetch.js'
 import { limitError } from '../lib/limits/limit-error.js'
 import type { RelationField, TableEntity } from '../lib/model/model.js'
@@ -38,13 +39,13 @@ export async function fetchNodes(
     const { entity } = collection
     // Finding a row by its id reveals the id, so the role must be allowed to read that field.
     if (scope.caller.visitor?.fields.isGranted(entity.type.name, 'id') === false) return
-    const wanted: { place: number; reference: unknown }[] = []
-    for (const [place, id] of ids.entries()) {
+    const named = ids.flatMap((id, place) => {
       const key = keyInGlobalId([entity], id)
-      const asking = key && scope.fieldGuards?.allowsId(entity, key)
-      if (key && (!asking || (await scope.deadline.race(asking))))
-        wanted.push({ place, reference: joinParts(key) })
-    }
+      return key ? { place, reference: joinParts(key) } : []
+    })
+    const wanted = scope.fieldGuards
+      ? await scope.deadline.race(withAllowedIds(collection, named, scope))
+      : named
     if (wanted.length === 0) return
     const plan = scope.runtime.plans.get(collection, info)
     const references = wanted.map(({ reference }) => reference)
@@ -60,6 +61,21 @@ export async function fetchNodes(
   }
   await Promise.all([...prefixes].flatMap((prefix) => collections.get(prefix) ?? []).map(fetchType))
   return isList ? rows : rows[0]
+}
+
+/** Those of the sought rows whose `id` no other plugin's guard refuses. */
+async function withAllowedIds<Sought extends { readonly reference: unknown }>(
+  collection: RelationField,
+  sought: Sought[],
+  scope: Scope,
+): Promise<Sought[]> {
+  const verdictOn = scope.fieldGuards!.verdictOn.bind(scope.fieldGuards, collection.entity, 'id')
+  const verdict = await verdictOn()
+  if (verdict !== 'dependsOnRow') return verdict === 'allowed' ? sought : []
+  const references = sought.map(({ reference }) => reference)
+  const rows = await fetchRelated(planForGuards(collection), {}, references, scope)
+  const verdicts = await Promise.all(rows.map(async (row) => row && verdictOn(row as Row)))
+  return sought.filter((_, index) => verdicts[index] === 'allowed')
 }
 
 /** Resolves `id` to the global id. Rows that we fetched carry it. For others it is built from the key. */

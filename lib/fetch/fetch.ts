@@ -1,6 +1,5 @@
 import { getArgumentValues } from 'graphql'
 import { assertMayAsk } from '../access/check-criteria.js'
-import type { FieldGuards } from '../access/field-guards.js'
 import type { Row, Value } from '../api/values.js'
 import { confirmModel } from '../migrations/recovery.js'
 import type { Collection, RelatedCollection } from '../model/model.js'
@@ -13,6 +12,7 @@ import { EVERY_RULE } from '../plan/read-policy.js'
 import { bySelection, rowsOf } from '../plan/result.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Scope } from '../runtime/scope.js'
+import { askGuards } from './ask-guards.js'
 import { assemble, ownersIn } from './assemble.js'
 import { runBeforeFind } from './before-find.js'
 import { readRows } from './packed-rows.js'
@@ -80,8 +80,11 @@ async function fetchFor(
   if (collection.isOneOfSeveral && visitor && !visitor.may(collection.entity, 'read'))
     return parents.owners.map(() => null)
   const settings = policy.limits ? runtime : UNLIMITED
-  if (policy.fieldGuards && policy.argumentAccess && scope.fieldGuards)
-    await scope.deadline.race(askGuards(scope.fieldGuards, plan, args, scope))
+  if (policy.fieldGuards && policy.argumentAccess && scope.fieldGuards) {
+    const fetchRows = async (list: Plan, filters: Arguments): Promise<Row[]> =>
+      (await fetchFor(ROOT, list, filters, scope))[0] as Row[]
+    args = await scope.deadline.race(askGuards(plan, args, scope, fetchRows))
+  }
   const parsed = parseCriteria(plan, args, settings, policy.fieldGuards ? scope : undefined)
   if (policy.argumentAccess && visitor) assertMayAsk(visitor, collection.entity, parsed)
   if (parsed.hasMisfit || parents.hasMisfit || selectsLostField(plan)) await confirmModel(scope)
@@ -127,21 +130,6 @@ async function fetchFor(
   if (policy.afterFind && !collection.aggregate && runtime.hasAfterFind(collection.entity.table))
     await runAfterFind(plan, values, scope)
   return values
-}
-
-async function askGuards(
-  guards: FieldGuards,
-  plan: Plan,
-  args: Arguments,
-  scope: Scope,
-): Promise<void> {
-  const { entity, shape } = plan.collection
-  // Without the cursors, since it is for the guards to say whether those are sealed.
-  const uncursored =
-    shape === 'connection' ? { ...args, after: undefined, before: undefined } : args
-  const { condition, values, order } = parseCriteria(plan, uncursored, scope.runtime, scope)
-  await guards.assertMayFilter(entity, condition, values)
-  if (shape === 'connection') await guards.askAboutOrder(entity, order)
 }
 
 /** Its column may be back by now, and then the field is served again at once. */

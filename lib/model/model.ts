@@ -246,7 +246,13 @@ export type FilterInputs = ReadonlyMap<string, FilterInput>
 
 export type FilterInput =
   /** Takes a value, a list of values or, with `hasOperators`, an input such as `IntFilter`. */
-  | { readonly kind: 'column'; readonly view: ColumnView; readonly hasOperators: boolean }
+  | {
+      readonly kind: 'column'
+      readonly view: ColumnView
+      readonly hasOperators: boolean
+      /** As for a `ColumnCondition`. Only for a filter without operators. */
+      readonly isExact?: boolean
+    }
   /** Some related row passes `filter`. */
   | { readonly kind: 'relation'; readonly relation: Relation; readonly filter: FilterInput }
   /** Takes an input type whose fields are filters, or a list of those. */

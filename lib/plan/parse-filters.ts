@@ -75,8 +75,10 @@ export class FilterParser {
         throw inputError(
           `The filter "${name}" of ${filter.owner} cannot be used: it is not mapped to anything that it can be compared with`,
         )
-      case 'column':
-        return this.#column(name, filter.view, filter.hasOperators, value)
+      case 'column': {
+        const condition = this.#column(name, filter.view, filter.hasOperators, value)
+        return filter.isExact && 'view' in condition ? { ...condition, isExact: true } : condition
+      }
       case 'relation':
         return this.#relation(name, filter, value)
       case 'globalId':

@@ -139,7 +139,11 @@ export class Scope implements Guards {
     const { type, fields, relations, members } = entity
     if (members) return members.some((member) => this.isGuarded(member.entity, fieldName))
     const isMapped = fields.has(fieldName) || relations.has(fieldName)
-    return isMapped && this.hasOwnResolver(type.name, fieldName)
+    if (!isMapped) return false
+    return (
+      this.hasOwnResolver(type.name, fieldName) ||
+      (this.fieldGuards?.guardsInside(entity, fieldName).length ?? 0) > 0
+    )
   }
 
   hasOwnResolver(typeName: string, fieldName: string): boolean {

@@ -12,7 +12,6 @@ import {
   type GraphQLSchema,
 } from 'graphql'
 import type { FieldGuard } from '../../lib/access/field-guards.js'
-import type { Row } from '../../lib/api/values.js'
 import type { FieldDefinition } from '../../lib/model/model.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 
@@ -83,36 +82,51 @@ function guardOf(
   const { name } = field
   const resolve = field.resolve!
   const info = infoFor(schema, type, field)
+  const isOfQuery = (key: Key): boolean => key in info && !OF_THE_FIELD.includes(key)
+  const isArgument = (key: Key): boolean =>
+    field.args.some((argument) => key === ALL_KEYS || key === argument.name)
   return async (context, known) => {
-    // The resolver behind the guard reads the field once. Any other look at what is not known is the guard's.
     const value = name in known ? known[name] : Symbol(name)
-    const { row, unknownReads } = standInFor({ ...known, [name]: value }, known)
-    const [outcome] = await Promise.allSettled([(async () => resolve(row, {}, context, info))()])
+    const [row, rowReads] = watched(Object.assign(new StandIn(), known, { [name]: value }))
+    const [args, argumentReads] = watched({})
+    const [watchedInfo, infoReads] = watched(info)
+    const call = async (): Promise<unknown> => resolve(row, args, context, watchedInfo)
+    const [outcome] = await Promise.allSettled([call()])
     const gotThrough = outcome.status === 'fulfilled' && outcome.value === value
-    if (unknownReads.length > Number(gotThrough && !(name in known))) return 'dependsOnRow'
-    return gotThrough ? 'allowed' : 'refused'
+    // The resolver behind the guard reads the field once. Any other look at the row is the guard's.
+    if (gotThrough) rowReads.splice(rowReads.lastIndexOf(name), 1)
+    if (rowReads.some((key) => !Object.hasOwn(known, key)))
+      return { verdict: 'dependsOnRow', read: [] }
+    // A filter has no arguments for the field and no place in the response, so a verdict on those would be a guess.
+    const isGuess = argumentReads.some(isArgument) || infoReads.some(isOfQuery)
+    const verdict = gotThrough && !isGuess ? 'allowed' : 'refused'
+    return { verdict, read: [...new Set(rowReads as string[])] }
   }
 }
 
-/** A row with these values, which notes each look at a property that is not among the `known`. */
-function standInFor(
-  values: Readonly<Row>,
-  known: Readonly<Row>,
-): { row: StandIn; unknownReads: unknown[] } {
-  const unknownReads: unknown[] = []
+type Key = string | symbol
+
+const ALL_KEYS = Symbol('all keys')
+
+/** The parts of `info` that are the same wherever a query selects the field. */
+const OF_THE_FIELD: readonly Key[] = ['schema', 'parentType', 'fieldName', 'returnType']
+
+/** The object behind a proxy, and a list that gets the key of each look at it. */
+function watched<Target extends object>(object: Target): [Target, Key[]] {
+  const reads: Key[] = []
   const noting =
-    <Result>(read: (target: StandIn, key: string | symbol) => Result) =>
-    (target: StandIn, key: string | symbol = ''): Result => {
-      if (!Object.hasOwn(known, key)) unknownReads.push(key)
+    <Result>(read: (target: Target, key: Key) => Result) =>
+    (target: Target, key: Key = ALL_KEYS): Result => {
+      reads.push(key)
       return read(target, key)
     }
-  const row = new Proxy(Object.assign(new StandIn(), values), {
+  const proxy = new Proxy(object, {
     get: noting(Reflect.get),
     has: noting(Reflect.has),
     getOwnPropertyDescriptor: noting(Reflect.getOwnPropertyDescriptor),
     ownKeys: noting(Reflect.ownKeys),
   })
-  return { row, unknownReads }
+  return [proxy, reads]
 }
 
 /** As for a query that selects nothing but this field. */

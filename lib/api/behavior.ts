@@ -41,7 +41,11 @@ export interface TableBehavior {
   readonly afterDelete?: Hook<DeleteEvent>
   /** Must call `update`, which sends the statement of `updateAll`. No other hook runs for that. */
   readonly aroundUpdateAll?: (
-    event: WriteEvent & { readonly values: Readonly<Row> },
+    event: WriteEvent & {
+      readonly values: Readonly<Row>
+      /** Finds and locks the rows that match, and gives their keys by column. The update then changes no others. */
+      readonly findKeys: () => Promise<Row[]>
+    },
     update: () => Promise<void>,
   ) => Promise<void>
   /** Runs once the outermost transaction has committed. What it throws is logged. */

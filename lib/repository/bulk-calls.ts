@@ -70,12 +70,15 @@ export async function updateAll(
   const needsRows = shared.length > 0 || isCheckedAfterwards(session, store, rule)
   if (needsRows) assertHasKey(entity)
 
-  async function work(): Promise<number> {
+  function findRows(): Promise<Row[]> {
+    assertHasKey(entity)
     const columns = [...new Set([...table.key.map(({ name }) => name), ...shared])]
     const forUpdate = table.isLockable !== false
-    const rows = needsRows
-      ? await store.select({}, { columns, where: condition, withHidden: true, forUpdate })
-      : undefined
+    return store.select({}, { columns, where: condition, withHidden: true, forUpdate })
+  }
+
+  async function work(found: Row[] | undefined): Promise<number> {
+    const rows = found ?? (needsRows ? await findRows() : undefined)
     const referrers = rows && shared.length > 0 ? rows : [undefined]
     const changes = referrers.map((previous) => ({ previous, values, chosen, pathOf }))
     await checkForeignKeys(hooks, table, changes)
@@ -96,8 +99,10 @@ export async function updateAll(
 
   async function withHooks(): Promise<number> {
     let count = 0
-    let update = async (): Promise<void> => void (count = await work())
-    const event = { ...hooks.eventFor(store, pathOf), values }
+    let found: Row[] | undefined
+    let update = async (): Promise<void> => void (count = await work(found))
+    const findKeys = async (): Promise<Row[]> => (found ??= await findRows())
+    const event = { ...hooks.eventFor(store, pathOf), values, findKeys }
     for (const { aroundUpdateAll } of session.behaviorsOf(table).toReversed()) {
       const inner = update
       if (aroundUpdateAll) update = () => aroundUpdateAll(event, inner)

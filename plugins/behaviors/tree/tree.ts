@@ -71,11 +71,15 @@ export const tree: Behavior = ({ table, settings }) => {
       await store.update({ [key.name]: nodes.keyOf(saved!) }, { [root.name]: nodes.keyOf(saved!) })
     },
 
-    async aroundUpdateAll({ values, store }, update) {
+    async aroundUpdateAll({ values, store, findKeys }, update) {
       if (!bounds || ![parent, ...scope].some(({ name }) => name in values)) return update()
       await store.lock()
+      const nodes = new Nodes(shape, store)
+      const changed = { [key.name]: (await findKeys()).map((row) => nodes.keyOf(row)) }
+      const before = await nodes.select(changed)
       await update()
-      await followParents(new Nodes(shape, store))
+      // Read again, since an expression or a trigger may have chosen the new scope.
+      await followParents(nodes, [...before, ...(await nodes.select(changed))])
     },
 
     async beforeDelete({ previous, dependents, goesWith, store }) {

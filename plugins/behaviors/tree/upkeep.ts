@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import { groupBy, invalid, type Row } from '../../../lib/toolkit/index.js'
+import { chunksOf, groupBy, invalid, type Row } from '../../../lib/toolkit/index.js'
 import type { Nodes } from './nodes.js'
 import { layOut, misplaced, withParentsFromBounds, type Layout, type Placed } from './rebuild.js'
 
@@ -136,9 +136,21 @@ export async function recover(
   return store.asUpdate(changed, columns, () => apply(nodes, sight, layout, stored))
 }
 
-/** Brings the bounds into line with the parents, after a statement that has changed those of any number of nodes. */
-export async function followParents(nodes: Nodes): Promise<void> {
-  const layout = layOut(nodes, await nodes.select({}))
+const SCOPES_PER_STATEMENT = 200
+
+/** Brings the bounds into line with the parents in the scopes of these nodes, after a statement that has changed them. */
+export async function followParents(nodes: Nodes, changed: readonly Row[]): Promise<void> {
+  const { store, columns } = nodes
+  const forests = groupBy(changed, (row) => JSON.stringify(nodes.scopeOf(row)))
+  const tests = [...forests.values()].map(([row]) => store.matching(nodes.scopeOf(row!)))
+  // By key, since the database may take two spellings for one scope.
+  const rows = new Map<string, Row>()
+  for (const chunk of chunksOf(tests, SCOPES_PER_STATEMENT)) {
+    const where = sql`((${sql.join(chunk, sql`) or (`)}))`
+    for (const row of await store.select({}, { columns, where, withHidden: true }))
+      rows.set(String(nodes.keyOf(row)), row)
+  }
+  const layout = layOut(nodes, [...rows.values()])
   if (layout.troubles.length > 0)
     throw invalid(
       'A node would be its own ancestor, or have no parent in its scope. To allow that until you recover the tree, use without("tree")',

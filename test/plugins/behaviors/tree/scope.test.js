@@ -129,3 +129,23 @@ t.test('updateAll of parents or scopes keeps the bounds right, or is refused', a
   t.same(await rows(), expected)
   t.equal(await nodes.without('tree').updateAll({ parentId: 99 }, { id: 1 }), 1)
 })
+
+t.test('updateAll leaves the scopes alone that it does not touch', async (t) => {
+  const { database, nodes, rows } = await start(t, 'varchar(9)')
+  await nodes.saveMany(['main', 'main', null, null, 'side'].map((menu) => ({ name: 'a', menu })))
+  await database.run(`insert into node (name, menu, parent_id, lft, rght)
+    values ('orphan', 'broken', 99, 1, 2), ('gap', 'sparse', null, 5, 9)`)
+  t.equal(await nodes.updateAll({ parentId: 1 }, { id: 2 }), 1)
+  t.equal(await nodes.updateAll({ menu: sql`lower('SIDE')` }, { id: 3 }), 1)
+  t.equal(await nodes.updateAll({ parentId: 1 }, { id: 99 }), 0)
+  t.same(await rows(), [
+    'a main 1 4',
+    'a main 2 3',
+    'a side 1 2',
+    'a null 1 2',
+    'a side 3 4',
+    'orphan broken 1 2',
+    'gap sparse 5 9',
+  ])
+  await t.rejects(nodes.updateAll({ menu: 'broken' }, { id: 4 }), /no parent in its scope/)
+})

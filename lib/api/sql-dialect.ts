@@ -9,6 +9,8 @@ export interface Violation {
   readonly column?: string
   /** What a trigger has said in its own words. */
   readonly message?: string
+  /** Set where other faults give the same error. It then counts only for a write to a column of such an `sqlType`. */
+  readonly onlyForTypes?: RegExp
 }
 
 /** All that the statements need and the databases spell differently. */

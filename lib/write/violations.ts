@@ -63,8 +63,17 @@ export async function explainViolations<T>(
     return await action()
   } catch (error) {
     const violation = violationIn(error, session.runtime.database.dialect)
-    throw violation ? explain(session, violation, culprit) : error
+    throw violation && mayBeFaultOf(culprit, violation)
+      ? explain(session, violation, culprit)
+      : error
   }
+}
+
+function mayBeFaultOf({ table, values = {} }: Culprit, { onlyForTypes }: Violation): boolean {
+  return (
+    !onlyForTypes ||
+    Object.keys(values).some((name) => onlyForTypes.test(table.columns.get(name)?.sqlType ?? ''))
+  )
 }
 
 function explain(

@@ -32,7 +32,30 @@ const OUTAGE_MESSAGE =
 const QUERY_TIMEOUT_MESSAGE = 'Query read timeout'
 
 /** The server's source files for the types that report a malformed value as a syntax error, or with no code of its own. */
-const PARSING_TYPES = /^(tsvector|tsquery|jsonpath|ltree|ltxtquery|hstore)/
+const PARSING_TYPES =
+  /^(tsvector|tsquery|jsonpath|ltree|ltxtquery|hstore|seg(scan|parse)|_int_bool)/
+
+/** Those in which `regclass` and its like look up a name. */
+const NAME_LOOKUPS = /^(regproc|namespace|parse_type|acl|varlena)\.c$/
+
+/** The line of an error's context that names a parameter, in any language. */
+const IN_PARAMETER = /(^|\n).*\$\d+( = '[^]*')?$/
+
+/** Such a value fails with the same code as a statement that names a missing object, but in another context. */
+function isUnknownName(error: unknown, code: string): boolean {
+  const {
+    file = '',
+    position,
+    internalQuery,
+    where = '',
+  } = error as Partial<Record<string, string>>
+  const context = where.replace(IN_PARAMETER, '')
+  // A type's name goes through the parser of SQL, which adds a line. A trigger or a function would add another.
+  if (file === 'scan.l') return code === '42601' && /^.+$/.test(context) && !internalQuery
+  return (
+    /^(42(?!501)...|3F000|0A000)$/.test(code) && NAME_LOOKUPS.test(file) && !position && !context
+  )
+}
 
 function isBadValue(error: unknown): boolean {
   const code = codeOf(error) ?? ''
@@ -83,6 +106,7 @@ export const errorCodes: ErrorCodes = {
     if (routine === 'ExecWithCheckOptions' && code === '42501') return { kind: 'policy' }
     // Both ends of a foreign key have one code.
     if (code === '23503' && message.startsWith('update or delete')) return { kind: 'referenced' }
+    if (code && isUnknownName(error, code)) return { kind: 'value', onlyForTypes: /^"?reg/ }
     const kind = VIOLATIONS[code] ?? (isBadValue(error) ? 'value' : undefined)
     return kind && { kind, constraint, column }
   },

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module'
-import { Kysely, MysqlDialect } from 'kysely'
+import { Kysely, MysqlDialect, sql } from 'kysely'
 import { startApp } from '../../support/app.js'
 import { SERIAL, engine, only, product, scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
@@ -28,13 +28,21 @@ const COLUMNS =
         code: ['code', 'AB', 'ab'],
         pauses: ['interval[]', ['1 day'], ['1 day', null, 'soon']],
         codes: ['code[]', ['AB'], ['AB', 'ab']],
-        ...(engine === 'postgres' && { page: ['xml', '<a/>', '<a>'] }),
+        source: ['regclass', 'project', 'none', 'no.where', 'a b', 'a.b.c', 'a.b.c.d'],
+        handler: ['regproc', 'now', 'none', 'abs'],
+        kind: ['regtype', 'text', 'none', 'unheard_of'],
+        ...(engine === 'postgres' && {
+          page: ['xml', '<a/>', '<a>'],
+          reading: ['seg', '1 .. 2', 'zz'],
+          wanted: ['query_int', '1 & 2', '&'],
+        }),
       }
 const entries = Object.entries(COLUMNS)
 
 const database = await scratchDatabase(t)
 await database.run(`
   ${engine === 'mysql' ? '' : "create domain code as text check (value ~ '^[A-Z]+$');"}
+  ${engine === 'postgres' ? 'create extension seg; create extension intarray;' : ''}
   create table project (id ${SERIAL}, title varchar(20));
   create table ticket (id ${SERIAL}, project_id integer, title varchar(20), ${entries.map(([name, [type]]) => `${name} ${type}`).join()})`)
 
@@ -121,3 +129,21 @@ t.test("the language of the server's messages makes no difference", only('mysql'
   const { id } = await tickets.create(FITTING)
   t.same(await pathsOf(tickets.save({ id }, { isNew: true })), ['id'])
 })
+
+t.test(
+  "a statement's or a trigger's missing table is not blamed on a value",
+  only('postgres', 'pglite'),
+  async (t) => {
+    const tickets = (await start(t)).app.typograph.repository('Ticket')
+    await t.rejects(
+      tickets.transaction(({ store }) => sql`truncate missing`.execute(store.db)),
+      /does not exist/,
+    )
+    await database.run(`
+    create function broken() returns trigger language plpgsql as 'begin perform new.title::regclass; return new; end';
+    create trigger broken before insert on ticket for each row execute function broken()`)
+    const error = await tickets.create(FITTING).catch((thrown) => thrown)
+    t.not(error.code, 'VALIDATION_FAILED')
+    t.match(error.message, /does not exist/)
+  },
+)

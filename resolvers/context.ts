@@ -7,7 +7,7 @@ import { readRecords } from '../lib/fetch/read-records.js'
 import { noSingleKey } from '../lib/model/tables.js'
 import { createRepository } from '../lib/repository/repository.js'
 import { forHostCode } from '../lib/run/host-db.js'
-import { assertMayJoin, currentUnit, type Unit } from '../lib/run/transaction.js'
+import { assertMayJoin, currentUnit, noteStatement, type Unit } from '../lib/run/transaction.js'
 import { Scope } from '../lib/runtime/scope.js'
 import { allOf, columnSql } from '../lib/sql/pieces.js'
 import { boundCondition } from '../lib/sql/row-condition.js'
@@ -62,7 +62,7 @@ export function createContext(scope: Scope): RequestContext {
     execute: async <Row>(query: RawBuilder<unknown>) => {
       const compiled = query.compile(runtime.database.plain)
       const unit = currentUnit(runtime.database)
-      unit?.onStatement?.(compiled.sql)
+      noteStatement(runtime.database, compiled.sql)
       await caller.identify()
       const statement = { compiled, lookups: [], needs: {}, isRead: true }
       return readRecords<Row>(statement, NO_INPUTS, unit ? scopeIn(unit) : scope)

@@ -36,6 +36,10 @@ export interface Dialect extends SqlDialect, CatalogReading {
   isOwnError(this: void, error: unknown): boolean
   /** Whether a deadlock ends the whole transaction, and not just its savepoint. */
   readonly deadlockEndsTransaction: boolean
+  /** The statements in a text, each from its first word on. They are for telling their kind, not for sending. */
+  statementsIn(text: string): string[]
+  /** Whether the server commits the open transaction for one of those. `maybe` for one that runs others. */
+  readonly commitsFirst?: (statement: string) => 'yes' | 'maybe' | undefined
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
   /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
@@ -298,6 +302,7 @@ export type Spelling = Omit<
   | 'checkConnection'
   | 'explain'
   | 'isAtWork'
+  | 'statementsIn'
 >
 
 /** What a server has turned out to be, and how to speak to it. */

@@ -1,24 +1,31 @@
 // The host's own SQL joins the transaction that it is sent from. Which one that is, if any, is decided for each
 // statement, since the host may have taken `db` from its context, or built a query, before the transaction began.
 
-import type { CompiledQuery, DatabaseConnection, KyselyPlugin, QueryResult } from 'kysely'
+import { CompiledQuery, type DatabaseConnection, type KyselyPlugin, type QueryResult } from 'kysely'
 import { RepositoryError } from '../api/errors.js'
 import type { AnyKysely } from '../api/sql.js'
 import { deadlinePlugin } from '../database/prepared-query.js'
 import { sqlOf, withConnectionSource } from '../internals/kysely.js'
 import type { Scope } from '../runtime/scope.js'
 import { throughRunner } from './run.js'
-import { mayWrite, transactionStepOf, type TransactionStep } from './statement-kinds.js'
+import {
+  assertKeepsTransaction,
+  mayWrite,
+  transactionStepOf,
+  wouldEndTransaction,
+  type TransactionStep,
+} from './statement-kinds.js'
 import {
   assertMayJoin,
   currentUnit,
   inOwnContext,
-  inTurn,
   isUndone,
+  noteStatement,
   openSavepoint,
   type OpenSavepoint,
   type Unit,
 } from './transaction.js'
+import { inTurn } from './turns.js'
 import { doubtingWrites } from './unanswered-writes.js'
 
 /** `db` for the host's code. Its queries get the deadline, and a transaction is told of them. */
@@ -27,7 +34,10 @@ export function forHostCode(db: AnyKysely, scope: Scope): AnyKysely {
   const deadline = deadlinePlugin(scope.deadline)
   const noting: KyselyPlugin = {
     transformQuery(query) {
-      currentUnit(database)?.onStatement?.(sqlOf(database.plain, query))
+      // Compiling takes time, and what these builders make cannot end a transaction.
+      const isHarmless = /^(Select|Insert|Update|Delete)QueryNode$/.test(query.node.kind)
+      if (!isHarmless || currentUnit(database)?.onStatement)
+        noteStatement(database, sqlOf(database.plain, query))
       return query.node
     },
     transformResult: async ({ result }) => result,
@@ -95,15 +105,20 @@ class JoinedConnection implements DatabaseConnection {
     if (identifying) await identifying
     const unit = this.#unit
     assertMayJoin(unit, caller, runtime)
-    const step = transactionStepOf(query)
+    const { dialect } = runtime.database
+    const statements = dialect.statementsIn(query.sql)
+    const step = statements.length === 1 && transactionStepOf({ sql: statements[0]! })
     if (step) {
       await this.#take(step, query)
       return { rows: [] }
     }
+    assertKeepsTransaction(query.sql, dialect)
     unit.onStatement?.(query.sql)
     const send = (): Promise<QueryResult<Row>> => unit.db.executeQuery<Row>(query)
+    if (statements.some((statement) => dialect.commitsFirst?.(statement) === 'maybe'))
+      return inTurn(unit, runtime.limits, () => noticingCommit(unit, send))
     // A write that ran during another call's savepoint would be rolled back with it.
-    return mayWrite(query) ? inTurn(unit, send) : send()
+    return mayWrite(query) ? inTurn(unit, runtime.limits, send) : send()
   }
 
   /** All rows at once: an open stream would keep the transaction's other statements waiting. */
@@ -139,11 +154,27 @@ class JoinedConnection implements DatabaseConnection {
     }
     // After a COMMIT that has failed, Kysely sends a ROLLBACK.
     if (step === 'rollback' && !savepoint && this.#hasBegun) return
-    if (step === 'begin' || !savepoint)
-      throw new RepositoryError(
-        `"${sql}" would end the repository's transaction. Use db.transaction() to nest another in it`,
-      )
+    // With `and chain`, the host would take what follows for a new transaction of its own.
+    if (step === 'begin' || !savepoint || /\band\s+chain\b/i.test(sql))
+      throw wouldEndTransaction(sql)
     this.#savepoint = undefined
     await (step === 'commit' ? savepoint.release() : savepoint.rollBack())
   }
+}
+
+/**
+ * For a statement whose text does not show whether it commits, such as a procedure's call. A commit cannot be
+ * undone, but it takes all savepoints with it. So it is noticed, and nothing further is written.
+ */
+async function noticingCommit<T>({ db, connection }: Unit, send: () => Promise<T>): Promise<T> {
+  const savepoint = 'savepoint typograph_call'
+  await db.executeQuery(CompiledQuery.raw(savepoint))
+  return send().finally(() =>
+    db.executeQuery(CompiledQuery.raw(`release ${savepoint}`)).catch((cause: unknown) => {
+      throw (connection.abortedBy ??= new RepositoryError(
+        "A statement has ended the repository's transaction, and may have committed what was written before it",
+        { cause },
+      ))
+    }),
+  )
 }

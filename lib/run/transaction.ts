@@ -12,13 +12,14 @@ import type { Caller } from '../runtime/caller.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Scope } from '../runtime/scope.js'
 import { transact } from './outermost-transaction.js'
+import { assertKeepsTransaction } from './statement-kinds.js'
+import { inTurn, type Turns } from './turns.js'
 import { withWriteSlot } from './write-slots.js'
 
 const MAX_ATTEMPTS = 4
 
 /** A transaction, or a savepoint in one. */
-export interface Unit {
-  readonly db: AnyKysely
+export interface Unit extends Turns {
   /** The caller whose session settings it has. */
   readonly caller: Caller
   /** For a savepoint: what it is a part of. */
@@ -33,8 +34,6 @@ export interface Unit {
   readonly deadline: Deadline | undefined
   /** Called before each statement, with its text if that is known. To keep the statement from running, it throws. */
   onStatement?: (text?: string) => void
-  /** The last nested call. The next one waits for it, since savepoints can nest but not overlap. */
-  lastCall: Promise<unknown>
   /** Called when its work has ended, before the calls that are still running are awaited. */
   onEnd?: () => void
   isOpen: boolean
@@ -42,6 +41,8 @@ export interface Unit {
 }
 
 interface ConnectionState {
+  /** When code last asked for the transaction, as `performance.now()` counts. */
+  lastUsedAt: number
   /** Whether it has taken a lock, which on MySQL outlasts the transaction until it is released. */
   hasLocked?: boolean
   /** The error with which the database has ended the whole transaction, as MySQL does on a deadlock. */
@@ -80,12 +81,15 @@ export function currentUnit(database: Database): Unit | undefined {
   if (!unit?.isOpen) return undefined
   // The server has left the transaction, so it would commit any further statement at once.
   if (unit.connection.abortedBy) throw unit.connection.abortedBy
+  unit.connection.lastUsedAt = performance.now()
   return unit
 }
 
-/** Tells the current transaction, if there is one, that a statement is about to run. */
+/** Tells the current transaction, if there is one, that a statement is about to run. Throws if that would end it. */
 export function noteStatement(database: Database, text?: string): void {
-  currentUnit(database)?.onStatement?.(text)
+  const unit = currentUnit(database)
+  if (unit && text) assertKeepsTransaction(text, database.dialect)
+  unit?.onStatement?.(text)
 }
 
 /** Throws unless the caller's statements may run under the session settings that the transaction has. */
@@ -93,13 +97,6 @@ export function assertMayJoin(unit: Unit, caller: Caller, { host, access }: Runt
   const isGuest = caller !== unit.caller && caller !== host && access.options.sessionSettings
   if (isGuest && !areSameSettings(caller.settings, unit.caller.settings))
     throw new RepositoryError('A request cannot join a transaction that has other session settings')
-}
-
-/** Runs `call` once the unit's earlier calls have ended. The unit does not end before it. */
-export function inTurn<T>(unit: Unit, call: () => Promise<T>): Promise<T> {
-  const result = unit.lastCall.then(call)
-  unit.lastCall = result.catch(() => {})
-  return result
 }
 
 /** Runs `work` so that a savepoint which it opens is not current for the code that runs beside it. */
@@ -175,7 +172,9 @@ export async function atomically<T>(
   const outer = currentUnit(database)
   if (outer) {
     outer.onStatement?.()
-    return inTurn(outer, () => tryAgainIf(isRace, () => inSavepoint(outer, runIn)))
+    return inTurn(outer, scope.runtime.limits, () =>
+      tryAgainIf(isRace, () => inSavepoint(outer, runIn)),
+    )
   }
 
   const mayRetry = (error: unknown): boolean =>
@@ -191,7 +190,8 @@ export async function atomically<T>(
 async function close(unit: Unit): Promise<void> {
   unit.onEnd?.()
   // A call that was not awaited must not run on after the transaction has ended.
-  for (let last; last !== unit.lastCall;) await (last = unit.lastCall)
+  do await unit.lastCall
+  while (unit.lastCall)
   unit.isOpen = false
 }
 
@@ -215,7 +215,7 @@ function inTransaction<T>(
   runIn: (unit: Unit) => Promise<T>,
 ): Promise<[T, Unit['afterCommit']]> {
   const { dialect } = scope.runtime.database
-  const state: ConnectionState = {}
+  const state: ConnectionState = { lastUsedAt: performance.now() }
   const needsUnlock = (): boolean => state.hasLocked === true
   return transact(scope, { caller, deadline, needsUnlock }, async (db) => {
     const unit: Unit = {
@@ -226,7 +226,7 @@ function inTransaction<T>(
       locks: new Set(),
       connection: state,
       deadline,
-      lastCall: Promise.resolve(),
+      lastCall: undefined,
       isOpen: true,
     }
     return [await runIn(unit), unit.afterCommit]
@@ -253,7 +253,7 @@ async function inSavepoint<T>(outer: Unit, runIn: (unit: Unit) => Promise<T>): P
     locks: new Set(outer.locks),
     onStatement: undefined,
     onEnd: undefined,
-    lastCall: Promise.resolve(),
+    lastCall: undefined,
     isOpen: true,
   }
   const savepoint = sql.id(`typograph_${unit.depth}`)

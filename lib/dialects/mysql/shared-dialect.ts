@@ -6,6 +6,7 @@ import { checkConnection } from './session.js'
 import { isAtWork } from './sessions.js'
 import { needsAfter } from './settings.js'
 import { spelling } from './spelling.js'
+import { statementTexts } from './statement-texts.js'
 import { writing } from './writing.js'
 
 /** What the dialects of MariaDB and MySQL have in common. */
@@ -20,6 +21,7 @@ export function sharedDialect(catalog: CatalogTraits): Omit<Dialect, 'explain'> 
     needsAfter,
     ...catalogChanges(catalog.isIndexIgnored),
     ...spelling,
+    ...statementTexts,
     ...writing,
     ...errorCodes,
   }

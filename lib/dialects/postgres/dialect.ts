@@ -8,6 +8,7 @@ import { explain } from './explain.js'
 import { underSettings } from './session-settings.js'
 import { isAtWork } from './sessions.js'
 import { spelling } from './spelling.js'
+import { statementsIn } from './split-statements.js'
 import { writing } from './writing.js'
 
 export const dialect: Dialect = {
@@ -19,6 +20,7 @@ export const dialect: Dialect = {
   isAtWork,
   explain,
   underSettings,
+  statementsIn,
   ...catalogChanges,
   ...spelling,
   ...writing,

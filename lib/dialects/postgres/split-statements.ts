@@ -18,3 +18,11 @@ export function splitStatements(text: string): string[] {
 export function withoutLeadingComments(statement: string): string {
   return statement.replace(LEADING_COMMENTS, '').replace(/^;$/, '')
 }
+
+export function statementsIn(text: string): string[] {
+  const statements = splitStatements(text).map(withoutLeadingComments).filter(Boolean)
+  // The `end` of a function's body is no COMMIT.
+  return /\bbegin\s+atomic\b/i.test(text)
+    ? statements.filter((statement) => !/^end\b/i.test(statement))
+    : statements
+}

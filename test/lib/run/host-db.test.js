@@ -1,6 +1,6 @@
 import { CamelCasePlugin, sql } from 'kysely'
 import { startApp } from '../../support/app.js'
-import { SERIAL, needsServer, only, scratchDatabase } from '../../support/database.js'
+import { SERIAL, engine, needsServer, only, scratchDatabase } from '../../support/database.js'
 import { stockKysely } from '../../support/ledger.js'
 import t from '../../support/tap.js'
 
@@ -15,13 +15,14 @@ const ignoreUndo = (error) => {
   if (error !== UNDO) throw error
 }
 
-function start(t, resolvers, { behavior, ...options } = {}) {
+function start(t, resolvers, { behavior, limits, ...options } = {}) {
   return startApp(t, {
     db: database.db,
     sdl: `type Note { id: Int!  bodyText: String }
       type Query { notes: [Note!]!  one: Boolean  two: Boolean }  type Mutation { work: Boolean }`,
     config: {
       tableMapping: { notes: 'note' },
+      limits,
       ...(behavior && { tables: { note: { behaviors: { own: true } } } }),
     },
     ...options,
@@ -140,6 +141,128 @@ t.test('what would end or change the outer transaction is refused', async (t) =>
       )
   })
   t.same(texts, [])
+})
+
+t.test('no spelling gets past that refusal', async (t) => {
+  const spellings = [
+    'rollback and chain',
+    'ROLLBACK WORK AND NO CHAIN;',
+    'rollback -- to be safe',
+    '/* done */ commit and chain',
+    'select 1; commit',
+    "begin; insert into note (body_text) values ('a'); commit",
+    ...(engine === 'mysql'
+      ? ['rollback release', '# done\ncommit', '/*!50000 commit */']
+      : ['abort and chain', 'end', "prepare transaction 'a'"]),
+  ]
+  const texts = await storedAfter(t, async ({ db, execute }, notes) => {
+    await notes.transaction(async ({ store }) => {
+      await add(db, 'kept')
+      for (const text of spellings)
+        for (const send of [(query) => query.execute(db), execute, (query) => store.execute(query)])
+          await t.rejects(send(sql.raw(text)), /would end the repository's transaction/, text)
+      await sql`savepoint mine`.execute(db)
+      await add(db, 'undone')
+      await sql`rollback to savepoint mine`.execute(db)
+      await sql`insert into note (body_text) values ('; commit')`.execute(db)
+    })
+  })
+  t.same(texts.sort(), ['; commit', 'kept'])
+})
+
+t.test('a statement that would commit implicitly is refused', only('mysql'), async (t) => {
+  await database.run('create table side (id integer)')
+  const truncate = (db) => sql`truncate table side`.execute(db)
+  const refusal = /would make this database commit/
+  const behavior = { afterSave: ({ context }) => t.rejects(truncate(context.db), refusal) }
+  async function work({ db }, notes) {
+    const undone = notes.transaction(async () => {
+      await notes.create({ bodyText: 'undone' })
+      for (const text of [
+        'truncate side',
+        '/* again */ DROP TABLE side',
+        'create index one on side (id)',
+        'lock tables side write',
+        'analyze table side',
+        'set @@session.autocommit = 1',
+      ])
+        await t.rejects(sql.raw(text).execute(db), refusal, text)
+      await t.rejects(db.schema.alterTable('side').addColumn('a', 'integer').execute(), refusal)
+      await sql`create temporary table scratch (id integer)`.execute(db)
+      await sql`drop temporary table scratch`.execute(db)
+      throw UNDO
+    })
+    await undone.catch(ignoreUndo)
+    await truncate(db)
+  }
+  t.same(await storedAfter(t, work, { behavior }), [])
+})
+
+t.test('a procedure that commits stops the transaction', only('mysql'), async (t) => {
+  await database.run('create procedure harmless() set @seen = 1')
+  await database.run('create procedure committing() commit')
+  const texts = await storedAfter(t, ({ db }, notes) =>
+    t.rejects(
+      notes.transaction(async () => {
+        await sql`call harmless()`.execute(db)
+        await add(db, 'before')
+        await sql`call committing()`.execute(db).catch(() => {})
+        await add(db, 'after')
+      }),
+      /has ended the repository's transaction/,
+    ),
+  )
+  t.same(texts, ['before'])
+})
+
+t.test('a transaction goes on after a failure inside db.transaction()', async (t) => {
+  const texts = await storedAfter(t, ({ db }, notes) =>
+    notes.transaction(async () => {
+      await add(db, 'first')
+      await t.rejects(db.transaction().execute((nested) => add(nested, 'first')))
+      await notes.create({ bodyText: 'second' })
+    }),
+  )
+  t.same(texts, ['first', 'second'])
+})
+
+/** Starts `call` in a transaction once a nested one is open, which then awaits it. */
+function awaitedInNested(notes, call) {
+  return notes.transaction(() => {
+    let hasBegun
+    const outer = new Promise((resolve) => (hasBegun = resolve)).then(call)
+    return notes.transaction(() => (hasBegun(), outer))
+  })
+}
+
+t.test("a nested transaction can await the outer one's read", async (t) => {
+  await storedAfter(t, async ({ db }, notes) => {
+    await add(db, 'a')
+    for (const list of ['max(body_text)', 'coalesce(lower(min(body_text)), null)']) {
+      const read = sql.raw(`select ${list} as text from note where id not in (0)`)
+      t.same((await awaitedInNested(notes, () => read.execute(db))).rows, [{ text: 'a' }])
+    }
+  })
+})
+
+t.test("awaiting the outer one's write ends with an error", async (t) => {
+  await database.run('delete from note')
+  const api = await start(t, {}, { limits: { timeoutMs: 1000 } })
+  const notes = api.app.typograph.repository('Note')
+  const { db } = notes.store
+  for (const write of [
+    () => add(db, 'a'),
+    () => notes.create({ bodyText: 'a' }),
+    () => sql`select coalesce(place_order(), 0)`.execute(db),
+  ])
+    await t.rejects(awaitedInNested(notes, write), /waits for a nested transaction/)
+  t.same(await stored(), [])
+
+  const sleep = engine === 'mysql' ? sql`select sleep(0.8)` : sql`select pg_sleep(0.8)`
+  await notes.transaction(() =>
+    Promise.all([notes.transaction(() => sleep.execute(db)), add(db, 'after a slow statement')]),
+  )
+  t.same(await stored(), ['after a slow statement'])
 })
 
 t.test('a write is not lost with a savepoint that fails beside it', async (t) => {

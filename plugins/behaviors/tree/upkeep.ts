@@ -142,7 +142,7 @@ const SCOPES_PER_STATEMENT = 200
 export async function followParents(nodes: Nodes, changed: readonly Row[]): Promise<void> {
   const { store, columns } = nodes
   const forests = groupBy(changed, (row) => JSON.stringify(nodes.scopeOf(row)))
-  const tests = [...forests.values()].map(([row]) => store.matching(nodes.scopeOf(row!)))
+  const tests = [...forests.values()].map(([row]) => store.matching(nodes.scopeOf(row)))
   // By key, since the database may take two spellings for one scope.
   const rows = new Map<string, Row>()
   for (const chunk of chunksOf(tests, SCOPES_PER_STATEMENT)) {

@@ -78,7 +78,7 @@ export function sourceOf(
   const storage = collection.relation?.storage
   if (!storage) return source
 
-  const references = collection.relation!.reference.columns
+  const references = collection.relation.reference.columns
   const columns = referencedColumns(storage).map((key, place) =>
     references[place]?.sqlType === key.sqlType ? key : forAnyText(key),
   )

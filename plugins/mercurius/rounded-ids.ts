@@ -46,7 +46,7 @@ function* roundedIds(
   value: unknown,
   given: GraphQLInputType,
   path: Path,
-): Generator<{ path: Path; value: number }> {
+): Generator<{ path: Path; value: number }, void> {
   const type = getNullableType(given)
   if (isListType(type)) {
     if (!Array.isArray(value)) return yield* roundedIds(value, type.ofType, path)

@@ -9,9 +9,10 @@ const TELLING_OPTIONS = [...GUARD_OPTIONS, 'cursorSecret', 'mercurius']
 
 /** Such an export would be passed over in silence, and may be what keeps one tenant from another's rows. */
 export function assertNoneMisnamed(path: string, exported: Row): void {
-  const { options, extensions, default: _plugin, ...others } = exported
+  const { options, extensions, ...others } = exported
   const lacks = (option: string): boolean => !isObject(options) || options[option] === undefined
   for (const [name, value] of Object.entries(others)) {
+    if (name === 'default') continue
     const unread = `${path} exports "${name}", which nothing reads`
     const guard = GUARD_OPTIONS.find((option) => name === option || isMisspelling(name, option))
     if (guard && lacks(guard)) {

@@ -22,7 +22,7 @@ function fieldTypeOf(type) {
     [/^(enum|mood)/.test(sql), 'Mood'],
     [/^date(\[|$)/.test(sql), 'Date'],
     [/^(datetime|timestamp)/.test(sql), 'DateTime'],
-    [isFlag({ values: [[, samples[0]]] }), 'Boolean'],
+    [typeof samples[0] === 'boolean', 'Boolean'],
     [samples.every((value) => Number.isInteger(value) && value === (value | 0)), 'Int'],
     [typeof samples[0] === 'number', 'Float'],
   ].find(([fits]) => fits)?.[1]
@@ -84,7 +84,7 @@ const start = (t, db) =>
   })
 
 const expectedRows = ({ values }) =>
-  [...values, [, null], ...values].map(([, value], id) => ({ id, value }))
+  [...values, ['null', null], ...values].map(([, value], id) => ({ id, value }))
 
 /** `mysql2` drops a geometry's type and SRID, and only the column can tell them again. */
 const isShapeLost = ({ sql }) =>

@@ -47,6 +47,44 @@ t.test('secrets are known by their names, and by what their table is for', async
   t.notMatch(site.sdl(), /ssn|deliveryKey/i)
 })
 
+t.test('a secret is known when it is numbered, old or new, or run together', async (t) => {
+  const secrets = words(`
+    iban_1 iban2 app_key_2 app_key_v2 pin_2 old_pin newpin security_pin_old ssn_2_encrypted
+    socialsecuritynumber nationalid nationalinsurancenumber customeriban employeessn1 seedphrase
+    ni_number key_hash app_key_hash wallet_seed otpseed`)
+  const harmless = words(`
+    address_1 map_pin_2 project_key_old cache_key_hash random_seed issn lifespan newspan spin2
+    basalt tokencount card_number_last4 card_number_last_4 iban_country_2`)
+  const site = await draftedSite(
+    t,
+    `create table person (id integer primary key, ${texts([...secrets, ...harmless])});
+    create table product (id integer primary key, tax_id_2 integer, taxid integer);
+    create table api_keys (id integer primary key, key_2 text);
+    create table wallets (id integer primary key, seed_old text);`,
+  )
+  t.same(Object.keys(reasonsIn(site.output)), [
+    'api_keys.key_2',
+    ...secrets.map((name) => `person.${name}`),
+    'wallets.seed_old',
+  ])
+})
+
+t.test("a flag's comment may say what it marks", async (t) => {
+  const comments = Object.entries({
+    is_sensitive: 'Sensitive content',
+    is_confidential: 'Confidential',
+    nsfw: 'Contains sensitive media',
+    is_ill: 'Sensitive health data',
+    sensitive_client: 'Do not expose',
+  })
+  const site = await draftedSite(
+    t,
+    `create table thing (id integer primary key, ${comments.map(([name, text]) => `${name} boolean ${isMysql ? `comment '${text}'` : ''}`)});
+    ${isMysql ? '' : comments.map(([name, text]) => `comment on column thing.${name} is '${text}';`).join('\n')}`,
+  )
+  t.same(Object.keys(reasonsIn(site.output)), ['thing.is_ill', 'thing.sensitive_client'])
+})
+
 t.test('secrets are known by comments', async (t) => {
   const secrets = [
     'Confidential',
@@ -55,6 +93,11 @@ t.test('secrets are known by comments', async (t) => {
     'The API key for the billing provider',
     'Used to sign webhook payloads',
     'Social security number (US only)',
+    'Shared with the partner; must stay private',
+    'Has to be kept private',
+    'Sensitive content',
+    'Notes about confidential matters',
+    'The previous PIN',
   ]
   const harmless = [
     'Not secret: shown on the profile',
@@ -63,6 +106,9 @@ t.test('secrets are known by comments', async (t) => {
     'Address for password resets',
     'Whether the ticket is confidential',
     'The form that they used to sign up',
+    'Warning shown before sensitive content',
+    'Notice for confidential posts',
+    'Need not stay private',
   ]
   const comments = [...secrets, ...harmless]
   const commented = (name, text) =>
@@ -94,6 +140,9 @@ t.test('secrets are known by their values, which are neither printed nor written
     ['postgres://app:made-up@db.example/shop', 'addresses with a password'],
     ['{"smtp": {"password": "made up"}}', 'JSON with a secret in it', 'json'],
     ['DE89 3704 0044 0532 0130 00', 'bank account numbers'],
+    ['de89370400440532013000', 'bank account numbers'],
+    ['gb82-west-1234-5698-7654-32', 'bank account numbers'],
+    ['x4uLU6hMCjMI75M1A2tKUQ', 'random keys'],
     ['4111111111111111', 'card numbers', 'bigint'],
     ['078-05-1120', 'social security numbers'],
     [digest('hex'), 'random keys'],
@@ -108,6 +157,10 @@ t.test('secrets are known by their values, which are neither printed nor written
     tag: '6f9619ff-8b86-4d01-b42d-00cf4fc964ff',
     article: '4111111111111112',
     near: 'DE88 3704 0044 0532 0130 00',
+    // Its check digits would do for an IBAN.
+    etag: 'ab545f1c204817d9e3b7a60c4f8e21d7',
+    spotify: '4uLU6hMCjMI75M1A2tKUQC',
+    event: '01ARZ3NDEKTSV4RRFFQ69G5FAV',
     link: 'https://example.org:8080/@ada',
     handler: 'Vendor_Shop_Controller_OrderListController2',
     body: `A hash looks like ${BCRYPT}`,

@@ -5,19 +5,20 @@ import {
   type Column,
   type Table,
 } from '../../../api/catalog.js'
-import { anyOf, singular, spoken, wordsOf } from '../../../util/words.js'
+import { singular, spoken, wordsOf } from '../../../util/words.js'
+import { anyPhraseOf, readingsOf } from './spellings.js'
 
-const CREDENTIAL = anyOf(
+const CREDENTIAL = anyPhraseOf(
   /pass(wor[dt]|wd|phrase|code)|kennwort|contrasena|\bsenha\b|mot de passe|secret(?!ar)|token(?!s? count)|credential/,
   /(api|private|access|auth|encryption|session) ?key/,
   /\b((user)?(pass|pwd?)(hash)?|pswd?|salt|t?otp|mfa|(forgot|reset) ?(hash|code)|(recovery|backup) codes?|session id)\b/,
 )
 
 /** A flag of such a name, like `weekly_digest`, is a preference. */
-const SECRET_VALUE = anyOf(
+const SECRET_VALUE = anyPhraseOf(
   /(activat(e|ion)|reset|confirm(ation)?|verif(y|ication)|unlock|recovery|invit(e|ation)|remember( me)?|login|magic|sign ?up|validation|unsubscribe|email change) ?(key|code|hash|link|nonce)s?\b/,
   /\b(signing|hmac|consumer|licen[cs]e|registration|act|activ|master|shared|webhook|ssh) ?keys?\b/,
-  /\b(jwt|bearer|psk|nonce|security answer|(2 ?fa|two factor) seed)( hash)?$/,
+  /\b(jwt|bearer|psk|nonce|security answer|(2 ?fa|two factor|[th]?otp|mfa|wallet|key) seed)( hash)?$|^key hash$/,
   /digests?( hash| value| ha ?1)?$/,
   /\b(o?auth(ori[sz]ation|entication)?|access|security|2 ?fa|two factor|one time|access grant) ?codes?\b|\bcode verifier\b|^authori[sz]ation( header| grant)?$/,
   /\b((credit|debit|bank|gift|payment)?card|cc) ?(number|num|no|nr)\b(?! last ?(4|four))|(credit|debit|payment) ?card$/,
@@ -34,13 +35,13 @@ const SECRET_VALUE = anyOf(
 /** Numbers with which someone could pose as a person, or draw on their account. */
 const PERSONAL_NUMBER = new RegExp(
   `\\b(${
-    anyOf(
+    anyPhraseOf(
       /ssn( last ?(4|four))?|itin|nino?|bsn|cpf|aadhaa?r|pesel|personnummer|steuer ?(id|nummer)|social (security|insurance)/,
       /national (id|identity|identification|insurance)|tax ?(payer )?(id|identification|file)/,
-      /(passport|(id|identity) card|nhs|tax|routing|sin|tin) ?(number|num|no|nr)|^passport/,
+      /(passport|(id|identity) card|nhs|ni|medicare|tax|routing|sin|tin) ?(number|num|no|nr)|^passport/,
       /driv(ers?|er s|ing) ?licen[cs]e|iban|bban|bank sort code|kontonummer|bank ?(account|acct)|(account|acct) ?(number|num|no|nr)/,
     ).source
-  })( ?(number|num|no|nr))?( (hash|encrypted|enc|plain))?$`,
+  })( ?(number|num|no|nr))?$`,
 )
 
 /** A column that has its meaning from its table, as in `api_keys.key` or `credit_cards.number`. */
@@ -76,9 +77,13 @@ export function namesSecret(words: string, column: Column): boolean {
 }
 
 export function isSecretByName(table: Table, column: Column): boolean {
-  const words = spoken(column.name)
+  return readingsOf(column.name).some((words) => isSecretAs(words, table, column))
+}
+
+function isSecretAs(words: string, table: Table, column: Column): boolean {
   const isText = column.kind === 'text'
-  if (namesSecret(words, column)) return !(PERSONAL_NUMBER.test(words) && isRowKey(table, column))
+  if (namesSecret(words, column))
+    return !(PERSONAL_NUMBER.test(words) && isRowKey(words, table, column))
   // Joomla has its key in `activation`, where others have a date.
   if (words === 'activation' && isText) return true
   if (isFlag(column) || !PLAIN_COLUMN.test(words) || (words === 'id' && !isText)) return false
@@ -92,9 +97,9 @@ export function isSecretByName(table: Table, column: Column): boolean {
 }
 
 /** Such as the `tax_id` of a product, or the `account_no` of a ledger: the key of a row, and no one's own number. */
-function isRowKey(table: Table, column: Column): boolean {
-  const [words, isReference] = [spoken(column.name), hasForeignKey(table, column)]
-  if (isWholeNumber(column) && (isReference || words.endsWith('tax id'))) return true
+function isRowKey(words: string, table: Table, column: Column): boolean {
+  const isReference = hasForeignKey(table, column)
+  if (isWholeNumber(column) && (isReference || /tax ?id$/.test(words))) return true
   return /^(account|acct)/.test(words) && (isReference || table.primaryKey.includes(column.name))
 }
 

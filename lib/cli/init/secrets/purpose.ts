@@ -1,7 +1,8 @@
 import { hasForeignKey, type Column, type Table } from '../../../api/catalog.js'
-import { singular, spoken, wordsOf } from '../../../util/words.js'
+import { singular, wordsOf } from '../../../util/words.js'
 import { subjectsOf } from './comments.js'
 import { isFlag } from './names.js'
+import { readingsOf } from './spellings.js'
 
 // A column such as `value` or `number` has its meaning from its table.
 
@@ -35,14 +36,15 @@ const PURPOSES: readonly (readonly [table: RegExp, isSecret: (words: string) => 
 
 /** Whether the table, by its name or its comment, is there to keep what this column holds. */
 export function isSecretByPurpose(table: Table, column: Column): boolean {
-  const words = spoken(column.name)
+  const readings = readingsOf(column.name)
   const isText = ['text', 'json', 'binary'].includes(column.kind)
-  const isNumber = /\b(number|no|nr|code)$/.test(words) && !isFlag(column)
+  const isNumber = readings.some((words) => /\b(number|no|nr|code)$/.test(words)) && !isFlag(column)
   if ((!isText && !isNumber) || hasForeignKey(table, column)) return false
   const subjects = [table.name, ...subjectsOf(table.comment)].map((text) =>
     singular(wordsOf(text)).join(' '),
   )
   return PURPOSES.some(
-    ([pattern, isSecret]) => isSecret(words) && subjects.some((subject) => pattern.test(subject)),
+    ([pattern, isSecret]) =>
+      subjects.some((subject) => pattern.test(subject)) && readings.some(isSecret),
   )
 }

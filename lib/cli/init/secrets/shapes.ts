@@ -52,6 +52,9 @@ const LIKELY: readonly Shape[] = [
 const PUBLIC_RANDOM =
   /(id|ids|identifier|hash|sum|sha ?\d*|md ?5|crc ?\d*|etag)$|\b(ref|reference|slug|commit|rev|revision|version|fingerprint|public|pub|address|tx|txn|transaction|file|filename|path|image|avatar|photo|thumbnail|name|sku|serial|tracking|idempotency|cache|object|storage)\b/
 
+/** A UUID's 128 bits in base 62, as Spotify's ids are, or as a ULID. Few random keys start with so low a digit. */
+const SHORT_UUID = /^[0-7]([A-Za-z\d]{21}|[A-HJKMNP-TV-Z\d]{25})$/
+
 /** What kind of secret these values of a column look like, if any. The answer holds nothing of a value. */
 export function secretShapeOf(
   table: Table,
@@ -65,7 +68,8 @@ export function secretShapeOf(
   const isMeantToBeSeen =
     table.primaryKey.includes(column.name) ||
     hasForeignKey(table, column) ||
-    PUBLIC_RANDOM.test(spoken(column.name))
+    PUBLIC_RANDOM.test(spoken(column.name)) ||
+    values.every((value) => SHORT_UUID.test(value))
   return !isMeantToBeSeen && column.kind === 'text' && areMost(isRandom) ? 'random keys' : undefined
 }
 
@@ -78,7 +82,9 @@ function hasSecretEntry(value: string): boolean {
 
 /** ISO 13616: with its first four characters moved to the end, and letters as numbers, it leaves 1 modulo 97. */
 function isIban(value: string): boolean {
-  const text = value.replaceAll(' ', '')
+  const text = value.replace(/[\s-]/g, '').toUpperCase()
+  // One in 97 would pass by chance, which is too many for a column of checksums or UUIDs.
+  if (/^[\dA-F]+$/.test(text) && /[A-F]/.test(text.slice(2))) return false
   if (!/^[A-Z]{2}\d{2}[A-Z\d]{11,30}$/.test(text) || !/\d{6}/.test(text)) return false
   const digits = [...(text.slice(4) + text.slice(0, 4))].map((sign) => parseInt(sign, 36))
   return BigInt(digits.join('')) % 97n === 1n

@@ -16,12 +16,13 @@ export interface Junction {
 export function asJunction(table: Table, extensions: Extensions): Junction | undefined {
   const sides = sidesOf(table)
   if (!sides || table.isInternal) return undefined
-  const [first, second] = sides
   const isLinking = (name: string): boolean => sides.some(({ columns }) => columns.includes(name))
-  const isShared = (name: string): boolean =>
-    first.columns.includes(name) && second.columns.includes(name)
+  // Such as the tenant's column, which both sides have, or which leads the key of one.
+  const isScope = (name: string): boolean =>
+    sides.every(({ columns }) => columns.includes(name)) ||
+    sides.some(({ columns }) => columns.slice(0, -1).includes(name))
   // Such as `id`, alone or after the tenant's column.
-  const surrogateKey = table.primaryKey.filter((name) => !isShared(name)).join()
+  const surrogateKey = table.primaryKey.filter((name) => !isScope(name)).join()
 
   const others = [...table.columns.keys()].filter((name) => !isLinking(name))
   const sorting = others.find((name) => ORDER_COLUMN.test(spoken(name)))
@@ -36,10 +37,10 @@ export function asJunction(table: Table, extensions: Extensions): Junction | und
 }
 
 /**
- * The two foreign keys that have a column of their own. They may share others, such as the tenant's, and
- * those may have a foreign key too.
+ * The two foreign keys that have a column of their own. One or both may have others, such as the
+ * tenant's, and those may have a foreign key too.
  */
-function sidesOf({ foreignKeys }: Table): Junction['sides'] | undefined {
+function sidesOf({ foreignKeys, columns, primaryKey }: Table): Junction['sides'] | undefined {
   const isWithin = (key: ForeignKey, other: ForeignKey): boolean =>
     key.columns.every((name) => other.columns.includes(name))
   const [first, second] = foreignKeys.filter(
@@ -47,7 +48,10 @@ function sidesOf({ foreignKeys }: Table): Junction['sides'] | undefined {
   )
   if (!first || !second) return undefined
   const others = foreignKeys.filter((key) => key !== first && key !== second)
-  return others.every((key) => isWithin(key, first) && isWithin(key, second))
-    ? [first, second]
-    : undefined
+  // A row that has its own key and may belong to no tenant is a thing in itself, and no link.
+  const isOptional = (key: ForeignKey): boolean =>
+    primaryKey.length > 0 && key.columns.some((name) => columns.get(name)!.isNullable)
+  const isOfTenant = (key: ForeignKey): boolean =>
+    [first, second].filter((side) => isWithin(key, side)).length >= (isOptional(key) ? 2 : 1)
+  return others.every(isOfTenant) ? [first, second] : undefined
 }

@@ -11,22 +11,30 @@ export type Meaning = 'amount' | 'point' | 'code'
 
 const CODE = anyOf(
   /\b([a-z]?id|uuid|guid|fk|ref|reference|key|no|nr|num|by|parent|owner)(?<!bid)$|^(uid|zip|post ?code|postal) /,
-  /(code|phone|number|type)$|\b(zip|plz|postal|tel|mobile|cell|fax|ext|extension|msisdn|serial|port|ip)$/,
+  /(code|phone|number|type|nummer|leitzahl|telefon)$|\b(zip|plz|cep|postal|tel|mobile|cell|fax|ext|extension|msisdn|serial|port|ip)$/,
   /\b((isbn|ean|gtin|crc) ?\d*|issn|upc|sku|imei|fips|checksum|hash)$/,
   /\b(status|state|kind|category|gender|sex|mode|layout|role|flags?|mask|colou?r)$/,
   /^(is|has|can) |^(deleted|hidden|disabled|enabled|active|published)$/,
 )
 const POINT = anyOf(
-  /\b((birth|model)?year|yr|yyyy|fy|vintage|founded|established|month|quarter|week|(week)?day|dow|hour|minute|decade|century)$/,
+  /\b(year|jahr(gang)?|monat|yr|yyyy|fy|vintage|founded|established|month|quarter|week|(week)?day|dow|hour|minute|decade|century)$/,
   /^(year|yr) (\w+ed|built|born|made|sold|from|to|start|end)$|\b(date|datetime|at|timestamp|epoch)$/,
   /\b(lat|latitude|lon|lng|long|longitude|[xyz]|coord(inate)?)$|^(lat|lon|lng) /,
   /\b(version|revision|pos|position|sort(ing|no)?|(sort|display) ?order|ordinal|seq(uence)?|rank|lft|rgh?t)$/,
 )
 /** Such as `price_per_day`, `sales_last_year` and `number_of_rooms`. */
 const AMOUNT = anyOf(
-  /\b(per|count)\b|\b(last|this|next|prev|previous|current) (year|quarter|month|week|day)$/,
+  /\b(per|count)\b|\b(pro|vor) (jahr|monat)$|\b(last|this|next|prev|previous|current) (year|quarter|month|week|day)$/,
   /^(num|number|no|nr) (?!\d+$)|^total\b/,
 )
+
+/** Where to part words that run together, as in `fiscalyear`, `priceperyear`, `yearbuilt` and `dayofweek`. */
+const SEAMS = [
+  /(?<=[a-z]{2})(?=(year|jahr|month|monat|quarter|week|latitude|longitude|timestamp|status|zip|plz)\d?\b)/g,
+  /(?<=[a-z]{3})(?=(per|pro|vor|last|this|next|prev|previous|current) (year|jahr|month|monat|quarter|week)$)/g,
+  /(?<=\b(year|month|week|day|hour|number))(?=of(?!fset))|(?<=\b(year|month|week|day|hour|number)of)(?!fset)/g,
+  /(?<=^year)(?=start|[^s ])/g,
+]
 
 /** These are amounts even where a table has their name. */
 const MEASURE =
@@ -36,11 +44,11 @@ const MEASURE =
 export function meaningOf(column: Column, tableStems: ReadonlySet<string>): Meaning {
   if (/^year\b/.test(column.sqlType)) return 'point'
   if (column.moneyScale !== undefined) return 'amount'
-  const words = spoken(column.name)
+  const words = spoken(SEAMS.reduce((text, seam) => text.replace(seam, ' '), spoken(column.name)))
   if (/\bu?id$/.test(words)) return 'code'
   if (AMOUNT.test(words)) return 'amount'
-  // `day_of_week` is a day, and `years_of_service` are years. A digit only numbers the column, as in `phone_2`.
-  const subject = words.replace(/ of .*| ?\d$/, '')
+  // `day_of_week` is a day, and `years_of_service` are years. `phone_2` and `phone_old` are phones.
+  const subject = words.replace(/ of .*| ?\d$| (old|new)$/, '')
   if (CODE.test(subject)) return 'code'
   if (POINT.test(subject)) return 'point'
   // A foreign key without a constraint, such as `customer` or `customerid`.

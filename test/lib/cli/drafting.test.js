@@ -80,6 +80,37 @@ t.test("a junction table may share the tenant's column, for reads and writes", a
   })
 })
 
+t.test("a junction table may link a tenant's rows to those of all tenants", async (t) => {
+  const columns = 'org_id integer not null, product_id integer not null, colour_id integer not null'
+  const keys = `${inTenant('product')}, foreign key (colour_id) references colour (id), foreign key (org_id) references org (id)`
+  const site = await draftedSite(
+    t,
+    `create table org (id integer primary key);
+    create table colour (id integer primary key);
+    create table product (org_id integer, id integer, primary key (org_id, id));
+    create table product_colour (${columns}, ${keys});
+    create table trim_colour (id integer, ${columns}, primary key (org_id, id), ${keys});
+    create table stock (${columns}, shop integer, primary key (org_id, product_id, shop), ${keys});
+    insert into org values (7), (8);
+    insert into colour values (3);
+    insert into product values (7, 1), (8, 1);
+    insert into product_colour values (8, 1, 3);
+    insert into trim_colour values (1, 7, 1, 3);`,
+  )
+  t.match(site.output, /for Colour, Org, Product, Stock$/m)
+  const api = await site.start()
+  t.same(
+    await api.data(`{
+      products { colours { id } }
+      colours { products { orgId } productsViaTrimColour { orgId } }
+    }`),
+    {
+      products: [{ colours: [] }, { colours: [{ id: 3 }] }],
+      colours: [{ products: [{ orgId: 8 }], productsViaTrimColour: [{ orgId: 7 }] }],
+    },
+  )
+})
+
 t.test('--relay drafts filters and arguments that take global ids', async (t) => {
   const site = await draftedSite(
     t,
@@ -128,12 +159,14 @@ t.test('--relay drafts filters and arguments that take global ids', async (t) =>
 t.test('only amounts get sums, and codes get no bounds either', async (t) => {
   const amounts = words(`
     price quantity year_total price_per_day years_of_service number_of_rooms num_visits sales_last_year
-    highest_bid rating minutes phone_count`)
+    highest_bid rating minutes phone_count priceperyear costlastyear yearsofstudy yearsum
+    yearly_income dayoffset umsatz_pro_jahr conversion`)
   const points = words(`
-    tax_year birthyear year_built year_of_birth month day_of_week latitude lng position version created_at`)
+    tax_year birthyear year_built year_of_birth month day_of_week latitude lng position version created_at
+    releaseyear fiscalyear yearofdeath yearfounded baujahr birthmonth dayofmonth homelatitude`)
   const codes = words(`
     postcode postal_code zip zipcode plz phone phone_2 fax house_number invoice_no status_code isbn13
-    status customer customerid vendor_id created_by`)
+    status customer customerid vendor_id created_by postleitzahl hausnummer homezip orderstatus phone_old`)
   const site = await draftedSite(
     t,
     `create table customers (id integer primary key);

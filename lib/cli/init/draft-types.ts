@@ -94,6 +94,19 @@ export function typesWithRoots(all: readonly DraftType[]): Set<DraftType> {
   return new Set(all.filter((type) => !type.known.isOnlyRelated || !targets.has(type)))
 }
 
+/** The column that holds the key of the relation's target, if that has a global id. An `ID` for it takes that too. */
+export function nodeKeyColumnOf({
+  target,
+  settings,
+}: {
+  readonly target: Pick<DraftType, 'isNode'>
+  readonly settings: RelationConfig
+}): string | undefined {
+  const { sourceField, storageType, referencedField } = settings
+  const isToKey = !storageType && !referencedField && typeof sourceField === 'string'
+  return target.isNode && isToKey ? sourceField : undefined
+}
+
 /** Whether an argument may have this name. One named after a column or a relation would filter by it. */
 export function isFreeArgument({ table, settings, relations }: DraftType, name: string): boolean {
   const mapped = { ...unmapped(table), columnNames: settings.columns ?? {} }

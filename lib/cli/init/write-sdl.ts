@@ -2,6 +2,7 @@ import { Kind, print } from 'graphql'
 import { toArray } from '../../util/collections.js'
 import {
   isFreeArgument,
+  nodeKeyColumnOf,
   typesWithRoots,
   type DraftAggregate,
   type DraftEnum,
@@ -100,15 +101,8 @@ export function relationLines({ relations }: DraftType): string[] {
   )
 }
 
-/** Whether the field refers to a row that has a global id. An argument of the type `ID` then takes that too. */
 function holdsNodeKey({ relations }: DraftType, { column }: DraftField): boolean {
-  return relations.some(
-    ({ target, settings }) =>
-      target.isNode &&
-      settings.sourceField === column.name &&
-      !settings.storageType &&
-      !settings.referencedField,
-  )
+  return relations.some((relation) => nodeKeyColumnOf(relation) === column.name)
 }
 
 export function filterLines(type: DraftType): string[] {

@@ -12,6 +12,7 @@ import { findSecrets } from '../init/find-secrets.js'
 import { Selection, type Patterns } from '../init/selection.js'
 import { heldBackColumns, whyReferenceWaits, whyTableWaits, type Evidence } from './held-back.js'
 import type { LostReference, News } from './news.js'
+import { grownJunctions, movedJunctions, type GrownJunction } from './served-junctions.js'
 import {
   hasRelation,
   servedType,
@@ -54,11 +55,13 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
     (table) =>
       selection.includes(table) && (!table.isInternal || selection.names(table) || isServed(table)),
   )
+  const grown = grownJunctions(sources, extensions)
   const unserved = examined.filter(
-    (table) => !isServed(table) && (selection.names(table) || news.isNewTable(table)),
+    (table) =>
+      !isServed(table) && (selection.names(table) || news.isNewTable(table) || grown.has(table)),
   )
   const reasons = new Map(
-    unserved.map((table) => [table, whyNotOffered(table, selection, sources)]),
+    unserved.map((table) => [table, whyNotOffered(table, selection, sources, grown.get(table))]),
   )
   const offered = unserved.filter((table) => !reasons.get(table))
   const changed = examined.filter((table) => isServed(table) && hasNews(table, news))
@@ -140,6 +143,10 @@ export async function draftUpdate(sources: UpdateSources, notes: string[]): Prom
         `Left out the table ${reference}: ${reason}. To serve it as a new type, name it in --tables`,
       )
   }
+  for (const [{ reference }, { note }] of grown) if (isChosen(reference)) notes.push(note)
+  for (const moved of movedJunctions(stale, site, catalog, choice))
+    if (!junctions.some(({ table }) => table.reference === moved.table.reference))
+      junctions.push(moved)
   const isNewReference = (table: Table, key: ForeignKey): boolean => {
     if (successorsIn(table).includes(key)) return true
     if (!isExamined(table) || !news.isNewReference(table, key)) return false
@@ -196,6 +203,7 @@ function whyNotOffered(
   table: Table,
   selection: Selection,
   sources: UpdateSources,
+  grown: GrownJunction | undefined,
 ): string | undefined {
   const { remembered, asked, database } = sources
   if (selection.names(table) || selection.excludes(table)) return undefined
@@ -203,5 +211,5 @@ function whyNotOffered(
     return 'it is not among the tables that init was given'
   if (!asked && !isInReach(table, remembered, database))
     return `the URL names the schema ${database.schema}`
-  return whyTableWaits(table, selection, sources)
+  return grown?.whyWaits ?? whyTableWaits(table, selection, sources)
 }

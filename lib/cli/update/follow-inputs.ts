@@ -1,4 +1,5 @@
 import { getNamedType, getNullableType, isEnumType, isListType } from 'graphql'
+import type { ColumnField, TableEntity } from '../../model/model.js'
 import { columnOfField } from '../../model/tables.js'
 import { printType } from '../init/field-types.js'
 import type { Change, Following } from './following.js'
@@ -8,12 +9,9 @@ import { canEdit, isBare } from './sdl-edits.js'
 /** Carries a field's new type into its filters, arguments and inputs. Returns those that change. */
 export function followInInputs(change: Change, following: Following): string[] {
   const { entity, field, before, now } = change
-  const { update, inputs, edits } = following
+  const { update, edits } = following
   if (before.typeName === now.typeName && before.isList === now.isList) return []
-  const uses = inputs
-    .of(entity)
-    .filter(({ input }) => !entity.relations.has(input.name) && !nestedTypeOf(input))
-    .filter(({ input }) => columnOfField(entity.table, input.name) === field.column)
+  const uses = usesOfField(entity, field, following)
 
   // A JSON field had no filter.
   const filter = before.typeName === 'JSON' && filterFor(now.typeName, following)
@@ -23,6 +21,18 @@ export function followInInputs(change: Change, following: Following): string[] {
       follows: (name) => entity.fields.has(name),
     })
   return uses.filter((use) => followInInput(use, change, following)).map(({ path }) => path)
+}
+
+/** The filters, arguments and inputs that take a value of the field's column. */
+export function usesOfField(
+  entity: TableEntity,
+  { column }: ColumnField,
+  { inputs }: Following,
+): InputUse[] {
+  return inputs
+    .of(entity)
+    .filter(({ input }) => !entity.relations.has(input.name) && !nestedTypeOf(input))
+    .filter(({ input }) => columnOfField(entity.table, input.name) === column)
 }
 
 /** Whether an input is required is the user's choice, so only its type's name follows. True if it changes. */

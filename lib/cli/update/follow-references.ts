@@ -9,21 +9,7 @@ import { nestedTypeOf } from './input-uses.js'
 import type { LostReference } from './news.js'
 import { canEdit, isBare } from './sdl-edits.js'
 import { partsOf } from './site.js'
-import type { StaleRelation } from './stale-relations.js'
-
-/** The settings that `init` writes for a relation. Any other is the user's. */
-const DRAFTED_SETTINGS = [
-  'targetType',
-  'storageType',
-  'sourceField',
-  'foreignKeyField',
-  'referencedField',
-  'mmTable',
-  'mmSourceField',
-  'mmTargetField',
-  'mmReferencedField',
-  'mmSortingField',
-]
+import { hasDraftedSettings, type StaleRelation } from './stale-relations.js'
 
 /**
  * Lets relations follow a foreign key to its new target, and removes those of one that is gone. Returns the
@@ -76,7 +62,7 @@ function isAsDrafted(
   const isFree = replacement ? canEdit : isBare
   const accessWords = JSON.stringify(access ?? {}).split(/\W+/)
   const isPlain = (name: string): boolean =>
-    Object.keys(relations![owner]![name]!).every((key) => DRAFTED_SETTINGS.includes(key)) &&
+    hasDraftedSettings(relations![owner]![name]!) &&
     isFree(own(entity.type.getFields(), name)?.astNode) &&
     (replacement !== undefined || isDraftedName(name, relations![owner]![name]!, lost)) &&
     !isOfInterface(entity, name) &&

@@ -1,5 +1,6 @@
 import { getNamedType, isEnumType, getNullableType } from 'graphql'
 import { hasForeignKey } from '../../api/catalog.js'
+import type { ColumnField } from '../../model/model.js'
 import { wordsOf } from '../../util/words.js'
 import { enumOf } from '../init/draft-fields.js'
 import type { DraftEnum } from '../init/draft-types.js'
@@ -14,7 +15,7 @@ import { meaningOf, tableStemsOf } from '../init/numbers.js'
 import { enumTypes } from '../init/write-sdl.js'
 import { followInAggregates } from './follow-aggregates.js'
 import { followInInputs } from './follow-inputs.js'
-import { isOfInterface, type Change, type Following } from './following.js'
+import { isGlobalId, isOfInterface, type Change, type Following } from './following.js'
 import type { FormerColumn } from './news.js'
 import { canEdit } from './sdl-edits.js'
 import { entitiesOf, hasOtherTables } from './site.js'
@@ -29,6 +30,11 @@ export function followTypes(following: Following): void {
         const column = table.columns.get(field.column.name)
         const former = column && news.formerSelf(table, column)
         if (!column || !former) continue
+        // The column's inputs follow its plain field, such as `rowId`, if it has one.
+        const isPlainField = (other: ColumnField): boolean =>
+          other !== field && other.column === field.column
+        if (isGlobalId(site, entity, field) && [...entity.fields.values()].some(isPlainField))
+          continue
         const definition = entity.type.getFields()[field.name]!
         const now = fieldTypeOf(table, column, extensions)
         const before =
@@ -93,7 +99,8 @@ function followInField(
   const keepsNull =
     before.isNullable === wanted.isNullable || (!wanted.isNullable && !!node?.directives?.length)
   const isNullable = keepsNull ? written.isNullable : wanted.isNullable
-  const isDone = isLike(wanted) && isNullable === written.isNullable
+  const isDone =
+    isGlobalId(site, entity, field) || (isLike(wanted) && isNullable === written.isNullable)
   const isOurs =
     (isLike(before) || isLike(wanted)) &&
     canEdit(node) &&

@@ -5,6 +5,7 @@ import type { Update } from './draft-update.js'
 import type { Evidence } from './held-back.js'
 import type { InputUses } from './input-uses.js'
 import type { SdlEdits } from './sdl-edits.js'
+import type { Site } from './site.js'
 import type { YamlEdits } from './yaml-edits.js'
 
 /**
@@ -30,6 +31,11 @@ export interface Change {
   readonly definition: FieldDefinition
   readonly before: FieldType
   readonly now: FieldType
+}
+
+/** Whether the field holds Relay's global id, whose type does not depend on the column's. */
+export function isGlobalId({ model }: Site, { node }: TableEntity, { name }: ColumnField): boolean {
+  return name === 'id' && node !== undefined && model.nodeFields.size > 0
 }
 
 /** Whether the field must stay as an interface of its type declares it. */

@@ -71,7 +71,7 @@ export function whyTableWaits(
     .map(({ name }) => name)
     .filter((name) => !selection.excludesColumn(table, name))
   for (const other of evidence.all.tables) {
-    if (other.isInternal || evidence.news.isNewTable(other)) continue
+    if (other === table || other.isInternal || evidence.news.isNewTable(other)) continue
     const hidden = hiddenColumnsIn(table, other, evidence).find((name) => shown.includes(name))
     if (hidden) return `it may show ${other.reference}.${hidden}, which has no field`
   }

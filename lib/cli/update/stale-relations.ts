@@ -33,6 +33,24 @@ interface Link {
   readonly referenced: readonly string[]
 }
 
+/** The settings that `init` writes for a relation. Any other is the user's. */
+const DRAFTED_SETTINGS = [
+  'targetType',
+  'storageType',
+  'sourceField',
+  'foreignKeyField',
+  'referencedField',
+  'mmTable',
+  'mmSourceField',
+  'mmTargetField',
+  'mmReferencedField',
+  'mmSortingField',
+]
+
+export function hasDraftedSettings(settings: RelationConfig): boolean {
+  return Object.keys(settings).every((key) => DRAFTED_SETTINGS.includes(key))
+}
+
 export function staleRelations(
   { site, all }: Evidence,
   losses: readonly LostReference[],

@@ -21,6 +21,7 @@ import { settingsOf, shareConnectionSettings } from '../init/write-yaml.js'
 import { addToYaml } from './add-to-yaml.js'
 import type { Update } from './draft-update.js'
 import { removeEmptyParts } from './follow-aggregates.js'
+import { followGlobalIds } from './follow-global-ids.js'
 import { followLabels } from './follow-labels.js'
 import { followReferences } from './follow-references.js'
 import { followTypes } from './follow-types.js'
@@ -77,6 +78,7 @@ export function writeUpdate(
   }
   const settled = followReferences(following)
   followTypes(following)
+  followGlobalIds(following)
   const labels = followLabels(following)
   removeEmptyParts(following)
   for (const { name } of edits.emptied)

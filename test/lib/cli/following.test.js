@@ -327,6 +327,110 @@ t.test('the layout of the files does not matter to a removal', needsServer, asyn
   await site.run('check')
 })
 
+const ADD_ROLE = ['delete from mark', 'alter table mark add role varchar(9) not null']
+
+t.test('a junction table that gains content gets a type', needsServer, async (t) => {
+  const site = await draftedSite(t, LINKED)
+  await site.migrate('alter table mark add created_at date')
+  t.match(await site.run('init', '--update'), /^There is nothing to add$/m)
+
+  await site.migrate(ADD_ROLE, "insert into mark values (1, 1, null, 'main')")
+  const output = await site.run('init', '--update')
+  t.match(output, /^The junction table mark has gained role, .* needs a value for role$/m)
+  t.match(output, /^Added Mark, Post.marks, Tag.marks$/m)
+  t.match(await site.run('init', '--update'), /^There is nothing to add\n$/)
+  const before = await site.start()
+  t.same(await before.data('{ posts { tags { id } marks { role } } }'), {
+    posts: [{ tags: [{ id: 1 }], marks: [{ role: 'main' }] }],
+  })
+
+  await site.migrate(repoint('mark', 'subject_id', 'team (id)'))
+  await site.run('init', '--update')
+  const after = await site.start()
+  t.same(await after.data('{ posts { teams { posts { id } } marks { subject { name } } } }'), {
+    posts: [{ teams: [{ posts: [{ id: 1 }] }], marks: [{ subject: { name: 'Reds' } }] }],
+  })
+})
+
+t.test('a junction table may gain content and move at once', needsServer, async (t) => {
+  const site = await draftedSite(t, LINKED)
+  await site.migrate(ADD_ROLE, repoint('mark', 'subject_id', 'team (id)'))
+  t.match(
+    await site.run('init', '--update'),
+    /^Added Mark, Post.marks, Post.teams, Team.marks, Team.posts$/m,
+  )
+  await site.run('check')
+})
+
+t.test('a junction table gets no type that would show what is hidden', needsServer, async (t) => {
+  const site = await draftedSite(t, LINKED)
+  // As if the user had left this column without a field.
+  await site.migrate('alter table mark add remark varchar(9)')
+  site.edit('config.lock', [/^( +)subject_id: .*\n/m, '$&$1remark: text\n'])
+  await site.migrate(ADD_ROLE)
+  const output = await site.run('init', '--update')
+  t.match(output, /^Left out the table mark: it has gained role, .* name it in --tables$/m)
+  t.equal(site.linesOf('Mark'), undefined)
+
+  await site.migrate(repoint('mark', 'subject_id', 'team (id)'))
+  t.match(await site.run('init', '--update'), /^Added Post.teams, Team.posts$/m)
+  t.match(await site.run('init', '--update', '--tables', 'mark'), /^Added Mark, /m)
+})
+
+t.test('filters take global ids while their column refers to a node', needsServer, async (t) => {
+  const site = await draftedSite(
+    t,
+    `create table task (id integer primary key, code integer unique);
+    create table note (id integer primary key);
+    create table step (
+      task_id integer, pos integer, other integer, wide integer, lost integer, moved integer, mine integer,
+      hours integer, primary key (task_id, pos)
+    );
+    ${link('step', 'lost', 'task (id)')};
+    ${link('step', 'moved', 'task (id)')};
+    insert into task values (1, 1);
+    insert into step (task_id, pos, other) values (1, 1, 1), (1, 2, null);`,
+    '--relay',
+  )
+  site.edit('schema/Step.graphql', ['mine: IntFilter', 'mine: FloatFilter'])
+  await site.migrate(
+    retype('note', 'id', 'bigint', { isRequired: true }),
+    retype('step', 'wide', 'bigint'),
+    link('step', 'wide', 'note (id)'),
+    ['task_id', 'other', 'mine'].map((column) => link('step', column, 'task (id)')),
+    unlink('step', 'lost'),
+    repoint('step', 'moved', 'task (code)'),
+  )
+  const output = await site.run('init', '--update')
+  t.same(output.match(/^Kept [\w.]+/gm), ['Kept StepWhere.mine'])
+  t.match(output, 'Changed Note.rowId from Int! to BigInt!')
+  t.same(site.linesOf('StepWhere').slice(1, 8), [
+    'taskId: IDFilter',
+    'pos: IntFilter',
+    'other: IDFilter',
+    'wide: IDFilter',
+    'lostId: IntFilter',
+    'movedId: IntFilter',
+    'mine: FloatFilter',
+  ])
+  t.same(told(await site.run('init', '--update')), [])
+  const [api, id] = [await site.start(), btoa('Task:1')]
+  t.same(
+    await api.data(
+      `{ steps(where: { other: { eq: "${id}" } }) { pos } step(taskId: "${id}", pos: 2) { pos } }`,
+    ),
+    { steps: [{ pos: 1 }], step: { pos: 2 } },
+  )
+})
+
+t.test('the inputs of a key follow it where only a global id shows it', needsServer, async (t) => {
+  const site = await draftedSite(t, 'create table note (id integer primary key);', '--relay')
+  site.edit('schema/Note.graphql', [/.*rowId.*\n/g, ''])
+  site.edit('schema/Query.graphql', ['note(id: ID!)', 'note(id: Int!)'])
+  await site.migrate(retype('note', 'id', 'bigint', { isRequired: true }))
+  t.same(told(await site.run('init', '--update')), ['Changed note(id:) to fit Note.id'])
+})
+
 t.test('a renamed table is no new target', needsServer, async (t) => {
   const site = await draftedSite(t, LINKED)
   const before = site.sdl()

@@ -146,6 +146,8 @@ export interface Index {
   readonly isUnique: boolean
   /** The WHERE of a partial index, as SQL that names its columns without their table. */
   readonly predicate?: string
+  /** Where that names a generated column: the same condition with the column's expression in its place. */
+  readonly expandedPredicate?: string
   /** Whether the database keeps it up, but has been told not to find rows by it. */
   readonly isIgnored?: boolean
   /** What its entries are sorted by, as far as ORDER BY can follow that. */

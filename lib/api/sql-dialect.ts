@@ -64,8 +64,11 @@ export interface SqlDialect {
     columns: readonly Column[],
     rows: readonly StoredValue[][],
   ): Sql
-  /** Gives 1 as `locked` once the lock is held. It lasts for the transaction, or until `unlock`. */
-  lock(name: string, schema?: string): Sql
+  /**
+   * Gives 1 as `locked` once the lock is held. It lasts for the transaction, or until `unlock`. A database that
+   * does not notice a deadlock between this lock and a row's gives up after `seconds`.
+   */
+  lock(name: string, schema?: string, seconds?: number): Sql
   readonly unlock?: Sql
   /** The rule that a write broke, if that is why it failed. */
   violationOf(error: unknown): Violation | undefined

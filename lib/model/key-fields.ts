@@ -1,4 +1,4 @@
-import { isUnique, type Column, type Table } from '../api/catalog.js'
+import { isUnique, type Column, type Index, type Table } from '../api/catalog.js'
 import { remember } from '../util/collections.js'
 import { suggest } from '../util/suggest.js'
 import { storedDecoder } from '../values/stored.js'
@@ -55,11 +55,13 @@ export function resolveConflict(
     const given = columns.map(({ name }) => name)
     const isKey = table.key.length > 0 && table.key.every((column) => columns.includes(column))
     if (isKey || isUnique(table, given)) return { fields, columns, predicate: undefined }
-    const predicates = predicatesOn(table, given)
+    const indexes = partialIndexesOn(table, given)
+    const predicates = [...new Set(indexes.map(({ predicate }) => predicate!))]
     if (predicates.length === 0) continue
     // Each of several indexes may hold a row with these values, unless the values also decide which does.
-    const words = predicates.flatMap((predicate) => predicate.split(/[^\p{L}\p{N}_$]+/u))
-    const isDecided = words.every((word) => given.includes(word) || !table.columns.has(word))
+    const isDecided = indexes.every((index) =>
+      columnsInPredicate(table, index).every((column) => columns.includes(column)),
+    )
     if (predicates.length > 1 && !isDecided)
       return `"conflict" fits several partial indexes of ${table.reference}, and so may find several rows. Add the fields of their conditions: ${predicates.join(', ')}`
     return { fields, columns, predicate: predicates.map((text) => `(${text})`).join(' or ') }
@@ -67,12 +69,26 @@ export function resolveConflict(
   return `"conflict" needs a unique index, and ${table.reference} has none on (${own.map(({ name }) => name).join(', ')})`
 }
 
-/** The conditions under which a partial index makes these columns unique. */
-function predicatesOn({ partialIndexes = [] }: Table, names: readonly string[]): string[] {
-  const fitting = partialIndexes.filter(
-    ({ isUnique, columns }) => isUnique && columns.every((name) => name && names.includes(name)),
+/** The partial indexes that make these columns unique. */
+export function partialIndexesOn(
+  { partialIndexes = [] }: Table,
+  names: readonly string[],
+): Index[] {
+  return partialIndexes.filter(
+    ({ isUnique, columns, predicate }) =>
+      isUnique && predicate && columns.every((name) => name && names.includes(name)),
   )
-  return [...new Set(fitting.flatMap(({ predicate }) => predicate ?? []))]
+}
+
+const SQL_TOKEN = /'(?:[^']|'')*'|(["`])((?:(?!\1).|\1\1)+)\1|[\p{L}\p{N}_$]+/gsu
+
+/** The columns that decide whether a row is in a partial index. */
+export function columnsInPredicate({ columns }: Table, index: Index): Column[] {
+  const text = (index.expandedPredicate ?? index.predicate ?? '').replace(/\\[\\']/g, '')
+  return [...text.matchAll(SQL_TOKEN)].flatMap(
+    ([word, quote, quoted]) =>
+      columns.get(quote ? quoted!.replaceAll(quote + quote, quote) : word) ?? [],
+  )
 }
 
 /** Why these fields cannot tell an upsert its record, if they cannot. */

@@ -28,6 +28,8 @@ import { insertRows } from '../write/rows/insert-rows.js'
 import { asUpdate } from '../write/rows/write-rules.js'
 import type { Session, Store } from '../write/session.js'
 
+const TURN_WAIT_SECONDS = 1
+
 /** A table as one repository's session sees it. */
 export class SessionStore implements Store {
   readonly table: MappedTable
@@ -88,6 +90,13 @@ export class SessionStore implements Store {
     )
   }
 
+  takeTurns(name: string): Promise<void> {
+    if (!currentUnit(this.#session.runtime.database)?.outer) return this.lock(name)
+    const whole = `typograph ${this.table.reference} ${name}`
+    const statement = (): Sql => this.dialect.lock(whole, this.table.schema, TURN_WAIT_SECONDS)
+    return this.#take(whole, statement, { isOptional: true })
+  }
+
   async lockPart(part: string): Promise<void> {
     if (!this.#hasParts) return this.lock()
     const whole = `typograph ${this.table.reference} `
@@ -101,14 +110,14 @@ export class SessionStore implements Store {
     return this.#session.runtime.behaviors.of(this.table).some(({ locksParts }) => locksParts)
   }
 
-  async #take(name: string, statement: () => Sql): Promise<void> {
+  async #take(name: string, statement: () => Sql, { isOptional = false } = {}): Promise<void> {
     const unit = currentUnit(this.#session.runtime.database)
     if (!unit) throw new RepositoryError('A lock needs a transaction')
     if (unit.locks.has(name)) return
     unit.connection.hasLocked = true
     const { rows } = await this.execute(statement())
     unit.deadline?.assertNotPassed()
-    if (Number(rows[0]?.locked) !== 1)
+    if (Number(rows[0]?.locked) !== 1 && !isOptional)
       throw new RepositoryError('Another write has held its lock for too long')
     unit.locks.add(name)
   }

@@ -48,6 +48,11 @@ export interface Store extends TableStore {
   readonly dialect: Dialect
   /** `lock` is a clause such as `for update`, which ends the statement. */
   select(filter: ColumnFilter, options?: SelectOptions & { lock?: Sql }): Promise<Row[]>
+  /**
+   * A lock that only spares a race which a unique index would decide. A transaction that has begun before this
+   * save may hold a row that the lock's holder waits for, so there the save goes on without it after a moment.
+   */
+  takeTurns(name: string): Promise<void>
   deleteWhere(condition: (alias: string) => Sql<boolean>): Promise<number>
   /**
    * Awaits a write that names `rows` by their key, and returns its count. If it has reached others too, a

@@ -9,6 +9,8 @@ import type { TableRows } from './catalog-rows.js'
 interface Part {
   readonly column?: string | null
   readonly condition?: string
+  /** The condition without a generated column, if it has one. */
+  readonly expanded?: string
 }
 
 const NAME = '`(?:[^`]|``)+`'
@@ -44,7 +46,15 @@ export function toPartialIndexes(
     const predicate = conditions.join(' and ')
     // The driver would take a question mark for a parameter.
     if (conditions.length === 0 || indexed.length === 0 || predicate.includes('?')) return []
-    return { name, columns: indexed, isUnique: true, predicate }
+    const expanded = parts.flatMap((part) => part.expanded ?? part.condition ?? []).join(' and ')
+    const isExpanded = expanded !== predicate && !expanded.includes('?')
+    return {
+      name,
+      columns: indexed,
+      isUnique: true,
+      predicate,
+      ...(isExpanded && { expandedPredicate: expanded }),
+    }
   })
 }
 
@@ -58,20 +68,25 @@ function readPart(
   if (!isOneCall(expression)) return undefined
   const columnOf = (quoted = ''): Column | undefined =>
     quoted.startsWith('`') ? columns.get(quoted.slice(1, -1).replaceAll('``', '`')) : undefined
-  const isSet = `${generated ? quote(generated) : `(${expression})`} is not null`
+  const expanded = `(${expression}) is not null`
+  const isSet = { condition: generated ? `${quote(generated)} is not null` : expanded, expanded }
 
-  if (columnOf(NULL_IF.exec(expression)?.[1])?.isFlag) return { condition: isSet }
+  if (columnOf(NULL_IF.exec(expression)?.[1])?.isFlag) return isSet
   // Live rows share one made-up time of deletion, and the others have their own.
   const time = columnOf(IF_NULL.exec(expression)?.[1])
   if (time && isTemporal(time)) return { condition: `${quote(time)} is null` }
 
   const value = VALUE_OR_NULL.map((pattern) => pattern.exec(expression)?.[1]).find(Boolean)
-  if (!value?.startsWith('`')) return value ? { condition: isSet } : undefined
+  if (!value?.startsWith('`')) return value ? isSet : undefined
   const copied = columnOf(value)
   if (!copied) return undefined
   // From this equality the server learns that it can search the index for the value of the copied column.
   const isCopy = generated?.sqlType === copied.sqlType
-  return { column: copied.name, condition: isCopy ? `${quote(generated)} = ${value}` : isSet }
+  return {
+    ...isSet,
+    column: copied.name,
+    ...(isCopy && { condition: `${quote(generated)} = ${value}` }),
+  }
 }
 
 /** Rules out what only starts and ends like one, such as `if(a,1,null) + if(b,2,null)` or a CASE of two WHENs. */

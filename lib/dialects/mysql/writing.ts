@@ -43,7 +43,7 @@ export const writing: Writing = {
     return sql`update json_table(${JSON.stringify(rows)}, '$[*]' columns (${sql.join(given)})) as given straight_join ${table} as target on ${sql.id('target', key.name)} = given.c0 set ${sql.join(assignments)}`
   },
 
-  lock: (name, schema = '') => lockAll([schema + name]),
+  lock: (name, schema = '', seconds) => lockAll([schema + name], seconds),
 
   // There are no shared locks, so the whole is a fixed number of parts.
   lockPart(name, schema, part) {
@@ -80,8 +80,8 @@ function slotOf(part: string): number {
 }
 
 /** These locks are shared by all databases of the server, and their names are short. */
-function lockAll(names: readonly string[]): Sql {
-  const locks = names.map((name) => sql`get_lock(${md5(name)}, ${sql.lit(LOCK_WAIT_SECONDS)})`)
+function lockAll(names: readonly string[], seconds = LOCK_WAIT_SECONDS): Sql {
+  const locks = names.map((name) => sql`get_lock(${md5(name)}, ${sql.lit(seconds)})`)
   return sql`select ${sql.join(locks, sql` and `)} as locked`
 }
 

@@ -1,17 +1,15 @@
-import { sql } from 'kysely'
 import type { Visitor } from '../../access/visitor.js'
 import type { Column } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
 import { linkColumnsOf, mayRepeat, writableJoinColumn } from '../../model/join-data.js'
 import type { JunctionStorage } from '../../model/model.js'
-import { columnSql } from '../../sql/pieces.js'
 import { fromField } from '../../values/store.js'
 import type { Hooks } from '../hooks.js'
 import { neededColumns } from '../needed-columns.js'
 import { isAllowed } from '../record-input.js'
 import { checkReferences } from '../rows/check-references.js'
-import { findRows, looseSignatureBy, namesOf, pick, valuesIn } from '../rows/find-rows.js'
+import { findRows, looseSignatureBy, namesOf, pick, renamed, valuesIn } from '../rows/find-rows.js'
 import { EXACT_KINDS } from '../rows/insert-rows.js'
 import { RowDeleter } from '../rows/row-deleter.js'
 import { RowSaver } from '../rows/row-saver.js'
@@ -20,6 +18,7 @@ import type { Store } from '../session.js'
 import { LinkChanges, isChanging, type LinkSave, type WantedLink } from './link-changes.js'
 import { comparableColumnsOf, linkKeyOf } from './link-identity.js'
 import { lockBeforeLinks } from './link-locks.js'
+import { linkOrderSql, readOrderOf } from './link-order.js'
 import {
   loadPresent,
   replaces,
@@ -46,8 +45,11 @@ export async function saveLinks(
     replaces(write) || to.some(({ ignoresCase }) => ignoresCase)
       ? await visibleTargets(hooks, write, storage, existing)
       : undefined
+  const order = reorders(write)
+    ? await readOrderOf(hooks.session, write.relation, storage, families, visible!)
+    : undefined
 
-  const changes = new LinkChanges(write, storage, { identity, visible })
+  const changes = new LinkChanges(write, storage, { identity, visible, order })
   for (const family of families) changes.add(family, wantedLinks(write, storage, family))
   const { dropped, saves } = changes
 
@@ -76,6 +78,11 @@ export async function saveLinks(
   for (const { owner, wasWritten } of saves) owner.isRelinked ||= wasWritten
 }
 
+/** Whether the input gives the order of the links. */
+function reorders(write: RelationWrite): boolean {
+  return replaces(write) && write.relation.order.length > 0
+}
+
 function isUpdate({ previous }: LinkSave): boolean {
   return previous !== undefined
 }
@@ -83,10 +90,11 @@ function isUpdate({ previous }: LinkSave): boolean {
 /** Sets each family's `present`, and returns the columns by which statements are to name those links. */
 async function loadLinks(
   { session }: Hooks,
-  { relation }: RelationWrite,
+  write: RelationWrite,
   storage: JunctionStorage,
   families: readonly Family[],
 ): Promise<readonly Column[]> {
+  const { relation } = write
   const { from, to, match } = storage
   const store = session.storeOf(storage)
   const key = linkKeyOf(storage)
@@ -98,18 +106,18 @@ async function loadLinks(
     hasData || mayHaveHiddenTwins
       ? undefined
       : neededColumns(session, store, namesOf([...from, ...to]))
-  await loadPresent(store, from, match, families, { columns: needed })
+  const orderBy = linkOrderSql(store, relation, storage)
+  await loadPresent(store, from, match, families, {
+    columns: needed,
+    orderBy: reorders(write) ? orderBy : undefined,
+  })
 
   // Repeated links are told apart by their order and by whichever columns they have.
   const signature = looseSignatureBy(to)
   const hasRepeats =
     mayRepeat(storage) &&
     families.some(({ present }) => new Set(present.map(signature)).size < present.length)
-  if (hasRepeats) {
-    const order = [...position, ...(key ?? [])].map((column) => columnSql('t', column))
-    const orderBy = order.length > 0 ? sql.join(order) : undefined
-    await loadPresent(store, from, match, families, { orderBy })
-  }
+  if (hasRepeats) await loadPresent(store, from, match, families, { orderBy })
   if (key) return key
   return mayHaveHiddenTwins || hasRepeats
     ? comparableColumnsOf(storage, position[0]?.name)
@@ -180,12 +188,6 @@ async function visibleTargets(
       targets[index] ? [[link, renamed(targets[index], targetColumns, to)]] : [],
     ),
   )
-}
-
-/** The row's values in the columns `from`, under the names of the matching columns `to`. */
-function renamed(row: Readonly<Row>, from: readonly Column[], to: readonly Column[]): Row {
-  const values = from.map(({ name }) => row[name])
-  return valuesIn(to, values)
 }
 
 function joinValues(storage: JunctionStorage, joinData: unknown, path: Path): Row {

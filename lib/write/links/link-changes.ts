@@ -1,16 +1,18 @@
-import { isTemporal, type Column, type Table } from '../../api/catalog.js'
+import { isTemporal, isWholeNumber, type Column, type Table } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
 import { joinDataOf, linkColumnsOf, mayRepeat } from '../../model/join-data.js'
 import type { JunctionStorage } from '../../model/model.js'
-import { camelCase } from '../../model/names.js'
+import { columnsInPredicate, partialIndexesOn } from '../../model/key-fields.js'
+import { camelCase, withoutCaseOrUnderscores } from '../../model/names.js'
 import { groupBy } from '../../util/collections.js'
 import { isSameValue } from '../../values/store.js'
 import { namesOf, pick, signatureBy } from '../rows/find-rows.js'
 import type { RowSave } from '../rows/row-saver.js'
 import type { PathOf } from '../violations.js'
 import { linkKeyOf, reachedWith } from './link-identity.js'
-import { linksLike, mergeMentions, pairLinks, type Mention, type Pairing } from './pair-links.js'
+import { joinNewMentions, mergeMentions } from './merge-mentions.js'
+import { linksLike, pairLinks, type Mention, type Pairing } from './pair-links.js'
 import { replaces, type Family, type Owner, type RelationWrite } from './relation-write.js'
 
 export interface WantedLink extends Mention {
@@ -29,6 +31,18 @@ interface StoredLinks {
   readonly identity: readonly Column[]
   /** For each link to a row that the request can see, that row's key in the link's columns. */
   readonly visible: ReadonlyMap<Row, Row> | undefined
+  /** For each of those, its place in a read. Set if the input gives the links' order. */
+  readonly order: ReadonlyMap<Row, number> | undefined
+}
+
+const STAMP_NAME =
+  /^(?:(?:date|time|last)?(?:created?|creation|inserted|added|linked|updated?|modified|changed)(?:at|on|date|time)?|crdate|tstamp)$/
+
+/** Whether the column only records when its row was written, in which any two links differ. */
+function isStamp(column: Column): boolean {
+  if (isTemporal(column) && column.hasDefault) return true
+  const isTime = isTemporal(column) || (isWholeNumber(column) && !column.isFlag)
+  return isTime && STAMP_NAME.test(withoutCaseOrUnderscores(column.name))
 }
 
 /** Works out which junction rows a save deletes, updates and inserts. It sends no statement. */
@@ -39,6 +53,8 @@ export class LinkChanges {
   readonly #storage: JunctionStorage
   readonly #stored: StoredLinks
   readonly #pairing: Pairing
+  /** If a partial index makes the two ends unique: the columns that decide whether a link is in it. */
+  readonly #deciding: readonly string[] | undefined
   readonly #joinNames: ReadonlyMap<string, string>
   readonly #targetOf: (link: Row) => string
 
@@ -56,12 +72,16 @@ export class LinkChanges {
     this.#pairing = {
       replaces: replaces(write),
       column: (name) => table.columns.get(name)!,
-      // Any two links differ in when the database has added them.
-      telling: columns.filter((column) => !(isTemporal(column) && column.hasDefault)),
+      telling: columns.filter((column) => !isStamp(column)),
       naming: mayRepeat(storage)
         ? columns.filter(({ name }) => uniques.some((index) => index.columns.includes(name)))
         : [],
     }
+    const partial = partialIndexesOn(table, namesOf(linkColumnsOf(storage)))
+    this.#deciding =
+      partial.length > 0
+        ? namesOf(partial.flatMap((index) => columnsInPredicate(table, index)))
+        : undefined
     const signature = signatureBy(to)
     // Under a case-insensitive collation, a link may spell the key differently from its target. Use the target's.
     this.#targetOf = (link) => signature(stored.visible?.get(link) ?? link)
@@ -89,8 +109,14 @@ export class LinkChanges {
       wanted = mayRepeat(this.#storage)
         ? all
         : [...mentions.values()].map((group) => mergeMentions(group, this.#pairing))
-      for (const [target, group] of groupBy(wanted, ({ ends }) => this.#targetOf(ends)))
+      const joined = new Set<Mention>()
+      for (const [target, group] of groupBy(wanted, ({ ends }) => this.#targetOf(ends))) {
         pairLinks(group, stored.get(target) ?? [], this.#pairing)
+        if (!this.#deciding) continue
+        for (const mention of joinNewMentions(group, this.#deciding, this.#pairing))
+          joined.add(mention)
+      }
+      wanted = wanted.filter((mention) => !joined.has(mention))
       const kept = new Set(wanted.map(({ previous }) => previous))
       const isReplaced = (link: Row): boolean => !kept.has(link) && this.#stored.visible!.has(link)
       dropped = replaces(this.#write) ? present.filter(isReplaced) : []
@@ -126,8 +152,10 @@ export class LinkChanges {
   ): (Row | undefined)[] {
     const sorting = this.#write.relation.order[0]?.column.name
     if (!sorting) return []
-    const before = wanted.map(({ previous }) => Number(previous?.[sorting] ?? NaN))
-    const isInOrder = before.every((number, place) => number > (before[place - 1] ?? -Infinity))
+    const before = wanted.map(({ previous }) => previous && this.#stored.order?.get(previous))
+    const isInOrder = before.every(
+      (at, place) => at !== undefined && at >= (before[place - 1] ?? 0),
+    )
     if (isInOrder && !hasDropped) return []
 
     const isReplaced = replaces(this.#write)

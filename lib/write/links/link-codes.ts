@@ -68,18 +68,24 @@ export class FreeLinks {
     for (const link of links) for (const having of this.#setsOf(link)) having.add(link)
   }
 
-  /** Takes the first link that `fits`. Such a link has at least `least` of the mention's values. */
+  /** The links that fit, some perhaps twice. Such a link has at least `least` of the mention's values. */
+  *fitting(
+    mention: Coded<unknown>,
+    least: number,
+    fits: (link: Coded<Row>) => boolean,
+  ): Generator<Coded<Row>> {
+    for (const links of this.#candidates(mention, least))
+      for (const link of links) if (fits(link)) yield link
+  }
+
+  /** Takes the first of those links. */
   take(
     mention: Coded<unknown>,
     least: number,
     fits: (link: Coded<Row>) => boolean,
   ): Coded<Row> | undefined {
-    // A link that lacks all of these rarest values has too few of the others.
-    const rarest = this.#setsOf(mention)
-      .sort((a, b) => a.size - b.size)
-      .slice(0, Math.max(0, mention.size - least + 1))
     let first: Coded<Row> | undefined
-    for (const links of least > 0 ? rarest : [this.all.keys()]) {
+    for (const links of this.#candidates(mention, least)) {
       for (const link of links) {
         if (!fits(link)) continue
         if (!first || this.all.get(link)! < this.all.get(first)!) first = link
@@ -90,6 +96,14 @@ export class FreeLinks {
     this.all.delete(first)
     for (const having of this.#setsOf(first)) having.delete(first)
     return first
+  }
+
+  #candidates(mention: Coded<unknown>, least: number): Iterable<Coded<Row>>[] {
+    if (least === 0) return [this.all.keys()]
+    // A link that lacks all of these rarest values has too few of the others.
+    return this.#setsOf(mention)
+      .sort((a, b) => a.size - b.size)
+      .slice(0, Math.max(0, mention.size - least + 1))
   }
 
   /** For each value of a mention or link, the free links that have it. */

@@ -3,9 +3,9 @@
 
 import type { Column } from '../../api/catalog.js'
 import type { Row } from '../../api/values.js'
-import { invalid, type Path } from '../../api/write-error.js'
-import { isSameValue } from '../../values/store.js'
-import { coder, countShared, FreeLinks, type Coded } from './link-codes.js'
+import type { Path } from '../../api/write-error.js'
+import { coder, countShared, type Coded } from './link-codes.js'
+import { LinkChoice, ambiguous } from './link-choice.js'
 
 /** One place in the input that names a related row. */
 export interface Mention {
@@ -26,8 +26,6 @@ export interface Pairing {
   readonly naming: readonly Column[]
 }
 
-type Fit = (mention: Coded<Mention>, link: Coded<Row>) => boolean
-
 /** Sets `previous` in the mentions of one row. `stored` are the links to that row, in their order. */
 export function pairLinks(
   mentions: readonly Mention[],
@@ -41,25 +39,15 @@ export function pairLinks(
     return
   }
   const given = givenIn(mentions).map(column)
-  const columns = [...new Set([...given, ...(stored.length > 1 ? telling : [])])]
+  const columns = [...new Set([...given, ...telling])]
   const coded = coder(columns)
   const all = mentions.map((mention) => coded(mention, mention.given))
-  const free = new FreeLinks(stored.map((link) => coded(link, link)))
-  const pairs: [Coded<Mention>, Coded<Row>, Fit][] = []
-  // A mention without data keeps a link if there is any, so one is held back for each.
-  let heldBack = 0
-
-  /** A link that `fits` has at least `least` of the mention's values. Default: all of them. */
-  function pair(some: readonly Coded<Mention>[], least: number | undefined, fits: Fit): void {
-    for (const mention of some) {
-      if (mention.item.previous || (mention.size > 0 && free.all.size <= heldBack)) continue
-      const link = free.take(mention, least ?? mention.size, (link) => fits(mention, link))
-      if (!link) continue
-      mention.item.previous = link.item
-      if (mention.size === 0) heldBack--
-      pairs.push([mention, link, fits])
-    }
-  }
+  const blank = Object.fromEntries(columns.map(({ name }) => [name, null]))
+  const choice = new LinkChoice({
+    links: stored.map((link) => coded(link, link)),
+    blank: coded(blank, blank),
+    tellingPlaces: columns.flatMap((part, place) => (telling.includes(part) ? place : [])),
+  })
 
   // The most detailed mentions choose first, so that a vague one cannot take their link.
   const detailed = all.filter(({ size }) => size > 0).sort((a, b) => b.size - a.size)
@@ -67,41 +55,34 @@ export function pairLinks(
   const namingPlaces = columns.flatMap((part, place) => (naming.includes(part) ? place : []))
   const hasName = ({ codes }: Coded<Mention>): boolean =>
     namingPlaces.some((place) => codes[place] !== undefined)
-  pair(detailed, undefined, (mention, link) => countShared(mention, link) === mention.size)
-  pair(detailed.filter(hasName), 1, ({ codes }, link) =>
+  choice.inOrder(detailed)
+  choice.byLikeness(detailed.filter(hasName), 1, ({ codes }, link) =>
     namingPlaces.every((place) => codes[place] === undefined || codes[place] === link.codes[place]),
   )
 
-  // What is left changes a link, or is a new one.
-  heldBack = bare.length
+  // What is left changes a link, or is a new one. A mention without data keeps a link if there is any.
+  choice.holdBack(bare.length)
   if (replaces) {
     for (let least = (detailed[0]?.size ?? 0) - 1; least > 0; least--)
-      pair(detailed, least, (mention, link) => countShared(mention, link) >= least)
-    pair(stored.length === 1 || stored.length === all.length ? all : bare, 0, () => true)
+      choice.byLikeness(detailed, least, (mention, link) => countShared(mention, link) >= least)
+    if (stored.length === 1 || stored.length === all.length)
+      choice.byLikeness(detailed, 0, () => true)
   } else {
     // A mention with a name that no link has is a new link.
     const [unclear, another] = detailed.filter((one) => !one.item.previous && !hasName(one))
-    if (unclear && free.all.size > heldBack) {
+    if (unclear && choice.hasSpare) {
       if (!another && all.length >= stored.length)
-        pair([unclear], 0, (_, link) => stored.length === 1 || countShared(unclear, link) > 0)
-      if (!unclear.item.previous) throw invalid(AMBIGUOUS, unclear.item.path)
+        choice.byLikeness(
+          [unclear],
+          0,
+          (_, link) => stored.length === 1 || countShared(unclear, link) > 0,
+        )
+      if (!unclear.item.previous) throw ambiguous(unclear)
     }
-    pair(bare, 0, () => true)
   }
-
-  // Among links that are all mentioned, the order decides. If one is left over, it must be no rival that differs.
-  const leftOver = [...free.all.keys()]
-  const isTelling = columns.map((part) => telling.includes(part))
-  for (const [mention, link, fits] of pairs) {
-    if (!replaces && countShared(mention, link) === mention.size) continue
-    const differs = (rival: Coded<Row>): boolean =>
-      rival.codes.some(
-        (code, place) =>
-          isTelling[place] && mention.codes[place] === undefined && code !== link.codes[place],
-      )
-    if (leftOver.some((rival) => fits(mention, rival) && differs(rival)))
-      throw invalid(AMBIGUOUS, mention.item.path)
-  }
+  choice.holdBack(0)
+  choice.inOrder(bare)
+  choice.assertNoRivals(replaces)
 }
 
 /** Those of the links to one row that have all the values of some mention. */
@@ -120,26 +101,4 @@ export function linksLike(
 
 function givenIn(mentions: readonly Mention[]): string[] {
   return [...new Set(mentions.flatMap(({ given }) => Object.keys(given)))]
-}
-
-const AMBIGUOUS =
-  'Does not say which of several links to this record it means. List each link that stays, with its _joinData'
-
-/** Joins the mentions of one row, where a unique index allows only one link to it. */
-export function mergeMentions<Item extends Mention>(
-  [first, ...others]: readonly [Item, ...Item[]],
-  { column }: Pairing,
-): Item {
-  for (const { given, path } of others) {
-    const contradicts = Object.keys(given).some(
-      (name) =>
-        name in first.given &&
-        given[name] !== first.given[name] &&
-        !isSameValue(column(name), first.given[name], given[name]),
-    )
-    if (contradicts)
-      throw invalid('Is listed twice with different _joinData, but can be linked only once', path)
-    Object.assign(first.given, given)
-  }
-  return first
 }

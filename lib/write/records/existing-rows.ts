@@ -5,6 +5,7 @@ import { groupBy, remember } from '../../util/collections.js'
 import { isObject } from '../../util/type-guards.js'
 import { recordsBelow } from '../nested-records.js'
 import { findRows, namesOf } from '../rows/find-rows.js'
+import { membershipSql } from '../rows/index-membership.js'
 import { searchFor, type ListOptions, type RecordInput } from '../rows/record-search.js'
 import type { Session } from '../session.js'
 import { withPresetsToFindBy } from './record-rules.js'
@@ -37,7 +38,11 @@ export async function rowsOfRecords<Item extends SoughtRecord>(
     const [{ record, search }] = group
     const store = session.storeOf(record.entity)
     const wanted = group.map((item) => item.search.values)
-    const options = { columns: namesOf(store.table.key), where: search.where }
+    const where = membershipSql(
+      store,
+      group.map((item) => item.search),
+    )
+    const options = { columns: namesOf(store.table.key), where }
     const rows = await findRows(store, search.by, wanted, options)
     group.forEach((item, index) => rows[index] && found.set(item.record, rows[index]))
   }
@@ -77,5 +82,5 @@ export async function lockForNewRecords(
     nested.flatMap((record) => (found.has(record) ? [] : record.entity.table)),
   )
   for (const table of [...creating].sort((a, b) => (a.reference < b.reference ? -1 : 1)))
-    await session.storeOf({ table }).lock('conflict')
+    await session.storeOf({ table }).takeTurns('conflict')
 }

@@ -6,6 +6,7 @@ import { lockBeforeOwners } from '../links/link-locks.js'
 import { neededColumns } from '../needed-columns.js'
 import { nestsOwnTable } from '../nested-records.js'
 import { findRows, lockRows, namesOf, pick, signatureBy } from '../rows/find-rows.js'
+import { membershipSql } from '../rows/index-membership.js'
 import type { Search } from '../rows/record-search.js'
 import type { Store } from '../session.js'
 import type { Draft, RecordList } from './record-saver.js'
@@ -33,7 +34,11 @@ async function lookUpAlike(
   const { session } = hooks
   const { table, dialect } = store
   const first = all[0].search
-  const { by, where } = first
+  const { by } = first
+  const where = membershipSql(
+    store,
+    all.map(({ search }) => search),
+  )
   let sought: readonly Sought[] = all
   const valuesOf = ({ search }: Sought): Readonly<Row> => search.values
   const give = (rows: readonly (Row | undefined)[]): void =>
@@ -41,7 +46,7 @@ async function lookUpAlike(
 
   // A row that does not exist yet cannot be locked, so concurrent upserts of it share a named lock.
   if (options.action === 'upsert' && !options.isNested)
-    await store.lock(`upsert ${signatureBy(by)(first.values).toLowerCase()}`)
+    await store.takeTurns(`upsert ${signatureBy(by)(first.values).toLowerCase()}`)
 
   const written = drafts.flatMap(({ values, preset }) => Object.keys({ ...values, ...preset }))
   const needed = neededColumns(session, store, [...written, ...namesOf(options.wanted ?? [])])

@@ -49,6 +49,7 @@ import {
   searchAs,
   withPresetsToFindBy,
 } from './record-rules.js'
+import { RepeatedRecords } from './repeated-records.js'
 import { firstOutdated, WaitingRecords } from './waiting-records.js'
 
 /** One input record, with what the steps of a save have found out about it so far. */
@@ -84,6 +85,7 @@ export function nestedAction(
 /** Saves nested records level by level: the rows they refer to, then their own, then children and links. */
 class RecordSaver implements NestedSaver {
   readonly hooks: Hooks
+  readonly #repeated = new RepeatedRecords()
 
   constructor(session: Session, guard?: Guard) {
     this.hooks = new Hooks(session, guard)
@@ -118,7 +120,12 @@ class RecordSaver implements NestedSaver {
       await batch.add(draft)
     }
     await batch.flush()
-    return drafts.map((draft) => repeats.get(draft) ?? draft)
+    return drafts.map((draft) => {
+      const written = repeats.get(draft) ?? draft
+      if (options.isNested && draft.conflict && written.saved && this.hooks.errors.length === 0)
+        this.#repeated.add(entity, draft, written.saved)
+      return written
+    })
   }
 
   async rowsOf(
@@ -235,7 +242,9 @@ class RecordSaver implements NestedSaver {
       Object.assign(draft.values, draft.preset)
     }
     const referenced = children.flatMap(({ relation }) => relation.reference.columns)
-    const wanted = [...new Set([...(options.wanted ?? []), ...referenced])]
+    // `RepeatedRecords` tells rows apart by their keys.
+    const key = options.isNested && changing.some(({ conflict }) => conflict) ? table.key : []
+    const wanted = [...new Set([...(options.wanted ?? []), ...referenced, ...key])]
     const rows = new RowSaver(hooks, store, { wanted })
     await rows.save(changing)
     if (hooks.errors.length > 0) await checkReferences(hooks, table, direct, 'enforced')

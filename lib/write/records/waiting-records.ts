@@ -40,6 +40,7 @@ export class WaitingRecords {
       twin &&
       relations.length === 0 &&
       isDeepStrictEqual([search.values, preset], [twin.search!.values, twin.preset]) &&
+      isDeepStrictEqual(search.membership?.given, twin.search!.membership?.given) &&
       (search.isLink || isDeepStrictEqual(values, twin.values))
     return isRepeat ? twin : undefined
   }

@@ -45,6 +45,12 @@ export function valuesIn(columns: readonly Column[], values: readonly unknown[])
   return Object.fromEntries(columns.map(({ name }, place) => [name, values[place]]))
 }
 
+/** The row's values in the columns `from`, under the names of the matching columns `to`. */
+export function renamed(row: Readonly<Row>, from: readonly Column[], to: readonly Column[]): Row {
+  const values = from.map(({ name }) => row[name])
+  return valuesIn(to, values)
+}
+
 /** Matches the rows that equal one of `rows` in these columns. */
 export function anyRowOf(
   store: TableStore,

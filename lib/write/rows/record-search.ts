@@ -1,7 +1,5 @@
-import { sql } from 'kysely'
 import type { Column } from '../../api/catalog.js'
 import type { SaveAction } from '../../api/config.js'
-import type { Sql } from '../../api/sql.js'
 import type { Row } from '../../api/values.js'
 import { invalid, type Path } from '../../api/write-error.js'
 import { fieldsWithKey, keyFieldsOf, resolveConflict } from '../../model/key-fields.js'
@@ -10,6 +8,7 @@ import { isOperators } from '../../plan/operators.js'
 import { fromField } from '../../values/store.js'
 import { givenNames, isOneValue, isOnlyKey, keyIn } from '../record-input.js'
 import { pick, signatureBy } from './find-rows.js'
+import { membershipOf, type Membership } from './index-membership.js'
 import { UNWRITTEN } from './validate-row.js'
 
 /** A record to save, from the call's own input or nested in another record. */
@@ -46,8 +45,8 @@ export interface ListOptions {
 export interface Search {
   readonly by: readonly Column[]
   readonly values: Readonly<Row>
-  /** A further condition that the row must meet: that of a partial index. */
-  readonly where?: Sql<boolean>
+  /** Set for a partial index. */
+  readonly membership?: Membership
   readonly mustExist: boolean
   /** Whether it is a nested record with nothing but what it is found by, which links the row without editing it. */
   readonly isLink: boolean
@@ -156,7 +155,7 @@ function searchByFields(
   { path, preset = {}, conflict }: RecordInput & { conflict: Conflict },
   isNested = false,
 ): Search | undefined {
-  const { fields, columns: by, predicate } = conflict
+  const { fields, columns: by } = conflict
   const entries = fields.map((field): [string, unknown] => {
     const value = data[field.name]
     const at = [...path, field.name]
@@ -169,6 +168,6 @@ function searchByFields(
   // Errors have kept the parent from being written, so it has no children.
   if (Object.values(values).includes(UNWRITTEN)) return undefined
   const isLink = isNested && hasOnly(conflict, data)
-  const where = predicate ? sql<boolean>`(${sql.raw(predicate)})` : undefined
-  return { by, values, where, mustExist: false, isLink }
+  const membership = membershipOf(entity, conflict, data, { path, preset })
+  return { by, values, membership, mustExist: false, isLink }
 }

@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises'
 import { startApp, startError } from '../../support/app.js'
 import { errorsOf } from '../../support/blog.js'
 import {
@@ -41,7 +42,7 @@ async function startLicences(t, index, config) {
     ...(database.url ? { databaseUrl: database.url } : { db: database.db }),
     sdl: `
       type Query { licences: [Licence!]! }
-      type Licence { id: Int!  code: String  seats: Int  retired: Boolean }
+      type Licence { id: Int!  code: String  seats: Int  retired: Boolean  retiredAt: String }
       input LicenceInput { code: String  seats: Int }
       type Mutation { put(input: LicenceInput!): Licence }`,
     config: {
@@ -78,6 +79,14 @@ for (const [name, index] of Object.entries(PARTIAL_INDEXES)) {
     const put = () => licences.upsert({ code: 'K3', seats: 9 }, { conflict: ['code'] })
     t.equal(new Set((await Promise.all(times(6, put))).map(({ id }) => id)).size, 1)
     t.same(await errorsOf(licences.create({ code: 'K3' })), ['code: Is already taken'])
+
+    const retired = { code: 'K1', seats: 5, retired: true, retiredAt: '2022-01-01 00:00:00' }
+    await licences.upsert(retired, { conflict: ['code'] })
+    await licences.upsert(
+      { ...retired, seats: 6, retired: false, retiredAt: null },
+      { conflict: ['code'] },
+    )
+    t.same(await seats(), [1, 6, 3, 4, 8, 9, 5], 'an input outside the index is inserted')
   })
 }
 
@@ -128,6 +137,44 @@ t.test(
     )
   },
 )
+
+t.test('an enum, a text or a relation may put a record outside the index', async (t) => {
+  const database = await scratchDatabase(t)
+  const condition = `kind = 'main' and label <> 'it''s old' and parent is null`
+  await database.run(`
+    ${isMysql ? '' : `create type kind as enum ('main', 'extra');`}
+    create table folder (
+      id ${SERIAL}, name varchar(9), size integer, label varchar(9) default '', parent integer,
+      kind ${isMysql ? `enum ('main', 'extra')` : 'kind'} default 'main'
+    );
+    ${
+      isMysql
+        ? `alter table folder add live tinyint as (if(${condition}, 1, null)), add unique (name, live)`
+        : `create unique index on folder (name) where ${condition}`
+    };
+    insert into folder (name, size) values ('a', 0);`)
+  const { app } = await startApp(t, {
+    db: database.db,
+    sdl: `
+      type Query { folders: [Folder!]! }
+      type Folder { id: Int!  name: String  size: Int  label: String  kind: String  parent: Folder }`,
+    config: {
+      tableMapping: { folders: 'folder' },
+      relations: { Folder: { parent: { targetType: 'Folder' } } },
+    },
+  })
+  const put = async (values) =>
+    (
+      await app.typograph
+        .repository('Folder')
+        .upsert({ name: 'a', ...values }, { conflict: ['name'] })
+    ).id
+  t.equal(await put({ kind: 'extra' }), 2)
+  t.equal(await put({ label: "it's old" }), 3)
+  t.equal(await put({ parent: 1 }), 4)
+  t.equal(await put({ kind: 'main', label: 'new', parent: null }), 1)
+  t.same(await errorsOf(put({ kind: 'other' })), ['kind: Is not a valid choice of main, extra'])
+})
 
 const database = await scratchDatabase(t)
 await database.run(`
@@ -242,10 +289,57 @@ t.test('a new name that comes many times makes one row, in a few statements', as
   const saved = await api.posts.saveMany(times(100, record))
   t.ok(api.logs.filter(({ sql }) => sql).length < 30)
   t.same([new Set(idsOf(saved.flatMap(({ tags }) => tags))).size, saved[99].tags.length], [8, 2])
-
-  await api.posts.save({ tags: [tag('z', 'red'), tag('z', 'blue')] })
-  t.same(await stored(`select colour from tag where name = 'z'`), ['blue'])
 })
+
+t.test('two mentions of one record are joined, and refused if they disagree', async (t) => {
+  const { posts } = await start(t)
+  const version = (body) => ({ language: 'fr', body })
+  for (const [record, path] of [
+    [{ tags: [tag('z', 'red'), tag('y'), tag('z', 'blue')] }, 'tags.2.colour'],
+    [{ versions: [version('one'), version(), version(null)] }, 'versions.2.body'],
+    [
+      { author: { email: 'ida', name: 'A' }, readers: [{ email: 'ida', name: 'B' }] },
+      'readers.0.name',
+    ],
+  ])
+    t.same(await errorsOf(posts.save(record)), [
+      `${path}: Differs from an earlier mention of the same record`,
+    ])
+  t.same(await stored('select id from post'), [])
+
+  await posts.save({ versions: [version(), version('one'), version('one')] })
+  t.same(await stored('select language, body from version'), ['fr one'])
+  await posts.saveMany([{ tags: [tag('z', 'red')] }, { tags: [tag('z', 'blue')] }])
+  t.same(await stored('select name, colour from tag'), ['z blue'])
+})
+
+t.test(
+  "a host's transaction that holds a row does not hang on a save that waits for it",
+  only('mysql'),
+  async (t) => {
+    const { app, posts } = await start(t)
+    const { id, author } = await posts.save({ author: { email: 'ida' } })
+    const authors = app.typograph.repository('Author')
+    const waiting = `select 1 from information_schema.processlist where db = database() and info like '%for update' and id <> connection_id()`
+
+    for (const [repository, key, save] of [
+      [posts, id, (name) => posts.save({ id, tags: [tag(name)] })],
+      [authors, author.id, (name) => authors.upsert({ id: author.id, name })],
+    ]) {
+      let startOther
+      const other = new Promise((resolve) => (startOther = resolve)).then(() => save('b'))
+      await repository.transaction(async (inside) => {
+        await inside.get(key, { lock: true })
+        startOther()
+        while ((await database.run(waiting)).length === 0) await setTimeout(10)
+        await save('a')
+      })
+      await other
+    }
+    t.same(await stored('select name from tag'), ['a', 'b'])
+    t.same(await stored('select email, name from author'), ['ida b'])
+  },
+)
 
 t.test('a link by name keeps the stored spelling', only('mysql'), async (t) => {
   const { posts } = await start(t)

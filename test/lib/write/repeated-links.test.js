@@ -7,7 +7,7 @@ import { outcomeOf } from '../../support/shop.js'
 import t from '../../support/tap.js'
 
 const WRITES = /^(insert|update|delete)/
-const AMBIGUOUS = /^\w+\.0: Does not say which of several links/
+const AMBIGUOUS = /^\w+\.\d: Does not say which of several links/
 
 for (const [name, keys] of Object.entries(LINE_KEYS)) {
   await t.test(`a junction table with ${name}`, async (t) => {
@@ -52,6 +52,27 @@ for (const [name, keys] of Object.entries(LINE_KEYS)) {
       t.same(await lines(), ['1 L 6', '1 S 4', '2 M 1'])
       await save([line(1, 'XL', 2)])
       t.same(await withBuyers(), ['1 XL 2'])
+    })
+
+    await t.test('refuses to guess which line gets what the input leaves out', async (t) => {
+      await fill()
+      const isNamed = keys.includes('size')
+      const ties = [
+        [line(1, 'XS', 1), line(1, 'XL', 2)],
+        [1, line(1, 'XL', 2)],
+        ...(isNamed
+          ? []
+          : [
+              [line(1, 'S', 6), line(1, 'L', 4)],
+              [line(1, 'XS', 4), line(1, 'S', 5), line(1, 'L', 6)],
+            ]),
+      ]
+      for (const shirts of ties) t.match(await errorsOf(save(shirts)), [AMBIGUOUS])
+      await save([line(1, 'S', 6), line(1, 'L', 7)])
+      t.same(await withBuyers(), ['1 L 7 60', '1 S 6 40'])
+      const amount = { id: 1, _joinData: { amount: 9 } }
+      await save([amount, amount])
+      t.same(await withBuyers(), ['1 L 9 60', '1 S 9 40'])
     })
 
     await t.test('append, link and unlink', async (t) => {
@@ -106,6 +127,42 @@ t.test('saving a list in its order keeps the numbers of its positions', async (t
   )
   await (await start(t)).baskets.save({ id: 1, shirts: [2, 1] })
   t.same(await lines('shirt_id, sorting'), ['1 20', '2 10'])
+})
+
+t.test('links that differ only in when they were written count as equal', async (t) => {
+  const time = engine === 'mysql' ? 'datetime' : 'timestamp'
+  const { database, start, lines } = await createBaskets(
+    t,
+    `${LINE_KEYS['a key of its own']}, created_at ${time}, tstamp integer, worn_at ${time}`,
+  )
+  await database.run(`
+    insert into line (basket_id, shirt_id, created_at, tstamp, worn_at) values
+      (1, 1, '2020-01-01', 1, null), (1, 1, '2021-01-01', 2, null), (2, 1, null, 3, '2020-01-01'), (2, 1, null, 4, '2021-01-01')`)
+  const { baskets } = await start(t)
+  await baskets.save({ id: 1, shirts: [1] })
+  t.match(await errorsOf(baskets.save({ id: 2, shirts: [1] })), [AMBIGUOUS])
+  t.same(await lines('tstamp'), ['1', '3', '4'])
+})
+
+t.test('a partial index on the two ends joins mentions, but not links outside it', async (t) => {
+  const { database, start, lines } = await createBaskets(t, LINE_KEYS['a key of its own'])
+  await database.run(
+    engine === 'mysql'
+      ? 'alter table line add live tinyint as (if(buyer is null, 1, null)), add unique (basket_id, shirt_id, live)'
+      : 'create unique index on line (basket_id, shirt_id) where buyer is null',
+  )
+  const { baskets } = await start(t)
+  const save = (shirts) => baskets.save({ id: 1, shirts })
+  await save([1, line(1, 'S', 4), 1])
+  await save([1, 1])
+  await baskets.link(1, 'shirts', [1, 1])
+  t.same(await lines(), ['1 S 4'])
+  t.match(await errorsOf(save([line(1, 'S', 4), line(1, 'L', 6)])), [/Is already taken/])
+
+  const bought = { id: 1, _joinData: { buyer: 7 } }
+  await save([1, bought, bought])
+  await save([1, 1, 1])
+  t.same(await lines('size, buyer'), ['M 7', 'M 7', 'S'])
 })
 
 t.test('a link that is written anew keeps the values of all its columns', async (t) => {

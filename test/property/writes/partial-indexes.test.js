@@ -25,7 +25,8 @@ function indexSql(condition) {
 
 const drawTag = () => ({
   name: pick(['a', 'b', "it's", '?']),
-  ...(chance(0.4) && { weight: int(1, 9) }),
+  ...(chance(0.4) && { weight: int(1, 2) }),
+  ...(chance(0.3) && { state: pick([null, 0, 1, 2]) }),
 })
 
 for (const [condition, isIndexed] of CONDITIONS) {
@@ -61,7 +62,14 @@ for (const [condition, isIndexed] of CONDITIONS) {
     // The model is the list of tags in the order of their keys.
     const model = []
     const liveTag = (name) => model.find((tag) => tag.name === name && isIndexed(tag.state))
+    const isOutside = (record) => 'state' in record && !isIndexed(record.state)
+    const disagree = (a, b) =>
+      a.name === b.name &&
+      !isOutside(a) &&
+      !isOutside(b) &&
+      Object.keys(a).some((field) => field in b && a[field] !== b[field])
     function put(record) {
+      if (isOutside(record)) return model.push({ weight: null, ...record }) - 1
       if (!liveTag(record.name)) model.push({ name: record.name, weight: null, state: usual })
       return model.indexOf(Object.assign(liveTag(record.name), record))
     }
@@ -69,11 +77,23 @@ for (const [condition, isIndexed] of CONDITIONS) {
 
     for (let step = 0; step < runs; step++) {
       let [given, expected] = [[], []]
-      const [one, many] = [drawTag(), times(0, 5, drawTag)]
+      const one = drawTag()
+      // Equal records outside the index may be saved as one, so these get weights of their own.
+      const many = times(0, 5, drawTag).map((tag, place) =>
+        isOutside(tag) ? { ...tag, weight: 10 + place } : tag,
+      )
       const kind = model.length > 0 ? pick(['upsert', 'nested', 'state', 'state']) : 'upsert'
       if (kind === 'upsert') {
         given = [await tags.upsert(one, { conflict: ['name'] })]
         expected = [put(one)]
+      } else if (
+        kind === 'nested' &&
+        many.some((a) => [one, ...many].some((b) => disagree(a, b)))
+      ) {
+        await assert.rejects(
+          posts.save({ id: 1, topic: one, tags: many }),
+          /Differs from an earlier mention/,
+        )
       } else if (kind === 'nested') {
         const post = await posts.save({ id: 1, topic: one, tags: many })
         given = [post.topic, ...post.tags]

@@ -80,3 +80,82 @@ for (const [name, keys] of Object.entries(LINE_KEYS)) {
     })
   }
 }
+
+for (const name of ['a key of its own', 'no key']) {
+  t.test(
+    `a save as read keeps tied and missing positions, with ${name} (seed ${seed})`,
+    async (t) => {
+      const { database, start, lines } = await createBaskets(
+        t,
+        `, sorting integer ${LINE_KEYS[name]}`,
+        { isSorted: false },
+      )
+      const { app } = await start(t)
+      const all = () => lines('basket_id, shirt_id, size, amount, sorting')
+      for (let step = 0; step < runs / 2; step++) {
+        const rows = times(
+          2,
+          9,
+          () => `(${int(1, 2)}, ${int(1, 3)}, ${int(1, 3)}, ${pick([null, 0, 0, 5])})`,
+        )
+        await database.run(
+          `delete from line;
+        insert into line (basket_id, shirt_id, amount, sorting) values ${rows.join()}`,
+        )
+        const before = await all()
+        const [type, relation] = pick([
+          ['Basket', 'shirts'],
+          ['Shirt', 'baskets'],
+        ])
+        const repository = app.typograph.repository(type)
+        const read = () => repository.get(1, { contain: [relation] })
+        const record = await read()
+        const ids = record[relation].map(({ id }) => id)
+        await repository.save(record)
+        await repository.save({ id: 1, [relation]: ids })
+        assert.deepEqual(await all(), before, type)
+
+        const moved = shuffled(ids)
+        await repository.save({ id: 1, [relation]: moved })
+        t.same(
+          (await read())[relation].map(({ id }) => id),
+          moved,
+        )
+      }
+    },
+  )
+}
+
+t.test(`which line keeps a buyer does not depend on any order (seed ${seed})`, async (t) => {
+  const { database, start, lines } = await createBaskets(t, LINE_KEYS['a key of its own'])
+  const { baskets } = await start(t)
+  const draw = () => ({ id: 1, size: pick(['S', 'M', 'L']), amount: int(1, 3) })
+  let [saved, refused] = [0, 0]
+  for (let step = 0; step < runs; step++) {
+    const stored = times(1, 3, draw).map(
+      ({ size, amount }, buyer) => `(1, 1, '${size}', ${amount}, ${buyer})`,
+    )
+    const given = times(1, 4, draw).map(toInput)
+    const outcomes = new Set()
+    for (const [rows, shirts] of [
+      [stored, given],
+      [stored.toReversed(), given],
+      [stored, given.toReversed()],
+    ]) {
+      await database.run(
+        `delete from line;
+        insert into line (basket_id, shirt_id, size, amount, buyer) values ${rows.join()}`,
+      )
+      try {
+        await baskets.save({ id: 1, shirts })
+        outcomes.add(String(await lines('size, amount, buyer')))
+        saved++
+      } catch (error) {
+        assert.match(error.message, /Does not say which/)
+        refused++
+      }
+    }
+    assert.ok(outcomes.size <= 1, JSON.stringify({ stored, given, outcomes: [...outcomes] }))
+  }
+  t.ok(saved > 0 && refused > 0)
+})

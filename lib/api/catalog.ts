@@ -53,6 +53,8 @@ export interface Column {
   readonly isPadded?: boolean
   /** Whether the database takes `a` and `A` for equal. */
   readonly ignoresCase?: boolean
+  /** Whether its collation is nondeterministic: it takes some different texts for equal, and only the database knows which. */
+  readonly isLooselyCollated?: boolean
   /** Whether it takes `a` and `a ` for different. */
   readonly countsTrailingSpaces?: boolean
   /**

@@ -75,8 +75,8 @@ function realRows({ runtime }: Scope, fetchRows: FetchRows): RealRows {
   // Where the dialect has a way to compare text exactly, any collation may be loose.
   const canTellApart = runtime.database.dialect.asExactText !== undefined
   return {
-    isLoose: ({ kind, ignoresCase, isPadded }) =>
-      kind === 'text' && Boolean(canTellApart || ignoresCase || isPadded),
+    isLoose: ({ kind, ignoresCase, isPadded, isLooselyCollated }) =>
+      kind === 'text' && Boolean(canTellApart || ignoresCase || isPadded || isLooselyCollated),
 
     whole: (entity, pins) =>
       fetchRows(

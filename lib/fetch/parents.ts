@@ -35,7 +35,8 @@ export function toParents(
   // their rows.
   const hasAccents = (): boolean =>
     references.some((reference) => /\P{ASCII}/u.test(String(reference)))
-  if (canPair(storage) && (column.hasOwnOrder || (column.ignoresCase && hasAccents())))
+  const { hasOwnOrder, isLooselyCollated, ignoresCase } = column
+  if (canPair(storage) && (hasOwnOrder || isLooselyCollated || (ignoresCase && hasAccents())))
     return toPairedParents(storage, references)
   if (storage.kind !== 'list') {
     const identity = identityOf(column)

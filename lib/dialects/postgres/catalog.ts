@@ -78,6 +78,7 @@ interface ColumnRow {
   isReadable: boolean
   isTypeHidden: boolean
   isDomain: boolean
+  isLooselyCollated: boolean
   hasOwnOrder: boolean
   defaultSql: string | null
   /** The type's category, and for a range the name of its bounds' type. */
@@ -174,6 +175,7 @@ export async function readCatalog(
         'isReadable', ${sql.lit(assumesRights)} or has_schema_privilege(n.oid, 'usage') and has_column_privilege(c.oid, a.attnum, 'select'),
         'isTypeHidden', not has_schema_privilege(t.typnamespace, 'usage'),
         'isDomain', t.oid not in (declared.oid, declared.typelem),
+        'isLooselyCollated', a.attcollation in (select oid from pg_collation where not collisdeterministic),
         'hasOwnOrder', ${hasOwnOrder},
         'defaultSql', case
           when not (c.relhastriggers or c.relhasrules) or a.attgenerated <> '' then null

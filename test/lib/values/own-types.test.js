@@ -176,3 +176,29 @@ t.test(
     )
   },
 )
+
+t.test(
+  'a reference finds its key under a nondeterministic collation',
+  only('postgres'),
+  async (t) => {
+    await run(`create collation loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
+    create table town (name text collate loose primary key, id integer);
+    create table shop (id integer primary key, town text);
+    insert into town values ('Köln', 1);
+    insert into shop values (1, 'Köln'), (2, 'KOLN');`)
+    const api = await startApp(t, {
+      db,
+      sdl: 'type Town { id: Int! }  type Shop { id: Int!, town: Town }  type Query { shops: [Shop!]! }',
+      config: {
+        tableMapping: { Town: 'town' },
+        relations: { Shop: { town: { targetType: 'Town', sourceField: 'town' } } },
+      },
+      extend: ({ resolvers }) =>
+        resolvers.register('shops', (_, { db }) => db.selectFrom('shop').selectAll().execute()),
+    })
+    t.same((await api.data('{ shops { town { id } } }')).shops, [
+      { town: { id: 1 } },
+      { town: { id: 1 } },
+    ])
+  },
+)

@@ -169,8 +169,11 @@ t.test(
       : [
           ['char(3)', 'ceo '],
           ['citext', 'CEO'],
+          ['text collate loose', 'CÉO'],
         ]
-    if (!isMysql) await database.run('create extension citext')
+    if (!isMysql)
+      await database.run(`create extension citext;
+ create collation loose (provider = icu, locale = 'und-u-ks-level1', deterministic = false)`)
     for (const [type, spelling] of columns) {
       await database.run(`drop table if exists person;
       create table person (id integer primary key, login ${type}, pay integer);

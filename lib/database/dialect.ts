@@ -119,6 +119,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
    * text. An error if the driver has lost a part of it, and undefined for any other value.
    */
   asSelected(this: void, value: unknown, column: Column): string | null | Error | undefined
+  /** What to sort by in place of the operand, where values that read the same would sort apart. */
+  readonly sortedAs?: (operand: Sql, column: Column) => Sql | undefined
   /** The text that `contains` looks in. Missing where that is `asText`. */
   readonly searchedText?: (expression: Sql, column: Column) => Sql
   /** Like `value`, but with an explicit type, for places where the database cannot infer one. */

@@ -29,7 +29,8 @@ export function termSqlOf(dialect: Dialect, term: OrderTerm, whole: Sql): TermSq
   const column = dialect.sortedPart?.(whole, term.column) ?? whole
   const stored = term.isNullable ? withoutZero(column, term) : column
   const isPlain = stored === whole && !term.origin
-  return { term, stored, isPlain, ...operandOf(dialect, stored, term) }
+  const { operand, type } = operandOf(dialect, stored, term)
+  return { term, stored, isPlain, type, operand: dialect.sortedAs?.(operand, type) ?? operand }
 }
 
 /** NULLs come last in either direction, and so first when a page is read from the end. */

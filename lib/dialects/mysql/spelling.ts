@@ -128,6 +128,12 @@ export const spelling: Spelling = {
       ? sql`left(${expression}, ${sql.lit(SORTED_CHARACTERS)})`
       : expression,
 
+  // An invalid label is stored as number 0 and reads as empty text. A cursor could not tell it from the label ''.
+  sortedAs: (operand, column) =>
+    column.enumLabels?.includes('')
+      ? sql`if(${operand} + 0 = 0, ${sql.lit(numberOfLabel(column, ''))}, ${operand} + 0)`
+      : undefined,
+
   asText,
   asExactText: (expression) => sql`cast(${asText(expression)} as binary)`,
 

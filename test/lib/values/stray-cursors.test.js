@@ -20,6 +20,8 @@ const POSTGRES = [
   ['float8', 'Float', ["'-Infinity'", '5e-324', '1e308', "'Infinity'", "'NaN'"]],
 ]
 const MYSQL = [
+  // An invalid label reads as the empty one, and so sorts with it.
+  ["enum('z', '', 'a')", 'String', ["'z'", "'urgent'", "''", "'late'", "'a'"]],
   ["enum('low', 'high')", 'String', ["'urgent'", "'low'", "'high'"]],
   [
     'date',

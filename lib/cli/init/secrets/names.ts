@@ -36,7 +36,7 @@ const SECRET_VALUE = anyPhraseOf(
 const PERSONAL_NUMBER = new RegExp(
   `\\b(${
     anyPhraseOf(
-      /ssn( last ?(4|four))?|itin|nino?|bsn|cpf|aadhaa?r|pesel|personnummer|steuer ?(id|nummer)|social (security|insurance)/,
+      /ssn( last ?(4|four))?|itin|nino?|bsn|cpf|dni|nif|aadhaa?r|pesel|personnummer|steuer ?(id|nummer)|social (security|insurance)/,
       /national (id|identity|identification|insurance)|tax ?(payer )?(id|identification|file)/,
       /(passport|(id|identity) card|nhs|ni|medicare|tax|routing|sin|tin) ?(number|num|no|nr)|^passport/,
       /driv(ers?|er s|ing) ?licen[cs]e|iban|bban|bank sort code|kontonummer|bank ?(account|acct)|(account|acct) ?(number|num|no|nr)/,

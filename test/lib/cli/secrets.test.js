@@ -51,7 +51,7 @@ t.test('a secret is known when it is numbered, old or new, or run together', asy
   const secrets = words(`
     iban_1 iban2 app_key_2 app_key_v2 pin_2 old_pin newpin security_pin_old ssn_2_encrypted
     socialsecuritynumber nationalid nationalinsurancenumber customeriban employeessn1 seedphrase
-    ni_number key_hash app_key_hash wallet_seed otpseed`)
+    dni ni_number key_hash app_key_hash wallet_seed otpseed`)
   const harmless = words(`
     address_1 map_pin_2 project_key_old cache_key_hash random_seed issn lifespan newspan spin2
     basalt tokencount card_number_last4 card_number_last_4 iban_country_2`)

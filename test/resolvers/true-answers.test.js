@@ -129,7 +129,10 @@ t.test('a timeout stops a write that waits, and nothing is committed', needsServ
   const stock =
     engine === 'postgres' &&
     new Kysely({
-      dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString: database.url }) }),
+      // Dropping the database may end a connection that is still closing, which the pool reports.
+      dialect: new PostgresDialect({
+        pool: new pg.Pool({ connectionString: database.url }).on('error', () => {}),
+      }),
     })
   t.teardown(() => stock && stock.destroy())
   for (const db of [database.db, ...(stock ? [stock] : [])]) {

@@ -134,7 +134,7 @@ t.test('session settings', only('pglite', 'postgres'), async (t) => {
   await t.test("on a host's own pool", only('postgres'), async (t) => {
     const db = new Kysely({
       dialect: new PostgresDialect({
-        pool: new pg.Pool({ connectionString: database.url, max: 3 }),
+        pool: new pg.Pool({ connectionString: database.url, max: 3 }).on('error', () => {}),
       }),
     })
     t.teardown(() => db.destroy())

@@ -46,7 +46,9 @@ t.test('timeouts and a full pool', needsServer, async (t) => {
 
   await t.test("also on the host's stock dialect", only('postgres'), async (t) => {
     const db = new Kysely({
-      dialect: new PostgresDialect({ pool: new pg.Pool({ connectionString: database.url }) }),
+      dialect: new PostgresDialect({
+        pool: new pg.Pool({ connectionString: database.url }).on('error', () => {}),
+      }),
     })
     await assertCancelled(t, await start(t, { timeoutMs: 1000 }, { db }), '{ slow { uid } }')
     await db.destroy()

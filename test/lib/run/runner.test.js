@@ -197,7 +197,7 @@ t.test("a host's driver is handed its own connections", only('postgres'), async 
       await super.beginTransaction(connection, settings)
     }
   }
-  const config = { pool: new pg.Pool({ connectionString: database.url }) }
+  const config = { pool: new pg.Pool({ connectionString: database.url }).on('error', () => {}) }
   const dialect = Object.assign(new PostgresDialect(config), {
     createDriver: () => new Driver(config),
   })

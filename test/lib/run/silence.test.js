@@ -156,7 +156,8 @@ t.test('connections that go silent', needsServer, async (t) => {
   })
 
   for (const [name, last, send] of [
-    ['function', /abs\(77\)/, (db) => sql`select abs(77)`.execute(db)],
+    // It stands for one of the host's own: `ln` is not among the functions that are known only to read.
+    ['function', /ln\(77\)/, (db) => sql`select ln(77)`.execute(db)],
     [
       'commented commit',
       /done \*\/ commit/,

@@ -314,7 +314,9 @@ t.test("a host's instance keeps its driver and plugins", needsServer, async (t) 
   const dialect =
     engine === 'mysql'
       ? new MysqlDialect({ pool: createPool(database.url) })
-      : new PostgresDialect({ pool: new pg.Pool({ connectionString: database.url }) })
+      : new PostgresDialect({
+          pool: new pg.Pool({ connectionString: database.url }).on('error', () => {}),
+        })
   const driver = dialect.createDriver()
   dialect.createDriver = () => driver
   const db = new Kysely({ dialect, plugins: [new CamelCasePlugin()] })

@@ -291,7 +291,7 @@ t.test("what a host's own pool throws never reaches a client", needsServer, asyn
   const dialectFor = (url) =>
     engine === 'mysql'
       ? new MysqlDialect({ pool: createPool(url) })
-      : new PostgresDialect({ pool: new pg.Pool({ connectionString: url }) })
+      : new PostgresDialect({ pool: new pg.Pool({ connectionString: url }).on('error', () => {}) })
   const stopped = new Kysely({
     dialect: dialectFor(Object.assign(new URL(database.url), { port: '1' }).href),
   })

@@ -8,6 +8,11 @@ const EFFECTS = {
     link.hold(direction, ms)
     link.pass(direction, packet)
   },
+  /** The same, until the promise that `until` returns for it is fulfilled. */
+  wait(link, direction, packet, { until }) {
+    link.holdUntil(direction, until(link))
+    link.pass(direction, packet)
+  },
   /** Nothing arrives any more at either end, not even that the other has hung up. */
   silence: (link) => link.silence(),
   /** Both ends are told that the connection is gone. */
@@ -30,6 +35,10 @@ class Link {
 
   hold(direction, ms) {
     this.#queue(direction, () => new Promise((resolve) => setTimeout(resolve, ms)))
+  }
+
+  holdUntil(direction, promise) {
+    this.#queue(direction, () => promise)
   }
 
   /** Without a packet, passes on that the sender has hung up. */
@@ -63,11 +72,11 @@ export async function startProxy(t, databaseUrl) {
     if (link.isSilent) return
     const number = proxy.packetCount++
     if (direction === 'up') link.request = packet.toString('latin1')
-    const seen = { number, direction, request: link.request ?? '' }
+    const seen = { number, direction, request: link.request ?? '', link }
     const fault = [...faults].find(({ when }) => when(seen))
     if (!fault) return link.pass(direction, packet)
     if (!fault.lasts) faults.delete(fault)
-    proxy.struck.push({ ...seen, effect: fault.effect, link })
+    proxy.struck.push({ ...seen, effect: fault.effect })
     EFFECTS[fault.effect](link, direction, packet, fault)
   }
 
@@ -91,7 +100,7 @@ export async function startProxy(t, databaseUrl) {
     struck: [],
     /**
      * Applies an effect to the next packet for which `when` holds, or with `lasts` to each. `when` is given
-     * the packet's `number` and `direction`, and as `request` the text that the client has sent last.
+     * the packet's `number`, `direction` and `link`, and as `request` the text that the client has sent last.
      */
     strike: (effect, when, options) => void faults.add({ effect, when, ...options }),
     /** Drops the faults that are still waiting. A silent connection stays silent. */

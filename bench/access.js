@@ -1,7 +1,5 @@
-import { contestantOf } from './contestants.js'
 import { TENANT } from './servers/tenant.js'
-import { figure, printTable } from './support.js'
-import { measure } from './throughput.js'
+import { compareVariants } from './throughput.js'
 
 const TABLES = ['taxonomy', 'discipline', 'expert']
 const POLICY = `tenant = (select current_setting('app.tenant')::integer)`
@@ -24,13 +22,5 @@ function withTenants(engine) {
 export async function measureAccess(sites, options) {
   const site = await sites.get('portal', { label: 'tenants', edit: withTenants(options.engine) })
   const contestants = ['typograph', 'rules', 'policies', 'postgraphilePolicies']
-  const results = await measure('nested', site, { ...options, contestants })
-  printTable(
-    ['nested', 'Requests per second', 'Against no guard'],
-    Object.entries(results).map(([name, { rate }]) => [
-      contestantOf(name).title,
-      figure(rate),
-      `${figure(rate / results.typograph.rate, 2)}×`,
-    ]),
-  )
+  await compareVariants('nested', site, { ...options, contestants }, ['nested', 'Against no guard'])
 }

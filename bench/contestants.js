@@ -27,27 +27,29 @@ export const CONTESTANTS = {
   platformatic: { title: 'Platformatic', engines: ALL },
 }
 
-const guarded = (title, api, guard, engines) => ({
+const guarded = (title, api, variant, engines) => ({
   title,
   api,
-  guard,
+  variant,
   engines,
   file: `servers/${api}.js`,
 })
 
-const typo3 = (api, guard) => ({
-  title: api,
+const ours = (title, api, variant) => ({
+  title,
   api,
-  guard,
+  variant,
   engines: ALL,
   file: 'servers/typograph.js',
 })
 
-/** The same servers, with further guards. */
-const GUARDED = {
-  typo3Off: typo3('typograph', 'false'),
-  typo3On: typo3('typograph', 'true'),
-  typo3Translated: typo3('translated', 'true'),
+/** The same servers, with other settings. */
+const VARIANTS = {
+  typo3Off: ours('Without the settings', 'typograph', 'false'),
+  typo3On: ours('With both, in the default language', 'typograph', 'true'),
+  typo3Translated: ours('With both, in another language', 'translated', 'true'),
+  computed: ours('With a computed field', 'computed', 'computed'),
+  transformed: ours('With a transformer', 'typograph', 'transformed'),
   rules: guarded('With a tenant rule', 'typograph', 'rules', ALL),
   policies: guarded('With row-level security', 'typograph', 'policies', ['postgres']),
   postgraphilePolicies: guarded(
@@ -58,7 +60,7 @@ const GUARDED = {
   ),
 }
 
-export const contestantOf = (name) => CONTESTANTS[name] ?? GUARDED[name]
+export const contestantOf = (name) => CONTESTANTS[name] ?? VARIANTS[name]
 
 /** Which queries a contestant takes. */
 export const apiOf = (name) => contestantOf(name).api ?? name
@@ -68,9 +70,14 @@ export async function startContestant(name, { url: databaseUrl, configFile }) {
     title,
     build = benchFile('..'),
     file = `servers/${name}.js`,
-    guard = '',
+    variant = '',
   } = contestantOf(name)
-  const env = { ...process.env, NODE_ENV: 'production', DATABASE_URL: databaseUrl, GUARD: guard }
+  const env = {
+    ...process.env,
+    NODE_ENV: 'production',
+    DATABASE_URL: databaseUrl,
+    VARIANT: variant,
+  }
   const child = fork(benchFile(file), [build, configFile], { env })
   const kill = () => child.kill()
   process.once('exit', kill)

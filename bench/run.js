@@ -4,6 +4,8 @@ import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { measureAccess } from './access.js'
 import { CONTESTANTS } from './contestants.js'
+import { measureFar } from './far.js'
+import { measureHostCode } from './host-code.js'
 import { measureImport } from './import.js'
 import { measurePages } from './pages.js'
 import { measureScaling } from './scaling.js'
@@ -20,7 +22,7 @@ const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
     databases: option(Object.keys(SERVERS).join()),
-    parts: option('throughput,access,typo3,pages,search,writes,scaling,trees,import'),
+    parts: option('far,throughput,host-code,access,typo3,pages,search,writes,scaling,trees,import'),
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option(
       Object.keys(WORKLOADS)
@@ -44,16 +46,15 @@ async function measureOn(engine, sites, directory) {
     rounds: Number(values.rounds),
     seconds: Number(values.seconds),
   }
+  const contestants = values.contestants.split(',')
+  if (parts.includes('far')) await measureFar(await sites.get('forum'), { engine, contestants })
   if (parts.includes('throughput')) {
     const loaded = {}
     for (const name of workloads)
       loaded[WORKLOADS[name].data] = await sites.get(WORKLOADS[name].data)
-    await compareThroughput(loaded, {
-      ...turns,
-      workloads,
-      contestants: values.contestants.split(','),
-    })
+    await compareThroughput(loaded, { ...turns, workloads, contestants })
   }
+  if (parts.includes('host-code')) await measureHostCode(sites, turns)
   if (parts.includes('access')) await measureAccess(sites, turns)
   if (parts.includes('typo3')) await measureTypo3(sites, turns)
   if (parts.includes('pages')) await measurePages(sites)

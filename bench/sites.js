@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process'
-import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { appendFileSync, readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { benchFile, execute } from './support.js'
 
 export const SERVERS = {
@@ -19,6 +19,15 @@ function withSequences(script) {
     return `create temporary table ${name} (seq bigint primary key) select seq from json_table(${list}, '$[*]' columns (seq for ordinality)) as numbers;`
   })
   return tables.join('\n') + script
+}
+
+/** `init` drafts no mutations. */
+export function addUpdate(configFile) {
+  appendFileSync(configFile, '  mutationMapping:\n    updatePost: { type: Post, action: update }\n')
+  appendFileSync(
+    join(dirname(configFile), 'schema/Post.graphql'),
+    'input PostInput { id: Int!, score: Int } type Mutation { updatePost(input: PostInput!): Post }',
+  )
 }
 
 /** Scratch databases on one server, each loaded on first use and with our configuration for it. */
@@ -62,6 +71,7 @@ export class Sites {
       [benchFile('../bin/typograph.js'), 'init', '--config', configFile],
       { env: { ...process.env, DATABASE_URL: url }, cwd: this.#directory },
     )
+    addUpdate(configFile)
     return configFile
   }
 

@@ -3,42 +3,12 @@ import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { CONTESTANTS, apiOf, contestantOf, startContestant } from './contestants.js'
+import { KEYS, contest } from './contest.js'
+import { CONTESTANTS, contestantOf } from './contestants.js'
 import { benchFile, figure, median, printTable } from './support.js'
-import { WORKLOADS, bodyFor, canRun, learnCursors } from './workloads.js'
-
-/** Spread over the whole table, and the same for everyone. */
-const KEYS = Array.from({ length: 5000 }, (_, index) => 1 + ((index * 7919) % 99_900))
+import { WORKLOADS, bodyFor } from './workloads.js'
 
 const WARM_UP_SECONDS = 4
-
-const OWN_TO_EACH_API = ['cursor', 'pageInfo', '__typename']
-
-/** The values of a response, without what differs between APIs for the same rows. */
-function valuesOf(node, key) {
-  if (key === 'createdAt') return [new Date(/^\d+$/.test(node) ? Number(node) : node).getTime()]
-  if (typeof node !== 'object' || node === null) return [String(node)]
-  const entries = Object.entries(node).filter(([name]) => !OWN_TO_EACH_API.includes(name))
-  return entries.flatMap(([name, value]) => valuesOf(value, name))
-}
-
-async function assertSameRows(contestants, workload) {
-  for (const key of KEYS.slice(1, 4)) {
-    const answers = await Promise.all(
-      contestants.map(({ post, api }) => post(bodyFor(api, workload, key))),
-    )
-    const { differsIn = [] } = WORKLOADS[workload]
-    const alike = (name, value) => (differsIn.includes(name) ? typeof value : value)
-    const rows = answers.map((answer) => JSON.parse(JSON.stringify(answer, alike)))
-    rows.forEach((answer, index) => {
-      const { title, api } = contestants[index]
-      // The floor is held to every byte.
-      const comparable =
-        api === 'floor' && contestants[0].api === 'typograph' ? JSON.stringify : valuesOf
-      assert.deepEqual(comparable(answer), comparable(rows[0]), `${title} differs on ${workload}`)
-    })
-  }
-}
 
 let runCount = 0
 
@@ -64,27 +34,10 @@ async function load({ title, url }, bodiesFile, seconds) {
   return result
 }
 
-/** By contestant. Each workload gets new processes, so that their memory is its own. */
-export async function measure(
-  workload,
-  site,
-  { engine, contestants: names, rounds, seconds, directory },
-) {
-  const contestants = await Promise.all(
-    names
-      .filter(
-        (name) => contestantOf(name).engines.includes(engine) && canRun(apiOf(name), workload),
-      )
-      .map((name) => startContestant(name, site)),
-  )
-  const runs = contestants.map(() => [])
-  try {
-    for (const contestant of contestants) {
-      const hasCursors = WORKLOADS[workload].queries[contestant.api]?.includes(': Cursor')
-      if (hasCursors) await learnCursors(contestant)
-    }
-    await assertSameRows(contestants, workload)
-
+/** By contestant. */
+export function measure(workload, site, { rounds, seconds, directory, ...field }) {
+  return contest(workload, site, field, async (contestants) => {
+    const runs = contestants.map(() => [])
     for (let round = 0; round <= rounds; round++) {
       for (let turn = 0; turn < contestants.length; turn++) {
         const index = (turn + round) % contestants.length
@@ -95,15 +48,23 @@ export async function measure(
         if (round > 0) runs[index].push({ ...result, memory: contestant.residentMegabytes() })
       }
     }
-  } finally {
-    await Promise.all(contestants.map(({ stop }) => stop()))
-  }
-  return Object.fromEntries(
-    contestants.map(({ name }, index) => {
-      const of = (key) => runs[index].map((run) => run[key])
-      const memory = Math.max(...of('memory'))
-      return [name, { rate: median(of('rate')), p99: median(of('p99')), memory }]
-    }),
+    return runs.map((results) => {
+      const of = (key) => results.map((result) => result[key])
+      return { rate: median(of('rate')), p99: median(of('p99')), memory: Math.max(...of('memory')) }
+    })
+  })
+}
+
+/** Prints the rates of variants of one server, each against the first. */
+export async function compareVariants(workload, site, options, [heading, against]) {
+  const results = Object.entries(await measure(workload, site, options))
+  printTable(
+    [heading, 'Requests per second', against],
+    results.map(([name, { rate }]) => [
+      contestantOf(name).title,
+      figure(rate),
+      `${figure(rate / results[0][1].rate, 2)}×`,
+    ]),
   )
 }
 

@@ -4,7 +4,7 @@ languages:
 
 typograph:
   schemaFiles: [typo3.graphql]
-  typo3: { languages: '%env(GUARD)%', pageAccess: '%env(GUARD)%' }
+  typo3: { languages: '%env(VARIANT)%', pageAccess: '%env(VARIANT)%' }
   tableMapping:
     page: pages
     Content: tt_content

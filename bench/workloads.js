@@ -35,7 +35,8 @@ const afterKey = (key, api) => ({
 /** Filled in by `learnCursors`, since PostGraphile's begin with a hash of the order. */
 const CURSORS = {}
 
-export async function learnCursors({ api, post }) {
+export async function learnCursors({ api, post }, name) {
+  if (!String(WORKLOADS[name].queries[api]).includes(': Cursor')) return
   const query = '{ allExperts(first: 1) { pageInfo { endCursor } } }'
   const first = atob((await post(JSON.stringify({ query }))).allExperts.pageInfo.endCursor)
   CURSORS[api] = (key) => first.replace(/1(?=\D*$)/, key)
@@ -61,6 +62,24 @@ const children = {
   }),
 }
 
+const EXPERT_PAGE = page('expertsConnection', 'String', EXPERT)
+
+const SCREEN_VARIABLES = '($a: Int!, $b: Int!, $c: Int!, $d: Int!)'
+
+/** The fields in the order that has this number, so that nearly every number gives a text of another shape. */
+function shuffled(fields, number) {
+  if (fields.length === 0) return ''
+  const place = number % fields.length
+  return `${fields[place]} ${shuffled(fields.toSpliced(place, 1), Math.floor(number / fields.length))}`
+}
+
+const POSTGRAPHILE_PARENTS = ['author: authorByAuthorId', 'board: boardByBoardId']
+
+const shuffledPost = (post, id, author, board) => (key) => {
+  const columns = [id, 'title', 'score', 'createdAt', 'boardId', 'authorId']
+  return `{ pUNIQUE: ${post} { ${shuffled([...columns, `${author} { name }`, `${board} { name }`], key)}} }`
+}
+
 const typo3Page = (language) =>
   `query ($slug: String!) { page(slug: $slug${language}) { uid title contents { uid header bodytext } } }`
 
@@ -73,11 +92,21 @@ export const WORKLOADS = {
     queries: { typograph: typo3Page(''), translated: typo3Page(', language: 1') },
     variables: (key) => ({ slug: `/page-${1 + (key % 10_000)}` }),
   },
+  'host-code': {
+    data: 'portal',
+    isApart: true,
+    hasNoFloor: true,
+    queries: {
+      typograph: EXPERT_PAGE,
+      computed: EXPERT_PAGE.replace('email', 'email: address'),
+    },
+    variables: afterKey,
+  },
   point,
   page: {
     data: 'portal',
     queries: {
-      typograph: page('expertsConnection', 'String', EXPERT),
+      typograph: EXPERT_PAGE,
       ...postgraphile(page('allExperts', 'Cursor', EXPERT)),
       platformatic: `query ($after: ID) { expert(limit: 50, orderBy: [{ field: uid, direction: ASC }], where: { uid: { gt: $after } }) { ${EXPERT} } }`,
     },
@@ -157,6 +186,27 @@ export const WORKLOADS = {
     },
     variables: (key) => ({ id: 1 + (key % 5000) }),
   },
+  deep: {
+    data: 'forum',
+    queries: {
+      typograph:
+        'query ($id: Int!) { post(id: $id) { title author { posts: postsConnection(first: 3) { nodes { title board { posts: postsConnection(first: 2, orderBy: "-createdAt") { nodes { title author { posts: postsConnection(first: 2) { nodes { title } } } } } } } } } } }',
+      ...withRowId(
+        'query ($id: Int!) { post: postByRowId(rowId: $id) { title author: authorByAuthorId { posts: postsByAuthorId(first: 3) { nodes { title board: boardByBoardId { posts: postsByBoardId(first: 2, orderBy: CREATED_AT_DESC) { nodes { title author: authorByAuthorId { posts: postsByAuthorId(first: 2) { nodes { title } } } } } } } } } } }',
+      ),
+    },
+    variables: (key) => ({ id: key }),
+  },
+  screen: {
+    data: 'forum',
+    queries: {
+      typograph: `query ${SCREEN_VARIABLES} { a: post(id: $a) { title } b: post(id: $b) { title score } c: author(id: $c) { name posts: postsConnection(first: 2) { nodes { title } } } d: board(id: $d) { name } e: boardsConnection(first: 5) { totalCount nodes { name } } f: authorsConnection(first: 5) { nodes { name } } }`,
+      ...withRowId(
+        `query ${SCREEN_VARIABLES} { a: postByRowId(rowId: $a) { title } b: postByRowId(rowId: $b) { title score } c: authorByRowId(rowId: $c) { name posts: postsByAuthorId(first: 2) { nodes { title } } } d: boardByRowId(rowId: $d) { name } e: allBoards(first: 5) { totalCount nodes { name } } f: allAuthors(first: 5) { nodes { name } } }`,
+      ),
+    },
+    variables: (key) => ({ a: key, b: key + 1, c: 1 + (key % 5000), d: 1 + (key % 50) }),
+  },
   inline: {
     data: 'forum',
     hasNoFloor: true,
@@ -174,9 +224,18 @@ export const WORKLOADS = {
     queries: Object.fromEntries(
       Object.entries(point.queries).map(([api, query]) => [
         api,
-        query.replace('query', 'query QUNIQUE'),
+        query.replace('{ ', '{ eUNIQUE: '),
       ]),
     ),
+  },
+  unseen: {
+    data: 'forum',
+    hasNoFloor: true,
+    queries: {
+      typograph: shuffledPost('post(id: KEY)', 'id', 'author', 'board'),
+      postgraphile5: shuffledPost('postByRowId(rowId: KEY)', 'id: rowId', ...POSTGRAPHILE_PARENTS),
+      postgraphile4: shuffledPost('postById(id: KEY)', 'id', ...POSTGRAPHILE_PARENTS),
+    },
   },
   insert: {
     data: 'shop',
@@ -190,15 +249,29 @@ export const WORKLOADS = {
     },
     variables: (key) => ({ input: { customer: `Customer ${key}`, note: 'Leave it at the door' } }),
   },
+  update: {
+    data: 'forum',
+    queries: {
+      typograph:
+        'mutation ($id: Int!, $score: Int!) { updatePost(input: { id: $id, score: $score }) { title author { name } } }',
+      ...withRowId(
+        'mutation ($id: Int!, $score: Int!) { updatePostByRowId(input: { rowId: $id, postPatch: { score: $score } }) { post { title author: authorByAuthorId { name } } } }',
+      ),
+    },
+    // A new score each time, since MySQL does not write a value that is there already.
+    variables: (key) => ({ id: key, score: 'UNIQUE' }),
+  },
 }
 
 export function canRun(api, name) {
   return api === 'floor' ? !WORKLOADS[name].hasNoFloor : api in WORKLOADS[name].queries
 }
 
-/** The floor takes the workload's name in place of a query. */
-export function bodyFor(api, name, key) {
+/** The floor takes the workload's name in place of a query. Without `unique`, `wrk` is left to fill that in. */
+export function bodyFor(api, name, key, unique = 'UNIQUE') {
   const { queries, variables } = { ...WORKLOADS, children }[name]
-  const query = api === 'floor' ? name : queries[api].replace('KEY', key)
-  return JSON.stringify({ query, variables: variables?.(key, api) ?? {} })
+  const text = api === 'floor' ? name : queries[api]
+  const query = (typeof text === 'function' ? text(key) : text).replace('KEY', key)
+  const body = JSON.stringify({ query, variables: variables?.(key, api) ?? {} })
+  return body.replace(/"UNIQUE"|UNIQUE/, unique)
 }

@@ -79,6 +79,77 @@ export async function profile(key) {
   return { name: rows[0].name, posts: { totalCount: rows[0].totalCount, nodes } }
 }
 
+const postWithSiblings = prepared(`
+  select p0.title as parent, p.title, p.board_id as board from post p0 join post p on p.author_id = p0.author_id
+  where p0.id = ? and p.author_id = (select author_id from post where id = ?) order by p.id limit 3`)
+
+/** The two first posts for each value of a column, by that value. */
+async function twoOfEach(column, order, values) {
+  const keys = [...new Set(values)]
+  const part = `(select ${column} as owner, title, author_id as author from post where ${column} = ? order by ${order} limit 2)`
+  return Map.groupBy(
+    await prepared(keys.map(() => part).join(' union all '))(...keys),
+    ({ owner }) => owner,
+  )
+}
+
+export async function deepPost(id) {
+  const first = await postWithSiblings(id, id)
+  const second = await twoOfEach(
+    'board_id',
+    'created_at desc, id desc',
+    first.map(({ board }) => board),
+  )
+  const third = await twoOfEach(
+    'author_id',
+    'id',
+    [...second.values()].flat().map(({ author }) => author),
+  )
+  const posts = (rows, toNode) => ({ posts: { nodes: rows.map(toNode) } })
+  const ofAuthor = (author) => posts(third.get(author), ({ title }) => ({ title }))
+  const ofBoard = (board) =>
+    posts(second.get(board), ({ title, author }) => ({ title, author: ofAuthor(author) }))
+  return {
+    title: first[0].parent,
+    author: posts(first, ({ title, board }) => ({ title, board: ofBoard(board) })),
+  }
+}
+
+const sixFields = prepared(`
+  (select 'a' as field, title as text, 0 as number from post where id = ?)
+  union all (select 'b', title, score from post where id = ?)
+  union all (select 'c', name, 0 from author where id = ?)
+  union all (select 'posts', title, 0 from post where author_id = ? order by id limit 2)
+  union all (select 'd', name, (select count(*) from board) from board where id = ?)
+  union all (select 'boards', name, 0 from board order by id limit 5)
+  union all (select 'authors', name, 0 from author order by id limit 5)`)
+
+export async function screen(keys) {
+  const rows = await sixFields(keys.a, keys.b, keys.c, keys.c, keys.d)
+  const { a, b, c, d, posts, boards, authors } = Object.groupBy(rows, ({ field }) => field)
+  const named = ({ text }) => ({ name: text })
+  return {
+    a: a[0].text,
+    b: { title: b[0].text, score: b[0].number },
+    c: c[0].text,
+    posts: posts.map(({ text }) => ({ title: text })),
+    d: d[0].text,
+    boardCount: d[0].number,
+    boards: boards.map(named),
+    authors: authors.map(named),
+  }
+}
+
+const newScore = prepared('update post set score = ? where id = ?')
+const postWithAuthor = prepared(
+  'select p.title, a.name as author from post p join author a on a.id = p.author_id where p.id = ?',
+)
+
+export async function updateScore(id, score) {
+  await newScore(score, id)
+  return (await postWithAuthor(id))[0]
+}
+
 async function addBill(connection, { customer, note = null }) {
   const insert = 'insert into bill (customer, note) values (?, ?)'
   if (isMariadb)

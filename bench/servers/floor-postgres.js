@@ -54,6 +54,38 @@ export async function profile(id) {
   return { name, posts: { totalCount, nodes } }
 }
 
+const listOf = (rows) => `(select coalesce(json_agg(r), '[]') from (${rows}) r)`
+const postsIn = (rows) => `json_build_object('posts', json_build_object('nodes', ${listOf(rows)}))`
+
+const third = 'select title from post where author_id = p2.author_id order by id limit 2'
+const second = `select title, ${postsIn(third)} as author from post p2
+  where board_id = p1.board_id order by created_at desc, id limit 2`
+const first = `select title, ${postsIn(second)} as board from post p1
+  where author_id = p0.author_id order by id limit 3`
+const postWithLevels = prepared(
+  `select title, ${postsIn(first)} as author from post p0 where id = $1`,
+)
+
+export const deepPost = async (id) => (await postWithLevels(id))[0]
+
+const sixFields = prepared(`
+  select (select title from post where id = $1) as a,
+    (select json_build_object('title', title, 'score', score) from post where id = $2) as b,
+    (select name from author where id = $3) as c,
+    ${listOf('select title from post where author_id = $3 order by id limit 2')} as posts,
+    (select name from board where id = $4) as d,
+    (select count(*)::int from board) as "boardCount",
+    ${listOf('select name from board order by id limit 5')} as boards,
+    ${listOf('select name from author order by id limit 5')} as authors`)
+
+export const screen = async ({ a, b, c, d }) => (await sixFields(a, b, c, d))[0]
+
+const newScore = prepared(`
+  update post set score = $2 where id = $1
+  returning title, (select name from author where id = author_id) as author`)
+
+export const updateScore = async (id, score) => (await newScore(id, score))[0]
+
 const NEW_BILL = 'insert into bill (customer, note) values ($1, $2) returning id, customer, note'
 const newBill = prepared(NEW_BILL)
 

@@ -67,6 +67,25 @@ const workloads = {
 
   profile: async ({ id }) => ({ author: await statements.profile(id) }),
 
+  deep: async ({ id }) => ({ post: await statements.deepPost(id) }),
+
+  async screen(keys) {
+    const row = await statements.screen(keys)
+    return {
+      a: { title: row.a },
+      b: row.b,
+      c: { name: row.c, posts: { nodes: row.posts } },
+      d: { name: row.d },
+      e: { totalCount: row.boardCount, nodes: row.boards },
+      f: { nodes: row.authors },
+    }
+  },
+
+  async update({ id, score }) {
+    const { title, author } = await statements.updateScore(id, score)
+    return { updatePost: { title, author: { name: author } } }
+  },
+
   insert: async ({ input }) => ({ createBill: await statements.insertBill(input) }),
 
   children: async ({ input }) => ({ createBill: await statements.insertBillWithLines(input) }),

@@ -8,7 +8,7 @@ import { sessionSettings } from './tenant.js'
 const instance = postgraphile({
   extends: [PostGraphileAmberPreset],
   pgServices: [makePgService({ connectionString: process.env.DATABASE_URL, schemas: ['public'] })],
-  ...(process.env.GUARD && { grafast: { context: () => ({ pgSettings: sessionSettings() }) } }),
+  ...(process.env.VARIANT && { grafast: { context: () => ({ pgSettings: sessionSettings() }) } }),
 })
 const server = createServer()
 await instance.createServ(grafserv).addTo(server)

@@ -1,0 +1,6 @@
+imports:
+  - resource: typograph.yaml
+
+typograph:
+  fieldTransforms:
+    Expert: { email: lowerCase }

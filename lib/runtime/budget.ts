@@ -12,7 +12,7 @@ import { bySelection, rowsOf } from '../plan/result.js'
 import { ResponseEstimate } from './response-estimate.js'
 
 /** So that one operation neither takes the whole pool nor loads many large results at once. */
-const MAX_PARALLEL_STATEMENTS = 3
+export const MAX_PARALLEL_TRIPS = 3
 
 /** Up to this much data takes little memory, whatever it is turned into. */
 const LITTLE_DATA = 1024 * 1024
@@ -152,9 +152,9 @@ export class Budget {
     }
   }
 
-  /** Call before a statement. Returns a promise to await if the operation already runs as many as it may. */
+  /** Call before a round trip. Returns a promise to await if the operation already has as many as it may. */
   takeTurn(): Promise<void> | undefined {
-    if (this.#running++ < MAX_PARALLEL_STATEMENTS) return undefined
+    if (this.#running++ < MAX_PARALLEL_TRIPS) return undefined
     return new Promise((resolve) => (this.#waiting ??= []).push(resolve))
   }
 

@@ -92,6 +92,9 @@ interface IndexRow extends Omit<Index, 'predicate'> {
   steps: (IndexStep | null)[]
 }
 
+/** A trigger on updates that is not for each row, or that names columns. */
+const SEES_UPDATE_STATEMENT = sql`tgtype & 16 = 16 and (tgtype & 1 = 0 or tgattr::text <> '')`
+
 interface TableRow {
   schema: string
   name: string
@@ -110,7 +113,12 @@ interface TableRow {
   isView: boolean
   isInternal: boolean
   /** Over the table and its partitions. */
-  triggers: { exist: boolean; beforeInsert: boolean | null; mayRoute: boolean | null }
+  triggers: {
+    exist: boolean
+    beforeInsert: boolean | null
+    mayRoute: boolean | null
+    seeStatements: boolean | null
+  }
   rules: { exist: boolean; onInsert: boolean | null }
   hasRowSecurity: boolean
   escapesPolicies: boolean
@@ -257,6 +265,7 @@ export async function readCatalog(
         select json_build_object(
           'exist', count(*) > 0,
           'beforeInsert', bool_or(${BEFORE_INSERT}),
+          'seeStatements', bool_or(${SEES_UPDATE_STATEMENT}),
           'mayRoute', bool_or(${BEFORE_INSERT} and prosrc ~* 'return[[:space:]]+(null|old)')
         )
         from pg_trigger join pg_proc on pg_proc.oid = tgfoid
@@ -334,6 +343,7 @@ function toTable(row: TableRow): Table {
     isInternal,
     // The tables behind a view may have triggers, which the view's own catalog entry does not show.
     hasTriggers: triggers.exist || rules.exist || isView,
+    watchesStatements: Boolean(triggers.seeStatements) || rules.exist,
     fillsInserts: triggers.beforeInsert || rules.onInsert ? 'yes' : undefined,
     routesInserts,
     canReturn: !rules.onInsert,

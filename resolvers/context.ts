@@ -16,6 +16,24 @@ import type { SqlWriter } from '../lib/sql/sql-writer.js'
 import { tableRows } from '../lib/sql/table-rows.js'
 import { encodeStored } from '../lib/values/encode.js'
 
+const kGetters = Symbol('typograph.getters')
+
+type Lazy = Pick<RequestContext, 'db' | 'language'>
+type Getters = { readonly [Name in keyof Lazy]: () => Lazy[Name] }
+
+/**
+ * All contexts share these accessors. V8 keeps an accessor in its old generation, so one that was a closure over a
+ * request would keep all of that request's objects from the young collector.
+ */
+const accessorOf = (name: keyof Lazy): PropertyDescriptor => ({
+  enumerable: true,
+  configurable: true,
+  get(this: { [kGetters]: Getters }) {
+    return this[kGetters][name]()
+  },
+})
+const [DB, LANGUAGE] = [accessorOf('db'), accessorOf('language')]
+
 /** What the host's resolvers, transformers and behaviors get of an operation. */
 export function createContext(scope: Scope): RequestContext {
   const { runtime, primary, caller } = scope
@@ -46,18 +64,19 @@ export function createContext(scope: Scope): RequestContext {
   const bound = (writer: SqlWriter, written: Sql<boolean>): Promise<Expression<SqlBool>> =>
     boundCondition(writer, written, context, { claims: caller.visitor?.claims })
 
-  const context: RequestContext = {
-    get db() {
+  const getters: Getters = {
+    db() {
       const source = primary.isTransaction ? primary : caller.through(runtime.database.db)
       return (db ??= forHostCode(source, scope))
     },
+    language: () => scope.language,
+  }
+
+  const members: Omit<RequestContext, keyof Lazy> = {
     request: scope.request,
     log: scope.log,
     now: new Date(scope.startedAt),
     graphql: scope.graphql,
-    get language() {
-      return scope.language
-    },
     repository: (typeName) => createRepository(runtime, typeName, scope),
     execute: async <Row>(query: RawBuilder<unknown>) => {
       const compiled = query.compile(runtime.database.plain)
@@ -96,5 +115,8 @@ export function createContext(scope: Scope): RequestContext {
       )
     },
   }
+  Object.defineProperty(members, kGetters, { value: getters })
+  Object.defineProperty(members, 'db', DB)
+  const context = Object.defineProperty(members, 'language', LANGUAGE) as RequestContext
   return context
 }

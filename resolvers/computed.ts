@@ -8,6 +8,7 @@ import type { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf, type Scope } from '../lib/runtime/scope.js'
 import { own } from '../lib/util/collections.js'
 import { isPromise } from '../lib/util/type-guards.js'
+import { replayable } from './handover.js'
 import { withLimits } from './host-resolver.js'
 import { Needs, withAllColumns } from './needs.js'
 import { reportError, reportFetchError } from './report-error.js'
@@ -57,5 +58,8 @@ export function computedResolver(
 
   const limited = withLimits(runtime, field, resolve)
   const transformer = own(own(runtime.config.settings.fieldTransforms, type.name), field.name)
-  return transformer === undefined ? limited : withTransformer(runtime, transformer, limited)
+  return replayable(
+    runtime,
+    transformer === undefined ? limited : withTransformer(runtime, transformer, limited),
+  )
 }

@@ -11,6 +11,7 @@ import { shapeOf } from '../lib/model/shape.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { own } from '../lib/util/collections.js'
 import { isObject } from '../lib/util/type-guards.js'
+import { replayable } from './handover.js'
 import { withLimits } from './host-resolver.js'
 import { idResolver } from './node.js'
 import { relationResolver } from './relation.js'
@@ -36,20 +37,24 @@ export function installResolvers(runtime: Runtime, hostResolvers: HostResolvers)
 
     for (const field of Object.values(type.getFields())) {
       const transformer = own(own(config.settings.fieldTransforms, type.name), field.name)
-      const finish = (resolve: FieldResolver): FieldResolver =>
-        transformer === undefined ? resolve : withTransformer(runtime, transformer, resolve)
+      const withHostCode = (resolve: FieldResolver): FieldResolver =>
+        replayable(
+          runtime,
+          transformer === undefined ? resolve : withTransformer(runtime, transformer, resolve),
+        )
 
       const hostResolver =
         own(hostFields, field.name) ?? rootValueResolver(runtime, type, field, hostResolvers)
       if (typeof hostResolver === 'function') {
-        field.resolve = finish(withLimits(runtime, field, hostResolver as FieldResolver))
+        field.resolve = withHostCode(withLimits(runtime, field, hostResolver as FieldResolver))
         delete hostFields?.[field.name]
         runtime.access.hostFields.add(`${type.name}.${field.name}`)
         continue
       }
       const resolve = ownResolver(runtime, type, field) ?? (transformer && defaultFieldResolver)
       if (!resolve) continue
-      runtime.ownResolvers.add((field.resolve = finish(resolve)))
+      field.resolve = transformer === undefined ? resolve : withHostCode(resolve)
+      runtime.ownResolvers.add(field.resolve)
       if (transformer === undefined) runtime.plainResolvers.add(resolve)
     }
   }

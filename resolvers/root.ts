@@ -1,4 +1,4 @@
-import type { GraphQLFieldResolver, GraphQLResolveInfo, OperationDefinitionNode } from 'graphql'
+import type { GraphQLFieldResolver, GraphQLResolveInfo } from 'graphql'
 import type { Resolver } from '../lib/api/context.js'
 import { fetchRoot } from '../lib/fetch/fetch.js'
 import { awaitNewerModel, awaitNewerModelToWrite } from '../lib/migrations/recovery.js'
@@ -7,6 +7,7 @@ import { emptyValueOf } from '../lib/model/shape.js'
 import type { Arguments } from '../lib/plan/parse-filters.js'
 import type { Runtime } from '../lib/runtime/runtime.js'
 import { scopeOf, type Scope } from '../lib/runtime/scope.js'
+import { takeFetched } from './handover.js'
 import { jointOutcome } from './joint-mutations.js'
 import { allowLateCount } from './late-count.js'
 import { withLocalIds } from './local-ids.js'
@@ -18,26 +19,10 @@ import { SuppliedRows } from './supplied-rows.js'
 
 export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
 
-/** Each with the scope that it was fetched in. */
-type FetchedValues = Map<string | number, { readonly scope: Scope; readonly value: unknown }>
-
-const fetchedValues = new WeakMap<OperationDefinitionNode, FetchedValues>()
-
-/** Copies an operation for one request, whose root resolvers then return these values, by response key. */
-export function withFetchedValues(
-  operation: OperationDefinitionNode,
-  values: FetchedValues,
-): OperationDefinitionNode {
-  const copy = { ...operation }
-  fetchedValues.set(copy, values)
-  return copy
-}
-
 /** A custom resolver if there is one, else the mapped table, else null. */
 export function rootResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
   const resolve: FieldResolver = async (root, args, context, info) => {
-    const fetched = fetchedValues.get(info.operation)?.get(info.path.key)
-    if (fetched) fetchedValues.get(info.operation)?.delete(info.path.key)
+    const fetched = takeFetched(runtime, info)
     const checking = runtime.follower.noteUse()
     if (checking) await scopeOf(runtime, context, info).deadline.race(checking)
     const scope = fetched?.scope ?? scopeOf(runtime, context, info)

@@ -34,6 +34,14 @@ export interface Footprint {
   readonly structureBytes: number
 }
 
+export function sumOf(a: Footprint, b: Footprint): Footprint {
+  return {
+    heldBytes: a.heldBytes + b.heldBytes,
+    textBytes: a.textBytes + b.textBytes,
+    structureBytes: a.structureBytes + b.structureBytes,
+  }
+}
+
 /** The text counts once. V8 copies it before it is sent, but by then the rest is garbage. */
 export function fitsInHeap({ heldBytes, textBytes, structureBytes }: Footprint): boolean {
   return heldBytes + textBytes + structureBytes <= USABLE_HEAP

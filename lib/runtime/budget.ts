@@ -4,8 +4,9 @@ import type { Row } from '../api/values.js'
 import { sizeOfRow } from '../database/intake.js'
 import type { Meter, Statement } from '../database/prepared-query.js'
 import { limitError } from '../limits/limit-error.js'
-import { structureIn } from '../limits/memory.js'
+import { structureIn, sumOf, type Footprint } from '../limits/memory.js'
 import type { Outline } from '../limits/outline.js'
+import { surelyFits } from '../limits/response-size.js'
 import { errorWeightOf } from '../limits/short-errors.js'
 import type { Plan, Selection } from '../plan/plan.js'
 import { bySelection, rowsOf } from '../plan/result.js'
@@ -34,9 +35,9 @@ export class Budget {
     this.#estimate = new ResponseEstimate(limits)
   }
 
-  /** Whether all that has been counted is far within `maxResponseBytes`. */
-  get surelyFits(): boolean {
-    return this.#estimate.surelyFits
+  /** Whether all that has been counted, and `more`, is far within `maxResponseBytes`. */
+  surelyFitsWith(more: Footprint | undefined): boolean {
+    return surelyFits(more ? sumOf(this.#estimate, more) : this.#estimate, this.#limits)
   }
 
   /** Set once the operation has been refused, so that nothing more of it need be worked out. */

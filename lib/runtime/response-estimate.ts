@@ -3,7 +3,7 @@ import type { Row } from '../api/values.js'
 import { errorsError, limitError, memoryError, readError } from '../limits/limit-error.js'
 import { EXECUTED, MAX_ERRORS, fitsInHeap, readAllowance } from '../limits/memory.js'
 import type { Outline } from '../limits/outline.js'
-import { RoughSize, surelyFits } from '../limits/response-size.js'
+import { RoughSize } from '../limits/response-size.js'
 import type { Meter } from '../database/prepared-query.js'
 import { fails, type Leaf } from '../plan/leaves.js'
 import { GLOBAL_ID, type Selection } from '../plan/plan.js'
@@ -44,11 +44,6 @@ export class ResponseEstimate implements Meter {
 
   refusal(): Error {
     return readError(this.#allowance)
-  }
-
-  /** Whether the finished response need not be measured, if nothing but what is counted here is in it. */
-  get surelyFits(): boolean {
-    return surelyFits(this, this.#limits)
   }
 
   get hasTooManyErrors(): boolean {

@@ -80,6 +80,8 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   readonly ownResolvers: WeakSet<object>
   /** Those of `ownResolvers` that only return what a plan has fetched, so that the executor can be skipped. */
   readonly plainResolvers: WeakSet<object>
+  /** The resolvers with the host's code that a projection may call, since they will not run it again for graphql-js. */
+  readonly replayableResolvers: WeakSet<object>
   /** By the resolver of a computed field, the fields that it reads, if it has named them. */
   readonly neededBy: WeakMap<object, readonly string[]>
   readonly #parts: RuntimeParts
@@ -94,6 +96,7 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
     this.callers = previous?.callers ?? new WeakMap()
     this.ownResolvers = previous?.ownResolvers ?? new WeakSet()
     this.plainResolvers = previous?.plainResolvers ?? new WeakSet()
+    this.replayableResolvers = previous?.replayableResolvers ?? new WeakSet()
     this.neededBy = previous?.neededBy ?? new WeakMap()
     this.losses = findLosses(model, served?.losses.offers, served?.access.hasRules)
     this.config = config

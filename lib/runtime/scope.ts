@@ -5,6 +5,7 @@ import {
   isObjectType,
   type GraphQLResolveInfo,
   type GraphQLSchema,
+  type OperationDefinitionNode,
 } from 'graphql'
 import type { MercuriusContext } from 'mercurius'
 import { hidesPosition } from '../access/check-criteria.js'
@@ -51,7 +52,9 @@ export class Scope implements Guards {
   writingFor: string | undefined
   /** The response keys of the fields that have committed a write. */
   committed: Set<string> | undefined
-  /** The scope that holds `writingFor` and `committed`: this one, unless it is a later copy of that. */
+  /** The copy of the operation that graphql-js runs after a projection has given up. */
+  continuesAs: OperationDefinitionNode | undefined
+  /** The scope that holds the three above: this one, unless it is a later copy of that. */
   operation: Scope = this
   #context: RequestContext | undefined
   #fieldGuards: FieldGuards | undefined
@@ -219,7 +222,7 @@ export function operationScope(
   const known = holder[kScope]
   const { latest } = runtime.follower
   // A subscription reuses its context for each event, but each execution has a variables object of its own.
-  if (known?.variables === info.variableValues)
+  if (known?.variables === info.variableValues || known?.operation.continuesAs === info.operation)
     return known.runtime === latest ? known : (holder[kScope] = known.under(latest))
 
   const origin = { request: requestOf(holder), graphql: holder }

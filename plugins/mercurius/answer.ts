@@ -18,8 +18,9 @@ import { slotOf } from '../../lib/plan/slots.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { operationScope, type Scope } from '../../lib/runtime/scope.js'
 import { remember } from '../../lib/util/collections.js'
-import { withFetchedValues } from '../../resolvers/root.js'
-import { projectionFor, type Projection, type PropertyOf } from './projection.js'
+import { handOver, rootValueOf } from '../../resolvers/handover.js'
+import { projectionFor, type Projection, type SourceOf } from './projection.js'
+import { ResolverCalls } from './resolver-calls.js'
 
 /** A query whose variables have been checked. */
 export interface Query extends Pick<
@@ -31,19 +32,21 @@ export interface Query extends Pick<
 }
 
 /** The response's `data`, or else an operation for graphql-js to run on what has been fetched. */
-type Answer = { readonly data: Row } | { readonly operation: OperationDefinitionNode }
+type Answer =
+  | { readonly data: Row; readonly surelyFits: boolean }
+  | { readonly operation: OperationDefinitionNode }
 
 interface Root {
   readonly key: string
   readonly plan: Plan
   readonly args: Arguments
-  readonly project: Projection
+  readonly projection: Projection
   readonly scope: Scope
 }
 
 const projections = new WeakMap<Plan, Projection | null | undefined>()
 
-/** Answers a query without an executor. Undefined unless every field of it comes straight from a table. */
+/** Answers a query without an executor. Undefined unless all of its rows come straight from tables. */
 export function answer(
   { follower }: Runtime,
   query: Query,
@@ -73,7 +76,7 @@ export function answer(
     if (error instanceof GraphQLError) return undefined
     throw error
   }
-  return fill(data, roots, operation)
+  return fill(data, roots, query, scope)
 }
 
 function rootOf(
@@ -104,21 +107,21 @@ function rootOf(
     fieldNodes,
     returnType: field.type,
   }
-  const newProjection = (): Projection | null | undefined =>
-    projectionFor(asked, propertyOf(runtime))
+  const newProjection = (): Projection | null | undefined => projectionFor(asked, sourceOf(runtime))
   const plan = query.isNew
     ? new PlanBuilder(asked, runtime).plan(collection, [fieldNodes])
     : runtime.plans.get(collection, asked)
-  const project = query.isNew ? newProjection() : remember(projections, plan, newProjection)
-  if (!project) return undefined
+  const projection = query.isNew ? newProjection() : remember(projections, plan, newProjection)
+  if (!projection) return undefined
   const args = getArgumentValues(field, node, variableValues)
-  return { key, plan, project, args, scope: scope.inLanguageOf(args) }
+  return { key, plan, projection, args, scope: scope.inLanguageOf(args) }
 }
 
-function propertyOf(runtime: Runtime): PropertyOf {
-  const { plainResolvers, model } = runtime
+function sourceOf(runtime: Runtime): SourceOf {
+  const { plainResolvers, replayableResolvers, model } = runtime
   return ({ name, resolve, args, type }, node, owner) => {
     if (!resolve) return args.length > 0 ? undefined : name
+    if (replayableResolvers.has(resolve)) return resolve
     if (!plainResolvers.has(resolve)) return undefined
     const entity = name === 'id' && model.entities.get(owner.name)
     if (entity && runtime.hasGlobalIds(entity)) return runtime.servesNodes ? GLOBAL_ID : undefined
@@ -129,18 +132,35 @@ function propertyOf(runtime: Runtime): PropertyOf {
 async function fill(
   data: Row,
   roots: readonly Root[],
-  operation: OperationDefinitionNode,
+  query: Query,
+  scope: Scope,
 ): Promise<Answer> {
   const fetching = roots.map(({ plan, args, scope }) => fetchRoot(plan, args, scope))
+  let calls: ResolverCalls | undefined
   try {
     const values = fetching.length === 1 ? [await fetching[0]] : await Promise.all(fetching)
-    roots.forEach(({ key, project }, index) => (data[key] = project(values[index])))
-    return { data }
+    if (roots.some(({ projection }) => projection.callsResolvers)) calls = callsFor(query, scope)
+    roots.forEach(({ key, projection }, index) => {
+      const path = calls && { prev: undefined, key, typename: query.schema.getQueryType()!.name }
+      data[key] = projection.project(values[index], calls, path)
+    })
+    const settling = calls?.settled()
+    if (settling) await settling
+    if (!calls?.hasFailed) return { data, surelyFits: scope.budget.surelyFitsWith(calls?.size) }
   } catch {
-    // Let graphql-js work out error paths and nulls. It gets these fetches, so that nothing is read twice.
-    const values = new Map(
-      roots.map(({ key, scope }, index) => [key, { scope, value: fetching[index] }]),
-    )
-    return { operation: withFetchedValues(operation, values) }
+    await calls?.settled()
   }
+  // Let graphql-js work out error paths and nulls.
+  const fetched = new Map(
+    roots.map(({ key, scope }, index) => [key, { scope, value: fetching[index] }]),
+  )
+  return { operation: handOver(query.operation, scope, fetched, calls) }
+}
+
+function callsFor(query: Query, { runtime, graphql }: Scope): ResolverCalls {
+  const { schema, fragments, operation, variableValues } = query
+  const rootValue = rootValueOf(runtime)
+  if (rootValue === undefined) throw new Error('Only an executor knows the root value yet')
+  const execution = { schema, fragments, rootValue, operation, variableValues }
+  return new ResolverCalls(execution, graphql, runtime.limits.maxResponseBytes)
 }

@@ -14,7 +14,6 @@ import type { Row } from '../../lib/api/values.js'
 import { expansionOf, type Expansion } from '../../lib/limits/document-limits.js'
 import { isRefusal } from '../../lib/limits/limit-error.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
-import { operationScope } from '../../lib/runtime/scope.js'
 import { isPromise } from '../../lib/util/type-guards.js'
 import type { Admission } from './admission.js'
 import { answer } from './answer.js'
@@ -95,8 +94,7 @@ export function executionHooks(
     if (answering) {
       const result = await answering
       if ('data' in result) {
-        const { budget } = operationScope(runtime, context, { schema, operation, variableValues })
-        if (budget.surelyFits) noteSmallData(context, result.data)
+        if (result.surelyFits) noteSmallData(context, result.data)
         return executionOf(result.data, operation)
       }
       return {

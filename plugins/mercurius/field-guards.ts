@@ -44,7 +44,7 @@ export function watchForGuards(app: FastifyInstance, runtime: Runtime): void {
   for (const [, field] of resolvedFields(app.graphql.schema)) {
     const resolve = field.resolve!
     field.resolve = behindGuards(resolve)
-    for (const kind of [runtime.ownResolvers, runtime.plainResolvers])
+    for (const kind of [runtime.ownResolvers, runtime.plainResolvers, runtime.replayableResolvers])
       if (kind.has(resolve)) kind.add(field.resolve)
   }
   // This runs before mercurius-cache wraps the resolvers, so that no guard is asked through a cache.

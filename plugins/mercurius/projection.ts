@@ -14,28 +14,34 @@ import {
   type GraphQLObjectType,
   type GraphQLOutputType,
   type GraphQLResolveInfo,
+  type ResponsePath,
 } from 'graphql'
 import { LRUCache } from 'lru-cache'
 import { collectSubfields } from '../../lib/internals/graphql.js'
 import { constantName, evaluate } from '../../lib/util/evaluate.js'
+import type { CallSite, ResolverCalls } from './resolver-calls.js'
 
-// Fetched rows need no executor: each field is a property to copy under its response key. A projection is
-// generated code that does only that. It reports no errors: it throws, and graphql-js runs instead.
+// Fetched rows need no executor: each field is a property to copy under its response key, or one call of the host's
+// code. A projection is generated code that does only that. It reports no errors: it gives up, and graphql-js runs instead.
 
-/** Throws if graphql-js would give an error, or do more than read and serialize. */
-export type Projection = (value: unknown) => unknown
+export interface Projection {
+  /** Throws or sets `calls.hasFailed` if graphql-js would give an error, or do more than read, call and serialize. */
+  readonly project: (value: unknown, calls?: ResolverCalls, path?: ResponsePath) => unknown
+  /** If so, `project` needs all its arguments, and serves only the document whose nodes it gives to the resolvers. */
+  readonly callsResolvers: boolean
+}
 
 type ProjectedField = Pick<
   GraphQLResolveInfo,
   'schema' | 'fragments' | 'variableValues' | 'fieldNodes' | 'returnType'
 >
 
-/** The property that has a field's value. Undefined if it takes a resolver to get it. */
-export type PropertyOf = (
+/** The property that has a field's value, or else the resolver to call. Undefined if it takes an executor. */
+export type SourceOf = (
   field: GraphQLField<unknown, unknown>,
   node: FieldNode,
   owner: GraphQLObjectType,
-) => string | undefined
+) => string | CallSite['resolve'] | undefined
 
 /** Keyed by source text, so queries that differ only in arguments share code. False if seen only once. */
 const compiled = new LRUCache<string, ReturnType<typeof evaluate> | false>({
@@ -46,17 +52,18 @@ const compiled = new LRUCache<string, ReturnType<typeof evaluate> | false>({
 /** Null if the field cannot be projected. Undefined when its code is first seen: only repeats are compiled. */
 export function projectionFor(
   field: ProjectedField,
-  propertyOf: PropertyOf,
+  sourceOf: SourceOf,
 ): Projection | null | undefined {
-  const writer = new ProjectionWriter(field, propertyOf)
-  const root = writer.value(field.returnType, field.fieldNodes)
+  const writer = new ProjectionWriter(field, sourceOf)
+  const root = writer.value(field.returnType, field.fieldNodes, 'path')
   if (!writer.isPossible) return null
-  const code = `(() => { ${writer.functions.join('\n')}\nreturn (v) => ${root} })()`
+  const code = `(() => { ${writer.functions.join('\n')}\nreturn (v, calls, path) => ${root} })()`
   const known = compiled.get(code)
   if (known === undefined) return void compiled.set(code, false)
   const create = known || evaluate(code, writer.constants.length)
   if (!known) compiled.set(code, create)
-  return create(...writer.constants) as Projection
+  const project = create(...writer.constants) as Projection['project']
+  return { project, callsResolvers: writer.callCount > 0 }
 }
 
 const MAX_FUNCTIONS = 5000
@@ -69,73 +76,121 @@ const AS_IT_IS = new Map<GraphQLLeafType, string>([
   [GraphQLBoolean, `typeof v === 'boolean'`],
 ])
 
-/** Generates expressions over the variable `v`. Against code injection, names enter as JSON strings only. */
+/**
+ * Generates expressions over the variable `v`. Their `path` is the code for that value's place in the response, which
+ * only resolvers need. Against code injection, names enter as JSON strings only.
+ */
 class ProjectionWriter {
   readonly constants: unknown[] = []
   readonly functions: string[] = []
   isPossible = true
+  callCount = 0
   readonly #field: ProjectedField
-  readonly #propertyOf: PropertyOf
+  readonly #sourceOf: SourceOf
+  #isBelowCall = false
 
-  constructor(field: ProjectedField, propertyOf: PropertyOf) {
+  constructor(field: ProjectedField, sourceOf: SourceOf) {
     this.#field = field
-    this.#propertyOf = propertyOf
+    this.#sourceOf = sourceOf
   }
 
-  value(type: GraphQLOutputType, nodes: readonly FieldNode[]): string {
+  value(type: GraphQLOutputType, nodes: readonly FieldNode[], path: string): string {
     const [inner, ifNull] = isNonNullType(type) ? [type.ofType, this.#giveUp()] : [type, 'null']
-    return `v === null || v === undefined ? ${ifNull} : ${this.#present(inner, nodes)}`
+    return `v === null || v === undefined ? ${ifNull} : ${this.#present(inner, nodes, path)}`
   }
 
-  #present(type: GraphQLOutputType, nodes: readonly FieldNode[]): string {
+  #present(type: GraphQLOutputType, nodes: readonly FieldNode[], path: string): string {
     if (isLeafType(type)) {
       const serialized = `${this.#constant(serialize)}(${this.#constant(type)}, v)`
       return AS_IT_IS.has(type) ? `${AS_IT_IS.get(type)} ? v : ${serialized}` : serialized
     }
     if (isListType(type)) {
-      const body = `const list = new Array(items.length); for (let i = 0; i < items.length; i++) { const v = items[i]; list[i] = ${this.value(type.ofType, nodes)} } return list`
-      return `Array.isArray(v) ? ${this.#function('items', body)}(v) : ${this.#giveUp()}`
+      const list = this.#descend('items', path, () => {
+        const before = this.callCount
+        const item = this.value(type.ofType, nodes, '{ prev: path, key: i, typename: undefined }')
+        const store = this.#run([`list[i] = ${item}`], before)
+        return `const list = new Array(items.length); for (let i = 0; i < items.length; i++) { const v = items[i]; ${store} } return list`
+      })
+      return `Array.isArray(v) ? ${list} : ${this.#giveUp()}`
     }
     if (isAbstractType(type) && !type.resolveType) {
       const members = this.#field.schema.getPossibleTypes(type)
       const cases = members.map(
-        (one) => `v.__typename === ${JSON.stringify(one.name)} ? (${this.#present(one, nodes)}) : `,
+        (one) =>
+          `v.__typename === ${JSON.stringify(one.name)} ? (${this.#present(one, nodes, path)}) : `,
       )
       return `${cases.join('')}${this.#giveUp()}`
     }
     if (!isObjectType(type) || type.isTypeOf) return this.#impossible()
     // Each level of interfaces multiplies the code by its members.
     if (this.functions.length > MAX_FUNCTIONS) return this.#impossible()
-    const row = this.#function('row', `let v; return { ${this.#entries(type, nodes).join(', ')} }`)
-    return `${this.#constant(isRow)}(v) ? ${row}(v) : ${this.#giveUp()}`
+    const row = this.#descend('row', path, () => this.#object(type, nodes))
+    return `${this.#constant(isRow)}(v) ? ${row} : ${this.#giveUp()}`
   }
 
-  #entries(type: GraphQLObjectType, parents: readonly FieldNode[]): string[] {
+  #object(type: GraphQLObjectType, parents: readonly FieldNode[]): string {
     const { schema, fragments, variableValues } = this.#field
-    const fields = collectSubfields(schema, fragments, variableValues, type, parents)
-    return [...fields].map(([key, nodes]) => {
-      // In an object literal, `__proto__` would set the prototype.
+    const fields = [...collectSubfields(schema, fragments, variableValues, type, parents)]
+    const before = this.callCount
+    const stores = fields.map(([key, nodes]) => {
+      // Storing `__proto__` would set the prototype.
       if (key === '__proto__' || !this.isPossible) return this.#impossible()
-      return `${JSON.stringify(key)}: ${this.#entry(type, nodes)}`
+      return `target[${JSON.stringify(key)}] = ${this.#entry(type, key, nodes)}`
     })
+    const blank = fields.map(([key]) => `${JSON.stringify(key)}: null`)
+    return `let v; const target = { ${blank.join(', ')} }; ${this.#run(stores, before)} return target`
   }
 
-  #entry(type: GraphQLObjectType, nodes: readonly FieldNode[]): string {
+  #entry(parentType: GraphQLObjectType, key: string, nodes: readonly FieldNode[]): string {
     const node = nodes[0]!
-    if (node.name.value === '__typename') return JSON.stringify(type.name)
-    const field = type.getFields()[node.name.value]
-    const property = field && this.#propertyOf(field, node, type)
-    if (!field || property === undefined) return this.#impossible()
+    if (node.name.value === '__typename') return JSON.stringify(parentType.name)
+    const field = parentType.getFields()[node.name.value]
+    // What the host's code returns has no fetched relations, and may come later than the fields that follow it.
+    if (!field || (field.resolve && this.#isBelowCall)) return this.#impossible()
+    const source = this.#sourceOf(field, node, parentType)
+    if (source === undefined) return this.#impossible()
+    if (typeof source === 'function')
+      return this.#call({ key, parentType, field, resolve: source, fieldNodes: nodes })
+
     // This property's name contains the field's arguments. As a constant, it keeps the code shareable.
-    const name = node.arguments?.length ? this.#constant(property) : JSON.stringify(property)
-    const value = this.value(field.type, nodes)
+    const name = node.arguments?.length ? this.#constant(source) : JSON.stringify(source)
+    const path = `{ prev: path, key: ${JSON.stringify(key)}, typename: ${JSON.stringify(parentType.name)} }`
+    const value = this.value(field.type, nodes, path)
     // A field's resolver would load a missing property, so that case is left to graphql-js.
     return `(v = row[${name}], ${field.resolve ? `v === undefined ? ${this.#giveUp()} : ` : ''}${value})`
   }
 
-  #function(parameter: string, body: string): string {
+  #call(site: CallSite): string {
+    this.#isBelowCall = true
+    const project = this.#function(
+      'v',
+      `return ${this.value(site.field.type, site.fieldNodes, '')}`,
+    )
+    this.#isBelowCall = false
+    this.callCount++
+    return `calls.call(${this.#constant(site)}, ${project}, row, target, path)`
+  }
+
+  /** If resolvers are called in these statements, one that gives up does not keep the others from running. */
+  #run(statements: readonly string[], callsBefore: number): string {
+    const goesOn = this.callCount > callsBefore
+    return statements
+      .map((code) => (goesOn ? `try { ${code} } catch { calls.hasFailed = true }` : `${code};`))
+      .join(' ')
+  }
+
+  /** Passes `v` to a new function, and its path too if a resolver is called in there. */
+  #descend(parameter: string, path: string, write: () => string): string {
+    const before = this.callCount
+    const body = write()
+    return this.callCount === before
+      ? `${this.#function(parameter, body)}(v)`
+      : `${this.#function(`${parameter}, calls, path`, body)}(v, calls, ${path})`
+  }
+
+  #function(parameters: string, body: string): string {
     const name = `f${this.functions.length}`
-    this.functions.push(`function ${name}(${parameter}) { ${body} }`)
+    this.functions.push(`function ${name}(${parameters}) { ${body} }`)
     return name
   }
 

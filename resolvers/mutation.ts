@@ -15,6 +15,7 @@ import { keyData, keyIn, keyOfRow } from '../lib/write/record-input.js'
 import { saveRecords } from '../lib/write/records/record-saver.js'
 import { searchFor } from '../lib/write/rows/record-search.js'
 import { deleteRows } from '../lib/write/rows/row-deleter.js'
+import { deleteAlone, updateAlone } from '../lib/write/rows/single-change.js'
 import { canInsertAlone, insertAlone } from '../lib/write/rows/single-insert.js'
 import type { Session } from '../lib/write/session.js'
 import { writeAtomically } from '../lib/write/violations.js'
@@ -47,18 +48,38 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
       return result ? record : true
     }
   }
+  const changed = isInsert ? undefined : await changeAlone(call, session, scope)
+  if (changed !== undefined) return changed
   return writeAtomically(session, entity, () => write(call, session, guard, scope), {
     isDelete: action === 'delete',
   })
 }
 
+/** Undefined unless the field is a plain update or delete of one row, and that has gone well. */
+async function changeAlone(call: MutationCall, session: Session, scope: Scope): Promise<unknown> {
+  const { mutation, args } = call
+  const { action, conflict, entity, result } = mutation
+  if (action === 'delete') return deleteAlone(session, entity, args, scope)
+  if (conflict || (action !== 'update' && action !== 'save')) return undefined
+  const read = async (key: Row, inside: Scope): Promise<unknown> =>
+    (await readResult(call, keyOfRow(entity, key), inside)) ?? undefined
+  return updateAlone(
+    session,
+    entity,
+    args.input as Row,
+    read,
+    result ? scope.inLanguageOf(args) : scope,
+  )
+}
+
 /** Does the field's write and returns its value. Call it inside a transaction. */
 export async function write(
-  { mutation, args, field }: MutationCall,
+  call: MutationCall,
   session: Session,
   guard: Guard,
   scope: Scope,
 ): Promise<unknown> {
+  const { mutation, args } = call
   const { action, conflict, entity, result } = mutation
   if (action === 'delete')
     return (await deleteRows(session, entity, [keyIn(entity, args, [])!], { guard })) > 0
@@ -73,9 +94,17 @@ export async function write(
     const [row] = await saveRecords(session, entity, inputs, options, guard)
     key = keyOfRow(entity, row!)
   }
+  return result ? readResult(call, key, scope.inLanguageOf(args).within(session.db)) : true
+}
+
+async function readResult(
+  { mutation: { result }, field }: MutationCall,
+  key: Row,
+  scope: Scope,
+): Promise<unknown> {
   if (!result) return true
   const plan = scope.runtime.plans.get(result, field)
-  const record = await fetchRoot(plan, key, scope.inLanguageOf(args).within(session.db))
+  const record = await fetchRoot(plan, key, scope)
   assertPresentable(plan, record, scope.schema)
   return record
 }

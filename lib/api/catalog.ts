@@ -124,7 +124,7 @@ export interface Table {
   readonly isInternal: boolean
   /** Whether the database's own code may change or hold back a write. True where there is no telling. */
   readonly hasTriggers?: boolean
-  /** Whether a trigger or rule may notice an update of no row, or one that gives a column the value that it has. */
+  /** Whether a trigger, a rule or a history may notice an update of no row, or one that gives a column the value that it has. */
   readonly watchesStatements?: boolean
   /** Whether a trigger may fill what an insert leaves out. `maybe` where the role cannot see triggers. */
   readonly fillsInserts?: 'yes' | 'maybe'

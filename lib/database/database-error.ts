@@ -60,9 +60,17 @@ export function isPoolExhausted(error: unknown): boolean {
 const DRIVER_FRAME =
   /node_modules[\\/](pg|pg-pool|pg-protocol|mysql2|postgres|@electric-sql[\\/]pglite|kysely[\\/]\S*runtime-driver\.js)\b(?!-)|Driver\.acquireConnection /
 
+const fromOwnDriver = new WeakSet<object>()
+
+/** For an error of a driver's socket, whose stack does not tell that it has to do with the database. */
+export function markThrownInDriver(error: object): void {
+  fromOwnDriver.add(error)
+}
+
 /** A host's pool hands on errors of the network and of its own, which only their stack tells from others. */
 export function wasThrownInDriver(error: unknown): boolean {
   if (!(error instanceof Error) || 'extensions' in error) return false
+  if (fromOwnDriver.has(error)) return true
   return DRIVER_FRAME.test(error.stack?.slice(error.stack.indexOf('\n    at ')) ?? '')
 }
 

@@ -27,6 +27,8 @@ export interface Database extends DriverTraits {
   readonly system: TracedSystem
   /** What was wrong with its URLs, but not enough to stop. */
   readonly warnings: readonly string[]
+  /** How long the primary took over a statement that costs it nothing, when the app started. */
+  readonly latencyMs: number
   readonly replicas: Replicas | undefined
   /** Whether any driver made the error, since the host's code may use other databases too. */
   isDriverError(error: unknown): boolean

@@ -42,6 +42,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly commitsFirst?: (statement: string) => 'yes' | 'maybe' | undefined
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
+  /** Whether an UPDATE leaves a row alone if it has the values already, and counts it all the same. */
+  readonly skipsUnchangedRows?: boolean
   /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
   spellValue(column: Column, value: StoredValue): SpelledValue
   /**
@@ -284,6 +286,7 @@ export type Writing = Pick<
   | 'serialType'
   | 'continueSerial'
   | 'checksRowByRow'
+  | 'skipsUnchangedRows'
   | 'spellValue'
   | 'selectValues'
   | 'changeLock'
@@ -344,6 +347,8 @@ export interface DriverTraits {
   readonly pipelines: boolean
   /** Whether those runs may be inserts, which then all fail or are all committed. */
   readonly pipelinesInserts?: boolean
+  /** Whether they may be runs of different statements. */
+  readonly mixesStatements?: boolean
   /** The schema that the URL names, in which a table is looked for first. */
   readonly schema?: string
   /** Whether a commit that the server has turned into a rollback may pass for a success. */

@@ -64,8 +64,9 @@ export class Intake {
   #check(): Error | undefined {
     const fits = this.#unchargedBytes + this.#bytesSinceRow <= this.#meter.room
     if (fits) return undefined
-    // So that the operation sends no further statement. In a group, it is not known yet whose fault it is.
-    if (!this.#shares) this.#meter.add(this.#bytesSinceRow)
+    // So that the operation sends no further statement. Among several, it is not known yet whose fault it is.
+    if (this.#runs.every(({ meter }) => meter === this.#meter))
+      this.#meter.add(this.#unchargedBytes + this.#bytesSinceRow)
     return this.#meter.refusal()
   }
 }

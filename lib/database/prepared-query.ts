@@ -12,7 +12,7 @@ export interface Statement extends Pick<
   readonly compiled: CompiledQuery
   /** Whether it changes nothing. Only then may it go to a replica, be repeated after a lost connection or be left unanswered. */
   readonly isRead: boolean
-  /** Whether its runs are all about as quick, so that one may wait for others that share its round trip. */
+  /** Whether its runs are all about as quick, so that other requests may wait for one that shares their round trip. */
   readonly mayBePipelined?: boolean
   /** Set once it is worth preparing. */
   name?: string
@@ -33,8 +33,13 @@ export interface PreparedQuery extends CompiledQuery {
   readonly statementName?: string
   /** Whether rows may be arrays of unparsed text. */
   readonly takesTextRows?: boolean
-  /** With `takesTextRows`: several runs. Each row of the result is then one run's rows. */
-  readonly runs?: readonly QueryRun[]
+  /**
+   * What to send in its place, in one round trip: runs of this statement, or of any if the driver
+   * `mixesStatements`. The result has a `RunResult` for each as its rows. If one fails, all fail.
+   */
+  readonly runs?: readonly PreparedQuery[]
+  /** Whether nobody needs its answer, so that it may be sent with the connection's next statement. */
+  readonly mayBePutOff?: boolean
   /** With `takesTextRows`, outside a transaction: settings for this statement alone. */
   readonly settings?: Settings
   /** Set for our own statements, whose `sql` has been through the dialect's `withSettings`. */
@@ -59,6 +64,20 @@ export interface Meter {
   /** The error for a result that needs more room. */
   refusal(): Error
 }
+
+/** The query that sends these runs in one round trip. Its text, which Kysely's `log` shows, has each statement. */
+export function together(
+  runs: readonly PreparedQuery[],
+  deadline = runs[0]!.deadline,
+): PreparedQuery {
+  const first = runs[0]!
+  let { sql } = first
+  for (const run of runs) if (run.bareSql !== first.bareSql) sql += `;\n${run.sql}`
+  return { ...first, sql, runs, deadline }
+}
+
+/** A run's rows. For one that does not take text rows, the number of rows that it has written. */
+export type RunResult = unknown[] | number
 
 export type QueryRun = Pick<PreparedQuery, 'parameters' | 'settings' | 'meter'>
 

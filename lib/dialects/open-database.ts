@@ -1,5 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { Kysely } from 'kysely'
+import { Kysely, sql } from 'kysely'
 import { DatabaseConnectionError, InvalidOptionsError } from '../api/errors.js'
 import { DEFAULT_LIMITS } from '../api/limits.js'
 import type { AnyKysely } from '../api/sql.js'
@@ -75,6 +75,7 @@ export async function openDatabase(
     dialect: server.dialect,
     system: server.tracing,
     warnings,
+    latencyMs: server.latencyMs,
     replicas,
     isDriverError: (error) =>
       error instanceof NoConnectionError ||
@@ -88,10 +89,15 @@ export async function openDatabase(
 }
 
 /** Throws if the server cannot be reached, or its sessions are unfit for use. */
-async function examine(kind: DatabaseKind, db: AnyKysely): Promise<ServerKind> {
+async function examine(
+  kind: DatabaseKind,
+  db: AnyKysely,
+): Promise<ServerKind & Pick<Database, 'latencyMs'>> {
   const server = await kind.identify(db)
   await server.dialect.checkConnection(db)
-  return server
+  const start = performance.now()
+  await sql`select 1`.execute(db)
+  return { ...server, latencyMs: performance.now() - start }
 }
 
 export function isEmbedded(url: string): boolean {

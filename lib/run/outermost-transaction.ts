@@ -104,17 +104,20 @@ export async function transact<T>(
  * database, since between two statements the host's code may take as long as it likes.
  */
 class Waits {
-  readonly #watch: () => () => void
+  readonly #loan: Loan
+  readonly #scope: Scope
   #stopWatching: (() => void) | undefined
   #isClosed = false
 
-  constructor(loan: Loan, { runtime }: Scope) {
-    this.#watch = () => whileServerIsIdle(runtime)(loan.giveUp)
+  constructor(loan: Loan, scope: Scope) {
+    this.#loan = loan
+    this.#scope = scope
   }
 
   start(): void {
     this.end()
-    if (!this.#isClosed) this.#stopWatching = this.#watch()
+    if (!this.#isClosed)
+      this.#stopWatching = whileServerIsIdle(this.#scope.runtime)(this.#loan.giveUp)
   }
 
   end(): void {
@@ -127,11 +130,15 @@ class Waits {
   }
 
   watching(transaction: AnyKysely): AnyKysely {
-    return withConnectionMethods(transaction, (connection) => ({
-      executeQuery: <Row>(...args: Parameters<DatabaseConnection['executeQuery']>) => {
+    return withConnectionMethods(transaction, (connection) => {
+      // Named first: V8 would put a function that is written straight into a property in its old generation.
+      const executeQuery: DatabaseConnection['executeQuery'] = <Row>(
+        ...args: Parameters<DatabaseConnection['executeQuery']>
+      ) => {
         this.start()
         return connection.executeQuery<Row>(...args).finally(() => this.end())
-      },
-    }))
+      }
+      return { executeQuery }
+    })
   }
 }

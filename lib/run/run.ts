@@ -13,6 +13,7 @@ import { withConnectionMethods } from '../internals/kysely.js'
 import type { Deadline } from '../limits/deadline.js'
 import { isRefusal } from '../limits/limit-error.js'
 import type { Scope } from '../runtime/scope.js'
+import { Convoy, ConvoyError } from './convoy.js'
 import { Loan, pastDeadline, probe, whileServerIsIdle } from './loan.js'
 import { pipelineFor } from './pipeline.js'
 import { announceRead, isListenedTo, startReport, type Purpose, type Witness } from './report.js'
@@ -44,8 +45,9 @@ export async function run<Row>(
 ): Promise<QueryResult<Row>> {
   const { compiled, isRead } = statement
   const { deadline, budget, primary } = sender
+  const convoy = primary.isTransaction ? Convoy.of(sender) : undefined
   // If a hook has not awaited its write, a write that waited for a turn could be overtaken by the COMMIT.
-  const takesTurn = isRead || !primary.isTransaction
+  const takesTurn = isRead ? !convoy && !isMixed(statement, sender) : !primary.isTransaction
   const turn = takesTurn && budget.takeTurn()
   if (turn) await turn
   let report: ReturnType<typeof startReport> | undefined
@@ -63,7 +65,7 @@ export async function run<Row>(
       // A pipeline copies the query with its runs, and V8 is slow to add a property to a copy.
       runs: undefined,
       // The driver repeats a prepared statement that a migration has broken, and in a transaction it cannot.
-      statementName: primary.isTransaction ? undefined : statement.name,
+      statementName: primary.isTransaction && !convoy ? undefined : statement.name,
       deadline,
       takesTextRows: statement.takesTextRows,
       onColumnTypes: statement.onColumnTypes,
@@ -112,6 +114,13 @@ export async function ping(db: AnyKysely, ms: number, witness: Witness): Promise
   await probe(db, ms, (lent) => sql`select 1`.execute(throughRunner(lent, witness)))
 }
 
+/** Whether a statement may share a round trip with different ones. The pipeline then takes the turns. */
+function isMixed({ isRead, takesTextRows }: Statement, sender: Sender): boolean {
+  const { runtime, replica, primary } = sender
+  const canMix = replica !== undefined || runtime.database.mixesStatements === true
+  return canMix && isRead && takesTextRows === true && !primary.isTransaction
+}
+
 function textOf(statement: Statement, { runtime, deadline }: Sender): string {
   const { compiled, needs } = statement
   statement.timedText ??= runtime.database.dialect.withSettings?.(compiled.sql, needs)
@@ -135,9 +144,12 @@ async function send<Row>(
   const watch = needsWatching && isRead ? cancelWhenOverdue(query, sender) : undefined
   const start = performance.now()
   try {
+    const convoy = db.isTransaction && Convoy.of(sender)
+    if (convoy) return (await convoy.run(query)) as QueryResult<Row>
     const isOwnDriver = replica !== undefined || runtime.database.pipelines
-    if (isOwnDriver && statement.mayBePipelined && query.statementName)
-      return { rows: (await pipelineFor(statement, db, dialect).run(query)) as Row[] }
+    const budget = isMixed(statement, sender) ? sender.budget : undefined
+    if (budget || (isOwnDriver && statement.mayBePipelined && query.statementName))
+      return { rows: (await pipelineFor(db, runtime).run(query, statement, budget)) as Row[] }
     if (needsWatching) return await sendOnHostPool<Row>(query, isRead, sender)
     // Our own driver sends `query.settings` in the same round trip. Any other needs a transaction for them.
     const target = isOwnDriver && query.takesTextRows ? db : sender.caller.through(db)
@@ -151,6 +163,7 @@ async function send<Row>(
     if (!isRead && !db.isTransaction && wasLeftUnanswered(error, dialect) && mayWrite(compiled))
       throw reportUnanswered(error, log, deadline)
     deadline?.assertNotPassed()
+    if (error instanceof ConvoyError) throw error
 
     const needs = dialect.needsAfter?.(error, query.needs ?? {})
     if (needs) {

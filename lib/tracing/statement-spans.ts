@@ -7,7 +7,7 @@ import { activeTelemetry, errorTypeOf, type Telemetry } from './telemetry.js'
 import type { TracedSystem } from './traced-system.js'
 
 /** With `runs`, it is one round trip for several callers. */
-type Query = CompiledQuery & { readonly runs?: readonly object[] }
+type Query = CompiledQuery & { readonly runs?: readonly CompiledQuery[] }
 
 const parents = new WeakMap<object, Context>()
 
@@ -34,7 +34,9 @@ export class StatementSpans {
 
   async execute<T>(telemetry: Telemetry, query: Query, send: () => Promise<T>): Promise<T> {
     const runs = query.runs ?? [query]
-    const spans = runs.map((run) => this.#start(telemetry, query, parents.get(run)))
+    const spans = runs.map((run) =>
+      this.#start(telemetry, run, query.runs?.length, parents.get(run)),
+    )
     try {
       return await telemetry.within(spans[0]!, send, parents.get(runs[0]!))
     } catch (error) {
@@ -61,7 +63,7 @@ export class StatementSpans {
     }
   }
 
-  #start(telemetry: Telemetry, { sql, runs }: Query, parent?: Context): Span {
+  #start(telemetry: Telemetry, { sql }: Query, batchSize?: number, parent?: Context): Span {
     const { name, tokens } = this.#system
     const { text, summary } = remember<string, StatementDescription>(this.#descriptions, sql, () =>
       describeStatement(sql, tokens),
@@ -70,7 +72,7 @@ export class StatementSpans {
       'db.system.name': name,
       'db.query.text': text,
       'db.query.summary': summary || undefined,
-      'db.operation.batch.size': runs?.length,
+      'db.operation.batch.size': batchSize === 1 ? undefined : batchSize,
       ...this.#server,
     }
     return telemetry.start('CLIENT', summary || name, attributes, parent)

@@ -4,7 +4,11 @@ import { buildSchema, parse } from 'graphql'
 import { CompiledQuery, sql } from 'kysely'
 import mercurius from 'mercurius'
 import pg from 'pg'
-import { cancelKeyOf, queryTextRows } from '../../dist/lib/dialects/postgres/pg-internals.js'
+import {
+  cancelKeyOf,
+  queryAfter,
+  queryTextRows,
+} from '../../dist/lib/dialects/postgres/pg-internals.js'
 import { collectFields, collectSubfields, validateSDL } from '../../dist/lib/internals/graphql.js'
 import * as kysely from '../../dist/lib/internals/kysely.js'
 import { operationsAskedFor, patchMercurius } from '../../dist/plugins/mercurius/patches.js'
@@ -77,14 +81,24 @@ t.test('lib/dialects/postgres/pg-internals.ts', only('postgres'), async (t) => {
   const client = new pg.Client(database.url)
   await client.connect()
   t.teardown(() => client.end())
-  const text = 'select $1::text[], $2::bytea, $3::int'
-  const runs = [{ parameters: [['a"', null], Buffer.from('z'), 1] }, { parameters: [[], null, 2] }]
-  const expected = [[['{"a\\"",NULL}', '\\x7a', '1']], [['{}', null, '2']]]
-  for (const isPrepared of [false, true])
-    t.same(await queryTextRows(client, { name: 'pinned', text, isPrepared, runs }), expected)
-  await t.rejects(queryTextRows(client, { text: 'select 1 / 0', runs: [{ parameters: [] }] }), {
+  const sql = 'select $1::text[], $2::bytea, $3::int'
+  const rows = [[['{"a\\"",NULL}', '\\x7a', '1']], [['{}', null, '2']]]
+  for (const isPrepared of [false, true]) {
+    const steps = [
+      { sql, name: 'pinned', isPrepared, parameters: [['a"', null], Buffer.from('z'), 1], run: 0 },
+      { sql, parameters: [[], null, 2], run: 1 },
+    ]
+    t.same(
+      await queryTextRows(client, steps),
+      rows.map((rows) => ({ rows, tag: 'SELECT 1' })),
+    )
+  }
+  await t.rejects(queryTextRows(client, [{ sql: 'select 1 / 0', parameters: [] }]), {
     code: '22012',
   })
+  const setting = { sql: "select set_config('app.a', $1, true)", parameters: ['b'] }
+  const asking = { sql: 'select current_setting($1) as a', parameters: ['app.a'] }
+  t.same((await queryAfter(client, pg.Query, [setting], asking)).rows, [{ a: 'b' }])
 
   const { processID, secretKey, stream } = cancelKeyOf(client)
   t.equal(processID, (await client.query('select pg_backend_pid() as pid')).rows[0].pid)

@@ -24,11 +24,14 @@ const sdl = `
   type Account { id: Int!  name: String  entries: [Entry!]! }
   type Entry { id: Int!  tag: String }
   input EntryInput { tag: String }
+  input EntryChange { id: Int!  tag: String }
   input AccountInput { id: Int!  name: String  entries: [EntryInput!] }
   type Query { account(id: Int!): Account }
   type Mutation {
     insert(input: EntryInput!): Entry
     save(input: AccountInput!): Account
+    update(input: EntryChange!): Entry
+    delete(id: Int!): Boolean
     viaRepository(id: Int!, tag: String!): Boolean
     viaTransaction(id: Int!, tag: String!): Boolean
     viaStatement(id: Int!, tag: String!): Boolean
@@ -72,6 +75,8 @@ function ledgerSite(limits) {
     mutationMapping: {
       insert: { type: 'Entry', action: 'create' },
       save: { type: 'Account', action: 'save' },
+      update: { type: 'Entry', action: 'update' },
+      delete: { type: 'Entry', action: 'delete' },
     },
     limits,
   }

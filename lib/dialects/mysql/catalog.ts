@@ -79,6 +79,8 @@ export async function readCatalog(
       isView,
       isInternal: type === 'SEQUENCE',
       ...triggersOf(schema, name, isView),
+      // Such a table adds to its history whenever an UPDATE names a column.
+      watchesStatements: type === 'SYSTEM VERSIONED',
       canReturn,
       canUndo: !/^(MyISAM|Aria|MEMORY|MRG_MyISAM|CSV|ARCHIVE)$/i.test(engine ?? ''),
       comment: (!isView && comment) || undefined,

@@ -12,6 +12,7 @@ const LOCK_SLOTS = 509
 
 export const writing: Writing = {
   checksRowByRow: true,
+  skipsUnchangedRows: true,
 
   serialType: sql`integer auto_increment`,
   continueSerial: async () => {},

@@ -1,7 +1,11 @@
 import type { QueryResult } from 'kysely'
 import type pg from 'pg'
 import { codeOf } from '../../api/errors.js'
-import { NoAnswerError, markReadOnlyOnPurpose } from '../../database/database-error.js'
+import {
+  NoAnswerError,
+  markReadOnlyOnPurpose,
+  markThrownInDriver,
+} from '../../database/database-error.js'
 import type { CuttableConnection, PoolKeeper } from '../../database/pool-keeper.js'
 import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
 import { GRACE_MS, type Deadline } from '../../limits/deadline.js'
@@ -13,7 +17,8 @@ import { cancelStatement } from './cancel.js'
 import { socketOf } from './client.js'
 import { errorCodes } from './error-codes.js'
 import { LocalSettings } from './local-settings.js'
-import { queryTextRows } from './pg-internals.js'
+import { queryAfter, queryTextRows, type Step } from './pg-internals.js'
+import { RoundTrip } from './round-trip.js'
 import { SESSION_COLUMNS, type Session, type SessionRow } from './sessions.js'
 import { examineConnection, type Findings } from './set-up.js'
 
@@ -44,6 +49,8 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
   readonly #prepared = new Set<string>()
   #session: Session | undefined
   #localSettings: LocalSettings | undefined
+  /** The BEGIN and the settings of a transaction, which wait for the round trip of its first statement. */
+  #putOff: Step[] = []
   #wasWritable = false
   #isInUse = true
   /** Whether it is to be closed when it is released. */
@@ -58,7 +65,10 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
     this.#client = client
     this.#shared = shared
     this.#generation = shared.keeper.generation
-    client.on('error', () => (this.#isSpent = this.#isLost = true))
+    client.on('error', (error) => {
+      markThrownInDriver(error)
+      this.#isSpent = this.#isLost = true
+    })
   }
 
   async setUp(schema: string | undefined): Promise<Findings> {
@@ -82,53 +92,83 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
   async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
     const deadline = deadlineOf(query)
     deadline?.assertNotPassed()
+    // Behind a pooler, the session must be known before it takes a lock, so that it can be ended if it is lost.
+    if (query.mayBePutOff || (query.sql === OUR_BEGIN && this.#session?.lasts === 'connection')) {
+      this.#putOff.push(query)
+      return { rows: [] }
+    }
     const stopWatching = this.#watch(deadline)
-
-    const name = this.#shared.keepsStatements ? query.statementName : undefined
-    const isPrepared = name !== undefined && this.#prepared.has(name)
+    const begins = this.#putOff[0]?.sql === OUR_BEGIN
+    let trip: RoundTrip | undefined
     try {
-      if (query.takesTextRows) {
-        if (name && this.#prepared.add(name).size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
-        const runs = query.runs ?? [query]
-        const results = await queryTextRows(this.#client, {
-          name,
-          text: query.sql,
-          isPrepared,
-          runs: this.#localSettings?.addTo(runs) ?? runs,
-          onColumnTypes: query.onColumnTypes,
-        })
-        return { rows: (query.runs ? results : results[0]) as Row[] }
-      }
-      const { command, rowCount, rows } = await (!this.#session && query.sql === OUR_BEGIN
-        ? this.#beginBehindPooler()
-        : this.#send(query.sql, query.parameters as unknown[]))
-      if (this.#session?.lasts === 'transaction' && this.#client.getTransactionStatus() === 'I')
-        this.#session = undefined
-      return toQueryResult(command, rowCount, rows)
+      if (!query.takesTextRows && !query.runs) return await this.#sendPlain(query)
+      const prepared = this.#shared.keepsStatements ? this.#prepared : undefined
+      trip = new RoundTrip(query, this.#takeOpening(), prepared)
+      if (this.#prepared.size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
+      return await trip.send<Row>(this.#client)
     } catch (error) {
+      await this.#recoverFrom(error, begins)
       const code = codeOf(error) ?? ''
-      // Anything but an ordinary SQL error leaves the connection in an unknown state.
-      const isFromServer = isObject(error) && 'severity' in error
-      if (!isFromServer || /^(08|57P)/.test(code)) this.#isSpent = true
-      else await this.#localSettings?.catchUp().catch(() => {})
-      // A limit was reached in mid-result, and the server is still sending the rest.
-      if (isRefusal(error)) this.#abandonStatement()
-      if (errorCodes.failureOf(error) === 'readOnly')
-        (this.#refusedWrites ??= []).push(error as object)
-
-      if (name && (POOLER_ERRORS.has(code) || (isPrepared && STALE_STATEMENT.test(code)))) {
-        if (POOLER_ERRORS.has(code)) this.#shared.keepsStatements = false
-        this.#isSpent = true
-        if (query.failsIfOutdated && !POOLER_ERRORS.has(code)) throw error
-        stopWatching()
-        return await this.executeQuery({ ...query, statementName: undefined })
-      }
-      // The server may or may not have prepared it before the failure, so the name cannot be used again here.
-      if (name && !isPrepared) this.#isSpent = true
-      throw error
+      // The server may or may not have prepared a statement before the failure, so its name cannot be used again here.
+      if (trip?.prepares) this.#isSpent = true
+      const isPooled = (trip?.prepares || trip?.reuses) && POOLER_ERRORS.has(code)
+      if (!isPooled && !(trip?.reuses && STALE_STATEMENT.test(code))) throw error
+      if (isPooled) this.#shared.keepsStatements = false
+      this.#isSpent = true
+      // Whoever has sent several runs knows which of them may be repeated.
+      if (query.runs || (query.failsIfOutdated && !isPooled)) throw error
+      stopWatching()
+      return await this.executeQuery({ ...query, statementName: undefined })
     } finally {
       stopWatching()
     }
+  }
+
+  /** What must go ahead of the next statement. A caller's settings come last, and so win over the connection's. */
+  #takeOpening(): Step[] {
+    const steps = this.#putOff
+    this.#putOff = []
+    if (this.#localSettings)
+      steps.splice(steps[0]?.sql === OUR_BEGIN ? 1 : 0, 0, ...this.#localSettings.steps)
+    return steps
+  }
+
+  /** With rows as `pg` parses them. */
+  async #sendPlain<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
+    const { command, rowCount, rows } = await this.#openAndSend(query)
+    if (this.#session?.lasts === 'transaction' && this.#client.getTransactionStatus() === 'I')
+      this.#session = undefined
+    return toQueryResult(command, rowCount, rows)
+  }
+
+  async #openAndSend(query: PreparedQuery): Promise<pg.QueryResult> {
+    const { sql, parameters, needs } = query
+    if (!this.#session && sql === OUR_BEGIN) return this.#beginBehindPooler()
+    if (this.#putOff.length > 0) {
+      // `pg` sends a statement without values in a protocol that shares no round trip, and a host's may be anything.
+      if (needs && parameters.length > 0)
+        return queryAfter(this.#client, this.#shared.Query, this.#takeOpening(), query)
+      // As text, a BEGIN gets the connection's settings in a way that still allows SET TRANSACTION.
+      if (this.#putOff.at(-1)!.sql === OUR_BEGIN) await this.#send(this.#putOff.pop()!.sql, [])
+      else await queryTextRows(this.#client, this.#takeOpening())
+    }
+    return this.#send(sql, parameters as unknown[])
+  }
+
+  /** `begins` tells whether the failed round trip was to begin a transaction. */
+  async #recoverFrom(error: unknown, begins: boolean): Promise<void> {
+    // Anything but an ordinary SQL error leaves the connection in an unknown state.
+    const isOrdinary =
+      isObject(error) && 'severity' in error && !/^(08|57P)/.test(codeOf(error) ?? '')
+    if (!isOrdinary) this.#isSpent = true
+    // `pg` reports an error before it learns whether the transaction goes on. This waits until it knows.
+    else if (begins || this.#localSettings) await this.#client.query('').catch(() => {})
+    // A limit was reached in mid-result, and the server is still sending the rest.
+    if (isRefusal(error)) this.#abandonStatement()
+    // Its holder takes the transaction for begun, and each further statement would be committed at once.
+    else if (begins && this.#client.getTransactionStatus() === 'I') this.#hangUp()
+    if (errorCodes.failureOf(error) === 'readOnly')
+      (this.#refusedWrites ??= []).push(error as object)
   }
 
   #send(text: string, values: unknown[]): Promise<pg.QueryResult> {
@@ -189,6 +229,7 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
   #giveBack(): void {
     if (!this.#isInUse) return
     this.#isInUse = false
+    this.#putOff = []
     if (this.#isLost && this.#session) void this.#shared.keeper.endSession(this.#session)
     if (this.#session?.lasts === 'transaction') this.#session = undefined
     this.#client.release(this.#isSpent)

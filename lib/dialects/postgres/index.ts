@@ -44,6 +44,7 @@ export const postgres: DatabaseKind = {
       cancelsItself: adapter instanceof OwnPostgresAdapter,
       pipelines: adapter instanceof PipeliningAdapter,
       pipelinesInserts: adapter instanceof PipeliningAdapter,
+      mixesStatements: adapter instanceof PipeliningAdapter,
       schema: schemaOf(adapter),
       mayHideRollback: !(adapter instanceof OwnPostgresAdapter),
       clearSessions: adapter instanceof OwnPostgresAdapter ? adapter.clearSessions : undefined,

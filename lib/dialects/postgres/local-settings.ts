@@ -1,6 +1,6 @@
 import type pg from 'pg'
 import { codeOf } from '../../api/errors.js'
-import type { QueryRun } from '../../database/prepared-query.js'
+import { queryAfter, type Step } from './pg-internals.js'
 import { setLocally } from './session-settings.js'
 import { splitStatements, withoutLeadingComments } from './split-statements.js'
 
@@ -61,14 +61,10 @@ export class LocalSettings {
     return this.#client.getTransactionStatus() === 'I' ? this.#ours : []
   }
 
-  /** The runs of one of our statements, with these settings before their own. */
-  addTo(runs: readonly QueryRun[]): readonly QueryRun[] {
-    const ours = parametersOf(this.#missing)
-    if (ours.length === 0) return runs
-    return runs.map((run) => {
-      const { parameters = [], names = '' } = run.settings ?? {}
-      return { ...run, settings: { parameters: [...ours, ...parameters], names } }
-    })
+  /** What is to go ahead of our own statements in their round trip. */
+  get steps(): Step[] {
+    const parameters = this.#missing.flatMap(({ name, value }) => [name, value])
+    return parameters.length > 0 ? [setLocally({ parameters })] : []
   }
 
   /** Like `client.query`. Of a text with several statements, it gives a list of results as that does. */
@@ -101,13 +97,16 @@ export class LocalSettings {
     if (isCall && this.#origin.isDirect) return this.#sendOnSession(text, values)
     try {
       if (isCall) return await this.#call(text, values)
-      const answer = await (values.length > 0
-        ? this.#sendWithValues(text, values, missing)
-        : this.#client.query(setEach(missing, 'local') + this.#renewing(text, statements)))
+      if (values.length > 0)
+        return await queryAfter(this.#client, this.#Query, this.steps, {
+          sql: text,
+          parameters: values,
+        })
+      const answer = await this.#client.query(
+        setEach(missing, 'local') + this.#renewing(text, statements),
+      )
       // `pg` gives a list as soon as there are two results. Ours come first, and after a COMMIT.
-      const results = [answer]
-        .flat()
-        .slice(values.length > 0 ? Math.sign(missing.length) : missing.length)
+      const results = [answer].flat().slice(missing.length)
       return bare.length === 1 ? results[0]! : (results as never)
     } catch (error) {
       if (!mayRunAlone || !NEEDS_NO_TRANSACTION.has(codeOf(error) ?? '')) throw error
@@ -115,11 +114,6 @@ export class LocalSettings {
       if (this.#needsPath(text, error)) throw noTransactionError(this.#origin.schema!, error)
       return this.#client.query(text, values)
     }
-  }
-
-  /** `pg` reports an error before it learns whether the transaction goes on. This waits until it knows. */
-  async catchUp(): Promise<void> {
-    await this.#client.query('')
   }
 
   /** The text with our settings after each statement that ends a transaction, unless nothing follows. */
@@ -131,32 +125,6 @@ export class LocalSettings {
       ENDS_TRANSACTION.test(bare[index]!) && (index < last || /\band\s+chain\b/i.test(bare[index]!))
     const renewal = `\n;${setEach(this.#ours, 'local')}`
     return statements.map((part, index) => (needsRenewal(index) ? part + renewal : part)).join('')
-  }
-
-  /** Writes the settings ahead of the statement's own messages, whose Sync ends the transaction of both. */
-  #sendWithValues(
-    text: string,
-    values: unknown[],
-    settings: readonly LocalSetting[],
-  ): Promise<pg.QueryResult> {
-    if (settings.length === 0) return this.#client.query(text, values)
-    return new Promise((resolve, reject) => {
-      const query = new this.#Query(text, values, (error, result) =>
-        error ? reject(error) : resolve(result as pg.QueryResult),
-      )
-      const submitOwn = query.submit.bind(query)
-      query.submit = (connection) => {
-        const parameters = parametersOf(settings)
-        connection.stream.cork()
-        connection.parse({ name: '', text: setLocally({ parameters, names: '' }), types: [] }, true)
-        connection.bind({ values: parameters }, true)
-        connection.describe({ type: 'P' }, true)
-        connection.execute(null, true)
-        submitOwn(connection)
-        connection.stream.uncork()
-      }
-      this.#client.query(query)
-    })
   }
 
   /** For a statement that commits or allows no transaction. Behind a pooler, a cut connection would leave them set. */
@@ -198,10 +166,6 @@ function noTransactionError(schema: string, cause: unknown): Error {
     `Behind a pooler, the URL's schema "${schema}" holds only inside a transaction, and this statement cannot stay in one. Send it on a direct connection, or name the schema in a statement such as VACUUM`,
     { cause },
   )
-}
-
-function parametersOf(settings: readonly LocalSetting[]): string[] {
-  return settings.flatMap(({ name, value }) => [name, value])
 }
 
 /** Unlike `set_config`, SET takes no snapshot, so a transaction can still choose its isolation level. */

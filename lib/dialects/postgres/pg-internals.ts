@@ -3,9 +3,8 @@
 import type { Duplex } from 'node:stream'
 import type pg from 'pg'
 import utils from 'pg/lib/utils'
-import { BYTES_PER_VALUE, Intake } from '../../database/intake.js'
-import type { PreparedQuery, QueryRun } from '../../database/prepared-query.js'
-import { setLocally } from './session-settings.js'
+import { BYTES_PER_VALUE, type Intake } from '../../database/intake.js'
+import type { PreparedQuery } from '../../database/prepared-query.js'
 
 /** What it takes to cancel a client's statement from outside, or else to cut its connection. */
 export function cancelKeyOf(client: pg.PoolClient): CancelKey {
@@ -21,38 +20,47 @@ export interface CancelKey extends Pick<pg.Client, 'host' | 'port' | 'ssl'> {
   readonly stream: Duplex
 }
 
+/** One of the statements of a round trip. */
+export interface Step extends Pick<PreparedQuery, 'sql' | 'parameters' | 'onColumnTypes'> {
+  readonly name?: string
+  /** Whether the connection knows the statement by its name. */
+  readonly isPrepared?: boolean
+  /** Its number for the `Intake`. Missing where its rows do not count. */
+  readonly run?: number
+}
+
 type TextRow = (string | null)[]
 
+export interface StepResult {
+  readonly rows: TextRow[]
+  /** Such as `UPDATE 1`. */
+  readonly tag: string
+}
+
 /**
- * Runs a statement once for each set of parameters, in one round trip, and collects the rows as the
- * server sent them. `pg` would look up a parser for every column and build an object for every
- * row, which is most of its work on a large result.
+ * Runs statements in one round trip, and collects the rows as the server sent them. `pg` would look up a parser
+ * for every column and build an object for every row, which is most of its work on a large result.
  */
 class TextRowsQuery implements pg.Submittable {
-  readonly name: string | undefined
-  readonly text: string
-  readonly #runs: readonly QueryRun[]
-  readonly #isPrepared: boolean
-  readonly #onColumnTypes: PreparedQuery['onColumnTypes']
-  readonly #results: TextRow[][] = []
+  readonly #steps: readonly Step[]
+  readonly #values: readonly unknown[][]
+  readonly #results: StepResult[] = []
   #rows: TextRow[] = []
   readonly #intake: Intake | undefined
   #stream: Duplex | undefined
   #isOver = false
   /** `pg` wraps this if its pool has a `query_timeout`. */
-  callback: (error: Error | null, results: TextRow[][]) => void
+  callback: (error: Error | null, results: StepResult[]) => void
 
   constructor(
-    { name, text, isPrepared, onColumnTypes }: TextRowsRequest,
-    runs: readonly QueryRun[],
+    steps: readonly Step[],
+    intake: Intake | undefined,
     callback: TextRowsQuery['callback'],
   ) {
-    this.name = name
-    this.text = text
-    this.#runs = runs
-    this.#isPrepared = isPrepared
-    this.#onColumnTypes = onColumnTypes
-    this.#intake = Intake.of(runs)
+    this.#steps = steps
+    // Before anything is written, since a value may be one that cannot be sent.
+    this.#values = steps.map(({ parameters }) => parameters.map((item) => utils.prepareValue(item)))
+    this.#intake = intake
     this.callback = callback
   }
 
@@ -60,54 +68,47 @@ class TextRowsQuery implements pg.Submittable {
     // Ahead of the parser, which would collect a row of any size.
     if (this.#intake) this.#stream = connection.stream.prependListener('data', this.#onChunk)
     connection.stream.cork()
-    for (const [index, { parameters, settings }] of this.#runs.entries()) {
-      // The settings last until the Sync below ends the implicit transaction. They are sent before the
-      // statement is parsed, because parsing already checks the rights of the role that they may set.
-      if (settings) {
-        if (index === 0 || !this.name)
-          connection.parse({ name: '', text: setLocally(settings), types: [] }, true)
-        connection.bind({ values: settings.parameters as string[] }, true)
-        connection.execute(null, true)
-      }
-      if (!this.#isPrepared && (index === 0 || (settings && !this.name)))
-        connection.parse({ name: this.name ?? '', text: this.text, types: [] }, true)
-      connection.bind({ statement: this.name, values: parameters as string[] }, true)
-      // Only when it is parsed: the server refuses to run a prepared statement whose types have changed.
-      if (index === 0 && !this.#isPrepared && this.#onColumnTypes)
-        connection.describe({ type: 'P' }, true)
+    let unnamed: string | undefined
+    for (const [index, { name, sql, isPrepared, onColumnTypes }] of this.#steps.entries()) {
+      if (name ? !isPrepared : sql !== unnamed)
+        connection.parse({ name: name ?? '', text: sql, types: [] }, true)
+      if (!name) unnamed = sql
+      connection.bind({ statement: name, values: this.#values[index] as string[] }, true)
+      // The server refuses to run a prepared statement whose types have changed.
+      if (!isPrepared && onColumnTypes) connection.describe({ type: 'P' }, true)
       connection.execute(null, true)
     }
+    // After an error, the server skips all up to here. Without a BEGIN, this also ends the steps' transaction.
     connection.sync()
     connection.stream.uncork()
   }
 
+  get #current(): Step {
+    return this.#steps[this.#results.length]!
+  }
+
   handleRowDescription({ fields }: { fields: pg.FieldDef[] }): void {
-    this.#onColumnTypes?.(fields.map(({ dataTypeID }) => dataTypeID))
+    if (!this.#isOver) this.#current.onColumnTypes?.(fields.map(({ dataTypeID }) => dataTypeID))
   }
 
   readonly #onChunk = (chunk: Buffer): void => this.#stopFor(this.#intake?.addChunk(chunk.length))
 
   handleDataRow({ fields, length }: { fields: TextRow; length: number }): void {
-    if (this.#isOver) return
+    const run = this.#isOver ? undefined : this.#current.run
+    if (run === undefined) return
     this.#rows.push(fields)
-    // With settings, each run gives two results.
-    const run = this.#results.length >> (this.#runs[0]!.settings ? 1 : 0)
     // The message has four bytes for the length of each value.
     this.#stopFor(this.#intake?.addRow(run, length + fields.length * (BYTES_PER_VALUE - 4)))
   }
 
-  handleCommandComplete(): void {
-    this.#results.push(this.#rows)
+  handleCommandComplete({ text }: { text: string }): void {
+    this.#results.push({ rows: this.#rows, tag: text })
     this.#rows = []
   }
 
   handleReadyForQuery(): void {
-    const hasSettings = this.#runs[0]!.settings !== undefined
     this.#intake?.end()
-    this.#end(
-      null,
-      hasSettings ? this.#results.filter((_, index) => index % 2 === 1) : this.#results,
-    )
+    this.#end(null, this.#results)
   }
 
   handleError(error: Error): void {
@@ -122,7 +123,7 @@ class TextRowsQuery implements pg.Submittable {
     this.#end(refusal, [])
   }
 
-  #end(error: Error | null, results: TextRow[][]): void {
+  #end(error: Error | null, results: StepResult[]): void {
     if (this.#isOver) return
     this.#isOver = true
     this.#stream?.off('data', this.#onChunk)
@@ -130,29 +131,45 @@ class TextRowsQuery implements pg.Submittable {
   }
 }
 
-export interface TextRowsRequest extends Pick<PreparedQuery, 'onColumnTypes'> {
-  readonly name: string | undefined
-  readonly text: string
-  /** Whether the connection knows the statement by its name. */
-  readonly isPrepared: boolean
-  readonly runs: readonly QueryRun[]
-}
-
 export function queryTextRows(
   client: pg.PoolClient,
-  request: TextRowsRequest,
-): Promise<TextRow[][]> {
+  steps: readonly Step[],
+  intake?: Intake,
+): Promise<StepResult[]> {
   return new Promise((resolve, reject) => {
-    // Before anything is written, since a value may be one that cannot be sent.
-    const runs = request.runs.map(({ parameters, settings, meter }) => ({
-      parameters: parameters.map((value) => utils.prepareValue(value)),
-      settings,
-      meter,
-    }))
     client.query(
-      new TextRowsQuery(request, runs, (error, results) =>
+      new TextRowsQuery(steps, intake, (error, results) =>
         error ? reject(error) : resolve(results),
       ),
     )
+  })
+}
+
+/** Like `client.query` for a statement with values, with the `steps` ahead of it in the same round trip. */
+export function queryAfter(
+  client: pg.PoolClient,
+  Query: typeof pg.Query,
+  steps: readonly Step[],
+  { sql, parameters }: Step,
+): Promise<pg.QueryResult> {
+  return new Promise((resolve, reject) => {
+    const query = new Query(sql, parameters as unknown[], (error, results) =>
+      error ? reject(error) : resolve([results as pg.QueryResult].flat().at(-1)!),
+    )
+    const submitOwn = query.submit.bind(query)
+    // Named first: V8 would put a function that is written straight into a property in its old generation.
+    const submit = (connection: pg.Connection): void => {
+      connection.stream.cork()
+      for (const step of steps) {
+        connection.parse({ name: '', text: step.sql, types: [] }, true)
+        connection.bind({ values: step.parameters as string[] }, true)
+        connection.describe({ type: 'P' }, true)
+        connection.execute(null, true)
+      }
+      submitOwn(connection)
+      connection.stream.uncork()
+    }
+    query.submit = submit
+    client.query(query)
   })
 }

@@ -8,12 +8,14 @@ import { PostgresBaseDriver } from './base-driver.js'
 // Settings are always local to a transaction. So whatever fails, they cannot leak to the next user of the
 // connection, whether it comes from our pool, the host's pool or a pooler.
 
-/** The statement that applies the settings until the transaction ends. It takes their `parameters`. */
-export function setLocally({ parameters }: Settings): string {
+/** The statement that applies the settings until the transaction ends. */
+export function setLocally({
+  parameters,
+}: Pick<Settings, 'parameters'>): Pick<CompiledQuery, 'sql' | 'parameters'> {
   const calls = []
   for (let place = 1; place < parameters.length; place += 2)
     calls.push(`set_config($${place}, $${place + 1}, true)`)
-  return `select ${calls.join(', ')}`
+  return { sql: `select ${calls.join(', ')}`, parameters }
 }
 
 /** A Kysely instance that runs each statement under the settings, with the connections and plugins of `db`. */
@@ -155,9 +157,9 @@ class BorrowedConnection implements DatabaseConnection {
     if (this.#state === 'set' || !this.#settings) return
     if (this.#state === 'idle') await this.#inner.executeQuery(CompiledQuery.raw('begin'))
     this.#state = 'set'
-    await this.#inner.executeQuery(
-      CompiledQuery.raw(setLocally(this.#settings), [...this.#settings.parameters]),
-    )
+    const { sql, parameters } = setLocally(this.#settings)
+    const query: PreparedQuery = { ...CompiledQuery.raw(sql, [...parameters]), mayBePutOff: true }
+    await this.#inner.executeQuery(query)
   }
 
   async #end(how: 'commit' | 'rollback'): Promise<void> {

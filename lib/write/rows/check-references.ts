@@ -136,6 +136,12 @@ export async function checkReferences(
   }
 }
 
+/** Whether `checkReferences` looks up this column's values before they are written. */
+export function needsReferenceCheck(session: Session, table: MappedTable, name: string): boolean {
+  const candidates = candidatesFor(session.runtime.model, table, name)
+  return candidates.length > 0 && !candidates.some((target) => isEnforcedOn(session, table, target))
+}
+
 function isEnforcedOn(session: Session, { foreignKeys }: MappedTable, target: Target): boolean {
   const { table, column } = target
   const isHiding =

@@ -23,6 +23,13 @@ const LIMITS = { timeoutMs: 700, connectionWaitMs: 3000, maxConnections: 3 }
 /** The limits allow about six seconds. The rest is for a busy machine. */
 const IN_TIME_MS = 20_000
 
+/** Writes to an entry that is made for them. Its `id` is negative, and so none that the database gives out. */
+const CHANGES = {
+  update: (id, tag) => `mutation { update(input: { id: ${id}, tag: "${tag}" }) { tag } }`,
+  delete: (id) => `mutation { delete(id: ${id}) }`,
+}
+let lastEntryId = 0
+
 function drawFault({ pick, int }) {
   const effect = pick(['delay', 'silence', 'silence', 'cut', 'orphan'])
   // Before the deadline, within the two seconds of grace after it, or later still.
@@ -31,7 +38,7 @@ function drawFault({ pick, int }) {
 
 function drawRun(random) {
   const { pick, chance, times } = random
-  const kinds = ['read', ...Object.keys(WRITES)]
+  const kinds = ['read', 'screen', ...Object.keys({ ...WRITES, ...CHANGES })]
   return {
     // With no connection open, the fault may strike a login.
     isCold: chance(0.3),
@@ -61,14 +68,24 @@ async function runApp(t, database, id) {
   const writes = []
   let tagCount = 0
 
+  async function queryFor(kind, tag) {
+    if (kind === 'read') return `{ account(id: ${id}) { id } }`
+    if (kind === 'screen') return `{ account(id: ${id}) { id } other: account(id: 40) { name } }`
+    if (WRITES[kind]) return WRITES[kind](id, tag)
+    const entryId = --lastEntryId
+    await database.run(
+      `insert into entry (id, tag) values (${entryId}, '${kind === 'delete' ? tag : ''}')`,
+    )
+    return CHANGES[kind](entryId, tag)
+  }
+
   async function send(kind) {
     const tag = `${id}-${tagCount++}`
-    const query = kind === 'read' ? `{ account(id: ${id}) { id } }` : WRITES[kind](id, tag)
-    const answer = await inTime(api.send(query))
+    const answer = await inTime(api.send(await queryFor(kind, tag)))
     const outcome = outcomeOf(answer)
     assert.match(outcome, /^(done|unknown|TIMEOUT|DATABASE_UNAVAILABLE)$/, JSON.stringify(answer))
-    if (kind !== 'read') writes.push({ kind, tag, outcome })
-    else if (outcome === 'done') assert.deepEqual(answer.data, { account: { id } })
+    if (kind !== 'read' && kind !== 'screen') writes.push({ kind, tag, outcome })
+    else if (outcome === 'done') assert.deepEqual(answer.data.account, { id })
     else assert.notEqual(outcome, 'unknown')
     return outcome
   }
@@ -111,7 +128,7 @@ async function runApp(t, database, id) {
   return { writes, struck: proxy.struck }
 }
 
-/** How many rows a write may have left, by what its client was told. Any other error means none. */
+/** How many rows a write may have written, by what its client was told. Any other error means none. */
 const ROWS = { done: [1], unknown: [0, 1] }
 
 t.test(
@@ -125,7 +142,10 @@ t.test(
     const rows = await database.run('select tag from entry')
     const writes = apps
       .flatMap((app) => app.writes)
-      .map((write) => ({ ...write, rows: rows.filter(({ tag }) => tag === write.tag).length }))
+      .map((write) => {
+        const count = rows.filter(({ tag }) => tag === write.tag).length
+        return { ...write, rows: write.kind === 'delete' ? 1 - count : count }
+      })
     t.same(
       writes.filter(({ outcome, rows }) => !(ROWS[outcome] ?? [0]).includes(rows)),
       [],

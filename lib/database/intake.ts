@@ -22,15 +22,16 @@ export class Intake {
   readonly #runs: readonly Pick<QueryRun, 'meter'>[]
   /** The meter with the least room. */
   readonly #meter: Meter
-  /** With several runs, the bytes of each. They are charged at the end, since a group that fails is sent again. */
+  /** With several meters, the bytes of each run. They are charged at the end, since a group that fails is sent again. */
   readonly #shares: number[] | undefined
+  #chargedBytes = 0
   #unchargedBytes = 0
   #bytesSinceRow = 0
 
   private constructor(runs: readonly Pick<QueryRun, 'meter'>[], meter: Meter) {
     this.#runs = runs
     this.#meter = meter
-    this.#shares = runs.length > 1 ? runs.map(() => 0) : undefined
+    this.#shares = runs.every((run) => run.meter === meter) ? undefined : runs.map(() => 0)
   }
 
   /** Undefined if no run has a meter. */
@@ -52,7 +53,10 @@ export class Intake {
     if (this.#shares) {
       this.#shares[run]! += bytes
       this.#unchargedBytes += bytes
-    } else this.#meter.add(bytes)
+    } else {
+      this.#meter.add(bytes)
+      this.#chargedBytes += bytes
+    }
     return this.#check()
   }
 
@@ -61,12 +65,16 @@ export class Intake {
     this.#shares?.forEach((bytes, run) => this.#runs[run]!.meter?.add(bytes))
   }
 
+  /** Call if the server has failed a statement. The rows so far are dropped, and may be read again. */
+  refund(): void {
+    this.#meter.add(-this.#chargedBytes)
+  }
+
   #check(): Error | undefined {
     const fits = this.#unchargedBytes + this.#bytesSinceRow <= this.#meter.room
     if (fits) return undefined
     // So that the operation sends no further statement. Among several, it is not known yet whose fault it is.
-    if (this.#runs.every(({ meter }) => meter === this.#meter))
-      this.#meter.add(this.#unchargedBytes + this.#bytesSinceRow)
+    if (!this.#shares) this.#meter.add(this.#bytesSinceRow)
     return this.#meter.refusal()
   }
 }

@@ -112,6 +112,7 @@ class TextRowsQuery implements pg.Submittable {
   }
 
   handleError(error: Error): void {
+    if (!this.#isOver) this.#intake?.refund()
     this.#end(error, [])
   }
 

@@ -58,7 +58,7 @@ function start(t, database, side) {
   const tableOf = (type) => `${side}_${type.toLowerCase()}`
   const owner = { targetType: 'Owner', storageType: 'uid', sourceField: 'owner_id' }
   return startApp(t, {
-    databaseUrl: database.url,
+    db: database.db,
     sdl,
     config: {
       tableMapping: { owner: 'owner', ...each((type) => [[type, tableOf(type)]]) },

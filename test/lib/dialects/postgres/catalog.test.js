@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs'
+import { sql } from 'kysely'
 import { startApp, writeSite } from '../../../support/app.js'
 import { errorsOf } from '../../../support/blog.js'
 import { command } from '../../../support/command.js'
@@ -104,3 +105,27 @@ t.test('a foreign key that is NOT VALID promises no related row', only('postgres
   const types = readFileSync(`${options.cwd}/typograph.generated.d.ts`, 'utf8')
   t.match(types, /author: \{[^}]*has: 'one'[^]*editor: \{[^}]*has: 'oneOrNone'/)
 })
+
+t.test(
+  'a column’s type is found by its key, since reading all types for each would not scale',
+  only('postgres', 'pglite'),
+  async (t) => {
+    const { db, dialect, run } = await scratchDatabase(t)
+    const columns = Array.from({ length: 10 }, (_, index) => `column${index} integer`)
+    await run(
+      Array.from({ length: 60 }, (_, n) => `create table item${n} (${columns});\n`).join(''),
+    )
+    await db.transaction().execute(async (transaction) => {
+      async function typesRead() {
+        const { rows } = await sql`
+        select seq_tup_read + idx_tup_fetch as count from pg_stat_xact_sys_tables where relname = 'pg_type'`.execute(
+          transaction,
+        )
+        return Number(rows[0].count)
+      }
+      const before = await typesRead()
+      t.equal((await dialect.readCatalog(transaction, [])).tables.length, 60)
+      t.ok((await typesRead()) - before < 600 * 3)
+    })
+  },
+)

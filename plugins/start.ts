@@ -2,9 +2,11 @@ import type { FastifyInstance } from 'fastify'
 import { InvalidOptionsError } from '../lib/api/errors.js'
 import { DEFAULT_LIMITS } from '../lib/api/limits.js'
 import type { Typograph } from '../lib/api/typograph.js'
+import { compactSyntax } from '../lib/config/compact-syntax.js'
 import { loadConfig } from '../lib/config/load-config.js'
 import { hostSources, loadSchema } from '../lib/config/load-schema.js'
 import { Problems, formatProblem, type Severity } from '../lib/config/problems.js'
+import { reserveForSchema } from '../lib/limits/memory.js'
 import { CatalogFollower } from '../lib/migrations/catalog-follower.js'
 import { Succession } from '../lib/migrations/succession.js'
 import { createRepository } from '../lib/repository/repository.js'
@@ -32,6 +34,7 @@ export async function setUp(
   const extensions = BUILT_INS.with(options.extensions)
   const config = loadConfig(options, extensions, problems)
   const schema = loadSchema(config, problems, hostSources(options))
+  const memberCount = compactSyntax(schema)
   implementScalars(schema)
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
@@ -90,6 +93,8 @@ export async function setUp(
       checkRegistries(follower.latest, app.graphql.schema, problems)
       if (problems.of('error').length === 0) follower.start()
     })
+    const freeReserve = reserveForSchema(memberCount)
+    app.addHook('onClose', async () => freeReserve())
     app.addHook('onClose', async () => follower.stop())
     return runtime
   } catch (error) {

@@ -54,6 +54,6 @@ export function formatProblem({ file, line, key, message }: Problem): string {
 
 export function placeOf(node: ASTNode | null | undefined): Place {
   // A definition starts at its description; its name is the line that people look for.
-  const location = (node && 'name' in node && node.name ? node.name : node)?.loc
+  const location = (node && 'name' in node ? node.name?.loc : undefined) ?? node?.loc
   return { file: location?.source.name, line: location?.startToken.line }
 }

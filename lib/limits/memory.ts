@@ -6,8 +6,22 @@ import type { Limits } from '../api/limits.js'
 
 const MEBIBYTE = 1024 * 1024
 
+/** What a field, argument or enum value takes for as long as the app runs, with its share of the model. */
+const BYTES_PER_MEMBER = 1400
+
+/** The heap without the schemas of this process's apps. */
+let freeHeap = oldGenerationSize()
+
 /** What one operation may take of the heap. The rest is for the app's code and its caches. */
-const USABLE_HEAP = 0.8 * oldGenerationSize()
+const usableHeap = (): number => 0.8 * freeHeap
+
+/** Leaves operations less of the heap while a schema with this many members is served. Returns what ends that. */
+export function reserveForSchema(memberCount: number): () => void {
+  // It is an estimate, and small operations must run even if it is too high.
+  const bytes = Math.min(memberCount * BYTES_PER_MEMBER, Math.max(0, freeHeap - 32 * MEBIBYTE))
+  freeHeap -= bytes
+  return () => void (freeHeap += bytes)
+}
 
 /** What objects take in the heap, beside their strings. */
 export interface ObjectCosts {
@@ -44,7 +58,7 @@ export function sumOf(a: Footprint, b: Footprint): Footprint {
 
 /** The text counts once. V8 copies it before it is sent, but by then the rest is garbage. */
 export function fitsInHeap({ heldBytes, textBytes, structureBytes }: Footprint): boolean {
-  return heldBytes + textBytes + structureBytes <= USABLE_HEAP
+  return heldBytes + textBytes + structureBytes <= usableHeap()
 }
 
 const [QUOTE, BACKSLASH, COMMA, BRACE, BRACKET] = Buffer.from('"\\,{[')
@@ -71,7 +85,7 @@ export function structureIn(text: string): number {
 export function readAllowance({ maxResponseBytes }: Limits): number {
   if (maxResponseBytes === Infinity) return Infinity
   // One character beyond Latin-1 makes V8 store all of a string in two bytes each. Some room is left beyond that.
-  return Math.floor(Math.min(Math.max(4 * maxResponseBytes, 32 * MEBIBYTE), USABLE_HEAP / 2.4))
+  return Math.floor(Math.min(Math.max(4 * maxResponseBytes, 32 * MEBIBYTE), usableHeap() / 2.4))
 }
 
 /** V8 reports one limit for both generations, and the young one's share differs between versions of Node. */

@@ -33,6 +33,7 @@ export class Tables implements TableFinder {
   readonly #config: LoadedConfig
   readonly #problems: Problems
   readonly #otherNames: readonly string[]
+  #hasMissing = false
 
   constructor({ catalog, config, otherNames }: TableSources, problems: Problems) {
     this.catalog = catalog
@@ -58,6 +59,7 @@ export class Tables implements TableFinder {
 
   find(name: string): MappedTable | undefined {
     const table = this.catalog.find(name)
+    this.#hasMissing ||= !table
     // The name may be a client's text, so only so many unknown ones are kept.
     if (table || this.#askedFor.size < this.#mapped.size + MAX_MISSING_NAMES)
       this.#askedFor.add(name)
@@ -81,7 +83,7 @@ export class Tables implements TableFinder {
   }
 
   get hasMissing(): boolean {
-    return this.askedFor.some((name) => !this.catalog.find(name))
+    return this.#hasMissing
   }
 
   isUsed(table: Table): boolean {

@@ -65,7 +65,7 @@ export const contestantOf = (name) => CONTESTANTS[name] ?? VARIANTS[name]
 /** Which queries a contestant takes. */
 export const apiOf = (name) => contestantOf(name).api ?? name
 
-export async function startContestant(name, { url: databaseUrl, configFile }) {
+export async function startContestant(name, { url: databaseUrl, configFile }, execArgv = []) {
   const {
     title,
     build = benchFile('..'),
@@ -78,7 +78,7 @@ export async function startContestant(name, { url: databaseUrl, configFile }) {
     DATABASE_URL: databaseUrl,
     VARIANT: variant,
   }
-  const child = fork(benchFile(file), [build, configFile], { env })
+  const child = fork(benchFile(file), [build, configFile], { env, execArgv })
   const kill = () => child.kill()
   process.once('exit', kill)
   const [origin] = await Promise.race([once(child, 'message'), once(child, 'exit')])

@@ -11,6 +11,7 @@ import { measurePages } from './pages.js'
 import { measureScaling } from './scaling.js'
 import { measureSearch } from './search.js'
 import { SERVERS, Sites } from './sites.js'
+import { measureStart } from './start.js'
 import { execute } from './support.js'
 import { compareThroughput } from './throughput.js'
 import { measureTrees } from './trees.js'
@@ -22,7 +23,9 @@ const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
   options: {
     databases: option(Object.keys(SERVERS).join()),
-    parts: option('far,throughput,host-code,access,typo3,pages,search,writes,scaling,trees,import'),
+    parts: option(
+      'far,throughput,host-code,access,typo3,pages,search,writes,start,scaling,trees,import',
+    ),
     contestants: option(Object.keys(CONTESTANTS).join()),
     workloads: option(
       Object.keys(WORKLOADS)
@@ -60,6 +63,7 @@ async function measureOn(engine, sites, directory) {
   if (parts.includes('pages')) await measurePages(sites)
   if (parts.includes('search')) await measureSearch(sites)
   if (parts.includes('writes')) await measureWrites(await sites.get('shop'))
+  if (parts.includes('start')) await measureStart(sites)
   if (engine !== 'postgres') return
   const onPortal = { scaling: measureScaling, trees: measureTrees, import: measureImport }
   for (const [part, measure] of Object.entries(onPortal)) {

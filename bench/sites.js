@@ -22,7 +22,7 @@ function withSequences(script) {
 }
 
 /** `init` drafts no mutations. */
-export function addUpdate(configFile) {
+function addUpdate(configFile) {
   appendFileSync(configFile, '  mutationMapping:\n    updatePost: { type: Post, action: update }\n')
   appendFileSync(
     join(dirname(configFile), 'schema/Post.graphql'),
@@ -42,8 +42,11 @@ export class Sites {
     this.#directory = directory
   }
 
-  /** `edit` may change the SQL that loads the data, for a database of its own under `label`. */
-  async get(data, { label = data, edit = (script) => script } = {}) {
+  /**
+   * `edit` may change the SQL that loads the data, for a database of its own under `label`.
+   * `scripts` take its place, each in a transaction of its own.
+   */
+  async get(data, { label = data, edit = (script) => script, scripts } = {}) {
     if (this.#sites.has(label)) return this.#sites.get(label)
     const isPostgres = this.#engine === 'postgres'
     const name = `typograph_bench_${process.pid}_${label}`
@@ -53,14 +56,14 @@ export class Sites {
     )
     this.#names.push(name)
     const url = Object.assign(new URL(SERVERS[this.#engine]), { pathname: `/${name}` }).href
-    const script = edit(
-      readFileSync(benchFile(`data/${data}.${isPostgres ? 'postgres' : 'mysql'}.sql`), 'utf8'),
-    )
-    await execute(url, this.#engine === 'mysql' ? withSequences(script) : script)
+    const file = benchFile(`data/${data}.${isPostgres ? 'postgres' : 'mysql'}.sql`)
+    for (const script of scripts ?? [edit(readFileSync(file, 'utf8'))])
+      await execute(url, this.#engine === 'mysql' ? withSequences(script) : script)
     // Or autovacuum would do it in the middle of somebody's turn.
-    if (isPostgres) await execute(url, 'vacuum analyze')
+    if (isPostgres && !scripts) await execute(url, 'vacuum analyze')
 
     const configFile = data in CONFIGS ? benchFile(CONFIGS[data]) : this.#init(url, name)
+    if (data === 'forum') addUpdate(configFile)
     return this.#sites.set(label, { url, configFile }).get(label)
   }
 
@@ -71,7 +74,6 @@ export class Sites {
       [benchFile('../bin/typograph.js'), 'init', '--config', configFile],
       { env: { ...process.env, DATABASE_URL: url }, cwd: this.#directory },
     )
-    addUpdate(configFile)
     return configFile
   }
 

@@ -45,7 +45,7 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
       : []
     if (fields) {
       const record = await insertAlone(session, entity, input, fields, scope)
-      return result ? record : true
+      if (record) return result ? record : true
     }
   }
   const changed = isInsert ? undefined : await changeAlone(call, session, scope)

@@ -42,6 +42,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly commitsFirst?: (statement: string) => 'yes' | 'maybe' | undefined
   /** Whether foreign keys are checked after each row, and not once for a statement. */
   readonly checksRowByRow: boolean
+  /** Whether a new row waits for any uncommitted change of a row that its foreign keys refer to. */
+  readonly referencesWaitForChanges?: boolean
   /** Whether an UPDATE leaves a row alone if it has the values already, and counts it all the same. */
   readonly skipsUnchangedRows?: boolean
   /** Like `write`, but as plain strings around a parameter, which is much quicker to build for many rows. */
@@ -169,6 +171,10 @@ interface Counter {
   readonly reset: Sql
   /** Whether the insert after `reset` generated the key `first` itself, and did not get it from a trigger. */
   hasStartedAt(first: bigint): Sql<boolean>
+  /** The first key that the session's last insert has generated. */
+  readonly first: Sql
+  /** As text: `first`, a space, and how many steps after it a key comes. */
+  readonly placeOf: (key: Sql) => Sql
 }
 
 /** A parameter, and the SQL around it. */
@@ -286,6 +292,7 @@ export type Writing = Pick<
   | 'serialType'
   | 'continueSerial'
   | 'checksRowByRow'
+  | 'referencesWaitForChanges'
   | 'skipsUnchangedRows'
   | 'spellValue'
   | 'selectValues'

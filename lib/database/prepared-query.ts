@@ -7,7 +7,7 @@ import type { Settings } from './settings.js'
 /** What the runner takes. One that is kept serves many runs, each with parameters of its own. */
 export interface Statement extends Pick<
   PreparedQuery,
-  'takesTextRows' | 'onColumnTypes' | 'failsIfOutdated'
+  'takesTextRows' | 'onColumnTypes' | 'failsIfOutdated' | 'insertion'
 > {
   readonly compiled: CompiledQuery
   /** Whether it changes nothing. Only then may it go to a replica, be repeated after a lost connection or be left unanswered. */
@@ -46,6 +46,10 @@ export interface PreparedQuery extends CompiledQuery {
   readonly needs?: StatementNeeds
   /** With `runs`: the text without those settings. */
   readonly bareSql?: string
+  /** As in its `Statement`. */
+  readonly mayBePipelined?: boolean
+  /** Set for an insert of one row that gives the row. */
+  readonly insertion?: Insertion
   /** When to cancel the statement. */
   readonly deadline?: Deadline
   /** With `takesTextRows`: told the protocol's number for the type of each column, whenever the server sends them. */
@@ -54,6 +58,16 @@ export interface PreparedQuery extends CompiledQuery {
   readonly failsIfOutdated?: boolean
   /** With `takesTextRows`: bounds the result while it arrives. A driver closes a connection to be spared the rest. */
   readonly meter?: Meter
+}
+
+/** The texts for a driver that makes one statement of an insert's runs, with a row for each. */
+export interface Insertion {
+  insert(rowCount: number): string
+  /**
+   * Set if `insert` has no RETURNING. It selects what that would, and the `Counter`'s `placeOf` each row. The driver
+   * sends it before the commit. If it does not find the new rows, they are rolled back and the result is empty.
+   */
+  readonly readBack?: (rowCount: number) => string
 }
 
 /** Counts what an operation reads. Drivers feed it through an `Intake`. */

@@ -70,6 +70,8 @@ export async function run<Row>(
       takesTextRows: statement.takesTextRows,
       onColumnTypes: statement.onColumnTypes,
       failsIfOutdated: statement.failsIfOutdated,
+      mayBePipelined: statement.mayBePipelined,
+      insertion: statement.insertion,
       meter: budget.meterFor(statement, purpose),
       // A transaction has had them since it began.
       settings: primary.isTransaction ? undefined : sender.caller.settings,

@@ -1,34 +1,48 @@
 import type { QueryResult } from 'kysely'
 import type { PoolConnection } from 'mysql2'
 import { NoAnswerError, markReadOnlyOnPurpose } from '../../database/database-error.js'
+import { Intake } from '../../database/intake.js'
 import type { CuttableConnection, PoolKeeper } from '../../database/pool-keeper.js'
 import { deadlineOf, type PreparedQuery } from '../../database/prepared-query.js'
 import { GRACE_MS, type Deadline } from '../../limits/deadline.js'
 import { isRefusal } from '../../limits/limit-error.js'
 import { settleWithin } from '../../util/timers.js'
+import { commandFor, plainCommand, type Answer, type Command, type Line } from './command.js'
 import { errorCodes, isInReadOnlyTransaction } from './error-codes.js'
+import { sendInserts } from './inserts.js'
 import { killerFor } from './kill.js'
-import { QuerySender, type SenderTraits } from './query-sender.js'
+import { enablePipelining, socketOf } from './mysql2-internals.js'
+import { PreparedStatements } from './prepared-statements.js'
+import { QuerySender } from './query-sender.js'
 import { hangUp, runnerOf, toQueryResult } from './raw-connection.js'
+import { sendRuns } from './runs.js'
 import { askSession, type SessionId } from './sessions.js'
-import { socketOf } from './socket.js'
 
-export interface ConnectionTraits extends SenderTraits {
+/** How Kysely begins our transactions. */
+const OUR_OPENING = ['set transaction isolation level read committed', 'begin']
+
+export interface ConnectionTraits extends Pick<Line, 'withSettings'> {
+  readonly castsParameters: boolean
   /** Whether an overdue statement must be stopped from another connection. */
   readonly needsKill: boolean
   readonly session: SessionId
+  /** False behind a proxy that has numbers of its own, and may lend the session to other clients. */
+  readonly isDirect: boolean
   /** As it was when it was opened. */
   readonly isReadOnly: boolean
 }
 
-export class PooledConnection implements CuttableConnection {
+export class PooledConnection implements CuttableConnection, Line {
+  readonly withSettings: Line['withSettings']
   readonly #raw: PoolConnection
   readonly #traits: ConnectionTraits
   readonly #keeper: PoolKeeper<SessionId>
   readonly #sender: QuerySender
   readonly #generation: number
-  /** Missing behind a proxy that has numbers of its own, and may lend the session to other clients. */
+  /** Missing behind a proxy. */
   readonly #ownSession: SessionId | undefined
+  /** The start of a transaction, which waits for the round trip of its first statement. */
+  readonly #putOff: Command[] = []
   #isInUse = true
   #isClosed = false
   #failStream: ((error: Error) => void) | undefined
@@ -41,9 +55,12 @@ export class PooledConnection implements CuttableConnection {
     this.#raw = raw
     this.#traits = traits
     this.#keeper = keeper
-    this.#sender = new QuerySender(raw, traits)
+    this.#sender = new QuerySender(raw, new PreparedStatements(raw, traits))
+    this.withSettings = traits.withSettings
     this.#generation = keeper.generation
-    this.#ownSession = Number(traits.session.number) === raw.threadId ? traits.session : undefined
+    this.#ownSession = traits.isDirect ? traits.session : undefined
+    // Some proxies hang up on a client that sends a command before the last one is answered.
+    if (traits.isDirect) enablePipelining(raw)
     raw.on('error', (error: Error) => this.#abandon(error))
   }
 
@@ -54,6 +71,7 @@ export class PooledConnection implements CuttableConnection {
   }
 
   async *streamQuery<Row>(query: PreparedQuery): AsyncIterableIterator<QueryResult<Row>> {
+    if (this.#putOff.length > 0) await this.send([])
     if (this.#isClosed) throw new NoAnswerError()
     const stream = this.#raw.query(this.#textOf(query), [...query.parameters]).stream()
     this.#failStream = (error) => stream.destroy(error)
@@ -74,20 +92,47 @@ export class PooledConnection implements CuttableConnection {
   /** Our statements come with their settings. Those that a resolver has built get them here. */
   #textOf(query: PreparedQuery): string {
     const deadline = query.needs ? undefined : deadlineOf(query)
-    return (deadline && this.#traits.withSettings?.(query.sql)(deadline.remainingMs)) ?? query.sql
+    return deadline ? this.withSettings(query.sql)(deadline.remainingMs) : query.sql
   }
 
   async executeQuery<Row>(query: PreparedQuery): Promise<QueryResult<Row>> {
     const deadline = deadlineOf(query)
+    if (query.sql === OUR_OPENING[this.#putOff.length]) {
+      this.#putOff.push(plainCommand(query.sql))
+      return { rows: [] }
+    }
+    // A host's statement may be anything, so it is not queued behind others.
+    if (!query.needs && this.#putOff.length > 0) await this.send([], deadline)
+
+    const { runs, insertion } = query
+    if (insertion) {
+      const rows = await sendInserts(this, query, insertion)
+      return { rows: (runs?.map((_, place) => rows.slice(place, place + 1)) ?? rows) as Row[] }
+    }
+    if (runs) return { rows: (await sendRuns(this, runs, deadline)) as Row[] }
+    const command = commandFor(query, { sql: this.#textOf(query) })
+    const intake = query.takesTextRows ? Intake.of([query]) : undefined
+    return toQueryResult((await this.send([command], deadline, intake))[0]!)
+  }
+
+  async send(
+    commands: readonly Command[],
+    deadline?: Deadline,
+    intake?: Intake,
+  ): Promise<Answer[]> {
     deadline?.assertNotPassed()
     if (this.#isClosed) throw new NoAnswerError()
+    const opening = this.#putOff.splice(0)
     const stopWatching = this.#watch(deadline)
     try {
-      return toQueryResult(await this.#sender.send(query, this.#textOf(query)))
+      if (opening.length === 0) return await this.#sender.send(commands, intake)
+      return (await this.#sender.send([...opening, ...commands], intake)).slice(opening.length)
     } catch (error) {
       const failure = errorCodes.failureOf(error)
+      // Its holder takes the transaction for begun, and each further statement would be committed at once.
+      const isUnbegun = opening.some(({ sql }) => sql === (error as { sql?: string }).sql)
       // After a refusal, a limit was reached in mid-result, and the server is still sending the rest.
-      if (failure === 'outage' || isRefusal(error)) this.#abandon(error as Error)
+      if (failure === 'outage' || isRefusal(error) || isUnbegun) this.#abandon(error as Error)
       if (failure === 'readOnly') (this.#refusedWrites ??= []).push(error as object)
       throw error
     } finally {
@@ -151,6 +196,7 @@ export class PooledConnection implements CuttableConnection {
 
   async release(): Promise<void> {
     if (this.#refusedWrites) await this.#replaceIfReadOnly(this.#refusedWrites)
+    this.#putOff.length = 0
     this.#isInUse = false
     if (!this.#isClosed) this.#raw.release()
   }

@@ -23,7 +23,7 @@ import { hangUp, runnerOf, spareConnectionOf } from './raw-connection.js'
 import { askServer } from './server.js'
 import { SESSION } from './session.js'
 import { askSession, endSession, isAtWork, type SessionId } from './sessions.js'
-import { socketOf } from './socket.js'
+import { socketOf } from './mysql2-internals.js'
 import { poolSettingsOf } from './url.js'
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */
@@ -132,8 +132,10 @@ class OwnMysqlDriver extends MysqlDriver {
     const plain = runnerOf(raw)
     await plain.executeQuery(CompiledQuery.raw(SESSION))
     const server = (this.#parts.adapter.server ??= await askServer(plain))
-    const { dialectFor, prepares, needsKill } = PRODUCTS[server.product]
-    const { withSettings } = dialectFor(server)
-    return { withSettings, prepares, needsKill, ...(await askSession(plain)) }
+    const { dialectFor, castsParameters, needsKill } = PRODUCTS[server.product]
+    const withSettings = dialectFor(server).withSettings!
+    const { session, isReadOnly } = await askSession(plain)
+    const isDirect = (this.#parts.adapter.isDirect = Number(session.number) === raw.threadId)
+    return { withSettings, castsParameters, needsKill, session, isDirect, isReadOnly }
   }
 }

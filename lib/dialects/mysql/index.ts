@@ -43,6 +43,15 @@ export const mysql: DatabaseKind = {
     if (!(adapter instanceof MysqlAdapter) && !/mysql/i.test(adapter.constructor.name))
       return undefined
     const isOwn = adapter instanceof OwnMysqlAdapter
-    return { cancelsItself: isOwn, pipelines: isOwn, mayHideRollback: false }
+    return {
+      cancelsItself: isOwn,
+      pipelines: isOwn,
+      pipelinesInserts: isOwn,
+      // Known once a connection is open. A proxy gets them one by one, so they are quicker on several connections.
+      get mixesStatements() {
+        return isOwn && adapter.isDirect
+      },
+      mayHideRollback: false,
+    }
   },
 }

@@ -5,4 +5,6 @@ import type { Server } from './server.js'
 export class OwnMysqlAdapter extends MysqlAdapter {
   /** Known from the first connection on. */
   server: Server | undefined
+  /** Whether the last connection that was opened led straight to the server, and not to a proxy that reads statements. */
+  isDirect = false
 }

@@ -6,14 +6,18 @@ import type { Server } from './server.js'
 interface Product {
   readonly oldestVersion: string
   readonly dialectFor: (server: Server) => Dialect
-  /** Whether our driver prepares statements that come again, which saves a third of a quick one's time. */
-  readonly prepares: boolean
+  /** Whether it casts a prepared statement's parameters to types of its own choice, which may change comparisons. */
+  readonly castsParameters: boolean
   /** Whether our driver must stop an overdue statement, since the server's limit does not bind all. */
   readonly needsKill: boolean
 }
 
 export const PRODUCTS: Record<Server['product'], Product> = {
-  MariaDB: { oldestVersion: '10.11', dialectFor: mariadbDialect, prepares: true, needsKill: false },
-  // It gives a prepared statement's parameters the types of their first run, which would change comparisons.
-  MySQL: { oldestVersion: '8.4', dialectFor: mysqlDialect, prepares: false, needsKill: true },
+  MariaDB: {
+    oldestVersion: '10.11',
+    dialectFor: mariadbDialect,
+    castsParameters: false,
+    needsKill: false,
+  },
+  MySQL: { oldestVersion: '8.4', dialectFor: mysqlDialect, castsParameters: true, needsKill: true },
 }

@@ -1,12 +1,13 @@
 // What we do with a connection of `mysql2`'s, in the pool or beside it.
 
 import type { QueryResult } from 'kysely'
-import type { Connection, ResultSetHeader } from 'mysql2'
+import type { Connection } from 'mysql2'
 import { NoAnswerError } from '../../database/database-error.js'
 import type { Runner, SpareConnection } from '../../database/pool-keeper.js'
 import { GRACE_MS } from '../../limits/deadline.js'
+import { commandFor, type Answer } from './command.js'
 import { QuerySender } from './query-sender.js'
-import { socketOf } from './socket.js'
+import { socketOf } from './mysql2-internals.js'
 
 /** `destroy()` alone takes it out of its pool, but then waits for the server to hang up, and fails no statement. */
 export function hangUp(raw: Connection): void {
@@ -16,8 +17,10 @@ export function hangUp(raw: Connection): void {
 
 /** Sends statements as they are, and waits for them without end. */
 export function runnerOf(raw: Connection): Runner {
-  const sender = new QuerySender(raw, {})
-  return { executeQuery: async (query) => toQueryResult(await sender.send(query, query.sql)) }
+  const sender = new QuerySender(raw)
+  return {
+    executeQuery: async (query) => toQueryResult((await sender.send([commandFor(query)]))[0]!),
+  }
 }
 
 export function spareConnectionOf(raw: Connection): SpareConnection {
@@ -34,7 +37,7 @@ export function spareConnectionOf(raw: Connection): SpareConnection {
   }
 }
 
-export function toQueryResult<Row>(answer: unknown[] | ResultSetHeader): QueryResult<Row> {
+export function toQueryResult<Row>(answer: Answer): QueryResult<Row> {
   if (Array.isArray(answer)) return { rows: answer as Row[] }
   return {
     rows: [],

@@ -12,6 +12,7 @@ const LOCK_SLOTS = 509
 
 export const writing: Writing = {
   checksRowByRow: true,
+  referencesWaitForChanges: true,
   skipsUnchangedRows: true,
 
   serialType: sql`integer auto_increment`,
@@ -22,6 +23,9 @@ export const writing: Writing = {
     // Without last_insert_id(0), the number of an earlier insert could pass for that of the next.
     reset: sql`select concat(find_in_set('NO_AUTO_VALUE_ON_ZERO', @@sql_mode)) as storesZero, concat(@@auto_increment_increment) as step, last_insert_id(0)`,
     hasStartedAt: (first) => sql`last_insert_id() = ${sql.lit(first)}`,
+    first: sql`last_insert_id()`,
+    placeOf: (key) =>
+      sql`concat(last_insert_id(), ' ', (${key} - last_insert_id()) div @@auto_increment_increment)`,
   },
   asStored,
   spellValue,

@@ -24,12 +24,16 @@ export function insertSql(
   const overrides = columns.some(
     ({ isGenerated, defaultSql }) => isGenerated && defaultSql && table.routesInserts,
   )
-  const list = returned.map(
+  const list = returnedSql(dialect, returned)
+  const returning = list.length > 0 ? sql` returning ${sql.join(list)}` : sql``
+  return sql`insert into ${tableSql(table)} (${sql.join(columns.map(({ name }) => sql.id(name)))})${sql.raw(overrides ? ' overriding system value' : '')} ${selectSql(dialect, table, columns, rows) ?? valuesSql(dialect, columns, rows)}${returning}`
+}
+
+export function returnedSql(dialect: Dialect, returned: readonly Column[]): Sql[] {
+  return returned.map(
     (column, label) =>
       sql`${dialect.read(sql.id(column.name), column)} as ${sql.id(String(label))}`,
   )
-  const returning = list.length > 0 ? sql` returning ${sql.join(list)}` : sql``
-  return sql`insert into ${tableSql(table)} (${sql.join(columns.map(({ name }) => sql.id(name)))})${sql.raw(overrides ? ' overriding system value' : '')} ${selectSql(dialect, table, columns, rows) ?? valuesSql(dialect, columns, rows)}${returning}`
 }
 
 export function isRequired({ isNullable, hasDefault, isGenerated }: Column): boolean {

@@ -77,8 +77,8 @@ t.test('no further statement is sent once a result was too large', async (t) => 
   const notes = Array.from({ length: 20 }, (_, index) => `n${index}: note(id: 1) { a b c }`)
   const runs = watchStatements(t)
   t.equal(limitOf(await api.send(`{ ${notes} }`)), 'maxResponseBytes')
-  // On PostgreSQL they all leave at once. `run/pipeline.test.js` holds that none is sent again.
-  t.equal(runs.length, engine === 'postgres' ? 20 : 3, 'only those that ran at once')
+  // To a server they all leave at once. `run/pipeline.test.js` holds that none is sent again.
+  t.equal(runs.length, engine === 'pglite' ? 3 : 20, 'only those that ran at once')
 })
 
 t.test('the server stops the statement, and the pool recovers', needsServer, async (t) => {

@@ -2,7 +2,7 @@ import { PreparedPostgresDialect } from 'fastify-typograph'
 import { Kysely, sql } from 'kysely'
 import pg from 'pg'
 import { startApp } from '../../support/app.js'
-import { needsProduct, numbers, only, scratchDatabase } from '../../support/database.js'
+import { numbers, only, scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
 
 t.test(
@@ -162,7 +162,7 @@ t.test('different statements share a round trip', only('postgres'), async (t) =>
   t.same(trips, [2], 'nothing is sent again for an operation that is too large')
 })
 
-t.test('on MariaDB they share a union, which is prepared', needsProduct('MariaDB'), async (t) => {
+t.test('on MySQL they share a union, which is prepared', only('mysql'), async (t) => {
   const database = await scratchDatabase(t)
   await database.run(`create table item (uid integer primary key, name varchar(9));
     insert into item select n, concat('n?', n) from ${numbers(8)};`)

@@ -1,0 +1,148 @@
+import { sql } from 'kysely'
+import { startApp } from '../../../support/app.js'
+import { needsProduct, only, product, scratchDatabase } from '../../../support/database.js'
+import { startProxy } from '../../../support/proxy.js'
+import { countRoundTrips } from '../../../support/round-trips.js'
+import t from '../../../support/tap.js'
+
+const onBoth = only('mysql')
+const database = onBoth.skip ? undefined : await scratchDatabase(t)
+
+const FIELDS = 'id code price size made'
+const CREATE = `mutation ($input: ItemInput!) { createItem(input: $input) { ${FIELDS} } }`
+
+/** An app on a new table. Rows of one statement have the same `made`. */
+async function serveItems(t, table, { url = database.url, columns = '', limits } = {}) {
+  await database.run(`create table ${table} (id integer auto_increment primary key, code char(4),
+    price decimal(4, 1) check (price <> 13), size integer not null default 7,
+    made datetime(6) not null default current_timestamp(6), old varchar(9) character set latin1, day date ${columns})`)
+  const api = await startApp(t, {
+    databaseUrl: url,
+    authorize: () => true,
+    sdl: `type Query { item(id: Int): Item  items(old: String, day: String, size: Int): [Item!]! }
+      type Item { id: Int!  code: String  price: String  size: Int!  made: String  old: String  day: String }
+      input ItemInput { id: Int  code: String  price: String  size: Int  old: String  day: String }
+      type Mutation { createItem(input: ItemInput!): Item  updateItem(input: ItemInput!): Item }`,
+    config: {
+      limits,
+      tableMapping: { item: table, items: table },
+      mutationMapping: {
+        createItem: { type: 'Item', action: 'create' },
+        updateItem: { type: 'Item', action: 'update' },
+      },
+    },
+  })
+  async function create(input) {
+    const { data, errors } = await api.send(CREATE, { input })
+    return errors?.[0].extensions.code ?? data.createItem
+  }
+  return {
+    api,
+    create,
+    stored: async () => (await api.send(`{ items { ${FIELDS} } }`)).data.items,
+    /** Repeats until some inserts do go together, which they stop doing while the machine is slow. */
+    async together(inputs) {
+      const all = []
+      for (let attempt = 0; attempt < 100; attempt++) {
+        all.push(await create(inputs[0]))
+        const answers = await Promise.all(inputs.map(create))
+        all.push(...answers)
+        if (new Set(answers.map(({ made }) => made)).size < inputs.length) return { answers, all }
+      }
+    },
+  }
+}
+
+const byId = (rows) => rows.toSorted((a, b) => a.id - b.id)
+
+t.test('inserts share a statement, and each gets its row as it is stored', onBoth, async (t) => {
+  const { create, stored, together } = await serveItems(t, 'shared')
+  const inputs = ['a ', 'b', "'?", 'ü'].map((code, place) => ({ code, price: `${place}.26` }))
+  const { answers, all } = await together(inputs)
+  t.same(
+    answers.map(({ code, price, size }) => `${code}|${price}|${size}`),
+    ['a|0.3|7', 'b|1.3|7', "'?|2.3|7", 'ü|3.3|7'],
+  )
+
+  const [first, refused, last] = await Promise.all(
+    ['1', '13', '2'].map((price) => create({ code: 'x', price })),
+  )
+  t.equal(refused, 'VALIDATION_FAILED', 'one failure costs one insert')
+  t.same([first.price, last.price], ['1.0', '2.0'])
+  t.same(await stored(), byId([...all, first, last]), 'and none is made twice')
+})
+
+t.test('an insert that waits for a parent holds up no other', onBoth, async (t) => {
+  await database.run(`create table size (id integer primary key);
+    insert into size values (1), (2)`)
+  const columns = ', foreign key (size) references size (id)'
+  const { create } = await serveItems(t, 'sized', { columns })
+  await create({ size: 2 })
+  const waiting = await database.db.transaction().execute(async (transaction) => {
+    await sql`select id from size where id = 1 for update`.execute(transaction)
+    const [blocked, free] = [create({ size: 1 }), create({ size: 2 })]
+    t.equal((await free).size, 2)
+    return [blocked]
+  })
+  t.equal((await waiting[0]).size, 1)
+})
+
+t.test('a trigger that is newer than the model causes no wrong answer', onBoth, async (t) => {
+  const { create, stored } = await serveItems(t, 'late', { limits: { maxConnections: 1 } })
+  const answers = [await create({ code: 'old' }), await create({ code: 'old' })]
+  await database.run(`create trigger late before insert on late for each row
+    set new.id = if(new.code = 'key', 50, new.id), new.code = upper(new.code)`)
+  answers.push(await create({ code: 'new' }), await create({ code: 'key' }))
+  t.same(
+    answers.map(({ code }) => code),
+    ['old', 'old', 'NEW', 'KEY'],
+  )
+  t.equal(answers[3].id, 50)
+  t.same(await stored(), answers)
+})
+
+t.test('statements travel together', onBoth, async (t) => {
+  const proxy = await startProxy(t, database.url)
+  const limits = { maxConnections: 1 }
+  const { api } = await serveItems(t, 'far', { url: proxy.url, limits })
+  async function roundTripsOf(query, variablesFor) {
+    for (let run = 0; run < 4; run++) await api.send(query, variablesFor(run))
+    const { roundTrips, result } = await countRoundTrips(proxy, () =>
+      api.send(query, variablesFor(4)),
+    )
+    t.notOk(result.errors)
+    return roundTrips
+  }
+  const inserts = await roundTripsOf(CREATE, () => ({ input: { code: 'ü' } }))
+  t.equal(inserts, product === 'MySQL' ? 2 : 1, 'an insert')
+  const update = 'mutation ($input: ItemInput!) { updateItem(input: $input) { code } }'
+  t.equal(
+    await roundTripsOf(update, (run) => ({ input: { id: 1, code: `ü${run}` } })),
+    2,
+    'an update',
+  )
+  const reads = '{ a: item(id: 1) { code } b: item(id: 2) { size } items { id } }'
+  t.equal(await roundTripsOf(reads, () => ({})), 1, 'three reads on one connection')
+})
+
+t.test('a statement is prepared unless a value would be cast', needsProduct('MySQL'), async (t) => {
+  const { api, create } = await serveItems(t, 'typed', { limits: { maxConnections: 1 } })
+  await create({ old: 'ü', day: '2024-02-03', size: 1 })
+  await create({ old: 'a', size: 2 })
+  async function executions() {
+    const status = sql`show session status like 'Com_stmt_execute'`
+    return Number((await status.execute(api.app.typograph.db)).rows[0].Value)
+  }
+  for (const [name, type, value, id, isPrepared] of [
+    ['size', 'Int', 2, 2, true],
+    ['old', 'String', 'a', 2, true],
+    ['old', 'String', 'ü', 1, false],
+    ['day', 'String', '2024-02-03', 1, false],
+  ]) {
+    const ask = () => api.send(`query ($v: ${type}) { items(${name}: $v) { id } }`, { v: value })
+    for (let run = 0; run < 3; run++) await ask()
+    const before = await executions()
+    t.same((await ask()).data.items, [{ id }])
+    t.equal((await executions()) - before, Number(isPrepared), `${name} = ${value}`)
+  }
+})

@@ -68,6 +68,11 @@ export interface TableBehavior {
   readonly locksParts?: boolean
   /** A column that `updateAll` counts up, and that `fields` never leaves out. */
   readonly versionColumn?: string
+  /**
+   * Promises that `beforeValidate` only fills these columns, whatever the row and the other values are, and in an
+   * update only if another column changes. It may then be called without `previous`, which spares a read.
+   */
+  readonly stampedColumns?: readonly string[]
   /** For `repository.find(name, options)`. Each returns the options for a plain `find`. */
   readonly finders?: Readonly<Record<string, (options: Row) => FindOptions | Promise<FindOptions>>>
   readonly methods?: Readonly<Record<string, (repository: Repository, ...args: never[]) => unknown>>

@@ -34,6 +34,7 @@ const MEMBERS: readonly string[] = [
   'writesInTurn',
   'locksParts',
   'versionColumn',
+  'stampedColumns',
 ] satisfies (keyof TableBehavior)[]
 
 /** Names that a behavior may not add to a repository. It may override others, such as `create` or `count`. */

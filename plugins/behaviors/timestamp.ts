@@ -23,6 +23,7 @@ export const timestamp: Behavior = ({ table, settings }) => {
   if (!created && !modified) throw new Error('Name the column for "created" or "modified"')
 
   return {
+    stampedColumns: [created, modified].flatMap((column) => (column ? column.name : [])),
     beforeValidate({ isNew, values, context }) {
       if (created && isNew) values[created.name] ??= context.now
       if (modified && Object.keys(values).length + Number(isNew) > 0)

@@ -16,10 +16,12 @@ import { remember } from '../../util/collections.js'
 export interface Assignment {
   readonly column: Column
   readonly spelled: SpelledValue
+  /** Whether a behavior has added it, for the case that another column changes. */
+  readonly isStamp: boolean
 }
 
 export interface UpdateStatements {
-  /** Locks the row, and gives its values in the assigned columns. Missing where nothing depends on those. */
+  /** Locks the row, and gives its values in the assigned columns that are no stamps. Missing where nothing depends on those. */
   readonly lock: Statement | undefined
   readonly update: Statement
 }
@@ -59,8 +61,8 @@ export function updateStatements(
   assignments: readonly Assignment[],
 ): UpdateStatements {
   const parts = assignments.map(
-    ({ column, spelled: [before, value, after] }) =>
-      `${idOf(column)} ${before}${value === null}${after}`,
+    ({ column, spelled: [before, value, after], isStamp }) =>
+      `${idOf(column)} ${before}${value === null}${after} ${isStamp}`,
   )
   return remember<string, UpdateStatements>(updates, `${idOf(table)} ${parts.join()}`, () =>
     writeUpdate(database, table, assignments),
@@ -83,20 +85,27 @@ function writeUpdate(
     ...prepared(database, sql`update ${tableSql(table)} as t set ${set} where ${where}`),
     needs: STORES_VALUES,
   })
-  const areHarmless = columns.every((column) => mayBeRewritten(column, dialect))
+  const areHarmless = assignments.every(
+    ({ column, isStamp }) => !isStamp && mayBeRewritten(column, dialect),
+  )
   if (dialect.skipsUnchangedRows && !table.hasTriggers && areHarmless)
     return { lock: undefined, update: update(isRow) }
 
   // A row that would stay as it is must not be written, and fire no trigger.
-  const differences = assignments.map(({ column, spelled: [, value] }, place): Sql<boolean> => {
-    const stored = columnSql('t', column)
-    if (value === null) return sql`${stored} is not null`
-    return isExact(column) ? sql`(${stored} = ${given[place]}) is not true` : sql`true`
-  })
-  const list = columns.map(
-    (column, label) =>
-      sql`${dialect.read(columnSql('t', column), column)} as ${sql.id(String(label))}`,
+  const differences = assignments.flatMap(
+    ({ column, spelled: [, value], isStamp }, place): Sql<boolean> | [] => {
+      if (isStamp) return []
+      const stored = columnSql('t', column)
+      if (value === null) return sql`${stored} is not null`
+      return isExact(column) ? sql`(${stored} = ${given[place]}) is not true` : sql`true`
+    },
   )
+  const list = assignments
+    .filter(({ isStamp }) => !isStamp)
+    .map(
+      ({ column }, label) =>
+        sql`${dialect.read(columnSql('t', column), column)} as ${sql.id(String(label))}`,
+    )
   const lock = sql`select ${sql.join(list)} from ${tableSql(table)} as t where ${isRow} ${dialect.changeLock}`
   return {
     lock: { ...prepared(database, lock), takesTextRows: true },

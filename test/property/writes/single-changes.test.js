@@ -10,8 +10,8 @@ const runs = Number(process.env.PROPERTY_RUNS ?? 120)
 const { int, chance, pick } = createRandom(seed)
 const isMysql = engine === 'mysql'
 
-/** `Logged` has a row trigger. On PostgreSQL, `Watched` has one that names a column. */
-const TYPES = isMysql ? ['Plain', 'Logged'] : ['Plain', 'Logged', 'Watched']
+/** `Stamped` has the behavior `timestamp`, and `Logged` a row trigger. On PostgreSQL, `Watched` has one that names a column. */
+const TYPES = ['Plain', 'Stamped', 'Logged', ...(isMysql ? [] : ['Watched'])]
 const OLD_TIME = '2020-01-01 00:00:00'
 
 function tablesFor(side) {
@@ -63,9 +63,12 @@ function start(t, database, side) {
     config: {
       tableMapping: { owner: 'owner', ...each((type) => [[type, tableOf(type)]]) },
       relations: each((type) => [[type, { owner }]]),
-      tables: each((type) =>
-        side === 'full' ? [[tableOf(type), { behaviors: { idle: true } }]] : [],
-      ),
+      tables: each((type) => {
+        const stamps = type === 'Stamped' && { timestamp: { modified: 'touched' } }
+        return [
+          [tableOf(type), { behaviors: { ...stamps, ...(side === 'full' && { idle: true }) } }],
+        ]
+      }),
       mutationMapping: each((type) =>
         ['update', 'save', 'delete'].map((action) => [action + type, { type, action }]),
       ),
@@ -119,16 +122,21 @@ t.test(`a short update or delete does what the full save does (seed ${seed})`, a
       ].join(' union all '),
     )
 
-  const counts = { short: 0, failed: 0 }
+  const counts = { failed: 0, ...Object.fromEntries(TYPES.map((type) => [type, 0])) }
   for (let step = 0; step < runs; step++) {
     const request = drawRequest()
     const [answer, expected] = await Promise.all([short.send(...request), full.send(...request)])
     assert.deepEqual(answer, expected, JSON.stringify(request))
     assert.deepEqual(await stateOf('short'), await stateOf('full'), JSON.stringify(request))
+    // So that the next stamp shows.
+    for (const side of /Stamped/.test(request[0]) ? ['short', 'full'] : [])
+      await database.run(`update ${side}_stamped set touched = '${OLD_TIME}'`)
     // The full save names the columns that it reads in this way.
     if (answer.errors) counts.failed++
-    else if (!short.statements.some((text) => /as .c0./.test(text))) counts.short++
+    else if (!short.statements.some((text) => /as .c0./.test(text)))
+      counts[/[A-Z]\w+(?=\()/.exec(request[0])[0]]++
   }
-  t.ok(counts.short > runs / 8 && counts.failed > runs / 8, JSON.stringify(counts))
+  const { Watched = 0, ...others } = counts
+  t.ok(Watched === 0 && Math.min(...Object.values(others)) > runs / 60, JSON.stringify(counts))
   t.same(short.logged('error'), full.logged('error'))
 })

@@ -221,7 +221,7 @@ export class PlanBuilder {
       }
     }
 
-    const relations = [...related.values()].flatMap((group) =>
+    const relations = [...related.values()].sort(toOneFirst).flatMap((group) =>
       group.source.map((collection) => {
         const plan = (): RelationPlan => this.#slotPlan(collection, group)
         if (!shared) return plan()
@@ -229,11 +229,14 @@ export class PlanBuilder {
         return remember(shared, JSON.stringify([idOf(collection), nodeIds]), plan)
       }),
     )
-    // The host's code may read any field of the row, selected or not.
-    const fetched = isExposed ? allReadable(entity, [...fields]) : fields
+    // The host's code may read any field of the row, selected or not. Either way they are in the type's order, so that
+    // queries that select the same in another order share a statement.
+    const fetched = isExposed
+      ? allReadable(entity, [...fields])
+      : [...entity.fields.values()].filter((field) => fields.has(field))
     return {
       entity,
-      fields: [...fetched],
+      fields: fetched,
       blanks: [...blanks],
       relations,
       isExposed: isExposed || needsReferences,
@@ -287,6 +290,12 @@ export class PlanBuilder {
   #liveType(name: string): GraphQLObjectType {
     return this.#operation.schema.getType(name) as GraphQLObjectType
   }
+}
+
+/** The relations that may be joined, in an order that does not depend on the query's. The others keep theirs. */
+function toOneFirst(...groups: SlotGroup<readonly RelationField[]>[]): number {
+  const [a, b] = groups.map(({ source, slot }) => (source[0]?.shape === 'record' ? slot : '~'))
+  return Number(a! > b!) - Number(a! < b!)
 }
 
 function addToSlot<Source>(slots: Slots<Source>, source: Source, nodes: FieldNodes): void {

@@ -9,6 +9,7 @@ const LAYERS = [
   'plugins',
   'plugins/(http|setup)',
   'plugins/mercurius',
+  'plugins/mercurius/shapes',
   'plugins/typo3',
   'plugins/typo3/behaviors',
   'plugins/behaviors',

@@ -18,3 +18,6 @@ export const collectSubfields = executor.collectSubfields as Collecting<
 
 // `buildASTSchema` runs these rules too, but throws their messages without their locations.
 export { validateSDL } from 'graphql/validation/validate.js'
+
+// It finds the operation and coerces the variables, or returns the errors that `execute` would.
+export { buildExecutionContext } from 'graphql/execution/execute.js'

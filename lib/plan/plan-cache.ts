@@ -24,6 +24,14 @@ export type AskedField = Pick<
   | 'returnType'
 >
 
+const heldApart = new WeakMap<OperationDefinitionNode, Map<string, Plan>>()
+
+/** For an operation that runs once, whose plans would only evict others. Call the result to drop them. */
+export function holdPlansApart(operation: OperationDefinitionNode | null | undefined): () => void {
+  if (operation) heldApart.set(operation, new Map())
+  return () => operation && heldApart.delete(operation)
+}
+
 export class PlanCache {
   readonly #plans = new LRUCache<string, Plan>({ max: 1000, maxSize: CACHE_SIZE })
   readonly #switches = new WeakMap<OperationDefinitionNode, string[]>()
@@ -41,7 +49,8 @@ export class PlanCache {
       key += info.variableValues[name] ? '+' : '-'
     }
 
-    const cached = this.#plans.get(key)
+    const apart = heldApart.get(info.operation)
+    const cached = (apart ?? this.#plans).get(key)
     if (cached) return cached as Plan<Source>
     const builder = new PlanBuilder(info, this.#host)
     // A mutation's result is of no use to another operation.
@@ -52,7 +61,8 @@ export class PlanCache {
     const characters = info.operation.loc?.source.body.length ?? 0
     const size = (1 + builder.fieldCount) * SIZE_PER_FIELD + characters * SIZE_PER_CHARACTER
     // A plan that is too large to keep would be built again for every row of a custom resolver.
-    this.#plans.set(key, plan, { size: Math.min(size, CACHE_SIZE / 2) })
+    if (apart) apart.set(key, plan)
+    else this.#plans.set(key, plan, { size: Math.min(size, CACHE_SIZE / 2) })
     return plan
   }
 

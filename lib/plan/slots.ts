@@ -15,6 +15,11 @@ export function slotOf(node: FieldNode): string {
     : remember(plainSlots, name.value, () => `@${name.value}()`)
 }
 
+/** Gives a field the slot of one that stands for it in a plan, where a variable has taken the place of each literal. */
+export function shareSlot(node: FieldNode, planned: FieldNode): void {
+  if (node.arguments?.length) slots.set(node, slotOf(planned))
+}
+
 export function isSlot(property: string): boolean {
   return property.startsWith('@')
 }

@@ -10,6 +10,7 @@ import {
 import type { Row } from '../../lib/api/values.js'
 import { fetchRoot } from '../../lib/fetch/fetch.js'
 import { collectFields, type FieldNodes } from '../../lib/internals/graphql.js'
+import type { CollectionField } from '../../lib/model/model.js'
 import { PlanBuilder } from '../../lib/plan/build-plan.js'
 import type { Arguments } from '../../lib/plan/parse-filters.js'
 import type { AskedField } from '../../lib/plan/plan-cache.js'
@@ -21,14 +22,17 @@ import { remember } from '../../lib/util/collections.js'
 import { handOver, rootValueOf } from '../../resolvers/handover.js'
 import { projectionFor, type Projection, type SourceOf } from './projection.js'
 import { ResolverCalls } from './resolver-calls.js'
+import type { FilledTemplate } from './shapes/template.js'
 
 /** A query whose variables have been checked. */
 export interface Query extends Pick<
   AskedField,
   'schema' | 'operation' | 'fragments' | 'variableValues'
 > {
-  /** Whether its text is seen for the first time. Most such texts never recur, so their plans are not cached. */
+  /** Whether its document is seen for the first time. It may never recur, so its plans are not cached. */
   readonly isNew: boolean
+  /** Set for a new text that has adopted the plans of its shape. */
+  readonly template?: FilledTemplate
 }
 
 /** The response's `data`, or else an operation for graphql-js to run on what has been fetched. */
@@ -45,6 +49,9 @@ interface Root {
 }
 
 const projections = new WeakMap<Plan, Projection | null | undefined>()
+
+/** For a template's plan: the projection of its last text, which serves the next if that has the same aliases. */
+const lastProjections = new WeakMap<Plan, { aliases: string; projection: Projection }>()
 
 /** Answers a query without an executor. Undefined unless all of its rows come straight from tables. */
 export function answer(
@@ -107,14 +114,35 @@ function rootOf(
     fieldNodes,
     returnType: field.type,
   }
-  const newProjection = (): Projection | null | undefined => projectionFor(asked, sourceOf(runtime))
-  const plan = query.isNew
-    ? new PlanBuilder(asked, runtime).plan(collection, [fieldNodes])
-    : runtime.plans.get(collection, asked)
-  const projection = query.isNew ? newProjection() : remember(projections, plan, newProjection)
+  const [plan, projection] = prepare(runtime, collection, asked, query)
   if (!projection) return undefined
   const args = getArgumentValues(field, node, variableValues)
   return { key, plan, projection, args, scope: scope.inLanguageOf(args) }
+}
+
+function prepare(
+  runtime: Runtime,
+  collection: CollectionField,
+  asked: AskedField,
+  { isNew, template }: Query,
+): [Plan, Projection | null | undefined] {
+  const newProjection = (): Projection | null | undefined =>
+    projectionFor(asked, sourceOf(runtime), { aliasesVary: template !== undefined })
+  if (!isNew) {
+    const plan = runtime.plans.get(collection, asked)
+    return [plan, remember(projections, plan, newProjection)]
+  }
+  if (!template)
+    return [new PlanBuilder(asked, runtime).plan(collection, [asked.fieldNodes]), newProjection()]
+
+  const plan = runtime.plans.get(collection, template.twinOf(asked))
+  const aliases = template.innerAliases
+  const last = lastProjections.get(plan)
+  if (last?.aliases === aliases) return [plan, last.projection]
+  const projection = newProjection()
+  // Resolvers are told of the client's own text, so a projection that calls any is good for that text alone.
+  if (projection && !projection.callsResolvers) lastProjections.set(plan, { aliases, projection })
+  return [plan, projection]
 }
 
 function sourceOf(runtime: Runtime): SourceOf {

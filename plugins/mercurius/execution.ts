@@ -21,6 +21,7 @@ import { limitCalls, noteSmallData } from './call-limits.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
 import { limitIntrospection } from './introspection.js'
 import { isSafeToCompile } from './jit-safety.js'
+import { newTextOf } from './new-texts.js'
 import { operationsAskedFor, type Patches } from './patches.js'
 import { executionOf } from './ready-data.js'
 import { requestError } from './request-error.js'
@@ -69,7 +70,9 @@ export function executionHooks(
   const afterHooks: preExecutionHookHandler = async (schema, document, context, variables) => {
     let state = states.get(document)
     const isNew = !state
-    if (!state) states.set(document, (state = new DocumentState(schema, document, threshold)))
+    const newText = isNew ? newTextOf(document) : undefined
+    state ??= new DocumentState(schema, document, threshold)
+    if (isNew && !newText) states.set(document, state)
     rememberOperation(context, state)
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
@@ -86,11 +89,14 @@ export function executionHooks(
       }
     }
 
+    // A text of a new shape is interpreted, which is quicker than writing a projection for one use.
+    const template = newText?.findTemplate?.()
     const answering =
       threshold > 0 &&
       operation &&
       variableValues &&
-      answer(runtime, { schema, operation, fragments, variableValues, isNew }, context)
+      (!newText || template?.adoptPlans(schema, variableValues)) &&
+      answer(runtime, { schema, operation, fragments, variableValues, isNew, template }, context)
     if (answering) {
       const result = await answering
       if ('data' in result) {

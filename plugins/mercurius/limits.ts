@@ -7,6 +7,7 @@ import { measureDocument } from '../../lib/limits/document-limits.js'
 import { needsScan, refuseJson, scanSource } from '../../lib/limits/source-limits.js'
 import { MAX_COMPILED_FIELDS } from './jit-safety.js'
 import { requestError } from './request-error.js'
+import { newTextOf } from './new-texts.js'
 
 /** Rough sizes in bytes of what Mercurius keeps for a query, and the most that it may keep. */
 const SIZE_PER_CHARACTER = 2
@@ -33,9 +34,10 @@ export function limitQueries(app: FastifyInstance, limits: Limits, cachedQueries
     }),
   )
 
-  // Runs only for a query that is about to enter one of Mercurius's caches.
+  // Runs only for a query that is not in one of Mercurius's caches.
   app.graphql.addHook('preValidation', async (schema, document, context) => {
     const fields = asRequestError(context, () => measureDocument(document, limits))
+    if (newTextOf(document)) return
     let size = Math.min(fields, MAX_COMPILED_FIELDS) * SIZE_PER_COMPILED_FIELD
     size += (document.loc?.source.body.length ?? 0) * SIZE_PER_CHARACTER
     for (let token = document.loc?.startToken; token; token = token.next ?? undefined)

@@ -13,6 +13,7 @@ import type { preExecutionHookHandler } from 'mercurius'
 import { remember } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
 import { noteUnguarded } from './field-guards.js'
+import type { NewTexts } from './new-texts.js'
 
 type Hook = (...args: never[]) => unknown
 type Call = Parameters<FastifyInstance['graphql']>
@@ -38,6 +39,8 @@ export interface Patches {
   ) => Promise<unknown>
   /** Whether `operationsAskedFor` is to know each call's `operationName`, which costs a promise. */
   readonly notesOperations: boolean
+  /** Takes the calls whose text comes for the first time. */
+  readonly newTexts: NewTexts | undefined
 }
 
 export function patchMercurius(app: FastifyInstance, patches: Patches): void {
@@ -46,6 +49,7 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
   const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
   app.graphql.defineResolvers = (resolvers) => {
     defineResolvers(resolvers)
+    patches.newTexts?.noteResolvers(resolvers)
     for (const [typeName, fields] of Object.entries(resolvers)) {
       for (const name of isObject(fields) ? Object.keys(fields) : []) {
         patches.onResolver(typeName, name)
@@ -54,11 +58,18 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
     }
   }
 
+  const replaceSchema = app.graphql.replaceSchema.bind(app.graphql)
+  app.graphql.replaceSchema = (schema) => {
+    replaceSchema(schema)
+    patches.newTexts?.forgetShapes()
+  }
+
   app.graphql = new Proxy(app.graphql, {
     apply(graphql, self, call: Call) {
       const refusal = patches.refusalOf(call)
       if (refusal) return Promise.reject(refusal)
-      const run = (args: Call): Promise<unknown> => graphql.apply(self, args)
+      const run = (args: Call): Promise<unknown> =>
+        patches.newTexts?.run(self, args) ?? graphql.apply(self, args)
       const proceed = (): Promise<unknown> =>
         patches.notesOperations ? noting(call, run) : run(call)
       return patches.enclose(call, () => patches.limit(call, graphql.schema, proceed))

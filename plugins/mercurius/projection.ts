@@ -53,8 +53,9 @@ const compiled = new LRUCache<string, ReturnType<typeof evaluate> | false>({
 export function projectionFor(
   field: ProjectedField,
   sourceOf: SourceOf,
+  { aliasesVary }: { aliasesVary: boolean },
 ): Projection | null | undefined {
-  const writer = new ProjectionWriter(field, sourceOf)
+  const writer = new ProjectionWriter(field, sourceOf, aliasesVary)
   const root = writer.value(field.returnType, field.fieldNodes, 'path')
   if (!writer.isPossible) return null
   const code = `(() => { ${writer.functions.join('\n')}\nreturn (v, calls, path) => ${root} })()`
@@ -87,9 +88,11 @@ class ProjectionWriter {
   callCount = 0
   readonly #field: ProjectedField
   readonly #sourceOf: SourceOf
+  readonly #aliasesVary: boolean
   #isBelowCall = false
 
-  constructor(field: ProjectedField, sourceOf: SourceOf) {
+  constructor(field: ProjectedField, sourceOf: SourceOf, aliasesVary: boolean) {
+    this.#aliasesVary = aliasesVary
     this.#field = field
     this.#sourceOf = sourceOf
   }
@@ -135,9 +138,13 @@ class ProjectionWriter {
     const stores = fields.map(([key, nodes]) => {
       // Storing `__proto__` would set the prototype.
       if (key === '__proto__' || !this.isPossible) return this.#impossible()
-      return `target[${JSON.stringify(key)}] = ${this.#entry(type, key, nodes)}`
+      return `target[${this.#key(key, nodes)}] = ${this.#entry(type, key, nodes)}`
     })
-    const blank = fields.map(([key]) => `${JSON.stringify(key)}: null`)
+    const blank = fields.map(([key, nodes]) => {
+      const code = this.#key(key, nodes)
+      // Only a literal without computed keys is made in one step.
+      return `${code.startsWith('"') ? code : `[${code}]`}: null`
+    })
     return `let v; const target = { ${blank.join(', ')} }; ${this.#run(stores, before)} return target`
   }
 
@@ -154,10 +161,15 @@ class ProjectionWriter {
 
     // This property's name contains the field's arguments. As a constant, it keeps the code shareable.
     const name = node.arguments?.length ? this.#constant(source) : JSON.stringify(source)
-    const path = `{ prev: path, key: ${JSON.stringify(key)}, typename: ${JSON.stringify(parentType.name)} }`
+    const path = `{ prev: path, key: ${this.#key(key, nodes)}, typename: ${JSON.stringify(parentType.name)} }`
     const value = this.value(field.type, nodes, path)
     // A field's resolver would load a missing property, so that case is left to graphql-js.
     return `(v = row[${name}], ${field.resolve ? `v === undefined ? ${this.#giveUp()} : ` : ''}${value})`
+  }
+
+  /** With an alias as a constant, the code serves every other alias too, though a little more slowly. */
+  #key(key: string, nodes: readonly FieldNode[]): string {
+    return this.#aliasesVary && nodes[0]!.alias ? this.#constant(key) : JSON.stringify(key)
   }
 
   #call(site: CallSite): string {

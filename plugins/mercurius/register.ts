@@ -10,6 +10,7 @@ import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { patchMercurius, type Patches } from './patches.js'
 import { guardSockets } from './sockets.js'
+import { NewTexts } from './new-texts.js'
 import { traceOperations } from './tracing.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
@@ -17,7 +18,7 @@ export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
   schema?: string | string[]
 }
 
-/** Compile a query when it comes for the second time. */
+/** Compile a query when it comes to Mercurius for the second time. */
 const JIT_THRESHOLD = 1
 
 /** Queries to keep. Mercurius holds up to twice as many, and a compiled one can be large. */
@@ -36,7 +37,7 @@ export async function registerMercurius(
   { statusOf, refusalOf }: HttpRules,
 ): Promise<void> {
   const { access, limits } = runtime
-  await app.register(mercurius, {
+  const options = {
     cache: CACHED_QUERIES,
     ...host,
     ...(host.context && { context: masked(host.context, runtime) }),
@@ -44,9 +45,14 @@ export async function registerMercurius(
     schema: runtime.model.schema,
     resolvers: installResolvers(runtime, host.resolvers ?? {}) as MercuriusOptions['resolvers'],
     errorFormatter: errorFormatter(runtime, host.errorFormatter, statusOf),
-  })
+  }
+  await app.register(mercurius, options)
   watchForGuards(app, runtime)
-  limitQueries(app, limits, typeof host.cache === 'number' ? host.cache : CACHED_QUERIES)
+  const cache = typeof host.cache === 'number' ? host.cache : CACHED_QUERIES
+  limitQueries(app, limits, cache)
+  const isPlain = jit === 0 || host.cache === false
+  const newTexts = isPlain ? undefined : new NewTexts(app.graphql, { ...options, cache })
+  newTexts?.noteResolvers(options.resolvers ?? {})
   const admission = access.tellsCallersApart ? new Admission(runtime) : undefined
   if (host.subscription) guardSockets(app, runtime, admission)
   patchMercurius(app, {
@@ -57,5 +63,6 @@ export async function registerMercurius(
     refusalOf,
     enclose: traceOperations(limits),
     notesOperations: access.hasRules,
+    newTexts,
   })
 }

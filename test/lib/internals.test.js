@@ -11,6 +11,7 @@ import {
 } from '../../dist/lib/dialects/postgres/pg-internals.js'
 import { collectFields, collectSubfields, validateSDL } from '../../dist/lib/internals/graphql.js'
 import * as kysely from '../../dist/lib/internals/kysely.js'
+import { NewTexts } from '../../dist/plugins/mercurius/new-texts.js'
 import { operationsAskedFor, patchMercurius } from '../../dist/plugins/mercurius/patches.js'
 import { requestError } from '../../dist/plugins/mercurius/request-error.js'
 import { only, scratchDatabase } from '../support/database.js'
@@ -149,4 +150,62 @@ t.test('plugins/mercurius/patches.ts', async (t) => {
 
   const { code, statusCode, message } = await app.graphql('{ missing }').catch((error) => error)
   t.match(requestError([]), { code, statusCode, message }, 'our refusals look like its own')
+})
+
+t.test('lib/internals/mercurius.ts, and the steps of plugins/mercurius/new-texts.ts', async (t) => {
+  const app = Fastify()
+  t.teardown(() => app.close())
+  const options = {
+    queryDepth: 2,
+    errorFormatter: ({ data, errors }) => ({
+      statusCode: 200,
+      response: { data, errors: errors.map(({ message }) => message) },
+    }),
+  }
+  const resolvers = { a: ({ n }) => n, self: () => ({ self: {} }) }
+  const schema = 'type Query { a(n: Int): Int  self: Query }'
+  await app.register(mercurius, { ...options, schema, resolvers })
+  const newTexts = new NewTexts(app.graphql, { ...options, cache: 10 })
+  newTexts.noteResolvers(resolvers)
+
+  const events = []
+  for (const name of ['preParsing', 'preValidation', 'preExecution', 'onResolution'])
+    app.graphql.addHook(name, async (...args) => {
+      const context = args.find((one) => one?.app === app)
+      events.push([name, args.length, ...Object.keys(context)])
+      return args[3]?.n === 2 ? { variables: { n: 3 }, errors: [new Error('Noted')] } : undefined
+    })
+  async function traceOf(running) {
+    const outcome = await running.catch(({ code, errors }) => [code, errors.map(String)])
+    return JSON.stringify([outcome, events.splice(0)])
+  }
+  for (const [source, variables, name] of [
+    ['{ a(n: 1) }'],
+    ['query Changed($n: Int) { a(n: $n) }', { n: 2 }],
+    ['query Refused($n: Int) { a(n: $n) }', { n: 'x' }],
+    ['query A { a }', {}, 'B'],
+    ['{ self { self { self { a } } } }'],
+    ['{ missing }'],
+    ['{ a'],
+  ]) {
+    t.equal(
+      await traceOf(newTexts.run(app, [source, undefined, variables, name])),
+      await traceOf(app.graphql(source, undefined, variables, name)),
+      source,
+    )
+  }
+
+  // A step that a new version adds would show in no trace until a host has turned it on.
+  t.same(
+    [...new Set(String(app.graphql).match(/\b(opts\.\w+|\w+Handler|validate|execute)\b/g))],
+    [
+      'preParsingHandler',
+      'preValidationHandler',
+      'opts.validationRules',
+      'validate',
+      'preExecutionHandler',
+      'opts.compilerOptions',
+      'execute',
+    ],
+  )
 })

@@ -31,13 +31,13 @@ const api = await startApp(t, {
     }),
 })
 
-t.test('a query is compiled from its second run on', async (t) => {
+t.test('a query is compiled from its third run on', async (t) => {
   await api.data(
     'query ($on: Boolean!) { engine expert { uid @skip(if: $on) ...F } } fragment F on Expert { born }',
     { on: true },
   )
   t.same(engines.splice(0, 1), ['interpreted'], 'in the app with `jit: 0`')
-  t.same(engines, ['interpreted', 'compiled', 'compiled'])
+  t.same(engines, ['interpreted', 'interpreted', 'compiled'])
 })
 
 t.test('each operation of a document gives its own result', async (t) => {

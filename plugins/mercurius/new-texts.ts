@@ -1,0 +1,154 @@
+import type { FastifyInstance } from 'fastify'
+import {
+  GraphQLError,
+  execute,
+  getOperationAST,
+  parse,
+  type DocumentNode,
+  type ExecutionResult,
+} from 'graphql'
+import type { MercuriusOptions } from 'mercurius'
+import type { Row } from '../../lib/api/values.js'
+import { buildExecutionContext } from '../../lib/internals/graphql.js'
+import {
+  addErrorsToExecutionResult,
+  handlers,
+  prepareContext,
+  type CallContext,
+} from '../../lib/internals/mercurius.js'
+import { holdPlansApart } from '../../lib/plan/plan-cache.js'
+import { NO_SUCH_OPERATION, requestError } from './request-error.js'
+import { Recurring } from '../../lib/util/recurring.js'
+import type { FilledTemplate } from './shapes/template.js'
+import { Validator, type ValidationOptions } from './shapes/validator.js'
+
+// Mercurius validates each text that it has not cached, and then caches it. But a text with a key or an id written into
+// it seldom comes again. So a text is run here when it first comes, through the same hooks, and nothing of it is kept.
+// Mercurius gets it when it returns.
+
+type Graphql = FastifyInstance['graphql']
+type Call = Parameters<Graphql>
+
+export type NewTextOptions = ValidationOptions &
+  Required<Pick<MercuriusOptions, 'errorFormatter'>> & { readonly cache: number }
+
+/** Of the texts that are remembered, to tell whether they come again. */
+const REMEMBERED_CHARACTERS = 4_000_000
+
+/** A text that is being run here. */
+interface NewText {
+  findTemplate?: () => FilledTemplate | undefined
+}
+
+const running = new WeakMap<DocumentNode, NewText>()
+
+/** Undefined for a document that Mercurius has parsed, or that a hook has made. */
+export function newTextOf(document: DocumentNode): Readonly<NewText> | undefined {
+  return running.get(document)
+}
+
+export class NewTexts {
+  /** Mercurius's own is out of reach. This one gets the same functions. */
+  readonly #rootValue: Row = {}
+  readonly #graphql: Graphql
+  readonly #options: NewTextOptions
+  readonly #repeated: Recurring<true>
+  readonly #validator: Validator
+
+  constructor(graphql: Graphql, options: NewTextOptions) {
+    this.#graphql = graphql
+    this.#options = options
+    this.#repeated = new Recurring({ entries: options.cache, characters: REMEMBERED_CHARACTERS })
+    this.#validator = new Validator(options)
+  }
+
+  /** Undefined if the call is one for Mercurius. `app` is what `graphql` was called on. */
+  run(app: unknown, call: Call): Promise<ExecutionResult> | undefined {
+    const [source, given] = call
+    if (typeof source !== 'string') return undefined
+    if (this.#repeated.get(source) ?? this.#repeated.offer(source, () => true)) return undefined
+    return this.#run(source, prepareContext(this.#graphql, app, given), call)
+  }
+
+  /** Call with what is given to `defineResolvers`. */
+  noteResolvers(resolvers: object): void {
+    for (const [name, resolver] of Object.entries(resolvers))
+      if (typeof resolver === 'function') this.#rootValue[name] = resolver
+    this.forgetShapes()
+  }
+
+  /** Call when the schema may have been changed in place. */
+  forgetShapes(): void {
+    this.#validator.forget()
+  }
+
+  async #run(source: string, context: CallContext, call: Call): Promise<ExecutionResult> {
+    const graphql = this.#graphql
+    const [, , variables, operationName] = call
+    // We have hooks of these first three kinds ourselves, so no list is null.
+    await handlers.preParsingHandler({ schema: graphql.schema, source, context })
+    const document = this.#parse(source)
+    const text: NewText = {}
+    running.set(document, text)
+    const dropPlans = holdPlansApart(getOperationAST(document, operationName))
+    try {
+      await handlers.preValidationHandler({ schema: graphql.schema, document, context })
+      const { errors, template } = this.#validator.check(graphql.schema, document)
+      if (errors.length > 0) throw requestError(errors)
+      // A hook beside ours may yet change the document in place.
+      const mayChange = context.preExecution!.length > 1
+      text.findTemplate = () => (mayChange ? this.#validator.find(document) : template)
+      this.#checkOperation(document, context, call)
+
+      const step = { schema: graphql.schema, document, context, variables }
+      const changes = await handlers.preExecutionHandler(step)
+      const result = await execute({
+        schema: changes.modifiedSchema ?? graphql.schema,
+        document: changes.modifiedDocument ?? document,
+        rootValue: this.#rootValue,
+        contextValue: context,
+        variableValues: changes.modifiedVariables ?? variables,
+        operationName,
+      })
+      const execution = this.#withFormattedErrors(result, context)
+      if (context.onResolution) await handlers.onResolutionHandler({ execution, context })
+      return execution
+    } finally {
+      // At once, since V8's young collector keeps the values of a WeakMap whether or not their keys live.
+      running.delete(document)
+      dropPlans()
+    }
+  }
+
+  #parse(source: string): DocumentNode {
+    try {
+      return parse(source, this.#options.graphql?.parseOptions)
+    } catch (error) {
+      throw requestError([error as GraphQLError])
+    }
+  }
+
+  #checkOperation(
+    document: DocumentNode,
+    { reply }: CallContext,
+    [, , variableValues, operationName]: Call,
+  ): void {
+    // A GET request that would write has been refused by now.
+    const request = reply?.request as { method: string; ws?: boolean } | undefined
+    if (request?.method === 'GET' && !request.ws && !getOperationAST(document, operationName))
+      throw new GraphQLError(NO_SUCH_OPERATION)
+    if (variableValues === undefined) return
+    const { schema } = this.#graphql
+    const built = buildExecutionContext({ schema, document, variableValues, operationName })
+    if (!('schema' in built)) throw requestError(built)
+  }
+
+  #withFormattedErrors(result: ExecutionResult, context: CallContext): ExecutionResult {
+    const execution = addErrorsToExecutionResult(result, context.errors)
+    if (!execution.errors) return execution
+    const failed = execution as Parameters<NewTextOptions['errorFormatter']>[0]
+    const { statusCode, response } = this.#options.errorFormatter(failed, context)
+    context.reply?.code(statusCode)
+    return Object.assign(execution, { data: response.data, errors: response.errors })
+  }
+}

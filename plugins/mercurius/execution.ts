@@ -1,6 +1,7 @@
 import {
   GraphQLError,
   Kind,
+  OperationTypeNode,
   getOperationAST,
   getVariableValues,
   type DocumentNode,
@@ -19,7 +20,7 @@ import type { Admission } from './admission.js'
 import { answer } from './answer.js'
 import { limitCalls, noteSmallData } from './call-limits.js'
 import { rememberOperation, type Operation } from './error-formatter.js'
-import { limitIntrospection } from './introspection.js'
+import { introspect } from './introspection.js'
 import { isSafeToCompile } from './jit-safety.js'
 import { newTextOf } from './new-texts.js'
 import { operationsAskedFor, type Patches } from './patches.js'
@@ -76,7 +77,7 @@ export function executionHooks(
     rememberOperation(context, state)
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
-    limitExpansion(state, variables, context, runtime.limits)
+    const aboutSchema = expand(state, variables, context, runtime.limits, threshold > 0)
 
     const identifying = admission?.visitorOf(context)
     const visitor = isPromise(identifying) ? await identifying : identifying
@@ -88,6 +89,8 @@ export function executionHooks(
         if (refusal) throw requestError([refusal], context)
       }
     }
+
+    if (aboutSchema && operation) return executionOf(aboutSchema, operation)
 
     // A text of a new shape is interpreted, which is quicker than writing a projection for one use.
     const template = newText?.findTemplate?.()
@@ -116,26 +119,36 @@ export function executionHooks(
   return { beforeHooks, afterHooks, limit: limitCalls(runtime) }
 }
 
-/** Refuses an operation that is small as it was sent, but repeats its arguments or the schema too often. */
-function limitExpansion(
-  { schema, document, fragments, expansion }: DocumentState,
+/**
+ * Refuses an operation that is small as it was sent, but repeats its arguments or the schema too often.
+ * To learn that of an introspection is to answer it, so its `data` is returned where that may be used.
+ */
+function expand(
+  { schema, document, operation, fragments, expansion }: DocumentState,
   variables: Row | undefined,
   context: MercuriusContext,
   limits: Limits,
-): void {
-  if (!expansion) return
+  mayAnswer: boolean,
+): Row | undefined {
+  if (!expansion) return undefined
+  let data: Row | undefined
   try {
     for (const repeats of expansion.repeats) repeats.assertFewWith(variables)
-    if (!expansion.hasIntrospection) return
+    if (!expansion.hasIntrospection) return undefined
+    const options = {
+      limits,
+      mayAnswer: mayAnswer && operation?.operation === OperationTypeNode.QUERY,
+    }
     for (const asked of operationsAskedFor(document, context)) {
       const variableValues = coerce(schema, asked, variables).coerced
-      if (variableValues) limitIntrospection({ schema, fragments, variableValues }, asked, limits)
+      if (variableValues) data = introspect({ schema, fragments, variableValues }, asked, options)
     }
   } catch (error) {
     if (isRefusal(error)) throw requestError([error], context)
     // Such as a null in a required argument, which graphql-js will report with its path.
     if (!(error instanceof GraphQLError)) throw error
   }
+  return data
 }
 
 /** Mercurius checks the variables before its hooks, except on the run for which it compiles. */

@@ -1,0 +1,75 @@
+// The database makes no difference to this file.
+import { getIntrospectionQuery, graphql } from 'graphql'
+import { startApp, writeSite } from '../../support/app.js'
+import { server } from '../../support/command.js'
+import { scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
+
+const database = await scratchDatabase(t)
+const sdl = `
+  "A directive" directive @tag(names: [String!] = ["a"]) repeatable on FIELD_DEFINITION
+  scalar Link @specifiedBy(url: "https://example.org/link")
+  enum Mood { CALM  "Old" CROSS @deprecated(reason: "No") }
+  interface Named { name: String }
+  type Cat implements Named { "Its name" name: String  moods: [[Mood!]]! @tag  old: Link @deprecated }
+  union Pet = Cat
+  input Sort @oneOf { mood: Mood  name: String @deprecated }
+  type Query { pets(sort: Sort, moods: [Mood] = [CALM]): [Pet!]  greeting: String }`
+const resolvers = { Query: { greeting: () => 'Hello' } }
+const api = await startApp(t, { db: database.db, sdl, mercurius: { resolvers } })
+
+t.test('introspection gives what graphql-js gives', async (t) => {
+  const everything = Object.fromEntries(
+    [
+      'specifiedByUrl',
+      'directiveIsRepeatable',
+      'schemaDescription',
+      'inputValueDeprecation',
+      'oneOf',
+    ].map((option) => [option, true]),
+  )
+  for (const [source, variableValues] of [
+    [getIntrospectionQuery(everything)],
+    [
+      '{ __typename  none: __type(name: "Dog") { name }  __proto__: __schema { __proto__: __typename } }',
+    ],
+    [
+      'query ($name: String!, $all: Boolean!) { __type(name: $name) { kind @skip(if: $all) enumValues(includeDeprecated: $all) { name } enumValues(includeDeprecated: $all) { isDeprecated } } }',
+      { name: 'Mood', all: true },
+    ],
+    ['{ greeting  __type(name: "Pet") { possibleTypes { interfaces { name } } } }'],
+  ]) {
+    const expected = await graphql({ schema: api.app.graphql.schema, source, variableValues })
+    const data = await api.data(source, variableValues)
+    t.equal(JSON.stringify(data), JSON.stringify(expected.data), source.slice(0, 40))
+  }
+})
+
+t.test('a default value that cannot be printed is an error with its path', async (t) => {
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: 'scalar Any  type Query { find(by: Any = { a: 1 }): Int }',
+  })
+  const { errors } = await api.query(
+    '{ __type(name: "Query") { fields { args { defaultValue } } } }',
+  )
+  t.same(errors[0].path, ['__type', 'fields', 0, 'args', 0, 'defaultValue'])
+})
+
+t.test('a schema that takes half the heap can be introspected', async (t) => {
+  const fields = Array.from({ length: 25 }, (_, index) => `field${index}(first: Int): [Int!]!`)
+  const types = Array.from({ length: 1000 }, (_, index) => `type Type${index} { ${fields} }`)
+  const config = writeSite(t, { sdl: `type Query { a: Int } ${types.join('\n')}` })
+  const { query } = await server(t, ['serve', '--config', config], {
+    env: { DATABASE_URL: await (await scratchDatabase(t)).handOver() },
+    nodeOptions: ['--max-old-space-size=140'],
+  })
+  const { data } = await query(getIntrospectionQuery())
+  t.equal(data.__schema.types.find(({ name }) => name === 'Type999').fields.length, 25)
+
+  const fourTimes = getIntrospectionQuery().replace(
+    'types {',
+    `${[1, 2, 3].map((n) => `copy${n}: types { ...FullType }`)} types {`,
+  )
+  t.match((await query(fourTimes)).errors, [{ message: /too large for the server's memory/ }])
+})

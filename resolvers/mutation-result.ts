@@ -89,6 +89,12 @@ function leafTrouble(type: GraphQLOutputType, value: unknown): string | undefine
   }
 }
 
+/** Whether a row needs nothing but its selected columns and relations, such as a key for the host's resolvers. */
+export function hasOnlyColumnsAndRelations(selection: Selection): boolean {
+  const { entity, blanks, isExposed, hasGlobalId } = selection
+  return !isExposed && !hasGlobalId && blanks.length + entity.lost.size === 0
+}
+
 /**
  * The selected fields, if all are plain columns that cannot cause an error. An insert then needs no check of
  * its result, and so no transaction.
@@ -98,12 +104,11 @@ export function infallibleFields(
   input: Readonly<Row>,
   { runtime: { limits }, schema }: Scope,
 ): readonly ColumnField[] | undefined {
-  const { entity, fields, relations, blanks, leaves, isExposed, hasGlobalId } = selection
+  const { entity, fields, relations, leaves } = selection
   const live = (schema.getType(entity.type.name) as GraphQLObjectType).getFields()
   const isPlain =
-    !isExposed &&
-    !hasGlobalId &&
-    relations.length + blanks.length + entity.lost.size === 0 &&
+    hasOnlyColumnsAndRelations(selection) &&
+    relations.length === 0 &&
     leaves.every(({ copies }) => copies === 1)
   // The record is about as large as its input, so under these limits it cannot be too large a response.
   const fitsLimit = limits.maxResponseBytes >= 4 * limits.maxBodyBytes

@@ -13,6 +13,7 @@ import { matchName } from '../lib/values/column-view.js'
 import type { Guard } from '../lib/write/hooks.js'
 import { keyData, keyIn, keyOfRow } from '../lib/write/record-input.js'
 import { saveRecords } from '../lib/write/records/record-saver.js'
+import { insertWithRelations } from '../lib/write/rows/insert-with-relations.js'
 import { searchFor } from '../lib/write/rows/record-search.js'
 import { deleteRows } from '../lib/write/rows/row-deleter.js'
 import { deleteAlone, updateAlone } from '../lib/write/rows/single-change.js'
@@ -20,7 +21,11 @@ import { canInsertAlone, insertAlone } from '../lib/write/rows/single-insert.js'
 import type { Session } from '../lib/write/session.js'
 import { writeAtomically } from '../lib/write/violations.js'
 import { authorize } from './authorize.js'
-import { assertPresentable, infallibleFields } from './mutation-result.js'
+import {
+  assertPresentable,
+  hasOnlyColumnsAndRelations,
+  infallibleFields,
+} from './mutation-result.js'
 
 /** A field of `mutationMapping`, as a query asks for it. */
 export interface MutationCall {
@@ -31,7 +36,7 @@ export interface MutationCall {
 
 /** Runs a mapped field. Its result is read before the commit, so that an error there undoes the write. */
 export async function mutate(call: MutationCall, scope: Scope): Promise<unknown> {
-  const { action, entity, result } = call.mutation
+  const { action, entity } = call.mutation
   const session = new RepositorySession(scope.runtime, scope)
   const guard = await authorize(call, scope)
 
@@ -39,24 +44,32 @@ export async function mutate(call: MutationCall, scope: Scope): Promise<unknown>
   const isInsert =
     (action === 'create' || action === 'save') &&
     !searchFor(entity, input, { data: input, path: [] }, { action })
-  if (isInsert && canInsertAlone(session, entity, input)) {
-    const fields = result
-      ? infallibleFields(scope.runtime.plans.get(result, call.field), input, scope)
-      : []
-    if (fields) {
-      const record = await insertAlone(session, entity, input, fields, scope)
-      if (record) return result ? record : true
-    }
-  }
-  const changed = isInsert ? undefined : await changeAlone(call, session, scope)
-  if (changed !== undefined) return changed
+  const value = await (isInsert ? plainInsert : plainChange)(call, session, scope)
+  if (value !== undefined) return value
   return writeAtomically(session, entity, () => write(call, session, guard, scope), {
     isDelete: action === 'delete',
   })
 }
 
-/** Undefined unless the field is a plain update or delete of one row, and that has gone well. */
-async function changeAlone(call: MutationCall, session: Session, scope: Scope): Promise<unknown> {
+/** Undefined if the full save is needed. */
+async function plainInsert(call: MutationCall, session: Session, scope: Scope): Promise<unknown> {
+  const { entity, result } = call.mutation
+  const input = call.args.input as Row
+  const plan = result && scope.runtime.plans.get(result, call.field)
+  const fields =
+    canInsertAlone(session, entity, input) && (plan ? infallibleFields(plan, input, scope) : [])
+  if (fields) {
+    const record = await insertAlone(session, entity, input, fields, scope)
+    return record && (plan ? record : true)
+  }
+  if (plan?.selection.entity !== entity || !hasOnlyColumnsAndRelations(plan.selection))
+    return undefined
+  const check = (record: Row): void => assertPresentable(plan, record, scope.schema)
+  return insertWithRelations(session, plan, input, check, scope.inLanguageOf(call.args))
+}
+
+/** An update or a delete. Undefined if the full save is needed. */
+async function plainChange(call: MutationCall, session: Session, scope: Scope): Promise<unknown> {
   const { mutation, args } = call
   const { action, conflict, entity, result } = mutation
   if (action === 'delete') return deleteAlone(session, entity, args, scope)

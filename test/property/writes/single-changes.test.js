@@ -49,7 +49,7 @@ const sdl = `
   ${TYPES.map((type) => `type ${type} { id: Int!  twice: Int  owner: Owner!  ${FIELDS} }`).join('\n')}
   type Query { owner(id: Int): Owner }
   type Mutation {
-    ${TYPES.map((type) => `update${type}(input: Change!): ${type}  save${type}(input: Change!): Boolean  delete${type}(id: Int!): Boolean`).join('\n')}
+    ${TYPES.map((type) => `create${type}(input: Change!): ${type}  update${type}(input: Change!): ${type}  save${type}(input: Change!): Boolean  delete${type}(id: Int!): Boolean`).join('\n')}
   }`
 
 /** On the side `full`, a hook that does nothing rules the short way out. */
@@ -70,7 +70,7 @@ function start(t, database, side) {
         ]
       }),
       mutationMapping: each((type) =>
-        ['update', 'save', 'delete'].map((action) => [action + type, { type, action }]),
+        ['create', 'update', 'save', 'delete'].map((action) => [action + type, { type, action }]),
       ),
     },
     authorize: ({ input }) => input.score !== 6,
@@ -96,14 +96,17 @@ function drawRequest() {
   const [type, id] = [pick(TYPES), int(1, 7)]
   if (chance(0.06)) return [`mutation { delete${type}(id: ${id}) }`]
   const names = Object.keys(VALUES).filter((name) => chance(name === 'twice' ? 0.03 : 0.25))
-  const input = { id, ...Object.fromEntries(names.map((name) => [name, pick(VALUES[name])])) }
-  const field = chance(0.8)
-    ? `update${type}(input: $input) { title code score twice price ratio owner { name } }`
-    : `save${type}(input: $input)`
+  const isNew = chance(0.15)
+  const start = isNew ? { id: int(5, 99), title: 'n', ownerId: 2 } : { id }
+  const input = { ...start, ...Object.fromEntries(names.map((name) => [name, pick(VALUES[name])])) }
+  const field =
+    isNew || chance(0.8)
+      ? `${isNew ? 'create' : 'update'}${type}(input: $input) { title code score twice price ratio owner { name } }`
+      : `save${type}(input: $input)`
   return [`mutation ($input: Change!) { ${field} }`, { input }]
 }
 
-t.test(`a short update or delete does what the full save does (seed ${seed})`, async (t) => {
+t.test(`a short write does what the full save does (seed ${seed})`, async (t) => {
   const database = await scratchDatabase(t)
   await database.run(`create table owner (id integer primary key, name varchar(9) not null);
     insert into owner values (1, 'Ann'), (2, 'Bob');
@@ -133,7 +136,7 @@ t.test(`a short update or delete does what the full save does (seed ${seed})`, a
       await database.run(`update ${side}_stamped set touched = '${OLD_TIME}'`)
     // The full save names the columns that it reads in this way.
     if (answer.errors) counts.failed++
-    else if (!short.statements.some((text) => /as .c0./.test(text)))
+    else if (!/create/.test(request[0]) && !short.statements.some((text) => /as .c0./.test(text)))
       counts[/[A-Z]\w+(?=\()/.exec(request[0])[0]]++
   }
   const { Watched = 0, ...others } = counts

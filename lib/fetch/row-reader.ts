@@ -3,6 +3,7 @@ import { GLOBAL_ID, type Plan, type RelationPlan } from '../plan/plan.js'
 import type { Output, RowLayout } from '../sql/select-list.js'
 import { remember, toArray } from '../util/collections.js'
 import { constantName, evaluate } from '../util/evaluate.js'
+import { plainConstructor } from '../util/plain-constructor.js'
 import { encodeGlobalId } from '../values/global-id.js'
 import type { ResultRecord } from './read-records.js'
 
@@ -48,8 +49,8 @@ export class RowReader {
 }
 
 /**
- * Generates an object literal for the layout, which V8 builds several times faster than a loop could. Against
- * code injection, names enter as JSON strings only, and everything else through `constants`.
+ * Generates an expression for the layout, which V8 runs several times faster than a loop. Against code injection,
+ * nothing but labels enters it as text.
  */
 function compile(root: RowLayout): CompiledLayout {
   const constants: unknown[] = []
@@ -88,9 +89,10 @@ function compile(root: RowLayout): CompiledLayout {
         `record[${keyLabel}] === null ? null : ${row(layout, [...path, place])}`,
       ]),
     ]
-    const literal = `{ ${entries.map(([name, code]) => `${JSON.stringify(name)}: ${code}`).join(', ')} }`
+    const Row = plainConstructor(entries.map(([name]) => name!))
+    const object = `new ${constant(Row)}(${entries.map(([, code]) => code).join(', ')})`
     const guarded =
-      traps.length > 0 ? `${constant(withTraps)}(${literal}, ${constant(traps)})` : literal
+      traps.length > 0 ? `${constant(withTraps)}(${object}, ${constant(traps)})` : object
     return batches.reduce((code, { place, reference }) => {
       const parts = reference.map(output).join()
       return `${constant(enlist)}(batches[${batchAt([...path, place])}], ${code}, ${reference.length === 1 ? parts : `[${parts}]`})`

@@ -18,6 +18,9 @@ export const MAX_PARALLEL_TRIPS = 3
 /** Up to this much data takes little memory, whatever it is turned into. */
 const LITTLE_DATA = 1024 * 1024
 
+/** Fewer are garbage too soon to make the heap grow. */
+const MANY_ROWS = 500
+
 /** What one operation has used of its limits. */
 export class Budget {
   readonly #limits: Limits
@@ -96,6 +99,10 @@ export class Budget {
     // Nothing stops an executor, which makes a new error for each further row, unless the thrown one has a path.
     const { message, extensions } = (this.#refusal ??= this.#estimate.excess) as GraphQLError
     return (this.#placedRefusal ??= new GraphQLError(message, { extensions, path: [] }))
+  }
+
+  get hasManyRows(): boolean {
+    return this.#fetchedRows >= MANY_ROWS
   }
 
   /** Counts rows as they arrive. Each appears in the response at least once, so a fetch can stop early. */

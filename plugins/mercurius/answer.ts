@@ -9,6 +9,7 @@ import {
 } from 'graphql'
 import type { Row } from '../../lib/api/values.js'
 import { fetchRoot } from '../../lib/fetch/fetch.js'
+import { releaseRows } from '../../lib/fetch/release-rows.js'
 import { collectFields, type FieldNodes } from '../../lib/internals/graphql.js'
 import type { CollectionField } from '../../lib/model/model.js'
 import { PlanBuilder } from '../../lib/plan/build-plan.js'
@@ -174,7 +175,11 @@ async function fill(
     })
     const settling = calls?.settled()
     if (settling) await settling
-    if (!calls?.hasFailed) return { data, surelyFits: scope.budget.surelyFitsWith(calls?.size) }
+    if (!calls?.hasFailed) {
+      if (scope.budget.hasManyRows)
+        roots.forEach(({ plan }, index) => releaseRows(plan, values[index]))
+      return { data, surelyFits: scope.budget.surelyFitsWith(calls?.size) }
+    }
   } catch {
     await calls?.settled()
   }

@@ -19,6 +19,7 @@ import {
 import { LRUCache } from 'lru-cache'
 import { collectSubfields } from '../../lib/internals/graphql.js'
 import { constantName, evaluate } from '../../lib/util/evaluate.js'
+import { plainConstructor } from '../../lib/util/plain-constructor.js'
 import type { CallSite, ResolverCalls } from './resolver-calls.js'
 
 // Fetched rows need no executor: each field is a property to copy under its response key, or one call of the host's
@@ -67,7 +68,7 @@ export function projectionFor(
   return { project, callsResolvers: writer.callCount > 0 }
 }
 
-const MAX_FUNCTIONS = 5000
+const MAX_FUNCTIONS = 10_000
 
 /** For built-in scalars, a test for the values that `serialize` would return unchanged. */
 const AS_IT_IS = new Map<GraphQLLeafType, string>([
@@ -112,7 +113,7 @@ class ProjectionWriter {
         const before = this.callCount
         const item = this.value(type.ofType, nodes, '{ prev: path, key: i, typename: undefined }')
         const store = this.#run([`list[i] = ${item}`], before)
-        return `const list = new Array(items.length); for (let i = 0; i < items.length; i++) { const v = items[i]; ${store} } return list`
+        return `const list = [...items]; for (let i = 0; i < list.length; i++) { const v = list[i]; ${store} } return list`
       })
       return `Array.isArray(v) ? ${list} : ${this.#giveUp()}`
     }
@@ -140,12 +141,9 @@ class ProjectionWriter {
       if (key === '__proto__' || !this.isPossible) return this.#impossible()
       return `target[${this.#key(key, nodes)}] = ${this.#entry(type, key, nodes)}`
     })
-    const blank = fields.map(([key, nodes]) => {
-      const code = this.#key(key, nodes)
-      // Only a literal without computed keys is made in one step.
-      return `${code.startsWith('"') ? code : `[${code}]`}: null`
-    })
-    return `let v; const target = { ${blank.join(', ')} }; ${this.#run(stores, before)} return target`
+    // A constructor would be compiled for each new alias.
+    const blank = this.#aliasesVary ? '{}' : `new ${this.#plain(fields.map(([key]) => key))}()`
+    return `let v; const target = ${blank}; ${this.#run(stores, before)} return target`
   }
 
   #entry(parentType: GraphQLObjectType, key: string, nodes: readonly FieldNode[]): string {
@@ -203,6 +201,14 @@ class ProjectionWriter {
   #function(parameters: string, body: string): string {
     const name = `f${this.functions.length}`
     this.functions.push(`function ${name}(${parameters}) { ${body} }`)
+    return name
+  }
+
+  #plain(keys: readonly string[]): string {
+    const name = `F${this.functions.length}`
+    this.functions.push(
+      `const ${name} = ${this.#constant(plainConstructor)}(${JSON.stringify(keys)});`,
+    )
     return name
   }
 

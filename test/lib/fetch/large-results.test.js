@@ -1,0 +1,49 @@
+// The database makes no difference to this file.
+import { connectionTypes, startApp } from '../../support/app.js'
+import { scratchDatabase } from '../../support/database.js'
+import t from '../../support/tap.js'
+
+const database = await scratchDatabase(t)
+await database.run(`
+  create table shelf (uid integer primary key);
+  create table book (uid integer primary key, shelf integer);
+  insert into shelf values (1), (2);`)
+const books = Array.from({ length: 600 }, (_, index) => ({
+  uid: index + 1,
+  shelf: 1 + (index % 2),
+}))
+await database.insert('book', books)
+
+let lastShelf
+const api = await startApp(t, {
+  db: database.db,
+  sdl: `
+    type Query { books(first: Int): BookConnection }
+    type Book { uid: Int!  shelf: Shelf }
+    type Shelf { uid: Int!  books: [Book!]!  label: String }
+    ${connectionTypes('Book')}`,
+  config: {
+    tableMapping: { books: 'book', Shelf: 'shelf' },
+    relations: {
+      Book: { shelf: { targetType: 'Shelf' } },
+      Shelf: { books: { targetType: 'Book', storageType: 'foreignKey', foreignKeyField: 'shelf' } },
+    },
+  },
+  extend: ({ resolvers }) =>
+    resolvers.register('Shelf.label', async (shelf) => `Shelf ${(lastShelf = shelf).uid}`),
+})
+
+t.test('a large result is let go, but only once all of it is in the response', async (t) => {
+  const query = '{ books(first: 4) { edges { node { shelf { label books { uid } } } } } }'
+  await api.data(query)
+  const shelfOf = ({ shelf }) => ({
+    label: `Shelf ${shelf}`,
+    books: books.filter((book) => book.shelf === shelf).map(({ uid }) => ({ uid })),
+  })
+  t.strictSame(
+    (await api.data(query)).books.edges.map(({ node }) => node.shelf),
+    books.slice(0, 4).map(shelfOf),
+  )
+  t.same(lastShelf['@books()'], [])
+  t.equal(lastShelf.uid, 2, "the host's code keeps the row's fields")
+})

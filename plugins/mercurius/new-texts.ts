@@ -1,24 +1,17 @@
 import type { FastifyInstance } from 'fastify'
 import {
   GraphQLError,
-  execute,
   getOperationAST,
   parse,
   type DocumentNode,
   type ExecutionResult,
 } from 'graphql'
-import type { MercuriusOptions } from 'mercurius'
-import type { Row } from '../../lib/api/values.js'
 import { buildExecutionContext } from '../../lib/internals/graphql.js'
-import {
-  addErrorsToExecutionResult,
-  handlers,
-  prepareContext,
-  type CallContext,
-} from '../../lib/internals/mercurius.js'
+import { handlers, prepareContext, type CallContext } from '../../lib/internals/mercurius.js'
 import { holdPlansApart } from '../../lib/plan/plan-cache.js'
-import { NO_SUCH_OPERATION, requestError } from './request-error.js'
 import { Recurring } from '../../lib/util/recurring.js'
+import type { LastSteps } from './last-steps.js'
+import { NO_SUCH_OPERATION, requestError } from './request-error.js'
 import type { FilledTemplate } from './shapes/template.js'
 import { Validator, type ValidationOptions } from './shapes/validator.js'
 
@@ -29,8 +22,7 @@ import { Validator, type ValidationOptions } from './shapes/validator.js'
 type Graphql = FastifyInstance['graphql']
 type Call = Parameters<Graphql>
 
-export type NewTextOptions = ValidationOptions &
-  Required<Pick<MercuriusOptions, 'errorFormatter'>> & { readonly cache: number }
+export type NewTextOptions = ValidationOptions & { readonly cache: number }
 
 /** Of the texts that are remembered, to tell whether they come again. */
 const REMEMBERED_CHARACTERS = 4_000_000
@@ -48,14 +40,14 @@ export function newTextOf(document: DocumentNode): Readonly<NewText> | undefined
 }
 
 export class NewTexts {
-  /** Mercurius's own is out of reach. This one gets the same functions. */
-  readonly #rootValue: Row = {}
   readonly #graphql: Graphql
   readonly #options: NewTextOptions
+  readonly #lastSteps: LastSteps
   readonly #repeated: Recurring<true>
   readonly #validator: Validator
 
-  constructor(graphql: Graphql, options: NewTextOptions) {
+  constructor(graphql: Graphql, options: NewTextOptions, lastSteps: LastSteps) {
+    this.#lastSteps = lastSteps
     this.#graphql = graphql
     this.#options = options
     this.#repeated = new Recurring({ entries: options.cache, characters: REMEMBERED_CHARACTERS })
@@ -68,13 +60,6 @@ export class NewTexts {
     if (typeof source !== 'string') return undefined
     if (this.#repeated.get(source) ?? this.#repeated.offer(source, () => true)) return undefined
     return this.#run(source, prepareContext(this.#graphql, app, given), call)
-  }
-
-  /** Call with what is given to `defineResolvers`. */
-  noteResolvers(resolvers: object): void {
-    for (const [name, resolver] of Object.entries(resolvers))
-      if (typeof resolver === 'function') this.#rootValue[name] = resolver
-    this.forgetShapes()
   }
 
   /** Call when the schema may have been changed in place. */
@@ -102,17 +87,13 @@ export class NewTexts {
 
       const step = { schema: graphql.schema, document, context, variables }
       const changes = await handlers.preExecutionHandler(step)
-      const result = await execute({
+      const args = {
         schema: changes.modifiedSchema ?? graphql.schema,
         document: changes.modifiedDocument ?? document,
-        rootValue: this.#rootValue,
-        contextValue: context,
         variableValues: changes.modifiedVariables ?? variables,
         operationName,
-      })
-      const execution = this.#withFormattedErrors(result, context)
-      if (context.onResolution) await handlers.onResolutionHandler({ execution, context })
-      return execution
+      }
+      return await this.#lastSteps.run(args, context)
     } finally {
       // At once, since V8's young collector keeps the values of a WeakMap whether or not their keys live.
       running.delete(document)
@@ -141,14 +122,5 @@ export class NewTexts {
     const { schema } = this.#graphql
     const built = buildExecutionContext({ schema, document, variableValues, operationName })
     if (!('schema' in built)) throw requestError(built)
-  }
-
-  #withFormattedErrors(result: ExecutionResult, context: CallContext): ExecutionResult {
-    const execution = addErrorsToExecutionResult(result, context.errors)
-    if (!execution.errors) return execution
-    const failed = execution as Parameters<NewTextOptions['errorFormatter']>[0]
-    const { statusCode, response } = this.#options.errorFormatter(failed, context)
-    context.reply?.code(statusCode)
-    return Object.assign(execution, { data: response.data, errors: response.errors })
   }
 }

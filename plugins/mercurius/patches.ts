@@ -13,7 +13,6 @@ import type { preExecutionHookHandler } from 'mercurius'
 import { remember } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
 import { noteUnguarded } from './field-guards.js'
-import type { NewTexts } from './new-texts.js'
 
 type Hook = (...args: never[]) => unknown
 type Call = Parameters<FastifyInstance['graphql']>
@@ -39,8 +38,15 @@ export interface Patches {
   ) => Promise<unknown>
   /** Whether `operationsAskedFor` is to know each call's `operationName`, which costs a promise. */
   readonly notesOperations: boolean
-  /** Takes the calls whose text comes for the first time. */
-  readonly newTexts: NewTexts | undefined
+  readonly shortcuts?: Shortcuts
+}
+
+/** Runs some calls in Mercurius's place, and so has to be told what Mercurius is. */
+interface Shortcuts {
+  /** Undefined if the call is one for Mercurius. `app` is what `graphql` was called on. */
+  run(app: unknown, call: Call): Promise<unknown> | undefined
+  onResolvers(resolvers: object): void
+  onSchema(): void
 }
 
 export function patchMercurius(app: FastifyInstance, patches: Patches): void {
@@ -49,7 +55,7 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
   const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
   app.graphql.defineResolvers = (resolvers) => {
     defineResolvers(resolvers)
-    patches.newTexts?.noteResolvers(resolvers)
+    patches.shortcuts?.onResolvers(resolvers)
     for (const [typeName, fields] of Object.entries(resolvers)) {
       for (const name of isObject(fields) ? Object.keys(fields) : []) {
         patches.onResolver(typeName, name)
@@ -61,7 +67,7 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
   const replaceSchema = app.graphql.replaceSchema.bind(app.graphql)
   app.graphql.replaceSchema = (schema) => {
     replaceSchema(schema)
-    patches.newTexts?.forgetShapes()
+    patches.shortcuts?.onSchema()
   }
 
   app.graphql = new Proxy(app.graphql, {
@@ -69,7 +75,7 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
       const refusal = patches.refusalOf(call)
       if (refusal) return Promise.reject(refusal)
       const run = (args: Call): Promise<unknown> =>
-        patches.newTexts?.run(self, args) ?? graphql.apply(self, args)
+        patches.shortcuts?.run(self, args) ?? graphql.apply(self, args)
       const proceed = (): Promise<unknown> =>
         patches.notesOperations ? noting(call, run) : run(call)
       return patches.enclose(call, () => patches.limit(call, graphql.schema, proceed))

@@ -17,6 +17,13 @@ interface EntryNode extends FieldNode {
   readonly value: unknown
 }
 
+const kData = Symbol('typograph.data')
+
+interface StandIn extends DocumentNode {
+  readonly [kData]: Row
+  readonly operationName: string | undefined
+}
+
 const ENTRY = { kind: Kind.NAME, value: 'entry' } as const
 
 const SCHEMA = new GraphQLSchema({
@@ -48,5 +55,18 @@ export function executionOf(
     name,
     selectionSet: { kind: Kind.SELECTION_SET, selections },
   }
-  return { schema: SCHEMA, document: { kind: Kind.DOCUMENT, definitions: [operation] } }
+  const definitions = [operation]
+  const document: StandIn = {
+    kind: Kind.DOCUMENT,
+    definitions,
+    [kData]: data,
+    operationName: name?.value,
+  }
+  return { schema: SCHEMA, document }
+}
+
+/** What executing a stand-in query would give. Undefined for other documents, and if another operation is asked for. */
+export function readyDataIn(document: DocumentNode, askedName?: string | null): Row | undefined {
+  const { [kData]: data, operationName } = document as Partial<StandIn>
+  return (askedName ?? operationName) === operationName ? data : undefined
 }

@@ -9,8 +9,8 @@ import { watchForGuards } from './field-guards.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { patchMercurius, type Patches } from './patches.js'
+import { shortcutsFor } from './shortcuts.js'
 import { guardSockets } from './sockets.js'
-import { NewTexts } from './new-texts.js'
 import { traceOperations } from './tracing.js'
 
 export interface MercuriusSettings extends Omit<MercuriusOptions, 'schema'> {
@@ -51,18 +51,17 @@ export async function registerMercurius(
   const cache = typeof host.cache === 'number' ? host.cache : CACHED_QUERIES
   limitQueries(app, limits, cache)
   const isPlain = jit === 0 || host.cache === false
-  const newTexts = isPlain ? undefined : new NewTexts(app.graphql, { ...options, cache })
-  newTexts?.noteResolvers(options.resolvers ?? {})
   const admission = access.tellsCallersApart ? new Admission(runtime) : undefined
   if (host.subscription) guardSockets(app, runtime, admission)
+  const hooks = executionHooks(runtime, jit, admission)
   patchMercurius(app, {
-    ...executionHooks(runtime, jit, admission),
+    ...hooks,
+    ...(!isPlain && shortcutsFor(app.graphql, { ...options, cache }, hooks.afterHooks)),
     // Over a socket, what a hook throws does not pass the error formatter.
     wrapHook: host.subscription ? (hook) => masked(hook, runtime) : undefined,
     onResolver: (typeName, fieldName) => access.hostFields.add(`${typeName}.${fieldName}`),
     refusalOf,
     enclose: traceOperations(limits),
     notesOperations: access.hasRules,
-    newTexts,
   })
 }

@@ -11,6 +11,7 @@ import {
 } from '../../dist/lib/dialects/postgres/pg-internals.js'
 import { collectFields, collectSubfields, validateSDL } from '../../dist/lib/internals/graphql.js'
 import * as kysely from '../../dist/lib/internals/kysely.js'
+import { LastSteps } from '../../dist/plugins/mercurius/last-steps.js'
 import { NewTexts } from '../../dist/plugins/mercurius/new-texts.js'
 import { operationsAskedFor, patchMercurius } from '../../dist/plugins/mercurius/patches.js'
 import { requestError } from '../../dist/plugins/mercurius/request-error.js'
@@ -165,8 +166,9 @@ t.test('lib/internals/mercurius.ts, and the steps of plugins/mercurius/new-texts
   const resolvers = { a: ({ n }) => n, self: () => ({ self: {} }) }
   const schema = 'type Query { a(n: Int): Int  self: Query }'
   await app.register(mercurius, { ...options, schema, resolvers })
-  const newTexts = new NewTexts(app.graphql, { ...options, cache: 10 })
-  newTexts.noteResolvers(resolvers)
+  const lastSteps = new LastSteps(options.errorFormatter)
+  const newTexts = new NewTexts(app.graphql, { ...options, cache: 10 }, lastSteps)
+  lastSteps.noteResolvers(resolvers)
 
   const events = []
   for (const name of ['preParsing', 'preValidation', 'preExecution', 'onResolution'])

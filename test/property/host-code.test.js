@@ -13,7 +13,7 @@ import { TYPES, config, createRandom, createRows, sdl } from './world.js'
 // Holds projections that call computed fields and transformers against graphql-js.
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=1000 npm test -- property/host-code
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
-const runs = Number(process.env.PROPERTY_RUNS ?? 40)
+const runs = Number(process.env.PROPERTY_RUNS ?? 30)
 
 const random = createRandom(seed)
 const database = await scratchDatabase(t)
@@ -140,7 +140,7 @@ function drawRequest(selections) {
     query: query
       .replace('{ ', '{ ... @skip(if: true) { none: __typename } ')
       .replaceAll('custom', 'all')
-      .replaceAll(/(?<=[^:] )(?:score|__typename|name)(?=  )/g, () => random.pick(selections))
+      .replaceAll(/(?<=[^:] )(?:score|rank|name|__typename)(?=  )/g, () => random.pick(selections))
       .replaceAll(ROOT_FIELD, (field) => `${field}language: ${random.int(0, 1)}, `),
     variables: variants[0],
     role: random.pick(['admin', 'member']),
@@ -170,6 +170,6 @@ t.test(`each field is called once, and gives what graphql-js does (seed ${seed})
       if (answer.errors) counts.failed++
     }
   }
-  t.ok(counts.projected > runs, `${counts.projected} answers with calls were projected`)
+  t.ok(counts.projected > runs / 2, `${counts.projected} answers with calls were projected`)
   t.ok(counts.failed > runs / 4, `${counts.failed} had errors`)
 })

@@ -1,0 +1,36 @@
+import type { FastifyInstance } from 'fastify'
+import type { MercuriusOptions, preExecutionHookHandler } from 'mercurius'
+import { LastSteps } from './last-steps.js'
+import { NewTexts, type NewTextOptions } from './new-texts.js'
+import type { Patches } from './patches.js'
+import { ProjectedTexts } from './projected-texts.js'
+
+type Options = NewTextOptions &
+  Required<Pick<MercuriusOptions, 'errorFormatter'>> &
+  Pick<MercuriusOptions, 'resolvers'>
+
+/** The two ways round `app.graphql`: for a text that comes for the first time, and for one that is always projected. */
+export function shortcutsFor(
+  graphql: FastifyInstance['graphql'],
+  options: Options,
+  afterHooks: preExecutionHookHandler,
+): Pick<Patches, 'afterHooks' | 'shortcuts'> {
+  const lastSteps = new LastSteps(options.errorFormatter)
+  const newTexts = new NewTexts(graphql, options, lastSteps)
+  const projectedTexts = new ProjectedTexts(graphql, afterHooks, lastSteps, options.cache)
+  lastSteps.noteResolvers(options.resolvers ?? {})
+  return {
+    afterHooks: projectedTexts.watchingHook,
+    shortcuts: {
+      run: (app, call) => projectedTexts.run(app, call) ?? newTexts.run(app, call),
+      onResolvers(resolvers) {
+        lastSteps.noteResolvers(resolvers)
+        newTexts.forgetShapes()
+      },
+      onSchema() {
+        newTexts.forgetShapes()
+        projectedTexts.clear()
+      },
+    },
+  }
+}

@@ -98,6 +98,14 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly sortsJoinsInTables: boolean
   /** Whether it has the fault that `lib/sql/paging/backward-ties.ts` works around. */
   readonly misordersBackwardTies?: boolean
+  /** Whether any session may switch off the check of foreign keys, so that rows may break them. */
+  readonly mayHaveOrphans?: boolean
+  /**
+   * Goes after the SELECT of an IN subquery. It keeps the planner from merging the subquery into the join, and
+   * so lets it choose to run it once, or with `isOnce` makes it. Missing where the planner makes that choice
+   * for EXISTS by itself.
+   */
+  readonly keptApart?: (isOnce: boolean) => Sql
   readonly paging: Paging
   /** Missing where it would gain nothing. */
   readonly packing?: Packing

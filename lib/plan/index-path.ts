@@ -101,6 +101,15 @@ export function findIndexPath(access: Access): IndexPath | undefined {
   return paths.sort((a, b) => b.steps.length - a.steps.length || skipped(b) - skipped(a))[0]
 }
 
+/** An index that is sorted by this column, at least where the `pinned` ones have one value. */
+export function indexSortedBy(
+  table: MappedTable,
+  column: Column,
+  pinned: ReadonlySet<Column> = new Set(),
+): Index | undefined {
+  return findIndexPath({ table, owner: undefined, pinned, sorted: [column] })?.index
+}
+
 function pathThrough(
   index: Index,
   { table, owner, pinned, sorted }: Access,
@@ -184,6 +193,13 @@ export function equalColumns(condition: Condition): Column[] {
       : [],
   )
   return [...new Set(columns)]
+}
+
+/** Whether an index spares testing some of the rows, if only by a range. */
+export function isNarrowedByIndex(table: Table, condition: Condition): boolean {
+  return conjunctsOf(condition).some(
+    (part) => 'view' in part && searchedBy(part).some((column) => startsAnIndex(table, column)),
+  )
 }
 
 /** The part of a filter by which an index finds a few rows, if there is one. */

@@ -5,7 +5,7 @@ import type { ColumnCondition, Condition, TextSearch } from '../plan/condition.j
 import { indexedSearchIn } from '../plan/index-path.js'
 import type { ColumnView } from '../values/column-view.js'
 import { allOf, anyOf, columnSql, exactOperands, type RowAlias } from './pieces.js'
-import { relatedRows } from './relations.js'
+import { someRelated } from './relations.js'
 import type { SqlWriter } from './sql-writer.js'
 import { forAnyText, isNotNullSql, isNullSql, operandOf, zeroIsNull } from './views.js'
 import { searchSql } from './search.js'
@@ -48,9 +48,9 @@ export function conditionSql(
     case 'related': {
       const isSearched =
         indexedSearchIn(condition.relation.target.table, condition.condition) !== undefined
-      const related = relatedRows(writer, condition.relation, alias, { isSearched })
-      const inner = conditionSql(writer, condition.condition, related.alias, values)
-      return sql`exists (select 1 from ${related.from} where ${allOf([...related.conditions, inner])})`
+      const passes = (related: RowAlias): Sql<boolean> =>
+        conditionSql(writer, condition.condition, related, values)
+      return someRelated(writer, condition.relation, alias, passes, isSearched)
     }
     case 'search':
       return searchSql(writer, condition, alias, values)

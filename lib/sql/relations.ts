@@ -3,6 +3,7 @@ import { isWholeNumber, type Column, type Match } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
 import type { JunctionStorage, Relation } from '../model/model.js'
+import { hasOneTarget } from '../model/references.js'
 import { isEmptyReference } from './empty-references.js'
 import { allOf, anyOf, columnSql, originalOf, shownOf, tableSql, type RowAlias } from './pieces.js'
 import type { SqlWriter } from './sql-writer.js'
@@ -60,7 +61,7 @@ export function isJoinable({ storage, reference }: Relation): boolean {
   )
 }
 
-function isSet(located: Located, zeroIsKey: boolean): Sql<boolean>[] {
+export function isSet(located: Located, zeroIsKey: boolean): Sql<boolean>[] {
   return isEmptyReference(columnSql(...located), located[1], zeroIsKey).map(
     // Unlike `not`, this is no index range, which could keep MariaDB from planning a better one.
     (isEmpty) => sql`(${isEmpty}) is false`,
@@ -93,13 +94,22 @@ export function junctionConditions(
   ]
 }
 
+export interface RelatedRows {
+  readonly alias: RowAlias
+  readonly link: string | undefined
+  readonly from: Sql
+  readonly conditions: Sql<boolean>[]
+  /** Set if all that ties the rows to their owner is that these columns equal its reference. */
+  readonly tie?: { readonly columns: Located[]; readonly otherConditions: Sql<boolean>[] }
+}
+
 /** The visible rows that one row, `owner`, is related to: a FROM clause and its conditions. */
 export function relatedRows(
   writer: SqlWriter,
   relation: Relation,
   owner: RowAlias,
   { field, isSearched }: { field?: string; isSearched?: boolean } = {},
-): { alias: RowAlias; link: string | undefined; from: Sql; conditions: Sql<boolean>[] } {
+): RelatedRows {
   const { dialect } = writer
   const { storage, target } = relation
   const references = located(sourceAlias(owner, relation.reference), relation.reference.columns)
@@ -118,18 +128,29 @@ export function relatedRows(
   let from = joined
   let link: string | undefined
 
-  if (storage.kind === 'direct') {
-    conditions.unshift(
-      refersTo(dialect, references, keys, storage.zeroIsKey),
-      ...matches(dialect, stored, storage.match),
+  if (storage.kind === 'direct' || storage.kind === 'junction') {
+    let columns = keys
+    if (storage.kind === 'direct') conditions.unshift(...matches(dialect, stored, storage.match))
+    else {
+      link = writer.newAlias()
+      from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(junctionConditions(writer, storage, alias, link))}`
+      columns = located(link, storage.from)
+    }
+    const areAlike = columns.every(([, column], place) =>
+      areComparable(column, references[place]![1]),
     )
-  } else if (storage.kind === 'junction') {
-    link = writer.newAlias()
-    from = sql`${from} join ${tableSql(storage.table)} as ${sql.id(link)} on ${allOf(junctionConditions(writer, storage, alias, link))}`
-    conditions.unshift(
-      refersTo(dialect, located(link, storage.from), references, storage.zeroIsKey),
-    )
-  } else if (storage.kind === 'tree') {
+    // Equal values are empty alike. With that test on the related row, `=` is all that ties a subquery to its
+    // owner, and PostgreSQL can run it once for all owners.
+    const [tested, other] = areAlike || link ? [columns, references] : [references, columns]
+    const isTied = refersTo(dialect, tested, other, storage.zeroIsKey)
+    const otherConditions = [
+      ...columns.flatMap((part) => isSet(part, storage.zeroIsKey)),
+      ...conditions,
+    ]
+    const tie = areAlike ? { columns, otherConditions } : undefined
+    return { alias, link, from, conditions: [isTied, ...conditions], tie }
+  }
+  if (storage.kind === 'tree') {
     link = writer.newAlias()
     const links = treeLinks(writer, storage.tree, storage.axis, () => sql`true`)
     from = sql`${from} join ${links} as ${sql.id(link)} on ${sql.id(link, 'node')} = ${columnSql(...key)}`
@@ -149,4 +170,30 @@ export function relatedRows(
     conditions.unshift(anyOf(isListed), ...isSet(key, storage.zeroIsKey))
   }
   return { alias, link, from, conditions }
+}
+
+/**
+ * Whether some related row passes. If the owner is itself such a row, as the board in `board: { posts: … }`,
+ * it may come up many times. The database then gets the choice to find all owners that pass at once.
+ */
+export function someRelated(
+  writer: SqlWriter,
+  relation: Relation,
+  owner: RowAlias,
+  passes: (alias: RowAlias) => Sql<boolean>,
+  isSearched = false,
+): Sql<boolean> {
+  const { dialect } = writer
+  const { alias, from, conditions, tie } = relatedRows(writer, relation, owner, { isSearched })
+  const isRepeated = writer.testedRows.has(owner)
+  writer.testedRows.add(alias)
+  const inner = passes(alias)
+  // A join is better where an index finds the few rows that pass, or the one related row.
+  if (!dialect.keptApart || !tie || !isRepeated || isSearched || hasOneTarget(relation))
+    return sql`exists (select 1 from ${from} where ${allOf([...conditions, inner])})`
+  const operandsOf = (parts: readonly Located[]): Sql =>
+    sql.join(parts.map((part) => dialect.operand(columnSql(...part), part[1])))
+  const { reference } = relation
+  const references = located(sourceAlias(owner, reference), reference.columns)
+  return sql`(((${operandsOf(references)}) in (select ${dialect.keptApart(writer.mayTestEveryRow)} ${operandsOf(tie.columns)} from ${from} where ${allOf([...tie.otherConditions, inner])})) is true)`
 }

@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
 import { claimCondition } from '../access/claims.js'
-import { equalColumnsOf, pinnedColumns, type Where } from '../access/rules.js'
+import { equalColumnsOf, pinnedColumns, relationsIn, type Where } from '../access/rules.js'
 import type { Visitor } from '../access/visitor.js'
 import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
@@ -8,7 +8,7 @@ import type { Dialect } from '../database/dialect.js'
 import type { Condition } from '../plan/condition.js'
 import { conditionSql, someElement, type Values } from './conditions.js'
 import { allOf, anyOf, type RowAlias } from './pieces.js'
-import { relatedRows } from './relations.js'
+import { someRelated } from './relations.js'
 import {
   SqlWriter,
   type BehaviorsOf,
@@ -39,6 +39,8 @@ export function writerFor(
       if (!where) return []
       for (const column of pinnedColumns(where)) writer.conditionColumns.add(column)
       for (const column of equalColumnsOf(where, visitor.claims)) writer.equalColumns.add(column)
+      for (const { reference } of relationsIn(where))
+        for (const column of reference.columns) writer.followedColumns.add(column)
       return [ruleSql(writer, visitor, where, alias)]
     },
   })
@@ -93,11 +95,8 @@ export function ruleSql(
       }
       case 'not':
         return lacksClaim(where) ? sql`false` : sql`(${write(where.part, alias)}) is not true`
-      case 'related': {
-        const related = relatedRows(writer, where.relation, alias)
-        const conditions = [...related.conditions, write(where.part, related.alias)]
-        return sql`exists (select 1 from ${related.from} where ${allOf(conditions)})`
-      }
+      case 'related':
+        return someRelated(writer, where.relation, alias, (related) => write(where.part, related))
     }
   }
   return writer.insideRule(() => write(rule, rowAlias), onRelated)

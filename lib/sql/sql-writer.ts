@@ -5,7 +5,7 @@ import type { Column, MappedTable } from '../api/catalog.js'
 import type { Read, Sql } from '../api/sql.js'
 import type { Dialect, StatementNeeds } from '../database/dialect.js'
 import { columnPieces, typeChecks, typeTestSql } from './column-pieces.js'
-import { allOf, tableSql } from './pieces.js'
+import { allOf, tableSql, type RowAlias } from './pieces.js'
 
 export type BehaviorsOf = (
   table: MappedTable,
@@ -38,10 +38,16 @@ export class SqlWriter {
   readonly conditionColumns = new Set<Column>()
   /** Those of them that are known to have one value. */
   readonly equalColumns = new Set<Column>()
-  /** All that they have asked for, in other tables' rows too, by `table.column`. */
+  /** The references through which access rules look at related rows. */
+  readonly followedColumns = new Set<Column>()
+  /** The related rows that filters and rules test. */
+  readonly testedRows = new Set<RowAlias>()
+  /** All that row conditions have asked for, in other tables' rows too, by `table.column`. */
   readonly namedColumns = new Map<string, Column>()
   /** By their label in the result: the columns that are selected as they are read. */
   readonly resultColumns: (Column | undefined)[] = []
+  /** Whether a page may take a whole table to fill. Planners hope that it fills at once. */
+  mayTestEveryRow = false
   readonly #behaviorsOf: BehaviorsOf
   #options: WriterOptions
   #aliasCount = 0

@@ -1,4 +1,5 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import { CompiledQuery } from 'kysely'
 
 const CHANNEL = 'fastify-typograph:statement'
 
@@ -21,4 +22,27 @@ export function watchDerivedTables(t) {
   subscribe(CHANNEL, check)
   t.teardown(() => unsubscribe(CHANNEL, check))
   return undeclared
+}
+
+/** Runs a statement again, and has the database count the rows that it takes from tables and indexes. */
+export function rowsReadBy(database, { sql, parameters, needs }) {
+  return database.db.connection().execute(async (connection) => {
+    const run = async (text, values) =>
+      (await connection.executeQuery(CompiledQuery.raw(text, values))).rows
+    if (database.dialect.name === 'mysql') {
+      await run('flush status')
+      await run(database.dialect.withSettings(sql, needs)(), parameters)
+      const counters = await run(
+        `show session status where variable_name like 'Handler_read%' or variable_name = 'Handler_icp_attempts'`,
+      )
+      return counters.reduce((sum, { Value }) => sum + Number(Value), 0)
+    }
+    const [row] = await run(`explain (analyze, format json) ${sql}`, parameters)
+    const plan = row['QUERY PLAN']
+    const count = (node) =>
+      (node['Relation Name']
+        ? (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops']
+        : 0) + (node.Plans ?? []).reduce((sum, below) => sum + count(below), 0)
+    return count((typeof plan === 'string' ? JSON.parse(plan) : plan)[0].Plan)
+  })
 }

@@ -1,20 +1,21 @@
-import { GraphQLError } from 'graphql'
+import { GraphQLError, getNamedType, isEnumType, type GraphQLArgument } from 'graphql'
 import type { Column } from '../../api/catalog.js'
 import type { Problems } from '../../config/problems.js'
-import type { RelationField } from '../../model/model.js'
+import type { CollectionField, RelationField } from '../../model/model.js'
 import { ALWAYS } from '../../plan/condition.js'
 import { hasIndexOn } from '../../plan/index-path.js'
-import { parseOrder } from '../../plan/order.js'
+import { parseOrder, type Order } from '../../plan/order.js'
 import type { Runtime } from '../../runtime/runtime.js'
 import {
   createIndexSql,
   createTextIndexSql,
   indexForPages,
   indexForRelation,
+  indexesForRelatedOrder,
   type MissingIndex,
 } from '../project/missing-indexes.js'
 
-/** Suggests missing indexes: for relation lookups, a connection's default order, and full-text search. */
+/** Suggests missing indexes: for relation lookups, a connection's default order, orders by related rows, and full-text search. */
 export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
   const { model, config } = runtime
   const statements = new Set<string>()
@@ -49,6 +50,20 @@ export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
       if (index) advise(index, type.name, name)
     }
   }
+  for (const [name, field] of model.roots) {
+    if (!field || (field.shape !== 'connection' && !field.slicedBy?.length) || field.aggregate)
+      continue
+    for (const order of declaredOrders(field)) {
+      for (const index of indexesForRelatedOrder(field, order)) {
+        const statement = createIndexSql(runtime, index)
+        if (!statement || statements.has(statement)) continue
+        statements.add(statement)
+        advised.push(index.parts.map(({ column }) => column))
+        const message = `A page of ${field.name} by ${order.terms[0]!.name} reads all rows. Add this index`
+        problems.add('advice', `${message}:\n  ${statement}`, config.at('tableMapping', name))
+      }
+    }
+  }
   for (const { type, relations } of entities) {
     for (const [name, relation] of relations)
       for (const index of indexForRelation(relation)) advise(index, type.name, name)
@@ -63,13 +78,30 @@ export function adviseOnIndexes(runtime: Runtime, problems: Problems): void {
 }
 
 function indexForUsualPages(runtime: Runtime, field: RelationField): MissingIndex | undefined {
-  const orderBy = field.takesOrderBy
-    ? field.definition.args.find(({ name }) => name === 'orderBy')?.defaultValue
-    : undefined
+  const order = validOrder(field, orderArgumentOf(field)?.defaultValue)
+  return order && indexForPages(runtime, field, { condition: ALWAYS, order })
+}
+
+/** The orders that the schema names: the default of `orderBy`, and the values of its enum. */
+function declaredOrders(field: CollectionField): Order[] {
+  const argument = orderArgumentOf(field)
+  const type = getNamedType(argument?.type)
+  const values = isEnumType(type) ? type.getValues().map(({ value }): unknown => value) : []
+  return [argument?.defaultValue, ...values].flatMap((orderBy) => validOrder(field, orderBy) ?? [])
+}
+
+function orderArgumentOf({
+  takesOrderBy,
+  definition,
+}: CollectionField): GraphQLArgument | undefined {
+  return takesOrderBy ? definition.args.find(({ name }) => name === 'orderBy') : undefined
+}
+
+function validOrder(field: CollectionField, orderBy: unknown): Order | undefined {
   try {
-    return indexForPages(runtime, field, { condition: ALWAYS, order: parseOrder(field, orderBy) })
+    return parseOrder(field, orderBy)
   } catch (error) {
-    // The default `orderBy` is invalid. Each query that uses it reports that, and no index would help.
+    // Each query that uses an invalid order reports that, and no index would help.
     if (error instanceof GraphQLError) return undefined
     throw error
   }

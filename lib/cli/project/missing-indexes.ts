@@ -11,11 +11,14 @@ import {
   findIndexPath,
   fixedParts,
   hasIndexOn,
+  indexSortedBy,
   searchedBy,
   startsAnIndex,
   varying,
 } from '../../plan/index-path.js'
+import type { Order } from '../../plan/order.js'
 import type { Runtime } from '../../runtime/runtime.js'
+import { joinedHops } from '../../sql/paging/by-related/related-order.js'
 import { tableSql } from '../../sql/pieces.js'
 import { isByColumn, referencedColumns } from '../../sql/row-source.js'
 import { hidingColumns } from '../../sql/sql-writer.js'
@@ -28,7 +31,7 @@ export interface MissingIndex {
   readonly use: 'search' | 'order'
 }
 
-type Asked = Pick<Criteria, 'condition' | 'order'>
+type Asked = Pick<Criteria, 'condition' | 'order'> & Partial<Pick<Criteria, 'page'>>
 
 /** The missing indexes that would find a collection's rows and, for a connection, give them in order. */
 export function indexesFor(runtime: Runtime, collection: Collection, asked: Asked): MissingIndex[] {
@@ -41,7 +44,32 @@ export function indexesFor(runtime: Runtime, collection: Collection, asked: Aske
     // For a relation, the parent's key has narrowed the rows already.
     ...indexesForFilter(entity.table, asked.condition, !!relation),
   ]
-  return [...(forPages ? [forPages] : []), ...forSearch.filter((index) => !isCovered(index))]
+  return [
+    ...(forPages ? [forPages] : []),
+    ...(asked.page ? indexesForRelatedOrder(collection, asked.order) : []),
+    ...forSearch.filter((index) => !isCovered(index)),
+  ]
+}
+
+/** For a root field's pages by the likes of `author.name`: an index on that field, and those that lead back from it. */
+export function indexesForRelatedOrder({ relation }: Collection, order: Order): MissingIndex[] {
+  const hops = relation ? undefined : joinedHops(order)
+  if (!hops) return []
+  const wanted = [
+    { table: hops.at(-1)!.relation.target.table, columns: [order.terms[0]!.column] },
+    ...hops.map(({ owner: { table }, relation: { reference } }) => ({
+      table,
+      columns: [...new Set([...reference.columns, ...table.key])],
+    })),
+  ]
+  if (wanted.some(({ table }) => table.isView)) return []
+  return wanted
+    .filter(({ table, columns }) => !indexSortedBy(table, columns[0]!))
+    .map(({ table, columns }) => ({
+      table,
+      parts: columns.map((column) => ({ column })),
+      use: 'order',
+    }))
 }
 
 export function indexForRelation({ storage, target }: Relation): MissingIndex[] {

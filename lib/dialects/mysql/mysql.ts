@@ -40,6 +40,8 @@ export function mysqlDialect({ version, modes }: Server): Dialect {
     withSettings,
     limitTransaction,
     misordersBackwardTies: true,
+    keptApart: (isOnce) =>
+      sql.raw(`/*+ ${isOnce ? 'SUBQUERY(MATERIALIZATION)' : 'NO_SEMIJOIN()'} */`),
     paging: { ...paging, outerValuesVary: true, byIndex, boundaryOf },
     // As text, each path would be filled up to the length of the longest possible one.
     path: { ...shared.path, sorted: (path) => sql`cast(${path} as binary)` },

@@ -54,6 +54,7 @@ export const spelling: Spelling = {
   correlatesRecursion: false,
   needsLiteralLimit: false,
   sortsJoinsInTables: true,
+  mayHaveOrphans: true,
   paging,
 
   search,

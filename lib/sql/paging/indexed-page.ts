@@ -149,7 +149,7 @@ export function indexedPage(
   }
 }
 
-function isSortedAsStored(
+export function isSortedAsStored(
   { paging }: Dialect,
   { isPlain, operand, stored, term }: TermSql,
 ): boolean {

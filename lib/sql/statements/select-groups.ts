@@ -17,7 +17,7 @@ import { placesSql, type Ceilings, type RowsQuery } from '../draft.js'
 import { termSqlOf } from '../keyset.js'
 import { fromSql } from '../paging/indexed-page.js'
 import { allOf, columnSql, originalOf, type RowAlias } from '../pieces.js'
-import { RelatedValues } from '../related-values.js'
+import { RelatedValues, listedRows, type ListedRows } from '../related-values.js'
 import { ofAllParents, sourceOf } from '../row-source.js'
 import { EMPTY_LAYOUT, SelectList, type RowLayout } from '../select-list.js'
 import type { SqlWriter } from '../sql-writer.js'
@@ -38,7 +38,8 @@ export function selectGroups(
   const groups = criteria.groups!
   const visible = sourceOf(writer, collection, criteria, { isCounted: true })
   const source = ofAllParents(writer, collection, criteria, visible)
-  const statement = new GroupStatement(writer, plan, source.alias)
+  const listed = listedRows(writer, collection, criteria, visible)
+  const statement = new GroupStatement(writer, plan, source.alias, listed)
   const { list, rows, keys } = statement
   writer.needs.hasDerivedTables = true
   const parent = source.owner && statement.groupBy(columnSql(...source.owner))
@@ -93,7 +94,7 @@ class GroupStatement {
   readonly #operands = new Map<string, Sql[]>()
   readonly #measures = new Map<Measure, Sql>()
 
-  constructor(writer: SqlWriter, plan: Plan, alias: RowAlias) {
+  constructor(writer: SqlWriter, plan: Plan, alias: RowAlias, listed: ListedRows) {
     this.rows = new SelectList(writer)
     this.list = new SelectList(writer)
     this.countLabel = this.list.add(COUNT)
@@ -101,7 +102,7 @@ class GroupStatement {
     this.#needs = writer.needs
     this.#plan = plan
     this.#alias = alias
-    this.#related = new RelatedValues(writer, alias, this.rows.joins)
+    this.#related = new RelatedValues(writer, alias, this.rows.joins, listed)
   }
 
   groupBy(expression: Sql): { name: string; value: Sql } {

@@ -7,7 +7,7 @@ import type { OrderTerm } from '../../model/model.js'
 import { keyTerm } from '../../model/order-terms.js'
 import { searchesIn } from '../../plan/condition.js'
 import type { Criteria, Page } from '../../plan/criteria.js'
-import { accessOf } from '../../plan/index-path.js'
+import { accessOf, isNarrowedByIndex } from '../../plan/index-path.js'
 import type { Plan } from '../../plan/plan.js'
 import { givesCursors, mayTieCursors } from '../../plan/repeated-links.js'
 import { parseJson, referenceDecoder, viewDecoder } from '../../values/decode.js'
@@ -25,10 +25,11 @@ import {
 import { betweenSql, termSql, termSqlOf, type TermSql } from '../keyset.js'
 import { LINK_COUNT } from '../numbered-links.js'
 import { tieGuards } from '../paging/backward-ties.js'
+import { aroundPage } from '../paging/by-related/related-page.js'
 import { fromSql, indexedPage } from '../paging/indexed-page.js'
 import { onePage, pageOfEach, pageOfOne } from '../paging/page-statements.js'
 import { allOf, columnSql, type RowAlias } from '../pieces.js'
-import { RelatedValues } from '../related-values.js'
+import { RelatedValues, listedRows } from '../related-values.js'
 import type { Located } from '../relations.js'
 import { ofAllParents, sourceOf, type RowSource } from '../row-source.js'
 import { relevanceSql } from '../search.js'
@@ -51,11 +52,15 @@ export function selectRows(
 ): RowsQuery {
   const { dialect } = writer
   const { page, sortBy } = criteria
+  const { entity, relation } = plan.collection
+  writer.mayTestEveryRow =
+    !!page && !relation && !isNarrowedByIndex(entity.table, criteria.condition)
   const visible = sourceOf(writer, plan.collection, criteria)
-  const guards = tieGuards(dialect, plan.collection.entity.table, criteria, visible.alias)
+  const guards = tieGuards(dialect, entity.table, criteria, visible.alias)
   const source = { ...visible, conditions: [...visible.conditions, ...guards.conditions] }
   const list = new SelectList(writer)
-  const related = new RelatedValues(writer, source.alias, list.joins)
+  const listed = listedRows(writer, plan.collection, criteria, visible)
+  const related = new RelatedValues(writer, source.alias, list.joins, listed)
   const terms = criteria.order.terms.map((term) => {
     const { origin, column } = term
     if (!origin) return termSql(dialect, term, aliasOf(source, term))
@@ -133,7 +138,8 @@ function selectRoot(draft: Draft): Sql {
   const select = hint ? sql`select ${hint}` : sql`select`
   const suffix = needsHint && paging.byNarrowerIndex
   const from = suffix ? sql`${source.from} ${suffix}` : source.from
-  let query = sql`${select} ${sql.join(list.columns)} ${rowsSql(draft, { ...source, from })}${orderBySql(draft)}`
+  const rows = (page && aroundPage(draft, toRead(plan, criteria, page))) ?? { ...source, from }
+  let query = sql`${select} ${sql.join(list.columns)} ${rowsSql(draft, rows)}${orderBySql(draft)}`
   if (offset !== undefined) {
     const most = ceilings ? ceilings.maxRows + 2 : Number.MAX_SAFE_INTEGER
     const limit = parameter(({ values }) => (page ? values[page.limit] : most))

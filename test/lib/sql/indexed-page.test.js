@@ -1,7 +1,6 @@
-import { CompiledQuery } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
 import { engine, numbers, only, scratchDatabase } from '../../support/database.js'
-import { watchStatements } from '../../support/statements.js'
+import { rowsReadBy, watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 const [POSTS, BOARDS] = [20_000, 5]
@@ -55,35 +54,12 @@ const api = await startApp(t, {
 })
 const runs = watchStatements(t)
 
-/** Runs a statement again, and has the database count the rows that it takes from tables and indexes. */
-function rowsReadBy({ sql, parameters, needs }) {
-  return database.db.connection().execute(async (connection) => {
-    const run = async (text, values) =>
-      (await connection.executeQuery(CompiledQuery.raw(text, values))).rows
-    if (isMysql) {
-      await run('flush status')
-      await run(database.dialect.withSettings(sql, needs)(), parameters)
-      const counters = await run(
-        `show session status where variable_name like 'Handler_read%' or variable_name = 'Handler_icp_attempts'`,
-      )
-      return counters.reduce((sum, { Value }) => sum + Number(Value), 0)
-    }
-    const [row] = await run(`explain (analyze, format json) ${sql}`, parameters)
-    const plan = row['QUERY PLAN']
-    const count = (node) =>
-      (node['Relation Name']
-        ? (node['Actual Rows'] + (node['Rows Removed by Filter'] ?? 0)) * node['Actual Loops']
-        : 0) + (node.Plans ?? []).reduce((sum, below) => sum + count(below), 0)
-    return count((typeof plan === 'string' ? JSON.parse(plan) : plan)[0].Plan)
-  })
-}
-
 async function cost(query) {
   runs.length = 0
   const { data, errors } = await api.send(query)
   if (errors) throw new Error(errors[0].message)
   let rowsRead = 0
-  for (const run of runs) rowsRead += await rowsReadBy(run.query)
+  for (const run of runs) rowsRead += await rowsReadBy(database, run.query)
   return { data, statements: runs.length, rowsRead }
 }
 
@@ -204,7 +180,7 @@ t.test("a page under a large tenant's rule costs the page", async (t) => {
     const { data } = await guarded.send(
       `{ memos(${size}: 3, ${side}: "${btoa(`cursor:${key}`)}") { nodes { id title } } }`,
     )
-    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
     t.same([data.memos.nodes[0].id, rowsRead < 100], [first, true], `${rowsRead} rows read`)
   }
 })
@@ -237,13 +213,13 @@ t.test('many NULLs, or a key of two columns, do not make a page dearer', async (
   )
   for (const field of [...votes, 'lines(bill: { in: [5, 6] }, last: 3) { nodes { place } }']) {
     t.equal((await send(`{ ${field} }`)).errors, undefined)
-    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
     t.ok(rowsRead < 600, `${field}: ${rowsRead} rows read`)
   }
   // Upwards and for many parents, MariaDB and MySQL pass over the NULLs at the start of the index one by one.
   for (const field of votes.slice(isMysql ? 1 : 0)) {
     t.equal((await send(`{ boards { ${field} } }`)).errors, undefined)
-    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
     t.ok(rowsRead < 600, `each board's ${field}: ${rowsRead} rows read`)
   }
 })
@@ -281,7 +257,7 @@ t.test("each parent's page costs the page, whatever type it is ordered by", asyn
   for (const name of names) {
     for (const args of [`"${name}", first`, `"-${name}", first`, `"${name}", last`]) {
       const { data } = await send(`{ boards { entries(orderBy: ${args}: 3) { nodes { id } } } }`)
-      const rowsRead = await rowsReadBy(runs.at(-1).query)
+      const rowsRead = await rowsReadBy(database, runs.at(-1).query)
       t.same(
         [data.boards[0].entries.nodes.length, rowsRead < 600],
         [3, true],
@@ -318,7 +294,7 @@ t.test('a page by the key after a cursor reads no rows of other parents', async 
     `boards(id: [1, 2]) { cards(${page} }`,
   ]) {
     const { data } = await send(`{ ${field} }`)
-    const rowsRead = await rowsReadBy(runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
     const { nodes } = (data.boards?.[0] ?? data).cards
     // PostgreSQL may walk along the key where that is nearly as quick.
     t.same(
@@ -351,6 +327,6 @@ t.test('the siblings of several nodes cost those siblings', only('mysql'), async
       [400, 402, 403],
     ],
   )
-  const rowsRead = await rowsReadBy(runs.at(-1).query)
+  const rowsRead = await rowsReadBy(database, runs.at(-1).query)
   t.ok(rowsRead < 600, `${rowsRead} rows read`)
 })

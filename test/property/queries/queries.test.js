@@ -8,7 +8,7 @@ import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { naiveResolver } from './naive.js'
 import { randomQuery } from './random-query.js'
-import { INDEXES, TYPES, configWith, createRows, sdl } from './world.js'
+import { INDEXES, TYPES, addForeignKey, configWith, createRows, sdl } from './world.js'
 
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=2000 npm test -- property/queries
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
@@ -73,13 +73,16 @@ t.test(`random queries give the naive result (seed ${seed})`, async (t) => {
 
   await t.test('and so they do with a default type, and with indexes', async (t) => {
     await database.run(INDEXES)
+    await addForeignKey(database, tables)
     for (const type of TYPES) {
       const table = api.app.typograph.tables.find(type.toLowerCase())
       await database.run(
         createTextIndexSql({ database: { ...database, plain: database.db } }, table),
       )
     }
-    t.match((await compareQueries(t, true)).statements, /@@|against/)
+    const { statements } = await compareQueries(t, true)
+    for (const form of [/@@|against/, /typograph_value0/, /typograph_nearest/, /typograph_sample/])
+      t.match(statements, form)
   })
 })
 

@@ -71,7 +71,7 @@ export function randomQuery({ int, chance, pick, times, shuffled }) {
     return cursorOf(entries, [...values, ...keyOf(type)])
   }
 
-  function argumentsFor({ form, target }) {
+  function argumentsFor({ form, target }, firstTerm) {
     if (form === 'One') return {}
     const filters = {
       ...maybe(0.2, 'search', search),
@@ -100,9 +100,12 @@ export function randomQuery({ int, chance, pick, times, shuffled }) {
       return { ...filters, ...sizes, groupBy, orderBy }
     }
     const orderBy = [
-      ...new Set(
-        times(0, 2, () => (chance(filters.search ? 0.5 : 0.05) ? 'relevance' : path(target))),
-      ),
+      ...new Set([
+        ...(firstTerm ? [firstTerm] : []),
+        ...times(0, firstTerm ? int(0, 1) : 2, () =>
+          chance(filters.search ? 0.5 : 0.05) ? 'relevance' : path(target),
+        ),
+      ]),
     ].map(directed)
     if (form === '')
       return { ...filters, ...sizes, ...maybe(0.2, 'limit', () => int(0, 6)), orderBy }
@@ -177,5 +180,17 @@ export function randomQuery({ int, chance, pick, times, shuffled }) {
     () =>
       `lines(first: ${int(0, 9)}, offset: ${int(0, 40)}, orderBy: ${literal(times(0, 1, () => directed('score')))}) { name score }`,
   ]
-  return `{ ${field('Query', int(1, 3))} ${chance(0.3) ? pick(others)() : ''} }`
+
+  /** A page in an order that `INDEXES` serve through a relation. */
+  function pageByRelated() {
+    const [target, name] = pick([
+      ['Sale', 'buyer'],
+      ['Sale', 'buyer.mentor'],
+      ['Buyer', 'mentor'],
+    ])
+    const args = argumentsFor({ form: 'Page', target }, `${name}.${pick(['name', 'score'])}`)
+    return `byRelated: all${target}Page(${literal(args).slice(1, -1)}) { nodes { id } ${chance(0.5) ? PAGE_INFO : ''} }`
+  }
+
+  return `{ ${field('Query', int(1, 3))} ${chance(0.3) ? pick(others)() : ''} ${chance(0.7) ? pageByRelated() : ''} }`
 }

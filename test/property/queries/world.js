@@ -202,4 +202,14 @@ export const INDEXES = `
   create index i5 on sale (score);
   create index i6 on visit (site, shop_no, buyer_id);
   create index i7 on visit (buyer_id, site, shop_no);
-  create index i8 on buyer (name);`
+  create index i8 on buyer (name);
+  create index i9 on buyer (score);
+  create index i10 on buyer (mentor_id, id);`
+
+/** Lets a foreign key guarantee that each mentor exists. A sale's buyer may still be missing. */
+export async function addForeignKey(database, tables) {
+  for (const buyer of tables.buyer) if (buyer.mentor_id === 10) buyer.mentor_id = null
+  await database.run(`
+    update buyer set mentor_id = null where mentor_id = 10;
+    alter table buyer add foreign key (mentor_id) references buyer (id);`)
+}

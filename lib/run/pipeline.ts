@@ -106,13 +106,10 @@ export class Pipeline {
       rows / MAX_SHARED.rows,
     )
     // Session settings last to the end of the round trip. So the next request must set the same ones anew.
-    const key = budget ? query.settings?.names : statement
+    const names = query.settings?.names
+    const key = budget ? names : statement
     const open = shared.get(key)
-    if (
-      open &&
-      open.load + load <= 1 &&
-      open.runs[0]!.query.settings?.names === query.settings?.names
-    ) {
+    if (open && open.load + load <= 1 && open.runs[0]!.query.settings?.names === names) {
       open.runs.push(...runs)
       open.turns.push(budget)
       open.load += load
@@ -143,7 +140,7 @@ export class Pipeline {
       this.#paces.forget(runs)
       for (const run of runs) this.#sendApart([run])
     }
-    // Different statements are reads, so sending them twice does no harm. The first answer counts.
+    // Only reads go with other statements, so sending them twice does no harm. The first answer counts.
     const mayStall = 'load' in trip && runs.some((run) => run.statement !== runs[0]!.statement)
     const stall = mayStall ? setTimeout(splitUp, STALL_MS + this.#paces.latencyMs) : undefined
 
@@ -172,8 +169,8 @@ export class Pipeline {
 
   async #execute(runs: readonly Run[]): Promise<Rows[]> {
     const { query, budget } = runs[0]!
-    // It may have waited for its turn, or be sent for the second time.
     if (runs.length === 1) {
+      // While it waited for its turn, or in its first round trip, the operation may have been refused.
       budget?.assertNotSpent()
       return [(await this.#db.executeQuery(query)).rows]
     }

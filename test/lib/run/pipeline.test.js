@@ -122,6 +122,11 @@ t.test('different statements share a round trip', only('postgres'), async (t) =>
     'one failure costs one field',
   )
 
+  trips.length = 0
+  const { errors } = await send(narrow, '{ a: tag(uid: 2) { name } b: tag(uid: 2) { name } }')
+  t.match(errors[0].extensions, { code: 'LIMIT_EXCEEDED' })
+  t.same(trips, [2], 'nothing is sent again for an operation that is too large')
+
   const callers = [{ 'app.a': 'x' }, { 'app.b': 'y' }, {}, { 'app.a': 'z' }]
   const answers = await untilShared(4, () =>
     Promise.all(
@@ -155,11 +160,6 @@ t.test('different statements share a round trip', only('postgres'), async (t) =>
   )
   await locker.end()
   t.same((await blocked).data, { tag: { name: 't1' } })
-
-  trips.length = 0
-  const { errors } = await send(narrow, '{ a: tag(uid: 2) { name } b: tag(uid: 2) { name } }')
-  t.match(errors[0].extensions, { code: 'LIMIT_EXCEEDED' })
-  t.same(trips, [2], 'nothing is sent again for an operation that is too large')
 })
 
 t.test('on MySQL they share a union, which is prepared', only('mysql'), async (t) => {

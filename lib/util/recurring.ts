@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 
-export interface Capacity {
+/** It holds once for the keys that are kept, and once for those that wait. */
+interface Capacity {
   readonly entries: number
   /** Of all keys together. */
   readonly characters: number
@@ -16,11 +17,12 @@ export class Recurring<Value extends NonNullable<unknown>> {
 
   constructor({ entries, characters }: Capacity) {
     const bounds = {
+      max: entries,
       maxSize: characters,
       sizeCalculation: (_: unknown, key: string) => key.length + 1,
     }
-    this.#waiting = new LRUCache<string, true>({ ...bounds, max: entries })
-    this.#kept = new LRUCache<string, Value>({ ...bounds, max: 2 * entries })
+    this.#waiting = new LRUCache<string, true>(bounds)
+    this.#kept = new LRUCache<string, Value>(bounds)
   }
 
   get(key: string): Value | undefined {

@@ -49,9 +49,14 @@ export class Admission {
     }
   }
 
-  refusalOf(visitor: Visitor, asked: AskedOperation): GraphQLError | undefined {
+  /** `alike` selects the same fields, so a role that may read all of one may read all of the other. */
+  refusalOf(
+    visitor: Visitor,
+    asked: AskedOperation,
+    alike = asked.operation,
+  ): GraphQLError | undefined {
     const { access } = this.#runtime.follower.latest
-    const roles = remember(this.#admitted, asked.operation, () => new WeakSet<Role>())
+    const roles = remember(this.#admitted, alike, () => new WeakSet<Role>())
     if (roles.has(visitor.role)) return undefined
     // First as if `@skip` and `@include` left nothing out. If that passes, it does under any variables.
     const refusal = findRefusal(visitor, { ...asked, variableValues: undefined }, access)

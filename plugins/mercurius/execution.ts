@@ -78,6 +78,8 @@ export function executionHooks(
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
     const aboutSchema = expand(state, variables, context, runtime.limits, threshold > 0)
+    const found = newText?.findTemplate?.()
+    const template = variableValues && found?.adoptPlans(schema, variableValues) ? found : undefined
 
     const identifying = admission?.visitorOf(context)
     const visitor = isPromise(identifying) ? await identifying : identifying
@@ -85,7 +87,7 @@ export function executionHooks(
       for (const asked of operation ? [operation] : operationsAskedFor(document, context)) {
         const values = operation ? variableValues : coerce(schema, asked, variables).coerced
         const query = { schema, operation: asked, fragments, variableValues: values }
-        const refusal = admission.refusalOf(visitor, query)
+        const refusal = admission.refusalOf(visitor, query, template?.operation)
         if (refusal) throw requestError([refusal], context)
       }
     }
@@ -93,12 +95,11 @@ export function executionHooks(
     if (aboutSchema && operation) return executionOf(aboutSchema, operation)
 
     // A text of a new shape is interpreted, which is quicker than writing a projection for one use.
-    const template = newText?.findTemplate?.()
     const answering =
       threshold > 0 &&
       operation &&
       variableValues &&
-      (!newText || template?.adoptPlans(schema, variableValues)) &&
+      (!newText || template) &&
       answer(runtime, { schema, operation, fragments, variableValues, isNew, template }, context)
     if (answering) {
       const result = await answering

@@ -10,6 +10,7 @@ import {
   type ValueNode,
   type VariableDefinitionNode,
 } from 'graphql'
+import { remember } from '../../../lib/util/collections.js'
 
 // The shape of `query Mine { first: post(id: 7) { title } }` is `query{__1__:post(id:$__0){title}}`. It is a document
 // too, with a variable for each literal and a stand-in for each alias. Equal literals share a variable, and equal
@@ -29,6 +30,9 @@ export interface Parts {
 /** Begins the names that we make up. GraphQL reserves it, so that hardly any client's name does. */
 const RESERVED = '__'
 
+/** Finds a variable in a shape that does not stand for a literal. */
+export const CLIENT_VARIABLE = new RegExp(`\\$(?!${RESERVED})`)
+
 export function variableFor(literal: number): string {
   return `${RESERVED}${literal}`
 }
@@ -47,6 +51,15 @@ export function takeApart(document: DocumentNode): Parts | undefined {
   return isPossible && operationCount === 1 ? { shape, literals, fields, innerAliases } : undefined
 }
 
+/**
+ * Stands for the way to a value, from a field's name to that of an argument and on into input objects. Only literals in
+ * the same place share a variable, since in another they may have another type. As text, a long name would be repeated
+ * for each literal below it.
+ */
+type Place = number
+
+const TOP: Place = -1
+
 class ShapeWriter {
   readonly literals: ValueNode[] = []
   readonly fields: FieldNode[] = []
@@ -54,6 +67,7 @@ class ShapeWriter {
   operationCount = 0
   isPossible = true
   readonly #document: DocumentNode
+  readonly #places = new Map<string, Place>()
   readonly #numbers = new Map<string, number>()
   /** For each response key, what the shape has in its place. */
   #keys: Map<string, string> | undefined
@@ -77,10 +91,12 @@ class ShapeWriter {
 
   /** A default cannot be a variable, so it is the literal's number. Validation asks whether it is null. */
   #variable({ variable, type, defaultValue, directives }: VariableDefinitionNode): string {
-    const name = this.#value(variable, '')
+    const name = this.#value(variable, TOP)
     let text = `${name}:${printType(type)}`
-    if (defaultValue)
-      text += `=${defaultValue.kind === Kind.NULL ? 'null' : this.#number(defaultValue, name)}`
+    if (defaultValue?.kind === Kind.NULL) text += '=null'
+    else if (defaultValue) text += `=${this.#number(defaultValue, this.#place(TOP, name))}`
+    // Nor can an argument of a directive here.
+    if (directives?.some((directive) => directive.arguments?.length)) return this.#impossible()
     return text + this.#directives(directives)
   }
 
@@ -132,34 +148,36 @@ class ShapeWriter {
   /** Without an `owner`, literals stay. */
   #arguments(nodes: readonly ArgumentNode[] | undefined, owner: string | undefined): string {
     if (!nodes?.length) return ''
+    const place = this.#place(TOP, owner ?? '')
     let text = '('
     for (const { name, value } of nodes) {
       const stays = owner === undefined && value.kind !== Kind.VARIABLE
-      text += `${name.value}:${stays ? this.#print(value) : this.#value(value, `${owner} ${name.value}`)} `
+      text += `${name.value}:${stays ? this.#print(value) : this.#value(value, this.#place(place, name.value))} `
     }
     return `${text})`
   }
 
-  /** Only literals in the same `place` share a variable, since in another they may have another type. */
-  #value(node: ValueNode, place: string): string {
+  #value(node: ValueNode, place: Place): string {
     if (node.kind === Kind.VARIABLE)
       return node.name.value.startsWith(RESERVED) ? this.#impossible() : `$${node.name.value}`
     if (node.kind === Kind.LIST && hasVariable(node))
-      return `[${node.values.map((item) => this.#value(item, `${place}[]`)).join()}]`
+      return `[${node.values.map((item) => this.#value(item, this.#place(place, '[]'))).join()}]`
     if (node.kind === Kind.OBJECT && hasVariable(node)) {
       const fields = node.fields.map(
-        ({ name, value }) => `${name.value}:${this.#value(value, `${place} ${name.value}`)}`,
+        ({ name, value }) => `${name.value}:${this.#value(value, this.#place(place, name.value))}`,
       )
       return `{${fields.join()}}`
     }
     return `$${variableFor(this.#number(node, place))}`
   }
 
-  #number(literal: ValueNode, place: string): number {
-    const key = `${place}:${this.#print(literal)}`
-    let number = this.#numbers.get(key)
-    if (number === undefined) this.#numbers.set(key, (number = this.literals.push(literal) - 1))
-    return number
+  #place(outer: Place, step: string): Place {
+    return remember(this.#places, `${outer} ${step}`, () => this.#places.size)
+  }
+
+  #number(literal: ValueNode, place: Place): number {
+    const key = `${place} ${this.#print(literal)}`
+    return remember(this.#numbers, key, () => this.literals.push(literal) - 1)
   }
 
   /** Equal for equal literals. The `print` of graphql-js would take microseconds to get ready. */

@@ -1,14 +1,21 @@
 import {
   BREAK,
   Kind,
+  KnownDirectivesRule,
   KnownTypeNamesRule,
+  NoUndefinedVariablesRule,
+  NoUnusedVariablesRule,
+  UniqueDirectivesPerLocationRule,
+  VariablesInAllowedPositionRule,
   getEnterLeaveForKind,
   specifiedRules,
   type ASTNode,
   type ASTVisitFn,
   type ASTVisitor,
   type ValidationContext,
+  type ValidationRule,
 } from 'graphql'
+import { CLIENT_VARIABLE } from './shape.js'
 
 /** One rule on its way through a document. */
 interface Progress {
@@ -23,7 +30,14 @@ interface Listener {
   readonly leave?: ASTVisitFn<ASTNode>
 }
 
-const RULES = specifiedRules.map((rule) => (rule === KnownTypeNamesRule ? knownTypeNames : rule))
+/** Rules that are costly to set up, and find nothing in a document whose shape lacks a sign. */
+const CONDITIONAL: [sign: RegExp, rules: ValidationRule[]][] = [
+  [
+    CLIENT_VARIABLE,
+    [NoUndefinedVariablesRule, NoUnusedVariablesRule, VariablesInAllowedPositionRule],
+  ],
+  [/@/, [KnownDirectivesRule, UniqueDirectivesPerLocationRule]],
+]
 
 /** The rule itself starts by listing all of the schema's types, which it needs only to suggest one. */
 function knownTypeNames(context: ValidationContext): ASTVisitor {
@@ -42,13 +56,21 @@ function knownTypeNames(context: ValidationContext): ASTVisitor {
  * rule about each kind of node: over a thousand questions, which take longer than checking a short query does. This
  * looks only at the kinds that a rule names.
  */
-export function allSpecifiedRules(context: ValidationContext): ASTVisitor {
+export function allSpecifiedRules(shape: string | undefined): ValidationRule {
+  const idle = CONDITIONAL.flatMap(([sign, rules]) => (!shape || sign.test(shape) ? [] : rules))
+  const rules = specifiedRules
+    .filter((rule) => !idle.includes(rule))
+    .map((rule) => (rule === KnownTypeNamesRule ? knownTypeNames : rule))
+  return (context) => inParallel(rules.map((rule) => rule(context)))
+}
+
+function inParallel(visitors: readonly ASTVisitor[]): ASTVisitor {
   const byKind = new Map<string, Listener[]>()
-  for (const createVisitor of RULES) {
-    const rule: Progress = { visitor: createVisitor(context), skipping: undefined }
-    const isGeneral = 'enter' in rule.visitor || 'leave' in rule.visitor
-    for (const kind of isGeneral ? Object.values(Kind) : Object.keys(rule.visitor)) {
-      const { enter, leave } = getEnterLeaveForKind(rule.visitor, kind as Kind)
+  for (const visitor of visitors) {
+    const rule: Progress = { visitor, skipping: undefined }
+    const isGeneral = 'enter' in visitor || 'leave' in visitor
+    for (const kind of isGeneral ? Object.values(Kind) : Object.keys(visitor)) {
+      const { enter, leave } = getEnterLeaveForKind(visitor, kind as Kind)
       const listeners = byKind.get(kind)
       if (listeners) listeners.push({ rule, enter, leave })
       else byKind.set(kind, [{ rule, enter, leave }])

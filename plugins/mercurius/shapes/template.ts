@@ -94,6 +94,10 @@ export class FilledTemplate {
     this.#values = values
   }
 
+  get operation(): OperationDefinitionNode {
+    return this.#template.operation
+  }
+
   get innerAliases(): string {
     return this.#parts.innerAliases
   }

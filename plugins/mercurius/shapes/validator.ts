@@ -7,7 +7,7 @@ import { allSpecifiedRules } from './specified-rules.js'
 import { Template, type FilledTemplate } from './template.js'
 
 /** A syntax tree takes about 100 bytes for each character of a shape, which has no white space to speak of. */
-const TEMPLATES = { entries: 256, characters: 160_000 }
+const TEMPLATES = { entries: 512, characters: 160_000 }
 
 export type ValidationOptions = Pick<MercuriusOptions, 'graphql' | 'validationRules' | 'queryDepth'>
 
@@ -37,7 +37,7 @@ export class Validator {
     const { graphql, validationRules, queryDepth } = this.#options
     // The host's rules may judge literals and aliases, so they see each text.
     const hostRules = Array.isArray(validationRules) ? validationRules : []
-    const rules = filled ? hostRules : [allSpecifiedRules, ...hostRules]
+    const rules = filled ? hostRules : [allSpecifiedRules(parts?.shape), ...hostRules]
     let errors = rules.length > 0 ? validate(schema, document, rules, graphql?.validateOptions) : []
     if (errors.length === 0 && queryDepth)
       errors = queryDepthErrors(document.definitions, queryDepth)

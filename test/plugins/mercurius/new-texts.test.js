@@ -10,6 +10,7 @@ import t from '../../support/tap.js'
 const portal = await createPortal(await scratchDatabase(t))
 const sdl = `
   extend type Query { engine: String  sum(of: Pair): Int }
+  directive @note(text: String) on VARIABLE_DEFINITION
   input Pair { a: Int  b: Int }
   input TaxonomyInput { uid: Int!  name: String }
   type Mutation { createTaxonomy(input: TaxonomyInput!): Taxonomy }`
@@ -72,6 +73,40 @@ t.test('fields that merge in one text may conflict in the next', async (t) => {
 
   for (const n of [1, 2, 3]) await api.send(`{ expert(uid: ${n}) { year: uid born } }`)
   t.match(await messageOf('{ expert(uid: 4) { born: uid born } }'), /conflict/)
+})
+
+t.test('a long alias counts towards maxResponseBytes where a short one has fitted', async (t) => {
+  const config = { ...portal.config, limits: { maxResponseBytes: 5000 } }
+  const { send } = await startApp(t, { ...portal, config })
+  const ask = (alias) => send(`{ experts { ${alias}: uid } }`)
+  for (const n of [1, 2, 3, 4]) t.equal((await ask(`short${n}`)).errors, undefined)
+  t.match((await ask('long'.repeat(200))).errors, [{ extensions: { limit: 'maxResponseBytes' } }])
+})
+
+t.test("a null in a relation's required argument is cited in the client's text", async (t) => {
+  const strict = await startApp(t, {
+    ...portal,
+    sdl: portal.sdl.replace('disciplines(name: String)', 'disciplines(name: String!)'),
+  })
+  const text = (uid) =>
+    `query ($name: String = "Latin") { expert(uid: ${uid}) {\n disciplines(name: $name) { uid } } }`
+  for (const uid of [2, 3, 4, 5]) await strict.send(text(uid))
+  t.match((await strict.send(text(1), { name: null })).errors, [
+    { locations: [{ line: 2, column: 20 }], path: ['expert', 'disciplines'] },
+  ])
+})
+
+t.test('a literal where no variable may stand is no trouble', async (t) => {
+  for (const uid of [1, 2, 3]) {
+    const query = `query ($uid: ID = ${uid} @note(text: "${uid}")) { expert(uid: $uid) { uid } }`
+    t.same((await api.send(query)).data, { expert: { uid } })
+  }
+})
+
+t.test('a long name is not copied for each literal below it', async (t) => {
+  const items = Array.from({ length: 4000 }, (_, n) => n)
+  const query = `query ($n: Int) { sum(${'a'.repeat(900_000)}: [${items} $n]) }`
+  t.match(await messageOf(query), /^Unknown argument/)
 })
 
 t.test('a mutation of a known shape writes its own input, or is refused for it', async (t) => {

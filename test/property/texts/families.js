@@ -7,10 +7,11 @@ export const sdl = `
   directive @note(text: String!) on FIELD | QUERY
   input Pick @oneOf { number: Int  word: String }
   input AuthorWhere { uid: IntFilter  name: StringFilter  or: [AuthorWhere!] }
-  input BookWhere { uid: IntFilter  title: StringFilter }
+  input BookWhere { uid: IntFilter  or: [BookWhere!] }
   type Query {
     author(uid: Int!, language: ID): Author
-    authors(where: AuthorWhere, orderBy: [String!], language: ID): [Author!]!
+    authors(where: AuthorWhere, orderBy: [String!], language: ID): [Author!]
+    books: [Book]
     echo(pick: Pick, even: Even, tone: Tone, ratio: Float, rows: [[Int!]]): String
   }
   type Author {
@@ -94,17 +95,23 @@ export function drawFamily({ int, chance, pick, times }) {
       tenant: [],
       __typename: [],
       greeting: [null, () => ['tone: ', tone, ' even: ', even, ' pick: ', choice]],
-      books: ['Book', () => (chance(0.5) ? ['where: ', where()] : ['uid: ', numbers])],
+      books: [
+        'Book',
+        () =>
+          chance(0.6)
+            ? ['where: { or: [', where(), ', { uid: { gt: ', number, ' } }] }']
+            : ['uid: ', numbers],
+      ],
       shelf: ['BookConnection', () => ['first: ', numberOrVariable(), ' after: ', cursor]],
     },
     Book: { uid: [], title: [], author: ['Author'] },
     BookConnection: { totalCount: [], nodes: ['Book'] },
   }
-  const isRare = (name) => ['echo', 'tenant', 'greeting'].includes(name)
 
   function field(type, depth) {
     const fitting = Object.keys(FIELDS[type]).filter((name) => depth > 0 || !FIELDS[type][name][0])
-    const name = pick([...fitting, ...fitting.filter((name) => !isRare(name))])
+    const related = fitting.filter((name) => FIELDS[type][name][0])
+    const name = pick(related.length > 0 && chance(0.6) ? related : fitting)
     const [target, drawArguments] = FIELDS[type][name]
     const args = drawArguments ? join(['(', ...drawArguments(), ')']) : () => ''
     const alias = chance(drawArguments ? 0.95 : 0.3)
@@ -138,7 +145,7 @@ export function drawFamily({ int, chance, pick, times }) {
     return join(['{', ...parts.flatMap((part) => [gap, part]), gap, '}'])
   }
 
-  const body = selection('Query', int(1, 3))
+  const body = selection('Query', int(2, 3))
   const head =
     definitions.length > 0 ? join(['(', ...definitions.flatMap((d) => [d, ' ']), ')']) : ''
   const text = join([head, body, ...fragments.flatMap((fragment) => [gap, fragment])])

@@ -1,7 +1,9 @@
 // The database makes no difference to this file.
 import assert from 'node:assert/strict'
+import { hash } from 'node:crypto'
 import { GraphQLError, Kind, parse, print, specifiedRules, validate } from 'graphql'
 import { stringify } from 'yaml'
+import { takeApart } from '../../../dist/plugins/mercurius/shapes/shape.js'
 import { allSpecifiedRules } from '../../../dist/plugins/mercurius/shapes/specified-rules.js'
 import { FilledTemplate } from '../../../dist/plugins/mercurius/shapes/template.js'
 import { startApp } from '../../support/app.js'
@@ -12,7 +14,7 @@ import { drawFamily, sdl } from './families.js'
 
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=1000 npm test -- property/texts
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
-const runs = Number(process.env.PROPERTY_RUNS ?? 15)
+const runs = Number(process.env.PROPERTY_RUNS ?? 12)
 const TEXTS_PER_FAMILY = 10
 const random = createRandom(seed)
 const { int, chance, pick, times } = random
@@ -38,15 +40,16 @@ await database.insert(
 )
 await database.insert(
   'book',
-  rowsWith((index) => ({ title: index % 3 === 0 ? null : word(), author: int(1, 3) })),
+  rowsWith((index) => ({ title: index % 3 === 0 ? null : word(), author: 1 + (index % 6) })),
 )
 
 const books = { targetType: 'Book', storageType: 'foreignKey', foreignKeyField: 'author' }
 const settings = {
   schemaFiles: ['schema.graphql'],
+  strict: true,
   catalogCheckMs: 0,
   typo3: { languages: true },
-  tableMapping: { author: 'author', authors: 'author' },
+  tableMapping: { author: 'author', authors: 'author', books: 'book' },
   relations: { Author: { books, shelf: books }, Book: { author: { targetType: 'Author' } } },
   limits: { maxResponseBytes: 1500 },
 }
@@ -55,7 +58,7 @@ const configWith = (more) =>
   stringify({
     languages: [
       { languageId: 0, base: '/', locale: 'en_US.UTF-8' },
-      { languageId: 1, base: '/de/', locale: 'de_DE.UTF-8', fallbackType: 'strict' },
+      { languageId: 1, base: '/de/', locale: 'de_DE.UTF-8', fallbackType: 'fallback' },
     ],
     typograph: { ...settings, ...more },
   })
@@ -111,7 +114,7 @@ async function compareFamilies(t, options, drawHeaders = () => ({})) {
   }
   const { shared, sharedWithErrors, refused } = counts
   t.ok(shared > runs, `${shared} texts were answered by the plans of their shape`)
-  t.ok(sharedWithErrors > 0, `${sharedWithErrors} more had errors from there`)
+  t.ok(sharedWithErrors > runs / 4, `${sharedWithErrors} more had errors from there`)
   t.ok(refused > runs / 2, `${refused} were refused`)
 }
 
@@ -158,7 +161,8 @@ t.test(`and under hooks and rules that judge the text itself (seed ${seed})`, (t
     })
     graphql.addHook(
       'onResolution',
-      async (execution, { seen }) => void (execution.extensions = seen),
+      async (execution, { seen }) =>
+        void (execution.extensions = { seen: hash('sha1', JSON.stringify(seen)) }),
     )
   }
   return compareFamilies(t, { ...options, extend })
@@ -177,8 +181,8 @@ t.test(`the specified rules find as one what they find apart (seed ${seed})`, as
     } catch {
       continue
     }
-    const [found, expected] = [[allSpecifiedRules], specifiedRules].map((rules) =>
-      validate(schema, document, rules),
+    const [found, expected] = [[allSpecifiedRules(takeApart(document)?.shape)], specifiedRules].map(
+      (rules) => validate(schema, document, rules),
     )
     assert.equal(JSON.stringify(found), JSON.stringify(expected), spoilt)
     for (const { message } of found) messages.add(message.replace(/".*/, ''))

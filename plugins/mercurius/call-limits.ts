@@ -125,7 +125,7 @@ function limitResult(
 
 /** A projected answer has only its root keys left to measure, as they are no part of any plan. */
 function withoutSmallData(result: ExecutionResult, small: Row | undefined): unknown {
-  if (!small || !result.data || result.errors) return result
+  if (!small || !result.data || result.errors || result.extensions) return result
   const keys = Object.keys(result.data)
   return keys.every((key) => result.data![key] === small[key]) ? keys : result
 }

@@ -50,7 +50,11 @@ export class NewTexts {
     this.#lastSteps = lastSteps
     this.#graphql = graphql
     this.#options = options
-    this.#repeated = new Recurring({ entries: options.cache, characters: REMEMBERED_CHARACTERS })
+    // Mercurius holds up to twice as many texts as its option says.
+    this.#repeated = new Recurring({
+      entries: 2 * options.cache,
+      characters: REMEMBERED_CHARACTERS,
+    })
     this.#validator = new Validator(options)
   }
 

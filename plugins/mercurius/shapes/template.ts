@@ -110,7 +110,7 @@ export class FilledTemplate {
     const [template, parts] = [this.#template, this.#parts]
     // A hook may have chosen another for this request.
     if (schema !== template.schema) return false
-    // An error for such a null would cite the template.
+    // The error for such a null would quote the template.
     for (const name of template.required) if ((variableValues[name] ?? null) === null) return false
     // A plan knows what an error costs, which is more in a long text.
     if (errorWeightOf(parts.fields.at(-1)!) !== errorWeightOf(template.fields.at(-1)!)) return false

@@ -83,16 +83,13 @@ t.test('a long alias counts towards maxResponseBytes where a short one has fitte
   t.match((await ask('long'.repeat(200))).errors, [{ extensions: { limit: 'maxResponseBytes' } }])
 })
 
-t.test("a null in a relation's required argument is cited in the client's text", async (t) => {
-  const strict = await startApp(t, {
-    ...portal,
-    sdl: portal.sdl.replace('disciplines(name: String)', 'disciplines(name: String!)'),
-  })
-  const text = (uid) =>
-    `query ($name: String = "Latin") { expert(uid: ${uid}) {\n disciplines(name: $name) { uid } } }`
-  for (const uid of [2, 3, 4, 5]) await strict.send(text(uid))
-  t.match((await strict.send(text(1), { name: null })).errors, [
-    { locations: [{ line: 2, column: 20 }], path: ['expert', 'disciplines'] },
+t.test("an error for a relation's argument quotes the client's text", async (t) => {
+  const sdl = portal.sdl.replace('disciplines(name: String)', 'disciplines(uid: [Int!])')
+  const { send } = await startApp(t, { ...portal, sdl })
+  const text = (uid) => `query ($n: Int = 1) { experts { disciplines(uid: [${uid}, $n]) { uid } } }`
+  for (const uid of [1, 2, 3, 4]) t.equal((await send(text(uid))).errors, undefined)
+  t.match((await send(text(5), { n: null })).errors, [
+    { message: 'Argument "uid" has invalid value [5, $n].' },
   ])
 })
 
@@ -138,4 +135,19 @@ t.test("a function on Mercurius's root value answers a new text too", async (t) 
     },
   })
   t.same((await rooted.send('{ twice(n: 4) }')).data, { twice: 8 })
+})
+
+t.test('what a hook adds to a projected response counts towards its size', async (t) => {
+  const { send } = await startApp(t, {
+    ...portal,
+    config: { ...portal.config, limits: { maxResponseBytes: 5000 } },
+    extend: (_, { graphql }) =>
+      graphql.addHook('onResolution', async (execution) => {
+        execution.extensions = { note: 'n'.repeat(5000) }
+      }),
+  })
+  for (const uid of [1, 2, 3, 4])
+    t.match((await send(`{ expert(uid: ${uid}) { uid } }`)).errors, [
+      { message: /maxResponseBytes/ },
+    ])
 })

@@ -7,6 +7,7 @@ import type { Deadline } from '../limits/deadline.js'
 import type { TracedSystem } from '../tracing/traced-system.js'
 import type { CatalogReading } from './catalog-reading.js'
 import type { PoolLimits } from './database.js'
+import type { Nesting } from './nesting.js'
 import type { Runner } from './pool-keeper.js'
 import type { PreparedQuery } from './prepared-query.js'
 import type { Settings } from './settings.js'
@@ -109,6 +110,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly paging: Paging
   /** Missing where it would gain nothing. */
   readonly packing?: Packing
+  /** Missing where a statement cannot use the rows of one of its subqueries twice without running it twice. */
+  readonly nesting?: Nesting
 
   /** Cancels the runs of a statement that have passed the timeout, on a driver that cannot do so itself. */
   readonly cancelOverdue?: (db: AnyKysely, statement: string, timeoutMs: number) => Promise<void>

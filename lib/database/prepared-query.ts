@@ -14,6 +14,8 @@ export interface Statement extends Pick<
   readonly isRead: boolean
   /** Whether its runs are all about as quick, so that other requests may wait for one that shares their round trip. */
   readonly mayBePipelined?: boolean
+  /** Whether other statements take its place if the server refuses it. Outside a transaction that is then no error. */
+  readonly isTentative?: boolean
   /** Set once it is worth preparing. */
   name?: string
   /** The runner raises them if the server turns out to need more. */

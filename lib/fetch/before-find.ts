@@ -23,6 +23,19 @@ export async function runBeforeFind(
   }
 }
 
+export function callsBeforeFind(
+  entity: TableEntity,
+  criteria: Criteria,
+  { runtime }: Scope,
+): boolean {
+  return (
+    runtime.hasBeforeFind &&
+    usesOf(entity, criteria).some(([table]) =>
+      runtime.behaviors.of(table).some(({ beforeFind }) => beforeFind),
+    )
+  )
+}
+
 function usesOf(entity: TableEntity, { condition, order, sortBy, groups }: Criteria): Use[] {
   const { table } = entity
   const own = ({ column }: ColumnView): Use => [table, column]

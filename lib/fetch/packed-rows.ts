@@ -3,7 +3,7 @@ import { BYTES_PER_VALUE } from '../database/intake.js'
 import { nameFor } from '../database/prepared-query.js'
 import type { Purpose } from '../run/report.js'
 import type { Scope } from '../runtime/scope.js'
-import type { ReadStatement, RowsStatement } from '../sql/statements/statement-cache.js'
+import type { ReadStatement } from '../sql/statements/statement-cache.js'
 import { readRecords, type Inputs, type ResultRecord } from './read-records.js'
 
 /** From this many rows on, packing them into one saves the driver more time than it costs the database. */
@@ -11,6 +11,12 @@ const MANY_ROWS = 40
 const SMALL_ROW_CHARACTERS = 300
 /** A larger result gets a connection to itself, and is not pipelined with other statements. */
 const MAX_PIPELINED_ROWS = 300
+
+interface Packable extends ReadStatement {
+  readonly columnCount: number
+  /** In place of the dialect's. */
+  readonly packing?: Packing
+}
 
 interface Packed {
   readonly statement: ReadStatement
@@ -20,16 +26,16 @@ interface Packed {
 }
 
 /** Null once packing has failed. */
-const packedStatements = new WeakMap<RowsStatement, Packed | null>()
+const packedStatements = new WeakMap<Packable, Packed | null>()
 
 /** Runs a statement. If its last result was many small rows, the database packs them into one (`Packing`). */
 export async function readRows(
-  statement: RowsStatement,
+  statement: Packable,
   inputs: Inputs,
   scope: Scope,
   purpose: Purpose,
 ): Promise<ResultRecord[]> {
-  const { packing } = scope.runtime.database.dialect
+  const { packing } = 'packing' in statement ? statement : scope.runtime.database.dialect
   const { columnCount } = statement
   let packed = packedStatements.get(statement)
 
@@ -57,7 +63,7 @@ export async function readRows(
   return records
 }
 
-function pack(source: RowsStatement, packing: Packing): Packed {
+function pack(source: Packable, packing: Packing): Packed {
   const sql = packing.pack(source.compiled.sql, source.columnCount, source.resultTypes?.confirmed)
   const pipelined = {
     ...source,

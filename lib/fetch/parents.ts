@@ -24,6 +24,8 @@ export interface Parents extends Pick<Bindings, 'keys' | 'entries' | 'tuples'> {
   readonly hasMisfit?: boolean
 }
 
+export const ROOT: Parents = { owners: [null], keyOwners: [null], keys: [], entries: [] }
+
 export function toParents(
   { storage, reference: source }: Relation,
   references: readonly unknown[],
@@ -108,6 +110,32 @@ export function canPair(storage: Storage): boolean {
   return (
     isByColumn(storage) && others.length === 0 && (column!.kind === 'text' || !!column!.hasOwnOrder)
   )
+}
+
+/** Whether `toParents` pairs some references of this relation. */
+export function mayNeedPairing(storage: Storage): boolean {
+  const { hasOwnOrder, isLooselyCollated, ignoresCase } = referencedColumns(storage)[0]!
+  return canPair(storage) && Boolean(hasOwnOrder || isLooselyCollated || ignoresCase)
+}
+
+/**
+ * The parents of a statement that has found its keys itself, and has run for the references `found`. Undefined
+ * unless we take those for distinct keys too, and each of our own `references` is among them.
+ */
+export function amongFound(
+  relation: Relation,
+  found: readonly unknown[],
+  references: readonly unknown[],
+): Parents | undefined {
+  const all = found.concat(references)
+  const { storage } = relation
+  const parents = mayNeedPairing(storage) ? toPairedParents(storage, all) : toParents(relation, all)
+  const known = new Set(parents.owners.slice(0, found.length))
+  const owners = parents.owners.slice(found.length)
+  const areKeys = known.size === found.length && !known.has(null)
+  return areKeys && owners.every((owner) => owner === null || known.has(owner))
+    ? { ...parents, owners }
+    : undefined
 }
 
 /** Has the database match rows to keys with a join. Slower, but right under any collation. */

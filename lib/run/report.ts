@@ -5,6 +5,7 @@ import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
 import type { Runtime } from '../runtime/runtime.js'
 import type { Origin, Scope } from '../runtime/scope.js'
+import type { Level } from '../sql/statements/select-tree.js'
 import { isPromise } from '../util/type-guards.js'
 import { tablesReadBy } from './tables-read.js'
 
@@ -18,6 +19,8 @@ export interface Purpose {
   readonly plan: Plan
   readonly criteria: Criteria
   readonly isCount?: boolean
+  /** Set if it reads the fields below as well: each field that it reads, this one first. */
+  readonly levels?: readonly Level[]
 }
 
 export interface StatementRun {
@@ -42,6 +45,7 @@ export function isListenedTo({ runtime, log }: Witness): boolean {
 export function announceRead(sql: string, witness: Witness, purpose?: Purpose): void {
   const { runtime, request, graphql, log } = witness
   if (!runtime?.readListeners.length) return
+  if (purpose?.levels) return purpose.levels.forEach((level) => announceLevel(level, witness))
   const tables = tablesReadBy(sql, runtime)
   if (tables.length === 0) return
   for (const listener of runtime.readListeners) {
@@ -50,6 +54,12 @@ export function announceRead(sql: string, witness: Witness, purpose?: Purpose): 
     if (isPromise(outcome))
       outcome.then(undefined, (err: unknown) => log.error({ err }, "An extension's onRead failed"))
   }
+}
+
+/** As if its statements were sent on their own, so that each table comes with the field that reads it. */
+function announceLevel(level: Level, witness: Witness): void {
+  if (level.needsRows) announceRead(level.statement.compiled.sql, witness, level)
+  if (level.counter) announceRead(level.counter.compiled.sql, witness, level)
 }
 
 /** Call this before a statement is sent, and what it returns afterwards: with the result, if there is one. */

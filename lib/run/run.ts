@@ -3,6 +3,7 @@ import type { AnyKysely } from '../api/sql.js'
 import {
   NoConnectionError,
   databaseError,
+  forLog,
   isOutage,
   isPoolExhausted,
   wasLeftUnanswered,
@@ -181,6 +182,11 @@ async function send<Row>(
     }
     if (isLost && !isRetry && !db.isTransaction && durationMs < DEAD_ON_ARRIVAL_MS)
       return await send(query, statement, sender, true)
+    const wasRefused = !isOutage(error, dialect) && !wasLeftUnanswered(error, dialect)
+    if (statement.isTentative && wasRefused && !db.isTransaction) {
+      log.debug({ err: forLog(error), sql: compiled.sql }, 'A statement is replaced by others')
+      throw error
+    }
     throw databaseError(error, runtime, log, compiled.sql)
   } finally {
     clearInterval(watch)

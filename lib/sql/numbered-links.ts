@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import type { Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
+import { readKeys } from '../database/parent-keys.js'
 import type { JunctionStorage } from '../model/model.js'
 import { WHOLE_NUMBER } from '../model/order-terms.js'
 import type { Order } from '../plan/order.js'
@@ -36,6 +37,6 @@ export function numberedLinks(
     sql`count(*) ${amongTies} as ${sql.id(LINK_COUNT.name)}`,
   ]
   const owner = from.at(-1)!
-  const isOfParents = dialect.isInBatch(operandOf(owner), owner, ({ keys }) => keys)
+  const isOfParents = dialect.isInBatch(operandOf(owner), owner, readKeys)
   return sql`(select ${sql.join(list)} from ${tableSql(table)} as ${sql.id(link)} where ${allOf([isOfParents, ...conditions])}) as ${sql.id(link)}`
 }

@@ -3,6 +3,7 @@ import type { RowSql } from '../api/behavior.js'
 import { isWholeNumber, type Column } from '../api/catalog.js'
 import type { Sql } from '../api/sql.js'
 import type { Dialect } from '../database/dialect.js'
+import { readEntries, readKeyAt, readKeys } from '../database/parent-keys.js'
 import type { Collection, DirectStorage, JunctionStorage, Storage } from '../model/model.js'
 import { LIST_POSITION } from '../model/order-terms.js'
 import { conjunctsOf, type ColumnCondition, type Condition } from '../plan/condition.js'
@@ -103,14 +104,14 @@ export function sourceOf(
     }
     case 'list': {
       writer.needs.hasDerivedTables = true
-      const entries = dialect.entryTable(column, (bindings) => bindings.entries)
+      const entries = dialect.entryTable(column, readEntries)
       const key = dialect.operand(columnSql(stored, column), column)
       const listed = sql`${entries} as ${sql.id(link)} join ${joined} on ${key} = ${sql.id(link, 'key')}`
       return { ...source, from: listed, owner: [link, LIST_OWNER] }
     }
     case 'tree': {
       const links = treeLinks(writer, storage.tree, storage.axis, (key) =>
-        dialect.isInBatch(key, column, ({ keys }) => keys),
+        dialect.isInBatch(key, column, readKeys),
       )
       const nodes = sql`${links} as ${sql.id(link)} join ${joined} on ${columnSql(stored, column)} = ${sql.id(link, 'node')}`
       return { ...source, from: nodes, owner: [link, { ...column, name: 'owner' }] }
@@ -166,12 +167,12 @@ export function ofAllParents(
   const isOfParents =
     hasOneParent && writer.language !== undefined && isWholeNumber(column)
       ? sql<boolean>`${operand} = ${keyAt(dialect, source, 0)}`
-      : dialect.isInBatch(operand, column, ({ keys }) => keys)
+      : dialect.isInBatch(operand, column, readKeys)
   const conditions = [isOfParents, ...source.conditions]
   if (!pairsKeys) return { ...source, conditions }
 
   const pair = writer.newAlias()
-  const entries = dialect.entryTable(column, (bindings) => bindings.entries)
+  const entries = dialect.entryTable(column, readEntries)
   const from = sql`${source.from} join ${entries} as ${sql.id(pair)} on ${operand} = ${sql.id(pair, 'key')}`
   return { ...source, from, conditions, owner: [pair, LIST_OWNER] }
 }
@@ -193,5 +194,5 @@ export function ownerOperand(dialect: Dialect, { owner }: RowSource): Sql {
 
 /** The key of one of the parents that ask. NULL beyond the last. */
 export function keyAt(dialect: Dialect, { owner }: RowSource, place: number): Sql {
-  return (dialect.typedValue ?? dialect.value)(owner![1], ({ keys }) => keys[place])
+  return (dialect.typedValue ?? dialect.value)(owner![1], readKeyAt(place))
 }

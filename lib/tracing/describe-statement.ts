@@ -21,10 +21,13 @@ const ENDS_FROM = /^(select|where|group|having|window|order|limit|of|returning|s
 
 export function describeStatement(sql: string, pattern: RegExp): StatementDescription {
   const { text, tokens } = tokenize(sql.slice(0, MAX_TEXT_LENGTH), pattern)
-  const { verb, tables } = outlineOf(tokens)
+  const { verb, tables, ownNames } = outlineOf(tokens)
   let summary = verb.toUpperCase()
-  for (const table of tables)
-    if (summary.length + table.length < MAX_SUMMARY_LENGTH) summary += ` ${table}`
+  for (const table of tables) {
+    // The steps of a nested statement would tell a reader nothing.
+    const isStep = ownNames.has(table) && table.startsWith('typograph_')
+    if (!isStep && summary.length + table.length < MAX_SUMMARY_LENGTH) summary += ` ${table}`
+  }
   return { text, summary }
 }
 

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import { startApp, startError } from '../support/app.js'
 import { engine, scratchDatabase } from '../support/database.js'
+import { nests } from '../support/nesting.js'
 import t from '../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -243,7 +244,10 @@ t.test('onRead', async (t) => {
   const { tablesOf, reads } = await start()
   t.same(await tablesOf('{ posts(title: "from tag") { title } }'), ['Query.posts: post'])
   t.same(await tablesOf('{ posts(author: { name: "Ada" }) { id } }'), ['Query.posts: author post'])
-  t.same(await tablesOf('{ posts(title: "none") { tags { id } } }'), ['Query.posts: post'])
+  t.same(await tablesOf('{ posts(title: "none") { tags { id } } }'), [
+    'Query.posts: post',
+    ...(nests ? ['Post.tags: post_tag tag'] : []),
+  ])
   t.same(await tablesOf('{ posts { author { name } tags { name } } }'), [
     'Query.posts: author post',
     'Post.tags: post_tag tag',

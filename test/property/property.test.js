@@ -7,11 +7,13 @@ import { naiveResolver } from './naive.js'
 import { randomQuery } from './random-query.js'
 import { TYPES, config, createIndexes, createRandom, createRows, sdl } from './world.js'
 import { watchDerivedTables } from '../support/statements.js'
+import { watchNesting } from '../support/nesting.js'
 import t from '../support/tap.js'
 
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=5000 npm test -- property/property
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
 const runs = Number(process.env.PROPERTY_RUNS ?? 120)
+const testNesting = watchNesting(t)
 
 const undeclared = watchDerivedTables(t)
 const random = createRandom(seed)
@@ -78,3 +80,5 @@ t.test(`and so they do where indexes serve the pages (seed ${seed})`, async (t) 
 t.test('each of those statements has declared its derived tables', only('mysql'), async (t) => {
   t.same([...undeclared], [])
 })
+
+testNesting(0.95)

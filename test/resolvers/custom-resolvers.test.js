@@ -2,6 +2,7 @@ import { GraphQLError } from 'graphql'
 import { startApp, uids } from '../support/app.js'
 import { scratchDatabase } from '../support/database.js'
 import { createPortal, extendPortal } from '../support/portal.js'
+import { nests } from '../support/nesting.js'
 import t from '../support/tap.js'
 
 const portal = await createPortal(await scratchDatabase(t))
@@ -40,7 +41,7 @@ t.test('raw rows get the relations and transforms of planned rows, batched', asy
   const { mine } = await api.data(`{ mine ${selection} }`)
   t.strictSame(mine, experts)
   t.match(mine[0], { givenName: 'ADA', primaryDiscipline: { name: 'PHYSICS' }, only: [{ uid: 4 }] })
-  t.equal(api.statements.length, 5, 'one for each relation that is not joined')
+  t.equal(api.statements.length, nests ? 3 : 5, 'at most one for each relation that is not joined')
 })
 
 t.test('keys may be camelCase, and the rows are left as they were', async (t) => {

@@ -17,6 +17,7 @@ export async function countRoundTrips(proxy, work) {
   const unanswered = new Set()
   let roundTrips = 0
   let round
+  let hasAsked = false
 
   async function endOfRound() {
     const deadline = Date.now() + MAX_WAIT_MS
@@ -29,10 +30,13 @@ export async function countRoundTrips(proxy, work) {
     } while (packetCount !== proxy.packetCount || (unanswered.size > 0 && Date.now() < deadline))
     unanswered.clear()
     round = undefined
-    roundTrips++
+    // The rest of a long answer may come later, and is no round trip.
+    if (hasAsked) roundTrips++
+    hasAsked = false
   }
 
   function isAnswer({ direction, link }) {
+    hasAsked ||= direction === 'up'
     if (direction === 'up') unanswered.add(link)
     else unanswered.delete(link)
     return direction === 'down'

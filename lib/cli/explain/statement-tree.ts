@@ -2,7 +2,8 @@ import { messageOf } from '../../api/errors.js'
 import type { QueryPlan } from '../../database/dialect.js'
 import { searchesIn } from '../../plan/condition.js'
 import type { Plan } from '../../plan/plan.js'
-import type { StatementRun } from '../../run/report.js'
+import type { Purpose, StatementRun } from '../../run/report.js'
+import { toArray } from '../../util/collections.js'
 import { createIndexSql, createTextIndexSql, indexesFor } from '../project/missing-indexes.js'
 
 /** Draws the statements as a tree: each stands under the statement that fetched its parent rows. */
@@ -43,11 +44,18 @@ function isAbove({ selection }: Plan, plan: Plan): boolean {
   return selection.relations.some((below) => below === plan || isAbove(below, plan))
 }
 
-function titleOf({ purpose, rowCount, durationMs }: StatementRun): string {
-  const collection = purpose?.plan.collection
-  const name = collection
-    ? (collection.name ?? `The repository of ${collection.entity.type.name}`)
-    : 'Custom code'
+/** The fields that a statement reads. */
+function fieldsOf({ purpose }: StatementRun): readonly Purpose[] {
+  return purpose?.levels ?? toArray(purpose)
+}
+
+function titleOf(run: StatementRun): string {
+  const { purpose, rowCount, durationMs } = run
+  const names = fieldsOf(run).map(
+    ({ plan: { collection } }) =>
+      collection.name ?? `The repository of ${collection.entity.type.name}`,
+  )
+  const name = names.join(', ') || 'Custom code'
   const outcome = rowCount === undefined ? 'failed after' : `${counted(rowCount, 'row')} in`
   return `${name}${purpose?.isCount ? ', totalCount' : ''}: ${outcome} ${milliseconds(durationMs)}`
 }
@@ -55,11 +63,13 @@ function titleOf({ purpose, rowCount, durationMs }: StatementRun): string {
 async function detailsOf(run: StatementRun): Promise<string[]> {
   const { runtime, query, purpose } = run
   const { lines, scans } = await planOf(run)
-  const collection = purpose?.plan.collection
   // A count that comes with a page gets no advice, since the page's index serves both statements.
   const isAdvised = scans && !(purpose?.isCount && purpose.plan.parts.size > 1)
-  const missing = collection && isAdvised ? indexesFor(runtime, collection, purpose.criteria) : []
-  const searches = purpose && isAdvised ? searchesIn(purpose.criteria.condition) : []
+  const fields = isAdvised ? fieldsOf(run) : []
+  const missing = fields.flatMap(({ plan, criteria }) =>
+    indexesFor(runtime, plan.collection, criteria),
+  )
+  const searches = fields.flatMap(({ criteria }) => searchesIn(criteria.condition))
   const advice = new Set([
     ...missing.flatMap((index) => createIndexSql(runtime, index) ?? []),
     ...searches.flatMap(({ table }) => createTextIndexSql(runtime, table) ?? []),

@@ -10,51 +10,83 @@ const SEPARATOR = '\x1f'
 const NULL = '\x1e'
 
 /** What the rows may take once they are unpacked. A larger result is read row by row, so that it can be stopped. */
-const MAX_PACKED_BYTES = 32 * 1024 * 1024
+export const MAX_PACKED_BYTES = 32 * 1024 * 1024
 
 /** A longer value is not packed. Many such would fill the server's memory before their sum is known. */
 const MAX_VALUE_BYTES = 10_000
 
-/** One value as it is packed. Unlike a cast, `concat` gives the text that a row would have. */
-function packedValue(label: string, column: Column | undefined): string {
-  // The server takes `#` for integers, `and` for booleans and `collate` for text alone. So the statement fails
-  // if a migration has given the column another type.
-  const kind = column && (column.isArray ? 'text' : column.kind)
-  const ifNull = `case when ${label} is null then chr(30)`
-  if (!kind) return `${ifNull} else concat(${label}) end`
-  if (kind === 'integer') return `${ifNull} else concat(${label} # 0) end`
-  if (kind === 'boolean') return `${ifNull} else concat(${label} and true) end`
+type Source = Column | undefined
+
+const kindOf = (column: Source): Column['kind'] | undefined =>
+  column?.isArray ? 'other' : column?.kind
+
+/**
+ * The text that a row would have under a label, or NULL. The server takes `#` for integers, `not` for booleans
+ * and `collate` for text alone. So the statement fails if a migration has given the column another type.
+ */
+export function checkedText(label: number, column: Source): string {
+  const [value, kind] = [`"${label}"`, kindOf(column)]
+  if (kind === 'integer') return `(${value} # 0)::text`
+  if (kind === 'boolean') return `case when ${value} then 't' when not ${value} then 'f' end`
+  // `read` has made text of the other kinds.
+  if (kind && kind !== 'text') return `${value} collate "C"`
+  // `concat` is slower than a cast, but keeps the padding of a `char`.
+  return `case when ${value} is not null then concat(${value}${kind ? ' collate "C"' : ''}) end`
+}
+
+function packedValue(label: number, column: Source): string {
+  const text = `coalesce(${checkedText(label, column)}, chr(30))`
+  const kind = kindOf(column)
+  if (!kind || kind === 'integer' || kind === 'boolean') return text
   // A lone separator makes `unpack` give up.
-  return `${ifNull} when octet_length(${label} collate "C") > ${MAX_VALUE_BYTES} then chr(31) else concat(${label}) end`
+  return `case when octet_length("${label}" collate "C") > ${MAX_VALUE_BYTES} then chr(31) else ${text} end`
+}
+
+/** How many labels the packed form of rows with this many columns takes. */
+export const packedWidth = (columnCount: number): number => 2 * columnCount + 1
+
+/** Selects one row with the labels from `first` on, or none if the statement's rows take `maxBytes`. */
+export function packRows(
+  statement: string,
+  sources: readonly Source[],
+  { first = 0, maxBytes = MAX_PACKED_BYTES } = {},
+): string {
+  const texts = sources.map((column, label) => `string_agg(${packedValue(label, column)}, chr(31))`)
+  const columns = [...texts, ...sources.map((_, label) => `count("${label}")`), 'count(*)']
+  const bytes = texts.map((text) => `coalesce(octet_length(${text})::bigint, 0)`)
+  return `select ${columns.map((column, place) => `${column} as "${first + place}"`).join(', ')} from (${statement}) as unpacked having ${bytes.join(' + ')} + count(*) * ${sources.length * BYTES_PER_VALUE} < ${maxBytes}`
+}
+
+/** Undoes `packRows`. Each record has room for `length` values. */
+export function unpackRows(
+  packed: Readonly<Record<number, unknown>>,
+  columnCount: number,
+  first = 0,
+  length = columnCount,
+): unknown[][] | undefined {
+  const rowCount = Number(packed[first + 2 * columnCount])
+  const records = new Array<(string | null)[]>(rowCount)
+  for (let row = 0; row < rowCount; row++) records[row] = new Array<string | null>(length)
+
+  for (let label = 0; label < columnCount && rowCount > 0; label++) {
+    const values = (packed[first + label] as string).split(SEPARATOR)
+    if (values.length !== rowCount) return undefined
+    let nullsLeft = rowCount - Number(packed[first + columnCount + label])
+    const hasNulls = nullsLeft > 0
+    for (let row = 0; row < rowCount; row++) {
+      const value = values[row]!
+      records[row]![label] = hasNulls && value === NULL ? (nullsLeft--, null) : value
+    }
+    if (nullsLeft !== 0) return undefined
+  }
+  return records
 }
 
 export const packing: Packing = {
-  pack(statement, columnCount, sources = []) {
-    const labels = Array.from({ length: columnCount }, (_, label) => `"${label}"`)
-    const texts = labels.map(
-      (label, index) => `string_agg(${packedValue(label, sources[index])}, chr(31))`,
-    )
-    const columns = [...texts, ...labels.map((label) => `count(${label})`), 'count(*)']
-    const bytes = texts.map((text) => `coalesce(octet_length(${text})::bigint, 0)`)
-    return `select ${columns.map((column, label) => `${column} as "${label}"`).join(', ')} from (${statement}) as unpacked having ${bytes.join(' + ')} + count(*) * ${columnCount * BYTES_PER_VALUE} < ${MAX_PACKED_BYTES}`
-  },
-
-  unpack(packed, columnCount) {
-    const rowCount = Number(packed[2 * columnCount])
-    const records = new Array<(string | null)[]>(rowCount)
-    for (let row = 0; row < rowCount; row++) records[row] = new Array<string | null>(columnCount)
-
-    for (let label = 0; label < columnCount && rowCount > 0; label++) {
-      const values = (packed[label] as string).split(SEPARATOR)
-      if (values.length !== rowCount) return undefined
-      let nullsLeft = rowCount - Number(packed[columnCount + label])
-      const hasNulls = nullsLeft > 0
-      for (let row = 0; row < rowCount; row++) {
-        const value = values[row]!
-        records[row]![label] = hasNulls && value === NULL ? (nullsLeft--, null) : value
-      }
-      if (nullsLeft !== 0) return undefined
-    }
-    return records
-  },
+  pack: (statement, columnCount, sources = []) =>
+    packRows(
+      statement,
+      Array.from({ length: columnCount }, (_, label) => sources[label]),
+    ),
+  unpack: unpackRows,
 }

@@ -4,6 +4,8 @@ import type { Read, Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import type { Spelling } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
+import { readKeys, readOfEntries, readTuples, type KeyRead } from '../../database/parent-keys.js'
+import { nesting } from './nesting.js'
 import { asShownText, searchedText, underOutputSettings } from './output-settings.js'
 import { packing } from './packing.js'
 import { toLiteral } from './writing.js'
@@ -18,6 +20,7 @@ export const spelling: Spelling = {
   sortsJoinsInTables: false,
   hidden: (value) => sql`(select ${value})`,
   packing,
+  nesting,
   paging: {
     by: 'walking',
     isOnly: (operand, value) => sql`${operand} = any(array[${value}])`,
@@ -25,7 +28,7 @@ export const spelling: Spelling = {
     keyTable: (column) =>
       isInferred(column)
         ? undefined
-        : sql`(select ${unnested(sql.id('key'), column)}, "number" from unnest((select ${unnestable(column, ({ keys }) => keys)})) with ordinality as entry ("key", "number"))`,
+        : sql`(select ${unnested(sql.id('key'), column)}, "number" from unnest((select ${unnestable(column, readKeys)})) with ordinality as entry ("key", "number"))`,
   },
   search,
   aggregation,
@@ -50,7 +53,7 @@ export const spelling: Spelling = {
       const list = isTime || column.sqlType === 'inet' ? expression : sql`${expression}::text[]`
       return underOutputSettings(sql`to_json(${list})::text`, column)
     }
-    if (isTime) return sql`(to_json(${expression}) #>> '{}')`
+    if (isTime) return sql`(to_jsonb(${expression}) #>> '{}')`
     if (kind === 'binary') return sql`encode(${expression}, 'hex')`
     if (kind === 'integer' || kind === 'boolean' || kind === 'text') return expression
     return underOutputSettings(
@@ -94,8 +97,7 @@ export const spelling: Spelling = {
 
   tupleTable(columns) {
     const parts = columns.map(
-      (column, place) =>
-        sql`(select ${unnestable(column, ({ tuples = [] }) => tuples.map((tuple) => tuple[place]!))})`,
+      (column, place) => sql`(select ${unnestable(column, readTuples(place))})`,
     )
     const names = columns.map((_, place) => sql.id(`key${place}`))
     const keys = columns.map((column, place) => unnested(names[place]!, column))
@@ -103,9 +105,11 @@ export const spelling: Spelling = {
   },
 
   entryTable(column, read) {
-    const numbers = (name: 'owner' | 'position'): Sql =>
-      sql`${parameter((bindings) => toLiteral(read(bindings).map((entry) => entry[name])))}::int[]`
-    const keys = unnestable(column, (bindings) => read(bindings).map(({ key }) => key))
+    function numbers(name: 'owner' | 'position'): Sql {
+      const values = readOfEntries(read, name)
+      return sql`${parameter((bindings) => toLiteral(values(bindings)), values.part)}::int[]`
+    }
+    const keys = unnestable(column, readOfEntries(read, 'key'))
     return sql`(select "owner", "position", ${unnested(sql.id('key'), column)} from unnest(${numbers('owner')}, ${numbers('position')}, ${keys}) as entry ("owner", "position", "key"))`
   },
 }
@@ -119,11 +123,11 @@ function unnested(name: Sql, column: Column): Sql {
   return column.isComposite ? sql`${name}::${typeOf(column)} as ${name}` : name
 }
 
-function bareValue(column: Column, read: Read<Value | undefined>): Sql {
+function bareValue(column: Column, read: KeyRead<Value | undefined>): Sql {
   return parameter((bindings) => {
     const encoded = read(bindings)
     return column.kind === 'binary' && encoded !== undefined ? toBytes(encoded) : encoded
-  })
+  }, read.part)
 }
 
 function typedValue(column: Column, read: Read<Value | undefined>): Sql {
@@ -152,7 +156,7 @@ function array(column: Column, read: Read<readonly Value[]>): Sql {
   return sql`${bareArray(column, read)}::${typeOf(column)}[]`
 }
 
-function bareArray(column: Column, read: Read<readonly Value[]>): Sql {
+function bareArray(column: Column, read: KeyRead<readonly Value[]>): Sql {
   return parameter((bindings) => {
     const values = read(bindings)
     if (isWholeNumber(column)) return `{${values.join()}}`
@@ -160,7 +164,7 @@ function bareArray(column: Column, read: Read<readonly Value[]>): Sql {
     return toLiteral(
       isBinary ? values.map((value) => `\\x${toBytes(value).toString('hex')}`) : values,
     )
-  })
+  }, read.part)
 }
 
 function toBytes(base64: Value): Buffer {

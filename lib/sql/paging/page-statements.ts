@@ -3,6 +3,7 @@ import type { Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Dialect } from '../../database/dialect.js'
 import { parameter } from '../../database/parameter.js'
+import { readFirstTuple } from '../../database/parent-keys.js'
 import { rankedSql, type Draft, type Written } from '../draft.js'
 import { allOf } from '../pieces.js'
 import type { Located } from '../relations.js'
@@ -37,7 +38,7 @@ export function pageOfOne(
   const { writer, plan, criteria, list } = draft
   const { dialect } = writer
   const page = ofLeadingParts(dialect, whole, (place, column) =>
-    (dialect.typedValue ?? dialect.value)(column, ({ tuples }) => tuples![0]![place]),
+    (dialect.typedValue ?? dialect.value)(column, readFirstTuple(place)),
   )
   const { source } = page
   if (!dialect.paging.keyTable(lastPart[1])) return undefined

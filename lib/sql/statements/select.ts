@@ -41,6 +41,7 @@ export interface CountQuery {
   readonly query: Sql
   readonly owner: OwnerOutput | undefined
   readonly countLabel: number
+  readonly columnCount: number
 }
 
 /** The rows of a root field, or the related rows of many parents at once. */
@@ -152,13 +153,14 @@ function selectRoot(draft: Draft): Sql {
   return sql`${query} limit ${parameter(({ values }) => values[page.limit])}`
 }
 
-/**
- * Enlarges a page by the offset's `reach`, and by one row: to tell `hasNextPage`, to carry the count, or to
- * show whether the page ends between two links to one row.
- */
+/** Enlarges a page by the offset's `reach`, and by the next row if that is needed. */
 function toRead(plan: Plan, { reach }: Criteria, page: Page): Page {
-  const needsNextRow = plan.parts.has('pageInfo') || page.size === 0 || mayTieCursors(plan)
-  return { ...page, size: reach + page.size + Number(needsNextRow) }
+  return { ...page, size: reach + page.size + Number(readsNextRow(plan, page)) }
+}
+
+/** That row tells `hasNextPage`, carries the count, or shows whether the page ends between two links to one row. */
+export function readsNextRow(plan: Plan, page: Page): boolean {
+  return plan.parts.has('pageInfo') || page.size === 0 || mayTieCursors(plan)
 }
 
 /** A to-one field over several related rows gives the first, which is read as a page of one. */
@@ -233,7 +235,7 @@ export function selectCount(
   const outputs = { countLabel: list.add(sql`count(*)`), owner: owner && ownerOutput(list, owner) }
   const groups = owner ? sql` group by ${columnSql(...owner)}` : sql``
   const query = sql`select ${sql.join(list.columns)} from ${from} where ${allOf(conditions)}${groups}`
-  return { query, ...outputs }
+  return { query, ...outputs, columnCount: list.columns.length }
 }
 
 export function ownerOutput(list: SelectList, [alias, column]: Located): OwnerOutput {

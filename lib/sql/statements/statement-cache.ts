@@ -2,9 +2,11 @@ import { LRUCache } from 'lru-cache'
 import type { Lookup } from '../../api/behavior.js'
 import type { Sql } from '../../api/sql.js'
 import type { Database } from '../../database/database.js'
+import type { Nesting } from '../../database/nesting.js'
 import { nameFor, type Statement } from '../../database/prepared-query.js'
 import { conjunctsOf } from '../../plan/condition.js'
 import type { Criteria } from '../../plan/criteria.js'
+import { idOf } from '../../plan/identity.js'
 import { accessOf, findIndexPath } from '../../plan/index-path.js'
 import { shapeIdOf } from '../../plan/plan-shape.js'
 import type { Plan } from '../../plan/plan.js'
@@ -13,6 +15,7 @@ import { writerFor, type Reader } from '../rule-conditions.js'
 import type { BehaviorsOf, SqlWriter } from '../sql-writer.js'
 import { ResultTypes } from './result-types.js'
 import { selectGroups } from './select-groups.js'
+import { selectTree, type TreeLevel, type TreeQuery } from './select-tree.js'
 import { selectCount, selectRows, type CountQuery } from './select.js'
 
 /** Rough sizes in bytes. Kysely keeps a statement's syntax tree beside its text. */
@@ -28,6 +31,7 @@ export interface ReadStatement extends Statement {
 
 export type RowsStatement = ReadStatement & Omit<RowsQuery, 'query'>
 export type CountStatement = ReadStatement & Omit<CountQuery, 'query'>
+export type TreeStatement = ReadStatement & Omit<TreeQuery, 'query'>
 
 /** Each role and language has statements of its own. */
 export type Viewer = Pick<Reader, 'visitor' | 'language'>
@@ -52,6 +56,30 @@ export class StatementCache {
     return this.#get('count', selectCount, plan, criteria, viewer)
   }
 
+  /** The statements of these levels as one. */
+  tree(nesting: Nesting, levels: readonly TreeLevel[]): TreeStatement {
+    let key = 'tree'
+    for (const { statement, needsRows, counter, isSingle, source } of levels) {
+      key += ` ${idOf(statement)},${needsRows},${counter && idOf(counter)},${isSingle}`
+      if (source) key += `,${levels.indexOf(source.level)},${idOf(source.batch)}`
+    }
+    const cached = this.#reuse(key)
+    if (cached) return cached as TreeStatement
+    const maxRows = levels[0]!.plan.policy.limits ? this.#ceilings.maxRows : Infinity
+    const { query, ...outputs } = selectTree(nesting, levels, maxRows)
+    return this.#keep(key, {
+      ...outputs,
+      compiled: query.compile(this.#database.plain),
+      needs: { readsRows: true },
+      isRead: true,
+      takesTextRows: true,
+      isTentative: true,
+      mayBePipelined: levels.every(({ statement }) => statement.mayBePipelined),
+      name: undefined,
+      timedText: undefined,
+    })
+  }
+
   clear(): void {
     this.#statements.clear()
   }
@@ -66,12 +94,8 @@ export class StatementCache {
     const { visitor, language } = viewer
     const shape = `${shapeIdOf(plan)} ${kind} ${criteria.structure}`
     const key = visitor || language !== undefined ? `${visitor?.key} ${language} ${shape}` : shape
-    const cached = this.#statements.get(key)
-    if (cached) {
-      // Only on its second use: a statement that runs once is not worth preparing.
-      cached.name ??= nameFor(cached.compiled.sql)
-      return cached as ReadStatement & Omit<Query, 'query'>
-    }
+    const cached = this.#reuse(key)
+    if (cached) return cached as ReadStatement & Omit<Query, 'query'>
     const { policy } = plan
     const reader = { visitor, language, skip: policy.withoutBehaviors }
     const writer = writerFor(this.#database.dialect, this.#behaviorsOf, reader)
@@ -79,7 +103,7 @@ export class StatementCache {
     const { query, ...outputs } = write(writer, plan, criteria, ceilings)
     const compiled = query.compile(this.#database.plain)
     const resultTypes = new ResultTypes(this.#database.dialect, writer.resultColumns)
-    const statement = {
+    return this.#keep(key, {
       ...outputs,
       compiled,
       lookups: writer.lookups,
@@ -91,8 +115,19 @@ export class StatementCache {
       mayBePipelined: policy.limits && isSimple(plan, criteria),
       name: undefined,
       timedText: undefined,
-    }
-    this.#statements.set(key, statement, { size: compiled.sql.length * SIZE_PER_CHARACTER })
+    })
+  }
+
+  #reuse(key: string): ReadStatement | undefined {
+    const cached = this.#statements.get(key)
+    // Only on its second use: a statement that runs once is not worth preparing.
+    if (cached) cached.name ??= nameFor(cached.compiled.sql)
+    return cached
+  }
+
+  #keep<Kept extends ReadStatement>(key: string, statement: Kept): Kept {
+    const size = statement.compiled.sql.length * SIZE_PER_CHARACTER
+    this.#statements.set(key, statement, { size })
     return statement
   }
 }

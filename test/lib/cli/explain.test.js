@@ -3,6 +3,7 @@ import { connectionTypes } from '../../support/app.js'
 import { command } from '../../support/command.js'
 import { needsServer, only, product, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
+import { nests } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -54,13 +55,18 @@ const PAGES =
 t.test('statements come as a tree, with plan, rows, time and advice', async (t) => {
   const result = await explain(t, PAGES, '--variables', '{"n": 1}')
   t.equal(result.code, 0)
-  t.match(
-    result.output,
-    /^Query\.boards: 2 rows in [\d.]+ ms\n│ {2}select .*\n│ {4}.*(actual time|r_rows)/,
-  )
-  t.match(result.output, /^[├└]─ Board\.posts: 2 rows in/m)
-  t.match(result.output, /^[├└]─ Board\.posts, totalCount: 2 rows in/m)
-  t.match(result.output, /\n3 statements, 6 rows, [\d.]+ ms\n$/)
+  const lines = nests
+    ? [
+        /^Query\.boards, Board\.posts: 7 rows in [\d.]+ ms\n {3}with .*\n {5}.*actual time/,
+        /\n1 statement, 7 rows, [\d.]+ ms\n$/,
+      ]
+    : [
+        /^Query\.boards: 2 rows in [\d.]+ ms\n│ {2}select .*\n│ {4}.*(actual time|r_rows)/,
+        /^[├└]─ Board\.posts: 2 rows in/m,
+        /^[├└]─ Board\.posts, totalCount: 2 rows in/m,
+        /\n3 statements, 6 rows, [\d.]+ ms\n$/,
+      ]
+  for (const line of lines) t.match(result.output, line)
   t.same(indexesIn(result), ['post (board_id, score DESC, id)'])
 })
 

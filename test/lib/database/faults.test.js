@@ -84,7 +84,7 @@ t.test('against servers that fail', needsOwnServers, async (t) => {
     )
     t.same([...errors], ['DATABASE_UNAVAILABLE: The database cannot be reached'])
     t.same(await query(QUERY, { uid: 1 }), { data: ANSWERS[1] })
-    t.match(output(), /"reqId":"req-\w+","sql":"select .*"durationMs":[\d.]+/)
+    t.match(output(), /"reqId":"req-\w+","sql":"(select|with) .*"durationMs":[\d.]+/)
     t.notMatch(output(), /hunter2/)
   })
 

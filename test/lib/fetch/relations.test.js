@@ -1,6 +1,7 @@
 import { startApp, uids } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import { nests, statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -63,7 +64,7 @@ t.test('a relation below a joined row is batched too', async (t) => {
     '{ experts { primaryDiscipline { taxonomy { featured { uid } } } } }',
   )
   t.same(uids(experts[5].primaryDiscipline.taxonomy.featured), [3, 1])
-  t.equal(api.statements.length, 2)
+  t.equal(api.statements.length, statementsOf(2))
 })
 
 t.test('a field may be a list or a record whatever the storage is', async (t) => {
@@ -137,7 +138,7 @@ t.test('no parents means no statement', async (t) => {
   t.equal(api.statements.length, 1)
 })
 
-t.test('100 taxonomies with their disciplines take two statements', async (t) => {
+t.test('100 taxonomies with their disciplines take two statements at most', async (t) => {
   const numbers = (count) => Array.from({ length: count }, (_, i) => i + 100)
   await database.insert(
     'taxonomy',
@@ -154,7 +155,7 @@ t.test('100 taxonomies with their disciplines take two statements', async (t) =>
     const { taxonomies } = await api.data(`{ taxonomies { ${field} { uid } } }`)
     t.equal(taxonomies.length, 100)
     t.equal(taxonomies[99][field].length, size)
-    t.equal(api.statements.length, 2)
+    t.equal(api.statements.length, statementsOf(2))
   }
 })
 
@@ -185,5 +186,5 @@ t.test('more than 65,535 keys give the full result', async (t) => {
   t.ok(
     items.every(({ uid, back, links }) => back[0].uid === count + 1 - uid && links[0].uid === uid),
   )
-  t.equal(api.statements.length, 3)
+  t.equal(api.statements.length, nests ? 4 : 3, 'the nested statement gives up on so many')
 })

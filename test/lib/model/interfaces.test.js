@@ -2,6 +2,7 @@ import mercuriusCache from 'mercurius-cache'
 import { startApp, startError, writeSite } from '../../support/app.js'
 import { command } from '../../support/command.js'
 import { needsServer, scratchDatabase } from '../../support/database.js'
+import { statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -66,7 +67,7 @@ t.test('members share a statement, and the relations of their interface', async 
     [1],
   )
   await api.data('{ vessels { port { yachts { name } } } }')
-  t.equal(api.statements.length, 2)
+  t.equal(api.statements.length, statementsOf(2))
 })
 
 t.test('a union is filtered and ordered too, and a member has its own rows only', async (t) => {

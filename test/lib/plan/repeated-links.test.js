@@ -1,6 +1,7 @@
 import { PAGE_INFO, connectionTypes, startApp, walk } from '../../support/app.js'
 import { LINE_KEYS, createBaskets } from '../../support/baskets.js'
 import { scratchDatabase } from '../../support/database.js'
+import { statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const { database, start } = await createBaskets(t, LINE_KEYS['a key of its own'])
@@ -25,12 +26,12 @@ t.test(
     const plain = await page(api, 'first: 2')
     t.same(
       [plain.cursors.map(atob), plain.totalCount, api.statements.length],
-      [['cursor:1', 'cursor:2'], 6, 2],
+      [['cursor:1', 'cursor:2'], 6, statementsOf(2)],
     )
     const repeated = await page(api, 'first: 3')
     t.same(
       [repeated.cursors.slice(0, 2), repeated.totalCount, api.statements.length],
-      [plain.cursors, 6, 3],
+      [plain.cursors, 6, statementsOf(2) + 1],
     )
   },
 )

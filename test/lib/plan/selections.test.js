@@ -1,6 +1,7 @@
 import { startApp, uids } from '../../support/app.js'
 import { scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import { statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -48,7 +49,7 @@ t.test('a field in several fragments is merged', async (t) => {
       fragment A on Expert { disciplines { uid } }`),
     { expert: { disciplines: [{ uid: 2, name: 'Latin' }] } },
   )
-  t.equal(api.statements.length, 2)
+  t.equal(api.statements.length, statementsOf(2))
 })
 
 t.test('@skip and @include decide what is fetched', async (t) => {

@@ -4,6 +4,7 @@ import { withConnectionMethods } from '../../../dist/lib/internals/kysely.js'
 import { startApp } from '../../support/app.js'
 import { SERIAL, only, product, scratchDatabase } from '../../support/database.js'
 import { watchStatements } from '../../support/statements.js'
+import { nests } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -80,7 +81,10 @@ t.test('every statement that reaches the driver is reported, once', async (t) =>
   }
 
   const save = 'mutation { add(input: { title: "a", notes: [{ body: "b" }] }) { notes { body } } }'
-  t.match((await reported(save)).join(' '), /^begin .*insert .*savepoint .*release .*select commit/)
+  t.match(
+    (await reported(save)).join(' '),
+    /^begin .*insert .*savepoint .*release .*(select|with) commit/,
+  )
   t.notOk(
     api.statements.some((text) => /^(start|begin|commit)/.test(text)),
     'the debug log has only our own',
@@ -91,7 +95,7 @@ t.test('every statement that reaches the driver is reported, once', async (t) =>
     undefined,
     'a failed one',
   )
-  t.same(await reported('{ posts { notes { body } } }'), ['select', 'select'])
+  t.same(await reported('{ posts { notes { body } } }'), nests ? ['with'] : ['select', 'select'])
   t.same(await reported('{ custom }'), ['begin', 'select', 'commit', 'select', 'select'])
 })
 

@@ -1,6 +1,7 @@
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
 import { engine, numbers, only, scratchDatabase } from '../../support/database.js'
 import { rowsReadBy, watchStatements } from '../../support/statements.js'
+import { statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const [POSTS, BOARDS] = [20_000, 5]
@@ -95,7 +96,7 @@ for (const [place, template, statements, fields] of PLACES) {
             .page
           t.same(
             [nodes.length, found.statements, found.rowsRead < 600],
-            [3, statements, true],
+            [3, statementsOf(statements), true],
             `${args}: ${found.rowsRead} rows read`,
           )
           args += `, ${side}: "${pageInfo[end]}"`
@@ -139,7 +140,7 @@ t.test('without an index for the order, each row is read once', async (t) => {
   const { rowsRead, statements } = await cost(
     '{ boards { posts(orderBy: "title", first: 1) { nodes { id } } } }',
   )
-  t.equal(statements, 2)
+  t.equal(statements, statementsOf(2))
   // MariaDB and MySQL also count their passes over the temporary table of the window function.
   t.ok(rowsRead >= POSTS && rowsRead < POSTS * (isMysql ? 8 : 1.1), `${rowsRead} rows read`)
 })
@@ -149,7 +150,7 @@ t.test("one parent's page carries its count", async (t) => {
   const posts = (...ids) => ({
     board: { posts: { totalCount: POSTS / BOARDS, nodes: ids.map((id) => ({ id })) } },
   })
-  t.hasStrict(await cost(query('first: 2')), { data: posts(1, 6), statements: 2 })
+  t.hasStrict(await cost(query('first: 2')), { data: posts(1, 6), statements: statementsOf(2) })
   t.strictSame(await api.data(query('first: 0')), posts())
   t.strictSame(
     await api.data(query(`after: "${btoa(`cursor:${POSTS}`)}"`)),

@@ -1,6 +1,7 @@
 import { PAGE_INFO, connectionTypes, startApp, uids, walk } from '../../support/app.js'
 import { engine, only, scratchDatabase } from '../../support/database.js'
 import { createPortal, extendPortal } from '../../support/portal.js'
+import { statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -197,7 +198,7 @@ t.test('a nested connection pages for each parent, in all four kinds', async (t)
   t.same(summary(experts, 'linked'), [[3, [4], true], [1, [2], false], none])
   t.same(summary(experts, 'main'), [[1, [1], false], [1, [2], false], none])
   t.same(taxonomies[0].seats.nodes, [{ hall: 'b', place: 1 }])
-  t.equal(api.statements.length, 2 + 4 * 2 + 1)
+  t.equal(api.statements.length, statementsOf(1 + 2 * 2 + 1) + statementsOf(1 + 2 * 2))
 })
 
 t.test('its cursors walk the stored order', async (t) => {

@@ -20,6 +20,7 @@ import {
   product,
   scratchDatabase,
 } from '../../support/database.js'
+import { nests } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -110,15 +111,16 @@ const inSpan = (name, work) =>
   trace.getTracer('host').startActiveSpan(name, (span) => work().finally(() => span.end()))
 
 const BEGIN = engine === 'mysql' ? ['SET TRANSACTION', 'BEGIN'] : ['START TRANSACTION']
+const WITH_BOOKS = nests ? ['SELECT author book'] : ['SELECT author', 'SELECT book']
 const SAVE = 'mutation ($input: AuthorInput!) { saveAuthor(input: $input) { id } }'
 const RAW = 'query ($text: String) { raw(text: $text) }'
 
 t.test('an operation and its statements follow the conventions', async (t) => {
   const query = 'query One {\n  author(id: 1) { # the first\n name books { title } }\n}'
   const spans = await spansOf(() => inSpan('host', () => api.app.graphql(query)))
-  t.same(outline(spans), ['host', ['query', ['SELECT author', 'SELECT book']]])
+  t.same(outline(spans), ['host', ['query', WITH_BOOKS]])
 
-  const [statement, , operation] = spans
+  const [statement, operation] = [spans[0], spans.at(-2)]
   t.same([operation.kind, statement.kind], [SpanKind.SERVER, SpanKind.CLIENT])
   t.match(operation.instrumentationScope, { name: 'fastify-typograph', version: /^\d/ })
   t.strictSame(operation.attributes, {
@@ -128,10 +130,10 @@ t.test('an operation and its statements follow the conventions', async (t) => {
   })
   const { 'db.query.text': text, ...attributes } = statement.attributes
   const url = database.url && new URL(database.url)
-  t.match(text, /^select .* from .*author.* where /)
+  t.match(text, /select .* from .*author.* where /)
   t.strictSame(attributes, {
     'db.system.name': { MySQL: 'mysql', MariaDB: 'mariadb' }[product] ?? 'postgresql',
-    'db.query.summary': 'SELECT author',
+    'db.query.summary': WITH_BOOKS[0],
     ...(url && {
       'db.namespace': url.pathname.slice(1),
       'server.address': url.hostname,
@@ -193,9 +195,7 @@ t.test('concurrent operations keep their own statements', async (t) => {
     t.same(
       operations.map((operation) => outline(spans, operation)),
       operations.map(({ attributes }) =>
-        attributes['graphql.document'].includes('loose')
-          ? ['SELECT book']
-          : ['SELECT author', 'SELECT book'],
+        attributes['graphql.document'].includes('loose') ? ['SELECT book'] : WITH_BOOKS,
       ),
     )
     isShared =

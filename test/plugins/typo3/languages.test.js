@@ -1,4 +1,5 @@
 import { startError, uids } from '../../support/app.js'
+import { nests, statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 import { createSite } from '../../support/typo3.js'
 
@@ -142,7 +143,7 @@ t.test('the settings take no further statement', async (t) => {
     )
     counts.push(api.statements.length)
   }
-  t.same(counts, [6, 6])
+  t.same(counts, [statementsOf(6), statementsOf(6)])
 })
 
 t.test('your own code, and writes', async (t) => {
@@ -370,7 +371,7 @@ t.test("a file reference's fields", async (t) => {
   ])
   t.equal(
     api.statements.length,
-    6,
+    nests ? 5 : 6,
     "content, references, their files' keys, files, storages and metadata",
   )
   t.same(await api.data('{ page(uid: 12) { url } }'), { page: { url: null } })

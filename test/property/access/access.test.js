@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { connectionTypes, startApp } from '../../support/app.js'
 import { SERIAL, engine, scratchDatabase } from '../../support/database.js'
+import { watchNesting } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { TYPES, columnsOf, fieldsOf, may, viewOf } from './model.js'
@@ -8,6 +9,7 @@ import { TYPES, columnsOf, fieldsOf, may, viewOf } from './model.js'
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=1000 npm test -- property/access
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
 const runs = Number(process.env.PROPERTY_RUNS ?? (engine === 'pglite' ? 15 : 60))
+const testNesting = watchNesting(t)
 const { int, chance, pick, times } = createRandom(seed)
 const NAMES = Object.keys(TYPES)
 const some = (items, probability) => items.filter(() => chance(probability))
@@ -304,3 +306,5 @@ t.test(`drawn rules keep their promises (seed ${seed})`, { timeout: 3_600_000 },
   }
   for (const [name, count] of Object.entries(tally)) t.ok(count >= runs / 2, `${name}: ${count}`)
 })
+
+testNesting(0.95)

@@ -7,6 +7,7 @@ import { command } from '../../support/command.js'
 import { engine, needsServer, scratchDatabase } from '../../support/database.js'
 import { directoryWith } from '../../support/files.js'
 import { needsOwnMysql, startMysql } from '../../support/servers.js'
+import { watchNesting } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 import { createRandom } from '../world.js'
 import { POSTGRES_TYPES } from './column-types.js'
@@ -18,6 +19,7 @@ import { queryDrawer } from './plain-sql.js'
 const firstSeed = Number(process.env.PROPERTY_SEED) || 1
 const databases = Number(process.env.PROPERTY_DATABASES ?? 8)
 const QUERIES = 15
+const testNesting = watchNesting(t)
 
 const isMysql = engine === 'mysql'
 const needs = isMysql ? needsOwnMysql : needsServer
@@ -119,3 +121,5 @@ for (let seed = firstSeed; seed < firstSeed + databases; seed++) {
     },
   )
 }
+
+if (!needs.skip) testNesting(0.8)

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { PAGE_INFO, walk } from '../../support/app.js'
 import { engine } from '../../support/database.js'
+import { watchNesting } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 import { createSite } from '../../support/typo3.js'
 import { NAMES, createRandom } from '../world.js'
@@ -9,6 +10,7 @@ import { NaiveSite } from './naive.js'
 // To explore further: PROPERTY_SEED=7 PROPERTY_RUNS=500 npm test -- property/typo3
 const seed = process.env.PROPERTY_SEED ?? 'typograph'
 const runs = Number(process.env.PROPERTY_RUNS ?? (engine === 'pglite' ? 7 : 42))
+const testNesting = watchNesting(t)
 const { int, chance, pick, times, shuffled } = createRandom(seed)
 
 const LANGUAGES = [0, 1, 2, 3, 4, 5, 6].map((languageId) => ({
@@ -257,3 +259,5 @@ t.test(
     t.ok(overlaidRows > runs, `${overlaidRows} overlaid rows`)
   },
 )
+
+testNesting(0.95)

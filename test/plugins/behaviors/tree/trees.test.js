@@ -7,6 +7,7 @@ import { projectFile } from '../../../support/files.js'
 import { until } from '../../../support/servers.js'
 import { errorsOf } from '../../../support/blog.js'
 import { AXES, createForest, forestSite } from '../../../support/forest.js'
+import { statementsOf } from '../../../support/nesting.js'
 import t from '../../../support/tap.js'
 
 const database = await scratchDatabase(t)
@@ -168,7 +169,7 @@ for (const [mode, settings] of Object.entries(MODES)) {
 
       if (step % 10 !== 9) continue
       const { data } = await api.send(`{ nodes { id ${AXES.map((axis) => `${axis} { id }`)} } }`)
-      assert.equal(api.statements.length, 6)
+      assert.equal(api.statements.length, statementsOf(6))
       for (const node of data.nodes) {
         const [key, siblings] = [node.id, row(node.id)]
         assert.deepEqual(

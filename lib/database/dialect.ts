@@ -138,6 +138,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly sortedAs?: (operand: Sql, column: Column) => Sql | undefined
   /** The text that `contains` looks in. Missing where that is `asText`. */
   readonly searchedText?: (expression: Sql, column: Column) => Sql
+  /** A text as a value of the column's type, or NULL if it is malformed. Undefined where SQL cannot tell that. */
+  readonly fromText: (text: Sql, column: Column) => Sql | undefined
   /** Like `value`, but with an explicit type, for places where the database cannot infer one. */
   readonly typedValue?: SqlDialect['value']
   /**
@@ -325,6 +327,7 @@ export type Spelling = Omit<
   | 'checkConnection'
   | 'explain'
   | 'isAtWork'
+  | 'fromText'
   | 'statementsIn'
 >
 

@@ -185,8 +185,8 @@ export class RelatedValues {
     const named = parts.map((part, place) => sql`${part} as ${sql.id(keys[place]!.name)}`)
     const isOwn = refersTo(
       writer.dialect,
-      located(counts, keys),
       located(sourceAlias(way.alias, reference), reference.columns),
+      located(counts, keys),
       storage.zeroIsKey,
     )
     this.#joins.push(

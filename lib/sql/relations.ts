@@ -25,21 +25,29 @@ export function areComparable(a: Column, b: Column): boolean {
   return (isWholeNumber(a) && isWholeNumber(b)) || (a.kind === b.kind && a.sqlType === b.sqlType)
 }
 
-/** A reference names a key. Unless `zeroIsKey`, 0 and empty references name none, even if there is such a row. */
+/**
+ * A reference names a key. As when a relation is fetched, a reference of another type is read as a value of the
+ * key's type. Unless `zeroIsKey`, 0 and empty references name none, even if there is such a row.
+ */
 export function refersTo(
   dialect: Dialect,
   references: readonly Located[],
   keys: readonly Located[],
   zeroIsKey: boolean,
 ): Sql<boolean> {
+  const operandOf = (part: Located): Sql => dialect.operand(columnSql(...part), part[1])
+  const textOf = (part: Located): Sql => shownText(dialect, columnSql(...part), part[1])
   return allOf(
     references.flatMap((reference, place) => {
       const key = keys[place]!
-      const [left, right] = [columnSql(...reference), columnSql(...key)]
-      const isEqual: Sql<boolean> = areComparable(reference[1], key[1])
-        ? sql`${dialect.operand(left, reference[1])} = ${dialect.operand(right, key[1])}`
-        : sql`${shownText(dialect, left, reference[1])} = ${shownText(dialect, right, key[1])}`
-      return [isEqual, ...isSet(reference, zeroIsKey)]
+      const value = areComparable(reference[1], key[1])
+        ? operandOf(reference)
+        : !key[1].isArray && dialect.fromText(textOf(reference), key[1])
+      // Equal values are empty alike. With that test on the key, `=` is all that ties a subquery to the row that
+      // refers to it, and PostgreSQL can run it once for all such rows.
+      if (value) return [sql<boolean>`${value} = ${operandOf(key)}`, ...isSet(key, zeroIsKey)]
+      const areSet = [...isSet(reference, zeroIsKey), ...isSet(key, zeroIsKey)]
+      return [sql<boolean>`${textOf(reference)} = ${textOf(key)}`, ...areSet]
     }),
   )
 }
@@ -139,10 +147,7 @@ export function relatedRows(
     const areAlike = columns.every(([, column], place) =>
       areComparable(column, references[place]![1]),
     )
-    // Equal values are empty alike. With that test on the related row, `=` is all that ties a subquery to its
-    // owner, and PostgreSQL can run it once for all owners.
-    const [tested, other] = areAlike || link ? [columns, references] : [references, columns]
-    const isTied = refersTo(dialect, tested, other, storage.zeroIsKey)
+    const isTied = refersTo(dialect, references, columns, storage.zeroIsKey)
     const otherConditions = [
       ...columns.flatMap((part) => isSet(part, storage.zeroIsKey)),
       ...conditions,

@@ -1,5 +1,6 @@
 import type { Column } from '../api/catalog.js'
 import type { Value } from '../api/values.js'
+import { UUID, WHOLE_NUMBER_TEXT } from '../database/key-forms.js'
 import { packVector, unpackVector } from '../database/vectors.js'
 import { AMOUNT, FALSE_WORDS, TRUE_WORDS, matchName, type ColumnView } from './column-view.js'
 import { isRoundedFor } from './rounded.js'
@@ -8,7 +9,6 @@ import { formatMoment, parseMoment, startOfDay } from './temporal.js'
 /** Where to move a bound that falls between two values of a column, such as 1.5 for integers. */
 export type Rounding = 'down' | 'up'
 
-const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i
 const DECIMAL = /^[+-]?(\d{1,1000}(\.\d{0,1000})?|\.\d{1,1000})(e[+-]?\d{1,3})?$/i
 
 /** The value to compare a column with, or undefined if the column cannot hold it. */
@@ -93,7 +93,7 @@ function encodeInteger(column: Column, value: unknown, rounding?: Rounding): Val
     return Number.isSafeInteger(whole) ? whole : undefined
   }
   const text = toText(value)
-  if (text === undefined || !/^-?\d{1,20}$/.test(text)) return undefined
+  if (text === undefined || !WHOLE_NUMBER_TEXT.test(text)) return undefined
   if (Number.isSafeInteger(Number(text))) return Number(text)
   const whole = BigInt(text)
   const fitted = column.isUnsigned ? BigInt.asUintN(64, whole) : BigInt.asIntN(64, whole)

@@ -2,6 +2,7 @@ import type { Dialect } from '../../database/dialect.js'
 import { catalogChanges } from './catalog-changes.js'
 import { allTableNames, readCatalog, type CatalogTraits } from './catalog.js'
 import { errorCodes } from './error-codes.js'
+import { fromText } from './from-text.js'
 import { checkConnection } from './session.js'
 import { isAtWork } from './sessions.js'
 import { needsAfter } from './settings.js'
@@ -19,6 +20,7 @@ export function sharedDialect(catalog: CatalogTraits): Omit<Dialect, 'explain'> 
     checkConnection,
     isAtWork,
     needsAfter,
+    fromText,
     ...catalogChanges(catalog.isIndexIgnored),
     ...spelling,
     ...statementTexts,

@@ -5,6 +5,7 @@ import { catalogChanges } from './catalog-changes.js'
 import { allTableNames, readCatalog } from './catalog.js'
 import { errorCodes } from './error-codes.js'
 import { explain } from './explain.js'
+import { fromText } from './from-text.js'
 import { underSettings } from './session-settings.js'
 import { isAtWork } from './sessions.js'
 import { spelling } from './spelling.js'
@@ -19,6 +20,7 @@ export const dialect: Dialect = {
   cancelOverdue,
   isAtWork,
   explain,
+  fromText,
   underSettings,
   statementsIn,
   ...catalogChanges,

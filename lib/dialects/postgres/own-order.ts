@@ -48,11 +48,13 @@ const JSON_TEXT = {
   },
 }
 
+export const MAC_ADDRESS =
+  /^([\da-f]{1,2}([:-][\da-f]{1,2}){5}|[\da-f]{6}[:-]?[\da-f]{6}|[\da-f]{4}([.-][\da-f]{4}){2})$/i
+
 const COMPARED_FORMS: Record<string, Column['comparedForm']> = {
   inet: NETWORK,
   cidr: NETWORK,
-  macaddr:
-    /^([\da-f]{1,2}([:-][\da-f]{1,2}){5}|[\da-f]{6}[:-]?[\da-f]{6}|[\da-f]{4}([.-][\da-f]{4}){2})$/i,
+  macaddr: MAC_ADDRESS,
   jsonb: JSON_TEXT,
   // The server would take -1 for the largest one.
   oid: /^\d+$/,

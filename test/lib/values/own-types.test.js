@@ -1,10 +1,11 @@
 import { startApp } from '../../support/app.js'
-import { needsProduct, only, scratchDatabase } from '../../support/database.js'
+import { engine, needsProduct, only, scratchDatabase } from '../../support/database.js'
 import t from '../../support/tap.js'
 
 // `test/property/drawn/every-type.test.js` has each type's operators and orders.
 
-const { db, run } = await scratchDatabase(t)
+const database = await scratchDatabase(t)
+const { db, run } = database
 const postgres = only('pglite', 'postgres')
 const finder = (api, field) => async (args) =>
   (await api.data(`{ ${field}(${args}) { id } }`))[field].map(({ id }) => id)
@@ -99,6 +100,87 @@ t.test('a reference finds its key in another spelling, from both ends', postgres
     [1, undefined, 1],
   )
 })
+
+const UUID = '0a1b2c3d-0000-4000-8000-00000000000f'
+const IPV6 = ['2001:db8::1', '2001:DB8:0:0:0:0:0:1', '2001:0db8::0:1', '2001:db8::0.0.0.1']
+const NO_IPV6 = [
+  '2001:db8::1::',
+  '2001:db8:1',
+  '2001:db8::00001',
+  '1:2:3:4:5:6:7::8',
+  '2001:db8::2',
+]
+
+/** A key's type, its spellings, other texts, and where the type exists. */
+const SPELLINGS = [
+  ['bigint', ['7', '007'], ['7a', '7.0', '7\n', '٧', '99999999999999999999'], {}],
+  [
+    'uuid',
+    [UUID, UUID.toUpperCase()],
+    [`${UUID}0`],
+    engine === 'mysql' ? needsProduct('MariaDB') : {},
+  ],
+  ['inet6', IPV6, NO_IPV6, needsProduct('MariaDB')],
+  ['inet', [...IPV6, '2001:db8::1/128'], [...NO_IPV6, '2001:db8::1/129'], postgres],
+  ['cidr', ['10.0.0.9/32', '10.0.0.9'], ['10.0.0.9/8', '10.0.0.256', '10.0.0.9/33'], postgres],
+  ['macaddr', ['08:00:2b:01:02:0a', '08-00-2B-01-02-0A', '0800.2b01.020a'], ['08:00'], postgres],
+  [
+    'jsonb',
+    ['{"a": [1, {}], "b": "]\\""}', ' {"b":"\\u005d\\"",\n"a":[1.0e0,{ }]}'],
+    [
+      '{"a": [1, {}]',
+      '{1: 2}',
+      '[1 2]',
+      '[01]',
+      '[1,]',
+      '"\\x"',
+      '"a" "b"',
+      '\x02',
+      'nullnull',
+      '"😀"',
+    ],
+    postgres,
+  ],
+]
+
+for (const [type, spellings, others, where] of SPELLINGS) {
+  t.test(
+    `text refers to the same ${type} in a selection, a filter and an order`,
+    where,
+    async (t) => {
+      const [owner, item] = [`owner_${type}`, `item_${type}`]
+      await run(`create table ${owner} (id integer primary key, code ${type} unique);
+      create table ${item} (id integer primary key, code varchar(50));`)
+      await database.insert(owner, [{ id: 1, code: spellings[0] }])
+      const codes = [...others, 'unknown', '', null, ...spellings]
+      await database.insert(
+        item,
+        codes.map((code, id) => ({ id, code })),
+      )
+      const api = await startApp(t, {
+        db,
+        sdl: `type Owner { id: Int! }  type Item { id: Int!, owner: Owner }
+        input OwnerWhere { id: Int }  input ItemWhere { owner: OwnerWhere }
+        type Query { items(where: ItemWhere, orderBy: String): [Item!]! }`,
+        config: {
+          tableMapping: { items: item, Owner: owner },
+          relations: {
+            Item: { owner: { targetType: 'Owner', sourceField: 'code', referencedField: 'code' } },
+          },
+        },
+      })
+      const linked = spellings.map((code) => codes.indexOf(code))
+      const { items } = await api.data('{ items { id owner { id } } }')
+      t.same(
+        items.flatMap(({ id, owner }) => (owner ? [id] : [])),
+        linked,
+      )
+      const find = finder(api, 'items')
+      t.same(await find('where: { owner: { id: 1 } }'), linked)
+      t.same((await find('orderBy: "owner.id"')).slice(0, linked.length), linked)
+    },
+  )
+}
 
 t.test('a malformed reference or claim leaves the other rows alone', postgres, async (t) => {
   await run(`create table slot (span int4range primary key, id integer, is_open boolean);

@@ -23,6 +23,7 @@ import { authorizeSubPlugin, readAccessOptions } from './setup/access-options.js
 import { checkRegistries } from './setup/check-registries.js'
 import { ComputedFields } from './setup/computed-fields.js'
 import { connect } from './setup/database.js'
+import { readWrapperOption } from './setup/wrappers.js'
 import type { TypographOptions } from './typograph.js'
 
 /** Sets the plugin up. Once the app is ready, `problems` holds all that is wrong. */
@@ -39,6 +40,7 @@ export async function setUp(
   const maxBodyBytes = app.initialConfig.bodyLimit ?? DEFAULT_LIMITS.maxBodyBytes
   const limits = { ...DEFAULT_LIMITS, maxBodyBytes, ...config.settings.limits }
   const accessOptions = await readAccessOptions(app, options, config, problems)
+  const wrappersKeepRows = readWrapperOption(app, options, problems)
   const database = await connect(app, options, limits)
   // Logged, and not added to the problems, which under `strict` would stop an app whose URL works.
   for (const warning of database.warnings) app.log.warn(warning)
@@ -68,6 +70,7 @@ export async function setUp(
       log: app.log,
       authorize: options.authorize,
       accessOptions,
+      wrappersKeepRows,
       wordShares: await readWordShares(starting, model.tables.used, app.log),
       readListeners: provided.flatMap((entry) => entry.onRead?.bind(entry) ?? []),
       createContext,

@@ -7,9 +7,15 @@ import type { ConfigSource } from '../lib/config/load-config.js'
 import type { DatabaseSource } from '../lib/database/database.js'
 import type { BuiltInOptions, TypographConfig } from './built-ins.js'
 import type { MercuriusSettings } from './mercurius/register.js'
+import type { WrapperOptions } from './setup/wrappers.js'
 
 export interface TypographOptions
-  extends ConfigSource<TypographConfig>, DatabaseSource, AccessOptions, BuiltInOptions {
+  extends
+    ConfigSource<TypographConfig>,
+    DatabaseSource,
+    AccessOptions,
+    WrapperOptions,
+    BuiltInOptions {
   /** Passed on to Mercurius. Its `schema` and `resolvers` add to ours. */
   mercurius?: MercuriusSettings
   /** Without it and without access rules, every mapped mutation is refused. */

@@ -54,10 +54,10 @@ export class PlanCache {
     if (cached) return cached as Plan<Source>
     const builder = new PlanBuilder(info, this.#host)
     // A mutation's result is of no use to another operation.
-    const isWrapped =
+    const mayBeKept =
       info.parentType !== info.schema.getMutationType() &&
-      this.#host.hasHostResolver(info.parentType.getFields()[info.fieldName]!)
-    const plan = builder[isWrapped ? 'planToKeep' : 'plan'](collection, [info.fieldNodes])
+      this.#host.mayKeepRows(info.parentType.getFields()[info.fieldName]!)
+    const plan = builder[mayBeKept ? 'planToKeep' : 'plan'](collection, [info.fieldNodes])
     const characters = info.operation.loc?.source.body.length ?? 0
     const size = (1 + builder.fieldCount) * SIZE_PER_FIELD + characters * SIZE_PER_CHARACTER
     // A plan that is too large to keep would be built again for every row of a custom resolver.

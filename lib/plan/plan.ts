@@ -88,6 +88,7 @@ export function plainSelection(
 /** What the planner asks about the host's code: where it sees rows, and so may need more than is selected. */
 export interface HostCode {
   hasHostResolver(field: FieldDefinition): boolean
+  mayKeepRows(field: FieldDefinition): boolean
   needsOf(field: FieldDefinition): readonly string[] | undefined
   hasAfterFind(table: MappedTable): boolean
   mayDependOnVisitor(table: MappedTable): boolean

@@ -43,6 +43,7 @@ interface RuntimeParts {
   readonly log: FastifyBaseLogger
   readonly authorize: Authorize | undefined
   readonly accessOptions: AccessOptions
+  readonly wrappersKeepRows: () => boolean
   readonly wordShares: ReadonlyMap<string, WordShares>
   /** The extensions' `onRead` hooks. */
   readonly readListeners: readonly ((read: TablesRead) => unknown)[]
@@ -51,7 +52,7 @@ interface RuntimeParts {
 }
 
 /** What all requests share while the tables stay as they are. After a migration, a successor takes new work. */
-export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
+export class Runtime implements Omit<RuntimeParts, 'accessOptions' | 'wrappersKeepRows'> {
   readonly follower: Follower
   readonly config: LoadedConfig
   readonly model: Model
@@ -154,6 +155,11 @@ export class Runtime implements Omit<RuntimeParts, 'accessOptions'> {
   /** Also true where another plugin has wrapped our resolver, perhaps to guard the field. */
   hasHostResolver({ resolve }: FieldDefinition): boolean {
     return resolve !== undefined && !this.ownResolvers.has(resolve)
+  }
+
+  /** Whether the field's rows may be served to other queries, by a wrapper such as a cache. */
+  mayKeepRows(field: FieldDefinition): boolean {
+    return this.hasHostResolver(field) && this.#parts.wrappersKeepRows()
   }
 
   /** Undefined where the host's code may read any field, also because a plugin has wrapped the resolver. */

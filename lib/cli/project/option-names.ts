@@ -12,6 +12,7 @@ export const OPTIONS = Object.keys({
   sessionSettings: true,
   extensions: true,
   mercurius: true,
+  wrappersKeepRows: true,
   userGroups: true,
   prefix: true,
 } satisfies Record<keyof TypographOptions, true>)

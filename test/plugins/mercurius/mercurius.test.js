@@ -91,6 +91,45 @@ for (const [name, options] of Object.entries(GUARDS)) {
   })
 }
 
+t.test('a host may say that its wrappers keep no rows', async (t) => {
+  const parents = []
+  const guard = (app) =>
+    app.register(mercuriusAuth, {
+      mode: 'external',
+      policy: { Query: { authors: {}, page: {} }, Author: { shelf: {} } },
+      applyPolicy: async (_, parent) => !!parents.push(parent),
+    })
+  const QUERY = `{ authors { name boss { name } } page(first: 1) { totalCount nodes { name } } }`
+  const run = async (options, query = QUERY) => {
+    const api = await start(t, options)
+    return { data: await api.data(query), statements: api.logs.map(({ sql }) => sql).join() }
+  }
+  const plain = await run({})
+  const byDefault = await run({ extend: guard })
+  const lean = await run({ extend: guard, wrappersKeepRows: false })
+  t.strictSame([byDefault.data, lean.data], [plain.data, plain.data])
+  t.match(byDefault.statements, /salary/)
+  t.notMatch(lean.statements, /salary/)
+
+  const nested = await run(
+    { extend: guard, wrappersKeepRows: false },
+    '{ authors(id: 1) { shelf(first: 1) { totalCount nodes { title } } } }',
+  )
+  t.same(nested.data.authors, [{ shelf: { totalCount: 2, nodes: [{ title: 'Tides' }] } }])
+  t.notMatch(nested.statements, /printed/)
+  t.equal(parents.at(-1).salary, 91000, 'a policy still gets its whole parent')
+
+  const policy = { Query: { authors: true } }
+  const cache = (app) => app.register(mercuriusCache, { ttl: 60, policy })
+  const cached = await run({ extend: cache, wrappersKeepRows: false })
+  t.match(cached.statements, /salary/, 'mercurius-cache overrules it')
+  await t.rejects(
+    start(t, { extend: cache, wrappersKeepRows: false, config: { strict: true } }),
+    /"wrappersKeepRows: false" has no effect/,
+  )
+  await t.rejects(start(t, { wrappersKeepRows: 'no' }), /"wrappersKeepRows" must be true or false/)
+})
+
 for (const [name, isSerialized] of Object.entries({ 'as they are': false, 'as JSON': true })) {
   t.test(`rows that mercurius-cache keeps ${name} serve any later query`, async (t) => {
     let hits = 0

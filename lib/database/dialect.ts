@@ -127,6 +127,8 @@ export interface Dialect extends SqlDialect, CatalogReading {
   readonly path: PathSpelling
   readonly search: SearchSpelling
   readonly aggregation: AggregateSpelling
+  /** Like `isInBatch`, for a read of the parents' children that takes no locks. Missing where it would be the same. */
+  readonly isOfParents?: SqlDialect['isInBatch']
   /** Whether the set `column` has one of the values. Missing where there are no sets. */
   readonly setHasAny?: (set: Sql, column: Column, read: Read<readonly Value[]>) => Sql<boolean>
   /**

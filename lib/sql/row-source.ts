@@ -167,7 +167,8 @@ export function ofAllParents(
   const isOfParents =
     hasOneParent && writer.language !== undefined && isWholeNumber(column)
       ? sql<boolean>`${operand} = ${keyAt(dialect, source, 0)}`
-      : dialect.isInBatch(operand, column, readKeys)
+      : (dialect.isOfParents?.(operand, column, readKeys) ??
+        dialect.isInBatch(operand, column, readKeys))
   const conditions = [isOfParents, ...source.conditions]
   if (!pairsKeys) return { ...source, conditions }
 

@@ -1,5 +1,5 @@
 import { sql } from 'kysely'
-import { isComparedAsText, type Column } from '../../api/catalog.js'
+import { isComparedAsText, isWholeNumber, type Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Value } from '../../api/values.js'
 import type { Dialect, Paging, Spelling } from '../../database/dialect.js'
@@ -8,6 +8,7 @@ import { PATH_BYTES } from './settings.js'
 import { asShown, isGeometry, jsonColumnType, numberOfLabel, toComparedValue } from './values.js'
 import { aggregation } from './aggregation.js'
 import { asSelected } from './driver-values.js'
+import { isInRangeOrList } from './key-ranges.js'
 import { search } from './search.js'
 
 const asText = (expression: Sql): Sql => sql`convert(${expression} using utf8mb4)`
@@ -161,6 +162,10 @@ export const spelling: Spelling = {
 
   isIn,
   isInBatch: isIn,
+  isOfParents: (operand, column, read) =>
+    isWholeNumber(column)
+      ? isInRangeOrList(operand, read, (readList) => isIn(operand, column, readList))
+      : isIn(operand, column, read),
 
   // Under the column's own collation, accents might be ignored too, or case might not be.
   isLike: (text, read) =>

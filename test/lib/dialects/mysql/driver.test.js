@@ -1,8 +1,9 @@
 import { sql } from 'kysely'
 import { startApp } from '../../../support/app.js'
-import { needsProduct, only, product, scratchDatabase } from '../../../support/database.js'
+import { needsProduct, numbers, only, product, scratchDatabase } from '../../../support/database.js'
 import { startProxy } from '../../../support/proxy.js'
 import { countRoundTrips } from '../../../support/round-trips.js'
+import { watchStatements } from '../../../support/statements.js'
 import t from '../../../support/tap.js'
 
 const onBoth = only('mysql')
@@ -144,5 +145,55 @@ t.test('a statement is prepared unless a value would be cast', needsProduct('MyS
     const before = await executions()
     t.same((await ask()).data.items, [{ id }])
     t.equal((await executions()) - before, Number(isPrepared), `${name} = ${value}`)
+  }
+})
+
+t.test("neighbouring parents' children are one range, less its gaps", onBoth, async (t) => {
+  const BIG = 2n ** 63n
+  await database.run(`create table shelf (id bigint unsigned primary key, room integer);
+    create table book (id integer auto_increment primary key, shelf bigint unsigned, foreign key (shelf) references shelf (id));
+    insert into shelf values (0, 1), (1, 1), (2, 1), (10, 2), (11, 2), (12, 9), (13, 2), (20, 3), (90, 3), (${BIG}, 4), (${BIG + 2n}, 4), (${BIG + 1n}, 9);
+    insert into book (shelf) select id from shelf;
+    insert into book (shelf) select 12 from ${numbers(1000)};
+    analyze table book`)
+  const api = await startApp(t, {
+    databaseUrl: database.url,
+    sdl: `type Query { shelves(room: Int): [Shelf!]! }
+      type Shelf { id: ID!  books: [Book!]! }  type Book { shelf: ID }`,
+    config: {
+      limits: { maxConnections: 1 },
+      tableMapping: { shelves: 'shelf', Book: 'book' },
+      relations: {
+        Shelf: {
+          books: { targetType: 'Book', storageType: 'foreignKey', foreignKeyField: 'shelf' },
+        },
+      },
+    },
+  })
+  async function rowsRead() {
+    const status = sql`show session status like 'Handler_read_%next'`
+    const { rows } = await status.execute(api.app.typograph.db)
+    return rows.reduce((sum, { Value }) => sum + Number(Value), 0)
+  }
+  const runs = watchStatements(t)
+  const query = 'query ($room: Int) { shelves(room: $room) { id books { shelf } } }'
+  for (const [room, count, longestList] of [
+    [1, 3, 0],
+    [2, 3, 1],
+    [3, 2, 2],
+    [4, 2, 2],
+    [1, 3, 0],
+  ]) {
+    await api.data(query, { room })
+    const before = await rowsRead()
+    const { shelves } = (await api.send(query, { room })).data
+    const lists = runs.at(-1).query.parameters.filter(Array.isArray)
+    t.equal(lists[0]?.length ?? 0, longestList)
+    t.ok((await rowsRead()) - before < 100, 'and no rows of other parents are read')
+    t.equal(shelves.length, count)
+    t.same(
+      shelves.map(({ books }) => books),
+      shelves.map(({ id }) => [{ shelf: id }]),
+    )
   }
 })

@@ -186,10 +186,11 @@ t.test("one parent's pages through a junction table share a round trip", onBoth,
   const runs = watchStatements(t)
   await app.graphql('{ list(id: 1) { songs(first: 1) { nodes { id } } } }')
   const { query } = runs.at(-1)
-  const parametersFor = (list) => ({ parameters: query.parameters.map(() => list) })
+  const run = { ...query, deadline: undefined, mayBePipelined: true }
+  const runFor = (list) => ({ ...run, parameters: query.parameters.map(() => list) })
   const { rows } = await database.db
     .getExecutor()
-    .executeQuery({ ...query, deadline: undefined, runs: [1, 2].map(parametersFor) })
+    .executeQuery({ ...run, runs: [1, 2].map(runFor) })
   t.same(rows, [[[2]], [[1]]])
 })
 

@@ -104,7 +104,10 @@ export function pageOfEach(
   }
   const near = boundedSource(writer, paging, page, keys, parents)
   const rows = sql`${fromSql(near, list)} where ${allOf(near.conditions)}`
-  return { query: rankedSql(draft, sql`select ${paging.inOrder}`, rows, number, page.size), owner }
+  // Without a hint, MySQL weighs each index on the order's columns anew for each parent.
+  const hint = paging.byIndex?.(page.index.alias, page.index.name)
+  const select = hint ? sql`select ${hint} ${paging.inOrder}` : sql`select ${paging.inOrder}`
+  return { query: rankedSql(draft, select, rows, number, page.size), owner }
 }
 
 /**

@@ -15,7 +15,7 @@ const VARIANTS = {
   transformed: { configFile: configFile.replace('typograph.yaml', 'transformed.yaml') },
 }
 
-const app = Fastify()
+const app = Fastify({ pluginTimeout: 0 })
 const { VARIANT } = process.env
 await app.register(typograph, { configFile, authorize: () => true, ...VARIANTS[VARIANT] })
 const { resolvers, transformers } = app.typograph

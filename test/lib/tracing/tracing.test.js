@@ -102,6 +102,7 @@ const outline = (spans, parent) =>
   childrenOf(parent, spans).flatMap((span) =>
     childrenOf(span, spans).length > 0 ? [span.name, outline(spans, span)] : [span.name],
   )
+const byName = (a, b) => a.name.localeCompare(b.name)
 const outlineOf = async (work) => outline(await spansOf(work))
 const failures = (spans) =>
   spans
@@ -118,9 +119,11 @@ const RAW = 'query ($text: String) { raw(text: $text) }'
 t.test('an operation and its statements follow the conventions', async (t) => {
   const query = 'query One {\n  author(id: 1) { # the first\n name books { title } }\n}'
   const spans = await spansOf(() => inSpan('host', () => api.app.graphql(query)))
-  t.same(outline(spans), ['host', ['query', WITH_BOOKS]])
+  const statement = spans.find(({ name }) => name === WITH_BOOKS[0])
+  const operation = spans.at(-2)
+  // Statements that leave together may end in either order.
+  t.same(outline(spans.toSorted(byName)), ['host', ['query', WITH_BOOKS]])
 
-  const [statement, operation] = [spans[0], spans.at(-2)]
   t.same([operation.kind, statement.kind], [SpanKind.SERVER, SpanKind.CLIENT])
   t.match(operation.instrumentationScope, { name: 'fastify-typograph', version: /^\d/ })
   t.strictSame(operation.attributes, {
@@ -193,7 +196,7 @@ t.test('concurrent operations keep their own statements', async (t) => {
     const operations = childrenOf(undefined, spans)
     t.equal(operations.length, queries.length)
     t.same(
-      operations.map((operation) => outline(spans, operation)),
+      operations.map((operation) => outline(spans.toSorted(byName), operation)),
       operations.map(({ attributes }) =>
         attributes['graphql.document'].includes('loose') ? ['SELECT book'] : WITH_BOOKS,
       ),

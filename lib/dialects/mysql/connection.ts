@@ -149,7 +149,11 @@ export class PooledConnection implements CuttableConnection, Line {
       )
     let timer: NodeJS.Timeout | undefined
     const stopWatching = deadline.watch(() => {
-      timer = setTimeout(() => this.cutOff(), GRACE_MS)
+      const socket = socketOf(this.#raw)
+      const { bytesRead } = socket
+      // A server that still answers has gone on to the round trip's next statement. The other connections are fine.
+      const giveUp = (): void => (socket.bytesRead > bytesRead ? this.close() : this.cutOff())
+      timer = setTimeout(giveUp, GRACE_MS)
       if (this.#traits.needsKill) this.#killing = this.#kill()
     })
     return () => {

@@ -3,6 +3,7 @@ import { startApp } from '../../../support/app.js'
 import { needsProduct, numbers, only, product, scratchDatabase } from '../../../support/database.js'
 import { startProxy } from '../../../support/proxy.js'
 import { countRoundTrips } from '../../../support/round-trips.js'
+import { until } from '../../../support/servers.js'
 import { watchStatements } from '../../../support/statements.js'
 import t from '../../../support/tap.js'
 
@@ -196,4 +197,19 @@ t.test("neighbouring parents' children are one range, less its gaps", onBoth, as
       shelves.map(({ id }) => [{ shelf: id }]),
     )
   }
+})
+
+t.test('a deadline stops every statement of a round trip', onBoth, async (t) => {
+  await database.run('create view dawdling as select 1 as id, sleep(30) as pause')
+  const api = await startApp(t, {
+    databaseUrl: database.url,
+    sdl: 'type Query { slow(id: Int): [Slow!] }  type Slow { id: Int  pause: Int }',
+    config: { tableMapping: { slow: 'dawdling' }, limits: { timeoutMs: 400, maxConnections: 1 } },
+  })
+  const fields = Array.from({ length: 100 }, (_, index) => `s${index}: slow(id: 1) { pause }`)
+  const { errors } = await api.send(`{ ${fields} }`)
+  t.equal(errors[0].extensions.code, 'TIMEOUT')
+  const RUNNING = `select 1 from information_schema.processlist
+    where db = database() and id <> connection_id() and info like '%dawdling%'`
+  await until(async () => (await database.run(RUNNING)).length === 0)
 })

@@ -29,6 +29,8 @@ export interface RowsStep {
   readonly columns: readonly (Column | undefined)[]
   /** Missing if it has no parents, or if their keys are parameters. */
   readonly parents: KeysStep | undefined
+  /** Whether it reads pages, and so is planned in the same way under a further LIMIT. */
+  readonly isPaged: boolean
   /** The statement, with `keys` in the place of the parameters for its parents' keys. */
   query(keys: (part: KeyPart) => Sql): Sql
 }
@@ -53,6 +55,6 @@ export interface KeysStep {
   readonly list: { readonly prefix: string | undefined } | undefined
   /** Whether each key is also an entry, with its number as the owner. */
   readonly arePaired: boolean
-  /** Whether there is one reference at most. */
-  readonly isSingle: boolean
+  /** Whether no two records can have the same reference. */
+  readonly areDistinct: boolean
 }

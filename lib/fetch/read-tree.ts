@@ -18,7 +18,10 @@ const skipping = new WeakMap<TreeStatement, number>()
 /** The operations in which such a statement has failed. */
 const failed = new WeakSet<Scope>()
 
-/** Reads a field and those below it in one statement. Undefined if each has to be read on its own. */
+/**
+ * Reads a field and those below it in one statement. Undefined if the field has to be read on its own. Of a result
+ * that is too large, the answer has the levels that came whole.
+ */
 export async function readTree(
   nesting: Nesting,
   top: AskedLevel,
@@ -63,9 +66,12 @@ export async function readTree(
       references: found === undefined ? undefined : (JSON.parse(found ?? '[]') as unknown[]),
       records: byTag[first + ROWS] ?? [],
       counts: byTag[first + COUNTS] ?? [],
-      below: level.below.filter((one) => levels.indexOf(one) < wholeLevels).map(answerOf),
+      below: level.below.map(answerOf).filter(isWhole),
     }
   }
+  // A statement for one parent reads the first key alone, should there be more after all.
+  const isWhole = ({ level, references = [] }: EarlyAnswer): boolean =>
+    levels.indexOf(level) < wholeLevels && !(level.isSingle && references.length > 1)
   return wholeLevels > 0 ? answerOf(top) : undefined
 }
 

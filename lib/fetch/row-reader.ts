@@ -1,6 +1,7 @@
 import type { Row } from '../api/values.js'
 import { GLOBAL_ID, type Plan, type RelationPlan } from '../plan/plan.js'
 import type { Output, RowLayout } from '../sql/select-list.js'
+import { planAt } from '../sql/statements/batches.js'
 import { remember, toArray } from '../util/collections.js'
 import { constantName, evaluate } from '../util/evaluate.js'
 import { plainConstructor } from '../util/plain-constructor.js'
@@ -37,7 +38,7 @@ export class RowReader {
       compiledLayouts.get(layout) ?? remember(compiledLayouts, layout, () => compile(layout))
     this.#read = read
     this.batches = paths.map((path) => ({
-      plan: path.reduce((above, place) => above.selection.relations[place]!, plan) as RelationPlan,
+      plan: planAt(plan, path),
       parents: [],
       references: [],
     }))

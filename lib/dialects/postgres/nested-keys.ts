@@ -32,7 +32,7 @@ export function keysSql({ tag, parts }: KeysStep, { of, isFirst }: KeyPart): Sql
 /** One row: the references as JSON under the label 0, and an array for each `KeyPart`. */
 export function selectKeys(step: KeysStep): Sql {
   if (step.list) return selectEntries(step)
-  const { parts, arePaired, isSingle } = step
+  const { parts, arePaired, areDistinct } = step
   const keys = parts.map(({ label, reference, key }) =>
     isWholeNumber(reference) && isWholeNumber(key)
       ? sql`${labelled(label)}::bigint`
@@ -40,7 +40,7 @@ export function selectKeys(step: KeysStep): Sql {
   )
   const named = keys.map((key, place) => sql`${key} as ${keyAt(place)}`)
   const areSet = keys.map((key, place) => isSet(key, parts[place]!.key, step))
-  let found = sql`select ${sql.raw(isSingle ? '' : 'distinct ')}${sql.join(named)} ${shownRecords(step, areSet)}`
+  let found = sql`select ${sql.raw(areDistinct ? '' : 'distinct ')}${sql.join(named)} ${shownRecords(step, areSet)}`
   if (arePaired) found = sql`select *, row_number() over () - 1 as owner from (${found}) as found`
 
   // JSON's numbers are exact for 32 bits, and quicker to read than text.

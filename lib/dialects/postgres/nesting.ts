@@ -1,5 +1,5 @@
-// Each step is a materialized CTE. So it runs once, however many later steps read it, and is planned as it would
-// be alone. It runs only as far as its rows are asked for, so a LIMIT on those who read it is enough to stop it.
+// Each step is a CTE. So it runs once, however many later steps read it, and is planned as it would be
+// alone. It runs only as far as its rows are asked for, so a LIMIT on those who read it is enough to stop it.
 
 import { sql } from 'kysely'
 import type { Sql } from '../../api/sql.js'
@@ -17,7 +17,9 @@ export const nesting: Nesting = {
   nest(steps, width, limit) {
     const definitions = steps.map((step) => {
       const query = 'query' in step ? selectRows(step) : selectKeys(step)
-      return sql`${sql.id(nameOf(step.tag))} as materialized (${query})`
+      // Without the word, the server spares itself storing the rows of a step that no other reads.
+      const isStored = !('query' in step && step.parents && step.isPaged)
+      return sql`${sql.id(nameOf(step.tag))} as ${sql.raw(isStored ? 'materialized ' : '')}(${query})`
     })
     const output = `${steps.map((step) => selectTagged(step, width)).join(' union all ')} limit ${limit}`
     return {

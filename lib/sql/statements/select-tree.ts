@@ -2,6 +2,7 @@
 // relation takes its parents' keys from their records in the database, and not from parameters.
 
 import type { Lookup } from '../../api/behavior.js'
+import { isUnique, isWholeNumber, type Column } from '../../api/catalog.js'
 import type { KeysStep, Nested, Nesting, RowsStep, Step } from '../../database/nesting.js'
 import type { Relation } from '../../model/model.js'
 import { WHOLE_NUMBER } from '../../model/order-terms.js'
@@ -87,6 +88,7 @@ export function selectTree(
         tag: index * STEPS + step,
         columns: columnsOf(own),
         parents: keySteps.get(source),
+        isPaged: step === ROWS && level.plan.collection.shape === 'connection',
         query: (keys) => rebound(own, place, keys),
       })
     }
@@ -149,8 +151,16 @@ function keysOf(
     zeroIsKey: storage.zeroIsKey,
     list: storage.kind === 'list' ? storage : undefined,
     arePaired,
-    isSingle,
+    areDistinct: isSingle || (batch.path.length === 1 && givesEachOnce(level, reference.columns)),
   }
+}
+
+/** Whether a level's records differ in these columns of its table. A junction or a list may repeat a row. */
+function givesEachOnce({ plan: { collection } }: Level, columns: readonly Column[]): boolean {
+  const { entity, relation, aggregate } = collection
+  const names = columns.map(({ name }) => name)
+  const mayRepeat = !!aggregate || (!!relation && relation.storage.kind !== 'direct')
+  return !mayRepeat && columns.every(isWholeNumber) && isUnique(entity.table, names)
 }
 
 /**
@@ -160,6 +170,6 @@ function keysOf(
 function shownOf({ plan, criteria: { page } }: Level): number | undefined {
   const { shape, relation, aggregate } = plan.collection
   if (shape === 'connection') return !relation || readsNextRow(plan, page!) ? page!.size : undefined
-  const isUnique = !relation || (relation.storage.kind === 'direct' && relation.storage.isUnique)
-  return shape === 'record' && !aggregate && !isUnique ? 1 : undefined
+  const hasOneRow = !relation || (relation.storage.kind === 'direct' && relation.storage.isUnique)
+  return shape === 'record' && !aggregate && !hasOneRow ? 1 : undefined
 }

@@ -78,7 +78,7 @@ export function executionHooks(
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
     const aboutSchema = expand(state, variables, context, runtime.limits, threshold > 0)
-    const found = newText?.findTemplate?.()
+    const found = newText?.findTemplate()
     const template = variableValues && found?.adoptPlans(schema, variableValues) ? found : undefined
 
     const identifying = admission?.visitorOf(context)

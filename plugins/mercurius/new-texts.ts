@@ -29,13 +29,13 @@ const REMEMBERED_CHARACTERS = 4_000_000
 
 /** A text that is being run here. */
 interface NewText {
-  findTemplate?: () => FilledTemplate | undefined
+  readonly findTemplate: () => FilledTemplate | undefined
 }
 
 const running = new WeakMap<DocumentNode, NewText>()
 
 /** Undefined for a document that Mercurius has parsed, or that a hook has made. */
-export function newTextOf(document: DocumentNode): Readonly<NewText> | undefined {
+export function newTextOf(document: DocumentNode): NewText | undefined {
   return running.get(document)
 }
 
@@ -77,16 +77,19 @@ export class NewTexts {
     // We have hooks of these first three kinds ourselves, so no list is null.
     await handlers.preParsingHandler({ schema: graphql.schema, source, context })
     const document = this.#parse(source)
-    const text: NewText = {}
-    running.set(document, text)
+    let template: FilledTemplate | undefined
+    // A hook beside ours may change the document in place, after it has been validated.
+    const mayChange = context.preExecution!.length > 1
+    // Not assigned to a property later: V8 puts such a function in its old generation, where it keeps the document.
+    running.set(document, {
+      findTemplate: () => (mayChange ? this.#validator.find(document) : template),
+    })
     const dropPlans = holdPlansApart(getOperationAST(document, operationName))
     try {
       await handlers.preValidationHandler({ schema: graphql.schema, document, context })
-      const { errors, template } = this.#validator.check(graphql.schema, document)
-      if (errors.length > 0) throw requestError(errors)
-      // A hook beside ours may yet change the document in place.
-      const mayChange = context.preExecution!.length > 1
-      text.findTemplate = () => (mayChange ? this.#validator.find(document) : template)
+      const verdict = this.#validator.check(graphql.schema, document)
+      if (verdict.errors.length > 0) throw requestError(verdict.errors)
+      template = verdict.template
       this.#checkOperation(document, context, call)
 
       const step = { schema: graphql.schema, document, context, variables }

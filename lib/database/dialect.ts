@@ -208,8 +208,15 @@ export interface Packing {
    * fails if a value is no longer of the type of its column in `sources`, which the packed row could not show.
    */
   pack(statement: string, columnCount: number, sources?: readonly (Column | undefined)[]): string
-  /** The original rows. Undefined if they cannot be restored, as when a value contains the separator. */
-  unpack(packed: Readonly<Record<number, unknown>>, columnCount: number): unknown[][] | undefined
+  /**
+   * The original rows, whose integers may come as numbers. Undefined if they cannot be restored, as when a value
+   * contains the separator. `sources` are those that `pack` was given.
+   */
+  unpack(
+    packed: Readonly<Record<number, unknown>>,
+    columnCount: number,
+    sources?: readonly (Column | undefined)[],
+  ): unknown[][] | undefined
 }
 
 /** How a page is read from an index without reading what lies beyond it. */

@@ -1,3 +1,4 @@
+import type { Column } from '../api/catalog.js'
 import type { Packing } from '../database/dialect.js'
 import { BYTES_PER_VALUE } from '../database/intake.js'
 import { nameFor } from '../database/prepared-query.js'
@@ -21,6 +22,7 @@ interface Packable extends ReadStatement {
 interface Packed {
   readonly statement: ReadStatement
   readonly pipelined: ReadStatement
+  readonly sources: readonly (Column | undefined)[] | undefined
   /** The number of rows in the last result, or 0 if those were too few or too large to pack. */
   rowCount: number
 }
@@ -44,7 +46,7 @@ export async function readRows(
     const chosen = packed.rowCount > MAX_PIPELINED_ROWS ? packed.statement : packed.pipelined
     try {
       const [row] = await readRecords(chosen, inputs, scope, purpose)
-      records = row && packing.unpack(row, columnCount)
+      records = row && packing.unpack(row, columnCount, packed.sources)
     } catch (error) {
       // Packing may be the cause, so the next run does without.
       packed.rowCount = 0
@@ -64,7 +66,8 @@ export async function readRows(
 }
 
 function pack(source: Packable, packing: Packing): Packed {
-  const sql = packing.pack(source.compiled.sql, source.columnCount, source.resultTypes?.confirmed)
+  const sources = source.resultTypes?.confirmed
+  const sql = packing.pack(source.compiled.sql, source.columnCount, sources)
   const pipelined = {
     ...source,
     compiled: { ...source.compiled, sql },
@@ -73,7 +76,7 @@ function pack(source: Packable, packing: Packing): Packed {
     // Its columns are texts and counts, whatever the types of the source's are.
     onColumnTypes: undefined,
   }
-  return { statement: { ...pipelined, mayBePipelined: false }, pipelined, rowCount: 0 }
+  return { statement: { ...pipelined, mayBePipelined: false }, pipelined, sources, rowCount: 0 }
 }
 
 function areManyAndSmall(records: readonly ResultRecord[], columnCount: number): boolean {

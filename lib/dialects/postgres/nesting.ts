@@ -78,7 +78,7 @@ function packingOf(
       const all: unknown[][] = []
       for (const { tag, columns, first } of layouts) {
         const records = columns
-          ? unpackRows(packed, columns.length, first, width + 1)
+          ? unpackRows(packed, columns, first, width + 1)
           : [new Array<unknown>(width + 1).fill(packed[first], 0, 1)]
         if (!records) return undefined
         for (const record of records) {

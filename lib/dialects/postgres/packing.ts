@@ -60,33 +60,58 @@ export function packRows(
 /** Undoes `packRows`. Each record has room for `length` values. */
 export function unpackRows(
   packed: Readonly<Record<number, unknown>>,
-  columnCount: number,
+  sources: readonly Source[],
   first = 0,
-  length = columnCount,
+  length = sources.length,
 ): unknown[][] | undefined {
-  const rowCount = Number(packed[first + 2 * columnCount])
-  const records = new Array<(string | null)[]>(rowCount)
-  for (let row = 0; row < rowCount; row++) records[row] = new Array<string | null>(length)
+  const rowCount = Number(packed[first + 2 * sources.length])
+  // Copies, since V8 may come to make the arrays of one `new Array` in its old generation.
+  const blank = new Array<unknown>(length).fill(null)
+  const records = new Array<unknown[]>(rowCount)
+  for (let row = 0; row < rowCount; row++) records[row] = blank.slice()
 
-  for (let label = 0; label < columnCount && rowCount > 0; label++) {
-    const values = (packed[first + label] as string).split(SEPARATOR)
-    if (values.length !== rowCount) return undefined
-    let nullsLeft = rowCount - Number(packed[first + columnCount + label])
-    const hasNulls = nullsLeft > 0
-    for (let row = 0; row < rowCount; row++) {
-      const value = values[row]!
-      records[row]![label] = hasNulls && value === NULL ? (nullsLeft--, null) : value
-    }
-    if (nullsLeft !== 0) return undefined
+  const isWhole = (source: Source, label: number): boolean => {
+    const nulls = rowCount - Number(packed[first + sources.length + label])
+    const text = packed[first + label] as string
+    return unpackColumn(text, nulls, kindOf(source) === 'integer', records, label)
   }
-  return records
+  return rowCount === 0 || sources.every(isWhole) ? records : undefined
 }
 
+/** False if the text has another number of values or of NULLs than it should. */
+function unpackColumn(
+  text: string,
+  nulls: number,
+  hasIntegers: boolean,
+  records: readonly unknown[][],
+  label: number,
+): boolean {
+  let [start, nullsLeft] = [0, nulls]
+  for (const record of records) {
+    if (start > text.length) return false
+    const found = text.indexOf(SEPARATOR, start)
+    const end = found === -1 ? text.length : found
+    if (nulls > 0 && end === start + 1 && text[start] === NULL) nullsLeft--
+    else
+      record[label] =
+        (hasIntegers ? digitsIn(text, start, end) : undefined) ?? text.slice(start, end)
+    start = end + 1
+  }
+  return start === text.length + 1 && nullsLeft === 0
+}
+
+/** Spares most keys the string that they would be read from, which is a fifth of what a large result allocates. */
+function digitsIn(text: string, start: number, end: number): number | undefined {
+  if (end - start > 9 || text[start] === '-') return undefined
+  let value = 0
+  for (let index = start; index < end; index++) value = value * 10 + text.charCodeAt(index) - 48
+  return value
+}
+
+const eachOf = (columnCount: number, sources: readonly Source[] = []): Source[] =>
+  Array.from({ length: columnCount }, (_, label) => sources[label])
+
 export const packing: Packing = {
-  pack: (statement, columnCount, sources = []) =>
-    packRows(
-      statement,
-      Array.from({ length: columnCount }, (_, label) => sources[label]),
-    ),
-  unpack: unpackRows,
+  pack: (statement, columnCount, sources) => packRows(statement, eachOf(columnCount, sources)),
+  unpack: (packed, columnCount, sources) => unpackRows(packed, eachOf(columnCount, sources)),
 }

@@ -9,7 +9,7 @@ import t from '../../support/tap.js'
 const COLUMNS = Object.entries({
   text: ['String', [null, '', ' ', 'a,b', '"', '\\', '\n', 'NULL', '😀', 'a\x1e']],
   'char(3)': ['String', [null, '', 'a', 'abc']],
-  integer: ['Int', [null, 0, -7, 2147483647]],
+  integer: ['Int', [null, 0, -7, 999999999, 2147483647]],
   boolean: ['Boolean', [null, true, false]],
   bigint: ['BigInt', [null, '-9223372036854775808']],
   float8: ['Float', [null, 1 / 3]],

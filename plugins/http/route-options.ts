@@ -7,6 +7,7 @@ import type { Row } from '../../lib/api/values.js'
 import { limitError } from '../../lib/limits/limit-error.js'
 import { toArray } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
+import { letGoOfLargeData } from '../mercurius/large-results.js'
 import { requestError } from '../mercurius/request-error.js'
 import { dropEmptyOperationNames } from '../mercurius/socket-messages.js'
 import { chooseMediaType } from './media-type.js'
@@ -119,5 +120,7 @@ function isDeeperThan(value: unknown, levels: number): boolean {
 /** Mercurius's response schema would turn the indexes in an error's path into strings. */
 function serialize(result: ExecutionResult): string {
   // Put `data` first, as graphql-jit does, so that a response stays the same once its query is compiled.
-  return JSON.stringify(result.errors ? { data: result.data, ...result } : result)
+  const text = JSON.stringify(result.errors ? { data: result.data, ...result } : result)
+  letGoOfLargeData(result, text)
+  return text
 }

@@ -21,6 +21,7 @@ import type { Runtime } from '../../lib/runtime/runtime.js'
 import { operationScope, type Scope } from '../../lib/runtime/scope.js'
 import { remember } from '../../lib/util/collections.js'
 import { handOver, rootValueOf } from '../../resolvers/handover.js'
+import { noteLargeData } from './large-results.js'
 import { projectionFor, type Projection, type SourceOf } from './projection.js'
 import { ResolverCalls } from './resolver-calls.js'
 import type { FilledTemplate } from './shapes/template.js'
@@ -176,8 +177,10 @@ async function fill(
     const settling = calls?.settled()
     if (settling) await settling
     if (!calls?.hasFailed) {
-      if (scope.budget.hasManyRows)
+      if (scope.budget.hasManyRows) {
         roots.forEach(({ plan }, index) => releaseRows(plan, values[index]))
+        noteLargeData(data)
+      }
       return { data, surelyFits: scope.budget.surelyFitsWith(calls?.size) }
     }
   } catch {

@@ -19,6 +19,7 @@ import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
 import { areLarge, errorsInVariables, type Variables } from '../../lib/limits/variable-limits.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { committedIn } from '../../lib/runtime/scope.js'
+import { takeOverLargeData } from './large-results.js'
 import type { Patches } from './patches.js'
 import { requestError } from './request-error.js'
 import { hasRoundedNumber, roundedIdError } from './rounded-ids.js'
@@ -107,6 +108,7 @@ function limitResult(
   // The context may be in V8's old generation by now, and would keep the data from the young collector.
   if (small) context[kSmallData] = undefined
   const refusal = refusalOfResponse(withoutSmallData(result, small), limits)
+  if (small) takeOverLargeData(result, small)
   if (!refusal) return result
   const error = refusal.toJSON() as GraphQLError
   const committed = context ? committedIn(context) : []

@@ -32,7 +32,9 @@ export class LastSteps {
     context: CallContext,
   ): ExecutionResult | PromiseLike<ExecutionResult> {
     const data = readyDataIn(args.document, args.operationName)
-    if (data) return this.#conclude({ data }, context)
+    // A copy, as graphql-js would make, since `takeOverLargeData` empties the original.
+    if (data)
+      return this.#conclude({ data: Object.assign(Object.create(null) as Row, data) }, context)
     const result = execute({ ...args, rootValue: this.#rootValue, contextValue: context })
     return isPromise(result)
       ? result.then((settled) => this.#conclude(settled, context))

@@ -11,10 +11,10 @@ import {
 import type { Row } from '../../lib/api/values.js'
 
 // Mercurius always executes a document, but a hook may replace it. So a finished response is passed as a
-// stand-in query, which has a field for each of its top-level entries. The field's node carries the value.
+// stand-in query, which has a field for each of its top-level entries. The field's node carries the data.
 
 interface EntryNode extends FieldNode {
-  readonly value: unknown
+  readonly data: Row
 }
 
 const kData = Symbol('typograph.data')
@@ -32,7 +32,8 @@ const SCHEMA = new GraphQLSchema({
     fields: {
       [ENTRY.value]: {
         type: new GraphQLScalarType({ name: 'Any' }),
-        resolve: (_root, _args, _context, { fieldNodes }) => (fieldNodes[0] as EntryNode).value,
+        resolve: (_root, _args, _context, { fieldNodes, path }) =>
+          (fieldNodes[0] as EntryNode).data[path.key],
       },
     },
   }),
@@ -47,7 +48,7 @@ export function executionOf(
     kind: Kind.FIELD,
     name: ENTRY,
     alias: { kind: Kind.NAME, value: key },
-    value: data[key],
+    data,
   }))
   const operation: OperationDefinitionNode = {
     kind: Kind.OPERATION_DEFINITION,

@@ -14,7 +14,7 @@ const books = Array.from({ length: 600 }, (_, index) => ({
 }))
 await database.insert('book', books)
 
-let lastShelf
+let lastShelf, lastResult, lastData
 const api = await startApp(t, {
   db: database.db,
   sdl: `
@@ -29,12 +29,15 @@ const api = await startApp(t, {
       Shelf: { books: { targetType: 'Book', storageType: 'foreignKey', foreignKeyField: 'shelf' } },
     },
   },
-  extend: ({ resolvers }) =>
-    resolvers.register('Shelf.label', async (shelf) => `Shelf ${(lastShelf = shelf).uid}`),
+  extend({ resolvers }, { graphql }) {
+    resolvers.register('Shelf.label', async (shelf) => `Shelf ${(lastShelf = shelf).uid}`)
+    graphql.addHook('onResolution', async (result) => void (lastData = (lastResult = result).data))
+  },
 })
 
+const query = '{ __typename books(first: 4) { edges { node { shelf { label books { uid } } } } } }'
+
 t.test('a large result is let go, but only once all of it is in the response', async (t) => {
-  const query = '{ books(first: 4) { edges { node { shelf { label books { uid } } } } } }'
   await api.data(query)
   const shelfOf = ({ shelf }) => ({
     label: `Shelf ${shelf}`,
@@ -46,4 +49,21 @@ t.test('a large result is let go, but only once all of it is in the response', a
   )
   t.same(lastShelf['@books()'], [])
   t.equal(lastShelf.uid, 2, "the host's code keeps the row's fields")
+})
+
+t.test('a hook that keeps a large result can still read and change it', async (t) => {
+  const data = await api.data(query)
+  t.ok(Object.getOwnPropertyDescriptor(lastResult, 'data').get, 'it has let go of its objects')
+  t.same([{ ...lastResult }, lastData], [{ data }, data])
+  t.equal(lastResult.data, lastResult.data)
+
+  await api.send(query)
+  lastResult.data = null
+  t.strictSame(lastResult, { data: null })
+})
+
+t.test('calls that share a context each keep their data', async (t) => {
+  const [data, context] = [await api.data(query), {}]
+  const results = await Promise.all([1, 2, 3].map(() => api.app.graphql(query, context)))
+  t.same(results, [{ data }, { data }, { data }])
 })

@@ -6,8 +6,6 @@ import { isObject } from '../util/type-guards.js'
 export interface Settings {
   /** Each name and then its value. */
   readonly parameters: readonly string[]
-  /** Equal for settings of the same names, which leave nothing of each other behind. */
-  readonly names: string
 }
 
 /** Checks what `sessionSettings` has returned. Undefined for none. `needsRole` where the policies would not bind the request without one. */
@@ -16,7 +14,6 @@ export function toSettings(given: unknown, needsRole: () => boolean): Settings |
   if (!isObject(given) || given instanceof Map)
     throw new TypeError('sessionSettings must return an object or nothing')
   const parameters: string[] = []
-  let names = ''
   for (const [name, value] of Object.entries(given)) {
     const isRole = name.toLowerCase() === 'role'
     if (value === undefined || value === null) {
@@ -29,9 +26,8 @@ export function toSettings(given: unknown, needsRole: () => boolean): Settings |
     // PostgreSQL takes that for the connection's own user, who may well own the tables.
     if (isRole && value === 'none') throw forbidden('There is no role "none"')
     parameters.push(name, (value as Value).toString())
-    names += `${name}\0`
   }
-  return parameters.length > 0 ? { parameters, names } : undefined
+  return parameters.length > 0 ? { parameters } : undefined
 }
 
 export function areSameSettings(a: Settings | undefined, b: Settings | undefined): boolean {

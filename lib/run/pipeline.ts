@@ -38,6 +38,9 @@ interface SharedTrip extends Trip {
   load: number
 }
 
+/** The trips that are not full yet: one for different statements, and one for each statement that goes with no other. */
+type OpenTrips = Map<Statement | 'mixed', SharedTrip>
+
 /**
  * Sends the statements that come up in one turn of the event loop in few round trips: the network and waking the
  * server are most of a quick statement's cost. Quick ones of several requests share a round trip. Those that may
@@ -73,7 +76,7 @@ export class Pipeline {
   readonly #dispatch = (): void => {
     const requests = groupBy(this.#waiting, (run) => run.budget ?? run)
     this.#waiting = []
-    const shared = new Map<unknown, SharedTrip>()
+    const shared: OpenTrips = new Map()
     for (const runs of requests.values()) {
       const [quick, ...own] = this.#deal(runs)
       if (quick.length > 0) this.#share(quick, shared)
@@ -93,9 +96,9 @@ export class Pipeline {
     return [quick, ...groupBy(slow, (run) => slow.indexOf(run) % count).values()]
   }
 
-  /** Adds one request's runs to the trip that they fit. Each key of `shared` has one that is still open. */
-  #share(runs: Run[], shared: Map<unknown, SharedTrip>): void {
-    const { query, statement, budget } = runs[0]!
+  /** Adds one request's runs to the trip that they fit. */
+  #share(runs: Run[], shared: OpenTrips): void {
+    const { statement, budget } = runs[0]!
     const turn = budget?.takeTurn()
     if (turn) return void turn.then(() => this.#send({ runs, turns: [budget] }))
     let rows = 0
@@ -105,11 +108,9 @@ export class Pipeline {
       runs.length / MAX_SHARED.statements,
       rows / MAX_SHARED.rows,
     )
-    // Session settings last to the end of the round trip. So the next request must set the same ones anew.
-    const names = query.settings?.names
-    const key = budget ? names : statement
+    const key = budget ? 'mixed' : statement
     const open = shared.get(key)
-    if (open && open.load + load <= 1 && open.runs[0]!.query.settings?.names === names) {
+    if (open && open.load + load <= 1) {
       open.runs.push(...runs)
       open.turns.push(budget)
       open.load += load

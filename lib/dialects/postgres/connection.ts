@@ -18,7 +18,7 @@ import { socketOf } from './client.js'
 import { errorCodes } from './error-codes.js'
 import { LocalSettings } from './local-settings.js'
 import { queryAfter, queryTextRows, type Step } from './pg-internals.js'
-import { RoundTrip } from './round-trip.js'
+import { RoundTrip, type PreparedNames } from './round-trip.js'
 import { SESSION_COLUMNS, type Session, type SessionRow } from './sessions.js'
 import { examineConnection, type Findings } from './set-up.js'
 
@@ -46,7 +46,7 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
   readonly #client: pg.PoolClient
   readonly #shared: SharedState
   readonly #generation: number
-  readonly #prepared = new Set<string>()
+  readonly #prepared: PreparedNames = new Map()
   #session: Session | undefined
   #localSettings: LocalSettings | undefined
   /** The BEGIN and the settings of a transaction, which wait for the round trip of its first statement. */
@@ -103,14 +103,13 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
     try {
       if (!query.takesTextRows && !query.runs) return await this.#sendPlain(query)
       const prepared = this.#shared.keepsStatements ? this.#prepared : undefined
-      trip = new RoundTrip(query, this.#takeOpening(), prepared)
+      const reopening = this.#localSettings?.steps ?? []
+      trip = new RoundTrip(query, { opening: this.#takeOpening(), reopening, prepared })
       if (this.#prepared.size >= MAX_PREPARED_STATEMENTS) this.#isSpent = true
       return await trip.send<Row>(this.#client)
     } catch (error) {
-      await this.#recoverFrom(error, begins)
+      await this.#recoverFrom(error, { begins, isDivided: trip?.isDivided ?? false })
       const code = codeOf(error) ?? ''
-      // The server may or may not have prepared a statement before the failure, so its name cannot be used again here.
-      if (trip?.prepares) this.#isSpent = true
       const isPooled = (trip?.prepares || trip?.reuses) && POOLER_ERRORS.has(code)
       if (!isPooled && !(trip?.reuses && STALE_STATEMENT.test(code))) throw error
       if (isPooled) this.#shared.keepsStatements = false
@@ -155,14 +154,20 @@ export class PreparingConnection extends PostgresBaseConnection implements Cutta
     return this.#send(sql, parameters as unknown[])
   }
 
-  /** `begins` tells whether the failed round trip was to begin a transaction. */
-  async #recoverFrom(error: unknown, begins: boolean): Promise<void> {
+  /** `begins` tells whether the failed round trip was to begin a transaction that outlasts it. */
+  async #recoverFrom(
+    error: unknown,
+    { begins, isDivided }: Record<'begins' | 'isDivided', boolean>,
+  ): Promise<void> {
     // Anything but an ordinary SQL error leaves the connection in an unknown state.
     const isOrdinary =
       isObject(error) && 'severity' in error && !/^(08|57P)/.test(codeOf(error) ?? '')
     if (!isOrdinary) this.#isSpent = true
     // `pg` reports an error before it learns whether the transaction goes on. This waits until it knows.
-    else if (begins || this.#localSettings) await this.#client.query('').catch(() => {})
+    else if (begins || isDivided || this.#localSettings)
+      await this.#client.query('').catch(() => {})
+    // It was stopped between the BEGIN and the COMMIT that divide it.
+    if (isDivided && this.#client.getTransactionStatus() !== 'I') this.#isSpent = true
     // A limit was reached in mid-result, and the server is still sending the rest.
     if (isRefusal(error)) this.#abandonStatement()
     // Its holder takes the transaction for begun, and each further statement would be committed at once.

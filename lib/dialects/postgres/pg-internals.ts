@@ -23,8 +23,8 @@ export interface CancelKey extends Pick<pg.Client, 'host' | 'port' | 'ssl'> {
 /** One of the statements of a round trip. */
 export interface Step extends Pick<PreparedQuery, 'sql' | 'parameters' | 'onColumnTypes'> {
   readonly name?: string
-  /** Whether the connection knows the statement by its name. */
-  readonly isPrepared?: boolean
+  /** Whether the server has the statement by that name. Missing if it has not. */
+  readonly state?: 'known' | 'unsure'
   /** Its number for the `Intake`. Missing where its rows do not count. */
   readonly run?: number
 }
@@ -69,7 +69,10 @@ class TextRowsQuery implements pg.Submittable {
     if (this.#intake) this.#stream = connection.stream.prependListener('data', this.#onChunk)
     connection.stream.cork()
     let unnamed: string | undefined
-    for (const [index, { name, sql, isPrepared, onColumnTypes }] of this.#steps.entries()) {
+    for (const [index, { name, sql, state, onColumnTypes }] of this.#steps.entries()) {
+      const isPrepared = state === 'known'
+      // It is an error to prepare a name twice, but not to close one that the server does not have.
+      if (state === 'unsure') connection.close({ type: 'S', name }, true)
       if (name ? !isPrepared : sql !== unnamed)
         connection.parse({ name: name ?? '', text: sql, types: [] }, true)
       if (!name) unnamed = sql

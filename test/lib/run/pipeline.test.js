@@ -57,7 +57,9 @@ t.test('different statements share a round trip', only('postgres'), async (t) =>
     create table tag (uid integer primary key, name text);
     insert into item select n, 'i' || n from generate_series(1, 30) n;
     insert into tag values (1, 't1'), (2, repeat('x', 40000000));
-    create view whose as select 1 as uid, current_setting('app.a', true) as a, current_setting('app.b', true) as b;
+    create function cached_a() returns text language sql as $$
+      select coalesce(nullif(current_setting('cache.a', true), ''), set_config('cache.a', current_setting('app.a', true), true)) $$;
+    create view whose as select 1 as uid, cached_a() as a, current_setting('app.b', true) as b;
     create view risky as select uid, 10 / (uid - 3) as ratio from item;`)
   const trips = []
   function start(maxConnections) {
@@ -128,7 +130,7 @@ t.test('different statements share a round trip', only('postgres'), async (t) =>
   t.same(trips, [2], 'nothing is sent again for an operation that is too large')
 
   const callers = [{ 'app.a': 'x' }, { 'app.b': 'y' }, {}, { 'app.a': 'z' }]
-  const answers = await untilShared(4, () =>
+  const answers = await untilShared(8, () =>
     Promise.all(
       callers.map((settings) => send(wide, '{ item(uid: 1) { name } whose { a b } }', settings)),
     ),
@@ -141,7 +143,7 @@ t.test('different statements share a round trip', only('postgres'), async (t) =>
       [null, null],
       ['z', null],
     ],
-    'each caller has its own settings',
+    'each caller has its own settings, and a transaction of its own for what a function makes of them',
   )
 
   const pair = () => [
@@ -189,4 +191,31 @@ t.test('on MySQL they share a union, which is prepared', only('mysql'), async (t
     trips = (await executions()) - before
   }
   t.equal(trips, 1)
+})
+
+t.test("each caller's transaction has the URL's schema", only('postgres'), async (t) => {
+  const database = await scratchDatabase(t)
+  const schema = await database.createSchema()
+  await database.run(
+    `create view ${schema}.place as select 1 as uid, current_schema() || current_setting('app.a') as name`,
+  )
+  const trips = []
+  const db = new Kysely({
+    dialect: new PreparedPostgresDialect({ connectionString: `${database.url}?schema=${schema}` }),
+    log: ({ query }) => void trips.push(query.runs?.length ?? 1),
+  })
+  t.teardown(() => db.destroy())
+  const api = await startApp(t, {
+    db,
+    sdl: 'type Query { place(uid: Int): Place }  type Place { name: String }',
+    config: { tableMapping: { place: 'place' }, tables: { place: { primaryKey: 'uid' } } },
+    sessionSettings: ({ headers }) => ({ 'app.a': headers.a }),
+  })
+  const ask = async (a) =>
+    (await api.send('{ place(uid: 1) { name } }', undefined, { headers: { a } })).data.place.name
+  // The runs stop going together while the machine is slow.
+  let names
+  for (let attempt = 0; attempt < 100 && !trips.includes(2); attempt++)
+    names = await Promise.all(['x', 'y'].map(ask))
+  t.same([trips.at(-1), names], [2, [`${schema}x`, `${schema}y`]])
 })

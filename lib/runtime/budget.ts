@@ -56,6 +56,17 @@ export class Budget {
     throw (this.#refusal ??= limitError(this.#limits, limit))
   }
 
+  /** For a result that may be dropped. Returns a function that takes back the rows and bytes that are read from now on. */
+  mark(): () => void {
+    const [fetchedRows, rows] = [this.#fetchedRows, this.#rows]
+    const resetEstimate = this.#estimate.mark()
+    return () => {
+      this.#fetchedRows = fetchedRows
+      this.#rows = rows
+      resetEstimate()
+    }
+  }
+
   /** Counts a record or link in a mutation's input. */
   addRecord(): void {
     if (++this.#records > this.#limits.maxRecords) throw limitError(this.#limits, 'maxRecords')

@@ -60,6 +60,17 @@ export class ResponseEstimate implements Meter {
     return fitsInHeap(this) ? undefined : memoryError()
   }
 
+  /** Returns a function that takes back all that is counted from now on. */
+  mark(): () => void {
+    const { heldBytes, textBytes, structureBytes } = this
+    const [fields, errors] = [this.#fields, this.#errors]
+    return () => {
+      Object.assign(this, { heldBytes, textBytes, structureBytes })
+      this.#fields = fields
+      this.#errors = errors
+    }
+  }
+
   addErrors(count: number, field: string): void {
     this.#errors += count
     this.#failingField = field

@@ -134,13 +134,16 @@ export async function tryShortWay<T>(
     if (outcome === undefined) throw IN_DOUBT
     return outcome
   }
+  const refund = scope.budget.mark()
   try {
     return await writeAtomically(session, entity, inTransaction, { isDelete: write === 'delete' })
   } catch (error) {
-    if (error === IN_DOUBT) return undefined
-    if (!(error instanceof ConvoyError)) throw error
-    const { cause } = error
-    if (isRefusal(cause) || wasLeftUnanswered(cause, session.runtime.database.dialect)) throw cause
+    if (error instanceof ConvoyError) {
+      const { cause } = error
+      if (isRefusal(cause) || wasLeftUnanswered(cause, scope.runtime.database.dialect)) throw cause
+    } else if (error !== IN_DOUBT) throw error
+    // The full save reads the result again.
+    refund()
     return undefined
   }
 }

@@ -45,6 +45,10 @@ export async function updateAlone(
   // How a geometry is written depends on the value that it replaces.
   const isOdd = ({ kind, isReadable }: Column): boolean => kind === 'other' || isReadable === false
   if (columns.some(isOdd)) return undefined
+  const isRewritable = (column: Column): boolean => mayBeRewritten(column, database.dialect)
+  // If such a column turns out unchanged, the update is rolled back and made again. That would not undo all that
+  // a trigger may have done, such as to draw from a sequence or write to a MyISAM table.
+  if (table.hasTriggers && !columns.every(isRewritable)) return undefined
   const { lock, update } = updateStatements(database, table, assignments)
   const given = assignments.map(({ spelled: [, value] }) => value)
 
@@ -55,7 +59,7 @@ export async function updateAlone(
       return isSameValue(column, previous, values[column.name])
     })
     if (unchanged.length === columns.length) return count === 0
-    return count === 1 && unchanged.every((column) => mayBeRewritten(column, database.dialect))
+    return count === 1 && unchanged.every(isRewritable)
   }
 
   return tryShortWay(session, entity, 'update', scope, async (inside) => {

@@ -1,3 +1,4 @@
+import { Socket } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connectionTypes, startApp } from '../../support/app.js'
 import { engine, needsServer, numbers, only, scratchDatabase } from '../../support/database.js'
@@ -45,6 +46,18 @@ const start = (t, maxResponseBytes, options) =>
   })
 const limitOf = ({ errors }) => errors?.[0].extensions.limit
 
+/** Returns a function that gives how much the sockets of this process have received since. */
+function countReceivedBytes(t) {
+  const { push } = Socket.prototype
+  let bytes = 0
+  Socket.prototype.push = function (chunk, ...rest) {
+    bytes += chunk?.length ?? 0
+    return push.call(this, chunk, ...rest)
+  }
+  t.teardown(() => delete Socket.prototype.push)
+  return () => bytes
+}
+
 t.test('a response of exactly the limit is served, and one byte more is not', async (t) => {
   const roomy = await start(t, 1e6)
   for (const query of [
@@ -72,13 +85,21 @@ t.test('a result that is too large costs no other request its answer', async (t)
   t.same(answers[2].data, { note: { a: 'x', b: 'x', c: 'x' } })
 })
 
-t.test('no further statement is sent once a result was too large', async (t) => {
+const notes = Array.from({ length: 20 }, (_, index) => `n${index}: note(id: 1) { a b c }`)
+
+t.test('no further statement is sent once a result was too large', only('pglite'), async (t) => {
   const api = await start(t, 1000)
-  const notes = Array.from({ length: 20 }, (_, index) => `n${index}: note(id: 1) { a b c }`)
   const runs = watchStatements(t)
   t.equal(limitOf(await api.send(`{ ${notes} }`)), 'maxResponseBytes')
-  // To a server they all leave at once. `run/pipeline.test.js` holds that none is sent again.
-  t.equal(runs.length, engine === 'pglite' ? 3 : 20, 'only those that ran at once')
+  t.equal(runs.length, 3, 'only those that ran at once')
+})
+
+t.test('statements that have left together are not read to their end', needsServer, async (t) => {
+  const api = await start(t, 1000)
+  const received = countReceivedBytes(t)
+  t.equal(limitOf(await api.send(`{ ${notes} }`)), 'maxResponseBytes')
+  // Each of three connections may be in the middle of a row, which counts only for that connection.
+  t.ok(received() > 32e6 && received() < 3 * 35e6, `${received()} of 900 million bytes`)
 })
 
 t.test('the server stops the statement, and the pool recovers', needsServer, async (t) => {

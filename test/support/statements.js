@@ -16,7 +16,7 @@ export function watchStatements(t) {
 export function watchDerivedTables(t) {
   const undeclared = new Set()
   const check = ({ query: { sql, needs }, purpose }) => {
-    if (purpose && !needs.hasDerivedTables && /\b(from|join) (\(|json_table)/.test(sql))
+    if (purpose && !needs.hasDerivedTables && /(?<!for )\b(from|join) (\(|json_table)/.test(sql))
       undeclared.add(sql)
   }
   subscribe(CHANNEL, check)

@@ -26,6 +26,7 @@ import { betweenSql, termSql, termSqlOf, type TermSql } from '../keyset.js'
 import { LINK_COUNT } from '../numbered-links.js'
 import { tieGuards } from '../paging/backward-ties.js'
 import { aroundPage } from '../paging/by-related/related-page.js'
+import { needsTrial, triedPages } from '../paging/filtered-pages.js'
 import { fromSql, indexedPage } from '../paging/indexed-page.js'
 import { onePage, pageOfEach, pageOfOne } from '../paging/page-statements.js'
 import { allOf, columnSql, type RowAlias } from '../pieces.js'
@@ -172,6 +173,8 @@ function selectRelated(draft: Draft, keyColumn: Located): Written {
   const page = criteria.page && toRead(plan, criteria, criteria.page)
   const wanted = page ?? (collection.shape === 'record' ? FIRST_ROW : undefined)
   const indexed = wanted && indexedPage(writer, collection, criteria, source, wanted)
+  if (indexed && needsTrial(draft, indexed))
+    return triedPages(draft, indexed, ownerOutput(list, keyColumn))
   const writePage = criteria.hasOneParent ? pageOfOne : pageOfEach
   const written = indexed && writePage(draft, indexed, keyColumn)
   if (written) return written

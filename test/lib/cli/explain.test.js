@@ -110,6 +110,21 @@ t.test('check advises on the index for the pages of a relation', async (t) => {
   t.same(indexesIn(result), ['post (board_id, score DESC, id)'])
 })
 
+t.test('check and explain advise on the indexes for an order by a related field', async (t) => {
+  const sdl = `${SITE['a.graphql']}  enum PostOrder { SCORE_ASC  BOARD_NAME_DESC }`
+  const files = {
+    'a.graphql': sdl.replace(
+      'where: PostWhere)',
+      'where: PostWhere, first: Int, orderBy: PostOrder)',
+    ),
+    'q.graphql': '{ posts(orderBy: BOARD_NAME_DESC, first: 1) { id } }',
+  }
+  const checked = await run(t, files, 'check')
+  t.match(checked.output, /A page of Query\.posts by board\.name reads all rows/)
+  for (const result of [checked, await run(t, files, 'explain', 'q.graphql')])
+    t.same(indexesIn(result).slice(-2), ['board (name)', 'post (board_id, id)'])
+})
+
 t.test('an index that the optimizer may not use counts as missing', only('mysql'), async (t) => {
   const hidden = product === 'MySQL' ? 'invisible' : 'ignored'
   await database.run(`create index hidden on post (board_id, score desc, id) ${hidden};`)

@@ -33,7 +33,7 @@ const api = await startApp(t, {
   db: database.db,
   sdl: `
     type Query { boards: [Board!]!  board(id: Int): Board  posts(board: Int, ${PAGING}): PostConnection! }
-    type Board { id: Int!  posts(stars: Int, ${PAGING}): PostConnection!  pinned(${PAGING}): PostConnection! }
+    type Board { id: Int!  posts(stars: Int, title: StringFilter, ${PAGING}): PostConnection!  pinned(title: StringFilter, ${PAGING}): PostConnection! }
     type Post { id: Int!  board: Int!  stars: Int!  score: Int  created: DateTime!  title: String! }
     ${connectionTypes('Post')}`,
   config: {
@@ -143,6 +143,33 @@ t.test('without an index for the order, each row is read once', async (t) => {
   t.equal(statements, statementsOf(2))
   // MariaDB and MySQL also count their passes over the temporary table of the window function.
   t.ok(rowsRead >= POSTS && rowsRead < POSTS * (isMysql ? 8 : 1.1), `${rowsRead} rows read`)
+})
+
+t.test("under a filter that few rows pass, one scan gives all parents' pages", async (t) => {
+  const all = Array.from({ length: POSTS }, (_, index) => index + 1)
+  const boardOf = { posts: (id) => 1 + (id % BOARDS), pinned: (id) => 1 + ((id * 3) % BOARDS) }
+  const before = `before: "${btoa(`cursor:${POSTS - 20}`)}"`
+  for (const field of ['posts', 'pinned']) {
+    for (const least of ['p998', 'p']) {
+      const { data, rowsRead } = await cost(
+        `{ boards { page: ${field}(title: { gte: "${least}" }, last: 6, ${before}) { nodes { id } } } }`,
+      )
+      const passing = all.filter((id) => `p${id}` >= least && id < POSTS - 20)
+      t.same(
+        data.boards.map(({ page }) => page.nodes.map(({ id }) => id)),
+        [1, 2, 3, 4, 5].map((board) =>
+          passing.filter((id) => boardOf[field](id) === board).slice(-6),
+        ),
+      )
+      if (least === 'p') t.ok(rowsRead < 1000, `where most pass, ${rowsRead} rows are read`)
+      else if (isMysql)
+        t.ok(rowsRead < (field === 'posts' ? 2 : 4) * POSTS, `${rowsRead} rows read`)
+      else {
+        const { lines } = await database.dialect.explain(database.db, runs.at(-1).query, true)
+        t.match(lines.join('\n'), /WindowAgg .*\(actual/, 'the scan has run')
+      }
+    }
+  }
 })
 
 t.test("one parent's page carries its count", async (t) => {

@@ -125,6 +125,21 @@ const byTitle = (direction) => (a, b) =>
   direction * (a.title ?? '').localeCompare(b.title ?? '') ||
   a.uid - b.uid
 
+/** The counts that an order can name, each for one content row. */
+function countsIn(naive) {
+  const through = (table, column, rowsOf) => (content) => {
+    const row = naive.target(table, content[column])
+    return row && rowsOf(row).length
+  }
+  return {
+    'page.contents.count': through('pages', 'pid', (page) => naive.onPage('tt_content', page)),
+    'main.contents.count': through('sys_category', 'main', (main) => naive.contentsOf(main)),
+    'listed.count': ({ listed }) =>
+      [...new Set(listed.split(','))].filter((uid) => naive.target('sys_category', Number(uid)))
+        .length,
+  }
+}
+
 t.test(
   `the overlay in SQL equals a naive one (seed ${seed})`,
   { timeout: 3_600_000 },
@@ -231,6 +246,16 @@ t.test(
             contents.filter(passes).map(brief),
             where,
           )
+        const [path, countOf] = Object.entries(countsIn(naive))[run % 3]
+        const rank = (content) => countOf(content) ?? -1
+        assert.deepEqual(
+          (await ask('contentPages', `orderBy: "-${path}", first: 8`, `{ nodes ${ROW} }`)).nodes,
+          contents
+            .toSorted((a, b) => rank(b) - rank(a) || a.uid - b.uid)
+            .slice(0, 8)
+            .map(brief),
+          path,
+        )
         assert.deepEqual(await ask('contentPages', 'first: 5', `{ totalCount nodes ${ROW} }`), {
           totalCount: contents.length,
           nodes: contents.slice(0, 5).map(brief),

@@ -8,6 +8,8 @@ import { benchFile, execute, figure, median, millisecondsOf, printTable } from '
 
 const page = (args, more = '') => `{ found(first: 10, ${args}) { ${more} nodes { id title } } }`
 
+const BY_AUTHOR = page('orderBy: "author.name"')
+
 const SEARCHES = {
   'A word in 10 posts': page('search: "Quokka"'),
   'The same, ranked and counted': page('search: "Quokka", orderBy: "-relevance"', 'totalCount'),
@@ -15,12 +17,14 @@ const SEARCHES = {
   'A word in one post of 100': page('search: "wombat"'),
   'A word in every post': page('search: "post"'),
   'The same, ranked': page('search: "post", orderBy: "-relevance"'),
+  "A page by the author's name": BY_AUTHOR,
 }
 
 const WHOLE_TABLE = {
-  "A page by the author's name": page('orderBy: "author.name"'),
+  "A page by the author's name, without its index": BY_AUTHOR,
   'The five authors with the most posts':
     '{ authors(first: 5, orderBy: "-posts.count") { id title: name } }',
+  "Ten posts by their board's number of posts": page('orderBy: "-board.posts.count"'),
   'Scores by board and year':
     '{ postsBy(groupBy: ["board", "createdAt.year"]) { key { board { title: name } } sum { score } } }',
 }
@@ -42,7 +46,7 @@ function addSearch({ configFile }) {
   writeFileSync(configFile, readFileSync(configFile, 'utf8').replace('  tableMapping:\n', mapping))
 }
 
-async function addIndex({ url, configFile }) {
+async function addIndexes({ url, configFile }) {
   const { stdout } = spawnSync(
     process.execPath,
     [benchFile('../bin/typograph.js'), 'check', '--config', configFile],
@@ -52,7 +56,8 @@ async function addIndex({ url, configFile }) {
     },
   )
   await execute(url, /A search reads .*\n(.*)/.exec(stdout)[1])
-  await execute(url, url.startsWith('mysql') ? 'analyze table post' : 'analyze post')
+  await execute(url, 'create index author_name on author (name)')
+  await execute(url, `analyze ${url.startsWith('mysql') ? 'table' : ''} post, author`)
 }
 
 /** Takes turns between the sites, for five seconds or 200 runs of each query. */
@@ -94,7 +99,7 @@ export async function measureSearch(all) {
     'A word in 10 posts, without the index': SEARCHES['A word in 10 posts'],
     ...WHOLE_TABLE,
   })
-  for (const site of sites) await addIndex(site)
+  for (const site of sites) await addIndexes(site)
   printTable(
     ['One request, ms', '50,000 posts', '500,000 posts', 'Ratio'],
     [...(await measure(sites, SEARCHES)), ...unindexed],

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import type { Read, Sql } from '../api/sql.js'
 import type { Value } from '../api/values.js'
+import type { Dialect } from '../database/dialect.js'
 import { parameter } from '../database/parameter.js'
 import type { Criteria } from '../plan/criteria.js'
 import type { Plan } from '../plan/plan.js'
@@ -91,4 +92,12 @@ export function orderBySql(draft: Draft, terms = draft.terms): Sql {
   return terms.length > 0
     ? sql` order by ${orderSql(draft.writer.dialect, terms, isBackward)}`
     : sql``
+}
+
+/**
+ * A LIMIT that limits nothing, but whose value the planner cannot see. PostgreSQL then counts a tenth of the
+ * query's rows and of its cost. Empty for other databases.
+ */
+export function unseenLimit({ hidden }: Dialect): Sql {
+  return hidden ? sql` limit ${hidden(sql`null::bigint`)}` : sql``
 }

@@ -6,7 +6,7 @@ import { sql } from 'kysely'
 import { isWholeNumber } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import { readKeys } from '../../database/parent-keys.js'
-import { rankedSql, type Draft, type OwnerOutput, type Written } from '../draft.js'
+import { rankedSql, unseenLimit, type Draft, type OwnerOutput, type Written } from '../draft.js'
 import { betweenSql } from '../keyset.js'
 import { allOf, anyOf, columnSql } from '../pieces.js'
 import { ownerOperand } from '../row-source.js'
@@ -45,9 +45,8 @@ export function triedPages(draft: Draft, page: IndexedPage, owner: OwnerOutput):
   const columns = sql`${sql.join(labels)}, null as ${sql.id(String(labels.length))}`
   const areShort = sql`(select count(*) from ${TRIAL}) = ${sql.lit(TRIED_PARENTS.length)}`
   const ways = sql`(select ${columns} from (${walked.query}) as walked where not ${areShort}) union all (select ${columns} from (${scanned}) as scanned where ${areShort})`
-  // Under a limit that it cannot see, here none, PostgreSQL counts a tenth of the scan's cost. With all of it, a
-  // large table would have each run compiled by the server's JIT.
-  const limit = dialect.hidden ? sql` limit ${dialect.hidden(sql`null::bigint`)}` : sql``
+  // With the scan's whole cost, a large table would have each run compiled by PostgreSQL's JIT.
+  const limit = unseenLimit(dialect)
   const query = sql`select * from (with ${TRIAL} as (${shortPages(draft, page)}) ${ways}${limit}) as pages${ceiling}`
   return { query, owner }
 }

@@ -6,7 +6,7 @@ import { sql } from 'kysely'
 import type { Sql } from '../../../api/sql.js'
 import type { Value } from '../../../api/values.js'
 import type { Bound, Page } from '../../../plan/criteria.js'
-import type { Draft } from '../../draft.js'
+import { unseenLimit, type Draft } from '../../draft.js'
 import { orderSql } from '../../keyset.js'
 import { allOf, columnSql } from '../../pieces.js'
 import type { RowSource } from '../../row-source.js'
@@ -29,9 +29,8 @@ export function aroundPage(draft: Draft, page: Page): RowSource | undefined {
       sql<boolean>`${columnSql(source.alias, column)} = ${sql.id(around, String(label))}`,
   )
   const join = dialect.paging.by === 'bounding' ? dialect.paging.inOrder : sql`join`
-  // PostgreSQL expects a tenth of the rows under a limit that it cannot see, here none. So it looks up each
-  // key, where it would scan a table of middling size for them.
-  const limit = dialect.hidden ? sql` limit ${dialect.hidden(sql`null::bigint`)}` : sql``
+  // If PostgreSQL expected many keys, it would scan a table of middling size for them.
+  const limit = unseenLimit(dialect)
   const from = sql`(${keysAround(order)}${limit}) as ${sql.id(around)} ${join} ${source.from} on ${allOf(isListed)}`
   return { ...source, from }
 }

@@ -4,7 +4,7 @@ import type { Row } from '../api/values.js'
 import { sizeOfRow } from '../database/intake.js'
 import type { Meter, Statement } from '../database/prepared-query.js'
 import { limitError } from '../limits/limit-error.js'
-import { structureIn, sumOf, type Footprint } from '../limits/memory.js'
+import { fitsInHeap, structureIn, sumOf, type Footprint } from '../limits/memory.js'
 import type { Outline } from '../limits/outline.js'
 import { surelyFits } from '../limits/response-size.js'
 import { errorWeightOf } from '../limits/short-errors.js'
@@ -41,6 +41,12 @@ export class Budget {
   /** Whether all that has been counted, and `more`, is far within `maxResponseBytes`. */
   surelyFitsWith(more: Footprint | undefined): boolean {
     return surelyFits(more ? sumOf(this.#estimate, more) : this.#estimate, this.#limits)
+  }
+
+  /** Whether the heap would hold the response if its objects took this many times their size. */
+  hasRoomFor(factor: number): boolean {
+    const { heldBytes, textBytes, structureBytes } = this.#estimate
+    return fitsInHeap({ heldBytes, textBytes, structureBytes: factor * structureBytes })
   }
 
   /** Set once the operation has been refused, so that nothing more of it need be worked out. */

@@ -193,7 +193,12 @@ async function fill(
   return { operation: handOver(query.operation, scope, fetched, calls) }
 }
 
-function callsFor(query: Query, { runtime, graphql }: Scope): ResolverCalls {
+/** A call's outcome and path, kept for a handover, take up to this many times the memory of a field. */
+const COST_OF_CALLS = 6
+
+/** Throws if the host's code is better left to graphql-js. */
+function callsFor(query: Query, { runtime, graphql, budget }: Scope): ResolverCalls {
+  if (!budget.hasRoomFor(COST_OF_CALLS)) throw new Error('The outcomes may not fit in the heap')
   const { schema, fragments, operation, variableValues } = query
   const rootValue = rootValueOf(runtime)
   if (rootValue === undefined) throw new Error('Only an executor knows the root value yet')

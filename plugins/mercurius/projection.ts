@@ -23,7 +23,8 @@ import { plainConstructor } from '../../lib/util/plain-constructor.js'
 import type { CallSite, ResolverCalls } from './resolver-calls.js'
 
 // Fetched rows need no executor: each field is a property to copy under its response key, or one call of the host's
-// code. A projection is generated code that does only that. It reports no errors: it gives up, and graphql-js runs instead.
+// code. A projection is generated code that does only that. It reports no errors: it gives up, and graphql-js
+// runs instead.
 
 export interface Projection {
   /** Throws or sets `calls.hasFailed` if graphql-js would give an error, or do more than read, call and serialize. */

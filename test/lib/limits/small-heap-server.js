@@ -18,6 +18,7 @@ await app.register(typograph, {
 })
 await app.register(async ({ typograph: { resolvers } }) => {
   resolvers.register('supplied', () => Array.from({ length: 40_000 }, (_, id) => ({ id })))
+  resolvers.register('Tally.one', ({ id }) => (id === 21 ? 'no number' : 1), { needs: ['id'] })
   resolvers.register('someone', () => ({ id: 2 }))
   resolvers.register('matching', ({ where }, { repository }) =>
     repository('Author').find({ where: { and: [where, { id: 2 }] } }),

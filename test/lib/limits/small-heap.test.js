@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import WebSocket from 'ws'
 import { writeSite } from '../../support/app.js'
 import { server } from '../../support/command.js'
-import { engine, needsServer, numbers, scratchDatabase } from '../../support/database.js'
+import { engine, needsServer, numbers, only, scratchDatabase } from '../../support/database.js'
 import { projectFile } from '../../support/files.js'
 import t from '../../support/tap.js'
 
@@ -38,7 +38,7 @@ const config = writeSite(t, {
     type ArticleConnection { edges: [ArticleEdge!]! }
     type ArticleEdge { cursor: String! node: Article! }
     type PostAggregate { key: PostKey  count: Int! }  type PostKey { id: Int }
-    type Tally { id: Int! }
+    type Tally { id: Int!  one: Int }
     type Giant { ${PARTS.map((name) => `${name}: String`)} }
     type PostConnection { totalCount: Int!  pageInfo: PageInfo!  edges: [PostEdge!]! }
     type PostEdge { cursor: String!  node: Post! }
@@ -49,7 +49,7 @@ const config = writeSite(t, {
       authors(where: Where, id: [Int]): [Author!]!  posts: [Post!]!  articles(first: Int): [Article!]!
       documents(first: Int): [Document!]!  articlePage(first: Int, orderBy: [String!]): ArticleConnection
       postsBy(groupBy: [String!]!): [PostAggregate!]!
-      tallies: [Tally!]!  giants: [Giant!]!  supplied: [Tally!]!  someone: Author  matching(where: JSON): [Author!]
+      tallies(first: Int): [Tally!]!  giants: [Giant!]!  supplied: [Tally!]!  someone: Author  matching(where: JSON): [Author!]
     }
     type Mutation { saveAuthor(input: AuthorInput!): Author }`,
   config: {
@@ -158,6 +158,17 @@ t.test("what the host's resolvers give", async (t) => {
   ])
     await assertRefused(t, 'maxResponseBytes', source)
 })
+
+t.test(
+  'so many calls of a computed field that their outcomes cannot be kept',
+  only('pglite'),
+  async (t) => {
+    // The same shape with few rows first, so that a projection is ready.
+    const source = `query ($first: Int) { tallies(first: $first) { ${aliases(20, 'one')} } }`
+    for (let run = 0; run < 4; run++) await query(source, { first: 1 })
+    t.equal((await query(source, { first: 100_000 })).data.tallies.length, 100_000)
+  },
+)
 
 const FILTERED = 'query ($where: Where) { authors(where: $where) { id } }'
 const UNKNOWN_FIELDS = Object.fromEntries(times(80_000, (index) => [`k${index}`, 1]))

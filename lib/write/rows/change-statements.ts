@@ -21,8 +21,8 @@ export interface Assignment {
 }
 
 export interface UpdateStatements {
-  /** Locks the row, and gives its values in the assigned columns that are no stamps. Missing where nothing depends on those. */
-  readonly lock: Statement | undefined
+  /** Locks the row, and gives its values in the assigned columns that are no stamps. */
+  readonly lock: Statement
   readonly update: Statement
 }
 
@@ -81,25 +81,13 @@ function writeUpdate(
   )
   const isRow = hasKey(dialect, table, 't')
   const set = sql.join(columns.map(({ name }, place) => sql`${sql.id(name)} = ${given[place]}`))
-  const update = (where: Sql): Statement => ({
-    ...prepared(database, sql`update ${tableSql(table)} as t set ${set} where ${where}`),
-    needs: STORES_VALUES,
-  })
   const areHarmless = assignments.every(
     ({ column, isStamp }) => !isStamp && mayBeRewritten(column, dialect),
   )
-  if (dialect.skipsUnchangedRows && !table.hasTriggers && areHarmless)
-    return { lock: undefined, update: update(isRow) }
-
   // A row that would stay as it is must not be written, and fire no trigger.
-  const differences = assignments.flatMap(
-    ({ column, spelled: [, value], isStamp }, place): Sql<boolean> | [] => {
-      if (isStamp) return []
-      const stored = columnSql('t', column)
-      if (value === null) return sql`${stored} is not null`
-      return isExact(column) ? sql`(${stored} = ${given[place]}) is not true` : sql`true`
-    },
-  )
+  const isSkippedAnyway = dialect.skipsUnchangedRows && !table.hasTriggers && areHarmless
+  const where = isSkippedAnyway ? isRow : allOf([isRow, anyDiffers(assignments, given)])
+  const update = sql`update ${tableSql(table)} as t set ${set} where ${where}`
   const list = assignments
     .filter(({ isStamp }) => !isStamp)
     .map(
@@ -109,8 +97,20 @@ function writeUpdate(
   const lock = sql`select ${sql.join(list)} from ${tableSql(table)} as t where ${isRow} ${dialect.changeLock}`
   return {
     lock: { ...prepared(database, lock), takesTextRows: true },
-    update: update(allOf([isRow, anyOf(differences)])),
+    update: { ...prepared(database, update), needs: STORES_VALUES },
   }
+}
+
+/** Stamps do not count. A column that the database cannot compare is taken to differ. */
+function anyDiffers(assignments: readonly Assignment[], given: readonly Sql[]): Sql<boolean> {
+  return anyOf(
+    assignments.flatMap(({ column, spelled: [, value], isStamp }, place): Sql<boolean> | [] => {
+      if (isStamp) return []
+      const stored = columnSql('t', column)
+      if (value === null) return sql`${stored} is not null`
+      return isExact(column) ? sql`(${stored} = ${given[place]}) is not true` : sql`true`
+    }),
+  )
 }
 
 export function deleteStatement(database: Database, table: MappedTable): Statement {

@@ -46,9 +46,10 @@ export async function updateAlone(
   const isOdd = ({ kind, isReadable }: Column): boolean => kind === 'other' || isReadable === false
   if (columns.some(isOdd)) return undefined
   const isRewritable = (column: Column): boolean => mayBeRewritten(column, database.dialect)
-  // If such a column turns out unchanged, the update is rolled back and made again. That would not undo all that
+  const needsOldValues = !columns.every(isRewritable)
+  // If one of those turns out to be the new value, the update is rolled back and made again. That would not undo all that
   // a trigger may have done, such as to draw from a sequence or write to a MyISAM table.
-  if (table.hasTriggers && !columns.every(isRewritable)) return undefined
+  if (table.hasTriggers && needsOldValues) return undefined
   const { lock, update } = updateStatements(database, table, assignments)
   const given = assignments.map(({ spelled: [, value] }) => value)
 
@@ -63,19 +64,20 @@ export async function updateAlone(
   }
 
   return tryShortWay(session, entity, 'update', scope, async (inside) => {
-    const locking = lock && send(lock, keys, given, inside)
+    const locking = needsOldValues ? send(lock, keys, given, inside) : undefined
     const updating = send(update, keys, given, inside)
     const reading = readResult(valuesIn(table.key, keys), inside)
     // The transaction must not end while one of them still runs.
     await Promise.allSettled([locking, updating, reading])
-    const rows = (await locking)?.rows
     const count = Number((await updating).numAffectedRows)
-    if (rows?.length === 0 && !table.hasRowSecurity) {
+    if (count === 1 && !locking) return reading
+    // If no row was written, only a look tells an unchanged one from a missing one.
+    const { rows } = await (locking ?? send(lock, keys, given, inside))
+    if (rows.length === 0 && !table.hasRowSecurity) {
       const path = pathsFor(entity, [], data)(table.key[0]!.name)
       throw notFound(entity.type.name, Object.values(keyIn(entity, data, [])!), path)
     }
-    const isRight = rows ? rows.length === 1 && isAsInFull(rows[0]!, count) : count === 1
-    return isRight ? reading : undefined
+    return rows.length === 1 && isAsInFull(rows[0]!, count) ? reading : undefined
   })
 }
 

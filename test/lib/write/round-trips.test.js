@@ -49,10 +49,9 @@ t.test('a plain write and its result take two round trips', needsServer, async (
       t.same([counted.roundTrips, counted.result.data], [expected, { it: value }], field)
     }
     const update = (score) => `update(input: { id: 1, score: ${score} }) ${result}`
-    // On MariaDB and MySQL, an UPDATE with stamps waits for the answer of the SELECT that locks its row.
-    const updateTrips = engine === 'mysql' && index > 0 ? 3 : 2
-    await assertTrips(updateTrips, update(5), post('a', 5), update(4))
-    await assertTrips(updateTrips, update(5), post('a', 5))
+    await assertTrips(2, update(5), post('a', 5), update(4))
+    // An UPDATE that leaves an unchanged row out does not tell whether there is such a row.
+    await assertTrips(engine === 'mysql' && index === 0 ? 2 : 3, update(5), post('a', 5))
     await assertTrips(2, `delete(id: ${index + 2})`, true, 'delete(id: 99)')
     // Without RETURNING, it takes the full save.
     const create = `create(input: { title: "n", authorId: 1 }) ${result}`

@@ -43,7 +43,10 @@ export class QuerySender {
 
       const arrive = (): void => {
         if (--awaited > 0 || this.#reject !== reject) return
-        if (failure) return this.fail(failure)
+        if (failure) {
+          intake?.refund()
+          return this.fail(failure)
+        }
         this.#reject = this.#intake = undefined
         intake?.end()
         resolve(answers)

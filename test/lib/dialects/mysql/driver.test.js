@@ -213,3 +213,16 @@ t.test('a deadline stops every statement of a round trip', onBoth, async (t) => 
     where db = database() and id <> connection_id() and info like '%dawdling%'`
   await until(async () => (await database.run(RUNNING)).length === 0)
 })
+
+t.test('rows that are read again after a failure are charged once', onBoth, async (t) => {
+  await database.run(`create view wordy as select 1 as id, repeat('x', 60000) as body;
+    create view failing as select 1 as id, (select 1 union select 2) as body`)
+  const meter = { room: 1e6, add: (bytes) => void (meter.room -= bytes) }
+  const runs = ['wordy', 'failing'].map((view) => ({
+    ...sql`select body from ${sql.id(view)}`.compile(database.db),
+    takesTextRows: true,
+    meter,
+  }))
+  await t.rejects(database.db.executeQuery({ ...runs[0], runs }), /more than 1 row/)
+  t.equal(meter.room, 1e6)
+})

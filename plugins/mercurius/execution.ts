@@ -77,7 +77,7 @@ export function executionHooks(
     rememberOperation(context, state)
     const { operation, fragments } = state
     const variableValues = checkedVariables(schema, operation, variables, context)
-    const aboutSchema = expand(state, variables, context, runtime.limits, threshold > 0)
+    const aboutSchema = expand(schema, state, variables, context, runtime.limits, threshold > 0)
     const found = newText?.findTemplate()
     const template = variableValues && found?.adoptPlans(schema, variableValues) ? found : undefined
 
@@ -123,9 +123,11 @@ export function executionHooks(
 /**
  * Refuses an operation that is small as it was sent, but repeats its arguments or the schema too often.
  * To learn that of an introspection is to answer it, so its `data` is returned where that may be used.
+ * `schema` is this call's: a hook may choose one for each caller, as mercurius-auth's `filterSchema` does.
  */
 function expand(
-  { schema, document, operation, fragments, expansion }: DocumentState,
+  schema: GraphQLSchema,
+  { document, operation, fragments, expansion }: DocumentState,
   variables: Row | undefined,
   context: MercuriusContext,
   limits: Limits,

@@ -3,7 +3,9 @@ import {
   TypeMetaFieldDef,
   getArgumentValues,
   getNamedType,
+  introspectionTypes,
   isLeafType,
+  isObjectType,
   type GraphQLField,
   type GraphQLObjectType,
   type GraphQLResolveInfo,
@@ -18,6 +20,14 @@ import { keyBytesOf, type Query } from '../../lib/limits/outline.js'
 import { isPromise } from '../../lib/util/type-guards.js'
 
 const META_FIELDS = [SchemaMetaFieldDef, TypeMetaFieldDef]
+
+/** A host may replace these to hide parts of the schema. Its own need the `context` and `info` of an executor. */
+const ORIGINAL_RESOLVERS = new Set(
+  introspectionTypes
+    .flatMap((type) => (isObjectType(type) ? Object.values(type.getFields()) : []))
+    .concat(META_FIELDS)
+    .map(({ resolve }) => resolve),
+)
 
 /** Makes a part of the response from a part of the schema. */
 type Read = (source: unknown) => unknown
@@ -44,7 +54,7 @@ export function introspect(
 
 /** Calls the resolvers of graphql-js's introspection types, and counts what they give. */
 class SchemaReader {
-  /** Set once a resolver has thrown or returned a promise. */
+  /** Set once a resolver is the host's, or has thrown. */
   needsExecutor = false
   readonly #size = { heldBytes: 0, textBytes: 0, structureBytes: 0 }
   readonly #query: Query
@@ -77,6 +87,7 @@ class SchemaReader {
     if (name === '__typename') return () => owner.name
     const field = META_FIELDS.find((meta) => meta.name === name) ?? owner.getFields()[name]!
     const args = getArgumentValues(field, nodes[0], variableValues)
+    this.needsExecutor ||= !ORIGINAL_RESOLVERS.has(field.resolve)
     const info = { schema } as GraphQLResolveInfo
     const complete = this.#valueOf(field, nodes)
     return (source) => {
@@ -87,7 +98,6 @@ class SchemaReader {
         // Such as a default value that cannot be printed. graphql-js will report it with its path.
         this.needsExecutor = true
       }
-      this.needsExecutor ||= isPromise(value)
       if (value === null || value === undefined || isPromise(value)) return null
       return Array.isArray(value) ? value.map(complete) : complete(value)
     }

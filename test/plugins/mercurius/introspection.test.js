@@ -1,5 +1,6 @@
 // The database makes no difference to this file.
-import { getIntrospectionQuery, graphql } from 'graphql'
+import { __Type, getIntrospectionQuery, graphql } from 'graphql'
+import mercuriusAuth from 'mercurius-auth'
 import { startApp, writeSite } from '../../support/app.js'
 import { server } from '../../support/command.js'
 import { scratchDatabase } from '../../support/database.js'
@@ -54,6 +55,51 @@ t.test('a default value that cannot be printed is an error with its path', async
     '{ __type(name: "Query") { fields { args { defaultValue } } } }',
   )
   t.same(errors[0].path, ['__type', 'fields', 0, 'args', 0, 'defaultValue'])
+})
+
+const ROOT_FIELDS = '{ __type(name: "Query") { fields { name } } }'
+const namesIn = ({ data }) => data.__type.fields.map(({ name }) => name).join()
+const guarded = {
+  db: database.db,
+  sdl: 'directive @auth on FIELD_DEFINITION  type Query { open: Int  secret: Int @auth }',
+}
+
+/** Asks as an admin until the text is cached, and then as each of the two in turn. */
+async function assertHidesSecret(t, { send }) {
+  for (const user of ['admin', 'admin', 'admin', 'guest', 'admin', 'guest'])
+    t.equal(
+      namesIn(await send(ROOT_FIELDS, {}, { headers: { user } })),
+      user === 'admin' ? 'open,secret' : 'open',
+    )
+}
+
+t.test('each caller sees the schema that a hook has chosen for them', async (t) => {
+  const extend = (_, app) =>
+    app.register(mercuriusAuth, {
+      authDirective: 'auth',
+      filterSchema: true,
+      applyPolicy: async (_directive, _parent, _args, { reply }) =>
+        reply.request.headers.user === 'admin',
+    })
+  await assertHidesSecret(t, await startApp(t, { ...guarded, extend }))
+})
+
+t.test("a host's wrapper of an introspection resolver is given the context", async (t) => {
+  const { fields } = __Type.getFields()
+  const { resolve } = fields
+  t.teardown(() => void (fields.resolve = resolve))
+  fields.resolve = (type, args, context) =>
+    resolve(type, args).filter(
+      ({ name }) => name !== 'secret' || context?.reply.request.headers.user !== 'guest',
+    )
+  await assertHidesSecret(t, await startApp(t, guarded))
+})
+
+t.test('a repeated introspection shows what has been added to the schema since', async (t) => {
+  const { app, query } = await startApp(t, guarded)
+  await query(ROOT_FIELDS)
+  app.graphql.extendSchema('extend type Query { later: Int }')
+  t.equal(namesIn(await app.graphql(ROOT_FIELDS)), 'open,secret,later')
 })
 
 t.test('a schema that takes half the heap can be introspected', async (t) => {

@@ -174,7 +174,7 @@ class ProjectionWriter {
   #call(site: CallSite): string {
     this.#isBelowCall = true
     const project = this.#function(
-      'v',
+      'v, calls',
       `return ${this.value(site.field.type, site.fieldNodes, '')}`,
     )
     this.#isBelowCall = false
@@ -182,18 +182,22 @@ class ProjectionWriter {
     return `calls.call(${this.#constant(site)}, ${project}, row, target, path)`
   }
 
-  /** If resolvers are called in these statements, one that gives up does not keep the others from running. */
+  /**
+   * A statement that gives up must not stop the others if they call resolvers, or if they read what a resolver has
+   * returned, where `giveUp` has to meet each promise.
+   */
   #run(statements: readonly string[], callsBefore: number): string {
-    const goesOn = this.callCount > callsBefore
+    const goesOn = this.callCount > callsBefore || this.#isBelowCall
     return statements
       .map((code) => (goesOn ? `try { ${code} } catch { calls.hasFailed = true }` : `${code};`))
       .join(' ')
   }
 
-  /** Passes `v` to a new function, and its path too if a resolver is called in there. */
+  /** Passes `v` to a new function, with `calls` below a resolver, and the path too if one is called in there. */
   #descend(parameter: string, path: string, write: () => string): string {
     const before = this.callCount
     const body = write()
+    if (this.#isBelowCall) return `${this.#function(`${parameter}, calls`, body)}(v, calls)`
     return this.callCount === before
       ? `${this.#function(parameter, body)}(v)`
       : `${this.#function(`${parameter}, calls, path`, body)}(v, calls, ${path})`
@@ -219,7 +223,7 @@ class ProjectionWriter {
   }
 
   #giveUp(): string {
-    return `${this.#constant(giveUp)}()`
+    return `${this.#constant(giveUp)}(v)`
   }
 
   #impossible(): string {
@@ -228,7 +232,9 @@ class ProjectionWriter {
   }
 }
 
-function giveUp(): never {
+function giveUp(value: unknown): never {
+  // graphql-js gets a promise only after all calls have settled. A rejection before that would end the process.
+  if (value instanceof Promise) value.catch(() => {})
   throw new Error('This value needs an executor')
 }
 
@@ -238,5 +244,5 @@ function isRow(value: object): boolean {
 
 function serialize(type: GraphQLLeafType, value: object): unknown {
   const isData = typeof value === 'object' ? isRow(value) : typeof value !== 'function'
-  return (isData ? type.serialize(value) : null) ?? giveUp()
+  return (isData ? type.serialize(value) : null) ?? giveUp(value)
 }

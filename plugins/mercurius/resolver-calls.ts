@@ -26,7 +26,7 @@ type Execution = Pick<
   'schema' | 'fragments' | 'rootValue' | 'operation' | 'variableValues'
 >
 
-type Project = (value: unknown) => unknown
+type Project = (value: unknown, calls: ResolverCalls) => unknown
 
 /**
  * Calls resolvers for one request's projections, and keeps the outcomes for a handover. Like graphql-jit, it goes on
@@ -109,7 +109,7 @@ export class ResolverCalls implements Calls {
   #valueOf(outcome: unknown, project: Project): unknown {
     try {
       if (outcome instanceof Thrown) throw outcome.error
-      const value = project(outcome)
+      const value = project(outcome, this)
       this.size.add(value)
       return value
     } catch {

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises'
 import mercuriusAuth from 'mercurius-auth'
 import { sql } from 'kysely'
 import { startApp, startError } from '../support/app.js'
@@ -245,4 +246,34 @@ t.test("a mutation's result has them, and a migration fails them loudly", async 
     t.match(await ask(`{ tickets { ${field} } }`), /^The field Ticket\.dueOn no longer fits/)
   await migrate(rename('ticket', 'deadline', 'due_on'))
   t.same((await ask('{ tickets { isOverdue } }')).tickets[0], { isOverdue: true })
+})
+
+t.test('a promise inside a value may reject while other fields are pending', async (t) => {
+  const failing = () => Promise.reject(new Error('Failed'))
+  class Summary {
+    get first() {
+      return failing()
+    }
+    get second() {
+      return failing()
+    }
+  }
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: `type Query { agents: [Agent!]! }
+      type Agent { id: Int!  tags: [String]  summary: Summary  slow: Int }
+      type Summary { first: Int  second: Int }`,
+    config: { tableMapping: { agents: 'agent' } },
+    extend({ resolvers }) {
+      resolvers.register('Agent.tags', () => [Promise.resolve('a'), failing()])
+      resolvers.register('Agent.summary', () => new Summary())
+      resolvers.register('Agent.slow', () => setImmediate(1))
+    },
+  })
+  // An unhandled rejection would end the process.
+  for (let run = 0; run < 5; run++) {
+    const { data, errors } = await api.send('{ agents { tags summary { first second } slow } }')
+    t.same(data.agents, [{ tags: ['a', null], summary: { first: null, second: null }, slow: 1 }])
+    t.equal(errors.length, 3)
+  }
 })

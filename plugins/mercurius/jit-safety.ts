@@ -8,6 +8,7 @@ import {
   type FieldNode,
   type FragmentDefinitionNode,
   type GraphQLNamedType,
+  type GraphQLObjectType,
   type GraphQLSchema,
   type SelectionNode,
   type ValueNode,
@@ -36,7 +37,8 @@ export function isSafeToCompile(schema: GraphQLSchema, { definitions }: Document
     return false
 
   const fragments = definitions.filter((node) => node.kind === Kind.FRAGMENT_DEFINITION)
-  return new SelectionCheck(fragments).isSafe(operation.selectionSet.selections, '')
+  const rootType = schema.getRootType(operation.operation)
+  return new SelectionCheck(fragments).isSafe(operation.selectionSet.selections, '', rootType)
 }
 
 /** The compiler unrolls input types, without end if they refer to themselves. */
@@ -60,7 +62,12 @@ class SelectionCheck {
     this.#fragments = new Map(fragments.map((fragment) => [fragment.name.value, fragment]))
   }
 
-  isSafe(selections: readonly SelectionNode[], parentPath: string): boolean {
+  /** `rootType` is given for the operation's own selections. */
+  isSafe(
+    selections: readonly SelectionNode[],
+    parentPath: string,
+    rootType?: GraphQLObjectType | null,
+  ): boolean {
     const fields: FieldsByKey = new Map()
     if (!this.#collect(selections, fields)) return false
 
@@ -72,6 +79,9 @@ class SelectionCheck {
       // It mixes up the @skip and @include directives of fields that share a response key.
       if (nodes.length > 1 && nodes.some(isConditional)) return false
       if (nodes[0].arguments?.some(({ value }) => hasNestedVariable(value))) return false
+      // A root field without a resolver is a function on the root value, which it would not call.
+      const rootField = rootType?.getFields()[nodes[0].name.value]
+      if (rootField && !rootField.resolve) return false
       const children = nodes.flatMap((node) => node.selectionSet?.selections ?? [])
       if (!this.isSafe(children, path)) return false
     }

@@ -9,6 +9,9 @@ type Options = NewTextOptions &
   Required<Pick<MercuriusOptions, 'errorFormatter'>> &
   Pick<MercuriusOptions, 'resolvers'>
 
+/** Mercurius's `cache` may be `Infinity`, but ours set memory aside for each entry at the start. */
+const MAX_TEXTS = 10_000
+
 /** The two ways round `app.graphql`: for a text that comes for the first time, and for one that is always projected. */
 export function shortcutsFor(
   graphql: FastifyInstance['graphql'],
@@ -16,8 +19,9 @@ export function shortcutsFor(
   afterHooks: preExecutionHookHandler,
 ): Pick<Patches, 'afterHooks' | 'shortcuts'> {
   const lastSteps = new LastSteps(options.errorFormatter)
-  const newTexts = new NewTexts(graphql, options, lastSteps)
-  const projectedTexts = new ProjectedTexts(graphql, afterHooks, lastSteps, options.cache)
+  const cache = Math.min(Math.ceil(options.cache), MAX_TEXTS)
+  const newTexts = new NewTexts(graphql, { ...options, cache }, lastSteps)
+  const projectedTexts = new ProjectedTexts(graphql, afterHooks, lastSteps, cache)
   lastSteps.noteResolvers(options.resolvers ?? {})
   return {
     afterHooks: projectedTexts.watchingHook,

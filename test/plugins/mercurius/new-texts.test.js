@@ -126,7 +126,7 @@ t.test('a shape is validated again when the schema has changed', async (t) => {
   t.match((await ask(4)).errors, [{ message: /Cannot query field "born"/ }])
 })
 
-t.test("a function on Mercurius's root value answers a new text too", async (t) => {
+t.test("a function on Mercurius's root value answers a text each time that it comes", async (t) => {
   const rooted = await startApp(t, {
     ...portal,
     extend(_, { graphql }) {
@@ -134,7 +134,12 @@ t.test("a function on Mercurius's root value answers a new text too", async (t) 
       graphql.defineResolvers({ twice: ({ n }) => 2 * n })
     },
   })
-  t.same((await rooted.send('{ twice(n: 4) }')).data, { twice: 8 })
+  t.same(await rooted.data('{ ... on Query { twice(n: 4) } }'), { twice: 8 })
+})
+
+t.test("Mercurius's cache may have any size", async (t) => {
+  const { data } = await startApp(t, { ...portal, mercurius: { cache: Infinity } })
+  t.same(await data('{ expert(uid: 1) { uid } }'), { expert: { uid: 1 } })
 })
 
 t.test('what a hook adds to a projected response counts towards its size', async (t) => {

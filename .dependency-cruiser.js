@@ -32,6 +32,7 @@ const LAYERS = [
   'lib/run',
   'lib/runtime',
   'lib/sql/statements',
+  'lib/sql/paging/by-related',
   'lib/sql/paging',
   'lib/sql',
   'lib/access',

@@ -39,7 +39,6 @@ interface Handover {
 }
 
 const handovers = new WeakMap<OperationDefinitionNode, Handover>()
-const rootValues = new WeakMap<Runtime['follower'], unknown>()
 
 const keyOf = (path: ResponsePath): string => responsePathAsArray(path).join('.')
 
@@ -57,18 +56,12 @@ export function handOver(
 }
 
 /** What has been fetched for a root field. It is given once, so that a retry after a migration fetches anew. */
-export function takeFetched(runtime: Runtime, info: GraphQLResolveInfo): FetchedRoot | undefined {
+export function takeFetched(info: GraphQLResolveInfo): FetchedRoot | undefined {
   const roots = handovers.get(info.operation)?.roots
   if (!roots) return undefined
-  rootValues.set(runtime.follower, info.rootValue)
   const fetched = roots.get(info.path.key)
   roots.delete(info.path.key)
   return fetched
-}
-
-/** For `info.rootValue`. Mercurius shows it to resolvers alone, so it is undefined until the app's first handover. */
-export function rootValueOf({ follower }: Runtime): unknown {
-  return rootValues.get(follower)
 }
 
 /** The same resolver, except that after a handover it repeats the outcome of a call that the projection has made. */

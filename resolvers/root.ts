@@ -22,7 +22,7 @@ export type FieldResolver = GraphQLFieldResolver<unknown, unknown, Arguments>
 /** A custom resolver if there is one, else the mapped table, else null. */
 export function rootResolver(runtime: Runtime, field: FieldDefinition): FieldResolver {
   const resolve: FieldResolver = async (root, args, context, info) => {
-    const fetched = takeFetched(runtime, info)
+    const fetched = takeFetched(info)
     const checking = runtime.follower.noteUse()
     if (checking) await scopeOf(runtime, context, info).deadline.race(checking)
     const scope = fetched?.scope ?? scopeOf(runtime, context, info)

@@ -20,7 +20,7 @@ import { slotOf } from '../../lib/plan/slots.js'
 import type { Runtime } from '../../lib/runtime/runtime.js'
 import { operationScope, type Scope } from '../../lib/runtime/scope.js'
 import { remember } from '../../lib/util/collections.js'
-import { handOver, rootValueOf } from '../../resolvers/handover.js'
+import { handOver } from '../../resolvers/handover.js'
 import { noteLargeData } from './large-results.js'
 import { projectionFor, type Projection, type SourceOf } from './projection.js'
 import { ResolverCalls } from './resolver-calls.js'
@@ -31,6 +31,7 @@ export interface Query extends Pick<
   AskedField,
   'schema' | 'operation' | 'fragments' | 'variableValues'
 > {
+  readonly rootValue: Row
   /** Whether its document is seen for the first time. It may never recur, so its plans are not cached. */
   readonly isNew: boolean
   /** Set for a new text that has adopted the plans of its shape. */
@@ -199,9 +200,7 @@ const COST_OF_CALLS = 6
 /** Throws if the host's code is better left to graphql-js. */
 function callsFor(query: Query, { runtime, graphql, budget }: Scope): ResolverCalls {
   if (!budget.hasRoomFor(COST_OF_CALLS)) throw new Error('The outcomes may not fit in the heap')
-  const { schema, fragments, operation, variableValues } = query
-  const rootValue = rootValueOf(runtime)
-  if (rootValue === undefined) throw new Error('Only an executor knows the root value yet')
+  const { schema, fragments, rootValue, operation, variableValues } = query
   const execution = { schema, fragments, rootValue, operation, variableValues }
   return new ResolverCalls(execution, graphql, runtime.limits.maxResponseBytes)
 }

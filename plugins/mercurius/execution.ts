@@ -64,6 +64,7 @@ export function executionHooks(
   runtime: Runtime,
   jit: MercuriusOptions['jit'],
   admission: Admission | undefined,
+  rootValue: Row,
 ): Pick<Patches, 'beforeHooks' | 'afterHooks' | 'limit'> {
   const states = new WeakMap<DocumentNode, DocumentState>()
   const threshold = typeof jit === 'number' ? jit : 1
@@ -100,7 +101,11 @@ export function executionHooks(
       operation &&
       variableValues &&
       (!newText || template) &&
-      answer(runtime, { schema, operation, fragments, variableValues, isNew, template }, context)
+      answer(
+        runtime,
+        { schema, operation, fragments, variableValues, rootValue, isNew, template },
+        context,
+      )
     if (answering) {
       const result = await answering
       if ('data' in result) {

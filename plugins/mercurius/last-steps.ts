@@ -13,18 +13,12 @@ type ErrorFormatter = NonNullable<MercuriusOptions['errorFormatter']>
 
 /** What Mercurius does after its `preExecution` hooks, for the calls that we run in its place. */
 export class LastSteps {
-  /** Mercurius's own is out of reach. This one gets the same functions. */
-  readonly #rootValue: Row = {}
   readonly #errorFormatter: ErrorFormatter
+  readonly #rootValue: Row
 
-  constructor(errorFormatter: ErrorFormatter) {
+  constructor(errorFormatter: ErrorFormatter, rootValue: Row) {
     this.#errorFormatter = errorFormatter
-  }
-
-  /** Call with what is given to `defineResolvers`. */
-  noteResolvers(resolvers: object): void {
-    for (const [name, resolver] of Object.entries(resolvers))
-      if (typeof resolver === 'function') this.#rootValue[name] = resolver
+    this.#rootValue = rootValue
   }
 
   run(

@@ -10,9 +10,11 @@ import {
   type OperationDefinitionNode,
 } from 'graphql'
 import type { preExecutionHookHandler } from 'mercurius'
+import type { Row } from '../../lib/api/values.js'
 import { remember } from '../../lib/util/collections.js'
 import { isObject } from '../../lib/util/type-guards.js'
 import { noteUnguarded } from './field-guards.js'
+import { rootFunctionsIn } from './root-value.js'
 
 type Hook = (...args: never[]) => unknown
 type Call = Parameters<FastifyInstance['graphql']>
@@ -38,6 +40,8 @@ export interface Patches {
   ) => Promise<unknown>
   /** Whether `operationsAskedFor` is to know each call's `operationName`, which costs a promise. */
   readonly notesOperations: boolean
+  /** Is given the functions that Mercurius puts on its own root value. */
+  readonly rootValue: Row
   readonly shortcuts?: Shortcuts
 }
 
@@ -45,7 +49,7 @@ export interface Patches {
 interface Shortcuts {
   /** Undefined if the call is one for Mercurius. `app` is what `graphql` was called on. */
   run(app: unknown, call: Call): Promise<unknown> | undefined
-  onResolvers(resolvers: object): void
+  onResolvers(): void
   onSchema(): void
 }
 
@@ -55,7 +59,8 @@ export function patchMercurius(app: FastifyInstance, patches: Patches): void {
   const defineResolvers = app.graphql.defineResolvers.bind(app.graphql)
   app.graphql.defineResolvers = (resolvers) => {
     defineResolvers(resolvers)
-    patches.shortcuts?.onResolvers(resolvers)
+    Object.assign(patches.rootValue, rootFunctionsIn(resolvers))
+    patches.shortcuts?.onResolvers()
     for (const [typeName, fields] of Object.entries(resolvers)) {
       for (const name of isObject(fields) ? Object.keys(fields) : []) {
         patches.onResolver(typeName, name)

@@ -9,6 +9,7 @@ import { watchForGuards } from './field-guards.js'
 import { limitQueries } from './limits.js'
 import { masked } from './masking.js'
 import { patchMercurius, type Patches } from './patches.js'
+import { rootFunctionsIn } from './root-value.js'
 import { shortcutsFor } from './shortcuts.js'
 import { guardSockets } from './sockets.js'
 import { traceOperations } from './tracing.js'
@@ -53,13 +54,15 @@ export async function registerMercurius(
   const isPlain = jit === 0 || host.cache === false
   const admission = access.tellsCallersApart ? new Admission(runtime) : undefined
   if (host.subscription) guardSockets(app, runtime, admission)
-  const hooks = executionHooks(runtime, jit, admission)
+  const rootValue = rootFunctionsIn(options.resolvers ?? {})
+  const hooks = executionHooks(runtime, jit, admission, rootValue)
   patchMercurius(app, {
     ...hooks,
-    ...(!isPlain && shortcutsFor(app.graphql, { ...options, cache }, hooks.afterHooks)),
+    ...(!isPlain && shortcutsFor(app.graphql, { ...options, cache, rootValue }, hooks.afterHooks)),
     // Over a socket, what a hook throws does not pass the error formatter.
     wrapHook: host.subscription ? (hook) => masked(hook, runtime) : undefined,
     onResolver: (typeName, fieldName) => access.hostFields.add(`${typeName}.${fieldName}`),
+    rootValue,
     refusalOf,
     enclose: traceOperations(limits),
     notesOperations: access.hasRules,

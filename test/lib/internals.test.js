@@ -128,6 +128,7 @@ t.test('plugins/mercurius/patches.ts', async (t) => {
     enclose: (_call, proceed) => (events.push('enclosed'), proceed()),
     limit: (_call, _schema, proceed) => proceed(),
     notesOperations: true,
+    rootValue: {},
   })
   await app.register(async (child) => {
     child.graphql.defineResolvers({ Query: { a: () => 1 } })
@@ -166,9 +167,8 @@ t.test('lib/internals/mercurius.ts, and the steps of plugins/mercurius/new-texts
   const resolvers = { a: ({ n }) => n, self: () => ({ self: {} }) }
   const schema = 'type Query { a(n: Int): Int  self: Query }'
   await app.register(mercurius, { ...options, schema, resolvers })
-  const lastSteps = new LastSteps(options.errorFormatter)
+  const lastSteps = new LastSteps(options.errorFormatter, resolvers)
   const newTexts = new NewTexts(app.graphql, { ...options, cache: 10 }, lastSteps)
-  lastSteps.noteResolvers(resolvers)
 
   const events = []
   for (const name of ['preParsing', 'preValidation', 'preExecution', 'onResolution'])

@@ -31,7 +31,7 @@ export default defineConfig(
     rules: {
       'no-restricted-imports': [
         'error',
-        { patterns: [{ regex: '^(graphql|kysely|mercurius|pg|mysql2)/' }] },
+        { patterns: [{ regex: '^(fastify|graphql|kysely|mercurius|pg|mysql2)/' }] },
       ],
       'no-restricted-properties': ['error', GET_EXECUTOR],
     },

@@ -13,6 +13,7 @@ import { LRUCache } from 'lru-cache'
 import type { MercuriusContext } from 'mercurius'
 import type { Limits } from '../../lib/api/limits.js'
 import type { Row } from '../../lib/api/values.js'
+import type { CallContext } from '../../lib/internals/mercurius.js'
 import { refusalOfResponse } from '../../lib/limits/response-size.js'
 import { shorten } from '../../lib/limits/short-errors.js'
 import { needsScan, scanSource } from '../../lib/limits/source-limits.js'
@@ -26,7 +27,7 @@ import { hasRoundedNumber, roundedIdError } from './rounded-ids.js'
 
 const kSmallData = Symbol('typograph.smallData')
 
-type Holder = MercuriusContext & { [kSmallData]?: Row }
+type Holder = CallContext & { [kSmallData]?: Row }
 
 /** Spares the measuring of these root fields' values, which are known to be far within the limits. */
 export function noteSmallData(context: MercuriusContext, data: Row): void {
@@ -108,7 +109,7 @@ function limitResult(
   // The context may be in V8's old generation by now, and would keep the data from the young collector.
   if (small) context[kSmallData] = undefined
   const refusal = refusalOfResponse(withoutSmallData(result, small), limits)
-  if (small) takeOverLargeData(result, small)
+  if (small) takeOverLargeData(result, small, context)
   if (!refusal) return result
   const error = refusal.toJSON() as GraphQLError
   const committed = context ? committedIn(context) : []

@@ -1,5 +1,7 @@
 import type { ExecutionResult } from 'graphql'
 import type { Row } from '../../lib/api/values.js'
+import { mayHavePreSerializationHooks } from '../../lib/internals/fastify.js'
+import type { CallContext } from '../../lib/internals/mercurius.js'
 
 // While a query waits for the database, its promises move to V8's old generation, Fastify's and Mercurius's too. They
 // then keep their result from the young collector, even once they are garbage themselves. Under a steady load of large
@@ -21,8 +23,8 @@ export function noteLargeData(data: Row): void {
 }
 
 /** Leaves `result` as the only holder of the values that it has taken from a projection's large data. */
-export function takeOverLargeData(result: ExecutionResult, data: Row): void {
-  if (!largeData.has(data)) return
+export function takeOverLargeData(result: ExecutionResult, data: Row, context: CallContext): void {
+  if (!largeData.has(data) || isShownToHost(result, context)) return
   for (const [key, value] of Object.entries(data)) {
     // By identity, since calls that share a context may be given each other's data.
     if (typeof value !== 'object' || value === null || value !== result.data?.[key]) continue
@@ -31,7 +33,15 @@ export function takeOverLargeData(result: ExecutionResult, data: Row): void {
   }
 }
 
-/** The host may have kept the result. So its `data` can still be read, from a copy of the text outside the heap. */
+/** A hook or an error formatter may keep the result, and must then find the very same values in it. */
+function isShownToHost({ errors }: ExecutionResult, { onResolution, reply }: CallContext): boolean {
+  return !!errors || !!onResolution || !reply || mayHavePreSerializationHooks(reply)
+}
+
+/**
+ * We cannot tell whether the host has wrapped the route's handler or `app.graphql`, perhaps to cache results.
+ * So `data` can still be read, from a copy of the text outside the heap.
+ */
 export function letGoOfLargeData(result: ExecutionResult, text: string): void {
   if (!largeResults.delete(result) || text.length > MAX_CHARACTERS) return
   if (Reflect.defineProperty(result, kText, { value: Buffer.from(text) }))

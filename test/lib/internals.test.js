@@ -9,6 +9,7 @@ import {
   queryAfter,
   queryTextRows,
 } from '../../dist/lib/dialects/postgres/pg-internals.js'
+import { mayHavePreSerializationHooks } from '../../dist/lib/internals/fastify.js'
 import { collectFields, collectSubfields, validateSDL } from '../../dist/lib/internals/graphql.js'
 import * as kysely from '../../dist/lib/internals/kysely.js'
 import { LastSteps } from '../../dist/plugins/mercurius/last-steps.js'
@@ -19,6 +20,19 @@ import { only, scratchDatabase } from '../support/database.js'
 import t from '../support/tap.js'
 
 const database = await scratchDatabase(t)
+
+t.test('lib/internals/fastify.ts', async (t) => {
+  const app = Fastify()
+  t.teardown(() => app.close())
+  const handler = async (_request, reply) => String(mayHavePreSerializationHooks(reply))
+  app.get('/none', handler)
+  app.get('/route', { preSerialization: async () => {} }, handler)
+  app.register(async (child) =>
+    child.get('/app', handler).addHook('preSerialization', async () => {}),
+  )
+  const ask = async (url) => (await app.inject(url)).body
+  t.same(await Promise.all(['/none', '/route', '/app'].map(ask)), ['false', 'true', 'true'])
+})
 
 t.test('lib/internals/graphql.ts', async (t) => {
   const schema = buildSchema('type Query { a: A, n: Int } type A { x: Int, y: Int }')

@@ -14,8 +14,8 @@ const books = Array.from({ length: 600 }, (_, index) => ({
 }))
 await database.insert('book', books)
 
-let lastShelf, lastResult, lastData
-const api = await startApp(t, {
+let lastShelf, lastResult
+const site = {
   db: database.db,
   sdl: `
     type Query { books(first: Int): BookConnection }
@@ -29,10 +29,13 @@ const api = await startApp(t, {
       Shelf: { books: { targetType: 'Book', storageType: 'foreignKey', foreignKeyField: 'shelf' } },
     },
   },
-  extend({ resolvers }, { graphql }) {
+  extend({ resolvers }) {
     resolvers.register('Shelf.label', async (shelf) => `Shelf ${(lastShelf = shelf).uid}`)
-    graphql.addHook('onResolution', async (result) => void (lastData = (lastResult = result).data))
   },
+}
+const api = await startApp(t, site)
+api.app.graphql = new Proxy(api.app.graphql, {
+  apply: async (...call) => (lastResult = await Reflect.apply(...call)),
 })
 
 const query = '{ __typename books(first: 4) { edges { node { shelf { label books { uid } } } } } }'
@@ -51,15 +54,28 @@ t.test('a large result is let go, but only once all of it is in the response', a
   t.equal(lastShelf.uid, 2, "the host's code keeps the row's fields")
 })
 
-t.test('a hook that keeps a large result can still read and change it', async (t) => {
+t.test('a wrapper that keeps a large result can still read and change it', async (t) => {
   const data = await api.data(query)
   t.ok(Object.getOwnPropertyDescriptor(lastResult, 'data').get, 'it has let go of its objects')
-  t.same([{ ...lastResult }, lastData], [{ data }, data])
+  t.same({ ...lastResult }, { data })
   t.equal(lastResult.data, lastResult.data)
 
   await api.send(query)
   lastResult.data = null
   t.strictSame(lastResult, { data: null })
+})
+
+t.test('a hook that keeps a large result keeps the same values', async (t) => {
+  let kept
+  const preSerialization = async (_request, _reply, result) => (kept = result)
+  const onResolution = async (result) => void (kept = result)
+  for (const hooks of ['onResolution', 'preSerialization']) {
+    const additionalRouteOptions = hooks === 'preSerialization' ? { preSerialization } : {}
+    const { app, send } = await startApp(t, { ...site, mercurius: { additionalRouteOptions } })
+    if (hooks === 'onResolution') app.graphql.addHook(hooks, onResolution)
+    for (let run = 0; run < 4; run++) await send(query)
+    t.ok(Object.getOwnPropertyDescriptor(kept, 'data').value, hooks)
+  }
 })
 
 t.test('calls that share a context each keep their data', async (t) => {

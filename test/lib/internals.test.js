@@ -99,9 +99,9 @@ t.test('lib/dialects/postgres/pg-internals.ts', only('postgres'), async (t) => {
   t.teardown(() => client.end())
   const sql = 'select $1::text[], $2::bytea, $3::int'
   const rows = [[['{"a\\"",NULL}', '\\x7a', '1']], [['{}', null, '2']]]
-  for (const isPrepared of [false, true]) {
+  for (const state of [undefined, 'known', 'unsure']) {
     const steps = [
-      { sql, name: 'pinned', isPrepared, parameters: [['a"', null], Buffer.from('z'), 1], run: 0 },
+      { sql, name: 'pinned', state, parameters: [['a"', null], Buffer.from('z'), 1], run: 0 },
       { sql, parameters: [[], null, 2], run: 1 },
     ]
     t.same(

@@ -169,6 +169,8 @@ export interface StatementNeeds {
   hasDerivedTables?: boolean
   /** The aliases of tables with long values that it joins by a unique index. */
   looksUpLongValues?: string[]
+  /** It nests several statements. If one looks expensive, a JIT compiler would spend up to seconds on them all. */
+  isCostlyToCompile?: boolean
   /** It inserts or updates. A value that is missing or does not fit must be an error under any settings. */
   storesValues?: boolean
   /** It inserts 0 into an auto-increment column, and its session stores that 0 in place of generating a key. */

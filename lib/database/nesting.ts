@@ -55,6 +55,8 @@ export interface KeysStep {
   readonly list: { readonly prefix: string | undefined } | undefined
   /** Whether each key is also an entry, with its number as the owner. */
   readonly arePaired: boolean
+  /** Whether later steps are to get the first key alone, since no more are expected. */
+  readonly isSingle: boolean
   /** Whether no two records can have the same reference. */
   readonly areDistinct: boolean
 }

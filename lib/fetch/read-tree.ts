@@ -5,9 +5,10 @@ import { EVERY_RULE } from '../plan/read-policy.js'
 import type { Scope } from '../runtime/scope.js'
 import { COUNTS, KEYS, ROWS, STEPS, findsParents } from '../sql/statements/select-tree.js'
 import type { TreeStatement } from '../sql/statements/statement-cache.js'
+import { givenReferenceIndex } from './given-reference.js'
 import { levelsFrom, type AskedLevel, type FindParents } from './levels-below.js'
 import { readRows } from './packed-rows.js'
-import { mayNeedPairing } from './parents.js'
+import { mayNeedPairing, toParents } from './parents.js'
 import type { Answer, EarlyAnswer } from './read-level.js'
 import type { Inputs, ResultRecord } from './read-records.js'
 
@@ -30,7 +31,7 @@ export async function readTree(
 ): Promise<Answer | undefined> {
   // A table that the caller's database role may not read would end a transaction, even if no row of it is needed.
   if (failed.has(scope) || (scope.primary.isTransaction && scope.caller.settings)) return undefined
-  const levels = levelsFrom(top, scope, inRecords(nesting))
+  const levels = levelsFrom(top, scope, inRecords(nesting, scope))
   if (levels.length === 1 && !(top.needsRows && top.counter)) return undefined
   const tree = scope.runtime.statements.tree(nesting, levels)
   const toSkip = skipping.get(tree)
@@ -69,29 +70,39 @@ export async function readTree(
       below: level.below.map(answerOf).filter(isWhole),
     }
   }
-  // A statement for one parent reads the first key alone, should there be more after all.
-  const isWhole = ({ level, references = [] }: EarlyAnswer): boolean =>
-    levels.indexOf(level) < wholeLevels && !(level.isSingle && references.length > 1)
+  const isWhole = (answer: EarlyAnswer): boolean =>
+    levels.indexOf(answer.level) < wholeLevels && hadForeseenParents(answer)
   return wholeLevels > 0 ? answerOf(top) : undefined
 }
 
+/** A statement for one parent reads one key alone, whatever the database has found in the records above. */
+function hadForeseenParents({ level, references = [] }: EarlyAnswer): boolean {
+  if (!level.isSingle || references.length === 0) return true
+  const { key } = level.parents
+  return references.length === 1 && (!key || String(references[0]) === String(key[0]))
+}
+
 /** Leaves it to the database to find a relation's parents in the records above. */
-function inRecords(nesting: Nesting): FindParents {
-  return (level, { collection: { relation }, policy }, batch) => {
+function inRecords(nesting: Nesting, scope: Scope): FindParents {
+  return (level, related, batch) => {
     const { plan, criteria, statement } = level
+    const { relation } = related.collection
     // With `lateSlice`, only the process can tell which of the rows are shown.
     if (criteria.lateSlice || !findsParents(nesting, relation, statement, batch)) return undefined
     const showsOneRow = plan.collection.shape === 'record' || criteria.page?.size === 1
     const isSingle = level.isSingle && showsOneRow
     const arePaired = mayNeedPairing(relation.storage)
+    const index = givenReferenceIndex(level, related, batch, scope)
+    const [key] = index === undefined ? [] : toParents(relation, [criteria.values[index]]).keys
     const parents = {
       mayHaveRows: true,
       keyCount: relation.storage.kind === 'list' ? 0 : isSingle ? 1 : Infinity,
-      key: undefined,
+      key: key === undefined ? undefined : [key],
       arePaired: arePaired || undefined,
-      areUnchecked: policy !== EVERY_RULE || undefined,
+      areUnchecked: related.policy !== EVERY_RULE || undefined,
     }
-    return { parents, isSingle, source: { level, batch, arePaired } }
+    const given = key === undefined ? undefined : index
+    return { parents, isSingle, source: { level, batch, arePaired, given } }
   }
 }
 

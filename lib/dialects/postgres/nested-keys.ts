@@ -2,7 +2,7 @@
 // the relation is read again with the keys of the process.
 
 import { sql } from 'kysely'
-import { isWholeNumber, type Column } from '../../api/catalog.js'
+import { isTemporal, isWholeNumber, type Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { KeysStep, Nesting } from '../../database/nesting.js'
 import type { KeyPart } from '../../database/parent-keys.js'
@@ -19,14 +19,17 @@ export const findsKeys: Nesting['findsKeys'] = (reference, key, isList) => {
     return isWholeNumber(reference) || reference.kind === 'text'
   // For these, the text that is selected is also the text of a parameter.
   if (key.kind === 'other') return !isList && !key.isComposite && reference.sqlType === key.sqlType
-  const isPlain = key.kind === 'uuid' || key.kind === 'date' || key.kind === 'decimal'
+  const isPlain = key.kind === 'uuid' || key.kind === 'decimal' || isTemporal(key)
   return isPlain && reference.kind === key.kind
 }
 
-/** What stands in the place of a parameter with this part of the keys. NULL if there are no keys. */
-export function keysSql({ tag, parts }: KeysStep, { of, isFirst }: KeyPart): Sql {
+/** What stands in the place of a parameter with this part of the keys. */
+export function keysSql({ tag, parts, isSingle }: KeysStep, { of, isFirst }: KeyPart): Sql {
   const column = typeof of === 'string' ? sql.id(of) : keyAt(of < 0 ? parts.length + of : of)
-  return sql`(select ${column}${sql.raw(isFirst ? '[1]' : '')} from ${sql.id(nameOf(tag))})`
+  const first = sql`(select ${column}[1] from ${sql.id(nameOf(tag))})`
+  if (isFirst) return first
+  // The planner expects ten keys in a subquery's array. If a table has few parents, it would scan it for them.
+  return isSingle ? sql`array[${first}]` : sql`(select ${column} from ${sql.id(nameOf(tag))})`
 }
 
 /** One row: the references as JSON under the label 0, and an array for each `KeyPart`. */

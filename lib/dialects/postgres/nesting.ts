@@ -34,7 +34,7 @@ function selectRows(step: RowsStep): Sql {
   const query = step.query((part) => keysSql(parents!, part))
   if (!parents) return query
   // Tested once, so that without parents the statement is not started.
-  return sql`select * from (${query}) as step where ${keysSql(parents, { of: 0 })} is not null`
+  return sql`select * from (${query}) as step where ${keysSql(parents, { of: 0, isFirst: true })} is not null`
 }
 
 function selectTagged(step: Step, width: number): string {

@@ -11,6 +11,8 @@ export type PreparedNames = Map<string, 'known' | 'unsure'>
 /** Ends the round trip's implicit transaction. Without the BEGIN, the server would log a warning. */
 const END_TRANSACTION: readonly Step[] = ['begin', 'commit'].map((sql) => ({ sql, parameters: [] }))
 
+const WITHOUT_JIT: Step = setLocally({ parameters: ['jit', 'off'] })
+
 interface Start {
   /** What goes ahead of the first run. */
   readonly opening: Step[]
@@ -48,6 +50,7 @@ export class RoundTrip {
       }
       // Before the statement is parsed, because parsing already checks the rights of the role that they may set.
       if (isNewCaller && settings) this.#steps.push(setLocally(settings))
+      if (run.needs?.isCostlyToCompile) this.#steps.push(WITHOUT_JIT)
       this.#add(run, place)
     })
   }

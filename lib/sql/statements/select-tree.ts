@@ -3,7 +3,9 @@
 
 import type { Lookup } from '../../api/behavior.js'
 import { isUnique, isWholeNumber, type Column } from '../../api/catalog.js'
+import type { Sql } from '../../api/sql.js'
 import type { KeysStep, Nested, Nesting, RowsStep, Step } from '../../database/nesting.js'
+import { parameter } from '../../database/parameter.js'
 import type { Relation } from '../../model/model.js'
 import { WHOLE_NUMBER } from '../../model/order-terms.js'
 import type { Criteria } from '../../plan/criteria.js'
@@ -37,6 +39,8 @@ export interface ParentSource {
   readonly level: TreeLevel
   readonly batch: BatchLayout
   readonly arePaired: boolean
+  /** If an argument of the top level names the one parent's key: its index among that level's `values`. */
+  readonly given: number | undefined
 }
 
 /** A level's records are tagged with its index times `STEPS`, plus one of the others. */
@@ -89,13 +93,24 @@ export function selectTree(
         columns: columnsOf(own),
         parents: keySteps.get(source),
         isPaged: step === ROWS && level.plan.collection.shape === 'connection',
-        query: (keys) => rebound(own, place, keys),
+        query: (keys) =>
+          rebound(own, place, (part) => (part.isFirst && givenKey(source)) || keys(part)),
       })
     }
     if (level.needsRows) add(ROWS, statement)
     if (counter) add(COUNTS, counter)
   })
   return { ...nesting.nest(steps, width, overflow), lookups, columnCount: width + 1, overflow }
+}
+
+/**
+ * The planner has statistics for a parameter's value, and none for a subquery's. Without them it would scan a table
+ * for a parent with few rows, if other parents have most of them.
+ */
+function givenKey(source: ParentSource | undefined): Sql | undefined {
+  const given = source?.given
+  if (given === undefined) return undefined
+  return parameter(({ values }) => (values[0] as unknown[])[given])
 }
 
 function columnsOf(statement: RowsStatement | CountStatement): RowsStep['columns'] {
@@ -151,6 +166,7 @@ function keysOf(
     zeroIsKey: storage.zeroIsKey,
     list: storage.kind === 'list' ? storage : undefined,
     arePaired,
+    isSingle: isSingle && storage.kind !== 'list',
     areDistinct: isSingle || (batch.path.length === 1 && givesEachOnce(level, reference.columns)),
   }
 }

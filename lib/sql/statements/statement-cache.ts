@@ -61,20 +61,21 @@ export class StatementCache {
     let key = 'tree'
     for (const { statement, needsRows, counter, isSingle, source } of levels) {
       key += ` ${idOf(statement)},${needsRows},${counter && idOf(counter)},${isSingle}`
-      if (source) key += `,${levels.indexOf(source.level)},${idOf(source.batch)}`
+      if (source) key += `,${levels.indexOf(source.level)},${idOf(source.batch)},${source.given}`
     }
     const cached = this.#reuse(key)
     if (cached) return cached as TreeStatement
     const maxRows = levels[0]!.plan.policy.limits ? this.#ceilings.maxRows : Infinity
     const { query, ...outputs } = selectTree(nesting, levels, maxRows)
+    const areSimple = levels.every(({ statement }) => statement.mayBePipelined)
     return this.#keep(key, {
       ...outputs,
       compiled: query.compile(this.#database.plain),
-      needs: { readsRows: true },
+      needs: { readsRows: true, isCostlyToCompile: !areSimple },
       isRead: true,
       takesTextRows: true,
       isTentative: true,
-      mayBePipelined: levels.every(({ statement }) => statement.mayBePipelined),
+      mayBePipelined: areSimple,
       name: undefined,
       timedText: undefined,
     })

@@ -2,7 +2,7 @@ import { sql } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
 import { engine, only, scratchDatabase } from '../../support/database.js'
 import { restricted } from '../../support/roles.js'
-import { watchStatements } from '../../support/statements.js'
+import { rowsReadBy, watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 const NESTS = only('pglite', 'postgres')
@@ -81,6 +81,26 @@ t.test('the database reads lists and large keys as the process does', NESTS, asy
   t.equal(api.statements.length, 1)
 })
 
+t.test('and times, as in the key of a partitioned table', NESTS, async (t) => {
+  await database.run(`
+    create table sale (id integer, at timestamptz, primary key (id, at));
+    create table line (id integer primary key, sale_id integer, sale_at timestamptz);
+    insert into sale values (1, '2020-01-01 10:00:00.000001+05'), (1, '2020-01-01 10:00:00.5+05'), (1, 'infinity');
+    insert into line select row_number() over (order by at desc), id, at from sale;`)
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: 'type Query { sales: [Sale] }  type Sale { lines: [Line] }  type Line { id: Int }',
+    config: {
+      tableMapping: { sales: 'sale', Line: 'line' },
+      relations: { Sale: { lines: by('Line', ['sale_id', 'sale_at']) } },
+    },
+  })
+  t.same(await api.data('{ sales { lines { id } } }'), {
+    sales: [3, 2, 1].map((id) => ({ lines: [{ id }] })),
+  })
+  t.equal(api.statements.length, 1)
+})
+
 t.test('where it does not, the relation is read again', NESTS, async (t) => {
   const api = await start(t)
   t.same(await api.data('{ shelf(id: 2) { listed { title notes { body } } } }'), {
@@ -123,6 +143,81 @@ t.test('maxRows stops the statement before it reads the levels below', NESTS, as
     ['Book 5', 'Book 6', 'Book 7', 'Book 8'],
     'at the limit',
   )
+})
+
+t.test('a parent with few rows is not served by a scan', NESTS, async (t) => {
+  await database.run(`
+    create table status (id integer primary key);
+    create table job (id integer primary key, status_id integer not null);
+    create table step (id integer primary key, status_id integer not null, day integer not null);
+    insert into status values (1), (2), (3);
+    insert into job select n, case when n > 3 then 1 + n % 2 else 3 end from generate_series(1, 5000) n;
+    insert into step select id, status_id, id from job;
+    create index on job (status_id);
+    create index on step (status_id, day, id) with (fillfactor = 10);
+    analyze status, job, step;`)
+  const api = await startApp(t, {
+    db: database.db,
+    sdl: `
+      type Query { status(id: Int): Status  job(id: Int): Job }
+      type Status { jobs: [Job]  steps(first: Int, after: String, orderBy: [String!]): StepConnection! }
+      type Job { id: Int  status: Status }
+      type Step { statusId: Int  day: Int }
+      ${connectionTypes('Step')}`,
+    config: {
+      tableMapping: { status: 'status', job: 'job', Step: 'step' },
+      relations: {
+        Status: { jobs: by('Job', 'status_id'), steps: by('Step', 'status_id') },
+        Job: { status: { targetType: 'Status', sourceField: 'status_id' } },
+      },
+    },
+  })
+  const runs = watchStatements(t)
+  async function read(query) {
+    const data = await api.data(query)
+    t.equal(api.statements.length, 1)
+    const count = await rowsReadBy(database, runs.at(-1).query)
+    t.ok(count < 20, `${count} rows for ${query}`)
+    return data
+  }
+  t.same(await read('{ job(id: 2) { status { jobs { id } } } }'), {
+    job: { status: { jobs: [{ id: 1 }, { id: 2 }, { id: 3 }] } },
+  })
+  const steps = async (after, fields) =>
+    (
+      await read(
+        `{ status(id: 3) { steps(first: 1, orderBy: ["statusId", "day"], after: ${after}) { ${fields} } } }`,
+      )
+    ).status.steps
+  const { totalCount, pageInfo } = await steps(null, 'totalCount pageInfo { endCursor }')
+  t.equal(totalCount, 3)
+  t.same(await steps(`"${pageInfo.endCursor}"`, 'nodes { day }'), { nodes: [{ day: 2 }] })
+})
+
+t.test('the server does not compile one that may look expensive', only('postgres'), async (t) => {
+  await database.run(`
+    create table seen (id integer primary key);
+    insert into seen values (1);
+    create view setting as select 1 as id, current_setting('jit') as jit;`)
+  const url = new URL(database.url)
+  url.searchParams.set('options', '-c jit=on')
+  const api = await startApp(t, {
+    databaseUrl: url.href,
+    sdl: `
+      type Query { seen(where: SeenWhere): [Seen]  settings: [Setting] }
+      input SeenWhere { id: IntFilter }
+      type Seen { settings: [Setting] }
+      type Setting { jit: String }`,
+    config: {
+      tableMapping: { seen: 'seen', settings: 'setting' },
+      relations: { Seen: { settings: by('Setting', 'id') } },
+      limits: { maxConnections: 1 },
+    },
+  })
+  t.same(await api.data('{ seen(where: { id: { gt: 0 } }) { settings { jit } } }'), {
+    seen: [{ settings: [{ jit: 'off' }] }],
+  })
+  t.same(await api.data('{ settings { jit } }'), { settings: [{ jit: 'on' }] })
 })
 
 t.test("a relation's arguments are an error only if it has parents", NESTS, async (t) => {

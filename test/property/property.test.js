@@ -61,7 +61,7 @@ async function compareQueries(t) {
       / lateral |boundary0| as pages/.test(text),
     ).length
     await Promise.all([1, 0, 1].map(compare))
-    if (isSafeToCompile(schema, parse(query))) counts.compiled++
+    if (isSafeToCompile(api.app.graphql.schema, parse(query))) counts.compiled++
     api.logs.length = 0
   }
   t.ok(counts.compiled > runs / 2, `${counts.compiled} of ${runs} queries can be compiled`)

@@ -33,7 +33,7 @@ const { values } = parseArgs({
         .join(),
     ),
     rounds: option('5'),
-    seconds: option('2'),
+    seconds: option('1'),
   },
 })
 const parts = values.parts.split(',')

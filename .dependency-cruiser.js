@@ -41,6 +41,8 @@ const LAYERS = [
   'lib/values',
   'lib/dialects',
   'lib/dialects/(mysql|postgres)',
+  'lib/dialects/(mysql|postgres)/(catalog|connection)',
+  'lib/dialects/(mysql|postgres)/sql',
   'lib/database',
   'lib/config',
   'lib/(limits|tracing)',

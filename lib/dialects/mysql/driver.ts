@@ -16,15 +16,15 @@ import { NoAnswerError, NoConnectionError } from '../../database/database-error.
 import type { PoolLimits } from '../../database/database.js'
 import { PoolKeeper, type SpareConnection } from '../../database/pool-keeper.js'
 import { settleWithin } from '../../util/timers.js'
-import { PooledConnection, type ConnectionTraits } from './connection.js'
-import { OwnMysqlAdapter } from './own-adapter.js'
+import { PooledConnection, type ConnectionTraits } from './connection/connection.js'
+import { socketOf } from './connection/mysql2-internals.js'
+import { OwnMysqlAdapter } from './connection/own-adapter.js'
+import { hangUp, runnerOf, spareConnectionOf } from './connection/raw-connection.js'
+import { askServer } from './connection/server.js'
+import { SESSION } from './connection/session.js'
+import { askSession, endSession, isAtWork, type SessionId } from './connection/sessions.js'
+import { poolSettingsOf } from './connection/url.js'
 import { PRODUCTS } from './products.js'
-import { hangUp, runnerOf, spareConnectionOf } from './raw-connection.js'
-import { askServer } from './server.js'
-import { SESSION } from './session.js'
-import { askSession, endSession, isAtWork, type SessionId } from './sessions.js'
-import { socketOf } from './mysql2-internals.js'
-import { poolSettingsOf } from './url.js'
 
 /** Like our PostgreSQL pool, it hands over times and large numbers as text. */
 export async function createMysqlDialect(

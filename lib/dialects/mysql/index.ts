@@ -3,9 +3,9 @@ import { InvalidOptionsError } from '../../api/errors.js'
 import type { DatabaseKind } from '../../database/dialect.js'
 import { withoutSecrets } from '../../database/urls.js'
 import { adapterOf } from '../../internals/kysely.js'
-import { errorCodes } from './error-codes.js'
-import { OwnMysqlAdapter } from './own-adapter.js'
-import { askServer } from './server.js'
+import { OwnMysqlAdapter } from './connection/own-adapter.js'
+import { askServer } from './connection/server.js'
+import { errorCodes } from './sql/error-codes.js'
 import { tracing } from './tracing.js'
 
 export const mysql: DatabaseKind = {

@@ -4,11 +4,11 @@ import { CompiledQuery, sql } from 'kysely'
 import type { Row } from '../../api/values.js'
 import type { Dialect, StatementNeeds } from '../../database/dialect.js'
 import { isAtLeast } from '../../database/versions.js'
-import type { CatalogTraits } from './catalog.js'
-import type { Server } from './server.js'
-import { UNLIMITED, settingsBy, sortSettings } from './settings.js'
+import type { CatalogTraits } from './catalog/catalog.js'
+import type { Server } from './connection/server.js'
 import { sharedDialect } from './shared-dialect.js'
-import { paging } from './spelling.js'
+import { UNLIMITED, settingsBy, sortSettings } from './sql/settings.js'
+import { paging } from './sql/spelling.js'
 
 export function mariadbDialect({ version }: Server): Dialect {
   const catalog: CatalogTraits = {

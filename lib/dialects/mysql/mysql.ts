@@ -6,14 +6,14 @@ import type { Column } from '../../api/catalog.js'
 import type { Sql } from '../../api/sql.js'
 import type { Dialect, StatementNeeds } from '../../database/dialect.js'
 import { isAtLeast } from '../../database/versions.js'
-import type { CatalogTraits } from './catalog.js'
-import { defaultsToInstant, type ColumnRow } from './columns.js'
-import { defaultTimeIn } from './definitions.js'
-import { limitTransaction } from './kill.js'
-import type { Server } from './server.js'
-import { UNLIMITED, settingsBy, sortSettings } from './settings.js'
+import type { CatalogTraits } from './catalog/catalog.js'
+import { defaultsToInstant, type ColumnRow } from './catalog/columns.js'
+import { defaultTimeIn } from './catalog/definitions.js'
+import { limitTransaction } from './connection/kill.js'
+import type { Server } from './connection/server.js'
 import { sharedDialect } from './shared-dialect.js'
-import { paging } from './spelling.js'
+import { UNLIMITED, settingsBy, sortSettings } from './sql/settings.js'
+import { paging } from './sql/spelling.js'
 
 export function mysqlDialect({ version, modes }: Server): Dialect {
   const catalog: CatalogTraits = {
@@ -85,7 +85,7 @@ function modesFor(needs: StatementNeeds, modes: readonly string[]): string[] | u
 const PLACE_OF_HINTS =
   /^([\s(]*(?:select|insert|update|delete|replace)\b)(?:\s*\/\*\+([^]*?)\*\/)?/i
 
-/** The time limit binds reads alone. `kill.ts` stops the other statements. */
+/** The time limit binds reads alone. `connection/kill.ts` stops the other statements. */
 function hinted(
   statement: string,
   settings: readonly string[],

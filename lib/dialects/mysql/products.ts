@@ -1,7 +1,7 @@
 import type { Dialect } from '../../database/dialect.js'
+import type { Server } from './connection/server.js'
 import { mariadbDialect } from './mariadb.js'
 import { mysqlDialect } from './mysql.js'
-import type { Server } from './server.js'
 
 interface Product {
   readonly oldestVersion: string

@@ -27,7 +27,7 @@ export default defineConfig(
   {
     // Each package's private API is used in one file, which `test/lib/internals.test.js` watches.
     files: ['**/*.ts'],
-    ignores: ['lib/internals/*', 'lib/dialects/postgres/pg-internals.ts'],
+    ignores: ['lib/internals/*', 'lib/dialects/postgres/connection/pg-internals.ts'],
     rules: {
       'no-restricted-imports': [
         'error',

@@ -8,7 +8,7 @@ import {
   cancelKeyOf,
   queryAfter,
   queryTextRows,
-} from '../../dist/lib/dialects/postgres/pg-internals.js'
+} from '../../dist/lib/dialects/postgres/connection/pg-internals.js'
 import { mayHavePreSerializationHooks } from '../../dist/lib/internals/fastify.js'
 import { collectFields, collectSubfields, validateSDL } from '../../dist/lib/internals/graphql.js'
 import * as kysely from '../../dist/lib/internals/kysely.js'
@@ -93,7 +93,7 @@ t.test('lib/internals/kysely.ts', async (t) => {
   })
 })
 
-t.test('lib/dialects/postgres/pg-internals.ts', only('postgres'), async (t) => {
+t.test('lib/dialects/postgres/connection/pg-internals.ts', only('postgres'), async (t) => {
   const client = new pg.Client(database.url)
   await client.connect()
   t.teardown(() => client.end())

@@ -10,13 +10,13 @@ import {
   PostgresBaseDialect,
   PostgresBaseDriver,
   TEXT_TYPE_IDS,
-} from './base-driver.js'
-import { channelBindingOf } from './channel-binding.js'
-import { clientClassOf, spareConnectionOf } from './client.js'
-import { PreparingConnection, type SharedState } from './connection.js'
-import { LOSSY_TYPE_IDS, keepingText } from './driver-values.js'
-import { endSession, isAtWork } from './sessions.js'
-import { poolSettingsOf } from './url.js'
+} from './connection/base-driver.js'
+import { channelBindingOf } from './connection/channel-binding.js'
+import { clientClassOf, spareConnectionOf } from './connection/client.js'
+import { PreparingConnection, type SharedState } from './connection/connection.js'
+import { LOSSY_TYPE_IDS, keepingText } from './sql/driver-values.js'
+import { endSession, isAtWork } from './connection/sessions.js'
+import { poolSettingsOf } from './connection/url.js'
 
 /** Settings for the `pg` pool. The most common are named here; all others are passed on too. */
 export interface PreparedPostgresConfig {

@@ -1,9 +1,9 @@
 import { PostgresAdapter, sql } from 'kysely'
 import type { DatabaseKind } from '../../database/dialect.js'
-import { OwnPostgresAdapter } from './base-driver.js'
+import { OwnPostgresAdapter } from './connection/base-driver.js'
 import { PipeliningAdapter, PreparedPostgresDialect } from './driver.js'
-import { errorCodes } from './error-codes.js'
-import { schemaOf } from './search-path.js'
+import { errorCodes } from './sql/error-codes.js'
+import { schemaOf } from './connection/search-path.js'
 import { tracing } from './tracing.js'
 
 export const postgres: DatabaseKind = {

@@ -8,10 +8,10 @@ import {
   PostgresBaseDriver,
   TEXT_TYPE_IDS,
   toQueryResult,
-} from './base-driver.js'
-import { lockDirectory } from './directory-lock.js'
-import { LOSSY_TYPE_IDS, keepingText } from './driver-values.js'
-import { withMeter } from './pglite-meter.js'
+} from './connection/base-driver.js'
+import { lockDirectory } from './connection/directory-lock.js'
+import { LOSSY_TYPE_IDS, keepingText } from './sql/driver-values.js'
+import { withMeter } from './connection/pglite-meter.js'
 
 const BIGINT_TYPE_ID = 20
 

@@ -1,6 +1,6 @@
 import { codeOf } from '../../api/errors.js'
 import { tokenPattern, type TracedSystem } from '../../tracing/traced-system.js'
-import { errorCodes } from './error-codes.js'
+import { errorCodes } from './sql/error-codes.js'
 
 export const tracing: TracedSystem = {
   name: 'postgresql',

@@ -1,5 +1,5 @@
 import { CompiledQuery } from 'kysely'
-import { packing } from '../../../dist/lib/dialects/postgres/packing.js'
+import { packing } from '../../../dist/lib/dialects/postgres/sql/packing.js'
 import { createRandom } from '../../property/world.js'
 import { startApp } from '../../support/app.js'
 import { only, scratchDatabase } from '../../support/database.js'

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { codeOf } from '../../api/errors.js'
+import { codeOf } from '../../../api/errors.js'
 
 const heldHere = new Set<string>()
 

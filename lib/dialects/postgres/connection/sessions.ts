@@ -1,7 +1,7 @@
 // What one connection can learn of another's session on the server, and do about it.
 
 import { CompiledQuery } from 'kysely'
-import type { Runner } from '../../database/pool-keeper.js'
+import type { Runner } from '../../../database/pool-keeper.js'
 
 /** A server process, for as long as it is ours. Its number alone may be another's by the time that we use it. */
 export interface Session {

@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from 'node:util'
 import { parse as parseArray } from 'postgres-array'
-import type { Column } from '../../api/catalog.js'
-import type { Dialect } from '../../database/dialect.js'
-import { toSpacedJson } from '../../database/json-text.js'
-import { isObject } from '../../util/type-guards.js'
+import type { Column } from '../../../api/catalog.js'
+import type { Dialect } from '../../../database/dialect.js'
+import { toSpacedJson } from '../../../database/json-text.js'
+import { isObject } from '../../../util/type-guards.js'
 
 type Parser = (text: string) => unknown
 

@@ -1,7 +1,7 @@
 import type { QueryResult } from 'kysely'
 import type pg from 'pg'
-import { Intake } from '../../database/intake.js'
-import type { PreparedQuery, RunResult } from '../../database/prepared-query.js'
+import { Intake } from '../../../database/intake.js'
+import type { PreparedQuery, RunResult } from '../../../database/prepared-query.js'
 import { queryTextRows, type Step } from './pg-internals.js'
 import { setLocally } from './session-settings.js'
 

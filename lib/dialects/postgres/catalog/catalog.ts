@@ -5,14 +5,14 @@ import {
   type Index,
   type IndexStep,
   type Table,
-} from '../../api/catalog.js'
-import type { AnyKysely } from '../../api/sql.js'
-import { adapterOf } from '../../internals/kysely.js'
-import { upToGap } from '../../util/collections.js'
+} from '../../../api/catalog.js'
+import type { AnyKysely } from '../../../api/sql.js'
+import { adapterOf } from '../../../internals/kysely.js'
+import { upToGap } from '../../../util/collections.js'
 import { agreedKeys, columnNames, foreignKeysOf } from './catalog-keys.js'
 import { columnsOfTable, toColumn, type ColumnRow, type ServerFacts } from './columns.js'
-import { putFirstOnPath, schemaOf } from './search-path.js'
-import { CASE_PROBE, toTextIndex } from './search.js'
+import { putFirstOnPath, schemaOf } from '../connection/search-path.js'
+import { CASE_PROBE, toTextIndex } from '../sql/search.js'
 
 /** Matches row-level triggers that run BEFORE or INSTEAD OF an INSERT, by the bits of `tgtype`. */
 const BEFORE_INSERT = sql`(tgtype & 5 = 5 and tgtype & 66 <> 0)`

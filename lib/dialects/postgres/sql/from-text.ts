@@ -2,10 +2,10 @@
 // tell beforehand which texts a type takes.
 
 import { sql } from 'kysely'
-import { isWholeNumber } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import type { Dialect } from '../../database/dialect.js'
-import { UUID, WHOLE_NUMBER_TEXT } from '../../database/key-forms.js'
+import { isWholeNumber } from '../../../api/catalog.js'
+import type { Sql } from '../../../api/sql.js'
+import type { Dialect } from '../../../database/dialect.js'
+import { UUID, WHOLE_NUMBER_TEXT } from '../../../database/key-forms.js'
 import { MAC_ADDRESS, comparedFormOf } from './own-order.js'
 
 const OCTET = String.raw`(25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)`

@@ -2,10 +2,10 @@
 // the relation is read again with the keys of the process.
 
 import { sql } from 'kysely'
-import { isTemporal, isWholeNumber, type Column } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import type { KeysStep, Nesting } from '../../database/nesting.js'
-import type { KeyPart } from '../../database/parent-keys.js'
+import { isTemporal, isWholeNumber, type Column } from '../../../api/catalog.js'
+import type { Sql } from '../../../api/sql.js'
+import type { KeysStep, Nesting } from '../../../database/nesting.js'
+import type { KeyPart } from '../../../database/parent-keys.js'
 
 /** Of a step's CTE. */
 export const nameOf = (tag: number): string => `typograph_${tag}`

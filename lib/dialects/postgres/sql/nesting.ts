@@ -2,9 +2,9 @@
 // alone. It runs only as far as its rows are asked for, so a LIMIT on those who read it is enough to stop it.
 
 import { sql } from 'kysely'
-import type { Sql } from '../../api/sql.js'
-import type { Packing } from '../../database/dialect.js'
-import type { Nesting, RowsStep, Step } from '../../database/nesting.js'
+import type { Sql } from '../../../api/sql.js'
+import type { Packing } from '../../../database/dialect.js'
+import type { Nesting, RowsStep, Step } from '../../../database/nesting.js'
 import { findsKeys, keysSql, nameOf, selectKeys } from './nested-keys.js'
 import { MAX_PACKED_BYTES, checkedText, packRows, packedWidth, unpackRows } from './packing.js'
 

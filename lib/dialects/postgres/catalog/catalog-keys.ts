@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
-import type { ForeignKey } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import { groupBy } from '../../util/collections.js'
+import type { ForeignKey } from '../../../api/catalog.js'
+import type { Sql } from '../../../api/sql.js'
+import { groupBy } from '../../../util/collections.js'
 
 /**
  * A subquery for a table's foreign keys. It omits version 18's PERIOD keys, which match by range containment

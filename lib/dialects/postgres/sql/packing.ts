@@ -1,6 +1,6 @@
-import type { Column } from '../../api/catalog.js'
-import type { Packing } from '../../database/dialect.js'
-import { BYTES_PER_VALUE } from '../../database/intake.js'
+import type { Column } from '../../../api/catalog.js'
+import type { Packing } from '../../../database/dialect.js'
+import { BYTES_PER_VALUE } from '../../../database/intake.js'
 
 // The driver spends more on each row of a result than on its values, and JSON would cost the server
 // more than that. So each column comes as one text. The counts beside it reveal a value that holds

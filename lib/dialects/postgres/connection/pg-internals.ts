@@ -3,8 +3,8 @@
 import type { Duplex } from 'node:stream'
 import type pg from 'pg'
 import utils from 'pg/lib/utils'
-import { BYTES_PER_VALUE, type Intake } from '../../database/intake.js'
-import type { PreparedQuery } from '../../database/prepared-query.js'
+import { BYTES_PER_VALUE, type Intake } from '../../../database/intake.js'
+import type { PreparedQuery } from '../../../database/prepared-query.js'
 
 /** What it takes to cancel a client's statement from outside, or else to cut its connection. */
 export function cancelKeyOf(client: pg.PoolClient): CancelKey {

@@ -1,9 +1,9 @@
 import { sql } from 'kysely'
-import type { Column } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import type { StoredValue, Value } from '../../api/values.js'
-import type { SpelledValue, Writing } from '../../database/dialect.js'
-import { spelledSql } from '../../database/parameter.js'
+import type { Column } from '../../../api/catalog.js'
+import type { Sql } from '../../../api/sql.js'
+import type { StoredValue, Value } from '../../../api/values.js'
+import type { SpelledValue, Writing } from '../../../database/dialect.js'
+import { spelledSql } from '../../../database/parameter.js'
 
 export const writing: Writing = {
   checksRowByRow: false,

@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
-import type { Column, ColumnKind } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import { own } from '../../util/collections.js'
+import type { Column, ColumnKind } from '../../../api/catalog.js'
+import type { Sql } from '../../../api/sql.js'
+import { own } from '../../../util/collections.js'
 
 // The text of some types follows settings of the session. A host's pool, or one behind a pooler,
 // has sessions that are not ours to change, so a statement sets them around each such value.

@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
-import type { Column } from '../../api/catalog.js'
-import { NETWORK } from '../../database/addresses.js'
-import { own } from '../../util/collections.js'
+import type { Column } from '../../../api/catalog.js'
+import { NETWORK } from '../../../database/addresses.js'
+import { own } from '../../../util/collections.js'
 
 /**
  * A type sorts by its default B-tree class, whose "less than" must be a `<` that the search path finds. That of

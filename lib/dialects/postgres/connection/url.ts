@@ -1,7 +1,7 @@
 import type { ConnectionOptions } from 'node:tls'
 import type pg from 'pg'
-import { checkOf, takeTls, type Tls } from '../../database/tls.js'
-import { UrlParameters } from '../../database/url-parameters.js'
+import { checkOf, takeTls, type Tls } from '../../../database/tls.js'
+import { UrlParameters } from '../../../database/url-parameters.js'
 import { channelBindingOf, type ChannelBinding } from './channel-binding.js'
 
 /** What `pg` reads from a URL itself. */

@@ -1,8 +1,8 @@
 import type pg from 'pg'
-import { codeOf } from '../../api/errors.js'
+import { codeOf } from '../../../api/errors.js'
 import { queryAfter, type Step } from './pg-internals.js'
 import { setLocally } from './session-settings.js'
-import { splitStatements, withoutLeadingComments } from './split-statements.js'
+import { splitStatements, withoutLeadingComments } from '../sql/split-statements.js'
 
 export interface LocalSetting {
   readonly name: string

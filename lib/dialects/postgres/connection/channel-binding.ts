@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import { TLSSocket } from 'node:tls'
 import type pg from 'pg'
-import { InvalidOptionsError } from '../../api/errors.js'
+import { InvalidOptionsError } from '../../../api/errors.js'
 
 const MODES = ['disable', 'prefer', 'require'] as const
 

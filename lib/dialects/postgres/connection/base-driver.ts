@@ -10,7 +10,7 @@ import {
   type Kysely,
   type QueryResult,
 } from 'kysely'
-import type { AnyKysely } from '../../api/sql.js'
+import type { AnyKysely } from '../../../api/sql.js'
 
 /**
  * date, timestamp and timestamptz. Our drivers hand these over as text, because a JavaScript Date

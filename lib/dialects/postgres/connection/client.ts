@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import type pg from 'pg'
-import type { SpareConnection } from '../../database/pool-keeper.js'
-import { GRACE_MS } from '../../limits/deadline.js'
+import type { SpareConnection } from '../../../database/pool-keeper.js'
+import { GRACE_MS } from '../../../limits/deadline.js'
 import { requireChannelBinding } from './channel-binding.js'
 
 /** The class of our pool's clients. */

@@ -1,8 +1,8 @@
 import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely'
-import type { AnyKysely } from '../../api/sql.js'
-import type { PreparedQuery } from '../../database/prepared-query.js'
-import type { Settings } from '../../database/settings.js'
-import { withConnection, withDriver } from '../../internals/kysely.js'
+import type { AnyKysely } from '../../../api/sql.js'
+import type { PreparedQuery } from '../../../database/prepared-query.js'
+import type { Settings } from '../../../database/settings.js'
+import { withConnection, withDriver } from '../../../internals/kysely.js'
 import { PostgresBaseDriver } from './base-driver.js'
 
 // Settings are always local to a transaction. So whatever fails, they cannot leak to the next user of the

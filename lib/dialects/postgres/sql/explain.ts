@@ -1,5 +1,5 @@
 import { CompiledQuery } from 'kysely'
-import type { Dialect } from '../../database/dialect.js'
+import type { Dialect } from '../../../database/dialect.js'
 
 export const explain: Dialect['explain'] = async (db, { sql, parameters }, runs) => {
   const { rows } = await db.executeQuery<{ 'QUERY PLAN': string }>(

@@ -2,9 +2,9 @@ import { connect, isIP, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { sql } from 'kysely'
 import type pg from 'pg'
-import type { AnyKysely } from '../../api/sql.js'
-import { GRACE_MS } from '../../limits/deadline.js'
-import { isObject } from '../../util/type-guards.js'
+import type { AnyKysely } from '../../../api/sql.js'
+import { GRACE_MS } from '../../../limits/deadline.js'
+import { isObject } from '../../../util/type-guards.js'
 import { cancelKeyOf, type CancelKey } from './pg-internals.js'
 
 const CANCEL_REQUEST_CODE = 80877102

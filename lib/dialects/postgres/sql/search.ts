@@ -1,9 +1,9 @@
 import { sql } from 'kysely'
-import type { Sql } from '../../api/sql.js'
-import type { TextIndex } from '../../api/catalog.js'
-import type { SearchSpelling } from '../../database/dialect.js'
-import { parameter } from '../../database/parameter.js'
-import { patternOf, isIndexable, type PatternSyntax } from '../../database/words.js'
+import type { Sql } from '../../../api/sql.js'
+import type { TextIndex } from '../../../api/catalog.js'
+import type { SearchSpelling } from '../../../database/dialect.js'
+import { parameter } from '../../../database/parameter.js'
+import { patternOf, isIndexable, type PatternSyntax } from '../../../database/words.js'
 
 const SYNTAX: PatternSyntax = {
   escape: (code) => `\\U${code.toString(16).padStart(8, '0')}`,

@@ -1,6 +1,6 @@
 import { protocol, type PGlite } from '@electric-sql/pglite'
-import { Intake, sizeOfRow } from '../../database/intake.js'
-import type { Meter } from '../../database/prepared-query.js'
+import { Intake, sizeOfRow } from '../../../database/intake.js'
+import type { Meter } from '../../../database/prepared-query.js'
 
 type Messages = Awaited<ReturnType<PGlite['execProtocolStream']>>
 

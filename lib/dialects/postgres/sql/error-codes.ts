@@ -1,8 +1,8 @@
 import { sql } from 'kysely'
-import { codeOf, messageOf } from '../../api/errors.js'
-import type { Violation } from '../../api/sql-dialect.js'
-import type { ErrorCodes, Failure } from '../../database/dialect.js'
-import { isObject } from '../../util/type-guards.js'
+import { codeOf, messageOf } from '../../../api/errors.js'
+import type { Violation } from '../../../api/sql-dialect.js'
+import type { ErrorCodes, Failure } from '../../../database/dialect.js'
+import { isObject } from '../../../util/type-guards.js'
 import { writing } from './writing.js'
 
 /** A number or time out of range, or a character that the database's encoding lacks. */

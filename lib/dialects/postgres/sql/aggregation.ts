@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
-import { isWholeNumber } from '../../api/catalog.js'
-import type { AggregateSpelling } from '../../database/dialect.js'
+import { isWholeNumber } from '../../../api/catalog.js'
+import type { AggregateSpelling } from '../../../database/dialect.js'
 
 export const aggregation: AggregateSpelling = {
   addend(value, { kind, sqlType, moneyScale }) {

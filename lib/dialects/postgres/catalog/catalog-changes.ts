@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
-import { codeOf } from '../../api/errors.js'
-import type { CatalogReading } from '../../database/catalog-reading.js'
+import { codeOf } from '../../../api/errors.js'
+import type { CatalogReading } from '../../../database/catalog-reading.js'
 
 const BOOLEAN = 16
 /** smallint and integer. */

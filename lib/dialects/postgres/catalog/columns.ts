@@ -1,8 +1,8 @@
 import { sql } from 'kysely'
-import type { Column, ColumnKind } from '../../api/catalog.js'
-import type { Sql } from '../../api/sql.js'
-import { comparedFormOf, hasOwnOrder } from './own-order.js'
-import { outputSettingsOf } from './output-settings.js'
+import type { Column, ColumnKind } from '../../../api/catalog.js'
+import type { Sql } from '../../../api/sql.js'
+import { comparedFormOf, hasOwnOrder } from '../sql/own-order.js'
+import { outputSettingsOf } from '../sql/output-settings.js'
 
 const KINDS: Record<string, ColumnKind> = {
   int2: 'integer',

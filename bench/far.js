@@ -7,8 +7,8 @@ import { bodyFor } from './workloads.js'
 
 const DELAY_MS = 10
 const FAR_WORKLOADS = ['latest', 'client', 'profile', 'deep', 'screen', 'update']
-const WARM_UP_RUNS = 20
-const RUNS = 40
+const WARM_UP = { bursts: 30, size: 10 }
+const RUNS = 60
 
 /** A proxy that holds each packet on its way to the database. */
 export async function startDistantProxy(databaseUrl) {
@@ -29,14 +29,16 @@ export async function startDistantProxy(databaseUrl) {
 /** Each contestant's median time for a single request. They take turns. */
 async function timeInTurns(contestants, workload) {
   const times = contestants.map(() => [])
-  let unique = 0
-  for (const key of KEYS.slice(0, WARM_UP_RUNS + RUNS)) {
-    for (const [index, { api, post }] of contestants.entries()) {
-      const body = bodyFor(api, workload, key, ++unique)
-      times[index].push(await millisecondsOf(() => post(body)))
-    }
+  let count = 0
+  const ask = ({ api, post }) => post(bodyFor(api, workload, KEYS[++count % KEYS.length], count))
+  // In bursts, which also opens each pool's connections.
+  const burst = (contestant) => Array.from({ length: WARM_UP.size }, () => ask(contestant))
+  for (let done = 0; done < WARM_UP.bursts; done++) await Promise.all(contestants.flatMap(burst))
+  for (let run = 0; run < RUNS; run++) {
+    for (const [index, contestant] of contestants.entries())
+      times[index].push(await millisecondsOf(() => ask(contestant)))
   }
-  return times.map((list) => median(list.slice(WARM_UP_RUNS)))
+  return times.map(median)
 }
 
 /** How long a request takes when the database is across a network. */

@@ -35,7 +35,7 @@ export function takeOverLargeData(result: ExecutionResult, data: Row, context: C
 
 /** A hook or an error formatter may keep the result, and must then find the very same values in it. */
 function isShownToHost({ errors }: ExecutionResult, { onResolution, reply }: CallContext): boolean {
-  return !!errors || !!onResolution || !reply || mayHavePreSerializationHooks(reply)
+  return !!errors || onResolution !== null || !reply || mayHavePreSerializationHooks(reply)
 }
 
 /**

@@ -140,7 +140,9 @@ function drawRequest(selections) {
     query: query
       .replace('{ ', '{ ... @skip(if: true) { none: __typename } ')
       .replaceAll('custom', 'all')
-      .replaceAll(/(?<=[^:] )(?:score|rank|name|__typename)(?=  )/g, () => random.pick(selections))
+      .replaceAll(/(?<=[^:] )(?:score|rank|name|__typename)(?= {2})/g, () =>
+        random.pick(selections),
+      )
       .replaceAll(ROOT_FIELD, (field) => `${field}language: ${random.int(0, 1)}, `),
     variables: variants[0],
     role: random.pick(['admin', 'member']),

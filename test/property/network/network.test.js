@@ -30,6 +30,14 @@ const CHANGES = {
 }
 let lastEntryId = 0
 
+/** MySQL's command to close a statement gets no answer. Nobody could notice its loss before the connection is used again. */
+function isUnanswered({ direction, request }) {
+  const commands = request.match(/[^]{1,9}/g) ?? []
+  return direction === 'up' && commands.every((command) => command.startsWith('\x05\0\0\0\x19'))
+}
+
+const fromPacket = (first) => (packet) => packet.number >= first && !isUnanswered(packet)
+
 function drawFault({ pick, int }) {
   const effect = pick(['delay', 'silence', 'silence', 'cut', 'orphan'])
   // Before the deadline, within the two seconds of grace after it, or later still.
@@ -104,10 +112,10 @@ async function runApp(t, database, id) {
     await sendAll(run)
     const { fault, aftershock } = run
     const target = proxy.packetCount + Math.floor(fault.place * (proxy.packetCount - before))
-    proxy.strike(fault.effect, ({ number }) => number >= target, fault)
+    proxy.strike(fault.effect, fromPacket(target), fault)
     if (aftershock) {
       const next = target + 1 + Math.floor(aftershock.place * 8)
-      proxy.strike(aftershock.effect, ({ number }) => number >= next, aftershock)
+      proxy.strike(aftershock.effect, fromPacket(next), aftershock)
     }
     await sendAll(run)
     proxy.calm()

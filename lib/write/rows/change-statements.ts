@@ -24,6 +24,8 @@ export interface UpdateStatements {
   /** Locks the row, and gives its values in the assigned columns that are no stamps. */
   readonly lock: Statement
   readonly update: Statement
+  /** Gives a row if the key matches several, as it may once a migration has added a column to it. */
+  readonly secondRow: Statement
 }
 
 const updates = new LRUCache<string, UpdateStatements>({ max: 200 })
@@ -95,9 +97,11 @@ function writeUpdate(
         sql`${dialect.read(columnSql('t', column), column)} as ${sql.id(String(label))}`,
     )
   const lock = sql`select ${sql.join(list)} from ${tableSql(table)} as t where ${isRow} ${dialect.changeLock}`
+  const secondRow = sql`select 1 as ${sql.id('0')} from ${tableSql(table)} as t where ${isRow} limit 1 offset 1`
   return {
     lock: { ...prepared(database, lock), takesTextRows: true },
     update: { ...prepared(database, update), needs: STORES_VALUES },
+    secondRow: { ...prepared(database, secondRow), takesTextRows: true },
   }
 }
 

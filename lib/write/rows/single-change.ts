@@ -50,7 +50,7 @@ export async function updateAlone(
   // If one of those turns out to be the new value, the update is rolled back and made again. That would not undo all that
   // a trigger may have done, such as to draw from a sequence or write to a MyISAM table.
   if (table.hasTriggers && needsOldValues) return undefined
-  const { lock, update } = updateStatements(database, table, assignments)
+  const { lock, update, secondRow } = updateStatements(database, table, assignments)
   const given = assignments.map(({ spelled: [, value] }) => value)
 
   /** Whether the full save, which writes only the values that differ from those in `record`, would have done the same. */
@@ -66,11 +66,13 @@ export async function updateAlone(
   return tryShortWay(session, entity, 'update', scope, async (inside) => {
     const locking = needsOldValues ? send(lock, keys, given, inside) : undefined
     const updating = send(update, keys, given, inside)
+    // The UPDATE's count may leave out unchanged rows, so it does not prove that the key names only one.
+    const checking = locking ? undefined : send(secondRow, keys, given, inside)
     const reading = readResult(valuesIn(table.key, keys), inside)
     // The transaction must not end while one of them still runs.
-    await Promise.allSettled([locking, updating, reading])
+    await Promise.allSettled([locking, updating, checking, reading])
     const count = Number((await updating).numAffectedRows)
-    if (count === 1 && !locking) return reading
+    if (count === 1 && checking) return (await checking).rows.length === 0 ? reading : undefined
     // If no row was written, only a look tells an unchanged one from a missing one.
     const { rows } = await (locking ?? send(lock, keys, given, inside))
     if (rows.length === 0 && !table.hasRowSecurity) {

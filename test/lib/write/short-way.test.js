@@ -78,3 +78,20 @@ t.test('a write that is refused costs no connection', only('postgres'), async (t
   )
   t.equal(await session(), before)
 })
+
+t.test('an update writes nothing if a migration has made its key match two rows', async (t) => {
+  await database.run(`
+    alter table page add lang integer not null default 0;
+    alter table page drop ${isMysql ? 'primary key' : 'constraint page_pkey'}, add primary key (id, lang);
+    update page set title = 'old';
+    insert into page values (1, 'new', 0.5, 1);`)
+  // One of them has this title already, so an UPDATE would count only the other.
+  const { errors } = await api.send(
+    'mutation { updatePage(input: { id: 1, title: "new" }) { id } }',
+  )
+  t.equal(errors?.length, 1)
+  t.same(await database.run('select title from page order by lang'), [
+    { title: 'old' },
+    { title: 'new' },
+  ])
+})

@@ -28,6 +28,7 @@ import { tieGuards } from '../paging/backward-ties.js'
 import { aroundPage } from '../paging/by-related/related-page.js'
 import { needsTrial, triedPages } from '../paging/filtered-pages.js'
 import { fromSql, indexedPage } from '../paging/indexed-page.js'
+import { keysFirst } from '../paging/keys-first.js'
 import { onePage, pageOfEach, pageOfOne } from '../paging/page-statements.js'
 import { allOf, columnSql, type RowAlias } from '../pieces.js'
 import { RelatedValues, listedRows } from '../related-values.js'
@@ -127,20 +128,21 @@ function withJoinData(
 function selectRoot(draft: Draft): Sql {
   const { writer, plan, criteria, source, list, ceilings, ceiling } = draft
   const { page, offset } = criteria
-  const indexed =
-    page && indexedPage(writer, plan.collection, criteria, source, toRead(plan, criteria, page))
+  const wanted = page && toRead(plan, criteria, page)
+  const indexed = wanted && indexedPage(writer, plan.collection, criteria, source, wanted)
   if (indexed && !indexed.isPlain) return onePage(draft, indexed)
 
   // If most rows have the filter's value, the optimizer would read the index from its start up to the cursor. A
   // hint makes it start at the cursor.
   const { paging } = writer.dialect
   const needsHint =
-    paging.by === 'bounding' && indexed && indexed.narrowsKey && (page.after ?? page.before)
+    paging.by === 'bounding' && indexed && indexed.narrowsKey && (wanted.after ?? wanted.before)
   const hint = needsHint && paging.byIndex?.(indexed.index.alias, indexed.index.name)
   const select = hint ? sql`select ${hint}` : sql`select`
   const suffix = needsHint && paging.byNarrowerIndex
   const from = suffix ? sql`${source.from} ${suffix}` : source.from
-  const rows = (page && aroundPage(draft, toRead(plan, criteria, page))) ?? { ...source, from }
+  const narrowed = wanted && (aroundPage(draft, wanted) ?? keysFirst(draft, wanted))
+  const rows = narrowed ?? { ...source, from }
   let query = sql`${select} ${sql.join(list.columns)} ${rowsSql(draft, rows)}${orderBySql(draft)}`
   if (offset !== undefined) {
     const most = ceilings ? ceilings.maxRows + 2 : Number.MAX_SAFE_INTEGER

@@ -45,7 +45,8 @@ const api = await startApp(t, {
     type Author { id: Int!  name: String!  isShown: Int!  town: Town  posts(${ARGS}): PostConnection! }
     type Post { id: Int!  score: Int!  board: Board  author: Author  editor: Author  neighbours: [Post!]!
       pinnedOn(orderBy: [String!]): [Board!]! }
-    input PostWhere { id: IntFilter  score: IntFilter  board: BoardWhere  pinnedOn: BoardWhere  or: [PostWhere!]  not: PostWhere }
+    input AuthorWhere { isShown: IntFilter }
+    input PostWhere { id: IntFilter  author: AuthorWhere  score: IntFilter  board: BoardWhere  pinnedOn: BoardWhere  or: [PostWhere!]  not: PostWhere }
     input BoardWhere { posts: PostWhere  pins: PostWhere }
     type PostAggregate { key: PostKey  count: Int! }  type PostKey { board: Board }
     ${connectionTypes('Post')}`,
@@ -151,6 +152,24 @@ t.test('a filter through a shared row does not repeat its subquery', async (t) =
       `${where}: ${rowsRead} rows read`,
     )
   }
+})
+
+t.test('a page that is filtered by a related row fetches only its own rows', async (t) => {
+  const all = allPosts.filter(({ author }) => author === 7).map(({ id }) => id)
+  async function page(args) {
+    const { data } = await cost(
+      `{ posts(where: { author: { isShown: { eq: 0 } } }, ${args}) { nodes { id score } ${PAGE_INFO} } }`,
+    )
+    // The counters of rows read do not tell an index entry from a whole row.
+    if (isMysql) t.match(runs.at(-1).query.sql, /from \(select `\w+`\.`id` from `post`/)
+    return { ids: idsOf(data.posts), ...data.posts.pageInfo }
+  }
+  const first = await page('first: 5')
+  t.same([first.ids, first.hasNextPage], [all.slice(0, 5), true])
+  const rest = await page(`first: ${all.length - 5}, after: "${first.endCursor}"`)
+  t.same([rest.ids, rest.hasNextPage], [all.slice(5), false])
+  t.same((await page(`last: 3, before: "${rest.endCursor}"`)).ids, all.slice(-4, -1))
+  t.same((await page('first: 3, orderBy: "-id"')).ids, all.slice(-3).reverse())
 })
 
 const nameOf = (author) => `a${1000 + ((author * 7) % (AUTHORS / 2))}`

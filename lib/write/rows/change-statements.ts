@@ -127,7 +127,7 @@ export function deleteStatement(database: Database, table: MappedTable): Stateme
 function hasKey(dialect: Dialect, { key }: MappedTable, alias: string): Sql<boolean> {
   return allOf(
     key.map((column, place) => {
-      const given = dialect.value(column, ({ keys }) => keys[place] as Value)
+      const given = dialect.value(column, ({ keys }) => keys[place])
       return sql`${dialect.operand(columnSql(alias, column), column)} = ${given}`
     }),
   )

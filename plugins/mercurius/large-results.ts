@@ -2,6 +2,7 @@ import type { ExecutionResult } from 'graphql'
 import type { Row } from '../../lib/api/values.js'
 import { mayHavePreSerializationHooks } from '../../lib/internals/fastify.js'
 import type { CallContext } from '../../lib/internals/mercurius.js'
+import { isObject } from '../../lib/util/type-guards.js'
 
 // While a query waits for the database, its promises move to V8's old generation, Fastify's and Mercurius's too. They
 // then keep their result from the young collector, even once they are garbage themselves. Under a steady load of large
@@ -35,7 +36,8 @@ export function takeOverLargeData(result: ExecutionResult, data: Row, context: C
 
 /** A hook or an error formatter may keep the result, and must then find the very same values in it. */
 function isShownToHost({ errors }: ExecutionResult, { onResolution, reply }: CallContext): boolean {
-  return !!errors || onResolution !== null || !reply || mayHavePreSerializationHooks(reply)
+  if (errors || onResolution || !isObject(reply)) return true
+  return mayHavePreSerializationHooks(reply)
 }
 
 /**

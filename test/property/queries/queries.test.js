@@ -83,6 +83,7 @@ t.test(`random queries give the naive result (seed ${seed})`, async (t) => {
     const { statements } = await compareQueries(t, true)
     for (const form of [/@@|against/, /typograph_value0/, /typograph_nearest/, /typograph_sample/])
       t.match(statements, form)
+    if (engine === 'mysql') t.match(statements, /limit \d+\) as `\w+` straight_join/, 'keys first')
   })
 })
 

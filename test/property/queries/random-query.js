@@ -192,5 +192,19 @@ export function randomQuery({ int, chance, pick, times, shuffled }) {
     return `byRelated: all${target}Page(${literal(args).slice(1, -1)}) { nodes { id } ${chance(0.5) ? PAGE_INFO : ''} }`
   }
 
-  return `{ ${field('Query', int(1, 3))} ${chance(0.3) ? pick(others)() : ''} ${chance(0.7) ? pageByRelated() : ''} }`
+  /** A page in the key's order, of the rows that lead to one mentor. */
+  function pageOfReferring() {
+    const [target, name] = pick([
+      ['Sale', 'buyer'],
+      ['Buyer', 'mentor'],
+    ])
+    const args = {
+      where: { [name]: { mentor: { id: idOf('Buyer') } } },
+      [pick(['first', 'last'])]: int(0, 3),
+      ...maybe(0.3, pick(['after', 'before']), () => cursor(target, entriesOf(target, []))),
+    }
+    return `referring: all${target}Page(${literal(args).slice(1, -1)}) { nodes { id } ${PAGE_INFO} }`
+  }
+
+  return `{ ${field('Query', int(1, 3))} ${chance(0.3) ? pick(others)() : ''} ${chance(0.7) ? pageByRelated() : ''} ${chance(0.2) ? pageOfReferring() : ''} }`
 }

@@ -1,14 +1,13 @@
 // What Fastify does not export. `test/lib/internals.test.js` fails when it changes.
 
-import { createRequire } from 'node:module'
 import type { FastifyReply } from 'fastify'
 
-const require = createRequire(import.meta.url)
-
-const { kRouteContext } = require('fastify/lib/symbols.js') as { kRouteContext: symbol }
-
-/** Of the app or of the route. Also true if that cannot be told, as for a reply of another copy of Fastify. */
-export function mayHavePreSerializationHooks(reply: FastifyReply): boolean {
-  const route = Reflect.get(reply, kRouteContext) as { preSerialization?: unknown } | undefined
+/** Of the app or of the route. Also true if that cannot be told. */
+export function mayHavePreSerializationHooks({ request }: FastifyReply): boolean {
+  // By its description, since the app may run on another copy of Fastify than the one that we would import.
+  const key = Object.getOwnPropertySymbols(request ?? {}).find(
+    ({ description }) => description === 'fastify.context',
+  )
+  const route = key && (Reflect.get(request, key) as { preSerialization?: unknown } | undefined)
   return route?.preSerialization !== null
 }

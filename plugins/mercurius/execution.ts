@@ -144,6 +144,7 @@ function expand(
     for (const repeats of expansion.repeats) repeats.assertFewWith(variables)
     if (!expansion.hasIntrospection) return undefined
     const options = {
+      context,
       limits,
       mayAnswer: mayAnswer && operation?.operation === OperationTypeNode.QUERY,
     }

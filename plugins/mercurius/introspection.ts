@@ -40,14 +40,14 @@ type Read = (source: unknown) => unknown
 export function introspect(
   query: Query,
   { selectionSet }: OperationDefinitionNode,
-  { limits, mayAnswer }: { limits: Limits; mayAnswer: boolean },
+  { context, limits, mayAnswer }: { context: unknown; limits: Limits; mayAnswer: boolean },
 ): Row | undefined {
   const { schema, fragments, variableValues } = query
   const root = schema.getQueryType()!
   const all = [...collectFields(schema, fragments, variableValues, root, selectionSet)]
   const asked = all.filter(([, [node]]) => node.name.value.startsWith('__'))
   const answers = mayAnswer && asked.length === all.length
-  const reader = new SchemaReader(query, limits, answers ? ORDINARY : EXECUTED)
+  const reader = new SchemaReader(query, context, limits, answers ? ORDINARY : EXECUTED)
   const data = reader.objectOf(root, asked)({}) as Row
   return answers && !reader.needsExecutor ? data : undefined
 }
@@ -58,11 +58,13 @@ class SchemaReader {
   needsExecutor = false
   readonly #size = { heldBytes: 0, textBytes: 0, structureBytes: 0 }
   readonly #query: Query
+  readonly #context: unknown
   readonly #limits: Limits
   readonly #costs: ObjectCosts
 
-  constructor(query: Query, limits: Limits, costs: ObjectCosts) {
+  constructor(query: Query, context: unknown, limits: Limits, costs: ObjectCosts) {
     this.#query = query
+    this.#context = context
     this.#limits = limits
     this.#costs = costs
   }
@@ -93,7 +95,8 @@ class SchemaReader {
     return (source) => {
       let value: unknown
       try {
-        value = field.resolve!(source, args, undefined, info)
+        // With the context, for a wrapper that was there before this file was loaded and so passes for an original.
+        value = field.resolve!(source, args, this.#context, info)
       } catch {
         // Such as a default value that cannot be printed. graphql-js will report it with its path.
         this.needsExecutor = true

@@ -43,7 +43,8 @@ export function triedPages(draft: Draft, page: IndexedPage, owner: OwnerOutput):
   // This adds the parent's number to the select list. The scan has none, so both ways give NULL there.
   const walked = pageOfEach(draft, page, source.owner!)!
   const columns = sql`${sql.join(labels)}, null as ${sql.id(String(labels.length))}`
-  const areShort = sql`(select count(*) from ${TRIAL}) = ${sql.lit(TRIED_PARENTS.length)}`
+  // In brackets, since under MySQL's mode HIGH_NOT_PRECEDENCE a NOT would bind to the count alone.
+  const areShort = sql`((select count(*) from ${TRIAL}) = ${sql.lit(TRIED_PARENTS.length)})`
   const ways = sql`(select ${columns} from (${walked.query}) as walked where not ${areShort}) union all (select ${columns} from (${scanned}) as scanned where ${areShort})`
   // With the scan's whole cost, a large table would have each run compiled by PostgreSQL's JIT.
   const limit = unseenLimit(dialect)

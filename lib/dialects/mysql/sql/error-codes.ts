@@ -91,7 +91,7 @@ export const errorCodes: ErrorCodes = {
     const type = sql`st_geometrytype(st_geomfromtext(${text}, ${sql.lit(srid)}))`
     const [, only] = /^((?:multi)?(?:point|linestring|polygon))/.exec(sqlType) ?? []
     const isOther = only
-      ? sql`not ${type} <=> ${sql.lit(only.toUpperCase())}`
+      ? sql`not (${type} <=> ${sql.lit(only.toUpperCase())})`
       : sql`${type} is null`
     return sql`select 1 as refused from dual where ${isOther}`
   },

@@ -12,6 +12,14 @@ export function watchStatements(t) {
   return runs
 }
 
+/** The last statement that reads a list. On MariaDB and MySQL a record leaves with its relations, and may end after them. */
+export function lastListIn(runs) {
+  return runs.findLast(({ purpose }) => {
+    const { shape, relation } = purpose?.plan.collection ?? {}
+    return purpose?.levels || relation || shape !== 'record'
+  })
+}
+
 /** MariaDB prepares the statements that do not declare a derived table, so each that has one must. */
 export function watchDerivedTables(t) {
   const undeclared = new Set()

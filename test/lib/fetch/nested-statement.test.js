@@ -2,7 +2,7 @@ import { sql } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
 import { engine, only, scratchDatabase } from '../../support/database.js'
 import { restricted } from '../../support/roles.js'
-import { rowsReadBy, watchStatements } from '../../support/statements.js'
+import { lastListIn, rowsReadBy, watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 const NESTS = only('pglite', 'postgres')
@@ -176,7 +176,7 @@ t.test('a parent with few rows is not served by a scan', NESTS, async (t) => {
   async function read(query) {
     const data = await api.data(query)
     t.equal(api.statements.length, 1)
-    const count = await rowsReadBy(database, runs.at(-1).query)
+    const count = await rowsReadBy(database, lastListIn(runs).query)
     t.ok(count < 20, `${count} rows for ${query}`)
     return data
   }

@@ -1,6 +1,6 @@
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
 import { engine, numbers, only, scratchDatabase } from '../../support/database.js'
-import { rowsReadBy, watchStatements } from '../../support/statements.js'
+import { lastListIn, rowsReadBy, watchStatements } from '../../support/statements.js'
 import { statementsOf } from '../../support/nesting.js'
 import t from '../../support/tap.js'
 
@@ -165,7 +165,7 @@ t.test("under a filter that few rows pass, one scan gives all parents' pages", a
       else if (isMysql)
         t.ok(rowsRead < (field === 'posts' ? 2 : 4) * POSTS, `${rowsRead} rows read`)
       else {
-        const { lines } = await database.dialect.explain(database.db, runs.at(-1).query, true)
+        const { lines } = await database.dialect.explain(database.db, lastListIn(runs).query, true)
         t.match(lines.join('\n'), /WindowAgg .*\(actual/, 'the scan has run')
       }
     }
@@ -208,7 +208,7 @@ t.test("a page under a large tenant's rule costs the page", async (t) => {
     const { data } = await guarded.send(
       `{ memos(${size}: 3, ${side}: "${btoa(`cursor:${key}`)}") { nodes { id title } } }`,
     )
-    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, lastListIn(runs).query)
     t.same([data.memos.nodes[0].id, rowsRead < 100], [first, true], `${rowsRead} rows read`)
   }
 })
@@ -241,13 +241,13 @@ t.test('many NULLs, or a key of two columns, do not make a page dearer', async (
   )
   for (const field of [...votes, 'lines(bill: { in: [5, 6] }, last: 3) { nodes { place } }']) {
     t.equal((await send(`{ ${field} }`)).errors, undefined)
-    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, lastListIn(runs).query)
     t.ok(rowsRead < 600, `${field}: ${rowsRead} rows read`)
   }
   // Upwards and for many parents, MariaDB and MySQL pass over the NULLs at the start of the index one by one.
   for (const field of votes.slice(isMysql ? 1 : 0)) {
     t.equal((await send(`{ boards { ${field} } }`)).errors, undefined)
-    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, lastListIn(runs).query)
     t.ok(rowsRead < 600, `each board's ${field}: ${rowsRead} rows read`)
   }
 })
@@ -285,7 +285,7 @@ t.test("each parent's page costs the page, whatever type it is ordered by", asyn
   for (const name of names) {
     for (const args of [`"${name}", first`, `"-${name}", first`, `"${name}", last`]) {
       const { data } = await send(`{ boards { entries(orderBy: ${args}: 3) { nodes { id } } } }`)
-      const rowsRead = await rowsReadBy(database, runs.at(-1).query)
+      const rowsRead = await rowsReadBy(database, lastListIn(runs).query)
       t.same(
         [data.boards[0].entries.nodes.length, rowsRead < 600],
         [3, true],
@@ -322,7 +322,7 @@ t.test('a page by the key after a cursor reads no rows of other parents', async 
     `boards(id: [1, 2]) { cards(${page} }`,
   ]) {
     const { data } = await send(`{ ${field} }`)
-    const rowsRead = await rowsReadBy(database, runs.at(-1).query)
+    const rowsRead = await rowsReadBy(database, lastListIn(runs).query)
     const { nodes } = (data.boards?.[0] ?? data).cards
     // PostgreSQL may walk along the key where that is nearly as quick.
     t.same(
@@ -355,6 +355,6 @@ t.test('the siblings of several nodes cost those siblings', only('mysql'), async
       [400, 402, 403],
     ],
   )
-  const rowsRead = await rowsReadBy(database, runs.at(-1).query)
+  const rowsRead = await rowsReadBy(database, lastListIn(runs).query)
   t.ok(rowsRead < 600, `${rowsRead} rows read`)
 })

@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
 import { PAGE_INFO, connectionTypes, startApp } from '../../support/app.js'
 import { engine, numbers, scratchDatabase } from '../../support/database.js'
-import { rowsReadBy, watchStatements } from '../../support/statements.js'
+import { lastListIn, rowsReadBy, watchStatements } from '../../support/statements.js'
 import t from '../../support/tap.js'
 
 const [POSTS, AUTHORS, BOARDS] = [12_000, 300, 4]
@@ -91,7 +91,7 @@ const runs = watchStatements(t)
 async function cost(query, role) {
   const { data, errors } = await api.send(query, {}, { headers: role ? { role } : {} })
   if (errors) throw new Error(errors[0].message)
-  return { data, rowsRead: await rowsReadBy(database, runs.at(-1).query) }
+  return { data, rowsRead: await rowsReadBy(database, lastListIn(runs).query) }
 }
 
 const idsOf = ({ nodes }) => nodes.map(({ id }) => id)
@@ -161,7 +161,7 @@ t.test('a page that is filtered by a related row fetches only its own rows', asy
       `{ posts(where: { author: { isShown: { eq: 0 } } }, ${args}) { nodes { id score } ${PAGE_INFO} } }`,
     )
     // The counters of rows read do not tell an index entry from a whole row.
-    if (isMysql) t.match(runs.at(-1).query.sql, /from \(select `\w+`\.`id` from `post`/)
+    if (isMysql) t.match(lastListIn(runs).query.sql, /from \(select `\w+`\.`id` from `post`/)
     return { ids: idsOf(data.posts), ...data.posts.pageInfo }
   }
   const first = await page('first: 5')

@@ -224,7 +224,7 @@ t.test(
         `{ parent: ${root} { page: ${field}(${args}) { nodes { id } } } }`,
       )
       t.same(
-        [parent.page.nodes.map(({ id }) => id), !api.statements.at(-1).includes('row_number')],
+        [parent.page.nodes.map(({ id }) => id), !api.statements.join().includes('row_number')],
         [expected, isFromIndex],
         args,
       )

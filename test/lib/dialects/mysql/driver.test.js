@@ -4,7 +4,7 @@ import { needsProduct, numbers, only, product, scratchDatabase } from '../../../
 import { startProxy } from '../../../support/proxy.js'
 import { countRoundTrips } from '../../../support/round-trips.js'
 import { until } from '../../../support/servers.js'
-import { watchStatements } from '../../../support/statements.js'
+import { lastListIn, watchStatements } from '../../../support/statements.js'
 import t from '../../../support/tap.js'
 
 const onBoth = only('mysql')
@@ -188,7 +188,7 @@ t.test("neighbouring parents' children are one range, less its gaps", onBoth, as
     await api.data(query, { room })
     const before = await rowsRead()
     const { shelves } = (await api.send(query, { room })).data
-    const lists = runs.at(-1).query.parameters.filter(Array.isArray)
+    const lists = lastListIn(runs).query.parameters.filter(Array.isArray)
     t.equal(lists[0]?.length ?? 0, longestList)
     t.ok((await rowsRead()) - before < 100, 'and no rows of other parents are read')
     t.equal(shelves.length, count)

@@ -5,7 +5,7 @@ import { command } from '../../../support/command.js'
 import { needsProduct, numbers, only, product, scratchDatabase } from '../../../support/database.js'
 import { directoryWith } from '../../../support/files.js'
 import { restricted } from '../../../support/roles.js'
-import { watchStatements } from '../../../support/statements.js'
+import { lastListIn, watchStatements } from '../../../support/statements.js'
 import { pagedIds, serveTable } from '../../../support/tables.js'
 import t from '../../../support/tap.js'
 
@@ -185,7 +185,7 @@ t.test("one parent's pages through a junction table share a round trip", onBoth,
   })
   const runs = watchStatements(t)
   await app.graphql('{ list(id: 1) { songs(first: 1) { nodes { id } } } }')
-  const { query } = runs.at(-1)
+  const { query } = lastListIn(runs)
   const run = { ...query, deadline: undefined, mayBePipelined: true }
   const runFor = (list) => ({ ...run, parameters: query.parameters.map(() => list) })
   const { rows } = await database.db

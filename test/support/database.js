@@ -60,6 +60,18 @@ export const only = (...engines) => ({
 export const needsServer = only('postgres', 'mysql')
 export const needsData = { skip: needsServer.skip || (!TEST_DATA_DIR && 'needs TEST_DATA_DIR') }
 
+const CANNOT_CONVERT = 3854
+
+/** MySQL 9 cannot list its sessions while one of them, perhaps another test's, runs a statement with an emoji. */
+async function execute(statement, connection) {
+  try {
+    return await sql.raw(statement).execute(connection)
+  } catch (error) {
+    if (error.errno !== CANNOT_CONVERT || !statement.includes('processlist')) throw error
+    return execute(statement, connection)
+  }
+}
+
 /** An empty database for the length of a test. `url` is missing for PGlite, which has one user. */
 export async function scratchDatabase(t, serverUrl = TEST_POSTGRES_URL || TEST_MYSQL_URL) {
   const name = `typograph_test_${randomBytes(6).toString('hex')}`
@@ -102,7 +114,7 @@ export async function scratchDatabase(t, serverUrl = TEST_POSTGRES_URL || TEST_M
       return db.connection().execute(async (connection) => {
         let result
         for (const statement of script.split(/;\s*$/m).filter((text) => text.trim())) {
-          result = await sql.raw(withForeignKeys(statement)).execute(connection)
+          result = await execute(withForeignKeys(statement), connection)
         }
         return result.rows
       })
